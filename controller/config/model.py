@@ -1,0 +1,187 @@
+"""The configuration once it has been read and checked: base units, and datapath ids for names."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from controller.network import Link, Port
+
+#: What a policy can name, beside the operator's own criteria. `load` is the target's.
+BUILT_IN_CRITERIA = ("delay", "jitter", "loss", "bandwidth", "cost", "hops", "load")
+
+
+class OwnCriterion(NamedTuple):
+    """A column of the link table. More is better for a bottleneck or a multiplicative one."""
+
+    name: str
+    kind: Literal["additive", "bottleneck", "multiplicative"]
+    #: For links that have no value in the table.
+    default: float
+
+
+class LinkName(NamedTuple):
+    """A link as the operator names it. With no ports it means every link between the two."""
+
+    a: int
+    b: int
+    a_port: int | None = None
+    b_port: int | None = None
+
+    def matches(self, link: Link) -> bool:
+        return any(
+            (self.a, self.b) == (a.switch, b.switch)
+            and self.a_port in (None, a.number)
+            and self.b_port in (None, b.number)
+            for a, b in (link, link.reverse)
+        )
+
+
+@dataclass(frozen=True)
+class LinkRow:
+    link: LinkName
+    #: cost, capacity, the operator's own criteria, and pinned delay, jitter, loss or bandwidth.
+    values: Mapping[str, float]
+    line: int = 0
+
+
+@dataclass(frozen=True)
+class Policy:
+    name: str = "default"
+    max: Mapping[str, float] = field(default_factory=dict)
+    min: Mapping[str, float] = field(default_factory=dict)
+    #: Criteria in order, or weights by criterion, or "balanced".
+    prefer: tuple[str, ...] | Mapping[str, float] | Literal["balanced"] = ("delay",)
+    otherwise: Literal["closest", "drop"] = "closest"
+    avoid_switches: frozenset[int] = frozenset()
+    avoid_links: tuple[LinkName, ...] = ()
+    #: A route that meets its SLA moves only for a relative gain beyond `margin`, lasting `hold`.
+    margin: float = 0.1
+    hold: float = 10.0
+
+
+@dataclass(frozen=True)
+class Target:
+    address: str
+    #: If set, the target is believed on this port and no other.
+    at: Port | None = None
+    #: The sum of demands that it can take.
+    capacity: float | None = None
+
+
+@dataclass(frozen=True)
+class HealthCheck:
+    method: Literal["arp", "ping", "tcp"] = "arp"
+    port: int | None = None
+    interval: float = 1.0
+    misses: int = 3
+
+
+@dataclass(frozen=True)
+class Service:
+    name: str
+    address: str
+    targets: tuple[Target, ...]
+    policy: Policy = field(default_factory=Policy)
+    #: With neither, the service takes all traffic to its address. A port needs a protocol.
+    protocol: Literal["tcp", "udp"] | None = None
+    port: int | None = None
+    #: None stands for every switch that has a client.
+    ingresses: frozenset[int] | None = None
+    #: The bandwidth to book at each ingress that `demands` does not name.
+    demand: float = 0.0
+    demands: Mapping[int, float] = field(default_factory=dict)
+    #: Higher is placed first.
+    priority: int = 0
+    health: HealthCheck = HealthCheck()
+
+
+@dataclass(frozen=True)
+class Drain:
+    switches: frozenset[int] = frozenset()
+    links: tuple[LinkName, ...] = ()
+    targets: frozenset[str] = frozenset()
+
+
+@dataclass(frozen=True)
+class Http:
+    host: str = "127.0.0.1"
+    port: int = 9653
+    token: str | None = field(default=None, repr=False)
+
+
+@dataclass(frozen=True)
+class Probing:
+    #: Probes a second, over the whole network.
+    budget: float = 1000.0
+    #: The longest wait between two probes on a port, where the budget allows.
+    period: float = 2.0
+    #: Between two readings of a switch's counters.
+    stats_period: float = 1.0
+
+
+@dataclass(frozen=True)
+class Search:
+    #: Between two rounds.
+    period: float = 1.0
+    engine: str = "bmt"
+    max_labels: int = 1_000_000
+    #: The k of topology sampling; None searches the whole network.
+    sample: int | None = None
+
+
+@dataclass(frozen=True)
+class Install:
+    #: How long a switch may take to confirm a rule.
+    confirm_timeout: float = 2.0
+    #: How long an old path stays, for packets in flight.
+    linger: float = 2.0
+    #: Between two readings of a switch's rules.
+    audit_period: float = 30.0
+    #: A connection that is silent for this long is forgotten.
+    connection_idle: float = 300.0
+    failover: bool = True
+
+
+@dataclass(frozen=True)
+class Limits:
+    hosts: int = 4096
+    hosts_per_port: int = 256
+    connections: int = 10_000
+    #: Packets a second that one port may send to the controller.
+    packet_in_rate: int = 200
+
+
+@dataclass(frozen=True)
+class Config:
+    #: The configuration file and its link table, to watch for changes.
+    files: tuple[Path, ...] = ()
+    http: Http = Http()
+    switches: Mapping[str, int] = field(default_factory=dict)
+    #: Latitude and longitude, for the map.
+    locations: Mapping[int, tuple[float, float]] = field(default_factory=dict)
+    #: None lets every switch connect.
+    allowed_switches: frozenset[int] | None = None
+    criteria: tuple[OwnCriterion, ...] = ()
+    link_rows: tuple[LinkRow, ...] = ()
+    #: For a link with no row. None stands for the highest cost in the table, or 1 without any.
+    default_cost: float | None = None
+    policies: Mapping[str, Policy] = field(default_factory=dict)
+    #: In the file's order.
+    services: Mapping[str, Service] = field(default_factory=dict)
+    drain: Drain = Drain()
+    probing: Probing = Probing()
+    search: Search = Search()
+    install: Install = Install()
+    limits: Limits = Limits()
+    #: Oddities that do not stop the controller, each with its file and line.
+    warnings: tuple[str, ...] = ()
+
+    def switch_name(self, switch: int) -> str:
+        """The operator's name for a switch, or else its datapath id in decimal."""
+        return self._names.get(switch) or str(switch)
+
+    @cached_property
+    def _names(self) -> dict[int, str]:
+        return {switch: name for name, switch in self.switches.items()}

@@ -1,0 +1,83 @@
+"""The network as the controller knows it: ports, links, hosts, and the immutable snapshot.
+
+A switch is its datapath id. Addresses are text (`10.0.0.1`, `02:00:00:00:00:01`). Quantities are
+in base units: seconds, bit/s, and shares between 0 and 1. Times come from a monotonic clock.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+
+class Port(NamedTuple):
+    switch: int
+    number: int
+
+
+class Link(NamedTuple):
+    """One direction of a link."""
+
+    src: Port
+    dst: Port
+
+    @property
+    def reverse(self) -> "Link":
+        return Link(self.dst, self.src)
+
+
+Path = tuple[Link, ...]
+
+
+def reverse_path(path: Path) -> Path:
+    return tuple(link.reverse for link in reversed(path))
+
+
+class LinkState(NamedTuple):
+    """What is known of one direction of a link."""
+
+    delay: float
+    jitter: float
+    loss: float
+    capacity: float
+    available: float
+    cost: float
+    #: The operator's own criteria, in the order of `Config.criteria`.
+    own: tuple[float, ...] = ()
+    #: When the delay and jitter, the loss and the rate were last measured; None for never.
+    delay_at: float | None = None
+    loss_at: float | None = None
+    rate_at: float | None = None
+    #: The criteria (and "capacity") that hold a default, for want of a measurement or a row.
+    assumed: frozenset[str] = frozenset()
+
+
+class Host(NamedTuple):
+    address: str
+    mac: str
+    port: Port
+
+
+class TargetState(NamedTuple):
+    #: None until the target has been found.
+    port: Port | None
+    healthy: bool
+    #: As reported through the API; None if there is no fresh report.
+    load: float | None = None
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    taken_at: float = 0.0
+    #: Rises whenever a switch, link or target comes, goes or changes its health.
+    version: int = 0
+    #: The switches that are connected and answering.
+    switches: frozenset[int] = frozenset()
+    #: The links that new paths may use. A link is here in both directions or in neither.
+    links: Mapping[Link, LinkState] = field(default_factory=dict)
+    #: Links not known to be down, that cannot be probed as a switch is out of reach.
+    unverified: Mapping[Link, LinkState] = field(default_factory=dict)
+    #: Links seen before, with why each is out of use: "port down", "silent" or "damped".
+    down: Mapping[Link, str] = field(default_factory=dict)
+    hosts: Mapping[str, Host] = field(default_factory=dict)
+    #: By service name and target address.
+    targets: Mapping[tuple[str, str], TargetState] = field(default_factory=dict)

@@ -1,0 +1,117 @@
+"""Messages between the controller and a switch. A reply repeats its request's `xid`."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from controller.openflow.rules import CONTROLLER, Action, Flow, Group, Meter, Rule
+
+
+@dataclass(frozen=True, slots=True)
+class Change:
+    """A flow-mod, group-mod or meter-mod.
+
+    Adding a flow replaces the one with its key. Adding a group or meter that exists is an error,
+    as is modifying one that does not. A flow is deleted strictly, and only if its cookie is equal.
+    Deleting a group or meter deletes the flows that use it.
+    """
+
+    command: Literal["add", "modify", "delete"]
+    rule: Rule
+    xid: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class Barrier:
+    xid: int
+
+
+@dataclass(frozen=True, slots=True)
+class PacketOut:
+    frame: bytes
+    actions: tuple[Action, ...]
+    in_port: int = CONTROLLER
+
+
+@dataclass(frozen=True, slots=True)
+class Read:
+    """A multipart request. `table` and the cookie narrow a request for flows."""
+
+    what: Literal[
+        "ports", "port_counters", "flows", "groups", "meters", "group_features", "meter_features"
+    ]
+    xid: int = 0
+    table: int | None = None
+    cookie: int = 0
+    cookie_mask: int = 0
+
+
+Request = Change | Barrier | PacketOut | Read
+#: Messages with the switch that each is for, in the order to send them.
+Outgoing = list[tuple[int, Request]]
+
+
+class PortInfo(NamedTuple):
+    number: int
+    up: bool
+    #: In bit/s, as the port claims; 0 if it does not say.
+    speed: float = 0.0
+
+
+class PortCounters(NamedTuple):
+    """Raw 64-bit counters: all ones where the switch does not keep one."""
+
+    number: int
+    tx_bytes: int
+    rx_bytes: int
+    tx_packets: int
+    rx_packets: int
+    #: How long the port has existed, by the switch's clock; None if it does not say.
+    duration: float | None = None
+
+
+class FlowCounters(NamedTuple):
+    flow: Flow
+    packets: int
+    bytes: int
+
+
+@dataclass(frozen=True, slots=True)
+class PacketIn:
+    #: `CONTROLLER` for a packet-out that was sent straight back.
+    in_port: int
+    frame: bytes
+
+
+@dataclass(frozen=True, slots=True)
+class PortStatus:
+    port: PortInfo
+    deleted: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class BarrierReply:
+    xid: int
+
+
+@dataclass(frozen=True, slots=True)
+class Error:
+    xid: int
+    #: OpenFlow's name for the type, such as "flow_mod_failed" or "bad_request".
+    type: str
+    code: int
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """One part of the reply to a `Read`; `more` is set on all but the last.
+
+    Features come as one integer: how many fast-failover groups, or packet-rate meters, fit.
+    """
+
+    what: str
+    xid: int
+    items: tuple[PortInfo | PortCounters | FlowCounters | Group | Meter | int, ...]
+    more: bool = False
+
+
+Reply = PacketIn | PortStatus | BarrierReply | Error | Reading

@@ -1,0 +1,83 @@
+"""Rules as immutable values: flows, fast-failover groups and meters.
+
+Fields have OpenFlow's OXM names. MAC and IPv4 addresses are text, the rest are integers, and a
+masked field is a `(value, mask)` pair.
+"""
+
+from typing import NamedTuple
+
+IN_PORT = 0xFFFFFFF8
+TABLE = 0xFFFFFFF9
+CONTROLLER = 0xFFFFFFFD
+LOCAL = 0xFFFFFFFE
+#: Higher numbers are reserved, like the four above.
+MAX_PORT = 0xFFFFFF00
+
+IPV4, ARP, LLDP = 0x0800, 0x0806, 0x88CC
+ICMP, TCP, UDP = 1, 6, 17
+
+Value = int | str | tuple[str, str]
+#: Sorted by field name, so that equal matches compare equal.
+Match = tuple[tuple[str, Value], ...]
+
+
+def match(**fields: Value) -> Match:
+    return tuple(sorted(fields.items()))
+
+
+class Action(NamedTuple):
+    """`("output", port)`, `("group", id)`, or a field's name and the value to set it to."""
+
+    name: str
+    value: int | str
+
+
+class Flow(NamedTuple):
+    table: int
+    priority: int
+    match: Match
+    #: Applied at once, after the meter. With no actions and no `goto`, the packet is dropped.
+    actions: tuple[Action, ...] = ()
+    goto: int | None = None
+    #: Written in full before the `goto`.
+    metadata: int | None = None
+    meter: int | None = None
+    cookie: int = 0
+    hard_timeout: int = 0
+
+    @property
+    def key(self) -> "Key":
+        return self[:3]
+
+
+class Bucket(NamedTuple):
+    watch_port: int
+    actions: tuple[Action, ...]
+
+
+class Group(NamedTuple):
+    """A fast-failover group: the first bucket whose port is up takes the packet."""
+
+    id: int
+    buckets: tuple[Bucket, ...]
+
+    @property
+    def key(self) -> "Key":
+        return ("group", self.id)
+
+
+class Meter(NamedTuple):
+    """Drops what exceeds `rate` packets a second, after a burst."""
+
+    id: int
+    rate: int
+    burst: int
+
+    @property
+    def key(self) -> "Key":
+        return ("meter", self.id)
+
+
+Rule = Flow | Group | Meter
+#: A switch holds at most one rule for each key.
+Key = tuple[object, ...]

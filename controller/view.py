@@ -1,0 +1,108 @@
+"""What the web layer may read of a running controller, and what it may ask of it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
+
+from controller.config.model import Config, LinkRow
+from controller.network import Link, Snapshot
+from controller.policy.model import Explanation, Report, Route, RouteKey, WhatIf
+
+
+class Event(NamedTuple):
+    #: Counts up from 1.
+    number: int
+    #: On the controller's clock; compare with `View.now`.
+    at: float
+    #: "move", "state", "switch", "link", "target", "config" or "task".
+    kind: str
+    detail: str
+    key: RouteKey | None = None
+    #: For a move, one of `MoveReason`.
+    reason: str | None = None
+
+
+class RouteView(NamedTuple):
+    #: What the switches have confirmed; None while the traffic is dropped.
+    route: Route | None
+    report: Report
+    #: How many of the path's links have a working detour installed, in both directions.
+    protected_links: int = 0
+    #: Bit/s towards the target, and back.
+    traffic: tuple[float, float] = (0.0, 0.0)
+    last_move: Event | None = None
+
+
+class SwitchView(NamedTuple):
+    connected: bool
+    flows: int
+    groups: int
+    has_failover: bool
+    has_meters: bool
+
+
+class Histogram(NamedTuple):
+    #: Upper bounds in seconds. `counts` is not cumulative, and has one more entry for the rest.
+    bounds: tuple[float, ...]
+    counts: tuple[int, ...]
+    total: float
+
+
+@dataclass(frozen=True)
+class View:
+    now: float
+    config: Config
+    snapshot: Snapshot
+    routes: Mapping[RouteKey, RouteView] = field(default_factory=dict)
+    switches: Mapping[int, SwitchView] = field(default_factory=dict)
+    #: The latest ones, oldest first.
+    events: tuple[Event, ...] = ()
+    #: By service and reason.
+    moves: Mapping[tuple[str, str], int] = field(default_factory=dict)
+    #: By the error's type, such as "flow_mod_failed".
+    openflow_errors: Mapping[str, int] = field(default_factory=dict)
+    #: Packet-ins by what became of them, such as "probe", "malformed" or "rate_limited".
+    packet_ins: Mapping[str, int] = field(default_factory=dict)
+    #: Flow, group and meter changes sent to switches.
+    rules_sent: int = 0
+    probes_sent: int = 0
+    #: "compute" (a round in the planner), "round" (from snapshot to rule difference), "install"
+    #: (from decision to confirmation), "repair" (from a port-down to the last message that
+    #: mends it) and "loop_lag" (how late the event loop's timer fires).
+    timings: Mapping[str, Histogram] = field(default_factory=dict)
+    #: The engine of the last round; empty before the first.
+    engine: str = ""
+    #: Rows of the link table that match no link, and links (one direction each) with no row.
+    unmatched_rows: tuple[LinkRow, ...] = ()
+    links_without_row: tuple[Link, ...] = ()
+    config_loaded_at: float = 0.0
+    #: Why the last reload was refused; None if it was not.
+    config_error: str | None = None
+    #: What fails the health check; empty when all is well.
+    faults: tuple[str, ...] = ()
+    task_restarts: Mapping[str, int] = field(default_factory=dict)
+    #: Discovery has settled and the first round is done.
+    ready: bool = False
+    #: Such as "ryu 4.34".
+    framework: str = ""
+
+
+class Unavailable(Exception):
+    """The controller cannot answer now; the request may be tried again."""
+
+
+class Backend(Protocol):
+    """Calls raise `InputError` for a bad request, or `Unavailable`."""
+
+    def view(self) -> View: ...
+
+    def explain(self, key: RouteKey) -> Explanation: ...
+
+    def what_if(self, query: WhatIf) -> Explanation: ...
+
+    def report_load(self, address: str, load: float) -> None: ...
+
+    def reload(self) -> None: ...
+
+    def pause(self) -> None:
+        """Let the event loop run. Long work calls this about every half millisecond."""

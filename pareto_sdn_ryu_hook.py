@@ -17,6 +17,8 @@ class _BeforeImport:
             import warnings
 
             warnings.filterwarnings("ignore", message=r"\s*Eventlet is deprecated")
+            # Eventlet loads all of dnspython, whose DSA code draws warnings from cryptography.
+            warnings.filterwarnings("ignore", module=r"dns\.dnssecalgs")
         elif name == "ryu.app.wsgi":
             import eventlet.wsgi
 

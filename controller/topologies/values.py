@@ -1,0 +1,79 @@
+"""Gives every link a bandwidth, a delay and a cost, and says where each came from."""
+
+import math
+import random
+from collections import Counter
+from dataclasses import dataclass
+
+from controller.topologies.draft import Draft, Link, Node
+from controller.topologies.wording import count
+
+_EARTH_RADIUS_KM = 6371.0
+_FIBRE_KM_PER_MS = 200.0
+
+
+@dataclass(frozen=True)
+class _Range:
+    low: float
+    high: float
+    step: float
+    unit: str = ""
+
+    def draw(self, generator: random.Random) -> float:
+        steps = round((self.high - self.low) / self.step) + 1
+        # Of the generator's methods, only random() is promised to repeat in every Python version.
+        return round(self.low + self.step * int(generator.random() * steps), 6)
+
+
+# From the experiments of Xu et al., IEEE Access 2023.
+_PAPER_RANGES = {
+    "bandwidth": _Range(100.0, 2500.0, 10.0, " Mbit/s"),
+    "delay": _Range(1.0, 35.0, 1.0, " ms"),
+    "cost": _Range(0.1, 1.0, 0.1),
+}
+
+
+def fill_values(draft: Draft, seed: int) -> dict[str, dict[str, int]]:
+    """Complete the draft's links, and count the values read, derived and drawn."""
+    for link in draft.links:
+        if "delay" not in link.values:
+            _derive_delay(link, draft.nodes[link.a], draft.nodes[link.b])
+    return {criterion: _fill(draft, criterion, seed) for criterion in _PAPER_RANGES}
+
+
+def _derive_delay(link: Link, a: Node, b: Node) -> None:
+    kilometres, basis = link.kilometres, "length"
+    if kilometres is None:
+        kilometres, basis = _great_circle_km(a, b), "coordinates"
+    if kilometres is not None:
+        link.values["delay"] = round(kilometres / _FIBRE_KM_PER_MS, 3)
+        link.derived["delay"] = f"{basis} at {_FIBRE_KM_PER_MS:g} km/ms"
+
+
+def _great_circle_km(a: Node, b: Node) -> float | None:
+    if a.latitude is None or a.longitude is None or b.latitude is None or b.longitude is None:
+        return None
+    north_a, north_b = math.radians(a.latitude), math.radians(b.latitude)
+    east = math.radians(b.longitude - a.longitude)
+    haversine = math.sin((north_b - north_a) / 2) ** 2
+    haversine += math.cos(north_a) * math.cos(north_b) * math.sin(east / 2) ** 2
+    return 2 * _EARTH_RADIUS_KM * math.asin(min(1.0, math.sqrt(haversine)))
+
+
+def _fill(draft: Draft, criterion: str, seed: int) -> dict[str, int]:
+    span = _PAPER_RANGES[criterion]
+    generator = random.Random(f"{seed} {criterion}")
+    derived = Counter(link.derived[criterion] for link in draft.links if criterion in link.derived)
+    drawn = 0
+    for link in draft.links:
+        # Drawn for every link, so that giving one link a value leaves the others as they were.
+        value = span.draw(generator)
+        if criterion not in link.values:
+            link.values[criterion] = value
+            drawn += 1
+    read = len(draft.links) - derived.total() - drawn
+    ways = {"read": read} | {f"derived from {basis}": links for basis, links in derived.items()}
+    ways[f"drawn at random ({span.low:g} to {span.high:g}{span.unit}, seed {seed})"] = drawn
+    if parts := [f"{way} for {count(links, 'link')}" for way, links in ways.items() if links]:
+        draft.notes.append(f"{criterion.capitalize()}: {'; '.join(parts)}.")
+    return {"read": read, "derived": derived.total(), "drawn": drawn}

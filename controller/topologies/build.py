@@ -118,5 +118,6 @@ def _graph(draft: Draft, names: dict[str, str]) -> nx.MultiGraph:
         graph.add_node(names[key], **attributes)
     for link in draft.links:
         a, b = names[link.a], names[link.b]
-        graph[a][b][graph.add_edge(a, b)].update(link.values)
+        key = graph.add_edge(a, b)
+        graph.edges[a, b, key].update(link.values)
     return graph

@@ -1,0 +1,206 @@
+"""Packets as their OpenFlow fields, and as the bytes that a controller sees.
+
+This is written apart from the controller's own parsers, so that each checks the other.
+"""
+
+import socket
+import struct
+
+from controller.openflow.rules import ARP, ICMP, IPV4, TCP, UDP
+
+BROADCAST = "ff:ff:ff:ff:ff:ff"
+ARP_REQUEST, ARP_REPLY = 1, 2
+ECHO_REPLY, ECHO_REQUEST = 0, 8
+FIN, SYN, RST, ACK = 0x01, 0x02, 0x04, 0x10
+
+_ARP = struct.Struct("!6sH6s4s6s4s")
+_ARP_OF_IPV4 = bytes.fromhex("000108000604")
+_IPV4 = struct.Struct("!BBHHHBBH4s4s")
+_TCP = struct.Struct("!HHIIBBHHH")
+_UDP = struct.Struct("!HHHH")
+_FRAGMENT_OFFSET = 0x1FFF
+_HEADER_BYTES = {ARP: 42, ICMP: 38, UDP: 42, TCP: 54}
+
+
+class Packet(dict):
+    """Fields by OXM name, and the `payload` after them. A field that it lacks reads as None."""
+
+    __slots__ = ()
+
+    def __missing__(self, name):
+        return None
+
+    def but(self, **fields):
+        return Packet(self, **fields)
+
+
+def arp(op, sender_mac, sender, target, target_mac=None):
+    return Packet(
+        eth_dst=target_mac or BROADCAST,
+        eth_src=sender_mac,
+        eth_type=ARP,
+        arp_op=op,
+        arp_sha=sender_mac,
+        arp_spa=sender,
+        arp_tha=target_mac or "00:00:00:00:00:00",
+        arp_tpa=target,
+    )
+
+
+def icmp(src, dst, kind=ECHO_REQUEST, payload=bytes(4)):
+    """The payload begins with the echo's identifier and sequence number."""
+    return _ipv4(src, dst, ICMP, payload, icmpv4_type=kind, icmpv4_code=0)
+
+
+def udp(src, dst, src_port, dst_port, payload=b""):
+    return _ipv4(src, dst, UDP, payload, udp_src=src_port, udp_dst=dst_port)
+
+
+def tcp(src, dst, src_port, dst_port, flags=SYN, payload=b"", seq=0, ack=0):
+    ports = {"tcp_src": src_port, "tcp_dst": dst_port}
+    return _ipv4(src, dst, TCP, payload, tcp_flags=flags, tcp_seq=seq, tcp_ack=ack, **ports)
+
+
+def _ipv4(src, dst, protocol, payload, **fields):
+    return Packet(
+        fields,
+        eth_type=IPV4,
+        ipv4_src=src,
+        ipv4_dst=dst,
+        ip_proto=protocol,
+        ip_dscp=0,
+        payload=payload,
+    )
+
+
+def reply_to(packet):
+    """An IPv4 packet with its addresses and ports swapped. Only an echo keeps its DSCP."""
+    reply = packet.but(
+        eth_src=packet["eth_dst"],
+        eth_dst=packet["eth_src"],
+        ipv4_src=packet["ipv4_dst"],
+        ipv4_dst=packet["ipv4_src"],
+    )
+    if packet["ip_proto"] == ICMP:
+        return reply.but(icmpv4_type=ECHO_REPLY)
+    if packet["ip_proto"] == UDP:
+        return reply.but(udp_src=packet["udp_dst"], udp_dst=packet["udp_src"], ip_dscp=0)
+    return reply.but(tcp_src=packet["tcp_dst"], tcp_dst=packet["tcp_src"], ip_dscp=0)
+
+
+def size(packet):
+    """Bytes on the wire. A packet with a `size` of its own stands for a burst of that many."""
+    headers = _HEADER_BYTES.get(packet["ip_proto"] or packet["eth_type"], 14)
+    return packet["size"] or headers + len(packet["payload"] or b"")
+
+
+def encode(packet):
+    if packet["eth_type"] is None:
+        return packet["payload"]
+    if packet["arp_op"] is not None:
+        body = _encode_arp(packet)
+    elif packet["ip_proto"] is not None:
+        body = _encode_ipv4(packet)
+    else:
+        body = packet["payload"]
+    return _mac(packet["eth_dst"]) + _mac(packet["eth_src"]) + packet["eth_type"].to_bytes(2) + body
+
+
+def _mac(text):
+    return bytes.fromhex(text.replace(":", ""))
+
+
+def _encode_arp(packet):
+    return _ARP.pack(
+        _ARP_OF_IPV4,
+        packet["arp_op"],
+        _mac(packet["arp_sha"]),
+        socket.inet_aton(packet["arp_spa"]),
+        _mac(packet["arp_tha"]),
+        socket.inet_aton(packet["arp_tpa"]),
+    )
+
+
+def _encode_ipv4(packet):
+    src, dst = socket.inet_aton(packet["ipv4_src"]), socket.inet_aton(packet["ipv4_dst"])
+    body = _encode_transport(packet, src + dst)
+    length, fragment = _IPV4.size + len(body), packet["fragment"] or 0
+    tos, protocol = packet["ip_dscp"] << 2, packet["ip_proto"]
+    header = _IPV4.pack(0x45, tos, length, 0, fragment, 64, protocol, 0, src, dst)
+    return _with_checksum(header, 10) + body
+
+
+def _encode_transport(packet, addresses):
+    payload = packet["payload"]
+    if packet["icmpv4_type"] is not None:
+        header = bytes((packet["icmpv4_type"], packet["icmpv4_code"], 0, 0))
+        return _with_checksum(header + payload, 2)
+    if packet["udp_src"] is not None:
+        header = _UDP.pack(packet["udp_src"], packet["udp_dst"], _UDP.size + len(payload), 0)
+        return header + payload
+    if packet["tcp_src"] is not None:
+        numbers = [packet[name] for name in ("tcp_src", "tcp_dst", "tcp_seq", "tcp_ack")]
+        segment = _TCP.pack(*numbers, 0x50, packet["tcp_flags"], 0xFFFF, 0, 0) + payload
+        return _with_checksum(segment, 16, addresses + struct.pack("!HH", TCP, len(segment)))
+    return payload
+
+
+def _with_checksum(data, offset, pseudo_header=b""):
+    # Adding 16-bit words with an end-around carry is taking the remainder by 0xFFFF.
+    total = int.from_bytes(pseudo_header + data + bytes(len(data) % 2)) % 0xFFFF
+    return data[:offset] + (-total % 0xFFFF).to_bytes(2) + data[offset + 2 :]
+
+
+def decode(frame):
+    """Read as many fields as are whole. What is left stays in the payload."""
+    if len(frame) < 14:
+        return Packet(payload=frame)
+    kind, body = frame[12] << 8 | frame[13], frame[14:]
+    packet = Packet(eth_dst=frame[:6].hex(":"), eth_src=frame[6:12].hex(":"), eth_type=kind)
+    if kind == ARP and len(body) >= _ARP.size and body.startswith(_ARP_OF_IPV4):
+        _decode_arp(packet, body)
+    elif kind == IPV4 and _is_whole_ipv4(body):
+        _decode_ipv4(packet, body)
+    else:
+        packet["payload"] = body
+    return packet
+
+
+def _decode_arp(packet, body):
+    _, op, sender_mac, sender, target_mac, target = _ARP.unpack_from(body)
+    packet.update(
+        arp_op=op,
+        arp_sha=sender_mac.hex(":"),
+        arp_spa=socket.inet_ntoa(sender),
+        arp_tha=target_mac.hex(":"),
+        arp_tpa=socket.inet_ntoa(target),
+    )
+
+
+def _is_whole_ipv4(body):
+    return body[:1] == b"\x45" and _IPV4.size <= int.from_bytes(body[2:4]) <= len(body)
+
+
+def _decode_ipv4(packet, body):
+    _, tos, length, _, fragment, _, protocol, _, src, dst = _IPV4.unpack_from(body)
+    rest = body[_IPV4.size : length]
+    packet.update(
+        ipv4_src=socket.inet_ntoa(src),
+        ipv4_dst=socket.inet_ntoa(dst),
+        ip_proto=protocol,
+        ip_dscp=tos >> 2,
+        payload=rest,
+    )
+    if fragment:
+        packet["fragment"] = fragment
+    if fragment & _FRAGMENT_OFFSET:
+        return
+    if protocol == ICMP and len(rest) >= 4:
+        packet.update(icmpv4_type=rest[0], icmpv4_code=rest[1], payload=rest[4:])
+    elif protocol == UDP and len(rest) >= _UDP.size:
+        src_port, dst_port, _, _ = _UDP.unpack_from(rest)
+        packet.update(udp_src=src_port, udp_dst=dst_port, payload=rest[_UDP.size :])
+    elif protocol == TCP and len(rest) >= _TCP.size:
+        src_port, dst_port, seq, ack, offset, flags, *_ = _TCP.unpack_from(rest)
+        packet.update(tcp_src=src_port, tcp_dst=dst_port, tcp_seq=seq, tcp_ack=ack)
+        packet.update(tcp_flags=flags, payload=rest[(offset >> 4) * 4 :])

@@ -1,0 +1,175 @@
+"""An OpenFlow 1.3 switch: its ports, and its answers to the controller."""
+
+from controller.network import Port
+from controller.openflow.messages import (
+    Barrier,
+    BarrierReply,
+    Change,
+    Error,
+    FlowCounters,
+    PacketIn,
+    PacketOut,
+    PortCounters,
+    PortInfo,
+    PortStatus,
+    Reading,
+)
+from controller.openflow.rules import CONTROLLER
+from tests.memory_network.channel import Channel
+from tests.memory_network.packets import decode, encode, size
+from tests.memory_network.pipeline import Pipeline, Refused
+
+_BAD_MULTIPART = ("bad_request", 2)
+
+
+class SwitchPort:
+    def __init__(self, switch, number, speed):
+        self.switch = switch
+        self.number = number
+        self.name = Port(switch.id, number)
+        self.speed = speed
+        self.cable = None
+        self.up = False
+        self.reset_counters()
+
+    def reset_counters(self):
+        self.created_at = self.switch.clock.now
+        self.tx_bytes = self.rx_bytes = self.tx_packets = self.rx_packets = 0
+
+    @property
+    def powered(self):
+        return self.switch.powered
+
+    @property
+    def info(self):
+        return PortInfo(self.number, self.up, self.speed)
+
+    def carrier_changed(self, up):
+        if up != self.up:
+            self.up = up
+            self.switch.channel.reply(PortStatus(self.info))
+
+    def receive(self, packet):
+        self.rx_packets += 1
+        self.rx_bytes += size(packet)
+        self.switch.emit(self.number, self.switch.pipeline.process(self.number, packet))
+
+    def send(self, packet):
+        if self.up:
+            self.tx_packets += 1
+            self.tx_bytes += size(packet)
+            self.cable.carry(self, packet)
+
+    def counters(self):
+        age = self.switch.clock.now - self.created_at
+        totals = (self.tx_bytes, self.rx_bytes, self.tx_packets, self.rx_packets)
+        return PortCounters(self.number, *totals, age)
+
+
+class Switch:
+    def __init__(self, switch_id, clock, random):
+        self.id = switch_id
+        self.clock = clock
+        self.powered = True
+        self.ports = {}
+        self.pipeline = Pipeline(clock, self._is_up)
+        self.channel = Channel(self, clock, random)
+        #: How many items fit in one part of a reply.
+        self.part_size = 50
+        #: Each is called with this switch and a `Change`, just after it was applied.
+        self.watchers = []
+        #: (change, error) for each change that was refused.
+        self.refusals = []
+
+    def rules(self):
+        return self.pipeline.rules()
+
+    def add_port(self, speed):
+        number = max(self.ports, default=0) + 1
+        self.ports[number] = SwitchPort(self, number, speed)
+        return self.ports[number]
+
+    def power_off(self):
+        """Lose every rule and counter, and take the links down."""
+        self.channel.close()
+        self.pipeline.clear()
+        self._set_power(False)
+
+    def power_on(self):
+        for port in self.ports.values():
+            port.reset_counters()
+        self._set_power(True)
+        self.channel.open()
+
+    def _set_power(self, powered):
+        self.powered = powered
+        for port in self.ports.values():
+            if port.cable:
+                port.cable.update_carrier()
+
+    def _is_up(self, number):
+        return number in self.ports and self.ports[number].up
+
+    def handle(self, request):
+        try:
+            if isinstance(request, PacketOut):
+                self._packet_out(request)
+            elif isinstance(request, Change):
+                self._change(request)
+            elif isinstance(request, Barrier):
+                self.channel.reply(BarrierReply(request.xid))
+            else:
+                self._read(request)
+        except Refused as refusal:
+            error = Error(request.xid, *refusal.args)
+            if isinstance(request, Change):
+                self.refusals.append((request, error))
+            self.channel.reply(error)
+
+    def emit(self, in_port, outputs):
+        for number, packet in outputs:
+            if number == CONTROLLER:
+                self.channel.reply(PacketIn(in_port, encode(packet)))
+            elif number in self.ports:
+                self.ports[number].send(packet)
+
+    def _packet_out(self, request):
+        packet, outputs = decode(request.frame), []
+        packet["in_port"] = request.in_port
+        self.pipeline.act(request.actions, packet, outputs)
+        self.emit(request.in_port, outputs)
+
+    def _change(self, change):
+        self.pipeline.apply(change.command, change.rule)
+        for watcher in self.watchers:
+            watcher(self, change)
+
+    def _read(self, read):
+        items = tuple(self._items(read))
+        for start in range(0, len(items) or 1, self.part_size):
+            end = start + self.part_size
+            self.channel.reply(Reading(read.what, read.xid, items[start:end], end < len(items)))
+
+    def _items(self, read):
+        pipeline = self.pipeline
+        match read.what:
+            case "ports":
+                return (port.info for port in self.ports.values())
+            case "port_counters":
+                return (port.counters() for port in self.ports.values())
+            case "flows":
+                return (
+                    FlowCounters(entry.flow, entry.packets, entry.bytes)
+                    for entry in pipeline.entries.values()
+                    if read.table in (None, entry.flow.table)
+                    and not (entry.flow.cookie ^ read.cookie) & read.cookie_mask
+                )
+            case "groups" if pipeline.max_groups:
+                return pipeline.groups.values()
+            case "group_features" if pipeline.max_groups:
+                return (pipeline.max_groups,)
+            case "meters" if pipeline.max_meters:
+                return pipeline.meters.values()
+            case "meter_features" if pipeline.max_meters:
+                return (pipeline.max_meters,)
+        raise Refused(*_BAD_MULTIPART)

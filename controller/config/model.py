@@ -155,7 +155,7 @@ class Limits:
 
 @dataclass(frozen=True)
 class Config:
-    #: The configuration file and its link table, to watch for changes.
+    #: The configuration file, then its link table and its token's file, to watch for changes.
     files: tuple[Path, ...] = ()
     http: Http = Http()
     switches: Mapping[str, int] = field(default_factory=dict)
@@ -180,8 +180,27 @@ class Config:
 
     def switch_name(self, switch: int) -> str:
         """The operator's name for a switch, or else its datapath id in decimal."""
-        return self._names.get(switch) or str(switch)
+        if switch in self._names:
+            return self._names[switch]
+        # Names may be numbers, and two switches must never be shown alike.
+        return hex(switch) if str(switch) in self.switches else str(switch)
+
+    def rows_for(self, link: Link) -> list[LinkRow]:
+        """The rows of the link table that match a link; those that name ports come last."""
+        ends = frozenset((link.src.switch, link.dst.switch))
+        return [row for row in self._rows_by_ends.get(ends, ()) if row.link.matches(link)]
+
+    def link_values(self, link: Link) -> dict[str, float]:
+        """What the link table says of a link. A row with ports wins over one without."""
+        return {name: value for row in self.rows_for(link) for name, value in row.values.items()}
 
     @cached_property
     def _names(self) -> dict[int, str]:
         return {switch: name for name, switch in self.switches.items()}
+
+    @cached_property
+    def _rows_by_ends(self) -> dict[frozenset[int], list[LinkRow]]:
+        rows: dict[frozenset[int], list[LinkRow]] = {}
+        for row in sorted(self.link_rows, key=lambda row: -row.link[2:].count(None)):
+            rows.setdefault(frozenset((row.link.a, row.link.b)), []).append(row)
+        return rows

@@ -1,0 +1,96 @@
+"""Reading a user's file: within a limit, and in whatever encoding it was saved."""
+
+import codecs
+import os
+import stat
+from collections.abc import Collection
+from pathlib import Path
+
+from controller.config.problems import quote, suggest
+from controller.errors import InputError
+
+# The mark of UTF-32 begins with that of UTF-16, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+#: Windows' code pages, then those of Excel's "MS-DOS" and "Macintosh" CSV.
+_CODE_PAGES = (
+    *(f"cp{number}" for number in (1252, 1250, 1251, *range(1253, 1259), 932, 936, 949, 950, 874)),
+    "cp850",
+    "mac-roman",
+)
+_SAMPLE_BYTES = 1 << 16
+_SAMPLE_NAMES = 200
+
+
+def beside(folder: Path, name: str) -> Path:
+    """The file that a configuration in `folder` means by `name`."""
+    if not name.isprintable():
+        raise InputError(f"{quote(name)} is not a file's name")
+    return folder / os.path.expanduser(name)
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    try:
+        mode = path.stat().st_mode
+        if not stat.S_ISREG(mode):  # opening a pipe could wait for ever
+            kind = "a folder" if stat.S_ISDIR(mode) else "a pipe or a device"
+            raise InputError(f"{path}: this is {kind}, not a file")
+        with path.open("rb") as file:
+            data = file.read(limit + 1)
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file{_similar_file(path)}") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    if len(data) > limit:
+        raise InputError(f"{path}: larger than the limit of {limit / 2**20:g} MiB")
+    return data
+
+
+def decode(data: bytes, names: Collection[str] = ()) -> tuple[str, str | None]:
+    """The text, with plain line ends, and its code page if that had to be guessed.
+
+    Nothing in a file names its code page, so the one that spells most of `names` is taken.
+    """
+    guess = None
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), _unmarked(data))
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        if encoding != "utf-8" or error.reason == "unexpected end of data":
+            raise InputError(f"not valid {encoding.upper()}; was it cut short?") from None
+        text, guess = _from_code_page(data.removeprefix(codecs.BOM_UTF8), names)
+    if "\0" in text:
+        raise InputError("holds zero bytes, so it is half written or not text")
+    # Files that were joined have a mark in the middle; DOS ends a file with Ctrl-Z.
+    text = text.replace("\ufeff", "").removesuffix("\x1a")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), guess
+
+
+def _unmarked(data: bytes) -> str:
+    start = data[:64]
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if abs(even - odd) > len(start) // 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8"
+
+
+def _from_code_page(data: bytes, names: Collection[str]) -> tuple[str, str | None]:
+    telling = [name for name in names if not name.isascii()][:_SAMPLE_NAMES]
+
+    def names_spelt(code_page: str) -> int:
+        sample = data[:_SAMPLE_BYTES].decode(code_page, "replace")
+        return sum(name in sample for name in telling)
+
+    best = max(_CODE_PAGES, key=names_spelt)
+    return data.decode(best, "replace"), None if names_spelt(best) else best
+
+
+def _similar_file(path: Path) -> str:
+    try:
+        return suggest(path.name, (other.name for other in path.parent.glob(f"*{path.suffix}")))
+    except (OSError, ValueError):
+        return ""

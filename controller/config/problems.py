@@ -1,0 +1,79 @@
+"""Errors and warnings, gathered so that a user sees all of them at once."""
+
+import difflib
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from controller.errors import InputError
+
+#: Further errors, or warnings, are only counted.
+MAX_LISTED = 200
+_MAX_QUOTED = 60
+
+
+class Place(NamedTuple):
+    #: Empty for input that is not from a file.
+    file: str = ""
+    #: Zero for the file as a whole.
+    line: int = 0
+
+    def say(self, message: str) -> str:
+        if not self.file:
+            return message
+        return f"{self.file}:{self.line}: {message}" if self.line else f"{self.file}: {message}"
+
+
+class Problems:
+    def __init__(self) -> None:
+        # Dictionaries keep the order, and drop repeats such as an alias read twice.
+        self._errors: dict[tuple[Place, str], None] = {}
+        self._warnings: dict[tuple[Place, str], None] = {}
+
+    def error(self, place: Place, message: str) -> None:
+        self._errors[place, message] = None
+
+    def warn(self, place: Place, message: str) -> None:
+        self._warnings[place, message] = None
+
+    @property
+    def error_count(self) -> int:
+        return len(self._errors)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return _listed(self._warnings, "warnings")
+
+    def suggest(self, word: str, choices: Iterable[str]) -> str:
+        """`suggest`, while it can still be listed: each call looks at every choice."""
+        return suggest(word, choices) if self.error_count < MAX_LISTED else ""
+
+    def raise_errors(self) -> None:
+        if self._errors:
+            raise InputError("\n".join(_listed(self._errors, "errors")))
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """The end of a message that offers the nearest choice; empty if none is near."""
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    near = difflib.get_close_matches(word[:_MAX_QUOTED].lower(), by_lower_case, n=1)
+    return f"; did you mean {quote(by_lower_case[near[0]])}?" if near else ""
+
+
+def quote(text: str) -> str:
+    """A user's text as part of a message: short, and with no control characters."""
+    return repr(text if len(text) <= _MAX_QUOTED else text[:_MAX_QUOTED] + "...")
+
+
+def either(words: Iterable[str]) -> str:
+    *others, last = words
+    return f"{', '.join(others)} or {last}" if others else last
+
+
+def _listed(found: dict[tuple[Place, str], None], noun: str) -> tuple[str, ...]:
+    first = list(found)[:MAX_LISTED]
+    files = list(dict.fromkeys(place.file for place, _ in first))
+    first.sort(key=lambda problem: (files.index(problem[0].file), problem[0].line))
+    lines = [place.say(message) for place, message in first]
+    if len(found) > MAX_LISTED:
+        lines.append(f"and {len(found) - MAX_LISTED:,} more {noun}")
+    return tuple(lines)

@@ -1,0 +1,103 @@
+"""The cells of an Excel workbook, as text."""
+
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+from controller.errors import InputError
+
+MAX_UNPACKED_BYTES = 64 << 20
+MAX_CELLS = 2_000_000
+#: Stands for a formula that was saved with no result, which would otherwise pass for empty.
+UNCALCULATED = "#UNCALCULATED!"
+
+
+class Sheet(NamedTuple):
+    name: str
+    #: Each row that holds anything, after its number.
+    rows: list[tuple[int, list[str]]]
+
+
+def read_sheets(data: bytes) -> list[Sheet]:
+    """The sheets that are not hidden."""
+    try:
+        _check_archive(data)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of styles and extensions that we do not read
+            return _read_sheets(data)
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl lets through whatever its parsers raise
+        raise InputError("a damaged or half-written workbook; save it again as .xlsx") from error
+
+
+def _check_archive(data: bytes) -> None:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        members = archive.infolist()
+        if "[Content_Types].xml" not in archive.namelist():
+            raise InputError("not an Excel workbook; save it as .xlsx or CSV")
+        if sum(member.file_size for member in members) > MAX_UNPACKED_BYTES:
+            raise InputError(f"unpacks to more than the limit of {MAX_UNPACKED_BYTES >> 20} MiB")
+        for member in members:
+            if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                raise InputError("packed in a way that Excel does not use; save it again")
+            # Reading by size keeps a member that lies about its size from unpacking whole.
+            with archive.open(member) as part:
+                if b"<!ENTITY" in part.read(member.file_size + 1).replace(b"\0", b""):
+                    raise InputError("declares XML entities, which no workbook needs")
+
+
+def _read_sheets(data: bytes) -> list[Sheet]:
+    import openpyxl  # takes longer to import than most configurations take to load
+
+    results, formulas = (
+        openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only, keep_links=False)
+        for only in (True, False)
+    )
+    sheets, cell_count = [], 0
+    for shown, written in zip(results.worksheets, formulas.worksheets, strict=True):
+        if shown.sheet_state != "visible":
+            continue
+        sheets.append(Sheet(shown.title, []))
+        for number, cells in enumerate(_rows(shown, written), start=1):
+            cell_count += len(cells) + 1
+            if cell_count > MAX_CELLS:
+                raise InputError(f"has more than the limit of {MAX_CELLS:,} cells")
+            if any(cells):
+                sheets[-1].rows.append((number, cells))
+    return sheets
+
+
+def _rows(shown: Any, written: Any) -> Iterator[list[str]]:
+    # Some programs state the wrong size for a sheet, which would hide rows.
+    shown.reset_dimensions()
+    written.reset_dimensions()
+    for results, formulas in zip(shown.iter_rows(), written.iter_rows(), strict=True):
+        yield [_text(*pair) for pair in zip(results, formulas, strict=True)]
+
+
+def _text(cell: Any, as_written: Any) -> str:
+    value = cell.value
+    if value is None:
+        return UNCALCULATED if as_written.data_type == "f" and cell.data_type == "n" else ""
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return str(value)
+    return _number(value, cell.number_format or "")
+
+
+def _number(value: float, style: str) -> str:
+    """A number with the unit or the leading zeros that its format shows."""
+    number = Decimal(value if isinstance(value, int) else f"{value:.15g}")  # Excel's precision
+    if re.fullmatch("00+", style) and number == int(number):
+        return str(int(number)).zfill(len(style))
+    shown = re.fullmatch(r'[#0.,]*[#0](?:\\? )?(?:"([^"]*)"|(%))', style.split(";")[0])
+    if shown and shown[2]:
+        number *= 100
+    digits = f"{number.normalize():f}"
+    if re.search(r"\.[0-9]{3}$", digits) and abs(number) >= 1:
+        digits += "0"  # a stored number is never ambiguous, as the text 1.250 can be
+    return digits + (shown[1] or shown[2] or "" if shown else "")

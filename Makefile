@@ -1,0 +1,72 @@
+# Each target first installs what it needs. `make help` lists them.
+
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
+
+ifneq ($(wildcard ../shared/data),)
+export PARETO_SDN_DATA ?= $(abspath ../shared/data)
+endif
+
+# The lab needs root. It then writes no bytecode, which the user could not delete.
+ifneq ($(shell id -u),0)
+AS_ROOT := sudo env PYTHONDONTWRITEBYTECODE=1 CI="$(CI)" PARETO_SDN_DATA="$(PARETO_SDN_DATA)"
+endif
+
+PAPER_TOPOLOGIES := as3967 as1755 as1755-r0 as1221-r0 as3967-r1
+
+.PHONY: help setup demo demo-all test test-unit test-lab lint
+.PHONY: lab-packages test-packages kernels
+.NOTPARALLEL:
+
+help: ## list the targets
+	@awk -F ':.*## ' '/^[a-z%-]+:.*## / { printf "make %-14s %s\n", $$1, $$2 }' Makefile
+
+setup: test-packages .venv/dev.stamp kernels ## install everything, into .venv
+
+demo: lab-packages kernels ## steer real traffic in Mininet; TOPOLOGY=name picks the map
+	$(AS_ROOT) $(BIN)/pareto-lab demo $(TOPOLOGY)
+
+demo-all: lab-packages kernels ## run the demo on the paper's five Rocketfuel maps
+	for map in $(PAPER_TOPOLOGIES); do $(AS_ROOT) $(BIN)/pareto-lab demo $$map || exit; done
+
+test: test-unit test-lab ## run all tests
+
+test-unit: setup ## run the tests that need no root
+	$(BIN)/pytest -m "not lab" $(ARGS)
+
+test-lab: setup ## run the tests that send real packets
+	$(AS_ROOT) $(BIN)/pytest -m lab -p no:cacheprovider $(ARGS)
+
+lint: .venv/dev.stamp ## check style and types
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+lab-packages:
+	@scripts/install-packages lab
+
+test-packages:
+	@scripts/install-packages tests
+
+kernels: .venv/run.stamp
+	@echo "Loading the search kernels, which are compiled the first time"
+	@$(BIN)/python -c "from controller.pathcomp import warm_up; warm_up()"
+
+# Ryu has no wheel and builds only with an old setuptools; --build-constraint came in pip 25.3.
+INSTALL := $(PIP) install --build-constraint constraints/build.txt -c constraints/pinned.txt
+INSTALL_INPUTS := pyproject.toml $(wildcard constraints/*.txt pareto_sdn_ryu_hook.*)
+
+.venv/pip.stamp:
+	@python=$$(scripts/find-python) && echo "Making .venv with $$python" && "$$python" -m venv .venv
+	@$(PIP) install "pip>=25.3"
+	@touch $@
+
+.venv/run.stamp: .venv/pip.stamp $(INSTALL_INPUTS)
+	@echo "Installing pareto-sdn and Ryu into .venv"
+	@$(INSTALL) --editable ".[ryu]"
+	@touch $@
+
+.venv/dev.stamp: .venv/pip.stamp $(INSTALL_INPUTS)
+	@echo "Installing pareto-sdn, Ryu and the development tools into .venv"
+	@$(INSTALL) --editable ".[ryu,plot,dev]"
+	@touch $@ .venv/run.stamp

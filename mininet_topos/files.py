@@ -1,0 +1,62 @@
+"""The controller's configuration and link table for a lab. Delays are left for it to measure."""
+
+import csv
+import io
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from mininet_topos.blueprint import Blueprint
+
+CONFIG_NAME = "net.yaml"
+LINK_TABLE_NAME = "links.csv"
+
+
+def write_config(folder: Path, blueprint: Blueprint, settings: Mapping[str, Any]) -> Path:
+    """Write the switches' names and places, with `settings` merged in."""
+    switches = blueprint.switches.values()
+    generated = {
+        "version": 1,
+        "link_data": LINK_TABLE_NAME if blueprint.links else None,
+        "switches": {switch.name: switch.dpid for switch in switches},
+        "locations": {s.name: list(s.location) for s in switches if s.location} or None,
+    }
+    text = yaml.safe_dump(
+        merge(merge({}, generated), settings),
+        sort_keys=False,
+        allow_unicode=True,
+        default_flow_style=None,
+    )
+    return _replace(folder / CONFIG_NAME, text)
+
+
+def write_link_table(folder: Path, blueprint: Blueprint) -> Path:
+    text = io.StringIO()
+    table = csv.writer(text, lineterminator="\n")
+    table.writerow(["a", "b", "a_port", "b_port", "cost", "capacity"])
+    for link in blueprint.links:
+        table.writerow([link.a, link.b, link.a_port, link.b_port, link.cost, f"{link.mbps}Mbps"])
+    return _replace(folder / LINK_TABLE_NAME, text.getvalue())
+
+
+def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Mappings merge key by key, None removes a key, and any other value replaces it."""
+    merged = dict(base)
+    for key, value in changes.items():
+        if value is None:
+            merged.pop(key, None)
+        elif isinstance(value, Mapping):
+            old = merged.get(key)
+            merged[key] = merge(old if isinstance(old, Mapping) else {}, value)
+        else:
+            merged[key] = value
+    return merged
+
+
+def _replace(path: Path, text: str) -> Path:
+    """In one step, because a running controller watches the file."""
+    draft = path.with_name(f".{path.name}.new")
+    draft.write_text(text, encoding="utf-8")
+    return draft.replace(path)

@@ -1,0 +1,365 @@
+"""A real network and its controller, driven from an ordinary Python process such as pytest.
+
+with Lab("sndlib/abilene", hosts={"client": "ATLAng", "server": "STTLng"}) as lab:
+    assert lab.ping("client", "server").lost == 0
+"""
+
+import contextlib
+import itertools
+import os
+import re
+import socket
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import networkx as nx
+
+from controller.config.model import Http
+from controller.errors import InputError
+from mininet_topos import files
+from mininet_topos.blueprint import Host, Link, Placement, Switch, check_link, draw_up
+from mininet_topos.forward import Forwarder
+from mininet_topos.machine import LabError
+from mininet_topos.manager import OPENFLOW_PORT, Manager
+from mininet_topos.sandbox import Command, Process, Result, Sandbox
+from mininet_topos.traffic import ECHO_PORT, Connection, EchoServer, Stream
+from mininet_topos.waiting import wait_for
+
+__all__ = ["Lab", "LabError", "wait_for"]
+
+
+class Pings(NamedTuple):
+    sent: int
+    lost: int
+    duplicates: int
+    #: Seconds.
+    round_trips: tuple[float, ...]
+
+
+class Lab:
+    """Starts on entering a `with` block, and is gone without trace on leaving it.
+
+    `topology` is a name or file as for `pareto-lab`, or a networkx graph whose links may have
+    `delay` (ms), `bandwidth` (Mbit/s), `cost` and `loss`. `hosts` maps a name to a switch, or to
+    a switch and an address; hosts are 10.0.0.1, 10.0.0.2 and so on, in order. `config` is a
+    configuration file of your own, or settings to merge into the one that the lab writes.
+    """
+
+    def __init__(
+        self,
+        topology: "str | os.PathLike[str] | nx.Graph",
+        hosts: Mapping[str, Placement] | None = None,
+        config: Mapping[str, Any] | str | os.PathLike[str] | None = None,
+        *,
+        controller: bool = True,
+        manager_flags: Sequence[str] = (),
+        wait: bool = True,
+        folder: str | os.PathLike[str] | None = None,
+        seed: int = 0,
+        switches_per_daemon: int | None = None,
+        terminal: bool = False,
+    ) -> None:
+        self._own_file = Path(config).resolve() if isinstance(config, str | os.PathLike) else None
+        self._settings = dict(config) if isinstance(config, Mapping) else {}
+        dpids = _load_config(self._own_file).switches if self._own_file else None
+        self._blueprint = draw_up(_graph(topology, seed), hosts, dpids)
+        self._with_controller = controller
+        self._manager_flags = manager_flags
+        self._wait = wait and controller
+        self._kept_folder = Path(folder).resolve() if folder else None
+        self._switches_per_daemon = switches_per_daemon
+        self._terminal = terminal
+        self._closing = contextlib.ExitStack()
+        self._load_ports = itertools.count(5201)
+
+    def __enter__(self) -> Self:
+        try:
+            self._start()
+        except BaseException as error:
+            self.__exit__(type(error), error)
+            raise
+        return self
+
+    def __exit__(self, _kind: object, error: BaseException | None, *_: object) -> None:
+        if isinstance(error, AssertionError | OSError) and hasattr(self, "controller"):
+            error.add_note(f"The end of the controller's log:\n{self.controller.log[-3000:]}")
+        self._closing.close()
+
+    def _start(self) -> None:
+        self.sandbox = self._closing.enter_context(Sandbox(self._terminal))
+        #: Holds the written configuration, the link table and the controller's log.
+        self.folder = self._kept_folder or self.sandbox.folder
+        self.folder.mkdir(parents=True, exist_ok=True)
+        self.config_file = self._own_file or self._write_files()
+        http = _load_config(self.config_file).http if self._with_controller else Http()
+        log = self.folder / "controller.log"
+        self.controller = Manager(self.sandbox, self.config_file, http, log, self._manager_flags)
+        if self._with_controller:
+            self.controller.start()
+        self.sandbox.call("build", self._blueprint, OPENFLOW_PORT, self._switches_per_daemon)
+        if self._with_controller:
+            self.controller.wait_listening()
+        self.sandbox.call("start_switches")
+        if self._wait:
+            self.wait_ready()
+
+    # What is there
+
+    @property
+    def switches(self) -> Mapping[str, Switch]:
+        return self._blueprint.switches
+
+    @property
+    def hosts(self) -> Mapping[str, Host]:
+        return self._blueprint.hosts
+
+    @property
+    def links(self) -> Sequence[Link]:
+        """With the values that are imposed now; a one-way change does not show."""
+        return tuple(self._blueprint.links)
+
+    def link(self, a: str, b: str, index: int = 0) -> Link:
+        """Here and below, `index` chooses among parallel links."""
+        return self._blueprint.link(a, b, index)
+
+    def address(self, destination: str) -> str:
+        """A host's address. An address stands for itself."""
+        if re.fullmatch(r"[0-9.]+", destination):
+            return destination
+        return self._blueprint.host(destination).address
+
+    # The controller
+
+    def measured_links(self) -> int:
+        """How many link directions the controller has found and measured."""
+        return len(self.controller.metrics().samples("pareto_sdn_link_delay_seconds"))
+
+    def wait_ready(self, timeout: float = 120) -> None:
+        """Wait until the controller is ready and has measured every link."""
+
+        def ready() -> bool:
+            self.controller.check_running()
+            settled = self.controller.request("GET", "/readyz").status == 200
+            return settled and self.measured_links() >= 2 * len(self.links)
+
+        wait_for(ready, timeout, "the controller to measure every link", interval=0.1)
+
+    wait_for = staticmethod(wait_for)
+
+    def configure(self, changes: Mapping[str, Any]) -> None:
+        """Merge settings into the written configuration, which the controller then reloads.
+
+        None removes a key.
+        """
+        if self._own_file:
+            raise InputError(f"the lab does not rewrite your own file, {self._own_file}")
+        self._settings = files.merge(self._settings, changes)
+        files.write_config(self.folder, self._blueprint, self._settings)
+        if self.controller.running:
+            self.controller.reload()
+
+    def forward(self, port: int = 0) -> str:
+        """Offer the controller's HTTP port on this machine's loopback, and return its URL."""
+        self.sandbox.pid_of(None)  # now, as the prompt may later keep the channel busy
+        forwarder = Forwarder(port, self.controller.connect)
+        self._closing.callback(forwarder.close)
+        return forwarder.url
+
+    def _write_files(self) -> Path:
+        files.write_link_table(self.folder, self._blueprint)
+        return files.write_config(self.folder, self._blueprint, self._settings)
+
+    # Changing the network
+
+    def set_link(
+        self,
+        a: str,
+        b: str,
+        index: int = 0,
+        *,
+        delay_ms: float | None = None,
+        mbps: float | None = None,
+        loss: float | None = None,
+        one_way: bool = False,
+    ) -> None:
+        """Change what a link does, without telling the controller. `one_way` is from a to b."""
+        link = self.link(a, b, index)
+        given = {"delay_ms": delay_ms, "mbps": mbps, "loss": loss}
+        values: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
+        changed = link._replace(**values)
+        check_link(changed)
+        self.sandbox.call("change_link", link, a if one_way else None, values)
+        if not one_way:
+            self._blueprint.links[self._blueprint.links.index(link)] = changed
+
+    def cut(self, a: str, b: str, index: int = 0) -> None:
+        """Take both ports of a link down."""
+        self.sandbox.call("set_link_up", self.link(a, b, index), False)
+
+    def silence(self, a: str, b: str, index: int = 0) -> None:
+        """Lose every frame on a link, with its ports up."""
+        self.sandbox.call("set_link_silent", self.link(a, b, index), True)
+
+    def restore(self, a: str, b: str, index: int = 0) -> None:
+        """Undo `cut` and `silence`."""
+        link = self.link(a, b, index)
+        self.sandbox.call("set_link_silent", link, False)
+        self.sandbox.call("set_link_up", link, True)
+
+    def add_link(self, a: str, b: str, *, delay_ms: float = 1, mbps: float = 100) -> Link:
+        """Plug in a new link, which has no row in the link table."""
+        ports = (self._blueprint.free_port(self._blueprint.switch(end).name) for end in (a, b))
+        link = Link(a, b, next(ports), next(ports), delay_ms, mbps, cost=1)
+        check_link(link)
+        self.sandbox.call("add_link", link)
+        self._blueprint.links.append(link)
+        return link
+
+    def move_host(self, name: str, switch: str) -> Host:
+        """Plug a host into a new port. It keeps its addresses and says nothing."""
+        port = self._blueprint.free_port(self._blueprint.switch(switch).name)
+        host = self._blueprint.host(name)._replace(switch=switch, port=port)
+        self.sandbox.call("move_host", host)
+        self._blueprint.hosts[name] = host
+        return host
+
+    def stop_host(self, name: str, *, port_down: bool = False) -> None:
+        """Make a host deaf and mute; its switch port stays up unless `port_down`."""
+        if port_down:
+            self.sandbox.call("set_host_up", self._blueprint.host(name).name, False)
+        else:
+            self._check(name, f"tc qdisc replace dev {name}-eth0 root pfifo limit 0")
+
+    def resume_host(self, name: str) -> None:
+        self.run(name, f"tc qdisc del dev {name}-eth0 root")
+        self.sandbox.call("set_host_up", name, True)
+
+    # Commands
+
+    def run(self, node: str | None, command: Command, timeout: float = 30) -> Result:
+        """Run a command on a host or a switch, or with None beside the controller."""
+        return self.sandbox.run(self._node(node), command, timeout)
+
+    def start(self, node: str | None, command: Command) -> Process:
+        return self.sandbox.start(self._node(node), command)
+
+    def ofctl(self, switch: str, command: str, *arguments: str) -> str:
+        """Such as `ofctl("s1", "dump-flows")`; the bridge's name is filled in."""
+        bridge = self._blueprint.switch(switch).bridge
+        return self._check(switch, ["ovs-ofctl", "-O", "OpenFlow13", command, bridge, *arguments])
+
+    def vsctl(self, switch: str, *arguments: str) -> str:
+        """Run `ovs-vsctl` against the daemon that holds a switch."""
+        return self._check(switch, ["ovs-vsctl", *arguments])
+
+    def appctl(self, switch: str, *arguments: str) -> str:
+        return self._check(switch, ["ovs-appctl", *arguments])
+
+    def _node(self, name: str | None) -> str | None:
+        if name is None or name in self.hosts:
+            return name
+        return self._blueprint.switch(name).bridge
+
+    def _check(self, node: str, command: Command) -> str:
+        result = self.run(node, command)
+        if result.returncode:
+            raise LabError(f"{command} failed on {node}: {result.output.strip()}")
+        return result.output
+
+    # Traffic. A destination is a host's name or an address.
+
+    def socket(
+        self, host: str | None, family: int = socket.AF_INET, kind: int = socket.SOCK_STREAM
+    ) -> socket.socket:
+        """An ordinary socket that lives on a host, for you to use and close."""
+        return self.sandbox.socket(self._node(host), family, kind)
+
+    def serve(self, host: str, port: int = ECHO_PORT) -> EchoServer:
+        """Start a TCP and UDP echo server that tells its host's name."""
+        server = EchoServer(host, self.socket(host), self._udp(host), port)
+        self._closing.callback(server.close)
+        return server
+
+    def connect(
+        self, host: str, destination: str, port: int = ECHO_PORT, timeout: float = 10
+    ) -> Connection:
+        connection = Connection(self.socket(host), self.address(destination), port, timeout)
+        return self._closing.enter_context(connection)
+
+    def who_answers(
+        self, host: str, destination: str, port: int = ECHO_PORT, timeout: float = 2
+    ) -> str | None:
+        """The name of the echo server that a new TCP connection reaches; None if it fails."""
+        try:
+            with self.connect(host, destination, port, timeout) as connection:
+                return connection.server
+        except OSError:
+            return None
+
+    def stream(
+        self,
+        host: str,
+        destination: str,
+        port: int = ECHO_PORT,
+        *,
+        rate: float = 1000,
+        size: int = 64,
+        seconds: float = 600,
+    ) -> Stream:
+        """Start sending `rate` numbered datagrams a second to an echo server."""
+        udp = self._udp(host)
+        udp.connect((self.address(destination), port))
+        return self._closing.enter_context(Stream(udp, rate, size, seconds))
+
+    def ping(
+        self, host: str, destination: str, count: int = 3, *, size: int = 56, timeout: float = 2
+    ) -> Pings:
+        options = ["-n", "-c", str(count), "-i", "0.02", "-s", str(size), "-W", str(timeout)]
+        command = ["env", "LC_ALL=C", "ping", *options, self.address(destination)]
+        output = self.run(host, command, timeout + count + 10).output
+        replies = re.findall(r"time=([0-9.]+) ms( \(DUP!\))?", output)
+        times = tuple(float(ms) / 1000 for ms, duplicate in replies if not duplicate)
+        return Pings(count, count - len(times), len(replies) - len(times), times)
+
+    def load(
+        self,
+        host: str,
+        destination: str,
+        mbps: float | None = None,
+        *,
+        seconds: int = 60,
+        servers: Sequence[str] = (),
+    ) -> Process:
+        """Start iperf3: UDP at `mbps`, or else TCP at full speed. Its output is JSON.
+
+        For a service's address, name the hosts that may get the traffic in `servers`.
+        """
+        port = str(next(self._load_ports))
+        for name in servers or [self._blueprint.host(destination).name]:
+            server = self.start(
+                name, ["iperf3", "--server", "--one-off", "--forceflush", "-p", port]
+            )
+            wait_for(lambda: "listening" in server.output, what="iperf3", interval=0.01)  # noqa: B023
+        pace = ["--udp", "--bitrate", f"{mbps}M", "--length", "1400"] if mbps else []
+        client = ["iperf3", "--client", self.address(destination), "-p", port, "--json"]
+        return self.start(host, [*client, "--time", str(seconds), *pace])
+
+    def _udp(self, host: str) -> "socket.socket":
+        udp = self.socket(host, kind=socket.SOCK_DGRAM)
+        udp.setsockopt(socket.SOL_SOCKET, 33, 4 << 20)
+        return udp
+
+
+def _graph(topology: "str | os.PathLike[str] | nx.Graph", seed: int) -> nx.Graph:
+    if isinstance(topology, nx.Graph):
+        return topology
+    from controller.topologies import load_topology
+
+    return load_topology(os.fspath(topology), seed=seed).graph
+
+
+def _load_config(path: Path) -> Any:
+    from controller.config import load_config
+
+    return load_config(path)

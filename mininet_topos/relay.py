@@ -1,0 +1,152 @@
+"""The process in the middle of the links: it delays, paces and drops frames where netem is missing.
+
+One packet socket reads every link, and one heap holds every frame in flight. A frame's time
+counts from the kernel's own timestamp, so waiting for this process is not added to its delay.
+Orders arrive on standard input, a JSON list to a line, and each is answered with an empty line.
+"""
+
+import contextlib
+import heapq
+import itertools
+import json
+import os
+import random
+import select
+import socket
+import struct
+import sys
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from mininet_topos.carrier import CarrierWatch
+from mininet_topos.shape import Shape
+
+# From Linux's headers; the socket module lacks them.
+_ETH_P_ALL = 3
+_SO_SNDBUFFORCE, _SO_RCVBUFFORCE, _SO_TIMESTAMPNS = 32, 33, 35
+_SOL_PACKET, _PACKET_AUXDATA, _PACKET_IGNORE_OUTGOING = 263, 8, 23
+_TP_STATUS_VLAN_VALID = 0x10
+
+_TIMESPEC = struct.Struct("ll")
+_AUXDATA = struct.Struct("I12xHH")
+_BUFFER_BYTES = 8 << 20
+#: Frames read in one go, before those that are due get their turn.
+_BATCH = 16
+
+
+@dataclass
+class Direction:
+    """One direction of a link: a queue, a transmitter and a length of fibre."""
+
+    exit: str
+    shape: Shape
+    chance: Callable[[], float]
+    busy_until: float = 0.0
+
+    def arrival(self, now: float, size: int) -> float | None:
+        """When a frame that enters now comes out; None if it is lost."""
+        shape = self.shape
+        if shape.loss and self.chance() < shape.loss:
+            return None
+        rate = shape.bytes_per_second
+        sent = max(now, self.busy_until) + size / rate
+        if (sent - now) * rate > shape.queue_bytes:
+            return None
+        self.busy_until = sent
+        return sent + shape.delay_ms / 1000
+
+
+class Relay:
+    def __init__(self) -> None:
+        self._directions: dict[str, Direction] = {}
+        self._in_flight: list[tuple[float, int, bytes, str]] = []
+        self._order = itertools.count()
+        self._socket = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(_ETH_P_ALL))
+        self._socket.setblocking(False)
+        self._socket.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+        self._socket.setsockopt(_SOL_PACKET, _PACKET_AUXDATA, 1)
+        self._socket.setsockopt(_SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
+        for option in (_SO_RCVBUFFORCE, _SO_SNDBUFFORCE):
+            with contextlib.suppress(PermissionError):
+                self._socket.setsockopt(socket.SOL_SOCKET, option, _BUFFER_BYTES)
+
+    def carry(self, entrance: str, exit: str, shape: Shape) -> None:
+        if entrance in self._directions:
+            self._directions[entrance].shape = shape
+        else:
+            self._directions[entrance] = Direction(exit, shape, random.Random(entrance).random)
+
+    def run(self) -> None:
+        # A link does not wait for its turn on a processor.
+        with contextlib.suppress(PermissionError):
+            os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
+        while True:
+            wait = self._deliver()
+            # Unlike poll and epoll, select can wait for less than a millisecond.
+            if select.select([self._socket], [], [], wait)[0]:
+                self._receive()
+
+    def _receive(self) -> None:
+        clock_offset = time.time() - time.monotonic()
+        for _ in range(_BATCH):
+            try:
+                frame, (stamp, details), _, sender = self._socket.recvmsg(16384, 128)
+            except BlockingIOError:
+                return
+            direction = self._directions.get(sender[0])
+            if direction is None:
+                continue
+            seconds, nanoseconds = _TIMESPEC.unpack(stamp[2])
+            entered = min(seconds + nanoseconds / 1e9 - clock_offset, time.monotonic())
+            status, vlan, tag_type = _AUXDATA.unpack(details[2])
+            if status & _TP_STATUS_VLAN_VALID:  # the kernel took the tag off
+                frame = frame[:12] + struct.pack("!HH", tag_type, vlan) + frame[12:]
+            due = direction.arrival(entered, len(frame))
+            if due is not None:
+                heapq.heappush(self._in_flight, (due, next(self._order), frame, direction.exit))
+
+    def _deliver(self) -> float | None:
+        """Send the frames that are due, and return the time until the next one."""
+        while self._in_flight:
+            wait = self._in_flight[0][0] - time.monotonic()
+            if wait > 0:
+                return wait
+            _, _, frame, exit = heapq.heappop(self._in_flight)
+            with contextlib.suppress(OSError):  # the link was cut with the frame on it
+                self._socket.sendto(frame, (exit, 0))
+        return None
+
+
+def _keep_running(task: Callable[[], None]) -> None:
+    """Run a task in a thread, and end the process if it fails, so that the failure shows."""
+
+    def run() -> None:
+        try:
+            task()
+        except Exception as error:
+            sys.excepthook(type(error), error, error.__traceback__)
+            os._exit(1)
+
+    threading.Thread(target=run, daemon=True).start()
+
+
+def main() -> None:
+    watch = CarrierWatch()
+    _keep_running(watch.run)
+    relay = None
+    for line in sys.stdin:
+        order, a, b, *values = json.loads(line)
+        if order == "watch":
+            watch.add(a, b)
+        else:
+            if relay is None:
+                relay = Relay()
+                _keep_running(relay.run)
+            relay.carry(a, b, Shape(*values))
+        print(flush=True)
+
+
+if __name__ == "__main__":
+    main()

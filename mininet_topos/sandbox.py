@@ -1,0 +1,191 @@
+"""Private network, PID and mount namespaces, and the way into them from an ordinary process.
+
+Nothing inside can touch the machine's network or processes, or outlive the process that made it.
+"""
+
+import contextlib
+import ctypes
+import itertools
+import os
+import select
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Mapping, Sequence
+from multiprocessing import Pipe
+from multiprocessing.reduction import recv_handle
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+from mininet_topos.machine import LabError, check_machine, search_path
+
+_CLONE_NEWNET = 0x40000000
+
+# The shell is outside the namespaces and in a session of its own, so it is still there to
+# remove the folder after the lab's owner has been killed.
+_LAUNCHER = 'unshare --net --pid --fork --mount-proc --kill-child "$@"; rm -rf -- "$0"'
+
+#: Text is a shell's command line; a list is run as it stands.
+Command = str | Sequence[str | os.PathLike[str]]
+
+
+class Result(NamedTuple):
+    returncode: int
+    #: Standard output and standard error together.
+    output: str
+
+
+class Sandbox:
+    """`node` is a Mininet node's name, or None for the namespace that the controller runs in."""
+
+    def __init__(self, terminal: bool = False) -> None:
+        check_machine()
+        self.folder = Path(tempfile.mkdtemp(prefix="pareto-lab-"))
+        self._lock = threading.Lock()
+        self._numbers = itertools.count(1)
+        self._pids: dict[str | None, int] = {}
+        self._channel, far_end = Pipe()
+        places = ("TMPDIR", "OVS_RUNDIR", "OVS_DBDIR", "OVS_LOGDIR")
+        inside = [sys.executable, "-P", "-m", "mininet_topos.inside", str(far_end.fileno())]
+        with far_end:
+            self._launcher = subprocess.Popen(
+                ["sh", "-c", _LAUNCHER, self.folder, *inside],
+                env={
+                    **os.environ,
+                    **dict.fromkeys(places, str(self.folder)),
+                    "PATH": search_path(),
+                },
+                stdin=None if terminal else subprocess.DEVNULL,
+                pass_fds=[far_end.fileno()],
+                start_new_session=True,
+            )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Return when every process inside has ended."""
+        if not self._channel.closed:
+            # A forked child may hold a copy of the channel, so closing ours is not enough.
+            with socket.socket(fileno=os.dup(self._channel.fileno())) as channel:
+                channel.shutdown(socket.SHUT_RDWR)
+            self._channel.close()
+        self._launcher.wait()
+
+    def call(self, request: str, *arguments: object) -> Any:
+        """Call a method of `Inside`."""
+        with self._lock:
+            try:
+                self._channel.send((request, arguments))
+                reply = recv_handle(self._channel) if request == "pidfd" else self._channel.recv()
+            except (EOFError, OSError):
+                raise LabError("the lab has stopped") from None
+        if isinstance(reply, LabError):
+            raise reply
+        return reply
+
+    def pid_of(self, node: str | None) -> int:
+        """The id, as seen from outside, of a process in the node's namespace."""
+        if node not in self._pids:
+            handle = self.call("pidfd", self.call("pid_of", node))
+            self._pids[node] = _outer_pid(handle)
+            os.close(handle)
+        return self._pids[node]
+
+    def socket(
+        self, node: str | None, family: int = socket.AF_INET, kind: int = socket.SOCK_STREAM
+    ) -> socket.socket:
+        """A socket belongs for life to the namespace that it was made in."""
+        with (
+            open("/proc/thread-self/ns/net") as home,
+            open(f"/proc/{self.pid_of(node)}/ns/net") as away,
+        ):
+            try:
+                _enter(away.fileno())
+                return socket.socket(family, kind)
+            finally:
+                _enter(home.fileno())
+
+    def start(
+        self,
+        node: str | None,
+        command: Command,
+        variables: Mapping[str, str] | None = None,
+        log: Path | None = None,
+    ) -> "Process":
+        words = ["sh", "-c", command] if isinstance(command, str) else list(map(str, command))
+        log = log or self.folder / f"output-{next(self._numbers)}.log"
+        return Process(self, self.call("spawn", node, words, log, variables or {}), log)
+
+    def run(self, node: str | None, command: Command, timeout: float = 30) -> Result:
+        process = self.start(node, command)
+        try:
+            return process.wait(timeout)
+        finally:
+            process.stop()
+
+
+class Process:
+    """A process in the sandbox."""
+
+    def __init__(self, sandbox: Sandbox, inner_pid: int, log: Path) -> None:
+        self._sandbox = sandbox
+        self._inner_pid = inner_pid
+        self._log = log
+        self._returncode: int | None = None
+        self._handle = os.fdopen(sandbox.call("pidfd", inner_pid), "rb", buffering=0)
+        #: As seen from outside the lab, for `/proc` and profilers.
+        self.pid = _outer_pid(self._handle.fileno())
+
+    def __del__(self) -> None:
+        with contextlib.suppress(AttributeError):
+            self._handle.close()
+
+    @property
+    def output(self) -> str:
+        return self._log.read_text(errors="replace")
+
+    @property
+    def running(self) -> bool:
+        return not self._ends_within(0)
+
+    def signal(self, number: int) -> None:
+        with contextlib.suppress(ProcessLookupError):
+            signal.pidfd_send_signal(self._handle.fileno(), number)
+
+    def wait(self, timeout: float = 30) -> Result:
+        if not self._ends_within(timeout):
+            raise TimeoutError(f"a command still runs after {timeout:g} s: {self.output[-2000:]}")
+        if self._returncode is None:
+            self._returncode = self._sandbox.call("reap", self._inner_pid)
+        return Result(self._returncode, self.output)
+
+    def stop(self) -> Result:
+        """End it with SIGKILL, together with its process group."""
+        if self.running:
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(self.pid, signal.SIGKILL)
+            self.signal(signal.SIGKILL)
+        return self.wait()
+
+    def _ends_within(self, seconds: float) -> bool:
+        ended = select.poll()
+        ended.register(self._handle, select.POLLIN)
+        return bool(ended.poll(seconds * 1000))
+
+
+def _outer_pid(handle: int) -> int:
+    details = Path(f"/proc/self/fdinfo/{handle}").read_text()
+    return int(details.partition("\nPid:")[2].split()[0])
+
+
+def _enter(namespace: int) -> None:
+    """Move this thread alone. `os.setns` needs Python 3.12."""
+    if ctypes.CDLL(None, use_errno=True).setns(namespace, _CLONE_NEWNET):
+        raise LabError(f"cannot enter a namespace: {os.strerror(ctypes.get_errno())}")

@@ -1,0 +1,51 @@
+"""A blueprint as a Mininet topology, which brings its own switch and link classes."""
+
+from typing import Any
+
+from mininet.topo import Topo
+
+from mininet_topos.blueprint import NETWORK, Blueprint, Host, Link
+from mininet_topos.link import HostLink, LabLink
+from mininet_topos.switch import LabSwitch
+
+
+class LabTopo(Topo):
+    def build(self, blueprint: Blueprint, switches_per_daemon: int | None = None) -> None:
+        self.blueprint = blueprint
+        for switch in blueprint.switches.values():
+            dpid = f"{switch.dpid:016x}"
+            self.addSwitch(switch.bridge, cls=LabSwitch, dpid=dpid, per_daemon=switches_per_daemon)
+        for host in blueprint.hosts.values():
+            self.addHost(
+                host.name,
+                ip=f"{host.address}/{NETWORK.prefixlen}",
+                mac=host.mac,
+                # Every address is on the link, so a service's may be in any network.
+                defaultRoute=f"{host.name}-eth0",
+            )
+            self.addLink(**host_link_options(blueprint, host))
+        for link in blueprint.links:
+            self.addLink(**link_options(blueprint, link))
+
+
+def host_link_options(blueprint: Blueprint, host: Host) -> dict[str, Any]:
+    return {
+        "cls": HostLink,
+        "node1": host.name,
+        "node2": blueprint.switches[host.switch].bridge,
+        "port1": 0,
+        "port2": host.port,
+    }
+
+
+def link_options(blueprint: Blueprint, link: Link) -> dict[str, Any]:
+    return {
+        "cls": LabLink,
+        "node1": blueprint.switches[link.a].bridge,
+        "node2": blueprint.switches[link.b].bridge,
+        "port1": link.a_port,
+        "port2": link.b_port,
+        "delay_ms": link.delay_ms,
+        "mbps": link.mbps,
+        "loss": link.loss,
+    }

@@ -1,0 +1,236 @@
+"""Echo servers and the clients that check traffic, on sockets that belong to the lab's hosts."""
+
+import contextlib
+import itertools
+import random
+import socket
+import struct
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple, Self
+
+ECHO_PORT = 7000
+
+#: A stream's datagram starts with its number. The echo is followed by the server's name.
+_NUMBER = struct.Struct("!Q")
+
+
+def in_background(task: Callable[..., object], *arguments: object) -> threading.Thread:
+    """Run a task that ends, quietly, when its socket does."""
+
+    def run() -> None:
+        with contextlib.suppress(OSError):
+            task(*arguments)
+
+    thread = threading.Thread(target=run, daemon=True)
+    thread.start()
+    return thread
+
+
+def hang_up(connection: socket.socket) -> None:
+    """Close a socket, and wake the threads that wait on it."""
+    with contextlib.suppress(OSError):
+        connection.shutdown(socket.SHUT_RDWR)
+    connection.close()
+
+
+class EchoServer:
+    """Over TCP it sends its name on a line and then echoes. Over UDP it appends its name."""
+
+    def __init__(self, name: str, tcp: socket.socket, udp: socket.socket, port: int) -> None:
+        self._name = name.encode()
+        self._sockets = {tcp, udp}
+        #: The addresses that TCP connections and datagrams came from.
+        self.clients: set[str] = set()
+        tcp.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        for listener in (tcp, udp):
+            listener.bind(("", port))
+        tcp.listen(128)
+        in_background(self._accept, tcp)
+        in_background(self._answer, udp)
+
+    def close(self) -> None:
+        for connection in self._sockets.copy():
+            hang_up(connection)
+
+    def _accept(self, listener: socket.socket) -> None:
+        while True:
+            connection, (client, _) = listener.accept()
+            self.clients.add(client)
+            self._sockets.add(connection)
+            in_background(self._echo, connection)
+
+    def _echo(self, connection: socket.socket) -> None:
+        try:
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            connection.sendall(self._name + b"\n")
+            while data := connection.recv(65536):
+                connection.sendall(data)
+        finally:
+            self._sockets.discard(connection)
+            connection.close()
+
+    def _answer(self, udp: socket.socket) -> None:
+        while True:
+            data, client = udp.recvfrom(65536)
+            if client is None:
+                return
+            self.clients.add(client[0])
+            with contextlib.suppress(OSError):  # the host is cut off for now
+                udp.sendto(data + b"\n" + self._name, client)
+
+
+class Connection:
+    """A TCP connection to an echo server."""
+
+    def __init__(self, tcp: socket.socket, address: str, port: int, timeout: float) -> None:
+        self._socket = tcp
+        try:
+            tcp.settimeout(timeout)
+            tcp.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            tcp.connect((address, port))
+            greeting = b""
+            while not greeting.endswith(b"\n"):
+                greeting += self._read(1)
+        except OSError:
+            tcp.close()
+            raise
+        #: The name of the host that answered.
+        self.server = greeting.decode().strip()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        hang_up(self._socket)
+
+    def round_trip(self) -> float:
+        """The seconds that one byte takes there and back."""
+        start = time.monotonic()
+        self._socket.sendall(b"?")
+        self._read(1)
+        return time.monotonic() - start
+
+    def transfer(self, size: int) -> float:
+        """Send random bytes, check that the same come back, and return the seconds it took."""
+        data = random.Random(size).randbytes(size)
+        start = time.monotonic()
+        with ThreadPoolExecutor(1) as sender:
+            sending = sender.submit(self._write, data)
+            echo = self._read(size)
+            sending.result()
+        if echo != data:
+            raise ConnectionError(f"the data came back from {self.server} changed")
+        return time.monotonic() - start
+
+    def _write(self, data: bytes) -> None:
+        # In pieces, because the timeout of `sendall` covers the whole call.
+        for start in range(0, len(data), 65536):
+            self._socket.sendall(data[start : start + 65536])
+
+    def _read(self, size: int) -> bytes:
+        data = bytearray()
+        while len(data) < size:
+            piece = self._socket.recv(min(size - len(data), 1 << 20))
+            if not piece:
+                raise ConnectionError("the server closed the connection")
+            data += piece
+        return bytes(data)
+
+
+class StreamReport(NamedTuple):
+    sent: int
+    #: Lost on the way there or on the way back.
+    lost: int
+    duplicates: int
+    #: Seconds of traffic in the longest run of lost datagrams; 0 if none was lost.
+    longest_gap: float
+    #: The hosts that answered, in order, with one entry for each change.
+    servers: tuple[str, ...]
+    #: Seconds, for each datagram that came back, in the order of sending.
+    round_trips: tuple[float, ...]
+
+
+class Stream:
+    """Numbered UDP datagrams at a steady rate, to an echo server and back."""
+
+    def __init__(self, udp: socket.socket, rate: float, size: int, seconds: float) -> None:
+        self._socket = udp
+        self._interval = 1 / rate
+        self._size = max(size, _NUMBER.size)
+        self._sent_at: list[float] = []
+        self._echoes: dict[int, tuple[float, str]] = {}
+        self._duplicates = 0
+        self._stopping = threading.Event()
+        in_background(self._receive)
+        self._sender = in_background(self._send, round(seconds * rate))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @property
+    def received(self) -> int:
+        return len(self._echoes)
+
+    def wait_flowing(self, count: int = 50, timeout: float = 20) -> None:
+        """Wait until `count` datagrams that are sent from now on have come back."""
+        first = len(self._sent_at)
+        deadline = time.monotonic() + timeout
+        while sum(number in self._echoes for number in range(first, len(self._sent_at))) < count:
+            if time.monotonic() > deadline:
+                raise TimeoutError(f"a stream's datagrams did not come back within {timeout:g} s")
+            time.sleep(0.02)
+
+    def stop(self, patience: float = 1.0) -> StreamReport:
+        """Stop sending, give what is in flight `patience` seconds to return, and report."""
+        self._stopping.set()
+        self._sender.join()
+        deadline = time.monotonic() + patience
+        while len(self._sent_at) - 1 not in self._echoes and time.monotonic() < deadline:
+            time.sleep(0.005)
+        self.close()
+        echoes = sorted(self._echoes.copy().items())
+        return StreamReport(
+            sent=len(self._sent_at),
+            lost=len(self._sent_at) - len(echoes),
+            duplicates=self._duplicates,
+            longest_gap=longest_run([n for n, _ in echoes], len(self._sent_at)) * self._interval,
+            servers=tuple(name for name, _ in itertools.groupby(name for _, (_, name) in echoes)),
+            round_trips=tuple(at - self._sent_at[number] for number, (at, _) in echoes),
+        )
+
+    def close(self) -> None:
+        self._stopping.set()
+        hang_up(self._socket)
+
+    def _send(self, count: int) -> None:
+        start = time.monotonic()
+        for number in range(count):
+            if self._stopping.wait(start + number * self._interval - time.monotonic()):
+                return
+            self._sent_at.append(time.monotonic())
+            with contextlib.suppress(OSError):  # an ICMP error; the datagram counts as lost
+                self._socket.send(_NUMBER.pack(number).ljust(self._size, b"."))
+
+    def _receive(self) -> None:
+        while self._socket.fileno() >= 0:
+            with contextlib.suppress(OSError, struct.error):
+                echo = self._socket.recv(65536)
+                (number,) = _NUMBER.unpack_from(echo)
+                if number in self._echoes:
+                    self._duplicates += 1
+                else:
+                    self._echoes[number] = (time.monotonic(), echo[self._size + 1 :].decode())
+
+
+def longest_run(received: list[int], sent: int) -> int:
+    """The most consecutive numbers below `sent` that are missing from a sorted list."""
+    return max(after - before - 1 for before, after in itertools.pairwise([-1, *received, sent]))

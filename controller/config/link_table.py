@@ -12,12 +12,11 @@ from controller.config.tables import LINK_COLUMNS, Row, Table, read_table
 from controller.config.values import check_range, parse_integer
 from controller.errors import InputError
 
-MAX_RATE = 1e15
 #: The lowest and highest value of each column.
 RANGES = {
     "cost": (0.0, criteria.MAX_NUMBER),
-    "capacity": (1.0, MAX_RATE),
-    "available": (0.0, MAX_RATE),
+    "capacity": (1.0, units.MAX_RATE),
+    "available": (0.0, units.MAX_RATE),
     "delay": (0.0, 60.0),
     "jitter": (0.0, 60.0),
     "loss": (0.0, 1.0),
@@ -72,7 +71,7 @@ def _read_values(
                 problems.error(Place(table.file, line), f"column {heading}: {error}")
             values[line]["bandwidth" if name == "available" else name] = value
     for line, found in values.items():
-        if found.get("bandwidth", 0) > found.get("capacity", MAX_RATE):
+        if found.get("bandwidth", 0) > found.get("capacity", units.MAX_RATE):
             problems.error(Place(table.file, line), "more is available than the link's capacity")
     without_cost = [line for line, found in values.items() if "cost" not in found]
     if "cost" in table.columns and without_cost:

@@ -17,6 +17,7 @@ from controller.config.model import (
     Policy,
     Probing,
     Search,
+    Service,
 )
 from controller.config.policies import PolicyReader
 from controller.config.problems import Place, Problems, quote
@@ -116,6 +117,7 @@ def _read_sections(root: Value, path: Path) -> dict[str, Any]:
         "services": service_reader.read(fields.get("services")),
         "drain": _drain(fields.get("drain", no_keys), switches, service_reader.targets),
     }
+    _check_ending(fields, found["services"], policy_values)
     if "allowed_switches" in fields:
         found["allowed_switches"] = _allowed(fields["allowed_switches"], switches)
     if "default_cost" in fields:
@@ -125,10 +127,30 @@ def _read_sections(root: Value, path: Path) -> dict[str, Any]:
         found[name] = SECTION_CLASSES[name](**settings.read_settings(given, table))
 
     table_file, rows = _link_table(fields.get("link_data"), path.parent, switches, own)
+    found["link_data"] = table_file.absolute() if table_file else None
     found["link_rows"] = rows or ()
     found["criteria"] = tuple(criteria.complete(declaration, rows) for declaration in own)
     found["files"] = tuple(file.absolute() for file in (path, table_file, token_file) if file)
     return found
+
+
+def _check_ending(
+    fields: Mapping[str, Value], services: Mapping[str, Service], policies: Mapping[str, Value]
+) -> None:
+    """A file cut between two lines is still YAML, but may leave a policy with no service."""
+    used = {service.policy.name for service in services.values()}
+    unused = [name for name in policies if name not in used]
+    if not unused:
+        return
+    if not services:
+        policies[unused[0]].warn("no service uses this policy, as there are no services")
+    elif list(fields)[-1] == "services" and "default" not in policies:
+        last = list(fields["services"].entries().values())[-1]
+        if last.is_mapping and "policy" not in last.entries() and not last.problems.error_count:
+            last.error(
+                f"the file ends with no 'policy' here, and {quote(unused[0])} is unused; is it "
+                "half written? If not, write 'policy: default'"
+            )
 
 
 def _link_table(

@@ -157,6 +157,8 @@ class Limits:
 class Config:
     #: The configuration file, then its link table and its token's file, to watch for changes.
     files: tuple[Path, ...] = ()
+    #: The link table, which is among `files` too.
+    link_data: Path | None = None
     http: Http = Http()
     switches: Mapping[str, int] = field(default_factory=dict)
     #: Latitude and longitude, for the map.

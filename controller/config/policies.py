@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from controller.config import criteria, units
-from controller.config.link_table import MAX_RATE
 from controller.config.model import Policy
 from controller.config.problems import quote
 from controller.config.settings import Quantity, Setting, Word, read_settings
@@ -19,8 +18,10 @@ SETTINGS: Mapping[str, Setting] = {
 }
 KEYS = ("max", "min", "prefer", *SETTINGS, "avoid")
 AVOID_KEYS = ("switches", "links")
+MAX_HOPS = 10_000
 
-_LARGEST = {"time": 3600.0, "rate": MAX_RATE, "share": 1.0, "number": criteria.MAX_NUMBER}
+#: The highest bound of each dimension.
+LARGEST = {"time": 3600.0, "rate": units.MAX_RATE, "share": 1.0, "number": criteria.MAX_NUMBER}
 _SYNONYMS = {"fallback": "otherwise", "optimize": "prefer", "exclude": "avoid", "weights": "prefer"}
 
 
@@ -59,9 +60,9 @@ class PolicyReader:
     @staticmethod
     def _bound(name: str, value: Value) -> float | None:
         if name == "hops":
-            return value.integer(0, 10_000)
+            return value.integer(0, MAX_HOPS)
         dimension = units.dimension_of(name)
-        bound = value.quantity(dimension, 0, _LARGEST[dimension])
+        bound = value.quantity(dimension, 0, LARGEST[dimension])
         if bound and dimension == "share" and units.is_bare(text := str(value.text())):
             value.warn(f"{text} is read as {units.format_share(bound)}; write it with % to be sure")
         return bound

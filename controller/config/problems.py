@@ -1,7 +1,7 @@
 """Errors and warnings, gathered so that a user sees all of them at once."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from controller.errors import InputError
@@ -9,6 +9,7 @@ from controller.errors import InputError
 #: Further errors, or warnings, are only counted.
 MAX_LISTED = 200
 _MAX_QUOTED = 60
+_MAX_COMPARISONS = 30_000
 
 
 class Place(NamedTuple):
@@ -28,6 +29,7 @@ class Problems:
         # Dictionaries keep the order, and drop repeats such as an alias read twice.
         self._errors: dict[tuple[Place, str], None] = {}
         self._warnings: dict[tuple[Place, str], None] = {}
+        self._comparisons = 0
 
     def error(self, place: Place, message: str) -> None:
         self._errors[place, message] = None
@@ -43,9 +45,12 @@ class Problems:
     def warnings(self) -> tuple[str, ...]:
         return _listed(self._warnings, "warnings")
 
-    def suggest(self, word: str, choices: Iterable[str]) -> str:
-        """`suggest`, while it can still be listed: each call looks at every choice."""
-        return suggest(word, choices) if self.error_count < MAX_LISTED else ""
+    def suggest(self, word: str, choices: Collection[str]) -> str:
+        """`suggest`, within a budget: many bad names among many good ones would take hours."""
+        if self._comparisons > _MAX_COMPARISONS:
+            return ""
+        self._comparisons += len(choices)
+        return suggest(word, choices)
 
     def raise_errors(self) -> None:
         if self._errors:
@@ -62,6 +67,10 @@ def suggest(word: str, choices: Iterable[str]) -> str:
 def quote(text: str) -> str:
     """A user's text as part of a message: short, and with no control characters."""
     return repr(text if len(text) <= _MAX_QUOTED else text[:_MAX_QUOTED] + "...")
+
+
+def count(number: int, noun: str, plural: str = "") -> str:
+    return f"1 {noun}" if number == 1 else f"{number:,} {plural or noun + 's'}"
 
 
 def either(words: Iterable[str]) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from controller.config.link_table import MAX_RATE
+from controller.config import units
 from controller.config.model import HealthCheck, Policy, Service, Target
 from controller.config.policies import PolicyReader
 from controller.config.problems import quote
@@ -122,7 +122,7 @@ class ServiceReader:
         address = fields["address"].address() if "address" in fields else None
         at = self._port(fields["at"]) if "at" in fields else None
         capacity = (
-            fields["capacity"].quantity("rate", 1, MAX_RATE) if "capacity" in fields else None
+            fields["capacity"].quantity("rate", 1, units.MAX_RATE) if "capacity" in fields else None
         )
         if address and at:
             first, line = self._pins.setdefault(address, (at, fields["at"].place.line))
@@ -138,7 +138,7 @@ class ServiceReader:
 
 
 def _rate(value: Value) -> float:
-    return value.quantity("rate", 0, MAX_RATE) or 0.0
+    return value.quantity("rate", 0, units.MAX_RATE) or 0.0
 
 
 def _health_check(value: Value, tcp_port: int | None) -> HealthCheck:

@@ -13,6 +13,9 @@ Dimension = Literal["time", "rate", "share", "number"]
 #: What a file is known to put before its decimals; None where that cannot be told.
 DecimalMark = Literal[".", ","] | None
 
+#: In bit/s: far above any link, and low enough to catch a unit given twice.
+MAX_RATE = 1e15
+
 _DIMENSIONS: dict[str, Dimension] = {
     "delay": "time",
     "jitter": "time",

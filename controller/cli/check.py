@@ -1,0 +1,117 @@
+"""`pareto-sdn check`: every error in a configuration and its link table, or what they hold."""
+
+import argparse
+import os
+import sys
+from collections import Counter
+
+from controller.config import Config, load_config, units
+from controller.config.coverage import coverage
+from controller.config.model import Service
+from controller.config.problems import Place, Problems, count, quote
+from controller.config.schema import schema_text
+
+_PINNED = ("delay", "jitter", "loss", "bandwidth")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file",
+        nargs="?",
+        default=os.environ.get("PARETO_SDN_CONFIG") or "net.yaml",
+        metavar="FILE",
+        help="the configuration (default: $PARETO_SDN_CONFIG, or net.yaml)",
+    )
+    parser.add_argument(
+        "--topology",
+        metavar="TOPOLOGY",
+        help="report rows that match no link of this file or named network, and links with no row",
+    )
+    parser.add_argument("--links", action="store_true", help="list the link table as it was read")
+    parser.add_argument("--strict", action="store_true", help="exit with 1 if there are warnings")
+    parser.add_argument("--schema", action="store_true", help="only print the JSON Schema")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    if arguments.schema:
+        print(schema_text(), end="")
+        return 0
+    config = load_config(arguments.file)
+    warnings = config.warnings
+    if arguments.topology:
+        warnings += _mismatches(config, arguments.topology)
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    remark = f", with {count(len(warnings), 'warning')}" if warnings else ""
+    print(f"{arguments.file} is valid{remark}: {_totals(config)}")
+    for service in config.services.values():
+        print(f"  {_describe(service)}")
+    for name in _PINNED:
+        if links := sum(name in row.values for row in config.link_rows):
+            what = "available bandwidth" if name == "bandwidth" else name
+            print(f"  The link table pins the {what} of {count(links, 'link')}.")
+    if arguments.links:
+        _print_links(config)
+    return 1 if arguments.strict and warnings else 0
+
+
+def _mismatches(config: Config, name: str) -> tuple[str, ...]:
+    from controller.topologies import load_topology  # networkx is slow to import
+
+    found = coverage(config, load_topology(name).graph.edges())
+    problems = Problems()
+    for row in found.unmatched_rows:
+        ends = _between(config.switch_name(row.link.a), config.switch_name(row.link.b))
+        problems.warn(Place(str(config.link_data), row.line), f"{name} has no such link {ends}")
+    for (a, b), links in Counter(found.links_without_row).items():
+        problems.warn(Place(name), f"no row for {count(links, 'link')} {_between(a, b)}")
+    return problems.warnings
+
+
+def _between(a: str, b: str) -> str:
+    return f"between {quote(a)} and {quote(b)}"
+
+
+def _totals(config: Config) -> str:
+    totals = (
+        count(len(config.services), "service"),
+        count(len(config.policies), "policy", "policies"),
+        count(len(config.switches), "named switch", "named switches"),
+        count(len(config.link_rows), "link row"),
+    )
+    return ", ".join(totals)
+
+
+def _describe(service: Service) -> str:
+    policy = service.policy
+    address = " ".join(
+        str(part) for part in (service.address, service.protocol, service.port) if part
+    )
+    bounds = [
+        f"{name} {sign} {units.format_value(name, bound)}"
+        for sign, side in (("<=", policy.max), (">=", policy.min))
+        for name, bound in side.items()
+    ]
+    if isinstance(policy.prefer, str):
+        preference = "a balance"
+    elif isinstance(policy.prefer, tuple):
+        preference = ", then ".join(policy.prefer)
+    else:
+        preference = " and ".join(f"{name} x {weight:g}" for name, weight in policy.prefer.items())
+    return (
+        f"{service.name}: {address} -> {count(len(service.targets), 'target')}; "
+        f"{', '.join(bounds) or 'no bounds'}; prefers {preference}"
+    )
+
+
+def _print_links(config: Config) -> None:
+    for row in config.link_rows:
+        a, b = (
+            config.switch_name(switch) + (f" port {port}" if port else "")
+            for switch, port in ((row.link.a, row.link.a_port), (row.link.b, row.link.b_port))
+        )
+        values = (
+            f"{'available' if name == 'bandwidth' else name} {units.format_value(name, value)}"
+            for name, value in row.values.items()
+        )
+        print(f"  {a} - {b}: {', '.join(values) or 'no values'}")

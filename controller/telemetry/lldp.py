@@ -1,0 +1,66 @@
+"""The probe's frame: standard LLDP, with one field of our own that is stamped and signed."""
+
+import hashlib
+import hmac
+import struct
+
+from controller.addresses import CONTROLLER_MAC
+from controller.network import Port
+from controller.openflow.rules import LLDP
+from controller.telemetry.frames import ethernet_header
+
+#: No bridge forwards a frame that is sent to this address.
+_NEAREST_BRIDGE = "01:80:c2:00:00:0e"
+_LOCALLY_ASSIGNED = b"\x07"
+_TIME_TO_LIVE = 120
+#: A locally administered organisation identifier, and a subtype.
+_OUR_FIELD = b"\x0e\x5d\x00\x01"
+#: A serial number and the time of sending.
+_STAMP = struct.Struct("!Qd")
+_SIGNATURE_SIZE = 16
+_END = b"\0\0"
+
+
+def _field(kind: int, value: bytes, to_follow: int = 0) -> bytes:
+    return (kind << 9 | len(value) + to_follow).to_bytes(2) + value
+
+
+def preamble(port: Port) -> bytes:
+    """All of a probe up to its stamp: the same for every probe from one port."""
+    return (
+        ethernet_header(CONTROLLER_MAC, _NEAREST_BRIDGE, LLDP)
+        + _field(1, _LOCALLY_ASSIGNED + b"dpid:%016x" % port.switch)
+        + _field(2, _LOCALLY_ASSIGNED + b"%08x" % port.number)
+        + _field(3, _TIME_TO_LIVE.to_bytes(2))
+        + _field(127, _OUR_FIELD, to_follow=_STAMP.size + _SIGNATURE_SIZE)
+    )
+
+
+_PREAMBLE_SIZE = len(preamble(Port(0, 0)))
+_SIGNED_SIZE = _PREAMBLE_SIZE + _STAMP.size
+PROBE_SIZE = _SIGNED_SIZE + _SIGNATURE_SIZE + len(_END)
+
+
+def claims_to_be_probe(frame: bytes) -> bool:
+    return frame.endswith(_OUR_FIELD, 0, _PREAMBLE_SIZE)
+
+
+class Signer:
+    """Makes probes, no two alike, that nobody can make without the secret."""
+
+    def __init__(self, secret: bytes) -> None:
+        key = hashlib.blake2s(secret).digest()
+        self._keyed = hashlib.blake2s(key=key, digest_size=_SIGNATURE_SIZE)
+        self.count = 0
+
+    def probe(self, preamble: bytes, now: float) -> bytes:
+        self.count += 1
+        return self._signed(preamble + _STAMP.pack(self.count, now))
+
+    def is_genuine(self, frame: bytes) -> bool:
+        return hmac.compare_digest(frame[:PROBE_SIZE], self._signed(frame[:_SIGNED_SIZE]))
+
+    def _signed(self, start: bytes) -> bytes:
+        signature = self._keyed.copy()
+        signature.update(start)
+        return start + signature.digest() + _END

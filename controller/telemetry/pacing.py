@@ -1,0 +1,91 @@
+"""When things are due, and how the probe budget is shared out."""
+
+import heapq
+import itertools
+import math
+from collections.abc import Iterator
+from typing import Generic, NamedTuple, TypeVar
+
+from controller.config.model import Probing
+
+Item = TypeVar("Item")
+
+#: Links that carry routes are probed this often on a small network,
+FASTEST = 0.1
+#: and this often on a larger one, for as long as the budget lasts.
+FAST_ENOUGH = 0.5
+#: Probing faster than is needed may take this share of the budget.
+LUXURY_SHARE = 0.125
+#: The rest of the budget is kept for a closer look at links that change.
+REGULAR_SHARE = 0.95
+#: When the budget is short, other ports wait this many times as long as links that carry routes.
+IDLE_FACTOR = 4
+
+
+class Agenda(Generic[Item]):
+    """Items, each with the time at which it is due."""
+
+    def __init__(self) -> None:
+        self._heap: list[tuple[float, int, Item]] = []
+        self._order = itertools.count()
+
+    def add(self, at: float, item: Item) -> None:
+        heapq.heappush(self._heap, (at, next(self._order), item))
+
+    def has_due(self, now: float) -> bool:
+        return bool(self._heap) and self._heap[0][0] <= now
+
+    def take_due(self, now: float, most: float = math.inf) -> Iterator[tuple[float, Item]]:
+        heap = self._heap
+        while heap and heap[0][0] <= now and most > 0:
+            at, _, item = heapq.heappop(heap)
+            most -= 1
+            yield at, item
+
+
+class Allowance:
+    """A token bucket that may be overdrawn once, so that work of any size gets its turn."""
+
+    def __init__(self, rate: float, burst: float) -> None:
+        self.rate = rate
+        self._burst = self._tokens = burst
+        self._filled_at = -math.inf
+
+    def is_open(self, now: float) -> bool:
+        if now > self._filled_at:
+            self._tokens = min(self._burst, self._tokens + self.rate * (now - self._filled_at))
+            self._filled_at = now
+        return self._tokens > 0
+
+    def spend(self, tokens: float) -> None:
+        self._tokens -= tokens
+
+
+class Pace(NamedTuple):
+    """A switch is visited once a beat. Its ports are probed every so many beats, by their kind."""
+
+    beat: float
+    used_every: int
+    idle_every: int
+    edge_every: int
+    #: Probes a second that this leaves of the budget.
+    spare: float
+
+
+def plan_pace(probing: Probing, used: int, idle: int, edge: int) -> Pace:
+    """Share the budget between the three kinds of port. Each count includes its loopbacks."""
+    regular = REGULAR_SHARE * probing.budget
+    period = (used + idle / 2) / (LUXURY_SHARE * probing.budget)
+    period = min(max(period, FASTEST), FAST_ENOUGH, probing.period)
+    edge_every = int(probing.period / period + 1e-9)
+    idle_every = min(2, edge_every)
+    edge_every -= edge_every % idle_every
+    if used + idle / idle_every + edge / edge_every > regular * period:
+        idle_every = edge_every
+    if used + (idle + edge) / edge_every > regular * period:
+        idle_every = edge_every = max(edge_every, IDLE_FACTOR)
+        period = max(period, (used + (idle + edge) / edge_every) / regular)
+    spent = (used + idle / idle_every + edge / edge_every) / period
+    beats = math.ceil(period / min(FAST_ENOUGH, probing.stats_period))
+    every = beats, beats * idle_every, beats * edge_every
+    return Pace(period / beats, *every, spare=probing.budget - spent)

@@ -1,0 +1,197 @@
+"""Probes in flight, and what their arrival or absence says about a link.
+
+A probe's time is the link's delay plus the way down one control channel and up another. Each
+batch of probes therefore ends with a loopback: a probe that the switch hands straight back.
+Half its shortest recent round trip is taken off for either end.
+
+Loopbacks also tell a lost probe from a late one. A channel keeps its order, so when a batch's
+loopback is back its probes have left, and when a later loopback is back from the far switch,
+any probe that got there is back too.
+"""
+
+import math
+
+from controller.network import Link
+from controller.openflow.messages import Outgoing, PacketOut
+from controller.openflow.rules import CONTROLLER, Action
+from controller.telemetry import lldp
+from controller.telemetry.links import Links
+from controller.telemetry.records import (
+    OVERDUE,
+    PROOFS,
+    Batch,
+    Direction,
+    Probe,
+    Switch,
+    SwitchPort,
+)
+
+#: A probe that takes longer is not waited for.
+LIFETIME = 5.0
+#: Samples of the delay are at least this far apart, so that no one hiccup spoils them all.
+SAMPLE_GAP = 0.085
+#: A probe that a later one has overtaken is lost when it is this much later than usual.
+REORDERING = 0.1
+#: A link is silent no sooner than this after a probe was due, as its delay may have jumped.
+PATIENCE = 0.35
+#: The same for a link whose far port still receives traffic, as on one that is saturated.
+PATIENCE_UNDER_LOAD = 4.0
+#: It takes at least this many lost probes in a row, and on a lossy link more.
+MISSES = 12
+FALSE_ALARM = 1e-7
+#: Where a port leads may change only so often, so that no host can keep us searching.
+REWIRE_AFTER = 0.5
+
+_TO_CONTROLLER = (Action("output", CONTROLLER),)
+
+
+class Probes:
+    def __init__(self, secret: bytes, links: Links) -> None:
+        self._signer = lldp.Signer(secret)
+        self._links = links
+        # Looking up the whole frame checks its signature and that it is fresh, at no cost.
+        self._probes: dict[bytes, Probe] = {}
+        self._loopbacks: dict[bytes, Batch] = {}
+
+    @property
+    def sent(self) -> int:
+        return self._signer.count
+
+    def send(self, now: float, switch: Switch, ports: list[SwitchPort], out: Outgoing) -> None:
+        """One probe for each entry of `ports`, and the loopback."""
+        batch = Batch(switch, now, self._signer.probe(switch.preamble, now))
+        for port in ports:
+            if port.probes:
+                self._settle(now, port)
+            probe = Probe(port, batch, self._signer.probe(port.preamble, now))
+            self._probes[probe.frame] = probe
+            port.probes.append(probe)
+            out.append((switch.id, PacketOut(probe.frame, port.output)))
+        while switch.batches and now - switch.batches[0].sent_at > LIFETIME:
+            del self._loopbacks[switch.batches.popleft().loopback]
+        self._loopbacks[batch.loopback] = batch
+        switch.batches.append(batch)
+        out.append((switch.id, PacketOut(batch.loopback, _TO_CONTROLLER)))
+
+    def returned(self, now: float, switch: Switch, frame: bytes) -> bool:
+        """Take a frame if it is a loopback that this switch owes us."""
+        batch = self._loopbacks.get(frame[: lldp.PROBE_SIZE])
+        if not batch or batch.switch is not switch:
+            return False
+        while batch.loopback in self._loopbacks:
+            del self._loopbacks[switch.batches.popleft().loopback]
+        batch.returned_at = now
+        switch.heard_until = batch.sent_at
+        switch.waiting_since = None
+        if now >= batch.sent_at:
+            switch.round_trips.append(now - batch.sent_at)
+            switch.channel_delay = min(switch.round_trips) / 2
+        return True
+
+    def arrived(self, now: float, port: SwitchPort, frame: bytes) -> Direction | None:
+        """The direction that this frame has crossed, if it is a probe and that is credible."""
+        probe = self._probes.get(frame[: lldp.PROBE_SIZE])
+        if not probe:
+            return None
+        src, sent_at = probe.port, probe.batch.sent_at
+        direction = src.out
+        if not direction or direction.dst is not port:
+            direction = self._rewire(now, src, port)
+            if not direction:
+                return None
+        del self._probes[probe.frame]
+        probe.arrived = True
+        if not direction.proofs:
+            # What was sent before the link worked says nothing of its loss.
+            while src.probes[0] is not probe:
+                self._probes.pop(src.probes.popleft().frame, None)
+        if sent_at > direction.heard_until:
+            direction.heard_until = sent_at
+            direction.suspect_since = None
+        self._settle(now, src)
+        self._sample(now, direction, sent_at)
+        if direction.watched and direction.proved:
+            self._links.measured(src)
+        self._links.crossed(now, direction)
+        return direction
+
+    def classify(self, frame: bytes) -> str:
+        """Why some LLDP frame was not taken."""
+        if not lldp.claims_to_be_probe(frame):
+            return "foreign"
+        return "replayed" if self._signer.is_genuine(frame) else "forged"
+
+    def is_silent(self, direction: Direction) -> bool:
+        """Whether so many probes are known to be lost, for so long, that the link has failed."""
+        horizon = direction.dst.switch.heard_until - direction.longest_delay
+        missed = [
+            probe.batch.returned_at
+            for probe in direction.src.probes
+            if probe.batch.sent_at > direction.heard_until
+            and probe.batch.returned_at + OVERDUE <= horizon
+        ]
+        loss = min(direction.loss.loss, 0.75)
+        needed = max(MISSES, math.log(FALSE_ALARM, loss)) if loss else MISSES
+        patience = PATIENCE_UNDER_LOAD if direction.dst.meter.receiving else PATIENCE
+        return len(missed) >= needed and missed[0] + patience <= horizon
+
+    def abandon_port(self, port: SwitchPort) -> None:
+        while port.probes:
+            self._probes.pop(port.probes.popleft().frame, None)
+
+    def abandon_switch(self, switch: Switch) -> None:
+        """Wait for nothing that was sent to the switch, and calibrate its channel afresh."""
+        while switch.batches:
+            del self._loopbacks[switch.batches.popleft().loopback]
+        switch.round_trips.clear()
+        switch.waiting_since = None
+        for port in switch.ports.values():
+            self.abandon_port(port)
+
+    def _rewire(self, now: float, src: SwitchPort, dst: SwitchPort) -> Direction | None:
+        if src is dst or self._links.is_taken(src) or self._links.is_taken(dst):
+            return None
+        if src.out and now - src.out.found_at < REWIRE_AFTER:
+            return None
+        self._links.forget(src)
+        src.out = Direction(Link(src.id, dst.id), src, dst, found_at=now)
+        return src.out
+
+    def _settle(self, now: float, port: SwitchPort) -> None:
+        """Count the probes whose fate is known, in the order in which they were sent."""
+        probes, direction = port.probes, port.out
+        while probes:
+            probe = probes[0]
+            if direction and (probe.arrived or _is_lost(probe, direction)):
+                direction.loss.add(lost=not probe.arrived)
+                direction.loss_at = now
+            elif now - probe.batch.sent_at < LIFETIME:
+                return
+            probes.popleft()
+            if not probe.arrived:
+                del self._probes[probe.frame]
+
+    def _sample(self, now: float, direction: Direction, sent_at: float) -> None:
+        near, far = direction.src.switch, direction.dst.switch
+        channels = near.channel_delay + far.channel_delay
+        if not 0 <= now - sent_at <= LIFETIME:
+            return
+        if not direction.proved:
+            direction.proofs.append(now - sent_at)
+            if len(direction.proofs) < PROOFS or not (near.round_trips and far.round_trips):
+                return
+            direction.proved = True
+            for took in direction.proofs:
+                direction.delay.add(took - channels)
+        elif sent_at - direction.sampled_until >= SAMPLE_GAP:
+            direction.delay.add(now - sent_at - channels)
+        else:
+            return
+        direction.sampled_until = sent_at
+        direction.delay_at = now
+
+
+def _is_lost(probe: Probe, direction: Direction) -> bool:
+    """With none arriving after it, a probe belongs to an outage, which is not loss."""
+    due = probe.batch.returned_at + direction.longest_delay + REORDERING
+    return probe.batch.sent_at <= direction.heard_until and due <= direction.dst.switch.heard_until

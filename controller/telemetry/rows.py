@@ -1,0 +1,73 @@
+"""The operator's link table, merged with what is measured."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from controller.config.model import Config, LinkRow
+from controller.network import Link, LinkState
+from controller.telemetry.records import Direction
+
+#: For a link with no row and no port speed, where the table has no capacity at all.
+DEFAULT_CAPACITY = 100e6
+#: No link is instant, whatever the calibration says.
+SHORTEST_DELAY = 10e-6
+
+
+class Facts(NamedTuple):
+    """What is known of a link without measuring it."""
+
+    rows: list[LinkRow]
+    values: Mapping[str, float]
+    capacity: float
+    cost: float
+    own: tuple[float, ...]
+    assumed: frozenset[str]
+    #: `assumed`, for as long as the link's rate is unknown.
+    assumed_without_rate: frozenset[str]
+
+
+class LinkTable:
+    def __init__(self, config: Config) -> None:
+        self.rows = config.link_rows
+        self._criteria = config.criteria
+        self._rows_for = config.rows_for
+        costs = [row.values["cost"] for row in self.rows if "cost" in row.values]
+        capacities = [row.values["capacity"] for row in self.rows if "capacity" in row.values]
+        cost = config.default_cost
+        self._cost = (max(costs, default=0.0) or 1.0) if cost is None else cost
+        self._capacity = min(capacities, default=DEFAULT_CAPACITY)
+        self._needed = frozenset(["cost", *(criterion.name for criterion in config.criteria)])
+
+    def facts(self, link: Link, speeds: tuple[float, float]) -> Facts:
+        rows = self._rows_for(link)
+        values = {name: value for row in rows for name, value in row.values.items()}
+        assumed = self._needed.difference(values)
+        capacity = values.get("capacity", min(speeds) or max(speeds) or None)
+        if capacity is None:
+            capacity, assumed = self._capacity, assumed | {"capacity"}
+        capacity = max(capacity, values.get("bandwidth", 0.0))
+        own = tuple(values.get(criterion.name, criterion.default) for criterion in self._criteria)
+        without_rate = assumed if "bandwidth" in values else assumed | {"bandwidth"}
+        cost = values.get("cost", self._cost)
+        return Facts(rows, values, capacity, cost, own, assumed, without_rate)
+
+
+def link_state(direction: Direction, back: Direction, facts: Facts) -> LinkState:
+    delay, delay_back = direction.delay.delay, back.delay.delay
+    if delay < 0 or delay_back < 0:
+        # Only a channel that is slower one way than the other does this. The sum is still right.
+        delay = (delay + delay_back) / 2
+    meter, pinned = direction.src.meter, facts.values.get
+    return LinkState(
+        pinned("delay", max(delay, SHORTEST_DELAY)),
+        pinned("jitter", direction.delay.jitter),
+        pinned("loss", direction.loss.loss),
+        facts.capacity,
+        pinned("bandwidth", max(facts.capacity - meter.rate, 0.0)),
+        facts.cost,
+        facts.own,
+        direction.delay_at,
+        direction.loss_at,
+        meter.measured_at,
+        facts.assumed_without_rate if meter.measured_at is None else facts.assumed,
+    )

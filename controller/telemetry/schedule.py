@@ -1,0 +1,290 @@
+"""Which probes go out when.
+
+Each switch has a steady beat, on which its ports are probed together. Between beats a port gets
+extra probes for as long as there is an open question. Where a port leads, and whether a link is
+dead, are urgent and may exceed the budget for a moment. A closer look at a link's delay or loss
+gets what the beats leave of it.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Set
+
+from controller.config.model import Probing
+from controller.network import Link, Port
+from controller.openflow.messages import Outgoing, Read
+from controller.telemetry.links import Links
+from controller.telemetry.pacing import Agenda, Allowance, plan_pace
+from controller.telemetry.probes import Probes
+from controller.telemetry.records import OVERDUE, PROOFS, Direction, Switch, SwitchPort
+
+#: The waits between extra probes, and how many go out at a time, by what is to be found out.
+DISCOVERY_GAP = 0.025
+SUSPECT_GAP, SUSPECT_PROBES = 0.035, 2
+LOSS_GAP, LOSS_PROBES = 0.045, 5
+DELAY_GAP = 0.115
+#: While a link is suspect, its far switch's counters are read this often.
+SUSPECT_READ_GAP = 0.1
+#: A new switch's counters are read again this soon, so that its links have a rate from the start.
+SECOND_READ = 0.2
+#: Urgent probes a second are limited to twice the budget, or to this if it is more.
+URGENT_RATE = 2000.0
+#: Probes that one tick may send of each kind, so that their answers do not come as a flood.
+BURST = 60
+#: A switch is out of reach when a loopback has been awaited for this long.
+MUTE_AFTER = 1.8
+#: A longer gap between ticks is our own stall, which does not count against any switch.
+LONGEST_TICK = 0.25
+REPLAN_GAP = 0.25
+_GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
+_READ_COUNTERS = Read("port_counters")
+
+#: The ports to probe at each switch. A switch with none still gets a loopback.
+Orders = dict[Switch, list[SwitchPort]]
+
+
+class Schedule:
+    def __init__(
+        self,
+        probing: Probing,
+        switches: Mapping[int, Switch],
+        links: Links,
+        probes: Probes,
+        on_mute: Callable[[float, Switch], None],
+    ) -> None:
+        self._probing = probing
+        self._switches = switches
+        self._links = links
+        self._probes = probes
+        self._on_mute = on_mute
+        self._used_links: Set[Link] = frozenset()
+        self._used: set[Port] = set()
+        self._pace = plan_pace(probing, 0, 0, 0)
+        self._planned_for: int | None = None
+        self._plan_at = -math.inf
+        self._beats: Agenda[Switch] = Agenda()
+        self._started = 0
+        self._extras: Agenda[SwitchPort] = Agenda()
+        #: For each probe on a watched link, when it is overdue; with the time it was sent.
+        self._deadlines: Agenda[tuple[Direction, float]] = Agenda()
+        self._urgent: Orders = {}
+        self._curious: Orders = {}
+        self._urgent_allowance = Allowance(URGENT_RATE, BURST)
+        self._spare_allowance = Allowance(self._pace.spare, BURST)
+        self._ticked_at = math.inf
+        self._attended = 0.0
+        #: Ports whose first probes are still to be sent.
+        self.exploring: set[SwitchPort] = set()
+
+    def configure(self, probing: Probing) -> None:
+        self._probing = probing
+        self._planned_for = None
+
+    def use_links(self, links: Set[Link]) -> None:
+        if links != self._used_links:
+            self._used_links = frozenset(links)
+            self._used = {port for link in links for port in link}
+            self._planned_for = None
+
+    def start(self, now: float, switch: Switch) -> None:
+        """Give a switch its beat, out of step with the others."""
+        self._started += 1
+        switch.beats = self._started
+        switch.beat_at = now + self._started * _GOLDEN_RATIO % 1 * self._pace.beat
+        switch.read_at = switch.read_due = -math.inf
+        self._beats.add(switch.beat_at, switch)
+        self.call(switch)
+
+    def call(self, switch: Switch) -> None:
+        """Send the switch a loopback soon."""
+        self._urgent.setdefault(switch, [])
+
+    def explore(self, now: float, port: SwitchPort, tries: int = PROOFS) -> None:
+        """Find out quickly where a port leads."""
+        port.tries = max(port.tries, tries)
+        self.exploring.add(port)
+        self._planned_for = None
+        self._probe_by(now, port)
+
+    def crossed(self, now: float, direction: Direction) -> None:
+        """Follow up on a probe that has arrived."""
+        src = direction.src
+        if not direction.proved:
+            if not src.tries and not src.probes:
+                self.explore(now + DISCOVERY_GAP / 2, src, 1)
+            back = direction.reverse
+            if len(direction.proofs) == 1 and not (back and back.proved):
+                self.explore(now, direction.dst, PROOFS - (len(back.proofs) if back else 0))
+        elif direction.watched and src.extra_at == math.inf:
+            if direction.loss.losses:
+                self._probe_by(now + LOSS_GAP, src)
+            elif direction.delay.in_doubt:
+                self._probe_by(max(now, direction.sampled_until + DELAY_GAP), src)
+
+    def tick(self, now: float, out: Outgoing) -> None:
+        self._attended += min(max(now - self._ticked_at, 0.0), LONGEST_TICK)
+        self._ticked_at = now
+        if self._planned_for != self._links.ports_version and now >= self._plan_at:
+            self._plan(now)
+        orders: Orders = {}
+        if self._beats.has_due(now):
+            self._take_beats(now, orders, out)
+        if self._deadlines.has_due(now):
+            self._take_deadlines(now)
+        if self._extras.has_due(now):
+            self._take_extras(now)
+        if self._urgent:
+            self._grant(now, self._urgent, self._urgent_allowance, orders, out)
+        if self._curious:
+            self._grant(now, self._curious, self._spare_allowance, orders, out)
+        for switch, ports in orders.items():
+            if switch.connected:
+                self._send(now, switch, ports, out)
+
+    def _plan(self, now: float) -> None:
+        switches = [switch for switch in self._switches.values() if switch.connected]
+        used = self._used & self._links.ports
+        busy = len({port.switch for port in used})
+        idle = len(self._links.ports) - len(used) + max(len(switches) - busy, 0)
+        edge = max(sum(len(switch.ports) for switch in switches) - len(self._links.ports), 0)
+        self._pace = plan_pace(self._probing, len(used) + busy, idle, edge)
+        self._spare_allowance.rate = self._pace.spare
+        self._urgent_allowance.rate = max(URGENT_RATE, 2 * self._probing.budget)
+        self._planned_for = self._links.ports_version
+        self._plan_at = now + REPLAN_GAP
+
+    def _take_beats(self, now: float, orders: Orders, out: Outgoing) -> None:
+        beat = self._pace.beat
+        # After a stall the work is spread over several ticks.
+        room = max(BURST, 0.05 * self._probing.budget)
+        for at, switch in self._beats.take_due(now):
+            if at != switch.beat_at or not switch.connected:
+                continue
+            switch.beat_at = at + beat * (1 + (now - at) // beat)
+            self._beats.add(switch.beat_at, switch)
+            waited = 0.0 if switch.waiting_since is None else self._attended - switch.waiting_since
+            if switch.reachable and waited > MUTE_AFTER:
+                self._on_mute(now, switch)
+            ports = self._ports_on_beat(switch)
+            if ports or waited or switch.beats % self._pace.idle_every == 0:
+                orders[switch] = ports
+            if switch.reachable and now + beat / 2 >= switch.read_due:
+                self._read(now, switch, out)
+            room -= len(ports) + 1
+            if room <= 0:
+                break
+
+    def _ports_on_beat(self, switch: Switch) -> list[SwitchPort]:
+        switch.beats += 1
+        if switch.beats % self._pace.used_every or not switch.reachable:
+            return []
+        if switch.beats % self._pace.edge_every == 0:
+            return [port for port in switch.ports.values() if port.up]
+        wanted = self._used if switch.beats % self._pace.idle_every else self._links.ports
+        return [port for port in switch.ports.values() if port.id in wanted and port.up]
+
+    def _read(self, now: float, switch: Switch, out: Outgoing) -> None:
+        period = self._probing.stats_period
+        first = switch.read_at == -math.inf
+        switch.read_due = now + (min(SECOND_READ, period) if first else period)
+        switch.read_at = now
+        out.append((switch.id, _READ_COUNTERS))
+
+    def _take_deadlines(self, now: float) -> None:
+        for _, (direction, sent_at) in self._deadlines.take_due(now):
+            if direction.heard_until < sent_at and direction.suspect_since is None:
+                direction.suspect_since = now
+                self._probe_by(now, direction.src)
+
+    def _probe_by(self, at: float, port: SwitchPort) -> None:
+        if at < port.extra_at:
+            port.extra_at = at
+            self._extras.add(at, port)
+
+    def _take_extras(self, now: float) -> None:
+        for at, port in self._extras.take_due(now, most=10 * BURST):
+            if at == port.extra_at:
+                urgent = port.tries or (port.out and port.out.suspect_since is not None)
+                # One that waits for the spare budget must be free to become urgent.
+                port.extra_at = -math.inf if urgent else math.nextafter(math.inf, 0)
+                queue = self._urgent if urgent else self._curious
+                queue.setdefault(port.switch, []).append(port)
+
+    def _grant(
+        self, now: float, queue: Orders, allowance: Allowance, orders: Orders, out: Outgoing
+    ) -> None:
+        """Move waiting ports into this tick's orders, for as long as the allowance lasts."""
+        while queue and allowance.is_open(now):
+            switch = next(iter(queue))
+            waiting = queue.pop(switch)
+            before = len(orders)
+            if not waiting:
+                orders.setdefault(switch, [])
+            for port in dict.fromkeys(waiting):
+                port.extra_at = math.inf
+                if count := self._extra_probes(now, port, orders, out):
+                    ports = orders.setdefault(switch, [])
+                    count -= port in ports
+                    ports += [port] * count
+                    allowance.spend(count)
+            allowance.spend(len(orders) - before)
+
+    def _extra_probes(self, now: float, port: SwitchPort, orders: Orders, out: Outgoing) -> int:
+        """How many extra probes the port needs now. This also books its next turn."""
+        direction = port.out
+        if not (port.up and port.switch.reachable):
+            port.tries = 0
+            self.exploring.discard(port)
+            return 0
+        if port.tries:
+            return self._next_try(now, port)
+        if not (direction and direction.watched and direction.dst.switch.reachable):
+            return 0
+        if direction.suspect_since is not None:
+            return self._investigate(now, direction, orders, out)
+        if direction.loss.losses:
+            self._probe_by(now + LOSS_GAP, port)
+            count = LOSS_PROBES
+        elif direction.delay.in_doubt:
+            self._probe_by(now + DELAY_GAP, port)
+            count = 1
+        else:
+            return 0
+        # The far channel may be what has changed.
+        orders.setdefault(direction.dst.switch, [])
+        return count
+
+    def _next_try(self, now: float, port: SwitchPort) -> int:
+        self._probe_by(now + DISCOVERY_GAP, port)
+        if port.switch.round_trips and port.switch.is_lagging(now):
+            return 0
+        port.tries -= 1
+        if not port.tries:
+            self.exploring.discard(port)
+        return 1
+
+    def _investigate(self, now: float, direction: Direction, orders: Orders, out: Outgoing) -> int:
+        near, far = direction.src.switch, direction.dst.switch
+        if self._probes.is_silent(direction):
+            self._links.fell_silent(now, direction)
+            return 0
+        self._probe_by(now + SUSPECT_GAP, direction.src)
+        if near.is_lagging(now) or far.is_lagging(now):
+            # More probes would only add to the backlog that holds up the first.
+            return 0
+        if now - max(far.read_at, direction.suspect_since or 0.0) >= SUSPECT_READ_GAP:
+            self._read(now, far, out)
+        orders.setdefault(far, [])
+        return SUSPECT_PROBES
+
+    def _send(self, now: float, switch: Switch, ports: list[SwitchPort], out: Outgoing) -> None:
+        if switch.read_at == -math.inf:
+            self._read(now, switch, out)
+        self._probes.send(now, switch, ports, out)
+        if switch.waiting_since is None:
+            switch.waiting_since = self._attended
+        for port in ports:
+            direction = port.out
+            if direction and direction.watched and direction.dst.switch.reachable:
+                channels = switch.channel_delay + direction.dst.switch.channel_delay
+                overdue_at = now + channels + direction.longest_delay + OVERDUE
+                self._deadlines.add(overdue_at, (direction, now))

@@ -1,0 +1,244 @@
+"""Whether each target answers, and the load that it reports.
+
+Pings and TCP handshakes come from the service's address, so a target needs no set-up for them.
+"""
+
+import math
+from collections import deque
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+from controller.addresses import SERVICE_MAC
+from controller.config.model import Config, HealthCheck, Service
+from controller.errors import InputError
+from controller.network import Host, Port, TargetState
+from controller.openflow.messages import Outgoing
+from controller.openflow.rules import ICMP, TCP
+from controller.telemetry.frames import ACK, ECHO_REPLY, ECHO_REQUEST, RST, SYN, Ipv4, ipv4_frame
+from controller.telemetry.hosts import Hosts, send_to, who_has
+from controller.telemetry.journal import Journal
+from controller.telemetry.pacing import Agenda
+from controller.telemetry.records import OVERDUE, Switch
+
+#: A report of load counts for this long.
+LOAD_LIFETIME = 30.0
+#: The source ports of TCP checks.
+FIRST_PORT, PORTS = 61000, 4096
+
+#: A target's address, how it is checked, and from which address. Services may share a check.
+CheckKey = tuple[str, HealthCheck, str]
+
+
+@dataclass(slots=True, eq=False)
+class Check:
+    address: str
+    how: HealthCheck
+    source: str
+    host: Host | None = None
+    #: A target has the benefit of the doubt, so that a restart of the controller moves nothing.
+    passing: bool = True
+    has_passed: bool = False
+    #: It answers, but only to turn the connection down.
+    refusing: bool = False
+    misses: int = 0
+    #: When the question that is still open was put.
+    asked_at: float | None = None
+    #: The source ports of the latest TCP checks that are still open.
+    open_ports: deque[int] = field(default_factory=lambda: deque(maxlen=4))
+    due_at: float = math.inf
+
+    @property
+    def healthy(self) -> bool:
+        return self.passing and self.host is not None
+
+
+class Targets:
+    def __init__(
+        self,
+        journal: Journal,
+        switches: Mapping[int, Switch],
+        hosts: Hosts,
+        call: Callable[[Switch], None],
+    ) -> None:
+        """`call` has a loopback sent to a switch."""
+        self._journal = journal
+        self._switches = switches
+        self._hosts = hosts
+        self._call = call
+        self._checks: dict[tuple[str, str], Check] = {}
+        self._by_address: dict[str, list[Check]] = {}
+        self._agenda: Agenda[Check] = Agenda()
+        self._loads: dict[str, tuple[float, float]] = {}
+        self._resets: Outgoing = []
+        self._serial = 0
+        self._hosts_version = -1
+        self._missing: frozenset[str] | None = None
+
+    def configure(self, config: Config) -> None:
+        old = {(each.address, each.how, each.source): each for each in self._checks.values()}
+        kept: dict[CheckKey, Check] = {}
+        checks = {}
+        for service in config.services.values():
+            for target in service.targets:
+                key = _check_key(service, target.address)
+                if key not in kept:
+                    kept[key] = old.pop(key) if key in old else Check(*key)
+                checks[service.name, target.address] = kept[key]
+        for check in old.values():
+            check.due_at = math.inf
+        if checks != self._checks:
+            self._journal.version += 1
+        self._checks, self._by_address = checks, {}
+        for check in kept.values():
+            self._by_address.setdefault(check.address, []).append(check)
+            if check.due_at == math.inf:
+                self._book(check, -math.inf)
+        self._loads = {key: load for key, load in self._loads.items() if key in self._by_address}
+        self._hosts_version, self._missing = -1, None
+
+    def follow_hosts(self, now: float) -> None:
+        """Catch up with the targets that have been found, have moved or are gone."""
+        if self._hosts_version == self._hosts.version:
+            return
+        self._hosts_version = self._hosts.version
+        for address, checks in self._by_address.items():
+            host = self._hosts.table.get(address)
+            moved = [check for check in checks if check.host is not host]
+            for check in moved:
+                check.host, check.misses, check.asked_at = host, 0, None
+                self._book(check, now)
+            if moved:
+                place = f"is at {self._journal.port_name(host.port)}" if host else "is gone"
+                self._changed(f"target {address} {place}")
+
+    def missing(self) -> frozenset[str]:
+        """The targets to search the network for."""
+        if self._missing is None:
+            self._missing = frozenset(
+                check.address
+                for check in self._checks.values()
+                if not (check.healthy or (check.host and check.refusing))
+            ).difference(self._hosts.pins)
+        return self._missing
+
+    def states(self, now: float) -> dict[tuple[str, str], TargetState]:
+        loads = {key: load for key, (load, until) in self._loads.items() if now < until}
+        return {
+            key: TargetState(
+                check.host.port if check.host else None, check.healthy, loads.get(check.address)
+            )
+            for key, check in self._checks.items()
+        }
+
+    def report_load(self, now: float, address: str, load: float) -> None:
+        if address not in self._by_address:
+            raise InputError(f"{address} is not a target of any service")
+        if not 0 <= load < math.inf:
+            raise InputError(f"a load must be a number of at least 0, not {load}")
+        self._loads[address] = load, now + LOAD_LIFETIME
+
+    def seen(self, address: str) -> None:
+        """The host has sent an ARP packet."""
+        for check in self._by_address.get(address, ()):
+            if check.how.method == "arp":
+                self._pass(check)
+
+    def answered(self, port: Port, ip: Ipv4) -> bool:
+        """Take a packet that may answer a ping or a TCP check."""
+        taken = False
+        for check in self._by_address.get(ip.src, ()):
+            if check.source != ip.dst or not check.host or check.host.port != port:
+                continue
+            if check.how.method == "ping" and ip.icmp_type == ECHO_REPLY:
+                self._pass(check)
+                taken = True
+            elif ip.protocol == TCP and ip.src_port == check.how.port:
+                taken |= self._handshake_answered(check, check.host, ip)
+        return taken
+
+    def tick(self, now: float, out: Outgoing) -> None:
+        if self._resets:
+            out += self._resets
+            self._resets = []
+        if self._agenda.has_due(now):
+            for at, check in self._agenda.take_due(now, most=25):
+                if at == check.due_at:
+                    self._run(now, check, out)
+
+    def _run(self, now: float, check: Check, out: Outgoing) -> None:
+        port = check.host.port if check.host else self._hosts.pins.get(check.address)
+        switch = self._switches.get(port.switch) if port else None
+        if not (port and switch and switch.reachable):
+            check.asked_at = None
+            self._book(check, now + (2 * OVERDUE if port else check.how.interval))
+            return
+        if check.asked_at is not None:
+            if switch.heard_until < check.asked_at + check.how.interval / 2:
+                # The answer may be stuck in the channel, which is not the target's fault.
+                if not switch.is_lagging(now):
+                    self._call(switch)
+                self._book(check, now + OVERDUE / 2)
+                return
+            self._miss(check)
+        if check.host:
+            check.asked_at = now
+        send_to(port, self._question(check), out)
+        self._book(check, now + check.how.interval)
+
+    def _question(self, check: Check) -> bytes:
+        host = check.host
+        if not host or check.how.method == "arp":
+            return who_has(check.address)
+        self._serial += 1
+        if check.how.method == "ping":
+            ends = SERVICE_MAC, host.mac, check.source, host.address
+            return ipv4_frame(Ipv4(*ends, ICMP, icmp_type=ECHO_REQUEST), self._serial % 2**32)
+        check.open_ports.append(FIRST_PORT + self._serial % PORTS)
+        return _segment(check, host, check.open_ports[-1], SYN, sequence=0)
+
+    def _handshake_answered(self, check: Check, host: Host, ip: Ipv4) -> bool:
+        if ip.dst_port not in check.open_ports:
+            return False
+        check.open_ports.remove(ip.dst_port)
+        if ip.tcp_flags & (SYN | ACK | RST) == SYN | ACK:
+            send_to(host.port, _segment(check, host, ip.dst_port, RST, sequence=1), self._resets)
+            self._pass(check)
+        else:
+            self._miss(check, refused=True)
+        return True
+
+    def _pass(self, check: Check) -> None:
+        check.misses, check.asked_at, check.has_passed = 0, None, True
+        if not check.passing:
+            check.passing = True
+            self._changed(f"target {check.address} passes its {check.how.method} check")
+
+    def _miss(self, check: Check, refused: bool = False) -> None:
+        check.misses += 1
+        check.asked_at = None
+        if check.refusing != refused:
+            check.refusing, self._missing = refused, None
+        never_served = refused and not check.has_passed
+        if check.passing and (check.misses >= check.how.misses or never_served):
+            check.passing = False
+            self._changed(f"target {check.address} fails its {check.how.method} check")
+
+    def _book(self, check: Check, at: float) -> None:
+        check.due_at = at
+        self._agenda.add(at, check)
+
+    def _changed(self, detail: str) -> None:
+        self._missing = None
+        self._journal.changed("target", detail)
+
+
+def _check_key(service: Service, address: str) -> CheckKey:
+    how = service.health
+    if how.method == "tcp" and how.port is None:
+        how = HealthCheck("tcp", service.port, how.interval, how.misses)
+    return address, how, "" if how.method == "arp" else service.address
+
+
+def _segment(check: Check, host: Host, port: int, flags: int, sequence: int) -> bytes:
+    ends = SERVICE_MAC, host.mac, check.source, host.address
+    return ipv4_frame(Ipv4(*ends, TCP, port, check.how.port or 0, flags), sequence)

@@ -1,0 +1,250 @@
+"""A network reduced to what telemetry sees of it, on a simulated clock."""
+
+import heapq
+import itertools
+import random
+from collections import Counter
+from dataclasses import dataclass, field
+
+from controller.config.model import Config
+from controller.network import Host, Link, Port
+from controller.openflow.messages import PortCounters, PortInfo, PortStatus, Read, Reading
+from controller.openflow.rules import CONTROLLER, ICMP
+from controller.telemetry import Telemetry, frames
+
+TICK = 0.01
+
+
+@dataclass
+class Wire:
+    """One direction of a cable."""
+
+    to: Port
+    delay: float
+    loss: float = 0.0
+    jitter: float = 0.0
+    #: Bit/s of other traffic that goes in, and whether any of it comes out.
+    rate: float = 0.0
+    carries: bool = True
+
+
+@dataclass
+class Channel:
+    down: float = 0.0002
+    up: float = 0.0002
+    #: While the switch is frozen, what is sent to it and by it waits here.
+    held: list | None = None
+    last_up: float = 0.0
+    last_down: float = 0.0
+
+
+@dataclass
+class Machine:
+    host: Host
+    answers: bool = True
+    pings: bool = True
+    listening: set = field(default_factory=set)
+    received: list = field(default_factory=list)
+
+
+class Bench:
+    def __init__(self, config=None, seed=0, speed=10e9):
+        self.telemetry = Telemetry(config or Config(), b"secret")
+        self.random = random.Random(seed)
+        self.now = 1000.0
+        self.speed = speed
+        self.ports = {}
+        self.channels = {}
+        self.wires = {}
+        self.machines = {}
+        #: By port: called with each frame that leaves it.
+        self.taps = {}
+        #: Gives the extra time that each message to or from a switch takes.
+        self.noise = lambda: 0.0
+        self.outcomes = Counter()
+        self.sent = Counter()
+        self.reads = 0
+        self._bytes = Counter()
+        self._counted_at = {}
+        self._events = []
+        self._order = itertools.count()
+
+    def add_port(self, switch):
+        self.channels.setdefault(switch, Channel())
+        ports = self.ports.setdefault(switch, {})
+        ports[len(ports) + 1] = True
+        return Port(switch, len(ports))
+
+    def cable(self, a, b, delay=0.005):
+        return self.join(self.add_port(a), self.add_port(b), delay)
+
+    def join(self, a, b, delay=0.005):
+        self.wires[a], self.wires[b] = Wire(b, delay), Wire(a, delay)
+        return Link(a, b)
+
+    def machine(self, switch, address):
+        port = self.add_port(switch)
+        mac = f"02:00:00:00:00:{int(address.rsplit('.')[-1]):02x}"
+        self.machines[port] = Machine(Host(address, mac, port))
+        return self.machines[port]
+
+    def connect(self, *switches):
+        for switch in switches or self.ports:
+            ports = [PortInfo(number, up, self.speed) for number, up in self.ports[switch].items()]
+            self.telemetry.switch_connected(self.now, switch, ports)
+        return self
+
+    def set_port(self, port, up):
+        self.ports[port.switch][port.number] = up
+        status = PortStatus(PortInfo(port.number, up, self.speed))
+        self.telemetry.port_changed(self.now, port.switch, status)
+
+    def set_link(self, link, **values):
+        for port in link:
+            vars(self.wires[port]).update(values)
+
+    def freeze(self, switch):
+        self.channels[switch].held = []
+
+    def thaw(self, switch):
+        held, self.channels[switch].held = self.channels[switch].held, None
+        for action, arguments in held:
+            action(*arguments)
+
+    def snapshot(self):
+        return self.telemetry.snapshot(self.now)
+
+    def state(self, link):
+        return self.snapshot().links[link]
+
+    def run(self, seconds, each=None):
+        for _ in range(round(seconds / TICK)):
+            self.step()
+            if each:
+                each()
+        return self
+
+    def time_until(self, condition, limit=60.0):
+        start = self.now
+        while not condition():
+            assert self.now - start < limit, "the condition never came true"
+            self.step()
+        return self.now - start
+
+    def stall(self, seconds):
+        """The controller does nothing for a while, and its timer fires before it reads again."""
+        self.now += seconds
+        self.step()
+
+    def step(self):
+        self.send(self.telemetry.tick(self.now))
+        end = self.now + TICK
+        while self._events and self._events[0][0] <= end:
+            at, _, action, arguments = heapq.heappop(self._events)
+            self.now = max(self.now, at)
+            action(*arguments)
+        self.now = end
+
+    def send(self, outgoing):
+        for switch, message in outgoing:
+            channel = self.channels[switch]
+            channel.last_down = max(channel.last_down, self.now + channel.down + self.noise())
+            self._at(channel.last_down, self._obey, switch, message)
+
+    def inject(self, port, frame):
+        """A frame comes into a switch."""
+        if port.number == CONTROLLER or self.ports[port.switch][port.number]:
+            self._reply(port.switch, self._packet_in, port, frame)
+
+    def _at(self, at, action, *arguments):
+        heapq.heappush(self._events, (at, next(self._order), action, arguments))
+
+    def _reply(self, switch, action, *arguments):
+        channel = self.channels[switch]
+        if channel.held is not None:
+            channel.held.append((self._reply, (switch, action, *arguments)))
+            return
+        channel.last_up = max(channel.last_up, self.now + channel.up + self.noise())
+        self._at(channel.last_up, action, *arguments)
+
+    def _obey(self, switch, message):
+        if self.channels[switch].held is not None:
+            self.channels[switch].held.append((self._obey, (switch, message)))
+        elif isinstance(message, Read):
+            self.reads += 1
+            counters = tuple(self._counters(Port(switch, number)) for number in self.ports[switch])
+            self._reply(switch, self._counters_in, switch, Reading("port_counters", 0, counters))
+        else:
+            for action in message.actions:
+                self._output(Port(switch, action.value), message.frame)
+
+    def _counters(self, port):
+        elapsed = self.now - self._counted_at.get(port, self.now)
+        self._counted_at[port] = self.now
+        if wire := self.wires.get(port):
+            back = self.wires[wire.to]
+            self._bytes[port, "tx"] += wire.rate * elapsed / 8
+            self._bytes[port, "rx"] += back.rate * back.carries * elapsed / 8
+        tx, rx = int(self._bytes[port, "tx"]), int(self._bytes[port, "rx"])
+        return PortCounters(port.number, tx, rx, tx // 1000, rx // 1000, self.now - 0.4321)
+
+    def _output(self, port, frame):
+        self.sent[port] += 1
+        if port in self.taps:
+            self.taps[port](frame)
+        if port.number == CONTROLLER:
+            self.inject(port, frame)
+        elif not self.ports[port.switch][port.number]:
+            return
+        elif wire := self.wires.get(port):
+            if wire.carries and self.random.random() >= wire.loss:
+                delay = wire.delay + self.random.uniform(-wire.jitter, wire.jitter)
+                self._at(self.now + delay, self.inject, wire.to, frame)
+        elif (machine := self.machines.get(port)) and (answer := _answer(machine, frame)):
+            self._at(self.now + 0.0001, self.inject, port, answer)
+
+    def _counters_in(self, switch, reading):
+        self.telemetry.counters_read(self.now, switch, reading)
+
+    def _packet_in(self, port, frame):
+        if frame[12:14] == b"\x08\x06":
+            arp = frames.parse(frame)
+            self.telemetry.learn_host(self.now, Host(arp.sender, arp.sender_mac, port))
+        else:
+            self.outcomes[self.telemetry.frame_received(self.now, port, frame)] += 1
+
+
+def _answer(machine, frame):
+    packet, (address, mac, _) = frames.parse(frame), machine.host
+    machine.received.append(packet)
+    if not machine.answers:
+        return None
+    if isinstance(packet, frames.Arp) and packet.target == address:
+        asker = packet.sender_mac, packet.sender
+        return frames.arp_frame(frames.Arp(mac, packet.eth_src, 2, mac, address, *asker))
+    if not isinstance(packet, frames.Ipv4) or (packet.eth_dst, packet.dst) != (mac, address):
+        return None
+    back = frames.Ipv4(mac, packet.eth_src, address, packet.src, packet.protocol)
+    if packet.protocol == ICMP:
+        return machine.pings and frames.ipv4_frame(back._replace(icmp_type=frames.ECHO_REPLY))
+    if packet.tcp_flags != frames.SYN:
+        return None
+    flags = frames.ACK | (frames.SYN if packet.dst_port in machine.listening else frames.RST)
+    ports = {"src_port": packet.dst_port, "dst_port": packet.src_port}
+    return frames.ipv4_frame(back._replace(tcp_flags=flags, **ports))
+
+
+def pair(config=None, delay=0.005, used=True, **options):
+    """Two switches and the link between them, discovered and measured."""
+    bench = Bench(config, **options)
+    link = bench.cable(1, 2, delay)
+    bench.telemetry.use_links({link} if used else set())
+    return bench.connect().run(2), link
+
+
+def mesh(switches, links, config=None, seed=0):
+    """A random connected network, not yet connected to the controller."""
+    bench = Bench(config, seed)
+    ends = [(switch, bench.random.randrange(1, switch)) for switch in range(2, switches + 1)]
+    ends += [bench.random.sample(range(1, switches + 1), 2) for _ in range(links - len(ends))]
+    return bench, [bench.cable(a, b, bench.random.uniform(0.001, 0.02)) for a, b in ends]

@@ -1,0 +1,198 @@
+"""The series of each link, route, target and switch. All are read afresh from the view at each
+scrape, so that a series goes when its subject does."""
+
+from collections.abc import Iterator
+
+from controller.network import LinkState
+from controller.view import RouteView, SwitchView
+from controller.web.controller_metrics import controller_series
+from controller.web.exposition import Gauge, gauges, quote
+from controller.web.subjects import KnownTarget, Subjects, unprotected_links
+
+CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+
+_LINK: list[Gauge[LinkState]] = [
+    Gauge("link_delay_seconds", "One-way delay.", lambda link: link.delay),
+    Gauge("link_jitter_seconds", "Variation of the delay.", lambda link: link.jitter),
+    Gauge("link_loss_ratio", "Share of packets lost.", lambda link: link.loss),
+    Gauge("link_capacity_bits_per_second", "Capacity.", lambda link: link.capacity),
+    Gauge(
+        "link_available_bits_per_second",
+        "Capacity less the measured rate.",
+        lambda link: link.available,
+    ),
+    Gauge("link_cost", "The operator's cost.", lambda link: link.cost),
+]
+
+
+def _path_value(name: str, criterion: str, help_text: str) -> Gauge[RouteView]:
+    return Gauge(name, help_text, lambda route: route.report.values.get(criterion))
+
+
+_ROUTE: list[Gauge[RouteView]] = [
+    Gauge("route_sla_met", "1 if the route meets its SLA.", lambda r: r.report.state == "met"),
+    Gauge("route_up", "1 if packets reach a target.", lambda r: r.report.state != "down"),
+    _path_value("route_delay_seconds", "delay", "One-way delay of the path."),
+    _path_value("route_jitter_seconds", "jitter", "Jitter of the path."),
+    _path_value("route_loss_ratio", "loss", "Share of packets that the path loses."),
+    _path_value("route_bandwidth_bits_per_second", "bandwidth", "Bandwidth left for the route."),
+    _path_value("route_cost", "cost", "Cost of the path."),
+    _path_value("route_hops", "hops", "Links in the path."),
+    Gauge(
+        "route_margin_ratio",
+        "Least share of any bound that is left; negative past a bound.",
+        lambda route: route.report.margin,
+    ),
+    Gauge("route_front_size", "Paths in the route's front.", lambda r: r.report.front_size),
+    Gauge(
+        "route_front_approximate",
+        "1 if the front may lack some Pareto-optimal paths.",
+        lambda route: route.report.approximate,
+    ),
+    Gauge(
+        "route_unprotected_links",
+        "Links of the path with no detour installed.",
+        lambda route: unprotected_links(route) if route.route else None,
+    ),
+    Gauge("route_request_bits_per_second", "Traffic to the target.", lambda r: r.traffic[0]),
+    Gauge("route_reply_bits_per_second", "Traffic from the target.", lambda r: r.traffic[1]),
+]
+
+_TARGET: list[Gauge[KnownTarget]] = [
+    Gauge("target_healthy", "1 if the target passes its health check.", lambda t: t.state.healthy),
+    Gauge("target_drained", "1 if the target is drained.", lambda t: t.drained),
+    Gauge("target_load", "The load that the target reported.", lambda t: t.state.load),
+    Gauge(
+        "target_capacity_bits_per_second",
+        "The demand that the target can take.",
+        lambda t: t.target.capacity,
+    ),
+    Gauge("target_routes", "Routes that end at the target.", lambda t: t.routes),
+]
+
+_SWITCH: list[Gauge[SwitchView]] = [
+    Gauge("switch_connected", "1 if the switch is connected.", lambda s: s.connected),
+]
+_CONNECTED_SWITCH: list[Gauge[SwitchView]] = [
+    Gauge("switch_flows", "Our flow entries on the switch.", lambda s: s.flows),
+    Gauge("switch_groups", "Our group entries on the switch.", lambda s: s.groups),
+    Gauge("switch_has_failover", "1 if it has fast-failover groups.", lambda s: s.has_failover),
+    Gauge("switch_has_meters", "1 if it has meters.", lambda s: s.has_meters),
+]
+
+
+def scrape(subjects: Subjects) -> Iterator[str]:
+    names = {switch: quote(subjects.names[switch]) for switch in subjects.switches}
+    yield from _link_series(subjects, names)
+    yield from _route_series(subjects)
+    yield from _target_series(subjects)
+    yield from _switch_series(subjects, names)
+    yield from controller_series(subjects)
+
+
+def _link_series(subjects: Subjects, names: dict[int, str]) -> Iterator[str]:
+    pacer, now = subjects.pacer, subjects.view.now
+    states, measured = [], []
+    for (src, dst), state, values in pacer.each(subjects.links):
+        labels = (
+            f'src={names[src.switch]},dst={names[dst.switch]},src_port="{src.number}",'
+            f'dst_port="{dst.number}"'
+        )
+        states.append((labels, state))
+        if values:
+            measured.append((labels, values))
+
+    def age(at: float | None) -> float | None:
+        return None if at is None else max(0.0, now - at)
+
+    ages: list[Gauge[LinkState]] = [
+        Gauge("link_delay_age_seconds", "Age of the delay and jitter.", lambda v: age(v.delay_at)),
+        Gauge("link_loss_age_seconds", "Age of the loss.", lambda v: age(v.loss_at)),
+        Gauge("link_rate_age_seconds", "Age of the measured rate.", lambda v: age(v.rate_at)),
+    ]
+    up: Gauge[str] = Gauge("link_up", "1 if paths may use the link.", lambda state: state == "up")
+    yield from gauges([up], states, pacer)
+    yield from gauges(_LINK + ages, measured, pacer)
+    yield from _family(
+        subjects,
+        "link_down_info",
+        "Why the link is out of use.",
+        ((f"{labels},reason={quote(state)}", 1) for labels, state in states if state != "up"),
+    )
+    yield from _family(
+        subjects,
+        "link_assumed",
+        "1 for a value that is a default, for want of a measurement or a row.",
+        (
+            (f"{labels},criterion={quote(name)}", 1)
+            for labels, values in measured
+            for name in values.assumed
+        ),
+    )
+    yield from _family(
+        subjects,
+        "link_criterion",
+        "The link's value for a criterion of the operator's own.",
+        (
+            (f"{labels},criterion={quote(criterion.name)}", value)
+            for labels, values in measured
+            for criterion, value in zip(subjects.config.criteria, values.own, strict=False)
+        ),
+    )
+
+
+def _route_series(subjects: Subjects) -> Iterator[str]:
+    routes = [
+        (f"service={quote(key.service)},ingress={quote(subjects.names[key.ingress])}", route)
+        for key, route in subjects.all_routes()
+    ]
+    yield from gauges(_ROUTE, routes, subjects.pacer)
+    yield from _family(
+        subjects,
+        "route_target_info",
+        "The target that the route ends at.",
+        ((f"{labels},target={quote(r.route.target)}", 1) for labels, r in routes if r.route),
+    )
+    yield from _family(
+        subjects,
+        "route_criterion",
+        "The path's value for a criterion of the operator's own.",
+        (
+            (f"{labels},criterion={quote(criterion.name)}", route.report.values[criterion.name])
+            for criterion in subjects.config.criteria
+            for labels, route in routes
+            if criterion.name in route.report.values
+        ),
+    )
+    yield from _family(
+        subjects,
+        "service_routes",
+        "The service's routes in each state.",
+        (
+            (f'service={quote(service)},state="{state}"', count)
+            for service in subjects.config.services
+            for state, count in subjects.count_states(service).items()
+        ),
+    )
+
+
+def _target_series(subjects: Subjects) -> Iterator[str]:
+    targets = [
+        (f"service={quote(known.service.name)},target={quote(known.target.address)}", known)
+        for known in subjects.pacer.each(subjects.all_targets)
+    ]
+    return gauges(_TARGET, targets, subjects.pacer)
+
+
+def _switch_series(subjects: Subjects, names: dict[int, str]) -> Iterator[str]:
+    switches = [(f"switch={names[switch]}", state) for switch, state in subjects.switches.items()]
+    yield from gauges(_SWITCH, switches, subjects.pacer)
+    connected = [(labels, state) for labels, state in switches if state.connected]
+    yield from gauges(_CONNECTED_SWITCH, connected, subjects.pacer)
+
+
+def _family(
+    subjects: Subjects, name: str, help_text: str, series: Iterator[tuple[str, float]]
+) -> Iterator[str]:
+    """A gauge whose series have a label of their own beside their subject's."""
+    return gauges([Gauge(name, help_text, float)], series, subjects.pacer)

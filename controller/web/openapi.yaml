@@ -1,0 +1,613 @@
+openapi: 3.1.0
+info:
+  title: pareto-sdn
+  version: "1"
+  license: {name: Apache-2.0, identifier: Apache-2.0}
+  description: >-
+    Reads what the controller has measured and decided. Quantities are in base units: seconds,
+    bit/s, and shares between 0 and 1. An infinite value, such as the bandwidth of a path with no
+    link, is null. Switches go by name; where a switch is asked for, its datapath id also works.
+    Later versions may add members to any answer.
+security: [{}, {token: []}]
+
+paths:
+  /api/v1/status:
+    get:
+      operationId: getStatus
+      summary: Counts, and notices of whatever needs a look
+      responses:
+        "200":
+          description: The status.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Status"}}}
+        default: {$ref: "#/components/responses/Error"}
+
+  /api/v1/topology:
+    get:
+      operationId: getTopology
+      summary: Switches, links (each once) and hosts
+      responses:
+        "200":
+          description: The topology.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [switches, links, hosts]
+                properties:
+                  switches: {type: array, items: {$ref: "#/components/schemas/Switch"}}
+                  links:
+                    type: array
+                    items:
+                      $ref: "#/components/schemas/Ends"
+                      required: [state]
+                      properties: {state: {$ref: "#/components/schemas/LinkState"}}
+                  hosts: {type: array, items: {$ref: "#/components/schemas/Host"}}
+        default: {$ref: "#/components/responses/Error"}
+
+  /api/v1/links:
+    get:
+      operationId: getLinks
+      summary: The measurements of each direction of every link
+      responses:
+        "200":
+          description: The links, and the rows of the link table that match none.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [links, unmatched_rows]
+                properties:
+                  links: {type: array, items: {$ref: "#/components/schemas/Link"}}
+                  unmatched_rows:
+                    type: array
+                    items:
+                      $ref: "#/components/schemas/LinkName"
+                      required: [line]
+                      properties: {line: {type: integer}}
+        default: {$ref: "#/components/responses/Error"}
+
+  /api/v1/services:
+    get:
+      operationId: getServices
+      summary: Services, with their policies and targets
+      responses:
+        "200":
+          description: In the configuration's order.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [services]
+                properties:
+                  services: {type: array, items: {$ref: "#/components/schemas/Service"}}
+        default: {$ref: "#/components/responses/Error"}
+
+  /api/v1/routes:
+    get:
+      operationId: getRoutes
+      summary: The path chosen for each service at each ingress
+      parameters:
+        - {name: service, in: query, schema: {type: string}}
+        - {name: ingress, in: query, schema: {type: string}}
+        - {name: state, in: query, schema: {$ref: "#/components/schemas/RouteState"}}
+        - name: detours
+          in: query
+          description: Whether to list each route's detours.
+          schema: {type: boolean, default: false}
+      responses:
+        "200":
+          description: The routes that pass every filter given.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [routes]
+                properties:
+                  routes: {type: array, items: {$ref: "#/components/schemas/Route"}}
+        default: {$ref: "#/components/responses/Error"}
+
+  /api/v1/front:
+    get:
+      operationId: getFront
+      summary: The Pareto-optimal paths that one route is chosen from
+      parameters: &route
+        - {name: service, in: query, required: true, schema: {type: string}}
+        - {name: ingress, in: query, required: true, schema: {type: string}}
+      responses:
+        "200":
+          description: The front, on the last snapshot.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Front"}}}
+        default: {$ref: "#/components/responses/Error"}
+
+  /api/v1/explain:
+    get:
+      operationId: getExplanation
+      summary: An explanation of why one route goes where it goes
+      parameters: *route
+      responses:
+        "200":
+          description: The route with its detours and last move, its front, and the verdicts.
+          content:
+            application/json:
+              schema:
+                $ref: "#/components/schemas/Explanation"
+                required: [route]
+                properties: {route: {$ref: "#/components/schemas/Route"}}
+        default: {$ref: "#/components/responses/Error"}
+
+  /api/v1/events:
+    get:
+      operationId: getEvents
+      summary: Recent moves and other events
+      parameters:
+        - {name: service, in: query, schema: {type: string}}
+        - {name: ingress, in: query, schema: {type: string}}
+        - {name: kind, in: query, schema: {$ref: "#/components/schemas/EventKind"}}
+        - name: after
+          in: query
+          description: Only events with a higher number. Pass the last answer's `latest`.
+          schema: {type: integer, minimum: 0}
+        - name: limit
+          in: query
+          description: Only this many of the newest.
+          schema: {type: integer, minimum: 0}
+      responses:
+        "200":
+          description: Oldest first. Numbers start again at 1 when the controller does.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [latest, events]
+                properties:
+                  latest: {type: integer, description: The newest event's number; 0 with none.}
+                  events: {type: array, items: {$ref: "#/components/schemas/Event"}}
+        default: {$ref: "#/components/responses/Error"}
+
+  /api/v1/what-if:
+    post:
+      operationId: whatIf
+      summary: What a policy would pick for any source and targets; changes nothing
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [source, targets]
+              additionalProperties: false
+              properties:
+                source: {type: [string, integer], description: A switch.}
+                targets:
+                  type: array
+                  minItems: 1
+                  maxItems: 64
+                  items: {type: [string, integer], description: A host's address or a switch.}
+                policy:
+                  type: [string, object]
+                  description: >-
+                    A policy's name, or a policy written as in the configuration file. The default
+                    is the lowest delay.
+                demand:
+                  type: [number, string]
+                  description: What the path must have room for, in bit/s or as in 20Mbps.
+            example:
+              source: ams
+              targets: [fra, 10.0.0.3]
+              policy: {max: {delay: 40ms}, prefer: [cost, delay]}
+      responses:
+        "200":
+          description: The front and the verdicts, on the last snapshot.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Explanation"}}}
+        default: {$ref: "#/components/responses/Error"}
+
+  /api/v1/targets/{address}/load:
+    put:
+      operationId: reportLoad
+      summary: Report a target's load, which policies can bound and prefer
+      parameters:
+        - {name: address, in: path, required: true, schema: {type: string}, example: 10.0.0.2}
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [load]
+              additionalProperties: false
+              properties: {load: {type: number, minimum: 0}}
+            example: {load: 0.4}
+      responses:
+        "200":
+          description: The report was taken.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [address, load]
+                properties: {address: {type: string}, load: {type: number}}
+        default: {$ref: "#/components/responses/Error"}
+
+  /api/v1/reload:
+    post:
+      operationId: reload
+      summary: Read the configuration and the link table again
+      requestBody:
+        required: true
+        description: Not read, but the content type must be JSON.
+        content: {application/json: {schema: {type: object}, example: {}}}
+      responses:
+        "200":
+          description: The new configuration is in force.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [warnings]
+                properties: {warnings: {type: array, items: {type: string}}}
+        "422":
+          description: It has errors, listed one a line. The old configuration stays in force.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+        default: {$ref: "#/components/responses/Error"}
+
+  /api/v1/openapi.json:
+    get:
+      operationId: getDescription
+      summary: This description
+      responses:
+        "200":
+          description: An OpenAPI document.
+          content: {application/json: {schema: {type: object, additionalProperties: true}}}
+        default: {$ref: "#/components/responses/Error"}
+
+  /metrics:
+    get:
+      operationId: getMetrics
+      summary: Series for Prometheus
+      responses:
+        "200":
+          description: Prometheus's text format.
+          content: {text/plain: {schema: {type: string}}}
+        default: {$ref: "#/components/responses/Error"}
+
+  /healthz:
+    get:
+      operationId: getHealth
+      summary: Whether every background task runs; 503 if not
+      security: []
+      responses:
+        "200":
+          description: Healthy.
+          content:
+            application/json:
+              schema: {type: object, required: [healthy], properties: {healthy: {const: true}}}
+        default: {$ref: "#/components/responses/Error"}
+
+  /readyz:
+    get:
+      operationId: getReadiness
+      summary: Whether discovery has settled and the first round is done; 503 if not
+      security: []
+      responses:
+        "200":
+          description: Ready.
+          content:
+            application/json:
+              schema: {type: object, required: [ready], properties: {ready: {const: true}}}
+        default: {$ref: "#/components/responses/Error"}
+
+components:
+  securitySchemes:
+    token: {type: http, scheme: bearer, description: Needed if the configuration sets a token.}
+
+  responses:
+    Error:
+      description: >-
+        400 a bad request; 401 a missing or wrong token; 403 another site or host name; 404 an
+        unknown path or name; 405 another method; 413 a body over 16,384 bytes; 415 a body that is
+        not declared as JSON; 503 busy or not ready, so try again.
+      content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+
+  schemas:
+    Error:
+      type: object
+      required: [error, status]
+      properties:
+        error: {type: string, description: For people.}
+        status: {type: integer, description: The HTTP status.}
+
+    Status:
+      type: object
+      required:
+        [version, framework, engine, ready, healthy, switches, links, hosts, routes, notices]
+      properties:
+        version: {type: string}
+        framework: {type: string, examples: [ryu 4.34]}
+        engine: {type: string, description: Of the last round; empty before the first.}
+        ready: {type: boolean}
+        healthy: {type: boolean}
+        switches:
+          type: object
+          required: [known, connected]
+          properties: {known: {type: integer}, connected: {type: integer}}
+        links:
+          type: object
+          description: A link's two directions count as one.
+          required: [known, up]
+          properties: {known: {type: integer}, up: {type: integer}}
+        hosts: {type: integer}
+        routes: {$ref: "#/components/schemas/RouteCounts"}
+        notices: {type: array, items: {$ref: "#/components/schemas/Notice"}}
+
+    Notice:
+      type: object
+      required: [kind, severity, title, count, examples]
+      properties:
+        kind:
+          enum:
+            - fault
+            - config_error
+            - switch_disconnected
+            - link_down
+            - target_unhealthy
+            - config_warning
+            - unmatched_row
+            - link_without_row
+            - assumed_value
+            - unprotected_route
+            - approximate_front
+        severity: {enum: [error, warning, info]}
+        title: {type: string}
+        count: {type: integer}
+        examples: {type: array, maxItems: 20, items: {type: string}}
+
+    Switch:
+      type: object
+      required:
+        - name
+        - datapath_id
+        - connected
+        - flows
+        - groups
+        - has_failover
+        - has_meters
+        - drained
+        - latitude
+        - longitude
+      properties:
+        name: {type: string, description: The datapath id in decimal if it was given no name.}
+        datapath_id: {type: string, pattern: "^0x[0-9a-f]{16}$"}
+        connected: {type: boolean}
+        flows: {type: integer}
+        groups: {type: integer}
+        has_failover: {type: boolean}
+        has_meters: {type: boolean}
+        drained: {type: boolean}
+        latitude: {type: [number, "null"]}
+        longitude: {type: [number, "null"]}
+
+    Host:
+      type: object
+      required: [address, mac, switch, port]
+      properties:
+        address: {type: string}
+        mac: {type: string}
+        switch: {type: string}
+        port: {type: integer}
+
+    Ends:
+      type: object
+      description: One direction of a link.
+      required: [src, src_port, dst, dst_port]
+      properties:
+        src: {type: string}
+        src_port: {type: integer}
+        dst: {type: string}
+        dst_port: {type: integer}
+
+    LinkName:
+      type: object
+      description: A link as the operator names it. With no ports, every link between the two.
+      required: [a, b, a_port, b_port]
+      properties:
+        a: {type: string}
+        b: {type: string}
+        a_port: {type: [integer, "null"]}
+        b_port: {type: [integer, "null"]}
+
+    LinkState:
+      description: Only a link that is up takes new paths. Unverified means a switch is away.
+      enum: [up, unverified, port down, silent, damped]
+
+    Link:
+      $ref: "#/components/schemas/Ends"
+      description: The values are null while the link is down.
+      required:
+        [state, drained, has_row, delay, jitter, loss, capacity, available, cost, own, assumed, age]
+      properties:
+        state: {$ref: "#/components/schemas/LinkState"}
+        drained: {type: boolean}
+        has_row: {type: boolean, description: Whether the link table names it.}
+        delay: {type: [number, "null"]}
+        jitter: {type: [number, "null"]}
+        loss: {type: [number, "null"]}
+        capacity: {type: [number, "null"]}
+        available: {type: [number, "null"]}
+        cost: {type: [number, "null"]}
+        own: {$ref: "#/components/schemas/Values", description: The operator's own criteria.}
+        assumed:
+          type: array
+          description: The values that are a default, for want of a measurement or a row.
+          items: {type: string}
+        age:
+          type: object
+          description: Seconds since each measurement; null for never.
+          required: [delay, loss, rate]
+          properties:
+            delay: {type: [number, "null"]}
+            loss: {type: [number, "null"]}
+            rate: {type: [number, "null"]}
+
+    Values:
+      type: object
+      description: By criterion. Null stands for infinity.
+      additionalProperties: {type: [number, "null"]}
+
+    Policy:
+      type: object
+      required: [name, max, min, prefer, otherwise, avoid, margin, hold]
+      properties:
+        name: {type: string}
+        max: {$ref: "#/components/schemas/Values"}
+        min: {$ref: "#/components/schemas/Values"}
+        prefer:
+          oneOf:
+            - {type: array, items: {type: string}, description: Criteria in order.}
+            - {type: object, additionalProperties: {type: number}, description: Weights.}
+            - {const: balanced}
+        otherwise: {enum: [closest, drop]}
+        avoid:
+          type: object
+          required: [switches, links]
+          properties:
+            switches: {type: array, items: {type: string}}
+            links: {type: array, items: {$ref: "#/components/schemas/LinkName"}}
+        margin: {type: number}
+        hold: {type: number}
+
+    Service:
+      type: object
+      required: [name, address, protocol, port, priority, policy, state, routes, targets]
+      properties:
+        name: {type: string}
+        address: {type: string}
+        protocol: {enum: [tcp, udp, null]}
+        port: {type: [integer, "null"]}
+        priority: {type: integer}
+        policy: {$ref: "#/components/schemas/Policy"}
+        state:
+          description: That of its worst route; idle if it has none.
+          enum: [met, degraded, down, idle]
+        routes: {$ref: "#/components/schemas/RouteCounts"}
+        targets: {type: array, items: {$ref: "#/components/schemas/Target"}}
+
+    Target:
+      type: object
+      required: [address, switch, port, healthy, drained, load, capacity, routes]
+      properties:
+        address: {type: string}
+        switch: {type: [string, "null"], description: Null until the target has been found.}
+        port: {type: [integer, "null"]}
+        healthy: {type: boolean}
+        drained: {type: boolean}
+        load: {type: [number, "null"], description: Null with no fresh report.}
+        capacity: {type: [number, "null"]}
+        routes: {type: integer, description: How many of the service's routes end here.}
+
+    RouteState: {enum: [met, degraded, down]}
+
+    RouteCounts:
+      type: object
+      required: [met, degraded, down]
+      properties: {met: {type: integer}, degraded: {type: integer}, down: {type: integer}}
+
+    Path:
+      type: object
+      required: [nodes, links]
+      properties:
+        nodes: {type: array, items: {type: string}}
+        links: {type: array, items: {$ref: "#/components/schemas/Ends"}}
+
+    Route:
+      $ref: "#/components/schemas/Path"
+      description: What the switches have confirmed. It has no nodes while traffic is dropped.
+      required:
+        - service
+        - ingress
+        - state
+        - cause
+        - target
+        - values
+        - margin
+        - front_size
+        - approximate
+        - protected_links
+        - unprotected_links
+        - traffic
+        - last_move
+      properties:
+        service: {type: string}
+        ingress: {type: string}
+        state: {$ref: "#/components/schemas/RouteState"}
+        cause: {type: string, description: Why it is degraded or down.}
+        target: {type: [string, "null"]}
+        values: {$ref: "#/components/schemas/Values"}
+        margin:
+          type: [number, "null"]
+          description: The least share of any bound that is left; negative past a bound.
+        front_size: {type: integer}
+        approximate: {type: boolean}
+        protected_links: {type: integer, description: With a detour installed both ways.}
+        unprotected_links: {type: integer}
+        traffic:
+          type: object
+          required: [to_target, from_target]
+          properties: {to_target: {type: number}, from_target: {type: number}}
+        last_move: {oneOf: [{$ref: "#/components/schemas/Event"}, {type: "null"}]}
+        detours:
+          type: array
+          description: For each link, a way from its near end to the target without it, or null.
+          items: &detour {oneOf: [{$ref: "#/components/schemas/Path"}, {type: "null"}]}
+        reply_detours:
+          type: array
+          description: The same for replies, from each link's far end to the ingress.
+          items: *detour
+
+    Front:
+      type: object
+      required: [criteria, approximate, paths]
+      properties:
+        criteria: {type: array, items: {type: string}, description: Those that were searched.}
+        approximate: {type: boolean, description: Some Pareto-optimal paths may be missing.}
+        paths:
+          type: array
+          description: >-
+            Best first, with those that break a bound last. A route's path is listed even if it
+            has dropped off the front.
+          items:
+            $ref: "#/components/schemas/Path"
+            required: [target, values, breaks, verdict]
+            properties:
+              target: {type: string}
+              values: {$ref: "#/components/schemas/Values"}
+              breaks:
+                type: array
+                description: The criteria whose bounds it breaks.
+                items: {type: string}
+              verdict: {type: string, description: "Why it won, lost or was ruled out."}
+
+    Explanation:
+      $ref: "#/components/schemas/Front"
+      required: [policy, summary, winner, current]
+      properties:
+        policy: {$ref: "#/components/schemas/Policy"}
+        summary: {type: string}
+        winner: {type: [integer, "null"], description: The index of the path that the policy picks.}
+        current: {type: [integer, "null"], description: The index of the path in use.}
+
+    EventKind: {enum: [move, state, switch, link, target, config, task]}
+
+    Event:
+      type: object
+      required: [number, time, age, kind, reason, service, ingress, detail]
+      properties:
+        number: {type: integer}
+        time: {type: string, format: date-time}
+        age: {type: number}
+        kind: {$ref: "#/components/schemas/EventKind"}
+        reason:
+          description: Why a route moved; null for other kinds.
+          enum: [placed, failure, sla, better, target, drain, config, refused, null]
+        service: {type: [string, "null"]}
+        ingress: {type: [string, "null"]}
+        detail: {type: string}

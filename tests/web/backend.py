@@ -1,0 +1,229 @@
+"""A controller's view, written out by hand, with every awkward thing in it once.
+
+ams --- fra --- TAGGED        Clients are at ams and AWKWARD.
+ |  \\    |        ||          Targets are at TAGGED (10.0.0.2) and ams (10.0.0.3).
+ 6   AWKWARD -----++          Switch 6 has no name, and its link is down.
+"""
+
+import math
+from dataclasses import replace
+
+from controller.config.model import (
+    Config,
+    LinkName,
+    LinkRow,
+    OwnCriterion,
+    Policy,
+    Service,
+    Target,
+)
+from controller.network import Host, Link, LinkState, Port, Snapshot, TargetState
+from controller.policy.model import Candidate, Explanation, Report, Route, RouteKey
+from controller.view import Event, Histogram, RouteView, SwitchView, View
+
+TAGGED = "<img src=x onerror=alert(1)>"
+AWKWARD = 'San Jose, CA/1 "a\\b" [bold]&#?%41 é'
+ODD_SERVICE = "a/b <i>[red]game</i>"
+NOW = 1000.0
+
+
+def link(a, a_port, b, b_port):
+    return Link(Port(a, a_port), Port(b, b_port))
+
+
+AMS_FRA, FRA_TAGGED = link(1, 2, 2, 1), link(2, 2, 3, 2)
+AMS_AWKWARD, FRA_AWKWARD = link(1, 3, 4, 2), link(2, 3, 4, 3)
+AWKWARD_TAGGED, PARALLEL = link(4, 4, 3, 3), link(4, 5, 3, 4)
+CUT = link(1, 4, 6, 1)
+
+VR = Policy("vr", max={"delay": 0.02}, min={"bandwidth": 2e7}, prefer=("cost", "delay"))
+GAME = Policy("game", max={"delay": 0.003}, prefer={"delay": 2.0, "cost": 1.0})
+RENDER_AT_AMS, RENDER_AT_AWKWARD = RouteKey("render", 1), RouteKey("render", 4)
+GAME_AT_AMS, GAME_AT_AWKWARD = RouteKey(ODD_SERVICE, 1), RouteKey(ODD_SERVICE, 4)
+
+
+def values(delay, cost, hops, bandwidth=6e7):
+    return {
+        "delay": delay,
+        "jitter": 0.0001 * hops,
+        "loss": 0.0,
+        "bandwidth": bandwidth,
+        "cost": cost,
+        "hops": hops,
+        "load": 0.4,
+        "risk": 2.0 * hops,
+    }
+
+
+def both_ways(states):
+    return states | {link.reverse: state for link, state in states.items()}
+
+
+def measured(delay, **changes):
+    state = LinkState(delay, 0.0001, 0.0, 1e8, 6e7, 1.0, (2.0,), NOW - 0.5, NOW - 1, NOW - 2)
+    return state._replace(**changes)
+
+
+def make_config():
+    tabled = (AMS_FRA, FRA_TAGGED, AMS_AWKWARD, AWKWARD_TAGGED)
+    rows = [LinkRow(LinkName(each.src.switch, each.dst.switch), {"cost": 1}, 2) for each in tabled]
+    targets = (Target("10.0.0.2", capacity=1e9), Target("10.0.0.3"), Target("10.0.0.9"))
+    return Config(
+        switches={"ams": 1, "fra": 2, TAGGED: 3, AWKWARD: 4},
+        criteria=(OwnCriterion("risk", "additive", 0.0),),
+        link_rows=(*rows, LinkRow(LinkName(1, 3), {"cost": 1}, 7)),
+        policies={"vr": VR, "game": GAME},
+        services={
+            "render": Service("render", "10.100.0.1", targets[:1], VR),
+            ODD_SERVICE: Service(ODD_SERVICE, "10.100.0.2", targets[1:], GAME, "udp", 27015),
+        },
+    )
+
+
+def make_snapshot():
+    links = {
+        AMS_FRA: measured(0.005),
+        FRA_TAGGED: measured(0.007),
+        AMS_AWKWARD: measured(0.004, available=1e7),
+        FRA_AWKWARD: measured(0.009, assumed=frozenset({"cost", "capacity"}), loss_at=None),
+        AWKWARD_TAGGED: measured(0.03),
+        PARALLEL: measured(0.031),
+    }
+    hosts = [
+        Host("10.0.0.2", "02:00:00:00:00:02", Port(3, 1)),
+        Host("10.0.0.3", "02:00:00:00:00:03", Port(1, 1)),
+    ]
+    return Snapshot(
+        taken_at=NOW,
+        switches=frozenset({1, 2, 3, 4}),
+        links=both_ways(links),
+        down=both_ways({CUT: "port down"}),
+        hosts={host.address: host for host in hosts},
+        targets={
+            ("render", "10.0.0.2"): TargetState(Port(3, 1), True, 0.4),
+            (ODD_SERVICE, "10.0.0.3"): TargetState(Port(1, 1), True),
+            (ODD_SERVICE, "10.0.0.9"): TargetState(None, False),
+        },
+    )
+
+
+def make_view():
+    config = make_config()
+    events = (
+        Event(1, NOW - 300, "switch", f"{TAGGED} connected"),
+        Event(2, NOW - 200, "move", "placed on the best path", RENDER_AT_AMS, "placed"),
+        Event(3, NOW - 90, "move", f"the link to {TAGGED} failed", RENDER_AT_AMS, "failure"),
+        Event(4, NOW - 5, "state", "degraded", GAME_AT_AWKWARD),
+    )
+    protected = Route(
+        "10.0.0.2",
+        (AMS_FRA, FRA_TAGGED),
+        detours=((AMS_AWKWARD, AWKWARD_TAGGED), None),
+        reply_detours=((FRA_AWKWARD, AMS_AWKWARD.reverse), None),
+    )
+    routes = {
+        RENDER_AT_AMS: RouteView(
+            protected, Report("met", "", values(0.012, 2, 2), 0.4, 3), 1, (4e6, 9e6), events[2]
+        ),
+        RENDER_AT_AWKWARD: RouteView(None, Report("down", "no path meets the SLA", {})),
+        GAME_AT_AMS: RouteView(
+            Route("10.0.0.3", ()), Report("met", "", values(0.0, 0, 0, math.inf), 1.0, 1)
+        ),
+        GAME_AT_AWKWARD: RouteView(
+            Route("10.0.0.3", (AMS_AWKWARD.reverse,)),
+            Report("degraded", "delay 4 ms is over 3 ms", values(0.004, 1, 1), -1 / 3, 1, True),
+            protected_links=1,
+        ),
+    }
+    timing = Histogram((0.001, 0.01, 0.1), (5, 3, 1, 1), 0.75)
+    return View(
+        now=NOW,
+        config=config,
+        snapshot=make_snapshot(),
+        routes=routes,
+        switches={switch: SwitchView(True, 12, 2, True, True) for switch in (1, 2, 3, 4)},
+        events=events,
+        moves={("render", "placed"): 1, ("render", "failure"): 1},
+        openflow_errors={"flow_mod_failed": 2},
+        packet_ins={"probe": 900, "malformed": 1},
+        rules_sent=60,
+        probes_sent=1000,
+        timings=dict.fromkeys(("compute", "round", "install", "repair", "loop_lag"), timing),
+        engine="bmt",
+        unmatched_rows=config.link_rows[-1:],
+        links_without_row=(FRA_AWKWARD,),
+        config_loaded_at=NOW - 400,
+        task_restarts={"planner": 1},
+        ready=True,
+        framework="ryu 4.34",
+    )
+
+
+RENDER_FRONT = (
+    Candidate("10.0.0.2", (AMS_FRA, FRA_TAGGED), values(0.012, 2, 2), (), "has the lowest cost"),
+    Candidate(
+        "10.0.0.2",
+        (AMS_AWKWARD, FRA_AWKWARD.reverse, FRA_TAGGED),
+        values(0.018, 3, 3, 8e7),
+        (),
+        "loses on cost",
+    ),
+    Candidate(
+        "10.0.0.2",
+        (AMS_AWKWARD, AWKWARD_TAGGED),
+        values(0.034, 1.5, 2, 1e7),
+        ("delay", "bandwidth"),
+        "delay 34 ms is over 20 ms",
+    ),
+)
+
+
+class FakeBackend:
+    """Answers from a view that the test may change, and records what it was asked to do."""
+
+    def __init__(self, view=None):
+        self.current = view or make_view()
+        self.calls = []
+        self.pauses = 0
+        #: Raised by every call but `view`, when set.
+        self.failure = None
+
+    def change(self, **changes):
+        self.current = replace(self.current, **changes)
+
+    def configure(self, **changes):
+        self.change(config=replace(self.current.config, **changes))
+
+    def view(self):
+        return self.current
+
+    def explain(self, key):
+        self._record("explain", key)
+        policy = self.current.config.services[key.service].policy
+        criteria = ("delay", "bandwidth", "cost")
+        if key == RENDER_AT_AMS:
+            return Explanation(policy, criteria, RENDER_FRONT, 0, 0, "It is the cheapest.")
+        route, report = self.current.routes[key][:2]
+        if route is None:
+            return Explanation(policy, criteria, (), None, None, "No target can be reached.")
+        breaks = () if report.state == "met" else ("delay",)
+        only = Candidate(route.target, route.path, report.values, breaks, "the only path")
+        return Explanation(policy, criteria, (only,), 0, 0, "There is one.", report.approximate)
+
+    def what_if(self, query):
+        self._record("what_if", query)
+        return Explanation(query.policy, ("delay", "cost"), RENDER_FRONT, 0, None, "The cheapest.")
+
+    def report_load(self, address, load):
+        self._record("report_load", address, load)
+
+    def reload(self):
+        self._record("reload")
+
+    def pause(self):
+        self.pauses += 1
+
+    def _record(self, *call):
+        if self.failure:
+            raise self.failure
+        self.calls.append(call)

@@ -1,0 +1,39 @@
+import threading
+
+import pytest
+from werkzeug.serving import WSGIRequestHandler, make_server
+
+from controller.web import make_app
+from tests.web.backend import FakeBackend
+from tests.web.described import DescribedClient
+
+
+class QuietHandler(WSGIRequestHandler):
+    def log(self, *_):
+        pass
+
+
+@pytest.fixture
+def backend():
+    return FakeBackend()
+
+
+@pytest.fixture
+def client(backend):
+    """Checks every answer against the OpenAPI description."""
+    return DescribedClient(make_app(backend))
+
+
+@pytest.fixture
+def server(backend):
+    server = make_server("127.0.0.1", 0, make_app(backend), True, request_handler=QuietHandler)
+    thread = threading.Thread(target=server.serve_forever, args=(0.005,))
+    thread.start()
+    yield server
+    server.shutdown()
+    thread.join()
+
+
+@pytest.fixture
+def url(server):
+    return f"http://127.0.0.1:{server.port}"

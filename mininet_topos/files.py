@@ -1,6 +1,5 @@
 """The controller's configuration and link table for a lab. Delays are left for it to measure."""
 
-import csv
 import io
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,6 +7,7 @@ from typing import Any
 
 import yaml
 
+from controller.config.tables import write_csv
 from mininet_topos.blueprint import Blueprint
 
 CONFIG_NAME = "net.yaml"
@@ -34,10 +34,11 @@ def write_config(folder: Path, blueprint: Blueprint, settings: Mapping[str, Any]
 
 def write_link_table(folder: Path, blueprint: Blueprint) -> Path:
     text = io.StringIO()
-    table = csv.writer(text, lineterminator="\n")
-    table.writerow(["a", "b", "a_port", "b_port", "cost", "capacity"])
-    for link in blueprint.links:
-        table.writerow([link.a, link.b, link.a_port, link.b_port, link.cost, f"{link.mbps}Mbps"])
+    rows = (
+        (link.a, link.b, link.a_port, link.b_port, link.cost, f"{link.mbps:.12g}Mbps")
+        for link in blueprint.links
+    )
+    write_csv(text, ("a", "b", "a_port", "b_port", "cost", "capacity"), rows)
     return _replace(folder / LINK_TABLE_NAME, text.getvalue())
 
 

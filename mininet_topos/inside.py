@@ -102,12 +102,13 @@ class Inside:
     def set_host_up(self, name: str, up: bool) -> None:
         self._net[name].intf().link.intf2.ifconfig("up" if up else "down")
 
-    def prompt(self) -> None:
+    def prompt(self, config: Path, table_folder: Path | None) -> None:
         from mininet_topos.prompt import Prompt  # slow to import, and seldom needed
 
         signal.signal(signal.SIGINT, signal.default_int_handler)
         setLogLevel("output")
-        Prompt(self._net)
+        Prompt(self._net, config=config, table_folder=table_folder)
+        sys.stdout.flush()
 
     def _switch(self, name: str) -> Any:
         return self._net[self._blueprint.switches[name].bridge]

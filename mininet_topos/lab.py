@@ -8,17 +8,22 @@ import contextlib
 import itertools
 import os
 import re
+import signal
 import socket
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 import networkx as nx
 
+from controller.config import load_config
 from controller.config.model import Http
 from controller.errors import InputError
-from mininet_topos import files
+from controller.topologies import load_topology
+from mininet_topos import files, iperf
 from mininet_topos.blueprint import Host, Link, Placement, Switch, check_link, draw_up
+from mininet_topos.buffers import enlarge_buffers
 from mininet_topos.forward import Forwarder
 from mininet_topos.machine import LabError
 from mininet_topos.manager import OPENFLOW_PORT, Manager
@@ -62,8 +67,9 @@ class Lab:
     ) -> None:
         self._own_file = Path(config).resolve() if isinstance(config, str | os.PathLike) else None
         self._settings = dict(config) if isinstance(config, Mapping) else {}
-        dpids = _load_config(self._own_file).switches if self._own_file else None
-        self._blueprint = draw_up(_graph(topology, seed), hosts, dpids)
+        dpids = load_config(self._own_file).switches if self._own_file else None
+        graph = topology if isinstance(topology, nx.Graph) else load_topology(topology, seed).graph
+        self._blueprint = draw_up(graph, hosts, dpids)
         self._with_controller = controller
         self._manager_flags = manager_flags
         self._wait = wait and controller
@@ -92,7 +98,7 @@ class Lab:
         self.folder = self._kept_folder or self.sandbox.folder
         self.folder.mkdir(parents=True, exist_ok=True)
         self.config_file = self._own_file or self._write_files()
-        http = _load_config(self.config_file).http if self._with_controller else Http()
+        http = load_config(self.config_file).http if self._with_controller else Http()
         log = self.folder / "controller.log"
         self.controller = Manager(self.sandbox, self.config_file, http, log, self._manager_flags)
         if self._with_controller:
@@ -133,7 +139,7 @@ class Lab:
 
     def measured_links(self) -> int:
         """How many link directions the controller has found and measured."""
-        return len(self.controller.metrics().samples("pareto_sdn_link_delay_seconds"))
+        return self.controller.metrics().count("pareto_sdn_link_delay_age_seconds")
 
     def wait_ready(self, timeout: float = 120) -> None:
         """Wait until the controller is ready and has measured every link."""
@@ -165,6 +171,21 @@ class Lab:
         forwarder = Forwarder(port, self.controller.connect)
         self._closing.callback(forwarder.close)
         return forwarder.url
+
+    def prompt(self) -> None:
+        """Run Mininet's prompt until the user leaves it. The lab must have `terminal` set."""
+        group = self.sandbox.pid_of(None)
+        # The lab is in a session of its own, so the terminal's signals reach only this process.
+        handlers = {
+            signal.SIGINT: signal.signal(signal.SIGINT, lambda number, _: os.killpg(group, number)),
+            signal.SIGTSTP: signal.signal(signal.SIGTSTP, signal.SIG_IGN),
+        }
+        try:
+            table_folder = None if self._own_file else self.folder
+            self.sandbox.call("prompt", self.config_file, table_folder)
+        finally:
+            for number, handler in handlers.items():
+                signal.signal(number, handler)
 
     def _write_files(self) -> Path:
         files.write_link_table(self.folder, self._blueprint)
@@ -335,31 +356,26 @@ class Lab:
 
         For a service's address, name the hosts that may get the traffic in `servers`.
         """
-        port = str(next(self._load_ports))
+        port = next(self._load_ports)
         for name in servers or [self._blueprint.host(destination).name]:
-            server = self.start(
-                name, ["iperf3", "--server", "--one-off", "--forceflush", "-p", port]
-            )
-            wait_for(lambda: "listening" in server.output, what="iperf3", interval=0.01)  # noqa: B023
-        pace = ["--udp", "--bitrate", f"{mbps}M", "--length", "1400"] if mbps else []
-        client = ["iperf3", "--client", self.address(destination), "-p", port, "--json"]
-        return self.start(host, [*client, "--time", str(seconds), *pace])
+            self._start_load_server(name, port, seconds)
+        address = self.address(destination)
+        return self.start(host, iperf.client_command(address, port, seconds, mbps, udp=bool(mbps)))
+
+    def bytes_sent(self) -> Counter[tuple[str, int]]:
+        """By switch and port, from the kernel's counters. Subtract two readings to see a path."""
+        sent: Counter[tuple[str, int]] = Counter()
+        for name, bridge, *_ in self.switches.values():
+            table = Path(f"/proc/{self.sandbox.pid_of(bridge)}/net/dev").read_text()
+            for port, counters in re.findall(rf"\b{bridge}-eth(\d+):(.*)", table):
+                sent[name, int(port)] = int(counters.split()[8])
+        return sent
+
+    def _start_load_server(self, host: str, port: int, seconds: float) -> None:
+        server = self.start(host, iperf.server_command(port, seconds))
+        wait_for(lambda: "listening" in server.output, what="iperf3 to listen", interval=0.01)
 
     def _udp(self, host: str) -> "socket.socket":
         udp = self.socket(host, kind=socket.SOCK_DGRAM)
-        udp.setsockopt(socket.SOL_SOCKET, 33, 4 << 20)
+        enlarge_buffers(udp)
         return udp
-
-
-def _graph(topology: "str | os.PathLike[str] | nx.Graph", seed: int) -> nx.Graph:
-    if isinstance(topology, nx.Graph):
-        return topology
-    from controller.topologies import load_topology
-
-    return load_topology(os.fspath(topology), seed=seed).graph
-
-
-def _load_config(path: Path) -> Any:
-    from controller.config import load_config
-
-    return load_config(path)

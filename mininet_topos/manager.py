@@ -56,6 +56,9 @@ class Metrics:
             raise LookupError(f"{len(samples)} samples of {name} match {labels}")
         return samples[0].value if samples else None
 
+    def count(self, name: str) -> int:
+        return sum(line.startswith((f"{name}{{", f"{name} ")) for line in self._lines)
+
     def total(self, name: str, /, **labels: str) -> float:
         return sum(sample.value for sample in self.samples(name, **labels))
 
@@ -105,6 +108,10 @@ class Manager:
         if self._process is None:
             raise LabError("the controller has not been started")
         return self._process
+
+    @property
+    def program(self) -> str:
+        return Path(_manager_command()).name
 
     @property
     def running(self) -> bool:

@@ -20,18 +20,18 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from mininet_topos.buffers import enlarge_buffers
 from mininet_topos.carrier import CarrierWatch
 from mininet_topos.shape import Shape
 
 # From Linux's headers; the socket module lacks them.
 _ETH_P_ALL = 3
-_SO_SNDBUFFORCE, _SO_RCVBUFFORCE, _SO_TIMESTAMPNS = 32, 33, 35
+_SO_TIMESTAMPNS = 35
 _SOL_PACKET, _PACKET_AUXDATA, _PACKET_IGNORE_OUTGOING = 263, 8, 23
 _TP_STATUS_VLAN_VALID = 0x10
 
 _TIMESPEC = struct.Struct("ll")
 _AUXDATA = struct.Struct("I12xHH")
-_BUFFER_BYTES = 8 << 20
 #: Frames read in one go, before those that are due get their turn.
 _BATCH = 16
 
@@ -68,9 +68,7 @@ class Relay:
         self._socket.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
         self._socket.setsockopt(_SOL_PACKET, _PACKET_AUXDATA, 1)
         self._socket.setsockopt(_SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
-        for option in (_SO_RCVBUFFORCE, _SO_SNDBUFFORCE):
-            with contextlib.suppress(PermissionError):
-                self._socket.setsockopt(socket.SOL_SOCKET, option, _BUFFER_BYTES)
+        enlarge_buffers(self._socket)
 
     def carry(self, entrance: str, exit: str, shape: Shape) -> None:
         if entrance in self._directions:

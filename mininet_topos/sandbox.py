@@ -98,6 +98,14 @@ class Sandbox:
             os.close(handle)
         return self._pids[node]
 
+    def memory(self) -> int:
+        """Bytes that the processes inside use, with shared pages counted once."""
+        total = 0
+        for path in Path(f"/proc/{self.pid_of(None)}/root/proc").glob("[0-9]*/smaps_rollup"):
+            with contextlib.suppress(OSError, IndexError):  # the process has just ended
+                total += 1024 * int(path.read_text().partition("\nPss:")[2].split()[0])
+        return total
+
     def socket(
         self, node: str | None, family: int = socket.AF_INET, kind: int = socket.SOCK_STREAM
     ) -> socket.socket:

@@ -1,0 +1,84 @@
+"""The `pareto-lab` command."""
+
+import argparse
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from controller import __version__
+from controller.errors import InputError
+from mininet_topos.machine import LabError
+
+_TOPOLOGY = "a file, a Rocketfuel name such as as3967, or a topohub name such as sndlib/germany50"
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(argv)
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        from mininet_topos import commands  # after parsing, so that --help is quick
+
+        getattr(commands, arguments.command)(arguments)
+    except InputError as error:
+        print(error, file=sys.stderr)
+        return 2
+    except (LabError, TimeoutError) as error:
+        print(error, file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="pareto-lab", description="Run the controller on a real Mininet network."
+    )
+    parser.add_argument("--version", action="version", version=f"pareto-lab {__version__}")
+    commands = parser.add_subparsers(metavar="COMMAND", dest="command", required=True)
+
+    def add(name: str, summary: str, optional: bool = False) -> argparse.ArgumentParser:
+        command = commands.add_parser(name, help=summary, description=summary)
+        command.add_argument(
+            "topology", metavar="TOPOLOGY", nargs="?" if optional else None, help=_TOPOLOGY
+        )
+        command.add_argument(
+            "--seed", type=int, default=0, help="for values that the topology lacks (default: 0)"
+        )
+        return command
+
+    demo = add("demo", "tell a story with real packets, and check each step", optional=True)
+    up = add("up", "open Mininet's prompt with the controller running")
+    up.add_argument(
+        "--config", type=Path, metavar="FILE", help="your own configuration for the controller"
+    )
+    up.add_argument(
+        "--host",
+        action="append",
+        metavar="NAME=SWITCH[@ADDRESS]",
+        help="place a host; may be repeated (default: hN, 10.0.0.N, on the Nth switch)",
+    )
+    up.add_argument(
+        "--port",
+        type=_port,
+        help="offer the page and metrics on this port of 127.0.0.1; 0 picks a free one "
+        "(default: the controller's own, 9653)",
+    )
+    for command in (demo, up):
+        command.add_argument(
+            "--keep", type=Path, metavar="FOLDER", help="keep the written files and the log here"
+        )
+    config = add("config", "write the controller's files for a network that you start with mn")
+    config.add_argument("folder", type=Path, metavar="FOLDER", help="for net.yaml and links.csv")
+    return parser
+
+
+def _port(text: str) -> int:
+    if not (text.isdecimal() and int(text) < 65536):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a port from 0 to 65535")
+    return int(text)

@@ -1,0 +1,1 @@
+"""`pareto-lab demo`: a story told with real packets, in which every step is checked."""

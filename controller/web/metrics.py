@@ -7,15 +7,22 @@ from controller.network import LinkState
 from controller.view import RouteView, SwitchView
 from controller.web.controller_metrics import controller_series
 from controller.web.exposition import Gauge, gauges, quote
-from controller.web.subjects import KnownTarget, Subjects, unprotected_links
+from controller.web.subjects import KnownTarget, Subjects, unprotected_links, utilisation
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+
+
+def _bytes(bits: float | None) -> float | None:
+    """Prometheus's base unit. Only the available bandwidth, whose name is promised, is in bits."""
+    return None if bits is None else bits / 8
+
 
 _LINK: list[Gauge[LinkState]] = [
     Gauge("link_delay_seconds", "One-way delay.", lambda link: link.delay),
     Gauge("link_jitter_seconds", "Variation of the delay.", lambda link: link.jitter),
     Gauge("link_loss_ratio", "Share of packets lost.", lambda link: link.loss),
-    Gauge("link_capacity_bits_per_second", "Capacity.", lambda link: link.capacity),
+    Gauge("link_capacity_bytes_per_second", "Capacity.", lambda link: _bytes(link.capacity)),
+    Gauge("link_utilisation_ratio", "Share of the capacity that is in use.", utilisation),
     Gauge(
         "link_available_bits_per_second",
         "Capacity less the measured rate.",
@@ -35,7 +42,11 @@ _ROUTE: list[Gauge[RouteView]] = [
     _path_value("route_delay_seconds", "delay", "One-way delay of the path."),
     _path_value("route_jitter_seconds", "jitter", "Jitter of the path."),
     _path_value("route_loss_ratio", "loss", "Share of packets that the path loses."),
-    _path_value("route_bandwidth_bits_per_second", "bandwidth", "Bandwidth left for the route."),
+    Gauge(
+        "route_bandwidth_bytes_per_second",
+        "Bandwidth that the path has for the route.",
+        lambda route: _bytes(route.report.values.get("bandwidth")),
+    ),
     _path_value("route_cost", "cost", "Cost of the path."),
     _path_value("route_hops", "hops", "Links in the path."),
     Gauge(
@@ -54,8 +65,12 @@ _ROUTE: list[Gauge[RouteView]] = [
         "Links of the path with no detour installed.",
         lambda route: unprotected_links(route) if route.route else None,
     ),
-    Gauge("route_request_bits_per_second", "Traffic to the target.", lambda r: r.traffic[0]),
-    Gauge("route_reply_bits_per_second", "Traffic from the target.", lambda r: r.traffic[1]),
+    Gauge(
+        "route_request_bytes_per_second", "Traffic to the target.", lambda r: _bytes(r.traffic[0])
+    ),
+    Gauge(
+        "route_reply_bytes_per_second", "Traffic from the target.", lambda r: _bytes(r.traffic[1])
+    ),
 ]
 
 _TARGET: list[Gauge[KnownTarget]] = [
@@ -63,9 +78,9 @@ _TARGET: list[Gauge[KnownTarget]] = [
     Gauge("target_drained", "1 if the target is drained.", lambda t: t.drained),
     Gauge("target_load", "The load that the target reported.", lambda t: t.state.load),
     Gauge(
-        "target_capacity_bits_per_second",
+        "target_capacity_bytes_per_second",
         "The demand that the target can take.",
-        lambda t: t.target.capacity,
+        lambda t: _bytes(t.target.capacity),
     ),
     Gauge("target_routes", "Routes that end at the target.", lambda t: t.routes),
 ]

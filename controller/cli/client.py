@@ -1,0 +1,124 @@
+"""How `status` and `explain` find the running controller, and ask its API."""
+
+import argparse
+import json
+import os
+import re
+import sys
+import time
+from dataclasses import dataclass, field
+from http.client import HTTPConnection, HTTPException, HTTPSConnection
+from typing import Any
+from urllib.parse import urlencode, urlsplit
+
+from controller.config import load_config
+from controller.config.listener import TOKEN_PATTERN, TOKEN_VARIABLE
+from controller.config.model import Http
+from controller.errors import InputError
+
+TIMEOUT_SECONDS = 20
+#: Before each new try, while the controller says that it is busy.
+RETRY_WAITS = (0.2, 0.5, 1.0)
+
+_LOOPBACK_FOR = {"0.0.0.0": "127.0.0.1", "::": "::1"}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument(
+        "--url", help=f"the controller (default: $PARETO_SDN_URL, or {_url_of(Http())})"
+    )
+    where.add_argument(
+        "--config",
+        metavar="FILE",
+        help="take the address and token from this configuration (default: $PARETO_SDN_CONFIG)",
+    )
+    parser.add_argument("--json", action="store_true", help="print JSON")
+    parser.epilog = f"If the controller needs a token, put it in ${TOKEN_VARIABLE}."
+
+
+@dataclass(frozen=True)
+class Client:
+    url: str
+    token: str | None = field(repr=False)
+
+    def get(self, operation: str, **parameters: str | None) -> dict[str, Any]:
+        query = {name: value for name, value in parameters.items() if value is not None}
+        path = f"/api/v1/{operation}?{urlencode(query, errors='replace')}"
+        status, document = self._request(path)
+        for wait in RETRY_WAITS:
+            if status == 503:
+                time.sleep(wait)
+                status, document = self._request(path)
+        if status == 401:
+            problem = "refused the token" if self.token else "needs a token"
+            raise InputError(f"{self.url} {problem}: set {TOKEN_VARIABLE}, or give --config")
+        if status != 200:
+            raise InputError(printable(str(document.get("error", f"HTTP status {status}"))))
+        return document
+
+    def _request(self, path: str) -> tuple[int, dict[str, Any]]:
+        """No proxy is used and no redirect followed, so the token goes to one address only."""
+        parts = urlsplit(self.url)
+        kind = HTTPSConnection if parts.scheme == "https" else HTTPConnection
+        headers = {"Authorization": f"Bearer {self.token}"} if self.token else {}
+        connection = kind(parts.netloc, timeout=TIMEOUT_SECONDS)
+        try:
+            connection.request("GET", parts.path + path, headers=headers)
+            response = connection.getresponse()
+            document = json.loads(response.read())
+        except OSError as error:
+            raise InputError(
+                f"no controller answers at {self.url} ({error.strerror or error}); "
+                "start one with 'pareto-sdn run', or give --url"
+            ) from None
+        except (HTTPException, ValueError):
+            document = None
+        finally:
+            connection.close()
+        if not isinstance(document, dict):
+            raise InputError(f"what answers at {self.url} is not pareto-sdn's API")
+        return response.status, document
+
+
+def connect(arguments: argparse.Namespace) -> Client:
+    token = os.environ.get(TOKEN_VARIABLE, "").strip() or None
+    if token and not re.fullmatch(TOKEN_PATTERN, token):
+        raise InputError(f"{TOKEN_VARIABLE}: a token has only visible ASCII characters")
+    url = arguments.url or os.environ.get("PARETO_SDN_URL")
+    if url and not arguments.config:
+        return Client(_checked_url(url), token)
+    http = load_config(arguments.config).http if arguments.config else _default_listener()
+    return Client(_url_of(http), http.token or token)
+
+
+def printable(text: str) -> str:
+    """Shows control characters as escapes, so that no name can steer the terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def _default_listener() -> Http:
+    path = os.environ.get("PARETO_SDN_CONFIG")
+    try:
+        return load_config(path).http if path else Http()
+    except InputError:
+        # The controller runs on with the last good file, which is just when a status is wanted.
+        print(f"warning: {path} cannot be read; trying the default address", file=sys.stderr)
+        return Http()
+
+
+def _url_of(http: Http) -> str:
+    host = _LOOPBACK_FOR.get(http.host, http.host)
+    return f"http://[{host}]:{http.port}" if ":" in host else f"http://{host}:{http.port}"
+
+
+def _checked_url(text: str) -> str:
+    url = (text if "://" in text else f"http://{text}").rstrip("/")
+    try:
+        parts = urlsplit(url)
+        usable = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+    except ValueError:
+        usable = False
+    if not usable or re.search(r"[^!-~]|[@?#]", url):
+        raise InputError(f"{text!r} is not an address such as {_url_of(Http())}")
+    return url

@@ -1,0 +1,138 @@
+"""`pareto-sdn explain`: a route's front, what ruled out or beat each path, and its last move."""
+
+import argparse
+import json
+
+from rich.text import Text
+
+from controller.cli import client, display
+from controller.cli.display import Display, Document, styled
+from controller.config import units
+from controller.config.problems import count
+
+MAX_PATHS = 12
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("service", metavar="SERVICE")
+    parser.add_argument("ingress", metavar="INGRESS", help="a switch's name or datapath id")
+    parser.add_argument(
+        "--all", action="store_true", help="list every path of the front, and the detours"
+    )
+    client.add_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    api = client.connect(arguments)
+    explanation = api.get("explain", service=arguments.service, ingress=arguments.ingress)
+    if arguments.json:
+        print(json.dumps(explanation, indent=2))
+        return 0
+    out = Display()
+    _show_route(out, explanation)
+    if arguments.all:
+        _show_detours(out, explanation["route"])
+    _show_front(out, explanation, everything=arguments.all)
+    return 0
+
+
+def _show_route(out: Display, explanation: Document) -> None:
+    route, policy = explanation["route"], explanation["policy"]
+    out.line(
+        styled(f"{route['service']} at {route['ingress']}: ", "bold"),
+        display.state(route["state"]),
+        f" ({route['cause']})" if route["cause"] else "",
+    )
+    facts = {"Policy": _describe_policy(policy)}
+    if route["target"]:
+        there, back = (units.format_rate(rate) for rate in route["traffic"].values())
+        facts["Path"] = f"{display.path(route['nodes'])}, to {route['target']}"
+        facts["Traffic"] = f"{there} to the target, {back} back"
+    if route["links"]:
+        links = count(len(route["links"]), "link")
+        facts["Protected"] = f"{route['protected_links']} of {links}"
+    if route["margin"] is not None:
+        facts["Margin"] = f"{display.margin(route['margin'])} of the tightest bound"
+    facts["Why"] = explanation["summary"]
+    move = route["last_move"]
+    facts["Last move"] = (
+        f"{display.age(move['age'])} ({move['reason']}): {move['detail']}" if move else "none"
+    )
+    for name, fact in facts.items():
+        out.line(styled(f"  {name:<10} ", "dim"), fact)
+
+
+def _describe_policy(policy: Document) -> str:
+    prefer = policy["prefer"]
+    if isinstance(prefer, list):
+        preference = ", then ".join(prefer)
+    elif isinstance(prefer, dict):
+        preference = " and ".join(f"{name} x {weight:g}" for name, weight in prefer.items())
+    else:
+        preference = "a balance"
+    parts = [f"{policy['name']}: {display.bounds(policy)}", f"prefers {preference}"]
+    avoid = policy["avoid"]
+    if avoided := [*avoid["switches"], *(f"{link['a']} - {link['b']}" for link in avoid["links"])]:
+        parts.append(f"avoids {', '.join(avoided)}")
+    if policy["max"] or policy["min"]:
+        parts.append(f"otherwise {policy['otherwise']}")
+    return "; ".join(parts)
+
+
+def _show_detours(out: Display, route: Document) -> None:
+    detours = zip(route["links"], route["detours"], route["reply_detours"], strict=False)
+    rows = [
+        (
+            f"{link['src']} - {link['dst']}",
+            *(display.path(d["nodes"]) if d else "none" for d in both),
+        )
+        for link, *both in detours
+    ]
+    if rows:
+        out.table(("If this link fails", "Requests go", "Replies go"), rows)
+
+
+def _show_front(out: Display, explanation: Document, everything: bool) -> None:
+    paths, criteria = explanation["paths"], explanation["criteria"]
+    if not paths:
+        return
+    shown = range(len(paths)) if everything else _representatives(explanation)
+    rows = [
+        (
+            _mark(explanation, index),
+            str(index + 1),
+            paths[index]["target"],
+            *(_value(paths[index], criterion) for criterion in criteria),
+            paths[index]["verdict"],
+        )
+        for index in shown
+    ]
+    out.table(("", "#", "Target", *criteria, "Verdict"), rows, numbers=("", "#", *criteria))
+    out.line()
+    for index in shown:
+        out.line(styled(f"{index + 1:>4}  ", "dim"), display.path(paths[index]["nodes"]))
+    out.line()
+    out.line(styled("* in use   + the policy's pick   ! breaks a bound", "dim"))
+    if len(shown) < len(paths):
+        out.line(f"These are {len(shown)} of {len(paths):,} paths; --all lists all.")
+    if explanation["approximate"]:
+        out.line(styled("The front is approximate: some paths may be missing.", "yellow"))
+
+
+def _representatives(explanation: Document) -> list[int]:
+    """The best paths, leaving room for the one in use and for some that are ruled out."""
+    paths = explanation["paths"]
+    ruled_out = [index for index, path in enumerate(paths) if path["breaks"]]
+    wanted = [explanation["current"], explanation["winner"], *ruled_out[: MAX_PATHS // 3]]
+    distinct = dict.fromkeys(i for i in (*wanted, *range(len(paths))) if i is not None)
+    return sorted(list(distinct)[:MAX_PATHS])
+
+
+def _mark(explanation: Document, index: int) -> Text:
+    marks = "*" * (index == explanation["current"]) + "+" * (index == explanation["winner"])
+    return styled(marks, "bold")
+
+
+def _value(path: Document, criterion: str) -> Text:
+    text = display.value(path["values"], criterion)
+    return styled(f"! {text}", "red") if criterion in path["breaks"] else styled(text)

@@ -1,0 +1,146 @@
+"""`pareto-sdn status`: whether every route meets its SLA, and what else needs a look."""
+
+import argparse
+import json
+import re
+
+from rich.text import Text
+
+from controller.cli import client, display
+from controller.cli.display import Display, Document, styled
+from controller.config.problems import count
+
+MAX_ROUTES = 30
+MAX_EXAMPLES = 3
+
+_WORST_FIRST = ("down", "degraded", "met", "idle")
+_SEVERITY_STYLES = {"error": "bold red", "warning": "yellow", "info": "cyan"}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("service", nargs="?", metavar="SERVICE", help="show only this service")
+    parser.add_argument(
+        "--all", action="store_true", help=f"list every route, not just the worst {MAX_ROUTES}"
+    )
+    parser.add_argument(
+        "--check",
+        action="store_true",
+        help="exit with 1 unless the controller is ready and healthy and every SLA is met",
+    )
+    client.add_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    api = client.connect(arguments)
+    status = api.get("status")
+    routes = api.get("routes", service=arguments.service)["routes"]
+    services = [
+        s for s in api.get("services")["services"] if arguments.service in (None, s["name"])
+    ]
+    if arguments.json:
+        print(json.dumps({"status": status, "services": services, "routes": routes}, indent=2))
+    else:
+        out = Display()
+        _show_headline(out, status, routes)
+        _show_services(out, services)
+        _show_routes(out, routes, limit=None if arguments.all else MAX_ROUTES)
+        _show_notices(out, status["notices"], limit=None if arguments.all else MAX_EXAMPLES)
+    is_well = status["ready"] and status["healthy"] and all(r["state"] == "met" for r in routes)
+    return 1 if arguments.check and not is_well else 0
+
+
+def _show_headline(out: Display, status: Document, routes: list[Document]) -> None:
+    states = [route["state"] for route in routes]
+    if not routes:
+        out.line(styled("No routes yet.", "bold"))
+    elif set(states) == {"met"}:
+        out.line(styled(f"Every SLA is met, on {count(len(routes), 'route')}.", "bold green"))
+    else:
+        broken = [
+            f"{states.count(state):,} {state}" for state in _WORST_FIRST[:2] if state in states
+        ]
+        style = "bold red" if "down" in states else "bold yellow"
+        out.line(styled(f"{' and '.join(broken)} of {count(len(routes), 'route')}.", style))
+    switches, links = status["switches"], status["links"]
+    out.line(
+        f"Switches connected: {switches['connected']} of {switches['known']}. "
+        f"Links up: {links['up']} of {links['known']}. Hosts: {status['hosts']}.",
+        "" if status["ready"] else styled(" Still discovering the network.", "yellow"),
+    )
+
+
+def _show_services(out: Display, services: list[Document]) -> None:
+    if not services:
+        return
+    rows = [
+        (
+            service["name"],
+            " ".join(str(service[key]) for key in ("address", "protocol", "port") if service[key]),
+            display.state(service["state"]),
+            f"{service['routes']['met']}/{sum(service['routes'].values())}",
+            f"{sum(t['healthy'] for t in service['targets'])}/{len(service['targets'])}",
+            display.bounds(service["policy"]),
+        )
+        for service in sorted(services, key=lambda service: _WORST_FIRST.index(service["state"]))
+    ]
+    headings = ("Service", "Address", "State", "Routes met", "Targets up", "SLA")
+    out.table(headings, rows, numbers=headings[3:5])
+
+
+def _show_routes(out: Display, routes: list[Document], limit: int | None) -> None:
+    if not routes:
+        return
+    ordered = sorted(routes, key=_urgency)
+    shown = sorted(ordered[:limit], key=_listing_order)
+    headings = ("Service", "Ingress", "State", "Target", "Delay", "Margin", "Hops", "Remarks")
+    rows = [
+        (
+            route["service"],
+            route["ingress"],
+            display.state(route["state"]),
+            route["target"] or "-",
+            display.value(route["values"], "delay"),
+            display.margin(route["margin"]),
+            display.value(route["values"], "hops"),
+            _remarks(route),
+        )
+        for route in shown
+    ]
+    out.table(headings, rows, numbers=headings[4:7])
+    if len(shown) < len(routes):
+        out.line(f"These are the worst {len(shown)} of {len(routes):,} routes; --all lists all.")
+
+
+def _urgency(route: Document) -> tuple[int, float]:
+    margin = route["margin"]
+    return _WORST_FIRST.index(route["state"]), 1.0 if margin is None else margin
+
+
+def _listing_order(route: Document) -> tuple[int, str, str]:
+    """Problems first, and s2 before s10."""
+    ingress = re.sub(r"[0-9]+", lambda digits: digits[0].zfill(20), route["ingress"])
+    return _WORST_FIRST.index(route["state"]), route["service"], ingress
+
+
+def _remarks(route: Document) -> Text:
+    bare = route["unprotected_links"]
+    remarks = (
+        route["cause"],
+        f"{count(bare, 'link')} unprotected" if bare else "",
+        "approximate front" if route["approximate"] else "",
+    )
+    return styled("; ".join(filter(None, remarks)))
+
+
+def _show_notices(out: Display, notices: list[Document], limit: int | None) -> None:
+    if notices:
+        out.line()
+    for notice in notices:
+        severity = notice["severity"]
+        label = styled(f"{severity}:", _SEVERITY_STYLES[severity])
+        out.line(label, f" {notice['title']}: {notice['count']:,}")
+        examples = notice["examples"][: None if severity == "error" else limit]
+        for example in examples:
+            out.line(f"  {example}")
+        if len(examples) < notice["count"]:
+            out.line(styled(f"  and {notice['count'] - len(examples):,} more", "dim"))

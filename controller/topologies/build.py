@@ -1,13 +1,19 @@
 """Turns a draft into a topology, by the same rules for every format."""
 
+import re
 from collections import Counter, defaultdict, deque
+from collections.abc import Callable, Hashable
 
 import networkx as nx
 
+from controller.config.problems import quote
 from controller.topologies.draft import Draft, Link
 from controller.topologies.topology import Topology
 from controller.topologies.values import fill_values
-from controller.topologies.wording import count, quote, some
+from controller.topologies.wording import count, printable, some
+
+_MORE_IS_BETTER = ("bandwidth", "available", "reliability", "availability")
+_SERIAL_NUMBER = re.compile(r"n?-?\d+(::n\d+)*")
 
 
 def build(draft: Draft, name: str, seed: int) -> Topology:
@@ -29,7 +35,7 @@ def _check_ends(draft: Draft) -> None:
     for link in draft.links:
         for end in (link.a, link.b):
             if end not in draft.nodes:
-                raise draft.error(link.line, f"a link ends at {quote(end)}, which is not a node")
+                raise draft.error(link.where, f"a link ends at {quote(end)}, which is not a node")
 
 
 def _drop_self_loops(draft: Draft) -> None:
@@ -41,30 +47,36 @@ def _drop_self_loops(draft: Draft) -> None:
 
 def _join_directions(draft: Draft) -> None:
     """Make one link of each pair of opposite entries, with the worse of their values."""
-    waiting: dict[tuple[str, str], deque[Link]] = defaultdict(deque)
-    links = []
-    unequal = 0
-    for link in draft.links:
-        if link.one_way and waiting[link.b, link.a]:
-            first = waiting[link.b, link.a].popleft()
-            unequal += first.values != link.values
-            _take_worse(first, link)
-            continue
-        links.append(link)
-        if link.one_way:
-            waiting[link.a, link.b].append(link)
-    draft.links = links
-    if unequal:
-        draft.notes.append(
-            f"The two directions differ on {count(unequal, 'link')}; the worse value counts."
-        )
-    if alone := sum(map(len, waiting.values())):
+    listed = len(draft.links)
+    # Equal entries first, or parallel links listed in another order would get mixed.
+    _join_opposites(draft, lambda link: (link.kilometres, *sorted(link.values.items())))
+    unequal = _join_opposites(draft, lambda link: ())
+    if joined := listed - len(draft.links):
+        note = f"Joined the two directions of {count(joined, 'link')}"
+        differ = f"; they differ on {unequal:,}, where the worse value counts" if unequal else ""
+        draft.notes.append(f"{note}{differ}.")
+    if alone := sum(link.one_way for link in draft.links):
         draft.notes.append(f"Took {count(alone, 'link')} listed in one direction only as two-way.")
 
 
+def _join_opposites(draft: Draft, likeness: Callable[[Link], Hashable]) -> int:
+    waiting: dict[Hashable, deque[Link]] = defaultdict(deque)
+    listed, draft.links = draft.links, []
+    for link in listed:
+        if link.one_way:
+            kind = likeness(link)
+            if opposites := waiting.get((link.b, link.a, kind)):
+                _take_worse(opposites.popleft(), link)
+                continue
+            waiting[link.a, link.b, kind].append(link)
+        draft.links.append(link)
+    return len(listed) - len(draft.links)
+
+
 def _take_worse(link: Link, back: Link) -> None:
+    link.one_way = False
     for criterion, value in back.values.items():
-        worse = min if criterion == "bandwidth" else max
+        worse = min if criterion in _MORE_IS_BETTER else max
         link.values[criterion] = worse(link.values.get(criterion, value), value)
     link.derived |= back.derived
     if back.kilometres is not None:
@@ -78,15 +90,15 @@ def _note_parallel_links(draft: Draft) -> None:
 
 
 def _node_names(draft: Draft) -> dict[str, str]:
-    """Name each node by its label, or else its id. A label that repeats gets the id added."""
-    labels = {key: _printable(node.label) or _printable(key) for key, node in draft.nodes.items()}
+    """A unique name for each id. A name that repeats gets the id added."""
+    labels = {key: _preferred_name(key, node.label) for key, node in draft.nodes.items()}
     uses = Counter(labels.values())
     taken = {label for label, times in uses.items() if label and times == 1}
     names = {}
     for key, label in labels.items():
         name = label
         if not label or uses[label] > 1:
-            name = f"{label}#{_printable(key)}"
+            name = f"{label}#{printable(key)}"
             while name in taken:
                 name += f"#{len(names)}"
             taken.add(name)
@@ -98,26 +110,21 @@ def _node_names(draft: Draft) -> dict[str, str]:
     return names
 
 
-def _printable(text: str) -> str:
-    """Names reach terminals and other programs, so they hold no control characters."""
-    if not text.isprintable():
-        text = "".join(character if character.isprintable() else " " for character in text)
-    return " ".join(text.split())
+def _preferred_name(identifier: str, label: str) -> str:
+    label = printable(label) if _SERIAL_NUMBER.fullmatch(identifier) else ""
+    return label or printable(identifier)
 
 
 def _graph(draft: Draft, names: dict[str, str]) -> nx.MultiGraph:
     graph = nx.MultiGraph()
     for key, node in draft.nodes.items():
-        attributes: dict[str, object] = {"id": key}
+        attributes: dict[str, object] = {"id": printable(key)}
         if node.label:
-            attributes["label"] = _printable(node.label)
+            attributes["label"] = printable(node.label)
         if node.place:
-            attributes["place"] = _printable(node.place)
+            attributes["place"] = printable(node.place)
         if node.latitude is not None and node.longitude is not None:
             attributes |= {"latitude": node.latitude, "longitude": node.longitude}
         graph.add_node(names[key], **attributes)
-    for link in draft.links:
-        a, b = names[link.a], names[link.b]
-        key = graph.add_edge(a, b)
-        graph.edges[a, b, key].update(link.values)
+    graph.add_edges_from((names[link.a], names[link.b], link.values) for link in draft.links)
     return graph

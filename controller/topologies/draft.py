@@ -1,11 +1,15 @@
 """What a file says, before names are settled and missing values filled in."""
 
 import math
+from collections import Counter
 from dataclasses import dataclass, field
 
+from controller.config.problems import quote
 from controller.errors import InputError
 from controller.topologies import limits
-from controller.topologies.wording import quote
+
+Where = int | str | None
+"""A line's number; in JSON, words such as "link 3"; None for the file as a whole."""
 
 
 @dataclass(slots=True)
@@ -20,7 +24,7 @@ class Node:
 class Link:
     a: str
     b: str
-    line: int | None = None
+    where: Where
     values: dict[str, float] = field(default_factory=dict)
     derived: dict[str, str] = field(default_factory=dict)
     """For values that the file does not state outright: what they were derived from."""
@@ -39,33 +43,57 @@ class Draft:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
-    def error(self, line: int | None, cause: str) -> InputError:
-        return InputError(f"{self.source}:{line}: {cause}" if line else f"{self.source}: {cause}")
+    def error(self, where: Where, cause: str) -> InputError:
+        if isinstance(where, int):
+            return InputError(f"{self.source}:{where}: {cause}")
+        return InputError(": ".join(part for part in (self.source, where, cause) if part))
 
-    def add_node(self, identifier: str, node: Node, line: int | None) -> None:
+    def check_size(self, where: Where, *, nodes: int = 0, links: int = 0, nesting: int = 0) -> None:
+        if nodes > limits.MAX_NODES:
+            raise self.error(where, f"more nodes than the limit of {limits.MAX_NODES:,}")
+        if links > limits.MAX_LINKS:
+            raise self.error(where, f"more links than the limit of {limits.MAX_LINKS:,}")
+        if nesting > limits.MAX_NESTING:
+            raise self.too_deep(where)
+
+    def too_deep(self, where: Where) -> InputError:
+        return self.error(where, f"nested deeper than the limit of {limits.MAX_NESTING} levels")
+
+    def add_node(self, identifier: str, node: Node, where: Where) -> None:
         if identifier in self.nodes:
-            raise self.error(line, f"node {quote(identifier)} is declared twice")
-        if len(self.nodes) >= limits.MAX_NODES:
-            raise self.error(line, f"more nodes than the limit of {limits.MAX_NODES:,}")
+            raise self.error(where, f"node {quote(identifier)} is declared twice")
         self.nodes[identifier] = node
+        self.check_size(where, nodes=len(self.nodes))
 
     def add_link(self, link: Link) -> None:
-        if len(self.links) >= limits.MAX_LINKS:
-            raise self.error(link.line, f"more links than the limit of {limits.MAX_LINKS:,}")
         self.links.append(link)
+        self.check_size(link.where, links=len(self.links))
 
     def add_ends(self, link: Link) -> None:
         """Declare a link's nodes, for formats that have no list of nodes."""
         for end in (link.a, link.b):
             if end not in self.nodes:
-                self.add_node(end, Node(), link.line)
+                self.add_node(end, Node(), link.where)
 
-    def amount(self, text: str, what: str, line: int | None) -> float:
+    def detect_directions(self) -> None:
+        """For formats that do not say: if every link is also listed backwards, those are pairs."""
+        ends = Counter((link.a, link.b) for link in self.links if link.a != link.b)
+        if len(ends) > 2 and all(ends[b, a] == times for (a, b), times in ends.items()):
+            for link in self.links:
+                link.one_way = True
+
+    def amount(self, text: str, what: str, where: Where) -> float:
         """A number that can be neither negative nor infinite."""
         try:
             value = float(text)
         except ValueError:
-            raise self.error(line, f"{what} is {quote(text)}, which is not a number") from None
+            raise self.error(where, f"{what} is {quote(text)}, which is not a number") from None
         if not 0 <= value < math.inf:
-            raise self.error(line, f"{what} is {quote(text)}; it must be finite and not negative")
+            raise self.error(where, f"{what} is {quote(text)}; it must be finite and not negative")
         return value
+
+    def point(self, x: str, y: str, where: Where) -> tuple[float, float]:
+        try:
+            return float(x), float(y)
+        except ValueError:
+            raise self.error(where, f"{quote(f'{x} {y}')} are not two coordinates") from None

@@ -2,5 +2,9 @@
 
 MAX_FILE_BYTES = 64 * 2**20
 MAX_NODES = 200_000
-MAX_LINKS = 1_000_000
+MAX_LINKS = 500_000
 MAX_NESTING = 32
+
+MAX_ARCHIVE_BYTES = 256 * 2**20
+"""Of an archive once it is unpacked; packed, it counts as a file."""
+MAX_ARCHIVE_MEMBERS = 10_000

@@ -67,6 +67,9 @@ CHECKSUMS = {
 }
 """The SHA-256 of each known file, by its place in the `rocketfuel` folder."""
 
+CUT_SHORT = "cch/6461.r0.cch"
+"""The only known copy of this file is damaged, so a sound archive may well hold another."""
+
 
 class RocketfuelMissing(InputError):
     """A Rocketfuel map was named, and its file has not been fetched."""
@@ -83,19 +86,25 @@ def _map_name(file: str) -> str | None:
 MAP_FILES = {name: file for file in CHECKSUMS if (name := _map_name(file))}
 
 
-def folders() -> list[Path]:
-    """Where maps are looked for, in order. Fetching fills the first."""
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "pareto-sdn"
-    chosen = os.environ.get("PARETO_SDN_DATA")
-    roots = [Path(chosen).expanduser(), cache] if chosen else [cache]
-    return [root / "rocketfuel" for root in roots]
+def cache() -> Path:
+    """The user's own folder for data, which fetching fills."""
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "pareto-sdn"
+
+
+def _folders() -> list[Path]:
+    roots = [cache()]
+    if chosen := os.environ.get("PARETO_SDN_DATA"):
+        roots.insert(0, Path(os.path.expanduser(chosen)))
+    if user := os.environ.get("SUDO_USER"):  # the lab runs as root, on maps that the user fetched
+        roots.append(Path(os.path.expanduser(f"~{user}/.cache/pareto-sdn")))
+    return [root / "rocketfuel" for root in dict.fromkeys(roots)]
 
 
 def find_map(name: str) -> Path:
-    for folder in folders():
-        if (path := folder / MAP_FILES[name]).is_file():
+    for folder in _folders():
+        if os.path.isfile(path := folder / MAP_FILES[name]):
             return path
     raise RocketfuelMissing(
         f"{name} is a Rocketfuel map, and {MAP_FILES[name]} is not in "
-        f"{' or '.join(map(str, folders()))}. Get the maps with `pareto-sdn fetch rocketfuel`."
+        f"{' or '.join(map(str, _folders()))}. Get the maps with `pareto-sdn fetch rocketfuel`."
     )

@@ -6,7 +6,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from controller.topologies.draft import Draft, Link, Node
-from controller.topologies.wording import count
+from controller.topologies.wording import count, some
 
 _EARTH_RADIUS_KM = 6371.0
 _FIBRE_KM_PER_MS = 200.0
@@ -38,7 +38,22 @@ def fill_values(draft: Draft, seed: int) -> dict[str, dict[str, int]]:
     for link in draft.links:
         if "delay" not in link.values:
             _derive_delay(link, draft.nodes[link.a], draft.nodes[link.b])
+    _settle_further_values(draft)
     return {criterion: _fill(draft, criterion, seed) for criterion in _PAPER_RANGES}
+
+
+def _settle_further_values(draft: Draft) -> None:
+    """A path has a value only if all its links do, and there is no range to draw these from."""
+    uses = Counter(
+        name for link in draft.links for name in link.values if name not in _PAPER_RANGES
+    )
+    partial = {name: None for name, links in uses.items() if links < len(draft.links)}
+    if whole := [name for name in uses if name not in partial]:
+        draft.notes.append(f"Further values read: {some(whole)}.")
+    if partial:
+        draft.notes.append(f"Dropped values that not every link has: {some(partial)}.")
+        for link in draft.links:
+            link.values = {key: value for key, value in link.values.items() if key not in partial}
 
 
 def _derive_delay(link: Link, a: Node, b: Node) -> None:

@@ -3,21 +3,23 @@
 from collections.abc import Collection
 from itertools import islice
 
-_SHOWN_ITEMS = 3
-_SHOWN_CHARACTERS = 60
+from controller.config.problems import quote
+
+_SHOWN_ITEMS = 4
 
 
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}" + ("" if number == 1 else "s")
 
 
-def quote(value: object) -> str:
-    """A piece of a user's file, short and safe to print."""
-    text = str(value)
-    return repr(text if len(text) <= _SHOWN_CHARACTERS else text[:_SHOWN_CHARACTERS] + "...")
-
-
 def some(items: Collection[str]) -> str:
-    """The first few items."""
+    """The first few items, quoted."""
     shown = ", ".join(quote(item) for item in islice(items, _SHOWN_ITEMS))
     return shown + (", ..." if len(items) > _SHOWN_ITEMS else "")
+
+
+def printable(text: str) -> str:
+    """Names reach terminals and other programs, so they hold no control characters."""
+    if not text.isprintable():
+        text = "".join(character if character.isprintable() else " " for character in text)
+    return " ".join(text.split())

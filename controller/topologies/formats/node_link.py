@@ -1,14 +1,85 @@
-"""networkx's node-link JSON."""
+"""networkx's node-link JSON, of any version, which is also what topohub holds."""
 
 import json
+from typing import Any
 
-from controller.topologies.draft import Draft, Link, Node
+from controller.topologies import limits
+from controller.topologies.draft import Draft, Link
+from controller.topologies.formats.attributes import Attributes, NodeEntry, add_links, add_nodes
+
+_Entries = list[dict[str, Any]]
 
 
 def read_node_link(text: str, draft: Draft) -> None:
     draft.format = "node-link JSON"
-    document = json.loads(text)
-    for node in document["nodes"]:
-        draft.add_node(str(node["id"]), Node(node.get("name", "")), None)
-    for link in document["edges"]:
-        draft.add_link(Link(str(link["source"]), str(link["target"]), kilometres=link["dist"]))
+    document = _parse(text, draft)
+    if not isinstance(document, dict) or "nodes" not in document:
+        raise draft.error(None, "expected node-link JSON: an object with 'nodes' and 'links'")
+    links_key = "edges" if "links" not in document or document.get("edges") else "links"
+    nodes, links = _entries(document, "nodes", draft), _entries(document, links_key, draft)
+    draft.check_size(None, nodes=len(nodes), links=len(links))
+    identifiers = [_text(node.get("id", node.get("name", n))) for n, node in enumerate(nodes)]
+    add_nodes(
+        draft,
+        (NodeEntry(identifiers[n], node, f"node {n + 1}") for n, node in enumerate(nodes)),
+    )
+    one_way = document.get("directed") is True
+    entries: list[tuple[Link, Attributes]] = [
+        (Link(a, b, f"link {n + 1}", one_way=one_way), links[n])
+        for n, (a, b) in enumerate(_ends(links, identifiers, draft))
+    ]
+    graph = document.get("graph")
+    add_links(draft, entries, graph if isinstance(graph, dict) else {})
+
+
+def _parse(text: str, draft: Draft) -> Any:
+    try:
+        document = json.loads(text)
+    except json.JSONDecodeError as error:
+        raise draft.error(error.lineno, f"not valid JSON: {error.msg}") from None
+    except ValueError:
+        raise draft.error(None, "a number has too many digits") from None
+    except RecursionError:
+        raise draft.too_deep(None) from None
+    level = [document]
+    for _ in range(limits.MAX_NESTING):
+        level = [
+            child
+            for item in level
+            if isinstance(item, dict | list)
+            for child in (item.values() if isinstance(item, dict) else item)
+            if isinstance(child, dict | list)
+        ]
+    if level:
+        raise draft.too_deep(None)
+    return document
+
+
+def _entries(document: dict[str, Any], key: str, draft: Draft) -> _Entries:
+    if key not in document:
+        raise draft.error(None, "expected node-link JSON, which has 'links' or 'edges'")
+    entries = document[key]
+    if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
+        raise draft.error(None, f"{key!r} must be a list of objects")
+    return entries
+
+
+def _ends(links: _Entries, identifiers: list[str], draft: Draft) -> list[tuple[str, str]]:
+    for number, link in enumerate(links, 1):
+        for key in ("source", "target"):
+            if key not in link:
+                raise draft.error(f"link {number}", f"it has no {key!r}")
+    ends = [end for link in links for end in (link["source"], link["target"])]
+    names = [_text(end) for end in ends]
+    # networkx 1 and d3 refer to nodes by their position in the list.
+    are_positions = all(type(end) is int and 0 <= end < len(identifiers) for end in ends)
+    if are_positions and not all(name in draft.nodes for name in names):
+        draft.notes.append("Took the links' ends as positions in the list of nodes.")
+        names = [identifiers[end] for end in ends]
+    return list(zip(names[::2], names[1::2], strict=True))
+
+
+def _text(identifier: object) -> str:
+    if isinstance(identifier, float) and identifier.is_integer():  # as pandas writes whole numbers
+        return str(int(identifier))
+    return str(tuple(identifier) if isinstance(identifier, list) else identifier)

@@ -1,11 +1,12 @@
 """Rocketfuel's router maps (`.cch`) and its inferred latencies and weights (`.intra`)."""
 
 import re
-from collections.abc import Iterator
 from pathlib import PurePath
 
+from controller.config.problems import quote
 from controller.topologies.draft import Draft, Link, Node
-from controller.topologies.wording import count, quote, some
+from controller.topologies.formats.lines import content_lines
+from controller.topologies.wording import count, some
 
 # uid @place [+] [bb] (count) [&externals] -> <neighbour>... {-external}... =name[!] rN
 _ROUTER = re.compile(r"(?P<uid>\d+)\s+@(?P<place>\S*)")
@@ -17,24 +18,24 @@ def read_intra(text: str, draft: Draft) -> None:
     # Both files of a map have the same layout; only the name tells what the number is.
     criterion = "cost" if "weight" in PurePath(draft.source).name.lower() else "delay"
     draft.format = "Rocketfuel weights" if criterion == "cost" else "Rocketfuel latencies"
-    for number, line in _lines(text):
+    for number, line in content_lines(text):
         fields = line.split()
         if len(fields) != 3:
             raise draft.error(number, f"expected 'from to value', found {quote(line)}")
         value = draft.amount(fields[2], f"the {criterion}", number)
-        link = Link(fields[0], fields[1], number, {criterion: value}, one_way=True)
+        a, b = (name.replace("+", " ") for name in fields[:2])
+        link = Link(a, b, number, {criterion: value}, one_way=True)
         draft.add_ends(link)
         draft.add_link(link)
-    for identifier, node in draft.nodes.items():
-        node.label = identifier.replace("+", " ")
-        node.place = node.label.rstrip("0123456789")
+    for name, node in draft.nodes.items():
+        node.place = name.rstrip("0123456789")
 
 
 def read_cch(text: str, draft: Draft) -> None:
     draft.format = "Rocketfuel router map"
-    pairs: dict[tuple[str, str], int] = {}
+    pairs: set[tuple[str, str]] = set()
     external = 0
-    for number, line in _lines(text):
+    for number, line in content_lines(text):
         if _EXTERNAL_ROUTER.match(line):
             external += 1
             continue
@@ -45,7 +46,7 @@ def read_cch(text: str, draft: Draft) -> None:
         draft.add_node(uid, Node(place="" if place in ("T", "?") else place), number)
         for neighbour in _NEIGHBOUR.findall(line):
             if (neighbour, uid) not in pairs and (uid, neighbour) not in pairs:
-                pairs[uid, neighbour] = number
+                pairs.add((uid, neighbour))
                 draft.add_link(Link(uid, neighbour, number))
     if external:
         draft.notes.append(f"Dropped {count(external, 'external router')}.")
@@ -58,13 +59,7 @@ def _drop_links_to_undeclared_routers(draft: Draft) -> None:
         undeclared = dict.fromkeys(link.b for link in broken)
         draft.links = [link for link in draft.links if link.b in draft.nodes]
         draft.warnings.append(
-            f"{draft.source}:{broken[0].line}: the file seems cut short. It names "
+            f"{draft.source} seems cut short. From line {broken[0].where} on, it names "
             f"{count(len(undeclared), 'router')} that it never declares ({some(undeclared)}); "
             f"dropped {count(len(broken), 'link')} to them."
         )
-
-
-def _lines(text: str) -> Iterator[tuple[int, str]]:
-    for number, line in enumerate(text.split("\n"), 1):
-        if content := line.partition("#")[0].strip():
-            yield number, content

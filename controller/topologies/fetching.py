@@ -1,0 +1,100 @@
+"""Gets the Rocketfuel maps out of their archives, and keeps only files with a known checksum."""
+
+import hashlib
+import http.client
+import os
+import urllib.error
+import urllib.parse
+import urllib.request
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from controller.config.files import read_bytes
+from controller.errors import InputError
+from controller.topologies import limits, rocketfuel
+from controller.topologies.archives import unpack
+from controller.topologies.compression import read_at_most
+
+ORIGIN = "https://research.cs.washington.edu/networking/rocketfuel/maps/"
+_ARCHIVES = ("weights-dist.tar.gz", "rocketfuel_maps_cch.tar.gz")
+_ARCHIVE_ENDINGS = (".tar", ".tar.gz", ".tgz", ".tar.bz2", ".tar.xz", ".zip")
+_TIMEOUT_SECONDS = 30
+
+
+@dataclass(frozen=True)
+class Haul:
+    """What one archive gave, as places in the `rocketfuel` folder."""
+
+    stored: list[str]
+    rejected: list[str]
+    """Files that were there by name, with another checksum."""
+
+
+def archives_at(mirror: str) -> list[str]:
+    """A mirror is one archive, or a folder that holds the two original archives."""
+    if urllib.parse.urlsplit(mirror).path.endswith(_ARCHIVE_ENDINGS):
+        return [mirror]
+    return [f"{mirror.rstrip('/')}/{archive}" for archive in _ARCHIVES]
+
+
+def download(url: str) -> bytes:
+    if not url.startswith(("https://", "http://", "file://")):
+        raise InputError(f"{url}: expected a URL that starts with https://, http:// or file://")
+    try:
+        with urllib.request.urlopen(url, timeout=_TIMEOUT_SECONDS) as response:
+            return read_at_most(response, limits.MAX_FILE_BYTES, url)
+    except urllib.error.HTTPError as error:
+        error.close()
+        cause = f"the server answered {error.code} {error.reason}"
+    except urllib.error.URLError as error:
+        cause = str(error.reason)
+    except (OSError, http.client.HTTPException, UnicodeError) as error:
+        cause = str(error)
+    raise InputError(
+        f"{url}: could not download it: {cause}. "
+        "Use --mirror URL, or --archive FILE with a copy that you have."
+    )
+
+
+def store_maps(archive: bytes, source: str, folder: Path) -> Haul:
+    """Write the archive's known files into the folder, wherever in the archive they lie."""
+    members = unpack(archive, source)
+    by_checksum = {hashlib.sha256(content).hexdigest(): content for content in members.values()}
+    stored = [file for file, checksum in rocketfuel.CHECKSUMS.items() if checksum in by_checksum]
+    rejected = [file for file in rocketfuel.CHECKSUMS if file not in stored and _has(members, file)]
+    if not stored and not rejected:
+        raise InputError(f"{source}: holds no Rocketfuel map that this version knows")
+    for file in stored:
+        _write(folder / file, by_checksum[rocketfuel.CHECKSUMS[file]])
+    return Haul(stored, rejected)
+
+
+def missing_files(folder: Path) -> list[str]:
+    """The known files that the folder lacks, or holds in a changed form."""
+    return [
+        file
+        for file, checksum in rocketfuel.CHECKSUMS.items()
+        if not (folder / file).is_file()
+        or hashlib.sha256(read_bytes(folder / file, limits.MAX_FILE_BYTES)).hexdigest() != checksum
+    ]
+
+
+def _has(members: Mapping[str, bytes], file: str) -> bool:
+    """Is there a member of this name? `3967/latencies.intra` may be `3967.latencies.intra`."""
+    ending = "." + file.partition("/")[2].replace("/", ".")
+    return any(f".{name}".replace("/", ".").endswith(ending) for name in members)
+
+
+def _write(path: Path, content: bytes) -> None:
+    """All or nothing, so that an interrupted fetch leaves no half map."""
+    partial = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            partial.write_bytes(content)
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: could not write it: {error.strerror}") from None

@@ -1,0 +1,159 @@
+"""Reads the free-form attributes that GML, GraphML and node-link JSON put on nodes and links."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+from controller.config import units
+from controller.config.headings import Headings
+from controller.config.problems import quote
+from controller.errors import InputError
+from controller.topologies.draft import Draft, Link, Node, Where
+from controller.topologies.formats import coordinates, link_values, zoo
+from controller.topologies.wording import printable, some
+
+Attributes = Mapping[str, object]
+
+_HEADINGS = Headings(link_values.COLUMNS)
+_MEASURES = ("capacity", "available", "delay", "jitter", "loss", "cost", "weight", "length")
+#: These identify or draw a link, and say nothing about its quality.
+_BOOKKEEPING = ("a", "b", "a_port", "b_port", "id", "key", "label", "name", "graphics")
+_NOT_GIVEN = ("", "none", "null", "nan", "n/a", "unknown", "?", "-")
+#: No link is this fast in Mbit/s, so a file with such bare numbers counts in bit/s.
+_TOO_MANY_MBITS = 2e6
+
+
+class NodeEntry(NamedTuple):
+    identifier: str
+    attributes: Attributes
+    where: Where
+
+
+class _Cell(NamedTuple):
+    link: Link
+    text: str
+
+
+def add_nodes(draft: Draft, entries: Iterable[NodeEntry]) -> None:
+    places, positions = {}, {}
+    for identifier, attributes, where in entries:
+        lowered = {key.lower(): value for key, value in attributes.items()}
+        draft.add_node(identifier, Node(_label(lowered)), where)
+        given = {key: value for key, value in lowered.items() if _is_given(value)}
+        place = _first(given, "longitude", "lon", "lng", "long"), _first(given, "latitude", "lat")
+        if place != (None, None):
+            places[identifier] = _point(*place)
+        elif isinstance(position := given.get("pos"), list) and len(position) == 2:
+            positions[identifier] = _point(*position)
+    coordinates.place_on_earth(draft, places)
+    coordinates.place_if_geographic(draft, positions)
+
+
+def add_links(draft: Draft, entries: list[tuple[Link, Attributes]], graph: Attributes) -> None:
+    """`graph` holds the graph's own attributes, which may name units: `delay_unit "us"`."""
+    columns: dict[str, list[_Cell]] = {}
+    for link, attributes in entries:
+        draft.add_link(link)
+        for key, value in attributes.items():
+            # Without its units beside it, LinkSpeed is an ordinary name for a bandwidth.
+            is_zoo = key in zoo.ATTRIBUTES and (key != "LinkSpeed" or zoo.stated_speed(attributes))
+            if not is_zoo and _is_scalar(value) and _is_given(value):
+                columns.setdefault(key, []).append(_Cell(link, str(value).strip()))
+    ignored = [key for key, cells in columns.items() if not _read_column(draft, key, cells, graph)]
+    if ignored:
+        draft.notes.append(f"Ignored the link attributes {some(ignored)}.")
+    for link, attributes in entries:
+        if "bandwidth" not in link.values:
+            _read_zoo_speed(draft, link, attributes)
+    link_values.use_weights_as_costs(draft.links)
+
+
+def _read_column(draft: Draft, key: str, cells: list[_Cell], graph: Attributes) -> bool:
+    """Put one attribute's values on their links. False if it holds nothing that can be used."""
+    name, column = _HEADINGS.read(key)
+    if name in _BOOKKEEPING:
+        return True
+    if name not in _MEASURES:
+        return _read_further_column(printable(name), cells)
+    unit = column.unit or str(graph.get(f"{key}_unit") or graph.get(f"{name}_unit") or "")
+    unit = unit or _usual_unit(draft, key, name, cells)
+    for link, text in cells:
+        try:
+            value = _quantity(text, name, unit)
+            if link_values.value_of(link, name) not in (None, value):
+                raise InputError(f"another attribute gives this link a different {name}; keep one")
+        except InputError as error:
+            raise draft.error(link.where, f"{quote(key)}: {error}") from None
+        link_values.set_value(link, name, value)
+    return True
+
+
+def _read_further_column(name: str, cells: list[_Cell]) -> bool:
+    numbers = [_number(cell.text) for cell in cells]
+    if not name or not all(0 <= number < math.inf for number in numbers):
+        return False
+    for cell, number in zip(cells, numbers, strict=True):
+        cell.link.values[name] = number
+    return True
+
+
+def _usual_unit(draft: Draft, key: str, name: str, cells: list[_Cell]) -> str:
+    """The unit of bare numbers, which the user is told of."""
+    dimension = units.dimension_of(name)
+    bare = [number for cell in cells if (number := _number(cell.text)) > 0]
+    unit = {"rate": "Mbit/s", "time": "ms"}.get(dimension, "km" if name == "length" else "")
+    if dimension == "rate" and bare and max(bare) >= _TOO_MANY_MBITS:
+        unit = "bit/s"
+    if bare and unit:
+        draft.notes.append(f"{quote(key)} has no unit, so it is read as {unit}.")
+    return unit
+
+
+def _quantity(text: str, name: str, unit: str) -> float:
+    dimension = units.dimension_of(name)
+    if name == "length":
+        return link_values.kilometres(text, unit)
+    value = units.parse(text, dimension, None if dimension == "number" else unit)
+    return link_values.from_base_units(value, dimension)
+
+
+def _read_zoo_speed(draft: Draft, link: Link, attributes: Attributes) -> None:
+    if stated := zoo.stated_speed(attributes):
+        number, mbits = stated
+        if speed := draft.amount(number, "the link's speed", link.where):
+            link.values["bandwidth"] = link_values.scaled(speed, mbits)
+            return
+    if named := zoo.speed_in_label(attributes):
+        link.values["bandwidth"] = named
+        link.derived["bandwidth"] = "the kind of line in the label"
+
+
+def _label(attributes: Attributes) -> str:
+    labels = (str(attributes[key]) for key in ("label", "name") if _is_scalar(attributes.get(key)))
+    # The Zoo gives these to the junctions that it adds where a map's lines meet.
+    return next((label for label in labels if label.strip() not in ("", "None", "?")), "")
+
+
+def _is_scalar(value: object) -> bool:
+    return isinstance(value, str | int | float)
+
+
+def _is_given(value: object) -> bool:
+    return value is not None and not (
+        _is_scalar(value) and str(value).strip().lower() in _NOT_GIVEN
+    )
+
+
+def _first(attributes: Attributes, *keys: str) -> object:
+    return next((attributes[key] for key in keys if key in attributes), None)
+
+
+def _point(x: object, y: object) -> coordinates.Point:
+    return _number(str(x)), _number(str(y))
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan

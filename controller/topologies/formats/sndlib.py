@@ -1,0 +1,160 @@
+"""SNDlib's networks, in its native text and in XML.
+
+They are problems in network design, so most links have no capacity installed, and only a list
+of modules that could be bought.
+"""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from controller.config.problems import quote
+from controller.topologies.draft import Draft, Link, Node
+from controller.topologies.formats import coordinates
+from controller.topologies.formats.lines import content_lines
+from controller.topologies.formats.link_values import scaled
+from controller.topologies.formats.xml_tree import Element
+
+_MBITS = {"BITPERSEC": 1e-6, "KBITPERSEC": 1e-3, "MBITPERSEC": 1.0, "GBITPERSEC": 1e3}
+_SECTION = re.compile(r"([A-Z_]+) \(( \))?")
+_NODE = re.compile(r"([^\s()]+)(?: \( (?:([^\s,]+)(?: ?, ?| )([^\s,]+) )?\))?")
+_LINK = re.compile(r"\S+ \( (\S+) (\S+) \) (\S+) \S+ (\S+) (\S+)(?: \( ([^()]*)\))?")
+
+
+class _Offer(NamedTuple):
+    """A link as SNDlib describes it, with its numbers still as text."""
+
+    a: str
+    b: str
+    line: int
+    installed: str
+    routing_cost: str
+    setup_cost: str
+    modules: list[tuple[str, str]]
+    """The capacity and the price of each."""
+
+
+def read_sndlib_text(text: str, draft: Draft) -> None:
+    draft.format = "SNDlib text"
+    points, offers, unit = {}, [], ""
+    for section, line, content in _records(text, draft):
+        if section == "META" and content.partition("=")[0].strip() == "unit":
+            unit = content.partition("=")[2].strip()
+        elif section == "NODES":
+            if not (node := _NODE.fullmatch(content)):
+                raise draft.error(line, f"expected 'name ( x y )', found {quote(content)}")
+            draft.add_node(node[1], Node(), line)
+            if node[2]:
+                points[node[1]] = draft.point(node[2], node[3], line)
+        elif section == "LINKS":
+            offers.append(_text_offer(content, line, draft))
+            draft.check_size(line, links=len(offers))
+    coordinates.place_if_geographic(draft, points)
+    _add_links(draft, offers, unit)
+
+
+def read_sndlib_xml(root: Element, draft: Draft) -> None:
+    draft.format = "SNDlib XML"
+    points = {}
+    for node in root.descendants("node"):
+        name = node.required("id", draft)
+        draft.add_node(name, Node(), node.line)
+        for place in node.named("coordinates"):
+            points[name] = draft.point(place.text_of("x"), place.text_of("y"), place.line)
+    kinds = {nodes.attributes.get("coordinatesType") for nodes in root.descendants("nodes")}
+    if "pixel" in kinds:
+        coordinates.note_drawing(draft)
+    else:
+        coordinates.place_if_geographic(draft, points)
+    unit = next((meta.text_of("unit") for meta in root.named("meta")), "")
+    _add_links(draft, [_xml_offer(link) for link in root.descendants("link")], unit)
+
+
+def _records(text: str, draft: Draft) -> Iterator[tuple[str, int, str]]:
+    """Each line inside `SECTION ( ... )`, with single spaces round its words and brackets."""
+    section, start = "", 0
+    for line, raw in content_lines(text):
+        content = " ".join(raw.replace("(", " ( ").replace(")", " ) ").split())
+        if section:
+            if content == ")":
+                section = ""
+            else:
+                yield section, line, content
+        elif opening := _SECTION.fullmatch(content):
+            if opening[1] == "ADMISSIBLE_PATHS":  # the last section, and the only nested one
+                return
+            section, start = "" if opening[2] else opening[1], line
+        elif not content.startswith("?"):
+            raise draft.error(line, f"expected a section such as 'NODES (', found {quote(raw)}")
+    if section:
+        raise draft.error(start, f"the {section} section is never closed; is the file cut short?")
+
+
+def _text_offer(content: str, line: int, draft: Draft) -> _Offer:
+    link = _LINK.fullmatch(content)
+    numbers = (link[6] or "").split() if link else []
+    if not link or len(numbers) % 2:
+        layout = "name ( source target ) capacity cost routing_cost setup_cost ( modules )"
+        raise draft.error(line, f"expected '{layout}', found {quote(content)}")
+    modules = list(zip(numbers[::2], numbers[1::2], strict=True))
+    return _Offer(link[1], link[2], line, link[3], link[4], link[5], modules)
+
+
+def _xml_offer(link: Element) -> _Offer:
+    installed = (module.text_of("capacity") for module in link.named("preInstalledModule"))
+    return _Offer(
+        link.text_of("source"),
+        link.text_of("target"),
+        link.line,
+        next(installed, "0"),
+        link.text_of("routingCost") or "0",
+        link.text_of("setupCost") or "0",
+        [
+            (module.text_of("capacity"), module.text_of("cost") or "0")
+            for module in link.descendants("addModule")
+        ],
+    )
+
+
+def _add_links(draft: Draft, offers: list[_Offer], unit: str) -> None:
+    if not offers:
+        raise draft.error(None, "no links found; is this a demand matrix, and not a network?")
+    if unit not in _MBITS:
+        draft.notes.append("The capacities have no known unit, so they are read as Mbit/s.")
+    prices = []
+    for offer in offers:
+        link = Link(offer.a, offer.b, offer.line)
+        capacity, price = max(_modules(draft, offer), default=(0.0, None))
+        if installed := draft.amount(offer.installed, "the capacity", offer.line):
+            capacity = installed
+        elif capacity:
+            link.derived["bandwidth"] = "the largest module on offer"
+        if capacity:
+            link.values["bandwidth"] = scaled(capacity, _MBITS.get(unit, 1))
+        prices.append(price)
+        draft.add_link(link)
+    _set_costs(draft, offers, prices)
+    draft.detect_directions()
+
+
+def _modules(draft: Draft, offer: _Offer) -> Iterator[tuple[float, float]]:
+    for capacity, price in offer.modules:
+        yield (
+            draft.amount(capacity, "a module's capacity", offer.line),
+            draft.amount(price, "a module's cost", offer.line),
+        )
+
+
+def _set_costs(draft: Draft, offers: list[_Offer], prices: list[float | None]) -> None:
+    """Use the first kind of cost that the file fills in, and the same kind for every link."""
+    routing = [draft.amount(offer.routing_cost, "the routing cost", offer.line) for offer in offers]
+    setup = [draft.amount(offer.setup_cost, "the setup cost", offer.line) for offer in offers]
+    kinds = ("", routing), ("the largest module's price", prices), ("the setup cost", setup)
+    for basis, costs in kinds:
+        if any(costs):
+            for link, cost in zip(draft.links, costs, strict=True):
+                if cost is not None:
+                    link.values["cost"] = cost
+                    if basis:
+                        link.derived["cost"] = basis
+            return

@@ -1,0 +1,94 @@
+"""A link table, in CSV or a workbook, as a whole topology: each row is a link."""
+
+import re
+from pathlib import Path
+
+from controller.config import units
+from controller.config.problems import Place, Problems, quote
+from controller.config.tables import Table, read_table
+from controller.errors import InputError
+from controller.topologies.draft import Draft, Link, Node
+from controller.topologies.formats import link_values
+from controller.topologies.wording import printable, some
+
+_ENDS = ("a", "b", "a_port", "b_port")
+_ROW_NUMBERS = ("id", "link", "link_id", "no", "no.", "nr", "index", "#")
+_HEX_ID = re.compile(r"0x[0-9a-f]{1,16}|(?:[0-9a-f]{2}[:-]){7}[0-9a-f]{2}")
+
+
+def read_link_table(path: Path, draft: Draft) -> None:
+    draft.format = "link table"
+    problems = Problems()
+    table = read_table(path, link_values.COLUMNS, problems=problems)
+    nodes = _Nodes(draft)
+    links = {}
+    for line, cells in table.rows:
+        links[line] = Link(nodes.find(cells["a"], line), nodes.find(cells["b"], line), line)
+        draft.add_link(links[line])
+    ignored = []
+    for name, column in table.columns.items():
+        if name in _ENDS:
+            continue
+        values = _further(table, name) if name in table.unknown else _known(table, name, problems)
+        for line, value in values.items():
+            link_values.set_value(links[line], printable(name), value)
+        if name in table.unknown and not values:
+            ignored.append(column.heading)
+    problems.raise_errors()
+    draft.notes += [f"{warning}." for warning in problems.warnings]
+    if ignored:
+        draft.notes.append(f"Ignored the columns {some(ignored)}.")
+    if nodes.respelt:
+        draft.notes.append(f"Took {some(nodes.respelt)} as other spellings of earlier nodes.")
+    link_values.use_weights_as_costs(draft.links)
+    draft.detect_directions()
+
+
+class _Nodes:
+    """One node for a name in any letter case, and for a datapath id in any of its forms."""
+
+    def __init__(self, draft: Draft) -> None:
+        self._draft = draft
+        self._known: dict[str, tuple[str, str]] = {}  # the id and the first spelling
+        self.respelt: dict[str, None] = {}
+
+    def find(self, text: str, line: int) -> str:
+        key, identifier = printable(text).casefold(), text
+        if _HEX_ID.fullmatch(key):
+            key = identifier = str(int(re.sub("[:-]", "", key), 16))
+        if key not in self._known:
+            self._known[key] = identifier, text
+            self._draft.add_node(identifier, Node(text if text != identifier else ""), line)
+        identifier, spelling = self._known[key]
+        if text != spelling:
+            self.respelt[text] = None
+        return identifier
+
+
+def _known(table: Table, name: str, problems: Problems) -> dict[int, float]:
+    dimension = units.dimension_of(name)
+    if name == "length":
+        return _lengths(table, problems)
+    values = table.quantities(name, dimension, problems)
+    return {line: link_values.from_base_units(value, dimension) for line, value in values.items()}
+
+
+def _lengths(table: Table, problems: Problems) -> dict[int, float]:
+    column = table.columns["length"]
+    lengths = {}
+    for line, cells in table.rows:
+        try:
+            if "length" in cells:
+                lengths[line] = link_values.kilometres(
+                    cells["length"], column.unit, table.decimal_mark
+                )
+        except InputError as error:
+            problems.error(Place(table.file, line), f"column {quote(column.heading)}: {error}")
+    return lengths
+
+
+def _further(table: Table, name: str) -> dict[int, float]:
+    """The values of a column of the user's own; none if it is not all numbers."""
+    problems = Problems()
+    values = {} if name in _ROW_NUMBERS else table.quantities(name, "number", problems)
+    return {} if problems.error_count else values

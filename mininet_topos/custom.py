@@ -22,10 +22,10 @@ def _switch_to_project_python() -> None:
     os.execv(scripts / "python", [str(scripts / "python"), str(scripts / "mn"), *sys.argv[1:]])
 
 
-if not find_spec("mininet_topos"):
+if find_spec("mininet_topos"):
+    from mininet_topos.mn import PAPER_TOPOLOGIES, Prompt, topology
+
+    CLI = Prompt
+    topos = {"pareto": topology} | {name: partial(topology, name) for name in PAPER_TOPOLOGIES}
+else:
     _switch_to_project_python()
-
-from mininet_topos.mn import PAPER_TOPOLOGIES, Prompt, topology
-
-CLI = Prompt
-topos = {"pareto": topology} | {name: partial(topology, name) for name in PAPER_TOPOLOGIES}

@@ -23,12 +23,10 @@ def write_config(folder: Path, blueprint: Blueprint, settings: Mapping[str, Any]
         "switches": {switch.name: switch.dpid for switch in switches},
         "locations": {s.name: list(s.location) for s in switches if s.location} or None,
     }
-    text = yaml.safe_dump(
-        merge(merge({}, generated), settings),
-        sort_keys=False,
-        allow_unicode=True,
-        default_flow_style=None,
-    )
+    document = merge(merge({}, generated), settings)
+    # The long lists go last, out of the way of whoever edits the file.
+    keys = sorted(document, key=lambda key: key in ("switches", "locations"))
+    text = "".join(_section(key, document[key]) for key in keys)
     return _replace(folder / CONFIG_NAME, text)
 
 
@@ -54,6 +52,16 @@ def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]
         else:
             merged[key] = value
     return merged
+
+
+def _section(key: str, value: object) -> str:
+    one_to_a_line = key == "switches" or not isinstance(value, Mapping | list)
+    return yaml.safe_dump(
+        {key: value},
+        sort_keys=False,
+        allow_unicode=True,
+        default_flow_style=False if one_to_a_line else None,
+    )
 
 
 def _replace(path: Path, text: str) -> Path:

@@ -23,7 +23,6 @@ from controller.errors import InputError
 from controller.topologies import load_topology
 from mininet_topos import files, iperf
 from mininet_topos.blueprint import Host, Link, Placement, Switch, check_link, draw_up
-from mininet_topos.buffers import enlarge_buffers
 from mininet_topos.forward import Forwarder
 from mininet_topos.machine import LabError
 from mininet_topos.manager import OPENFLOW_PORT, Manager
@@ -298,7 +297,9 @@ class Lab:
 
     def serve(self, host: str, port: int = ECHO_PORT) -> EchoServer:
         """Start a TCP and UDP echo server that tells its host's name."""
-        server = EchoServer(host, self.socket(host), self._udp(host), port)
+        server = EchoServer(
+            host, self.socket(host), self.socket(host, kind=socket.SOCK_DGRAM), port
+        )
         self._closing.callback(server.close)
         return server
 
@@ -329,7 +330,7 @@ class Lab:
         seconds: float = 600,
     ) -> Stream:
         """Start sending `rate` numbered datagrams a second to an echo server."""
-        udp = self._udp(host)
+        udp = self.socket(host, kind=socket.SOCK_DGRAM)
         udp.connect((self.address(destination), port))
         return self._closing.enter_context(Stream(udp, rate, size, seconds))
 
@@ -374,8 +375,3 @@ class Lab:
     def _start_load_server(self, host: str, port: int, seconds: float) -> None:
         server = self.start(host, iperf.server_command(port, seconds))
         wait_for(lambda: "listening" in server.output, what="iperf3 to listen", interval=0.01)
-
-    def _udp(self, host: str) -> "socket.socket":
-        udp = self.socket(host, kind=socket.SOCK_DGRAM)
-        enlarge_buffers(udp)
-        return udp

@@ -11,6 +11,8 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple, Self
 
+from mininet_topos.buffers import enlarge_buffers
+
 ECHO_PORT = 7000
 
 #: A stream's datagram starts with its number. The echo is followed by the server's name.
@@ -48,6 +50,7 @@ class EchoServer:
         for listener in (tcp, udp):
             listener.bind(("", port))
         tcp.listen(128)
+        enlarge_buffers(udp)
         in_background(self._accept, tcp)
         in_background(self._answer, udp)
 
@@ -167,6 +170,7 @@ class Stream:
         self._echoes: dict[int, tuple[float, str]] = {}
         self._duplicates = 0
         self._stopping = threading.Event()
+        enlarge_buffers(udp)
         in_background(self._receive)
         self._sender = in_background(self._send, round(seconds * rate))
 

@@ -16,3 +16,18 @@ def graph(*links, **defaults):
 
 def ring(size, **defaults):
     return graph(*((f"s{n}", f"s{n % size + 1}") for n in range(1, size + 1)), **defaults)
+
+
+AWKWARD_NAMES = [
+    "frankfurt-core",
+    "San Jose, CA",
+    "s10",
+    "r10",
+    "a;b",
+    "$(touch pwned)",
+    "=1+1",
+    "no",
+    "0",
+    "2",
+    "Zürich",
+]

@@ -27,6 +27,10 @@ class DelayFilter:
         #: Whether another sample is wanted soon.
         self.in_doubt = True
 
+    @property
+    def highest(self) -> float:
+        return max(self._samples, default=0.0)
+
     def add(self, sample: float) -> None:
         samples, changes = self._samples, self._changes
         if samples:

@@ -22,6 +22,8 @@ QUIET = 60.0
 QUESTIONS, QUESTION_GAP = 4, 5.0
 #: The same for a host on a port that seems to lead to a switch.
 CHALLENGE_GAP = 0.1
+#: Meanwhile the port takes no new host, or traffic over the link would keep it from being found.
+CHALLENGE_LASTS = 1.5
 #: A host that answered such a challenge is believed for this long.
 CHALLENGE_HOLDS = 10.0
 
@@ -56,6 +58,7 @@ class Hosts:
         self._by_port: dict[Port, dict[str, Presence]] = {}
         self._reviews: Agenda[str] = Agenda()
         self._refused_at: dict[Link, float] = {}
+        self._closed_until: dict[Port, float] = {}
         self._limits = journal.config.limits
         self._services: Set[str] = frozenset()
         self._targets: Set[str] = frozenset()
@@ -79,7 +82,10 @@ class Hosts:
         if old == host:
             presence = self._by_port[host.port][host.address]
             presence.seen_at, presence.unanswered = now, 0
+            self._closed_until.pop(host.port, None)
             return True
+        if now < self._closed_until.get(host.port, -math.inf):
+            return False
         if not (self._is_allowed(host) and self._make_room(host, old)):
             return False
         if old:
@@ -95,12 +101,6 @@ class Hosts:
         for address in list(self._by_port.get(port, ())):
             self._forget(address)
 
-    def keep_ports(self, switch: int, numbers: Set[int]) -> None:
-        """Forget the hosts on all other ports of a switch."""
-        for port in [port for port in self._by_port if port.switch == switch]:
-            if port.number not in numbers:
-                self.clear_port(port)
-
     def may_join(self, now: float, link: Link) -> bool:
         """Whether two ports that pass probes to each other are a link, and not hosts' doing.
 
@@ -115,6 +115,7 @@ class Hosts:
             if now - presence.challenged_at > CHALLENGE_HOLDS:
                 presence.challenged_at, presence.unanswered = now, 0
                 self._review(presence, now)
+                self._closed_until[presence.host.port] = now + CHALLENGE_LASTS
             elif presence.seen_at > presence.challenged_at:
                 self._refuse(now, link, f"host {presence.host.address} answers on one of its ports")
         return not residents

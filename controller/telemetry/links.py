@@ -109,7 +109,7 @@ class Links:
         if known and known.status in (UP, DAMPED):
             return
         back = direction.reverse
-        if not (back and back.proofs):
+        if not (back and back.works(now)):
             return
         ends = direction.src.id, back.src.id
         proved = direction.proved and back.proved

@@ -101,6 +101,7 @@ class Probes:
                 return None
         del self._probes[probe.frame]
         probe.arrived = True
+        direction.arrived_at, direction.took = now, now - sent_at
         if not direction.proofs:
             # What was sent before the link worked says nothing of its loss.
             while src.probes[0] is not probe:
@@ -174,17 +175,18 @@ class Probes:
     def _sample(self, now: float, direction: Direction, sent_at: float) -> None:
         near, far = direction.src.switch, direction.dst.switch
         channels = near.channel_delay + far.channel_delay
-        if not 0 <= now - sent_at <= LIFETIME:
+        # A probe that waited for the far switch to wake up has measured only that.
+        if not 0 <= direction.took <= LIFETIME or sent_at < far.reachable_since:
             return
         if not direction.proved:
-            direction.proofs.append(now - sent_at)
+            direction.proofs.append(direction.took)
             if len(direction.proofs) < PROOFS or not (near.round_trips and far.round_trips):
                 return
-            direction.proved = True
+            direction.proved, direction.proved_at = True, now
             for took in direction.proofs:
                 direction.delay.add(took - channels)
         elif sent_at - direction.sampled_until >= SAMPLE_GAP:
-            direction.delay.add(now - sent_at - channels)
+            direction.delay.add(direction.took - channels)
         else:
             return
         direction.sampled_until = sent_at
@@ -193,5 +195,8 @@ class Probes:
 
 def _is_lost(probe: Probe, direction: Direction) -> bool:
     """With none arriving after it, a probe belongs to an outage, which is not loss."""
-    due = probe.batch.returned_at + direction.longest_delay + REORDERING
-    return probe.batch.sent_at <= direction.heard_until and due <= direction.dst.switch.heard_until
+    if probe.batch.sent_at > direction.heard_until:
+        return False
+    # In the middle of a step, up or down, the estimate is no bound.
+    longest = max(direction.longest_delay, direction.delay.highest, direction.took)
+    return probe.batch.returned_at + longest + REORDERING <= direction.dst.switch.heard_until

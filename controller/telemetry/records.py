@@ -16,6 +16,8 @@ PROOFS = 3
 LOOPBACK_WINDOW = 5
 #: A probe or a loopback is overdue when it is this much later than usual.
 OVERDUE = 0.05
+#: For a link to count as working, probes must have crossed it both ways within this time.
+FRESH = 1.5
 
 
 @dataclass(slots=True, eq=False)
@@ -45,6 +47,7 @@ class Switch:
         self.connected = False
         #: Connected, and answering.
         self.reachable = False
+        self.reachable_since = math.inf
         self.lost_at = 0.0
         #: The batches whose loopbacks are still out, oldest first.
         self.batches: deque[Batch] = deque()
@@ -102,6 +105,10 @@ class Direction:
     #: How long the first probes took. They are calibrated together, once there are enough.
     proofs: list[float] = field(default_factory=list)
     proved: bool = False
+    proved_at: float = -math.inf
+    #: When a probe last arrived, and how long that one took, channels included.
+    arrived_at: float = -math.inf
+    took: float = 0.0
     #: When the latest probe to arrive was sent, and the latest that gave a sample of the delay.
     heard_until: float = -math.inf
     sampled_until: float = -math.inf
@@ -119,6 +126,10 @@ class Direction:
     def longest_delay(self) -> float:
         """The most that a probe should take over the link itself."""
         return max(self.delay.delay, 0.0) + 4 * self.delay.jitter
+
+    def works(self, now: float) -> bool:
+        """Whether a probe has crossed just now."""
+        return bool(self.proofs) and now - self.arrived_at < FRESH
 
     def doubt(self) -> None:
         """Ask for new proof."""

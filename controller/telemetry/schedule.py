@@ -15,7 +15,7 @@ from controller.openflow.messages import Outgoing, Read
 from controller.telemetry.links import Links
 from controller.telemetry.pacing import Agenda, Allowance, plan_pace
 from controller.telemetry.probes import Probes
-from controller.telemetry.records import OVERDUE, PROOFS, Direction, Switch, SwitchPort
+from controller.telemetry.records import FRESH, OVERDUE, PROOFS, Direction, Switch, SwitchPort
 
 #: The waits between extra probes, and how many go out at a time, by what is to be found out.
 DISCOVERY_GAP = 0.025
@@ -40,6 +40,8 @@ _READ_COUNTERS = Read("port_counters")
 
 #: The ports to probe at each switch. A switch with none still gets a loopback.
 Orders = dict[Switch, list[SwitchPort]]
+#: The ports that wait for extra probes, by switch, in order of arrival.
+Queue = dict[Switch, dict[SwitchPort, None]]
 
 
 class Schedule:
@@ -66,8 +68,8 @@ class Schedule:
         self._extras: Agenda[SwitchPort] = Agenda()
         #: For each probe on a watched link, when it is overdue; with the time it was sent.
         self._deadlines: Agenda[tuple[Direction, float]] = Agenda()
-        self._urgent: Orders = {}
-        self._curious: Orders = {}
+        self._urgent: Queue = {}
+        self._curious: Queue = {}
         self._urgent_allowance = Allowance(URGENT_RATE, BURST)
         self._spare_allowance = Allowance(self._pace.spare, BURST)
         self._ticked_at = math.inf
@@ -96,7 +98,7 @@ class Schedule:
 
     def call(self, switch: Switch) -> None:
         """Send the switch a loopback soon."""
-        self._urgent.setdefault(switch, [])
+        self._urgent.setdefault(switch, {})
 
     def explore(self, now: float, port: SwitchPort, tries: int = PROOFS) -> None:
         """Find out quickly where a port leads."""
@@ -108,17 +110,25 @@ class Schedule:
     def crossed(self, now: float, direction: Direction) -> None:
         """Follow up on a probe that has arrived."""
         src = direction.src
-        if not direction.proved:
-            if not src.tries and not src.probes:
-                self.explore(now + DISCOVERY_GAP / 2, src, 1)
-            back = direction.reverse
-            if len(direction.proofs) == 1 and not (back and back.proved):
-                self.explore(now, direction.dst, PROOFS - (len(back.proofs) if back else 0))
-        elif direction.watched and src.extra_at == math.inf:
+        if not (direction.proved and direction.watched):
+            self._complete(now, direction)
+        elif src.extra_at == math.inf:
             if direction.loss.losses:
                 self._probe_by(now + LOSS_GAP, src)
             elif direction.delay.in_doubt:
                 self._probe_by(max(now, direction.sampled_until + DELAY_GAP), src)
+
+    def _complete(self, now: float, direction: Direction) -> None:
+        """Probe whichever way it takes to make a link of a direction that works."""
+        src, back = direction.src, direction.reverse
+        if not direction.proved:
+            if not src.tries and not src.probes:
+                self.explore(now + DISCOVERY_GAP / 2, src, 1)
+        elif back and back.proved and now - direction.proved_at < FRESH:
+            # All that stands in the way is a host on one of the ports, which may prove false.
+            self.explore(now + DELAY_GAP, src, 1)
+        if not (back and back.works(now)):
+            self.explore(now, direction.dst, PROOFS if len(direction.proofs) == 1 else 1)
 
     def tick(self, now: float, out: Outgoing) -> None:
         self._attended += min(max(now - self._ticked_at, 0.0), LONGEST_TICK)
@@ -165,7 +175,7 @@ class Schedule:
             if switch.reachable and waited > MUTE_AFTER:
                 self._on_mute(now, switch)
             ports = self._ports_on_beat(switch)
-            if ports or waited or switch.beats % self._pace.idle_every == 0:
+            if ports or switch.is_lagging(now) or switch.beats % self._pace.idle_every == 0:
                 orders[switch] = ports
             if switch.reachable and now + beat / 2 >= switch.read_due:
                 self._read(now, switch, out)
@@ -204,13 +214,12 @@ class Schedule:
         for at, port in self._extras.take_due(now, most=10 * BURST):
             if at == port.extra_at:
                 urgent = port.tries or (port.out and port.out.suspect_since is not None)
-                # One that waits for the spare budget must be free to become urgent.
-                port.extra_at = -math.inf if urgent else math.nextafter(math.inf, 0)
+                port.extra_at = math.inf
                 queue = self._urgent if urgent else self._curious
-                queue.setdefault(port.switch, []).append(port)
+                queue.setdefault(port.switch, {})[port] = None
 
     def _grant(
-        self, now: float, queue: Orders, allowance: Allowance, orders: Orders, out: Outgoing
+        self, now: float, queue: Queue, allowance: Allowance, orders: Orders, out: Outgoing
     ) -> None:
         """Move waiting ports into this tick's orders, for as long as the allowance lasts."""
         while queue and allowance.is_open(now):
@@ -219,8 +228,7 @@ class Schedule:
             before = len(orders)
             if not waiting:
                 orders.setdefault(switch, [])
-            for port in dict.fromkeys(waiting):
-                port.extra_at = math.inf
+            for port in waiting:
                 if count := self._extra_probes(now, port, orders, out):
                     ports = orders.setdefault(switch, [])
                     count -= port in ports

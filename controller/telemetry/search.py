@@ -1,7 +1,8 @@
 """Looking for hosts by ARP, on edge ports only, so that nothing is ever flooded over a link."""
 
+import itertools
 import math
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Mapping, Set
 
 from controller.network import Port
 from controller.openflow.messages import Outgoing, PacketOut
@@ -18,9 +19,9 @@ ASKS_PER_PORT = 50
 #: Requests a second to switches: on behalf of hosts, and in search of targets.
 ASK_RATE, SWEEP_RATE = 2000.0, 4000.0
 #: Targets that stay missing are searched for this often, and at no more than this mean rate.
-SWEEP_GAP, STEADY_RATE = 1.0, 100.0
-#: A new port's first probes get this long to show that it is no edge port.
-GRACE = 0.03
+SWEEP_GAP, STEADY_RATE = 1.0, 300.0
+#: Switches that one tick looks at, and requests that it sends.
+SWEEP_BURST = 50
 
 
 class Search:
@@ -31,12 +32,11 @@ class Search:
         self._asked_at: dict[str, float] = {}
         self._ask_allowance = Allowance(ASK_RATE, ASK_RATE / 2)
         self._port_allowances: dict[Port, Allowance] = {}
-        self._sweep_allowance = Allowance(SWEEP_RATE, 60)
-        #: The switches still to be swept, each with the addresses that are left to ask it for.
-        self._queue: dict[Switch, list[str] | None] = {}
+        self._sweep_allowance = Allowance(SWEEP_RATE, SWEEP_BURST)
+        #: The switches still to be swept, with the addresses left for those that were begun.
+        self._queue: dict[Switch, list[str]] = {}
         self._missing: Set[str] = frozenset()
-        self._sweep_at = math.inf
-        self._resume_at = -math.inf
+        self._sweep_at = -math.inf
 
     def ask_for(self, now: float, address: str, asker: Port | None) -> Outgoing:
         while self._asked_at and now - next(iter(self._asked_at.values())) >= ASK_GAP:
@@ -50,45 +50,47 @@ class Search:
                 send_to(pin, who_has(address), out)
         else:
             for switch in self._switches.values():
-                self._ask(switch, [address], out)
+                if outputs := self._edge_outputs(switch):
+                    out.append((switch.id, PacketOut(who_has(address), outputs)))
         self._ask_allowance.spend(len(out) + 1)
         return out
 
-    def look_for(self, now: float, missing: Set[str]) -> None:
+    def look_for(self, missing: Set[str]) -> None:
         """Keep searching for these targets."""
         if missing is not self._missing and not missing <= self._missing:
-            self._queue = dict.fromkeys(self._switches.values())
-            self._sweep_at = now + SWEEP_GAP
+            self._queue = {switch: [] for switch in self._switches.values()}
         self._missing = missing
 
-    def sweep(self, now: float, switch: Switch) -> None:
+    def sweep(self, switch: Switch) -> None:
         """Search a switch that has a new port."""
-        if not self._queue:
-            self._resume_at = now + GRACE
-        self._queue[switch] = None
-        self._sweep_at = min(self._sweep_at, now + SWEEP_GAP / 4)
+        self._queue[switch] = []
 
     def tick(self, now: float, out: Outgoing) -> None:
         if not self._missing:
             self._queue.clear()
-            return
-        if not self._queue and now >= self._sweep_at:
-            self._queue = dict.fromkeys(self._switches.values())
-            self._sweep_at = now + SWEEP_GAP
-        while self._queue and now >= self._resume_at and self._sweep_allowance.is_open(now):
-            switch = next(iter(self._queue))
-            left = self._queue[switch] or sorted(self._missing)
-            self._queue[switch] = left[20:]
-            before = len(out)
-            exploring = any(port.tries for port in switch.ports.values())
-            if not exploring:
-                self._ask(switch, (each for each in left[:20] if each in self._missing), out)
-            if len(out) == before or len(left) <= 20:
-                del self._queue[switch]
-            if exploring:
-                self._queue[switch] = None
-            self._sweep_allowance.spend(max(len(out) - before, 1))
-            self._sweep_at += (len(out) - before) / STEADY_RATE
+        elif self._queue:
+            self._work_off(now, out)
+        elif now >= self._sweep_at:
+            self._queue = {switch: [] for switch in self._switches.values()}
+
+    def _work_off(self, now: float, out: Outgoing) -> None:
+        for switch in list(itertools.islice(self._queue, SWEEP_BURST)):
+            if not self._sweep_allowance.is_open(now):
+                break
+            left = self._queue.pop(switch)
+            if any(port.tries for port in switch.ports.values()):
+                # Its probes have yet to show which of its ports are edge ports.
+                self._queue[switch] = left
+            elif outputs := self._edge_outputs(switch):
+                left = [each for each in left or sorted(self._missing) if each in self._missing]
+                asked, left = left[:SWEEP_BURST], left[SWEEP_BURST:]
+                out += [(switch.id, PacketOut(who_has(address), outputs)) for address in asked]
+                self._sweep_allowance.spend(len(asked))
+                if left:
+                    self._queue[switch] = left
+        if not self._queue:
+            cost = len(self._missing) * len(self._switches)
+            self._sweep_at = now + max(SWEEP_GAP, cost / STEADY_RATE)
 
     def _may_ask(self, now: float, asker: Port | None) -> bool:
         if not self._ask_allowance.is_open(now):
@@ -104,12 +106,10 @@ class Search:
         allowance.spend(1)
         return True
 
-    def _ask(self, switch: Switch, addresses: Iterable[str], out: Outgoing) -> None:
+    def _edge_outputs(self, switch: Switch) -> tuple[Action, ...]:
         if not switch.reachable:
-            return
-        outputs: tuple[Action, ...] = ()
-        for port in switch.ports.values():
-            if port.up and port.id not in self._links.ports:
-                outputs += port.output
-        if outputs:
-            out += [(switch.id, PacketOut(who_has(address), outputs)) for address in addresses]
+            return ()
+        links = self._links.ports
+        return tuple(
+            port.output[0] for port in switch.ports.values() if port.up and port.id not in links
+        )

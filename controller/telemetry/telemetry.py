@@ -32,6 +32,8 @@ class Telemetry:
         self._journal = journal = Journal(config)
         self._switches: dict[int, Switch] = {}
         self._departures: Agenda[Switch] = Agenda()
+        #: By switch: the ports that hosts were learnt on before it had told us its ports.
+        self._unchecked_ports: dict[int, set[int]] = {}
         self._hosts = Hosts(journal, self._switches)
         self._links = Links(journal, self._hosts.may_join)
         self._probes = Probes(secret, self._links)
@@ -92,7 +94,8 @@ class Telemetry:
             self._delete_port(now, record.ports[number])
         for port in ports:
             self._update_port(now, record, port)
-        self._hosts.keep_ports(switch, {port.number for port in ports if port.up})
+        for number in self._unchecked_ports.pop(switch, set()) - {p.number for p in ports if p.up}:
+            self._hosts.clear_port(Port(switch, number))
         self._schedule.start(now, record)
         self._regain(now, record, "is connected")
         self._targets.follow_hosts(now)
@@ -159,6 +162,8 @@ class Telemetry:
             port = switch.ports.get(host.port.number)
             if not (port and port.up):
                 return False
+        else:
+            self._unchecked_ports.setdefault(host.port.switch, set()).add(host.port.number)
         if host.port in self._links.ports or not self._hosts.learn(now, host):
             return False
         self._targets.follow_hosts(now)
@@ -187,7 +192,7 @@ class Telemetry:
             self._forget_switches(now)
         self._targets.follow_hosts(now)
         self._targets.tick(now, out)
-        self._search.look_for(now, self._targets.missing())
+        self._search.look_for(self._targets.missing())
         self._search.tick(now, out)
         return out
 
@@ -231,11 +236,11 @@ class Telemetry:
     def _regain(self, now: float, switch: Switch, how: str) -> None:
         # Loopbacks that were held up with the switch would spoil its calibration.
         self._probes.abandon_switch(switch)
-        switch.reachable = True
+        switch.reachable, switch.reachable_since = True, now
         for port in switch.ports.values():
             if port.up:
                 self._schedule.explore(now, port)
-        self._search.sweep(now, switch)
+        self._search.sweep(switch)
         self._report(switch, how)
 
     def _forget_switches(self, now: float) -> None:
@@ -264,7 +269,7 @@ class Telemetry:
         elif info.up and not port.up:
             port.up = True
             self._schedule.explore(now, port)
-            self._search.sweep(now, switch)
+            self._search.sweep(switch)
 
     def _take_down(self, now: float, port: SwitchPort) -> None:
         port.up = False

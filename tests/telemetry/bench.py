@@ -136,6 +136,14 @@ class Bench:
         self.now += seconds
         self.step()
 
+    def shift_clock(self, seconds):
+        """The clock steps, while everything in flight arrives when it would have."""
+        self.now += seconds
+        self._events = [(at + seconds, *rest) for at, *rest in self._events]
+        for channel in self.channels.values():
+            channel.last_down += seconds
+            channel.last_up += seconds
+
     def step(self):
         self.send(self.telemetry.tick(self.now))
         end = self.now + TICK

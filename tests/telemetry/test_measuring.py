@@ -1,0 +1,286 @@
+import pickle
+
+import pytest
+from pytest import approx
+
+from controller.config.model import Config, LinkName, LinkRow, OwnCriterion
+from controller.openflow.messages import PortCounters, Reading
+from tests.telemetry.bench import Bench, pair
+
+MS = 0.001
+
+
+def table(*rows, **options):
+    return Config(link_rows=tuple(LinkRow(LinkName(*name), row) for name, row in rows), **options)
+
+
+def watch(bench, link, name, seconds):
+    """Every value that a link has for a while, in either direction."""
+    values = []
+
+    def note():
+        values.extend(getattr(bench.state(each), name) for each in (link, link.reverse))
+
+    bench.run(seconds, note)
+    return values
+
+
+def contention(bench):
+    """One message in twenty is up to 8 ms late."""
+    return lambda: bench.random.uniform(0, 8 * MS) * (bench.random.random() < 0.05)
+
+
+def test_each_direction_has_its_own_delay_and_age():
+    bench, link = pair()
+    bench.wires[link.src].delay = 12 * MS
+    bench.run(2)
+    there, back = bench.state(link), bench.state(link.reverse)
+    assert (there.delay, back.delay) == approx((12 * MS, 5 * MS))
+    assert bench.now - 0.2 < min(there.delay_at, there.loss_at) <= bench.now
+    assert bench.now - 1.2 < there.rate_at <= bench.now
+
+
+@pytest.mark.parametrize(("down", "up"), [(25, 25), (50, 50), (50, 0), (0, 50)])
+def test_a_slow_channel_does_not_show_in_the_delay(down, up):
+    bench = Bench()
+    link = bench.cable(1, 2)
+    bench.channels[2].down += down * MS
+    bench.channels[2].up += up * MS
+    bench.connect().time_until(lambda: bench.snapshot().links, 1)
+    assert all(delay == approx(5 * MS) for delay in watch(bench, link, "delay", 3))
+
+
+@pytest.mark.parametrize("used", [True, False])
+@pytest.mark.parametrize("phase", range(4))
+def test_a_channel_that_slows_and_recovers_does_not_show_in_the_delay(used, phase):
+    bench, link = pair(used=used)
+    for one_way in (25 * MS, 0.2 * MS):
+        bench.run(0.03 * phase)
+        bench.channels[2].down = bench.channels[2].up = one_way
+        delays = watch(bench, link, "delay", 3)
+        assert (min(delays), max(delays)) == approx((5 * MS, 5 * MS), abs=0.3 * MS)
+
+
+def test_a_calibration_longer_than_the_probe_gives_no_negative_delay():
+    bench = Bench()
+    link = bench.cable(1, 2, delay=0.0)
+    bench.noise = lambda: bench.random.uniform(0, 20 * MS)
+    bench.connect().time_until(lambda: bench.snapshot().links, 1)
+    assert all(0 < delay < 30 * MS for delay in watch(bench, link, "delay", 10))
+
+
+@pytest.mark.parametrize("step", [3600.0, 2.5, -0.5])
+def test_a_clock_that_steps_gives_no_absurd_delay(step):
+    bench, link = pair()
+    bench.time_until(lambda: bench.send(out := bench.telemetry.tick(bench.now)) or out)
+    bench.shift_clock(step)
+    assert all(delay == approx(5 * MS, abs=MS) for delay in watch(bench, link, "delay", 3))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_outliers_stay_out_of_the_delay(seed):
+    bench, link = pair(seed=seed)
+    bench.noise = contention(bench)
+    delays = watch(bench, link, "delay", 20)
+    assert (min(delays), max(delays)) == approx((5 * MS, 5 * MS), abs=0.1 * MS)
+    assert bench.state(link).jitter < 0.1 * MS
+
+
+@pytest.mark.parametrize("used", [True, False])
+@pytest.mark.parametrize("delay", [1 * MS, 7 * MS, 60 * MS, 300 * MS])
+def test_a_delay_step_shows_within_two_seconds_and_is_no_loss(delay, used):
+    bench, link = pair(used=used)
+    bench.noise = contention(bench)
+    bench.set_link(link, delay=delay)
+    assert bench.time_until(lambda: bench.state(link).delay == approx(delay, abs=0.2 * MS)) < 2
+    assert max(watch(bench, link, "loss", 2)) == 0
+    bench.set_link(link, delay=5 * MS)
+    assert max(watch(bench, link, "loss", 2)) == 0
+    assert bench.state(link).delay == approx(5 * MS, abs=0.2 * MS)
+
+
+def test_jitter_is_measured():
+    bench, link = pair(delay=20 * MS)
+    bench.wires[link.src].jitter = 5 * MS
+    bench.run(10)
+    assert 1.5 * MS < bench.state(link).jitter < 5 * MS
+    assert bench.state(link.reverse).jitter == approx(0, abs=1e-6)
+    assert bench.state(link).loss == 0
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_five_per_cent_loss_reads_between_three_and_seven_and_then_clears(seed):
+    bench, link = pair(seed=seed, used=seed % 2)
+    bench.wires[link.src].loss = 0.05
+    bench.time_until(lambda: bench.state(link).loss)
+    losses = watch(bench.run(12), link, "loss", 10)
+    assert 0.03 < min(losses[::2]) <= max(losses[::2]) < 0.07
+    assert max(losses[1::2]) == 0
+    bench.wires[link.src].loss = 0.0
+    assert bench.time_until(lambda: bench.state(link).loss == 0) < 6
+
+
+def test_one_lost_probe_is_no_loss_rate():
+    bench, link = pair()
+    sent = bench.sent[link.src]
+    bench.wires[link.src].loss = 1.0
+    bench.time_until(lambda: bench.sent[link.src] > sent)
+    bench.wires[link.src].loss = 0.0
+    assert max(watch(bench, link, "loss", 5)) == 0
+
+
+def test_the_operators_capacity_wins_over_what_a_port_claims():
+    bench, link = pair(table(((2, 1), {"capacity": 10e6})))
+    bench.wires[link.src].rate = 8e6
+    bench.run(2.5)
+    assert bench.state(link).available == approx(2e6, rel=0.01)
+    assert bench.state(link.reverse).available == 10e6
+    bench.wires[link.src].rate = 30e6
+    assert bench.run(2.5).state(link).available == 0
+
+
+class Counters:
+    """A link whose first port's counters are dictated."""
+
+    def __init__(self):
+        self.bench, self.link = pair(speed=100e6)
+        self.duration = 5000.5
+
+    def read(self, tx_bytes, after=1.0, more=False, xid=0, port=1):
+        self.bench.now += after
+        self.duration += after
+        part = Reading(
+            "port_counters", xid, (PortCounters(port, tx_bytes, 0, 0, 0, self.duration),), more
+        )
+        self.bench.telemetry.counters_read(self.bench.now, 1, part)
+        return 100e6 - self.bench.state(self.link).available
+
+
+MEGABYTE = 10**6
+ODD_COUNTERS = {
+    "missing": [1, 2, 2**64 - 1, 4, 5],
+    "reset": [1, 2, 3, 0, 1, 2, 3],
+    "one reading of zero": [1, 2, 3, 0, 5, 6, 7],
+    "leap": [1, 2, 9000, 9001, 9002],
+    "one reading too high": [1, 2, 9000, 4, 5, 6],
+}
+
+
+@pytest.mark.parametrize("megabytes", ODD_COUNTERS.values(), ids=ODD_COUNTERS)
+def test_an_odd_counter_gives_no_spike_and_no_negative_rate(megabytes):
+    counters = Counters()
+    rates = [counters.read(min(each * MEGABYTE, 2**64 - 1)) for each in megabytes]
+    assert rates[1:] == approx([8e6] * (len(rates) - 1))
+    assert counters.read((megabytes[-1] + 2) * MEGABYTE) == approx(16e6)
+
+
+@pytest.mark.parametrize("bits", [32, 64])
+def test_a_counter_that_wraps_gives_no_spike(bits):
+    counters = Counters()
+    rates = [counters.read((step * MEGABYTE - 4_500_000) % 2**bits) for step in range(9)]
+    assert rates[2:] == approx([8e6] * 7)
+
+
+def test_two_replies_with_one_timestamp_give_no_spike():
+    counters = Counters()
+    counters.read(MEGABYTE)
+    assert counters.read(2 * MEGABYTE) == approx(8e6)
+    assert counters.read(2 * MEGABYTE + 5000, after=0) == approx(8e6)
+    assert counters.read(3 * MEGABYTE) == approx(8e6)
+
+
+def test_a_late_reply_is_timed_by_the_switch():
+    counters = Counters()
+    counters.read(MEGABYTE)
+    counters.bench.now += 0.7
+    assert counters.read(2 * MEGABYTE) == approx(8e6)
+
+
+def test_a_port_that_keeps_exceeding_its_speed_is_full():
+    counters = Counters()
+    assert [counters.read(step * 100 * MEGABYTE) for step in range(1, 6)][2:] == [100e6] * 3
+
+
+def test_nothing_is_concluded_before_the_last_part_of_a_reply():
+    counters = Counters()
+    before = counters.read(MEGABYTE)
+    assert counters.read(3 * MEGABYTE, more=True) == before
+    assert counters.read(0, after=0.1, port=7) == approx(16e6)
+
+
+def test_a_reply_that_is_never_finished_is_dropped():
+    counters = Counters()
+    before = counters.read(MEGABYTE)
+    counters.read(3 * MEGABYTE, more=True, xid=1)
+    assert counters.read(0, port=7, xid=2) == before
+
+
+def test_a_new_link_is_neither_free_nor_instant_and_its_defaults_show():
+    rows = ((7, 8), {"cost": 4.0, "capacity": 20e6}), ((8, 9), {"cost": 0.0, "capacity": 50e6})
+    bench = Bench(table(*rows, criteria=(OwnCriterion("risk", "additive", 3.0),)), speed=0)
+    link = bench.cable(1, 2, delay=0.0)
+    bench.connect().time_until(lambda: bench.snapshot().links)
+    state = bench.state(link)
+    assert state.delay > 0
+    assert (state.cost, state.capacity, state.own, state.rate_at) == (4.0, 20e6, (3.0,), None)
+    assert state.assumed == {"cost", "capacity", "risk", "bandwidth"}
+    assert bench.run(0.5).state(link).assumed == {"cost", "capacity", "risk"}
+
+
+@pytest.mark.parametrize(
+    ("config", "cost"),
+    [(Config(), 1), (table(((7, 8), {"cost": 0.0})), 1), (Config(default_cost=9.0), 9)],
+)
+def test_the_cost_of_a_link_with_no_row(config, cost):
+    bench, link = pair(config)
+    assert bench.state(link).cost == cost
+
+
+def test_the_table_pins_values_and_adds_criteria():
+    row = {"delay": 0.04, "jitter": 0.002, "loss": 0.01, "bandwidth": 5e6, "cost": 2, "risk": 7}
+    bench, link = pair(table(((1, 2), row), criteria=(OwnCriterion("risk", "additive", 0.0),)))
+    assert bench.state(link.reverse)[:7] == (0.04, 0.002, 0.01, 10e9, 5e6, 2, (7,))
+    assert not bench.state(link).assumed
+
+
+def test_rows_tell_parallel_links_apart_and_what_is_left_over_is_reported():
+    config = table(
+        ((2, 1, 2, 2), {"cost": 5}), ((1, 2), {"cost": 3, "capacity": 1e6}), ((1, 9), {})
+    )
+    bench = Bench(config)
+    first, second, unlisted = bench.cable(1, 2), bench.cable(1, 2), bench.cable(2, 3)
+    assert bench.telemetry.unmatched_rows() == config.link_rows
+    bench.connect().run(1)
+    assert [bench.state(link).cost for link in (first, second)] == [3, 5]
+    assert bench.state(second).capacity == 1e6
+    assert bench.telemetry.unmatched_rows() == config.link_rows[2:]
+    assert bench.telemetry.links_without_row() == (unlisted,)
+
+
+def test_a_new_table_applies_at_once():
+    bench, link = pair()
+    bench.snapshot()
+    bench.telemetry.configure(bench.now, table(((1, 2), {"cost": 6})))
+    assert bench.telemetry.snapshot(bench.now, measure=False).links[link].cost == 6
+    assert bench.telemetry.links_without_row() == ()
+
+
+def test_a_snapshot_never_changes_and_can_cross_to_another_process():
+    bench, link = pair()
+    snapshot = bench.snapshot()
+    copy = pickle.loads(pickle.dumps(snapshot))
+    bench.run(1).set_port(link.src, up=False)
+    assert not bench.telemetry.snapshot(bench.now, measure=False).links
+    assert snapshot == copy
+
+
+def test_a_snapshot_without_measuring_keeps_the_values_and_follows_the_topology():
+    bench = Bench()
+    kept, cut = bench.cable(1, 2), bench.cable(2, 3)
+    before = bench.connect().run(1).snapshot()
+    bench.set_link(kept, delay=0.02)
+    bench.run(3).set_port(cut.dst, up=False)
+    after = bench.telemetry.snapshot(bench.now, measure=False)
+    assert after.links == {link: before.links[link] for link in (kept, kept.reverse)}
+    assert after.version == bench.telemetry.version > before.version
+    assert bench.state(kept).delay == approx(0.02)

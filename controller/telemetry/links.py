@@ -61,16 +61,14 @@ class Links:
         #: Links that have entered or left `up`, or whose facts changed, for the next snapshot.
         self._changed: set[Link] = set()
 
-    def configure(self, old: Config, config: Config) -> None:
-        if all(
-            getattr(old, name) == getattr(config, name)
-            for name in ("link_rows", "criteria", "default_cost")
-        ):
-            return
-        self._table = LinkTable(config)
+    def configure(self, config: Config) -> None:
+        old, self._table = self._table, LinkTable(config)
         self._row_report = None
+        changes = self._table.changes_since(old)
         for known in self._all():
-            self._look_up(known)
+            src, dst = known.directions[0].link
+            if changes is None or frozenset((src.switch, dst.switch)) in changes:
+                self._look_up(known)
 
     def tick(self, now: float) -> None:
         if not self._reviews.has_due(now):
@@ -184,10 +182,10 @@ class Links:
         """The rows that match no link, and the links that have no row."""
         if self._row_report is None:
             links = self._all()
-            matched = {id(row) for known in links for row in known.facts.rows}
+            matched = {name for known in links for name in known.facts.names}
             self._row_report = (
-                tuple(row for row in self._table.rows if id(row) not in matched),
-                tuple(known.directions[0].link for known in links if not known.facts.rows),
+                tuple(row for row in self._table.rows if row.link not in matched),
+                tuple(known.directions[0].link for known in links if not known.facts.names),
             )
         return self._row_report
 

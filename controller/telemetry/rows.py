@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from controller.config.model import Config, LinkRow
+from controller.config.model import Config, LinkName
 from controller.network import Link, LinkState
 from controller.telemetry.records import Direction
 
@@ -16,7 +16,8 @@ SHORTEST_DELAY = 10e-6
 class Facts(NamedTuple):
     """What is known of a link without measuring it."""
 
-    rows: list[LinkRow]
+    #: How the rows that match it name it.
+    names: list[LinkName]
     values: Mapping[str, float]
     capacity: float
     cost: float
@@ -31,12 +32,29 @@ class LinkTable:
         self.rows = config.link_rows
         self._criteria = config.criteria
         self._rows_for = config.rows_for
+        self._values: dict[LinkName, list[Mapping[str, float]]] = {}
+        for row in self.rows:
+            self._values.setdefault(row.link, []).append(row.values)
         costs = [row.values["cost"] for row in self.rows if "cost" in row.values]
         capacities = [row.values["capacity"] for row in self.rows if "capacity" in row.values]
         cost = config.default_cost
         self._cost = (max(costs, default=0.0) or 1.0) if cost is None else cost
         self._capacity = min(capacities, default=DEFAULT_CAPACITY)
         self._needed = frozenset(["cost", *(criterion.name for criterion in config.criteria)])
+
+    def changes_since(self, old: "LinkTable") -> set[frozenset[int]] | None:
+        """The pairs of switches whose rows differ from an older table's; None if any link may."""
+        if (self._cost, self._capacity, self._criteria) != (
+            old._cost,
+            old._capacity,
+            old._criteria,
+        ):
+            return None
+        return {
+            frozenset(name[:2])
+            for name in self._values.keys() | old._values.keys()
+            if self._values.get(name) != old._values.get(name)
+        }
 
     def facts(self, link: Link, speeds: tuple[float, float]) -> Facts:
         rows = self._rows_for(link)
@@ -49,7 +67,7 @@ class LinkTable:
         own = tuple(values.get(criterion.name, criterion.default) for criterion in self._criteria)
         without_rate = assumed if "bandwidth" in values else assumed | {"bandwidth"}
         cost = values.get("cost", self._cost)
-        return Facts(rows, values, capacity, cost, own, assumed, without_rate)
+        return Facts([row.link for row in rows], values, capacity, cost, own, assumed, without_rate)
 
 
 def link_state(direction: Direction, back: Direction, facts: Facts) -> LinkState:

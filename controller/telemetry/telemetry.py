@@ -78,10 +78,9 @@ class Telemetry:
         return self._probes.sent
 
     def configure(self, now: float, config: Config) -> None:
-        old, self._config = self._config, config
-        self._journal.config = config
+        self._config = self._journal.config = config
         self._schedule.configure(config.probing)
-        self._links.configure(old, config)
+        self._links.configure(config)
         self._hosts.configure(config)
         self._targets.configure(config)
         self._targets.follow_hosts(now)

@@ -1,0 +1,153 @@
+"""The Ryu app: `PARETO_SDN_CONFIG=net.yaml ryu-manager controller.app`.
+
+It turns the manager's events into calls on the core, one at a time, on the app's event queue.
+"""
+
+import logging
+import os
+import signal
+import time
+from functools import partial
+from typing import Any, NoReturn
+
+from controller import framework
+from controller.config import load_config
+from controller.config.model import Config
+from controller.errors import InputError
+from controller.framework import events, handler
+from controller.openflow import wire
+from controller.runtime.channels import hang_up
+from controller.runtime.runner import Runner, Step
+from controller.web import make_app
+
+_REPLIES = [
+    events.EventOFPPacketIn,
+    events.EventOFPPortStatus,
+    events.EventOFPBarrierReply,
+    events.EventOFPErrorMsg,
+    events.EventOFPPortDescStatsReply,
+    events.EventOFPPortStatsReply,
+    events.EventOFPFlowStatsReply,
+    events.EventOFPGroupDescStatsReply,
+    events.EventOFPGroupFeaturesStatsReply,
+    events.EventOFPMeterConfigStatsReply,
+    events.EventOFPMeterFeaturesStatsReply,
+]
+
+log = logging.getLogger("pareto-sdn")
+
+
+class _Posted(framework.EventBase):
+    def __init__(self, step: Step) -> None:
+        super().__init__()
+        self.step = step
+
+
+class ParetoSdn(framework.App):
+    OFP_VERSIONS = (wire.VERSION,)
+
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        config = _first_config()
+        try:
+            self._listener = framework.listen(config.http.host, config.http.port)
+        except OSError as error:
+            _refuse_to_start(
+                f"cannot listen for HTTP on {config.http.host}:{config.http.port}: "
+                f"{error.strerror}. Is another controller running? See http.listen."
+            )
+        self._runner = Runner(config, lambda step: self.send_event(self.name, _Posted(step)))
+        self._refused: set[int] = set()
+        self.register_handler(_Posted, self._on_posted)
+        framework.repair(_refuse_to_start)
+
+    def start(self) -> None:
+        super().start()
+        runner = self._runner
+        serve = partial(framework.serve_http, self._listener, make_app(runner))
+        runner.tasks.keep_running("http", serve)
+        runner.start()
+        signal.signal(signal.SIGHUP, lambda *_: setattr(runner, "reload_requested", True))
+        # Nothing needs saving, and the rules must stay. An exception raised in whichever
+        # green thread happens to run would be logged and swallowed.
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+        host, port = self._listener.getsockname()[:2]
+        log.info(
+            "the page and metrics are at http://%s:%d/", f"[{host}]" if ":" in host else host, port
+        )
+
+    def stop(self) -> None:
+        self._runner.tasks.stop()
+        super().stop()
+
+    def _on_posted(self, event: _Posted) -> None:
+        self._runner.run_step(event.step, time.monotonic())
+
+    @handler.set_ev_cls(
+        events.EventOFPStateChange, [handler.MAIN_DISPATCHER, handler.DEAD_DISPATCHER]
+    )
+    def _on_connection(self, event: Any) -> None:
+        runner, datapath = self._runner, event.datapath
+        if event.state == handler.DEAD_DISPATCHER:
+            change = runner.channels.disconnected
+        elif runner.core.allows(datapath.id):
+            change = runner.channels.connected
+        else:
+            self._refuse(datapath)
+            return
+        runner.run_step(lambda now: change(now, datapath), time.monotonic())
+
+    @handler.set_ev_cls(_REPLIES, handler.MAIN_DISPATCHER)
+    def _on_message(self, event: Any) -> None:
+        runner, datapath = self._runner, event.msg.datapath
+        arrived = _arrival(event.timestamp)
+        if not runner.channels.hear(arrived, datapath):
+            return
+        try:
+            reply = wire.decode(bytes(event.msg.buf))
+        except ValueError as error:
+            log.warning("switch %d: %s", datapath.id, error)
+            return
+        if reply:
+            runner.run_step(lambda now: runner.core.receive(now, datapath.id, reply), arrived)
+
+    def _refuse(self, datapath: Any) -> None:
+        hang_up(datapath)
+        # A refused switch tries again every few seconds.
+        if datapath.id not in self._refused and len(self._refused) < 1024:
+            self._refused.add(datapath.id)
+            log.warning(
+                "refused the switch at %s: datapath id %016x is not in allowed_switches",
+                datapath.address[0],
+                datapath.id,
+            )
+
+
+def _arrival(stamp: float) -> float:
+    """When a message left its socket, on the monotonic clock.
+
+    The manager stamps it with the wall clock, which may have been set since. If the time that
+    it spent in the queue is not believable, it counts as none.
+    """
+    queued = time.time() - stamp
+    return time.monotonic() - (queued if 0 <= queued < 0.5 else 0.0)
+
+
+def _first_config() -> Config:
+    path = os.environ.get("PARETO_SDN_CONFIG")
+    if not path:
+        log.info("PARETO_SDN_CONFIG is not set: forwarding between hosts, with no services")
+        return Config()
+    try:
+        config = load_config(path)
+    except InputError as error:
+        _refuse_to_start(str(error))
+    for warning in config.warnings:
+        log.warning("%s", warning)
+    return config
+
+
+def _refuse_to_start(cause: str) -> NoReturn:
+    log.error("%s", cause)
+    # The manager would catch SystemExit in a green thread, print a traceback and run on.
+    os._exit(2)

@@ -1,0 +1,237 @@
+"""Routes each event to the part that deals with it."""
+
+from controller.config.model import Config
+from controller.core import status, traffic
+from controller.core.journal import Journal
+from controller.core.packets import Packets
+from controller.core.rounds import Rounds
+from controller.core.settling import Settling
+from controller.core.stopwatch import Stopwatch
+from controller.core.switches import Switches
+from controller.errors import InputError
+from controller.install.installer import Installer
+from controller.network import Port, Snapshot
+from controller.openflow.messages import Outgoing, PacketIn, PortStatus, Reading, Reply
+from controller.openflow.rules import Rule
+from controller.policy.model import Outcome, Round
+from controller.telemetry import Telemetry
+from controller.view import View
+
+
+class Controller:
+    """All of the controller's state. Methods take the time, and return the messages to send.
+
+    The caller calls `tick` about every 10 ms (sooner while `has_backlog`), and after any call
+    asks `take_round` for work for the planner, whose answer it brings to `planned`.
+    """
+
+    def __init__(self, config: Config, now: float, secret: bytes) -> None:
+        self.config = config
+        self.journal = journal = Journal()
+        self._telemetry = telemetry = Telemetry(config, secret)
+        self._installer = installer = Installer(config)
+        self._switches = Switches(telemetry, installer)
+        self._settling = Settling(self._switches, installer)
+        self._packets = Packets(config, telemetry, installer, journal)
+        self._traffic = traffic.Traffic(installer)
+        self._rounds = Rounds(config, telemetry, installer, self._traffic, journal)
+        self._stopwatch = Stopwatch(installer, journal)
+        self._snapshot = Snapshot(now, version=-1)
+        self._hosts_version = self._link_ports_version = -1
+        self._link_ports_at = 0.0
+        self._links_in_use_changed = False
+        self._loaded_at = now
+        self._load_error: str | None = None
+        self._ready = False
+
+    @property
+    def has_backlog(self) -> bool:
+        return bool(self._installer.backlog)
+
+    @property
+    def should_interrupt(self) -> bool:
+        """Whether a repair is waiting behind the round that the planner is working on."""
+        running = self._rounds.running
+        return bool(running and not running.urgent and self._rounds.is_urgent)
+
+    def allows(self, switch: int) -> bool:
+        return self.config.allowed_switches is None or switch in self.config.allowed_switches
+
+    def switch_connected(self, now: float, switch: int) -> Outgoing:
+        if not self.allows(switch):
+            return []
+        if switch in self._switches.connected:
+            self._disconnect(now, switch)
+        self._switches.connect(switch)
+        self._settling.network_changed(now)
+        return self._installer.tables.connect(now, switch) + self._advance(now)
+
+    def switch_disconnected(self, now: float, switch: int) -> Outgoing:
+        if switch in self._switches.connected:
+            self._disconnect(now, switch)
+        return self._advance(now)
+
+    def receive(self, now: float, switch: int, reply: Reply) -> Outgoing:
+        if switch not in self._switches.connected:
+            return []
+        if isinstance(reply, PacketIn):
+            if switch not in self._switches.in_service:
+                return []
+            outgoing = self._packets.receive(now, Port(switch, reply.in_port), reply.frame)
+            return outgoing + self._advance(now)
+        if isinstance(reply, PortStatus):
+            if reply.deleted or not reply.port.up:
+                self._stopwatch.port_went_down(now, Port(switch, reply.port.number))
+            self._switches.port_changed(now, switch, reply)
+        elif isinstance(reply, Reading) and reply.what == "port_counters":
+            self._telemetry.counters_read(now, switch, reply)
+        elif isinstance(reply, Reading) and reply.xid == traffic.XID:
+            self._traffic.receive(now, switch, reply)
+        else:
+            self._installer.tables.receive(now, switch, reply)
+            self._take_readings(now)
+            self._switches.serve_if_ready(now, switch)
+            return self._advance(now) + self._packets.rules_confirmed(now)
+        return self._advance(now)
+
+    def tick(self, now: float) -> Outgoing:
+        # Probes go first: they carry the time.
+        outgoing = self._telemetry.tick(now)
+        outgoing += self._installer.tick(now)
+        outgoing += self._traffic.tick(now, self.config.probing.stats_period)
+        outgoing += self._packets.tick(now)
+        self._settle(now)
+        self._exchange_links(now)
+        for kind, detail in self._telemetry.drain_events():
+            self.journal.record(now, kind, detail)
+        self._installer.backlog.run_some(now)
+        return outgoing + self._advance(now)
+
+    def take_round(self, now: float) -> Round | None:
+        if not self._settling.settled:
+            return None
+        return self._rounds.take(now, self._switches.newcomers)
+
+    def planned(self, now: float, outcome: Outcome) -> Outgoing:
+        if (running := self._rounds.running) and not running.urgent:
+            self._stopwatch.round_planned(running.now)
+        self._rounds.apply(now, outcome)
+        self._installer.backlog.run_some(now)
+        return self._advance(now)
+
+    def planner_restarted(self, now: float) -> None:
+        self.journal.record(now, "task", "the planner was restarted")
+        self._rounds.planner_restarted()
+
+    def all_sent(self, now: float) -> None:
+        """For the timings: the messages returned so far are on their way."""
+        self._stopwatch.all_sent(now)
+
+    def reconfigure(self, now: float, config: Config) -> Outgoing:
+        self.config = self._packets.config = config
+        self._loaded_at, self._load_error = now, None
+        self._telemetry.configure(now, config)
+        self._installer.configure(now, config)
+        self._rounds.configure(config)
+        for switch in list(self._switches.connected):
+            if self.allows(switch):
+                self._switches.want_base_rules(switch)
+            else:
+                self._disconnect(now, switch)
+        self.journal.record(now, "config", "the configuration was reloaded")
+        return self._advance(now)
+
+    def reload_failed(self, now: float, error: str) -> None:
+        self._load_error = error
+        self.journal.record(now, "config", f"the old configuration stays in force: {error}")
+
+    def report_load(self, now: float, address: str, load: float) -> None:
+        if not any(address in targets for targets in self._installer.services.targets.values()):
+            raise InputError(f"{address} is not a target of any service")
+        self._telemetry.report_load(now, address, load)
+
+    def wanted_rules(self, switch: int) -> set[Rule]:
+        return set(self._installer.tables[switch].wanted.values())
+
+    def view(self, now: float) -> View:
+        telemetry, tables = self._telemetry, self._installer.tables
+        snapshot = telemetry.snapshot(now, measure=not self._settling.settled)
+        rates = self._traffic.rates()
+        routes = status.route_views(self.config, snapshot, self._installer, self._rounds, rates)
+        known = {*self._switches.connected, *self._switches.ever_served}
+        return View(
+            now,
+            self.config,
+            snapshot,
+            routes=dict(routes),
+            switches={n: status.switch_view(tables[n]) for n in known if self.allows(n)},
+            events=tuple(self.journal.events),
+            moves=dict(self.journal.moves),
+            openflow_errors=dict(tables.errors),
+            packet_ins=dict(self.journal.packet_ins),
+            rules_sent=tables.rules_sent,
+            probes_sent=telemetry.probes_sent,
+            timings=self.journal.timings(),
+            engine=self._rounds.engine,
+            unmatched_rows=tuple(telemetry.unmatched_rows()),
+            links_without_row=tuple(telemetry.links_without_row()),
+            config_loaded_at=self._loaded_at,
+            config_error=self._load_error,
+            ready=self._ready,
+        )
+
+    def _disconnect(self, now: float, switch: int) -> None:
+        self._switches.disconnect(now, switch)
+        self._traffic.forget(switch)
+
+    def _take_readings(self, now: float) -> None:
+        freshly_read = self._installer.tables.freshly_read
+        while freshly_read:
+            switch, ports = freshly_read.popleft()
+            self._switches.ports_read(now, switch, ports)
+            self._settling.switch_read(now, switch)
+            self._installer.expire(now, switch)
+
+    def _settle(self, now: float) -> None:
+        newcomers = len(self._switches.newcomers)
+        self._settling.tick(now, self._snapshot, self._rounds.is_complete)
+        if len(self._switches.newcomers) < newcomers:
+            self._follow_telemetry(now)
+            self._rounds.clients_changed()
+        if not self._ready:
+            self._ready = self._rounds.is_complete and self._installer.is_quiet
+
+    def _exchange_links(self, now: float) -> None:
+        """Not after every event, as both sets are as large as the network."""
+        if now < self._link_ports_at:
+            return
+        self._link_ports_at = now + 0.1
+        if self._link_ports_version != self._telemetry.link_ports_version:
+            self._link_ports_version = self._telemetry.link_ports_version
+            self._installer.use_link_ports(self._telemetry.link_ports)
+        if self._links_in_use_changed:
+            self._links_in_use_changed = False
+            used = self._installer.routes.by_link
+            self._telemetry.use_links({*used, *(link.reverse for link in used)})
+
+    def _follow_telemetry(self, now: float) -> None:
+        telemetry = self._telemetry
+        # During discovery every probe brings news, so the snapshot follows it a tick at a time.
+        due = self._settling.settled or now >= self._snapshot.taken_at + 0.05
+        if telemetry.version != self._snapshot.version and due:
+            self._snapshot = telemetry.snapshot(now, measure=False)
+            self._installer.use_topology(self._snapshot)
+            self._settling.network_changed(now)
+            self._rounds.topology_changed()
+        if telemetry.hosts_version != self._hosts_version and self._settling.settled:
+            self._hosts_version = telemetry.hosts_version
+            self._installer.use_hosts(telemetry.hosts)
+            self._rounds.clients_changed()
+
+    def _advance(self, now: float) -> Outgoing:
+        self._follow_telemetry(now)
+        outgoing = self._installer.tables.flush(now)
+        if self._installer.routes.ended:
+            self._links_in_use_changed = True
+            self._rounds.note_ended_moves(now)
+        return outgoing

@@ -1,0 +1,52 @@
+"""What has happened, for the log and the operator: events, counts and timings."""
+
+import bisect
+import logging
+from collections import Counter, defaultdict, deque
+
+from controller.policy.model import RouteKey
+from controller.view import Event, Histogram
+
+_EVENTS_KEPT = 1000
+_BOUNDS = (0.001, 0.0025, 0.005, 0.01, 0.02, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0)
+# Exported from the start, so that a rate sees the first of each.
+_PACKET_OUTCOMES = ("probe", "arp", "ipv4", "forged", "replayed", "malformed", "rate_limited")
+TIMINGS = ("compute", "round", "install", "repair", "loop_lag")
+
+log = logging.getLogger("pareto-sdn")
+
+
+class Journal:
+    def __init__(self) -> None:
+        self.events: deque[Event] = deque(maxlen=_EVENTS_KEPT)
+        self.moves: Counter[tuple[str, str]] = Counter()
+        self.packet_ins = Counter(dict.fromkeys(_PACKET_OUTCOMES, 0))
+        self._counts = {name: [0] * (len(_BOUNDS) + 1) for name in TIMINGS}
+        self._totals: defaultdict[str, float] = defaultdict(float)
+
+    def record(
+        self,
+        now: float,
+        kind: str,
+        detail: str,
+        key: RouteKey | None = None,
+        reason: str | None = None,
+        subject: str = "",
+    ) -> Event:
+        """`subject` names the route for the log."""
+        number = self.events[-1].number + 1 if self.events else 1
+        self.events.append(Event(number, now, kind, detail, key, reason))
+        log.info("%s: %s", subject or kind, detail)
+        return self.events[-1]
+
+    def observe(self, timing: str, seconds: float) -> None:
+        self._counts[timing][bisect.bisect_left(_BOUNDS, seconds)] += 1
+        self._totals[timing] += seconds
+        if timing != "loop_lag" or seconds > 0.005:
+            log.debug("timing %s %.6f", timing, seconds)
+
+    def timings(self) -> dict[str, Histogram]:
+        return {
+            name: Histogram(_BOUNDS, tuple(counts), self._totals[name])
+            for name, counts in self._counts.items()
+        }

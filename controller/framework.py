@@ -1,0 +1,173 @@
+"""The hosting framework, Ryu or its fork os-ken, and the repairs that it needs.
+
+Whichever manager is running has been imported before this module, and that decides.
+"""
+
+import importlib
+import importlib.metadata
+import logging
+import socket
+import ssl
+import struct
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import eventlet
+import eventlet.queue
+import eventlet.wsgi
+
+_PACKAGE = "ryu" if "ryu.cmd.manager" in sys.modules or "os_ken" not in sys.modules else "os_ken"
+
+
+def _module(name: str) -> Any:
+    return importlib.import_module(f"{_PACKAGE}.{name}")
+
+
+VERSION = f"{_PACKAGE.replace('_', '-')} {importlib.metadata.version(_PACKAGE)}"
+App: Any = getattr(_module("base.app_manager"), "RyuApp" if _PACKAGE == "ryu" else "OSKenApp")
+EventBase: Any = _module("controller.event").EventBase
+events = _module("controller.ofp_event")
+handler = _module("controller.handler")
+hub = _module("lib.hub")
+Queue, Timeout = eventlet.queue.LightQueue, eventlet.Timeout
+
+_HANDSHAKE_SECONDS = 10
+# A switch that acknowledges nothing for this long is gone. Probes keep every connection busy.
+_DEAD_PEER_MILLISECONDS = 10_000
+_HTTP_CLIENTS, _HTTP_SECONDS = 256, 10
+_MULTIPART_REPLY = 19
+
+log = logging.getLogger("pareto-sdn")
+
+
+def listen(host: str, port: int) -> socket.socket:
+    """Eventlet's defaults would let two controllers share a port, and queue only 50 switches."""
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    return eventlet.listen((host, port), family, backlog=1024, reuse_port=False)
+
+
+def serve_http(listener: socket.socket, application: Callable[..., Any]) -> None:
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    eventlet.wsgi.server(
+        listener.dup(),
+        application,
+        log=logging.getLogger("pareto-sdn.http"),
+        log_output=False,
+        debug=False,
+        max_size=_HTTP_CLIENTS,
+        socket_timeout=_HTTP_SECONDS,
+    )
+
+
+def repair(on_fatal: Callable[[str], None]) -> None:
+    """`on_fatal` hears why the manager cannot listen for switches."""
+
+    def make_server(*arguments: Any, **tls: Any) -> _SwitchServer:
+        try:
+            return _SwitchServer(*arguments, **tls)
+        except OSError as error:
+            host, port = arguments[0]
+            what = "load the TLS files or listen" if tls else "listen"
+            on_fatal(f"cannot {what} for switches on {host}:{port}: {error.strerror or error}")
+            raise
+
+    _module("controller.controller").StreamServer = make_server
+    _parse_readings_lazily()
+
+
+class _SwitchServer:
+    """Stands in for Ryu's server, which loses its TLS settings after the first switch."""
+
+    def __init__(self, address: tuple[str, int], serve: Callable[..., None], **tls: Any) -> None:
+        self._serve, self._tls = serve, None
+        if tls:
+            self._tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+            self._tls.load_cert_chain(tls["certfile"], tls["keyfile"])
+            if "ciphers" in tls:
+                self._tls.set_ciphers(tls["ciphers"])
+            if "ca_certs" in tls:
+                self._tls.verify_mode = ssl.CERT_REQUIRED
+                self._tls.load_verify_locations(tls["ca_certs"])
+            else:
+                log.warning("without --ca-certs, TLS lets any switch connect")
+        # With only the other kind of port given, the manager leaves this one unset.
+        self._listener = listen(address[0], address[1] or 6653)
+
+    def serve_forever(self) -> None:
+        while True:
+            try:
+                hub.spawn(self._welcome, *self._listener.accept())
+            except OSError as error:
+                log.warning("cannot accept a switch: %s", error)
+                hub.sleep(0.1)
+
+    def _welcome(self, peer: socket.socket, address: tuple[str, int]) -> None:
+        if hasattr(socket, "TCP_USER_TIMEOUT"):
+            peer.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, _DEAD_PEER_MILLISECONDS)
+        if not self._tls:
+            self._serve(peer, address)
+            return
+        try:
+            peer = self._tls.wrap_socket(peer, server_side=True, do_handshake_on_connect=False)
+            with Timeout(_HANDSHAKE_SECONDS, TimeoutError("no TLS handshake in time")):
+                peer.do_handshake()
+        except OSError as error:
+            log.warning("refused a switch at %s: %s", address[0], error)
+            peer.close()
+        else:
+            self._serve(_TlsSocket(peer), address)
+
+
+class _TlsSocket:
+    """Ryu takes every TLS error for a time-out, and would spin on a broken connection."""
+
+    def __init__(self, peer: socket.socket) -> None:
+        self._peer = peer
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._peer, name)
+
+    def recv(self, size: int) -> bytes:
+        try:
+            return self._peer.recv(size)
+        except ssl.SSLError as error:
+            if "timed out" in str(error):
+                raise
+            return b""
+
+
+def _parse_readings_lazily() -> None:
+    """Ryu would parse every counter and rule that we read, on the event loop, for nothing.
+
+    The replies keep their classes' names, and so their events, and other apps still get a `body`.
+    """
+    parser = _module("ofproto.ofproto_v1_3_parser")
+    parse = parser.OFPMultipartReply.parser
+
+    def body(message: Any) -> Any:
+        header = message.version, message.msg_type, message.msg_len, message.xid
+        return parse(message.datapath, *header, message.buf).body
+
+    lazy_body = property(body, lambda message, value: None)
+    lazy = {
+        eager.cls_stats_type: type(eager.__name__, (eager,), {"body": lazy_body})
+        for eager in (
+            parser.OFPFlowStatsReply,
+            parser.OFPPortStatsReply,
+            parser.OFPGroupDescStatsReply,
+        )
+    }
+
+    def parse_lazily(datapath: Any, *header_and_data: Any) -> Any:
+        *header, data = header_and_data
+        kind, flags = struct.unpack_from("!HH", data, 8)
+        if kind not in lazy:
+            return parse(datapath, *header, data)
+        message = lazy[kind](datapath)
+        message.set_headers(*header)
+        message.set_buf(data)
+        message.type, message.flags = kind, flags
+        return message
+
+    parser._MSG_PARSERS[_MULTIPART_REPLY] = parse_lazily

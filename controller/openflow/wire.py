@@ -1,0 +1,199 @@
+"""Messages to and from OpenFlow 1.3 bytes.
+
+Ryu's own message classes take several times as long for each rule, and that time is spent on
+the event loop, in the middle of a repair. The tests hold these bytes against Ryu's parser.
+"""
+
+import struct
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from controller.openflow import rule_format as layout
+from controller.openflow.messages import (
+    Barrier,
+    BarrierReply,
+    Change,
+    Error,
+    FlowCounters,
+    PacketIn,
+    PacketOut,
+    PortCounters,
+    PortInfo,
+    PortStatus,
+    Read,
+    Reading,
+    Reply,
+    Request,
+)
+from controller.openflow.rule_format import ANY
+from controller.openflow.rules import Flow, Group, Meter
+
+VERSION = 4
+_ERROR, _PACKET_IN, _PORT_STATUS, _PACKET_OUT, _FLOW_MOD, _GROUP_MOD = 1, 10, 12, 13, 14, 15
+_READ, _READING, _BARRIER, _BARRIER_REPLY, _METER_MOD = 18, 19, 20, 21, 29
+_ERROR_TYPES = (
+    *("hello_failed", "bad_request", "bad_action", "bad_instruction", "bad_match"),
+    *("flow_mod_failed", "group_mod_failed", "port_mod_failed", "table_mod_failed"),
+    *("queue_op_failed", "switch_config_failed", "role_request_failed", "meter_mod_failed"),
+    "table_features_failed",
+)
+_READ_TYPES = {
+    "flows": 1,
+    "port_counters": 4,
+    "groups": 7,
+    "group_features": 8,
+    "meters": 10,
+    "meter_features": 11,
+    "ports": 13,
+}
+_READ_NAMES = {code: name for name, code in _READ_TYPES.items()}
+_COMMANDS = {"add": 0, "modify": 1, "delete": 2}
+_DELETE_STRICT = 4
+_ALL_TABLES = 0xFF
+_FAST_FAILOVER = 3
+_DROP_BAND = 1
+_PACKET_RATE, _BURST = 2, 4
+_PORT_DELETED = 1
+
+_HEADER = struct.Struct("!BBHI")
+_FLOW_MOD_HEAD = struct.Struct("!QQBBHHHIIIH2x")
+_FLOW_STATS_HEAD = struct.Struct("!2xBx8xH2xH6xQQQ2xH")
+_PORT = struct.Struct("!I28xII16xI4x")
+_PORT_STATS = struct.Struct("!I4xQQQQ64xII")
+
+
+def encode(message: Request) -> bytes:
+    match message:
+        case Change():
+            kind, body = _encode_change(message)
+            xid = message.xid
+        case PacketOut(frame, actions, in_port):
+            encoded = layout.encode_actions(actions)
+            body = struct.pack("!IIH6x", ANY, in_port, len(encoded)) + encoded + frame
+            kind, xid = _PACKET_OUT, 0
+        case Barrier(xid):
+            kind, body = _BARRIER, b""
+        case Read():
+            kind, body, xid = _READ, _encode_read(message), message.xid
+    return _HEADER.pack(VERSION, kind, _HEADER.size + len(body), xid) + body
+
+
+def _encode_change(change: Change) -> tuple[int, bytes]:
+    rule, deleting = change.rule, change.command == "delete"
+    if isinstance(rule, Flow):
+        mask, command = (2**64 - 1, _DELETE_STRICT) if deleting else (0, 0)
+        head = _FLOW_MOD_HEAD.pack(
+            *(rule.cookie, mask, rule.table, command),
+            *(0, rule.hard_timeout, rule.priority, ANY, ANY, ANY, 0),
+        )
+        instructions = b"" if deleting else layout.encode_instructions(rule)
+        return _FLOW_MOD, head + layout.encode_match(rule.match) + instructions
+    command = _COMMANDS[change.command]
+    if isinstance(rule, Group):
+        buckets = b"" if deleting else b"".join(map(layout.encode_bucket, rule.buckets))
+        return _GROUP_MOD, struct.pack("!HBxI", command, _FAST_FAILOVER, rule.id) + buckets
+    band = b"" if deleting else struct.pack("!HHII4x", _DROP_BAND, 16, rule.rate, rule.burst)
+    return _METER_MOD, struct.pack("!HHI", command, _PACKET_RATE | _BURST, rule.id) + band
+
+
+def _encode_read(read: Read) -> bytes:
+    body = struct.pack("!HH4x", _READ_TYPES[read.what], 0)
+    if read.what == "flows":
+        table = _ALL_TABLES if read.table is None else read.table
+        body += struct.pack("!B3xII4xQQ", table, ANY, ANY, read.cookie, read.cookie_mask)
+        return body + layout.encode_match(())
+    if read.what in ("port_counters", "meters"):
+        return body + struct.pack("!I4x", ANY)
+    return body
+
+
+def decode(data: bytes) -> Reply | None:
+    """None for a message that the controller has no use for; ValueError for a damaged one."""
+    try:
+        return _decode(data)
+    except (struct.error, IndexError, OSError, TypeError) as error:
+        raise ValueError(f"damaged OpenFlow message: {error}") from error
+
+
+def _decode(data: bytes) -> Reply | None:
+    _, kind, _, xid = _HEADER.unpack_from(data)
+    if kind == _PACKET_IN:
+        length = int.from_bytes(data[26:28])
+        in_port = dict(layout.decode_match(data[28 : 24 + length])).get("in_port")
+        frame = data[24 + layout.padded(length) + 2 :]
+        return PacketIn(in_port, frame) if isinstance(in_port, int) else None
+    if kind == _BARRIER_REPLY:
+        return BarrierReply(xid)
+    if kind == _READING:
+        code, flags = struct.unpack_from("!HH", data, 8)
+        what = _READ_NAMES.get(code)
+        if what is None:
+            return None
+        return Reading(what, xid, tuple(_READERS[what](data[16:])), bool(flags & 1))
+    if kind == _PORT_STATUS:
+        (port,) = _ports(data[16:])
+        return PortStatus(port, data[8] == _PORT_DELETED)
+    if kind == _ERROR:
+        code, detail = struct.unpack_from("!HH", data, 8)
+        return Error(xid, _ERROR_TYPES[code] if code < len(_ERROR_TYPES) else "other", detail)
+    return None
+
+
+def _ports(data: bytes) -> Iterator[PortInfo]:
+    for number, config, state, kilobits in _PORT.iter_unpack(data):
+        yield PortInfo(number, up=not (config | state) & 1, speed=kilobits * 1e3)
+
+
+def _port_counters(data: bytes) -> Iterator[PortCounters]:
+    for entry in _PORT_STATS.iter_unpack(data):
+        number, rx_packets, tx_packets, rx_bytes, tx_bytes, seconds, nanoseconds = entry
+        duration = None if seconds == ANY else seconds + nanoseconds / 1e9
+        yield PortCounters(number, tx_bytes, rx_bytes, tx_packets, rx_packets, duration)
+
+
+def _flows(data: bytes) -> Iterator[FlowCounters]:
+    for entry in layout.sized_entries(data):
+        table, priority, timeout, cookie, packets, size, length = _FLOW_STATS_HEAD.unpack_from(
+            entry
+        )
+        match = layout.decode_match(entry[52 : 48 + length])
+        instructions = layout.decode_instructions(entry[48 + layout.padded(length) :])
+        flow = Flow(table, priority, match, *instructions, cookie, timeout)
+        yield FlowCounters(flow, packets, size)
+
+
+def _groups(data: bytes) -> Iterator[Group]:
+    for entry in layout.sized_entries(data):
+        buckets = layout.decode_buckets(entry[8:]) if entry[2] == _FAST_FAILOVER else ()
+        yield Group(int.from_bytes(entry[4:8]), buckets)
+
+
+def _meters(data: bytes) -> Iterator[Meter]:
+    for entry in layout.sized_entries(data):
+        flags, number = struct.unpack_from("!2xHI", entry)
+        bands = list(layout.typed_entries(entry[8:]))
+        like_ours = flags & _PACKET_RATE and len(bands) == 1 and bands[0][0] == _DROP_BAND
+        rate, burst = struct.unpack_from("!II", bands[0][1]) if like_ours else (0, 0)
+        yield Meter(number, rate, burst)
+
+
+def _group_features(data: bytes) -> Iterator[int]:
+    types, most = struct.unpack_from("!I16xI", data)
+    yield most if types & 1 << _FAST_FAILOVER else 0
+
+
+def _meter_features(data: bytes) -> Iterator[int]:
+    most, bands, abilities = struct.unpack_from("!III", data)
+    needed = _PACKET_RATE | _BURST
+    yield most if bands & 1 << _DROP_BAND and abilities & needed == needed else 0
+
+
+_READERS: dict[str, Callable[[bytes], Iterator[Any]]] = {
+    "ports": _ports,
+    "port_counters": _port_counters,
+    "flows": _flows,
+    "groups": _groups,
+    "meters": _meters,
+    "group_features": _group_features,
+    "meter_features": _meter_features,
+}

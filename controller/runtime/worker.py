@@ -1,0 +1,58 @@
+"""The process that plans routes and reads configuration files.
+
+A thread would not do: while it held Python's lock, the event loop's probe timings would be off
+by milliseconds. Requests are `(number, method, argument)`, and are answered in order.
+"""
+
+import gc
+import os
+import select
+import socket
+import sys
+import threading
+from collections.abc import Callable
+from typing import Any
+
+from controller import pathcomp
+from controller.config import load_config
+from controller.config.model import Config
+from controller.errors import InputError
+from controller.policy.planner import Planner
+from controller.runtime import pipe
+
+
+def serve(end: socket.socket) -> None:
+    # Until the kernels are compiled, or loaded from the cache, the plain engine stands in.
+    compiling = threading.Thread(target=pathcomp.warm_up, daemon=True)
+    compiling.start()
+    planner = Planner(Config(), compiled=lambda: not compiling.is_alive())
+
+    def is_wanted_elsewhere() -> bool:
+        return bool(select.select([end], [], [], 0)[0])
+
+    methods: dict[str, Callable[[Any], object]] = {
+        "configure": planner.configure,
+        "plan": lambda round_: planner.plan(round_, interrupted=is_wanted_elsewhere),
+        "interrupt": lambda _: None,
+        "explain": planner.explain,
+        "what_if": planner.what_if,
+        "load": load_config,
+    }
+    gc.freeze()
+    while True:
+        number, method, argument = pipe.receive(end)
+        try:
+            result = methods[method](argument)
+        except InputError as error:
+            result = InputError(str(error))
+        end.sendall(pipe.pack((number, result)))
+
+
+if __name__ == "__main__":
+    controller_end = socket.socket(fileno=int(sys.argv[1]))
+    controller_end.setblocking(True)
+    try:
+        serve(controller_end)
+    except (EOFError, ConnectionError):
+        # An orderly exit would tear LLVM down under a thread that may still be compiling.
+        os._exit(0)

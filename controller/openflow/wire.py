@@ -111,7 +111,7 @@ def decode(data: bytes) -> Reply | None:
     """None for a message that the controller has no use for; ValueError for a damaged one."""
     try:
         return _decode(data)
-    except (struct.error, IndexError, OSError, TypeError) as error:
+    except (struct.error, IndexError, OSError, ValueError) as error:
         raise ValueError(f"damaged OpenFlow message: {error}") from error
 
 

@@ -171,7 +171,7 @@ def test_requests_are_written_as_ryu_writes_them(ours, theirs):
 def test_replies_read_as_ryu_reads_them():
     match = bytearray()
     ryu.OFPMatch(in_port=6, metadata=3, tunnel_id=1).serialize(match, 0)
-    data = message(10, bytes(16) + match + b"\0\0frame")
+    data = message(10, struct.pack("!IH10x", 0, 5) + match + b"\0\0frame")
     assert wire.decode(data) == PacketIn(6, parsed_by_ryu(data).data)
 
     port = struct.pack("!I4x6s2x16s8I", 4, bytes(6), b"eth4", 0, 1, 0, 0, 0, 0, 10_000, 0)

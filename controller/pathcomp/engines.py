@@ -1,0 +1,50 @@
+"""Finds an engine by its name, and keeps Numba out of the process until it is needed."""
+
+import functools
+import importlib
+from typing import Protocol, cast
+
+import numpy as np
+
+from controller.errors import InputError
+from controller.pathcomp.problem import Found, Network, Queries, Settings
+
+COMPILED_ENGINES = ("bmt", "best-first")
+ENGINES = (*COMPILED_ENGINES, "paper-bmt", "paretobfs")
+
+
+class Family(Protocol):
+    """What the plain and the compiled engines both offer."""
+
+    def search(self, engine: str, network: Network, queries: Queries, settings: Settings) -> Found:
+        """The front of each query."""
+
+    def search_from_all(
+        self, network: Network, sources: np.ndarray, targets: np.ndarray, settings: Settings
+    ) -> Found:
+        """The front of each source, from one backward search."""
+
+    def shortest_paths(
+        self, network: Network, source: int, targets: list[int], k: int
+    ) -> list[list[int]]:
+        """The k best paths for each criterion and target, as places of arcs in the network."""
+
+
+def family_of(engine: str) -> Family:
+    if engine not in ENGINES:
+        raise InputError(f"engine {engine!r} is not one of {', '.join(ENGINES)}")
+    return _family("compiled" if engine in COMPILED_ENGINES else "plain")
+
+
+@functools.cache
+def _family(name: str) -> Family:
+    return cast(Family, importlib.import_module("controller.pathcomp.plain.driver"))
+
+
+def warm_up() -> None:
+    """Compile every kernel now, or load it from the cache on disk."""
+
+
+def is_compiled() -> bool:
+    """Whether the compiled engines would answer without compiling first."""
+    return False

@@ -1,0 +1,235 @@
+"""The user's graph as a table of links: checked, numbered and weighed."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from decimal import Decimal
+from functools import cached_property
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from controller.errors import InputError
+from controller.pathcomp.criteria import MAX_CRITERIA, Criterion
+from controller.pathcomp.problem import Network
+from controller.pathcomp.scales import Describe, make_scale
+
+TargetValues = Mapping[Any, Mapping[str, float]]
+
+
+class Links:
+    """Links in the order of `graph.edges`, or of the arrays that they came from.
+
+    Arc i is link i from its tail to its head. In an undirected graph, arc `count + i` is the
+    way back. A target's own values sit on an extra link, from the target to an extra node that
+    stands in for it; these come last, and results leave them out.
+    """
+
+    def __init__(
+        self,
+        nodes: Sequence[Hashable],
+        tails: np.ndarray,
+        heads: np.ndarray,
+        criteria: tuple[Criterion, ...],
+        columns: Sequence[Any],
+        *,
+        directed: bool = True,
+        keys: Sequence[Hashable] | None = None,
+        stand_ins: Sequence[int] = (),
+    ) -> None:
+        self.nodes, self.tails, self.heads, self.keys = nodes, tails, heads, keys
+        self.criteria, self.directed = criteria, directed
+        self.names = _names(criteria)
+        self.count = len(tails)
+        self.arc_count = self.count if directed else 2 * self.count
+        #: For each target with values of its own, the node that stands in for it.
+        self.stand_ins = {target: len(nodes) + place for place, target in enumerate(stand_ins)}
+        self._columns = [
+            _numbers(criterion, column, self._describe)
+            for criterion, column in zip(criteria, columns, strict=True)
+        ]
+        self.scales = [
+            make_scale(criterion, column, len(nodes), self._describe)
+            for criterion, column in zip(criteria, self._columns, strict=True)
+        ]
+        self.network = self._network()
+
+    @classmethod
+    def from_graph(cls, graph: Any, criteria: tuple[Criterion, ...]) -> "Links":
+        _names(criteria)
+        nodes = list(graph)
+        index = dict(zip(nodes, range(len(nodes)), strict=True))
+        directed = graph.is_directed()
+        tails: list[int] = []
+        heads: list[int] = []
+        rows: list[Any] = []
+        for node, neighbours in graph.adjacency():
+            tail = index[node]
+            for neighbour, row in neighbours.items():
+                head = index[neighbour]
+                if directed or tail <= head:
+                    tails.append(tail)
+                    heads.append(head)
+                    rows.append(row)
+        ends, keys = np.array([tails, heads], np.int32), None
+        if graph.is_multigraph():
+            ends = ends.repeat([len(parallel) for parallel in rows], axis=1)
+            keys = [key for parallel in rows for key in parallel]
+            rows = [row for parallel in rows for row in parallel.values()]
+        columns = [_attribute(rows, each.name, each.default) for each in criteria]
+        links = cls(nodes, ends[0], ends[1], criteria, columns, directed=directed, keys=keys)
+        links.index = index
+        return links
+
+    @classmethod
+    def from_arrays(
+        cls,
+        nodes: list[Hashable],
+        tails: Any,
+        heads: Any,
+        criteria: tuple[Criterion, ...],
+        values: Any,
+    ) -> "Links":
+        values = np.array(values)
+        if not len(tails) and not values.size:
+            values = values.reshape(0, len(criteria))
+        if len(tails) != len(heads) or values.shape != (len(tails), len(criteria)):
+            raise InputError("each link needs a tail, a head and a row with a value per criterion")
+        ends = np.array((tails, heads))
+        if ends.size and (
+            ends.dtype.kind not in "iu" or ends.min() < 0 or ends.max() >= len(nodes)
+        ):
+            raise InputError(f"tails and heads must be indexes into the {len(nodes)} nodes")
+        ends = ends.astype(np.int32)
+        links = cls(nodes, ends[0], ends[1], criteria, values.T)
+        if len(links.index) != len(nodes):
+            raise InputError("a node is listed twice")
+        return links
+
+    def with_target_values(self, target_values: TargetValues) -> "Links":
+        for values in target_values.values():
+            self.check_names(values, "target_values")
+        columns = [
+            column.tolist() + [own.get(each.name, each.neutral) for own in target_values.values()]
+            for each, column in zip(self.criteria, self._columns, strict=True)
+        ]
+        table = self.nodes, self.tails, self.heads, self.criteria, columns
+        targets = self.numbers(list(target_values)).tolist()
+        return Links(*table, directed=self.directed, keys=self.keys, stand_ins=targets)
+
+    @cached_property
+    def index(self) -> dict[Hashable, int]:
+        return dict(zip(self.nodes, range(len(self.nodes)), strict=True))
+
+    def numbers(self, nodes: Sequence[Hashable]) -> np.ndarray:
+        try:
+            return np.fromiter(map(self.index.__getitem__, nodes), np.int32, len(nodes))
+        except (KeyError, TypeError):
+            unknown = next(node for node in nodes if node not in self.nodes)
+            raise InputError(f"node {unknown!r} is not in the graph") from None
+
+    def check_names(self, names: Iterable[str], option: str) -> None:
+        for name in names:
+            if name not in self.names:
+                raise InputError(f"{option}: {name!r} is not one of {', '.join(self.names)}")
+
+    def rows(self, arcs: list[int]) -> list[int]:
+        """Where the values of these arcs are: a link's index, or `count` and up for a target."""
+        if self.directed:
+            return arcs
+        return [arc - self.count if arc >= self.count else arc for arc in arcs]
+
+    def without(self, links: Iterable[int]) -> Network:
+        keep = np.ones(len(self.network.ids), bool)
+        for link in links:
+            if not isinstance(link, Integral) or not 0 <= int(link) < self.count:
+                raise InputError(f"without_links: {link!r} is not the index of a link")
+            keep[link] = keep[link + self.arc_count - self.count] = False
+        return self.network.part(keep)
+
+    def sample(self, network: Network, arcs: list[int]) -> Network:
+        """The part of a network that has the links of these arcs, in both their directions."""
+        keep = np.zeros(len(self.network.ids), bool)
+        keep[network.ids[arcs]] = True
+        if not self.directed:
+            there, back = keep[: self.count], keep[self.count : self.arc_count]
+            there[:] = back[:] = there | back
+        return network.part(keep[network.ids])
+
+    def _network(self) -> Network:
+        weights = np.empty((len(self._columns[0]), len(self.scales)), np.int64)
+        for place, scale in enumerate(self.scales):
+            weights[:, place] = scale.weights
+        tails, heads = self.tails, self.heads
+        if not self.directed:
+            tails, heads = np.concatenate((tails, heads)), np.concatenate((heads, tails))
+            weights = np.concatenate((weights[: self.count], weights))
+        if self.stand_ins:
+            tails = np.concatenate((tails, list(self.stand_ins)), dtype=np.int32)
+            heads = np.concatenate((heads, list(self.stand_ins.values())), dtype=np.int32)
+        return Network(
+            len(self.nodes) + len(self.stand_ins),
+            tails,
+            heads,
+            np.arange(len(tails), dtype=np.int32),
+            weights,
+            tuple([criterion.kind == "bottleneck" for criterion in self.criteria]),
+            tuple([scale.heaviest for scale in self.scales]),
+        )
+
+    def _describe(self, row: int) -> str:
+        if row >= self.count:
+            return f"target {self.nodes[list(self.stand_ins)[row - self.count]]!r}"
+        ends = self.nodes[self.tails[row]], self.nodes[self.heads[row]]
+        return f"link {ends if self.keys is None else (*ends, self.keys[row])!r}"
+
+
+def _names(criteria: tuple[Criterion, ...]) -> tuple[str, ...]:
+    if not 1 <= len(criteria) <= MAX_CRITERIA:
+        raise InputError(f"give from 1 to {MAX_CRITERIA} criteria, not {len(criteria)}")
+    for criterion in criteria:
+        if not isinstance(criterion, Criterion):
+            raise InputError(
+                f"{criterion!r} is not a Criterion, such as Criterion.additive('delay')"
+            )
+    names = tuple([criterion.name for criterion in criteria])
+    if len(set(names)) < len(names):
+        raise InputError(f"criterion {max(names, key=names.count)!r} is listed twice")
+    return names
+
+
+def _attribute(rows: list[Mapping[str, Any]], name: str, default: float | None) -> list[Any]:
+    return [row.get(name, default) for row in rows]
+
+
+def _numbers(criterion: Criterion, values: Any, describe: Describe) -> np.ndarray:
+    """The values as int64 or float64, with no whole number changed on the way."""
+    try:
+        column = np.asarray(values)
+    except ValueError:  # some are sequences
+        column = np.empty((0, 0))
+    if column.ndim == 1:
+        if column.dtype.kind in "ib":
+            return column.astype(np.int64, copy=False)
+        if column.dtype == np.float32:
+            return column.astype(str).astype(float)  # so that its 0.1 stays 0.1
+        if column.dtype == float and (column is values or not np.any(column >= 2**53)):
+            return column
+    for row, value in enumerate(values):
+        if value is None:
+            raise InputError(f"{describe(row)} has no {criterion.name}")
+        if not isinstance(value, Real | Decimal):
+            cause = "not a number"
+        elif _float_would_change(value):
+            cause = "too large or too fine to hold exactly"
+        else:
+            continue
+        raise InputError(f"{describe(row)}: {criterion.name} is {value!r}, which is {cause}")
+    return np.array([float(value) for value in values])
+
+
+def _float_would_change(value: Any) -> bool:
+    try:
+        nearest = float(value)
+    except OverflowError:
+        return True
+    return nearest != int(value) if isinstance(value, Integral) else nearest == 0 != value

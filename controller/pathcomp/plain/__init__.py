@@ -1,0 +1,1 @@
+"""The engines in plain Python, written to be read beside the paper."""

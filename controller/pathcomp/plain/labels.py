@@ -1,0 +1,100 @@
+"""Labels, Pareto sets, and the rules that all plain searches share."""
+
+from collections.abc import Iterable, Iterator
+from operator import add, le
+from typing import NamedTuple
+
+from controller.pathcomp.problem import Network, Settings
+
+Weights = tuple[int, ...]
+
+
+class Arc(NamedTuple):
+    head: int
+    weights: Weights
+    id: int
+
+
+class Label(NamedTuple):
+    """A path that is being built. A backward search lists it from the target's end."""
+
+    weights: Weights
+    nodes: tuple[int, ...]
+    arcs: tuple[int, ...]
+
+    def reversed(self) -> "Label":
+        return Label(self.weights, self.nodes[::-1], self.arcs[::-1])
+
+
+#: Labels of which none dominates another, by their weights: one path for each vector.
+ParetoSet = dict[Weights, Label]
+
+
+class Graph(NamedTuple):
+    """For each node, the arcs that leave it, and those that enter it turned round."""
+
+    forward: list[list[Arc]]
+    backward: list[list[Arc]]
+
+    @classmethod
+    def of(cls, network: Network) -> "Graph":
+        graph = cls([[] for _ in range(network.size)], [[] for _ in range(network.size)])
+        columns = network.tails, network.heads, network.weights, network.ids
+        for tail, head, weights, arc in zip(*(each.tolist() for each in columns), strict=True):
+            graph.forward[tail].append(Arc(head, tuple(weights), arc))
+            graph.backward[head].append(Arc(tail, tuple(weights), arc))
+        return graph
+
+
+def covers(first: Weights, second: Weights) -> bool:
+    """Whether the first dominates or equals the second."""
+    return all(map(le, first, second))
+
+
+def is_optimal(weights: Weights, others: Iterable[Weights]) -> bool:
+    """Whether none of the others dominates or equals these weights."""
+    for other in others:  # noqa: SIM110 - the hottest loop; a generator makes it a third slower
+        if all(map(le, other, weights)):
+            return False
+    return True
+
+
+class Rules:
+    """How labels grow in one query, within its bounds and its budget."""
+
+    def __init__(self, network: Network, settings: Settings) -> None:
+        self.bottlenecks = network.bottlenecks
+        self.limits, self.epsilon, self._budget = settings
+        self._operators = [max if bottleneck else add for bottleneck in network.bottlenecks]
+        self._labels = 0
+
+    def start(self, node: int) -> Label:
+        return Label((0,) * len(self.limits), (node,), ())
+
+    def combine(self, first: Weights, second: Weights) -> Weights:
+        return tuple(
+            [join(a, b) for join, a, b in zip(self._operators, first, second, strict=True)]
+        )
+
+    def extensions(self, label: Label, arcs: list[list[Arc]]) -> Iterator[Label]:
+        """The label with each arc that makes no loop and breaks no bound."""
+        for head, arc_weights, arc in arcs[label.nodes[-1]]:
+            if head not in label.nodes:
+                weights = self.combine(label.weights, arc_weights)
+                if covers(weights, self.limits):
+                    yield Label(weights, (*label.nodes, head), (*label.arcs, arc))
+
+    def pareto_add(self, pareto_set: ParetoSet, label: Label) -> bool:
+        """Algorithm 4: add the label unless it is covered, and drop those that it dominates."""
+        if not is_optimal(label.weights, pareto_set):
+            return False
+        for dominated in [other for other in pareto_set if all(map(le, label.weights, other))]:
+            del pareto_set[dominated]
+        pareto_set[label.weights] = label
+        self.spend(len(pareto_set))
+        return True
+
+    def spend(self, labels_at_node: int) -> None:
+        self._labels += 1
+        if self._labels > self._budget.labels or labels_at_node > self._budget.labels_at_node:
+            raise self._budget.refusal()

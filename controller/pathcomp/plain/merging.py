@@ -1,0 +1,105 @@
+"""A best-first search that may merge similar labels (A*pex: Zhang et al., ICAPS 2022).
+
+A bundle stands for several paths to one node. It keeps one of them as its label, and the best
+weight of any of them on each criterion as its apex. Two bundles merge only while the label stays
+within 1 + epsilon of the apex, so the error does not grow with the length of the path. With an
+epsilon of zero the search is exact.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from heapq import heappop, heappush
+from itertools import count
+
+from controller.pathcomp.plain.labels import (
+    Arc,
+    Label,
+    ParetoSet,
+    Rules,
+    Weights,
+    covers,
+    is_optimal,
+)
+
+
+@dataclass(eq=False)
+class Bundle:
+    label: Label
+    apex: Weights
+    #: The worst that a label may weigh if it is to stand for this bundle.
+    tolerated: Weights
+
+
+class MergingSearch:
+    """Searches from the starts. With goals, it stops at them and prunes by what they have."""
+
+    def __init__(self, arcs: list[list[Arc]], rules: Rules, goals: set[int]) -> None:
+        self._arcs, self._rules, self._goals = arcs, rules, goals
+        self._epsilon = rules.epsilon.as_integer_ratio()
+        self._heap: list[tuple[int, int, Bundle]] = []
+        self._order = count()
+        self._waiting: defaultdict[int, dict[Bundle, None]] = defaultdict(dict)
+        self._apexes: defaultdict[int, list[Weights]] = defaultdict(list)
+        self.pareto_sets: defaultdict[int, ParetoSet] = defaultdict(dict)
+        self.front: ParetoSet = {}
+
+    def run(self, starts: list[int]) -> "MergingSearch":
+        for start in map(self._rules.start, starts):
+            self._offer(self._bundle(start, start.weights))
+        while self._heap:
+            bundle = heappop(self._heap)[-1]
+            node = bundle.label.nodes[-1]
+            if bundle in self._waiting[node]:
+                del self._waiting[node][bundle]
+                if self._is_needed(bundle):
+                    self._settle(bundle, node)
+        return self
+
+    def _settle(self, bundle: Bundle, node: int) -> None:
+        label, combine = bundle.label, self._rules.combine
+        self._apexes[node].append(bundle.apex)
+        if covers(label.weights, self._rules.limits):
+            if node in self._goals:
+                self._rules.pareto_add(self.front, label)
+            elif not self._goals:
+                self._rules.pareto_add(self.pareto_sets[node], label)
+        if node not in self._goals:
+            for head, weights, arc in self._arcs[node]:
+                longer = Label(
+                    combine(label.weights, weights), (*label.nodes, head), (*label.arcs, arc)
+                )
+                self._offer(self._bundle(longer, combine(bundle.apex, weights)))
+
+    def _offer(self, bundle: Bundle) -> None:
+        if not self._is_needed(bundle):
+            return
+        node = bundle.label.nodes[-1]
+        waiting = self._waiting[node]
+        for other in waiting:
+            if merged := self._merged(other, bundle) or self._merged(bundle, other):
+                del waiting[other]
+                bundle = merged
+                break
+        waiting[bundle] = None
+        self._rules.spend(len(waiting) + len(self._apexes[node]))
+        heappush(self._heap, (sum(bundle.apex), next(self._order), bundle))
+
+    def _is_needed(self, bundle: Bundle) -> bool:
+        return (
+            covers(bundle.apex, self._rules.limits)
+            and is_optimal(bundle.apex, self._apexes[bundle.label.nodes[-1]])
+            and is_optimal(bundle.tolerated, self.front)
+        )
+
+    def _merged(self, kept: Bundle, other: Bundle) -> Bundle | None:
+        if not covers(kept.label.weights, other.tolerated):
+            return None
+        return self._bundle(kept.label, tuple(map(min, kept.apex, other.apex)))
+
+    def _bundle(self, label: Label, apex: Weights) -> Bundle:
+        numerator, denominator = self._epsilon
+        tolerated = [
+            weight if bottleneck else weight + weight * numerator // denominator
+            for weight, bottleneck in zip(apex, self._rules.bottlenecks, strict=True)
+        ]
+        return Bundle(label, apex, tuple(tolerated))

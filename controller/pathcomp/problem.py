@@ -1,0 +1,121 @@
+"""What an engine is given and what it returns. Nodes are numbers here, and values are weights."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from controller.pathcomp.budget import Budget
+
+Layout = TypeVar("Layout")
+
+
+@dataclass(eq=False)
+class Network:
+    """A directed multigraph. An arc is one direction of a link."""
+
+    size: int
+    tails: np.ndarray
+    heads: np.ndarray
+    #: What `Found` calls each arc: its place in the whole network, of which this may be a part.
+    ids: np.ndarray
+    #: [arcs, criteria]
+    weights: np.ndarray
+    #: For each criterion: whether weights combine by their maximum, and not by their sum.
+    bottlenecks: tuple[bool, ...]
+    #: For each criterion: no simple path weighs more.
+    heaviest: tuple[int, ...]
+
+    def __post_init__(self) -> None:
+        self._layouts: dict[object, Any] = {}
+
+    def layout(self, arrange: Callable[["Network"], Layout]) -> Layout:
+        """An engine's own arrangement of the arcs, which is made once."""
+        if arrange not in self._layouts:
+            self._layouts[arrange] = arrange(self)
+        return self._layouts[arrange]
+
+    def part(self, keep: np.ndarray) -> "Network":
+        """The same nodes with only the arcs that a mask or a list of places selects."""
+        arcs = self.tails[keep], self.heads[keep], self.ids[keep], self.weights[keep]
+        return Network(self.size, *arcs, self.bottlenecks, self.heaviest)
+
+    def weigh(self, arcs: Sequence[int]) -> tuple[int, ...]:
+        """The weights of the path over the arcs at these places."""
+        columns = self.weights[list(arcs)].T.tolist()
+        return tuple(
+            max(column, default=0) if bottleneck else sum(column)
+            for bottleneck, column in zip(self.bottlenecks, columns, strict=True)
+        )
+
+
+class Queries(NamedTuple):
+    """Query i is nodes[starts[i]:starts[i + 1]]: its source, then its targets."""
+
+    starts: np.ndarray
+    nodes: np.ndarray
+
+    @classmethod
+    def one(cls, source: int, targets: list[int]) -> "Queries":
+        nodes = np.array([source, *targets], np.int32)
+        return cls(np.array([0, len(nodes)], np.int32), nodes)
+
+    @property
+    def sources(self) -> np.ndarray:
+        return self.nodes[self.starts[:-1]]
+
+    def each(self) -> Iterator[tuple[int, list[int]]]:
+        """The source and the distinct targets of each query."""
+        nodes, starts = self.nodes.tolist(), self.starts.tolist()
+        for start, end in pairwise(starts):
+            yield nodes[start], list(dict.fromkeys(nodes[start + 1 : end]))
+
+
+class Settings(NamedTuple):
+    #: For each criterion: the greatest weight that a path may have.
+    limits: tuple[int, ...]
+    epsilon: float
+    budget: Budget
+
+
+class Found(NamedTuple):
+    """Fronts in flat arrays. Front i has the paths from starts[i] up to starts[i + 1]."""
+
+    starts: np.ndarray
+    #: [paths, criteria], in lexicographic order within each front.
+    weights: np.ndarray
+    #: For each path: its first step, or -1 if it has no arcs.
+    first_steps: np.ndarray
+    #: Rows of an arc's id and the next step, or -1. Paths that end alike may share steps.
+    steps: np.ndarray
+
+    @classmethod
+    def of(cls, fronts: list[list[tuple[tuple[int, ...], list[int]]]], criteria: int) -> "Found":
+        """From fronts as lists of (weights, arc ids)."""
+        starts, weights, first_steps = [0], [], []
+        steps: list[tuple[int, int]] = []
+        for front in fronts:
+            for path_weights, arcs in sorted(front):
+                following = -1
+                for arc in reversed(arcs):
+                    steps.append((arc, following))
+                    following = len(steps) - 1
+                weights.append(path_weights)
+                first_steps.append(following)
+            starts.append(len(weights))
+        return cls(
+            np.array(starts),
+            np.array(weights, np.int64).reshape(-1, criteria),
+            np.array(first_steps, np.int64),
+            np.array(steps, np.int64).reshape(-1, 2),
+        )
+
+    def arcs(self, path: int) -> list[int]:
+        arcs, read = [], self.steps.item
+        step = self.first_steps.item(path)
+        while step >= 0:
+            arcs.append(read(step, 0))
+            step = read(step, 1)
+        return arcs

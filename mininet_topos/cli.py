@@ -2,7 +2,6 @@
 
 import argparse
 import os
-import signal
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -16,7 +15,6 @@ _TOPOLOGY = "a file, a Rocketfuel name such as as3967, or a topohub name such as
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         from mininet_topos import commands  # after parsing, so that --help is quick
 

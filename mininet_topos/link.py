@@ -44,7 +44,7 @@ class Wiring(Namespace):
             lines += [_add_veth(port, f"name {end} netns {self.pid}"), f"link set {end} up"]
         self.batch("ip", lines)
         if self._netem:
-            self.batch("tc", [*redirect_commands(a, b), *redirect_commands(b, a)])
+            self.batch("tc", [*_redirect(a, b), *_redirect(b, a)])
         self._tell("watch", a, b)
         self.links += 1
         return ends
@@ -67,7 +67,7 @@ class Wiring(Namespace):
             raise LabError("the relay that carries the links has stopped")
 
 
-def redirect_commands(entrance: str, exit: str) -> list[str]:
+def _redirect(entrance: str, exit: str) -> list[str]:
     return [
         f"qdisc add dev {entrance} ingress",
         f"filter add dev {entrance} ingress u32 match u32 0 0"

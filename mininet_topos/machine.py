@@ -59,7 +59,7 @@ def has_netem() -> bool:
     """Try, in a throwaway namespace, each kind of `tc` command that a link uses."""
     trial = (
         "tc qdisc add dev lo root handle 1: netem delay 1ms"
-        " && tc qdisc add dev lo parent 1: tbf rate 1mbit burst 3028 limit 6056"
+        " && tc qdisc add dev lo parent 1:1 tbf rate 1mbit burst 3028 limit 6056"
         " && tc qdisc add dev lo ingress"
         " && tc filter add dev lo ingress u32 match u32 0 0 action mirred egress redirect dev lo"
     )

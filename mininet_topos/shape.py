@@ -26,6 +26,6 @@ class Shape(NamedTuple):
         return [
             f"qdisc replace dev {device} root handle 1: netem limit 1000000"
             f" delay {round(self.delay_ms * 1000)}us loss {self.loss * 100:f}%",
-            f"qdisc replace dev {device} parent 1: handle 2: tbf rate {round(self.mbps * 1e6)}bit"
+            f"qdisc replace dev {device} parent 1:1 handle 2: tbf rate {round(self.mbps * 1e6)}bit"
             f" burst {burst} limit {self.queue_bytes}",
         ]

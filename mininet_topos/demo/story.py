@@ -7,7 +7,6 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
-import networkx as nx
 from rich.console import Console
 
 from controller.config.units import format_rate
@@ -39,7 +38,7 @@ class Trip(NamedTuple):
 
 def run_demo(topology: Topology, seed: int, console: Console, folder: Path | None) -> None:
     narrator = Narrator(console)
-    topology = _with_usable_capacities(topology)
+    topology = _fit_for_demo(topology)
     cast = choose_cast(draw_up(topology.graph, hosts={}), seed)
     sites = {f"site{number}": switch for number, switch in enumerate(cast.targets, 1)}
     hosts = {"client": cast.client, **sites}
@@ -61,14 +60,16 @@ def run_demo(topology: Topology, seed: int, console: Console, folder: Path | Non
         narrator.finish(lab.sandbox.memory())
 
 
-def _with_usable_capacities(topology: Topology) -> Topology:
-    graph = topology.graph.copy()
-    slow = [edge[:3] for edge in graph.edges(keys=True, data="bandwidth") if edge[3] < LEAST_MBPS]
-    if not slow:
-        return topology
-    nx.set_edge_attributes(graph, dict.fromkeys(slow, LEAST_MBPS), "bandwidth")
-    note = f"Links raised to {LEAST_MBPS} Mbit/s, to carry the demo's traffic: {len(slow)}."
-    return dataclasses.replace(topology, graph=graph, notes=(*topology.notes, note))
+def _fit_for_demo(topology: Topology) -> Topology:
+    graph, notes = topology.graph.copy(), list(topology.notes)
+    links = [values for _, _, values in graph.edges(data=True)]
+    if slow := [link for link in links if link["bandwidth"] < LEAST_MBPS]:
+        notes.append(f"Links raised to {LEAST_MBPS} Mbit/s for the demo's traffic: {len(slow)}.")
+    for link in slow:
+        link["bandwidth"] = LEAST_MBPS
+    if sum(link.pop("loss", 0) for link in links):
+        notes.append("The demo counts lost packets, so it leaves out the links' own loss.")
+    return dataclasses.replace(topology, graph=graph, notes=tuple(notes))
 
 
 class Story:

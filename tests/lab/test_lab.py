@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shutil
 import signal
 import socket
 import subprocess
@@ -12,11 +13,9 @@ from pathlib import Path
 import networkx as nx
 import pytest
 
-from mininet_topos import link as link_module
 from mininet_topos.lab import Lab, wait_for
 from mininet_topos.observe import links_carrying
-from mininet_topos.shape import Shape
-from tests.lab.networks import AWKWARD_NAMES
+from tests.lab.networks import AWKWARD_NAMES, graph
 
 FIRST, SECOND, *_, LAST = AWKWARD_NAMES
 
@@ -123,14 +122,24 @@ def test_a_stopped_host_is_silent_and_a_moved_one_keeps_its_connections(lab):
     wait_for(lambda: lab.ping("b", "a").lost == 0)
 
 
-def test_the_kernel_takes_the_commands_that_stand_in_for_the_relay(lab):
-    """Without netem in this kernel, all but the netem line itself can still be tried."""
-    netem, bucket = Shape(5, 10, 0.01).netem_commands("y")
-    lines = [*link_module.redirect_commands("x", "y"), bucket.replace("parent 1:", "root")]
-    script = "ip link add x type veth peer name y; " + " && ".join(f"tc {line}" for line in lines)
-    result = lab.run(None, ["unshare", "--net", "sh", "-c", f"{script} && tc qdisc show dev y"])
-    assert "rate 10Mbit" in result.output
-    assert netem.endswith("delay 5000us loss 1.000000%")
+def test_where_there_is_netem_the_kernel_carries_the_links(tmp_path, monkeypatch):
+    """A `tc` that puts a wide-open TBF in netem's place lets any kernel run all the rest."""
+    swap = "s/netem .*/tbf rate 10gbit burst 1m limit 1m/"
+    tc = tmp_path / "tc"
+    tc.write_text(f"""#!/bin/sh
+if [ "$1" = -batch ]; then tee -a {tmp_path}/orders | sed '{swap}' | {shutil.which("tc")} "$@"; fi
+""")
+    tc.chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
+    monkeypatch.delenv("PARETO_LAB_WITHOUT", raising=False)
+    with Lab(graph(("s1", "s2", {"delay": 400, "bandwidth": 50})), controller=False) as lab:
+        for switch in lab.switches:
+            lab.ofctl(switch, "add-flow", "actions=normal")
+        lab.set_link("s1", "s2", mbps=10, loss=0.01)
+        assert min(lab.ping("h1", "h2").round_trips) < 0.4  # so not through the relay
+        report = json.loads(lab.load("h1", "h2", mbps=20, seconds=1).wait().output)
+    assert 40 < report["end"]["sum"]["lost_percent"] < 60
+    assert "netem limit 1000000 delay 400000us loss 1.000000%" in (tmp_path / "orders").read_text()
 
 
 OWNER = """

@@ -58,7 +58,7 @@ class Report(NamedTuple):
     """How a route stands."""
 
     state: State
-    #: For people: why the route is degraded or down. Empty if it meets its SLA.
+    #: For people: why the route is degraded or down, or uses what is drained. Else empty.
     cause: str
     #: The path's value for every criterion. Empty if there is no path.
     values: Mapping[str, float]
@@ -80,7 +80,7 @@ class Outcome:
     routes: Mapping[RouteKey, Route | None]
     #: Why, for each of those whose path or target changed.
     moves: Mapping[RouteKey, Move]
-    #: For each route that the round looked at.
+    #: Only those that have changed: at once if beyond noise, else within some rounds.
     reports: Mapping[RouteKey, Report]
     seconds: float
     #: The engine that searched: the plain one stands in while the kernels compile.

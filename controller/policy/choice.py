@@ -1,0 +1,214 @@
+"""The best path for one route, on the network as that route sees it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.policy.conditions import Conditions
+from controller.policy.criteria import DRAINED, OVERBOOKING, Values
+from controller.policy.ledger import UNBOOKED, Level
+from controller.policy.links import Arcs, Barriers
+from controller.policy.model import Move, Route
+from controller.policy.outlook import Outlook, problem_of
+from controller.policy.problem import Fronts, Problem
+from controller.policy.search import Searcher
+from controller.policy.sla import Sla
+from controller.policy.state import Offer, RouteState
+from controller.policy.survey import Survey
+
+#: The criteria on which routes compete.
+CONTESTED = ("bandwidth", OVERBOOKING)
+
+
+class Choice(NamedTuple):
+    target: str
+    arcs: Arcs
+    values: Values
+    #: What it was judged on. The route's own path must be judged on the same.
+    outlook: Outlook
+    fronts: Fronts
+    #: The best value of each preferred criterion on the front.
+    ideals: Values
+
+    @property
+    def is_current(self) -> bool:
+        route = self.outlook.route
+        return route.route is not None and (route.route.target, route.arcs) == self[:2]
+
+    def take(self, move: Move) -> None:
+        route, conditions = self.outlook.route, self.outlook.conditions
+        route.turn(Route(self.target, conditions.links.path(self.arcs)), move, conditions)
+        route.dropped = False
+        settle_booking(Outlook(route, conditions))
+
+
+class Scope(NamedTuple):
+    """Where a path may go."""
+
+    barriers: Barriers
+    offers: Sequence[Offer]
+    #: Drained elements are allowed, as few as can be.
+    last_resort: bool = False
+
+
+def settle_booking(outlook: Outlook, values: Values | None = None) -> bool:
+    """Book a route's demand if it fits, and release it if not. True if that changed anything."""
+    route, conditions = outlook.route, outlook.conditions
+    if not route.demand:
+        return False
+    values = values or outlook.measured()
+    fits = _fits(route, values)
+    if not fits and not values[OVERBOOKING]:
+        displacing = outlook.level._replace(displacing=True)
+        fits = _fits(route, Outlook(route, conditions, displacing).measured())
+    if fits == route.booked:
+        return False
+    route.book(conditions, fits)
+    return True
+
+
+def _fits(route: RouteState, values: Values) -> bool:
+    return values["bandwidth"] >= route.demand * (1 - 1e-9) and not values[OVERBOOKING]
+
+
+class Chooser:
+    def __init__(self, conditions: Conditions, searcher: Searcher) -> None:
+        self._conditions = conditions
+        self._searcher = searcher
+
+    def choose(
+        self, outlook: Outlook, survey: Survey | None, tight: bool = False, room: float = 0.0
+    ) -> Choice | None:
+        """The best path that meets the SLA and has `room`, or else the nearest miss."""
+        route = outlook.route
+        sla = route.sla.tight if tight else route.sla
+        aim = sla.with_bandwidth(room)
+        usual = self._usual_scope(route)
+        choice = None
+        if pinned := [offer for offer in usual.offers if offer.address == route.pinned]:
+            choice = self._choose_in(usual._replace(offers=pinned), outlook, aim)
+        elif survey and not route.shunned:
+            choice = self._confirm(survey, outlook, tight, aim)
+            if choice and aim.broken(choice.values):
+                choice = self._contend(choice, usual, aim)
+        if choice is None and (not survey or route.key.ingress in survey.fronts.sizes):
+            choice = self._choose_in(usual, outlook, aim)
+        if choice is None:
+            choice = self._last_resort(outlook, aim)
+        if choice:
+            route.front_size = choice.fronts.sizes[route.key.ingress]
+            route.approximate = choice.fronts.approximate
+        return choice
+
+    def _usual_scope(self, route: RouteState) -> Scope:
+        service = route.service
+        return Scope(service.avoided | self._conditions.drained, service.open_offers())
+
+    def _confirm(self, survey: Survey, outlook: Outlook, tight: bool, aim: Sla) -> Choice | None:
+        """The survey's winner, if it is as good for this route as the survey supposed."""
+        route = outlook.route
+        winner = survey.winner(route.key.ingress, tight)
+        if winner is None:
+            return None
+        target, arcs = survey.path(winner)
+        values = outlook.values(target, arcs)
+        miss = aim.miss(values)
+        supposed = (route.sla.tight if tight else route.sla).miss(winner.values)
+        if miss and (survey.fronts.approximate or not 0 < supposed >= miss - 1e-6):
+            return None
+        for criterion in route.service.preference.criteria:
+            if criterion.clearly_better(winner.values[criterion.name], values[criterion.name]):
+                return None
+        return Choice(target, arcs, values, outlook, survey.fronts, winner.ideals)
+
+    def _last_resort(self, outlook: Outlook, aim: Sla) -> Choice | None:
+        route = outlook.route
+        drain, service = self._conditions.config.drain, route.service
+        if not (drain.switches or drain.links or drain.targets) or self._is_waiting(route, outlook):
+            return None
+        offers = [offer for offer in service.offers.values() if offer.available]
+        return self._choose_in(Scope(service.avoided, offers, last_resort=True), outlook, aim)
+
+    def _is_waiting(self, route: RouteState, outlook: Outlook) -> bool:
+        """Whether an undrained way exists, through a switch that will soon be tried again."""
+        if not route.backs_off(self._conditions.now):
+            return False
+        return self.search(self._usual_scope(route), outlook, route.sla) is not None
+
+    def _choose_in(self, scope: Scope, outlook: Outlook, aim: Sla) -> Choice | None:
+        """Switches that set the route back are tried again only if it gains its SLA by them."""
+        route = outlook.route
+        if not route.shunned:
+            return self._best(scope, outlook, aim)
+        wary = scope._replace(barriers=scope.barriers | Barriers(route.shunned))
+        choice = self._best(wary, outlook, aim)
+        if route.backs_off(self._conditions.now) or (choice and not aim.broken(choice.values)):
+            return choice
+        retry = self._best(scope, outlook, aim)
+        return retry if retry and not (choice and aim.broken(retry.values)) else choice
+
+    def _best(self, scope: Scope, outlook: Outlook, aim: Sla) -> Choice | None:
+        choice = self.search(scope, outlook, aim)
+        if choice and aim.broken(choice.values):
+            return self._contend(choice, scope, aim)
+        return choice
+
+    def _contend(self, miss: Choice, scope: Scope, aim: Sla) -> Choice:
+        """With no path to be had as things are, see whether lower priorities can make way.
+
+        Failing that, a demand that fits nowhere keeps away from others like it.
+        """
+        route, conditions = miss.outlook.route, self._conditions
+        level = route.service.level
+        if route.sla.bandwidth and conditions.ledger.can_displace(level.priority):
+            outlook = Outlook(route, conditions, level._replace(displacing=True))
+            choice = self.search(scope, outlook, aim)
+            if choice and not aim.broken(choice.values):
+                return choice
+        if (
+            route.demand
+            and not _fits(route, miss.values)
+            and route.service.policy.otherwise != "drop"
+        ):
+            return self.search(scope, Outlook(route, conditions, Level(UNBOOKED)), aim) or miss
+        return miss
+
+    def search(self, scope: Scope, outlook: Outlook, aim: Sla) -> Choice | None:
+        """The winner of the route's own front."""
+        route, ingress = outlook.route, outlook.route.key.ingress
+        problem = self._problem(scope, outlook)
+        named = (*route.service.named, *(bound.name for bound in aim.bounds))
+        fronts = self._searcher.fronts(problem, [ingress], named, route.key.service)
+        choice = self._winner(fronts, outlook, aim)
+        if choice and fronts.approximate and aim.broken(choice.values):
+            # Bounds often cut a front that was too large down to size.
+            bounds = {bound.name: bound.limit for bound in aim.bounds}
+            within = self._searcher.within(problem, ingress, named, bounds)
+            within.approximate = True
+            return self._winner(within, outlook, aim) or choice
+        return choice
+
+    def _problem(self, scope: Scope, outlook: Outlook) -> Problem:
+        conditions = self._conditions
+        arcs = conditions.links.open(scope.barriers)
+        problem = problem_of([outlook], outlook.route.service.searched, arcs, scope.offers)
+        if scope.last_resort:
+            column = np.zeros(len(conditions.links.links))
+            column[list(conditions.links.closed(conditions.drained))] = 1.0
+            problem.columns[DRAINED] = column
+            for exit_, offer in zip(problem.exits, scope.offers, strict=True):
+                exit_.values[DRAINED] = float(offer.drained)
+        return problem
+
+    @staticmethod
+    def _winner(fronts: Fronts, outlook: Outlook, aim: Sla) -> Choice | None:
+        if not fronts.sizes:
+            return None
+        preference = outlook.route.service.preference
+        target, arcs = fronts.path(int(preference.winners(fronts.table, [aim])[0]))
+        values = ideals = outlook.values(target, arcs)
+        if not preference.in_order:
+            best = preference.ideals(fronts.table, [aim])
+            ideals = {name: column.item(0) for name, column in best.items()}
+        return Choice(target, arcs, values, outlook, fronts, ideals)

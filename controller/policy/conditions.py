@@ -1,0 +1,46 @@
+"""What every decision of a round is made on."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from controller.config.model import Config
+from controller.network import Snapshot
+from controller.policy.criteria import Criteria
+from controller.policy.ledger import TRAFFIC_ONLY, Claim, Ledger, Level
+from controller.policy.links import Barriers, Links
+from controller.policy.readings import Readings
+
+
+class Conditions:
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self.criteria = Criteria(config.criteria)
+        self.now = 0.0
+        self.snapshot = Snapshot()
+        self.links = Links()
+        self.readings = Readings(self.criteria)
+        self.ledger = Ledger(0, ())
+        #: The work done in this round, in rough microseconds. Counting it, and not reading a
+        #: clock, keeps a round short and yet repeatable.
+        self.effort = 0.0
+
+    @property
+    def drained(self) -> Barriers:
+        return Barriers(self.config.drain.switches, self.config.drain.links)
+
+    def begin(self, now: float, snapshot: Snapshot) -> None:
+        self.now, self.snapshot, self.effort = now, snapshot, 0.0
+        self.links.update(snapshot)
+
+    def measure(self, claims: Iterable[Claim]) -> None:
+        """Take in the snapshot's values, and draw up the ledger afresh."""
+        self.ledger = Ledger(len(self.links.links), claims)
+        routed = np.array(self.ledger.on_links(Level(TRAFFIC_ONLY)))
+        period = self.config.probing.stats_period
+        self.readings.update(self.now, self.snapshot, self.links, routed, period)
+
+    def renumber(self) -> None:
+        """Forget the links that are long gone. Every arc that was handed out is void after this."""
+        self.links = Links()
+        self.readings = Readings(self.criteria)

@@ -1,0 +1,150 @@
+"""The quickest way around a link.
+
+Each end switch has a tree of quickest paths to it. A detour leaves the tree only as far as it must
+and then follows it, so the detours of different routes run together and can share their rules.
+"""
+
+import heapq
+import math
+from array import array
+from typing import NamedTuple
+
+import networkx as nx
+import numpy as np
+
+from controller.network import Path
+from controller.policy.conditions import Conditions
+from controller.policy.links import Arcs
+
+#: In seconds. Of equally quick ways, the one with fewer hops wins.
+_HOP = 1e-6
+#: The trees are grown again once a link's delay is off by both this many seconds and this share.
+_DRIFT, _DRIFT_SHARE = 1e-3, 0.1
+#: Of all trees together, and of remembered detours.
+_MAX_TREE_NODES, _MAX_FOUND = 4_000_000, 50_000
+
+
+class _Tree(NamedTuple):
+    #: By node: the delay to the end, and the first arc of the way there.
+    distances: "array[float]"
+    onward: "array[int]"
+
+
+class DetourFinder:
+    def __init__(self, conditions: Conditions) -> None:
+        self._conditions = conditions
+        self._delays: list[float] = []
+        self._trees: dict[int, _Tree] = {}
+        self._found: dict[tuple[int, int, frozenset[int]], Arcs | None] = {}
+        self._paths: dict[Arcs, Path] = {}
+        self._bridges: set[int] = set()
+        self._seen: object = None
+        self._grown: object = None
+        self._version = -1
+
+    def around(self, arc: int, end: int, closed: frozenset[int]) -> Arcs | None:
+        """From the tail of `arc` to the node `end`, without that link or the closed arcs."""
+        self._keep_up()
+        if arc in self._bridges:
+            return None
+        key = (arc, end, closed)
+        if key not in self._found:
+            if len(self._found) >= _MAX_FOUND:
+                self._found.clear()
+            self._found[key] = self._search(arc, end, closed)
+        return self._found[key]
+
+    def path(self, arcs: Arcs) -> Path:
+        """Equal detours are one object, which saves memory here and time in pickling."""
+        self._keep_up()
+        if arcs not in self._paths:
+            if len(self._paths) >= _MAX_FOUND:
+                self._paths.clear()
+            self._paths[arcs] = self._conditions.links.path(arcs)
+        return self._paths[arcs]
+
+    def _keep_up(self) -> None:
+        """A tree outlives the loss of a link: its distances are still lower bounds."""
+        links, readings = self._conditions.links, self._conditions.readings
+        if readings.rows is self._seen and links.version == self._version:
+            return
+        self._seen, delays = readings.rows, readings.matrix[:, 0] + _HOP
+        grown = self._grown != (links, links.growth)
+        if grown:
+            self._grown = (links, links.growth)
+            self._bridges = self._find_bridges()
+            self._paths.clear()
+        if grown or len(delays) != len(self._delays) or _has_drifted(self._delays, delays):
+            self._delays = delays.tolist()
+            self._trees.clear()
+        if not self._trees or links.version != self._version:
+            self._found.clear()
+        self._version = links.version
+
+    def _find_bridges(self) -> set[int]:
+        links = self._conditions.links
+        between: dict[tuple[int, int], list[int]] = {}
+        for arc in links.usable:
+            between.setdefault((links.tails[arc], links.heads[arc]), []).append(arc)
+        self._conditions.effort += 5 * len(links.usable)
+        single = [between[ends] for ends in nx.bridges(nx.Graph(list(between)))]
+        return {arc for arcs in single if len(arcs) == 1 for arc in (arcs[0], arcs[0] ^ 1)}
+
+    def _search(self, lost: int, end: int, closed: frozenset[int]) -> Arcs | None:
+        """A*, up to the first node from which the tree's own way is whole."""
+        links, delays = self._conditions.links, self._delays
+        usable, heads = links.usable, links.heads
+        distances, onward = self._tree(end)
+        barred = (lost, lost ^ 1)
+        queue: list[tuple[float, float, int, Arcs]] = [(0.0, 0.0, links.tails[lost], ())]
+        reached = set()
+        while queue:
+            _, spent, node, way = heapq.heappop(queue)
+            if node in reached:
+                continue
+            reached.add(node)
+            self._conditions.effort += 5
+            rest, at = [], node
+            while (arc := onward[at]) in usable and arc not in barred and arc not in closed:
+                rest.append(arc)
+                at = heads[arc]
+            if at == end:
+                return (*way, *rest)
+            for arc in links.leaving[node]:
+                head = heads[arc]
+                if (
+                    head not in reached
+                    and arc in usable
+                    and arc not in barred
+                    and arc not in closed
+                ):
+                    delay = spent + delays[arc]
+                    heapq.heappush(queue, (delay + distances[head], delay, head, (*way, arc)))
+        return None
+
+    def _tree(self, end: int) -> _Tree:
+        links, delays = self._conditions.links, self._delays
+        if end in self._trees and len(self._trees[end].onward) == len(links.nodes):
+            return self._trees[end]
+        usable, heads, leaving = links.usable, links.heads, links.leaving
+        distances, onward = [math.inf] * len(leaving), [-1] * len(leaving)
+        distances[end] = 0.0
+        queue = [(0.0, end)]
+        while queue:
+            distance, node = heapq.heappop(queue)
+            if distance > distances[node]:
+                continue
+            for arc in leaving[node]:
+                further, head = distance + delays[arc], heads[arc]
+                if further < distances[head] and arc in usable:
+                    distances[head], onward[head] = further, arc ^ 1
+                    heapq.heappush(queue, (further, head))
+        self._conditions.effort += 0.4 * len(usable)
+        if len(self._trees) * len(leaving) > _MAX_TREE_NODES:
+            del self._trees[next(iter(self._trees))]
+        self._trees[end] = _Tree(array("d", distances), array("i", onward))
+        return self._trees[end]
+
+
+def _has_drifted(before: list[float], after: np.ndarray) -> bool:
+    return bool((np.abs(after - before) > np.maximum(_DRIFT, _DRIFT_SHARE * after)).any())

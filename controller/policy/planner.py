@@ -1,0 +1,229 @@
+"""The planner: from a snapshot to the routes that should change.
+
+A round has four steps, the most pressing first:
+
+1. *Repair* the routes that are new, broken, drained, set back or reconfigured.
+2. *Protect* with detours those that have lost or lack some.
+3. *Review* every other route, service by service: its report, its SLA, and any better path.
+4. *Improve* detours that no longer keep the SLA, a few routes at a time.
+
+An urgent round does only the first. Any round stops once it has spent its effort or is
+interrupted, and says that it is unfinished; the next one carries on from there.
+"""
+
+import math
+import time
+from collections import deque
+from collections.abc import Callable
+
+from controller.config.model import Config
+from controller.errors import InputError
+from controller.policy.choice import Chooser, settle_booking
+from controller.policy.conditions import Conditions
+from controller.policy.explain import explain, imagined_route
+from controller.policy.model import Explanation, Outcome, Round, RouteKey, WhatIf
+from controller.policy.outlook import Outlook
+from controller.policy.protection import Protector
+from controller.policy.repair import Repairer, must_wait
+from controller.policy.reports import Reporter
+from controller.policy.review import Reviewer
+from controller.policy.roster import Roster
+from controller.policy.search import Searcher
+from controller.policy.state import RouteState, ServiceState
+from controller.policy.survey import Survey
+
+#: The effort of a whole round, of one that places routes, and of improving detours.
+_ROUND_EFFORT, _PLACING_EFFORT, _IMPROVING_EFFORT = 250_000, 80_000, 10_000
+_PLACED_IN_A_ROUND = 200
+#: Up to this many arcs, detours cost so little that even an urgent round works them out.
+_SMALL_NETWORK = 100
+_WHAT_IF_LABELS = 50_000
+
+
+class Planner:
+    """It has no clock and does no I/O. While `compiled()` is false, the plain engine searches."""
+
+    def __init__(self, config: Config, compiled: Callable[[], bool] | None = None) -> None:
+        self._conditions = conditions = Conditions(config)
+        self._roster = Roster(conditions)
+        self._searcher = Searcher(conditions, compiled)
+        self._chooser = Chooser(conditions, self._searcher)
+        self._repairer = Repairer(conditions, self._chooser)
+        self._reviewer = Reviewer(conditions, self._chooser)
+        self._protector = Protector(conditions, self._searcher)
+        self._reporter = Reporter(conditions)
+        self._surveys: dict[ServiceState, Survey] = {}
+        self._to_review: deque[ServiceState] = deque()
+        self._to_improve: deque[RouteState] = deque()
+        self._review_began = -math.inf
+        self._unfinished = False
+        #: The routes that this round has decided on or changed.
+        self._handled: dict[RouteState, None] = {}
+        self._interrupted: Callable[[], bool] | None = None
+
+    def configure(self, config: Config) -> None:
+        self._roster.configure(config)
+        self._searcher.forget()
+        self._surveys.clear()
+        self._to_review.clear()
+        self._unfinished = False
+
+    def plan(self, round: Round, interrupted: Callable[[], bool] | None = None) -> Outcome:
+        """`interrupted` is polled now and then; once it is true, the round ends unfinished."""
+        started = time.perf_counter()
+        self._interrupted = interrupted
+        self._searcher.pick_engine()
+        for key in self._roster.take_in(round):
+            self._reporter.forget(key)
+        finished = self._repair(round.urgent) and self._protect(round.urgent)
+        if finished and not round.urgent:
+            finished = self._review()
+            self._improve_detours()
+        self._unfinished = not finished
+
+        handled, self._handled = self._handled, {}
+        routes, moves = {}, {}
+        for route in handled:
+            self._reporter.look_at(route)
+            if route.unsent:
+                routes[route.key] = route.route
+            if route.move:
+                moves[route.key] = route.move
+            route.unsent, route.move = False, None
+        reports, seconds = self._reporter.collect(), time.perf_counter() - started
+        return Outcome(routes, moves, reports, seconds, self._searcher.engine, not finished)
+
+    def explain(self, key: RouteKey) -> Explanation:
+        route = self._roster.routes.get(key)
+        if route is None:
+            ingress = self._conditions.config.switch_name(key.ingress)
+            raise InputError(f"service {key.service!r} has no route at {ingress}")
+        self._roster.catch_up()
+        return explain(route, self._conditions, self._chooser)
+
+    def what_if(self, query: WhatIf) -> Explanation:
+        conditions = self._conditions
+        self._roster.catch_up()
+        route = imagined_route(query, conditions)
+        return explain(
+            route, conditions, Chooser(conditions, self._searcher.limited(_WHAT_IF_LABELS))
+        )
+
+    def _must_stop(self, effort: float) -> bool:
+        """Never before some work is done, so that every round makes headway."""
+        spent = self._conditions.effort
+        return spent > effort or bool(spent and self._interrupted and self._interrupted())
+
+    def _repair(self, urgent: bool) -> bool:
+        conditions = self._conditions
+        broken: dict[ServiceState, list[RouteState]] = {}
+        new: dict[ServiceState, list[RouteState]] = {}
+        for route in self._roster.due():
+            if must_wait(route, conditions):
+                self._handled[route] = None
+            else:
+                (broken if route.announced else new).setdefault(route.service, []).append(route)
+
+        for routes in broken.values():
+            if conditions.effort > _ROUND_EFFORT:
+                return False
+            survey = self._survey(routes)
+            for route in routes:
+                self._repair_one(route, survey)
+        room = _PLACED_IN_A_ROUND
+        for routes in new.values():
+            if not room or self._must_stop(_PLACING_EFFORT) or (urgent and broken):
+                return False
+            survey = self._survey(routes[:room])
+            for route in routes:
+                if not room or (route is not routes[0] and self._must_stop(_PLACING_EFFORT)):
+                    return False
+                room -= 1
+                self._repair_one(route, survey)
+                # A new route goes out whole, to be installed only once.
+                if self._protector.is_due(route):
+                    self._protector.protect(route)
+        return True
+
+    def _repair_one(self, route: RouteState, survey: Survey) -> None:
+        self._handled[route] = None
+        self._conditions.effort += 100
+        self._repairer.repair(route, survey)
+
+    def _survey(self, routes: list[RouteState]) -> Survey:
+        return Survey.of([Outlook(route, self._conditions) for route in routes], self._searcher)
+
+    def _protect(self, urgent: bool) -> bool:
+        # Those just moved come first, so that they go out whole.
+        for route in (*self._handled, *self._roster.routes.values()):
+            if not self._protector.is_due(route):
+                continue
+            if urgent and len(self._conditions.links.usable) > _SMALL_NETWORK:
+                return False
+            if self._must_stop(_PLACING_EFFORT):
+                return False
+            self._protector.protect(route)
+            if route.unsent:
+                self._handled[route] = None
+        return True
+
+    def _review(self) -> bool:
+        now, period = self._conditions.now, self._conditions.config.search.period
+        # A round that only finishes another one's work need not look at every route again.
+        if not self._to_review and (not self._unfinished or now - self._review_began >= period):
+            self._to_review.extend(self._roster.services.values())
+            self._review_began = now
+        while self._to_review:
+            if self._must_stop(_ROUND_EFFORT):
+                return False
+            self._review_service(self._to_review.popleft())
+        return True
+
+    def _review_service(self, service: ServiceState) -> None:
+        conditions = self._conditions
+        routes = [route for route in service.routes.values() if route not in self._handled]
+        outlooks = [Outlook(route, conditions) for route in routes]
+        if not outlooks:
+            return
+        conditions.effort += 30 * len(outlooks)
+        survey = Survey.of(outlooks, self._searcher, self._surveys.get(service))
+        self._surveys[service] = survey
+        version = conditions.ledger.version
+        for route, outlook in zip(routes, outlooks, strict=True):
+            if conditions.ledger.version != version:
+                outlook = Outlook(route, conditions)
+            self._review_route(outlook, survey)
+
+    def _review_route(self, outlook: Outlook, survey: Survey) -> None:
+        route, before = outlook.route, outlook.route.route
+        measured = outlook.measured() if before else None
+        if measured and settle_booking(outlook, measured):
+            outlook = Outlook(route, self._conditions)
+        if size := survey.fronts.sizes.get(route.key.ingress):
+            route.front_size, route.approximate = size, survey.fronts.approximate
+        sound = route.trouble is None or route.trouble.kind == "drained"
+        if not route.due and (sound if before else route.dropped):
+            self._reviewer.review(outlook, measured, survey)
+        if route.route is before:
+            self._reporter.look_at(route, measured)
+            return
+        self._handled[route] = None
+        if self._protector.is_due(route):
+            self._protector.protect(route)
+
+    def _improve_detours(self) -> None:
+        """Each route gets its turn once for each survey, as nothing has changed in between."""
+        conditions, routes = self._conditions, self._roster.routes
+        if not self._to_improve and conditions.config.install.failover:
+            self._to_improve.extend(route for route in routes.values() if route.sla.bounds)
+        enough = conditions.effort + _IMPROVING_EFFORT
+        while self._to_improve and not self._must_stop(enough):
+            route = self._to_improve.popleft()
+            survey = self._surveys.get(route.service)
+            if survey is None or route.improved_on == survey.number or route.pinned:
+                continue
+            if routes.get(route.key) is route and self._protector.may_change(route):
+                route.improved_on = survey.number
+                self._protector.protect(route, improve=True)
+                if route.unsent:
+                    self._handled[route] = None

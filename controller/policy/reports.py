@@ -1,0 +1,111 @@
+"""Saying how routes stand, and saying it only when there is news."""
+
+from typing import NamedTuple
+
+from controller.policy.conditions import Conditions
+from controller.policy.criteria import Values, for_people
+from controller.policy.model import Report, RouteKey, State
+from controller.policy.outlook import Outlook
+from controller.policy.repair import GRACE
+from controller.policy.state import RouteState
+
+#: How many reports a round may hold that have changed only within the noise.
+_REFRESHES = 150
+
+
+class _Sent(NamedTuple):
+    at: float
+    #: The state, and its causes without their figures.
+    gist: tuple[object, ...]
+    values: Values
+    front_size: int
+
+
+class Reporter:
+    def __init__(self, conditions: Conditions) -> None:
+        self._conditions = conditions
+        self._sent: dict[RouteKey, _Sent] = {}
+        self._reports: dict[RouteKey, Report] = {}
+        self._refreshes = 0
+
+    def forget(self, key: RouteKey) -> None:
+        self._sent.pop(key, None)
+
+    def collect(self) -> dict[RouteKey, Report]:
+        reports, self._reports, self._refreshes = self._reports, {}, 0
+        return reports
+
+    def look_at(self, route: RouteState, values: Values | None = None) -> None:
+        """`values` are the path's, if they have just been measured."""
+        conditions = self._conditions
+        if values is None:
+            values = Outlook(route, conditions).measured() if route.route else {}
+        broken = [bound.name for bound in route.sla.broken(values)] if values else []
+        state, note = self._standing(route, broken)
+        gist = (state, note, broken, route.approximate, route.sla)
+        sent = self._sent.get(route.key)
+        if (
+            sent
+            and sent.gist == gist
+            and not route.unsent
+            and not self._is_news(route, values, sent)
+        ):
+            return
+        self._sent[route.key] = _Sent(conditions.now, gist, values, route.front_size)
+        if state == "down":
+            report = Report(state, note, {})
+        else:
+            cause = "; ".join(filter(None, (note, route.sla.cause(values))))
+            report = Report(state, cause, for_people(values), route.sla.margin(values))
+        self._reports[route.key] = report._replace(
+            front_size=route.front_size, approximate=route.approximate
+        )
+
+    def _standing(self, route: RouteState, broken: list[str]) -> tuple[State, str]:
+        if route.route is None:
+            return "down", route.down_cause
+        state: State = "degraded" if broken else "met"
+        trouble = route.trouble
+        if trouble is None:
+            own = route.filled and {"delay", "jitter", "loss"}.intersection(broken)
+            return state, "the route's own traffic fills a link" if own else ""
+        if trouble.kind == "dead":
+            if self._has_way_around(route):
+                return "degraded", f"{trouble.text}, and the traffic takes a detour"
+            return "down", trouble.text
+        if trouble.kind == "drained":
+            return state, f"{trouble.text}, but nothing else reaches a target"
+        since = route.doubted_since
+        if (
+            trouble.kind == "doubtful"
+            and since is not None
+            and self._conditions.now - since < GRACE
+        ):
+            # A link that was never seen has no values to go by.
+            seen = self._conditions.links.standing.issuperset(route.arcs)
+            return (state, "") if seen else ("degraded", trouble.text)
+        return "degraded", trouble.text
+
+    def _has_way_around(self, route: RouteState) -> bool:
+        standing, count = self._conditions.links.standing, len(route.arcs)
+        dead = [index for index, arc in enumerate(route.arcs) if arc not in standing]
+        if not dead or not route.ways:
+            return False
+        ways = (route.ways[dead[0]], route.ways[count + dead[-1]])
+        return all(way is not None and standing.issuperset(way) for way in ways)
+
+    def _is_news(self, route: RouteState, values: Values, sent: _Sent) -> bool:
+        """Changes within the noise are sent too, but only so many in a round, each in its turn."""
+        if values == sent.values and route.front_size == sent.front_size:
+            return False
+        conditions = self._conditions
+        turn = (len(self._sent) // _REFRESHES) * conditions.config.search.period
+        if self._refreshes < _REFRESHES and conditions.now - sent.at >= turn:
+            self._refreshes += 1
+            return True
+        criteria, before = conditions.criteria, sent.values
+        for name, value in values.items():
+            old = before[name]
+            if value != old and abs(value - old) > criteria[name].noise(min(value, old)):
+                return True
+        return False

@@ -1,0 +1,158 @@
+"""Running searches within the budget of labels: exactly if possible, else as nearly as possible."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from controller import pathcomp
+from controller.policy.conditions import Conditions
+from controller.policy.criteria import DRAINED
+from controller.policy.problem import Fronts, Graph, Problem
+
+PLAIN_ENGINE = "paper-bmt"
+_PLAIN_ENGINES = (PLAIN_ENGINE, "paretobfs")
+#: From this many ingresses on, one backward search is cheaper than a search for each.
+_MANY = 6
+#: Criteria that the policy does not name are searched only within so many labels for each switch.
+_AFFORDABLE = 400
+#: And by a plain engine only up to so many arcs.
+_PLAIN_ARCS = 300
+_EPSILONS = (0.05, 0.25, 1.0)
+#: In seconds: how long a search that passed its budget is not tried again.
+_RETRY_AFTER = 60.0
+_MAX_CRITERIA = 16
+
+
+class _Attempt(NamedTuple):
+    names: tuple[str, ...]
+    labels: int
+    epsilon: float | None = None
+    approximate: bool = False
+
+
+class Searcher:
+    def __init__(
+        self,
+        conditions: Conditions,
+        compiled: Callable[[], bool] | None,
+        label_limit: int | None = None,
+    ) -> None:
+        self._conditions = conditions
+        self._compiled = compiled
+        self._label_limit = label_limit
+        #: When an attempt last passed its budget, by whom it was for.
+        self._failed: dict[tuple[str, bool, _Attempt], float] = {}
+        self.pick_engine()
+
+    def pick_engine(self) -> None:
+        engine = self._conditions.config.search.engine
+        ready = engine in _PLAIN_ENGINES or self._compiled is None or self._compiled()
+        self.engine = engine if ready else PLAIN_ENGINE
+
+    def limited(self, labels: int) -> "Searcher":
+        """One for a single question, with a smaller budget."""
+        plain = self.engine in _PLAIN_ENGINES
+        return Searcher(self._conditions, self._compiled, labels // 20 if plain else labels)
+
+    def forget(self) -> None:
+        self._failed.clear()
+
+    def fronts(
+        self, problem: Problem, ingresses: Sequence[int], named: Iterable[str], service: str
+    ) -> Fronts:
+        """On all the problem's criteria where that is affordable, and always on those `named`."""
+        if not problem.exits:
+            return Fronts.empty()
+        sources = self._sources(ingresses)
+        now, sample = self._conditions.now, self._conditions.config.search.sample
+        names = _needed(problem, named)
+        for attempt in self._attempts(problem, names):
+            key = (service, len(sources) >= _MANY, attempt)
+            if len(attempt.names) > _MAX_CRITERIA or now < self._failed.get(key, now):
+                continue
+            graph = Graph(problem, attempt.names, self._conditions)
+            options = {"max_labels": attempt.labels, "epsilon": attempt.epsilon}
+            try:
+                found = self._run(graph, graph.finder(), sources, sample, options)
+            except pathcomp.TooManyLabels:
+                self._failed = {k: until for k, until in self._failed.items() if until > now}
+                self._failed[key] = now + _RETRY_AFTER
+                self._conditions.effort += attempt.labels
+                continue
+            return graph.fronts(found, attempt.approximate or sample is not None)
+        return self._best_of_each(Graph(problem, names, self._conditions), sources)
+
+    def within(
+        self, problem: Problem, ingress: int, named: Iterable[str], limits: Mapping[str, float]
+    ) -> Fronts:
+        """The exact front of the paths within some limits; empty if that passes the budget."""
+        names = _needed(problem, named)
+        if len(names) > _MAX_CRITERIA:
+            return Fronts.empty()
+        sources = self._sources([ingress])
+        graph = Graph(problem, names, self._conditions)
+        options = {
+            "max_labels": min(self._budget, self._affordable),
+            "bounds": graph.bounds(limits),
+        }
+        try:
+            return graph.fronts(self._run(graph, graph.finder(), sources, None, options), False)
+        except pathcomp.TooManyLabels:
+            return Fronts.empty()
+
+    @property
+    def _budget(self) -> int:
+        budget = self._conditions.config.search.max_labels
+        return min(budget, self._label_limit or budget)
+
+    @property
+    def _affordable(self) -> int:
+        # In powers of two, so that one more switch does not make it a new attempt.
+        return _AFFORDABLE << (len(self._conditions.links.nodes) + 16).bit_length()
+
+    def _sources(self, ingresses: Sequence[int]) -> dict[int, int]:
+        return {ingress: self._conditions.links.node(ingress) for ingress in ingresses}
+
+    def _attempts(self, problem: Problem, named: tuple[str, ...]) -> list[_Attempt]:
+        """Leaving out criteria that the policy does not name loses no path that it could pick."""
+        every, budget = tuple(problem.columns), self._budget
+        attempts = [_Attempt(named, budget, epsilon, True) for epsilon in _EPSILONS]
+        if every == named or (self.engine in _PLAIN_ENGINES and len(problem.arcs) > _PLAIN_ARCS):
+            return [_Attempt(named, budget), *attempts]
+        labels = min(budget, self._affordable)
+        return [_Attempt(every, labels), _Attempt(named, budget, None, labels == budget), *attempts]
+
+    def _run(
+        self,
+        graph: Graph,
+        finder: pathcomp.PathFinder,
+        sources: Mapping[int, int],
+        sample: int | None,
+        options: dict[str, Any],
+    ) -> dict[int, pathcomp.Front]:
+        conditions = self._conditions
+        per_arc = (20.0 if self.engine in _PLAIN_ENGINES else 0.25) * (sample or 1)
+        at_once = len(sources) >= _MANY and sample is None
+        conditions.effort += 250 + per_arc * len(conditions.links.usable) * (
+            _MANY if at_once else len(sources)
+        )
+        if at_once:
+            by_node = finder.paths_from_all(graph.targets, sources.values(), self.engine, **options)
+            return {ingress: by_node[node] for ingress, node in sources.items()}
+        queries = [(node, graph.targets) for node in sources.values()]
+        fronts = finder.paths_many(queries, self.engine, sample=sample, **options)
+        return dict(zip(sources, fronts, strict=True))
+
+    def _best_of_each(self, graph: Graph, sources: Mapping[int, int]) -> Fronts:
+        """The best path for each criterion alone, which no network makes hard to find."""
+        found: dict[int, dict[tuple[int, ...], pathcomp.Path]] = {
+            ingress: {} for ingress in sources
+        }
+        for name in graph.names:
+            for ingress, front in self._run(graph, graph.finder(name), sources, None, {}).items():
+                found[ingress].update((tuple(path.link_indexes), path) for path in front)
+        return graph.loose_fronts({i: list(paths.values()) for i, paths in found.items()})
+
+
+def _needed(problem: Problem, named: Iterable[str]) -> tuple[str, ...]:
+    wanted = {*named, DRAINED}
+    return tuple(name for name in problem.columns if name in wanted)

@@ -1,0 +1,100 @@
+"""The bounds that a route must keep, and how far a path is from them."""
+
+import math
+from collections.abc import Container, Iterable
+from functools import cached_property
+
+from controller.config.model import Service
+from controller.policy.criteria import OVERBOOKING, Criteria, Criterion, Values
+
+#: A sum of floats may pass a bound that the exact sum meets.
+_ROUNDING = 1e-9
+
+
+class Bound:
+    __slots__ = ("criterion", "edge", "limit", "name", "scale", "sign")
+
+    def __init__(self, criterion: Criterion, limit: float) -> None:
+        self.criterion = criterion
+        self.name = criterion.name
+        self.limit = limit
+        #: A value breaks the bound if `sign * value > edge`.
+        self.sign = -1.0 if criterion.more_is_better else 1.0
+        self.edge = self.sign * limit + _ROUNDING * limit
+        #: What an excess is a share of.
+        self.scale = limit or (criterion.noise_floor if criterion.noise_floor > 1e-6 else 1.0)
+
+    def excess(self, value: float) -> float:
+        """The share by which a value is past the bound; negative within it."""
+        return self.sign * (value - self.limit) / self.scale
+
+    def describe(self, value: float) -> str:
+        if self.name == OVERBOOKING:
+            return "the target has no capacity left for the demand"
+        side = "below the minimum" if self.criterion.more_is_better else "above the maximum"
+        show = self.criterion.format
+        return f"{self.name} {show(value)} is {side} of {show(self.limit)}"
+
+
+class Sla:
+    def __init__(self, criteria: Criteria, bounds: Iterable[Bound]) -> None:
+        self._criteria = criteria
+        self.bounds = tuple(bounds)
+        #: The least bandwidth that will do.
+        self.bandwidth = next((b.limit for b in self.bounds if b.name == "bandwidth"), 0.0)
+
+    @classmethod
+    def of(cls, service: Service, demand: float, criteria: Criteria) -> "Sla":
+        """The policy's bounds, and those that a demand implies."""
+        limits = {**service.policy.max, **service.policy.min}
+        if least := max(demand, limits.pop("bandwidth", 0.0)):
+            limits["bandwidth"] = least
+        if demand and any(target.capacity is not None for target in service.targets):
+            limits[OVERBOOKING] = 0.0
+        return cls(criteria, (Bound(criteria[name], limit) for name, limit in limits.items()))
+
+    def broken(self, values: Values) -> list[Bound]:
+        return [bound for bound in self.bounds if bound.sign * values[bound.name] > bound.edge]
+
+    def clearly_broken(self, values: Values) -> bool:
+        """Whether noise cannot explain it."""
+        return any(b.criterion.clearly_better(b.limit, values[b.name]) for b in self.broken(values))
+
+    def miss(self, values: Values) -> float:
+        """The sum of the shares by which bounds are broken."""
+        return sum(bound.excess(values[bound.name]) for bound in self.broken(values))
+
+    def margin(self, values: Values) -> float | None:
+        """The least share of any bound that is left, at most 1."""
+        left = [-b.excess(values[b.name]) for b in self.bounds if b.name != OVERBOOKING]
+        return round(min(1.0, *left), 9) + 0.0 if left else None
+
+    def cause(self, values: Values) -> str:
+        return "; ".join(bound.describe(values[bound.name]) for bound in self.broken(values))
+
+    def left_after(self, spent: Values, without: Container[str]) -> dict[str, float]:
+        """The limits for the rest of a trip, whose first part is within the bounds."""
+        return {
+            bound.name: bound.criterion.remainder(bound.limit, spent[bound.name])
+            for bound in self.bounds
+            if bound.name not in without
+        }
+
+    @cached_property
+    def tight(self) -> "Sla":
+        """These bounds with room for noise: a path within them will not break them by chance."""
+        return Sla(self._criteria, map(_tightened, self.bounds))
+
+    def with_bandwidth(self, bandwidth: float) -> "Sla":
+        if not self.bandwidth < bandwidth < math.inf:
+            return self
+        others = [bound for bound in self.bounds if bound.name != "bandwidth"]
+        return Sla(self._criteria, [*others, Bound(self._criteria["bandwidth"], bandwidth)])
+
+
+def _tightened(bound: Bound) -> Bound:
+    criterion = bound.criterion
+    if criterion.noise_floor <= _ROUNDING:
+        return bound
+    room = min(criterion.noise(bound.limit), bound.limit / 10)
+    return Bound(criterion, bound.limit - bound.sign * room)

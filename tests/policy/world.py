@@ -1,0 +1,188 @@
+"""A planner on a network whose every value the test sets, with time in whole rounds."""
+
+import dataclasses
+from collections import Counter, deque
+
+from controller.config.model import Config, Policy, Service, Target
+from controller.network import Host, Link, LinkState, Port, Snapshot, TargetState
+from controller.policy.model import Round, RouteKey
+from controller.policy.planner import Planner
+
+MS, MBPS = 1e-3, 1e6
+
+
+def address(switch, host=1):
+    return f"10.0.{switch}.{host}"
+
+
+def service(*targets, name="web", demand=0.0, priority=0, demands=None, **policy):
+    """A target is a `Target`, an address from `address`, or the number of its switch."""
+    targets = [address(target) if isinstance(target, int) else target for target in targets]
+    targets = tuple(Target(t) if isinstance(t, str) else t for t in targets)
+    return Service(
+        name,
+        "10.100.0.1",
+        targets,
+        Policy(**policy),
+        demand=demand,
+        demands=demands or {},
+        priority=priority,
+    )
+
+
+def switches_of(path, start=None):
+    return [path[0].src.switch, *(link.dst.switch for link in path)] if path else [start]
+
+
+class World:
+    """A link is `(a, b, delay in ms)`, and optionally a dict of other fields of its state.
+
+    Routes send what `offered` says. Their counters lag by `lag` rounds, and a link that they fill
+    gets a queue, which probes see one round before the link's counters show the traffic.
+    """
+
+    def __init__(self, links, *services, ingresses=(1,), compiled=None, lag=0, **settings):
+        self.now = 100.0
+        self.links, self.down = {}, {}
+        self.switches = set(ingresses)
+        self._ports = Counter()
+        for link in links:
+            self.add_link(*link)
+        self.config = Config(services={s.name: s for s in services}, **settings)
+        self.ingresses = ingresses
+        self.targets, self.offered = {}, {}
+        self.routes, self.reports, self.moves = {}, {}, []
+        self.noise = None
+        self._flow_counts = deque([{}] * lag, maxlen=lag + 1)
+        self._port_counts = deque([Counter()] * min(lag, 1), maxlen=min(lag, 1) + 1)
+        self.planner = Planner(self.config, compiled)
+
+    def add_link(self, a, b, delay, fields=None):
+        self._ports.update((a, b))
+        self.switches |= {a, b}
+        link = Link(Port(a, self._ports[a]), Port(b, self._ports[b]))
+        fields = {"capacity": 100 * MBPS, "cost": 1.0, "jitter": 0.0, "loss": 0.0} | (fields or {})
+        state = LinkState(delay=delay * MS, **{"available": fields["capacity"]} | fields)
+        self.links[link] = self.links[link.reverse] = state
+        return link
+
+    def between(self, a, b, one_way=False):
+        ends = [(a, b)] if one_way else [(a, b), (b, a)]
+        return [link for link in self.links if (link.src.switch, link.dst.switch) in ends]
+
+    def set(self, a, b, one_way=False, **fields):
+        for link in self.between(a, b, one_way):
+            self.links[link] = self.links[link]._replace(**fields)
+
+    def cut(self, a, b):
+        self.down.update(dict.fromkeys(self.between(a, b), "port down"))
+
+    def mend(self, a, b):
+        for link in self.between(a, b):
+            del self.down[link]
+
+    def disconnect(self, switch):
+        self.switches.remove(switch)
+
+    def set_target(self, target, **fields):
+        target = address(target) if isinstance(target, int) else target
+        self.targets[target] = self.target(target)._replace(**fields)
+
+    def target(self, target):
+        _, _, switch, host = map(int, target.split("."))
+        return self.targets.get(target, TargetState(Port(switch, 1000 + host), True))
+
+    def reload(self, *services, **settings):
+        if services:
+            settings["services"] = {s.name: s for s in services}
+        self.config = dataclasses.replace(self.config, **settings)
+        self.planner.configure(self.config)
+
+    @property
+    def keys(self):
+        return frozenset(
+            RouteKey(s.name, ingress)
+            for s in self.config.services.values()
+            for ingress in s.ingresses or self.ingresses
+        )
+
+    def carried(self):
+        load = Counter()
+        for key, rate in self.offered.items():
+            for link in self.routes[key].path if self.routes.get(key) else ():
+                load[link] += rate
+        return load
+
+    def snapshot(self):
+        links, unverified = {}, {}
+        carried, counted = self.carried(), self._port_counts[0] if self._port_counts else Counter()
+        for link, state in self.links.items():
+            if link in self.down:
+                continue
+            if carried[link] and carried[link] >= state.available:
+                state = state._replace(delay=state.delay + 60 * MS, jitter=5 * MS, loss=0.1)
+            if self._port_counts.maxlen > 1:
+                state = state._replace(rate_at=self.now - 0.5)
+            state = state._replace(available=max(state.available - counted[link], 0.0))
+            reachable = {link.src.switch, link.dst.switch} <= self.switches
+            (links if reachable else unverified)[link] = self.noise(state) if self.noise else state
+        targets = {
+            (s.name, target.address): self.target(target.address)
+            for s in self.config.services.values()
+            for target in s.targets
+        }
+        hosts = {a: Host(a, "", state.port) for (_, a), state in targets.items() if state.port}
+        switches = frozenset(self.switches)
+        return Snapshot(self.now, 0, switches, links, unverified, dict(self.down), hosts, targets)
+
+    def round(self, seconds=1.0, interrupted=None, **fields):
+        """One call of the planner."""
+        self.now += seconds
+        if seconds:
+            self._port_counts.append(self.carried())
+            self._flow_counts.append({key: (rate, 0.0) for key, rate in self.offered.items()})
+        traffic = self._flow_counts[0] if self._flow_counts else {}
+        round = Round(self.now, self.snapshot(), self.keys, traffic, **fields)
+        self.routes.update((k, r) for k, r in round.adopted.items() if not isinstance(r, str))
+        outcome = self.planner.plan(round, interrupted)
+        self.routes.update(outcome.routes)
+        self.reports.update(outcome.reports)
+        self.moves += [
+            (key, move) for key, move in outcome.moves.items() if move.reason != "placed"
+        ]
+        return outcome
+
+    def run(self, rounds=1, **fields):
+        """Whole rounds, a second apart."""
+        for _ in range(rounds):
+            outcome, fields = self.round(**fields), {}
+            while outcome.unfinished:
+                outcome = self.round(0)
+        return self
+
+    def route(self, ingress=1, name="web"):
+        return self.routes[RouteKey(name, ingress)]
+
+    def via(self, ingress=1, name="web"):
+        route = self.route(ingress, name)
+        return route and switches_of(route.path, ingress)
+
+    def report(self, ingress=1, name="web"):
+        return self.reports[RouteKey(name, ingress)]
+
+    def explain(self, ingress=1, name="web"):
+        return self.planner.explain(RouteKey(name, ingress))
+
+    @property
+    def reasons(self):
+        return [move.reason for _, move in self.moves]
+
+
+def two_ways(first=None, second=None, delays=(5, 10)):
+    """From 1 to 4 by 2 or by 3. The second link of each way has the fields."""
+    return [
+        (1, 2, delays[0]),
+        (2, 4, delays[0], first),
+        (1, 3, delays[1]),
+        (3, 4, delays[1], second),
+    ]

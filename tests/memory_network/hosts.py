@@ -35,13 +35,16 @@ class Conversation:
     def lost(self):
         return self.sent - len(self.answers)
 
+    @property
+    def next_packet(self):
+        """A TCP connection sends SYN until it has been answered."""
+        if self.request["ip_proto"] == TCP and self.answers:
+            return self.request.but(tcp_flags=ACK)
+        return self.request
+
     def send(self, size=None):
-        """Send one more packet. A TCP connection sends SYN until it has been answered."""
         self.sent += 1
-        packet = self.request.but(size=size)
-        if packet["ip_proto"] == TCP and self.answers:
-            packet["tcp_flags"] = ACK
-        self.host.send_ip(packet)
+        self.host.send_ip(self.next_packet.but(size=size))
         return self
 
 

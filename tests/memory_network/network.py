@@ -63,6 +63,8 @@ class Cable:
 class Trace:
     #: The links crossed, in order.
     links: list = field(default_factory=list)
+    #: (port, packet) as it came out of each of those links.
+    arrivals: list = field(default_factory=list)
     #: (host, packet) for each copy that reaches a host.
     delivered: list = field(default_factory=list)
     #: (port it came in by, packet) for each copy sent to the controller.
@@ -159,4 +161,5 @@ def _cross(port, packet, trace):
         trace.delivered.append((far_end, packet))
         return []
     trace.links.append(Link(port.name, far_end.name))
+    trace.arrivals.append((far_end.name, packet))
     return [(far_end, packet)]

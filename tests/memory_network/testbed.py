@@ -2,13 +2,12 @@
 
 from collections import defaultdict
 
-from controller.core import Controller
-from controller.policy.planner import Planner
-
 from controller.addresses import SERVICE_MAC
 from controller.config.model import Config
+from controller.core import Controller
 from controller.openflow.messages import Change
 from controller.policy.model import RouteKey
+from controller.policy.planner import Planner
 from tests.memory_network import packets
 
 
@@ -37,8 +36,8 @@ class Testbed:
     def start(self):
         """Start a controller that knows nothing but its configuration."""
         self._starts += 1
-        self.controller = Controller(self.config, self.clock.now, b"secret %d" % self._starts)
-        self.planner = self._new_planner()
+        self.controller = self.new_controller()
+        self.planner, self._planning = self.new_planner(), False
         self.clock.after(self.tick, self._tick, self.controller)
         for switch in self.switches:
             self.attach(switch)
@@ -56,8 +55,9 @@ class Testbed:
 
     def restart_planner(self):
         """The planner's process dies, with any round that it was working on."""
-        self.planner = self._new_planner()
-        self._send(self.controller.planner_restarted(self.clock.now))
+        self.planner, self._planning = self.new_planner(), False
+        self.controller.planner_restarted(self.clock.now)
+        self._send([])
 
     def reload(self, config):
         self.config = config
@@ -126,14 +126,16 @@ class Testbed:
     def received(self, switch, reply):
         self._send(self.controller.receive(self.clock.now, switch, reply))
 
-    def _new_planner(self):
-        self._planning = False
+    def new_controller(self):
+        return Controller(self.config, self.clock.now, b"secret %d" % self._starts)
+
+    def new_planner(self):
         return Planner(self.config, compiled=lambda: self._compiled)
 
     def _tick(self, controller):
         if controller is self.controller:
-            self.clock.after(self.tick, self._tick, controller)
             self._send(controller.tick(self.clock.now))
+            self.clock.after(0.001 if controller.has_backlog else self.tick, self._tick, controller)
 
     def _planned(self, planner, outcome):
         if planner is self.planner:

@@ -41,10 +41,11 @@ def largest(kind: Kind) -> float:
     return 1.0 if kind == "multiplicative" else MAX_NUMBER
 
 
-def more_is_better(own: Iterable[Declaration | OwnCriterion]) -> dict[str, bool]:
-    """For every criterion that a policy can name."""
-    built_in = {name: name == "bandwidth" for name in BUILT_IN_CRITERIA}
-    return built_in | {criterion.name: criterion.kind != "additive" for criterion in own}
+def kinds(own: Iterable[Declaration | OwnCriterion] = ()) -> dict[str, Kind]:
+    """For every criterion that a policy can name. Less is better only for an additive one."""
+    found: dict[str, Kind] = dict.fromkeys(BUILT_IN_CRITERIA, "additive")
+    found["bandwidth"] = "bottleneck"
+    return found | {criterion.name: criterion.kind for criterion in own}
 
 
 def read_declarations(section: Value | None) -> list[Declaration]:
@@ -66,7 +67,7 @@ def read_declarations(section: Value | None) -> list[Declaration]:
         kind = (fields["kind"].choice(KINDS) if "kind" in fields else None) or "additive"
         default = None
         if "default" in fields:
-            default = fields["default"].quantity("number", 0, largest(kind))
+            default = fields["default"].quantity("number", 0, largest(kind)) or 0.0
         declarations.append(Declaration(name, kind, default, value))
     return declarations
 

@@ -20,6 +20,7 @@ MAX_DEPTH = 32
 MAX_VALUES = 500_000
 MAX_TEXT = 4096
 
+_TOO_DEEP = f"nested deeper than the limit of {MAX_DEPTH}"
 _PARSER = yaml.CSafeLoader if yaml.__with_libyaml__ else yaml.SafeLoader
 _HARMLESS_TAG = re.compile(r"tag:yaml\.org,2002:(str|int|float|bool|map|seq)|!")
 
@@ -46,7 +47,7 @@ def parse_yaml(text: str, file: str, problems: Problems) -> Node:
 def from_data(data: object, depth: int = 0) -> Node:
     """The same tree for what was decoded from JSON."""
     if depth > MAX_DEPTH:
-        raise InputError(f"nested deeper than the limit of {MAX_DEPTH}")
+        raise InputError(_TOO_DEEP)
     if isinstance(data, Mapping):
         return Node(0, {str(key): (0, from_data(item, depth + 1)) for key, item in data.items()})
     if isinstance(data, list | tuple):
@@ -79,7 +80,7 @@ class _Builder:
         assert isinstance(event, yaml.NodeEvent) and event.start_mark is not None
         line, before = event.start_mark.line + 1, self._values
         if depth > MAX_DEPTH:
-            raise self._refusal(line, f"nested deeper than the limit of {MAX_DEPTH}")
+            raise self._refusal(line, _TOO_DEEP)
         if isinstance(event, yaml.AliasEvent):
             return self._alias(str(event.anchor), line)
         self._count(1, line)
@@ -148,13 +149,15 @@ class _Builder:
 def _syntax_error(error: yaml.MarkedYAMLError, text: str, file: str) -> str:
     lines = text.rstrip("\n").split("\n")
     line = min(error.problem_mark.line + 1 if error.problem_mark else 1, len(lines))
+    if "nesting depth" in str(error.problem):  # the scanner reads ahead, and may get there first
+        return Place(file, line).say(_TOO_DEEP)
     message = f"not valid YAML: {error.problem}"
     if error.context and error.context_mark and error.context_mark.line + 1 < line:
         message += f", {error.context} that starts on line {error.context_mark.line + 1}"
     if re.match(r" *\t", lines[line - 1]):
         message += "; indent with spaces, not tabs"
-    elif re.match(r" *\xa0", lines[line - 1]):
-        message += "; the line is indented with no-break spaces"
+    elif spaces := [n for n in (line - 1, line) if n and "\xa0" in lines[n - 1]]:
+        message += f"; line {spaces[0]} has a no-break space, as text copied from a page can"
     elif error.problem_mark and error.problem_mark.index >= len(text.rstrip()):
         message += "; is the file half written?"
     return Place(file, line).say(message)

@@ -51,7 +51,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def decode(data: bytes, names: Collection[str] = ()) -> tuple[str, str | None]:
-    """The text, with plain line ends, and its code page if that had to be guessed.
+    """The text, with plain line ends, and how it was read if that is a guess.
 
     Nothing in a file names its code page, so the one that spells most of `names` is taken.
     """
@@ -59,8 +59,8 @@ def decode(data: bytes, names: Collection[str] = ()) -> tuple[str, str | None]:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), _unmarked(data))
     try:
         text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        if encoding != "utf-8" or error.reason == "unexpected end of data":
+    except UnicodeDecodeError:
+        if encoding != "utf-8":
             raise InputError(f"not valid {encoding.upper()}; was it cut short?") from None
         text, guess = _from_code_page(data.removeprefix(codecs.BOM_UTF8), names)
     if "\0" in text:
@@ -86,6 +86,12 @@ def _from_code_page(data: bytes, names: Collection[str]) -> tuple[str, str | Non
         return sum(name in sample for name in telling)
 
     best = max(_CODE_PAGES, key=names_spelt)
+    as_utf8 = data.decode("utf-8", "replace")
+    bad = as_utf8.count("\ufffd")
+    good = len(as_utf8) - len(as_utf8.encode("ascii", "ignore")) - bad
+    if (names_spelt("utf-8"), good) > (names_spelt(best), bad):
+        line = as_utf8.count("\n", 0, as_utf8.index("\ufffd")) + 1
+        return as_utf8, f"UTF-8 without its bad bytes, of which the first is on line {line}"
     return data.decode(best, "replace"), None if names_spelt(best) else best
 
 

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from controller.config import units
@@ -16,7 +16,6 @@ _ENDS = (
     ("1", "2"),
     ("origin", "destination"),
     ("local", "remote"),
-    ("start", "end"),
 )
 
 
@@ -63,12 +62,27 @@ class Headings:
 
     def read(self, heading: str) -> tuple[str, Column]:
         """The column's name, which for an unknown one is its heading in lower case."""
+        name, title, unit = self._match(heading)
+        return name or _own_name(title), Column(heading, unit)
+
+    def read_all(self, headings: Sequence[str]) -> list[tuple[str, Column]]:
+        """As `read`, but beside a column `cost`, a column `price` is something else."""
+        matches = [self._match(heading) for heading in headings]
+        exact = {name for name, title, _ in matches if name and _key(name) == _key(title)}
+        columns = []
+        for heading, (name, title, unit) in zip(headings, matches, strict=True):
+            if not name or (name in exact and _key(name) != _key(title)):
+                name = _own_name(title)
+            columns.append((name, Column(heading, unit)))
+        return columns
+
+    def _match(self, heading: str) -> tuple[str | None, str, str | None]:
+        """The wanted column that a heading names, if any; then its title and its unit."""
         text = " ".join(unicodedata.normalize("NFKC", heading[:_MAX_LENGTH]).split())
         for title, unit in self._readings(text):
             if name := self._names.get(_key(title)):
-                return name, Column(heading, unit)
-        title, unit = _split_brackets(text)
-        return "_".join(title.lower().split()), Column(heading, unit)
+                return name, title, unit
+        return None, *_split_brackets(text)
 
     @staticmethod
     def _readings(text: str) -> Iterable[tuple[str, str | None]]:
@@ -87,6 +101,10 @@ class Headings:
 def _split_brackets(text: str) -> tuple[str, str | None]:
     match = re.fullmatch(r"(.+?) ?[(\[](?:in )?(.+)[)\]]", text)
     return (match[1], match[2].strip()) if match else (text, None)
+
+
+def _own_name(title: str) -> str:
+    return "_".join(title.lower().split())
 
 
 def _key(title: str) -> str:

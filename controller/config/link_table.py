@@ -1,6 +1,6 @@
 """The operator's link table: costs, capacities, pinned values and criteria of their own."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from controller.config import criteria, units
@@ -33,6 +33,7 @@ def read_link_table(
     table = read_table(path, columns, names=switches.names, problems=problems)
     _report_columns(table, list(columns), problems)
     values = _read_values(table, own, problems)
+    _report_gaps(table, values, problems)
     rows = _Rows(table.file, problems)
     for row in table.rows:
         if link := _read_link(table, row, switches, problems):
@@ -47,6 +48,8 @@ def _report_columns(table: Table, known: list[str], problems: Problems) -> None:
     for name in table.unknown:
         if name not in _REMARKS:
             advice = suggest(name, absent) or "; to use it, declare it under 'criteria'"
+            if name == "bandwidth":
+                advice = " beside 'capacity'; call it 'available' to pin what is free on a link"
             message = f"column {quote(table.columns[name].heading)} is not read{advice}"
             (problems.warn if has_values else problems.error)(header, message)
     if not has_values:
@@ -73,12 +76,19 @@ def _read_values(
     for line, found in values.items():
         if found.get("bandwidth", 0) > found.get("capacity", units.MAX_RATE):
             problems.error(Place(table.file, line), "more is available than the link's capacity")
-    without_cost = [line for line, found in values.items() if "cost" not in found]
-    if "cost" in table.columns and without_cost:
-        others = f", nor have {len(without_cost) - 1:,} more" if without_cost[1:] else ""
-        message = f"this row has no cost{others}; 'default_cost' stands in"
-        problems.warn(Place(table.file, without_cost[0]), message)
     return values
+
+
+def _report_gaps(
+    table: Table, values: Mapping[int, Mapping[str, float]], problems: Problems
+) -> None:
+    for name, stand_in in (("cost", "'default_cost'"), ("capacity", "the port's speed")):
+        # A merged cell, too, is empty in all its rows but the first.
+        empty = [line for line, found in values.items() if name not in found]
+        if name in table.columns and empty:
+            others = f", nor have {len(empty) - 1:,} more" if empty[1:] else ""
+            message = f"this row has no {name}{others}; unless another row has, {stand_in} is used"
+            problems.warn(Place(table.file, empty[0]), message)
 
 
 def _read_link(table: Table, row: Row, switches: Switches, problems: Problems) -> LinkName | None:

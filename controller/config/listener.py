@@ -71,6 +71,10 @@ def _checked(token: str | None, source: Value) -> str | None:
         return None
     if not re.fullmatch(TOKEN_PATTERN, token):
         source.error("a token is 1 to 1,024 visible ASCII characters, with no spaces")
+    elif re.fullmatch(r"(?i)~|null|none|false|\$\{.*\}|\$[A-Z_]+", token):
+        source.error(
+            f"this would be the token itself; leave it out to use {TOKEN_VARIABLE} or none"
+        )
     elif len(token) < _SHORT_TOKEN:
         source.warn("so short a token can be guessed; make one with 'openssl rand -hex 32'")
     return token

@@ -60,7 +60,7 @@ def parse_policy(mapping: Mapping[str, object], config: Config) -> Policy:
     """Read a policy that has the keys of the file's, with `config`'s switches and criteria."""
     problems = Problems()
     switches = Switches(config.switches, problems)
-    reader = PolicyReader(switches, criteria.more_is_better(config.criteria))
+    reader = PolicyReader(switches, criteria.kinds(config.criteria))
     policy = reader.read("what-if", Value(document.from_data(mapping), Place(), "policy", problems))
     problems.raise_errors()
     return policy
@@ -74,11 +74,11 @@ def find_switch(text: str, config: Config) -> int:
 def _read_document(path: Path, problems: Problems) -> Value:
     data = files.read_bytes(path, document.MAX_BYTES)
     try:
-        text, code_page = files.decode(data)
+        text, guess = files.decode(data)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    if code_page:
-        problems.warn(Place(str(path)), f"not UTF-8, so read as {code_page}; save it as UTF-8")
+    if guess:
+        problems.warn(Place(str(path)), f"not valid UTF-8, so read as {guess}; save it as UTF-8")
     node = document.parse_yaml(text, str(path), problems)
     root = Value(node, Place(str(path), node.line), "", problems)
     if not node.content:
@@ -105,7 +105,7 @@ def _read_sections(root: Value, path: Path) -> dict[str, Any]:
     no_keys = Value(document.from_data({}), Place(str(path)), "", root.problems)
     http, token_file = read_http(fields.get("http", no_keys), path.parent)
 
-    policy_reader = PolicyReader(switches, criteria.more_is_better(own))
+    policy_reader = PolicyReader(switches, criteria.kinds(own))
     policy_values = fields.get("policies", no_keys).entries()
     policies = {name: policy_reader.read(name, value) for name, value in policy_values.items()}
     service_reader = ServiceReader(policy_reader, policies)
@@ -203,7 +203,7 @@ def _drain(section: Value, switches: Switches, known_targets: Mapping[str, Value
     targets = set()
     for item in fields["targets"].items() if "targets" in fields else ():
         address = item.address()
-        if address in known_targets:
+        if address and address in known_targets:
             targets.add(address)
         elif address:
             advice = item.problems.suggest(address, known_targets)

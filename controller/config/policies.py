@@ -25,11 +25,14 @@ LARGEST = {"time": 3600.0, "rate": units.MAX_RATE, "share": 1.0, "number": crite
 _SYNONYMS = {"fallback": "otherwise", "optimize": "prefer", "exclude": "avoid", "weights": "prefer"}
 
 
+def bound_side(kind: criteria.Kind) -> str:
+    return "max" if kind == "additive" else "min"
+
+
 @dataclass(frozen=True)
 class PolicyReader:
     switches: Switches
-    #: For every criterion.
-    more_is_better: Mapping[str, bool]
+    kinds: Mapping[str, criteria.Kind]
 
     def read(self, name: str, value: Value) -> Policy:
         fields = value.fields(KEYS, synonyms=_SYNONYMS)
@@ -50,19 +53,19 @@ class PolicyReader:
         for name, value in section.entries().items():
             if not self._is_known(name, section._replace(place=value.place)):
                 continue
-            if self.more_is_better[name] != (side == "min"):
+            if bound_side(self.kinds[name]) != side:
                 better, other = ("more", "min") if side == "max" else ("less", "max")
                 value.error(f"{better} {name} is always better, so its bound goes under {other!r}")
             elif (bound := self._bound(name, value)) is not None:
                 bounds[name] = bound
         return bounds
 
-    @staticmethod
-    def _bound(name: str, value: Value) -> float | None:
+    def _bound(self, name: str, value: Value) -> float | None:
         if name == "hops":
             return value.integer(0, MAX_HOPS)
         dimension = units.dimension_of(name)
-        bound = value.quantity(dimension, 0, LARGEST[dimension])
+        largest = 1.0 if self.kinds[name] == "multiplicative" else LARGEST[dimension]
+        bound = value.quantity(dimension, 0, largest)
         if bound and dimension == "share" and units.is_bare(text := str(value.text())):
             value.warn(f"{text} is read as {units.format_share(bound)}; write it with % to be sure")
         return bound
@@ -99,7 +102,7 @@ class PolicyReader:
         return {name: weight for name, weight in weights.items() if weight}
 
     def _is_known(self, name: str, value: Value, *other_words: str) -> bool:
-        if name not in self.more_is_better:
-            advice = value.advice(name, [*self.more_is_better, *other_words], criteria.SYNONYMS)
+        if name not in self.kinds:
+            advice = value.advice(name, [*self.kinds, *other_words], criteria.SYNONYMS)
             value.error(f"unknown criterion {quote(name)}{advice}")
-        return name in self.more_is_better
+        return name in self.kinds

@@ -27,37 +27,75 @@ def read_quantities(
 ) -> dict[int, float]:
     """The values of `cells` in base units; both are by line."""
     cells = {line: cell for line, cell in cells.items() if cell.lower() not in _NO_VALUE}
-    heading, unit = quote(column.heading), column.unit
-    assumed = False
+    heading = f"column {quote(column.heading)}"
     if dimension == "number":
         cells = _without_currency(header, heading, cells, problems)
-        unit = unit if unit in ("%", "percent", "pct") else None
-    elif unit:
-        try:
-            units.parse("1", dimension, unit)
-        except InputError as error:
-            if any(map(units.is_bare, cells.values())):
-                problems.error(header, f"column {heading}: {error}")
-                return {}
-    elif assumed := _has_no_units(cells):
-        unit = _USUAL_UNITS.get(dimension)
-        reading = unit or "fractions (0.01 is 1%)"
-        example = quote(f"{column.heading} ({unit or '%'})")
-        message = f"column {heading} has no unit, so it is read as {reading}"
-        problems.warn(header, f"{message}; give it one, as in {example}")
-
+    is_assumed = dimension != "number" and not column.unit and _has_no_units(cells)
+    try:
+        unit = _usual_unit(header, column, dimension, problems) if is_assumed else None
+        unit = unit or _heading_unit(header, column, cells, dimension, problems)
+    except InputError as error:
+        problems.error(header, f"{heading}: {error}")
+        return {}
+    mark = _decimal_mark(header, heading, cells, decimal_mark, problems)
     values = {}
     for line, cell in cells.items():
         try:
             if cell == UNCALCULATED:
                 raise InputError("the formula has no saved result; open and save the workbook")
-            value = units.parse(cell, dimension, unit, decimal_mark)
-            if assumed and dimension == "rate" and value >= _MAX_BARE_RATE:
+            value = units.parse(cell, dimension, unit, mark)
+            if is_assumed and dimension == "rate" and value >= _MAX_BARE_RATE:
                 raise InputError(f"{quote(cell)} needs a unit: it could be bit/s or Mbit/s")
             values[line] = value
         except InputError as error:
-            problems.error(Place(header.file, line), f"column {heading}: {error}")
+            problems.error(Place(header.file, line), f"{heading}: {error}")
     return values
+
+
+def _usual_unit(
+    header: Place, column: Column, dimension: units.Dimension, problems: Problems
+) -> str | None:
+    unit = _USUAL_UNITS.get(dimension)
+    reading = unit or "fractions (0.01 is 1%)"
+    example = quote(f"{column.heading} ({unit or '%'})")
+    message = f"column {quote(column.heading)} has no unit, so it is read as {reading}"
+    problems.warn(header, f"{message}; give it one, as in {example}")
+    return unit
+
+
+def _heading_unit(
+    header: Place,
+    column: Column,
+    cells: Mapping[int, str],
+    dimension: units.Dimension,
+    problems: Problems,
+) -> str | None:
+    if dimension == "number":  # euros or kilometres: the policy is in the same unit
+        return column.unit if column.unit in units.PERCENT else None
+    try:
+        units.parse("0", dimension, column.unit)
+    except InputError as error:
+        if any(map(units.is_bare, cells.values())):
+            raise
+        problems.warn(header, f"column {quote(column.heading)}: {error}; the cells' own are used")
+        return None
+    return column.unit
+
+
+def _decimal_mark(
+    header: Place,
+    heading: str,
+    cells: Mapping[int, str],
+    table_mark: units.DecimalMark,
+    problems: Problems,
+) -> units.DecimalMark:
+    mark = units.decimal_mark_of(cells.values(), table_mark)
+    if mark == "," and units.decimal_mark_of(cells.values(), None) is None:
+        line = next((line for line, cell in cells.items() if units.depends_on_mark(cell)), None)
+        if line:
+            message = f"{quote(cells[line])} is read with a decimal comma, as other columns have"
+            problems.warn(Place(header.file, line), f"{heading}: {message}")
+    return mark
 
 
 def _has_no_units(cells: Mapping[int, str]) -> bool:
@@ -75,6 +113,6 @@ def _without_currency(
             first_lines.setdefault(found[0], line)
     if len(first_lines) > 1:
         (one, one_line), (other, other_line) = list(first_lines.items())[:2]
-        message = f"column {heading} is in {other} here, and in {one} on line {one_line}"
+        message = f"{heading} is in {other} here, and in {one} on line {one_line}"
         problems.error(Place(header.file, other_line), message)
     return {line: _CURRENCY.sub("", cell).strip() or cell for line, cell in cells.items()}

@@ -16,7 +16,7 @@ from controller.config.values import FALSE_WORDS, MAX_NAME, TRUE_WORDS
 
 Schema = dict[str, Any]
 
-_NUMBER = r"\+?[.,]?[0-9][0-9.,_' ]*([eE][+-]?[0-9]+)? ?"
+_DIGITS = r"\+?[.,]?[0-9][0-9.,_' ]*([eE][+-]?[0-9]+)? ?"
 _UNITS = {
     "time": "([nNuU\u00b5\u03bcmM]?[sS]([eE][cC]s?)?|[a-z]*seconds?|min(ute)?s?|h(ours?)?)",
     "rate": "([kKmMgGtT]|[kKmMgGtT]?(b|bits?|Bits?)(ps|/s|/sec)?|[KMGT]?BPS|(G|Gb|Gig)E)",
@@ -30,6 +30,7 @@ _NAME: Schema = {"type": ["string", "number", "boolean"], "minLength": 1, "maxLe
 _FILE: Schema = {"type": "string", "minLength": 1}
 _SWITCH: Schema = {"$ref": "#/definitions/switch"}
 _ADDRESS: Schema = {"$ref": "#/definitions/address"}
+_NUMBER: Schema = {"$ref": "#/definitions/number"}
 _POLICY: Schema = {"$ref": "#/definitions/policy"}
 _LINKS: Schema = {"$ref": "#/definitions/links"}
 _PORT_NUMBER: Schema = {"type": "integer", "minimum": 1, "maximum": MAX_PORT}
@@ -52,7 +53,7 @@ def schema() -> Schema:
         "locations": _about("Latitude and longitude by switch.", _named(_location())),
         "allowed_switches": _about("Only these may connect.", _list(_SWITCH, minItems=1)),
         "link_data": _about("The link table: CSV or .xlsx, relative to this file.", _FILE),
-        "default_cost": _about("For a link with no cost in the table.", _number()),
+        "default_cost": _about("For a link with no cost in the table.", _NUMBER),
         "criteria": _about("Columns of the link table that policies can name.", _criteria()),
         "policies": _about("SLAs and preferences, by name.", _named(_POLICY)),
         "services": _about(
@@ -69,6 +70,7 @@ def schema() -> Schema:
         "definitions": {
             "switch": _about("A switch's name, or its datapath id.", _NAME),
             "address": {"type": "string", "pattern": rf"^{_OCTET}(\.{_OCTET}){{3}}$"},
+            "number": _quantity("number", 0, criteria.MAX_NUMBER),
             "links": _links(),
             "policy": _policy(),
         },
@@ -103,7 +105,7 @@ def _location() -> Schema:
 
 def _criteria() -> Schema:
     kind = _about("How the values of a path's links combine.", {"enum": list(criteria.KINDS)})
-    default = _about("For links with no value; by default the table's worst.", _number())
+    default = _about("For links with no value; by default the table's worst.", _NUMBER)
     declaration = _any(kind, _object({"kind": kind, "default": default}, required=["kind"]))
     names = {"pattern": f"^{criteria.NAME_PATTERN}$", "not": {"enum": list(BUILT_IN_CRITERIA)}}
     return _named(declaration, propertyNames=names, maxProperties=criteria.MAX_OWN)
@@ -117,11 +119,11 @@ def _links() -> Schema:
 
 def _policy() -> Schema:
     criterion = {"type": "string", "minLength": 1, "examples": list(BUILT_IN_CRITERIA)}
-    weights = dict.fromkeys(BUILT_IN_CRITERIA, _number())
+    weights = dict.fromkeys(BUILT_IN_CRITERIA, _NUMBER)
     prefer = _any(
         {**criterion, "examples": ["balanced", *BUILT_IN_CRITERIA]},
         {"type": "array", "items": criterion, "minItems": 1, "uniqueItems": True},
-        _named(_number(), properties=weights, minProperties=1),
+        _named(_NUMBER, properties=weights, minProperties=1),
     )
     avoid = _object({"switches": _list(_SWITCH), "links": _LINKS})
     return _object(
@@ -137,15 +139,15 @@ def _policy() -> Schema:
 
 def _bounds(side: str) -> Schema:
     bounds: dict[str, Schema | bool] = {}
-    for name, more_is_better in criteria.more_is_better(()).items():
+    for name, kind in criteria.kinds().items():
         dimension = units.dimension_of(name)
-        if more_is_better != (side == "min"):
+        if policies.bound_side(kind) != side:
             bounds[name] = False
         elif name == "hops":
             bounds[name] = {"type": "integer", "minimum": 0, "maximum": policies.MAX_HOPS}
         else:
             bounds[name] = _quantity(dimension, 0, policies.LARGEST[dimension])
-    return _named(_number(), properties=bounds)
+    return _named(_NUMBER, properties=bounds)
 
 
 def _service() -> Schema:
@@ -160,7 +162,7 @@ def _service() -> Schema:
     targets = _list(target, _ADDRESS, minItems=1, maxItems=services.MAX_TARGETS, uniqueItems=True)
     health = _settings(services.HEALTH_SETTINGS, HealthCheck)
     keys = {
-        "address": _about("The IPv4 address that clients connect to.", _any(_ADDRESS)),
+        "address": _about("The IPv4 address that clients connect to.", _ADDRESS),
         "targets": _about("The hosts that run the service.", targets),
         "policy": _about("A policy's name, or a policy.", _any(_NAME, _POLICY)),
         **_settings(services.SETTINGS, Service),
@@ -192,7 +194,7 @@ def _setting(setting: Setting, default: Any) -> Schema:
 
 
 def _quantity(dimension: units.Dimension, low: float, high: float) -> Schema:
-    with_unit = {"type": "string", "pattern": f"^{_NUMBER}{_UNITS[dimension]}$"}
+    with_unit = {"type": "string", "pattern": f"^{_DIGITS}{_UNITS[dimension]}$"}
     if dimension == "number":
         return _any({"type": "number", "minimum": low, "maximum": high}, with_unit)
     if dimension == "share":
@@ -200,14 +202,10 @@ def _quantity(dimension: units.Dimension, low: float, high: float) -> Schema:
     return with_unit if low else _any(with_unit, {"const": 0})
 
 
-def _number() -> Schema:
-    return _quantity("number", 0, criteria.MAX_NUMBER)
-
-
 def _about(description: str, shape: Schema, default: object = None) -> Schema:
     return {
         "description": description,
-        **shape,
+        **(_any(shape) if "$ref" in shape else shape),  # a $ref hides the keys beside it
         **({} if default is None else {"default": default}),
     }
 

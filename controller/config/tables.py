@@ -4,8 +4,6 @@ A table's header is the first row that has the required columns. Looking for it 
 the separator, and passes over whatever title stands above.
 """
 
-import csv
-import io
 import itertools
 import os
 import re
@@ -14,7 +12,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple, TextIO
 
-from controller.config import files, units, workbook
+from controller.config import delimited, files, units, workbook
+from controller.config.delimited import Line
 from controller.config.headings import LINK_COLUMNS, Column, Headings
 from controller.config.problems import Place, Problems, quote
 from controller.config.quantities import read_quantities
@@ -22,21 +21,16 @@ from controller.errors import InputError
 
 __all__ = ["LINK_COLUMNS", "Column", "Row", "Table", "read_table", "write_csv"]
 
-MAX_BYTES = 32 << 20
+MAX_BYTES = 16 << 20
 MAX_ROWS = 200_000
 MAX_COLUMNS = 256
 #: How many rows may stand above the header, beside empty ones.
 MAX_TITLE_ROWS = 50
 
-_SEPARATORS = (",", ";", "\t", "|", " ")
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
-#: What makes a spreadsheet take text for a formula, or this reader for a comment.
-_NEEDS_GUARD = re.compile(r"'*(?:\s*[=+\-@#\uff1d\uff0b\uff0d\uff20]|[\t\r\n])")
+_ZIP = b"PK\x03\x04"
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _TOTAL = re.compile(r"(?i)((grand |sub)?totals?|sum|summe|gesamt|average|mean)\W*")
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060"))
-
-_Line = tuple[int, list[str]]
 
 
 class Row(NamedTuple):
@@ -55,6 +49,7 @@ class Table:
     rows: list[Row] = field(default_factory=list)
     #: What was guessed or passed over, each with its file and line.
     notes: tuple[str, ...] = ()
+    #: For a column whose own numbers do not show theirs.
     decimal_mark: units.DecimalMark = "."
 
     def quantities(
@@ -102,15 +97,7 @@ def write_csv(
             write_csv(file, header, rows)
         return
     for row in itertools.chain([header], rows):
-        output.write(",".join(map(_written, row)) + "\n")
-
-
-def _written(value: object) -> str:
-    text = "" if value is None else str(value)
-    if not isinstance(value, int | float) and _NEEDS_GUARD.match(text):
-        text = f"'{text}"
-    # Many spreadsheets split at semicolons too, and what follows one could be a formula.
-    return '"' + text.replace('"', '""') + '"' if re.search(r'[",;\t\r\n]', text) else text
+        output.write(",".join(map(delimited.written, row)) + "\n")
 
 
 class _Reader:
@@ -130,22 +117,25 @@ class _Reader:
         self._names = names
         #: The name of the column at each position; empty where there is no heading.
         self._layout: list[str] = []
+        #: How many cells each of the table's rows has.
+        self._widths: list[int] = []
+        self._is_text = False
+        self._has_stray_cells = False
 
     def read(self, data: bytes) -> Table:
         if data.startswith(_OLD_EXCEL):
             raise self._refusal("an old or password-protected workbook; save it as .xlsx or CSV")
-        if data.startswith(b"PK\x03\x04"):
+        if data.startswith(_ZIP):
             self._read_workbook(data)
         else:
             self._read_text(data)
-        marks = {
-            units.decimal_mark_in(cell)
+        numbers = (
+            cell
             for row in self._table.rows
             for name, cell in row.cells.items()
-            if name not in self._required and name in self._wanted and not cell.isalnum()
-        } - {None}
-        if marks:
-            self._table.decimal_mark = marks.pop() if len(marks) == 1 else None
+            if name in self._wanted and name not in self._required
+        )
+        self._table.decimal_mark = units.decimal_mark_of(numbers, self._table.decimal_mark)
         return self._table
 
     def _read_workbook(self, data: bytes) -> None:
@@ -162,29 +152,27 @@ class _Reader:
 
     def _read_text(self, data: bytes) -> None:
         try:
-            text, code_page = files.decode(data, self._names)
+            text, guess = files.decode(data, self._names)
         except InputError as error:
             raise self._refusal(str(error)) from None
         if not text.strip():
             raise self._refusal("the file is empty")
-        if code_page:
-            self._warn(0, f"not UTF-8, so read as {code_page}; if that is wrong, save it as UTF-8")
-        declared = re.match(r'(?i)"?sep=(.)"?\W*?\n', text)
-        for separator in (declared[1], *_SEPARATORS) if declared else _SEPARATORS:
-            if self._has_header(text, separator):
-                break
-        else:
+        if text.count("\n") > delimited.MAX_LINES:
+            raise self._too_many_rows()
+        if guess:
+            self._warn(0, f"not valid UTF-8, so read as {guess}; save it as UTF-8")
+        separator = next((s for s in delimited.separators(text) if self._has_header(text, s)), None)
+        if separator is None:
             raise self._no_header()
+        self._is_text = True
         # Semicolons come from places that write a thousand as 1.000.
         self._table.decimal_mark = None if separator == ";" else "."
-        last_line = self._read_lines(self._split(text, separator))
-        cut = not text.endswith("\n") and 0 < len(last_line[1]) < len(self._layout)
-        if cut and self._table.rows and self._table.rows[-1].line == last_line[0]:
-            self._error(last_line[0], "the file ends in the middle of a row; is it half written?")
+        self._read_lines(delimited.split(text, separator, self._table.file))
+        self._check_ending(text)
 
     def _has_header(self, text: str, separator: str) -> bool:
         try:
-            header = self._find_header(self._split(text, separator))
+            header = self._find_header(delimited.split(text, separator, self._table.file))
         except InputError:
             return False
         # A sentence in a title, such as "links from a to b", is no header.
@@ -193,66 +181,41 @@ class _Reader:
             or all(self._headings.read(cell)[0] in self._wanted for cell in header[1][:3])
         )
 
-    def _split(self, text: str, separator: str) -> Iterator[_Line]:
-        # An unclosed quote would swallow the rest of the file unseen; the added line shows it.
-        source = itertools.chain(io.StringIO(text), ["\0"])
-        reader = csv.reader(source, delimiter=separator, skipinitialspace=True)
-        line = 1
-        try:
-            for cells in reader:
-                if cells == ["\0"]:
-                    return
-                if cells and cells[-1].endswith("\0"):
-                    break
-                if any(cells):
-                    yield line, cells
-                line = reader.line_num + 1
-        except csv.Error:
-            raise self._refusal("a cell is too long; is a quote left open?", line) from None
-        raise self._refusal("a quote is opened and never closed", line)
-
-    def _find_header(self, lines: Iterator[_Line]) -> _Line | None:
+    def _find_header(self, lines: Iterator[Line]) -> Line | None:
         for line, cells in itertools.islice(lines, MAX_TITLE_ROWS + 1):
             found = {self._headings.read(cell)[0] for cell in cells[:MAX_COLUMNS]}
             if found.issuperset(self._required):
                 return line, cells
         return None
 
-    def _read_lines(self, lines: Iterator[_Line]) -> _Line:
-        """Read the header and the rows, and return the last line."""
-        header = last = self._find_header(lines)
-        assert header is not None and last is not None
-        self._read_header(*header)
-        headings = [_cleaned(cell) for cell in header[1]]
-        for count, last in enumerate(lines):
+    def _read_lines(self, lines: Iterator[Line]) -> None:
+        header = self._find_header(lines)
+        assert header is not None
+        headings = [delimited.cleaned(cell) for cell in header[1]]
+        self._read_header(header[0], headings)
+        for count, (line, raw_cells) in enumerate(lines):
             if count >= MAX_ROWS:
-                raise self._refusal(f"has more than the limit of {MAX_ROWS:,} rows")
-            line, cells = last
-            cleaned = [_cleaned(cell) for cell in cells]
-            if any(cleaned) and cleaned != headings and not self._is_comment(cells[0], headings):
-                self._read_row(line, cleaned)
-        return last
+                raise self._too_many_rows()
+            cells = [delimited.cleaned(cell) for cell in raw_cells]
+            if any(cells) and cells != headings and not self._is_comment(raw_cells[0], headings):
+                self._read_row(line, cells)
 
-    def _read_header(self, line: int, cells: list[str]) -> None:
+    def _read_header(self, line: int, headings: list[str]) -> None:
         table = self._table
         table.header_line = line
-        if any(cell.strip() for cell in cells[MAX_COLUMNS:]):
+        if any(headings[MAX_COLUMNS:]):
             raise self._refusal(f"has more than the limit of {MAX_COLUMNS} columns", line)
-        for cell in cells[:MAX_COLUMNS]:
-            name, column = self._headings.read(_cleaned(cell))
+        for name, column in self._headings.read_all(headings[:MAX_COLUMNS]):
             if name in table.columns and name in self._wanted:
                 both = f"{quote(table.columns[name].heading)} and {quote(column.heading)}"
-                advice = "keep one"
-                if name == "capacity":
-                    advice += ", or call the bandwidth that is left 'available'"
-                self._error(line, f"the columns {both} both mean {name}; {advice}")
-            while name in table.columns:
-                name += "_"
-            self._layout.append(name)
-            if name:
+                self._error(line, f"the columns {both} both mean {name}; keep one")
+            elif name and name not in self._wanted and name not in table.columns:
+                table.unknown.append(name)
+            if name and name not in table.columns:
                 table.columns[name] = column
-                if name not in self._wanted and column.heading:
-                    table.unknown.append(name)
+                self._layout.append(name)
+            else:
+                self._layout.append("")
 
     def _is_comment(self, first_cell: str, headings: list[str]) -> bool:
         text = first_cell.strip()
@@ -264,43 +227,62 @@ class _Reader:
         )
 
     def _read_row(self, line: int, cells: list[str]) -> None:
-        named = {
-            name: cell for name, cell in zip(self._layout, cells, strict=False) if name and cell
-        }
+        pairs = [pair for pair in itertools.zip_longest(self._layout, cells) if pair[1]]
+        named = {name: cell for name, cell in pairs if name}
         missing = [name for name in self._required if name not in named]
-        last_heading = max(index for index, name in enumerate(self._layout) if name)
-        if any(cells[last_heading + 1 :]):
+        stray = [cell for name, cell in pairs if not name]
+        if stray and self._is_text and len(cells) > len(self._layout):
             advice = "put a value that holds the separator, such as a decimal comma, in quotes"
             self._error(line, f"the row has more cells than the header; {advice}")
         elif not missing:
             self._table.rows.append(Row(line, named))
-        elif self._is_row_of_units(named, missing):
-            for name, unit in named.items():
-                self._table.columns[name] = Column(
-                    self._table.columns[name].heading, unit.strip("()[]")
-                )
-        elif remark := self._remark([cell for cell in cells if cell]):
+            self._widths.append(len(cells))
+            if stray and not self._has_stray_cells:
+                self._has_stray_cells = True
+                self._warn(line, f"{quote(stray[0])} has no heading of its own, and is not read")
+        elif named and len(missing) == len(self._required) and self._are_units(named.values()):
+            self._read_units(line, named)
+        elif remark := self._remark([cell for _, cell in pairs]):
             self._warn(line, f"{quote(remark)} is taken for a remark, and its row is not read")
         else:
             heading = self._table.columns[missing[0]].heading
             self._error(line, f"the row has nothing under {quote(heading)}")
 
-    def _is_row_of_units(self, named: Mapping[str, str], missing: Sequence[str]) -> bool:
-        return (
-            not self._table.rows
-            and len(missing) == len(self._required)
-            and any(units.is_unit(cell.strip("()[]")) for cell in named.values())
-        )
+    def _are_units(self, cells: Iterable[str]) -> bool:
+        return not self._table.rows and not any(re.search("[0-9]", cell) for cell in cells)
+
+    def _read_units(self, line: int, cells: Mapping[str, str]) -> None:
+        """A second row of the header."""
+        for name, cell in cells.items():
+            column, unit = self._table.columns[name], cell.strip("()[]- ")
+            if unit and column.unit not in (None, unit) and units.is_unit(unit):
+                self._error(line, f"{quote(unit)} is not the unit in {quote(column.heading)}")
+            self._table.columns[name] = column._replace(unit=column.unit or unit or None)
 
     def _remark(self, filled: list[str]) -> str | None:
-        """The text of a total, a footnote or the title of a section."""
+        """The text of a total, a footnote, the title of a section, or a ruled line."""
         first = filled[0]
         is_prose = len(filled) == 1 and " " in first and not re.search(r"[,;\t].*[,;\t]", first)
-        return first if first not in self._names and (is_prose or _TOTAL.fullmatch(first)) else None
+        is_rule = not any(re.search(r"\w", cell) for cell in filled)
+        is_remark = is_prose or is_rule or _TOTAL.fullmatch(first)
+        return first if is_remark and first not in self._names else None
+
+    def _check_ending(self, text: str) -> None:
+        """A last row that has no line end, and lacks values that every other row has room for."""
+        rows = self._table.rows
+        if not rows or rows[-1].line != text.count("\n") + 1:
+            return
+        *others, last = self._widths
+        lacking = self._layout[last : min(others, default=len(self._layout))]
+        if any(name in self._wanted for name in lacking):
+            self._error(rows[-1].line, "the file ends in the middle of a row; is it half written?")
 
     def _no_header(self) -> InputError:
         wanted = " and ".join(map(quote, self._required))
         return self._refusal(f"no header row names the columns {wanted}", 1)
+
+    def _too_many_rows(self) -> InputError:
+        return self._refusal(f"has more than the limit of {MAX_ROWS:,} rows")
 
     def _refusal(self, message: str, line: int = 0) -> InputError:
         return InputError(Place(self._table.file, line).say(message))
@@ -310,11 +292,3 @@ class _Reader:
 
     def _warn(self, line: int, message: str) -> None:
         self.problems.warn(Place(self._table.file, line), message)
-
-
-def _cleaned(cell: str) -> str:
-    text = (cell if cell.isascii() else cell.translate(_INVISIBLE)).strip()
-    if text.startswith("'") and _NEEDS_GUARD.match(text, 1):
-        return text[1:]
-    # ="0010" is how exports keep a spreadsheet from dropping the zeros.
-    return text[2:-1] if text.startswith('="') and text.endswith('"') else text

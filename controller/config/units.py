@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections.abc import Iterable
 from decimal import Decimal
 from typing import Literal
 
@@ -15,6 +16,7 @@ DecimalMark = Literal[".", ","] | None
 
 #: In bit/s: far above any link, and low enough to catch a unit given twice.
 MAX_RATE = 1e15
+PERCENT = ("%", "percent", "pct")
 
 _DIMENSIONS: dict[str, Dimension] = {
     "delay": "time",
@@ -45,6 +47,10 @@ _RATE = re.compile(
 _BYTES = re.compile(r"[kKmMgGtT]?i?(B(ps|/[sS](ec)?)?|(?i:bytes?.*))")
 _QUANTITY = re.compile(r"([+-]?)([.,]?[0-9](?:[0-9.,' ]*[0-9])?\.?)([eE][+-]?[0-9]{1,3})? ?(.*)")
 _MAX_LENGTH = 80
+#: Full-width characters and typographic signs. Unicode's own folding would turn 10² into 102.
+_PLAIN_FORMS = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | str.maketrans(
+    "_\u2019\u2212", " '-"
+)
 
 
 def dimension_of(criterion: str) -> Dimension:
@@ -89,20 +95,21 @@ def is_bare(text: str) -> bool:
 def is_unit(text: str) -> bool:
     """Whether this names a unit of time, of rate (bytes included), or percent."""
     unit = _folded(text)
-    return bool(
-        unit in _SECONDS or unit in ("%", "percent", "pct") or _RATE.fullmatch(unit)
-    ) or bool(_BYTES.fullmatch(text))
+    known = unit in _SECONDS or unit in PERCENT
+    return bool(known or _RATE.fullmatch(unit) or _BYTES.fullmatch(text))
 
 
-def decimal_mark_in(text: str) -> DecimalMark:
-    """The mark in a number that can be read in only one way, such as `0,4` but not `1,000`."""
+def decimal_mark_of(texts: Iterable[str], otherwise: DecimalMark) -> DecimalMark:
+    """The mark shown by numbers that read only one way, such as `0,4`; None if both are."""
+    marks = {_decimal_mark_in(text) for text in set(texts) if "," in text or "." in text} - {None}
+    if not marks:
+        return otherwise
+    return marks.pop() if len(marks) == 1 else None
+
+
+def depends_on_mark(text: str) -> bool:
     match = _match(text)
-    if not match or _could_be_thousands(match[2]):
-        return None
-    digits = match[2]
-    if digits.count(",") == 1 and digits.rfind(",") > digits.rfind("."):
-        return ","
-    return "." if digits.count(".") == 1 else None
+    return bool(match and _could_be_thousands(match[2]))
 
 
 def format_time(seconds: float) -> str:
@@ -132,13 +139,21 @@ def format_value(criterion: str, value: float) -> str:
 def _match(text: str) -> re.Match[str] | None:
     if len(text) > _MAX_LENGTH:
         return None
-    if not text.isascii():  # no-break spaces, full-width digits, typographic signs
-        text = unicodedata.normalize("NFKC", text).replace("\u2019", "'").replace("\u2212", "-")
-    return _QUANTITY.fullmatch(" ".join(text.replace("_", " ").split()))
+    return _QUANTITY.fullmatch(" ".join(text.translate(_PLAIN_FORMS).split()))
 
 
 def _could_be_thousands(digits: str) -> bool:
     return bool(re.fullmatch(r"[1-9][0-9]{0,2}[.,][0-9]{3}", digits))
+
+
+def _decimal_mark_in(text: str) -> DecimalMark:
+    match = _match(text)
+    if not match or _could_be_thousands(match[2]):
+        return None
+    digits = match[2]
+    if digits.count(",") == 1 and digits.rfind(",") > digits.rfind("."):
+        return ","
+    return "." if digits.count(".") == 1 else None
 
 
 def _plain_digits(digits: str, decimal_mark: DecimalMark) -> str:
@@ -146,12 +161,13 @@ def _plain_digits(digits: str, decimal_mark: DecimalMark) -> str:
     if digits.isdigit():
         return digits
     if _could_be_thousands(digits):
-        # Hardly anyone writes one as 1,000, even among decimal commas.
-        if digits[-4] != decimal_mark or digits.endswith(",000"):
-            whole, rest = digits[:-4], digits[-3:]
+        whole, mark, rest = digits[:-4], digits[-4], digits[-3:]
+        if (mark, decimal_mark) == (".", ","):
+            return whole + rest
+        # Even among decimal commas, 1,000 may have been typed for a thousand.
+        if mark != decimal_mark or digits.endswith(",000"):
             small = f"{whole}.{rest}0" if rest.strip("0") else whole
             raise InputError(f"{quote(digits)} is ambiguous: write {whole}{rest} or {small}")
-        return digits.replace(",", ".")
     if re.fullmatch(r"[0-9]*[.,][0-9]*", digits):
         return digits.replace(",", ".")
     grouped = re.fullmatch(
@@ -170,7 +186,7 @@ def _scale(unit: str, dimension: Dimension, text: str) -> Decimal:
     folded = _folded(unit)
     if dimension == "time" and folded in _SECONDS:
         return _SECONDS[folded]
-    if dimension in ("share", "number") and folded in ("%", "percent", "pct"):
+    if dimension in ("share", "number") and folded in PERCENT:
         return Decimal("0.01")
     if dimension == "rate" and _BYTES.fullmatch(unit):
         raise InputError(f"{quote(unit)} could be bytes or bits: write bits, as in Mbps or Mbit/s")

@@ -54,8 +54,12 @@ class Value(NamedTuple):
             shown = key if re.fullmatch(r"[\w-]{1,60}", key) else quote(key)
             keys = f"{self.keys}.{shown}" if self.keys else shown
             entry = Value(node, Place(self.place.file, line), keys, self.problems)
-            if node.content is None and re.fullmatch(r"[^:]+[:=]\S.*", key):
-                entry.error("put a colon and a space between a key and its value")
+            if node.content is None and (joined := re.match(r"([^:=]+[:=])\S", key)):
+                # Only the key is shown: the rest could be a token.
+                message = (
+                    f"put a colon and a space between key and value in {quote(joined[1] + '...')}"
+                )
+                self._replace(place=entry.place).error(message)
             elif len(key) > MAX_NAME or re.search(r"[\x00-\x1f\x7f-\x9f]", key):
                 entry.error(f"a name is one line of at most {MAX_NAME} characters")
             else:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from controller.errors import InputError
 
-MAX_UNPACKED_BYTES = 64 << 20
+MAX_UNPACKED_BYTES = 32 << 20
 MAX_CELLS = 2_000_000
 #: Stands for a formula that was saved with no result, which would otherwise pass for empty.
 UNCALCULATED = "#UNCALCULATED!"
@@ -25,17 +25,19 @@ class Sheet(NamedTuple):
 def read_sheets(data: bytes) -> list[Sheet]:
     """The sheets that are not hidden."""
     try:
-        _check_archive(data)
+        has_formulas = _check_archive(data)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of styles and extensions that we do not read
-            return _read_sheets(data)
+            return _read_sheets(data, has_formulas)
     except InputError:
         raise
     except Exception as error:  # openpyxl lets through whatever its parsers raise
         raise InputError("a damaged or half-written workbook; save it again as .xlsx") from error
 
 
-def _check_archive(data: bytes) -> None:
+def _check_archive(data: bytes) -> bool:
+    """Refuse what would be costly to open, and tell whether there are formulas."""
+    has_formulas = False
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         members = archive.infolist()
         if "[Content_Types].xml" not in archive.namelist():
@@ -47,17 +49,21 @@ def _check_archive(data: bytes) -> None:
                 raise InputError("packed in a way that Excel does not use; save it again")
             # Reading by size keeps a member that lies about its size from unpacking whole.
             with archive.open(member) as part:
-                if b"<!ENTITY" in part.read(member.file_size + 1).replace(b"\0", b""):
-                    raise InputError("declares XML entities, which no workbook needs")
+                content = part.read(member.file_size + 1).replace(b"\0", b"")
+            if b"<!ENTITY" in content:
+                raise InputError("declares XML entities, which no workbook needs")
+            has_formulas = has_formulas or bool(re.search(rb"[<:]f[ />]", content))
+    return has_formulas
 
 
-def _read_sheets(data: bytes) -> list[Sheet]:
+def _read_sheets(data: bytes, has_formulas: bool) -> list[Sheet]:
     import openpyxl  # takes longer to import than most configurations take to load
 
-    results, formulas = (
-        openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only, keep_links=False)
-        for only in (True, False)
-    )
+    def load(**options: bool) -> Any:
+        return openpyxl.load_workbook(io.BytesIO(data), read_only=True, keep_links=False, **options)
+
+    results = load(data_only=True)
+    formulas = load(data_only=False) if has_formulas else results
     sheets, cell_count = [], 0
     for shown, written in zip(results.worksheets, formulas.worksheets, strict=True):
         if shown.sheet_state != "visible":
@@ -76,8 +82,9 @@ def _rows(shown: Any, written: Any) -> Iterator[list[str]]:
     # Some programs state the wrong size for a sheet, which would hide rows.
     shown.reset_dimensions()
     written.reset_dimensions()
-    for results, formulas in zip(shown.iter_rows(), written.iter_rows(), strict=True):
-        yield [_text(*pair) for pair in zip(results, formulas, strict=True)]
+    formulas = None if written is shown else written.iter_rows()
+    for cells in shown.iter_rows():
+        yield list(map(_text, cells, next(formulas) if formulas else cells))
 
 
 def _text(cell: Any, as_written: Any) -> str:
@@ -100,4 +107,4 @@ def _number(value: float, style: str) -> str:
     digits = f"{number.normalize():f}"
     if re.search(r"\.[0-9]{3}$", digits) and abs(number) >= 1:
         digits += "0"  # a stored number is never ambiguous, as the text 1.250 can be
-    return digits + (shown[1] or shown[2] or "" if shown else "")
+    return digits + "".join(shown.groups("") if shown else ())

@@ -1,0 +1,147 @@
+# Routes are counted by service, so that one cut link makes one alert and not a hundred.
+# Test with:  promtool test rules deploy/prometheus/alerts_test.yml
+
+groups:
+  - name: pareto-sdn-services
+    rules:
+      - alert: ParetoSdnRoutesDown
+        expr: pareto_sdn_service_routes{state="down"} > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.service }} reaches no target from {{ $value }} of its ingresses."
+
+      - alert: ParetoSdnSlaBroken
+        expr: pareto_sdn_service_routes{state="degraded"} > 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.service }} misses its SLA at {{ $value }} of its ingresses."
+
+      - alert: ParetoSdnRoutesFlapping
+        expr: |
+          sum without (reason) (increase(pareto_sdn_route_moves_total{reason=~"better|sla"}[15m]))
+            > 5 * sum without (state) (pareto_sdn_service_routes)
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The routes of {{ $labels.service }} keep moving. Raise its margin or hold."
+
+      - alert: ParetoSdnTargetDown
+        expr: pareto_sdn_target_healthy == 0 unless pareto_sdn_target_drained == 1
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.target }} of {{ $labels.service }} fails its health check."
+
+      - alert: ParetoSdnRoutesUnprotected
+        expr: count without (ingress) (pareto_sdn_route_unprotected_links > 0)
+        for: 30m
+        labels: {severity: info}
+        annotations:
+          summary: "{{ $labels.service }} has a link with no detour in {{ $value }} of its routes."
+
+      - alert: ParetoSdnFrontsApproximate
+        expr: sum without (ingress) (pareto_sdn_route_front_approximate) > 0
+        for: 30m
+        labels: {severity: info}
+        annotations:
+          summary: "{{ $labels.service }} has an approximate front at {{ $value }} of its ingresses."
+
+  - name: pareto-sdn-network
+    rules:
+      - alert: ParetoSdnSwitchDisconnected
+        expr: pareto_sdn_switch_connected == 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "The switch {{ $labels.switch }} is not connected."
+
+      - alert: ParetoSdnLinkDown
+        # A link is unverified while its switch is away, which has an alert of its own.
+        expr: max without (reason) (pareto_sdn_link_down_info{reason!="unverified"})
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "The link from {{ $labels.src }} to {{ $labels.dst }} is out of use."
+
+      - alert: ParetoSdnLinkSaturated
+        expr: pareto_sdn_link_utilisation_ratio > 0.9
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "The link from {{ $labels.src }} to {{ $labels.dst }} is over 90% full."
+
+      - alert: ParetoSdnLinkLossy
+        expr: pareto_sdn_link_loss_ratio > 0.02
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "The link from {{ $labels.src }} to {{ $labels.dst }} loses over 2% of packets."
+
+      - alert: ParetoSdnMeasurementsStale
+        expr: |
+          count without (src, dst, src_port, dst_port) (
+            pareto_sdn_link_delay_age_seconds > 60 and pareto_sdn_link_up == 1
+          )
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Link directions whose delay is over a minute old: {{ $value }}."
+
+  - name: pareto-sdn-controller
+    rules:
+      - alert: ParetoSdnUnreachable
+        expr: up{job="pareto-sdn"} == 0 or absent(up{job="pareto-sdn"})
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "The controller cannot be scraped. Without it, routes stay as they are."
+
+      - alert: ParetoSdnUnhealthy
+        expr: pareto_sdn_healthy == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "The controller fails its health check. See pareto-sdn status."
+
+      - alert: ParetoSdnNotReady
+        expr: pareto_sdn_ready == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Discovery has not settled, or the first round is not done."
+
+      - alert: ParetoSdnReloadRefused
+        expr: pareto_sdn_config_last_reload_successful == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The new configuration is broken, and a restart would fail. See pareto-sdn check."
+
+      - alert: ParetoSdnLinkTableMismatch
+        expr: pareto_sdn_unmatched_rows + pareto_sdn_links_without_row > 0
+        for: 30m
+        labels: {severity: info}
+        annotations:
+          summary: "The link table and the network differ. See pareto-sdn status."
+
+      - alert: ParetoSdnOpenFlowErrors
+        expr: increase(pareto_sdn_openflow_errors_total[5m]) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "Switches keep answering with {{ $labels.type }}."
+
+      - alert: ParetoSdnTaskRestarted
+        expr: increase(pareto_sdn_task_restarts_total[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "The task {{ $labels.task }} died and was restarted. See the log."
+
+      - alert: ParetoSdnEventLoopSlow
+        expr: histogram_quantile(0.99, rate(pareto_sdn_loop_lag_seconds_bucket[5m])) > 0.05
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "The event loop often stalls for over 50 ms. The controller is short of CPU."

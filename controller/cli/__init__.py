@@ -6,6 +6,7 @@ Only the chosen one is imported, so that `status` does not wait for Numba to loa
 
 import argparse
 import importlib
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -26,6 +27,9 @@ COMMANDS = {
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name that the terminal's encoding lacks must not stop a command.
+        sys.stdout.reconfigure(errors="backslashreplace")
     words = list(sys.argv[1:] if argv is None else argv)
     parser = argparse.ArgumentParser(prog="pareto-sdn", description="An SLA-aware SDN controller.")
     parser.add_argument("--version", action="version", version=f"pareto-sdn {__version__}")

@@ -14,6 +14,7 @@ _PACKET_OUTCOMES = ("probe", "arp", "ipv4", "forged", "replayed", "malformed", "
 TIMINGS = ("compute", "round", "install", "repair", "loop_lag")
 
 log = logging.getLogger("pareto-sdn")
+timing_log = logging.getLogger("pareto-sdn.timings")
 
 
 class Journal:
@@ -43,7 +44,7 @@ class Journal:
         self._counts[timing][bisect.bisect_left(_BOUNDS, seconds)] += 1
         self._totals[timing] += seconds
         if timing != "loop_lag" or seconds > 0.005:
-            log.debug("timing %s %.6f", timing, seconds)
+            timing_log.debug("timing %s %.6f", timing, seconds)
 
     def timings(self) -> dict[str, Histogram]:
         return {

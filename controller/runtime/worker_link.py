@@ -95,5 +95,5 @@ def _start(descriptor: int) -> "subprocess.Popen[bytes]":
         pass_fds=[descriptor],
         env=environment,
         # Ctrl-C is for the manager. The worker ends when its socket closes.
-        start_new_session=True,
+        process_group=0,
     )

@@ -1,0 +1,149 @@
+"""The app under the real managers: connections, reloads, and tasks that die."""
+
+import os
+import signal
+import socket
+
+import pytest
+
+from mininet_topos.lab import wait_for
+from tests.runtime.manager import BareSwitch, Manager
+
+SERVICE = "services: {%s: {address: 10.100.0.1, targets: [10.0.0.2]}}"
+
+
+@pytest.fixture(scope="module")
+def running(tmp_path_factory):
+    with Manager(tmp_path_factory.mktemp("manager")) as manager:
+        yield manager.wait_until_up()
+
+
+@pytest.fixture
+def manager(running):
+    yield running
+    assert "Traceback" not in running.log
+    wait_for(lambda: running.connected() == 0, 20, "the switches to leave")
+
+
+def in_service(switch):
+    wait_for(lambda: switch.flow_mods, 20, "the base rules")
+    return switch
+
+
+def services(manager):
+    return [service["name"] for service in manager.api("services")["services"]]
+
+
+def test_a_switch_that_reconnects_200_times_leaks_nothing(manager):
+    before = manager.open_files()
+    old = BareSwitch(manager, 1)
+    for _ in range(200):
+        assert old.is_being_read.wait(20)
+        new = BareSwitch(manager, 1)
+        old.close()
+        old = new
+    in_service(old)
+    wait_for(lambda: manager.open_files() <= before + 1, 20, "the old connections to close")
+    assert old.is_open and manager.api("status")["switches"]["known"] == 1
+    old.close()
+
+
+def test_a_new_connection_replaces_one_that_died_unnoticed(manager):
+    old = in_service(BareSwitch(manager, 2))
+    old.mute = True
+    new = in_service(BareSwitch(manager, 2))
+    wait_for(lambda: not old.is_open, 20, "the old connection to be closed")
+    old.close()
+    wait_for(lambda: manager.connected() == 1, 20, "the new connection")
+    assert new.is_open
+    new.close()
+
+
+def test_of_two_switches_with_one_id_the_first_stays(manager):
+    first = in_service(BareSwitch(manager, 0xAB))
+    second = BareSwitch(manager, 0xAB)
+    line = "two switches claim datapath id 00000000000000ab"
+    wait_for(lambda: line in manager.log, 20, "the log line")
+    assert first.is_open and second.flow_mods == 0
+    first.close()
+    in_service(second).close()
+
+
+def test_a_switch_with_only_openflow_1_0_is_turned_away(manager):
+    old = BareSwitch(manager, 3, version=1)
+    wait_for(lambda: not old.is_open, 20, "the refusal")
+    assert "unsupported version 0x1" in manager.log
+    in_service(BareSwitch(manager, 4)).close()
+
+
+def test_the_allow_list_refuses_new_switches_and_drops_connected_ones(manager):
+    listed, unlisted = (in_service(BareSwitch(manager, number)) for number in (5, 6))
+    manager.write("allowed_switches: [5]")
+    wait_for(lambda: not unlisted.is_open, 20, "the switch to be dropped")
+    again = BareSwitch(manager, 6)
+    wait_for(lambda: not again.is_open, 20, "the refusal")
+    assert "0000000000000006 is not in allowed_switches" in manager.log
+    assert again.flow_mods == 0 and listed.is_open
+    listed.close()
+
+
+def test_a_changed_file_is_loaded_and_a_broken_one_is_not(manager):
+    manager.write(SERVICE % "first")
+    wait_for(lambda: services(manager) == ["first"], 20, "the reload")
+    manager.write(SERVICE[:-9] % "half")
+    wait_for(lambda: "the old configuration stays in force" in manager.log, 20, "the refusal")
+    assert services(manager) == ["first"] and f"{manager.config}:" in manager.log
+    manager.write(SERVICE % "second")
+    wait_for(lambda: services(manager) == ["second"], 20, "the reload")
+
+
+def test_sighup_reloads(manager):
+    reloads = manager.log.count("was reloaded")
+    manager.process.send_signal(signal.SIGHUP)
+    wait_for(lambda: manager.log.count("was reloaded") > reloads, 20, "the reload")
+
+
+def test_a_dead_planner_is_restarted_and_one_that_keeps_dying_fails_the_health_check(tmp_path):
+    with Manager(tmp_path) as manager:
+        manager.wait_until_up()
+        for kills, health in ((1, 200), (2, 503)):
+            wait_for(manager.children, 20, "the planner")
+            os.kill(manager.children()[0], signal.SIGKILL)
+            wait_for(lambda n=kills: manager.log.count("planner was restarted") == n, 20, "restart")
+            wait_for(lambda code=health: manager.get("/healthz")[0] == code, 20, "the health")
+        assert "the planner task keeps failing" in manager.get("/healthz")[1]
+
+
+@pytest.mark.parametrize("command", [("osken-manager", "controller.app"), ("pareto-sdn", "run")])
+def test_other_ways_to_start_work_quietly_and_end_on_ctrl_c(tmp_path, command):
+    with Manager(tmp_path, command=command) as manager:
+        in_service(BareSwitch(manager.wait_until_up(), 1)).close()
+        (planner,) = manager.children()
+        manager.process.send_signal(signal.SIGINT)
+        manager.process.wait(20)
+        wait_for(lambda: not is_alive(planner), 60, "the planner to end")
+        assert "Warning" not in manager.log and "Traceback" not in manager.log
+
+
+def is_alive(pid):
+    try:
+        with open(f"/proc/{pid}/stat") as status:
+            return ") Z " not in status.read()
+    except OSError:
+        return False
+
+
+def test_a_bad_configuration_stops_the_start_with_its_file_line_and_cause(tmp_path):
+    with Manager(tmp_path, "servises: {}") as manager:
+        assert manager.process.wait(60) == 2
+        assert f"{manager.config}:3" in manager.log and "services" in manager.log
+        assert "Traceback" not in manager.log
+
+
+def test_a_port_in_use_stops_the_start(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        with Manager(tmp_path, port=port) as manager:
+            assert manager.process.wait(60) == 2
+    assert f"cannot listen for switches on 127.0.0.1:{port}" in manager.log
+    assert "Traceback" not in manager.log

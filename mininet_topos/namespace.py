@@ -1,5 +1,7 @@
 """A network namespace for the lab's own plumbing, which Mininet's prompt does not list."""
 
+import contextlib
+import os
 import subprocess
 from collections.abc import Sequence
 from typing import Any
@@ -7,6 +9,8 @@ from typing import Any
 from mininet.node import Node
 
 from mininet_topos.machine import LabError
+
+_NICE = -15
 
 
 class Namespace(Node):
@@ -16,13 +20,20 @@ class Namespace(Node):
         self.cmd("echo 1 > /proc/sys/net/ipv6/conf/default/disable_ipv6")
 
     def spawn(self, command: Sequence[str], **options: Any) -> subprocess.Popen[str]:
-        """Start a process here that cannot outlive this one."""
+        """Start a process that cannot outlive this one, and that is seldom kept waiting."""
         mortal = ["setpriv", "--pdeathsig", "KILL", *command]
-        process: subprocess.Popen[str] = self.popen(mortal, text=True, **options)
+        process: subprocess.Popen[str] = self.popen(mortal, text=True, **within(self), **options)
+        with contextlib.suppress(OSError):
+            os.setpriority(os.PRIO_PROCESS, process.pid, _NICE)
         return process
 
     def batch(self, tool: str, lines: Sequence[str]) -> None:
         run_batch(["mnexec", "-a", str(self.pid), tool], lines)
+
+
+def within(node: Node) -> dict[str, Any]:
+    """Options for `Node.popen` that keep a process in our session, and so at our priority."""
+    return {"mncmd": ["mnexec", "-a", str(node.pid)], "process_group": 0}
 
 
 def run_batch(tool: Sequence[str], lines: Sequence[str]) -> None:

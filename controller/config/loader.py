@@ -125,6 +125,7 @@ def _read_sections(root: Value, path: Path) -> dict[str, Any]:
     for name, table in settings.SECTIONS.items():
         given = fields.get(name, no_keys).fields(table)
         found[name] = SECTION_CLASSES[name](**settings.read_settings(given, table))
+    service_reader.check_pace(found["services"].values(), found["limits"].packet_in_rate)
 
     table_file, rows = _link_table(fields.get("link_data"), path.parent, switches, own)
     found["link_data"] = table_file.absolute() if table_file else None

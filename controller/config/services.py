@@ -1,6 +1,7 @@
 """The `services` section."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from controller.config import units
@@ -52,6 +53,23 @@ class ServiceReader:
             if target := self.targets.get(service.address):
                 target.error(f"{service.address} is the address of the service {quote(name)}")
         return services
+
+    def check_pace(self, services: Iterable[Service], packet_in_rate: int) -> None:
+        """Answers to health checks count against their port's limit, and lost ones are misses."""
+        checks = {
+            (target.address, service.health, service.health.method == "arp" or service.address)
+            for service in services
+            for target in service.targets
+        }
+        answers: defaultdict[str, float] = defaultdict(float)
+        for address, health, _ in checks:
+            answers[address] += 1 / health.interval
+        for address, rate in sorted(answers.items()):
+            if rate > packet_in_rate / 2:
+                self.targets[address].warn(
+                    f"{address} is checked {rate:.0f} times a second, which is over half of "
+                    "'limits.packet_in_rate'; it could be taken for down"
+                )
 
     def _service(self, name: str, value: Value) -> Service:
         fields = value.fields(KEYS, required=("address", "targets"), synonyms=_SYNONYMS)

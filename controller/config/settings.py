@@ -68,10 +68,10 @@ SECTIONS: Mapping[str, Mapping[str, Setting]] = {
         "failover": Flag("Whether to install detours in fast-failover groups."),
     },
     "limits": {
-        "hosts": Count(1, 1_000_000, "The most hosts that are remembered."),
+        "hosts": Count(4, 1_000_000, "The most hosts that are remembered."),
         "hosts_per_port": Count(1, 1_000_000, "The most hosts on one port."),
-        "connections": Count(0, 1_000_000, "The most connections that are kept at their target."),
-        "packet_in_rate": Count(1, 1_000_000, "Packets a second from one port to the controller."),
+        "connections": Count(0, 1_000_000, "The most connections that get rules of their own."),
+        "packet_in_rate": Count(5, 1_000_000, "Packets a second from one port to the controller."),
     },
 }
 

@@ -172,6 +172,13 @@ def test_a_tcp_check_asks_the_port_of_the_service(load):
     assert config.services["web"].health == HealthCheck("tcp", 443)
 
 
+def test_checks_that_their_port_would_not_let_through_are_told(load):
+    text = service("health: {interval: 50ms}")
+    assert load(text).warnings == ()
+    (warning,) = load(text + "\nlimits: {packet_in_rate: 30}").warnings
+    assert "10.0.0.2 is checked 20 times a second" in warning
+
+
 @pytest.mark.parametrize(
     ("listen", "host", "port"),
     [("localhost:80", "127.0.0.1", 80), ("80", "127.0.0.1", 80), ("[::1]", "::1", 9653)],

@@ -195,9 +195,7 @@ def _why_it_stays(route: RouteState, choice: Choice) -> str:
     if route.pinned:
         return "it was found in the switches at a restart, and measurements are still young"
     if route.gain_since is not None:
-        return (
-            f"the gain has lasted {now - route.gain_since:.0f} s of the {policy.hold:g} s to hold"
-        )
+        return f"the gain has lasted {now - route.gain_since:.0f} s of the {route.hold:g} s to hold"
     if route.sla.broken(current):
         return "no other path is yet known to be clearly better"
     gains = route.service.preference.gains(choice.values, current, policy.margin, choice.ideals)

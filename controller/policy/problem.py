@@ -106,9 +106,8 @@ class Graph:
             for c in map(self._criteria.__getitem__, places)
         ]
         values = self._values[:, places] if only else self._values
-        return pathcomp.PathFinder.from_arrays(
-            range(self._node_count), *self._ends, criteria, values
-        )
+        nodes, (tails, heads) = range(self._node_count), self._ends
+        return pathcomp.PathFinder.from_arrays(nodes, tails, heads, criteria, values)
 
     def bounds(self, limits: Mapping[str, float]) -> dict[str, float]:
         return {

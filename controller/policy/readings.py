@@ -30,7 +30,8 @@ _DECIMALS = (5, 5, 4)
 
 class _Sample(NamedTuple):
     at: float
-    #: By arc: the background, the share in use, delay, jitter and loss. NaN for no reading.
+    #: By arc: the background, the share in use, the routes' traffic, delay, jitter and loss.
+    #: NaN for no reading.
     values: Floats
 
 
@@ -50,6 +51,7 @@ class Readings:
         #: The capacity less the traffic that belongs to no route, at its most and its least.
         self.spare_at_best: list[float] = []
         self.spare_at_worst: list[float] = []
+        self.most_routed = np.zeros(0)
         #: The arcs of links that were lately busy, or whose use is rising, in either direction.
         self.busy: frozenset[int] = frozenset()
         self.rising: frozenset[int] = frozenset()
@@ -71,21 +73,21 @@ class Readings:
 
         capacity = np.maximum(capacity, available)
         used = capacity - available
-        sample = np.full((len(used), 5), np.nan)
+        background, share = np.maximum(used - routed, 0.0), used / np.maximum(capacity, 1.0)
+        sample = np.full((len(used), 6), np.nan)
         listed = np.array(links.listed, dtype=np.intp)
-        sample[listed] = np.column_stack(
-            (np.maximum(used - routed, 0.0), used / np.maximum(capacity, 1.0), self.matrix[:, :3])
-        )[listed]
+        sample[listed] = np.column_stack((background, share, routed, self.matrix[:, :3]))[listed]
         least, most = self._remember(now, sample, stats_period)
 
         self.capacity = capacity.tolist()
         self.spare_at_best, self.spare_at_worst = _spare(capacity, least[:, 0], most[:, 0]).tolist()
+        self.most_routed = most[:, 2]
         busy, rising = most[:, 1] >= BUSY, sample[:, 1] - least[:, 1] >= _RISE
         busy |= busy[flipped]
         self.busy = frozenset(np.flatnonzero(busy).tolist())
         self.rising = frozenset(np.flatnonzero(rising | rising[flipped]).tolist())
         calm = _padded(self._calm, len(used))
-        self._calm = np.where(busy[:, None], np.fmin(calm, least[:, 2:]), least[:, 2:])
+        self._calm = np.where(busy[:, None], np.fmin(calm, least[:, 3:]), least[:, 3:])
 
     def calm_row(self, arc: int) -> list[float]:
         """A busy link's row as it was before the queue."""

@@ -19,6 +19,8 @@ from controller.policy.wording import against
 _YOUNG, _UNMEASURED = 5.0, 60.0
 #: For this many holds after a move to a near miss, the next such move must wait out a hold.
 _NEAR_MISS_HOLDS = 6
+#: A move for a gain was a mistake if the route leaves a queue within this many holds of it.
+_REGRET, _MAX_HOLD_FACTOR = 6, 32
 #: The effort a second that may go to searches which lead to no move.
 _FRUITLESS_EFFORT = 30_000.0
 #: Rounds are not evenly spaced, and a hold of ten periods should not take eleven.
@@ -60,7 +62,8 @@ class Reviewer:
         if now < route.rests_until or route.is_stalled(now):
             return
 
-        before = route.route
+        before, gain_moved_at = route.route, route.gain_moved_at
+        queued = not conditions.readings.busy.isdisjoint(route.arcs)
         if measured is None:
             self._restore(outlook, survey)
         else:
@@ -72,6 +75,10 @@ class Reviewer:
 
         if route.route is not before:
             route.trouble = diagnose(route, conditions)
+            if now - gain_moved_at >= _REGRET * route.hold:
+                route.hold_factor = 1
+            elif queued:
+                route.hold_factor = min(2 * route.hold_factor, _MAX_HOLD_FACTOR)
         elif conditions.effort > effort and route.gain_since is None:
             spent = (conditions.effort - effort) / _FRUITLESS_EFFORT
             route.rests_until = self._next_turn = max(self._next_turn, now - 0.5) + spent
@@ -102,15 +109,15 @@ class Reviewer:
             return
         if any(gain.name == "load" for gain in gains) and not self._may_shift_load(route):
             return
-        hold = route.service.policy.hold
-        detail = f"a better path lasted {hold:g} s: {against(gains, choice.values, current)}"
+        detail = f"a better path lasted {route.hold:g} s: {against(gains, choice.values, current)}"
+        route.gain_moved_at = self._conditions.now
         choice.take(Move("better", detail))
 
     def _has_lasted(self, route: RouteState) -> bool:
         now = self._conditions.now
         if route.gain_since is None:
             route.gain_since = now
-        return now - route.gain_since >= route.service.policy.hold - _SLACK
+        return now - route.gain_since >= route.hold - _SLACK
 
     def _may_shift_load(self, route: RouteState) -> bool:
         """A target's load shows a move only later, so a quarter of the routes go in one hold."""

@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from controller.config.model import Service
 from controller.network import TargetState
@@ -41,9 +41,16 @@ class Trouble(NamedTuple):
 
     reason: MoveReason
     text: str
-    #: "dead": packets do not arrive. "barred": they must not go this way. "drained": they should
-    #: not. "doubtful": there is no telling.
-    kind: str
+    #: Packets do not arrive; they must not go this way; they should not; there is no telling.
+    kind: Literal["dead", "barred", "drained", "doubtful"]
+
+
+class Filling(NamedTuple):
+    """When a route's own traffic last filled a link, its row before that, and its loss then."""
+
+    at: float
+    calm: list[float]
+    loss: float
 
 
 class Backoff:
@@ -94,7 +101,8 @@ class ServiceState:
         """Look at the targets. True if a new epoch begins."""
         snapshot, drained = conditions.snapshot, conditions.config.drain.targets
         self.offers = {}
-        for address, _, capacity in ((t.address, t.at, t.capacity) for t in self.service.targets):
+        for target in self.service.targets:
+            address, capacity = target.address, target.capacity
             port, healthy, load = snapshot.targets.get((self.service.name, address), _NOT_FOUND)[:3]
             switch = port.switch if port else None
             available = healthy and switch in snapshot.switches
@@ -153,6 +161,9 @@ class RouteState:
     breach_since: float | None = None
     gain_since: float | None = None
     near_miss_moved_at: float = -math.inf
+    gain_moved_at: float = -math.inf
+    #: Doubles the hold each time that a move for a gain ends in a queue.
+    hold_factor: int = 1
     #: After a search of its own that led to nothing, it gets no other until then.
     rests_until: float = -math.inf
     adopted_at: float = -math.inf
@@ -161,8 +172,8 @@ class RouteState:
     #: The target of an adopted route, which it stays with while measurements are young.
     pinned: str | None = None
     backoff: Backoff | None = None
-    #: The links that its own traffic filled: until when that may show, and their row before it.
-    filled: dict[int, tuple[float, list[float]]] = field(default_factory=dict)
+    #: By arc.
+    filled: dict[int, Filling] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.configure()
@@ -177,6 +188,10 @@ class RouteState:
         """The switch at which the path ends."""
         path = self.route.path if self.route else ()
         return path[-1].dst.switch if path else self.key.ingress
+
+    @property
+    def hold(self) -> float:
+        return self.service.policy.hold * self.hold_factor
 
     @property
     def shunned(self) -> frozenset[int]:

@@ -1,0 +1,236 @@
+"""The controller at scale, under ryu-manager and on Open vSwitch: 2,000 routes on 353 switches.
+
+    sudo -E .venv/bin/python -m benchmarks.scale [--churn-minutes 30]
+
+Times are the controller's own, from its `pareto-sdn.timings` log. CPU and memory are the sums
+over its two processes. Exits non-zero if a route carries no packets.
+"""
+
+import argparse
+import itertools
+import os
+import random
+import re
+import socket
+import statistics
+import tempfile
+import time
+from collections import deque
+from pathlib import Path
+from typing import Any
+
+from controller.topologies import load_topology
+from mininet_topos.lab import Lab, wait_for
+
+POLICIES: dict[str, dict[str, Any]] = {
+    "vr": {"max": {"delay": "80ms"}, "min": {"bandwidth": "20Mbps"}, "prefer": ["cost", "delay"]},
+    "game": {"max": {"delay": "60ms"}, "prefer": ["delay"]},
+    "bulk": {"prefer": ["bandwidth", "cost"]},
+    "mixed": {"max": {"delay": "120ms"}, "prefer": "balanced"},
+}
+LOGGING = """
+[loggers]
+keys=root,timings
+[handlers]
+keys=stderr
+[formatters]
+keys=
+[logger_root]
+level=INFO
+handlers=stderr
+[logger_timings]
+level=DEBUG
+handlers=
+qualname=pareto-sdn.timings
+[handler_stderr]
+class=StreamHandler
+args=(sys.stderr,)
+"""
+SCRAPE_EVERY = 15.0
+
+
+def build(options: argparse.Namespace, folder: Path) -> Lab:
+    graph = load_topology(options.topology).graph
+    draw, nodes = random.Random(options.seed), sorted(graph)
+    ingresses = draw.sample(nodes, min(options.ingresses, len(nodes)))
+    hosts = {f"client{n}": (node, f"10.0.1.{n + 1}") for n, node in enumerate(ingresses)}
+    services = {}
+    for number in range(options.services):
+        targets = {
+            f"t{number}x{n}": (node, f"10.1.{number}.{n + 1}")
+            for n, node in enumerate(draw.sample(nodes, 5))
+        }
+        hosts |= targets
+        services[f"service-{number}"] = {
+            "address": f"10.100.0.{number + 1}",
+            "targets": [address for _, address in targets.values()],
+            "policy": list(POLICIES)[number % len(POLICIES)],
+            "ingresses": ingresses,
+        }
+    (folder / "logging.ini").write_text(LOGGING)
+    flags = ["--log-config-file", str(folder / "logging.ini")]
+    config = {"policies": POLICIES, "services": services}
+    return Lab(graph, hosts, config, manager_flags=flags, folder=folder)
+
+
+class Gauge:
+    """What the controller has used and logged since this was made."""
+
+    def __init__(self, lab: Lab) -> None:
+        self._lab = lab
+        manager = lab.controller.pid
+        children = Path(f"/proc/{manager}/task/{manager}/children").read_text().split()
+        self._processes = [manager, *map(int, children)]
+        self._began, self._cpu = time.monotonic(), self._cpu_seconds()
+        self._log_start = len(lab.controller.log)
+
+    def cpu_shares(self) -> list[float]:
+        elapsed = time.monotonic() - self._began
+        return [(b - a) / elapsed for a, b in zip(self._cpu, self._cpu_seconds(), strict=True)]
+
+    def megabytes(self) -> float:
+        pages = (Path(f"/proc/{pid}/statm").read_text().split()[1] for pid in self._processes)
+        return sum(map(int, pages)) * os.sysconf("SC_PAGESIZE") / 1e6
+
+    def milliseconds(self, timing: str) -> list[float]:
+        log = self._lab.controller.log[self._log_start :]
+        return sorted(1e3 * float(s) for s in re.findall(rf"^timing {timing} (\S+)$", log, re.M))
+
+    def _cpu_seconds(self) -> list[float]:
+        stats = (Path(f"/proc/{pid}/stat").read_text() for pid in self._processes)
+        ticks = (text.rpartition(")")[2].split()[11:13] for text in stats)
+        return [sum(map(int, pair)) / os.sysconf("SC_CLK_TCK") for pair in ticks]
+
+
+def spread(times: list[float]) -> str:
+    if not times:
+        return "none"
+    median, high = statistics.median(times), times[int(0.95 * len(times))]
+    return f"median {median:.1f} ms, 95% {high:.1f} ms, most {times[-1]:.1f} ms (of {len(times)})"
+
+
+def counter(lab: Lab, name: str) -> int:
+    return int(lab.controller.metrics().total(f"pareto_sdn_{name}_total"))
+
+
+def introduce_clients(lab: Lab) -> None:
+    """A client is known once it has spoken."""
+    clients = [name for name in lab.hosts if name.startswith("client")]
+    for name in clients:
+        with lab.socket(name, socket.AF_INET, socket.SOCK_DGRAM) as sender:
+            sender.sendto(b"hello", ("10.100.0.1", 9))
+    known = len(lab.hosts)
+    wait_for(lambda: lab.controller.get("/api/v1/status")["hosts"] == known, 120, "the hosts")
+
+
+def wait_until_calm(lab: Lab) -> None:
+    deadline, sent = time.monotonic() + 90, -1
+    while sent != (sent := counter(lab, "rules_sent")) and time.monotonic() < deadline:
+        time.sleep(12)
+
+
+def check_traffic(lab: Lab, services: int, draw: random.Random) -> int:
+    clients = [name for name in lab.hosts if name.startswith("client")]
+    pairs = [(draw.choice(clients), f"10.100.0.{draw.randrange(services) + 1}") for _ in range(40)]
+    dead = sum(lab.ping(client, address, count=2).lost == 2 for client, address in pairs)
+    print(f"routes that answer a ping: {len(pairs) - dead} of {len(pairs)} drawn at random")
+    return dead
+
+
+def report_rules(lab: Lab) -> None:
+    switches = lab.controller.get("/api/v1/topology")["switches"]
+    rules = sorted(switch["flows"] + switch["groups"] for switch in switches)
+    print(f"rules: {sum(rules)} in all; median {statistics.median(rules):.0f}, most {rules[-1]}")
+    routes = lab.controller.get("/api/v1/routes")["routes"]
+    links = sum(len(route["links"]) for route in routes)
+    protected = sum(route["protected_links"] for route in routes)
+    groups = sum(switch["groups"] for switch in switches)
+    print(f"{len(routes)} routes over {links} links, of which {protected} are protected")
+    print(f"failover groups: {groups}, against {2 * protected} if routes shared none")
+
+
+def steady_state(lab: Lab, seconds: float) -> None:
+    moves, sent = counter(lab, "route_moves"), counter(lab, "rules_sent")
+    gauge = Gauge(lab)
+    for _ in range(round(seconds / SCRAPE_EVERY)):
+        lab.controller.request("GET", "/metrics")
+        time.sleep(SCRAPE_EVERY)
+    loop, planner = gauge.cpu_shares()
+    print(f"steady CPU: {loop + planner:.0%} of a core (loop {loop:.0%}, planner {planner:.0%})")
+    print(f"full round: {spread(gauge.milliseconds('round'))}")
+    print(f"  in the planner: {spread(gauge.milliseconds('compute'))}")
+    print(f"loop stalls over 5 ms: {spread(gauge.milliseconds('loop_lag'))}")
+    moves, sent = counter(lab, "route_moves") - moves, counter(lab, "rules_sent") - sent
+    print(f"meanwhile: {moves} moves, {sent} rules sent; {gauge.megabytes():.0f} MB resident")
+
+
+def links_in_use(lab: Lab) -> list[tuple[str, str]]:
+    paths = (route["nodes"] for route in lab.controller.get("/api/v1/routes")["routes"])
+    pairs = map(itertools.pairwise, paths)
+    return sorted({(min(pair), max(pair)) for hops in pairs for pair in hops})
+
+
+def repairs(lab: Lab, cuts: int, draw: random.Random) -> None:
+    links, gauge = draw.sample(links_in_use(lab), cuts), Gauge(lab)
+    for link in links:
+        lab.cut(*link)
+        time.sleep(1)
+        lab.restore(*link)
+        time.sleep(draw.uniform(0.5, 1.5))
+    print(f"port-down to last repairing message: {spread(gauge.milliseconds('repair'))}")
+
+
+def churn(lab: Lab, minutes: float, draw: random.Random) -> None:
+    """Every 2 s one link is cut, an earlier one comes back, and a third changes its delay."""
+    gauge, moves = Gauge(lab), counter(lab, "route_moves")
+    links, cut = lab.links, deque[tuple[str, str]]()
+    memory = [gauge.megabytes()]
+    for _ in range(10):
+        end = time.monotonic() + minutes * 6
+        while time.monotonic() < end:
+            victim, slowed = draw.sample(links, 2)
+            lab.cut(victim.a, victim.b)
+            cut.append((victim.a, victim.b))
+            if len(cut) > 3:
+                lab.restore(*cut.popleft())
+            lab.set_link(slowed.a, slowed.b, delay_ms=draw.randint(1, 35))
+            time.sleep(2)
+        lab.controller.request("GET", "/metrics")
+        memory.append(gauge.megabytes())
+    for link in cut:
+        lab.restore(*link)
+    print(f"churn for {minutes:g} min: {counter(lab, 'route_moves') - moves} moves")
+    print(f"  MB resident after each tenth: {' '.join(f'{each:.0f}' for each in memory)}")
+    print(f"  CPU {sum(gauge.cpu_shares()):.0%}; repairs {spread(gauge.milliseconds('repair'))}")
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--topology", default="as3967-r1")
+    parser.add_argument("--services", type=int, default=20)
+    parser.add_argument("--ingresses", type=int, default=100)
+    parser.add_argument("--steady-seconds", type=float, default=60)
+    parser.add_argument("--cuts", type=int, default=30)
+    parser.add_argument("--churn-minutes", type=float, default=30)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--keep", type=Path, help="a folder for the configuration and the log")
+    options = parser.parse_args()
+    draw, began = random.Random(options.seed), time.monotonic()
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = options.keep or Path(scratch)
+        folder.mkdir(parents=True, exist_ok=True)
+        with build(options, folder) as lab:
+            print(f"up, measured and routed after {time.monotonic() - began:.0f} s")
+            introduce_clients(lab)
+            wait_until_calm(lab)
+            report_rules(lab)
+            steady_state(lab, options.steady_seconds)
+            repairs(lab, options.cuts, draw)
+            if options.churn_minutes:
+                churn(lab, options.churn_minutes, draw)
+                wait_until_calm(lab)
+            return int(check_traffic(lab, options.services, draw) > 0)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

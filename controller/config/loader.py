@@ -47,11 +47,16 @@ SECTION_CLASSES = {"probing": Probing, "search": Search, "install": Install, "li
 _SYNONYMS = {"links": "link_data", "link_table": "link_data", "listen": "http", "nodes": "switches"}
 
 
-def load_config(path: str | os.PathLike[str]) -> Config:
-    """Read a configuration and its link table. `InputError` lists every error, one to a line."""
+def load_config(path: str | os.PathLike[str], replacing: Config | None = None) -> Config:
+    """Read a configuration and its link table. `InputError` lists every error, one to a line.
+
+    On a reload, `replacing` is the one in force, which shows more files to be half written.
+    """
     problems = Problems()
     root = _read_document(Path(path), problems)
     found = _read_sections(root, Path(path))
+    if replacing and not problems.error_count:
+        _check_nothing_is_cut(root, found, replacing)
     problems.raise_errors()
     return Config(**found, warnings=problems.warnings)
 
@@ -152,6 +157,15 @@ def _check_ending(
                 f"the file ends with no 'policy' here, and {quote(unused[0])} is unused; is it "
                 "half written? If not, write 'policy: default'"
             )
+
+
+def _check_nothing_is_cut(root: Value, found: Mapping[str, Any], replacing: Config) -> None:
+    if replacing.services and "services" not in root.entries():
+        advice = "To remove every service, write 'services: {}'"
+        root.error(f"the key 'services' is gone; is the file half written? {advice}")
+    if replacing.link_rows and found["link_data"] and not found["link_rows"]:
+        advice = "To do without it, remove 'link_data'"
+        root.entries()["link_data"].error(f"the table has no rows; is it half written? {advice}")
 
 
 def _link_table(

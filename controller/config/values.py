@@ -159,10 +159,7 @@ class Value(NamedTuple):
 
 def parse_integer(text: str, low: int, high: int) -> int:
     """Leading zeros are decimal. `80.0` and `1e6` are whole numbers too."""
-    if re.fullmatch(r"-?[0-9]{1,15}", text):
-        number = float(text)
-    else:
-        number = units.parse(text, "number")
+    number = float(text) if re.fullmatch(r"-?[0-9]{1,15}", text) else units.parse(text, "number")
     if not number.is_integer() or not low <= number <= high:
         raise InputError(f"{quote(text)} is not a whole number from {low:,} to {high:,}")
     return int(number)

@@ -1,6 +1,5 @@
 """The published schema against the loader, on the file that uses every key."""
 
-import copy
 import json
 import re
 import shutil
@@ -62,7 +61,7 @@ def places(data, path=()):
 
 
 def changed(path, value):
-    data = parent = copy.deepcopy(EVERY_KEY)
+    data = parent = json.loads(json.dumps(EVERY_KEY))
     for key in path[:-1]:
         parent = parent[key]
     if value is DELETED:

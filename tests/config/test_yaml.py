@@ -124,6 +124,18 @@ def test_a_file_cut_anywhere_never_loads_with_a_changed_service(load):
     assert accepted
 
 
+def test_a_reload_drops_every_service_or_row_only_when_told_to(load):
+    text, table = (EXAMPLE / "net.yaml").read_text(), (EXAMPLE / "links.csv").read_text()
+    in_force = load(text, table)
+    start = text[: text.index("services:")]
+    for cut_text, cut_table in ((start, table), (text, "a,b,cost\n")):
+        load(cut_text, cut_table)
+        with pytest.raises(InputError, match="half written"):
+            load_config("net.yaml", replacing=in_force)
+    emptied = load(start + "services: {}", table)
+    assert load_config("net.yaml", replacing=in_force) == emptied
+
+
 def _laughs():
     lines = [f"k{n}: &k{n} [{', '.join([f'*k{n - 1}'] * 10)}]" for n in range(1, 12)]
     return "\n".join(["k0: &k0 ha", *lines])

@@ -38,13 +38,14 @@ def family_of(engine: str) -> Family:
 
 @functools.cache
 def _family(name: str) -> Family:
-    return cast(Family, importlib.import_module("controller.pathcomp.plain.driver"))
+    return cast(Family, importlib.import_module(f"controller.pathcomp.{name}.driver"))
 
 
 def warm_up() -> None:
     """Compile every kernel now, or load it from the cache on disk."""
+    importlib.import_module("controller.pathcomp.compiled.warming").warm_up()
 
 
 def is_compiled() -> bool:
-    """Whether the compiled engines would answer without compiling first."""
-    return False
+    """Whether `warm_up` has finished, in any process, so that no engine would have to compile."""
+    return importlib.import_module("controller.pathcomp.compiled.warming").is_compiled()

@@ -22,7 +22,7 @@ def search(engine: str, network: Network, queries: Queries, settings: Settings) 
         elif settings.epsilon:
             front = MergingSearch(graph.forward, rules, set(targets)).run([source]).front
         else:
-            front = _SEARCHES.get(engine, bmt.search)(graph, rules, source, targets)
+            front = _SEARCHES[engine](graph, rules, source, targets)
         fronts.append(_paths(front.values()))
     return Found.of(fronts, len(settings.limits))
 

@@ -1,0 +1,1 @@
+"""The engines compiled with Numba. `memory` explains the data layout that they all share."""

@@ -1,0 +1,200 @@
+"""BMT-ParetoBFS, compiled. `plain.bmt` is the version to read beside the paper.
+
+The forward search and the N backward searches still take turns, each with a FIFO queue, join
+their labels where they meet, and stop by the paper's rule. Two kinds of exact pruning are added:
+labels carry lower bounds for the rest of their way, and the backward searches share their Pareto
+sets, since a path to one target can dominate a path to another.
+
+A queue is two stacks. Labels enter the inbox, and are turned over into the outbox when that is
+empty. Each label of the outbox holds the best weights from itself to the end of the outbox, which
+does the work of the paper's K monotonic queues in one vector.
+"""
+
+from typing import Any
+
+from controller.pathcomp.compiled.blocks import BLOCK
+from controller.pathcomp.compiled.bounds import extend, find_bounds
+from controller.pathcomp.compiled.jit import inlined, kernel
+from controller.pathcomp.compiled.memory import DONE, NONE, Graph, Memory, Output, Task
+from controller.pathcomp.compiled.output import add_step, has_room_for_path, write_set
+from controller.pathcomp.compiled.sets import (
+    clear,
+    combine,
+    is_covered,
+    new_label,
+    pareto_add,
+    without,
+)
+from controller.pathcomp.compiled.vectors import columns, covers, lowest_bit, minimum
+
+
+@kernel
+def search(graph_arrays: Graph, task_arrays: Task, arrays: Memory, output_arrays: Output) -> int:
+    graph, task = columns(graph_arrays), columns(task_arrays)
+    memory, output = columns(arrays), columns(output_arrays)
+    for query in range(output.fronts[0], task.queries):
+        start, end = task.starts[query], task.starts[query + 1]
+        clear(graph, task, memory)
+        for side in range(2):
+            first, last = (start + 1, end) if side else (start, start + 1)
+            find_bounds(graph, memory.scratch, task.nodes, first, last, side)
+        searches = begin(graph, task, memory, start, end)
+        while memory.status[0] == DONE and front_may_grow(graph, task, memory, searches):
+            for turn in range(searches):
+                if memory.status[0] == DONE:
+                    take_turn(graph, task, memory, turn)
+        if memory.status[0] == DONE:
+            write_joined_front(graph, task, memory, output)
+        if memory.status[0] != DONE:
+            break
+    return memory.status[0]
+
+
+@inlined
+def begin(graph: Graph, task: Task, memory: Memory, start: int, end: int) -> int:
+    """Start a search at the source and at each target that it can reach. Returns how many."""
+    scratch, searches = memory.scratch, 0
+    for index in range(start, end):
+        place = 2 * task.nodes[index] + (index > start)
+        estimate = scratch.bounds[place ^ 1]
+        if covers(estimate, task.limits[0]) and not memory.sets.first[place]:
+            scratch.inboxes[searches] = scratch.outboxes[searches] = NONE
+            scratch.inbox_best[searches] = graph.infinite[0]
+            admit(
+                graph, task, memory, searches, new_label(task, memory, estimate, place, NONE, NONE)
+            )
+            searches += 1
+        if not searches:
+            break
+    return searches
+
+
+@inlined
+def front_may_grow(graph: Graph, task: Task, memory: Memory, searches: int) -> bool:
+    """The stopping rule: is the best conceivable join of queued labels still optimal?"""
+    if not searches:
+        return False
+    backward = graph.infinite[0]
+    for turn in range(1, searches):
+        backward = minimum(backward, best_in_queue(memory, turn))
+    forward, limits = best_in_queue(memory, searches - searches), task.limits[0]
+    if not (covers(forward, limits) and covers(backward, limits)):  # an empty queue is infinite
+        return False
+    virtual = combine(forward, backward, graph.additive[0])
+    return not is_covered(memory.sets, task.rows, memory.sets.first[graph.places], virtual)
+
+
+@inlined
+def best_in_queue(memory: Memory, turn: int) -> Any:
+    best, oldest = memory.scratch.inbox_best[turn], memory.scratch.outboxes[turn]
+    return best if oldest == NONE else minimum(best, memory.labels.extra[oldest])
+
+
+@inlined
+def dequeue(graph: Graph, memory: Memory, turn: int) -> int:
+    labels, scratch = memory.labels, memory.scratch
+    oldest = scratch.outboxes[turn]
+    if oldest == NONE:
+        label, best = scratch.inboxes[turn], graph.infinite[0]
+        while label != NONE:
+            older = labels.next[label]
+            if labels.place[label] != NONE:
+                best = minimum(best, labels.extra[label])
+                labels.extra[label], labels.next[label] = best, oldest
+                oldest = label
+            label = older
+        scratch.inboxes[turn] = NONE
+        scratch.inbox_best[turn] = graph.infinite[0]
+    if oldest != NONE:
+        scratch.outboxes[turn] = labels.next[oldest]
+    return oldest
+
+
+@inlined
+def take_turn(graph: Graph, task: Task, memory: Memory, turn: int) -> None:
+    """Algorithms 2 and 3, which differ only in their side."""
+    labels, sets, scratch = memory.labels, memory.sets, memory.scratch
+    front, rows = graph.places, task.rows
+    label = dequeue(graph, memory, turn)
+    if label == NONE or labels.place[label] == NONE:
+        return
+    place, estimate = labels.place[label], labels.weights[label]
+    if is_covered(sets, rows, sets.first[front], estimate):
+        return
+    for index in range(extend(graph, task, memory, place, estimate, True)):
+        longer, arc = scratch.candidates[index], scratch.candidate_arcs[index]
+        head = graph.heads[arc]
+        if not (
+            is_covered(sets, rows, sets.first[head], longer)
+            or is_covered(sets, rows, sets.first[front], longer)
+        ):
+            admit(graph, task, memory, turn, new_label(task, memory, longer, head, label, arc))
+
+
+@inlined
+def admit(graph: Graph, task: Task, memory: Memory, turn: int, label: int) -> None:
+    """Add a label to its Pareto set and its queue, and join it with those of the other side."""
+    labels, scratch = memory.labels, memory.scratch
+    place, estimate = labels.place[label], labels.weights[label]
+    so_far = without(estimate, scratch.bounds[place ^ 1], graph.additive[0])
+    pareto_add(graph, task, memory, place, label, estimate)
+    labels.extra[label], labels.next[label] = so_far, scratch.inboxes[turn]
+    scratch.inboxes[turn] = label
+    scratch.inbox_best[turn] = minimum(scratch.inbox_best[turn], so_far)
+    combine_paths(graph, task, memory, label, place, so_far)
+
+
+@inlined
+def combine_paths(
+    graph: Graph, task: Task, memory: Memory, label: int, place: int, so_far: Any
+) -> None:
+    """Algorithm 5. A joined label has its forward half as parent, and its backward half as arc."""
+    labels, sets = memory.labels, memory.sets
+    front, additive = graph.places, graph.additive[0]
+    block = sets.first[place ^ 1]
+    while block:
+        lanes = sets.occupied[block]
+        while lanes:
+            other = sets.members[block * BLOCK + lowest_bit(lanes)]
+            lanes &= lanes - 1
+            rest = without(labels.weights[other], memory.scratch.bounds[place], additive)
+            whole = combine(so_far, rest, additive)
+            if is_covered(sets, task.rows, sets.first[front], whole):
+                continue
+            if covers(whole, task.limits[0]):
+                forward, backward = (other, label) if place & 1 else (label, other)
+                joined = new_label(task, memory, whole, front, forward, backward)
+                pareto_add(graph, task, memory, front, joined, whole)
+        block = sets.next[block]
+
+
+@inlined
+def write_joined_front(graph: Graph, task: Task, memory: Memory, output: Output) -> None:
+    """Halves can cross where a loop costs nothing. Such a loop is cut out."""
+    labels, front = memory.labels, output.fronts[0]
+    arcs, step_from = memory.scratch.ring, memory.scratch.waiting
+    write_set(task, memory, output, graph.places, labels.weights)
+    for node in range(graph.places >> 1):
+        step_from[node] = NONE - 1
+    for path in range(output.starts[front], output.starts[front + 1]):
+        if not has_room_for_path(graph, memory, output):
+            return
+        joined = output.first_steps[path]
+        label, count = labels.arc[joined], 0
+        while labels.parent[label] != NONE:
+            arcs[count] = labels.arc[label]
+            label, count = labels.parent[label], count + 1
+        step = NONE
+        for index in range(count - 1, -1, -1):  # from the target to where the halves meet
+            step_from[graph.tails[arcs[index]] >> 1] = step
+            step = add_step(output, graph.ids[arcs[index]], step)
+        label = labels.parent[joined]
+        while labels.parent[label] != NONE:
+            earlier = step_from[graph.tails[labels.arc[label]] >> 1]
+            is_loop = earlier != NONE - 1
+            step = earlier if is_loop else add_step(output, graph.ids[labels.arc[label]], step)
+            label = labels.parent[label]
+        for index in range(count):
+            step_from[graph.tails[arcs[index]] >> 1] = NONE - 1
+        output.first_steps[path] = step
+    output.fronts[0] += memory.status[0] == DONE

@@ -1,0 +1,48 @@
+"""How kernels are compiled, and cached on disk."""
+
+import hashlib
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from llvmlite import binding
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _fingerprint() -> str:
+    """Changes whenever cached kernels would be stale.
+
+    Numba checks only the file of the cached function, and not those of what it calls.
+    """
+    folder = Path(__file__).parent
+    machine = numba.config.CPU_NAME or binding.get_host_cpu_name()
+    digest = hashlib.sha256(f"{sys.version} {numba.__version__} {machine}".encode())
+    for source in [*sorted(folder.glob("*.py")), folder.parent / "yen.py"]:
+        digest.update(source.read_bytes() + str(source.stat().st_mtime).encode())
+    return digest.hexdigest()[:12]
+
+
+FINGERPRINT = _fingerprint()
+
+# `_nrt=False` turns off reference counting: kernels allocate nothing.
+_OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
+
+
+def inlined(function: Function) -> Function:
+    """A part of a kernel, which cannot be called from Python."""
+    return cast(
+        Function, numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+    )
+
+
+def kernel(function: Callable[..., Any], allocates: bool = False) -> Any:
+    """A function that Python calls. It releases the GIL."""
+    function.__qualname__ += f"_{FINGERPRINT}"  # the cache's files are named after this
+    options = _OPTIONS | {"nogil": True, "_nrt": allocates}
+    try:
+        return numba.njit(function, cache=True, **options)
+    except RuntimeError:  # there is no folder that a cache could be written to
+        return numba.njit(function, **options)

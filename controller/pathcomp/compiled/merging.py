@@ -1,0 +1,185 @@
+"""The epsilon search, compiled. `plain.merging` explains it.
+
+A label's `weights` are its apex, and `extra` the weights of the path that it keeps. The sets of
+places hold apexes, and the front holds paths. Labels that wait in the queue are also listed by
+place, through `note`, so that a new one can merge with them.
+"""
+
+from typing import Any
+
+from controller.pathcomp.compiled.blocks import BLOCK
+from controller.pathcomp.compiled.bounds import find_bounds
+from controller.pathcomp.compiled.jit import inlined, kernel
+from controller.pathcomp.compiled.memory import (
+    CROWDED_NODE,
+    DONE,
+    NONE,
+    Graph,
+    Memory,
+    Output,
+    Task,
+)
+from controller.pathcomp.compiled.output import write_backward_steps, write_front, write_set
+from controller.pathcomp.compiled.radix_queue import clear_queue, pop, push
+from controller.pathcomp.compiled.sets import (
+    append,
+    clear,
+    combine,
+    is_covered,
+    new_label,
+    pareto_add,
+    without,
+)
+from controller.pathcomp.compiled.vectors import (
+    columns,
+    covers,
+    lane_sum,
+    lowest_bit,
+    masked,
+    minimum,
+    plus,
+    scaled,
+)
+
+
+@kernel
+def search(graph_arrays: Graph, task_arrays: Task, arrays: Memory, output_arrays: Output) -> int:
+    graph, task = columns(graph_arrays), columns(task_arrays)
+    memory, output = columns(arrays), columns(output_arrays)
+    for query in range(output.fronts[0], task.queries):
+        start, end = task.starts[query], task.starts[query + 1]
+        find_bounds(graph, memory.scratch, task.nodes, start + 1, end, 1)
+        for index in range(start + 1, end):
+            memory.scratch.flags[2 * task.nodes[index] + 1] = 1
+        settle(graph, task, memory, start, start + 1, 0)
+        if memory.status[0] == DONE:
+            write_front(graph, task, memory, output, memory.labels.extra)
+        if memory.status[0] != DONE:
+            break
+    return memory.status[0]
+
+
+@kernel
+def search_from_all(
+    graph_arrays: Graph, task_arrays: Task, arrays: Memory, output_arrays: Output
+) -> int:
+    graph, task = columns(graph_arrays), columns(task_arrays)
+    memory, output = columns(arrays), columns(output_arrays)
+    sets, front = memory.sets, graph.places
+    for place in range(graph.places):
+        memory.scratch.bounds[place] = graph.zero[0]
+        memory.scratch.flags[place] = 0
+    settle(graph, task, memory, task.queries, task.starts[1], 1)
+    blocks_used = sets.used[0]
+    for index in range(task.queries):
+        sets.first[front], sets.used[0] = 0, blocks_used
+        block = sets.first[2 * task.nodes[index] + 1]
+        while block:
+            for lane in range(lowest_bit(~sets.occupied[block])):
+                offer_to_front(graph, task, memory, sets.members[block * BLOCK + lane])
+            block = sets.next[block]
+        output.fronts[0] = index
+        write_set(task, memory, output, front, memory.labels.extra)
+    output.fronts[0] = task.queries
+    write_backward_steps(graph, memory, output)
+    return memory.status[0]
+
+
+@inlined
+def settle(graph: Graph, task: Task, memory: Memory, start: int, end: int, side: int) -> None:
+    """Search from nodes[start:end]."""
+    labels, scratch, additive = memory.labels, memory.scratch, graph.additive[0]
+    clear(graph, task, memory)
+    clear_queue(memory.queue)
+    for place in range(graph.places):
+        scratch.waiting[place] = NONE
+    for index in range(start, end):
+        place = 2 * task.nodes[index] + side
+        bound = scratch.bounds[place ^ 1]
+        if memory.status[0] == DONE and covers(bound, task.limits[0]):
+            enqueue(memory, new_label(task, memory, bound, place, NONE, NONE), bound)
+    while memory.status[0] == DONE:
+        label = pop(memory.queue, labels.next)
+        if label == NONE:
+            break
+        place, apex = labels.place[label], labels.weights[label]
+        labels.place[label] = NONE  # it no longer waits
+        if place == NONE or not is_needed(graph, task, memory, place, apex):
+            continue
+        append(graph, task, memory, place, label, apex)
+        if scratch.flags[place ^ 1]:
+            offer_to_front(graph, task, memory, label)
+            continue
+        apex = without(apex, scratch.bounds[place ^ 1], additive)
+        path = without(labels.extra[label], scratch.bounds[place ^ 1], additive)
+        for arc in range(graph.starts[place], graph.starts[place + 1]):
+            rest = combine(graph.weights[arc], scratch.bounds[graph.heads[arc] ^ 1], additive)
+            longer = combine(apex, rest, additive)
+            if memory.status[0] == DONE and is_needed(
+                graph, task, memory, graph.heads[arc], longer
+            ):
+                offer(graph, task, memory, longer, combine(path, rest, additive), label, arc)
+
+
+@inlined
+def tolerated(graph: Graph, task: Task, apex: Any) -> Any:
+    return plus(apex, scaled(masked(apex, graph.additive[0]), task.epsilon, task.limits[0]))
+
+
+@inlined
+def is_needed(graph: Graph, task: Task, memory: Memory, place: int, apex: Any) -> bool:
+    sets = memory.sets
+    return covers(apex, task.limits[0]) and not (
+        is_covered(sets, task.rows, sets.first[place], apex)
+        or is_covered(sets, task.rows, sets.first[graph.places], tolerated(graph, task, apex))
+    )
+
+
+@inlined
+def offer(
+    graph: Graph, task: Task, memory: Memory, apex: Any, path: Any, parent: int, arc: int
+) -> None:
+    """Queue a new label, merged with the first waiting one that allows it."""
+    labels, place = memory.labels, graph.heads[arc]
+    allowed = tolerated(graph, task, apex)
+    other, previous, waiting = memory.scratch.waiting[place], NONE, 0
+    while other != NONE:
+        if labels.place[other] != NONE:
+            keep_other = covers(labels.extra[other], allowed)
+            if keep_other or covers(path, tolerated(graph, task, labels.weights[other])):
+                if keep_other:
+                    if covers(labels.weights[other], apex):
+                        return
+                    path, parent, arc = labels.extra[other], labels.parent[other], labels.arc[other]
+                apex = minimum(apex, labels.weights[other])
+                labels.place[other] = NONE
+                break
+            previous, waiting = other, waiting + 1
+        elif previous == NONE:
+            memory.scratch.waiting[place] = labels.note[other]
+        else:
+            labels.note[previous] = labels.note[other]
+        other = labels.note[other]
+    if waiting > 2 * task.max_blocks_in_set:  # these are compared one at a time
+        memory.status[0] = CROWDED_NODE
+    enqueue(memory, new_label(task, memory, apex, place, parent, arc), path)
+
+
+@inlined
+def enqueue(memory: Memory, label: int, path: Any) -> None:
+    labels, waiting = memory.labels, memory.scratch.waiting
+    labels.extra[label] = path
+    labels.note[label] = waiting[labels.place[label]]
+    waiting[labels.place[label]] = label
+    # A merged apex can be less than the queue's last key, which the queue does not allow.
+    key = max(lane_sum(labels.weights[label]), memory.queue.last_key[0])
+    push(memory.queue, labels.next, label, key)
+
+
+@inlined
+def offer_to_front(graph: Graph, task: Task, memory: Memory, label: int) -> None:
+    path, front = memory.labels.extra[label], graph.places
+    if covers(path, task.limits[0]) and not is_covered(
+        memory.sets, task.rows, memory.sets.first[front], path
+    ):
+        pareto_add(graph, task, memory, front, label, path)

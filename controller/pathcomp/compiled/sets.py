@@ -1,0 +1,134 @@
+"""Labels, and the sets that test them for dominance."""
+
+from typing import Any
+
+from controller.pathcomp.compiled.blocks import (
+    BLOCK,
+    fill_block,
+    fill_lanes,
+    lanes_covered,
+    lanes_covering,
+)
+from controller.pathcomp.compiled.jit import inlined
+from controller.pathcomp.compiled.memory import (
+    CROWDED_NODE,
+    DONE,
+    NONE,
+    OUT_OF_LABELS,
+    Graph,
+    Memory,
+    Sets,
+    Task,
+)
+from controller.pathcomp.compiled.vectors import lowest_bit, masked, maximum, minus, plus
+
+FULL = (1 << BLOCK) - 1
+
+
+@inlined
+def combine(first: Any, second: Any, additive: Any) -> Any:
+    """The sum in additive lanes, and the maximum in the others."""
+    return maximum(plus(first, masked(second, additive)), second)
+
+
+@inlined
+def without(estimate: Any, bound: Any, additive: Any) -> Any:
+    """Take a lower bound out of an estimate. A bottleneck keeps it: the path cannot do better."""
+    return minus(estimate, masked(bound, additive))
+
+
+@inlined
+def clear(graph: Graph, task: Task, memory: Memory) -> None:
+    sets = memory.sets
+    memory.status[0] = DONE
+    memory.labels.used[0] = 0
+    for owner in range(graph.places + 1):
+        sets.first[owner] = 0
+    sets.used[0] = 1
+    sets.next[0] = 0
+    sets.occupied[0] = 0
+    fill_block(sets.cells, task.rows, 0, graph.infinite[0])
+
+
+@inlined
+def new_label(task: Task, memory: Memory, weights: Any, place: int, parent: int, arc: int) -> int:
+    """When there is no room, this sets the status and returns a spare label."""
+    labels = memory.labels
+    label = labels.used[0]
+    if label < task.max_labels:
+        labels.used[0] = label + 1
+    else:
+        memory.status[0] = OUT_OF_LABELS
+    labels.weights[label] = weights
+    labels.place[label] = place
+    labels.parent[label] = parent
+    labels.arc[label] = arc
+    return label
+
+
+@inlined
+def is_covered(sets: Sets, rows: int, block: int, weights: Any) -> bool:
+    """Whether a label in this block, or later in its chain, dominates or equals the weights."""
+    while block:
+        if lanes_covering(sets.cells, rows, block, weights):
+            return True
+        block = sets.next[block]
+    return False
+
+
+@inlined
+def append(graph: Graph, task: Task, memory: Memory, owner: int, label: int, weights: Any) -> None:
+    """Add a label to the end of a set."""
+    sets = memory.sets
+    block = sets.last[owner] if sets.first[owner] else 0
+    if block == 0 or sets.occupied[block] == FULL:
+        previous, block = block, sets.used[0]
+        sets.used[0] = block + 1
+        sets.next[block] = 0
+        sets.occupied[block] = 0
+        fill_block(sets.cells, task.rows, block, graph.infinite[0])
+        sets.last[owner] = block
+        if previous:
+            sets.next[previous] = block
+            sets.length[owner] += 1
+            if sets.length[owner] > task.max_blocks_in_set:
+                memory.status[0] = CROWDED_NODE
+        else:
+            sets.first[owner] = block
+            sets.length[owner] = 1
+    put(sets, task.rows, block, label, weights)
+
+
+@inlined
+def put(sets: Sets, rows: int, block: int, label: int, weights: Any) -> None:
+    lane = lowest_bit(~sets.occupied[block])
+    sets.occupied[block] |= 1 << lane
+    sets.members[block * BLOCK + lane] = label
+    fill_lanes(sets.cells, rows, block, weights, 1 << lane)
+
+
+@inlined
+def pareto_add(
+    graph: Graph, task: Task, memory: Memory, owner: int, label: int, weights: Any
+) -> None:
+    """Add a label that nothing in the set covers. Those that it dominates lose their place."""
+    sets = memory.sets
+    if memory.status[0] != DONE:
+        return
+    block, with_room = sets.first[owner], 0
+    while block:
+        beaten = lanes_covered(sets.cells, task.rows, block, weights)  # empty lanes too
+        if beaten:
+            with_room = with_room or block
+            beaten &= sets.occupied[block]
+            if beaten:
+                sets.occupied[block] ^= beaten
+                fill_lanes(sets.cells, task.rows, block, graph.infinite[0], beaten)
+            while beaten:
+                memory.labels.place[sets.members[block * BLOCK + lowest_bit(beaten)]] = NONE
+                beaten &= beaten - 1
+        block = sets.next[block]
+    if with_room:
+        put(sets, task.rows, with_room, label, weights)
+    else:
+        append(graph, task, memory, owner, label, weights)

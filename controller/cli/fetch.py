@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from controller.config.files import read_bytes
+from controller.config.problems import count
 from controller.errors import InputError
 from controller.topologies import fetching, limits, rocketfuel
-from controller.topologies.wording import count
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

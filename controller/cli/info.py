@@ -7,8 +7,8 @@ from typing import Any
 
 import networkx as nx
 
+from controller.config.problems import count
 from controller.topologies import Topology, load_topology, topology_names
-from controller.topologies.wording import count
 
 _UNITS = {"bandwidth": "Mbit/s", "delay": "ms"}
 

@@ -6,11 +6,11 @@ from collections.abc import Callable, Hashable
 
 import networkx as nx
 
-from controller.config.problems import quote
+from controller.config.problems import count, quote
 from controller.topologies.draft import Draft, Link
 from controller.topologies.topology import Topology
 from controller.topologies.values import fill_values
-from controller.topologies.wording import count, printable, some
+from controller.topologies.wording import printable, some
 
 _MORE_IS_BETTER = ("bandwidth", "available", "reliability", "availability")
 _SERIAL_NUMBER = re.compile(r"n?-?\d+(::n\d+)*")
@@ -18,7 +18,7 @@ _SERIAL_NUMBER = re.compile(r"n?-?\d+(::n\d+)*")
 
 def build(draft: Draft, name: str, seed: int) -> Topology:
     if not draft.nodes:
-        raise draft.error(None, f"no nodes found in this {draft.format} file")
+        raise draft.error(None, f"no nodes found, reading it as {draft.format}")
     _check_ends(draft)
     _drop_self_loops(draft)
     _join_directions(draft)
@@ -94,7 +94,7 @@ def _node_names(draft: Draft) -> dict[str, str]:
     labels = {key: _preferred_name(key, node.label) for key, node in draft.nodes.items()}
     uses = Counter(labels.values())
     taken = {label for label, times in uses.items() if label and times == 1}
-    names = {}
+    names: dict[str, str] = {}
     for key, label in labels.items():
         name = label
         if not label or uses[label] > 1:

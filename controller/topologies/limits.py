@@ -4,6 +4,8 @@ MAX_FILE_BYTES = 64 * 2**20
 MAX_NODES = 200_000
 MAX_LINKS = 500_000
 MAX_NESTING = 32
+MAX_DEFAULTS_CHARACTERS = 4096
+"""Of all GraphML defaults together: each is copied to every node or link."""
 
 MAX_ARCHIVE_BYTES = 256 * 2**20
 """Of an archive once it is unpacked; packed, it counts as a file."""

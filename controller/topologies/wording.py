@@ -1,15 +1,12 @@
 """Pieces of the sentences in notes and errors."""
 
+import unicodedata
 from collections.abc import Collection
 from itertools import islice
 
 from controller.config.problems import quote
 
 _SHOWN_ITEMS = 4
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}" + ("" if number == 1 else "s")
 
 
 def some(items: Collection[str]) -> str:
@@ -22,4 +19,4 @@ def printable(text: str) -> str:
     """Names reach terminals and other programs, so they hold no control characters."""
     if not text.isprintable():
         text = "".join(character if character.isprintable() else " " for character in text)
-    return " ".join(text.split())
+    return " ".join(unicodedata.normalize("NFC", text).split())

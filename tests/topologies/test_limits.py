@@ -45,6 +45,11 @@ def test_xml_entities_are_refused(refusal, tmp_path, root, definition):
     assert refusal("a", text).startswith("a:2: declares the XML entity 'a'")
 
 
+def test_huge_graphml_defaults_are_refused(refusal):
+    text = f'<graphml><key id="k"><default>{"x" * 5000}</default></key><graph/></graphml>'
+    assert "defaults are longer than the limit" in refusal("a", text)
+
+
 def test_a_plain_doctype_is_accepted_and_not_followed(load, tmp_path):
     (tmp_path / "graphml.dtd").write_text('<!ENTITY a "would be refused">')
     graph = '<graph><node id="a"/><node id="b"/><edge source="a" target="b"/></graph>'

@@ -135,6 +135,12 @@ def test_a_table_has_one_node_for_all_spellings_of_a_name_or_datapath_id(load):
     assert "other spellings" in told(topology)
 
 
+def test_a_table_joins_forms_of_one_letter_and_points_out_stray_punctuation(load):
+    topology = load("a.csv", "a,b\nKo\u0308ln,Paris\nK\u00f6ln,Paris.\n")
+    assert list(topology.graph) == ["Köln", "Paris", "Paris."]
+    assert "Kept 'Paris.' apart" in told(topology)
+
+
 def test_rows_are_directions_only_if_every_row_has_its_reverse(load):
     assert links(load("a.csv", "a,b\nx,y\ny,x\ny,z\nz,y\n")) == [("x", "y"), ("y", "z")]
     assert links(load("a.csv", "a,b\nx,y\ny,x\ny,z\n")) == [("x", "y"), ("x", "y"), ("y", "z")]

@@ -1,9 +1,11 @@
 """Tells places on the Earth from positions in a drawing."""
 
+import math
 from collections.abc import Mapping
 
+from controller.config.problems import count
 from controller.topologies.draft import Draft
-from controller.topologies.wording import count, some
+from controller.topologies.wording import some
 
 Point = tuple[float, float]
 """Longitude and latitude, or x and y."""
@@ -30,6 +32,7 @@ def place_on_earth(draft: Draft, points: Mapping[str, Point]) -> None:
 
 def place_if_geographic(draft: Draft, points: Mapping[str, Point]) -> None:
     """Use points that the file only calls x and y, unless they look like a drawing."""
+    points = {key: point for key, point in points.items() if math.isfinite(sum(point))}
     numbers = [number for point in points.values() for number in point]
     if not any(numbers):
         return

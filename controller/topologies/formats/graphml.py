@@ -2,13 +2,11 @@
 
 from collections.abc import Iterator
 
+from controller.config.problems import count
+from controller.topologies import limits
 from controller.topologies.draft import Draft, Link
 from controller.topologies.formats.attributes import Attributes, NodeEntry, add_links, add_nodes
 from controller.topologies.formats.xml_tree import Element
-from controller.topologies.wording import count
-
-#: Each default is copied to every node or link, so their number multiplies the work.
-_MAX_DEFAULTS = 100
 
 
 def read_graphml(root: Element, draft: Draft) -> None:
@@ -33,14 +31,17 @@ class _Keys:
     def __init__(self, root: Element, draft: Draft) -> None:
         self._names: dict[str, str] = {}
         self._defaults: list[tuple[str, str, str]] = []
+        room = limits.MAX_DEFAULTS_CHARACTERS
         for key in root.named("key"):
             identifier = key.required("id", draft)
             name = "graphics" if "yfiles.type" in key.attributes else identifier
             self._names[identifier] = name = key.attributes.get("attr.name", name)
             if default := key.text_of("default"):
                 self._defaults.append((key.attributes.get("for", "all"), name, default))
-            if len(self._defaults) > _MAX_DEFAULTS:
-                raise draft.error(key.line, f"more defaults than the limit of {_MAX_DEFAULTS}")
+                room -= len(name) + len(default)
+            if room < 0:
+                limit = f"the limit of {limits.MAX_DEFAULTS_CHARACTERS:,} characters"
+                raise draft.error(key.line, f"the keys' defaults are longer than {limit}")
 
     def attributes(self, element: Element) -> dict[str, str]:
         found = {name: text for tag, name, text in self._defaults if tag in (element.tag, "all")}

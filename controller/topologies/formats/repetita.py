@@ -62,7 +62,9 @@ def _sections(text: str, draft: Draft) -> dict[str, list[_Row]]:
         elif not name:
             raise draft.error(line, f"expected 'NODES count', found {quote(content)}")
         else:
-            sections[name].append((line, content.split()))
+            rows = sections[name]
+            draft.check_size(line, **{"nodes" if name == "NODES" else "links": len(rows)})
+            rows.append((line, content.split()))
     for line, name, promised in promises:
         sections[name] = _rows(draft, line, name, promised, sections[name])
     if missing := _LAYOUTS.keys() - sections.keys():

@@ -1,6 +1,7 @@
 """A link table, in CSV or a workbook, as a whole topology: each row is a link."""
 
 import re
+import unicodedata
 from pathlib import Path
 
 from controller.config import units
@@ -20,6 +21,8 @@ def read_link_table(path: Path, draft: Draft) -> None:
     draft.format = "link table"
     problems = Problems()
     table = read_table(path, link_values.COLUMNS, problems=problems)
+    if not table.rows:
+        problems.error(Place(table.file, table.header_line), "the table has no rows")
     nodes = _Nodes(draft)
     links = {}
     for line, cells in table.rows:
@@ -38,8 +41,7 @@ def read_link_table(path: Path, draft: Draft) -> None:
     draft.notes += [f"{warning}." for warning in problems.warnings]
     if ignored:
         draft.notes.append(f"Ignored the columns {some(ignored)}.")
-    if nodes.respelt:
-        draft.notes.append(f"Took {some(nodes.respelt)} as other spellings of earlier nodes.")
+    nodes.note_spellings()
     link_values.use_weights_as_costs(draft.links)
     draft.detect_directions()
 
@@ -50,10 +52,10 @@ class _Nodes:
     def __init__(self, draft: Draft) -> None:
         self._draft = draft
         self._known: dict[str, tuple[str, str]] = {}  # the id and the first spelling
-        self.respelt: dict[str, None] = {}
+        self._respelt: dict[str, None] = {}
 
     def find(self, text: str, line: int) -> str:
-        key, identifier = printable(text).casefold(), text
+        key, identifier = unicodedata.normalize("NFKC", printable(text)).casefold(), text
         if _HEX_ID.fullmatch(key):
             key = identifier = str(int(re.sub("[:-]", "", key), 16))
         if key not in self._known:
@@ -61,8 +63,19 @@ class _Nodes:
             self._draft.add_node(identifier, Node(text if text != identifier else ""), line)
         identifier, spelling = self._known[key]
         if text != spelling:
-            self.respelt[text] = None
+            self._respelt[text] = None
         return identifier
+
+    def note_spellings(self) -> None:
+        notes = self._draft.notes
+        if self._respelt:
+            notes.append(f"Took {some(self._respelt)} as other spellings of earlier nodes.")
+        if slips := [
+            spelling
+            for key, (_, spelling) in self._known.items()
+            if (bare := key.strip(".,;:'\"")) != key and bare in self._known
+        ]:
+            notes.append(f"Kept {some(slips)} apart from nodes that only lack the punctuation.")
 
 
 def _known(table: Table, name: str, problems: Problems) -> dict[int, float]:

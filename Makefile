@@ -14,7 +14,7 @@ endif
 
 PAPER_TOPOLOGIES := as3967 as1755 as1755-r0 as1221-r0 as3967-r1
 
-.PHONY: help setup demo demo-all test test-unit test-lab lint
+.PHONY: help setup demo demo-all test test-unit test-lab lint benchmarks
 .PHONY: lab-packages test-packages kernels
 .NOTPARALLEL:
 
@@ -41,6 +41,16 @@ lint: .venv/dev.stamp ## check style and types
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+benchmarks: ## list the benchmarks
+	@for file in $$(grep -l '^if __name__' benchmarks/*.py); do \
+		printf 'make benchmark-%-13s %s\n' "$$(basename $$file .py)" "$$(sed '1!d; s/"""//g' $$file)"; \
+	done
+
+# A benchmark that uses the lab needs root.
+benchmark-%: setup ## run one benchmark; ARGS=--help lists its options
+	$(if $(shell grep -l mininet_topos benchmarks/$*.py),$(AS_ROOT)) \
+		$(BIN)/python -m benchmarks.$* $(ARGS)
 
 lab-packages:
 	@scripts/install-packages lab

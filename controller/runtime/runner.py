@@ -96,7 +96,7 @@ class Runner:
         with self._reloading:
             self._watcher.begin_reading()
             try:
-                config = self._worker.ask("load", self.core.config.files[0])
+                config = self._worker.ask("reload", self.core.config)
             except InputError as error:
                 self._call(partial(self._refuse, str(error)))
                 raise

@@ -36,7 +36,7 @@ def serve(end: socket.socket) -> None:
         "interrupt": lambda _: None,
         "explain": planner.explain,
         "what_if": planner.what_if,
-        "load": load_config,
+        "reload": lambda config: load_config(config.files[0], replacing=config),
     }
     gc.freeze()
     while True:

@@ -78,7 +78,7 @@ def test_a_switch_with_only_openflow_1_0_is_turned_away(manager):
 
 def test_the_allow_list_refuses_new_switches_and_drops_connected_ones(manager):
     listed, unlisted = (in_service(BareSwitch(manager, number)) for number in (5, 6))
-    manager.write("allowed_switches: [5]")
+    manager.write("allowed_switches: [5]\nservices: {}")
     wait_for(lambda: not unlisted.is_open, 20, "the switch to be dropped")
     again = BareSwitch(manager, 6)
     wait_for(lambda: not again.is_open, 20, "the refusal")

@@ -53,7 +53,7 @@ class _App:
         operations = (
             *OPERATIONS,
             Operation("GET", "/api/v1/openapi.json", lambda _: description),
-            Operation("GET", "/page/overview", page.get_overview),
+            Operation("GET", "/page/overview", page.get_overview, ("service",)),
         )
         others = {"/metrics": self._scrape, "/healthz": _health, "/readyz": _readiness}
         others |= dict.fromkeys(self._files, self._file)

@@ -4,7 +4,7 @@ import platform
 import time
 from collections.abc import Iterator, Mapping
 from itertools import accumulate
-from typing import NamedTuple, get_args
+from typing import NamedTuple
 
 from prometheus_client import ProcessCollector, generate_latest
 from prometheus_client.core import (
@@ -16,7 +16,6 @@ from prometheus_client.core import (
 )
 
 from controller import __version__
-from controller.policy.model import MoveReason
 from controller.view import Histogram, View
 from controller.web.exposition import PREFIX
 from controller.web.subjects import Subjects
@@ -88,14 +87,6 @@ def _counters(view: View) -> Iterator[Metric]:
     yield _counter("task_restarts", "Restarts of a background task.", "task", view.task_restarts)
     yield CounterMetricFamily(f"{PREFIX}rules_sent", "Rule changes sent.", view.rules_sent)
     yield CounterMetricFamily(f"{PREFIX}probes_sent", "Probes sent.", view.probes_sent)
-    moves = CounterMetricFamily(
-        f"{PREFIX}route_moves", "Changes of a route's path or target.", labels=["service", "reason"]
-    )
-    # Starting at zero lets increase() see the first move.
-    for service in view.config.services:
-        for reason in get_args(MoveReason):
-            moves.add_metric([service, reason], view.moves.get((service, reason), 0))
-    yield moves
 
 
 def _gauge(name: str, help_text: str, value: float) -> Metric:

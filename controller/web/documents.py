@@ -99,7 +99,7 @@ class Documents:
         }
 
     def service(self, service: Service) -> Document:
-        counts = self._subjects.count_states(service.name)
+        counts = self._subjects.state_counts[service.name]
         return {
             "name": service.name,
             "address": service.address,
@@ -109,7 +109,7 @@ class Documents:
             "policy": self.policy(service.policy),
             "state": next((state for state, count in counts.items() if count), "idle"),
             "routes": counts,
-            "targets": [self._target(known) for known in self._subjects.targets(service)],
+            "targets": [self._target(known) for known in self._subjects.targets[service.name]],
         }
 
     def _target(self, known: KnownTarget) -> Document:

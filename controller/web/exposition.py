@@ -1,4 +1,4 @@
-"""Prometheus's text format, for the gauges that exist once for each link, route and so on.
+"""Prometheus's text format, for the series that exist once for each link, route and so on.
 
 These make tens of thousands of series. prometheus_client would build an object and escape the
 labels for each; here a subject's labels are written once and shared by all its series.
@@ -14,11 +14,12 @@ PREFIX = "pareto_sdn_"
 T = TypeVar("T")
 
 
-class Gauge(NamedTuple, Generic[T]):
+class Family(NamedTuple, Generic[T]):
     name: str
     help: str
     #: None leaves the subject's series out.
     read: Callable[[T], float | None]
+    kind: str = "gauge"
 
 
 def quote(value: str) -> str:
@@ -26,13 +27,13 @@ def quote(value: str) -> str:
     return f'"{escaped}"'
 
 
-def gauges(
-    families: Iterable[Gauge[T]], subjects: Iterable[tuple[str, T]], pacer: Pacer
+def write(
+    families: Iterable[Family[T]], subjects: Iterable[tuple[str, T]], pacer: Pacer
 ) -> Iterator[str]:
     """Each subject comes with the text of its labels. They are read once for each family."""
-    for name, help_text, read in families:
+    for name, help_text, read, kind in families:
         name = PREFIX + name
-        yield f"# HELP {name} {help_text}\n# TYPE {name} gauge\n"
+        yield f"# HELP {name} {help_text}\n# TYPE {name} {kind}\n"
         for batch in pacer.batches(subjects, 100):
             # Ten digits are exact for any count here, and much quicker to write than seventeen.
             lines = [

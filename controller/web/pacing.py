@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from itertools import islice
+from itertools import chain, islice
 from time import perf_counter
 from typing import TypeVar
 
@@ -33,8 +33,8 @@ class Pacer:
             self.check()
 
     def each(self, items: Iterable[T]) -> Iterator[T]:
-        for batch in self.batches(items, 32):
-            yield from batch
+        """For loops that spend a few microseconds on an item."""
+        return chain.from_iterable(self.batches(items, 32))
 
 
 class Slots:

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,7 +20,7 @@ _TYPES = {
     ".css": "text/css; charset=utf-8",
     ".js": "text/javascript; charset=utf-8",
     ".svg": "image/svg+xml",
-    ".txt": "text/plain; charset=utf-8",
+    ".json": "application/json",
 }
 
 
@@ -44,11 +45,16 @@ def read_files() -> dict[str, StaticFile]:
 
 
 def get_overview(call: Call) -> Document:
-    """All that the page shows of the whole network. Rows are arrays, which api.js gives names."""
+    """All that the page shows of the whole network, and the routes of one service.
+
+    Rows are arrays, which api.js gives names.
+    """
     subjects, documents = call.subjects, call.documents
-    config, names, events = subjects.config, subjects.names, subjects.view.events
-    moves = [event for event in subjects.pacer.each(events) if event.kind == "move"]
-    others = [event for event in subjects.pacer.each(events) if event.kind != "move"]
+    config, names = subjects.config, subjects.names
+    service = call.request.args.get("service", "")
+    events = subjects.view.events
+    moves = (event for event in reversed(events) if event.kind == "move")
+    others = (event for event in reversed(events) if event.kind != "move")
     return {
         "status": status(subjects),
         "switches": (
@@ -57,24 +63,27 @@ def get_overview(call: Call) -> Document:
         ),
         "links": _link_rows(subjects),
         "services": map(documents.service, config.services.values()),
+        "service": service,
         "routes": (
             (
-                key.service,
-                names[key.ingress],
+                names[ingress],
                 route.report.state,
-                _short(route.report.values.get("delay")),
+                finite(route.report.values.get("delay")),
                 unprotected_links(route),
                 route.report.approximate,
             )
-            for key, route in subjects.all_routes()
+            for ingress, route in subjects.routes.get(service, {}).items()
         ),
-        "moves": map(documents.event, reversed(moves[-RECENT_EVENTS:])),
-        "events": map(documents.event, reversed(others[-RECENT_EVENTS:])),
+        "moves": map(documents.event, islice(moves, RECENT_EVENTS)),
+        "events": map(documents.event, islice(others, RECENT_EVENTS)),
     }
 
 
 def _link_rows(subjects: Subjects) -> Iterator[tuple[object, ...]]:
-    """A link counts with the worse of its two directions, as it does for a route."""
+    """A link counts with the worse of its two directions, as it does for a route.
+
+    Whole numbers are much quicker to write than fractions, so shares and times are in millionths.
+    """
     names, snapshot = subjects.names, subjects.view.snapshot
     for link, state, there in subjects.two_way_links:
         src, dst = link
@@ -85,15 +94,11 @@ def _link_rows(subjects: Subjects) -> Iterator[tuple[object, ...]]:
         back = (snapshot.links if state == "up" else snapshot.unverified).get(link.reverse, there)
         yield (
             *row,
-            _short(max(utilisation(there), utilisation(back))),
-            _short(max(there.delay, back.delay)),
-            _short(max(there.loss, back.loss)),
-            _short(min(there.capacity, back.capacity)),
-            _short(there.cost),
+            int(utilisation(there if there.available < back.available else back) * 1e6),
+            int(max(there.delay, back.delay) * 1e6),
+            int(max(there.loss, back.loss) * 1e6),
+            int(min(there.capacity, back.capacity)),
+            there.cost,
             sorted(there.assumed | back.assumed),
             subjects.is_drained(link),
         )
-
-
-def _short(value: float | None) -> float | None:
-    return None if value is None else finite(round(value, 5))

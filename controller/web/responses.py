@@ -3,6 +3,7 @@
 import json
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import islice
 from typing import Any
 
 from werkzeug import Request, Response
@@ -12,6 +13,7 @@ from controller.web.pacing import Pacer
 Document = dict[str, Any]
 
 _encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False).encode
+_BATCH_CHARACTERS = 2048
 _BLOCK_BYTES = 16_384
 
 
@@ -45,13 +47,22 @@ def _json_pieces(document: Mapping[str, Any], pacer: Pacer) -> Iterator[str]:
     for position, (name, value) in enumerate(document.items()):
         yield f"{',' if position else ''}{_encode(name)}:"
         if isinstance(value, Iterator):
-            yield "["
-            for number, batch in enumerate(pacer.batches(value, 8)):
-                yield ("," if number else "") + _encode(batch)[1:-1]
-            yield "]"
+            yield from _array_pieces(value, pacer)
         else:
             yield _encode(value)
     yield "}\n"
+
+
+def _array_pieces(items: Iterator[Any], pacer: Pacer) -> Iterator[str]:
+    """Each call of the encoder has a price, so small items go in larger batches."""
+    yield "["
+    size, comma = 1, ""
+    while batch := list(islice(items, size)):
+        text = _encode(batch)
+        yield comma + text[1:-1]
+        size, comma = max(1, size * _BATCH_CHARACTERS // len(text)), ","
+        pacer.check()
+    yield "]"
 
 
 def _blocks(pieces: Iterable[str]) -> Iterator[bytes]:

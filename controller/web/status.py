@@ -17,10 +17,7 @@ T = TypeVar("T")
 
 def status(subjects: Subjects) -> Document:
     view = subjects.view
-    routes = dict.fromkeys(STATES, 0)
-    for service in subjects.config.services:
-        for state, count in subjects.count_states(service).items():
-            routes[state] += count
+    services = subjects.state_counts.values()
     links = Counter(known.state for known in subjects.two_way_links)
     return {
         "version": __version__,
@@ -34,7 +31,7 @@ def status(subjects: Subjects) -> Document:
         },
         "links": {"known": links.total(), "up": links["up"]},
         "hosts": len(view.snapshot.hosts),
-        "routes": routes,
+        "routes": {state: sum(counts[state] for counts in services) for state in STATES},
         "notices": [notice for notice in _notices(subjects) if notice["count"]],
     }
 
@@ -73,7 +70,7 @@ def _network_notices(subjects: Subjects) -> Iterator[Document]:
         "target_unhealthy",
         "warning",
         "Targets not answering",
-        [known for known in subjects.all_targets if not (known.state.healthy or known.drained)],
+        [known for known in subjects.all_targets() if not (known.state.healthy or known.drained)],
         lambda known: f"{known.target.address} of {known.service.name}",
     )
 
@@ -98,8 +95,8 @@ def _input_notices(subjects: Subjects) -> Iterator[Document]:
         names.of_link,
     )
     assumed: dict[Link, frozenset[str]] = {}
-    for link, _, values in subjects.pacer.each(subjects.links):
-        if values and values.assumed:
+    for link, values in subjects.pacer.each(view.snapshot.links.items()):
+        if values.assumed:
             forward = link if link.src < link.dst else link.reverse
             assumed[forward] = values.assumed.union(assumed.get(forward, ()))
     yield _notice(
@@ -115,11 +112,16 @@ def _route_notices(subjects: Subjects) -> Iterator[Document]:
     def describe(key: RouteKey) -> str:
         return f"{key.service} at {subjects.names[key.ingress]}"
 
-    if subjects.config.install.failover:
-        keys = [key for key, route in subjects.all_routes() if unprotected_links(route)]
-        yield _notice("unprotected_route", "info", "Routes not fully protected", keys, describe)
-    keys = [key for key, route in subjects.all_routes() if route.report.approximate]
-    yield _notice("approximate_front", "info", "Routes with an approximate front", keys, describe)
+    unprotected, approximate = [], []
+    for key, route in subjects.all_routes():
+        if subjects.config.install.failover and unprotected_links(route):
+            unprotected.append(key)
+        if route.report.approximate:
+            approximate.append(key)
+    yield _notice("unprotected_route", "info", "Routes not fully protected", unprotected, describe)
+    yield _notice(
+        "approximate_front", "info", "Routes with an approximate front", approximate, describe
+    )
 
 
 def _notice(

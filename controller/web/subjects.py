@@ -3,17 +3,18 @@
 from collections import Counter
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 from controller.config.model import Service, Target
 from controller.network import Link, LinkState, TargetState
-from controller.policy.model import RouteKey
+from controller.policy.model import RouteKey, State
 from controller.view import RouteView, SwitchView, View
 from controller.web.names import SwitchNames
 from controller.web.pacing import Pacer
 
 #: Of a route, worst first.
-STATES = ("down", "degraded", "met")
+STATES: tuple[State, ...] = ("down", "degraded", "met")
 
 _ABSENT_SWITCH = SwitchView(False, flows=0, groups=0, has_failover=False, has_meters=False)
 _MISSING_TARGET = TargetState(port=None, healthy=False)
@@ -50,24 +51,34 @@ class Subjects:
     @cached_property
     def links(self) -> list[KnownLink]:
         """Each direction of every link that is known, in use or not."""
-        snapshot, each = self.view.snapshot, self.pacer.each
-        known = {link: KnownLink(link, why, None) for link, why in each(snapshot.down.items())}
-        for state, links in (("unverified", snapshot.unverified), ("up", snapshot.links)):
-            for link, values in each(links.items()):
-                known[link] = KnownLink(link, state, values)
-        return list(known.values())
+        return self._links(both_directions=True)
 
     @cached_property
     def two_way_links(self) -> list[KnownLink]:
         """One direction stands for each link."""
-        return [known for known in self.pacer.each(self.links) if known.link.src < known.link.dst]
+        return self._links(both_directions=False)
+
+    def _links(self, both_directions: bool) -> list[KnownLink]:
+        snapshot, each = self.view.snapshot, self.pacer.each
+        measured = [
+            KnownLink(link, state, values)
+            for state, links in (("up", snapshot.links), ("unverified", snapshot.unverified))
+            for link, values in each(links.items())
+            if both_directions or link.src < link.dst
+        ]
+        return measured + [
+            KnownLink(link, why, None)
+            for link, why in each(snapshot.down.items())
+            if both_directions or link.src < link.dst
+        ]
 
     @cached_property
     def switches(self) -> dict[int, SwitchView]:
         """Those that have connected, and those that the configuration or a link names."""
         view = self.view
         known = {*view.switches, *view.snapshot.switches, *self.config.switches.values()}
-        known.update(link.src.switch for link, _, _ in self.pacer.each(self.links))
+        for (src, dst), _, _ in self.pacer.each(self.two_way_links):
+            known.update((src.switch, dst.switch))
         return {
             switch: view.switches.get(switch, _ABSENT_SWITCH)
             for switch in self.pacer.each(sorted(known))
@@ -87,13 +98,26 @@ class Subjects:
             if key.service in self.config.services:
                 yield key, route
 
-    def count_states(self, service: str) -> dict[str, int]:
-        counts = Counter(r.report.state for r in self.pacer.each(self.routes[service].values()))
-        return dict.fromkeys(STATES, 0) | counts
+    @cached_property
+    def state_counts(self) -> dict[str, dict[State, int]]:
+        """How many routes of each service are in each state."""
+        counts = {}
+        for service, routes in self.routes.items():
+            states = [route.report.state for route in self.pacer.each(routes.values())]
+            counts[service] = {state: states.count(state) for state in STATES}
+        return counts
 
-    def targets(self, service: Service) -> list[KnownTarget]:
+    @cached_property
+    def targets(self) -> dict[str, list[KnownTarget]]:
+        """By service."""
+        return {name: self._targets(service) for name, service in self.config.services.items()}
+
+    def all_targets(self) -> Iterator[KnownTarget]:
+        return self.pacer.each(chain.from_iterable(self.targets.values()))
+
+    def _targets(self, service: Service) -> list[KnownTarget]:
         routes = self.pacer.each(self.routes[service.name].values())
-        counts = Counter(route.route.target for route in routes if route.route)
+        counts = Counter([route.route.target for route in routes if route.route])
         return [
             KnownTarget(
                 service,
@@ -105,12 +129,9 @@ class Subjects:
             for target in self.pacer.each(service.targets)
         ]
 
-    @cached_property
-    def all_targets(self) -> list[KnownTarget]:
-        return [known for s in self.config.services.values() for known in self.targets(s)]
-
     def is_drained(self, link: Link) -> bool:
-        return any(name.matches(link) for name in self.config.drain.links)
+        drained = self.config.drain.links
+        return bool(drained) and any(name.matches(link) for name in drained)
 
 
 def unprotected_links(route: RouteView) -> int:

@@ -57,11 +57,13 @@ def not_json(constant):
 
 
 class DescribedClient(Client):
+    is_checking = True
+
     def open(self, *arguments, **options):
         response = super().open(*arguments, **options)
         request = response.request
         described = request.path.startswith("/api/") or request.path.endswith("z")
-        if request.method != "HEAD" and (described or response.status_code >= 400):
+        if self.is_checking and (described or response.status_code >= 400):
             assert response.content_type == "application/json"
             body = gzip.decompress(response.data) if response.content_encoding else response.data
             document = json.loads(body, parse_constant=not_json)

@@ -1,0 +1,213 @@
+"""What a scrape and each large answer cost the controller, and how long they hold its event loop.
+
+    python -m benchmarks.web [as3967-r1] [--services 20] [--ingresses 100]
+
+The real planner places the routes; there are no switches and no sockets.
+"""
+
+import argparse
+import gc
+import gzip
+import random
+import statistics
+import sys
+import time
+from collections.abc import Iterable
+from ipaddress import IPv4Address
+from itertools import cycle, pairwise
+
+from prometheus_client import generate_latest
+from prometheus_client.core import Metric
+from prometheus_client.parser import text_string_to_metric_families
+from werkzeug.test import Client
+
+from controller.config.model import Config, Policy, Service, Target
+from controller.errors import InputError
+from controller.network import Host, Link, LinkState, Port, Snapshot, TargetState
+from controller.policy.model import Explanation, Round, RouteKey, WhatIf
+from controller.policy.planner import Planner
+from controller.topologies import Topology, load_topology
+from controller.view import RouteView, SwitchView, Unavailable, View
+from controller.web import make_app
+
+PATHS = (
+    "/metrics",
+    "/page/overview?service=cloud-vr-0",
+    "/api/v1/status",
+    "/api/v1/links",
+    "/api/v1/routes",
+)
+POLICIES = (
+    Policy("cloud-vr", max={"delay": 0.04}, min={"bandwidth": 5e6}, prefer=("cost", "delay")),
+    Policy("gaming", max={"delay": 0.06}, prefer=("delay",)),
+    Policy("bulk", prefer=("bandwidth", "cost")),
+)
+TARGETS = 5
+REPEATS = 15
+
+
+class PlannedBackend:
+    """A controller that has planned once and stands still. It notes the time of each pause."""
+
+    def __init__(self, topology: Topology, services: int, ingresses: int) -> None:
+        chance = random.Random(0)
+        ids = {name: number for number, name in enumerate(topology.graph, start=1)}
+        hosts = [Host(str(IPv4Address("10.0.0.0") + n), "", Port(n, 1)) for n in ids.values()]
+        config = Config(switches=ids, services=_services(services, ingresses, hosts, chance))
+        snapshot = _snapshot(_links(topology, ids, chance), hosts, config)
+        self._planner = Planner(config)
+        switches = dict.fromkeys(ids.values(), SwitchView(True, 100, 20, True, True))
+        self.current = View(
+            0.0, config, snapshot, self._plan(config, snapshot), switches, ready=True
+        )
+        self.pauses: list[float] = []
+
+    def _plan(self, config: Config, snapshot: Snapshot) -> dict[RouteKey, RouteView]:
+        services = config.services.values()
+        keys = frozenset(
+            RouteKey(s.name, ingress) for s in services for ingress in s.ingresses or ()
+        )
+        routes, reports = {}, {}
+        while True:
+            outcome = self._planner.plan(Round(0.0, snapshot, keys))
+            routes.update(outcome.routes)
+            reports.update(outcome.reports)
+            if not outcome.unfinished:
+                break
+        return {
+            key: RouteView(route, reports[key], sum(map(bool, route.detours)) if route else 0)
+            for key, route in routes.items()
+        }
+
+    def view(self) -> View:
+        return self.current
+
+    def explain(self, key: RouteKey) -> Explanation:
+        return self._planner.explain(key)
+
+    def what_if(self, query: WhatIf) -> Explanation:
+        return self._planner.what_if(query)
+
+    def report_load(self, address: str, load: float) -> None:
+        raise Unavailable("this network stands still")
+
+    def reload(self) -> None:
+        raise Unavailable("this network stands still")
+
+    def pause(self) -> None:
+        self.pauses.append(time.thread_time())
+
+
+def _services(
+    count: int, ingresses: int, hosts: list[Host], chance: random.Random
+) -> dict[str, Service]:
+    def some(wanted: int) -> list[Host]:
+        return chance.sample(hosts, min(wanted, len(hosts)))
+
+    services = [
+        Service(
+            f"{policy.name}-{number}",
+            str(IPv4Address("10.100.0.1") + number),
+            tuple(Target(host.address) for host in some(TARGETS)),
+            policy,
+            ingresses=frozenset(host.port.switch for host in some(ingresses)),
+        )
+        for number, policy in zip(range(count), cycle(POLICIES))
+    ]
+    return {service.name: service for service in services}
+
+
+def _links(topology: Topology, ids: dict[str, int], chance: random.Random) -> dict[Link, LinkState]:
+    """Every value has all its digits, as a measured one does: they take time to write."""
+    links = {}
+    for port, (a, b, values) in enumerate(topology.graph.edges(data=True), start=2):
+        link, capacity = Link(Port(ids[a], port), Port(ids[b], port)), values["bandwidth"] * 1e6
+        for direction in (link, link.reverse):
+            links[direction] = LinkState(
+                delay=(values["delay"] + 0.3 * chance.random()) / 1e3,
+                jitter=chance.random() / 1e4,
+                loss=0.0,
+                capacity=capacity,
+                available=capacity * (1 - 0.95 * chance.random() ** 12),
+                cost=values["cost"],
+                delay_at=-chance.random(),
+                loss_at=-chance.random(),
+                rate_at=-chance.random(),
+            )
+    return links
+
+
+def _snapshot(links: dict[Link, LinkState], hosts: list[Host], config: Config) -> Snapshot:
+    by_address = {host.address: host for host in hosts}
+    targets = {
+        (service.name, target.address): TargetState(by_address[target.address].port, healthy=True)
+        for service in config.services.values()
+        for target in service.targets
+    }
+    switches = frozenset(config.switches.values())
+    return Snapshot(switches=switches, links=links, hosts=by_address, targets=targets)
+
+
+def measure(client: Client, backend: PlannedBackend, path: str) -> tuple[float, list[float], bytes]:
+    """The median CPU time of an answer, every stretch of work between two pauses, and the body."""
+    totals, stretches = [], []
+    for _ in range(REPEATS):
+        backend.pauses = [time.thread_time()]
+        body = client.get(path, headers={"Accept-Encoding": "gzip"}).data
+        backend.pause()
+        totals.append(backend.pauses[-1] - backend.pauses[0])
+        stretches += [end - start for start, end in pairwise(backend.pauses)]
+    return statistics.median(totals), stretches, body
+
+
+def compare_with_prometheus_client(text: str, seconds: float) -> str:
+    """Its formatter is given the series ready made, and does not compress them."""
+    families = list(text_string_to_metric_families(text))
+
+    class Collector:
+        def collect(self) -> Iterable[Metric]:
+            return families
+
+    times = []
+    for _ in range(3):
+        start = time.thread_time()
+        generate_latest(Collector())
+        times.append(time.thread_time() - start)
+    series = sum(len(family.samples) for family in families)
+    return (
+        f"A scrape has {series:,} series. prometheus_client takes {min(times) * 1e3:.0f} ms only "
+        f"to format them: {min(times) / seconds:.1f} times the whole scrape."
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("topology", nargs="?", default="as3967-r1")
+    parser.add_argument("--services", type=int, default=20)
+    parser.add_argument("--ingresses", type=int, default=100)
+    arguments = parser.parse_args()
+    topology = load_topology(arguments.topology).largest_component()
+    backend = PlannedBackend(topology, arguments.services, arguments.ingresses)
+    client, view = Client(make_app(backend)), backend.view()
+    gc.freeze()  # as the controller does
+    print(
+        f"{len(view.switches):,} switches, {len(view.snapshot.links) // 2:,} links, "
+        f"{len(view.routes):,} routes; CPU time, with gzip\n\n"
+        f"{'':18}{'total':>10}{'median slice':>14}{'longest slice':>15}{'sent':>10}"
+    )
+    results = {path: measure(client, backend, path) for path in PATHS}
+    for path, (total, stretches, body) in results.items():
+        print(
+            f"{path.partition('?')[0]:18}{total * 1e3:7.1f} ms"
+            f"{statistics.median(stretches) * 1e3:11.2f} ms"
+            f"{max(stretches) * 1e3:12.2f} ms{len(body) / 1e3:7.0f} kB"
+        )
+    seconds, _, scrape = results["/metrics"]
+    print(f"\n{compare_with_prometheus_client(gzip.decompress(scrape).decode(), seconds)}")
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except InputError as error:
+        sys.exit(str(error))

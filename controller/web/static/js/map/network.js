@@ -1,0 +1,183 @@
+// The network, drawn by Cytoscape. An update touches only the elements whose looks change.
+
+import { placeLabels, shortName } from "./labels.js";
+import { drawLand, landShape } from "./land.js";
+import { layOut } from "./layout.js";
+import { switchId } from "./marks.js";
+import { stylesheet, themeColours } from "./style.js";
+
+/** Pixels kept free for names, the controls and the key. */
+const MARGIN = { x: 56, y: 72 };
+/** Until the network has grown or shrunk by this share, its switches stay where they are. */
+const SMALL_CHANGE = 0.15;
+const RESTYLE_AFTER_MS = 120;
+
+export class NetworkMap {
+  #cy;
+  #canvas;
+  #colour = themeColours();
+  #land = null;
+  #overview = null;
+  #marks = new Map();
+  /** The switches and links that were last laid out. */
+  #shape = null;
+  #arranged = { places: null, size: 0 };
+  #isLayingOut = false;
+  #wholeZoom = 1;
+  /** Once the user has panned or zoomed, the view is theirs. */
+  #isMoved = false;
+  #styledFor = null;
+  #restyleTimer;
+
+  /** `onPoint` gets the switch's name or link's id under the pointer; `onTap` a switch's name. */
+  constructor(container, canvas, { onPoint, onTap }) {
+    this.#canvas = canvas;
+    const cy = (this.#cy = cytoscape({ container, boxSelectionEnabled: false, autounselectify: true }));
+    cy.on("mouseover", "node", ({ target }) => onPoint({ name: target.data("name") }));
+    cy.on("mouseover", "edge", ({ target }) => onPoint({ link: target.id() }));
+    cy.on("mouseout", "node, edge", () => onPoint(null));
+    cy.on("tap", ({ target }) => onTap(target.data("name") ?? null));
+    cy.on("dragpan scrollzoom pinchzoom", () => (this.#isMoved = true));
+    cy.on("resize", () => (this.#isMoved ? this.#viewChanged() : this.fit()));
+    cy.on("viewport dragfree", () => this.#viewChanged());
+    matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => {
+      this.#styledFor = null;
+      this.#viewChanged();
+    });
+  }
+
+  show(overview, marks) {
+    this.#marks = marks;
+    if (overview !== this.#overview) {
+      this.#overview = overview;
+      this.#follow();
+    }
+    this.#paint();
+  }
+
+  /** Shows the whole network, or only the named switches. */
+  fit(names) {
+    const cy = this.#cy;
+    const nodes = cy.nodes().filter((node) => !names || names.includes(node.data("name")));
+    this.#isMoved = Boolean(names);
+    if (nodes.empty()) return;
+    const span = (axis, room) => {
+      const all = nodes.map((node) => node.position(axis));
+      const [least, most] = [Math.min(...all), Math.max(...all)];
+      const zoom = Math.max(room - 2 * MARGIN[axis], 50) / Math.max(most - least, 150);
+      return { middle: (least + most) / 2, zoom };
+    };
+    const [x, y] = [span("x", cy.width()), span("y", cy.height())];
+    const zoom = Math.min(x.zoom, y.zoom);
+    if (!names) {
+      this.#wholeZoom = zoom;
+      cy.zoomRange(zoom / 3, zoom * 30);
+    }
+    this.#centre({ x: x.middle, y: y.middle }, zoom);
+    this.#restyle();
+  }
+
+  zoomBy(factor) {
+    const cy = this.#cy;
+    this.#isMoved = true;
+    cy.zoom({ level: cy.zoom() * factor, renderedPosition: { x: cy.width() / 2, y: cy.height() / 2 } });
+  }
+
+  panBy(x, y) {
+    this.#isMoved = true;
+    this.#cy.panBy({ x, y });
+  }
+
+  /** Brings a switch into view, if it is not. */
+  reveal(name) {
+    const cy = this.#cy;
+    const node = cy.getElementById(switchId(name));
+    if (node.empty()) return;
+    const { x, y } = node.renderedPosition();
+    if (x < 0 || y < 0 || x > cy.width() || y > cy.height()) this.#centre(node.position(), cy.zoom());
+  }
+
+  #centre({ x, y }, zoom) {
+    const cy = this.#cy;
+    cy.viewport({ zoom, pan: { x: cy.width() / 2 - x * zoom, y: cy.height() / 2 - y * zoom } });
+  }
+
+  /** A link that only goes down or comes back moves nothing. */
+  async #follow() {
+    const { switches, links } = this.#overview;
+    const places = JSON.stringify(switches.map(({ name, location }) => [name, location]));
+    const isSettled = this.#overview.status.ready;
+    const shape = isSettled + places + links.map((link) => link.id).sort().join();
+    if (shape === this.#shape || this.#isLayingOut) return;
+    this.#isLayingOut = true;
+    try {
+      const room = (size, axis) => Math.max(size - 2 * MARGIN[axis], 100);
+      const aspect = room(this.#cy.width(), "x") / room(this.#cy.height(), "y");
+      const kept = this.#positionsToKeep();
+      const { positions, projection } = await layOut(switches, links, aspect, kept);
+      this.#land = projection && (await landShape(projection));
+      this.#replaceElements(switches, links, positions);
+      this.#shape = shape;
+    } finally {
+      this.#isLayingOut = false;
+    }
+    if (!this.#isMoved) this.fit();
+    this.#viewChanged();
+  }
+
+  /** Once discovery has settled, a new link or switch must not rearrange a map that is being read. */
+  #positionsToKeep() {
+    const { switches, links, status } = this.#overview;
+    const located = switches.filter(({ location }) => location);
+    const places = JSON.stringify(located.map(({ name, location }) => [name, location]));
+    const size = switches.length + links.length;
+    const isAlike = Math.abs(size - this.#arranged.size) <= SMALL_CHANGE * this.#arranged.size;
+    if (isAlike && places === this.#arranged.places) {
+      return new Map(this.#cy.nodes().map((node) => [node.data("name"), { ...node.position() }]));
+    }
+    this.#arranged = { places: status.ready ? places : null, size };
+    return new Map();
+  }
+
+  #replaceElements(switches, links, positions) {
+    const nodes = switches.map(({ name }) => ({
+      data: { id: switchId(name), name, label: shortName(name) },
+      position: positions.get(name),
+    }));
+    const edges = links.map(({ id, src, dst }) => ({
+      data: { id, source: switchId(src), target: switchId(dst) },
+    }));
+    this.#cy.batch(() => {
+      this.#cy.elements().remove();
+      this.#cy.add([...nodes, ...edges]);
+    });
+  }
+
+  #viewChanged() {
+    drawLand(this.#canvas, this.#land, this.#cy.pan(), this.#cy.zoom(), this.#colour);
+    clearTimeout(this.#restyleTimer);
+    this.#restyleTimer = setTimeout(() => this.#restyle(), RESTYLE_AFTER_MS);
+  }
+
+  #restyle() {
+    const zoom = this.#cy.zoom();
+    const area = (this.#cy.width() * this.#cy.height() * zoom) / this.#wholeZoom;
+    const wanted = [zoom, area / Math.max(1, this.#cy.nodes().length)];
+    if (String(wanted) !== this.#styledFor) this.#cy.style(stylesheet(this.#colour, ...wanted));
+    this.#styledFor = String(wanted);
+    this.#paint();
+  }
+
+  #paint() {
+    const labels = placeLabels(this.#cy, this.#marks);
+    this.#cy.batch(() => {
+      this.#cy.elements().forEach((element) => {
+        const id = element.id();
+        const classes = [...(this.#marks.get(id) ?? []), labels.get(id) ?? ""].join(" ");
+        if (element.scratch("classes") === classes) return;
+        element.scratch().classes = classes;
+        element.classes(classes);
+      });
+    });
+  }
+}

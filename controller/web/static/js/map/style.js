@@ -1,0 +1,111 @@
+// How the map looks. Colours come from the style sheet, so that it follows the theme.
+
+import { percent, value } from "../format.js";
+
+const LOAD_STEPS = [0.05, 0.3, 0.6, 0.85];
+const ROUND_DELAYS = [0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100, 200, 500].map((ms) => ms / 1000);
+export const LABEL_PIXELS = 11;
+
+export function themeColours() {
+  const style = getComputedStyle(document.documentElement);
+  return (name) => style.getPropertyValue(`--${name}`).trim();
+}
+
+/** Sorts links into five levels. A link is restyled only when its level changes. */
+export function colourScale(measure, links) {
+  let steps = LOAD_STEPS;
+  if (measure === "delay") {
+    const measured = links.filter((link) => !link.assumed.includes("delay"));
+    const longest = measured.reduce((most, link) => Math.max(most, link.delay ?? 0), 0);
+    const below = ROUND_DELAYS.filter((delay) => delay < longest * 0.9).length;
+    steps = ROUND_DELAYS.slice(0, Math.max(below, 4)).slice(-4);
+  }
+  return {
+    labels: steps.map((step) => (measure === "load" ? percent(step) : value("delay", step))),
+    levelOf: (link) => steps.filter((step) => link[measure] >= step).length,
+  };
+}
+
+/**
+ * Sizes are given in pixels of the screen, so that zooming in spreads a crowd of switches out.
+ * `room` is the square pixels that there are for each switch.
+ */
+export function stylesheet(colour, zoom, room) {
+  const px = (pixels) => pixels / zoom;
+  const weight = Math.max(0.7, Math.min(1.3, Math.sqrt(room / 5500)));
+  const size = (pixels) => ({ width: px(pixels), height: px(pixels) });
+  const line = (name, width, layer) => ({
+    "line-color": colour(name),
+    width: px(width),
+    "z-index": layer,
+  });
+  const dashes = (...pattern) => ({ "line-style": "dashed", "line-dash-pattern": pattern.map(px) });
+  const rules = {
+    core: { "active-bg-opacity": 0 },
+    node: {
+      ...size(10 * weight),
+      "background-color": colour("switch"),
+      "border-color": colour("map"),
+      "border-width": px(1),
+      color: colour("muted"),
+      "font-family": colour("font"),
+      "font-size": px(LABEL_PIXELS),
+      "text-margin-y": px(3),
+      "text-outline-color": colour("map"),
+      "text-outline-width": px(2),
+      "text-valign": "bottom",
+      "overlay-opacity": 0,
+    },
+    "node.below, node.above, node.left, node.right": { label: "data(label)", "z-index": 1 },
+    "node.above": { "text-valign": "top", "text-margin-y": px(-3) },
+    "node.left, node.right": { "text-valign": "center", "text-margin-y": 0 },
+    "node.left": { "text-halign": "left", "text-margin-x": px(-4) },
+    "node.right": { "text-halign": "right", "text-margin-x": px(4) },
+    "node.degraded": { ...size(13 * weight), shape: "triangle", "background-color": colour("degraded") },
+    "node.down": { ...size(11 * weight), shape: "rectangle", "background-color": colour("down") },
+    "node.path, node.pointed, node.target, node.found": { color: colour("text"), "z-index": 2 },
+    "node.path": { ...size(12), shape: "ellipse", "background-color": colour("path") },
+    "node.pointed": { ...size(12), shape: "ellipse", "background-color": colour("pointed") },
+    "node.ingress": {
+      ...size(15),
+      shape: "ellipse",
+      "background-color": colour("panel"),
+      "border-color": colour("path"),
+      "border-width": px(4),
+      color: colour("text"),
+      "font-weight": "bold",
+    },
+    "node.target": { ...size(21), shape: "diamond", "background-color": colour("met") },
+    "node.target.unhealthy": { "background-color": colour("down") },
+    "node.drained": { "background-opacity": 0.35 },
+    "node.away": {
+      "background-color": colour("map"),
+      "border-color": colour("down"),
+      "border-width": px(2),
+    },
+    "node.found": {
+      "underlay-color": colour("pointed"),
+      "underlay-opacity": 0.3,
+      "underlay-padding": px(8),
+      "underlay-shape": "ellipse",
+    },
+    edge: { "curve-style": "bezier", "control-point-step-size": px(16), "overlay-opacity": 0 },
+    ...Object.fromEntries([0, 1, 2, 3, 4].map((level) => [
+      `edge.level${level}`,
+      line(`level${level}`, (1.2 + level * 0.45) * weight, level),
+    ])),
+    "edge.drained, edge.unverified": dashes(2, 3),
+    "edge.down": { ...line("down", 2, 5), ...dashes(2, 4) },
+    "edge.detour": { ...line("detour", 2.2, 6), ...dashes(7, 4) },
+    "edge.path": { ...line("path", 4.5, 7), "line-style": "solid" },
+    // Their own colour hides that of a high load or delay.
+    "edge.path.level4, edge.detour.level4": {
+      "underlay-color": colour("level4"),
+      "underlay-opacity": 0.35,
+      "underlay-padding": px(5),
+    },
+    "edge.pointed": { ...line("pointed", 4.5, 8), "line-style": "solid" },
+    "edge.failing": { ...line("down", 4.5, 9), ...dashes(3, 5) },
+  };
+  return Object.entries(rules).map(([selector, style]) => ({ selector, style }));
+}

@@ -1,0 +1,173 @@
+// The selected route: how it stands, why it goes where it goes, its front and its detours.
+
+import * as format from "./format.js";
+import { Badge, Mark, arrowKeys, html } from "./html.js";
+import { FrontPlot } from "./plot.js";
+
+const MAX_ROWS = 100;
+
+export function RoutePanel({ overview, selection, explanation, failure, pointing }) {
+  const service = overview.services.find((each) => each.name === selection?.service);
+  let content;
+  if (explanation) {
+    content = html`
+      ${failure?.status && html`<p class="cause">Not current: ${failure.message}</p>`}
+      <${Standing} explanation=${explanation} />
+      <${Front} explanation=${explanation} pointing=${pointing} />
+      <${Detours} route=${explanation.route} pointing=${pointing} />`;
+  } else {
+    const waiting = selection?.ingress ? "Asking the planner…" : "There is no route to explain.";
+    content = html`<p class="empty">${failure?.status ? failure.message : waiting}</p>`;
+  }
+  return html`
+    <aside id="route" aria-label="The selected route">
+      ${content}
+      ${service && html`<${Targets} service=${service} />`}
+    </aside>`;
+}
+
+function Standing({ explanation: { route, policy, summary } }) {
+  const { to_target: there, from_target: back } = route.traffic;
+  const move = route.last_move;
+  const fact = (name, text) => html`<dt>${name}</dt><dd>${text}</dd>`;
+  return html`
+    <section>
+      <div class="title">
+        <h3>${route.service} <span>at</span> ${route.ingress}</h3>
+        <${Badge} state=${route.state} />
+      </div>
+      ${route.cause && html`<p class="cause ${route.state}">${route.cause}</p>`}
+      ${route.target && format.boundsOf(policy).map((bound) => html`
+        <${Gauge} bound=${bound} amount=${route.values[bound.criterion]} />`)}
+      <dl>
+        ${route.target && fact("Path", `${route.nodes.join(" › ")}, to ${route.target}`)}
+        ${fact("Policy", `${policy.name}, which prefers ${format.preference(policy)}`)}
+        ${fact("Why", summary)}
+        ${move && fact("Last move", `${format.ago(move.age)} (${move.reason}): ${move.detail}`)}
+        ${route.target && fact("Traffic", `${format.rate(there)} out, ${format.rate(back)} back`)}
+      </dl>
+    </section>`;
+}
+
+/** A bar for the path's value, with a tick at its bound. */
+function Gauge({ bound: { criterion, limit, isMax, text }, amount }) {
+  if (amount === undefined) return null;
+  const size = amount ?? Infinity;
+  const isBroken = isMax ? size > limit : size < limit;
+  const full = Math.max(limit * 1.25, amount ?? limit * 4) || 1;
+  return html`
+    <div class="gauge ${isBroken ? "broken" : ""}">
+      <span>${criterion}</span>
+      <span class="track" aria-hidden="true">
+        <span class="fill" style=${{ width: format.percent(Math.min(1, size / full)) }}></span>
+        <span class="tick" style=${{ left: format.percent(limit / full) }}></span>
+      </span>
+      <span><b>${format.value(criterion, amount)}</b> ${text}</span>
+    </div>`;
+}
+
+/** What makes a row show its path on the map, for the pointer and for the keyboard alike. */
+function pointable(id, isTabStop, { point, pin }) {
+  return {
+    "data-item": true,
+    tabindex: isTabStop ? 0 : -1,
+    onPointerEnter: () => point(id),
+    onPointerLeave: () => point(null),
+    onFocus: () => point(id),
+    onBlur: () => point(null),
+    onClick: () => pin(id),
+    onKeyDown: (event) => event.key === "Enter" && pin(id),
+  };
+}
+
+function Front({ explanation, pointing }) {
+  const { paths, criteria, current, winner, approximate } = explanation;
+  if (!paths.length) return null;
+  const kinds = paths.map((path, index) => {
+    if (index === current) return "current";
+    if (index === winner) return "winner";
+    return path.breaks.length ? "out" : "allowed";
+  });
+  const columns = criteria.map((name) => format.column(name, paths.map((path) => path.values[name])));
+  const cell = (path) => (criterion, column) => html`
+    <td class=${path.breaks.includes(criterion) ? "broken" : ""}>
+      ${columns[column].number(path.values[criterion])}
+    </td>`;
+  const row = (path, index) => (index < MAX_ROWS || index === current) && html`
+    <tr key=${path.id} class=${path.id === pointing.focus ? "pointed" : ""} title=${path.verdict}
+      ...${pointable(path.id, index === 0, pointing)}>
+      <th scope="row"><span class="dot ${kinds[index]}"></span>${path.target}</th>
+      ${criteria.map(cell(path))}
+    </tr>`;
+  const shown = paths.find((path) => path.id === pointing.focus);
+  return html`
+    <section class="front">
+      <h2>
+        Front <span>${format.count(paths.length, "path")}${approximate && ", approximate"}</span>
+      </h2>
+      <${FrontPlot} key=${explanation.route.service} explanation=${explanation} kinds=${kinds}
+        pointing=${pointing} />
+      <p class="verdict ${shown ? "shown" : ""}" aria-live="polite">
+        ${shown?.verdict ?? "Point at a path to see it on the map, and why it won or lost."}
+      </p>
+      <div class="rows">
+        <table onKeyDown=${arrowKeys}>
+          <thead>
+            <tr>
+              <th>target</th>
+              ${criteria.map((name, column) => html`<th>${name} <i>${columns[column].unit}</i></th>`)}
+            </tr>
+          </thead>
+          <tbody>${paths.map(row)}</tbody>
+        </table>
+      </div>
+      ${paths.length > MAX_ROWS && html`
+        <p class="note">The table has the best ${MAX_ROWS}; the plot has all.</p>`}
+    </section>`;
+}
+
+export const detourId = (index) => `detour ${index}`;
+
+function Detours({ route, pointing }) {
+  if (!route.links.length) return null;
+  const row = (link, index) => {
+    const [id, detour] = [detourId(index), route.detours[index]];
+    return html`
+      <li key=${id} class=${id === pointing.focus ? "pointed" : ""}
+        ...${pointable(id, index === 0, pointing)}>
+        <span>${link.src} – ${link.dst}</span>
+        <span class=${detour ? "" : "broken"}>
+          ${detour ? format.count(detour.links.length, "hop") : "no detour"}
+        </span>
+      </li>`;
+  };
+  const links = format.count(route.links.length, "link");
+  return html`
+    <section class="detours">
+      <h2>Detours <span>${route.protected_links} of ${links} protected</span></h2>
+      <ul onKeyDown=${arrowKeys}>${route.links.map(row)}</ul>
+    </section>`;
+}
+
+function Targets({ service }) {
+  const row = (target) => {
+    const remarks = [
+      !target.healthy && "not answering",
+      target.drained && "drained",
+      target.load !== null && `load ${format.value("load", target.load)}`,
+      format.count(target.routes, "route"),
+    ];
+    const state = target.drained ? "idle" : target.healthy ? "met" : "down";
+    return html`
+      <li key=${target.address}>
+        <span><${Mark} state=${state} />${target.address} <i>${target.switch}</i></span>
+        <span>${remarks.filter(Boolean).join(", ")}</span>
+      </li>`;
+  };
+  const address = [service.address, service.protocol, service.port].filter(Boolean).join(" ");
+  return html`
+    <section class="targets">
+      <h2>Targets <span>of ${address}</span></h2>
+      <ul>${service.targets.map(row)}</ul>
+    </section>`;
+}

@@ -1,0 +1,211 @@
+"""The page in headless Chromium."""
+
+import threading
+from dataclasses import replace
+from itertools import pairwise
+
+import pytest
+from selenium.webdriver import ActionChains, Keys
+from werkzeug.serving import make_server
+
+from controller.config.model import Config, Http
+from controller.network import Snapshot
+from controller.view import View
+from tests.web import backend as scene
+from tests.web.backend import AWKWARD, ODD_SERVICE, RENDER_AT_AMS, TAGGED
+from tests.web.browser import Page, start_browser
+
+
+def along(*switches):
+    return {frozenset(pair) for pair in pairwise(switches)}
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with start_browser() as browser:
+        yield browser
+
+
+@pytest.fixture
+def blank(browser, server):
+    page = Page(browser)
+    yield page
+    browser.get("about:blank")
+    assert page.complaints() == []
+
+
+@pytest.fixture
+def page(blank, url):
+    blank.open(url, service="render", ingress="ams")
+    blank.until(lambda: blank.links("path"))
+    return blank
+
+
+def test_it_opens_on_the_worst_route_with_problems_first(blank, url, backend):
+    services = backend.current.config.services
+    backend.configure(services=dict(reversed(services.items())))
+    page = blank.open(url)
+    page.shows("#route .cause", "no path meets the SLA")
+    assert page.texts("#headline") == ["1 down and 1 degraded of 4 routes"]
+    assert page.texts(".services .name") == ["render", ODD_SERVICE]
+    assert page.texts(".ingresses .name") == [AWKWARD, "ams"]
+
+
+def test_a_route_shows_its_path_its_detours_and_its_front_with_the_bounds(page):
+    assert page.links("path") == along("ams", "fra", TAGGED)
+    assert page.links("detour") == along("ams", AWKWARD, TAGGED)
+    assert page.links("down") == along("ams", "6")
+    [bound] = page.all(".bounds line")
+    beyond = [
+        point.get_attribute("class")
+        for point in page.all(".points circle")
+        if float(point.get_attribute("cx")) > float(bound.get_attribute("x1"))
+    ]
+    assert beyond == ["out"] and len(page.all(".points circle")) == 3
+    page.all(".axis.y select")[0].send_keys("bandwidth")
+    page.shows(".bounds text", "20\xa0Mbit/s")
+    page.shows(".detours", "no detour")
+
+
+def test_pointing_at_a_path_or_a_detour_shows_it_on_the_map(page):
+    page.point_at(page.all(".points .allowed")[0])
+    page.until(lambda: page.links("pointed") == along("ams", AWKWARD, "fra", TAGGED))
+    page.shows(".verdict", "loses on cost")
+    page.point_at(page.all(".detours li")[0])
+    page.until(lambda: page.links("failing") == along("ams", "fra"))
+    page.point_at(page.all("h1")[0])
+    page.until(lambda: not page.links("pointed"))
+
+
+def test_links_are_coloured_by_load_or_by_delay(page):
+    assert page.links("level4") == along("ams", AWKWARD)
+    page.all("button[name=delay]")[0].click()
+    page.until(lambda: page.links("level4") == along(AWKWARD, TAGGED))
+
+
+def test_names_like_html_tags_stay_text(page):
+    page.shows("#route dd", f"fra \u203a {TAGGED}")
+    page.shows(".events li", f"the link to {TAGGED} failed")
+    page.all("button[name=notices]")[0].click()
+    page.shows(".notices li", f"line 7: ams - {TAGGED}")
+    page.all("#map input")[0].send_keys(TAGGED)
+    page.shows(".card h3", TAGGED)
+    page.all(".services button")[1].click()
+    page.shows("#route h3", f"{ODD_SERVICE} at {AWKWARD}")
+    page.shows(".front h2", "approximate")
+    assert page.texts("main img, h3 i, .name i") == []
+
+
+def test_a_click_on_an_ingress_on_the_map_explains_its_route(page):
+    x, y, width, height = page.on_map(
+        "[...Object.values(cy.nodes('.down').renderedPosition()), cy.width(), cy.height()]"
+    )
+    pointer = ActionChains(page.browser, duration=0)
+    pointer.move_to_element_with_offset(page.all("#network")[0], x - width / 2, y - height / 2)
+    pointer.click().perform()
+    page.shows("#route h3", f"render at {AWKWARD}")
+
+
+def test_everything_works_by_keyboard(page):
+    def tab_to(selector):
+        for _ in range(20):
+            page.press(Keys.TAB)
+            if page.texts(f"{selector}:focus"):
+                return
+        pytest.fail(f"Tab does not reach {selector}")
+
+    tab_to(".services button")
+    page.press(Keys.DOWN, Keys.ENTER)
+    page.shows("#route h3", f"{ODD_SERVICE} at {AWKWARD}")
+    page.press(Keys.TAB, Keys.DOWN, Keys.ENTER)
+    page.shows("#route h3", f"{ODD_SERVICE} at ams")
+    tab_to("#network")
+    zoom, pan = page.on_map("[cy.zoom(), cy.pan().x]")
+    page.press(Keys.LEFT)
+    assert page.on_map("cy.pan().x") > pan
+    page.press("+")
+    assert page.on_map("cy.zoom()") > zoom
+    page.press("0")
+    assert page.on_map("cy.zoom()") == pytest.approx(zoom)
+    tab_to(".events button")
+    page.press(Keys.ENTER)
+    page.shows("#route h3", "render at ams")
+    page.all(".axis.x select")[0].send_keys(Keys.NULL)
+    tab_to(".rows tr")
+    page.press(Keys.END)
+    page.until(lambda: page.links("pointed") == along("ams", AWKWARD, TAGGED))
+
+
+def test_it_follows_changes_without_moving_the_map_or_the_focus(page, backend):
+    before = page.positions()
+    page.all(".ingresses [aria-current=true]")[0].send_keys(Keys.NULL)
+    view = backend.current
+    links = view.snapshot.links | scene.both_ways({scene.link(1, 9, 3, 9): scene.measured(0.001)})
+    routes = {RENDER_AT_AMS: view.routes[RENDER_AT_AMS]}
+    backend.change(routes=routes, snapshot=replace(view.snapshot, links=links))
+    page.shows("#headline", "Every SLA is met")
+    page.until(lambda: page.on_map("cy.edges().length") == 8)
+    assert page.positions() == before
+    assert page.texts(":focus .name") == ["ams"]
+    backend.configure(services={})
+    page.poll()
+    page.shows("#route", "no service is named 'render'")
+    page.until(lambda: not page.links("path"))
+
+
+def test_it_says_when_the_controller_is_gone_and_carries_on_when_it_is_back(page, server):
+    server.shutdown()
+    server.server_close()
+    page.poll()
+    page.shows("[role=alert]", "does not answer. What you see is from")
+    assert "met" not in page.texts("#headline")[0] and page.texts("main.stale")
+    with make_server("127.0.0.1", server.port, server.app, threaded=True) as again:
+        threading.Thread(target=again.serve_forever, args=(0.005,)).start()
+        try:
+            page.poll()
+            page.until(lambda: not page.texts("[role=alert], main.stale"))
+        finally:
+            again.shutdown()
+
+
+def test_it_asks_for_the_token(blank, url, backend):
+    backend.configure(http=Http(token="right"))
+    page = blank.open(url)
+    page.all("#token")[0].send_keys("wrong", Keys.ENTER)
+    page.shows(".token", "refused")
+    assert page.texts("main") == []
+    page.all("#token")[0].send_keys(Keys.BACKSPACE * 5, "right", Keys.ENTER)
+    page.shows("#route h3", "render")
+
+
+def test_switches_lie_on_their_coordinates_even_across_the_date_line(blank, url, backend):
+    backend.configure(locations={1: (35.7, 139.7), 2: (21.3, -157.9), 4: (37.3, -121.9)})
+    page = blank.open(url)
+    at = page.until(page.positions)
+    assert at["ams"]["x"] < at["fra"]["x"] < at[AWKWARD]["x"]
+    assert at["fra"]["y"] > at["ams"]["y"] > at[AWKWARD]["y"]
+    land = "document.getElementById('land').getContext('2d').getImageData(0, 0, 800, 600).data"
+    page.until(lambda: page.browser.execute_script(f"return {land}.some(Boolean)"))
+
+
+def test_a_new_controller_has_a_page_that_fills_as_switches_come(blank, url, backend):
+    backend.current = View(0.0, Config(), Snapshot())
+    page = blank.open(url)
+    page.shows("#map", "No switch has connected yet")
+    assert page.texts("#headline") == ["Discovering the network"]
+    backend.current = scene.make_view()
+    page.poll()
+    page.until(lambda: len(page.positions()) == 5)
+
+
+def test_no_switch_hides_another_among_353(blank, url, backend):
+    pairs = [(n, n // 3) for n in range(3, 354)] + [(n, n * 7 % 353 + 1) for n in range(1, 354, 2)]
+    links = {scene.link(a, i, b, i): scene.measured(0.001) for i, (a, b) in enumerate(pairs)}
+    snapshot = Snapshot(switches=frozenset(range(1, 354)), links=scene.both_ways(links))
+    backend.current = View(0.0, Config(), snapshot, ready=True)
+    page = blank.open(url)
+    page.until(lambda: page.on_map("cy.nodes('.below, .above').length"))
+    dots = page.on_map("cy.nodes().map(n => [n.renderedPosition(), n.renderedWidth()])")
+    points = [complex(at["x"], at["y"]) for at, _ in dots]
+    nearest = min(abs(a - b) for index, a in enumerate(points) for b in points[:index])
+    assert len(points) == 353 and nearest > max(width for _, width in dots)

@@ -10,6 +10,7 @@ from controller.install.pipeline import Connection
 from controller.install.services import Services
 from controller.install.tables import Slot, Tables
 from controller.install.target_flows import connection_flows, target_flows
+from controller.install.targets import Targets
 from controller.network import Host
 from controller.openflow.rules import Flow
 
@@ -18,6 +19,7 @@ class Edge:
     def __init__(self, tables: Tables, services: Services, limits: Limits) -> None:
         self._tables, self._services, self._limits = tables, services, limits
         self.hosts: dict[str, Host] = {}
+        self.targets = Targets(tables)
         self._hosts_at: dict[int, dict[str, None]] = {}
         # A target taken out of the configuration keeps its flows while routes still lead to it.
         self._in_use: Counter[tuple[str, str]] = Counter()
@@ -43,11 +45,12 @@ class Edge:
             if old:
                 del self._hosts_at[old.port.switch][address]
                 self._tables.own(("admission", address))
+                self.targets.leave(old)
             if new:
                 self.hosts[address] = new
                 self._hosts_at.setdefault(new.port.switch, {})[address] = None
+                self.targets.arrive(new, self._target_flows(new))
             self._own(("delivery", address), new, [pipeline.delivery(new)] if new else [])
-            self._want_target(address)
         self._forget({old.address for old, _ in changes if old})
         return changes
 
@@ -63,8 +66,7 @@ class Edge:
         return [address for address in self._hosts_at.get(ingress, ()) if address not in targets]
 
     def delivery_slots(self, address: str) -> list[Slot]:
-        slots_of = self._tables.slots_of
-        return slots_of(("delivery", address)) + slots_of(("target", address))
+        return self._tables.slots_of(("delivery", address)) + self.targets.slots(address)
 
     def use_target(self, service: str, target: str, change: int) -> None:
         self._in_use[service, target] += change
@@ -114,19 +116,18 @@ class Edge:
         self._tables.own(owner, [(host.port.switch, flow) for flow in flows] if host else [])
 
     def _want_target(self, address: str) -> None:
-        host, services = self.hosts.get(address), self._services
+        if host := self.hosts.get(address):
+            self.targets.want(host, self._target_flows(host))
+
+    def _target_flows(self, host: Host) -> list[Flow]:
+        services = self._services
         served = [
             service
             for name, service in services.by_name.items()
-            if address in services.targets[name] or (name, address) in self._in_use
+            if host.address in services.targets[name] or (name, host.address) in self._in_use
         ]
         pinged = list(filter(services.takes_ping, served))
-        flows = target_flows(host, served, pinged) if host and served else []
-        self._own(("target", address), host, flows)
-        if host and not served:
-            for connection in list(self._connections.get(host.port.switch, ())):
-                if connection.dst == address:
-                    self._drop_connection(host.port.switch, connection)
+        return target_flows(host, served, pinged) if served else []
 
     def _forget(self, addresses: set[str]) -> None:
         """Drop the rules that were made for addresses whose meaning has changed."""

@@ -132,7 +132,7 @@ class Hops:
     def _remove(self, hop: Hop) -> None:
         del self._hops[hop.identity]
         for key in hop.keys:
-            self._tables.want(hop.link.src.switch, key, None)
+            self._tables.let_go(hop.link.src.switch, key)
         for link in filter(None, (hop.link, hop.detour_link)):
             self.release_link_port(link.dst)
 

@@ -108,6 +108,7 @@ class Installer:
     def tick(self, now: float) -> Outgoing:
         self._retirement.tick(now)
         self.routes.tick(now)
+        self.edge.targets.tick(now)
         return self.tables.tick(now)
 
     def _welcome(self, host: Host, now: float) -> None:

@@ -43,6 +43,9 @@ HEALTH_ANSWER, PIN, ENTRY, REPLY, DIRECT = 700, 600, 300, 200, 100
 CONNECTION, DELIVERY = 900, 10
 
 ARP_REQUEST, ARP_REPLY = 1, 2
+ECHO_REPLY, ECHO_REQUEST = 0, 8
+#: The DSCP of a ping to a target's own address, which tells its reply from those for a service.
+DIRECT_MARK = 63
 PROTOCOLS = {"tcp": TCP, "udp": UDP}
 _PROTOCOL_NAMES = {number: name for name, number in PROTOCOLS.items()}
 _TO_CONTROLLER = (Action("output", CONTROLLER),)
@@ -120,12 +123,14 @@ def specificity(service: Service) -> int:
     return 10 * (service.protocol is not None) + 10 * (service.port is not None)
 
 
+_MARKED_ECHO = ip(eth_dst=ARRIVED, ip_dscp=DIRECT_MARK, ip_proto=ICMP, icmpv4_type=ECHO_REPLY)
 BASE_FLOWS = (
     flow(ADMIT, NO_LABEL, match(eth_dst=_ANY_LABEL)),
     *(flow(ADMIT, UNKNOWN, match(eth_type=kind), goto=PUNT) for kind in (LLDP, ARP, IPV4)),
     flow(CLASSIFY, 0, (), goto=ROUTE),
     flow(ROUTE, 0, (), goto=PUNT),
     flow(LABEL, 1, match(eth_dst=ARRIVED), goto=DELIVER),
+    flow(LABEL, 2, _MARKED_ECHO, Action("ip_dscp", 0), goto=DELIVER),
     flow(PUNT, 0, (), *_TO_CONTROLLER),
 )
 

@@ -16,6 +16,7 @@ from typing import Literal, Protocol
 
 from controller.config.model import Install
 from controller.install.ownership import COOKIE, COOKIE_MASK, ON_DEMAND, is_ours
+from controller.install.pipeline import CLASSIFY
 from controller.openflow.messages import (
     Barrier,
     BarrierReply,
@@ -66,6 +67,8 @@ class Table:
         self.wanted: dict[Key, Rule] = {}
         self.present: dict[Key, Rule] = {}
         self.strays: set[Key] = set()
+        #: The strays, and those of them that have become wanted since.
+        self._inherited: set[Key] = set()
         self.group_limit = self.meter_limit = self.groups = self.meters = 0
         self._xids, self._listener = xids, listener
         self._dirty: dict[Key, None] = {}
@@ -83,7 +86,7 @@ class Table:
 
     def disconnect(self) -> None:
         self._give_up("away")
-        self.present, self.strays, self._use = {}, set(), {}
+        self.present, self.strays, self._inherited, self._use = {}, set(), set(), {}
         self.group_limit = self.meter_limit = self.groups = self.meters = 0
 
     def want(self, key: Key, rule: Rule | None) -> None:
@@ -95,6 +98,12 @@ class Table:
         self.strays.discard(key)
         self.retry(key)
 
+    def let_go(self, key: Key) -> None:
+        """Stop wanting a rule. One that was a stray is one again: others may still lead to it."""
+        self.want(key, None)
+        if key in self._inherited:
+            self.strays.add(key)
+
     def retry(self, key: Key) -> None:
         # A switch that is not ready is compared in full when it is next read.
         if self.state == "ready":
@@ -104,6 +113,7 @@ class Table:
         for key in self.strays:
             self.retry(key)
         self.strays.clear()
+        self._inherited.clear()
 
     @property
     def has_changes(self) -> bool:
@@ -135,7 +145,11 @@ class Table:
         return self._start_audit(now + settings.confirm_timeout * _READ_PATIENCE)
 
     def flush(self, now: float, settings: Install) -> list[Request]:
-        """The changes that are due. A switch may reorder messages between two barriers."""
+        """The changes that are due. A switch may reorder messages between two barriers.
+
+        What other flows rely on comes first and goes last: groups, meters, and the flows that
+        classify the replies to what is delivered.
+        """
         before: list[Change] = []
         flows: list[Change] = []
         after: list[Change] = []
@@ -148,7 +162,7 @@ class Table:
                 self._in_flight.add(key)
                 if self._audit:
                     self._audit.touched.add(key)
-                if isinstance(change.rule, Flow):
+                if isinstance(change.rule, Flow) and change.rule.table != CLASSIFY:
                     flows.append(change)
                 else:
                     (after if change.command == "delete" else before).append(change)
@@ -279,6 +293,7 @@ class Table:
             self._dirty[key] = None
         if was == "joining":
             self.strays = self.present.keys() - self.wanted.keys()
+            self._inherited = set(self.strays)
         elif was == "stalled":
             self._dirty.update(dict.fromkeys(self.present))
         self._use = {

@@ -7,14 +7,20 @@ from dataclasses import dataclass
 
 from controller.config.model import Install
 from controller.install.table import Table
-from controller.openflow.messages import BarrierReply, Change, Error, Outgoing, PortInfo, Reading
+from controller.openflow.messages import (
+    FIRST_XID,
+    BarrierReply,
+    Change,
+    Error,
+    Outgoing,
+    PortInfo,
+    Reading,
+)
 from controller.openflow.rules import Key, Rule
 
 #: A switch, and a rule's key on it.
 Slot = tuple[int, Key]
 
-# Lower transaction ids are left to the readers of counters.
-_FIRST_XID = 1 << 30
 _TICK_EVERY = 0.1
 
 
@@ -30,8 +36,9 @@ class Wait:
 
 
 def _xids() -> Iterator[int]:
+    # The very first is left to the reader of routes' counters.
     while True:
-        yield from range(_FIRST_XID, 1 << 32)
+        yield from range(FIRST_XID + 1, 1 << 32)
 
 
 class Tables:
@@ -57,6 +64,10 @@ class Tables:
 
     def want(self, switch: int, key: Key, rule: Rule | None) -> None:
         self[switch].want(key, rule)
+        self._to_flush[switch] = None
+
+    def let_go(self, switch: int, key: Key) -> None:
+        self[switch].let_go(key)
         self._to_flush[switch] = None
 
     def own(self, owner: Hashable, rules: Iterable[tuple[int, Rule]] = ()) -> list[Slot]:

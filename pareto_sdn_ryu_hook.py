@@ -8,17 +8,26 @@ Python starts. It does nothing until a program imports Ryu or os-ken.
 import sys
 
 
+def _quieten_eventlet() -> None:
+    import logging
+    import warnings
+
+    warnings.filterwarnings("ignore", message=r"\s*Eventlet is deprecated")
+    # Eventlet loads all of dnspython, whose DSA code draws warnings from cryptography.
+    warnings.filterwarnings("ignore", module=r"dns\.dnssecalgs")
+    # The managers patch threads only after their own imports have made a few locks. Within one
+    # system thread such a lock never blocks. Eventlet complains through a logger with no handler.
+    if logging.lastResort:
+        logging.lastResort.addFilter(lambda record: "were not greened" not in str(record.msg))
+
+
 class _BeforeImport:
     """A finder that finds nothing: it only acts just before certain modules load."""
 
     @staticmethod
     def find_spec(name: str, path: object = None, target: object = None) -> None:
         if name in ("ryu", "os_ken"):
-            import warnings
-
-            warnings.filterwarnings("ignore", message=r"\s*Eventlet is deprecated")
-            # Eventlet loads all of dnspython, whose DSA code draws warnings from cryptography.
-            warnings.filterwarnings("ignore", module=r"dns\.dnssecalgs")
+            _quieten_eventlet()
         elif name == "ryu.app.wsgi":
             import eventlet.wsgi
 

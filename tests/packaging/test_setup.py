@@ -10,6 +10,7 @@ import pytest
 from packaging.utils import canonicalize_name
 
 from tests.packaging.requirements import closure
+from tests.runtime.manager import Manager
 
 ROOT = Path(__file__).parents[2]
 
@@ -22,16 +23,17 @@ def test_every_dependency_is_pinned():
     assert closure(project["dependencies"] + extras).keys() - pinned == set()
 
 
-def python(code):
-    return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
-
-
-def test_the_stock_ryu_manager_loads_without_noise():
-    assert python("import ryu.cmd.manager").stderr == ""
+def test_the_stock_ryu_manager_starts_without_noise(tmp_path, monkeypatch):
+    monkeypatch.delenv("PYTEST_CURRENT_TEST")  # eventlet keeps quiet when it sees this
+    with Manager(tmp_path) as manager:
+        manager.wait_until_up()
+        assert manager.log.startswith("loading app controller.app\n")
+        assert "Warning" not in manager.log
 
 
 def test_the_hook_loads_nothing_into_other_programs():
-    modules = python("import sys; print(*sys.modules)").stdout.split()
+    code = "import sys; print(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "pareto_sdn_ryu_hook" in modules
     assert not {"eventlet", "ryu", "os_ken"} & set(modules)
 

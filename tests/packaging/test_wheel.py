@@ -66,7 +66,10 @@ def test_the_wheel_holds_every_file_of_both_packages_and_the_licence(wheel):
     assert any(name.endswith("dist-info/licenses/LICENSE") for name in packed)
 
 
-def test_a_plain_install_runs_quietly_on_os_ken_and_serves_its_page(installed, run, tmp_path):
+def test_a_plain_install_runs_quietly_on_os_ken_and_serves_its_page(
+    installed, run, tmp_path, monkeypatch
+):
+    monkeypatch.delenv("PYTEST_CURRENT_TEST")  # eventlet keeps quiet when it sees this
     with Manager(tmp_path, command=(installed / "pareto-sdn", "run")) as manager:
         manager.wait_until_up()
         switch = BareSwitch(manager, 1)
@@ -74,6 +77,7 @@ def test_a_plain_install_runs_quietly_on_os_ken_and_serves_its_page(installed, r
         switch.close()
         assert "os-ken" in manager.get("/metrics")[1]
         assert manager.get("/")[1] == (ROOT / "controller/web/static/index.html").read_text()
+        assert manager.log.startswith("loading app controller.app\n")
         assert "Warning" not in manager.log and "Traceback" not in manager.log
 
 

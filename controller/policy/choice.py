@@ -28,7 +28,7 @@ class Choice(NamedTuple):
     #: What it was judged on. The route's own path must be judged on the same.
     outlook: Outlook
     fronts: Fronts
-    #: The best value of each preferred criterion on the front.
+    #: What the front's scores are relative to.
     ideals: Values
 
     @property
@@ -112,6 +112,8 @@ class Chooser:
         if winner is None:
             return None
         target, arcs = survey.path(winner)
+        if survey.is_rosy and not self._conditions.links.usable.issuperset(arcs):
+            return None
         values = outlook.values(target, arcs)
         miss = aim.miss(values)
         supposed = (route.sla.tight if tight else route.sla).miss(winner.values)
@@ -192,7 +194,8 @@ class Chooser:
     def _problem(self, scope: Scope, outlook: Outlook) -> Problem:
         conditions = self._conditions
         arcs = conditions.links.open(scope.barriers)
-        problem = problem_of([outlook], outlook.route.service.searched, arcs, scope.offers)
+        route, names = outlook.route, outlook.route.service.searched
+        problem = problem_of([route], conditions, outlook.level, names, arcs, scope.offers)
         if scope.last_resort:
             column = np.zeros(len(conditions.links.links))
             column[list(conditions.links.closed(conditions.drained))] = 1.0
@@ -205,10 +208,7 @@ class Chooser:
     def _winner(fronts: Fronts, outlook: Outlook, aim: Sla) -> Choice | None:
         if not fronts.sizes:
             return None
-        preference = outlook.route.service.preference
-        target, arcs = fronts.path(int(preference.winners(fronts.table, [aim])[0]))
-        values = ideals = outlook.values(target, arcs)
-        if not preference.in_order:
-            best = preference.ideals(fronts.table, [aim])
-            ideals = {name: column.item(0) for name, column in best.items()}
-        return Choice(target, arcs, values, outlook, fronts, ideals)
+        rows, best = outlook.route.service.preference.winners(fronts.table, [aim])
+        target, arcs = fronts.path(rows.item(0))
+        ideals = {name: column.item(0) for name, column in best.items()}
+        return Choice(target, arcs, outlook.values(target, arcs), outlook, fronts, ideals)

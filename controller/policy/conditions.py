@@ -14,8 +14,7 @@ from controller.policy.readings import Readings
 
 class Conditions:
     def __init__(self, config: Config) -> None:
-        self.config = config
-        self.criteria = Criteria(config.criteria)
+        self.configure(config)
         self.now = 0.0
         self.snapshot = Snapshot()
         self.links = Links()
@@ -24,10 +23,12 @@ class Conditions:
         #: The work done in this round, in rough microseconds. Counting it, and not reading a
         #: clock, keeps a round short and yet repeatable.
         self.effort = 0.0
+        self._rooms: tuple[object, np.ndarray] = None, np.zeros(0)
 
-    @property
-    def drained(self) -> Barriers:
-        return Barriers(self.config.drain.switches, self.config.drain.links)
+    def configure(self, config: Config) -> None:
+        self.config = config
+        self.criteria = Criteria(config.criteria)
+        self.drained = Barriers(config.drain.switches, config.drain.links)
 
     def begin(self, now: float, snapshot: Snapshot) -> None:
         self.now, self.snapshot, self.effort = now, snapshot, 0.0
@@ -39,6 +40,13 @@ class Conditions:
         routed = np.array(self.ledger.on_links(Level(TRAFFIC_ONLY)))
         period = self.config.probing.stats_period
         self.readings.update(self.now, self.snapshot, self.links, routed, period)
+
+    def rooms(self, level: Level) -> np.ndarray:
+        """The bandwidth left on each arc: one row for at best, and one for at worst."""
+        key = (self.ledger, self.ledger.version, level)
+        if key != self._rooms[0]:
+            self._rooms = key, self.readings.spare - np.array(self.ledger.on_links(level))
+        return self._rooms[1]
 
     def renumber(self) -> None:
         """Forget the links that are long gone. Every arc that was handed out is void after this."""

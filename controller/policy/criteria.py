@@ -28,6 +28,10 @@ class Criterion:
     noise_floor: float = 1e-9
     noise_share: float = 1e-9
 
+    @property
+    def is_measured(self) -> bool:
+        return self.noise_floor > 1e-9
+
     def noise(self, value: float) -> float:
         share = self.noise_share * value
         return share if self.noise_floor < share < math.inf else self.noise_floor

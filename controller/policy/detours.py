@@ -18,7 +18,7 @@ from controller.policy.links import Arcs
 
 #: In seconds. Of equally quick ways, the one with fewer hops wins.
 _HOP = 1e-6
-#: The trees are grown again once a link's delay is off by both this many seconds and this share.
+#: A tree is grown again once a link's delay is off by both this many seconds and this share.
 _DRIFT, _DRIFT_SHARE = 1e-3, 0.1
 #: Of all trees together, and of remembered detours.
 _MAX_TREE_NODES, _MAX_FOUND = 4_000_000, 50_000
@@ -38,14 +38,17 @@ class DetourFinder:
         self._found: dict[tuple[int, int, frozenset[int]], Arcs | None] = {}
         self._paths: dict[Arcs, Path] = {}
         self._bridges: set[int] = set()
-        self._seen: object = None
-        self._grown: object = None
-        self._version = -1
+        #: What all that was worked out from.
+        self._links, self._rows, self._usable = conditions.links, [[0.0]], frozenset[int]()
+
+    def is_bridge(self, arc: int) -> bool:
+        """Whether a link is known to have no way around it."""
+        self._keep_up()
+        return arc in self._bridges
 
     def around(self, arc: int, end: int, closed: frozenset[int]) -> Arcs | None:
         """From the tail of `arc` to the node `end`, without that link or the closed arcs."""
-        self._keep_up()
-        if arc in self._bridges:
+        if self.is_bridge(arc):
             return None
         key = (arc, end, closed)
         if key not in self._found:
@@ -64,22 +67,35 @@ class DetourFinder:
         return self._paths[arcs]
 
     def _keep_up(self) -> None:
-        """A tree outlives the loss of a link: its distances are still lower bounds."""
+        """A tree outlives the loss of a link, as its distances are still lower bounds."""
         links, readings = self._conditions.links, self._conditions.readings
-        if readings.rows is self._seen and links.version == self._version:
+        if readings.rows is self._rows and links.usable is self._usable:
             return
-        self._seen, delays = readings.rows, readings.matrix[:, 0] + _HOP
-        grown = self._grown != (links, links.growth)
-        if grown:
-            self._grown = (links, links.growth)
-            self._bridges = self._find_bridges()
-            self._paths.clear()
-        if grown or len(delays) != len(self._delays) or _has_drifted(self._delays, delays):
-            self._delays = delays.tolist()
+        delays = readings.matrix[:, 0] + _HOP
+        if links is not self._links or len(delays) != len(self._delays):
+            self._links, self._delays, self._usable = links, delays.tolist(), frozenset()
             self._trees.clear()
-        if not self._trees or links.version != self._version:
+            self._paths.clear()
+        drift = np.abs(delays - self._delays) > np.maximum(_DRIFT, _DRIFT_SHARE * delays)
+        drifted, returned = set(np.flatnonzero(drift).tolist()), links.usable - self._usable
+        if drifted or links.usable is not self._usable:
             self._found.clear()
-        self._version = links.version
+        for arc in drifted:
+            self._delays[arc] = delays.item(arc)
+        self._fell_trees(drifted, returned)
+        if returned:
+            self._bridges = self._find_bridges()
+        self._rows, self._usable = readings.rows, links.usable
+
+    def _fell_trees(self, drifted: set[int], returned: frozenset[int]) -> None:
+        """Drop the trees that hold a link whose delay has drifted, or that a link would shorten."""
+        links = self._conditions.links
+        for arc in drifted | returned:
+            tail, head, delay = links.tails[arc], links.heads[arc], self._delays[arc]
+            for end, (distances, onward) in list(self._trees.items()):
+                shortens = distances[head] + delay < distances[tail] - _HOP / 2
+                if shortens or (onward[tail] == arc and arc in drifted):
+                    del self._trees[end]
 
     def _find_bridges(self) -> set[int]:
         links = self._conditions.links
@@ -144,7 +160,3 @@ class DetourFinder:
             del self._trees[next(iter(self._trees))]
         self._trees[end] = _Tree(array("d", distances), array("i", onward))
         return self._trees[end]
-
-
-def _has_drifted(before: list[float], after: np.ndarray) -> bool:
-    return bool((np.abs(after - before) > np.maximum(_DRIFT, _DRIFT_SHARE * after)).any())

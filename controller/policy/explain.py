@@ -10,7 +10,7 @@ from controller.policy.criteria import DRAINED, OVERBOOKING, Values, for_people
 from controller.policy.links import Arcs
 from controller.policy.model import Candidate, Explanation, RouteKey, WhatIf
 from controller.policy.outlook import Outlook
-from controller.policy.preference import Preference, Table, misses
+from controller.policy.preference import Preference, misses
 from controller.policy.state import Offer, RouteState, ServiceState
 from controller.policy.wording import against
 
@@ -110,7 +110,7 @@ def _ranked(choice: Choice) -> list[tuple[str, Arcs]]:
             for c in preference.criteria
         ]
     else:
-        keys = preference.scores(table, miss <= miss.min())
+        keys = preference.scores(table.columns, choice.ideals)
     rows = np.lexsort([*reversed(keys), miss])[:MAX_CANDIDATES]
     winner = (choice.target, choice.arcs)
     others = [path for path in map(choice.fronts.path, rows.tolist()) if path != winner]
@@ -131,11 +131,7 @@ def _verdict(route: RouteState, values: Values, choice: Choice | None, is_winner
 def _why_behind(preference: Preference, values: Values, choice: Choice) -> str:
     best = choice.values
     if not preference.in_order:
-        columns = {
-            name: np.array([values[name], best[name], choice.ideals[name]])
-            for name in preference.names
-        }
-        scores = preference.scores(Table.of(columns, [3]), np.ones(3, dtype=bool))[0]
+        scores = [preference.score(each, choice.ideals) for each in (values, best)]
         what = "its worst criterion is" if preference.balanced else "by the weights it is"
         return f"{what} {scores[0]:.2f} times the ideal, against {scores[1]:.2f}"
     for criterion in preference.criteria:

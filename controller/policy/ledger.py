@@ -7,7 +7,6 @@ it count with their claims, and those below it only with what they really send.
 """
 
 import math
-from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -47,7 +46,8 @@ class Claim(NamedTuple):
 class Ledger:
     def __init__(self, arc_count: int, claims: Iterable[Claim]) -> None:
         self._arc_count = arc_count
-        self._claims = Counter(claims)
+        self._claims = {id(claim): claim for claim in claims}
+        self._tiers = {claim.tier for claim in self._claims.values()}
         #: Rises with every change.
         self.version = 0
         # Sums are made when a level is first asked for, and kept up to date from then on.
@@ -59,7 +59,11 @@ class Ledger:
         for claim, sign in ((old, -1), (new, 1)):
             if claim is None:
                 continue
-            self._claims[claim] += sign
+            if sign > 0:
+                self._claims[id(claim)] = claim
+                self._tiers.add(claim.tier)
+            else:
+                del self._claims[id(claim)]
             self._flat = None
             self.version += 1
             for level, taken in self._on_links.items():
@@ -85,19 +89,21 @@ class Ledger:
     def on_target(self, priority: float, target: str) -> float:
         if priority not in self._on_targets:
             booked = self._on_targets[priority] = {}
-            for claim in self._claims.elements():
+            for claim in self._claims.values():
                 if claim.tier >= priority:
                     booked[claim.target] = booked.get(claim.target, 0.0) + claim.demand
         return self._on_targets[priority].get(target, 0.0)
 
     def can_displace(self, priority: float) -> bool:
         """Whether lower tiers send anything that would make way."""
+        if not any(UNBOOKED < tier < priority for tier in self._tiers):
+            return False
         return self.on_links(Level(priority, True)) != self.on_links(Level(priority))
 
     def _flattened(self) -> tuple[np.ndarray, ...]:
         """For each direction of each link of each claim: arc, tier, demand and traffic."""
         if self._flat is None:
-            claims = list(self._claims.elements())
+            claims = list(self._claims.values())
             arcs = np.array([arc for claim in claims for arc in claim.arcs], dtype=np.intp)
             rows = np.array([(claim.tier, claim.demand, *claim.traffic) for claim in claims])
             lengths = np.array([len(claim.arcs) for claim in claims], dtype=np.intp)

@@ -24,6 +24,8 @@ class Barriers(NamedTuple):
     links: tuple[LinkName, ...] = ()
 
     def __or__(self, other: "Barriers") -> "Barriers":
+        if not (other.switches or other.links):
+            return self
         return Barriers(self.switches | other.switches, self.links + other.links)
 
 

@@ -49,12 +49,8 @@ class Outlook:
 
     def values(self, target: str, arcs: Arcs) -> dict[str, float]:
         """What a path is judged by."""
-        readings, rooms, excused, taken = (
-            self.conditions.readings,
-            self.rooms,
-            self.excused,
-            self._taken,
-        )
+        readings, taken = self.conditions.readings, self._taken
+        rooms, excused = self.rooms, self.excused
         spare, bandwidth = readings.spare_at_worst, math.inf
         for arc in arcs:
             room = rooms.get(arc, rooms.get(arc ^ 1))
@@ -68,36 +64,28 @@ class Outlook:
             rows = [readings.rows[arc] for arc in arcs]
         return self._along(rows, bandwidth, target)
 
-    def overbooking(self, offer: Offer) -> float:
-        route, priority = self.route, self.level.priority
-        if offer.capacity is None or not route.demand:
-            return 0.0
-        booked = self.conditions.ledger.on_target(priority, offer.address)
-        claim = route.claim
-        if not (claim and claim.target == offer.address and claim.tier >= priority):
-            booked += route.demand
-        return max(round((booked - offer.capacity) / route.demand, 3), 0.0)
-
     def _along(self, rows: list[list[float]], bandwidth: float, target: str) -> dict[str, float]:
         service = self.route.service
         offer = service.offers.get(target)
         values = self.conditions.criteria.along(rows, bandwidth, offer.load if offer else 0.0)
-        values[OVERBOOKING] = self.overbooking(offer) if offer and service.books_targets else 0.0
+        values[OVERBOOKING] = 0.0
+        if offer and service.books_targets:
+            values[OVERBOOKING] = _overbooking(self.route, offer, self.conditions, self.level)
         return values
 
 
 def problem_of(
-    outlooks: Sequence[Outlook], names: Iterable[str], arcs: frozenset[int], offers: Iterable[Offer]
+    routes: Sequence[RouteState],
+    conditions: Conditions,
+    level: Level,
+    names: Iterable[str],
+    arcs: frozenset[int],
+    offers: Iterable[Offer],
 ) -> Problem:
-    """What to search. For several routes, each link and target is as good as it is to any of them.
-
-    So no route can do better than the front says, and one whose winner holds has its own winner.
-    """
-    first = outlooks[0]
-    conditions = first.conditions
+    """What to search: each link and target at its best in the outlook of any of the routes."""
     readings, criteria = conditions.readings, conditions.criteria
     matrix = readings.matrix
-    if excused := [entry for outlook in outlooks for entry in outlook.excused.items()]:
+    if excused := [entry for r in routes for entry in excused_rows(r, conditions).items()]:
         matrix = matrix.copy()
         for arc, row in excused:
             matrix[[arc, arc ^ 1], :3] = np.minimum(matrix[arc, :3], row[:3])
@@ -105,7 +93,7 @@ def problem_of(
     columns = {}
     for name in names:
         if name == "bandwidth":
-            columns[name] = _rooms(outlooks)
+            columns[name] = _rooms(routes, conditions, level)
         elif name in criteria.columns:
             columns[name] = matrix[:, criteria.columns.index(name)]
         else:
@@ -116,18 +104,27 @@ def problem_of(
         assert offer.switch is not None
         values = {"load": offer.load}
         if OVERBOOKING in columns and offer.capacity is not None:
-            booking = [outlook.overbooking(offer) for outlook in outlooks if outlook.route.demand]
-            values[OVERBOOKING] = min(booking, default=0.0)
+            each = [_overbooking(r, offer, conditions, level) for r in routes if r.demand]
+            values[OVERBOOKING] = min(each, default=0.0)
         exits.append(Exit(offer.address, offer.switch, values))
-    return Problem(arcs, columns, tuple(exits))
+    return Problem(conditions.links, arcs, columns, tuple(exits))
 
 
-def _rooms(outlooks: Sequence[Outlook]) -> np.ndarray:
-    first = outlooks[0]
-    taken = first.conditions.ledger.on_links(first.level)
-    rooms = np.subtract(first.conditions.readings.spare_at_worst, taken)
-    rooms = np.minimum(rooms[::2], rooms[1::2])
-    arcs = [arc >> 1 for outlook in outlooks for arc in outlook.rooms]
-    if arcs:
-        np.maximum.at(rooms, arcs, [room for o in outlooks for room in o.rooms.values()])
+def _overbooking(route: RouteState, offer: Offer, conditions: Conditions, level: Level) -> float:
+    if offer.capacity is None or not route.demand:
+        return 0.0
+    booked, claim = conditions.ledger.on_target(level.priority, offer.address), route.claim
+    if not (claim and claim.target == offer.address and claim.tier >= level.priority):
+        booked += route.demand
+    return max(round((booked - offer.capacity) / route.demand, 3), 0.0)
+
+
+def _rooms(routes: Sequence[RouteState], conditions: Conditions, level: Level) -> np.ndarray:
+    at_best, at_worst = conditions.rooms(level)
+    rooms = np.minimum(at_worst[::2], at_worst[1::2])
+    if arcs := [arc for route in routes for arc in route.arcs]:
+        own = [route.claim.seen_from(level) if route.claim else NO_TRAFFIC for route in routes]
+        there, back = np.array(own).repeat([len(route.arcs) for route in routes], axis=0).T
+        used = np.array(arcs)
+        np.maximum.at(rooms, used >> 1, np.minimum(at_best[used] + there, at_best[used ^ 1] + back))
     return rooms.repeat(2)

@@ -11,18 +11,16 @@ An urgent round does only the first. Any round stops once it has spent its effor
 interrupted, and says that it is unfinished; the next one carries on from there.
 """
 
-import math
 import time
 from collections import deque
 from collections.abc import Callable
 
 from controller.config.model import Config
 from controller.errors import InputError
-from controller.policy.choice import Chooser, settle_booking
+from controller.policy.choice import Chooser
 from controller.policy.conditions import Conditions
 from controller.policy.explain import explain, imagined_route
 from controller.policy.model import Explanation, Outcome, Round, RouteKey, WhatIf
-from controller.policy.outlook import Outlook
 from controller.policy.protection import Protector
 from controller.policy.repair import Repairer, must_wait
 from controller.policy.reports import Reporter
@@ -31,9 +29,10 @@ from controller.policy.roster import Roster
 from controller.policy.search import Searcher
 from controller.policy.state import RouteState, ServiceState
 from controller.policy.survey import Survey
+from controller.policy.sweep import Sweep
 
 #: The effort of a whole round, of one that places routes, and of improving detours.
-_ROUND_EFFORT, _PLACING_EFFORT, _IMPROVING_EFFORT = 250_000, 80_000, 10_000
+_ROUND_EFFORT, _PLACING_EFFORT, _IMPROVING_EFFORT = 150_000, 60_000, 6_000
 _PLACED_IN_A_ROUND = 200
 #: Up to this many arcs, detours cost so little that even an urgent round works them out.
 _SMALL_NETWORK = 100
@@ -49,13 +48,11 @@ class Planner:
         self._searcher = Searcher(conditions, compiled)
         self._chooser = Chooser(conditions, self._searcher)
         self._repairer = Repairer(conditions, self._chooser)
-        self._reviewer = Reviewer(conditions, self._chooser)
         self._protector = Protector(conditions, self._searcher)
         self._reporter = Reporter(conditions)
-        self._surveys: dict[ServiceState, Survey] = {}
-        self._to_review: deque[ServiceState] = deque()
+        reviewer = Reviewer(conditions, self._chooser)
+        self._sweep = Sweep(conditions, self._searcher, reviewer, self._reporter)
         self._to_improve: deque[RouteState] = deque()
-        self._review_began = -math.inf
         self._unfinished = False
         #: The routes that this round has decided on or changed.
         self._handled: dict[RouteState, None] = {}
@@ -64,8 +61,7 @@ class Planner:
     def configure(self, config: Config) -> None:
         self._roster.configure(config)
         self._searcher.forget()
-        self._surveys.clear()
-        self._to_review.clear()
+        self._sweep.forget()
         self._unfinished = False
 
     def plan(self, round: Round, interrupted: Callable[[], bool] | None = None) -> Outcome:
@@ -127,14 +123,14 @@ class Planner:
         for routes in broken.values():
             if conditions.effort > _ROUND_EFFORT:
                 return False
-            survey = self._survey(routes)
+            survey = Survey.of(routes, conditions, self._searcher)
             for route in routes:
                 self._repair_one(route, survey)
         room = _PLACED_IN_A_ROUND
         for routes in new.values():
             if not room or self._must_stop(_PLACING_EFFORT) or (urgent and broken):
                 return False
-            survey = self._survey(routes[:room])
+            survey = Survey.of(routes[:room], conditions, self._searcher)
             for route in routes:
                 if not room or (route is not routes[0] and self._must_stop(_PLACING_EFFORT)):
                     return False
@@ -149,9 +145,6 @@ class Planner:
         self._handled[route] = None
         self._conditions.effort += 100
         self._repairer.repair(route, survey)
-
-    def _survey(self, routes: list[RouteState]) -> Survey:
-        return Survey.of([Outlook(route, self._conditions) for route in routes], self._searcher)
 
     def _protect(self, urgent: bool) -> bool:
         # Those just moved come first, so that they go out whole.
@@ -168,62 +161,34 @@ class Planner:
         return True
 
     def _review(self) -> bool:
-        now, period = self._conditions.now, self._conditions.config.search.period
+        sweep, now, period = (
+            self._sweep,
+            self._conditions.now,
+            self._conditions.config.search.period,
+        )
         # A round that only finishes another one's work need not look at every route again.
-        if not self._to_review and (not self._unfinished or now - self._review_began >= period):
-            self._to_review.extend(self._roster.services.values())
-            self._review_began = now
-        while self._to_review:
+        if not sweep.waiting and (not self._unfinished or now - sweep.began_at >= period):
+            sweep.begin(self._roster.services.values())
+        while sweep.waiting:
             if self._must_stop(_ROUND_EFFORT):
                 return False
-            self._review_service(self._to_review.popleft())
+            for route in sweep.advance(self._handled.__contains__):
+                self._handled[route] = None
+                if self._protector.is_due(route):
+                    self._protector.protect(route)
         return True
 
-    def _review_service(self, service: ServiceState) -> None:
-        conditions = self._conditions
-        routes = [route for route in service.routes.values() if route not in self._handled]
-        outlooks = [Outlook(route, conditions) for route in routes]
-        if not outlooks:
-            return
-        conditions.effort += 30 * len(outlooks)
-        survey = Survey.of(outlooks, self._searcher, self._surveys.get(service))
-        self._surveys[service] = survey
-        version = conditions.ledger.version
-        for route, outlook in zip(routes, outlooks, strict=True):
-            if conditions.ledger.version != version:
-                outlook = Outlook(route, conditions)
-            self._review_route(outlook, survey)
-
-    def _review_route(self, outlook: Outlook, survey: Survey) -> None:
-        route, before = outlook.route, outlook.route.route
-        measured = outlook.measured() if before else None
-        if measured and settle_booking(outlook, measured):
-            outlook = Outlook(route, self._conditions)
-        if size := survey.fronts.sizes.get(route.key.ingress):
-            route.front_size, route.approximate = size, survey.fronts.approximate
-        sound = route.trouble is None or route.trouble.kind == "drained"
-        if not route.due and (sound if before else route.dropped):
-            self._reviewer.review(outlook, measured, survey)
-        if route.route is before:
-            self._reporter.look_at(route, measured)
-            return
-        self._handled[route] = None
-        if self._protector.is_due(route):
-            self._protector.protect(route)
-
     def _improve_detours(self) -> None:
-        """Each route gets its turn once for each survey, as nothing has changed in between."""
         conditions, routes = self._conditions, self._roster.routes
         if not self._to_improve and conditions.config.install.failover:
             self._to_improve.extend(route for route in routes.values() if route.sla.bounds)
         enough = conditions.effort + _IMPROVING_EFFORT
         while self._to_improve and not self._must_stop(enough):
             route = self._to_improve.popleft()
-            survey = self._surveys.get(route.service)
-            if survey is None or route.improved_on == survey.number or route.pinned:
+            if route.improved_on == route.service.changes or route.pinned:
                 continue
             if routes.get(route.key) is route and self._protector.may_change(route):
-                route.improved_on = survey.number
+                route.improved_on = route.service.changes
                 self._protector.protect(route, improve=True)
                 if route.unsent:
                     self._handled[route] = None

@@ -1,7 +1,8 @@
 """Picking one path from a front, and telling whether one path is worth leaving another for."""
 
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+import operator
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,9 +40,6 @@ class Table(NamedTuple):
         """For each row, the least value in its front."""
         return np.minimum.reduceat(np.where(among, values, np.inf), self.starts)[self.owners]
 
-    def row(self, index: int) -> dict[str, float]:
-        return {name: column.item(index) for name, column in self.columns.items()}
-
 
 class Preference:
     """A policy's `prefer`: criteria in order, weights, or `balanced`."""
@@ -58,64 +56,61 @@ class Preference:
         self.criteria = tuple(criteria[name] for name in weights)
         self.names = tuple(weights)
         total = sum(weights.values())
-        self._weights = np.array([[weight / total] for weight in weights.values()])
+        self._weights = [weight / total for weight in weights.values()]
         self.tie_breakers = [criteria[name] for name in dict.fromkeys((*weights, *USUAL))]
 
-    def winners(self, table: Table, slas: Sequence[Sla]) -> Indexes:
-        """For each front and its SLA, the row of the best path, or else of the nearest miss."""
-        among = _nearest(table, slas)
+    def winners(self, table: Table, slas: Sequence[Sla]) -> tuple[Indexes, dict[str, Floats]]:
+        """For each front and its SLA, the row of the best path, or else of the nearest miss.
+
+        With them come each front's ideals, unless the preference is an order.
+        """
+        among, ideals = _nearest(table, slas), {}
         if self.in_order:
             for criterion in self.criteria:
                 among = _keep_best(table, criterion, among, within_noise=True)
         else:
-            for score in self.scores(table, among):
+            ideals = {c.name: _ideal(table, c, among) for c in self.criteria}
+            for score in self.scores(table.columns, ideals):
                 among &= score <= table.least(score, among) * (1 + 1e-9)
         for criterion in self.tie_breakers:
             if np.count_nonzero(among) > len(slas) and criterion.name in table.columns:
                 among = _keep_best(table, criterion, among, within_noise=False)
         rows = np.flatnonzero(among)
-        return rows[rows.searchsorted(table.starts)]
+        by_front = {name: ideal[table.starts] for name, ideal in ideals.items()}
+        return rows[rows.searchsorted(table.starts)], by_front
 
-    def scores(self, table: Table, among: Mask) -> list[Floats]:
-        """What weights or `balanced` minimise, then what breaks its ties. 1 is ideal."""
-        ratios = np.array([_ratios(table, criterion, among) for criterion in self.criteria])
-        mean = (self._weights * ratios).sum(axis=0)
+    def scores(self, columns: Mapping[str, Floats], ideals: Mapping[str, Any]) -> list[Floats]:
+        """`score` for many paths, and then what breaks its ties."""
+        ratios = np.array(
+            [_ratio(c, columns[c.name], ideals[c.name], np.maximum) for c in self.criteria]
+        )
+        mean = np.array(self._weights) @ ratios
         return [ratios.max(axis=0), mean] if self.balanced else [mean]
 
-    def gains(
-        self, values: Values, current: Values, margin: float, front: Values
-    ) -> list[Criterion]:
-        """The criteria for which a path is worth a move from the current one, if it is.
+    def score(self, values: Values, ideals: Values) -> float:
+        """How many times worse than ideal a path is: by the weights, or in its worst criterion."""
+        ratios = [_ratio(c, values[c.name], ideals[c.name], max) for c in self.criteria]
+        return max(ratios) if self.balanced else sum(map(operator.mul, self._weights, ratios))
 
-        `front` holds the best value of each criterion on the front, which scores are relative to.
-        """
+    def gains(
+        self, values: Values, current: Values, margin: float, ideals: Values
+    ) -> list[Criterion]:
+        """The criteria for which a path is worth a move from the current one, if it is."""
         ahead = []
         for criterion in self.criteria:
             new, old = values[criterion.name], current[criterion.name]
-            lead, noise = criterion.lead(new, old), criterion.noise(min(new, old))
-            if lead > max(_CLEAR * noise, margin * old):
+            if new == old:
+                continue
+            lead, noise = criterion.lead(new, old), criterion.noise(new if new < old else old)
+            if lead > _CLEAR * noise and lead > margin * old:
                 if self.in_order:
                     return [criterion]
                 ahead.append(criterion)
             elif self.in_order and lead < -noise:
                 return []
-        if not ahead:
-            return []
-        columns = {
-            name: np.array([values[name], current[name], front[name]]) for name in self.names
-        }
-        new_score, old_score, _ = self.scores(Table.of(columns, [3]), np.ones(3, dtype=bool))[0]
-        return ahead if new_score < old_score * (1 - margin) else []
-
-    def ideals(self, table: Table, slas: Sequence[Sla]) -> dict[str, Floats]:
-        """For each front, the best value of each preferred criterion within the SLA."""
-        among = _nearest(table, slas)
-        ideals = {}
-        for criterion in self.criteria:
-            sign = -1.0 if criterion.more_is_better else 1.0
-            best = sign * table.least(sign * table.columns[criterion.name], among)
-            ideals[criterion.name] = best[table.starts]
-        return ideals
+        if ahead and self.score(values, ideals) < self.score(current, ideals) * (1 - margin):
+            return ahead
+        return []
 
 
 def misses(table: Table, slas: Sequence[Sla]) -> Floats:
@@ -153,21 +148,25 @@ def _keep_best(table: Table, criterion: Criterion, among: Mask, within_noise: bo
     return among & (values <= best)
 
 
-def _ratios(table: Table, criterion: Criterion, among: Mask) -> Floats:
-    """How many times worse each value is than the best of its front.
+def _ideal(table: Table, criterion: Criterion, among: Mask) -> Floats:
+    """For each row, the best value of its front, as a yardstick for the others.
 
-    The best is the one yardstick that stays put under noise: the worst of a front comes and goes.
+    The best stays put under noise, whereas the worst of a front comes and goes.
     """
-    values = np.maximum(table.columns[criterion.name], 0.0)
-    if criterion.noise_floor > 1e-6:
-        floor: float | Floats = _CLEAR * criterion.noise_floor
-    else:
+    values = table.columns[criterion.name]
+    floor: float | Floats = _CLEAR * criterion.noise_floor
+    if criterion.more_is_better:
+        # The empty path's unlimited bandwidth counts as twice the most of any other.
+        finite = -table.least(-values, among & (values < np.inf))
+        return np.maximum(np.minimum(-table.least(-values, among), 2 * finite), floor)
+    if not criterion.is_measured:
         # Nothing is a multiple of zero, so zero counts as half of the least value above it.
         floor = np.minimum(table.least(values, among & (values > 0)), 1e12) / 2
-    values = np.maximum(values, floor)
-    if not criterion.more_is_better:
-        return values / table.least(values, among)
-    # Likewise, the empty path's unlimited bandwidth counts as twice the most of any other.
-    ceiling = -2 * table.least(-values, among & (values < np.inf))
-    values = np.minimum(values, np.maximum(ceiling, floor))
-    return -table.least(-values, among) / values
+    return np.maximum(table.least(values, among), floor)
+
+
+def _ratio(criterion: Criterion, value: Any, ideal: Any, larger: Callable[..., Any]) -> Any:
+    """For one value or an array of them."""
+    if criterion.more_is_better:
+        return larger(ideal / larger(value, criterion.noise_floor), 1.0)
+    return larger(value / ideal, 1.0)

@@ -12,9 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from controller import pathcomp
-from controller.policy.conditions import Conditions
-from controller.policy.criteria import DRAINED, Criterion
-from controller.policy.links import Arcs
+from controller.policy.criteria import DRAINED, Criteria, Criterion
+from controller.policy.links import Arcs, Links
 from controller.policy.preference import Floats, Table
 
 #: Steps in a second, in a logarithm of a share, and so on. Other values keep nine digits.
@@ -29,6 +28,7 @@ class Exit(NamedTuple):
 
 
 class Problem(NamedTuple):
+    links: Links
     #: The arcs that may be used.
     arcs: frozenset[int]
     #: For each criterion, the value of every arc.
@@ -82,10 +82,10 @@ class _Scale(NamedTuple):
 
 
 class Graph:
-    def __init__(self, problem: Problem, names: Sequence[str], conditions: Conditions) -> None:
-        links = conditions.links
+    def __init__(self, problem: Problem, names: Sequence[str], criteria: Criteria) -> None:
+        links = problem.links
         self.names = tuple(names)
-        self._criteria = [conditions.criteria[name] for name in names]
+        self._criteria = [criteria[name] for name in names]
         self._targets = [exit_.target for exit_ in problem.exits]
         self._arcs = links.in_order(problem.arcs)
         self._arc_count = len(links.links)

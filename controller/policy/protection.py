@@ -53,6 +53,8 @@ class Protector:
         if not self._conditions.config.install.failover:
             self._set(route, None)
             return
+        if not improve and self._is_whole(route):
+            return
         old = route.ways or [None] * (2 * len(route.arcs))
         judge = _Judge(route, self._conditions, self._searcher)
         ways = []
@@ -67,6 +69,18 @@ class Protector:
         self._conditions.effort += 10 + len(ways)
         if ways != route.ways:
             self._set(route, ways)
+
+    def _is_whole(self, route: RouteState) -> bool:
+        """The quick answer for most routes after most changes."""
+        if route.ways is None or route.shunned:
+            return False
+        conditions = self._conditions
+        conditions.effort += 5
+        open_arcs = conditions.links.open(route.service.avoided | conditions.drained)
+        for way, arc in zip(route.ways, route.arcs * 2, strict=True):
+            if not (self._finder.is_bridge(arc) if way is None else open_arcs.issuperset(way)):
+                return False
+        return True
 
     def _slots(self, route: RouteState) -> Iterator[_Slot]:
         assert route.route is not None
@@ -148,7 +162,7 @@ class _Judge:
         bounds = sla.left_after(spent, without=("load", OVERBOOKING))
         names = tuple(dict.fromkeys(("delay", *bounds)))
         arcs = links.usable - slot.closed - {slot.arc, slot.arc ^ 1}
-        problem = problem_of([self._outlook], names, arcs, ())
+        problem = problem_of([self._route], self._conditions, self._outlook.level, names, arcs, ())
         problem = problem._replace(exits=(Exit(self._target, slot.end, {}),))
         fronts = self._searcher.within(problem, links.links[slot.arc].src.switch, names, bounds)
         if not fronts.sizes:

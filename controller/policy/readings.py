@@ -48,7 +48,9 @@ class Readings:
         self.matrix = np.zeros((0, len(criteria.columns)))
         self.rows: list[list[float]] = []
         self.capacity: list[float] = []
+        self.narrowest = 0.0
         #: The capacity less the traffic that belongs to no route, at its most and its least.
+        self.spare = np.zeros((2, 0))
         self.spare_at_best: list[float] = []
         self.spare_at_worst: list[float] = []
         self.most_routed = np.zeros(0)
@@ -80,7 +82,9 @@ class Readings:
         least, most = self._remember(now, sample, stats_period)
 
         self.capacity = capacity.tolist()
-        self.spare_at_best, self.spare_at_worst = _spare(capacity, least[:, 0], most[:, 0]).tolist()
+        self.narrowest = min(self.capacity, default=0.0)
+        self.spare = _spare(capacity, least[:, 0], most[:, 0])
+        self.spare_at_best, self.spare_at_worst = self.spare.tolist()
         self.most_routed = most[:, 2]
         busy, rising = most[:, 1] >= BUSY, sample[:, 1] - least[:, 1] >= _RISE
         busy |= busy[flipped]

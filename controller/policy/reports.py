@@ -9,12 +9,8 @@ from controller.policy.outlook import Outlook
 from controller.policy.repair import GRACE
 from controller.policy.state import RouteState
 
-#: How many reports a round may hold that have changed only within the noise.
-_REFRESHES = 150
-
 
 class _Sent(NamedTuple):
-    at: float
     #: The state, and its causes without their figures.
     gist: tuple[object, ...]
     values: Values
@@ -26,17 +22,18 @@ class Reporter:
         self._conditions = conditions
         self._sent: dict[RouteKey, _Sent] = {}
         self._reports: dict[RouteKey, Report] = {}
-        self._refreshes = 0
 
     def forget(self, key: RouteKey) -> None:
         self._sent.pop(key, None)
 
     def collect(self) -> dict[RouteKey, Report]:
-        reports, self._reports, self._refreshes = self._reports, {}, 0
+        reports, self._reports = self._reports, {}
         return reports
 
-    def look_at(self, route: RouteState, values: Values | None = None) -> None:
-        """`values` are the path's, if they have just been measured."""
+    def look_at(
+        self, route: RouteState, values: Values | None = None, exactly: bool = True
+    ) -> None:
+        """`values` are the path's, if just measured. Unless `exactly`, noise is no news."""
         conditions = self._conditions
         if values is None:
             values = Outlook(route, conditions).measured() if route.route else {}
@@ -48,10 +45,11 @@ class Reporter:
             sent
             and sent.gist == gist
             and not route.unsent
-            and not self._is_news(route, values, sent)
+            and not self._is_news(route, values, sent, exactly)
         ):
             return
-        self._sent[route.key] = _Sent(conditions.now, gist, values, route.front_size)
+        self._sent[route.key] = _Sent(gist, values, route.front_size)
+        conditions.effort += 20
         if state == "down":
             report = Report(state, note, {})
         else:
@@ -94,16 +92,10 @@ class Reporter:
         ways = (route.ways[dead[0]], route.ways[count + dead[-1]])
         return all(way is not None and standing.issuperset(way) for way in ways)
 
-    def _is_news(self, route: RouteState, values: Values, sent: _Sent) -> bool:
-        """Changes within the noise are sent too, but only so many in a round, each in its turn."""
-        if values == sent.values and route.front_size == sent.front_size:
-            return False
-        conditions = self._conditions
-        turn = (len(self._sent) // _REFRESHES) * conditions.config.search.period
-        if self._refreshes < _REFRESHES and conditions.now - sent.at >= turn:
-            self._refreshes += 1
-            return True
-        criteria, before = conditions.criteria, sent.values
+    def _is_news(self, route: RouteState, values: Values, sent: _Sent, exactly: bool) -> bool:
+        if exactly:
+            return values != sent.values or route.front_size != sent.front_size
+        criteria, before = self._conditions.criteria, sent.values
         for name, value in values.items():
             old = before[name]
             if value != old and abs(value - old) > criteria[name].noise(min(value, old)):

@@ -4,7 +4,6 @@ from collections.abc import Iterable
 
 from controller.config.model import Config, Policy
 from controller.policy.conditions import Conditions
-from controller.policy.criteria import Criteria
 from controller.policy.model import Move, Round, Route, RouteKey, Setback
 from controller.policy.repair import GRACE, diagnose
 from controller.policy.state import NO_TRAFFIC, Backoff, RouteState, ServiceState
@@ -30,9 +29,8 @@ class Roster:
     def configure(self, config: Config) -> None:
         conditions = self._conditions
         other_criteria = config.criteria != conditions.config.criteria
-        conditions.config = config
+        conditions.configure(config)
         if other_criteria:
-            conditions.criteria = Criteria(config.criteria)
             self._renumber()
         self._remove([key for key in self.routes if key.service not in config.services])
         old, self.services = self.services, {}
@@ -104,7 +102,7 @@ class Roster:
         ends = {offer.address: offer.switch for offer in service.open_offers()}
         switches, now = conditions.snapshot.switches, conditions.now
         for ingress, route in service.routes.items():
-            if route.backoff and now >= route.backoff.ends_at and route.backoff.switches:
+            if route.backoff and route.backoff.switches and now >= route.backoff.ends_at:
                 route.backoff.switches, route.protected_in = frozenset(), -1
             if route.pinned and now >= route.adopted_at + GRACE > now - 2 * GRACE:
                 route.protected_in = -1

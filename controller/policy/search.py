@@ -69,7 +69,7 @@ class Searcher:
             key = (service, len(sources) >= _MANY, attempt)
             if len(attempt.names) > _MAX_CRITERIA or now < self._failed.get(key, now):
                 continue
-            graph = Graph(problem, attempt.names, self._conditions)
+            graph = Graph(problem, attempt.names, self._conditions.criteria)
             options = {"max_labels": attempt.labels, "epsilon": attempt.epsilon}
             try:
                 found = self._run(graph, graph.finder(), sources, sample, options)
@@ -79,7 +79,7 @@ class Searcher:
                 self._conditions.effort += attempt.labels
                 continue
             return graph.fronts(found, attempt.approximate or sample is not None)
-        return self._best_of_each(Graph(problem, names, self._conditions), sources)
+        return self._best_of_each(Graph(problem, names, self._conditions.criteria), sources)
 
     def within(
         self, problem: Problem, ingress: int, named: Iterable[str], limits: Mapping[str, float]
@@ -89,7 +89,7 @@ class Searcher:
         if len(names) > _MAX_CRITERIA:
             return Fronts.empty()
         sources = self._sources([ingress])
-        graph = Graph(problem, names, self._conditions)
+        graph = Graph(problem, names, self._conditions.criteria)
         options = {
             "max_labels": min(self._budget, self._affordable),
             "bounds": graph.bounds(limits),

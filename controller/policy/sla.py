@@ -22,7 +22,7 @@ class Bound:
         self.sign = -1.0 if criterion.more_is_better else 1.0
         self.edge = self.sign * limit + _ROUNDING * limit
         #: What an excess is a share of.
-        self.scale = limit or (criterion.noise_floor if criterion.noise_floor > 1e-6 else 1.0)
+        self.scale = limit or (criterion.noise_floor if criterion.is_measured else 1.0)
 
     def excess(self, value: float) -> float:
         """The share by which a value is past the bound; negative within it."""
@@ -94,7 +94,7 @@ class Sla:
 
 def _tightened(bound: Bound) -> Bound:
     criterion = bound.criterion
-    if criterion.noise_floor <= _ROUNDING:
+    if not criterion.is_measured:
         return bound
     room = min(criterion.noise(bound.limit), bound.limit / 10)
     return Bound(criterion, bound.limit - bound.sign * room)

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 from controller.config.model import Service
 from controller.network import TargetState
 from controller.policy.conditions import Conditions
-from controller.policy.criteria import OVERBOOKING, Criteria
+from controller.policy.criteria import OVERBOOKING, Criteria, Values
 from controller.policy.ledger import UNBOOKED, Claim, Level
 from controller.policy.links import Arcs, Barriers, Links
 from controller.policy.model import Move, MoveReason, Route, RouteKey
@@ -77,7 +77,8 @@ class ServiceState:
         self.offers: dict[str, Offer] = {}
         #: Rises whenever the ways that are open to the service may have changed.
         self.epoch = 0
-        self.surveys = 0
+        #: Rises then too, and whenever a link has changed beyond noise.
+        self.changes = 0
         #: When routes last moved for a target's load alone.
         self.load_moves: deque[float] = deque()
         self.configure(service, criteria)
@@ -115,6 +116,7 @@ class ServiceState:
             return False
         self._seen = seen
         self.epoch += 1
+        self.changes += 1
         return True
 
     def open_offers(self) -> list[Offer]:
@@ -130,6 +132,8 @@ class RouteState:
 
     route: Route | None = None
     arcs: Arcs = ()
+    #: The switch at which the path ends.
+    end: int = 0
     #: The detours' arcs, then those of the replies'. None until they have been worked out.
     ways: list[Arcs | None] | None = None
     traffic: tuple[float, float] = NO_TRAFFIC
@@ -154,9 +158,11 @@ class RouteState:
     reopened: Move | None = None
     #: The epoch for which the detours were checked.
     protected_in: int = -1
-    #: The number of the survey at which they were last checked against the SLA.
+    #: The service's `changes` when they were last checked against the SLA.
     improved_on: int = -1
 
+    #: Its values when last reviewed, if nothing about it called for another look.
+    at_ease_with: Values | None = None
     doubted_since: float | None = None
     breach_since: float | None = None
     gain_since: float | None = None
@@ -184,12 +190,6 @@ class RouteState:
         self.sla = self.service.slas[self.demand]
 
     @property
-    def end(self) -> int:
-        """The switch at which the path ends."""
-        path = self.route.path if self.route else ()
-        return path[-1].dst.switch if path else self.key.ingress
-
-    @property
     def hold(self) -> float:
         return self.service.policy.hold * self.hold_factor
 
@@ -208,7 +208,8 @@ class RouteState:
         """Take a route as it is, with whatever detours it has."""
         self.route = route
         self.arcs = links.arcs(route.path) if route else ()
-        self.ways = None
+        self.end = route.path[-1].dst.switch if route and route.path else self.key.ingress
+        self.ways = self.at_ease_with = None
         if route and len(route.detours) == len(route.reply_detours) == len(route.path):
             detours = (*route.detours, *route.reply_detours)
             self.ways = [None if detour is None else links.arcs(detour) for detour in detours]
@@ -233,11 +234,11 @@ class RouteState:
         if self.route is None or (not self.demand and self.traffic == NO_TRAFFIC):
             self.claim = None
             return None
-        traffic, capacity = self.traffic, conditions.readings.capacity
-        if traffic != NO_TRAFFIC and self.arcs and max(self.arcs) < len(capacity):
+        traffic, readings = self.traffic, conditions.readings
+        if max(traffic) > readings.narrowest:
             # Traffic is counted where it enters, before a narrow link has dropped the excess.
-            most = min([capacity[arc] for arc in self.arcs])
-            traffic = (min(traffic[0], most), min(traffic[1], most))
+            known = [readings.capacity[arc] for arc in self.arcs if arc < len(readings.capacity)]
+            traffic = (min([traffic[0], *known]), min([traffic[1], *known]))
         tier = self.service.level.priority if self.booked and self.demand else UNBOOKED
         self.claim = Claim(tier, self.route.target, self.arcs, self.demand, traffic)
         return self.claim

@@ -1,60 +1,71 @@
-"""One search for many routes of a service, kept until the network changes beyond noise."""
+"""One search for many routes of a service, kept for as long as it can tell them what to hope for.
+
+It runs on a network in which each link and target is as good as it is to any of those routes. So
+no route can do better than its winner here, and if the winner holds for the route, it is its own.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from controller.policy.criteria import Criterion, Values
+from controller.policy.conditions import Conditions
+from controller.policy.criteria import Values
 from controller.policy.links import Arcs
-from controller.policy.outlook import Outlook, problem_of
+from controller.policy.outlook import problem_of
 from controller.policy.problem import Problem
 from controller.policy.search import Searcher
-from controller.policy.state import ServiceState
+from controller.policy.state import RouteState
 
 #: In seconds. Changes that no decision hangs on still reach the size of the fronts in this time.
 _MAX_AGE = 30.0
+#: A new survey costs as much as a search of their own for one route in this many.
+_ROUTES_PER_SEARCH = 20
 
 
 class Winner(NamedTuple):
     row: int
     #: For the criteria that were searched.
     values: Values
-    #: The best value of each preferred criterion on the front.
+    #: What the front's scores are relative to.
     ideals: Values
 
 
 class Survey:
     def __init__(
-        self,
-        service: ServiceState,
-        problem: Problem,
-        outlooks: Sequence[Outlook],
-        searcher: Searcher,
+        self, routes: Sequence[RouteState], problem: Problem, now: float, searcher: Searcher
     ) -> None:
-        conditions = outlooks[0].conditions
-        self._service = service
-        self._problem = problem
-        self._slas = {outlook.route.key.ingress: outlook.route.sla for outlook in outlooks}
-        #: Counts a service's surveys.
-        self.number = service.surveys = service.surveys + 1
-        self._made = (conditions.now, service.epoch, searcher.engine)
+        self._service = service = routes[0].service
+        self._problem, self._made_at, self._engine = problem, now, searcher.engine
+        self._slas = {route.key.ingress: route.sla for route in routes}
         self._winners: dict[bool, dict[int, Winner]] = {}
+        #: Whether links have been lost since, or have got worse.
+        self.is_rosy = False
         self.fronts = searcher.fronts(
-            problem, list(self._slas), service.named, service.service.name
+            problem, list(self._slas), service.named, routes[0].key.service
         )
 
     @classmethod
     def of(
-        cls, outlooks: Sequence[Outlook], searcher: Searcher, earlier: "Survey | None" = None
+        cls,
+        routes: Sequence[RouteState],
+        conditions: Conditions,
+        searcher: Searcher,
+        earlier: "Survey | None" = None,
+        touched: int = 0,
     ) -> "Survey":
-        """The earlier survey if it still holds for these routes, or else a new one."""
-        service, conditions = outlooks[0].route.service, outlooks[0].conditions
+        """The earlier survey if it will still do, with `touched` routes on changed links."""
+        service = routes[0].service
         arcs = conditions.links.open(service.avoided | conditions.drained)
-        problem = problem_of(outlooks, service.searched, arcs, service.open_offers())
-        if earlier and earlier._holds(problem, outlooks, searcher):
-            return earlier
-        return cls(service, problem, outlooks, searcher)
+        offers = service.open_offers()
+        problem = problem_of(routes, conditions, service.level, service.searched, arcs, offers)
+        if earlier and earlier._is_about(routes, problem, conditions.now, searcher):
+            better, worse = earlier._compare(problem, conditions)
+            few_care = (touched + 1) * _ROUTES_PER_SEARCH < len(routes)
+            if not better and (not worse or few_care):
+                earlier.is_rosy = worse
+                return earlier
+        return cls(routes, problem, conditions.now, searcher)
 
     def winner(self, ingress: int, tight: bool) -> Winner | None:
         """The best path within the SLA, or within its tight form; else the nearest miss."""
@@ -69,42 +80,45 @@ class Survey:
         table, ingresses = self.fronts.table, list(self.fronts.sizes)
         if not ingresses:
             return {}
-        slas = [
-            self._slas[ingress].tight if tight else self._slas[ingress] for ingress in ingresses
-        ]
-        preference = self._service.preference
-        rows = preference.winners(table, slas)
+        slas = [self._slas[i].tight if tight else self._slas[i] for i in ingresses]
+        rows, ideals = self._service.preference.winners(table, slas)
         values = _by_row({name: column[rows] for name, column in table.columns.items()})
-        ideals = values if preference.in_order else _by_row(preference.ideals(table, slas))
-        return dict(zip(ingresses, map(Winner, rows.tolist(), values, ideals), strict=True))
+        winners = map(Winner, rows.tolist(), values, _by_row(ideals) or values)
+        return dict(zip(ingresses, winners, strict=True))
 
-    def _holds(self, problem: Problem, outlooks: Sequence[Outlook], searcher: Searcher) -> bool:
-        service, conditions, old = self._service, outlooks[0].conditions, self._problem
-        made_at, epoch, engine = self._made
-        if (
-            epoch != service.epoch
-            or conditions.now - made_at >= _MAX_AGE
-            or engine != searcher.engine
-            or any(outlook.route.key.ingress not in self._slas for outlook in outlooks)
-        ):
-            return False
+    def _is_about(
+        self, routes: Sequence[RouteState], problem: Problem, now: float, searcher: Searcher
+    ) -> bool:
+        old = self._problem
+        return (
+            now - self._made_at < _MAX_AGE
+            and self._engine == searcher.engine
+            and [exit_[:2] for exit_ in old.exits] == [exit_[:2] for exit_ in problem.exits]
+            and old.links is problem.links
+            and len(old.columns["delay"]) == len(problem.columns["delay"])
+            and all(route.key.ingress in self._slas for route in routes)
+        )
+
+    def _compare(self, problem: Problem, conditions: Conditions) -> tuple[bool, bool]:
+        """Whether anything that decides has got better beyond noise, and anything worse."""
+        service, old = self._service, self._problem
+        same_arcs = problem.arcs is old.arcs
+        better = not (same_arcs or problem.arcs <= old.arcs)
+        worse = not (same_arcs or old.arcs <= problem.arcs)
         for name in service.named:
             criterion = conditions.criteria[name]
             before, after = old.column(name, 0.0), problem.column(name, 0.0)
             if name == "bandwidth" and name not in service.preference.names:
                 enough = max(sla.tight.bandwidth for sla in service.slas.values())
                 before, after = np.minimum(before, enough), np.minimum(after, enough)
-            if len(before) != len(after) or _differ(criterion, before, after):
-                return False
-        return True
-
-
-def _differ(criterion: Criterion, before: np.ndarray, after: np.ndarray) -> bool:
-    """Half the noise of a path, as a path has several links."""
-    noise = np.maximum(criterion.noise_floor, criterion.noise_share * np.abs(before))
-    return bool((np.abs(after - before) > noise / 2).any())
+            lead = after - before if criterion.more_is_better else before - after
+            # Half the noise of a path, as a path has several links.
+            noise = np.maximum(criterion.noise_floor, criterion.noise_share * np.abs(before)) / 2
+            noise = np.minimum(noise, service.policy.max.get(name, np.inf) / 20)
+            better, worse = better or (lead > noise).any(), worse or (lead < -noise).any()
+        return bool(better), bool(worse)
 
 
 def _by_row(columns: dict[str, np.ndarray]) -> list[Values]:
     rows = zip(*(column.tolist() for column in columns.values()), strict=True)
-    return [dict(zip(columns, row, strict=True)) for row in rows]
+    return [dict(zip(columns, row, strict=False)) for row in rows]

@@ -8,7 +8,7 @@ import os
 import signal
 import time
 from functools import partial
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 from controller import framework
 from controller.config import load_config
@@ -18,29 +18,20 @@ from controller.framework import events, handler
 from controller.openflow import wire
 from controller.runtime.channels import hang_up
 from controller.runtime.runner import Runner, Step
+from controller.runtime.tap import Tap
 from controller.web import make_app
-
-_REPLIES = [
-    events.EventOFPPacketIn,
-    events.EventOFPPortStatus,
-    events.EventOFPBarrierReply,
-    events.EventOFPErrorMsg,
-    events.EventOFPPortDescStatsReply,
-    events.EventOFPPortStatsReply,
-    events.EventOFPFlowStatsReply,
-    events.EventOFPGroupDescStatsReply,
-    events.EventOFPGroupFeaturesStatsReply,
-    events.EventOFPMeterConfigStatsReply,
-    events.EventOFPMeterFeaturesStatsReply,
-]
 
 log = logging.getLogger("pareto-sdn")
 
 
-class _Posted(framework.EventBase):
-    def __init__(self, step: Step) -> None:
-        super().__init__()
-        self.step = step
+class _Posted(NamedTuple):
+    step: Step
+
+
+class _Received(NamedTuple):
+    datapath: Any
+    arrived: float
+    messages: list[bytes]
 
 
 class ParetoSdn(framework.App):
@@ -56,10 +47,11 @@ class ParetoSdn(framework.App):
                 f"cannot listen for HTTP on {config.http.host}:{config.http.port}: "
                 f"{error.strerror}. Is another controller running? See http.listen."
             )
-        self._runner = Runner(config, lambda step: self.send_event(self.name, _Posted(step)))
+        self._runner = Runner(config, lambda step: self._post(_Posted(step)))
         self._refused: set[int] = set()
         self.register_handler(_Posted, self._on_posted)
-        framework.repair(_refuse_to_start)
+        self.register_handler(_Received, self._on_received)
+        framework.repair(Tap, _refuse_to_start)
 
     def start(self) -> None:
         super().start()
@@ -92,24 +84,19 @@ class ParetoSdn(framework.App):
             change = runner.channels.disconnected
         elif runner.core.allows(datapath.id):
             change = runner.channels.connected
+            # Other apps' requests are then numbered below ours.
+            datapath.xid = 0
+            datapath.socket.sink = lambda *batch: self._post(_Received(datapath, *batch))
         else:
             self._refuse(datapath)
             return
         runner.run_step(lambda now: change(now, datapath), time.monotonic())
 
-    @handler.set_ev_cls(_REPLIES, handler.MAIN_DISPATCHER)
-    def _on_message(self, event: Any) -> None:
-        runner, datapath = self._runner, event.msg.datapath
-        arrived = _arrival(event.timestamp)
-        if not runner.channels.hear(arrived, datapath):
-            return
-        try:
-            reply = wire.decode(bytes(event.msg.buf))
-        except ValueError as error:
-            log.warning("switch %d: %s", datapath.id, error)
-            return
-        if reply:
-            runner.run_step(lambda now: runner.core.receive(now, datapath.id, reply), arrived)
+    def _on_received(self, event: _Received) -> None:
+        self._runner.receive(event.arrived, event.datapath, event.messages)
+
+    def _post(self, event: Any) -> None:
+        self._send_event(event, None)
 
     def _refuse(self, datapath: Any) -> None:
         hang_up(datapath)
@@ -121,16 +108,6 @@ class ParetoSdn(framework.App):
                 datapath.address[0],
                 datapath.id,
             )
-
-
-def _arrival(stamp: float) -> float:
-    """When a message left its socket, on the monotonic clock.
-
-    The manager stamps it with the wall clock, which may have been set since. If the time that
-    it spent in the queue is not believable, it counts as none.
-    """
-    queued = time.time() - stamp
-    return time.monotonic() - (queued if 0 <= queued < 0.5 else 0.0)
 
 
 def _first_config() -> Config:

@@ -8,7 +8,6 @@ import importlib.metadata
 import logging
 import socket
 import ssl
-import struct
 import sys
 from collections.abc import Callable
 from typing import Any
@@ -26,7 +25,6 @@ def _module(name: str) -> Any:
 
 VERSION = f"{_PACKAGE.replace('_', '-')} {importlib.metadata.version(_PACKAGE)}"
 App: Any = getattr(_module("base.app_manager"), "RyuApp" if _PACKAGE == "ryu" else "OSKenApp")
-EventBase: Any = _module("controller.event").EventBase
 events = _module("controller.ofp_event")
 handler = _module("controller.handler")
 hub = _module("lib.hub")
@@ -36,7 +34,6 @@ _HANDSHAKE_SECONDS = 10
 # A switch that acknowledges nothing for this long is gone. Probes keep every connection busy.
 _DEAD_PEER_MILLISECONDS = 10_000
 _HTTP_CLIENTS, _HTTP_SECONDS = 256, 10
-_MULTIPART_REPLY = 19
 
 log = logging.getLogger("pareto-sdn")
 
@@ -60,8 +57,8 @@ def serve_http(listener: socket.socket, application: Callable[..., Any]) -> None
     )
 
 
-def repair(on_fatal: Callable[[str], None]) -> None:
-    """`on_fatal` hears why the manager cannot listen for switches."""
+def repair(wrap: Callable[[Any], Any], on_fatal: Callable[[str], None]) -> None:
+    """`wrap` is put around each switch's socket. `on_fatal` hears why none can connect."""
 
     def make_server(*arguments: Any, **tls: Any) -> _SwitchServer:
         try:
@@ -72,8 +69,10 @@ def repair(on_fatal: Callable[[str], None]) -> None:
             on_fatal(f"cannot {what} for switches on {host}:{port}: {error.strerror or error}")
             raise
 
-    _module("controller.controller").StreamServer = make_server
-    _parse_readings_lazily()
+    connections = _module("controller.controller")
+    serve = connections.datapath_connection_factory
+    connections.datapath_connection_factory = lambda peer, address: serve(wrap(peer), address)
+    connections.StreamServer = make_server
 
 
 class _SwitchServer:
@@ -116,58 +115,4 @@ class _SwitchServer:
             log.warning("refused a switch at %s: %s", address[0], error)
             peer.close()
         else:
-            self._serve(_TlsSocket(peer), address)
-
-
-class _TlsSocket:
-    """Ryu takes every TLS error for a time-out, and would spin on a broken connection."""
-
-    def __init__(self, peer: socket.socket) -> None:
-        self._peer = peer
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._peer, name)
-
-    def recv(self, size: int) -> bytes:
-        try:
-            return self._peer.recv(size)
-        except ssl.SSLError as error:
-            if "timed out" in str(error):
-                raise
-            return b""
-
-
-def _parse_readings_lazily() -> None:
-    """Ryu would parse every counter and rule that we read, on the event loop, for nothing.
-
-    The replies keep their classes' names, and so their events, and other apps still get a `body`.
-    """
-    parser = _module("ofproto.ofproto_v1_3_parser")
-    parse = parser.OFPMultipartReply.parser
-
-    def body(message: Any) -> Any:
-        header = message.version, message.msg_type, message.msg_len, message.xid
-        return parse(message.datapath, *header, message.buf).body
-
-    lazy_body = property(body, lambda message, value: None)
-    lazy = {
-        eager.cls_stats_type: type(eager.__name__, (eager,), {"body": lazy_body})
-        for eager in (
-            parser.OFPFlowStatsReply,
-            parser.OFPPortStatsReply,
-            parser.OFPGroupDescStatsReply,
-        )
-    }
-
-    def parse_lazily(datapath: Any, *header_and_data: Any) -> Any:
-        *header, data = header_and_data
-        kind, flags = struct.unpack_from("!HH", data, 8)
-        if kind not in lazy:
-            return parse(datapath, *header, data)
-        message = lazy[kind](datapath)
-        message.set_headers(*header)
-        message.set_buf(data)
-        message.type, message.flags = kind, flags
-        return message
-
-    parser._MSG_PARSERS[_MULTIPART_REPLY] = parse_lazily
+            self._serve(peer, address)

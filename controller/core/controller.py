@@ -1,5 +1,7 @@
 """Routes each event to the part that deals with it."""
 
+from collections.abc import Callable
+
 from controller.config.model import Config
 from controller.core import status, traffic
 from controller.core.journal import Journal
@@ -16,6 +18,8 @@ from controller.openflow.rules import Rule
 from controller.policy.model import Outcome, Round
 from controller.telemetry import Telemetry
 from controller.view import View
+
+_ROUTES_BETWEEN_PAUSES = 100
 
 
 class Controller:
@@ -153,17 +157,24 @@ class Controller:
     def wanted_rules(self, switch: int) -> set[Rule]:
         return set(self._installer.tables[switch].wanted.values())
 
-    def view(self, now: float) -> View:
+    def view(self, now: float, pause: Callable[[], None] = lambda: None) -> View:
+        """Other events may be handled while this calls `pause`."""
         telemetry, tables = self._telemetry, self._installer.tables
         snapshot = telemetry.snapshot(now, measure=not self._settling.settled)
         rates = self._traffic.rates()
-        routes = status.route_views(self.config, snapshot, self._installer, self._rounds, rates)
+        config, routes = self.config, {}
+        for key, route in status.route_views(
+            config, snapshot, self._installer, self._rounds, rates
+        ):
+            routes[key] = route
+            if len(routes) % _ROUTES_BETWEEN_PAUSES == 0:
+                pause()
         known = {*self._switches.connected, *self._switches.ever_served}
         return View(
             now,
-            self.config,
+            config,
             snapshot,
-            routes=dict(routes),
+            routes,
             switches={n: status.switch_view(tables[n]) for n in known if self.allows(n)},
             events=tuple(self.journal.events),
             moves=dict(self.journal.moves),

@@ -41,16 +41,9 @@ def route_views(
     for key in rounds.keys:
         steering = routes.by_key.get(key)
         leg = steering.in_force if steering else None
-        yield (
-            key,
-            RouteView(
-                leg.route if leg else None,
-                report_on(key, leg),
-                leg.protected_links(down) if leg else 0,
-                traffic.get(key, (0.0, 0.0)),
-                rounds.last_moves.get(key),
-            ),
-        )
+        route, protected = (leg.route, leg.protected_links(down)) if leg else (None, 0)
+        rates, last_move = traffic.get(key, (0.0, 0.0)), rounds.last_moves.get(key)
+        yield key, RouteView(route, report_on(key, leg), protected, rates, last_move)
 
 
 def switch_view(table: Table) -> SwitchView:

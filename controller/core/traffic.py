@@ -5,11 +5,11 @@ from collections import defaultdict, deque
 from controller.install import pipeline
 from controller.install.installer import Installer
 from controller.install.ownership import COOKIE, COOKIE_MASK, COUNTED
-from controller.openflow.messages import FlowCounters, Outgoing, Read, Reading
+from controller.openflow.messages import FIRST_XID, FlowCounters, Outgoing, Read, Reading
 from controller.openflow.rules import Flow
 from controller.policy.model import RouteKey
 
-XID = 1 << 29
+XID = FIRST_XID
 _READ = Read("flows", XID, pipeline.ROUTE, COOKIE | COUNTED, COOKIE_MASK | COUNTED)
 # Open vSwitch updates flow counters about twice a second, so a single interval is rough.
 _INTERVALS = 3

@@ -5,6 +5,9 @@ from typing import Literal, NamedTuple
 
 from controller.openflow.rules import CONTROLLER, Action, Flow, Group, Meter, Rule
 
+#: Our requests are numbered 0, or from here on. The rest is left to the manager's other apps.
+FIRST_XID = 1 << 29
+
 
 @dataclass(frozen=True, slots=True)
 class Change:

@@ -6,10 +6,13 @@ the event loop, in the middle of a repair. The tests hold these bytes against Ry
 
 import struct
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 from typing import Any
 
+from controller.addresses import CONTROLLER_MAC
 from controller.openflow import rule_format as layout
 from controller.openflow.messages import (
+    FIRST_XID,
     Barrier,
     BarrierReply,
     Change,
@@ -26,7 +29,7 @@ from controller.openflow.messages import (
     Request,
 )
 from controller.openflow.rule_format import ANY
-from controller.openflow.rules import Flow, Group, Meter
+from controller.openflow.rules import Action, Flow, Group, Meter
 
 VERSION = 4
 _ERROR, _PACKET_IN, _PORT_STATUS, _PACKET_OUT, _FLOW_MOD, _GROUP_MOD = 1, 10, 12, 13, 14, 15
@@ -54,6 +57,7 @@ _FAST_FAILOVER = 3
 _DROP_BAND = 1
 _PACKET_RATE, _BURST = 2, 4
 _PORT_DELETED = 1
+_PROBE_SOURCE = bytes.fromhex(CONTROLLER_MAC.replace(":", ""))
 
 _HEADER = struct.Struct("!BBHI")
 _FLOW_MOD_HEAD = struct.Struct("!QQBBHHHIIIH2x")
@@ -68,14 +72,18 @@ def encode(message: Request) -> bytes:
             kind, body = _encode_change(message)
             xid = message.xid
         case PacketOut(frame, actions, in_port):
-            encoded = layout.encode_actions(actions)
-            body = struct.pack("!IIH6x", ANY, in_port, len(encoded)) + encoded + frame
-            kind, xid = _PACKET_OUT, 0
+            kind, body, xid = _PACKET_OUT, _packet_out_head(in_port, actions) + frame, 0
         case Barrier(xid):
             kind, body = _BARRIER, b""
         case Read():
             kind, body, xid = _READ, _encode_read(message), message.xid
     return _HEADER.pack(VERSION, kind, _HEADER.size + len(body), xid) + body
+
+
+@lru_cache(maxsize=1024)
+def _packet_out_head(in_port: int, actions: tuple[Action, ...]) -> bytes:
+    encoded = layout.encode_actions(actions)
+    return struct.pack("!IIH6x", ANY, in_port, len(encoded)) + encoded
 
 
 def _encode_change(change: Change) -> tuple[int, bytes]:
@@ -107,6 +115,18 @@ def _encode_read(read: Read) -> bytes:
     return body
 
 
+def is_only_for_us(data: bytes) -> bool:
+    """Whether a message is one of our probes coming back, or answers one of our requests."""
+    if data[1] == _PACKET_IN:
+        return data.startswith(_PROBE_SOURCE, _frame_start(data) + 6)
+    xid = int.from_bytes(data[4:8])
+    return data[1] in (_READING, _BARRIER_REPLY, _ERROR) and not 0 < xid < FIRST_XID
+
+
+def _frame_start(packet_in: bytes) -> int:
+    return 24 + layout.padded(int.from_bytes(packet_in[26:28])) + 2
+
+
 def decode(data: bytes) -> Reply | None:
     """None for a message that the controller has no use for; ValueError for a damaged one."""
     try:
@@ -118,10 +138,8 @@ def decode(data: bytes) -> Reply | None:
 def _decode(data: bytes) -> Reply | None:
     _, kind, _, xid = _HEADER.unpack_from(data)
     if kind == _PACKET_IN:
-        length = int.from_bytes(data[26:28])
-        in_port = dict(layout.decode_match(data[28 : 24 + length])).get("in_port")
-        frame = data[24 + layout.padded(length) + 2 :]
-        return PacketIn(in_port, frame) if isinstance(in_port, int) else None
+        in_port = _in_port(data[28 : 24 + int.from_bytes(data[26:28])])
+        return None if in_port is None else PacketIn(in_port, data[_frame_start(data) :])
     if kind == _BARRIER_REPLY:
         return BarrierReply(xid)
     if kind == _READING:
@@ -137,6 +155,12 @@ def _decode(data: bytes) -> Reply | None:
         code, detail = struct.unpack_from("!HH", data, 8)
         return Error(xid, _ERROR_TYPES[code] if code < len(_ERROR_TYPES) else "other", detail)
     return None
+
+
+@lru_cache(maxsize=1024)
+def _in_port(fields: bytes) -> int | None:
+    in_port = dict(layout.decode_match(fields)).get("in_port")
+    return in_port if isinstance(in_port, int) else None
 
 
 def _ports(data: bytes) -> Iterator[PortInfo]:

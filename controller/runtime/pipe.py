@@ -1,13 +1,22 @@
 """Python values over a socket pair, between the controller and its own worker process."""
 
+import io
+import itertools
 import pickle
 import socket
+from functools import lru_cache, partial
 from typing import Any
+
+from controller.network import Link, LinkState, Port, Snapshot
+from controller.policy.model import Round, RouteKey
 
 
 def pack(value: object) -> bytes:
-    data = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
-    return len(data).to_bytes(4) + data
+    buffer = io.BytesIO()
+    pickler = pickle.Pickler(buffer, pickle.HIGHEST_PROTOCOL)
+    pickler.dispatch_table = _REDUCERS
+    pickler.dump(value)
+    return buffer.tell().to_bytes(4) + buffer.getvalue()
 
 
 def receive(end: socket.socket) -> Any:
@@ -23,3 +32,37 @@ def _read(end: socket.socket, size: int) -> bytearray:
             raise EOFError
         data += part
     return data
+
+
+# Pickle is several times as fast on plain tuples as on named ones, and a round holds thousands.
+
+
+@lru_cache(maxsize=1 << 16)
+def _link(a: int, a_port: int, b: int, b_port: int) -> Link:
+    """Cached, so that all the routes over a link hold the same object."""
+    return Link(Port(a, a_port), Port(b, b_port))
+
+
+def _snapshot(rest: dict[str, Any], ends: list[tuple[int, ...]], states: list[tuple]) -> Snapshot:
+    named = map(partial(tuple.__new__, LinkState), states)
+    return Snapshot(**rest, links=dict(zip(itertools.starmap(_link, ends), named, strict=True)))
+
+
+def _round(rest: dict[str, Any], keys: list[tuple]) -> Round:
+    return Round(**rest, keys=frozenset(map(partial(tuple.__new__, RouteKey), keys)))
+
+
+def _all_but(value: object, name: str) -> dict[str, Any]:
+    return {key: field for key, field in vars(value).items() if key != name}
+
+
+def _reduce_snapshot(snapshot: Snapshot) -> tuple:
+    ends = [src + dst for src, dst in snapshot.links]
+    return _snapshot, (_all_but(snapshot, "links"), ends, list(map(tuple, snapshot.links.values())))
+
+
+_REDUCERS: dict[type, Any] = {
+    Link: lambda link: (_link, link.src + link.dst),
+    Snapshot: _reduce_snapshot,
+    Round: lambda round_: (_round, (_all_but(round_, "keys"), list(map(tuple, round_.keys)))),
+}

@@ -13,6 +13,7 @@ from controller.config.model import Config
 from controller.core import Controller
 from controller.errors import InputError
 from controller.framework import Queue, hub
+from controller.openflow import wire
 from controller.openflow.messages import Outgoing
 from controller.policy.model import Explanation, Outcome, RouteKey, WhatIf
 from controller.runtime.channels import Channels
@@ -27,7 +28,7 @@ Step = Callable[[float], Outgoing | None]
 
 _TICK, _BUSY_TICK, _WATCH = 0.01, 0.001, 0.25
 _STUCK_LOOP, _STUCK_PLANNER = 5.0, 120.0
-# A view is kept for this many times as long as it took to make.
+# A view is kept for this many times as long as it took to make, and at most a second.
 _VIEW_LASTS = 50
 
 log = logging.getLogger("pareto-sdn")
@@ -60,7 +61,8 @@ class Runner:
 
     def run_step(self, step: Step, now: float) -> None:
         try:
-            self.channels.send(step(now) or [])
+            if outgoing := step(now):
+                self.channels.send(outgoing)
             now = time.monotonic()
             self.core.all_sent(now)
             self._feed_planner(now)
@@ -68,16 +70,20 @@ class Runner:
             log.exception("an event could not be handled")
             self.tasks.report_fault("events", f"an event could not be handled: {error!r}")
 
+    def receive(self, arrived: float, datapath: Any, messages: list[bytes]) -> None:
+        if self.channels.hear(arrived, datapath):
+            self.run_step(partial(self._take_messages, datapath.id, messages), arrived)
+
     def view(self) -> View:
         now = time.monotonic()
         if not self._view or now >= self._view[0]:
             view = dataclasses.replace(
-                self.core.view(now),
+                self.core.view(now, self.pause),
                 faults=tuple(self._faults(now)),
                 task_restarts=dict(self.tasks.restarts),
                 framework=framework.VERSION,
             )
-            self._view = now + (time.monotonic() - now) * _VIEW_LASTS, view
+            self._view = now + min((time.monotonic() - now) * _VIEW_LASTS, 1.0), view
         return self._view[1]
 
     def explain(self, key: RouteKey) -> Explanation:
@@ -124,6 +130,18 @@ class Runner:
         self._post(run)
         if refusal := done.get():
             raise refusal
+
+    def _take_messages(self, switch: int, messages: list[bytes], now: float) -> Outgoing:
+        outgoing: Outgoing = []
+        for message in messages:
+            try:
+                reply = wire.decode(message)
+            except ValueError as error:
+                log.warning("switch %d: %s", switch, error)
+                continue
+            if reply:
+                outgoing += self.core.receive(now, switch, reply)
+        return outgoing
 
     def _keep_time(self) -> None:
         while True:

@@ -1,0 +1,71 @@
+import socket
+import struct
+
+from hypothesis import given
+from hypothesis import strategies as st
+
+from controller.network import Link, LinkState, Port, Snapshot
+from controller.openflow.messages import FIRST_XID
+from controller.policy.model import Round, Route, RouteKey, Setback
+from controller.runtime import pipe
+from controller.runtime.tap import Tap
+from controller.runtime.watcher import Watcher
+
+
+def message(kind, xid, body=b""):
+    return struct.pack("!BBHI", 4, kind, 8 + len(body), xid) + body
+
+
+def packet_in(source):
+    match = bytes.fromhex("0001000c800000040000000100000000")
+    return message(10, 0, bytes(16) + match + bytes(8) + bytes.fromhex(source) + b"\x88\xcc")
+
+
+class Pieces:
+    def __init__(self, pieces):
+        self._pieces = iter(pieces)
+
+    def recv(self, _):
+        return next(self._pieces, b"")
+
+
+@given(st.integers(1, 120))
+def test_the_manager_gets_whatever_is_not_ours_however_the_stream_is_cut(size):
+    theirs = [message(2, 0), packet_in("020000000001"), message(21, 7), message(12, 0, bytes(72))]
+    ours = [packet_in("0e5d00000001"), message(21, FIRST_XID), message(19, 0), message(1, 2**31)]
+    everything = [each for pair in zip(ours, theirs, strict=True) for each in pair]
+    stream = b"".join(everything)
+    tap, seen = Tap(Pieces(stream[at : at + size] for at in range(0, len(stream), size))), []
+    tap.sink = lambda _, messages: seen.extend(messages)
+    assert b"".join(iter(lambda: tap.recv(8), b"")) == b"".join(theirs)
+    assert seen == everything
+
+
+def test_a_round_crosses_the_pipe_unchanged():
+    link, key = Link(Port(1, 2), Port(2**63, 4)), RouteKey("web", 1)
+    state = LinkState(0.1, 0.2, 0.3, 4, 5, 6, (7,), assumed=frozenset({"cost"}))
+    snapshot = Snapshot(1.0, 2, frozenset({1}), {link: state}, down={link.reverse: "silent"})
+    setback = Setback(key, 1, Route("10.0.0.2", (link,)))
+    sent = Round(3.0, snapshot, frozenset({key}), setbacks=(setback,), urgent=True)
+    ours, theirs = socket.socketpair()
+    with ours, theirs:
+        ours.sendall(pipe.pack(sent))
+        received = pipe.receive(theirs)
+    assert received == sent
+    assert received.snapshot.links[link].cost == 6 and next(iter(received.keys)).service == "web"
+
+
+def test_a_file_is_due_only_once_its_writer_has_stopped(tmp_path):
+    file = tmp_path / "net.yaml"
+    file.write_text("a")
+    watcher = Watcher([file])
+    assert not watcher.is_due(0)
+    for text in ("ab", "abc"):
+        file.write_text(text)
+        assert not watcher.is_due(1)
+    assert watcher.is_due(2)
+    watcher.begin_reading()
+    assert not watcher.changed_while_reading()
+    watcher.refused(2)
+    assert not watcher.is_due(3)
+    assert watcher.is_due(60)

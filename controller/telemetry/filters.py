@@ -1,46 +1,140 @@
-"""From noisy readings to a link's delay, jitter, loss and rate."""
+"""From noisy readings to a link's delay, jitter, loss and rate.
 
+Busy processors only ever make a probe late, so a true delay is at the low end of its samples.
+Rises are believed at once if they stand clear of the noise, and otherwise only when they last.
+"""
+
+import math
 from collections import deque
 
 from controller.openflow.messages import PortCounters
 
+#: How many samples a delay rests on, and how many in a row make a step.
+WINDOW, STEP = 32, 7
+#: Delays closer than this are the same to us.
+RESOLUTION = 0.0005
 
-class DelayFilter:
-    """The second lowest of the last few samples.
 
-    Busy processors only ever make a probe late, so the truth is at the low end. The very lowest
-    is passed over, as one stale calibration can make a sample too short.
-    """
+class Samples:
+    """The latest times that something took."""
 
-    WINDOW = 8
-    #: A sample that is further than this, and than the jitter, from the estimate may be a step.
-    TOLERANCE = 0.001
-
-    __slots__ = ("_changes", "_samples", "delay", "in_doubt", "jitter")
+    __slots__ = ("_changes", "jitter", "latest", "window")
 
     def __init__(self) -> None:
-        self._samples: deque[float] = deque(maxlen=self.WINDOW)
-        self._changes: deque[float] = deque(maxlen=4 * self.WINDOW)
-        self.delay = 0.0
+        self.window: deque[float] = deque(maxlen=WINDOW)
+        self.latest: deque[float] = deque(maxlen=STEP)
+        self._changes: deque[float] = deque(maxlen=WINDOW)
         #: The median change from one sample to the next, which steps and outliers leave alone.
+        #: None until there are enough.
+        self.jitter: float | None = None
+
+    def add(self, sample: float) -> None:
+        if self.latest:
+            changes = self._changes
+            changes.append(abs(sample - self.latest[-1]))
+            if len(changes) >= STEP:
+                self.jitter = sorted(changes)[len(changes) // 2]
+        self.window.append(sample)
+        self.latest.append(sample)
+
+    def low(self) -> float:
+        """The very lowest is passed over where possible, as a wrong calibration can give it."""
+        return sorted(self.window)[1 if len(self.window) > STEP else 0]
+
+    def keep_latest(self) -> None:
+        self.window = deque(self.latest, maxlen=WINDOW)
+
+    def clear(self) -> None:
+        self.window.clear()
+        self.latest.clear()
+
+
+class Channel:
+    """What a switch's control channel adds to a probe, from the round trips of its loopbacks."""
+
+    #: A channel that is slower, but too unsteady to say by how much, is believed after this long.
+    PATIENCE = 60.0
+
+    __slots__ = ("_confirmed_at", "_samples", "jitter", "noise", "round_trip")
+
+    def __init__(self) -> None:
+        self._samples = Samples()
+        self._confirmed_at = -math.inf
+        #: With nothing else to wait for.
+        self.round_trip = 0.0
+        #: How much longer it has usually taken of late.
+        self.noise = 0.0
         self.jitter = 0.0
+
+    @property
+    def is_calibrated(self) -> bool:
+        return bool(self._samples.window)
+
+    def add(self, now: float, round_trip: float) -> None:
+        samples = self._samples
+        samples.add(round_trip)
+        latest = sorted(samples.latest)
+        stepped = latest[0] - self.round_trip > RESOLUTION + 2 * (latest[-1] - latest[0])
+        if stepped:
+            samples.keep_latest()
+        low = min(samples.low(), min(samples.window) + RESOLUTION)
+        if (
+            stepped
+            or low < self.round_trip + RESOLUTION
+            or now > self._confirmed_at + self.PATIENCE
+        ):
+            self.round_trip, self._confirmed_at = low, now
+        self.noise = max(latest[len(latest) // 2] - self.round_trip, 0.0)
+        self.jitter = samples.jitter or 0.0
+
+
+class DelayFilter:
+    """A link's delay and jitter, from what its probes take between two channels."""
+
+    #: After the calibration has changed, the old delay stands until there are this many samples.
+    FRESH_START = 4
+
+    __slots__ = ("_calibration", "_samples", "delay", "in_doubt", "jitter", "measured", "spread")
+
+    def __init__(self) -> None:
+        self._samples = Samples()
+        self._calibration = math.inf
+        self.measured = False
+        self.delay = 0.0
+        #: The jitter with the channels' own, and without. The latter is None until it is known.
+        self.spread = 0.0
+        self.jitter: float | None = None
         #: Whether another sample is wanted soon.
         self.in_doubt = True
 
     @property
     def highest(self) -> float:
-        return max(self._samples, default=0.0)
+        return max(self._samples.latest, default=0.0)
 
-    def add(self, sample: float) -> None:
-        samples, changes = self._samples, self._changes
-        if samples:
-            changes.append(abs(sample - samples[-1]))
-            self.jitter = sorted(changes)[(len(changes) - 1) // 2]
-        samples.append(sample)
-        full = len(samples) == self.WINDOW
-        ordered = sorted(samples)
-        self.delay = ordered[1 if full else 0]
-        self.in_doubt = not full or abs(sample - self.delay) > self.TOLERANCE + 3 * self.jitter
+    def start(self, took: list[float], near: Channel, far: Channel) -> None:
+        """Take the first samples, which give a delay however few they are."""
+        self.measured = False
+        for each in took:
+            self.add(each, near, far)
+        self.measured = True
+
+    def add(self, took: float, near: Channel, far: Channel) -> None:
+        samples = self._samples
+        calibration = (near.round_trip + far.round_trip) / 2
+        if abs(calibration - self._calibration) > RESOLUTION:
+            samples.clear()
+        self._calibration = calibration
+        samples.add(took - calibration)
+        threshold = RESOLUTION + 2 * max(near.noise, far.noise)
+        if len(samples.window) > STEP and min(samples.latest) - self.delay > threshold:
+            samples.keep_latest()
+        if len(samples.window) >= self.FRESH_START or not self.measured:
+            self.delay = samples.low()
+        if samples.jitter is not None:
+            self.spread = samples.jitter
+            self.jitter = max(self.spread - 2 * max(near.jitter, far.jitter), 0.0)
+        surprise = abs(took - calibration - self.delay) > threshold + 3 * self.spread
+        self.in_doubt = surprise or len(samples.window) <= STEP
 
 
 class LossWindow:

@@ -2,7 +2,7 @@
 
 A probe's time is the link's delay plus the way down one control channel and up another. Each
 batch of probes therefore ends with a loopback: a probe that the switch hands straight back.
-Half its shortest recent round trip is taken off for either end.
+Half its undisturbed round trip is taken off for either end.
 
 Loopbacks also tell a lost probe from a late one. A channel keeps its order, so when a batch's
 loopback is back its probes have left, and when a later loopback is back from the far switch,
@@ -15,6 +15,7 @@ from controller.network import Link
 from controller.openflow.messages import Outgoing, PacketOut
 from controller.openflow.rules import CONTROLLER, Action
 from controller.telemetry import lldp
+from controller.telemetry.filters import Channel
 from controller.telemetry.links import Links
 from controller.telemetry.records import (
     OVERDUE,
@@ -84,8 +85,7 @@ class Probes:
         switch.heard_until = batch.sent_at
         switch.waiting_since = None
         if now >= batch.sent_at:
-            switch.round_trips.append(now - batch.sent_at)
-            switch.channel_delay = min(switch.round_trips) / 2
+            switch.channel.add(now, now - batch.sent_at)
         return True
 
     def arrived(self, now: float, port: SwitchPort, frame: bytes) -> Direction | None:
@@ -144,7 +144,7 @@ class Probes:
         """Wait for nothing that was sent to the switch, and calibrate its channel afresh."""
         while switch.batches:
             del self._loopbacks[switch.batches.popleft().loopback]
-        switch.round_trips.clear()
+        switch.channel = Channel()
         switch.waiting_since = None
         for port in switch.ports.values():
             self.abandon_port(port)
@@ -173,20 +173,18 @@ class Probes:
                 del self._probes[probe.frame]
 
     def _sample(self, now: float, direction: Direction, sent_at: float) -> None:
-        near, far = direction.src.switch, direction.dst.switch
-        channels = near.channel_delay + far.channel_delay
+        near, far = direction.src.switch.channel, direction.dst.switch.channel
         # A probe that waited for the far switch to wake up has measured only that.
-        if not 0 <= direction.took <= LIFETIME or sent_at < far.reachable_since:
+        if not 0 <= direction.took <= LIFETIME or sent_at < direction.dst.switch.reachable_since:
             return
         if not direction.proved:
             direction.proofs.append(direction.took)
-            if len(direction.proofs) < PROOFS or not (near.round_trips and far.round_trips):
+            if len(direction.proofs) < PROOFS or not (near.is_calibrated and far.is_calibrated):
                 return
             direction.proved, direction.proved_at = True, now
-            for took in direction.proofs:
-                direction.delay.add(took - channels)
+            direction.delay.start(direction.proofs, near, far)
         elif sent_at - direction.sampled_until >= SAMPLE_GAP:
-            direction.delay.add(direction.took - channels)
+            direction.delay.add(direction.took, near, far)
         else:
             return
         direction.sampled_until = sent_at

@@ -8,12 +8,10 @@ from controller.network import Link, Port
 from controller.openflow.messages import PortCounters
 from controller.openflow.rules import CONTROLLER, Action
 from controller.telemetry import lldp
-from controller.telemetry.filters import DelayFilter, LossWindow, RateMeter
+from controller.telemetry.filters import Channel, DelayFilter, LossWindow, RateMeter
 
 #: Probes that must cross a link, each way, before it is used.
 PROOFS = 3
-#: Fewer than a delay step needs, so that a channel that slows is not taken for a link that does.
-LOOPBACK_WINDOW = 5
 #: A probe or a loopback is overdue when it is this much later than usual.
 OVERDUE = 0.05
 #: For a link to count as working, probes must have crossed it both ways within this time.
@@ -51,9 +49,7 @@ class Switch:
         self.lost_at = 0.0
         #: The batches whose loopbacks are still out, oldest first.
         self.batches: deque[Batch] = deque()
-        self.round_trips: deque[float] = deque(maxlen=LOOPBACK_WINDOW)
-        #: What the control channel adds to a probe, one way.
-        self.channel_delay = 0.0
+        self.channel = Channel()
         #: Whatever reached the switch before this time has reached the controller.
         self.heard_until = -math.inf
         #: Since when a loopback has been awaited, on the clock that stops while we are stalled.
@@ -69,7 +65,7 @@ class Switch:
 
     def is_lagging(self, now: float) -> bool:
         """Whether the switch, its channel or the controller is behind with its work."""
-        usual = 2 * self.channel_delay + OVERDUE
+        usual = self.channel.round_trip + OVERDUE
         return bool(self.batches) and now - self.batches[0].sent_at > usual
 
 
@@ -125,7 +121,7 @@ class Direction:
     @property
     def longest_delay(self) -> float:
         """The most that a probe should take over the link itself."""
-        return max(self.delay.delay, 0.0) + 4 * self.delay.jitter
+        return max(self.delay.delay, 0.0) + 4 * self.delay.spread
 
     def works(self, now: float) -> bool:
         """Whether a probe has crossed just now."""

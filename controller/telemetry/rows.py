@@ -23,8 +23,6 @@ class Facts(NamedTuple):
     cost: float
     own: tuple[float, ...]
     assumed: frozenset[str]
-    #: `assumed`, for as long as the link's rate is unknown.
-    assumed_without_rate: frozenset[str]
 
 
 class LinkTable:
@@ -65,9 +63,8 @@ class LinkTable:
             capacity, assumed = self._capacity, assumed | {"capacity"}
         capacity = max(capacity, values.get("bandwidth", 0.0))
         own = tuple(values.get(criterion.name, criterion.default) for criterion in self._criteria)
-        without_rate = assumed if "bandwidth" in values else assumed | {"bandwidth"}
         cost = values.get("cost", self._cost)
-        return Facts([row.link for row in rows], values, capacity, cost, own, assumed, without_rate)
+        return Facts([row.link for row in rows], values, capacity, cost, own, assumed)
 
 
 def link_state(direction: Direction, back: Direction, facts: Facts) -> LinkState:
@@ -75,10 +72,13 @@ def link_state(direction: Direction, back: Direction, facts: Facts) -> LinkState
     if delay < 0 or delay_back < 0:
         # Only a channel that is slower one way than the other does this. The sum is still right.
         delay = (delay + delay_back) / 2
-    meter, pinned = direction.src.meter, facts.values.get
+    meter, pinned, assumed = direction.src.meter, facts.values.get, facts.assumed
+    if meter.measured_at is None or direction.delay.jitter is None:
+        readings = {"bandwidth": meter.measured_at, "jitter": direction.delay.jitter}
+        assumed |= {name for name, each in readings.items() if pinned(name, each) is None}
     return LinkState(
         pinned("delay", max(delay, SHORTEST_DELAY)),
-        pinned("jitter", direction.delay.jitter),
+        pinned("jitter", direction.delay.jitter or 0.0),
         pinned("loss", direction.loss.loss),
         facts.capacity,
         pinned("bandwidth", max(facts.capacity - meter.rate, 0.0)),
@@ -87,5 +87,5 @@ def link_state(direction: Direction, back: Direction, facts: Facts) -> LinkState
         direction.delay_at,
         direction.loss_at,
         meter.measured_at,
-        facts.assumed_without_rate if meter.measured_at is None else facts.assumed,
+        assumed,
     )

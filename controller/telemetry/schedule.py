@@ -249,6 +249,8 @@ class Schedule:
             return 0
         if direction.suspect_since is not None:
             return self._investigate(now, direction, orders, out)
+        if port.switch.is_lagging(now):
+            return 0
         if direction.loss.losses:
             self._probe_by(now + LOSS_GAP, port)
             count = LOSS_PROBES
@@ -263,7 +265,7 @@ class Schedule:
 
     def _next_try(self, now: float, port: SwitchPort) -> int:
         self._probe_by(now + DISCOVERY_GAP, port)
-        if port.switch.round_trips and port.switch.is_lagging(now):
+        if port.switch.channel.is_calibrated and port.switch.is_lagging(now):
             return 0
         port.tries -= 1
         if not port.tries:
@@ -293,6 +295,7 @@ class Schedule:
         for port in ports:
             direction = port.out
             if direction and direction.watched and direction.dst.switch.reachable:
-                channels = switch.channel_delay + direction.dst.switch.channel_delay
+                near, far = switch.channel, direction.dst.switch.channel
+                channels = (near.round_trip + far.round_trip) / 2 + near.noise + far.noise
                 overdue_at = now + channels + direction.longest_delay + OVERDUE
                 self._deadlines.add(overdue_at, (direction, now))

@@ -99,6 +99,28 @@ def test_a_delay_step_shows_within_two_seconds_and_is_no_loss(delay, used):
     assert bench.state(link).delay == approx(5 * MS, abs=0.2 * MS)
 
 
+def test_an_overloaded_controller_sees_little_more_delay_and_no_jitter():
+    bench, link = pair()
+    before = bench.run(4).telemetry.probes_sent
+    bench.noise = lambda: bench.random.expovariate(1 / (4 * MS))
+    delays = watch(bench, link, "delay", 20)
+    assert 4.5 * MS < min(delays) <= max(delays) < 10 * MS
+    assert bench.state(link).jitter < MS
+    assert (bench.telemetry.probes_sent - before) / 20 < 50
+    bench.set_link(link, delay=50 * MS)
+    assert bench.time_until(lambda: bench.state(link).delay > 49 * MS) < 2
+
+
+def test_a_calibration_spoilt_by_a_busy_start_is_soon_mended():
+    bench = Bench()
+    link = bench.cable(1, 2)
+    bench.noise = lambda: bench.random.uniform(10 * MS, 60 * MS)
+    bench.connect().run(2).noise = lambda: 0.0
+    assert all(
+        delay == approx(5 * MS, abs=0.5 * MS) for delay in watch(bench.run(1.2), link, "delay", 3)
+    )
+
+
 def test_jitter_is_measured():
     bench, link = pair(delay=20 * MS)
     bench.wires[link.src].jitter = 5 * MS
@@ -223,8 +245,8 @@ def test_a_new_link_is_neither_free_nor_instant_and_its_defaults_show():
     state = bench.state(link)
     assert state.delay > 0
     assert (state.cost, state.capacity, state.own, state.rate_at) == (4.0, 20e6, (3.0,), None)
-    assert state.assumed == {"cost", "capacity", "risk", "bandwidth"}
-    assert bench.run(0.5).state(link).assumed == {"cost", "capacity", "risk"}
+    assert state.assumed == {"cost", "capacity", "risk", "bandwidth", "jitter"}
+    assert bench.run(1).state(link).assumed == {"cost", "capacity", "risk"}
 
 
 @pytest.mark.parametrize(

@@ -17,6 +17,7 @@ from tests.topologies.helpers import gml, links, told
         ("LinkSpeedRaw 155000000.0", "bandwidth", 155),
         ('LinkSpeed "2.5" LinkSpeedUnits "G"', "bandwidth", 2500),
         ('LinkSpeed "10" LinkSpeedUnits "G" LinkSpeedRaw 1e10', "bandwidth", 10_000),
+        ('LinkSpeed "OC-3" LinkLabel "OC-3"', "bandwidth", 155.52),
         ('capacity 10 LinkLabel "OC-192c"', "bandwidth", 10),
         ("latency 2.1", "delay", 2.1),
         ("delay 1.125", "delay", 1.125),

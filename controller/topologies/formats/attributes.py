@@ -55,9 +55,7 @@ def add_links(draft: Draft, entries: list[tuple[Link, Attributes]], graph: Attri
     for link, attributes in entries:
         draft.add_link(link)
         for key, value in attributes.items():
-            # Without its units beside it, LinkSpeed is an ordinary name for a bandwidth.
-            is_zoo = key in zoo.ATTRIBUTES and (key != "LinkSpeed" or zoo.stated_speed(attributes))
-            if not is_zoo and _is_scalar(value) and _is_given(value):
+            if not zoo.owns(key, attributes) and _is_scalar(value) and _is_given(value):
                 columns.setdefault(key, []).append(_Cell(link, str(value).strip()))
     ignored = [key for key, cells in columns.items() if not _read_column(draft, key, cells, graph)]
     if ignored:

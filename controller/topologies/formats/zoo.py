@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 
-ATTRIBUTES = ("LinkSpeedRaw", "LinkSpeed", "LinkSpeedUnits", "LinkLabel", "LinkType", "LinkNote")
+_ATTRIBUTES = ("LinkSpeedRaw", "LinkSpeedUnits", "LinkLabel", "LinkType", "LinkNote")
 
 _MBITS = {"k": 1e-3, "m": 1.0, "g": 1e3, "t": 1e6}
 _SONET_MBITS = {"oc": 51.84, "sts": 51.84, "stm": 155.52}
@@ -18,6 +18,13 @@ _LINE = re.compile(
     re.IGNORECASE | re.VERBOSE,
 )
 _MAX_LABEL = 200
+
+
+def owns(key: str, attributes: Mapping[str, object]) -> bool:
+    """Is this one of the Zoo's attributes? By itself, LinkSpeed is an ordinary bandwidth."""
+    if key == "LinkSpeed":
+        return any(other in attributes for other in _ATTRIBUTES)
+    return key in _ATTRIBUTES
 
 
 def stated_speed(attributes: Mapping[str, object]) -> tuple[str, float] | None:

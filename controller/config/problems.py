@@ -54,7 +54,9 @@ class Problems:
 
     def raise_errors(self) -> None:
         if self._errors:
-            raise InputError("\n".join(_listed(self._errors, "errors")))
+            # A guess about a whole file, such as its encoding, may be the cause of the errors.
+            guesses = [f"warning: {at.say(text)}" for at, text in self._warnings if not at.line]
+            raise InputError("\n".join([*_listed(self._errors, "errors"), *guesses]))
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

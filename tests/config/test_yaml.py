@@ -75,6 +75,13 @@ def test_any_usual_encoding_and_line_end_is_read(load, encoding):
     assert bool(config.warnings) == (encoding == "cp1252")
 
 
+def test_errors_come_with_the_guess_that_may_have_caused_them(errors):
+    text = "switches: {Zürich: 1}\nlink_data: links.csv".encode("gbk")
+    error, guess = errors(text, "a,b,cost\nZürich,2,1\n")
+    assert "unknown switch 'Zürich'" in error
+    assert guess.startswith("warning: net.yaml: not valid UTF-8")
+
+
 @pytest.mark.parametrize("parser", [yaml.SafeLoader, document._PARSER])
 @pytest.mark.parametrize(
     ("text", "line", "cause"),

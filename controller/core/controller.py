@@ -25,7 +25,7 @@ _ROUTES_BETWEEN_PAUSES = 100
 class Controller:
     """All of the controller's state. Methods take the time, and return the messages to send.
 
-    The caller calls `tick` about every 10 ms (sooner while `has_backlog`), and after any call
+    The caller calls `tick` about every 10 ms (sooner while `is_hurried`), and after any call
     asks `take_round` for work for the planner, whose answer it brings to `planned`.
     """
 
@@ -49,8 +49,8 @@ class Controller:
         self._ready = False
 
     @property
-    def has_backlog(self) -> bool:
-        return bool(self._installer.backlog)
+    def is_hurried(self) -> bool:
+        return self._installer.backlog.has_urgent_jobs
 
     @property
     def should_interrupt(self) -> bool:
@@ -126,6 +126,10 @@ class Controller:
     def planner_restarted(self, now: float) -> None:
         self.journal.record(now, "task", "the planner was restarted")
         self._rounds.planner_restarted()
+
+    def written(self, now: float, switch: int) -> None:
+        """What is queued for a switch goes into its socket now. Safe to call at any time."""
+        self._telemetry.written(now, switch)
 
     def all_sent(self, now: float) -> None:
         """For the timings: the messages returned so far are on their way."""
@@ -241,7 +245,7 @@ class Controller:
 
     def _advance(self, now: float) -> Outgoing:
         self._follow_telemetry(now)
-        outgoing = self._installer.tables.flush(now)
+        outgoing = self._installer.tables.flush(now, self._installer.backlog.is_bulk(now))
         if self._installer.routes.ended:
             self._links_in_use_changed = True
             self._rounds.note_ended_moves(now)

@@ -96,8 +96,9 @@ class Rounds:
         self._journal.observe("compute", outcome.seconds)
         for key, route in outcome.routes.items():
             if key in self.keys:
+                mends = urgent and self.planned.get(key) is not None
                 self.planned[key] = route
-                self._installer.routes.place(key, route, urgent)
+                self._installer.routes.place(key, route, urgent=mends)
                 if key in outcome.moves:
                     self._moving[key] = now, outcome.moves[key]
         for key, report in outcome.reports.items():

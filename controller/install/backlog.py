@@ -3,27 +3,47 @@
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 
-# About a millisecond each, for a protected route on a large network.
-_JOBS_AT_A_TIME = 6
+Job = Callable[[float], None]
+
+# A protected route on a large network takes about a millisecond. A repair, which has no detours
+# at first, takes a quarter of that.
+_JOBS_AT_A_TIME, _URGENT_JOBS_AT_A_TIME = 4, 24
+# For how long a repair's later steps keep their right of way.
+_URGENCY_LASTS = 0.2
 
 
 class Backlog:
     def __init__(self) -> None:
-        self._jobs: OrderedDict[Hashable, Callable[[float], None]] = OrderedDict()
+        self._jobs: OrderedDict[Hashable, Job] = OrderedDict()
+        self._urgent: OrderedDict[Hashable, Job] = OrderedDict()
+        self._urgent_until = 0.0
 
     def __bool__(self) -> bool:
-        return bool(self._jobs)
+        return bool(self._jobs or self._urgent)
 
     def __contains__(self, name: Hashable) -> bool:
-        return name in self._jobs
+        return name in self._jobs or name in self._urgent
 
-    def add(self, name: Hashable, job: Callable[[float], None], urgent: bool = False) -> None:
+    @property
+    def has_urgent_jobs(self) -> bool:
+        return bool(self._urgent)
+
+    def is_bulk(self, now: float) -> bool:
+        """Whether there is much to do, and none of it pressing."""
+        return len(self._jobs) > 4 * _JOBS_AT_A_TIME and now >= self._urgent_until
+
+    def add(self, name: Hashable, job: Job, urgent: bool = False) -> None:
         """A job replaces a waiting one of the same name."""
-        self._jobs[name] = job
-        if urgent:
-            self._jobs.move_to_end(name, last=False)
+        if urgent or name in self._urgent:
+            self._jobs.pop(name, None)
+            self._urgent[name] = job
+        else:
+            self._jobs[name] = job
 
     def run_some(self, now: float) -> None:
-        for _ in range(_JOBS_AT_A_TIME):
-            if self._jobs:
-                self._jobs.popitem(last=False)[1](now)
+        jobs, most = self._jobs, _JOBS_AT_A_TIME
+        if self._urgent:
+            jobs, most = self._urgent, _URGENT_JOBS_AT_A_TIME
+            self._urgent_until = now + _URGENCY_LASTS
+        for _ in range(min(most, len(jobs))):
+            jobs.popitem(last=False)[1](now)

@@ -202,7 +202,10 @@ class Table:
             key = change.rule.key
             self._in_flight.discard(key)
             self._note(key, None if change.command == "delete" else change.rule)
-            self._dirty[key] = None
+            if self.is_confirmed(key):
+                self._listener.key_confirmed(self.switch, key)
+            else:
+                self._dirty[key] = None
         return batch.barrier
 
     def _note(self, key: Key, rule: Rule | None) -> None:

@@ -22,6 +22,8 @@ from controller.openflow.rules import Key, Rule
 Slot = tuple[int, Key]
 
 _TICK_EVERY = 0.1
+_GATHER_FOR = 0.25
+_GATHERED_AT_A_TIME = 150
 
 
 @dataclass(eq=False)
@@ -55,6 +57,7 @@ class Tables:
         self._waits: dict[int, dict[Key, list[Wait]]] = {}
         self._ended: deque[tuple[Wait, int | None]] = deque()
         self._to_flush: dict[int, None] = {}
+        self._gathering: dict[int, float] = {}
         self._tick_at = 0.0
 
     def __getitem__(self, switch: int) -> Table:
@@ -67,8 +70,8 @@ class Tables:
         self._to_flush[switch] = None
 
     def let_go(self, switch: int, key: Key) -> None:
+        """Nobody waits for this, so the next `tick` picks it up, with others like it."""
         self[switch].let_go(key)
-        self._to_flush[switch] = None
 
     def own(self, owner: Hashable, rules: Iterable[tuple[int, Rule]] = ()) -> list[Slot]:
         """Replace all that `owner` wants, and return the slots that changed.
@@ -138,21 +141,30 @@ class Tables:
         self._to_flush[switch] = None
 
     def tick(self, now: float) -> Outgoing:
-        if now < self._tick_at:
-            return []
-        self._tick_at = now + _TICK_EVERY
         outgoing: Outgoing = []
+        while self._gathering and len(outgoing) < _GATHERED_AT_A_TIME:
+            switch, due = next(iter(self._gathering.items()))
+            if now < due:
+                break
+            outgoing += self._changes_for(now, switch)
+        if now < self._tick_at:
+            return outgoing
+        self._tick_at = now + _TICK_EVERY
         for switch, table in list(self.by_switch.items()):
             if table.state != "away":
                 outgoing += zip(itertools.repeat(switch), table.tick(now, self.settings))
                 if table.has_changes:
-                    self._to_flush[switch] = None
+                    self._gathering.setdefault(switch, now + _GATHER_FOR)
             elif not table.wanted:
                 del self.by_switch[switch]
         return outgoing
 
-    def flush(self, now: float) -> Outgoing:
-        """Continue whatever was waiting, and return the changes to send."""
+    def flush(self, now: float, gather: bool = False) -> Outgoing:
+        """Continue whatever was waiting, and return the changes to send.
+
+        A switch revises its caches after each batch, however small. So with `gather`, changes
+        are kept back for a while, and then `tick` sends them together.
+        """
         outgoing: Outgoing = []
         while self._ended or self._to_flush:
             while self._ended:
@@ -162,10 +174,17 @@ class Tables:
                     then(now, failed)
             switches, self._to_flush = self._to_flush, {}
             for switch in switches:
-                for message in self[switch].flush(now, self.settings):
-                    self.rules_sent += isinstance(message, Change)
-                    outgoing.append((switch, message))
+                if not gather:
+                    outgoing += self._changes_for(now, switch)
+                elif self[switch].has_changes:
+                    self._gathering.setdefault(switch, now + _GATHER_FOR)
         return outgoing
+
+    def _changes_for(self, now: float, switch: int) -> Outgoing:
+        self._gathering.pop(switch, None)
+        messages = self[switch].flush(now, self.settings)
+        self.rules_sent += sum(isinstance(message, Change) for message in messages)
+        return [(switch, message) for message in messages]
 
     def key_confirmed(self, switch: int, key: Key) -> None:
         for wait in self._waits.get(switch, {}).pop(key, ()):

@@ -145,7 +145,7 @@ class Runner:
 
     def _keep_time(self) -> None:
         while True:
-            wait = _BUSY_TICK if self.core.has_backlog else _TICK
+            wait = _BUSY_TICK if self.core.is_hurried else _TICK
             due = time.monotonic() + wait
             hub.sleep(wait)
             self._call(partial(self._tick, due))

@@ -87,6 +87,7 @@ class ParetoSdn(framework.App):
             # Other apps' requests are then numbered below ours.
             datapath.xid = 0
             datapath.socket.sink = lambda *batch: self._post(_Received(datapath, *batch))
+            datapath.socket.on_write = partial(runner.core.written, switch=datapath.id)
         else:
             self._refuse(datapath)
             return

@@ -13,6 +13,7 @@ from collections.abc import Callable
 from typing import Any
 
 import eventlet
+import eventlet.hubs
 import eventlet.queue
 import eventlet.wsgi
 
@@ -42,6 +43,10 @@ def listen(host: str, port: int) -> socket.socket:
     """Eventlet's defaults would let two controllers share a port, and queue only 50 switches."""
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     return eventlet.listen((host, port), family, backlog=1024, reuse_port=False)
+
+
+def wait_readable(peer: socket.socket) -> None:
+    eventlet.hubs.trampoline(peer, read=True)
 
 
 def serve_http(listener: socket.socket, application: Callable[..., Any]) -> None:

@@ -60,7 +60,7 @@ class Probes:
 
     def send(self, now: float, switch: Switch, ports: list[SwitchPort], out: Outgoing) -> None:
         """One probe for each entry of `ports`, and the loopback."""
-        batch = Batch(switch, now, self._signer.probe(switch.preamble, now))
+        batch = Batch(switch, now, self._signer.probe(switch.preamble, now), written_at=now)
         for port in ports:
             if port.probes:
                 self._settle(now, port)
@@ -74,6 +74,12 @@ class Probes:
         switch.batches.append(batch)
         out.append((switch.id, PacketOut(batch.loopback, _TO_CONTROLLER)))
 
+    def written(self, now: float, switch: Switch) -> None:
+        for batch in reversed(switch.batches):
+            if batch.written_at > batch.sent_at:
+                break
+            batch.written_at = max(now, batch.sent_at)
+
     def returned(self, now: float, switch: Switch, frame: bytes) -> bool:
         """Take a frame if it is a loopback that this switch owes us."""
         batch = self._loopbacks.get(frame[: lldp.PROBE_SIZE])
@@ -84,8 +90,8 @@ class Probes:
         batch.returned_at = now
         switch.heard_until = batch.sent_at
         switch.waiting_since = None
-        if now >= batch.sent_at:
-            switch.channel.add(now, now - batch.sent_at)
+        if now >= batch.written_at:
+            switch.channel.add(now, now - batch.written_at)
         return True
 
     def arrived(self, now: float, port: SwitchPort, frame: bytes) -> Direction | None:
@@ -101,7 +107,7 @@ class Probes:
                 return None
         del self._probes[probe.frame]
         probe.arrived = True
-        direction.arrived_at, direction.took = now, now - sent_at
+        direction.arrived_at, direction.took = now, now - probe.batch.written_at
         if not direction.proofs:
             # What was sent before the link worked says nothing of its loss.
             while src.probes[0] is not probe:

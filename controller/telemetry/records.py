@@ -25,6 +25,8 @@ class Batch:
     switch: "Switch"
     sent_at: float
     loopback: bytes
+    #: When it went into the socket, if we are told. Otherwise it is the same as `sent_at`.
+    written_at: float
     #: When the loopback came back. By then the probes had left the switch.
     returned_at: float = math.inf
 

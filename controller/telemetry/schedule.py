@@ -68,6 +68,7 @@ class Schedule:
         self._extras: Agenda[SwitchPort] = Agenda()
         #: For each probe on a watched link, when it is overdue; with the time it was sent.
         self._deadlines: Agenda[tuple[Direction, float]] = Agenda()
+        self._to_read: list[Switch] = []
         self._urgent: Queue = {}
         self._curious: Queue = {}
         self._urgent_allowance = Allowance(URGENT_RATE, BURST)
@@ -137,18 +138,21 @@ class Schedule:
             self._plan(now)
         orders: Orders = {}
         if self._beats.has_due(now):
-            self._take_beats(now, orders, out)
+            self._take_beats(now, orders)
         if self._deadlines.has_due(now):
             self._take_deadlines(now)
         if self._extras.has_due(now):
             self._take_extras(now)
         if self._urgent:
-            self._grant(now, self._urgent, self._urgent_allowance, orders, out)
+            self._grant(now, self._urgent, self._urgent_allowance, orders)
         if self._curious:
-            self._grant(now, self._curious, self._spare_allowance, orders, out)
+            self._grant(now, self._curious, self._spare_allowance, orders)
         for switch, ports in orders.items():
             if switch.connected:
                 self._send(now, switch, ports, out)
+        # A switch takes a while over its counters, so the probes go first.
+        while self._to_read:
+            out.append((self._to_read.pop().id, _READ_COUNTERS))
 
     def _plan(self, now: float) -> None:
         switches = [switch for switch in self._switches.values() if switch.connected]
@@ -162,7 +166,7 @@ class Schedule:
         self._planned_for = self._links.ports_version
         self._plan_at = now + REPLAN_GAP
 
-    def _take_beats(self, now: float, orders: Orders, out: Outgoing) -> None:
+    def _take_beats(self, now: float, orders: Orders) -> None:
         beat = self._pace.beat
         # After a stall the work is spread over several ticks.
         room = max(BURST, 0.05 * self._probing.budget)
@@ -178,7 +182,7 @@ class Schedule:
             if ports or switch.is_lagging(now) or switch.beats % self._pace.idle_every == 0:
                 orders[switch] = ports
             if switch.reachable and now + beat / 2 >= switch.read_due:
-                self._read(now, switch, out)
+                self._read(now, switch)
             room -= len(ports) + 1
             if room <= 0:
                 break
@@ -192,12 +196,12 @@ class Schedule:
         wanted = self._used if switch.beats % self._pace.idle_every else self._links.ports
         return [port for port in switch.ports.values() if port.id in wanted and port.up]
 
-    def _read(self, now: float, switch: Switch, out: Outgoing) -> None:
+    def _read(self, now: float, switch: Switch) -> None:
         period = self._probing.stats_period
         first = switch.read_at == -math.inf
         switch.read_due = now + (min(SECOND_READ, period) if first else period)
         switch.read_at = now
-        out.append((switch.id, _READ_COUNTERS))
+        self._to_read.append(switch)
 
     def _take_deadlines(self, now: float) -> None:
         for _, (direction, sent_at) in self._deadlines.take_due(now):
@@ -218,9 +222,7 @@ class Schedule:
                 queue = self._urgent if urgent else self._curious
                 queue.setdefault(port.switch, {})[port] = None
 
-    def _grant(
-        self, now: float, queue: Queue, allowance: Allowance, orders: Orders, out: Outgoing
-    ) -> None:
+    def _grant(self, now: float, queue: Queue, allowance: Allowance, orders: Orders) -> None:
         """Move waiting ports into this tick's orders, for as long as the allowance lasts."""
         while queue and allowance.is_open(now):
             switch = next(iter(queue))
@@ -229,14 +231,14 @@ class Schedule:
             if not waiting:
                 orders.setdefault(switch, [])
             for port in waiting:
-                if count := self._extra_probes(now, port, orders, out):
+                if count := self._extra_probes(now, port, orders):
                     ports = orders.setdefault(switch, [])
                     count -= port in ports
                     ports += [port] * count
                     allowance.spend(count)
             allowance.spend(len(orders) - before)
 
-    def _extra_probes(self, now: float, port: SwitchPort, orders: Orders, out: Outgoing) -> int:
+    def _extra_probes(self, now: float, port: SwitchPort, orders: Orders) -> int:
         """How many extra probes the port needs now. This also books its next turn."""
         direction = port.out
         if not (port.up and port.switch.reachable):
@@ -248,7 +250,7 @@ class Schedule:
         if not (direction and direction.watched and direction.dst.switch.reachable):
             return 0
         if direction.suspect_since is not None:
-            return self._investigate(now, direction, orders, out)
+            return self._investigate(now, direction, orders)
         if port.switch.is_lagging(now):
             return 0
         if direction.loss.losses:
@@ -272,7 +274,7 @@ class Schedule:
             self.exploring.discard(port)
         return 1
 
-    def _investigate(self, now: float, direction: Direction, orders: Orders, out: Outgoing) -> int:
+    def _investigate(self, now: float, direction: Direction, orders: Orders) -> int:
         near, far = direction.src.switch, direction.dst.switch
         if self._probes.is_silent(direction):
             self._links.fell_silent(now, direction)
@@ -282,13 +284,13 @@ class Schedule:
             # More probes would only add to the backlog that holds up the first.
             return 0
         if now - max(far.read_at, direction.suspect_since or 0.0) >= SUSPECT_READ_GAP:
-            self._read(now, far, out)
+            self._read(now, far)
         orders.setdefault(far, [])
         return SUSPECT_PROBES
 
     def _send(self, now: float, switch: Switch, ports: list[SwitchPort], out: Outgoing) -> None:
         if switch.read_at == -math.inf:
-            self._read(now, switch, out)
+            self._read(now, switch)
         self._probes.send(now, switch, ports, out)
         if switch.waiting_since is None:
             switch.waiting_since = self._attended

@@ -195,6 +195,14 @@ class Telemetry:
         self._search.tick(now, out)
         return out
 
+    def written(self, now: float, switch: int) -> None:
+        """Say that what is queued for a switch goes into its socket now.
+
+        This is optional. It keeps the wait for other switches' messages out of the delays.
+        """
+        if record := self._switches.get(switch):
+            self._probes.written(now, record)
+
     def drain_events(self) -> list[tuple[str, str]]:
         """What has happened since the last call: "switch", "link" or "target", and a sentence."""
         return self._journal.drain()

@@ -61,6 +61,21 @@ def test_a_channel_that_slows_and_recovers_does_not_show_in_the_delay(used, phas
         assert (min(delays), max(delays)) == approx((5 * MS, 5 * MS), abs=0.3 * MS)
 
 
+def test_the_wait_for_the_socket_does_not_show_in_the_delay():
+    bench = Bench()
+    link = bench.cable(1, 2)
+
+    def send_late(outgoing, send=bench.send):
+        for switch, wait in ((1, 0.0), (2, bench.random.uniform(2 * MS, 4 * MS))):
+            bench.now += wait
+            bench.telemetry.written(bench.now, switch)
+            send([each for each in outgoing if each[0] == switch])
+            bench.now -= wait
+
+    bench.send = send_late
+    assert all(delay == approx(5 * MS) for delay in watch(bench.connect().run(1), link, "delay", 3))
+
+
 def test_a_calibration_longer_than_the_probe_gives_no_negative_delay():
     bench = Bench()
     link = bench.cable(1, 2, delay=0.0)

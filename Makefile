@@ -66,8 +66,10 @@ kernels: .venv/run.stamp
 INSTALL := $(PIP) install --build-constraint constraints/build.txt -c constraints/pinned.txt
 INSTALL_INPUTS := pyproject.toml $(wildcard constraints/*.txt pareto_sdn_ryu_hook.*)
 
-.venv/pip.stamp:
+.venv/bin/pip:
 	@python=$$(scripts/find-python) && echo "Making .venv with $$python" && "$$python" -m venv .venv
+
+.venv/pip.stamp: | .venv/bin/pip
 	@$(PIP) install "pip>=25.3"
 	@touch $@
 

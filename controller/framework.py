@@ -78,6 +78,14 @@ def repair(wrap: Callable[[Any], Any], on_fatal: Callable[[str], None]) -> None:
     serve = connections.datapath_connection_factory
     connections.datapath_connection_factory = lambda peer, address: serve(wrap(peer), address)
     connections.StreamServer = make_server
+    start_connection = connections.Datapath.__init__
+
+    def start_readably(datapath: Any, *arguments: Any) -> None:
+        # Mininet tries the port with telnet, and crashes if our hello's random id is not UTF-8.
+        start_connection(datapath, *arguments)
+        datapath.xid = 1
+
+    connections.Datapath.__init__ = start_readably
 
 
 class _SwitchServer:

@@ -58,6 +58,13 @@ class DirectTraffic:
             self._review_later(way)
         return self._tables.is_confirmed(way.owner)
 
+    def adopt(self, now: float, switch: int, address: str, path: Path | None) -> None:
+        """Keep the path of an earlier run, if it could be read, until a better one is laid."""
+        way = self._ways.setdefault(switch, {}).setdefault(address, _Way(switch, address))
+        if path is not None and way.path is None and not way.laying:
+            self._turn(now, way, path, self._hops.acquire(path))
+        self._review_later(way)
+
     def use_paths(self, shortest: ShortestPaths, review_all: bool) -> None:
         self._shortest = shortest
         for ways in self._ways.values():

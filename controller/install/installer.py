@@ -137,5 +137,5 @@ class Installer:
         for connection, eth_src in remains.connections:
             if connection.dst in self.edge.hosts:
                 self.edge.track(connection, eth_src)
-        for address in remains.direct_addresses:
-            self.direct.ensure(now, switch, address)
+        for address, label in remains.direct.items():
+            self.direct.adopt(now, switch, address, reader.path(switch, label))

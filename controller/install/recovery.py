@@ -33,7 +33,8 @@ class Remains:
     pins: list[tuple[RouteKey, Connection, str]] = field(default_factory=list)
     arp_questions: list[tuple[str, str]] = field(default_factory=list)
     connections: list[tuple[Connection, str]] = field(default_factory=list)
-    direct_addresses: list[str] = field(default_factory=list)
+    #: The first label towards each host.
+    direct: dict[str, str] = field(default_factory=dict)
 
 
 def _flows(table: Table) -> Iterator[tuple[Flow, dict[str, Any]]]:
@@ -78,7 +79,7 @@ def _interpret(
     elif place == (DELIVER, pipeline.CONNECTION + 1):
         remains.connections.append((Connection.from_fields(fields), fields["eth_src"]))
     elif place == (ROUTE, pipeline.DIRECT):
-        remains.direct_addresses.append(fields["ipv4_dst"])
+        remains.direct[fields["ipv4_dst"]] = _label_in(flow.actions)
     elif flow.table == ROUTE and pipeline.ENTRY <= flow.priority <= pipeline.PIN:
         protocol = fields.get("ip_proto", 0)
         port = fields.get("tcp_dst", fields.get("udp_dst", 0))
@@ -117,6 +118,10 @@ class LabelReader:
         if any(detours) or any(reply_detours):
             return Route(target, path, detours, reply_detours)
         return Route(target, path)
+
+    def path(self, switch: int, label: str) -> Path | None:
+        found = self._follow(switch, label, with_detours=False)
+        return found[0] if found else None
 
     def _follow(
         self, switch: int, label: str, with_detours: bool = True

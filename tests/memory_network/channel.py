@@ -1,6 +1,7 @@
 """A switch's connection to the controller, and all that can go wrong with it."""
 
 from collections import deque
+from itertools import islice
 
 from controller.openflow.messages import Barrier, Change
 
@@ -110,9 +111,8 @@ class Channel:
         inbox = self._inbox
         if self.reorders and len(inbox) > 1:
             # A window keeps this cheap, and a request can still be passed over any number of times.
-            choices = 0
-            while choices < min(len(inbox), 16) and not isinstance(inbox[choices], Barrier):
-                choices += 1
+            window = [*map(type, islice(inbox, 16)), Barrier]
+            choices = window.index(Barrier)
             if choices > 1:
                 chosen = int(self._random.random() * choices)
                 inbox[0], inbox[chosen] = inbox[chosen], inbox[0]

@@ -90,16 +90,16 @@ def reply_to(packet):
 
 def size(packet):
     """Bytes on the wire. A packet with a `size` of its own stands for a burst of that many."""
-    headers = _HEADER_BYTES.get(packet["ip_proto"] or packet["eth_type"], 14)
-    return packet["size"] or headers + len(packet["payload"] or b"")
+    headers = _HEADER_BYTES.get(packet.get("ip_proto") or packet.get("eth_type"), 14)
+    return packet.get("size") or headers + len(packet.get("payload", b""))
 
 
 def encode(packet):
     if packet["eth_type"] is None:
         return packet["payload"]
-    if packet["arp_op"] is not None:
+    if "arp_op" in packet:
         body = _encode_arp(packet)
-    elif packet["ip_proto"] is not None:
+    elif "ip_proto" in packet:
         body = _encode_ipv4(packet)
     else:
         body = packet["payload"]

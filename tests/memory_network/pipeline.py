@@ -9,14 +9,14 @@ from tests.memory_network.tables import Entry, FlowTable
 
 #: What a flow must match before it may match, or set, each field.
 _PREREQUISITES = {
-    **dict.fromkeys(("in_port", "metadata", "eth_type", "eth_src", "eth_dst"), ()),
+    **dict.fromkeys(("in_port", "metadata", "eth_type", "eth_src", "eth_dst")),
     **dict.fromkeys(
-        ("arp_op", "arp_spa", "arp_tpa", "arp_sha", "arp_tha"), (("eth_type", rules.ARP),)
+        ("arp_op", "arp_spa", "arp_tpa", "arp_sha", "arp_tha"), ("eth_type", rules.ARP)
     ),
-    **dict.fromkeys(("ipv4_src", "ipv4_dst", "ip_proto", "ip_dscp"), (("eth_type", rules.IPV4),)),
-    **dict.fromkeys(("tcp_src", "tcp_dst"), (("ip_proto", rules.TCP),)),
-    **dict.fromkeys(("udp_src", "udp_dst"), (("ip_proto", rules.UDP),)),
-    **dict.fromkeys(("icmpv4_type", "icmpv4_code"), (("ip_proto", rules.ICMP),)),
+    **dict.fromkeys(("ipv4_src", "ipv4_dst", "ip_proto", "ip_dscp"), ("eth_type", rules.IPV4)),
+    **dict.fromkeys(("tcp_src", "tcp_dst"), ("ip_proto", rules.TCP)),
+    **dict.fromkeys(("udp_src", "udp_dst"), ("ip_proto", rules.UDP)),
+    **dict.fromkeys(("icmpv4_type", "icmpv4_code"), ("ip_proto", rules.ICMP)),
 }
 
 # OpenFlow's error types and codes.
@@ -89,10 +89,8 @@ class Pipeline:
             self._clock.after(flow.hard_timeout, self._expire, entry)
 
     def _check(self, flow):
-        def lacks_prerequisite(name):
-            return any(needed not in flow.match for needed in _PREREQUISITES[name])
-
-        if any(lacks_prerequisite(name) for name, _ in flow.match):
+        allowed = {None, *flow.match}
+        if not allowed.issuperset([_PREREQUISITES[name] for name, _ in flow.match]):
             raise Refused(*BAD_PREREQUISITE)
         if flow.goto is not None and flow.goto <= flow.table:
             raise Refused(*BAD_TABLE_ID)
@@ -100,7 +98,7 @@ class Pipeline:
             raise Refused(*INVALID_METER)
         self._check_outputs(flow.actions)
         for name, _ in flow.actions:
-            if name not in ("output", "group") and lacks_prerequisite(name):
+            if name not in ("output", "group") and _PREREQUISITES[name] not in allowed:
                 raise Refused(*MATCH_INCONSISTENT)
 
     def _check_outputs(self, actions):
@@ -172,7 +170,8 @@ class Pipeline:
                 entry.bytes += size(packet)
                 if flow.meter is not None and not self._passes_meter(flow.meter):
                     break
-            packet = self.act(flow.actions, packet, outputs)
+            if flow.actions:
+                packet = self.act(flow.actions, packet, outputs)
             if flow.metadata is not None:
                 packet = Packet(packet, metadata=flow.metadata)
             table = flow.goto

@@ -1,4 +1,4 @@
-"""A flow table, indexed so that a look-up costs one hash for each set of fields in use."""
+"""A flow table, indexed so that a look-up costs one hash for each shape of flow."""
 
 import socket
 from functools import lru_cache
@@ -17,39 +17,44 @@ class Entry:
 
 class FlowTable:
     def __init__(self):
-        #: For each set of fields and masks: how to read a packet's key, and the entries by key,
-        #: highest priority first.
+        #: Entries by their shape (priority, EtherType, fields and masks), and then their values.
         self._shapes = {}
+        self._order = []
 
     def add(self, entry):
-        shape, key = _shape_and_key(entry.flow.match)
+        shape, key = _shape_and_key(entry.flow.priority, entry.flow.match)
         if shape not in self._shapes:
-            self._shapes[shape] = (_key_reader(shape), {})
-        entries = self._shapes[shape][1].setdefault(key, [])
-        entries.append(entry)
-        entries.sort(key=lambda other: -other.flow.priority)
+            self._shapes[shape] = {}
+            self._sort()
+        self._shapes[shape][key] = entry
 
     def remove(self, entry):
-        shape, key = _shape_and_key(entry.flow.match)
-        by_key = self._shapes[shape][1]
-        by_key[key].remove(entry)
-        if not by_key[key]:
-            del by_key[key]
-        if not by_key:
+        shape, key = _shape_and_key(entry.flow.priority, entry.flow.match)
+        del self._shapes[shape][key]
+        if not self._shapes[shape]:
             del self._shapes[shape]
+            self._sort()
 
     def look_up(self, packet):
-        best = rival = None
-        for read_key, by_key in self._shapes.values():
-            if entries := by_key.get(read_key(packet)):
-                entry = entries[0]
-                if best is None or entry.flow.priority > best.flow.priority:
-                    best, rival = entry, None
-                elif entry.flow.priority == best.flow.priority and _differ(entry.flow, best.flow):
-                    rival = entry
-        # OpenFlow leaves the winner undefined, so a controller must never let this happen.
-        assert rival is None, f"{best.flow} and {rival.flow} both match {packet}"
+        best = None
+        for priority, eth_type, read_key, entries in self._order:
+            if best and priority < best.flow.priority:
+                break
+            if eth_type and eth_type != packet["eth_type"]:
+                continue
+            if entry := entries.get(read_key(packet)):
+                # OpenFlow leaves the winner undefined, so a controller must never allow this.
+                is_clash = best and _differ(entry.flow, best.flow)
+                assert not is_clash, f"{best.flow} and {entry.flow} both match {packet}"
+                best = entry
         return best
+
+    def _sort(self):
+        rows = [
+            (priority, eth_type, _key_reader(fields), entries)
+            for (priority, eth_type, fields), entries in self._shapes.items()
+        ]
+        self._order = sorted(rows, key=itemgetter(0), reverse=True)
 
 
 def matches(flow, packet):
@@ -78,11 +83,12 @@ def _differ(a, b):
     return (a.actions, a.goto, a.metadata) != (b.actions, b.goto, b.metadata)
 
 
-def _shape_and_key(match):
-    shape = tuple((name, value[1] if isinstance(value, tuple) else None) for name, value in match)
+@lru_cache(maxsize=1 << 14)
+def _shape_and_key(priority, match):
+    fields = tuple((name, value[1] if isinstance(value, tuple) else None) for name, value in match)
     key = tuple(masked(*value) if isinstance(value, tuple) else value for _, value in match)
-    is_one_exact_field = len(shape) == 1 and shape[0][1] is None
-    return shape, key[0] if is_one_exact_field else key
+    is_one_exact_field = len(fields) == 1 and fields[0][1] is None
+    return (priority, dict(match).get("eth_type"), fields), key[0] if is_one_exact_field else key
 
 
 @lru_cache

@@ -1,0 +1,101 @@
+"""What must hold once things are quiet. Each check yields what is wrong, for people."""
+
+import networkx as nx
+
+from controller.install.pipeline import LABEL
+from controller.network import Port, reverse_path
+from controller.openflow.rules import Flow, Group
+from tests.memory_network import packets
+
+
+def table_faults(bed):
+    for number, switch in bed.switches.items():
+        if switch.powered:
+            present, wanted = switch.rules(), bed.controller.wanted_rules(number)
+            yield from (f"switch {number} lacks {rule}" for rule in wanted - present)
+            yield from (f"switch {number} has unwanted {rule}" for rule in present - wanted)
+
+
+def link_faults(bed, view):
+    working = {cable.link for cable in bed.network.cables if cable.works}
+    working |= {link.reverse for link in working}
+    yield from (f"{link} works, but is not used" for link in working - view.snapshot.links.keys())
+    yield from (f"{link} is dead, but is used" for link in view.snapshot.links.keys() - working)
+
+
+def route_faults(bed, view, clients):
+    """A route is up exactly if a live target can be reached, and packets go where it says."""
+    for service in bed.config.services.values():
+        for client in clients:
+            name, ingress = f"{service.name} from {client.address}", client.port.switch
+            seen = view.routes.get((service.name, ingress))
+            targets = reachable(bed, client, [target.address for target in service.targets])
+            if not seen or seen.report.state == "down":
+                if targets:
+                    yield f"{name} could reach {targets}, but is {seen and seen.report}"
+            elif not seen.route or seen.route.target not in targets:
+                yield f"{name} is said to be up, by {seen.route}, but can reach only {targets}"
+            else:
+                yield from _path_faults(bed, name, client, service, seen.route)
+
+
+def reachable(bed, client, addresses):
+    """Those of the hosts that are alive, and joined to the client by links that work."""
+    graph = nx.Graph()
+    graph.add_nodes_from(bed.switches)
+    graph.add_edges_from(
+        [end.switch for end in cable.link] for cable in bed.network.cables if cable.works
+    )
+    near = nx.node_connected_component(graph, client.port.switch)
+    hosts = [bed.hosts[address] for address in addresses]
+    return [h.address for h in hosts if h.port.switch in near and h.cable.works and h.answering]
+
+
+def _path_faults(bed, name, client, service, route):
+    make = {"tcp": packets.tcp, "udp": packets.udp}.get(service.protocol)
+    request = make and make(client.address, service.address, 1, service.port)
+    out = bed.trace(client.address, service.address, request)
+    # Where the controller has a say in new connections, only real packets can tell.
+    if out.punted:
+        return
+    if (out.receiver, tuple(out.links)) != (route.target, route.path):
+        yield f"{name} goes by {out.switches} to {out.receiver}, not by {route}"
+        return
+    target, request = out.delivered[0]
+    back = bed.network.trace(target.port, packets.reply_to(request))
+    if (back.receiver, tuple(back.links)) != (client.address, reverse_path(route.path)):
+        yield f"{name} comes back by {back.switches} to {back.receiver}, not by {route}"
+
+
+def leftover_faults(bed):
+    """Every label and group must lie on a way from some entry, by a path or a detour.
+
+    This reads only the switches, so it also finds what the controller wants for no reason.
+    """
+    if not all(switch.powered for switch in bed.switches.values()):
+        return  # The entries that would account for some labels are out of sight.
+    labelled, ahead = {}, []
+    for number, switch in bed.switches.items():
+        for rule in switch.rules():
+            if isinstance(rule, Group):
+                labelled[number, rule.id] = rule
+            elif isinstance(rule, Flow) and rule.table == LABEL and rule.goto is None:
+                labelled[number, dict(rule.match)["eth_dst"]] = rule
+            elif isinstance(rule, Flow) and rule.goto == LABEL:
+                ahead.append((number, dict(rule.actions).get("eth_dst")))
+    for place in ahead:
+        if rule := labelled.pop(place, None):
+            ahead += _onward(bed.network, place[0], rule)
+    yield from (f"switch {number} is left with {rule}" for (number, _), rule in labelled.items())
+
+
+def _onward(network, switch, rule):
+    exits = rule.buckets if isinstance(rule, Group) else [(None, rule.actions)]
+    for watched, actions in exits:
+        sets = dict(actions)
+        if "group" in sets:
+            yield switch, sets["group"]
+        elif "output" in sets:
+            port = Port(switch, watched or sets["output"])
+            far_end = next(end for end in network.cable_at(port).link if end != port)
+            yield far_end.switch, sets["eth_dst"]

@@ -1,0 +1,201 @@
+"""One seed of the simulation: bursts of random events, each followed by a wait for quiet."""
+
+from collections import Counter
+from dataclasses import replace
+from itertools import chain
+from random import Random
+
+from tests.memory_network.testbed import Testbed
+from tests.simulation import events, quiet, world
+from tests.simulation.watch import Subject, Violation, Watch
+
+_BURSTS = 2
+_GAPS = (0.0, 0.002, 0.01, 0.05, 0.3, 1.0)
+_DURATIONS = (0.01, 0.3, 1.0, 2.0)
+# A restarted controller that misses a link waits 12 s to plan, and 60 s more to remove old rules.
+_PATIENCE = 90.0
+
+
+class Run:
+    def __init__(self, seed):
+        self.random = Random(seed)
+        self.network = world.random_network(self.random)
+        self._config = world.random_config(self.random, self.network)
+        self.bed = Testbed(self.network, replace(self._config, services={}), tick=0.05)
+        self.watch = Watch(self.network)
+        self.log = []
+        self.counts = Counter()
+        self._clock = self.network.clock
+        self._clients = [h for h in self.network.hosts.values() if h.address in world.CLIENTS]
+        #: The ports of each failure that stands until the next burst, and how to mend it.
+        self._standing = []
+        self._troubled_until = 0.0
+
+    def play(self):
+        """Raises `Violation`, with the log as a note. Returns counts of what was done."""
+        try:
+            bare = self._bare_tables()
+            self._keep_talking()
+            self.reload(self._config)
+            self._await_quiet()
+            for _ in range(_BURSTS):
+                self._burst()
+            self._tear_down(bare)
+        except Exception as error:
+            error.add_note("\n".join([*self.log, f"{self._clock.now:.4f} stopped"]))
+            raise
+        self.counts["changes"] = self.watch.changes_checked
+        self.counts["seconds"] = round(self._clock.now - 1000)
+        return self.counts
+
+    def reload(self, config):
+        for subject in self.watch.subjects:
+            name = subject.name.split()[0]
+            if name in config.services:
+                targets = {target.address for target in config.services[name].targets}
+                subject.needs_another_target |= not targets >= subject.servers
+                subject.servers |= targets
+            elif name in self.bed.config.services:
+                subject.wanted = False
+        self.bed.reload(config)
+
+    def for_a_while(self, undo, seconds=None):
+        seconds = seconds or self.random.choice(_DURATIONS)
+        self._troubled_until = max(self._troubled_until, self._clock.now + seconds)
+        self._clock.after(seconds, self._undo, undo)
+        return f" for {seconds} s"
+
+    def failed(self, ports, mend):
+        self.watch.failed_ports.update(ports)
+        if self.random.random() < 0.5:
+            return self.for_a_while(mend)
+        self._standing.append((ports, mend))
+        return " until the next burst"
+
+    def _undo(self, undo):
+        undo()
+        self.watch.look_again()
+
+    def _note(self, text):
+        self.log.append(f"{self._clock.now:.4f} {text}")
+
+    def _burst(self):
+        menus = [events.PLANNED, events.TROUBLES, events.FAILURES][
+            : self.random.choice((1, 2, 3, 3))
+        ]
+        is_planned = len(menus) == 1 and not self._standing
+        self.watch.is_troubled = not is_planned
+        for _, mend in self._standing:
+            self.for_a_while(mend)
+        self._standing = []
+        for _ in range(self.random.randint(2, 6)):
+            event = self.random.choice(self.random.choice(menus))
+            self.counts[event.__name__] += 1
+            self._note(event(self))
+            self.watch.look_again()
+            self.bed.run(self.random.choice(_GAPS))
+        self.bed.run(max(self._troubled_until - self._clock.now, 0) + 1.0)
+        self._await_quiet(lose_nothing=is_planned)
+
+    def _await_quiet(self, lose_nothing=False):
+        for client in self._clients:
+            client.announce()
+        self._await(self._faults)
+        self._note("quiet")
+        old = self.watch.subjects
+        self.watch.watch([])
+        self.watch.failed_ports = {port for ports, _ in self._standing for port in ports}
+        self.watch.watch(self._new_subjects())
+        for subject in old if lose_nothing else ():
+            talk = subject.conversation
+            if subject.wanted and not self._clock.run(1.0, until=lambda t=talk: not t.lost):
+                how = "is reset" if talk.reset else f"loses {talk.lost} of {talk.sent} packets"
+                raise Violation(f"{subject.name} {how} in a planned change")
+            self.counts["packets through planned changes"] += talk.sent
+        if strays := [packet for host in self.network.hosts.values() for packet in host.strays]:
+            raise Violation(f"the wrong host got {strays[0]}")
+
+    def _await(self, faults):
+        start = self._clock.now
+        while fault := next(faults(), None):
+            if self._clock.now > start + _PATIENCE:
+                raise Violation(f"never quiet: {fault}")
+            self.bed.run(0.4 + (self._clock.now - start) / 4)
+
+    def _faults(self):
+        view = self.bed.view()
+        if not view.ready:
+            return iter(["the controller is not ready"])
+        return chain(
+            view.faults,
+            quiet.link_faults(self.bed, view),
+            quiet.route_faults(self.bed, view, self._live_clients()),
+            quiet.table_faults(self.bed),
+            quiet.leftover_faults(self.bed),
+        )
+
+    def _live_clients(self):
+        return [client for client in self._clients if client.cable.works]
+
+    def _new_subjects(self):
+        """Open a conversation for each route, and some between hosts. All must be answered."""
+        subjects = []
+        for client in self._live_clients():
+            for name, service in self.bed.config.services.items():
+                targets = {target.address for target in service.targets}
+                if quiet.reachable(self.bed, client, targets):
+                    talk = self._open(client, service.address, service.protocol, service.port)
+                    subjects.append(Subject(f"{name} from {client.address}", talk, targets))
+            peer = self.random.choice([a for a in self.network.hosts if a != client.address])
+            if quiet.reachable(self.bed, client, [peer]):
+                self.network.hosts[peer].announce()
+                talk = self._open(client, peer, None, None)
+                subjects.append(Subject(f"{peer} from {client.address}", talk, {peer}))
+        self._clock.run(3.0, until=lambda: all(s.conversation.answers for s in subjects))
+        for subject in subjects:
+            if subject.conversation.served_by not in subject.servers:
+                raise Violation(f"{subject.name} is not answered: {subject.conversation}")
+        self.counts["conversations"] += len(subjects)
+        return subjects
+
+    def _open(self, client, address, protocol, port):
+        match protocol or self.random.choice(("icmp", "tcp", "udp")):
+            case "tcp":
+                return client.connect(address, port or 80)
+            case "udp":
+                return client.udp(address, port or 7777)
+        return client.ping(address)
+
+    def _keep_talking(self):
+        self._clock.after(0.45, self._keep_talking)
+        for subject in self.watch.subjects:
+            subject.conversation.send()
+
+    def _tables(self):
+        return {(n, rule) for n, switch in self.network.switches.items() for rule in switch.rules()}
+
+    def _bare_tables(self):
+        self._await(self._faults)
+        for host in self.network.hosts.values():
+            host.announce()
+        self.bed.run(0.3)
+        self._await(self._faults)
+        return self._tables()
+
+    def _tear_down(self, bare):
+        """With all mended, no service and no traffic, the tables must be as they first were."""
+        self._note("everything is mended, and the services are removed")
+        self.watch.watch([])
+        for _, mend in self._standing:
+            mend()
+        install = replace(self._config.install, connection_idle=0.1, audit_period=1.0)
+        self.bed.reload(replace(self._config, services={}, install=install))
+
+        def differences():
+            for host in self.network.hosts.values():
+                host.announce()
+            tables = self._tables()
+            yield from (f"switch {n} is left with {rule}" for n, rule in tables - bare)
+            yield from (f"switch {n} has lost {rule}" for n, rule in bare - tables)
+
+        self._await(differences)

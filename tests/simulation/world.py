@@ -1,0 +1,132 @@
+"""A small random network and its configuration, both made from a seed."""
+
+from dataclasses import replace
+
+from controller.config.model import (
+    Config,
+    Drain,
+    HealthCheck,
+    Install,
+    LinkName,
+    LinkRow,
+    Policy,
+    Probing,
+    Service,
+    Target,
+)
+from tests.memory_network.network import Network
+
+CLIENTS = ("10.0.1.1", "10.0.1.2", "10.0.1.3")
+TARGETS = ("10.0.2.1", "10.0.2.2", "10.0.2.3")
+
+#: Name, address, protocol and port. The last two share an address.
+_SERVICES = (
+    ("any", "10.100.0.1", None, None),
+    ("web", "10.100.0.2", "tcp", 80),
+    ("game", "10.100.0.2", "udp", 7777),
+)
+
+
+def random_network(random):
+    """Four to seven switches: a random tree, and more links that may be parallel to others."""
+    switches = range(1, random.randint(4, 7) + 1)
+    pairs = [(switch, random.randrange(1, switch)) for switch in switches[1:]]
+    pairs += [random.sample(switches, 2) for _ in range(random.randint(2, 4))]
+    hosts = CLIENTS[: random.randint(2, 3)] + TARGETS[: random.randint(2, 3)]
+    network = Network(
+        [(a, b, random_delay(random)) for a, b in pairs],
+        {address: random.choice(switches) for address in hosts},
+        seed=random.random(),
+    )
+    for switch in network.switches.values():
+        switch.channel.latency = random.choice((0.0002, 0.001, 0.005, 0.02))
+        switch.channel.change_time = random.choice((0.0, 0.0002, 0.002))
+        switch.part_size = random.choice((5, 50))
+        if random.random() < 0.1:
+            switch.pipeline.max_groups = 0
+        if random.random() < 0.1:
+            switch.pipeline.max_meters = 0
+    return network
+
+
+def random_delay(random):
+    return random.choice((0.001, 0.002, 0.004, 0.008, 0.016))
+
+
+def random_config(random, network):
+    """Timers are short, so that a few virtual seconds see each of them run out."""
+    config = Config(
+        link_rows=_random_costs(random, network),
+        probing=Probing(budget=60, period=1.0, stats_period=2.0),
+        install=Install(confirm_timeout=0.5, linger=0.3, audit_period=4.0, connection_idle=2.0),
+    )
+    kinds = random.sample(_SERVICES, random.randint(1, 2))
+    return _with_services(config, [_random_service(random, network, kind) for kind in kinds])
+
+
+def edited(random, network, config):
+    """The configuration after one edit of the kind that operators make."""
+    services = dict(config.services)
+    name = random.choice(list(services))
+    match random.randrange(7):
+        case 0:
+            return replace(config, link_rows=_random_costs(random, network))
+        case 1:
+            return replace(config, drain=_random_drain(random, network))
+        case 2:
+            install = replace(config.install, failover=not config.install.failover)
+            return replace(config, install=install)
+        case 3:
+            services[name] = replace(services[name], policy=_random_policy(random))
+        case 4:
+            services[name] = replace(services[name], targets=_random_targets(random, network))
+        case 5 if len(services) > 1:
+            del services[name]
+        case _:
+            service = _random_service(random, network, random.choice(_SERVICES))
+            services[service.name] = service
+    return _with_services(config, services.values())
+
+
+def _with_services(config, services):
+    return replace(config, services={service.name: service for service in services})
+
+
+def _random_service(random, network, kind):
+    name, address, protocol, port = kind
+    health = HealthCheck(random.choice(("arp", "ping")), interval=0.5)
+    targets, policy = _random_targets(random, network), _random_policy(random)
+    return Service(name, address, targets, policy, protocol, port, health=health)
+
+
+def _random_targets(random, network):
+    addresses = [address for address in TARGETS if address in network.hosts]
+    return tuple(map(Target, random.sample(addresses, random.randint(1, len(addresses)))))
+
+
+def _random_policy(random):
+    return Policy(
+        max=random.choice(({}, {"delay": 0.01}, {"hops": 2})),
+        prefer=random.choice((("delay",), ("cost", "delay"), ("hops", "cost"), "balanced")),
+        hold=0.5,
+    )
+
+
+def _random_costs(random, network):
+    return tuple(LinkRow(_name(cable), {"cost": random.randint(1, 9)}) for cable in network.cables)
+
+
+def _random_drain(random, network):
+    return random.choice(
+        (
+            Drain(),
+            Drain(switches=frozenset({random.choice(list(network.switches))})),
+            Drain(links=(_name(random.choice(network.cables)),)),
+            Drain(targets=frozenset({random.choice(TARGETS[:2])})),
+        )
+    )
+
+
+def _name(cable):
+    a, b = cable.link
+    return LinkName(a.switch, b.switch, a.number, b.number)

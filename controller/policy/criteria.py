@@ -65,7 +65,7 @@ _BUILT_IN = (
     Criterion("bandwidth", "bottleneck", True, noise_floor=50e3, noise_share=0.03),
     Criterion("cost"),
     Criterion("hops"),
-    Criterion("load", noise_floor=0.02),
+    Criterion("load", noise_floor=0.02, noise_share=0.02),
     Criterion(OVERBOOKING),
     Criterion(DRAINED),
 )

@@ -17,7 +17,7 @@ from controller.policy.links import Arcs, Links
 from controller.policy.preference import Floats, Table
 
 #: Steps in a second, in a logarithm of a share, and so on. Other values keep nine digits.
-_STEPS = {"delay": 1e5, "jitter": 1e5, "loss": 1e6, "load": 1e4}
+_STEPS = {"delay": 1e5, "jitter": 1e5, "loss": 1e6}
 _LOG_STEPS = 1e9
 
 

@@ -1,0 +1,141 @@
+"""The planner alone, at scale: 20 services of 5 targets and 100 ingresses on 353 switches.
+
+    python -m benchmarks.planning [--topology NAME] [--services N] [--ingresses N]
+
+Every route has traffic, every measurement has noise, and half of the services book demands.
+Times are the process's CPU time.
+"""
+
+import argparse
+import gc
+import pickle
+import random
+import resource
+import statistics
+import time
+from collections import Counter, defaultdict
+from collections.abc import Callable
+from typing import TypeVar
+
+from benchmarks.fluid import FluidNetwork
+from controller import pathcomp
+from controller.config.model import Config, Policy, Search, Service, Target
+from controller.policy.model import Outcome, Round, Route, RouteKey, WhatIf
+from controller.policy.planner import Planner
+from controller.topologies import load_topology
+
+Result = TypeVar("Result")
+
+POLICIES = (
+    Policy("vr", {"delay": 0.08}, {"bandwidth": 20e6}, ("cost", "delay")),
+    Policy("game", {"delay": 0.06}, prefer=("delay",)),
+    Policy("bulk", prefer=("bandwidth", "cost")),
+    Policy("mixed", {"delay": 0.12}, prefer="balanced"),
+)
+
+
+class Trial:
+    def __init__(self, options: argparse.Namespace) -> None:
+        self.draw = random.Random(options.seed)
+        self.network = FluidNetwork(load_topology(options.topology).graph)
+        switches = sorted(self.network.switches.values())
+        ingresses = self.draw.sample(switches, options.ingresses)
+        #: The same traffic in all, whatever the number of routes.
+        self.rate = 200e6 / (options.services * options.ingresses)
+        services = [self._service(number, switches) for number in range(options.services)]
+        self.config = Config(
+            services={s.name: s for s in services}, search=Search(engine=options.engine)
+        )
+        self.keys = frozenset(RouteKey(s.name, ingress) for s in services for ingress in ingresses)
+        self.planner = Planner(self.config)
+        self.routes: dict[RouteKey, Route | None] = {}
+        self.times: defaultdict[str, list[float]] = defaultdict(list)
+        self.moves: Counter[str] = Counter()
+        self.now = 0.0
+
+    def _service(self, number: int, switches: list[int]) -> Service:
+        places = {f"t{number}.{n}": at for n, at in enumerate(self.draw.sample(switches, 5))}
+        self.network.targets |= places
+        policy, demand = POLICIES[number % len(POLICIES)], 2 * self.rate * (number // 4 % 2)
+        return Service(f"s{number}", "", tuple(map(Target, places)), policy, demand=demand)
+
+    def timed(self, name: str, work: Callable[[], Result]) -> Result:
+        start = time.process_time()
+        result = work()
+        self.times[name].append(1e3 * (time.process_time() - start))
+        return result
+
+    def plan(self, name: str, rest: str, urgent: bool = False) -> None:
+        """One round under `name`, and those that finish its work under `rest`."""
+        self.now += 1
+        rates = dict.fromkeys(self.routes, self.rate)
+        loads = self.network.loads(self.routes, rates)
+        snapshot = self.network.snapshot(self.config, loads, self.draw)
+        traffic = {key: (rate, rate) for key, rate in rates.items()}
+        outcome = self._round(name, Round(self.now, snapshot, self.keys, traffic, urgent=urgent))
+        while outcome.unfinished:
+            outcome = self._round(rest, Round(self.now, snapshot, self.keys, traffic))
+        self.times[f"{name}: all of its work"].append(self._total)
+        self._total = 0.0
+
+    _total = 0.0
+
+    def _round(self, name: str, round: Round) -> Outcome:
+        outcome = self.timed(name, lambda: self.planner.plan(round))
+        self._total += self.times[name][-1]
+        self.timed(f"{name}: pickling both ways", lambda: pickle.loads(pickle.dumps(outcome)))
+        self.routes.update(outcome.routes)
+        self.moves.update(move.reason for move in outcome.moves.values())
+        return outcome
+
+    def run(self, rounds: int) -> None:
+        network = self.network
+        self.plan("first placement", "first placement")
+        for _ in range(rounds):
+            self.plan("round with only noise", "round with only noise")
+        for link in self.draw.sample(network.links, rounds):
+            slower = network.idle[link]._replace(delay=network.idle[link].delay + 0.005)
+            network.idle[link] = network.idle[link.reverse] = slower
+            self.plan("round after a delay step", "round after a delay step")
+        for _ in range(rounds):
+            used = {min(link, link.reverse) for r in self.routes.values() if r for link in r.path}
+            link = self.draw.choice(sorted(used))
+            network.down = {link, link.reverse}
+            self.plan("urgent round after a port-down", "round that follows it", urgent=True)
+            network.down = set()
+            self.plan("round after a link returns", "round after a link returns")
+        for key in self.draw.sample(sorted(self.keys), rounds):
+            self._ask(key)
+
+    def _ask(self, key: RouteKey) -> None:
+        service = self.config.services[key.service]
+        targets = tuple(self.network.targets[target.address] for target in service.targets)
+        self.timed("explain", lambda: self.planner.explain(key))
+        self.timed(
+            "what-if", lambda: self.planner.what_if(WhatIf(key.ingress, targets, service.policy))
+        )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("--topology", default="as3967-r1")
+    parser.add_argument("--services", type=int, default=20)
+    parser.add_argument("--ingresses", type=int, default=100)
+    parser.add_argument("--engine", default="bmt", choices=pathcomp.ENGINES)
+    parser.add_argument("--rounds", type=int, default=20)
+    parser.add_argument("--seed", type=int, default=0)
+    options = parser.parse_args()
+    pathcomp.warm_up()
+    gc.freeze()  # as the controller does
+    trial = Trial(options)
+    trial.run(options.rounds)
+    print(f"{len(trial.network.switches)} switches, {len(trial.keys)} routes")
+    print(f"{'ms':<55}{'median':>8}{'most':>8}{'count':>7}")
+    for name, times in trial.times.items():
+        print(f"{name:<55}{statistics.median(times):8.1f}{max(times):8.1f}{len(times):7}")
+    print("moves:", ", ".join(f"{count} {reason}" for reason, count in trial.moves.items()))
+    print(f"peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3:.0f} MB")
+
+
+if __name__ == "__main__":
+    main()

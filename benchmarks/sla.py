@@ -1,0 +1,142 @@
+"""How many demands get their SLA on as3967, against three simpler ways to route them.
+
+    python -m benchmarks.sla [--seeds 100]             # on the model
+    sudo -E .venv/bin/python -m benchmarks.sla --lab   # with real traffic, for one seed
+
+Every strategy is a policy of this controller, so the baselines also see every measurement and
+move away from queues. A demand is judged by what its traffic gets, never by the route's report.
+"""
+
+import argparse
+import random
+import statistics
+from collections.abc import Callable, Iterable
+
+import networkx as nx
+
+from benchmarks.fluid import FluidNetwork
+from benchmarks.sla_lab import in_the_lab
+from benchmarks.sla_mix import KINDS, STRATEGIES, Delivery, Mix, Result
+from controller.config import parse_policy
+from controller.config.model import Config, Search, Service, Target
+from controller.network import Link
+from controller.policy.model import Round, Route, RouteKey
+from controller.policy.planner import Planner
+from controller.topologies import load_topology
+
+#: Seconds, in rounds of two: time for two holds, and for the counters between them.
+SETTLING, PERIOD = 40, 2
+
+
+class Model:
+    def __init__(self, topology: str, ingresses: int, seed: int) -> None:
+        graph, draw = load_topology(topology, seed).graph, random.Random(seed)
+        self.mix = Mix.draw(graph, ingresses, draw)
+        self.network = network = FluidNetwork(graph)
+        for link in network.links:
+            load = draw.uniform(0, 0.6) * network.idle[link].capacity
+            network.background[link] = network.background[link.reverse] = load
+        network.targets = {str(node): switch for node, switch in network.switches.items()}
+        self.rates = {
+            RouteKey(name, network.switches[ingress]): kind.mbps * 1e6
+            for name, kind in KINDS.items()
+            for ingress in self.mix.ingresses
+        }
+
+    def config(self, strategy: str) -> Config:
+        services = {}
+        for name, kind in KINDS.items():
+            settings = STRATEGIES[strategy](kind, kind.mbps)
+            services[name] = Service(
+                name,
+                "",
+                tuple(Target(node) for node in self.mix.targets[name]),
+                parse_policy(settings["policy"], Config()),
+                demand=kind.mbps * 1e6 if "demand" in settings else 0.0,
+                priority=settings.get("priority", 0),
+            )
+        return Config(services=services, search=Search(period=PERIOD))
+
+    def run(self, strategy: str) -> Result:
+        config, network = self.config(strategy), self.network
+        planner, routes = Planner(config), dict[RouteKey, Route | None]()
+        for now in range(0, SETTLING, PERIOD):
+            snapshot = network.snapshot(config, network.loads(routes, self.rates))
+            traffic = {key: (self.rates[key],) * 2 for key in routes}
+            unfinished = True
+            while unfinished:
+                outcome = planner.plan(Round(now, snapshot, frozenset(self.rates), traffic))
+                routes.update(outcome.routes)
+                unfinished = outcome.unfinished
+        loads = network.loads(routes, self.rates)
+        peak = max(load / network.idle[link].capacity for link, load in loads.items())
+        return Result.of([self._delivery(k, route, loads) for k, route in routes.items()], peak)
+
+    def _delivery(self, key: RouteKey, route: Route | None, loads: dict[Link, float]) -> Delivery:
+        assert route is not None
+        delay, share, cost = 0.0, 1.0, 0.0
+        for link in route.path:
+            state = self.network.state(link, loads[link])
+            delay, share, cost = delay + state.delay, share * (1 - state.loss), cost + state.cost
+        return Delivery(KINDS[key.service], delay, share, cost)
+
+    def possible_alone(self) -> float:
+        """The share of demands that some path could serve if there were no other demand."""
+        network, possible = self.network, 0
+        for name, kind in KINDS.items():
+            wide = nx.MultiGraph()
+            wide.add_nodes_from(network.switches.values())
+            for link in network.links:
+                state = network.state(link, network.background[link])
+                if state.available >= kind.mbps * 1e6:
+                    wide.add_edge(link.src.switch, link.dst.switch, weight=state.delay)
+            targets = {network.switches[node] for node in self.mix.targets[name]}
+            near = nx.multi_source_dijkstra_path_length(wide, targets, kind.delay + 1e-9)
+            possible += sum(network.switches[ingress] in near for ingress in self.mix.ingresses)
+        return possible / len(self.rates)
+
+
+def mean_of(values: Iterable[float], show: Callable[[float], str]) -> str:
+    """With the half-width of its 95% confidence interval."""
+    sample = list(values)
+    if len(sample) == 1:
+        return show(sample[0])
+    error = 1.96 * statistics.stdev(sample) / len(sample) ** 0.5
+    return f"{show(statistics.mean(sample))} ± {show(error)}"
+
+
+def print_table(results: dict[str, list[Result]]) -> None:
+    percent, number = "{:.1%}".format, "{:.2f}".format
+    print(f"| Strategy | SLA met | {' | '.join(KINDS)} | Cost | Peak utilisation |")
+    print("| --- " * (4 + len(KINDS)) + "|")
+    for strategy, runs in results.items():
+        cells = [
+            mean_of((run.met for run in runs), percent),
+            *(f"{statistics.mean(run.met_by_kind[name] for run in runs):.0%}" for name in KINDS),
+            mean_of((run.cost for run in runs), number),
+            mean_of((run.peak for run in runs), "{:.0%}".format),
+        ]
+        print(f"| {strategy} | {' | '.join(cells)} |")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("--topology", default="as3967")
+    parser.add_argument("--seeds", type=int, default=100, help="how many, on the model")
+    parser.add_argument("--seed", type=int, default=0, help="the first")
+    parser.add_argument("--ingresses", type=int, help="20 on the model, 8 in the lab")
+    parser.add_argument("--lab", action="store_true")
+    options = parser.parse_args()
+    if options.lab:
+        results = in_the_lab(options.topology, options.ingresses or 8, options.seed)
+        print_table({strategy: [result] for strategy, result in results.items()})
+        return
+    seeds = range(options.seed, options.seed + options.seeds)
+    models = [Model(options.topology, options.ingresses or 20, seed) for seed in seeds]
+    print_table({strategy: [model.run(strategy) for model in models] for strategy in STRATEGIES})
+    possible = mean_of((model.possible_alone() for model in models), "{:.1%}".format)
+    print(f"\nDemands that some path could serve, each on its own: {possible}")
+
+
+if __name__ == "__main__":
+    main()

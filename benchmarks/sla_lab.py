@@ -1,0 +1,123 @@
+"""`benchmarks.sla` with real traffic: UDP streams to echo servers, and iperf3 as background."""
+
+import math
+import random
+import statistics
+import sys
+import time
+from typing import Any
+
+import networkx as nx
+
+from benchmarks.sla_mix import KINDS, STRATEGIES, Delivery, Mix, Result
+from controller.topologies import load_topology
+from mininet_topos.lab import Lab, wait_for
+from mininet_topos.traffic import Stream
+
+#: Capacities and rates are divided by this, so that two cores can carry the traffic.
+SHRINK = 250
+#: A frame's bytes, by kind, and how many of them are headers.
+FRAMES, HEADERS = {"vr": 1000, "gaming": 250, "bulk": 1400}, 42
+#: The most central links each carry one flow of background traffic.
+LOADED_LINKS = 6
+SETTLING, MEASURING = 25, 10
+
+Demand = tuple[str, str]
+
+
+def in_the_lab(topology: str, ingresses: int, seed: int) -> dict[str, Result]:
+    graph, draw = load_topology(topology, seed).graph, random.Random(seed)
+    mix = Mix.draw(graph, ingresses, draw)
+    for _, _, values in graph.edges(data=True):
+        values["bandwidth"] /= SHRINK
+    centrality = nx.edge_betweenness_centrality(nx.Graph(graph))
+    loaded = sorted(centrality, key=centrality.__getitem__)[-LOADED_LINKS:]
+
+    hosts = {f"c{n}": node for n, node in enumerate(mix.ingresses)}
+    servers = {f"{name}{n}": node for name in KINDS for n, node in enumerate(mix.targets[name])}
+    hosts |= servers | {f"b{n}x{e}": link[e] for n, link in enumerate(loaded) for e in (0, 1)}
+    with Lab(graph, hosts) as lab:
+        for server in servers:
+            lab.serve(server)
+        seconds = len(STRATEGIES) * (SETTLING + MEASURING + 30)
+        for n, link in enumerate(loaded):
+            mbps = draw.uniform(0, 0.6) * lab.link(*link).mbps
+            lab.load(f"b{n}x0", f"b{n}x1", mbps, seconds=seconds)
+        return {strategy: _run(lab, mix, strategy) for strategy in STRATEGIES}
+
+
+def _address(name: str) -> str:
+    return f"10.100.0.{list(KINDS).index(name) + 1}"
+
+
+def _rate(name: str) -> float:
+    """Frames a second."""
+    return KINDS[name].mbps * 1e6 / SHRINK / (8 * FRAMES[name])
+
+
+def _routes(lab: Lab) -> dict[Demand, Any]:
+    routes = lab.controller.get("/api/v1/routes")["routes"]
+    return {(route["service"], route["ingress"]): route for route in routes}
+
+
+def _configure(lab: Lab, mix: Mix, strategy: str) -> None:
+    """From no routes at all, so that a strategy inherits nothing from the one before."""
+    lab.configure({"services": None})
+    wait_for(lambda: not _routes(lab), 30, "the old routes to go")
+    services = {
+        name: {
+            "address": _address(name),
+            "targets": [lab.address(f"{name}{n}") for n in range(len(mix.targets[name]))],
+            "ingresses": mix.ingresses,
+            **STRATEGIES[strategy](kind, kind.mbps / SHRINK),
+        }
+        for name, kind in KINDS.items()
+    }
+    lab.configure({"services": services})
+    count = len(KINDS) * len(mix.ingresses)
+    wait_for(lambda: sum(bool(r["target"]) for r in _routes(lab).values()) == count, 30, "routes")
+
+
+def _run(lab: Lab, mix: Mix, strategy: str) -> Result:
+    print(f"{strategy} ...", file=sys.stderr)
+    _configure(lab, mix, strategy)
+    clients = {(name, node): f"c{n}" for name in KINDS for n, node in enumerate(mix.ingresses)}
+    loads = {
+        (name, node): lab.stream(
+            host, _address(name), rate=_rate(name), size=FRAMES[name] - HEADERS
+        )
+        for (name, node), host in clients.items()
+    }
+    time.sleep(SETTLING)
+
+    # On links this slow a large frame takes milliseconds to send, so small ones time the path.
+    timers = {d: lab.stream(host, _address(d[0]), rate=4, size=8) for d, host in clients.items()}
+    received = {demand: stream.received for demand, stream in loads.items()}
+    began, sent = time.monotonic(), lab.bytes_sent()
+    time.sleep(MEASURING)
+    seconds = time.monotonic() - began
+    shares = {d: (s.received - received[d]) / (_rate(d[0]) * seconds) for d, s in loads.items()}
+    seconds, sent = time.monotonic() - began, lab.bytes_sent() - sent
+    routes = _routes(lab)
+    deliveries = [
+        Delivery(KINDS[d[0]], _one_way(timers[d]), shares[d], routes[d]["values"]["cost"])
+        for d in clients
+    ]
+    for stream in loads.values():
+        stream.close()
+    agreeing = sum(
+        (routes[demand]["state"] == "met") == delivery.is_met
+        for demand, delivery in zip(clients, deliveries, strict=True)
+    )
+    print(f"  reports that agree with the packets: {agreeing} of {len(clients)}", file=sys.stderr)
+    peak = max(
+        8 * sent[end] / seconds / (link.mbps * 1e6)
+        for link in lab.links
+        for end in ((link.a, link.a_port), (link.b, link.b_port))
+    )
+    return Result.of(deliveries, peak)
+
+
+def _one_way(timer: Stream) -> float:
+    trips = timer.stop(patience=0).round_trips
+    return statistics.median(trips) / 2 if trips else math.inf

@@ -1,0 +1,93 @@
+"""The services, the strategies and the verdict that `benchmarks.sla` uses on model and lab."""
+
+import math
+import random
+import statistics
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import networkx as nx
+
+#: A demand is served if this share of its traffic arrives.
+DELIVERED = 0.99
+
+
+class Kind(NamedTuple):
+    name: str
+    #: At each ingress, in both directions.
+    mbps: float
+    #: The bound, one way, in seconds.
+    delay: float
+    prefer: list[str]
+    priority: int
+
+
+KINDS = {
+    kind.name: kind
+    for kind in (
+        Kind("vr", 100, 0.030, ["cost", "delay"], 1),
+        Kind("gaming", 10, 0.020, ["delay"], 2),
+        Kind("bulk", 200, math.inf, ["cost"], 0),
+    )
+}
+
+
+def _by_sla(kind: Kind, mbps: float) -> dict[str, Any]:
+    bound = {"max": {"delay": f"{kind.delay}s"}} if kind.delay < math.inf else {}
+    policy = {**bound, "prefer": kind.prefer}
+    return {"policy": policy, "demand": f"{mbps}Mbps", "priority": kind.priority}
+
+
+def _regardless(prefer: object) -> Callable[[Kind, float], dict[str, Any]]:
+    return lambda kind, mbps: {"policy": {"prefer": prefer}}
+
+
+#: A service's settings, from its kind and its rate.
+STRATEGIES = {
+    "fewest hops": _regardless(["hops"]),
+    "lowest delay": _regardless(["delay"]),
+    "weighted sum": _regardless({"delay": 1, "cost": 1, "bandwidth": 1}),
+    "SLA policies": _by_sla,
+}
+
+
+class Mix(NamedTuple):
+    ingresses: list[str]
+    #: By kind.
+    targets: dict[str, list[str]]
+
+    @classmethod
+    def draw(cls, graph: nx.MultiGraph, ingresses: int, draw: random.Random) -> "Mix":
+        nodes = sorted(graph)
+        return cls(draw.sample(nodes, ingresses), {name: draw.sample(nodes, 5) for name in KINDS})
+
+
+class Delivery(NamedTuple):
+    """What one demand gets."""
+
+    kind: Kind
+    delay: float
+    share: float
+    cost: float
+
+    @property
+    def is_met(self) -> bool:
+        return self.delay <= self.kind.delay + 1e-9 and self.share >= DELIVERED
+
+
+class Result(NamedTuple):
+    met: float
+    met_by_kind: dict[str, float]
+    #: Of the paths, weighted by their traffic.
+    cost: float
+    #: Of the busiest link. On the model it counts what is offered, and so can pass 1.
+    peak: float
+
+    @classmethod
+    def of(cls, deliveries: list[Delivery], peak: float) -> "Result":
+        by_kind = {
+            name: statistics.fmean(d.is_met for d in deliveries if d.kind.name == name)
+            for name in KINDS
+        }
+        cost = statistics.fmean([d.cost for d in deliveries], [d.kind.mbps for d in deliveries])
+        return cls(statistics.fmean(d.is_met for d in deliveries), by_kind, cost, peak)

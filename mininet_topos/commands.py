@@ -59,6 +59,8 @@ def up(arguments: Namespace) -> None:
             show_discovery(lab, console)
         except TimeoutError as late:
             console.print(f"The lab {late}; `status` shows what is missing.")
+        for host in lab.hosts:
+            lab.announce(host)
         _start_services(lab, console)
         console.print(f"The page is at {url}/ and the metrics are at {url}/metrics")
         console.print(f"The configuration is {lab.config_file}", soft_wrap=True)

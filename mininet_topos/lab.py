@@ -20,6 +20,7 @@ import networkx as nx
 from controller.config import load_config
 from controller.config.model import Http
 from controller.errors import InputError
+from controller.telemetry.frames import ARP_REQUEST, Arp, arp_frame
 from controller.topologies import load_topology
 from mininet_topos import files, iperf
 from mininet_topos.blueprint import Host, Link, Placement, Switch, check_link, draw_up
@@ -243,6 +244,14 @@ class Lab:
         self.sandbox.call("move_host", host)
         self._blueprint.hosts[name] = host
         return host
+
+    def announce(self, name: str) -> None:
+        """Send a gratuitous ARP, as most machines do when they are plugged in."""
+        host = self._blueprint.host(name)
+        everyone = "ff:ff:ff:ff:ff:ff"
+        arp = Arp(host.mac, everyone, ARP_REQUEST, host.mac, host.address, everyone, host.address)
+        with self.socket(name, socket.AF_PACKET, socket.SOCK_RAW) as raw:
+            raw.sendto(arp_frame(arp), (f"{name}-eth0", 0))
 
     def stop_host(self, name: str, *, port_down: bool = False) -> None:
         """Make a host deaf and mute; its switch port stays up unless `port_down`."""

@@ -5,7 +5,7 @@ import statistics
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from rich.console import Console
 
@@ -83,14 +83,18 @@ class Story:
         self._show_front()
         self._reach_services()
         self._cut(spared=self._worsen())
+        self._compare_delays()
 
     def _discover(self) -> None:
         self._narrator.step("The controller discovers the links and measures their delays")
         show_discovery(self._lab, self._narrator.console)
         self._narrator.passed(f"all {2 * len(self._lab.links)} link directions are measured")
+
+    def _compare_delays(self) -> None:
+        self._narrator.step("The delays that the controller measures, against those imposed")
         errors = _eventually(self._accurate_delays)
         self._narrator.passed(
-            f"measured against imposed delay: the error is {ms(statistics.median(errors), 2)} "
+            f"the error is {ms(statistics.median(errors), 2)} "
             f"at the median, {ms(_percentile_95(errors), 2)} at the 95th percentile"
         )
 
@@ -107,10 +111,7 @@ class Story:
             "; ".join(f"{host.name} is at {host.switch}" for host in list(lab.hosts.values())[1:])
         )
         lab.who_answers("client", ADDRESSES["game"])  # so the controller hears of the client
-        _eventually(self._all_targets_found)
-        front = sorted(
-            observe.front_of(lab, "game", cast.client), key=lambda p: p["values"]["delay"]
-        )
+        front = _eventually(self._sound_front)
         self._narrator.table(
             ("delay", "bandwidth", "cost", "target", "path"),
             [
@@ -125,14 +126,16 @@ class Story:
             ],
             more=len(front) - FRONT_ROWS,
         )
-        self._check_extremes([path["values"] for path in front])
         self._narrator.passed(
             f"Pareto-optimal paths: {len(front)}, among them the fastest, widest and cheapest"
         )
 
-    def _all_targets_found(self) -> None:
+    def _sound_front(self) -> list[dict[str, Any]]:
         healthy = self._lab.controller.metrics().total("pareto_sdn_target_healthy", service="game")
         _require(healthy == len(self._cast.targets), f"only {healthy:g} targets answer")
+        front = observe.front_of(self._lab, "game", self._cast.client)
+        self._check_extremes([path["values"] for path in front])
+        return sorted(front, key=lambda path: path["values"]["delay"])
 
     def _check_extremes(self, front: Sequence[dict[str, float]]) -> None:
         ends = (self._lab.links, self._cast.client, self._cast.targets)

@@ -24,7 +24,7 @@ from werkzeug.test import Client
 from controller.config.model import Config, Policy, Service, Target
 from controller.errors import InputError
 from controller.network import Host, Link, LinkState, Port, Snapshot, TargetState
-from controller.policy.model import Explanation, Round, RouteKey, WhatIf
+from controller.policy.model import Explanation, Report, Round, Route, RouteKey, WhatIf
 from controller.policy.planner import Planner
 from controller.topologies import Topology, load_topology
 from controller.view import RouteView, SwitchView, Unavailable, View
@@ -67,7 +67,8 @@ class PlannedBackend:
         keys = frozenset(
             RouteKey(s.name, ingress) for s in services for ingress in s.ingresses or ()
         )
-        routes, reports = {}, {}
+        routes: dict[RouteKey, Route | None] = {}
+        reports: dict[RouteKey, Report] = {}
         while True:
             outcome = self._planner.plan(Round(0.0, snapshot, keys))
             routes.update(outcome.routes)

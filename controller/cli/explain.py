@@ -97,7 +97,7 @@ def _show_front(out: Display, explanation: Document, everything: bool) -> None:
     if not paths:
         return
     shown = range(len(paths)) if everything else _representatives(explanation)
-    rows = [
+    rows: list[tuple[str | Text, ...]] = [
         (
             _mark(explanation, index),
             str(index + 1),

@@ -1,7 +1,7 @@
 """The WSGI application: routes a request, lets it in or not, and turns failures into JSON."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cache
 from pathlib import Path
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
@@ -55,6 +55,7 @@ class _App:
             Operation("GET", "/api/v1/openapi.json", lambda _: description),
             Operation("GET", "/page/overview", page.get_overview, ("service",)),
         )
+        others: dict[str, Callable[[Request, View], Response]]
         others = {"/metrics": self._scrape, "/healthz": _health, "/readyz": _readiness}
         others |= dict.fromkeys(self._files, self._file)
         rules = [Rule(path, endpoint=answer, methods=["GET"]) for path, answer in others.items()]
@@ -69,6 +70,11 @@ class _App:
             response = _failure(request, error)
         response.headers.update(_HEADERS)
         response.headers.setdefault("Cache-Control", "no-store")
+        has_body = request.content_length or "Transfer-Encoding" in request.headers
+        if has_body and (response.status_code >= 400 or request.method in ("GET", "HEAD")):
+            # Or the server would read on, without bound or pause, to reuse the connection.
+            response.headers["Connection"] = "close"
+            response.call_on_close(lambda: inputs.discard_body(request, Pacer(self._backend.pause)))
         return response(environ, start_response)
 
     def _answer(self, request: Request) -> Response:
@@ -152,7 +158,4 @@ def _failure(request: Request, error: Exception) -> Response:
         case _:
             log.error("%s %r failed", request.method, request.path, exc_info=error)
             response = error_response(500, "the controller failed to answer; see its log")
-    if request.method not in ("GET", "HEAD"):
-        # Or the server would read the rest of the body, however long, to reuse the connection.
-        response.headers["Connection"] = "close"
     return response

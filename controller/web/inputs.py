@@ -2,11 +2,12 @@
 
 import json
 from collections.abc import Collection
+from contextlib import suppress
 from ipaddress import IPv4Address
 from typing import Any
 
 from werkzeug import Request
-from werkzeug.exceptions import NotFound, RequestEntityTooLarge
+from werkzeug.exceptions import ClientDisconnected, LengthRequired, NotFound, RequestEntityTooLarge
 
 from controller.config import parse_policy, units
 from controller.config.model import Policy
@@ -14,17 +15,23 @@ from controller.config.switches import parse_datapath_id
 from controller.errors import InputError
 from controller.policy.model import RouteKey, WhatIf
 from controller.web.names import suggestion
+from controller.web.pacing import Pacer
 from controller.web.responses import Document
 from controller.web.subjects import Subjects
 
 MAX_BODY_BYTES = 16_384
 MAX_TARGETS = 64
 MAX_POLICY_VALUES = 128
+_MAX_DISCARDED_BYTES = 64 << 20
 
 
 def check_parameters(request: Request, allowed: Collection[str]) -> None:
     """A misspelt filter must not pass for no filter."""
-    for name, values in request.args.lists():
+    try:
+        parameters = request.args
+    except UnicodeDecodeError:
+        raise InputError("the parameters are not UTF-8") from None
+    for name, values in parameters.lists():
         if name not in allowed:
             raise InputError(f"unknown parameter {name!r}{suggestion(name, allowed)}")
         if len(values) > 1:
@@ -77,13 +84,20 @@ def route_key(request: Request, subjects: Subjects) -> RouteKey:
 
 
 def read_body(request: Request) -> bytes:
-    if request.headers.get("Transfer-Encoding", "").lower() == "chunked":
-        body = request.input_stream.read(MAX_BODY_BYTES + 1)
-    else:
-        body = request.get_data() if (request.content_length or 0) <= MAX_BODY_BYTES else None
-    if body is None or len(body) > MAX_BODY_BYTES:
+    # The server's reader of chunks puts no bound on a line, so a body must state its length.
+    if "Transfer-Encoding" in request.headers:
+        raise LengthRequired("send the body with a Content-Length, not in chunks")
+    if (request.content_length or 0) > MAX_BODY_BYTES:
         raise RequestEntityTooLarge(f"a request's body may have at most {MAX_BODY_BYTES} bytes")
-    return body
+    return request.get_data()
+
+
+def discard_body(request: Request, pacer: Pacer) -> None:
+    """Many clients send all of their body before they read, and would miss the refusal."""
+    if (request.content_length or 0) <= _MAX_DISCARDED_BYTES and "Expect" not in request.headers:
+        with suppress(ClientDisconnected):
+            while request.stream.read(MAX_BODY_BYTES):
+                pacer.check()
 
 
 def members(body: bytes, required: Collection[str], optional: Collection[str] = ()) -> Document:

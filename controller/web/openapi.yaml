@@ -304,8 +304,8 @@ components:
     Error:
       description: >-
         400 a bad request; 401 a missing or wrong token; 403 another site or host name; 404 an
-        unknown path or name; 405 another method; 413 a body over 16,384 bytes; 415 a body that is
-        not declared as JSON; 503 busy or not ready, so try again.
+        unknown path or name; 405 another method; 411 a body in chunks; 413 a body over 16,384
+        bytes; 415 a body that is not declared as JSON; 503 busy or not ready, so try again.
       content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
 
   schemas:
@@ -539,7 +539,7 @@ components:
         service: {type: string}
         ingress: {type: string}
         state: {$ref: "#/components/schemas/RouteState"}
-        cause: {type: string, description: Why it is degraded or down.}
+        cause: {type: string, description: "Why it is degraded or down, or that it uses something drained."}
         target: {type: [string, "null"]}
         values: {$ref: "#/components/schemas/Values"}
         margin:
@@ -582,7 +582,7 @@ components:
               values: {$ref: "#/components/schemas/Values"}
               breaks:
                 type: array
-                description: The criteria whose bounds it breaks.
+                description: The criteria whose bounds it breaks, or "target capacity".
                 items: {type: string}
               verdict: {type: string, description: "Why it won, lost or was ruled out."}
 

@@ -183,6 +183,10 @@ def test_clients_that_stall_hold_up_neither_probes_nor_other_scrapes(lab):
         assert clients[0].recv(1) == b""
 
 
+def test_a_client_that_sends_far_too_much_still_gets_its_refusal(lab):
+    assert lab.controller.request("POST", "/api/v1/what-if", "x" * 20_000_000).status == 413
+
+
 def test_the_page_follows_a_route_around_a_cut_link(lab, url):
     with start_browser() as browser:
         page = Page(browser).open(url, service="render", ingress="ams")

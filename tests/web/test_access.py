@@ -109,20 +109,32 @@ def test_another_site_may_link_to_the_api_but_not_embed_it(client):
     assert (status("document"), status("image")) == (200, 403)
 
 
-def test_a_long_body_is_refused_unread(client):
+@pytest.mark.parametrize(("length", "discarded"), [(MAX_BODY_BYTES + 1, True), (10**9, False)])
+def test_a_long_body_is_refused_unread_and_then_discarded_within_reason(client, length, discarded):
     body = io.BytesIO(b" " * (MAX_BODY_BYTES + 1))
-    response = client.post("/api/v1/what-if", input_stream=body, content_type="application/json")
+    client.is_checking = False
+    response = client.post(
+        "/api/v1/what-if",
+        input_stream=body,
+        content_type="application/json",
+        environ_overrides={"CONTENT_LENGTH": str(length)},
+    )
     assert (response.status_code, response.headers["Connection"], body.tell()) == (413, "close", 0)
+    response.close()
+    assert body.tell() == (length if discarded else 0)
 
 
-def test_a_chunked_body_is_read_up_to_the_limit(client):
-    def send(body):
-        options = {"content_type": "application/json", "headers": {"Transfer-Encoding": "chunked"}}
-        return client.put("/api/v1/targets/10.0.0.2/load", input_stream=body, **options)
+def test_a_body_of_unknown_length_is_never_read(client):
+    body = io.BytesIO(b'{"load": 1}')
+    options = {"content_type": "application/json", "headers": {"Transfer-Encoding": "chunked"}}
+    response = client.put("/api/v1/targets/10.0.0.2/load", input_stream=body, **options)
+    response.close()
+    assert (response.status_code, response.headers["Connection"], body.tell()) == (411, "close", 0)
 
-    assert send(io.BytesIO(b'{"load": 1}')).status_code == 200
-    long = io.BytesIO(b" " * 10 * MAX_BODY_BYTES)
-    assert (send(long).status_code, long.tell()) == (413, MAX_BODY_BYTES + 1)
+
+def test_parameters_in_another_encoding_are_a_bad_request(client):
+    response = client.get("/api/v1/routes", environ_overrides={"QUERY_STRING": "ingress=Z\xfcrich"})
+    assert (response.status_code, response.json["error"]) == (400, "the parameters are not UTF-8")
 
 
 @pytest.mark.parametrize("path", ["/static/../app.py", "/static/%2e%2e/app.py", "/static/js/"])

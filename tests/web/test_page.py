@@ -141,11 +141,12 @@ def test_it_follows_changes_without_moving_the_map_or_the_focus(page, backend):
     page.all(".ingresses [aria-current=true]")[0].send_keys(Keys.NULL)
     view = backend.current
     links = view.snapshot.links | scene.both_ways({scene.link(1, 9, 3, 9): scene.measured(0.001)})
-    routes = {RENDER_AT_AMS: view.routes[RENDER_AT_AMS]}
+    routes = dict.fromkeys((RENDER_AT_AMS, scene.RENDER_AT_AWKWARD), view.routes[RENDER_AT_AMS])
     backend.change(routes=routes, snapshot=replace(view.snapshot, links=links))
     page.shows("#headline", "Every SLA is met")
     page.until(lambda: page.on_map("cy.edges().length") == 8)
     assert page.positions() == before
+    assert page.texts(".ingresses .name") == ["ams", AWKWARD]
     assert page.texts(":focus .name") == ["ams"]
     backend.configure(services={})
     page.poll()

@@ -55,7 +55,7 @@ export async function getExplanation(selection) {
   return explanation;
 }
 
-/** Runs `step` again and again while the page is visible, and never twice at once. */
+/** Runs `step` again and again, at once when the tab comes back, and never twice at once. */
 export class Poller {
   #step;
   #timer;
@@ -71,7 +71,7 @@ export class Poller {
   async now() {
     clearTimeout(this.#timer);
     this.#again = this.#running;
-    if (this.#running || document.hidden) return;
+    if (this.#running) return;
     this.#running = true;
     let wait = 1000;
     try {

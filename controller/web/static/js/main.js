@@ -9,6 +9,8 @@ import { RoutePanel } from "./route.js";
 import { Services, worstFirst } from "./services.js";
 
 const POLL_MS = 1000;
+/** The title of a hidden tab still says whether every SLA is met. */
+const HIDDEN_POLL_MS = 15000;
 const LARGE_NETWORK_LINKS = 400;
 
 class Page extends Component {
@@ -38,6 +40,15 @@ class Page extends Component {
     });
   }
 
+  // A row that moves in its list, as its state changes, would lose the focus.
+  getSnapshotBeforeUpdate() {
+    return document.activeElement;
+  }
+
+  componentDidUpdate(_props, _state, focused) {
+    if (focused?.isConnected && focused !== document.activeElement) focused.focus();
+  }
+
   get period() {
     return this.state.overview?.links.length > LARGE_NETWORK_LINKS ? 2 * POLL_MS : POLL_MS;
   }
@@ -49,12 +60,12 @@ class Page extends Component {
     } catch (failure) {
       this.setState({ failure });
     }
-    return this.period;
+    return document.hidden ? HIDDEN_POLL_MS : this.period;
   }
 
   async pollExplanation() {
     const { selection, failure } = this.state;
-    if (!selection?.ingress || failure) return POLL_MS;
+    if (!selection?.ingress || failure || document.hidden) return POLL_MS;
     let news;
     try {
       news = { explanation: await getExplanation(selection), explanationFailure: null };
@@ -73,7 +84,10 @@ class Page extends Component {
       if (service && overview.status.ready) this.show({ service: service.name });
     } else if (!selection.ingress && selection.service === overview.service) {
       const [route] = worstFirst(overview.routes, ({ ingress }) => ingress);
-      if (route) this.show({ service: route.service, ingress: route.ingress });
+      if (!route) return;
+      const chosen = { service: route.service, ingress: route.ingress };
+      if (location.hash) history.replaceState(null, "", `#${new URLSearchParams(chosen)}`);
+      this.show(chosen);
     }
   }
 

@@ -1,0 +1,62 @@
+import os
+import re
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+from controller.config.model import BUILT_IN_CRITERIA
+from tests.web.backend import AMS_FRA, both_ways, measured
+from tests.web.described import DESCRIPTION
+from tests.web.manual import examples, first_column, section
+from tests.web.scrapes import ALERTS, Scrape, tool
+
+
+def test_the_examples_of_the_api_and_its_commands_work(url, backend):
+    tool("curl")
+    script = "".join(examples("api.md", "sh")).replace("http://127.0.0.1:9653", url)
+    path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
+    variables = {"PATH": path, "PARETO_SDN_URL": url}
+    result = subprocess.run(["sh", "-e"], input=script.encode(), env=variables, capture_output=True)
+    assert (result.returncode, result.stderr) == (0, b"")
+    assert {call[0] for call in backend.calls} == {"explain", "what_if", "report_load", "reload"}
+
+
+def test_every_operation_is_listed():
+    paths = DESCRIPTION["paths"]
+    described = {f"{method.upper()} {path}" for path in paths for method in paths[path]}
+    listed = first_column(section("api.md", "Operations").partition("###")[0])
+    assert listed == described
+
+
+def test_every_series_and_alert_is_listed(client):
+    exported = re.findall(r"# TYPE pareto_sdn_(\w+)", client.get("/metrics").text)
+    names = {re.sub(r"^process_.*", "process_*", name) for name in exported}
+    assert first_column(section("metrics.md", "Series")) == names
+    assert {f"ParetoSdn{name}" for name in first_column(section("metrics.md", "Alerts"))} == {
+        *ALERTS
+    }
+
+
+def test_no_subject_has_more_series_than_stated(client, backend):
+    assumed = frozenset(BUILT_IN_CRITERIA) - {"hops", "load"} | {"capacity", "risk"}
+    worst = both_ways({AMS_FRA: measured(0.001, assumed=assumed)})
+    backend.change(snapshot=replace(backend.current.snapshot, links={}, unverified=worst))
+    samples = Scrape(client.get("/metrics").text).samples
+    rows = re.findall(r"\| (.*?) \| (\d+)(?:, and (\d))?", section("metrics.md", "How many series"))
+    stated = {subject: int(fixed) + int(own or 0) for subject, fixed, own in rows}
+
+    def count(without=(), **labels):
+        return sum(
+            labels.items() <= sample.labels.items() and sample.labels.keys().isdisjoint(without)
+            for sample in samples
+        )
+
+    assert count(without=("src", "service", "switch")) <= stated.pop("Controller")
+    assert stated == {
+        "Direction of a link": count(src="ams", dst="fra"),
+        "Route": count(service="render", ingress="ams"),
+        "Service": count(service="render", without=("ingress", "target")),
+        "Target of a service": count(target="10.0.0.2", without=("ingress",)),
+        "Switch": count(switch="ams"),
+    }

@@ -74,7 +74,7 @@ class Settling:
 
         A link that is still missing may lead to an ingress whose traffic they carry.
         """
-        if not routes_are_planned or not self._installer.is_quiet or self._awaits_links(snapshot):
+        if not routes_are_planned or self._installer.needs_strays or self._awaits_links(snapshot):
             self._busy_at = now
         linger = self._installer.tables.settings.linger
         for switch, since in list(self._to_sweep.items()):

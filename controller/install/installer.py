@@ -44,6 +44,11 @@ class Installer:
         return not (self.backlog or moving or self.direct.is_laying)
 
     @property
+    def needs_strays(self) -> bool:
+        """Whether rules of an earlier run may still be carrying a route's traffic."""
+        return not self.is_quiet or any(each.inherits for each in self.routes.by_key.values())
+
+    @property
     def is_adopting(self) -> bool:
         return self._unadopted > 0
 
@@ -125,6 +130,7 @@ class Installer:
         for key, (target, label) in remains.entries.items():
             route = reader.route(key, target, label, self.edge.clients(*key))
             self.adopted[key] = route or target
+            self.routes.get(key).inherits = True
             if route:
                 self.routes.place(key, route, urgent=True)
         for key, old_target in remains.handovers.items():

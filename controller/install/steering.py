@@ -77,7 +77,9 @@ class Steering:
         self.legs: dict[str, Leg] = {}
         self.handover: Handover | None = None
         self.pins: dict[Connection, str] = {}
-        self._drops = False
+        #: An earlier run's entry carries the traffic, until a move succeeds.
+        self.inherits = False
+        self._drops = self._was_refused = False
         self._move: _Move | None = None
         self._next: list[Route | None] = []
         self._retry_at = 0.0
@@ -105,8 +107,11 @@ class Steering:
         if route:
             self._lay(route, turns_ingress=True, asked=True)
             return
-        was, self._drops = self.in_force, True
-        self._clear(now)
+        was = self.in_force
+        # That no new path could be installed is no reason to stop what still works.
+        if not (self.inherits and self._was_refused):
+            self._drops, self.inherits = True, False
+            self._clear(now)
         self._around.move_ended(self, was, None)
 
     def remove(self, now: float) -> None:
@@ -219,7 +224,7 @@ class Steering:
     def _turned(self, now: float, move: _Move, failed: int | None) -> None:
         leg, was, unused = move.leg, self.in_force, move.replaced
         if failed is None and move.turns_ingress:
-            self.in_force, self._drops = leg, False
+            self.in_force, self._drops, self.inherits = leg, False, False
         elif failed is not None:
             self.target = was.route.target if was else None
             if was and was is move.replaced:
@@ -233,7 +238,7 @@ class Steering:
         self._end(now, move, was, failed)
 
     def _end(self, now: float, move: _Move, was: Leg | None, failed: int | None) -> None:
-        self._move = None
+        self._move, self._was_refused = None, failed is not None
         superseded = bool(self._next)
         self._around.move_ended(self, was, failed if move.asked and not superseded else None)
         if superseded:

@@ -220,3 +220,10 @@ def test_a_switch_that_is_not_allowed_gets_no_rule_and_no_link():
     bed = stage.start(config=allowed)
     assert (bed.switches[2].rules(), stage.way(bed)) == (set(), stage.SECOND)
     assert 2 not in bed.view().snapshot.switches
+
+
+def test_the_first_ping_to_a_target_is_answered_though_the_way_back_is_laid_later(bed):
+    bed.switches[4].channel.change_time = 0.02
+    heard = overhear(bed.hosts[CLIENT])
+    assert bed.ping(CLIENT, NEAR) == NEAR
+    assert [packet["ip_dscp"] for packet in heard if "ip_dscp" in packet] == [0]

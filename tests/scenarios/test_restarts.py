@@ -2,6 +2,7 @@
 
 import pytest
 
+from controller.config.model import Service, Target
 from controller.install.ownership import COOKIE
 from controller.install.pipeline import LABEL, label_mac
 from controller.openflow.rules import IPV4, Action, Bucket, Flow, Group, Meter, match
@@ -201,3 +202,36 @@ def test_a_planner_that_dies_is_told_the_routes_in_force(bed):
     bed.run(0.002)
     bed.restart_planner()
     bed.run_until(lambda: stage.way(bed) == SECOND, timeout=0.1)
+
+
+def test_a_path_between_hosts_survives_a_restart_with_no_room_for_a_better_one(bed):
+    bed.network.cable(3, 6).cut()
+    pings = bed.settle().hosts[CLIENT].ping(FAR)
+    assert bed.ask(pings) == FAR
+    bed.kill()
+    bed.network.cable(3, 6).mend()
+    for switch in bed.switches.values():
+        switch.pipeline.max_flows = len(switch.pipeline.entries)
+    bed.stream(pings, 5, interval=0.05)
+    bed.start()
+    bed.run(5.1)
+    assert pings.lost == 0
+
+
+@pytest.mark.parametrize("number", [1, 2, 4])
+def test_a_route_that_cannot_be_taken_over_after_a_restart_goes_on_working(bed, number):
+    pings = stage.traffic(bed, 8)
+    bed.kill()
+    # A new client needs rules at both ends, and the other target is no way out.
+    bed.network.add_host("10.0.0.9", 1)
+    bed.hosts[FAR].cable.cut()
+    bed.config = stage.with_services(stage.WEB, Service("twin", "10.100.0.2", (Target(NEAR),)))
+    pipeline = bed.switches[number].pipeline
+    pipeline.max_flows = len(pipeline.entries)
+    bed.start()
+    bed.run(0.5)
+    bed.hosts["10.0.0.9"].announce()
+    bed.run(7.6)
+    assert pings.lost == 0
+    pipeline.max_flows += 100
+    bed.run_until(lambda: bed.route("web", 1).report.state == "met", step=0.5)

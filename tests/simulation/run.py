@@ -1,6 +1,6 @@
 """One seed of the simulation: bursts of random events, each followed by a wait for quiet."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import replace
 from itertools import chain
 from random import Random
@@ -16,6 +16,10 @@ _DURATIONS = (0.01, 0.3, 1.0, 2.0)
 _PATIENCE = 90.0
 
 
+def _targets(config):
+    return {name: {t.address for t in service.targets} for name, service in config.services.items()}
+
+
 class Run:
     def __init__(self, seed):
         self.random = Random(seed)
@@ -27,6 +31,8 @@ class Run:
         self.counts = Counter()
         self._clock = self.network.clock
         self._clients = [h for h in self.network.hosts.values() if h.address in world.CLIENTS]
+        #: Every target that each service has had, since open connections may stay with it.
+        self._servers = defaultdict(set)
         #: The ports of each failure that stands until the next burst, and how to mend it.
         self._standing = []
         self._troubled_until = 0.0
@@ -49,14 +55,13 @@ class Run:
         return self.counts
 
     def reload(self, config):
+        before, after = _targets(self.bed.config), _targets(config)
+        for name, targets in after.items():
+            self._servers[name] |= targets
         for subject in self.watch.subjects:
-            name = subject.name.split()[0]
-            if name in config.services:
-                targets = {target.address for target in config.services[name].targets}
-                subject.needs_another_target |= not targets >= subject.servers
-                subject.servers |= targets
-            elif name in self.bed.config.services:
-                subject.wanted = False
+            if (name := subject.name.split()[0]) in before:
+                subject.wanted &= name in after
+                subject.needs_another_target |= not before[name] <= after.get(name, set())
         self.bed.reload(config)
 
     def for_a_while(self, undo, seconds=None):
@@ -142,10 +147,11 @@ class Run:
         subjects = []
         for client in self._live_clients():
             for name, service in self.bed.config.services.items():
-                targets = {target.address for target in service.targets}
-                if quiet.reachable(self.bed, client, targets):
+                if quiet.reachable(self.bed, client, _targets(self.bed.config)[name]):
                     talk = self._open(client, service.address, service.protocol, service.port)
-                    subjects.append(Subject(f"{name} from {client.address}", talk, targets))
+                    subjects.append(
+                        Subject(f"{name} from {client.address}", talk, self._servers[name])
+                    )
             peer = self.random.choice([a for a in self.network.hosts if a != client.address])
             if quiet.reachable(self.bed, client, [peer]):
                 self.network.hosts[peer].announce()

@@ -1,0 +1,100 @@
+"""A few hundred seeds pass, and a controller with a fault put into it does not."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from controller.install import pipeline, retirement, table, tables, target_flows
+from controller.install.hops import Hops
+from controller.openflow.messages import Change
+from controller.openflow.rules import IN_PORT, Action, Flow, match
+from tests.scenarios import stage
+from tests.simulation.run import Run
+from tests.simulation.watch import Subject, Violation, Watch
+
+
+def test_three_hundred_seeds():
+    runs = [
+        subprocess.Popen(
+            [sys.executable, "-m", "tests.simulation", str(first), str(first + 150)],
+            cwd=Path(__file__).parents[2],
+            stdout=subprocess.PIPE,
+            text=True,
+        )
+        for first in (0, 150)
+    ]
+    for output in [run.communicate()[0] for run in runs]:
+        assert "\n0 of 150 seeds failed" in output, output
+
+
+def waits_for_no_switch(patch):
+    wait = tables.Tables.wait
+    patch.setattr(tables.Tables, "wait", lambda self, slots, then: wait(self, [], then))
+
+
+def lets_nothing_linger(patch):
+    def retire(self, now, entries, *first_hops):
+        self._tables.wait(entries, lambda *_: [self._hops.release(hop) for hop in first_hops])
+
+    patch.setattr(retirement.Retirement, "retire", retire)
+
+
+def changes_a_target_in_one_step(patch):
+    patch.setattr(target_flows, "prepare", lambda flows, goal: goal)
+
+
+def never_removes_a_path(patch):
+    patch.setattr(Hops, "release", lambda self, first: None)
+
+
+def never_removes_what_it_finds(patch):
+    patch.setattr(table.Table, "sweep", lambda self: None)
+
+
+@pytest.mark.parametrize(
+    ("fault", "complaint"),
+    [
+        (waits_for_no_switch, "black hole for a new packet"),
+        (lets_nothing_linger, "black hole for a packet in flight"),
+        (changes_a_target_in_one_step, "black hole"),
+        (never_removes_a_path, "is left with"),
+        (never_removes_what_it_finds, "has unwanted"),
+    ],
+)
+def test_a_faulty_controller_is_caught(monkeypatch, fault, complaint):
+    fault(monkeypatch)
+
+    def complaints():
+        for seed in range(100):
+            try:
+                Run(seed).play()
+            except Violation as violation:
+                yield str(violation)
+
+    assert any(complaint in text for text in complaints())
+
+
+@pytest.fixture
+def watched():
+    bed = stage.start()
+    pings = bed.hosts[stage.CLIENT].ping(stage.SERVICE)
+    assert bed.ask(pings)
+    Watch(bed.network).watch([Subject("web", pings, {stage.NEAR})])
+    return bed
+
+
+def test_a_loop_is_caught(watched):
+    port, _ = watched.trace(stage.CLIENT, stage.SERVICE).links[0]
+    bounce = (Action("output", IN_PORT),)
+    watched.switches[1].pipeline.apply("add", Flow(0, 999, match(in_port=port.number), bounce))
+    with pytest.raises(Violation, match="loops"):
+        watched.switches[2].handle(Change("add", Flow(0, 999, match(), bounce)))
+
+
+def test_a_packet_for_the_wrong_host_is_caught(watched):
+    bystander = watched.network.add_host("10.0.0.9", 4)
+    astray = Flow(pipeline.DELIVER, 999, match(), (Action("output", bystander.port.number),))
+    with pytest.raises(Violation, match="wrong host"):
+        watched.switches[4].handle(Change("add", astray))

@@ -18,7 +18,7 @@ from controller.framework import events, handler
 from controller.openflow import wire
 from controller.runtime.channels import hang_up
 from controller.runtime.runner import Runner, Step
-from controller.runtime.tap import Tap
+from controller.runtime.tap import tap
 from controller.web import make_app
 
 log = logging.getLogger("pareto-sdn")
@@ -26,12 +26,6 @@ log = logging.getLogger("pareto-sdn")
 
 class _Posted(NamedTuple):
     step: Step
-
-
-class _Received(NamedTuple):
-    datapath: Any
-    arrived: float
-    messages: list[bytes]
 
 
 class ParetoSdn(framework.App):
@@ -47,11 +41,10 @@ class ParetoSdn(framework.App):
                 f"cannot listen for HTTP on {config.http.host}:{config.http.port}: "
                 f"{error.strerror}. Is another controller running? See http.listen."
             )
-        self._runner = Runner(config, lambda step: self._post(_Posted(step)))
+        self._runner = Runner(config, lambda step: self._send_event(_Posted(step), None))
         self._refused: set[int] = set()
         self.register_handler(_Posted, self._on_posted)
-        self.register_handler(_Received, self._on_received)
-        framework.repair(Tap, _refuse_to_start)
+        framework.repair(tap, _refuse_to_start)
 
     def start(self) -> None:
         super().start()
@@ -86,18 +79,12 @@ class ParetoSdn(framework.App):
             change = runner.channels.connected
             # Other apps' requests are then numbered below ours.
             datapath.xid = 0
-            datapath.socket.sink = lambda *batch: self._post(_Received(datapath, *batch))
+            datapath.socket.sink = partial(runner.receive, datapath)
             datapath.socket.on_write = partial(runner.core.written, switch=datapath.id)
         else:
             self._refuse(datapath)
             return
         runner.run_step(lambda now: change(now, datapath), time.monotonic())
-
-    def _on_received(self, event: _Received) -> None:
-        self._runner.receive(event.arrived, event.datapath, event.messages)
-
-    def _post(self, event: Any) -> None:
-        self._send_event(event, None)
 
     def _refuse(self, datapath: Any) -> None:
         hang_up(datapath)

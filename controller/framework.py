@@ -3,13 +3,14 @@
 Whichever manager is running has been imported before this module, and that decides.
 """
 
+import contextlib
 import importlib
 import importlib.metadata
 import logging
 import socket
 import ssl
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import eventlet
@@ -45,8 +46,17 @@ def listen(host: str, port: int) -> socket.socket:
     return eventlet.listen((host, port), family, backlog=1024, reuse_port=False)
 
 
-def wait_readable(peer: socket.socket) -> None:
-    eventlet.hubs.trampoline(peer, read=True)
+@contextlib.contextmanager
+def when_readable(peer: socket.socket, read: Callable[[], None]) -> Iterator[None]:
+    """`read` is called by the loop itself, so it must not block."""
+    loop = eventlet.hubs.get_hub()
+    listener = loop.add(
+        loop.READ, peer.fileno(), lambda _: read(), eventlet.getcurrent().throw, None
+    )
+    try:
+        yield
+    finally:
+        loop.remove(listener)
 
 
 def serve_http(listener: socket.socket, application: Callable[..., Any]) -> None:

@@ -226,8 +226,7 @@ class Controller:
             self._installer.use_link_ports(self._telemetry.link_ports)
         if self._links_in_use_changed:
             self._links_in_use_changed = False
-            used = self._installer.routes.by_link
-            self._telemetry.use_links({*used, *(link.reverse for link in used)})
+            self._telemetry.use_links(self._installer.routes.by_link.keys())
 
     def _follow_telemetry(self, now: float) -> None:
         telemetry = self._telemetry

@@ -7,7 +7,6 @@ not know becomes a value that equals nothing we would install.
 import socket
 import struct
 from collections.abc import Callable, Iterator
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 from controller.openflow.rules import Action, Bucket, Flow, Match, Value
@@ -101,9 +100,8 @@ def encode_match(match: Match) -> bytes:
     return (_TYPE_AND_LENGTH.pack(1, length) + body).ljust(padded(length), b"\0")
 
 
-@lru_cache(maxsize=16384)
 def decode_match(data: bytes) -> Match:
-    """`data` holds the fields alone. Cached, as the same flows are read every second."""
+    """`data` holds the fields alone."""
     fields, offset = [], 0
     while offset < len(data):
         name, value, offset = _decode_field(data, offset)
@@ -171,7 +169,6 @@ def encode_instructions(flow: Flow) -> bytes:
     return data
 
 
-@lru_cache(maxsize=16384)
 def decode_instructions(
     data: bytes,
 ) -> tuple[tuple[Action, ...], int | None, int | None, int | None]:

@@ -61,7 +61,7 @@ _PROBE_SOURCE = bytes.fromhex(CONTROLLER_MAC.replace(":", ""))
 
 _HEADER = struct.Struct("!BBHI")
 _FLOW_MOD_HEAD = struct.Struct("!QQBBHHHIIIH2x")
-_FLOW_STATS_HEAD = struct.Struct("!2xBx8xH2xH6xQQQ2xH")
+_FLOW_STATS_HEAD = struct.Struct("!2xBx8xH2xH6xQQQ")
 _PORT = struct.Struct("!I28xII16xI4x")
 _PORT_STATS = struct.Struct("!I4xQQQQ64xII")
 
@@ -123,6 +123,13 @@ def is_only_for_us(data: bytes) -> bool:
     return data[1] in (_READING, _BARRIER_REPLY, _ERROR) and not 0 < xid < FIRST_XID
 
 
+def is_routine(data: bytes) -> bool:
+    """Whether a message is a probe or a reading of counters, which nothing is waiting for."""
+    if data[1] == _READING:
+        return int.from_bytes(data[4:8]) in (0, FIRST_XID)
+    return data[1] == _PACKET_IN and is_only_for_us(data)
+
+
 def _frame_start(packet_in: bytes) -> int:
     return 24 + layout.padded(int.from_bytes(packet_in[26:28])) + 2
 
@@ -177,13 +184,18 @@ def _port_counters(data: bytes) -> Iterator[PortCounters]:
 
 def _flows(data: bytes) -> Iterator[FlowCounters]:
     for entry in layout.sized_entries(data):
-        table, priority, timeout, cookie, packets, size, length = _FLOW_STATS_HEAD.unpack_from(
-            entry
-        )
-        match = layout.decode_match(entry[52 : 48 + length])
-        instructions = layout.decode_instructions(entry[48 + layout.padded(length) :])
-        flow = Flow(table, priority, match, *instructions, cookie, timeout)
-        yield FlowCounters(flow, packets, size)
+        table, priority, timeout, cookie, packets, size = _FLOW_STATS_HEAD.unpack_from(entry)
+        yield FlowCounters(_flow(table, priority, timeout, cookie, entry[48:]), packets, size)
+
+
+@lru_cache(maxsize=1 << 14)
+def _flow(table: int, priority: int, timeout: int, cookie: int, rest: bytes) -> Flow:
+    """Cached, as the same flows are read again and again."""
+    length = int.from_bytes(rest[2:4])
+    instructions = layout.decode_instructions(rest[layout.padded(length) :])
+    return Flow(
+        table, priority, layout.decode_match(rest[4:length]), *instructions, cookie, timeout
+    )
 
 
 def _groups(data: bytes) -> Iterator[Group]:

@@ -125,6 +125,10 @@ class Channels:
 
     def _write(self, channel: _Channel) -> None:
         queue = channel.datapath.send_q
+        if queue is not None and not queue.qsize():
+            del channel.unsent[: channel.datapath.socket.send_at_once(channel.unsent)]
+        if not channel.unsent:
+            return
         if queue is not None and queue.qsize() >= _MOST_QUEUED:
             self._backed_up.add(channel.datapath.id)
         else:

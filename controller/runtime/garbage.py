@@ -8,16 +8,23 @@ import gc
 import sys
 
 _GROWTH = 1.5
+# Until then, growth is the network being learnt.
+_START_UP = 120.0
 
 
 class Collector:
-    def __init__(self) -> None:
+    def __init__(self, now: float) -> None:
         young, middle, _ = gc.get_threshold()
         gc.set_threshold(young, middle, 2**30)
         gc.freeze()
-        self._blocks = sys.getallocatedblocks()
+        self._check_at = now + _START_UP
+        self._blocks: int | None = None
 
-    def collect_if_grown(self) -> None:
-        if sys.getallocatedblocks() > self._blocks * _GROWTH:
+    def collect_if_grown(self, now: float) -> None:
+        if now < self._check_at:
+            return
+        self._check_at = now + 10.0
+        if self._blocks and sys.getallocatedblocks() > self._blocks * _GROWTH:
             gc.collect()
-            self._blocks = sys.getallocatedblocks()
+            self._blocks = None
+        self._blocks = self._blocks or sys.getallocatedblocks()

@@ -4,6 +4,7 @@ import dataclasses
 import logging
 import secrets
 import time
+from collections import deque
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -43,6 +44,8 @@ class Runner:
         self.tasks = Tasks()
         self.reload_requested = False
         self._post = post
+        self._inbox: deque[tuple[Any, float, list[bytes]]] = deque()
+        self._knocks = Queue()
         self._worker = WorkerLink(self._greet_worker)
         self._worker_starts = 0
         self._worker_ready = self._interrupted = False
@@ -54,8 +57,9 @@ class Runner:
         self._view: tuple[float, View] | None = None
 
     def start(self) -> None:
-        self._collector = Collector()
+        self._collector = Collector(time.monotonic())
         self.tasks.keep_running("planner", self._worker.run)
+        self.tasks.keep_running("inbox", self._deliver)
         self.tasks.keep_running("timer", self._keep_time)
         self.tasks.keep_running("watcher", self._watch)
 
@@ -70,9 +74,11 @@ class Runner:
             log.exception("an event could not be handled")
             self.tasks.report_fault("events", f"an event could not be handled: {error!r}")
 
-    def receive(self, arrived: float, datapath: Any, messages: list[bytes]) -> None:
-        if self.channels.hear(arrived, datapath):
-            self.run_step(partial(self._take_messages, datapath.id, messages), arrived)
+    def receive(self, datapath: Any, arrived: float, messages: list[bytes]) -> None:
+        """Never blocks. Probes and counters wait for the next tick, as handling many is cheaper."""
+        self._inbox.append((datapath, arrived, messages))
+        if not self._knocks.qsize() and not all(map(wire.is_routine, messages)):
+            self._knocks.put(None)
 
     def view(self) -> View:
         now = time.monotonic()
@@ -131,16 +137,25 @@ class Runner:
         if refusal := done.get():
             raise refusal
 
-    def _take_messages(self, switch: int, messages: list[bytes], now: float) -> Outgoing:
+    def _deliver(self) -> None:
+        while True:
+            self._knocks.get()
+            self._call(self._empty_inbox)
+
+    def _empty_inbox(self, now: float) -> Outgoing:
         outgoing: Outgoing = []
-        for message in messages:
-            try:
-                reply = wire.decode(message)
-            except ValueError as error:
-                log.warning("switch %d: %s", switch, error)
+        while self._inbox:
+            datapath, arrived, messages = self._inbox.popleft()
+            if not self.channels.hear(arrived, datapath):
                 continue
-            if reply:
-                outgoing += self.core.receive(now, switch, reply)
+            for message in messages:
+                try:
+                    reply = wire.decode(message)
+                except ValueError as error:
+                    log.warning("switch %d: %s", datapath.id, error)
+                    continue
+                if reply:
+                    outgoing += self.core.receive(arrived, datapath.id, reply)
         return outgoing
 
     def _keep_time(self) -> None:
@@ -153,10 +168,11 @@ class Runner:
     def _tick(self, due: float, now: float) -> Outgoing:
         self._ticked_at = now
         self.core.journal.observe("loop_lag", max(0.0, now - due))
+        self.channels.send(self._empty_inbox(now))
         self.channels.tick(now)
         if self._planning_since is not None and now > self._planning_since + _STUCK_PLANNER:
             self._worker.kill()
-        return self.core.tick(now)
+        return self.core.tick(time.monotonic())
 
     def _greet_worker(self) -> None:
         self._worker_ready = False
@@ -187,7 +203,7 @@ class Runner:
     def _watch(self) -> None:
         while True:
             hub.sleep(_WATCH)
-            self._collector.collect_if_grown()
+            self._collector.collect_if_grown(time.monotonic())
             if self._watcher.is_due(time.monotonic()) or self.reload_requested:
                 self.reload_requested = False
                 try:

@@ -5,6 +5,7 @@ own probes and the replies to our own requests: thousands a second, which no oth
 whose parsing would cost more than all the rest. Everything else goes on to the manager too.
 """
 
+import itertools
 import socket
 import ssl
 import struct
@@ -21,23 +22,27 @@ _READ_SIZE = 65536
 # From Linux's headers; the socket module lacks it.
 _SO_TIMESTAMPNS = 35
 _TIMESPEC = struct.Struct("ll")
+_STAMP_SPACE = socket.CMSG_SPACE(_TIMESPEC.size)
 # A longer wait in the socket may be a step of the wall clock, which the kernel stamps with.
 _LONGEST_WAIT = 0.25
 
 
+def tap(peer: Any) -> "Tap":
+    return PlainTap(peer) if sys.platform == "linux" and not hasattr(peer, "cipher") else Tap(peer)
+
+
 class Tap:
-    """Stands in for the socket."""
+    """Stands in for the socket, of any kind."""
 
     def __init__(self, peer: Any) -> None:
         #: Once set, it gets each batch of whole messages, with the time that they arrived.
+        #: It must not block.
         self.sink: Callable[[float, list[bytes]], None] | None = None
         #: Once set, it is told the time just before each write.
         self.on_write: Callable[[float], None] | None = None
         self._peer = peer
-        self._stamped = sys.platform == "linux" and not hasattr(peer, "cipher")
-        if self._stamped:
-            peer.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
         self._incomplete = b""
+        self._writing = False
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._peer, name)
@@ -48,44 +53,27 @@ class Tap:
     def sendall(self, data: bytes) -> None:
         if self.on_write:
             self.on_write(time.monotonic())
+        self._writing = True
         self._peer.sendall(data)
+        self._writing = False
+
+    def send_at_once(self, data: bytearray) -> int:
+        """Write what can be written without waiting, and return how much that was."""
+        return 0
 
     def recv(self, size: int) -> bytes:
         """Whole messages, whatever `size` is: the manager's loop takes any amount."""
-        while True:
-            try:
-                data, arrived = self._read()
-            except ssl.SSLError:
-                # The manager takes every TLS error for a time-out, and would spin.
-                return b""
-            if not data:
-                return b""
-            messages = self._split(data)
-            if self.sink and messages:
-                self.sink(arrived, messages)
-                messages = [message for message in messages if not wire.is_only_for_us(message)]
-            if messages:
-                return b"".join(messages)
+        try:
+            while data := self._peer.recv(_READ_SIZE):
+                if for_manager := self._share(time.monotonic(), data):
+                    return for_manager
+                framework.hub.sleep(0)
+        except ssl.SSLError:
+            pass  # The manager takes every TLS error for a time-out, and would spin.
+        return b""
 
-    def _read(self) -> tuple[bytes, float]:
-        """Without TLS, the kernel can say when the data came, however busy we were."""
-        if not self._stamped:
-            return self._peer.recv(_READ_SIZE), time.monotonic()
-        while True:
-            try:
-                data, stamps, _, _ = self._peer.recvmsg(
-                    _READ_SIZE, socket.CMSG_SPACE(_TIMESPEC.size)
-                )
-                break
-            except BlockingIOError:
-                framework.wait_readable(self._peer)
-        # In this order, a pause between the two can only make a probe late.
-        wall, now = time.time(), time.monotonic()
-        seconds, nanoseconds = _TIMESPEC.unpack(stamps[0][2]) if stamps else (wall, 0)
-        waited = wall - seconds - nanoseconds / 1e9
-        return data, now - waited if 0 < waited < _LONGEST_WAIT else now
-
-    def _split(self, data: bytes) -> list[bytes]:
+    def _share(self, arrived: float, data: bytes) -> bytes:
+        """Give the sink the messages that are now whole, and return the manager's."""
         data, start, messages = self._incomplete + data, 0, []
         while start + _HEADER_SIZE <= len(data):
             end = start + max(data[start + 2] << 8 | data[start + 3], _HEADER_SIZE)
@@ -94,4 +82,50 @@ class Tap:
             messages.append(data[start:end])
             start = end
         self._incomplete = data[start:]
-        return messages
+        if self.sink and messages:
+            self.sink(arrived, messages)
+            return b"".join(itertools.filterfalse(wire.is_only_for_us, messages))
+        return b"".join(messages)
+
+
+class PlainTap(Tap):
+    """Without TLS, the kernel can say when data came, and no green thread need wake for it."""
+
+    def __init__(self, peer: Any) -> None:
+        super().__init__(peer)
+        peer.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+        self._for_manager = framework.Queue()
+
+    def send_at_once(self, data: bytearray) -> int:
+        if self._writing:
+            return 0
+        if self.on_write:
+            self.on_write(time.monotonic())
+        try:
+            return int(self._peer.sendmsg([data]))
+        except OSError:
+            return 0
+
+    def recv(self, size: int) -> bytes:
+        with framework.when_readable(self._peer, self._read):
+            return bytes(self._for_manager.get())
+
+    def _read(self) -> None:
+        try:
+            data, stamps, _, _ = self._peer.recvmsg(_READ_SIZE, _STAMP_SPACE)
+        except BlockingIOError:
+            return
+        except OSError:
+            data = b""
+        if not data:
+            self._for_manager.put(b"")
+        elif for_manager := self._share(_arrival(stamps), data):
+            self._for_manager.put(for_manager)
+
+
+def _arrival(stamps: list[tuple[int, int, bytes]]) -> float:
+    # In this order, a pause between the two can only make a probe late.
+    wall, now = time.time(), time.monotonic()
+    seconds, nanoseconds = _TIMESPEC.unpack(stamps[0][2]) if stamps else (wall, 0)
+    waited = wall - seconds - nanoseconds / 1e9
+    return now - waited if 0 < waited < _LONGEST_WAIT else now

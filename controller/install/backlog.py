@@ -9,7 +9,7 @@ Job = Callable[[float], None]
 # at first, takes a quarter of that.
 _JOBS_AT_A_TIME, _URGENT_JOBS_AT_A_TIME = 4, 24
 # For how long a repair's later steps keep their right of way.
-_URGENCY_LASTS = 0.2
+_URGENCY_LASTS = 1.0
 
 
 class Backlog:

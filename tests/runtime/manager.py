@@ -28,10 +28,12 @@ class Manager:
         self.config, self._log = folder / "net.yaml", folder / "log"
         self.write(settings)
         flags = ["--ofp-listen-host", "127.0.0.1", "--ofp-tcp-listen-port", str(self.port)]
+        flags += ["--ofp-ssl-listen-port", str(self.port)]
         with self._log.open("w") as log:
             self.process = subprocess.Popen(
                 [BIN / command[0], *command[1:], *flags],
                 env={**os.environ, "PARETO_SDN_CONFIG": str(self.config)},
+                cwd=folder,
                 stdout=log,
                 stderr=log,
             )
@@ -82,7 +84,7 @@ class Manager:
 class BareSwitch:
     """Has no ports and no rules, and says yes to everything."""
 
-    def __init__(self, manager, datapath_id, version=4):
+    def __init__(self, manager, datapath_id, version=4, tls=None):
         self.flow_mods = 0
         self.mute = False
         self.is_open = True
@@ -90,7 +92,10 @@ class BareSwitch:
         self._id, self._version = datapath_id, version
         self._socket = socket.create_connection(("127.0.0.1", manager.port))
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self._send(0, 0)
+        if tls:
+            self._socket = tls.wrap_socket(self._socket)
+        with contextlib.suppress(OSError):
+            self._send(0, 0)
         threading.Thread(target=self._serve, daemon=True).start()
 
     def close(self):

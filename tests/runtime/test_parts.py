@@ -1,5 +1,7 @@
+import select
 import socket
 import struct
+import time
 
 from hypothesis import given
 from hypothesis import strategies as st
@@ -27,6 +29,28 @@ class Pieces:
 
     def recv(self, _):
         return next(self._pieces, b"")
+
+    def cipher(self):
+        """Like a TLS socket, it has no stamps from the kernel."""
+
+
+def test_a_message_has_the_time_of_its_arrival_however_late_it_is_read():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        switch, peer = socket.create_connection(server.getsockname()), server.accept()[0]
+    with switch, peer:
+        tap, times = Tap(peer), []
+        tap.sink = lambda arrived, _: times.append(arrived)
+
+        def stamped_before_reading():
+            before = time.monotonic()
+            switch.sendall(message(2, 0))
+            select.select([peer], [], [])
+            readable = time.monotonic()
+            tap.recv(8)
+            return before < times[-1] < readable
+
+        # The kernel takes a moment to turn its stamps on.
+        assert any(stamped_before_reading() for _ in range(100_000))
 
 
 @given(st.integers(1, 120))

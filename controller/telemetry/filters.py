@@ -13,6 +13,8 @@ from controller.openflow.messages import PortCounters
 WINDOW, STEP = 32, 7
 #: Delays closer than this are the same to us.
 RESOLUTION = 0.0005
+#: A rise that the noise could explain is believed after this long.
+PATIENCE = 60.0
 
 
 class Samples:
@@ -52,9 +54,6 @@ class Samples:
 class Channel:
     """What a switch's control channel adds to a probe, from the round trips of its loopbacks."""
 
-    #: A channel that is slower, but too unsteady to say by how much, is believed after this long.
-    PATIENCE = 60.0
-
     __slots__ = ("_confirmed_at", "_samples", "jitter", "noise", "round_trip")
 
     def __init__(self) -> None:
@@ -78,11 +77,7 @@ class Channel:
         if stepped:
             samples.keep_latest()
         low = min(samples.low(), min(samples.window) + RESOLUTION)
-        if (
-            stepped
-            or low < self.round_trip + RESOLUTION
-            or now > self._confirmed_at + self.PATIENCE
-        ):
+        if stepped or low < self.round_trip + RESOLUTION or now > self._confirmed_at + PATIENCE:
             self.round_trip, self._confirmed_at = low, now
         self.noise = max(latest[len(latest) // 2] - self.round_trip, 0.0)
         self.jitter = samples.jitter or 0.0
@@ -91,15 +86,13 @@ class Channel:
 class DelayFilter:
     """A link's delay and jitter, from what its probes take between two channels."""
 
-    #: After the calibration has changed, the old delay stands until there are this many samples.
-    FRESH_START = 4
-
-    __slots__ = ("_calibration", "_samples", "delay", "in_doubt", "jitter", "measured", "spread")
+    #: When the calibration moves by more, earlier samples no longer compare with new ones.
+    RECALIBRATED = 0.002
 
     def __init__(self) -> None:
         self._samples = Samples()
-        self._calibration = math.inf
-        self.measured = False
+        self._calibration = 0.0
+        self._confirmed_at = -math.inf
         self.delay = 0.0
         #: The jitter with the channels' own, and without. The latter is None until it is known.
         self.spread = 0.0
@@ -108,33 +101,51 @@ class DelayFilter:
         self.in_doubt = True
 
     @property
-    def highest(self) -> float:
+    def slowest(self) -> float:
+        """The longest that a probe has taken of late, channels included."""
         return max(self._samples.latest, default=0.0)
 
-    def start(self, took: list[float], near: Channel, far: Channel) -> None:
-        """Take the first samples, which give a delay however few they are."""
-        self.measured = False
+    def start(self, now: float, took: list[float], near: Channel, far: Channel) -> None:
+        """Take the samples that prove a link. A new one gets its delay from these alone."""
+        is_new = not self._samples.window
         for each in took:
-            self.add(each, near, far)
-        self.measured = True
+            self.add(now, each, near, far)
+        if is_new:
+            self.delay = min(took) - self._calibration
 
-    def add(self, took: float, near: Channel, far: Channel) -> None:
+    def add(self, now: float, took: float, near: Channel, far: Channel) -> None:
         samples = self._samples
         calibration = (near.round_trip + far.round_trip) / 2
-        if abs(calibration - self._calibration) > RESOLUTION:
+        if abs(calibration - self._calibration) > self.RECALIBRATED:
             samples.clear()
+            self._confirmed_at = -math.inf
+        elif calibration < self._calibration and len(samples.window) > 1:
+            # Too much has been taken off so far. Mending that is no rise.
+            self.delay += self._calibration - calibration
         self._calibration = calibration
-        samples.add(took - calibration)
-        threshold = RESOLUTION + 2 * max(near.noise, far.noise)
-        if len(samples.window) > STEP and min(samples.latest) - self.delay > threshold:
-            samples.keep_latest()
-        if len(samples.window) >= self.FRESH_START or not self.measured:
-            self.delay = samples.low()
+        samples.add(took)
         if samples.jitter is not None:
             self.spread = samples.jitter
             self.jitter = max(self.spread - 2 * max(near.jitter, far.jitter), 0.0)
-        surprise = abs(took - calibration - self.delay) > threshold + 3 * self.spread
-        self.in_doubt = surprise or len(samples.window) <= STEP
+        noise = max(near.noise, far.noise)
+        clear_rise = RESOLUTION + 2 * noise
+        if min(samples.latest) - calibration - self.delay > clear_rise + self.spread:
+            samples.keep_latest()
+        self._consider(now, samples.low() - calibration, noise)
+        surprise = abs(took - calibration - self.delay) > clear_rise + 3 * self.spread
+        self.in_doubt = surprise or len(samples.window) < STEP
+
+    def _consider(self, now: float, delay: float, noise: float) -> None:
+        rise, count = delay - self.delay, len(self._samples.window)
+        if rise < 0:
+            believed = count > 1
+        else:
+            explained = RESOLUTION < rise < 2 * noise and now < self._confirmed_at + PATIENCE
+            believed = count >= STEP and not explained
+        if believed:
+            self.delay = delay
+        if believed and count >= STEP:
+            self._confirmed_at = now
 
 
 class LossWindow:

@@ -188,9 +188,9 @@ class Probes:
             if len(direction.proofs) < PROOFS or not (near.is_calibrated and far.is_calibrated):
                 return
             direction.proved, direction.proved_at = True, now
-            direction.delay.start(direction.proofs, near, far)
+            direction.delay.start(now, direction.proofs, near, far)
         elif sent_at - direction.sampled_until >= SAMPLE_GAP:
-            direction.delay.add(direction.took, near, far)
+            direction.delay.add(now, direction.took, near, far)
         else:
             return
         direction.sampled_until = sent_at
@@ -202,5 +202,5 @@ def _is_lost(probe: Probe, direction: Direction) -> bool:
     if probe.batch.sent_at > direction.heard_until:
         return False
     # In the middle of a step, up or down, the estimate is no bound.
-    longest = max(direction.longest_delay, direction.delay.highest, direction.took)
+    longest = max(direction.longest_delay, direction.delay.slowest, direction.took)
     return probe.batch.returned_at + longest + REORDERING <= direction.dst.switch.heard_until

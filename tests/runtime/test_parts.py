@@ -10,7 +10,7 @@ from controller.network import Link, LinkState, Port, Snapshot
 from controller.openflow.messages import FIRST_XID
 from controller.policy.model import Round, Route, RouteKey, Setback
 from controller.runtime import pipe
-from controller.runtime.tap import Tap
+from controller.runtime.tap import PlainTap, Tap
 from controller.runtime.watcher import Watcher
 
 
@@ -30,15 +30,12 @@ class Pieces:
     def recv(self, _):
         return next(self._pieces, b"")
 
-    def cipher(self):
-        """Like a TLS socket, it has no stamps from the kernel."""
-
 
 def test_a_message_has_the_time_of_its_arrival_however_late_it_is_read():
     with socket.create_server(("127.0.0.1", 0)) as server:
         switch, peer = socket.create_connection(server.getsockname()), server.accept()[0]
     with switch, peer:
-        tap, times = Tap(peer), []
+        tap, times = PlainTap(peer), []
         tap.sink = lambda arrived, _: times.append(arrived)
 
         def stamped_before_reading():
@@ -50,7 +47,7 @@ def test_a_message_has_the_time_of_its_arrival_however_late_it_is_read():
             return before < times[-1] < readable
 
         # The kernel takes a moment to turn its stamps on.
-        assert any(stamped_before_reading() for _ in range(100_000))
+        assert any(stamped_before_reading() for _ in range(10_000))
 
 
 @given(st.integers(1, 120))

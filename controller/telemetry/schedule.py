@@ -63,7 +63,9 @@ class Schedule:
         self._pace = plan_pace(probing, 0, 0, 0)
         self._planned_for: int | None = None
         self._plan_at = -math.inf
+        # Time is counted in beats here, so that switches stay spread out when the beat changes.
         self._beats: Agenda[Switch] = Agenda()
+        self._beat_clock = 0.0
         self._started = 0
         self._extras: Agenda[SwitchPort] = Agenda()
         #: For each probe on a watched link, when it is overdue; with the time it was sent.
@@ -74,6 +76,7 @@ class Schedule:
         self._urgent_allowance = Allowance(URGENT_RATE, BURST)
         self._spare_allowance = Allowance(self._pace.spare, BURST)
         self._ticked_at = math.inf
+        #: A clock that stops while we are stalled.
         self._attended = 0.0
         #: Ports whose first probes are still to be sent.
         self.exploring: set[SwitchPort] = set()
@@ -88,11 +91,11 @@ class Schedule:
             self._used = {port for link in links for port in link}
             self._planned_for = None
 
-    def start(self, now: float, switch: Switch) -> None:
+    def start(self, switch: Switch) -> None:
         """Give a switch its beat, out of step with the others."""
         self._started += 1
         switch.beats = self._started
-        switch.beat_at = now + self._started * _GOLDEN_RATIO % 1 * self._pace.beat
+        switch.beat_at = self._beat_clock + self._started * _GOLDEN_RATIO % 1
         switch.read_at = switch.read_due = -math.inf
         self._beats.add(switch.beat_at, switch)
         self.call(switch)
@@ -132,12 +135,14 @@ class Schedule:
             self.explore(now, direction.dst, PROOFS if len(direction.proofs) == 1 else 1)
 
     def tick(self, now: float, out: Outgoing) -> None:
-        self._attended += min(max(now - self._ticked_at, 0.0), LONGEST_TICK)
+        elapsed = max(now - self._ticked_at, 0.0)
+        self._attended += min(elapsed, LONGEST_TICK)
+        self._beat_clock += elapsed / self._pace.beat
         self._ticked_at = now
         if self._planned_for != self._links.ports_version and now >= self._plan_at:
             self._plan(now)
         orders: Orders = {}
-        if self._beats.has_due(now):
+        if self._beats.has_due(self._beat_clock):
             self._take_beats(now, orders)
         if self._deadlines.has_due(now):
             self._take_deadlines(now)
@@ -167,21 +172,21 @@ class Schedule:
         self._plan_at = now + REPLAN_GAP
 
     def _take_beats(self, now: float, orders: Orders) -> None:
-        beat = self._pace.beat
         # After a stall the work is spread over several ticks.
         room = max(BURST, 0.05 * self._probing.budget)
-        for at, switch in self._beats.take_due(now):
+        for at, switch in self._beats.take_due(self._beat_clock):
             if at != switch.beat_at or not switch.connected:
                 continue
-            switch.beat_at = at + beat * (1 + (now - at) // beat)
+            switch.beat_at = at + 1 + math.floor(self._beat_clock - at)
             self._beats.add(switch.beat_at, switch)
             waited = 0.0 if switch.waiting_since is None else self._attended - switch.waiting_since
             if switch.reachable and waited > MUTE_AFTER:
                 self._on_mute(now, switch)
             ports = self._ports_on_beat(switch)
-            if ports or switch.is_lagging(now) or switch.beats % self._pace.idle_every == 0:
+            doubted = switch.is_lagging(now) or not switch.reachable
+            if ports or doubted or switch.beats % self._pace.idle_every == 0:
                 orders[switch] = ports
-            if switch.reachable and now + beat / 2 >= switch.read_due:
+            if switch.reachable and now + self._pace.beat / 2 >= switch.read_due:
                 self._read(now, switch)
             room -= len(ports) + 1
             if room <= 0:

@@ -95,7 +95,7 @@ class Telemetry:
             self._update_port(now, record, port)
         for number in self._unchecked_ports.pop(switch, set()) - {p.number for p in ports if p.up}:
             self._hosts.clear_port(Port(switch, number))
-        self._schedule.start(now, record)
+        self._schedule.start(record)
         self._regain(now, record, "is connected")
         self._targets.follow_hosts(now)
 

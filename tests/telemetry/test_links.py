@@ -1,3 +1,5 @@
+import itertools
+
 import pytest
 from pytest import approx
 
@@ -284,6 +286,14 @@ def test_the_budget_holds_even_when_links_want_a_closer_look(budget, share):
         bench.set_link(link, delay=0.03)
     assert rate_of(bench, lambda: bench.telemetry.probes_sent, 10) <= 1.02 * budget + 6
     assert len(bench.snapshot().links) == 60
+
+
+def test_probes_stay_spread_out_when_the_pace_changes():
+    bench, links = mesh(79, 147)
+    bench.connect().run(2).telemetry.use_links(set(links))
+    sent = []
+    bench.run(2).run(2, lambda: sent.append(bench.telemetry.probes_sent))
+    assert max(after - before for before, after in itertools.pairwise(sent)) < 30
 
 
 def test_353_switches_are_discovered_in_seconds_and_a_silent_link_is_still_found():

@@ -9,12 +9,13 @@ endif
 
 # The lab needs root. It then writes no bytecode, which the user could not delete.
 ifneq ($(shell id -u),0)
-AS_ROOT := sudo env PYTHONDONTWRITEBYTECODE=1 CI="$(CI)" PARETO_SDN_DATA="$(PARETO_SDN_DATA)"
+AS_ROOT := sudo env PYTHONDONTWRITEBYTECODE=1 \
+	$(foreach name,CI PARETO_SDN_DATA XDG_CACHE_HOME,$(if $($(name)),$(name)="$($(name))"))
 endif
 
 PAPER_TOPOLOGIES := as3967 as1755 as1755-r0 as1221-r0 as3967-r1
 
-.PHONY: help setup demo demo-all test test-unit test-lab lint benchmarks
+.PHONY: help setup demo demo-all rocketfuel test test-unit test-lab lint benchmarks
 .PHONY: lab-packages test-packages kernels
 .NOTPARALLEL:
 
@@ -28,6 +29,9 @@ demo: lab-packages kernels ## steer real traffic in Mininet; TOPOLOGY=name picks
 
 demo-all: lab-packages kernels ## run the demo on the paper's five Rocketfuel maps
 	for map in $(PAPER_TOPOLOGIES); do $(AS_ROOT) $(BIN)/pareto-lab demo $$map || exit; done
+
+rocketfuel: lab-packages .venv/run.stamp ## fetch the Rocketfuel maps into your cache
+	$(BIN)/pareto-sdn fetch rocketfuel $(ARGS)
 
 test: test-unit test-lab ## run all tests
 

@@ -52,7 +52,8 @@ def up(arguments: Namespace) -> None:
     check_machine()
     console.print(f"Building {topology.name}: {len(lab.switches)} switches, {len(lab.links)} links")
     for note in topology.notes:
-        console.print(f"   {note}", style="dim")
+        if not (arguments.config and note.startswith("Cost:")):  # costs are then the user's own
+            console.print(f"   {note}", style="dim")
     with lab:
         url = lab.forward(lab.controller.http.port if arguments.port is None else arguments.port)
         try:

@@ -59,7 +59,7 @@ class Prompt(CLI):
             output(f"{switch.bridge:<6} {switch.name:<30} {', '.join(here)}\n")
 
     def do_values(self, line: str) -> None:
-        """List the delay, capacity, loss and cost of every link, or of one switch's links.
+        """List the delay, capacity and loss of every link, or of one switch's links.
         Usage: values [SWITCH]"""
         wanted = {self._switch(word) for word in _words(line, "values [SWITCH]", 0, 1)}
         for link in self._blueprint.links:
@@ -146,7 +146,7 @@ class Prompt(CLI):
         ends = f"{self._bridge(link.a)} {self._bridge(link.b)}"
         output(
             f"{ends:<10} {link.a} - {link.b}: {link.delay_ms:g} ms, {link.mbps:g} Mbit/s, "
-            f"loss {link.loss * 100:g}%, cost {link.cost:g}\n"
+            f"loss {link.loss * 100:g}%\n"
         )
 
     def _send(self, source: str, destination: str, mbps: float | None, seconds: float) -> None:

@@ -13,7 +13,6 @@ from mininet_topos.blueprint import Link
 
 _INDENT = (0, 0, 0, 3)
 _NUMERIC = ("delay", "bandwidth", "cost", "predicted", "measured")
-_LOG_LINES = 15
 
 
 class Narrator:
@@ -45,9 +44,8 @@ class Narrator:
     def passed(self, what: str) -> None:
         self._print(Text.assemble(("ok ", "bold green"), what, (f" [{self._age:.0f} s]", "dim")))
 
-    def failed(self, what: str, log: str) -> None:
+    def failed(self, what: str) -> None:
         self._print(Text.assemble(("FAILED ", "bold red"), what))
-        self.say("The end of the controller's log:", *log.splitlines()[-_LOG_LINES:])
 
     def finish(self, memory: int) -> None:
         summary = f"\nEvery check passed, in {self._age:.0f} s and {memory / 1e9:.1f} GB."

@@ -55,7 +55,8 @@ def run_demo(topology: Topology, seed: int, console: Console, folder: Path | Non
         try:
             story.tell()
         except (LabError, OSError) as failure:
-            narrator.failed(str(failure), lab.controller.log)
+            narrator.failed(str(failure))
+            narrator.say("The controller's log ends:", *lab.controller.log.splitlines()[-15:])
             raise LabError("The demo failed.") from failure
         narrator.finish(lab.sandbox.memory())
 
@@ -80,23 +81,29 @@ class Story:
 
     def tell(self) -> None:
         self._discover()
+        accurate = self._compare_delays()
         self._show_front()
         self._reach_services()
         self._cut(spared=self._worsen())
-        self._compare_delays()
+        _require(accurate, "the delays were not accurate enough; is the machine busy?")
 
     def _discover(self) -> None:
         self._narrator.step("The controller discovers the links and measures their delays")
         show_discovery(self._lab, self._narrator.console)
         self._narrator.passed(f"all {2 * len(self._lab.links)} link directions are measured")
 
-    def _compare_delays(self) -> None:
-        self._narrator.step("The delays that the controller measures, against those imposed")
-        errors = _eventually(self._accurate_delays)
+    def _compare_delays(self) -> bool:
+        """A busy machine fails this check alone, so the story goes on whatever the result."""
+        try:
+            errors = _eventually(self._accurate_delays)
+        except LabError as failure:
+            self._narrator.failed(str(failure))
+            return False
         self._narrator.passed(
-            f"the error is {ms(statistics.median(errors), 2)} "
-            f"at the median, {ms(_percentile_95(errors), 2)} at the 95th percentile"
+            f"measured against imposed delay, the error is {ms(statistics.median(errors), 2)} "
+            f"at the median and {ms(_percentile_95(errors), 2)} at the 95th percentile"
         )
+        return True
 
     def _accurate_delays(self) -> list[float]:
         errors = observe.delay_errors(self._lab)
@@ -201,7 +208,7 @@ class Story:
         )
         _require(used == set(route.links), f"{service}'s packets did not keep to its route")
         _require(
-            abs(round_trip - predicted) < 0.002 + 0.001 * len(route.links),
+            abs(round_trip - predicted) < 0.0015 + 0.0005 * len(route.links),
             f"{service}'s round trip takes {ms(round_trip)}, not the predicted {ms(predicted)}",
         )
         return Trip(route, round_trip)
@@ -240,15 +247,17 @@ class Story:
         same_target = self._has_detour(before.route, link)
         with lab.stream("client", ADDRESSES[service], rate=500) as stream:
             stream.wait_flowing()
+            used = observe.links_carrying(lab, 8000, lambda: stream.wait_flowing(100))
+            _require(link in used, f"the packets do not cross {link_text(link)}")
             lab.cut(link.a, link.b, self._index(link))
             self._wait_to_leave(service, link)
             stream.wait_flowing()
             report = stream.stop()
         self._show_move(service, before, _eventually(self._trip, service))
         _require(report.longest_gap < 2, f"traffic stopped for {report.longest_gap:.1f} s")
-        how = "on a detour in the switches" if same_target else "to another target"
+        how = "took a detour in the switches" if same_target else "went to another target"
         self._narrator.passed(
-            f"traffic went on {how}, after a gap of {ms(report.longest_gap, 0)} "
+            f"the stream {how}, after a gap of {ms(report.longest_gap, 0)} "
             f"({report.lost} of {report.sent} packets lost)"
         )
 

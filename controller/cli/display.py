@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from rich import box
-from rich.console import Console
+from rich.console import Console, JustifyMethod
 from rich.table import Table
 from rich.text import Text
 
@@ -16,6 +16,7 @@ Document = dict[str, Any]
 
 _STATE_STYLES = {"met": "green", "degraded": "yellow", "down": "bold red", "idle": "dim"}
 _UNWRAPPED = 100_000
+_NARROWEST_TEXT = 15
 
 
 class Display:
@@ -34,19 +35,21 @@ class Display:
         rows: Iterable[Sequence[str | Text]],
         numbers: Sequence[str] = (),
     ) -> None:
+        cells = [[_as_text(cell) for cell in row] for row in (headings, *rows)]
         table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
-        for heading in headings:
-            is_number = heading in numbers
-            table.add_column(
-                styled(heading),
-                justify="right" if is_number else "left",
-                no_wrap=is_number,
-                overflow="fold",
-            )
-        for row in rows:
-            table.add_row(*map(_as_text, row))
-        self._console.print()
-        self._console.print(table)
+        needed = 0
+        for heading, column in zip(headings, zip(*cells, strict=True), strict=True):
+            longest = max(cell.cell_len for cell in column)
+            wraps = heading not in numbers and longest > _NARROWEST_TEXT
+            justify: JustifyMethod = "right" if heading in numbers else "left"
+            table.add_column(column[0], justify=justify, no_wrap=not wraps, overflow="fold")
+            needed += 2 + (_NARROWEST_TEXT if wraps else longest)
+        for row in cells[1:]:
+            table.add_row(*row)
+        # Too wide a table runs over the terminal's edge, rather than lose digits.
+        console = Console(width=max(self._console.width, needed))
+        console.print()
+        console.print(table)
 
 
 def styled(text: str, style: str = "") -> Text:

@@ -102,6 +102,7 @@ def scrape(subjects: Subjects) -> Iterator[str]:
     names = {switch: quote(subjects.names[switch]) for switch in subjects.switches}
     yield from _link_series(subjects, names)
     yield from _route_series(subjects)
+    yield from _service_series(subjects)
     yield from _target_series(subjects)
     yield from _switch_series(subjects, names)
     yield from controller_series(subjects)
@@ -136,13 +137,17 @@ def _link_series(subjects: Subjects, names: dict[int, str]) -> Iterator[str]:
         "Why the link is out of use.",
         ((f"{labels},reason={quote(state)}", 1) for labels, state in states if state != "up"),
     )
+    yield from _link_criteria(subjects, measured)
+
+
+def _link_criteria(subjects: Subjects, measured: list[tuple[str, LinkState]]) -> Iterator[str]:
     yield from _gauge(
         subjects,
         "link_assumed",
         "1 for a value that is a default, for want of a measurement or a row.",
         (
             (f"{labels},criterion={quote(name)}", 1)
-            for labels, values in pacer.each(measured)
+            for labels, values in subjects.pacer.each(measured)
             for name in values.assumed
         ),
     )
@@ -182,6 +187,9 @@ def _route_series(subjects: Subjects) -> Iterator[str]:
             if criterion.name in route.report.values
         ),
     )
+
+
+def _service_series(subjects: Subjects) -> Iterator[str]:
     yield from _gauge(
         subjects,
         "service_routes",

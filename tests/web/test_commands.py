@@ -88,6 +88,12 @@ def test_explain_shows_the_front_the_broken_bounds_the_winner_and_the_last_move(
     line_with(text, f"3  ams > {AWKWARD} > {TAGGED}")
 
 
+def test_a_narrow_terminal_cuts_no_value_short(command, monkeypatch):
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
+    monkeypatch.setenv("COLUMNS", "30")
+    line_with(command("explain", "render", "ams"), "10.0.0.2", "! 34 ms", "! 10 Mbit/s", "1.5")
+
+
 def test_explain_all_lists_the_detours(command):
     text = command("explain", "render", "ams", "--all")
     line_with(text, "ams - fra", f"ams > {AWKWARD} > {TAGGED}", f"fra > {AWKWARD} > ams")

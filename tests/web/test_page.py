@@ -80,7 +80,9 @@ def test_pointing_at_a_path_or_a_detour_shows_it_on_the_map(page):
 def test_links_are_coloured_by_load_or_by_delay(page):
     assert page.links("level4") == along("ams", AWKWARD)
     page.all("button[name=delay]")[0].click()
-    page.until(lambda: page.links("level4") == along(AWKWARD, TAGGED))
+    page.until(lambda: page.links("level3") == along(AWKWARD, TAGGED))
+    assert page.links("level0") == along(AWKWARD, "ams", "fra", TAGGED)
+    assert page.texts(".ramp .level3") == ["24\xa0ms"]
 
 
 def test_names_like_html_tags_stay_text(page):

@@ -12,16 +12,23 @@ export class Activity extends Component {
 
   render({ overview, select }, { tab }) {
     const { notices } = overview.status;
-    const tally = notices.length > 0 &&
+    const tally =
+      notices.length > 0 &&
       html`<span class="count ${notices[0].severity}">${notices.length}</span>`;
-    const tabs = [["moves", "Moves"], ["events", "Events"], ["notices", html`Notices${tally}`]];
+    const tabs = [
+      ["moves", "Moves"],
+      ["events", "Events"],
+      ["notices", html`Notices${tally}`],
+    ];
     return html`
       <section id="activity" aria-label="Activity">
         <${Choice} label="Show" options=${tabs} chosen=${tab}
           onChoose=${(tab) => this.setState({ tab })} />
-        ${tab === "notices"
-          ? html`<${Notices} notices=${notices} />`
-          : html`<${Events} key=${tab} events=${overview[tab]} noun=${tab} select=${select} />`}
+        ${
+          tab === "notices"
+            ? html`<${Notices} notices=${notices} />`
+            : html`<${Events} key=${tab} events=${overview[tab]} noun=${tab} select=${select} />`
+        }
       </section>`;
   }
 }
@@ -34,11 +41,14 @@ function Events({ events, noun, select }) {
       <time dateTime=${event.time}>${timeOfDay(event.time)}</time>
       <span class="reason ${event.reason}">${event.reason ?? event.kind}</span>
       <span>
-        ${event.service && html`
+        ${
+          event.service &&
+          html`
           <button data-item tabindex=${event === firstOfRoute ? 0 : -1}
             onClick=${() => select(event.service, event.ingress)}>
             ${event.service} at ${event.ingress}
-          </button>${": "}`}
+          </button>${": "}`
+        }
         ${event.detail}
       </span>
     </li>`;

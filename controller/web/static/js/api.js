@@ -15,7 +15,9 @@ export const hasToken = () => sessionStorage.getItem(TOKEN_KEY) !== null;
 export const useToken = (token) => sessionStorage.setItem(TOKEN_KEY, token);
 
 async function get(path, timeout) {
-  const headers = hasToken() ? { Authorization: `Bearer ${sessionStorage.getItem(TOKEN_KEY)}` } : {};
+  const headers = hasToken()
+    ? { Authorization: `Bearer ${sessionStorage.getItem(TOKEN_KEY)}` }
+    : {};
   const response = await fetch(path, { headers, signal: AbortSignal.timeout(timeout) });
   const answer = await response.json();
   if (!response.ok) throw new Refusal(response.status, answer.error);
@@ -30,13 +32,24 @@ export function linkId({ src, src_port, dst, dst_port }) {
 
 /** The rows' order is set in page.py. */
 export async function getOverview(service = "") {
-  const overview = await get(`page/overview?${new URLSearchParams({ service })}`, OVERVIEW_TIMEOUT_MS);
-  const switches = overview.switches.map(([name, connected, drained, location]) => (
-    { name, connected, drained, location }
-  ));
-  const routes = overview.routes.map(([ingress, state, delay, unprotected, approximate]) => (
-    { service, ingress, state, delay, unprotected, approximate }
-  ));
+  const overview = await get(
+    `page/overview?${new URLSearchParams({ service })}`,
+    OVERVIEW_TIMEOUT_MS,
+  );
+  const switches = overview.switches.map(([name, connected, drained, location]) => ({
+    name,
+    connected,
+    drained,
+    location,
+  }));
+  const routes = overview.routes.map(([ingress, state, delay, unprotected, approximate]) => ({
+    service,
+    ingress,
+    state,
+    delay,
+    unprotected,
+    approximate,
+  }));
   return { ...overview, switches, links: overview.links.map(linkOf), routes };
 }
 

@@ -1,7 +1,16 @@
 // Values as people read them.
 
-const RATES = [[1e12, "Tbit/s"], [1e9, "Gbit/s"], [1e6, "Mbit/s"], [1e3, "kbit/s"], [1, "bit/s"]];
-const TIMES = [[1, "s"], [1e-3, "ms"]];
+const RATES = [
+  [1e12, "Tbit/s"],
+  [1e9, "Gbit/s"],
+  [1e6, "Mbit/s"],
+  [1e3, "kbit/s"],
+  [1, "bit/s"],
+];
+const TIMES = [
+  [1, "s"],
+  [1e-3, "ms"],
+];
 const UNITS = new Map([
   ["delay", TIMES],
   ["jitter", TIMES],
@@ -39,7 +48,8 @@ export function column(criterion, amounts) {
   const middle = known[Math.floor((known.length - 1) / 2)] ?? 0;
   const [size, unit] = unitFor(criterion, middle);
   const most = Math.max(0, Math.min(8, 2 - Math.floor(Math.log10(middle / size || 100))));
-  const isExact = (places) => known.every((amount) => +(amount / size).toFixed(places) === amount / size);
+  const isExact = (places) =>
+    known.every((amount) => +(amount / size).toFixed(places) === amount / size);
   const places = [0, 1].find((fewer) => fewer < most && isExact(fewer)) ?? most;
   return { unit, number: (amount) => (amount === null ? "∞" : (amount / size).toFixed(places)) };
 }
@@ -53,7 +63,11 @@ export function count(amount, one, many = `${one}s`) {
 }
 
 export function ago(seconds) {
-  const units = [[86400, "d"], [3600, "h"], [60, "min"]];
+  const units = [
+    [86400, "d"],
+    [3600, "h"],
+    [60, "min"],
+  ];
   const [size, unit] = units.find(([size]) => seconds >= 2 * size) ?? [1, "s"];
   return `${Math.floor(seconds / size)} ${unit} ago`;
 }
@@ -72,5 +86,7 @@ export function boundsOf(policy) {
 export function preference({ prefer }) {
   if (prefer === "balanced") return "a balance";
   if (Array.isArray(prefer)) return prefer.join(", then ");
-  return Object.entries(prefer).map(([name, weight]) => `${name} × ${weight}`).join(" and ");
+  return Object.entries(prefer)
+    .map(([name, weight]) => `${name} × ${weight}`)
+    .join(" and ");
 }

@@ -120,14 +120,17 @@ class Page extends Component {
       <${Header} overview=${overview} failure=${failure} />
       <${Banner} overview=${overview} failure=${failure} heardAt=${heardAt}
         onToken=${this.enterToken} />
-      ${overview && html`
+      ${
+        overview &&
+        html`
         <main class=${failure ? "stale" : ""}>
           <${Services} ...${shared} />
           <${MapPanel} ...${shared} explanation=${explanation} focus=${focus} />
           <${RoutePanel} ...${shared} explanation=${explanation} failure=${explanationFailure}
             pointing=${{ focus, point: this.point, pin: this.pin }} />
           <${Activity} ...${shared} />
-        </main>`}`;
+        </main>`
+      }`;
   }
 }
 

@@ -15,7 +15,7 @@ export class FrontPlot extends Component {
     const bounds = boundsOf(policy);
     const names = criteriaByInterest(explanation, bounds);
     const xName = names.includes(chosen.x) ? chosen.x : names[0];
-    const yName = names.includes(chosen.y) ? chosen.y : names.find((n) => n !== xName) ?? xName;
+    const yName = names.includes(chosen.y) ? chosen.y : (names.find((n) => n !== xName) ?? xName);
     const x = makeAxis(xName, paths, bounds, LEFT, RIGHT);
     const y = makeAxis(yName, paths, bounds, BOTTOM, TOP);
     const picker = (axis, { name, unit }, label) => html`
@@ -45,7 +45,8 @@ export class FrontPlot extends Component {
 
 /** The first bound against the first preference shows the trade-off that the policy makes. */
 function criteriaByInterest({ policy: { prefer }, criteria, paths }, bounds) {
-  const preferred = prefer === "balanced" ? [] : Array.isArray(prefer) ? prefer : Object.keys(prefer);
+  const preferred =
+    prefer === "balanced" ? [] : Array.isArray(prefer) ? prefer : Object.keys(prefer);
   const bounded = bounds.map((bound) => bound.criterion);
   const valued = Object.keys(paths[0].values);
   const names = new Set([bounded[0], ...preferred, ...bounded, ...criteria, ...valued]);
@@ -58,7 +59,7 @@ function makeAxis(name, paths, bounds, start, end) {
   const least = amounts.reduce((a, b) => Math.min(a, b), amounts[0] ?? 0);
   const most = amounts.reduce((a, b) => Math.max(a, b), least);
   // Ends on whole steps, so that the noise in a measurement seldom moves the axis.
-  const spread = Math.max(most - least, most * 0.2) || (unitFor(name, 0)[0] * 4);
+  const spread = Math.max(most - least, most * 0.2) || unitFor(name, 0)[0] * 4;
   const step = Math.max(roundStep(spread / 5), name === "hops" ? 1 : 0);
   const first = Math.max(0, Math.floor((least - spread * 0.08) / step));
   const last = Math.max(first + 2, Math.ceil((most + spread * 0.08) / step));
@@ -77,12 +78,16 @@ function roundStep(rough) {
 function Grid({ x, y }) {
   return html`
     <g class="grid">
-      ${x.ticks.map((tick) => html`
+      ${x.ticks.map(
+        (tick) => html`
         <line x1=${x.at(tick)} x2=${x.at(tick)} y1=${TOP} y2=${BOTTOM} />
-        <text x=${x.at(tick)} y=${BOTTOM + 15} text-anchor="middle">${x.label(tick)}</text>`)}
-      ${y.ticks.map((tick) => html`
+        <text x=${x.at(tick)} y=${BOTTOM + 15} text-anchor="middle">${x.label(tick)}</text>`,
+      )}
+      ${y.ticks.map(
+        (tick) => html`
         <line x1=${LEFT} x2=${RIGHT} y1=${y.at(tick)} y2=${y.at(tick)} />
-        <text x=${LEFT - 7} y=${y.at(tick) + 4} text-anchor="end">${y.label(tick)}</text>`)}
+        <text x=${LEFT - 7} y=${y.at(tick) + 4} text-anchor="end">${y.label(tick)}</text>`,
+      )}
     </g>`;
 }
 

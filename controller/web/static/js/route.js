@@ -37,8 +37,13 @@ function Standing({ explanation: { route, policy, summary } }) {
         <${Badge} state=${route.state} />
       </div>
       ${route.cause && html`<p class="cause ${route.state}">${route.cause}</p>`}
-      ${route.target && format.boundsOf(policy).map((bound) => html`
-        <${Gauge} bound=${bound} amount=${route.values[bound.criterion]} />`)}
+      ${
+        route.target &&
+        format.boundsOf(policy).map(
+          (bound) => html`
+        <${Gauge} bound=${bound} amount=${route.values[bound.criterion]} />`,
+        )
+      }
       <dl>
         ${route.target && fact("Path", `${route.nodes.join(" › ")}, to ${route.target}`)}
         ${fact("Policy", `${policy.name}, which prefers ${format.preference(policy)}`)}
@@ -88,12 +93,19 @@ function Front({ explanation, pointing }) {
     if (index === winner) return "winner";
     return path.breaks.length ? "out" : "allowed";
   });
-  const columns = criteria.map((name) => format.column(name, paths.map((path) => path.values[name])));
+  const columns = criteria.map((name) =>
+    format.column(
+      name,
+      paths.map((path) => path.values[name]),
+    ),
+  );
   const cell = (path) => (criterion, column) => html`
     <td class=${path.breaks.includes(criterion) ? "broken" : ""}>
       ${columns[column].number(path.values[criterion])}
     </td>`;
-  const row = (path, index) => (index < MAX_ROWS || index === current) && html`
+  const row = (path, index) =>
+    (index < MAX_ROWS || index === current) &&
+    html`
     <tr key=${path.id} class=${path.id === pointing.focus ? "pointed" : ""} title=${path.verdict}
       ...${pointable(path.id, index === 0, pointing)}>
       <th scope="row"><span class="dot ${kinds[index]}"></span>${path.target}</th>
@@ -115,14 +127,18 @@ function Front({ explanation, pointing }) {
           <thead>
             <tr>
               <th>target</th>
-              ${criteria.map((name, column) => html`<th>${name} <i>${columns[column].unit}</i></th>`)}
+              ${criteria.map((name, column) => html`
+                <th>${name} <i>${columns[column].unit}</i></th>`)}
             </tr>
           </thead>
           <tbody>${paths.map(row)}</tbody>
         </table>
       </div>
-      ${paths.length > MAX_ROWS && html`
-        <p class="note">The table has the best ${MAX_ROWS}; the plot has all.</p>`}
+      ${
+        paths.length > MAX_ROWS &&
+        html`
+        <p class="note">The table has the best ${MAX_ROWS}; the plot has all.</p>`
+      }
     </section>`;
 }
 

@@ -30,11 +30,14 @@ export class Services extends Component {
         <section class="services">
           <h2>Services <span>${services.length}</span></h2>
           <ul onKeyDown=${arrowKeys}>${services.map(item)}</ul>
-          ${!services.length && html`
+          ${
+            !services.length &&
+            html`
             <p class="empty">
               No service is configured. Hosts can still reach each other.
               Run <code>pareto-sdn init</code> for a file to start from.
-            </p>`}
+            </p>`
+          }
         </section>
         ${open && this.ingresses(open.name === overview.service ? overview.routes : null)}
       </nav>`;
@@ -54,20 +57,28 @@ export class Services extends Component {
     return html`
       <section class="ingresses">
         <h2>Ingresses <span>${routes.length}</span></h2>
-        ${hasFilter && html`
+        ${
+          hasFilter &&
+          html`
           <input type="search" placeholder="Filter" aria-label="Filter the ingresses"
             value=${this.state.filter}
-            onInput=${(event) => this.setState({ filter: event.target.value })} />`}
+            onInput=${(event) => this.setState({ filter: event.target.value })} />`
+        }
         <ul onKeyDown=${arrowKeys}>${shown.map(item)}</ul>
-        ${!shown.length && html`
-          <p class="empty">${routes.length ? "None matches." : "No client has been seen yet."}</p>`}
+        ${
+          !shown.length &&
+          html`
+          <p class="empty">${routes.length ? "None matches." : "No client has been seen yet."}</p>`
+        }
       </section>`;
   }
 }
 
 function Service({ service, isOpen, isTabStop, select }) {
   const { name, state, routes, policy } = service;
-  const sla = boundsOf(policy).map((bound) => `${bound.criterion}\u00a0${bound.text}`).join(", ");
+  const sla = boundsOf(policy)
+    .map((bound) => `${bound.criterion}\u00a0${bound.text}`)
+    .join(", ");
   const total = routes.met + routes.degraded + routes.down;
   const share = (kind) =>
     routes[kind] > 0 && html`<span class=${kind} style=${{ flexGrow: routes[kind] }}></span>`;

@@ -19,12 +19,15 @@ export function shortName(name) {
 /** Returns the side that a name goes on, by element id. */
 export function placeLabels(cy, marks) {
   const [width, height] = [cy.width(), cy.height()];
-  const switches = cy.nodes().map((node) => {
-    const classes = marks.get(node.id()) ?? [];
-    const rank = [...IMPORTANCE, null].findIndex((name) => !name || classes.includes(name));
-    const length = node.data("label").length * LABEL_PIXELS * 0.58;
-    return { id: node.id(), ...node.renderedPosition(), rank, length, degree: node.degree() };
-  }).filter(({ x, y }) => x > 0 && x < width && y > 0 && y < height);
+  const switches = cy
+    .nodes()
+    .map((node) => {
+      const classes = marks.get(node.id()) ?? [];
+      const rank = [...IMPORTANCE, null].findIndex((name) => !name || classes.includes(name));
+      const length = node.data("label").length * LABEL_PIXELS * 0.58;
+      return { id: node.id(), ...node.renderedPosition(), rank, length, degree: node.degree() };
+    })
+    .filter(({ x, y }) => x > 0 && x < width && y > 0 && y < height);
   switches.sort((a, b) => a.rank - b.rank || b.degree - a.degree);
 
   const isProminent = ({ rank }) => rank <= IMPORTANCE.indexOf("target");
@@ -59,5 +62,7 @@ function sides({ x, y, length }) {
 }
 
 function isClear([left, top, right, bottom], boxes) {
-  return boxes.every((box) => right <= box[0] || left >= box[2] || bottom <= box[1] || top >= box[3]);
+  return boxes.every(
+    (box) => right <= box[0] || left >= box[2] || bottom <= box[1] || top >= box[3],
+  );
 }

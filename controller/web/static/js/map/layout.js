@@ -39,7 +39,9 @@ export async function layOut(switches, links, aspect, kept) {
 function mercator(locations) {
   // The map's seam goes in the widest gap, so that a network around the Pacific stays whole.
   const longitudes = locations.map(([, longitude]) => longitude).sort((a, b) => a - b);
-  const gaps = longitudes.map((each, i) => each - (i ? longitudes[i - 1] : longitudes.at(-1) - 360));
+  const gaps = longitudes.map(
+    (each, i) => each - (i ? longitudes[i - 1] : longitudes.at(-1) - 360),
+  );
   const widest = Math.max(...gaps);
   const west = longitudes[gaps.indexOf(widest)];
   const north = (latitude) => {
@@ -49,11 +51,15 @@ function mercator(locations) {
   const heights = locations.map(([latitude]) => north(latitude));
   const top = Math.max(...heights);
   const scale = EXTENT / Math.max(360 - widest, top - Math.min(...heights), 1e-3);
-  const point = (latitude, longitude) => [(longitude - west) * scale, (top - north(latitude)) * scale];
+  const point = (latitude, longitude) => [
+    (longitude - west) * scale,
+    (top - north(latitude)) * scale,
+  ];
   return {
     point,
     worldWidth: 360 * scale,
-    place: ([latitude, longitude]) => point(latitude, longitude < west ? longitude + 360 : longitude),
+    place: ([latitude, longitude]) =>
+      point(latitude, longitude < west ? longitude + 360 : longitude),
   };
 }
 
@@ -69,7 +75,8 @@ function anchored(nodes, edges) {
   }
   const loose = edges.filter(({ source, target }) => !source.anchor || !target.anchor);
   const pull = (node) => (node.anchor ? 0.6 : 0);
-  return d3.forceSimulation(nodes)
+  return d3
+    .forceSimulation(nodes)
     .force("links", d3.forceLink(loose).distance(40).strength(0.1))
     .force("x", d3.forceX((node) => node.anchor?.[0] ?? 0).strength(pull))
     .force("y", d3.forceY((node) => node.anchor?.[1] ?? 0).strength(pull))
@@ -83,11 +90,15 @@ function floating(nodes, edges) {
   const rank = ({ source, target }) => order.get(source) * nodes.length + order.get(target);
   edges.sort((a, b) => rank(a) - rank(b));
   const pull = (node) => (node.neighbours.length ? 0.03 : 0.12);
-  return d3.forceSimulation(nodes)
+  return d3
+    .forceSimulation(nodes)
     .force("links", d3.forceLink(edges).distance(40))
     .force("charge", d3.forceManyBody().strength(-160))
     .force("x", d3.forceX().strength(pull))
-    .force("y", d3.forceY().strength((node) => pull(node) * 1.3));
+    .force(
+      "y",
+      d3.forceY().strength((node) => pull(node) * 1.3),
+    );
 }
 
 /** Stretches the network over the view, and opens its clusters into the room that is left. */
@@ -100,7 +111,10 @@ function spread(nodes, aspect) {
     spans[axis] = Math.max(Math.max(...all) - Math.min(...all), 40);
   }
   const even = Math.min(ranges.x / spans.x, ranges.y / spans.y);
-  for (const [axis, force] of [["x", d3.forceX], ["y", d3.forceY]]) {
+  for (const [axis, force] of [
+    ["x", d3.forceX],
+    ["y", d3.forceY],
+  ]) {
     const scale = Math.min(ranges[axis] / spans[axis], even * MAX_STRETCH);
     for (const node of nodes) node[axis] *= scale;
     simulation.force(axis, force((node) => node[axis]).strength(0.1));

@@ -32,7 +32,11 @@ export class NetworkMap {
   /** `onPoint` gets the switch's name or link's id under the pointer; `onTap` a switch's name. */
   constructor(container, canvas, { onPoint, onTap }) {
     this.#canvas = canvas;
-    const cy = (this.#cy = cytoscape({ container, boxSelectionEnabled: false, autounselectify: true }));
+    const cy = (this.#cy = cytoscape({
+      container,
+      boxSelectionEnabled: false,
+      autounselectify: true,
+    }));
     cy.on("mouseover", "node", ({ target }) => onPoint({ name: target.data("name") }));
     cy.on("mouseover", "edge", ({ target }) => onPoint({ link: target.id() }));
     cy.on("mouseout", "node, edge", () => onPoint(null));
@@ -80,7 +84,10 @@ export class NetworkMap {
   zoomBy(factor) {
     const cy = this.#cy;
     this.#isMoved = true;
-    cy.zoom({ level: cy.zoom() * factor, renderedPosition: { x: cy.width() / 2, y: cy.height() / 2 } });
+    cy.zoom({
+      level: cy.zoom() * factor,
+      renderedPosition: { x: cy.width() / 2, y: cy.height() / 2 },
+    });
   }
 
   panBy(x, y) {
@@ -94,7 +101,8 @@ export class NetworkMap {
     const node = cy.getElementById(switchId(name));
     if (node.empty()) return;
     const { x, y } = node.renderedPosition();
-    if (x < 0 || y < 0 || x > cy.width() || y > cy.height()) this.#centre(node.position(), cy.zoom());
+    if (x < 0 || y < 0 || x > cy.width() || y > cy.height())
+      this.#centre(node.position(), cy.zoom());
   }
 
   #centre({ x, y }, zoom) {
@@ -107,7 +115,13 @@ export class NetworkMap {
     const { switches, links } = this.#overview;
     const places = JSON.stringify(switches.map(({ name, location }) => [name, location]));
     const isSettled = this.#overview.status.ready;
-    const shape = isSettled + places + links.map((link) => link.id).sort().join();
+    const shape =
+      isSettled +
+      places +
+      links
+        .map((link) => link.id)
+        .sort()
+        .join();
     if (shape === this.#shape || this.#isLayingOut) return;
     this.#isLayingOut = true;
     try {
@@ -125,7 +139,7 @@ export class NetworkMap {
     this.#viewChanged();
   }
 
-  /** Once discovery has settled, a new link or switch must not rearrange a map that is being read. */
+  /** After discovery, a new link or switch must not rearrange a map that is being read. */
   #positionsToKeep() {
     const { switches, links, status } = this.#overview;
     const located = switches.filter(({ location }) => location);

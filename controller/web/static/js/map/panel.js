@@ -40,7 +40,9 @@ export class MapPanel extends Component {
   /** An ingress of the selected service becomes the selection; any other switch gets its card. */
   choose(name) {
     const { overview, selection, select } = this.props;
-    const route = overview.routes.find((r) => r.service === selection?.service && r.ingress === name);
+    const route = overview.routes.find(
+      (r) => r.service === selection?.service && r.ingress === name,
+    );
     this.setState({ found: route ? null : name });
     if (route) select(route.service, name);
   }
@@ -79,9 +81,9 @@ export class MapPanel extends Component {
 
   render({ overview, explanation }, { measure, found, hovered }) {
     const { switches, links } = overview;
-    const size = `${count(switches.length, "switch", "switches")} and ${count(links.length, "link")}`;
+    const size = count(switches.length, "switch", "switches");
     const button = (label, sign, onClick) =>
-      html`<button type="button" aria-label=${label} title=${label} onClick=${onClick}>${sign}</button>`;
+      html`<button aria-label=${label} title=${label} onClick=${onClick}>${sign}</button>`;
     return html`
       <section id="map" aria-label="Map">
         <canvas id="land"></canvas>
@@ -89,7 +91,10 @@ export class MapPanel extends Component {
           onPointerLeave=${() => this.setState({ hovered: null })}
           aria-label=${`A map of ${size}. ${KEYS}`}></div>
         <div class="controls">
-          <${Choice} label="Colour links by" options=${[["load", "Load"], ["delay", "Delay"]]}
+          <${Choice} label="Colour links by" options=${[
+            ["load", "Load"],
+            ["delay", "Delay"],
+          ]}
             chosen=${measure} onChoose=${(measure) => this.setState({ measure })} />
           <input type="search" list="switches" placeholder="Find a switch"
             aria-label="Find a switch" onInput=${this.find} />
@@ -144,9 +149,11 @@ function Card({ overview, subject }) {
   const row = (each) => html`
     <tr>
       <th>${each.src === found.name ? each.dst : each.src}</th>
-      ${each.state === "up"
-        ? html`<td>${value("delay", each.delay)}</td><td>${percent(each.load)}</td>`
-        : html`<td colspan="2" class="broken">${each.state}</td>`}
+      ${
+        each.state === "up"
+          ? html`<td>${value("delay", each.delay)}</td><td>${percent(each.load)}</td>`
+          : html`<td colspan="2" class="broken">${each.state}</td>`
+      }
     </tr>`;
   const remarks = [
     count(links.length, "link"),
@@ -166,12 +173,15 @@ function LinkCard({ link }) {
   return html`
     <h3>${link.src} – ${link.dst}</h3>
     <p>ports ${link.src_port} and ${link.dst_port}, ${link.state}${link.drained && ", drained"}</p>
-    ${link.delay !== undefined && html`
+    ${
+      link.delay !== undefined &&
+      html`
       <table>
         ${row("delay", value("delay", link.delay))}
         ${row("loss", value("loss", link.loss))}
         ${row("load", percent(link.load))}
         ${row("capacity", rate(link.capacity))}
         ${row("cost", value("cost", link.cost))}
-      </table>`}`;
+      </table>`
+    }`;
 }

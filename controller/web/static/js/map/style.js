@@ -3,7 +3,7 @@
 import { percent, value } from "../format.js";
 
 const LOAD_STEPS = [0.05, 0.3, 0.6, 0.85];
-const ROUND_DELAYS = [0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100, 200, 500].map((ms) => ms / 1000);
+const ROUND_FACTORS = [1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10];
 export const LABEL_PIXELS = 11;
 
 export function themeColours() {
@@ -17,8 +17,10 @@ export function colourScale(measure, links) {
   if (measure === "delay") {
     const measured = links.filter((link) => !link.assumed.includes("delay"));
     const longest = measured.reduce((most, link) => Math.max(most, link.delay ?? 0), 0);
-    const below = ROUND_DELAYS.filter((delay) => delay < longest * 0.9).length;
-    steps = ROUND_DELAYS.slice(0, Math.max(below, 4)).slice(-4);
+    const fifth = Math.max(longest / 5, 1e-4);
+    const power = 10 ** Math.floor(Math.log10(fifth));
+    const step = (ROUND_FACTORS.find((factor) => factor * power >= fifth) ?? 10) * power;
+    steps = [step, 2 * step, 3 * step, 4 * step];
   }
   return {
     labels: steps.map((step) => (measure === "load" ? percent(step) : value("delay", step))),
@@ -61,7 +63,11 @@ export function stylesheet(colour, zoom, room) {
     "node.left, node.right": { "text-valign": "center", "text-margin-y": 0 },
     "node.left": { "text-halign": "left", "text-margin-x": px(-4) },
     "node.right": { "text-halign": "right", "text-margin-x": px(4) },
-    "node.degraded": { ...size(13 * weight), shape: "triangle", "background-color": colour("degraded") },
+    "node.degraded": {
+      ...size(13 * weight),
+      shape: "triangle",
+      "background-color": colour("degraded"),
+    },
     "node.down": { ...size(11 * weight), shape: "rectangle", "background-color": colour("down") },
     "node.path, node.pointed, node.target, node.found": { color: colour("text"), "z-index": 2 },
     "node.path": { ...size(12), shape: "ellipse", "background-color": colour("path") },
@@ -90,10 +96,12 @@ export function stylesheet(colour, zoom, room) {
       "underlay-shape": "ellipse",
     },
     edge: { "curve-style": "bezier", "control-point-step-size": px(16), "overlay-opacity": 0 },
-    ...Object.fromEntries([0, 1, 2, 3, 4].map((level) => [
-      `edge.level${level}`,
-      line(`level${level}`, (1.2 + level * 0.45) * weight, level),
-    ])),
+    ...Object.fromEntries(
+      [0, 1, 2, 3, 4].map((level) => [
+        `edge.level${level}`,
+        line(`level${level}`, (1.2 + level * 0.45) * weight, level),
+      ]),
+    ),
     "edge.drained, edge.unverified": dashes(2, 3),
     "edge.down": { ...line("down", 2, 5), ...dashes(2, 4) },
     "edge.detour": { ...line("detour", 2.2, 6), ...dashes(7, 4) },

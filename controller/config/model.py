@@ -114,7 +114,7 @@ class Http:
 @dataclass(frozen=True)
 class Probing:
     #: Probes a second, over the whole network.
-    budget: float = 2000.0
+    budget: float = 1000.0
     #: The longest wait between two probes on a port, where the budget allows.
     period: float = 2.0
     #: Between two readings of a switch's counters.

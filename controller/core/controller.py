@@ -37,7 +37,7 @@ class Controller:
         self._switches = Switches(telemetry, installer)
         self._settling = Settling(self._switches, installer)
         self._packets = Packets(config, telemetry, installer, journal)
-        self._traffic = traffic.Traffic(installer)
+        self._traffic = traffic.Traffic(installer, lambda: telemetry.link_ports)
         self._rounds = Rounds(config, telemetry, installer, self._traffic, journal)
         self._stopwatch = Stopwatch(installer, journal)
         self._snapshot = Snapshot(now, version=-1)
@@ -89,6 +89,8 @@ class Controller:
             self._switches.port_changed(now, switch, reply)
         elif isinstance(reply, Reading) and reply.what == "port_counters":
             self._telemetry.counters_read(now, switch, reply)
+            period = self.config.probing.stats_period
+            return self._traffic.ports_counted(now, switch, reply, period) + self._advance(now)
         elif isinstance(reply, Reading) and reply.xid == traffic.XID:
             self._traffic.receive(now, switch, reply)
         else:
@@ -102,7 +104,6 @@ class Controller:
         # Probes go first: they carry the time.
         outgoing = self._telemetry.tick(now)
         outgoing += self._installer.tick(now)
-        outgoing += self._traffic.tick(now, self.config.probing.stats_period)
         outgoing += self._packets.tick(now)
         self._settle(now)
         self._exchange_links(now)

@@ -1,11 +1,21 @@
 """Measures each route's own traffic, from the byte counters of its entries."""
 
+import math
 from collections import defaultdict, deque
+from collections.abc import Callable, Set
 
 from controller.install import pipeline
 from controller.install.installer import Installer
 from controller.install.ownership import COOKIE, COOKIE_MASK, COUNTED
-from controller.openflow.messages import FIRST_XID, FlowCounters, Outgoing, Read, Reading
+from controller.network import Port
+from controller.openflow.messages import (
+    FIRST_XID,
+    FlowCounters,
+    Outgoing,
+    PortCounters,
+    Read,
+    Reading,
+)
 from controller.openflow.rules import Flow
 from controller.policy.model import RouteKey
 
@@ -14,15 +24,20 @@ _READ = Read("flows", XID, pipeline.ROUTE, COOKIE | COUNTED, COOKIE_MASK | COUNT
 # Open vSwitch updates flow counters about twice a second, so a single interval is rough.
 _INTERVALS = 3
 _NO_COUNTER = 2**64 - 1
+# The bytes of one ARP reply, which is no route's traffic.
+_HEALTH_ANSWER = 64
 
 #: A route, and 0 towards its target or 1 for its replies.
 _Stream = tuple[RouteKey, int]
 
 
 class _Counters:
-    """One switch's last reading, and the bytes and seconds of the intervals before it."""
+    """One switch's last readings, and the bytes and seconds of the intervals before them."""
 
     def __init__(self) -> None:
+        self.from_hosts: dict[int, int] = {}
+        self.hosts_spoke = False
+        self.checked_at = -math.inf
         self.at: float | None = None
         self.bytes: dict[object, int] = {}
         self.parts: list[FlowCounters] = []
@@ -30,27 +45,33 @@ class _Counters:
 
 
 class Traffic:
-    def __init__(self, installer: Installer) -> None:
-        self._installer = installer
-        self._counters: dict[int, _Counters] = {}
-        self._due: deque[tuple[float, int]] = deque()
-        self._cycle_at = 0.0
+    def __init__(self, installer: Installer, link_ports: Callable[[], Set[Port]]) -> None:
+        self._installer, self._link_ports = installer, link_ports
+        self._counters: defaultdict[int, _Counters] = defaultdict(_Counters)
 
-    def tick(self, now: float, period: float) -> Outgoing:
-        if now >= self._cycle_at and not self._due:
-            self._begin_cycle(now, period)
-        outgoing: Outgoing = []
-        while self._due and self._due[0][0] <= now:
-            outgoing.append((self._due.popleft()[1], _READ))
-        return outgoing
+    def ports_counted(self, now: float, switch: int, reading: Reading, period: float) -> Outgoing:
+        """Flows are read right after the ports, and only if a host has sent something."""
+        counters, link_ports = self._counters[switch], self._link_ports()
+        for item in reading.items:
+            if isinstance(item, PortCounters) and (switch, item.number) not in link_ports:
+                sent = item.rx_bytes - counters.from_hosts.get(item.number, 0)
+                counters.hosts_spoke |= (
+                    not 0 <= sent <= _HEALTH_ANSWER or item.rx_bytes == _NO_COUNTER
+                )
+                counters.from_hosts[item.number] = item.rx_bytes
+        if reading.more or now < counters.checked_at + period / 2:
+            return []
+        spoke, counters.hosts_spoke, counters.checked_at = counters.hosts_spoke, False, now
+        if spoke or counters.intervals or counters.at is None:
+            return [(switch, _READ)]
+        counters.at = now
+        return []
 
     def forget(self, switch: int) -> None:
         self._counters.pop(switch, None)
 
     def receive(self, now: float, switch: int, reading: Reading) -> None:
-        counters = self._counters.get(switch)
-        if not counters:
-            return
+        counters = self._counters[switch]
         counters.parts += [item for item in reading.items if isinstance(item, FlowCounters)]
         if reading.more:
             return
@@ -73,17 +94,6 @@ class Traffic:
                 mean, last = sum(sizes) / sum(seconds), sizes[-1] / seconds[-1]
                 rates[key][direction] += 8 * (max(mean, last) if generous else mean)
         return {key: (out, back) for key, (out, back) in rates.items()}
-
-    def _begin_cycle(self, now: float, period: float) -> None:
-        self._cycle_at = now + period
-        switches: set[int] = set()
-        for key, steering in self._installer.routes.by_key.items():
-            if leg := steering.in_force:
-                switches.update((key.ingress, leg.end))
-        tables = self._installer.tables
-        ready = sorted(switch for switch in switches if tables[switch].state == "ready")
-        self._counters = {switch: self._counters.get(switch) or _Counters() for switch in ready}
-        self._due = deque((now + period * i / len(ready), s) for i, s in enumerate(ready))
 
     def _add_interval(
         self, switch: int, counters: _Counters, grown: list[tuple[Flow, int]], seconds: float

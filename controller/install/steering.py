@@ -294,7 +294,8 @@ class Steering:
             if path is not None:
                 self._lay(Route(target, path), turns_ingress=False, asked=False)
                 return
-        fits_better = fit(current.planned, around.tables) != current.route
+        is_whole = current.route is current.planned
+        fits_better = not is_whole and fit(current.planned, around.tables) != current.route
         if fits_better and around.shortest.is_sound(current.route.path):
             self._lay(current.planned, turns_ingress=True, asked=False)
 

@@ -19,7 +19,8 @@ class Settling:
         self._switches, self._installer = switches, installer
         self.settled = False
         self._began: float | None = None
-        self._changed_at = 0.0
+        self._changed_at = self._grew_at = 0.0
+        self._size = 0
         self._to_sweep: dict[int, float] = {}
         self._check_at = self._busy_at = 0.0
 
@@ -51,7 +52,11 @@ class Settling:
         if not self._switches.newcomers:
             return
         all_in = len(self._switches.in_service) == len(self._switches.connected)
-        if now > self._began_at(now) + _LONGEST_WAIT or (all_in and self._is_calm(now, snapshot)):
+        if len(snapshot.switches) + len(snapshot.links) > self._size:
+            self._size, self._grew_at = len(snapshot.switches) + len(snapshot.links), now
+        # A large network may take longer than any fixed wait, so it gets as long as it grows.
+        overdue = now > max(self._began_at(now) + _LONGEST_WAIT, self._grew_at + 2 * _QUIET)
+        if overdue or (all_in and self._is_calm(now, snapshot)):
             self.settled = True
             self._adopt(now, snapshot)
 

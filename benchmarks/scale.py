@@ -11,7 +11,6 @@ import itertools
 import os
 import random
 import re
-import socket
 import statistics
 import tempfile
 import time
@@ -21,6 +20,7 @@ from typing import Any
 
 from controller.topologies import load_topology
 from mininet_topos.lab import Lab, wait_for
+from mininet_topos.traffic import Stream
 
 POLICIES: dict[str, dict[str, Any]] = {
     "vr": {"max": {"delay": "80ms"}, "min": {"bandwidth": "20Mbps"}, "prefer": ["cost", "delay"]},
@@ -88,9 +88,9 @@ class Gauge:
         elapsed = time.monotonic() - self._began
         return [(b - a) / elapsed for a, b in zip(self._cpu, self._cpu_seconds(), strict=True)]
 
-    def megabytes(self) -> float:
+    def megabytes(self) -> list[float]:
         pages = (Path(f"/proc/{pid}/statm").read_text().split()[1] for pid in self._processes)
-        return sum(map(int, pages)) * os.sysconf("SC_PAGESIZE") / 1e6
+        return [int(count) * os.sysconf("SC_PAGESIZE") / 1e6 for count in pages]
 
     def milliseconds(self, timing: str) -> list[float]:
         log = self._lab.controller.log[self._log_start :]
@@ -113,24 +113,36 @@ def counter(lab: Lab, name: str) -> int:
     return int(lab.controller.metrics().total(f"pareto_sdn_{name}_total"))
 
 
+def clients_of(lab: Lab) -> list[str]:
+    return [name for name in lab.hosts if name.startswith("client")]
+
+
+def start_streams(lab: Lab, services: int, seconds: float, draw: random.Random) -> list[Stream]:
+    """Light traffic on one route of each service, so that there are flow counters to read."""
+    for name in lab.hosts.keys() - clients_of(lab):
+        lab.serve(name)
+    return [
+        lab.stream(draw.choice(clients_of(lab)), f"10.100.0.{number + 1}", rate=5, seconds=seconds)
+        for number in range(services)
+    ]
+
+
 def introduce_clients(lab: Lab) -> None:
     """A client is known once it has spoken."""
-    clients = [name for name in lab.hosts if name.startswith("client")]
-    for name in clients:
-        with lab.socket(name, socket.AF_INET, socket.SOCK_DGRAM) as sender:
-            sender.sendto(b"hello", ("10.100.0.1", 9))
+    for name in clients_of(lab):
+        lab.announce(name)
     known = len(lab.hosts)
     wait_for(lambda: lab.controller.get("/api/v1/status")["hosts"] == known, 120, "the hosts")
 
 
 def wait_until_calm(lab: Lab) -> None:
-    deadline, sent = time.monotonic() + 90, -1
+    deadline, sent = time.monotonic() + 48, -1
     while sent != (sent := counter(lab, "rules_sent")) and time.monotonic() < deadline:
         time.sleep(12)
 
 
 def check_traffic(lab: Lab, services: int, draw: random.Random) -> int:
-    clients = [name for name in lab.hosts if name.startswith("client")]
+    clients = clients_of(lab)
     pairs = [(draw.choice(clients), f"10.100.0.{draw.randrange(services) + 1}") for _ in range(40)]
     dead = sum(lab.ping(client, address, count=2).lost == 2 for client, address in pairs)
     print(f"routes that answer a ping: {len(pairs) - dead} of {len(pairs)} drawn at random")
@@ -161,7 +173,9 @@ def steady_state(lab: Lab, seconds: float) -> None:
     print(f"  in the planner: {spread(gauge.milliseconds('compute'))}")
     print(f"loop stalls over 5 ms: {spread(gauge.milliseconds('loop_lag'))}")
     moves, sent = counter(lab, "route_moves") - moves, counter(lab, "rules_sent") - sent
-    print(f"meanwhile: {moves} moves, {sent} rules sent; {gauge.megabytes():.0f} MB resident")
+    print(f"meanwhile: {moves} moves, {sent} rules sent")
+    loop, planner = gauge.megabytes()
+    print(f"resident: {loop + planner:.0f} MB (loop {loop:.0f}, planner {planner:.0f})")
 
 
 def links_in_use(lab: Lab) -> list[tuple[str, str]]:
@@ -184,8 +198,7 @@ def churn(lab: Lab, minutes: float, draw: random.Random) -> None:
     """Every 2 s one link is cut, an earlier one comes back, and a third changes its delay."""
     gauge, moves = Gauge(lab), counter(lab, "route_moves")
     links, cut = lab.links, deque[tuple[str, str]]()
-    memory = [gauge.megabytes()]
-    for _ in range(10):
+    for tenth in range(1, 11):
         end = time.monotonic() + minutes * 6
         while time.monotonic() < end:
             victim, slowed = draw.sample(links, 2)
@@ -196,11 +209,11 @@ def churn(lab: Lab, minutes: float, draw: random.Random) -> None:
             lab.set_link(slowed.a, slowed.b, delay_ms=draw.randint(1, 35))
             time.sleep(2)
         lab.controller.request("GET", "/metrics")
-        memory.append(gauge.megabytes())
+        loop, planner = gauge.megabytes()
+        print(f"after {minutes * tenth / 10:g} min of churn: {loop:.0f} + {planner:.0f} MB")
     for link in cut:
         lab.restore(*link)
     print(f"churn for {minutes:g} min: {counter(lab, 'route_moves') - moves} moves")
-    print(f"  MB resident after each tenth: {' '.join(f'{each:.0f}' for each in memory)}")
     print(f"  CPU {sum(gauge.cpu_shares()):.0%}; repairs {spread(gauge.milliseconds('repair'))}")
 
 
@@ -224,7 +237,11 @@ def main() -> int:
             introduce_clients(lab)
             wait_until_calm(lab)
             report_rules(lab)
+            streams = start_streams(lab, options.services, options.steady_seconds, draw)
             steady_state(lab, options.steady_seconds)
+            reports = [stream.stop() for stream in streams]
+            lost, sent = sum(each.lost for each in reports), sum(each.sent for each in reports)
+            print(f"datagrams lost meanwhile: {lost} of {sent}")
             repairs(lab, options.cuts, draw)
             if options.churn_minutes:
                 churn(lab, options.churn_minutes, draw)

@@ -33,7 +33,7 @@ def in_the_lab(topology: str, ingresses: int, seed: int) -> dict[str, Result]:
     centrality = nx.edge_betweenness_centrality(nx.Graph(graph))
     loaded = sorted(centrality, key=centrality.__getitem__)[-LOADED_LINKS:]
 
-    hosts = {f"c{n}": node for n, node in enumerate(mix.ingresses)}
+    hosts = {f"client{n}": node for n, node in enumerate(mix.ingresses)}
     servers = {f"{name}{n}": node for name in KINDS for n, node in enumerate(mix.targets[name])}
     hosts |= servers | {f"b{n}x{e}": link[e] for n, link in enumerate(loaded) for e in (0, 1)}
     with Lab(graph, hosts) as lab:
@@ -81,7 +81,7 @@ def _configure(lab: Lab, mix: Mix, strategy: str) -> None:
 def _run(lab: Lab, mix: Mix, strategy: str) -> Result:
     print(f"{strategy} ...", file=sys.stderr)
     _configure(lab, mix, strategy)
-    clients = {(name, node): f"c{n}" for name in KINDS for n, node in enumerate(mix.ingresses)}
+    clients = {(name, node): f"client{n}" for name in KINDS for n, node in enumerate(mix.ingresses)}
     loads = {
         (name, node): lab.stream(
             host, _address(name), rate=_rate(name), size=FRAMES[name] - HEADERS

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.policy.conditions import Conditions
+from controller.policy.congestion import room_needed
 from controller.policy.criteria import DRAINED, OVERBOOKING, Values
 from controller.policy.ledger import UNBOOKED, Level
 from controller.policy.links import Arcs, Barriers
@@ -16,9 +17,6 @@ from controller.policy.search import Searcher
 from controller.policy.sla import Sla
 from controller.policy.state import Offer, RouteState
 from controller.policy.survey import Survey
-
-#: The criteria on which routes compete.
-CONTESTED = ("bandwidth", OVERBOOKING)
 
 
 class Choice(NamedTuple):
@@ -35,6 +33,16 @@ class Choice(NamedTuple):
     def is_current(self) -> bool:
         route = self.outlook.route
         return route.route is not None and (route.route.target, route.arcs) == self[:2]
+
+    def has_room(self, room: float) -> bool:
+        return not room or self.values["bandwidth"] >= room
+
+    def rival(self) -> Values:
+        """The route's own path, for comparison: without its queues, if they would come along."""
+        outlook, current = self.outlook, self.outlook.current()
+        if self.has_room(room_needed(outlook.route, current["bandwidth"], from_queue=True)):
+            return current
+        return outlook.without_queues()
 
     def take(self, move: Move) -> None:
         route, conditions = self.outlook.route, self.outlook.conditions
@@ -58,18 +66,20 @@ def settle_booking(outlook: Outlook, values: Values | None = None) -> bool:
     if not route.demand:
         return False
     values = values or outlook.measured()
-    fits = _fits(route, values)
-    if not fits and not values[OVERBOOKING]:
+    booked = fits(route, values)
+    if not booked and not values[OVERBOOKING]:
         displacing = outlook.level._replace(displacing=True)
-        fits = _fits(route, Outlook(route, conditions, displacing).measured())
-    if fits == route.booked:
+        booked = fits(route, Outlook(route, conditions, displacing).measured())
+    if booked == route.booked:
         return False
-    route.book(conditions, fits)
+    route.book(conditions, booked)
     return True
 
 
-def _fits(route: RouteState, values: Values) -> bool:
-    return values["bandwidth"] >= route.demand * (1 - 1e-9) and not values[OVERBOOKING]
+def fits(route: RouteState, values: Values) -> bool:
+    """Whether a path and its target have room for the route's demand, if it has one."""
+    wide = values["bandwidth"] >= route.demand * (1 - 1e-9)
+    return not route.demand or (wide and not values[OVERBOOKING])
 
 
 class Chooser:
@@ -170,7 +180,7 @@ class Chooser:
                 return choice
         if (
             route.demand
-            and not _fits(route, miss.values)
+            and not fits(route, miss.values)
             and route.service.policy.otherwise != "drop"
         ):
             return self.search(scope, Outlook(route, conditions, Level(UNBOOKED)), aim) or miss

@@ -84,14 +84,14 @@ def awaits_counters(route: RouteState, conditions: Conditions) -> bool:
     return stale or not readings.rising.isdisjoint(route.arcs)
 
 
-def room_needed(route: RouteState, room_now: float, congested: bool) -> float:
+def room_needed(route: RouteState, room_now: float, from_queue: bool) -> float:
     """The bandwidth that a path needs for the route's traffic to be no worse off there.
 
     Traffic that takes all it can get never fits, so about as much as it has now will do too;
     but to be rid of a queue it takes clearly more.
     """
     traffic = max(route.claim.traffic) if route.claim else 0.0
-    return min(_HEADROOM * traffic, max(room_now, 0.0) * (1.25 if congested else 0.9) or traffic)
+    return min(_HEADROOM * traffic, max(room_now, 0.0) * (1.25 if from_queue else 0.9) or traffic)
 
 
 def _shares(route: RouteState, arc: int, conditions: Conditions) -> list[tuple[float, ...]]:

@@ -6,6 +6,7 @@ from controller.config.model import Service, Target
 from controller.errors import InputError
 from controller.policy.choice import Choice, Chooser
 from controller.policy.conditions import Conditions
+from controller.policy.congestion import room_needed
 from controller.policy.criteria import DRAINED, OVERBOOKING, Values, for_people
 from controller.policy.links import Arcs
 from controller.policy.model import Candidate, Explanation, RouteKey, WhatIf
@@ -168,6 +169,10 @@ def _summary(route: RouteState, choice: Choice | None) -> str:
         parts.append("It uses what is drained, as nothing else reaches a target.")
     if route.route and not choice.is_current:
         parts.append(f"The route stays on its path, as {_why_it_stays(route, choice)}.")
+    elif route.dropped and route.gain_since is not None:
+        parts.append(
+            f"The traffic is still dropped, as {_progress(route, choice.outlook.conditions.now)}."
+        )
     if count > MAX_CANDIDATES:
         parts.append(f"Only the best {MAX_CANDIDATES} paths are shown.")
     return " ".join(parts)
@@ -182,8 +187,7 @@ def _how_it_won(preference: Preference, values: Values) -> str:
 
 
 def _why_it_stays(route: RouteState, choice: Choice) -> str:
-    now, policy = choice.outlook.conditions.now, route.service.policy
-    current = choice.outlook.current()
+    now, current = choice.outlook.conditions.now, choice.outlook.current()
     if route.trouble:
         return f"it is too soon to act on the news that {route.trouble.text}"
     if route.backs_off(now):
@@ -191,12 +195,19 @@ def _why_it_stays(route: RouteState, choice: Choice) -> str:
     if route.pinned:
         return "it was found in the switches at a restart, and measurements are still young"
     if route.gain_since is not None:
-        return f"the gain has lasted {now - route.gain_since:.0f} s of the {route.hold:g} s to hold"
-    if route.sla.broken(current):
-        return "no other path is yet known to be clearly better"
-    gains = route.service.preference.gains(choice.values, current, policy.margin, choice.ideals)
-    if not gains:
-        return f"the gain is within the margin of {policy.margin * 100:g}% or the noise"
+        return _progress(route, now)
+    broken = route.sla.broken(current)
+    if not broken and not route.gains(choice.values, current, choice.ideals):
+        return f"the gain is within the margin of {route.service.policy.margin:.0%} or the noise"
+    if not choice.has_room(room_needed(route, current["bandwidth"], choice.outlook.is_queued)):
+        return "the winner has too little room for its traffic"
+    if broken:
+        return "the winner is not yet known to be clearly better"
     if route.sla.tight.broken(choice.values):
         return "the winner is within noise of a bound"
-    return "the winner has not shown room for the route's traffic"
+    return "the gain is new"
+
+
+def _progress(route: RouteState, now: float) -> str:
+    assert route.gain_since is not None
+    return f"the gain has lasted {now - route.gain_since:.0f} s of the {route.hold:g} s to hold"

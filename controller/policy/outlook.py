@@ -35,6 +35,11 @@ class Outlook:
         }
         self.excused = excused_rows(route, conditions)
 
+    @property
+    def is_queued(self) -> bool:
+        """Whether a link of the route's path is busy enough for a queue."""
+        return not self.conditions.readings.busy.isdisjoint(self.route.arcs)
+
     def measured(self) -> dict[str, float]:
         """What packets get on the route's path."""
         route, rows = self.route, self.conditions.readings.rows
@@ -46,6 +51,17 @@ class Outlook:
         """What the route's path is judged by."""
         assert self.route.route is not None
         return self.values(self.route.route.target, self.route.arcs)
+
+    def without_queues(self) -> dict[str, float]:
+        """The values that the route's path had before its links were busy."""
+        route, readings = self.route, self.conditions.readings
+        assert route.route is not None
+        rows = [
+            self.excused.get(a)
+            or (readings.calm_row(a) if a in readings.busy else readings.rows[a])
+            for a in route.arcs
+        ]
+        return self._along(rows, min(self.rooms.values(), default=math.inf), route.route.target)
 
     def values(self, target: str, arcs: Arcs) -> dict[str, float]:
         """What a path is judged by."""

@@ -106,7 +106,8 @@ class Protector:
             return True
         if conditions.now >= route.adopted_at + GRACE:
             return False
-        # Its links may just not have been discovered yet.
+        # Its links may just not have been discovered yet, so look again in the next round.
+        route.protected_in = -1
         return not any(link in conditions.snapshot.down for link in conditions.links.path(way))
 
     def _quickest(self, slot: _Slot) -> Arcs | None:

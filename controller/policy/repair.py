@@ -3,6 +3,7 @@
 from controller.policy.choice import Choice, Chooser
 from controller.policy.conditions import Conditions
 from controller.policy.congestion import room_needed
+from controller.policy.criteria import Values
 from controller.policy.links import Arcs, Barriers
 from controller.policy.model import Move
 from controller.policy.outlook import Outlook
@@ -83,20 +84,24 @@ def must_wait(route: RouteState, conditions: Conditions) -> bool:
     """Whether a route that is due is better left as it is for now."""
     now = conditions.now
     if route.key.ingress not in conditions.snapshot.switches:
+        # When it is back, its links are verified one by one, and the first may not be the best.
+        route.patient_until = now + GRACE
         return route.announced or route.pinned is not None
     if route.is_stalled(now):
         return True
     if route.trouble and route.trouble.kind == "doubtful":
-        return route.doubted_since is not None and now - route.doubted_since < GRACE
+        return now < route.patient_until
     if route.route is None and route.pinned and now < route.trusted_until:
         offer = route.service.offers.get(route.pinned)
         return offer is not None and not offer.available
     return False
 
 
-def drop(route: RouteState, miss: Choice, conditions: Conditions, trouble: Trouble | None) -> None:
+def drop(
+    route: RouteState, miss: Values, conditions: Conditions, trouble: Trouble | None = None
+) -> None:
     """No path meets the SLA, and the policy says `drop`."""
-    cause = f"dropped, as no path meets the SLA: at best, {route.sla.cause(miss.values)}"
+    cause = f"dropped, as no path meets the SLA: at best, {route.sla.cause(miss)}"
     _take_down(route, cause, trouble, conditions)
     route.dropped = True
 
@@ -134,6 +139,7 @@ class Repairer:
             if not route.due and (trouble is None or trouble.kind in ("dead", "barred")):
                 route.front_size = 0
                 _take_down(route, self._why_none(route), trouble, conditions)
+            route.reopened = reopened if route.due else None
             return
         route.due = False
         drops = route.service.policy.otherwise == "drop" and not route.pinned
@@ -141,7 +147,7 @@ class Repairer:
             return
         if drops and route.sla.broken(choice.values):
             if trouble is None or trouble.kind != "doubtful":
-                drop(route, choice, conditions, trouble)
+                drop(route, choice.values, conditions, trouble)
         elif trouble:
             choice.take(Move(trouble.reason, trouble.text))
         else:
@@ -160,7 +166,7 @@ class Repairer:
         current = choice.outlook.current()
         misses = sla.broken(choice.values)
         if misses and sla.broken(current) and service.policy.otherwise == "drop":
-            drop(route, choice, self._conditions, Trouble(why.reason, why.detail, "barred"))
+            drop(route, choice.values, self._conditions, Trouble(why.reason, why.detail, "barred"))
             return
         if choice.is_current or sla.miss(choice.values) > sla.miss(current):
             return
@@ -169,7 +175,7 @@ class Repairer:
             return
         margin = 0.0 if why.reason == "config" else service.policy.margin
         gains = service.preference.gains(choice.values, current, margin, choice.ideals)
-        if gains and choice.values["bandwidth"] >= room:
+        if gains and choice.has_room(room):
             choice.take(Move(why.reason, f"{why.detail}: {against(gains, choice.values, current)}"))
 
     def _relieves(self, route: RouteState, choice: Choice) -> bool:
@@ -200,4 +206,6 @@ class Repairer:
     def _why_placed(route: RouteState) -> str:
         if route.pinned:
             return "placed again after a restart"
+        if route.dropped:
+            return "a path meets the SLA again"
         return "a target can be reached again" if route.announced else "first placement"

@@ -6,7 +6,6 @@ from controller.policy.conditions import Conditions
 from controller.policy.criteria import Values, for_people
 from controller.policy.model import Report, RouteKey, State
 from controller.policy.outlook import Outlook
-from controller.policy.repair import GRACE
 from controller.policy.state import RouteState
 
 
@@ -73,12 +72,7 @@ class Reporter:
             return "down", trouble.text
         if trouble.kind == "drained":
             return state, f"{trouble.text}, but nothing else reaches a target"
-        since = route.doubted_since
-        if (
-            trouble.kind == "doubtful"
-            and since is not None
-            and self._conditions.now - since < GRACE
-        ):
+        if route.grace_until is not None and self._conditions.now < route.grace_until:
             # A link that was never seen has no values to go by.
             seen = self._conditions.links.standing.issuperset(route.arcs)
             return (state, "") if seen else ("degraded", trouble.text)

@@ -104,8 +104,6 @@ class Roster:
         for ingress, route in service.routes.items():
             if route.backoff and route.backoff.switches and now >= route.backoff.ends_at:
                 route.backoff.switches, route.protected_in = frozenset(), -1
-            if route.pinned and now >= route.adopted_at + GRACE > now - 2 * GRACE:
-                route.protected_in = -1
             if route.route is None:
                 route.due |= new_epoch
             elif (
@@ -125,9 +123,9 @@ class Roster:
     def _diagnose(self, route: RouteState, new_epoch: bool) -> None:
         before, route.trouble = route.trouble, diagnose(route, self._conditions)
         if route.trouble is None or route.trouble.kind != "doubtful":
-            route.doubted_since = None
-        elif route.doubted_since is None:
-            route.doubted_since = self._conditions.now
+            route.grace_until = None
+        elif route.grace_until is None:
+            route.grace_until = route.patient_until = self._conditions.now + GRACE
         route.due |= new_epoch or route.trouble != before
 
     def _add(self, keys: Iterable[RouteKey]) -> None:

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 from controller.config.model import Service
 from controller.network import TargetState
 from controller.policy.conditions import Conditions
-from controller.policy.criteria import OVERBOOKING, Criteria, Values
+from controller.policy.criteria import OVERBOOKING, Criteria, Criterion, Values
 from controller.policy.ledger import UNBOOKED, Claim, Level
 from controller.policy.links import Arcs, Barriers, Links
 from controller.policy.model import Move, MoveReason, Route, RouteKey
@@ -163,12 +163,14 @@ class RouteState:
 
     #: Its values when last reviewed, if nothing about it called for another look.
     at_ease_with: Values | None = None
-    doubted_since: float | None = None
+    #: While its path is in doubt: until when it is reported as before, and until when it stays.
+    grace_until: float | None = None
+    patient_until: float = -math.inf
     breach_since: float | None = None
     gain_since: float | None = None
-    near_miss_moved_at: float = -math.inf
-    gain_moved_at: float = -math.inf
-    #: Doubles the hold each time that a move for a gain ends in a queue.
+    #: When a review last moved it.
+    moved_at: float = -math.inf
+    #: Doubles each time that it leaves a queue or a narrow breach before it has settled.
     hold_factor: int = 1
     #: After a search of its own that led to nothing, it gets no other until then.
     rests_until: float = -math.inf
@@ -197,6 +199,10 @@ class RouteState:
     def shunned(self) -> frozenset[int]:
         return self.backoff.switches if self.backoff else frozenset()
 
+    def gains(self, values: Values, current: Values, ideals: Values) -> list[Criterion]:
+        """The criteria in which a path beats the current one by the policy's margin."""
+        return self.service.preference.gains(values, current, self.service.policy.margin, ideals)
+
     def backs_off(self, now: float) -> bool:
         return self.backoff is not None and now < self.backoff.retry_at
 
@@ -209,7 +215,7 @@ class RouteState:
         self.route = route
         self.arcs = links.arcs(route.path) if route else ()
         self.end = route.path[-1].dst.switch if route and route.path else self.key.ingress
-        self.ways = self.at_ease_with = None
+        self.ways = self.at_ease_with = self.trouble = self.grace_until = None
         if route and len(route.detours) == len(route.reply_detours) == len(route.path):
             detours = (*route.detours, *route.reply_detours)
             self.ways = [None if detour is None else links.arcs(detour) for detour in detours]
@@ -219,7 +225,7 @@ class RouteState:
         """Move to another path or target, or to none."""
         self.bind(route, conditions.links)
         self.move, self.unsent, self.announced = move, True, True
-        self.trouble = self.doubted_since = self.breach_since = self.gain_since = None
+        self.breach_since = self.gain_since = None
         self.rests_until = -math.inf
         self.filled = {arc: entry for arc, entry in self.filled.items() if arc in self.arcs}
         self.book(conditions, self.booked)

@@ -12,6 +12,7 @@ import numpy as np
 
 from controller.policy.choice import settle_booking
 from controller.policy.conditions import Conditions
+from controller.policy.criteria import Values
 from controller.policy.outlook import Outlook
 from controller.policy.reports import Reporter
 from controller.policy.review import Reviewer
@@ -118,19 +119,23 @@ class Sweep:
         if route.route is not before:
             return
         self._reporter.look_at(route, measured, exactly=in_turn)
-        margin = route.sla.margin(measured) if measured else None
-        at_ease = (margin is None or margin > _CLOSE) and route.breach_since is None
-        unsettled = route.trouble or route.pinned or route.shunned or outlook.excused
-        route.at_ease_with = measured if at_ease and not unsettled else None
+        route.at_ease_with = None
+        if measured and not (route.pinned or route.shunned or outlook.excused):
+            margin = route.sla.margin(measured)
+            within = (margin is None or margin > _CLOSE) and route.breach_since is None
+            if within and not _has_hope(route, measured, survey):
+                route.at_ease_with = measured
 
 
 def _is_restless(route: RouteState, survey: Survey, survey_is_new: bool) -> bool:
     values = route.at_ease_with
-    if values is None or route.gain_since is not None or route.trouble:
+    if values is None or route.trouble:
         return True
-    if not survey_is_new:
-        return False
-    service, hope = route.service, survey.winner(route.key.ingress, tight=True)
+    return survey_is_new and _has_hope(route, values, survey)
+
+
+def _has_hope(route: RouteState, values: Values, survey: Survey) -> bool:
+    hope = survey.winner(route.key.ingress, tight=True)
     if hope is None or survey.fronts.approximate != route.approximate:
         return True
-    return bool(service.preference.gains(hope.values, values, service.policy.margin, hope.ideals))
+    return bool(route.gains(hope.values, values, hope.ideals))

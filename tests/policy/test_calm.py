@@ -211,3 +211,9 @@ def test_a_route_that_keeps_meeting_a_queue_on_the_better_path_tries_it_ever_les
     gaps = [later - earlier for earlier, later in pairwise(tries)]
     assert len(gaps) >= 2
     assert all(later > 1.4 * earlier for earlier, later in pairwise(gaps))
+
+
+def test_traffic_that_is_dropped_for_a_queue_that_it_joins_comes_back_ever_less_often():
+    world = World([(1, 2, 5, {"available": 20 * MBPS})], service(2, max=BOUND, otherwise="drop"))
+    world.run().offered = dict.fromkeys(world.keys, 30 * MBPS)
+    assert 4 <= len(world.run(150).moves) <= 10

@@ -51,7 +51,7 @@ def calls(monkeypatch):
 
 def test_the_plain_engine_stands_in_until_the_kernels_are_compiled():
     compiled = [False]
-    world = World(two_ways(), service(4), compiled=lambda: compiled[0])
+    world = World(two_ways(), service(4), compiled=lambda: compiled[0], search=Search())
     assert (world.round().engine, world.via()) == ("paper-bmt", [1, 2, 4])
     compiled[0] = True
     outcome = world.round()
@@ -89,7 +89,7 @@ def test_past_the_budget_of_labels_the_front_is_approximate_and_says_so(max_labe
 
 
 def test_criteria_that_the_policy_does_not_name_are_given_up_first_at_no_loss():
-    world = World(diamonds(18), service(19, prefer=("cost",))).run()
+    world = World(diamonds(18), service(19, prefer=("cost",)), search=Search()).run()
     assert world.report().values["cost"] == 0
     assert not world.report().approximate
     assert world.explain().criteria == ("cost",)

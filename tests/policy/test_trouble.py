@@ -257,3 +257,12 @@ def test_a_drop_that_the_ingress_refused_is_tried_again():
     assert refuse(world, 1, old).routes == {KEY: old}
     assert world.report().state == "down"
     assert world.round().routes == {KEY: None}
+
+
+def test_a_route_waits_for_its_links_to_be_verified_when_its_ingress_returns():
+    world = World(two_ways(), service(4)).run()
+    world.disconnect(1)
+    world.run(10).switches.add(1)
+    world.unproved = set(world.between(1, 2))
+    world.run().unproved.clear()
+    assert not world.run(5).moves

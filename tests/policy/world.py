@@ -3,12 +3,13 @@
 import dataclasses
 from collections import Counter, deque
 
-from controller.config.model import Config, Policy, Service, Target
+from controller.config.model import Config, Policy, Search, Service, Target
 from controller.network import Host, Link, LinkState, Port, Snapshot, TargetState
 from controller.policy.model import Round, RouteKey
 from controller.policy.planner import Planner
 
 MS, MBPS = 1e-3, 1e6
+PLAIN = "paper-bmt"
 
 
 def address(switch, host=1):
@@ -48,6 +49,8 @@ class World:
         self._ports = Counter()
         for link in links:
             self.add_link(*link)
+        # Compiling takes long, so only tests that are about the compiled engines use them.
+        settings.setdefault("search", Search(engine=PLAIN))
         self.config = Config(services={s.name: s for s in services}, **settings)
         self.ingresses = ingresses
         self.targets, self.offered = {}, {}
@@ -56,6 +59,8 @@ class World:
         self._flow_counts = deque([{}] * lag, maxlen=lag + 1)
         self._port_counts = deque([Counter()] * min(lag, 1), maxlen=min(lag, 1) + 1)
         self.planner = Planner(self.config, compiled)
+        #: Links that are not probed yet, though their switches are back.
+        self.unproved = set()
 
     def add_link(self, a, b, delay, fields=None):
         self._ports.update((a, b))
@@ -125,6 +130,7 @@ class World:
                 state = state._replace(rate_at=self.now - 0.5)
             state = state._replace(available=max(state.available - counted[link], 0.0))
             reachable = {link.src.switch, link.dst.switch} <= self.switches
+            reachable &= link not in self.unproved
             (links if reachable else unverified)[link] = self.noise(state) if self.noise else state
         targets = {
             (s.name, target.address): self.target(target.address)

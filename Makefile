@@ -36,7 +36,7 @@ rocketfuel: lab-packages .venv/run.stamp ## fetch the Rocketfuel maps into your 
 test: test-unit test-lab ## run all tests
 
 test-unit: setup ## run the tests that need no root
-	$(BIN)/pytest -m "not lab" $(ARGS)
+	$(BIN)/pytest -m "not lab" -n auto --maxprocesses 4 --dist loadfile $(ARGS)
 
 test-lab: setup ## run the tests that send real packets
 	$(AS_ROOT) $(BIN)/pytest -m lab -p no:cacheprovider $(ARGS)

@@ -154,7 +154,7 @@ def time_silence(lab: Lab, link: Link) -> float:
 
 
 def bandwidth_errors(lab: Lab, mbps: float) -> list[float]:
-    """In per cent of capacity, on the links that one iperf3 stream crosses."""
+    """On the links that one iperf3 stream crosses, in per cent of it, as most are far wider."""
     source, sink = list(lab.hosts)[:2]
     lab.ping(source, sink)
     before = lab.bytes_sent()
@@ -166,7 +166,7 @@ def bandwidth_errors(lab: Lab, mbps: float) -> list[float]:
         links = readings(lab)
         for seen in (links[port] for port in loaded if port in links):
             left = max(seen["capacity"] - mbps * 1e6 * ON_THE_WIRE, 0)
-            errors.append(100 * abs(seen["available"] - left) / seen["capacity"])
+            errors.append(100 * abs(seen["available"] - left) / (mbps * 1e6))
         time.sleep(1)
     load.stop()
     return errors
@@ -194,7 +194,7 @@ def loss_readings(lab: Lab, links: Sequence[Link]) -> list[float]:
 
 def disturb(lab: Lab, trials: int, seed: int) -> None:
     errors = bandwidth_errors(lab, mbps=8)
-    print(f"Available bandwidth under 8 Mbit/s, error: {spread(errors, '% of capacity')}")
+    print(f"Available bandwidth under 8 Mbit/s, error: {spread(errors, '% of the load')}")
     steps = [time_step(lab, link) for link in used_links(lab, trials, seed)]
     print(f"A 10 ms step shows after: {spread(steps, 's')}")
     silences = [time_silence(lab, link) for link in used_links(lab, trials, seed + 1)]
@@ -206,7 +206,7 @@ def disturb(lab: Lab, trials: int, seed: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("topology", nargs="?", default="as3967")
-    parser.add_argument("--settle", type=float, default=20, help="seconds before the quiet time")
+    parser.add_argument("--settle", type=float, default=60, help="seconds before the quiet time")
     parser.add_argument("--quiet", type=float, default=30, help="seconds to change nothing")
     parser.add_argument("--trials", type=int, default=10, help="links to disturb; 0 for none")
     parser.add_argument("--seed", type=int, default=0)

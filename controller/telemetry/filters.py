@@ -88,6 +88,8 @@ class DelayFilter:
 
     #: When the calibration moves by more, earlier samples no longer compare with new ones.
     RECALIBRATED = 0.002
+    #: The share of a small change, short of a step, that each sample lets in.
+    CREEP_UP, CREEP_DOWN = 0.02, 0.25
 
     def __init__(self) -> None:
         self._samples = Samples()
@@ -142,7 +144,9 @@ class DelayFilter:
         else:
             explained = RESOLUTION < rise < 2 * noise and now < self._confirmed_at + PATIENCE
             believed = count >= STEP and not explained
-        if believed:
+        if believed and count > STEP and abs(rise) < 2 * RESOLUTION:
+            self.delay += rise * (self.CREEP_UP if rise > 0 else self.CREEP_DOWN)
+        elif believed:
             self.delay = delay
         if believed and count >= STEP:
             self._confirmed_at = now

@@ -4,6 +4,7 @@ import heapq
 import itertools
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Generic, NamedTuple, TypeVar
 
 from controller.config.model import Probing
@@ -14,6 +15,8 @@ Item = TypeVar("Item")
 FASTEST = 0.1
 #: and this often on a larger one, for as long as the budget lasts.
 FAST_ENOUGH = 0.5
+#: When it does not last, ports that send traffic still wait no longer than this.
+LOADED_GAP = 0.7
 #: Probing faster than is needed may take this share of the budget.
 LUXURY_SHARE = 0.125
 #: The rest of the budget is kept for a closer look at links that change.
@@ -70,10 +73,26 @@ class Pace(NamedTuple):
     edge_every: int
     #: Probes a second that this leaves of the budget.
     spare: float
+    #: Whether ports that send traffic get probes between those.
+    favours_loaded: bool = False
 
 
-def plan_pace(probing: Probing, used: int, idle: int, edge: int) -> Pace:
-    """Share the budget between the three kinds of port. Each count includes its loopbacks."""
+def plan_pace(probing: Probing, used: int, idle: int, edge: int, loaded: int = 0) -> Pace:
+    """Share the budget between the three kinds of port. Each count includes its loopbacks.
+
+    Where that is too slow to notice a silent link in time, the `loaded` ports, which have
+    traffic to lose, are served first, if they are few enough for that to help.
+    """
+    pace = _share_out(probing, used, idle, edge)
+    # Each such probe has a loopback of its own.
+    reserve = 2 * loaded / LOADED_GAP
+    if pace.beat * pace.used_every <= LOADED_GAP or not 0 < reserve <= probing.budget / 2:
+        return pace
+    pace = _share_out(replace(probing, budget=probing.budget - reserve), used, idle, edge)
+    return pace._replace(spare=pace.spare + reserve, favours_loaded=True)
+
+
+def _share_out(probing: Probing, used: int, idle: int, edge: int) -> Pace:
     regular = REGULAR_SHARE * probing.budget
     period = (used + idle / 2) / (LUXURY_SHARE * probing.budget)
     period = min(max(period, FASTEST), FAST_ENOUGH, probing.period)

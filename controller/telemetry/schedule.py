@@ -13,7 +13,7 @@ from controller.config.model import Probing
 from controller.network import Link, Port
 from controller.openflow.messages import Outgoing, Read
 from controller.telemetry.links import Links
-from controller.telemetry.pacing import Agenda, Allowance, plan_pace
+from controller.telemetry.pacing import LOADED_GAP, Agenda, Allowance, plan_pace
 from controller.telemetry.probes import Probes
 from controller.telemetry.records import FRESH, OVERDUE, PROOFS, Direction, Switch, SwitchPort
 
@@ -35,6 +35,8 @@ MUTE_AFTER = 1.8
 #: A longer gap between ticks is our own stall, which does not count against any switch.
 LONGEST_TICK = 0.25
 REPLAN_GAP = 0.25
+#: In bit/s: a port that sends more has traffic beside our probes.
+LOADED_RATE = 5000.0
 _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
 _READ_COUNTERS = Read("port_counters")
 
@@ -60,6 +62,7 @@ class Schedule:
         self._on_mute = on_mute
         self._used_links: Set[Link] = frozenset()
         self._used: set[Port] = set()
+        self._loaded: set[Port] = set()
         self._pace = plan_pace(probing, 0, 0, 0)
         self._planned_for: int | None = None
         self._plan_at = -math.inf
@@ -91,6 +94,12 @@ class Schedule:
             self._used = {port for link in links for port in link}
             self._planned_for = None
 
+    def counted(self, port: SwitchPort) -> None:
+        """Take note of a port's new rate."""
+        if (port.meter.rate > LOADED_RATE) != (port.id in self._loaded):
+            self._loaded ^= {port.id}
+            self._planned_for = None
+
     def start(self, switch: Switch) -> None:
         """Give a switch its beat, out of step with the others."""
         self._started += 1
@@ -116,11 +125,16 @@ class Schedule:
         src = direction.src
         if not (direction.proved and direction.watched):
             self._complete(now, direction)
-        elif src.extra_at == math.inf:
+        elif src.extra_at > now + DELAY_GAP:
             if direction.loss.losses:
                 self._probe_by(now + LOSS_GAP, src)
             elif direction.delay.in_doubt:
                 self._probe_by(max(now, direction.sampled_until + DELAY_GAP), src)
+            elif self._is_favoured(src):
+                self._probe_by(max(now, direction.heard_until + LOADED_GAP), src)
+
+    def _is_favoured(self, port: SwitchPort) -> bool:
+        return self._pace.favours_loaded and port.id in self._loaded and port.id in self._used
 
     def _complete(self, now: float, direction: Direction) -> None:
         """Probe whichever way it takes to make a link of a direction that works."""
@@ -165,7 +179,8 @@ class Schedule:
         busy = len({port.switch for port in used})
         idle = len(self._links.ports) - len(used) + max(len(switches) - busy, 0)
         edge = max(sum(len(switch.ports) for switch in switches) - len(self._links.ports), 0)
-        self._pace = plan_pace(self._probing, len(used) + busy, idle, edge)
+        loaded = len(used & self._loaded)
+        self._pace = plan_pace(self._probing, len(used) + busy, idle, edge, loaded)
         self._spare_allowance.rate = self._pace.spare
         self._urgent_allowance.rate = max(URGENT_RATE, 2 * self._probing.budget)
         self._planned_for = self._links.ports_version
@@ -257,6 +272,7 @@ class Schedule:
         if direction.suspect_since is not None:
             return self._investigate(now, direction, orders)
         if port.switch.is_lagging(now):
+            self._probe_by(now + DELAY_GAP, port)
             return 0
         if direction.loss.losses:
             self._probe_by(now + LOSS_GAP, port)
@@ -264,6 +280,9 @@ class Schedule:
         elif direction.delay.in_doubt:
             self._probe_by(now + DELAY_GAP, port)
             count = 1
+        elif self._is_favoured(port):
+            self._probe_by(now + LOADED_GAP, port)
+            return 1
         else:
             return 0
         # The far channel may be what has changed.

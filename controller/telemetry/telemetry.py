@@ -297,3 +297,4 @@ class Telemetry:
         )
         if port.meter.add(now, counters, shortest, line_rate):
             self._links.measured(port)
+            self._schedule.counted(port)

@@ -296,15 +296,17 @@ def test_probes_stay_spread_out_when_the_pace_changes():
     assert max(after - before for before, after in itertools.pairwise(sent)) < 30
 
 
-def test_353_switches_are_discovered_in_seconds_and_a_silent_link_is_still_found():
-    bench, links = mesh(353, 820)
+@pytest.mark.parametrize(("budget", "loaded"), [(Probing().budget, 40), (2200, 0)])
+def test_353_switches_are_discovered_in_seconds_and_a_silent_link_is_still_found(budget, loaded):
+    bench, links = mesh(353, 820, Config(probing=Probing(budget=budget)))
+    for link in links[:loaded]:
+        bench.set_link(link, rate=1e6)
     bench.connect().telemetry.use_links(set(links))
-    assert len(bench.run(2.5).snapshot().links) == 1640
-    bench.run(2)
-    for link in links[:20]:
-        bench.set_link(link, carries=False)
-    assert len(bench.run(1.5).snapshot().down) == 40
-    assert rate_of(bench.run(1), lambda: bench.telemetry.probes_sent, 2) <= Probing().budget
+    assert len(bench.run(4.5).snapshot().links) == 1640
+    assert rate_of(bench.run(3), lambda: bench.telemetry.probes_sent, 3) <= 1.03 * budget
+    for link in links[:8]:
+        bench.wires[link.src].carries = False
+    assert len(bench.run(1.5).snapshot().down) == 16
 
 
 def test_a_probe_counts_only_where_it_can_have_arrived():

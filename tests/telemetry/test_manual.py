@@ -20,6 +20,6 @@ def test_the_example_shows_the_defaults(tmp_path):
 
 @pytest.mark.parametrize(("switches", "links"), [(6, 9), (79, 147), (353, 820)])
 def test_the_table_of_periods_is_true(switches, links):
-    beat, *every, _ = plan_pace(Probing(), used=2 * links + switches, idle=0, edge=switches)
+    beat, *every, _, _ = plan_pace(Probing(), used=2 * links + switches, idle=0, edge=switches)
     periods = " | ".join(f"{beat * beats:.1f}" for beats in every)
     assert f"| {switches} | {links} | {periods} |" in PAGE

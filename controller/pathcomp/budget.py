@@ -20,7 +20,7 @@ class Budget(NamedTuple):
 
     @classmethod
     def of(cls, max_labels: int, compiled: bool) -> "Budget":
-        return cls(max_labels, (40 if compiled else 2) * math.isqrt(max_labels))
+        return cls(max_labels, (20 if compiled else 2) * math.isqrt(max_labels))
 
     def refusal(self) -> TooManyLabels:
         return TooManyLabels(

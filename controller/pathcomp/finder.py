@@ -131,8 +131,8 @@ class PathFinder:
         The engine decides only whether the search is compiled or plain.
         """
         _check_count("k", k)
-        network, queries = self._links.network, _Request.of(self._links, engine, {}).encode
-        query = queries([(source, targets)])
+        network = self._links.network
+        query = _Request.of(self._links, engine, {}).encode([(source, targets)])
         paths = family_of(engine).shortest_paths(network, *next(query.each()), k)
         front = [(network.weigh(arcs), list(arcs)) for arcs in set(map(tuple, paths))]
         found = Found.of([front], len(self.criteria))
@@ -164,7 +164,9 @@ class _Request(NamedTuple):
             _check_count("max_labels", max_labels)
         budget = Budget.of(int(max_labels or DEFAULT_MAX_LABELS), engine in COMPILED_ENGINES)
         limits = _limits(links, options.get("bounds"))
-        return cls(links, network, engine, Settings(limits, float(epsilon or 0), budget))
+        # Shaved, so that rounding in floats cannot take a search past the guarantee.
+        shaved = min(float(epsilon or 0), 1e18) * (1 - 1e-12)
+        return cls(links, network, engine, Settings(limits, shaved, budget))
 
     def encode(self, queries: Iterable[Query]) -> Queries:
         names: list[Hashable] = []

@@ -3,7 +3,9 @@
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from decimal import Decimal
 from functools import cached_property
+from itertools import chain, compress
 from numbers import Integral, Real
+from operator import itemgetter, methodcaller
 from typing import Any
 
 import numpy as np
@@ -56,21 +58,21 @@ class Links:
     @classmethod
     def from_graph(cls, graph: Any, criteria: tuple[Criterion, ...]) -> "Links":
         _names(criteria)
-        nodes = list(graph)
+        adjacency = dict(graph.adjacency())
+        nodes, adjacent = list(adjacency), list(adjacency.values())
         index = dict(zip(nodes, range(len(nodes)), strict=True))
         directed = graph.is_directed()
-        tails: list[int] = []
-        heads: list[int] = []
-        rows: list[Any] = []
-        for node, neighbours in graph.adjacency():
-            tail = index[node]
-            for neighbour, row in neighbours.items():
-                head = index[neighbour]
-                if directed or tail <= head:
-                    tails.append(tail)
-                    heads.append(head)
-                    rows.append(row)
-        ends, keys = np.array([tails, heads], np.int32), None
+        # This visits every link, so it is written with no loop in Python.
+        tails = np.arange(len(nodes), dtype=np.int32).repeat(list(map(len, adjacent)))
+        heads = np.fromiter(map(index.get, chain.from_iterable(adjacent)), np.int32, len(tails))
+        rows = list(chain.from_iterable(map(methodcaller("values"), adjacent)))
+        ends, keys = np.array((tails, heads)), None
+        if not directed:
+            first_seen = tails <= heads
+            ends, rows = (
+                ends.compress(first_seen, axis=1),
+                list(compress(rows, first_seen.tolist())),
+            )
         if graph.is_multigraph():
             ends = ends.repeat([len(parallel) for parallel in rows], axis=1)
             keys = [key for parallel in rows for key in parallel]
@@ -198,7 +200,10 @@ def _names(criteria: tuple[Criterion, ...]) -> tuple[str, ...]:
 
 
 def _attribute(rows: list[Mapping[str, Any]], name: str, default: float | None) -> list[Any]:
-    return [row.get(name, default) for row in rows]
+    try:
+        return list(map(itemgetter(name), rows))
+    except KeyError:
+        return [row.get(name, default) for row in rows]
 
 
 def _numbers(criterion: Criterion, values: Any, describe: Describe) -> np.ndarray:

@@ -28,15 +28,18 @@ class Answer:
         weights = self.found.weights
         values = np.empty(weights.shape)
         for place, scale in enumerate(self.links.scales):
-            if scale.reversible:
-                values[:, place] = scale.values(weights[:, place])
-            else:
-                values[:, place] = [scale.total(rows) for rows in self._rows]
+            values[:, place] = scale.values(weights[:, place], lambda: self._paths)
         values.flags.writeable = False
         return values
 
     @cached_property
-    def _rows(self) -> list[list[int]]:
+    def listed_values(self) -> list[tuple[float, ...]]:
+        scales = zip(self.links.scales, self.found.weights.T, strict=True)
+        columns = [scale.listed(weights, lambda: self._paths) for scale, weights in scales]
+        return list(zip(*columns, strict=True))
+
+    @cached_property
+    def _paths(self) -> list[list[int]]:
         return [self.links.rows(self.found.arcs(path)) for path in range(self.starts[-1])]
 
 
@@ -54,7 +57,8 @@ class Path:
 
     @property
     def target(self) -> Any:
-        return self.nodes[-1]
+        arcs, links = self._arcs(), self._answer.links
+        return links.nodes[links.network.heads.item(arcs[-1])] if arcs else self.source
 
     @property
     def nodes(self) -> list[Any]:
@@ -67,9 +71,7 @@ class Path:
     def values(self) -> dict[str, float]:
         """The path's value for each criterion, with its target's own values counted in."""
         answer = self._answer
-        rows = answer.links.rows(answer.found.arcs(self._place))
-        totals = [scale.total(rows) for scale in answer.links.scales]
-        return dict(zip(answer.links.names, totals, strict=True))
+        return dict(zip(answer.links.names, answer.listed_values[self._place], strict=True))
 
     @property
     def link_indexes(self) -> list[int]:

@@ -20,6 +20,8 @@ MAX_WEIGHT = 2**57
 
 #: Names the link or target that a row of values belongs to, for an error message.
 Describe = Callable[[int], str]
+#: Gives the rows of values that make up each path. It is slow, so it is called only if needed.
+Paths = Callable[[], list[list[int]]]
 
 
 class Scale(ABC):
@@ -28,20 +30,18 @@ class Scale(ABC):
     weights: np.ndarray
     #: No simple path weighs more.
     heaviest: int
-    #: Whether a weight gives back the value. If not, `total` works it out from the links.
-    reversible = True
 
     @abstractmethod
     def weight_within(self, bound: float) -> int:
         """The greatest weight of a path that meets the bound."""
 
     @abstractmethod
-    def total(self, links: list[int]) -> float:
-        """The value of the path over these links."""
+    def values(self, weights: np.ndarray, paths: Paths) -> np.ndarray:
+        """The values of paths: from their weights where those tell, or else from their links."""
 
-    def values(self, weights: np.ndarray) -> np.ndarray:
-        """The values of paths with these weights, if the scale is reversible."""
-        raise NotImplementedError
+    def listed(self, weights: np.ndarray, paths: Paths) -> list[float]:
+        """The same, with whole numbers as ints, which hold more digits than floats."""
+        return self.values(weights, paths).tolist()
 
 
 def make_scale(criterion: Criterion, column: np.ndarray, hops: int, describe: Describe) -> Scale:
@@ -67,18 +67,18 @@ class Ranks(Scale):
         is_new[1:] &= descending[1:] != descending[:-1]
         self.weights = np.empty(len(column), np.int64)
         self.weights[order] = is_new.cumsum()
-        self._column = column
         self._levels = descending[is_new]
         self.heaviest = len(self._levels)
 
     def weight_within(self, bound: float) -> int:
         return int(np.count_nonzero(self._levels >= bound))
 
-    def total(self, links: list[int]) -> float:
-        return min(self._column[links].tolist(), default=math.inf)
-
-    def values(self, weights: np.ndarray) -> np.ndarray:
+    def values(self, weights: np.ndarray, paths: Paths) -> np.ndarray:
         return np.concatenate(([math.inf], self._levels))[weights]
+
+    def listed(self, weights: np.ndarray, paths: Paths) -> list[float]:
+        levels = [math.inf, *self._levels.tolist()]
+        return [levels[weight] for weight in weights.tolist()]
 
 
 class Decimals(Scale):
@@ -87,7 +87,7 @@ class Decimals(Scale):
     def __init__(
         self, criterion: Criterion, column: np.ndarray, largest: float, hops: int, where: Describe
     ) -> None:
-        self._column, self._hops = column, hops
+        self._column, self._hops, self._exact = column, hops, True
         longest = largest * hops
         if longest > 1e6:  # a closer bound is worth its cost only where it may save a wider type
             with np.errstate(over="ignore"):
@@ -100,7 +100,7 @@ class Decimals(Scale):
             # Values such as 1/3 have no last place. Keep all that fit: about 17 digits of the
             # longest path, which is more than adding the floats would keep.
             places = min(math.floor(math.log10(MAX_WEIGHT) - math.log10(longest)), 300)
-            self.reversible = False
+            self._exact = False
             finest = int(np.where(column > 0, column, math.inf).argmin())
             if column[finest] * 10.0**places < 1e6:
                 cause = f"too fine to add to {largest:g} exactly; give the criterion a resolution"
@@ -114,16 +114,12 @@ class Decimals(Scale):
             return self.heaviest
         weight = math.floor(_as_written(bound) * self._unit)
         # Rounding may have added a little to each link of a path that meets the bound exactly.
-        return weight if self.reversible else weight + self._hops + (weight >> 48)
+        return weight if self._exact else weight + self._hops + (weight >> 48)
 
-    def total(self, links: list[int]) -> float:
-        if not self.reversible:
-            return math.fsum(self._column[links].tolist())
-        weight = sum(map(int, self.weights[links].tolist()))
-        return weight if self._unit == 1 else weight / self._unit
-
-    def values(self, weights: np.ndarray) -> np.ndarray:
-        return weights / float(self._unit)
+    def values(self, weights: np.ndarray, paths: Paths) -> np.ndarray:
+        if not self._exact:
+            return np.array([math.fsum(self._column[rows].tolist()) for rows in paths()])
+        return weights if self._unit == 1 else weights / float(self._unit)
 
 
 class Logarithms(Scale):
@@ -132,8 +128,6 @@ class Logarithms(Scale):
     A share's weight is put together from the rounded logarithms of its prime factors, so that
     equal products, such as 0.9 * 0.8 and 0.72, get equal weights.
     """
-
-    reversible = False
 
     def __init__(
         self, criterion: Criterion, column: np.ndarray, hops: int, where: Describe
@@ -176,9 +170,10 @@ class Logarithms(Scale):
         # A bound with large prime factors is not split as its path's links were.
         return self._weight(share) + math.ceil(self._unit * 3e-14) if share <= 1 else -1
 
-    def total(self, links: list[int]) -> float:
-        share = math.prod(self._shares[index] for index in self._which[links].tolist())
-        return float(1 - share if self._is_loss else share)
+    def values(self, weights: np.ndarray, paths: Paths) -> np.ndarray:
+        factors = (self._which[rows].tolist() for rows in paths())
+        shares = (math.prod(self._shares[index] for index in each) for each in factors)
+        return np.array([float(1 - share if self._is_loss else share) for share in shares])
 
 
 _SMALL_PRIMES = [n for n in range(2, 1000) if all(n % d for d in range(2, math.isqrt(n) + 1))]

@@ -34,84 +34,118 @@ def both_directions(network: Network) -> tuple[Arcs, Arcs]:
     return leaving(network.tails, network.heads), leaving(network.heads, network.tails)
 
 
+class Search(NamedTuple):
+    """What all searches towards one goal, by one criterion, share."""
+
+    arcs: Arcs
+    reverse: Arcs
+    weights: Any
+    bottleneck: bool
+    goal: int
+    #: For each node: the weight and the hops of its best path to the goal.
+    to_go: list[int]
+    hops_to_go: list[int]
+
+
 def k_shortest(
-    forward: Arcs, backward: Arcs, weights: Any, bottleneck: bool, source: int, target: int, k: int
+    forward: Arcs, backward: Arcs, weights: Any, bottleneck: bool, source: int, targets: Any, k: int
 ) -> list[list[int]]:
-    """Up to k paths as lists of arcs, best first. Among equals, fewer hops are preferred."""
+    """Up to k paths to each target, as lists of arcs. Among equals, fewer hops are preferred.
+
+    The paths are built from the targets' end, so that one search from the source guides them all.
+    """
     size = len(forward.starts) - 1
-    nowhere, banned = [False] * size, [False] * len(weights)
-    _, to_go, _ = dijkstra(
-        backward, weights, bottleneck, target, 0, -1, [0] * size, nowhere, banned
-    )
-    candidates = [[source][:0]]  # empty lists, spelt so that Numba can tell their types
-    found = candidates[:0]
-    # Weight, hops, place in `candidates`, and the hop at which it leaves the path it came from.
-    heap = [(0, 0, 0, 0)][:0]
-    path, fork = candidates[0], 0
-    while len(found) < k:
-        visited, node, weight = [False] * size, source, 0
-        for hop in range(max(len(path), 1)):
-            if hop >= fork:  # earlier forks were tried for the path that this one came from
+    outwards = Search(forward, backward, weights, bottleneck, -1, [0] * size, [0] * size)
+    paths = [[source][:0]][:0]  # empty, but spelt so that Numba can tell its type
+    to_go, hops_to_go, _ = a_star(outwards, source, 0, [False] * size, [source][:0])
+    search = Search(backward, forward, weights, bottleneck, source, to_go, hops_to_go)
+    for target in targets:
+        for path in best_paths(search, target, k):
+            paths.append(path[::-1])
+    return paths
+
+
+def best_paths(search: Search, start: int, k: int) -> list[list[int]]:
+    """Each path found may be left at any hop, by a fork that no other path has taken.
+
+    A fork waits in the heap under a lower bound, and is searched only if it gets to the top.
+    """
+    paths = [[start][:0]]
+    if start == search.goal:
+        return paths
+    found = paths[:0]
+    # Weight, hops, whether it is only a bound, place in `paths`, and the hop of the fork.
+    heap = [(0, 0, 1, 0, 0)]
+    while heap and len(found) < k:
+        _, _, unsearched, place, fork = heappop(heap)
+        path = paths[place]
+        if not unsearched:
+            found.append(path)
+        visited, node, weight = [False] * len(search.to_go), start, 0
+        for hop in range(fork + 1 if unsearched else len(path)):
+            if hop >= fork:
                 taken = [other[hop] for other in found if starts_alike(other, path, hop)]
-                for arc in taken:
-                    banned[arc] = True
-                reached, best, via = dijkstra(
-                    forward, weights, bottleneck, node, weight, target, to_go, visited, banned
-                )
-                for arc in taken:
-                    banned[arc] = False
-                if reached:
-                    candidates.append(path[:hop] + trace(forward, via, node, target))
-                    heappush(heap, (best[target], len(candidates[-1]), len(candidates) - 1, hop))
-            if path:
-                visited[node] = True
-                node = forward.heads[path[hop]]
-                weight = combine(weight, weights[path[hop]], bottleneck)
-        if not heap:
-            break
-        _, _, place, fork = heappop(heap)
-        path = candidates[place]
-        found.append(path)
-        if not path:
-            break
+                if unsearched:
+                    best, _, via = a_star(search, node, weight, visited, taken)
+                    if best[search.goal] < UNREACHED:
+                        paths.append(path[:hop] + trace(search.arcs, via, node, search.goal))
+                        heappush(heap, (best[search.goal], len(paths[-1]), 0, len(paths) - 1, hop))
+                    break
+                bound, hops = fork_bound(search, node, weight, visited, taken)
+                if bound < UNREACHED:
+                    heappush(heap, (bound, hop + hops, 1, place, hop))
+            visited[node] = True
+            node = search.arcs.heads[path[hop]]
+            weight = combine(weight, search.weights[path[hop]], search.bottleneck)
     return found
 
 
-def dijkstra(
-    arcs: Arcs,
-    weights: Any,
-    bottleneck: bool,
-    start: int,
-    start_weight: int,
-    goal: int,
-    to_go: list[int],
-    visited: list[bool],
-    banned: list[bool],
-) -> tuple[bool, list[int], list[int]]:
-    """Whether the goal was reached, and each node's weight and last arc. `to_go` guides it."""
-    starts, order, _, heads = arcs
-    best, via = [UNREACHED] * len(to_go), [-1] * len(to_go)
+def fork_bound(
+    search: Search, node: int, weight: int, visited: list[bool], taken: list[int]
+) -> tuple[int, int]:
+    """The least weight of a path that forks here, by its first and last arcs, and likely hops."""
+    arcs, reverse, weights, bottleneck, goal, to_go, hops_to_go = search
+    first, hops, last = UNREACHED, 0, UNREACHED
+    for arc in arcs.order[arcs.starts[node] : arcs.starts[node + 1]]:
+        head = arcs.heads[arc]
+        onwards = combine(weights[arc], to_go[head], bottleneck)
+        if (onwards, hops_to_go[head]) < (first, hops) and not visited[head] and arc not in taken:
+            first, hops = onwards, hops_to_go[head]
+    for arc in reverse.order[reverse.starts[goal] : reverse.starts[goal + 1]]:
+        if not visited[reverse.heads[arc]] and arc not in taken:
+            last = min(last, weights[arc])
+    return combine(weight, max(first, last), bottleneck), hops + 1
+
+
+def a_star(
+    search: Search, start: int, start_weight: int, visited: list[bool], taken: list[int]
+) -> tuple[list[int], list[int], list[int]]:
+    """Each node's weight, hops and last arc, as far as they are needed to reach the goal."""
+    (starts, order, _, heads), _, weights, bottleneck, goal, to_go, hops_to_go = search
+    best, hops, via = [UNREACHED] * len(to_go), [0] * len(to_go), [-1] * len(to_go)
     best[start] = start_weight
     done = visited.copy()
-    heap = [(0, 0, start, 0)]
+    heap = [(0, 0, start)]
     while heap:
-        _, hops, node, _ = heappop(heap)
+        node = heappop(heap)[2]
         if node == goal:
-            return True, best, via
+            break
         if done[node]:
             continue
         done[node] = True
         for arc in order[starts[node] : starts[node + 1]]:
             head = heads[arc]
-            if done[head] or banned[arc] or to_go[head] == UNREACHED:
+            if done[head] or to_go[head] == UNREACHED or arc in taken:
                 continue
-            weight = combine(best[node], weights[arc], bottleneck)
             if bottleneck:  # width that the rest of the way cannot keep is no advantage
-                weight = max(weight, to_go[head])
-            if weight < best[head]:
-                best[head], via[head] = weight, arc
-                heappush(heap, (combine(weight, to_go[head], bottleneck), hops + 1, head, 0))
-    return False, best, via
+                weight = estimate = max(best[node], weights[arc], to_go[head])
+            else:
+                weight = best[node] + weights[arc]
+                estimate = weight + to_go[head]
+            if weight < best[head] or (weight == best[head] and hops[node] + 1 < hops[head]):
+                best[head], hops[head], via[head] = weight, hops[node] + 1, arc
+                heappush(heap, (estimate, hops[head] + hops_to_go[head], head))
+    return best, hops, via
 
 
 def combine(first: int, second: int, bottleneck: bool) -> int:

@@ -5,13 +5,14 @@ comes is final, and sets only ever grow. A label notes how far the sets reached 
 and on its turn is compared only with what came later.
 """
 
-from controller.pathcomp.compiled.bounds import extend, find_bounds
+from controller.pathcomp.compiled.bounds import prepare_bounds
+from controller.pathcomp.compiled.columns import columns
 from controller.pathcomp.compiled.jit import inlined, kernel
 from controller.pathcomp.compiled.memory import DONE, NONE, Graph, Memory, Output, Task
 from controller.pathcomp.compiled.output import write_backward_steps, write_front, write_set
 from controller.pathcomp.compiled.radix_queue import clear_queue, pop, push
-from controller.pathcomp.compiled.sets import append, clear, is_covered, new_label
-from controller.pathcomp.compiled.vectors import columns, covers, lane_sum
+from controller.pathcomp.compiled.sets import append, clear, extend, is_covered, new_label
+from controller.pathcomp.compiled.vectors import covers, lane_sum
 
 
 @kernel
@@ -19,15 +20,12 @@ def search(graph_arrays: Graph, task_arrays: Task, arrays: Memory, output_arrays
     """Each query's front, by a forward search that lower bounds guide."""
     graph, task = columns(graph_arrays), columns(task_arrays)
     memory, output = columns(arrays), columns(output_arrays)
-    is_target = memory.scratch.flags
-    for query in range(output.fronts[0], task.queries):
-        start, end = task.starts[query], task.starts[query + 1]
+    first_query = output.fronts[0]
+    for query in range(first_query, task.queries):
         clear(graph, task, memory)
         clear_queue(memory.queue)
-        find_bounds(graph, memory.scratch, task.nodes, start + 1, end, 1)
-        for index in range(start + 1, end):
-            is_target[2 * task.nodes[index] + 1] = 1
-        source = 2 * task.nodes[start]
+        prepare_bounds(graph, task, memory.scratch, first_query, query, 1)
+        source = 2 * task.nodes[task.starts[query]]
         estimate = memory.scratch.bounds[source ^ 1]
         if covers(estimate, task.limits[0]):
             enqueue(memory, new_label(task, memory, estimate, source, NONE, NONE), 0, 0)
@@ -48,6 +46,8 @@ def search_from_all(
     memory, output = columns(arrays), columns(output_arrays)
     clear(graph, task, memory)
     clear_queue(memory.queue)
+    for place in range(graph.places):
+        memory.scratch.ends[place] = graph.starts[place + 1]
     if covers(graph.zero[0], task.limits[0]):
         for index in range(task.queries, task.starts[1]):
             target = 2 * task.nodes[index] + 1
@@ -66,7 +66,9 @@ def search_from_all(
 def enqueue(memory: Memory, label: int, node_block: int, front_block: int) -> None:
     labels = memory.labels
     labels.note[label], labels.other_note[label] = node_block, front_block
-    push(memory.queue, labels.next, label, lane_sum(labels.weights[label]))
+    # Starts come first, so that a target is not served by another one over a free link.
+    key = lane_sum(labels.weights[label]) + (labels.parent[label] != NONE)
+    push(memory.queue, labels.next, label, key)
 
 
 @inlined
@@ -84,7 +86,7 @@ def settle(graph: Graph, task: Task, memory: Memory, guided: bool) -> None:
             sets, rows, labels.other_note[label] or sets.first[front], estimate
         ):
             continue
-        arrived = guided and scratch.flags[place ^ 1] != 0
+        arrived = guided and scratch.is_start[place ^ 1] != 0
         append(graph, task, memory, front if arrived else place, label, estimate)
         if arrived:
             continue

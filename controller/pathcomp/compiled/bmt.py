@@ -12,32 +12,39 @@ does the work of the paper's K monotonic queues in one vector.
 
 from typing import Any
 
+import numpy as np
+
 from controller.pathcomp.compiled.blocks import BLOCK
-from controller.pathcomp.compiled.bounds import extend, find_bounds
+from controller.pathcomp.compiled.bounds import prepare_bounds
+from controller.pathcomp.compiled.columns import columns
 from controller.pathcomp.compiled.jit import inlined, kernel
 from controller.pathcomp.compiled.memory import DONE, NONE, Graph, Memory, Output, Task
 from controller.pathcomp.compiled.output import add_step, has_room_for_path, write_set
 from controller.pathcomp.compiled.sets import (
     clear,
     combine,
+    extend,
     is_covered,
     new_label,
     pareto_add,
     without,
 )
-from controller.pathcomp.compiled.vectors import columns, covers, lowest_bit, minimum
+from controller.pathcomp.compiled.vectors import covers, lowest_bit, minimum
+
+#: The turn of the forward search. A plain 0 would make Numba compile its callee once more.
+FORWARD: Any = np.int64(0)
 
 
 @kernel
 def search(graph_arrays: Graph, task_arrays: Task, arrays: Memory, output_arrays: Output) -> int:
     graph, task = columns(graph_arrays), columns(task_arrays)
     memory, output = columns(arrays), columns(output_arrays)
-    for query in range(output.fronts[0], task.queries):
+    first_query = output.fronts[0]
+    for query in range(first_query, task.queries):
         start, end = task.starts[query], task.starts[query + 1]
         clear(graph, task, memory)
         for side in range(2):
-            first, last = (start + 1, end) if side else (start, start + 1)
-            find_bounds(graph, memory.scratch, task.nodes, first, last, side)
+            prepare_bounds(graph, task, memory.scratch, first_query, query, side)
         searches = begin(graph, task, memory, start, end)
         while memory.status[0] == DONE and front_may_grow(graph, task, memory, searches):
             for turn in range(searches):
@@ -64,7 +71,7 @@ def begin(graph: Graph, task: Task, memory: Memory, start: int, end: int) -> int
                 graph, task, memory, searches, new_label(task, memory, estimate, place, NONE, NONE)
             )
             searches += 1
-        if not searches:
+        if not searches or memory.status[0] != DONE:
             break
     return searches
 
@@ -77,7 +84,7 @@ def front_may_grow(graph: Graph, task: Task, memory: Memory, searches: int) -> b
     backward = graph.infinite[0]
     for turn in range(1, searches):
         backward = minimum(backward, best_in_queue(memory, turn))
-    forward, limits = best_in_queue(memory, searches - searches), task.limits[0]
+    forward, limits = best_in_queue(memory, FORWARD), task.limits[0]
     if not (covers(forward, limits) and covers(backward, limits)):  # an empty queue is infinite
         return False
     virtual = combine(forward, backward, graph.additive[0])

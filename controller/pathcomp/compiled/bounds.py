@@ -1,74 +1,75 @@
-"""Lower bounds, and extending a label with their help."""
+"""Lower bounds: for each place of one side, its least weights from where that side starts.
 
-from typing import Any
+They bound the rest of the way for labels of the other side. A Dijkstra for each criterion would
+cost more than the search that it guides. So one Bellman-Ford search serves all criteria and 16
+queries at once, with a row for each criterion and a lane for each query.
 
-from controller.pathcomp.compiled.blocks import lanes_covering
+Arcs into dead ends (see `arrange`) are left out, unless an end of the query lies that way.
+"""
+
+from controller.pathcomp.compiled.blocks import (
+    BLOCK,
+    fill_block,
+    fill_lanes,
+    read_lane,
+    relax_block,
+)
 from controller.pathcomp.compiled.jit import inlined
-from controller.pathcomp.compiled.memory import Graph, Memory, Scratch, Task
-from controller.pathcomp.compiled.sets import combine, without
-from controller.pathcomp.compiled.vectors import covers, highest_bit, minimum
+from controller.pathcomp.compiled.memory import NONE, Graph, Scratch, Task
+from controller.pathcomp.compiled.vectors import highest_bit, masked
 
 
 @inlined
-def find_bounds(
-    graph: Graph, scratch: Scratch, nodes: Any, start: int, end: int, side: int
+def prepare_bounds(
+    graph: Graph, task: Task, scratch: Scratch, first_query: int, query: int, side: int
 ) -> None:
-    """Give each place of one side its least weights from any of nodes[start:end].
+    """Set this side's `bounds` and `is_start`, and the other side's `ends`, for one query."""
+    lane, nodes = (query - first_query) & (BLOCK - 1), graph.places >> 1
+    if lane == 0:
+        find_bounds(graph, task, scratch, query, side)
+    for node in range(nodes):
+        place, block = 2 * node + side, side * nodes + node
+        scratch.bounds[place] = read_lane(scratch.cells, task.rows, block, graph.zero[0], lane)
+        scratch.is_start[place] = 0
+        scratch.ends[place ^ 1] = graph.through_ends[place ^ 1]
+    for index in range(task.starts[query], task.starts[query + 1]):
+        node = task.nodes[index]
+        starts_this_side = (index > task.starts[query]) == side
+        scratch.is_start[2 * node + side] |= starts_this_side
+        while graph.way_out[node] != NONE:
+            if starts_this_side:  # the other side has to come in here
+                entrance = (2 * graph.way_out[node] + side) ^ 1
+                scratch.ends[entrance] = graph.starts[entrance + 1]
+            else:  # the other side starts in here, where no bounds were found
+                scratch.bounds[2 * node + side] = graph.zero[0]
+            node = graph.way_out[node]
 
-    These bound the rest of the way for labels of the other side. One Bellman-Ford search serves
-    all criteria, a lane each, and its inner loop has no branch: that beats a Dijkstra for each.
-    """
-    bounds, queued, ring = scratch.bounds, scratch.flags, scratch.ring
-    additive, infinite = graph.additive[0], graph.infinite[0]
+
+@inlined
+def find_bounds(graph: Graph, task: Task, scratch: Scratch, first_query: int, side: int) -> None:
+    cells, queued, ring, rows = scratch.cells, scratch.is_start, scratch.ring, task.rows
+    first_block = side * (graph.places >> 1)
     for node in range(graph.places >> 1):
-        bounds[2 * node + side] = infinite
+        fill_block(cells, rows, first_block + node, graph.infinite[0])
         queued[2 * node + side] = 0
-    wrap = (1 << highest_bit(2 * graph.places)) - 1
     taken = added = 0
-    for index in range(start, end):
-        place = 2 * nodes[index] + side
-        bounds[place] = graph.zero[0]
-        ring[added] = place
-        added += 1 - queued[place]
-        queued[place] = 1
+    for lane in range(min(BLOCK, task.queries - first_query)):
+        source, end = task.starts[first_query + lane], task.starts[first_query + lane + 1]
+        for index in range(source + side, end if side else source + 1):
+            fill_lanes(cells, rows, first_block + task.nodes[index], graph.zero[0], 1 << lane)
+            ring[added] = place = 2 * task.nodes[index] + side
+            added += 1 - queued[place]
+            queued[place] = 1
+    wrap, additive = (1 << highest_bit(2 * graph.places)) - 1, graph.additive[0]
     while taken < added:
         place = ring[taken & wrap]
         taken += 1
         queued[place] = 0
-        here = bounds[place]
-        for arc in range(graph.starts[place], graph.starts[place + 1]):
-            head = graph.heads[arc]
-            known, offered = bounds[head], combine(graph.weights[arc], here, additive)
-            bounds[head] = minimum(known, offered)
-            improved, was_queued = int(not covers(known, offered)), queued[head]
-            ring[added & wrap] = head
-            added += improved & ~was_queued
-            queued[head] = was_queued | improved
-
-
-@inlined
-def extend(
-    graph: Graph, task: Task, memory: Memory, place: int, estimate: Any, guided: bool
-) -> int:
-    """Extend a label over each arc into `scratch.candidates`, and return how many there are.
-
-    Most extensions are dominated, and which ones cannot be predicted. So this loop weeds them out
-    without a branch, by the first blocks of the head's set and of the front. The caller checks
-    the few that are left against the other blocks.
-    """
-    sets, scratch, additive = memory.sets, memory.scratch, graph.additive[0]
-    front, limits = sets.first[graph.places], task.limits[0]
-    so_far = without(estimate, scratch.bounds[place ^ 1], additive) if guided else estimate
-    count = 0
-    for arc in range(graph.starts[place], graph.starts[place + 1]):
-        head = graph.heads[arc]
-        longer = combine(graph.weights[arc], so_far, additive)
-        if guided:
-            longer = combine(longer, scratch.bounds[head ^ 1], additive)
-        covering = lanes_covering(sets.cells, task.rows, sets.first[head], longer)
-        if guided:
-            covering |= lanes_covering(sets.cells, task.rows, front, longer)
-        scratch.candidates[count] = longer
-        scratch.candidate_arcs[count] = arc
-        count += int(covers(longer, limits)) & int(covering == 0)
-    return count
+        origin = first_block + (place >> 1)
+        for arc in range(graph.starts[place], graph.through_ends[place]):
+            head, weights = graph.heads[arc], graph.weights[arc]
+            block, was_queued = first_block + (head >> 1), queued[head]
+            fell = relax_block(cells, rows, block, weights, masked(weights, additive), origin)
+            ring[added & wrap] = head  # queued by arithmetic, as a branch would be mispredicted
+            added += fell & ~was_queued
+            queued[head] = was_queued | fell

@@ -35,6 +35,10 @@ class Graph(NamedTuple):
 
     places: int
     starts: Any
+    #: For each place: where its arcs into dead ends begin.
+    through_ends: Any
+    #: For each node in a dead end: its neighbour on the way out. NONE for the others.
+    way_out: Any
     tails: Any
     heads: Any
     ids: Any
@@ -86,13 +90,19 @@ class Queue(NamedTuple):
 class Scratch(NamedTuple):
     # For each place.
     bounds: Any
-    flags: Any
+    #: A block, with the bounds of 16 queries.
+    cells: Any
+    is_start: Any
+    #: Where the arcs end that this query needs.
+    ends: Any
+    #: The queue of the search for bounds.
     ring: Any
+    #: The first label that waits here in the epsilon search.
     waiting: Any
     # For each arc of the place that is being expanded.
     candidates: Any
     candidate_arcs: Any
-    # For each of BMT's searches, and one to spare.
+    # For each of BMT's searches.
     inboxes: Any
     outboxes: Any
     inbox_best: Any
@@ -107,6 +117,8 @@ class Memory(NamedTuple):
 
 
 class Task(NamedTuple):
+    """The arrays of `Queries`, and the settings."""
+
     starts: Any
     nodes: Any
     queries: int
@@ -132,51 +144,40 @@ class Output(NamedTuple):
     max_steps: int
 
 
-class Room(NamedTuple):
-    """How much a `Memory` holds."""
-
-    labels: int
-    places: int
-    arcs: int
-
-
-def new_memory(bits: int, room: Room) -> Memory:
+def new_memory(bits: int, max_labels: int, places: int, arcs: int) -> Memory:
     """Pages that a search does not touch cost nothing, so the sizes are generous."""
-    labels, sets = room.labels + 1, room.places + 2
+    labels, sets = max_labels + 1, places + 2
     blocks = sets + 2 * labels // BLOCK + 2
     return Memory(
-        _numbers(1),
-        Labels(_numbers(1), vectors(bits, labels), vectors(bits, labels), *_columns(6, labels)),
-        Sets(
-            _numbers(1),
-            *_columns(3, sets),
-            *_columns(2, blocks),
-            _numbers(blocks * BLOCK),
-            vectors(bits, blocks * BLOCK).reshape(-1),
+        status=_numbers(1),
+        labels=Labels(
+            used=_numbers(1),
+            weights=vectors(bits, labels),
+            extra=vectors(bits, labels),
+            **_columns("place parent arc next note other_note", labels),
         ),
-        Queue(
-            np.empty(1, np.int64),
-            np.empty(DIGITS, np.int64),
-            _numbers(DIGITS << DIGIT_BITS),
-            np.empty(labels, np.int64),
+        sets=Sets(
+            used=_numbers(1),
+            members=_numbers(blocks * BLOCK),
+            cells=vectors(bits, blocks * BLOCK).ravel(),
+            **_columns("first last length", sets),
+            **_columns("next occupied", blocks),
         ),
-        Scratch(
-            vectors(bits, sets),
-            _numbers(sets),
-            _numbers(2 * sets),
-            _numbers(sets),
-            vectors(bits, room.arcs + 1),
-            _numbers(room.arcs + 1),
-            *_columns(2, sets),
-            vectors(bits, sets),
+        queue=Queue(
+            last_key=np.empty(1, np.int64),
+            in_use=np.empty(DIGITS, np.int64),
+            buckets=_numbers(DIGITS << DIGIT_BITS),
+            keys=np.empty(labels, np.int64),
         ),
-    )
-
-
-def new_output(bits: int, fronts: int, paths: int, steps: int) -> Output:
-    counters = np.zeros(1, np.int32), np.zeros(1, np.int32), np.zeros(fronts + 1, np.int32)
-    return Output(
-        *counters, vectors(bits, paths), _numbers(paths), _numbers(2 * steps), paths, steps
+        scratch=Scratch(
+            bounds=vectors(bits, sets),
+            cells=vectors(bits, sets * BLOCK).ravel(),
+            ring=_numbers(2 * sets),
+            candidates=vectors(bits, arcs + 1),
+            candidate_arcs=_numbers(arcs + 1),
+            inbox_best=vectors(bits, sets),
+            **_columns("is_start ends waiting inboxes outboxes", sets),
+        ),
     )
 
 
@@ -184,7 +185,7 @@ def vectors(bits: int, count: int) -> np.ndarray:
     """Room for vectors that starts on a cache line, so that no load spans two."""
     size = count * LANES[bits] * bits // 8
     raw = np.empty(size + 64, np.uint8)
-    skip = -raw.__array_interface__["data"][0] % 64
+    skip = -raw.ctypes.data % 64
     return raw[skip : skip + size].view(f"i{bits // 8}").reshape(count, LANES[bits])
 
 
@@ -192,5 +193,5 @@ def _numbers(count: int) -> np.ndarray:
     return np.empty(count, np.int32)
 
 
-def _columns(count: int, length: int) -> list[np.ndarray]:
-    return [_numbers(length) for _ in range(count)]
+def _columns(names: str, length: int) -> dict[str, np.ndarray]:
+    return {name: _numbers(length) for name in names.split()}

@@ -2,13 +2,14 @@
 
 A label's `weights` are its apex, and `extra` the weights of the path that it keeps. The sets of
 places hold apexes, and the front holds paths. Labels that wait in the queue are also listed by
-place, through `note`, so that a new one can merge with them.
+place, through `note`, so that a new one can merge with them. `other_note` counts a path's hops.
 """
 
 from typing import Any
 
 from controller.pathcomp.compiled.blocks import BLOCK
-from controller.pathcomp.compiled.bounds import find_bounds
+from controller.pathcomp.compiled.bounds import prepare_bounds
+from controller.pathcomp.compiled.columns import columns
 from controller.pathcomp.compiled.jit import inlined, kernel
 from controller.pathcomp.compiled.memory import (
     CROWDED_NODE,
@@ -31,7 +32,6 @@ from controller.pathcomp.compiled.sets import (
     without,
 )
 from controller.pathcomp.compiled.vectors import (
-    columns,
     covers,
     lane_sum,
     lowest_bit,
@@ -46,11 +46,10 @@ from controller.pathcomp.compiled.vectors import (
 def search(graph_arrays: Graph, task_arrays: Task, arrays: Memory, output_arrays: Output) -> int:
     graph, task = columns(graph_arrays), columns(task_arrays)
     memory, output = columns(arrays), columns(output_arrays)
-    for query in range(output.fronts[0], task.queries):
-        start, end = task.starts[query], task.starts[query + 1]
-        find_bounds(graph, memory.scratch, task.nodes, start + 1, end, 1)
-        for index in range(start + 1, end):
-            memory.scratch.flags[2 * task.nodes[index] + 1] = 1
+    first_query = output.fronts[0]
+    for query in range(first_query, task.queries):
+        start = task.starts[query]
+        prepare_bounds(graph, task, memory.scratch, first_query, query, 1)
         settle(graph, task, memory, start, start + 1, 0)
         if memory.status[0] == DONE:
             write_front(graph, task, memory, output, memory.labels.extra)
@@ -68,7 +67,8 @@ def search_from_all(
     sets, front = memory.sets, graph.places
     for place in range(graph.places):
         memory.scratch.bounds[place] = graph.zero[0]
-        memory.scratch.flags[place] = 0
+        memory.scratch.is_start[place] = 0
+        memory.scratch.ends[place] = graph.starts[place + 1]
     settle(graph, task, memory, task.queries, task.starts[1], 1)
     blocks_used = sets.used[0]
     for index in range(task.queries):
@@ -107,12 +107,12 @@ def settle(graph: Graph, task: Task, memory: Memory, start: int, end: int, side:
         if place == NONE or not is_needed(graph, task, memory, place, apex):
             continue
         append(graph, task, memory, place, label, apex)
-        if scratch.flags[place ^ 1]:
+        if scratch.is_start[place ^ 1]:
             offer_to_front(graph, task, memory, label)
             continue
         apex = without(apex, scratch.bounds[place ^ 1], additive)
         path = without(labels.extra[label], scratch.bounds[place ^ 1], additive)
-        for arc in range(graph.starts[place], graph.starts[place + 1]):
+        for arc in range(graph.starts[place], scratch.ends[place]):
             rest = combine(graph.weights[arc], scratch.bounds[graph.heads[arc] ^ 1], additive)
             longer = combine(apex, rest, additive)
             if memory.status[0] == DONE and is_needed(
@@ -122,8 +122,13 @@ def settle(graph: Graph, task: Task, memory: Memory, start: int, end: int, side:
 
 
 @inlined
-def tolerated(graph: Graph, task: Task, apex: Any) -> Any:
-    return plus(apex, scaled(masked(apex, graph.additive[0]), task.epsilon, task.limits[0]))
+def tolerated(graph: Graph, task: Task, apex: Any, share: float) -> Any:
+    return plus(apex, scaled(masked(apex, graph.additive[0]), task.epsilon * share, task.limits[0]))
+
+
+@inlined
+def may_stand_for(graph: Graph, task: Task, path: Any, hops: int, apex: Any) -> bool:
+    return covers(path, tolerated(graph, task, apex, hops / (hops + 1)))
 
 
 @inlined
@@ -131,7 +136,7 @@ def is_needed(graph: Graph, task: Task, memory: Memory, place: int, apex: Any) -
     sets = memory.sets
     return covers(apex, task.limits[0]) and not (
         is_covered(sets, task.rows, sets.first[place], apex)
-        or is_covered(sets, task.rows, sets.first[graph.places], tolerated(graph, task, apex))
+        or is_covered(sets, task.rows, sets.first[graph.places], tolerated(graph, task, apex, 1.0))
     )
 
 
@@ -141,12 +146,20 @@ def offer(
 ) -> None:
     """Queue a new label, merged with the first waiting one that allows it."""
     labels, place = memory.labels, graph.heads[arc]
-    allowed = tolerated(graph, task, apex)
+    earlier = parent
+    while labels.parent[earlier] != NONE:
+        if graph.heads[labels.arc[earlier]] == place:  # a loop; the path is no worse without it
+            path, parent, arc = labels.extra[earlier], labels.parent[earlier], labels.arc[earlier]
+            break
+        earlier = labels.parent[earlier]
+    hops = labels.other_note[parent] + 1
     other, previous, waiting = memory.scratch.waiting[place], NONE, 0
     while other != NONE:
         if labels.place[other] != NONE:
-            keep_other = covers(labels.extra[other], allowed)
-            if keep_other or covers(path, tolerated(graph, task, labels.weights[other])):
+            keep_other = may_stand_for(
+                graph, task, labels.extra[other], labels.other_note[other], apex
+            )
+            if keep_other or may_stand_for(graph, task, path, hops, labels.weights[other]):
                 if keep_other:
                     if covers(labels.weights[other], apex):
                         return
@@ -168,7 +181,9 @@ def offer(
 @inlined
 def enqueue(memory: Memory, label: int, path: Any) -> None:
     labels, waiting = memory.labels, memory.scratch.waiting
+    parent = labels.parent[label]
     labels.extra[label] = path
+    labels.other_note[label] = 0 if parent == NONE else labels.other_note[parent] + 1
     labels.note[label] = waiting[labels.place[label]]
     waiting[labels.place[label]] = label
     # A merged apex can be less than the queue's last key, which the queue does not allow.

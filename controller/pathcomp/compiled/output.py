@@ -22,7 +22,7 @@ def write_set(task: Task, memory: Memory, output: Output, owner: int, weights: A
     """Write a set as the next front, sorted. For now, a path's first step is its label."""
     sets, front = memory.sets, output.fronts[0]
     start = end = output.starts[front]
-    block = sets.first[owner]
+    block = sets.first[owner] if memory.status[0] == DONE else 0
     if block and start + sets.length[owner] * BLOCK > output.max_paths:
         memory.status[0] = OUT_OF_OUTPUT
         block = 0

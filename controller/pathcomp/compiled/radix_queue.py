@@ -3,7 +3,7 @@
 A label's bucket is given by the highest digit in which its key differs from that last key, and by
 its value there. Buckets of the lowest digit hold equal keys. When they run out, the first bucket
 of a higher digit is shared out again. No keys are compared on the way, so few branches are
-mispredicted: this is about twice as fast here as a binary heap.
+mispredicted.
 """
 
 from typing import Any

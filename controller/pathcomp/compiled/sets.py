@@ -20,7 +20,7 @@ from controller.pathcomp.compiled.memory import (
     Sets,
     Task,
 )
-from controller.pathcomp.compiled.vectors import lowest_bit, masked, maximum, minus, plus
+from controller.pathcomp.compiled.vectors import covers, lowest_bit, masked, maximum, minus, plus
 
 FULL = (1 << BLOCK) - 1
 
@@ -132,3 +132,31 @@ def pareto_add(
         put(sets, task.rows, with_room, label, weights)
     else:
         append(graph, task, memory, owner, label, weights)
+
+
+@inlined
+def extend(
+    graph: Graph, task: Task, memory: Memory, place: int, estimate: Any, guided: bool
+) -> int:
+    """Extend a label over each arc into `scratch.candidates`, and return how many there are.
+
+    Most extensions are dominated, and which ones cannot be predicted. So this loop weeds them out
+    without a branch, by the first blocks of the head's set and of the front. The caller checks
+    the few that are left against the other blocks.
+    """
+    sets, scratch, additive = memory.sets, memory.scratch, graph.additive[0]
+    front, limits = sets.first[graph.places], task.limits[0]
+    so_far = without(estimate, scratch.bounds[place ^ 1], additive) if guided else estimate
+    count = 0
+    for arc in range(graph.starts[place], scratch.ends[place]):
+        head = graph.heads[arc]
+        longer = combine(graph.weights[arc], so_far, additive)
+        if guided:
+            longer = combine(longer, scratch.bounds[head ^ 1], additive)
+        covering = lanes_covering(sets.cells, task.rows, sets.first[head], longer)
+        if guided:
+            covering |= lanes_covering(sets.cells, task.rows, front, longer)
+        scratch.candidates[count] = longer
+        scratch.candidate_arcs[count] = arc
+        count += int(covers(longer, limits)) & int(covering == 0)
+    return count

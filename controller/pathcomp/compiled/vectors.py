@@ -1,22 +1,24 @@
-"""Two small types for the kernels: vectors, and columns that are indexed without checks.
+"""A vector type for the kernels.
 
-They use LLVM's portable vector operations, which become AVX-512, AVX2, NEON or scalar code
+It uses LLVM's portable vector operations, which become AVX-512, AVX2, NEON or scalar code
 according to the processor.
 """
 
-import operator
 from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import models, register_model
 
 #: Lanes of a vector, by the bits of a weight. Lanes past the last criterion hold zero.
 LANES = {32: 8, 64: 16}
 
 INT32, INT64 = ir.IntType(32), ir.IntType(64)
+
+#: An intrinsic is called without its first parameter, which a type checker cannot know.
+intrinsic: Any = extending.intrinsic
 
 
 class Vector(types.Type):
@@ -27,81 +29,12 @@ class Vector(types.Type):
         super().__init__(f"Vector{bits}")
 
 
-class Column(types.Type):
-    """The address of an array's items: whole numbers, or vectors if the array has rows."""
-
-    def __init__(self, stored: Any) -> None:
-        self.stored = stored
-        self.item = stored if isinstance(stored, Vector) else types.int64
-        super().__init__(f"Column({stored})")
-
-
 @register_model(Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: Vector) -> None:
         super().__init__(
             manager, vector, ir.VectorType(ir.IntType(vector.bits), LANES[vector.bits])
         )
-
-
-@register_model(Column)
-class _ColumnModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, column: Column) -> None:
-        super().__init__(manager, column, manager[column.stored].get_value_type().as_pointer())
-
-
-@intrinsic
-def columns(typing: Any, value: Any) -> Any:
-    """The same named tuples with each array as a column. The caller keeps the arrays alive."""
-
-    def column_type(kind: Any) -> Any:
-        if isinstance(kind, types.Array):
-            return Column(Vector(kind.dtype.bitwidth) if kind.ndim == 2 else kind.dtype)
-        if isinstance(kind, types.BaseNamedTuple):
-            return types.BaseTuple.from_types([column_type(t) for t in kind], kind.instance_class)
-        return kind
-
-    def convert(context: Any, builder: Any, kind: Any, item: Any) -> Any:
-        if isinstance(kind, types.Array):
-            data = context.make_array(kind)(context, builder, item).data
-            return builder.bitcast(data, context.get_value_type(column_type(kind)))
-        if isinstance(kind, types.BaseNamedTuple):
-            fields = zip(kind, cgutils.unpack_tuple(builder, item), strict=True)
-            converted = [convert(context, builder, *field) for field in fields]
-            return context.make_tuple(builder, column_type(kind), converted)
-        return item
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return convert(context, builder, value, arguments[0])
-
-    return column_type(value)(value), generate
-
-
-@type_callable(operator.getitem)
-def _type_read(context: Any) -> Any:
-    return lambda column, index: column.item if isinstance(column, Column) else None
-
-
-@type_callable(operator.setitem)
-def _type_write(context: Any) -> Any:
-    return lambda column, index, value: types.none if isinstance(column, Column) else None
-
-
-@lower_builtin(operator.getitem, Column, types.Integer)
-def _read(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    column, index_type = signature.args
-    index = context.cast(builder, arguments[1], index_type, types.int64)
-    item = builder.load(builder.gep(arguments[0], [index], inbounds=True), align=1)
-    return context.cast(builder, item, column.stored, column.item)
-
-
-@lower_builtin(operator.setitem, Column, types.Integer, types.Any)
-def _write(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    column, index_type, item_type = signature.args
-    index = context.cast(builder, arguments[1], index_type, types.int64)
-    item = context.cast(builder, arguments[2], item_type, column.stored)
-    builder.store(item, builder.gep(arguments[0], [index], inbounds=True), align=1)
-    return context.get_dummy_value()
 
 
 def _on_two_vectors(result: Any = None) -> Callable[[Callable[..., Any]], Any]:
@@ -115,6 +48,11 @@ def _on_two_vectors(result: Any = None) -> Callable[[Callable[..., Any]], Any]:
         return intrinsic(typer)
 
     return define
+
+
+def pick(builder: Any, relation: str, a: Any, b: Any) -> Any:
+    """In each lane, the greater (">") or the lesser ("<")."""
+    return builder.select(builder.icmp_signed(relation, a, b), a, b)
 
 
 def bits_of(builder: Any, flags: Any) -> Any:
@@ -139,12 +77,12 @@ def masked(builder: Any, a: Any, b: Any) -> Any:
 
 @_on_two_vectors()
 def maximum(builder: Any, a: Any, b: Any) -> Any:
-    return builder.select(builder.icmp_signed(">", a, b), a, b)
+    return pick(builder, ">", a, b)
 
 
 @_on_two_vectors()
 def minimum(builder: Any, a: Any, b: Any) -> Any:
-    return builder.select(builder.icmp_signed("<", a, b), a, b)
+    return pick(builder, "<", a, b)
 
 
 @_on_two_vectors(types.boolean)
@@ -174,9 +112,7 @@ def scaled(typing: Any, vector: Any, factor: Any, ceiling: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         lanes, by, most = arguments
         floats = ir.VectorType(ir.DoubleType(), lanes.type.count)
-        factors = spread(
-            builder, builder.insert_element(floats(None), by, INT32(0)), 0, floats.count
-        )
+        factors = repeated(builder, by, floats.count)
         product = builder.fmul(builder.sitofp(lanes, floats), factors)
         most = builder.sitofp(most, floats)
         capped = builder.select(builder.fcmp_ordered("<", product, most), product, most)
@@ -185,9 +121,14 @@ def scaled(typing: Any, vector: Any, factor: Any, ceiling: Any) -> Any:
     return vector(vector, types.float64, ceiling), generate
 
 
-def spread(builder: Any, vector: Any, lane: int, count: int) -> Any:
+def spread(builder: Any, vector: Any, lane: Any, count: int) -> Any:
     """One lane of a vector, repeated."""
-    return builder.shuffle_vector(vector, vector, ir.VectorType(INT32, count)([lane] * count))
+    return repeated(builder, builder.extract_element(vector, lane), count)
+
+
+def repeated(builder: Any, value: Any, count: int) -> Any:
+    first = builder.insert_element(ir.VectorType(value.type, count)(None), value, INT32(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(INT32, count)(None))
 
 
 def _on_bits(emit: Callable[[Any, Any], Any]) -> Any:

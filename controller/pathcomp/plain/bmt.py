@@ -20,9 +20,6 @@ from controller.pathcomp.plain.labels import (
 
 
 def search(graph: Graph, rules: Rules, source: int, targets: list[int]) -> ParetoSet:
-    if source in targets:
-        label = rules.start(source)
-        return {label.weights: label}
     return BmtParetoBfs(graph, rules, source, targets).run()
 
 

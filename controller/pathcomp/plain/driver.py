@@ -19,6 +19,9 @@ def search(engine: str, network: Network, queries: Queries, settings: Settings) 
         rules = Rules(network, settings)
         if not targets or min(settings.limits) < 0:
             front = {}
+        elif source in targets:
+            label = rules.start(source)
+            front = {label.weights: label}
         elif settings.epsilon:
             front = MergingSearch(graph.forward, rules, set(targets)).run([source]).front
         else:
@@ -44,8 +47,7 @@ def shortest_paths(network: Network, source: int, targets: list[int], k: int) ->
     return [
         path
         for weights, bottleneck in zip(columns, network.bottlenecks, strict=True)
-        for target in targets
-        for path in yen.k_shortest(forward, backward, weights, bottleneck, source, target, k)
+        for path in yen.k_shortest(forward, backward, weights, bottleneck, source, targets, k)
     ]
 
 

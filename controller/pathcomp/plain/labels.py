@@ -53,8 +53,10 @@ def covers(first: Weights, second: Weights) -> bool:
 
 def is_optimal(weights: Weights, others: Iterable[Weights]) -> bool:
     """Whether none of the others dominates or equals these weights."""
-    for other in others:  # noqa: SIM110 - the hottest loop; a generator makes it a third slower
-        if all(map(le, other, weights)):
+    first, last = weights[0], weights[-1]
+    for other in others:
+        # This is the hottest loop, and two plain comparisons settle most cases.
+        if other[0] <= first and other[-1] <= last and covers(other, weights):
             return False
     return True
 
@@ -88,8 +90,10 @@ class Rules:
         """Algorithm 4: add the label unless it is covered, and drop those that it dominates."""
         if not is_optimal(label.weights, pareto_set):
             return False
-        for dominated in [other for other in pareto_set if all(map(le, label.weights, other))]:
-            del pareto_set[dominated]
+        first, last = label.weights[0], label.weights[-1]
+        for other in [other for other in pareto_set if first <= other[0] and last <= other[-1]]:
+            if covers(label.weights, other):
+                del pareto_set[other]
         pareto_set[label.weights] = label
         self.spend(len(pareto_set))
         return True

@@ -4,6 +4,9 @@ A bundle stands for several paths to one node. It keeps one of them as its label
 weight of any of them on each criterion as its apex. Two bundles merge only while the label stays
 within 1 + epsilon of the apex, so the error does not grow with the length of the path. With an
 epsilon of zero the search is exact.
+
+A label of n hops may use only n / (n + 1) of epsilon for merging. If early merges could use it
+all, the smallest differences later on would double the number of bundles at every hop.
 """
 
 from collections import defaultdict
@@ -26,8 +29,8 @@ from controller.pathcomp.plain.labels import (
 class Bundle:
     label: Label
     apex: Weights
-    #: The worst that a label may weigh if it is to stand for this bundle.
-    tolerated: Weights
+    #: The label's beginnings, from that of no arcs on.
+    prefixes: tuple[Label, ...]
 
 
 class MergingSearch:
@@ -35,7 +38,7 @@ class MergingSearch:
 
     def __init__(self, arcs: list[list[Arc]], rules: Rules, goals: set[int]) -> None:
         self._arcs, self._rules, self._goals = arcs, rules, goals
-        self._epsilon = rules.epsilon.as_integer_ratio()
+        self._epsilon = rules.epsilon
         self._heap: list[tuple[int, int, Bundle]] = []
         self._order = count()
         self._waiting: defaultdict[int, dict[Bundle, None]] = defaultdict(dict)
@@ -45,7 +48,7 @@ class MergingSearch:
 
     def run(self, starts: list[int]) -> "MergingSearch":
         for start in map(self._rules.start, starts):
-            self._offer(self._bundle(start, start.weights))
+            self._offer(Bundle(start, start.weights, ()))
         while self._heap:
             bundle = heappop(self._heap)[-1]
             node = bundle.label.nodes[-1]
@@ -56,7 +59,7 @@ class MergingSearch:
         return self
 
     def _settle(self, bundle: Bundle, node: int) -> None:
-        label, combine = bundle.label, self._rules.combine
+        label = bundle.label
         self._apexes[node].append(bundle.apex)
         if covers(label.weights, self._rules.limits):
             if node in self._goals:
@@ -64,11 +67,18 @@ class MergingSearch:
             elif not self._goals:
                 self._rules.pareto_add(self.pareto_sets[node], label)
         if node not in self._goals:
-            for head, weights, arc in self._arcs[node]:
-                longer = Label(
-                    combine(label.weights, weights), (*label.nodes, head), (*label.arcs, arc)
-                )
-                self._offer(self._bundle(longer, combine(bundle.apex, weights)))
+            for arc in self._arcs[node]:
+                self._offer(self._extended(bundle, arc))
+
+    def _extended(self, bundle: Bundle, arc: Arc) -> Bundle:
+        label, prefixes = bundle.label, (*bundle.prefixes, bundle.label)
+        apex = self._rules.combine(bundle.apex, arc.weights)
+        if arc.head in label.nodes:  # other paths of the bundle may make no loop here
+            hops = label.nodes.index(arc.head)
+            return Bundle(prefixes[hops], apex, prefixes[:hops])
+        weights = self._rules.combine(label.weights, arc.weights)
+        longer = Label(weights, (*label.nodes, arc.head), (*label.arcs, arc.id))
+        return Bundle(longer, apex, prefixes)
 
     def _offer(self, bundle: Bundle) -> None:
         if not self._is_needed(bundle):
@@ -81,25 +91,26 @@ class MergingSearch:
                 bundle = merged
                 break
         waiting[bundle] = None
-        self._rules.spend(len(waiting) + len(self._apexes[node]))
+        self._rules.spend(max(8 * len(waiting), len(self._apexes[node])))  # merging is slower
         heappush(self._heap, (sum(bundle.apex), next(self._order), bundle))
 
     def _is_needed(self, bundle: Bundle) -> bool:
         return (
             covers(bundle.apex, self._rules.limits)
             and is_optimal(bundle.apex, self._apexes[bundle.label.nodes[-1]])
-            and is_optimal(bundle.tolerated, self.front)
+            and is_optimal(self._tolerated(bundle.apex, self._epsilon), self.front)
         )
 
     def _merged(self, kept: Bundle, other: Bundle) -> Bundle | None:
-        if not covers(kept.label.weights, other.tolerated):
+        hops = len(kept.label.arcs)
+        tolerated = self._tolerated(other.apex, self._epsilon * hops / (hops + 1))
+        if not covers(kept.label.weights, tolerated):
             return None
-        return self._bundle(kept.label, tuple(map(min, kept.apex, other.apex)))
+        return Bundle(kept.label, tuple(map(min, kept.apex, other.apex)), kept.prefixes)
 
-    def _bundle(self, label: Label, apex: Weights) -> Bundle:
-        numerator, denominator = self._epsilon
-        tolerated = [
-            weight if bottleneck else weight + weight * numerator // denominator
-            for weight, bottleneck in zip(apex, self._rules.bottlenecks, strict=True)
-        ]
-        return Bundle(label, apex, tuple(tolerated))
+    def _tolerated(self, apex: Weights, epsilon: float) -> Weights:
+        """The worst that a label may weigh if it is to stand for the paths of this apex."""
+        if not epsilon:
+            return apex
+        lanes = zip(apex, self._rules.bottlenecks, strict=True)
+        return tuple([w if bottleneck else w + int(w * epsilon) for w, bottleneck in lanes])

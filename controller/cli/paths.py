@@ -1,0 +1,195 @@
+"""`pareto-sdn paths`: the Pareto-optimal paths from one node to any of several."""
+
+import argparse
+import json
+import math
+import sys
+import threading
+from pathlib import Path
+from typing import Any, get_args
+
+from controller.config import units
+from controller.config.problems import count, suggest
+from controller.errors import InputError
+from controller.pathcomp import ENGINES, Criterion, Front, PathFinder
+from controller.pathcomp.criteria import Kind
+from controller.topologies import Topology, load_topology
+
+_KINDS: dict[str, Any] = {
+    "bandwidth": "bottleneck",
+    "loss": "loss",
+    "reliability": "multiplicative",
+}
+#: The units of a topology's values, and how many base units each is.
+_UNITS = {"bandwidth": ("Mbit/s", 1e6), "delay": ("ms", 1e-3), "jitter": ("ms", 1e-3)}
+_PATIENCE_SECONDS = 2
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "topology",
+        metavar="TOPOLOGY",
+        help="a file, a Rocketfuel map (as3967) or a topohub network (sndlib/germany50)",
+    )
+    add("--source", required=True, metavar="NODE", help="`pareto-sdn info --nodes` lists them")
+    add("--target", required=True, metavar="NODE", action="append", help="repeat it for more")
+    add(
+        "--criteria",
+        default="bandwidth,delay,cost",
+        metavar="NAME[:KIND],...",
+        help=f"link values, or hops; KIND is {', '.join(get_args(Kind))} (default: %(default)s)",
+    )
+    add(
+        "--bound",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="the worst value allowed, such as delay=40ms or bandwidth=1Gbps; repeat it for more",
+    )
+    add("--engine", choices=ENGINES, default="bmt", help="default: %(default)s")
+    add("--sample", type=int, metavar="K", help="search only the links of K shortest paths")
+    add("--epsilon", type=float, help="allow a smaller front, within a factor of 1 + EPSILON")
+    add("--max-labels", type=int, metavar="N", help="the search's budget (default: a million)")
+    add("--seed", type=int, default=0, help="for values that the topology lacks")
+    add("--json", action="store_true", help="print JSON")
+    add(
+        "--plot",
+        nargs="?",
+        const="paths.png",
+        metavar="FILE",
+        help="draw the front and the map, as .png, .svg or .pdf (default: %(const)s)",
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    topology = load_topology(arguments.topology, arguments.seed)
+    source = topology.node(arguments.source)
+    targets = list(dict.fromkeys(map(topology.node, arguments.target)))
+    criteria = [_criterion(text, topology) for text in arguments.criteria.split(",")]
+    bounds = dict(_bound(text, criteria) for text in arguments.bound)
+    draw = arguments.plot and _plotter(Path(arguments.plot))
+    finder = PathFinder(topology.graph, criteria)
+    for note in topology.notes:
+        print(note, file=sys.stderr)
+    options = {name: getattr(arguments, name) for name in ("sample", "epsilon", "max_labels")}
+    reminder = threading.Timer(_PATIENCE_SECONDS, _explain_wait)
+    reminder.start()
+    try:
+        front = finder.paths(source, targets, arguments.engine, bounds=bounds, **options)
+    finally:
+        reminder.cancel()
+    if arguments.json:
+        print(json.dumps(_as_json(front, topology, source, targets), indent=2))
+    else:
+        print(_describe(front, source, targets, bounded=bool(bounds)))
+    if draw:
+        headings = [_heading(criterion) for criterion in criteria]
+        draw(Path(arguments.plot), topology, front, source, targets, headings)
+        print(f"Wrote {arguments.plot}", file=sys.stderr)
+    return 0
+
+
+def _criterion(text: str, topology: Topology) -> Criterion:
+    name, _, kind = (part.strip() for part in text.partition(":"))
+    known = {key for _, _, values in topology.graph.edges(data=True) for key in values}
+    known |= {"bandwidth", "delay", "cost", "hops"}
+    if name not in known:
+        advice = suggest(name, known) or f"; they have {', '.join(sorted(known))}"
+        raise InputError(f"--criteria: the links of {topology.name} have no {name!r}{advice}")
+    chosen: Any = kind or _KINDS.get(name, "additive")
+    return Criterion(name, chosen, default=1 if name == "hops" else None)
+
+
+def _bound(text: str, criteria: list[Criterion]) -> tuple[str, float]:
+    name, equals, value = (part.strip() for part in text.partition("="))
+    if not equals:
+        raise InputError(f"--bound {text}: write it as NAME=VALUE, such as delay=40ms")
+    if name not in (criterion.name for criterion in criteria):
+        raise InputError(f"--bound {text}: {name!r} is not among --criteria")
+    try:
+        return name, float(value)
+    except ValueError:
+        pass
+    dimension: Any = "share" if name == "reliability" else units.dimension_of(name)
+    try:
+        in_base_units = units.parse(value, dimension)
+    except InputError as error:
+        raise InputError(f"--bound {text}: {error}") from None
+    return name, float(f"{in_base_units / _UNITS.get(name, ('', 1))[1]:.12g}")
+
+
+def _plotter(file: Path) -> Any:
+    """Whatever would stop the plot should do so before the search."""
+    if file.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"--plot {file}: the name must end in .png, .svg or .pdf")
+    if not file.parent.is_dir():
+        raise InputError(f"--plot {file}: there is no folder {file.parent}")
+    try:
+        from controller.cli.paths_plot import draw
+    except ModuleNotFoundError as error:
+        raise InputError(f"--plot needs {error.name}: pip install matplotlib") from None
+    return draw
+
+
+def _explain_wait() -> None:
+    print("Still searching. An engine's first use also compiles it, once.", file=sys.stderr)
+
+
+def _as_json(front: Front, topology: Topology, source: str, targets: list[str]) -> dict[str, Any]:
+    return {
+        "topology": topology.name,
+        "source": source,
+        "targets": targets,
+        "criteria": [
+            {"name": each.name, "kind": each.kind, "unit": _UNITS.get(each.name, [None])[0]}
+            for each in front.criteria
+        ],
+        "approximate": front.approximate,
+        "notes": topology.notes,
+        "paths": [
+            {
+                "nodes": path.nodes,
+                "target": path.target,
+                # JSON has no infinity, which is the bottleneck of a path with no links.
+                "values": {name: None if v == math.inf else v for name, v in path.values.items()},
+                "links": path.links,
+            }
+            for path in front
+        ],
+    }
+
+
+def _describe(front: Front, source: str, targets: list[str], bounded: bool) -> str:
+    journey = f"from {_printable(source)} to {' or '.join(map(_printable, targets))}"
+    journey += " within the bounds" * bounded
+    caveat = " This front is approximate." * front.approximate
+    if not front:
+        return f"There is no path {journey}.{caveat}"
+    rows = [["#", *map(_heading, front.criteria)]]
+    rows += [
+        [str(number), *("unlimited" if v == math.inf else f"{v:,.10g}" for v in values)]
+        for number, values in enumerate(front.values.tolist(), 1)
+    ]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    ways = ["path", *(_way(path) for path in front)]
+    lines = [
+        "  ".join([*map(str.rjust, row, widths), way]) for row, way in zip(rows, ways, strict=True)
+    ]
+    return "\n".join([f"{count(len(front), 'Pareto-optimal path')} {journey}.{caveat}", "", *lines])
+
+
+def _way(path: Any) -> str:
+    """The nodes, with the number of any link that is not the first between its two."""
+    hops = (f" >{f'[{key + 1}]' if key else ''} {_printable(head)}" for _, head, key in path.links)
+    return _printable(path.source) + "".join(hops)
+
+
+def _heading(criterion: Criterion) -> str:
+    unit = _UNITS.get(criterion.name)
+    return f"{criterion.name} ({unit[0]})" if unit else _printable(criterion.name)
+
+
+def _printable(name: str) -> str:
+    """A name from a file must not move the terminal's cursor."""
+    return name if name.isprintable() else repr(name)

@@ -1,8 +1,10 @@
-"""What a scrape and each large answer cost the controller, and how long they hold its event loop.
+"""What a scrape and each large answer cost the controller, and whether they disturb its probes.
 
     python -m benchmarks.web [as3967-r1] [--services 20] [--ingresses 100]
+    sudo -E .venv/bin/python -m benchmarks.web --lab
 
-The real planner places the routes; there are no switches and no sockets.
+The first needs no switches: the real planner places the routes, and CPU time is counted. In the
+lab, spells with no request take turns with spells of a scrape and a poll of the page each second.
 """
 
 import argparse
@@ -11,16 +13,20 @@ import gzip
 import random
 import statistics
 import sys
+import tempfile
 import time
 from collections.abc import Iterable
+from dataclasses import dataclass, field
 from ipaddress import IPv4Address
 from itertools import cycle, pairwise
+from pathlib import Path
 
 from prometheus_client import generate_latest
 from prometheus_client.core import Metric
 from prometheus_client.parser import text_string_to_metric_families
 from werkzeug.test import Client
 
+from benchmarks import scale
 from controller.config.model import Config, Policy, Service, Target
 from controller.errors import InputError
 from controller.network import Host, Link, LinkState, Port, Snapshot, TargetState
@@ -29,6 +35,7 @@ from controller.policy.planner import Planner
 from controller.topologies import Topology, load_topology
 from controller.view import RouteView, SwitchView, Unavailable, View
 from controller.web import make_app
+from mininet_topos.lab import Lab
 
 PATHS = (
     "/metrics",
@@ -44,6 +51,7 @@ POLICIES = (
 )
 TARGETS = 5
 REPEATS = 15
+SPELLS, SPELL_SECONDS = 2, 10
 
 
 class PlannedBackend:
@@ -181,12 +189,7 @@ def compare_with_prometheus_client(text: str, seconds: float) -> str:
     )
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("topology", nargs="?", default="as3967-r1")
-    parser.add_argument("--services", type=int, default=20)
-    parser.add_argument("--ingresses", type=int, default=100)
-    arguments = parser.parse_args()
+def count_cpu(arguments: argparse.Namespace) -> None:
     topology = load_topology(arguments.topology).largest_component()
     backend = PlannedBackend(topology, arguments.services, arguments.ingresses)
     client, view = Client(make_app(backend)), backend.view()
@@ -205,6 +208,80 @@ def main() -> None:
         )
     seconds, _, scrape = results["/metrics"]
     print(f"\n{compare_with_prometheus_client(gzip.decompress(scrape).decode(), seconds)}")
+
+
+@dataclass
+class Spells:
+    """What was seen in all spells of one kind. Times are in milliseconds."""
+
+    probe_rates: list[float] = field(default_factory=list)
+    delay_errors: list[float] = field(default_factory=list)
+    stalls: list[float] = field(default_factory=list)
+    scrapes: list[float] = field(default_factory=list)
+    link_events: int = 0
+
+
+def delay_errors(lab: Lab) -> list[float]:
+    imposed = {(link.a, link.a_port): link.delay_ms for link in lab.links}
+    imposed |= {(link.b, link.b_port): link.delay_ms for link in lab.links}
+    return [
+        abs(1e3 * link["delay"] - imposed[link["src"], link["src_port"]])
+        for link in lab.controller.get("/api/v1/links")["links"]
+        if link["state"] == "up"
+    ]
+
+
+def run_spell(lab: Lab, seconds: int, is_scraped: bool, seen: Spells) -> None:
+    latest = lab.controller.get("/api/v1/events?limit=0")["latest"]
+    probes, began = scale.counter(lab, "probes_sent"), time.monotonic()
+    gauge = scale.Gauge(lab)
+    for second in range(1, seconds + 1):
+        if is_scraped:
+            asked = time.monotonic()
+            lab.controller.metrics()
+            seen.scrapes.append(1e3 * (time.monotonic() - asked))
+            lab.controller.get("/page/overview?service=service-0")
+        time.sleep(max(0.0, began + second - time.monotonic()))
+    seen.stalls += gauge.milliseconds("loop_lag")
+    probes = scale.counter(lab, "probes_sent") - probes
+    seen.probe_rates.append(probes / (time.monotonic() - began))
+    seen.delay_errors += delay_errors(lab)
+    events = lab.controller.get(f"/api/v1/events?kind=link&after={latest}")["events"]
+    seen.link_events += len(events)
+
+
+def report(title: str, seen: Spells) -> None:
+    errors = sorted(seen.delay_errors)
+    print(title)
+    print(f"  probes a second: {statistics.mean(seen.probe_rates):.0f}")
+    print(f"  delay error: median {statistics.median(errors):.2f} ms, ", end="")
+    print(f"95% {errors[int(0.95 * len(errors))]:.2f} ms")
+    print(f"  links that went or came: {seen.link_events}")
+    print(f"  loop stalls over 5 ms: {scale.spread(sorted(seen.stalls))}")
+    print(f"  scrapes: {scale.spread(sorted(seen.scrapes))}")
+
+
+def watch_probes(arguments: argparse.Namespace) -> None:
+    quiet, scraped = Spells(), Spells()
+    with tempfile.TemporaryDirectory() as folder, scale.build(arguments, Path(folder)) as lab:
+        scale.wait_until_calm(lab)
+        print(f"routes: {lab.controller.get('/api/v1/status')['routes']}")
+        for _ in range(SPELLS):
+            run_spell(lab, SPELL_SECONDS, False, quiet)
+            run_spell(lab, SPELL_SECONDS, True, scraped)
+    report("With no request", quiet)
+    report("With a scrape and a poll every second", scraped)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("topology", nargs="?", default="as3967-r1")
+    parser.add_argument("--services", type=int, default=20)
+    parser.add_argument("--ingresses", type=int, default=100)
+    parser.add_argument("--lab", action="store_true", help="watch the probes on Open vSwitch")
+    parser.set_defaults(seed=0)
+    arguments = parser.parse_args()
+    (watch_probes if arguments.lab else count_cpu)(arguments)
 
 
 if __name__ == "__main__":

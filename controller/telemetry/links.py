@@ -102,8 +102,6 @@ class Links:
     def crossed(self, now: float, direction: Direction) -> None:
         """A probe has crossed in this direction, which may complete a link."""
         known = self._by_port.get(direction.src)
-        if known and direction not in known.directions:
-            known = None
         if known and known.status in (UP, DAMPED):
             return
         back = direction.reverse

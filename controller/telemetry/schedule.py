@@ -81,8 +81,6 @@ class Schedule:
         self._ticked_at = math.inf
         #: A clock that stops while we are stalled.
         self._attended = 0.0
-        #: Ports whose first probes are still to be sent.
-        self.exploring: set[SwitchPort] = set()
 
     def configure(self, probing: Probing) -> None:
         self._probing = probing
@@ -116,7 +114,6 @@ class Schedule:
     def explore(self, now: float, port: SwitchPort, tries: int = PROOFS) -> None:
         """Find out quickly where a port leads."""
         port.tries = max(port.tries, tries)
-        self.exploring.add(port)
         self._planned_for = None
         self._probe_by(now, port)
 
@@ -263,7 +260,6 @@ class Schedule:
         direction = port.out
         if not (port.up and port.switch.reachable):
             port.tries = 0
-            self.exploring.discard(port)
             return 0
         if port.tries:
             return self._next_try(now, port)
@@ -294,8 +290,6 @@ class Schedule:
         if port.switch.channel.is_calibrated and port.switch.is_lagging(now):
             return 0
         port.tries -= 1
-        if not port.tries:
-            self.exploring.discard(port)
         return 1
 
     def _investigate(self, now: float, direction: Direction, orders: Orders) -> int:

@@ -69,11 +69,6 @@ class Telemetry:
         return self._links.ports_version
 
     @property
-    def exploring(self) -> bool:
-        """Whether some port is still to get the probes that show where it leads."""
-        return bool(self._schedule.exploring)
-
-    @property
     def probes_sent(self) -> int:
         return self._probes.sent
 

@@ -35,13 +35,11 @@ def test_a_small_network_is_discovered_in_a_moment():
     bench, links = mesh(8, 14)
     edge = bench.add_port(1)
     bench.connect()
-    assert bench.telemetry.exploring
     assert bench.time_until(lambda: len(bench.snapshot().links) == 28) < 0.2
     assert bench.telemetry.link_ports == {port for link in links for port in link}
     assert edge not in bench.telemetry.link_ports
     for link in links:
         assert bench.state(link).delay == approx(bench.wires[link.src].delay)
-    assert not bench.run(0.2).telemetry.exploring
 
 
 def test_a_switch_that_connects_late_gets_its_links_at_once_and_without_loss():

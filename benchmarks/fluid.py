@@ -12,6 +12,8 @@ from controller.policy.model import Route, RouteKey
 
 #: The delay of a full link's queue, as in the lab.
 QUEUE = 0.02
+#: The mean error of a measured delay, as in a large lab on a busy machine.
+WOBBLE = 0.4e-3
 
 
 class FluidNetwork:
@@ -72,7 +74,7 @@ class FluidNetwork:
 def _noisy(state: LinkState, noise: random.Random) -> LinkState:
     used = (state.capacity - state.available) * noise.uniform(0.98, 1.02)
     return state._replace(
-        delay=state.delay + noise.uniform(0, 2e-4),
-        jitter=noise.uniform(0, 2e-4),
+        delay=state.delay + noise.expovariate(1 / WOBBLE),
+        jitter=noise.uniform(0, 2 * WOBBLE),
         available=max(state.capacity - used, 0.0),
     )

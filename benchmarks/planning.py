@@ -26,6 +26,7 @@ from controller.topologies import load_topology
 
 Result = TypeVar("Result")
 
+SETTLING = 15
 POLICIES = (
     Policy("vr", {"delay": 0.08}, {"bandwidth": 20e6}, ("cost", "delay")),
     Policy("game", {"delay": 0.06}, prefer=("delay",)),
@@ -75,15 +76,12 @@ class Trial:
         outcome = self._round(name, Round(self.now, snapshot, self.keys, traffic, urgent=urgent))
         while outcome.unfinished:
             outcome = self._round(rest, Round(self.now, snapshot, self.keys, traffic))
-        self.times[f"{name}: all of its work"].append(self._total)
-        self._total = 0.0
-
-    _total = 0.0
 
     def _round(self, name: str, round: Round) -> Outcome:
         outcome = self.timed(name, lambda: self.planner.plan(round))
-        self._total += self.times[name][-1]
-        self.timed(f"{name}: pickling both ways", lambda: pickle.loads(pickle.dumps(outcome)))
+        self.timed(
+            "pickling and unpickling an outcome", lambda: pickle.loads(pickle.dumps(outcome))
+        )
         self.routes.update(outcome.routes)
         self.moves.update(move.reason for move in outcome.moves.values())
         return outcome
@@ -91,6 +89,8 @@ class Trial:
     def run(self, rounds: int) -> None:
         network = self.network
         self.plan("first placement", "first placement")
+        for _ in range(SETTLING):
+            self.plan("round while routes settle", "round while routes settle")
         for _ in range(rounds):
             self.plan("round with only noise", "round with only noise")
         for link in self.draw.sample(network.links, rounds):
@@ -130,9 +130,10 @@ def main() -> None:
     trial = Trial(options)
     trial.run(options.rounds)
     print(f"{len(trial.network.switches)} switches, {len(trial.keys)} routes")
-    print(f"{'ms':<55}{'median':>8}{'most':>8}{'count':>7}")
+    print(f"{'ms':<36}{'median':>8}{'mean':>8}{'most':>8}{'count':>7}")
     for name, times in trial.times.items():
-        print(f"{name:<55}{statistics.median(times):8.1f}{max(times):8.1f}{len(times):7}")
+        figures = (statistics.median(times), statistics.mean(times), max(times))
+        print(f"{name:<36}{''.join(f'{each:8.1f}' for each in figures)}{len(times):7}")
     print("moves:", ", ".join(f"{count} {reason}" for reason, count in trial.moves.items()))
     print(f"peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3:.0f} MB")
 

@@ -20,7 +20,7 @@ SHRINK = 250
 FRAMES, HEADERS = {"vr": 1000, "gaming": 250, "bulk": 1400}, 42
 #: The most central links each carry one flow of background traffic.
 LOADED_LINKS = 6
-SETTLING, MEASURING = 25, 10
+SETTLING, MEASURING = 22, 10
 
 Demand = tuple[str, str]
 
@@ -62,7 +62,7 @@ def _routes(lab: Lab) -> dict[Demand, Any]:
 
 def _configure(lab: Lab, mix: Mix, strategy: str) -> None:
     """From no routes at all, so that a strategy inherits nothing from the one before."""
-    lab.configure({"services": None})
+    lab.configure({"services": dict.fromkeys(KINDS)})
     wait_for(lambda: not _routes(lab), 30, "the old routes to go")
     services = {
         name: {

@@ -122,15 +122,19 @@ class Chooser:
         if winner is None:
             return None
         target, arcs = survey.path(winner)
-        if survey.is_rosy and not self._conditions.links.usable.issuperset(arcs):
+        if not self._conditions.links.usable.issuperset(arcs):
             return None
         values = outlook.values(target, arcs)
-        miss = aim.miss(values)
-        supposed = (route.sla.tight if tight else route.sla).miss(winner.values)
-        if miss and (survey.fronts.approximate or not 0 < supposed >= miss - 1e-6):
+        broken = aim.broken(values)
+        known = {
+            bound.name for bound in (route.sla.tight if tight else route.sla).broken(winner.values)
+        }
+        if broken and (survey.fronts.approximate or any(b.name not in known for b in broken)):
             return None
-        for criterion in route.service.preference.criteria:
-            if criterion.clearly_better(winner.values[criterion.name], values[criterion.name]):
+        for criterion in (*route.service.preference.criteria, *(b.criterion for b in broken)):
+            supposed, actual = winner.values[criterion.name], values[criterion.name]
+            tolerance = survey.roughness * criterion.noise(min(supposed, actual))
+            if criterion.lead(supposed, actual) > tolerance:
                 return None
         return Choice(target, arcs, values, outlook, survey.fronts, winner.ideals)
 

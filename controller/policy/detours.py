@@ -19,7 +19,7 @@ from controller.policy.links import Arcs
 #: In seconds. Of equally quick ways, the one with fewer hops wins.
 _HOP = 1e-6
 #: A tree is grown again once a link's delay is off by both this many seconds and this share.
-_DRIFT, _DRIFT_SHARE = 1e-3, 0.1
+_DRIFT, _DRIFT_SHARE = 2e-3, 0.1
 #: Of all trees together, and of remembered detours.
 _MAX_TREE_NODES, _MAX_FOUND = 4_000_000, 50_000
 

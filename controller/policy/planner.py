@@ -32,7 +32,7 @@ from controller.policy.survey import Survey
 from controller.policy.sweep import Sweep
 
 #: The effort of a whole round, of one that places routes, and of improving detours.
-_ROUND_EFFORT, _PLACING_EFFORT, _IMPROVING_EFFORT = 150_000, 60_000, 6_000
+_ROUND_EFFORT, _PLACING_EFFORT, _IMPROVING_EFFORT = 150_000, 60_000, 3_000
 _PLACED_IN_A_ROUND = 200
 #: Up to this many arcs, detours cost so little that even an urgent round works them out.
 _SMALL_NETWORK = 100
@@ -101,9 +101,8 @@ class Planner:
         conditions = self._conditions
         self._roster.catch_up()
         route = imagined_route(query, conditions)
-        return explain(
-            route, conditions, Chooser(conditions, self._searcher.limited(_WHAT_IF_LABELS))
-        )
+        chooser = Chooser(conditions, self._searcher.limited(_WHAT_IF_LABELS))
+        return explain(route, conditions, chooser)
 
     def _must_stop(self, effort: float) -> bool:
         """Never before some work is done, so that every round makes headway."""
@@ -161,11 +160,8 @@ class Planner:
         return True
 
     def _review(self) -> bool:
-        sweep, now, period = (
-            self._sweep,
-            self._conditions.now,
-            self._conditions.config.search.period,
-        )
+        sweep, now = self._sweep, self._conditions.now
+        period = self._conditions.config.search.period
         # A round that only finishes another one's work need not look at every route again.
         if not sweep.waiting and (not self._unfinished or now - sweep.began_at >= period):
             sweep.begin(self._roster.services.values())

@@ -46,6 +46,8 @@ class Readings:
         self._calm = np.zeros((0, 3))
         self.states: dict[int, LinkState] = {}
         self.matrix = np.zeros((0, len(criteria.columns)))
+        #: The same, but delay, jitter and loss move only as far as they have for seconds on end.
+        self.steady = self.matrix
         self.rows: list[list[float]] = []
         self.capacity: list[float] = []
         self.narrowest = 0.0
@@ -90,6 +92,9 @@ class Readings:
         busy |= busy[flipped]
         self.busy = frozenset(np.flatnonzero(busy).tolist())
         self.rising = frozenset(np.flatnonzero(rising | rising[flipped]).tolist())
+        held = _padded(self.steady, len(used))[:, :3]
+        self.steady = self.matrix.copy()
+        self.steady[listed, :3] = np.fmin(np.fmax(held, least[:, 3:]), most[:, 3:])[listed]
         calm = _padded(self._calm, len(used))
         self._calm = np.where(busy[:, None], np.fmin(calm, least[:, 3:]), least[:, 3:])
 

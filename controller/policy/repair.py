@@ -24,7 +24,7 @@ def diagnose(route: RouteState, conditions: Conditions) -> Trouble | None:
     if offer is None:
         text = f"{route.route.target} is no longer a target of the service"
         return Trouble("config", text, "barred")
-    found = [_link_trouble(route, conditions), _target_trouble(route, conditions)]
+    found = [_target_trouble(route, conditions), _link_trouble(route, conditions)]
     if element := _first_closed(route.arcs, service.avoided, conditions):
         found.append(Trouble("config", f"the policy avoids {element}", "barred"))
     if element := _first_closed(route.arcs, conditions.drained, conditions):
@@ -117,6 +117,13 @@ def _take_down(
         route.turn(None, None, conditions)
 
 
+def _still_serves(route: RouteState, conditions: Conditions) -> bool:
+    """Whether a route with nowhere to go is better than none."""
+    if route.trouble is None:
+        return False
+    return route.trouble.kind in ("drained", "doubtful") or route.is_on_detour(conditions.links)
+
+
 class Repairer:
     def __init__(self, conditions: Conditions, chooser: Chooser) -> None:
         self._conditions = conditions
@@ -136,7 +143,8 @@ class Repairer:
         reachable = route.key.ingress in conditions.snapshot.switches
         choice = self._chooser.choose(outlook, survey) if reachable else None
         if choice is None:
-            if not route.due and (trouble is None or trouble.kind in ("dead", "barred")):
+            route.due |= self._awaits_links(route)
+            if not route.due and not _still_serves(route, conditions):
                 route.front_size = 0
                 _take_down(route, self._why_none(route), trouble, conditions)
             route.reopened = reopened if route.due else None
@@ -146,7 +154,8 @@ class Repairer:
         if trouble and trouble.kind == "drained" and not self._relieves(route, choice):
             return
         if drops and route.sla.broken(choice.values):
-            if trouble is None or trouble.kind != "doubtful":
+            route.due = self._awaits_links(route)
+            if not route.due and (trouble is None or trouble.kind != "doubtful"):
                 drop(route, choice.values, conditions, trouble)
         elif trouble:
             choice.take(Move(trouble.reason, trouble.text))
@@ -154,6 +163,12 @@ class Repairer:
             choice.take(reopened or Move("placed", self._why_placed(route)))
         if route.route:
             route.trouble = diagnose(route, conditions)
+
+    def _awaits_links(self, route: RouteState) -> bool:
+        """Whether a route that works can wait a moment for links that may give it a way."""
+        conditions, trouble = self._conditions, route.trouble
+        works = trouble is not None and trouble.kind != "dead"
+        return works and bool(conditions.links.unverified) and conditions.now < route.patient_until
 
     def _reopen(self, outlook: Outlook, survey: Survey | None, why: Move) -> None:
         """Choose again with no hold: freely after a reload, by the usual margin after a setback."""

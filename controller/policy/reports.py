@@ -67,7 +67,7 @@ class Reporter:
             own = route.filled and {"delay", "jitter", "loss"}.intersection(broken)
             return state, "the route's own traffic fills a link" if own else ""
         if trouble.kind == "dead":
-            if self._has_way_around(route):
+            if route.is_on_detour(self._conditions.links):
                 return "degraded", f"{trouble.text}, and the traffic takes a detour"
             return "down", trouble.text
         if trouble.kind == "drained":
@@ -77,14 +77,6 @@ class Reporter:
             seen = self._conditions.links.standing.issuperset(route.arcs)
             return (state, "") if seen else ("degraded", trouble.text)
         return "degraded", trouble.text
-
-    def _has_way_around(self, route: RouteState) -> bool:
-        standing, count = self._conditions.links.standing, len(route.arcs)
-        dead = [index for index, arc in enumerate(route.arcs) if arc not in standing]
-        if not dead or not route.ways:
-            return False
-        ways = (route.ways[dead[0]], route.ways[count + dead[-1]])
-        return all(way is not None and standing.issuperset(way) for way in ways)
 
     def _is_news(self, route: RouteState, values: Values, sent: _Sent, exactly: bool) -> bool:
         if exactly:

@@ -17,13 +17,15 @@ from controller.policy.wording import against
 #: In seconds: an adopted route is not judged before the first, nor, while a link of its path has
 #: no measured delay, before the second.
 _YOUNG, _UNMEASURED = 5.0, 60.0
+#: In seconds: a breach that is within the noise is not acted on sooner.
+_BLIP = 2.5
 #: A route has settled once it has not moved for this many holds.
 _SETTLED = 6
 _MAX_HOLD_FACTOR = 32
 #: A breach by less than this share of the bounds is narrow.
 _NARROW = 0.1
 #: The effort a second that may go to searches which lead to no move.
-_FRUITLESS_EFFORT = 30_000.0
+_FRUITLESS_EFFORT = 10_000.0
 #: In seconds. A hold of ten periods should not take eleven for want of a rounding error.
 _SLACK = 1e-3
 
@@ -91,9 +93,9 @@ class Reviewer:
             route.gain_since = now
         return now - route.gain_since >= route.hold - _SLACK
 
-    def _breach_has_lasted(self, route: RouteState) -> bool:
+    def _breach_has_lasted(self, route: RouteState, seconds: float) -> bool:
         assert route.breach_since is not None
-        return self._conditions.now - route.breach_since >= route.hold - _SLACK
+        return self._conditions.now - route.breach_since >= seconds - _SLACK
 
     # A route that meets its SLA
 
@@ -143,6 +145,8 @@ class Reviewer:
         may_be_queue = all(bound.name in QUEUE_CRITERIA for bound in sla.broken(current))
         if may_be_queue and awaits_counters(route, self._conditions):
             return
+        if not sla.clearly_broken(current) and not self._breach_has_lasted(route, _BLIP):
+            return
         room = room_needed(route, current["bandwidth"], may_be_queue and outlook.is_queued)
         choice = self._way_out(outlook, current, survey, room)
         if choice is None or not sla.broken(choice.outlook.current()):
@@ -153,7 +157,7 @@ class Reviewer:
             self._move_to_meet(choice, rival, survey, room)
         elif route.service.policy.otherwise != "drop":
             self._move_nearer(choice, rival)
-        elif sla.clearly_broken(current) or self._breach_has_lasted(route):
+        elif sla.clearly_broken(current) or self._breach_has_lasted(route, route.hold):
             drop(route, choice.values if sla.broken(choice.values) else current, self._conditions)
 
     def _way_out(
@@ -186,7 +190,9 @@ class Reviewer:
     def _move_to_meet(self, choice: Choice, current: Values, survey: Survey, room: float) -> None:
         """At once, unless the paths differ by mere noise or the route has been to and fro."""
         route, sla = choice.outlook.route, choice.outlook.route.sla
-        if not _is_clear(sla, choice.values, current) and not self._breach_has_lasted(route):
+        if not _is_clear(sla, choice.values, current) and not self._breach_has_lasted(
+            route, route.hold
+        ):
             safer = self._chooser.choose(Outlook(route, self._conditions), survey, True, room)
             if safer is None or sla.tight.broken(safer.values):
                 return

@@ -126,6 +126,8 @@ class Roster:
             route.grace_until = None
         elif route.grace_until is None:
             route.grace_until = route.patient_until = self._conditions.now + GRACE
+        if route.trouble and not before:
+            route.patient_until = self._conditions.now + GRACE
         route.due |= new_epoch or route.trouble != before
 
     def _add(self, keys: Iterable[RouteKey]) -> None:

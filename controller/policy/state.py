@@ -163,8 +163,11 @@ class RouteState:
 
     #: Its values when last reviewed, if nothing about it called for another look.
     at_ease_with: Values | None = None
-    #: While its path is in doubt: until when it is reported as before, and until when it stays.
+    #: The front promises it a gain that has yet to be looked into.
+    hopeful: bool = False
+    #: While its path is in doubt: until when it is reported as before.
     grace_until: float | None = None
+    #: Until when it waits for links to be verified.
     patient_until: float = -math.inf
     breach_since: float | None = None
     gain_since: float | None = None
@@ -209,6 +212,14 @@ class RouteState:
     def is_stalled(self, now: float) -> bool:
         """Whether no change can be installed for now, as the ingress itself took none."""
         return self.backs_off(now) and self.key.ingress in self.shunned
+
+    def is_on_detour(self, links: Links) -> bool:
+        """Whether links of the path are down, and the switches have a way around them."""
+        dead = [index for index, arc in enumerate(self.arcs) if arc not in links.standing]
+        if not (dead and self.ways and self.trouble and self.trouble.reason == "failure"):
+            return False
+        ways = (self.ways[dead[0]], self.ways[len(self.arcs) + dead[-1]])
+        return all(way is not None and links.standing.issuperset(way) for way in ways)
 
     def bind(self, route: Route | None, links: Links) -> None:
         """Take a route as it is, with whatever detours it has."""

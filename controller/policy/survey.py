@@ -36,36 +36,45 @@ class Survey:
         self, routes: Sequence[RouteState], problem: Problem, now: float, searcher: Searcher
     ) -> None:
         self._service = service = routes[0].service
-        self._problem, self._made_at, self._engine = problem, now, searcher.engine
+        self._problem, self.made_at, self._engine = problem, now, searcher.engine
         self._slas = {route.key.ingress: route.sla for route in routes}
         self._winners: dict[bool, dict[int, Winner]] = {}
-        #: Whether links have been lost since, or have got worse.
-        self.is_rosy = False
+        #: How many times the noise its values may be out of date by.
+        self.roughness = 1.0
         self.fronts = searcher.fronts(
             problem, list(self._slas), service.named, routes[0].key.service
         )
 
     @classmethod
     def of(
+        cls, routes: Sequence[RouteState], conditions: Conditions, searcher: Searcher
+    ) -> "Survey":
+        return cls(routes, _problem(routes, conditions), conditions.now, searcher)
+
+    @classmethod
+    def renewed(
         cls,
+        earlier: "Survey | None",
         routes: Sequence[RouteState],
         conditions: Conditions,
         searcher: Searcher,
-        earlier: "Survey | None" = None,
-        touched: int = 0,
+        touched: int,
+        coarseness: float,
     ) -> "Survey":
-        """The earlier survey if it will still do, with `touched` routes on changed links."""
-        service = routes[0].service
-        arcs = conditions.links.open(service.avoided | conditions.drained)
-        offers = service.open_offers()
-        problem = problem_of(routes, conditions, service.level, service.searched, arcs, offers)
-        if earlier and earlier._is_about(routes, problem, conditions.now, searcher):
-            better, worse = earlier._compare(problem, conditions)
+        """The earlier survey will do while no link is better by `coarseness` times the noise.
+
+        Links that are worse matter only if more than a few routes are `touched` by them.
+        """
+        problem = _problem(routes, conditions)
+        if earlier and earlier.covers(routes) and earlier._is_like(problem, conditions, searcher):
+            better, worse = earlier._compare(problem, conditions, coarseness)
             few_care = (touched + 1) * _ROUTES_PER_SEARCH < len(routes)
             if not better and (not worse or few_care):
-                earlier.is_rosy = worse
                 return earlier
         return cls(routes, problem, conditions.now, searcher)
+
+    def covers(self, routes: Sequence[RouteState]) -> bool:
+        return self._slas.keys() >= {route.key.ingress for route in routes}
 
     def winner(self, ingress: int, tight: bool) -> Winner | None:
         """The best path within the SLA, or within its tight form; else the nearest miss."""
@@ -86,21 +95,20 @@ class Survey:
         winners = map(Winner, rows.tolist(), values, _by_row(ideals) or values)
         return dict(zip(ingresses, winners, strict=True))
 
-    def _is_about(
-        self, routes: Sequence[RouteState], problem: Problem, now: float, searcher: Searcher
-    ) -> bool:
+    def _is_like(self, problem: Problem, conditions: Conditions, searcher: Searcher) -> bool:
         old = self._problem
         return (
-            now - self._made_at < _MAX_AGE
+            conditions.now - self.made_at < _MAX_AGE
             and self._engine == searcher.engine
             and [exit_[:2] for exit_ in old.exits] == [exit_[:2] for exit_ in problem.exits]
             and old.links is problem.links
             and len(old.columns["delay"]) == len(problem.columns["delay"])
-            and all(route.key.ingress in self._slas for route in routes)
         )
 
-    def _compare(self, problem: Problem, conditions: Conditions) -> tuple[bool, bool]:
-        """Whether anything that decides has got better beyond noise, and anything worse."""
+    def _compare(
+        self, problem: Problem, conditions: Conditions, coarseness: float
+    ) -> tuple[bool, bool]:
+        """Whether anything that decides has got better, and whether anything has got worse."""
         service, old = self._service, self._problem
         same_arcs = problem.arcs is old.arcs
         better = not (same_arcs or problem.arcs <= old.arcs)
@@ -112,11 +120,17 @@ class Survey:
                 enough = max(sla.tight.bandwidth for sla in service.slas.values())
                 before, after = np.minimum(before, enough), np.minimum(after, enough)
             lead = after - before if criterion.more_is_better else before - after
-            # Half the noise of a path, as a path has several links.
-            noise = np.maximum(criterion.noise_floor, criterion.noise_share * np.abs(before)) / 2
-            noise = np.minimum(noise, service.policy.max.get(name, np.inf) / 20)
+            noise = np.maximum(criterion.noise_floor, criterion.noise_share * np.abs(before))
+            noise = coarseness * np.minimum(noise, service.policy.max.get(name, np.inf) / 10)
             better, worse = better or (lead > noise).any(), worse or (lead < -noise).any()
         return bool(better), bool(worse)
+
+
+def _problem(routes: Sequence[RouteState], conditions: Conditions) -> Problem:
+    service = routes[0].service
+    arcs = conditions.links.open(service.avoided | conditions.drained)
+    offers = service.open_offers()
+    return problem_of(routes, conditions, service.level, service.searched, arcs, offers)
 
 
 def _by_row(columns: dict[str, np.ndarray]) -> list[Values]:

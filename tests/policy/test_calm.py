@@ -217,3 +217,11 @@ def test_traffic_that_is_dropped_for_a_queue_that_it_joins_comes_back_ever_less_
     world = World([(1, 2, 5, {"available": 20 * MBPS})], service(2, max=BOUND, otherwise="drop"))
     world.run().offered = dict.fromkeys(world.keys, 30 * MBPS)
     assert 4 <= len(world.run(150).moves) <= 10
+
+
+def test_a_breach_within_the_noise_must_last_a_moment_even_with_a_better_path_at_hand():
+    world = World(two_ways(second={"cost": 9}), service(4, max=BOUND, prefer=("cost",))).run()
+    for delay, rounds in ((25.2, 2), (24.9, 1), (25.2, 3)):
+        world.set(2, 4, delay=delay * MS)
+        assert not world.run(rounds).moves
+    assert world.run().via() == [1, 3, 4]

@@ -11,6 +11,7 @@ import pytest
 
 from controller import pathcomp
 from controller.config.model import OwnCriterion, Search
+from controller.policy import sweep
 from tests.policy.world import MBPS, MS, World, service, two_ways
 
 
@@ -151,7 +152,7 @@ def test_reports_that_change_only_by_noise_take_turns():
     world.links = {link: state._replace(delay=1.01 * MS) for link, state in world.links.items()}
     counts = [len(world.round().reports) for _ in range(4)]
     assert (max(counts) <= 150, sum(counts), counts[-1]) == (True, 380, 0)
-    world.links = {link: state._replace(delay=2 * MS) for link, state in world.links.items()}
+    world.links = {link: state._replace(cost=2) for link, state in world.links.items()}
     assert len(world.round().reports) == 380
 
 
@@ -192,3 +193,26 @@ def test_outcomes_and_explanations_can_cross_to_another_process():
 def test_what_the_event_loop_imports_needs_neither_numpy_nor_the_path_library():
     code = "import sys, controller.policy.assess; print({'numpy', 'numba'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+@pytest.mark.parametrize(
+    ("fields", "bounds"),
+    [
+        ({"delay": 5.9 * MS}, {"max": {"delay": 10.5 * MS}}),
+        ({"loss": 0.002}, {"max": {"loss": 0.001}}),
+        ({"available": 94 * MBPS}, {"min": {"bandwidth": 96 * MBPS}}),
+    ],
+)
+def test_a_route_that_is_not_in_turn_still_notices_the_smallest_breach(fields, bounds, monkeypatch):
+    monkeypatch.setattr(sweep, "TURNS", 0.01)
+    world = World([(1, 2, 5), (2, 3, 5)], service(3, **bounds)).run(3)
+    world.set(2, 3, **fields)
+    assert world.run(4).report().state == "degraded"
+
+
+def test_a_route_that_is_not_in_turn_still_finds_a_better_path(monkeypatch):
+    monkeypatch.setattr(sweep, "TURNS", 0.01)
+    world = World(two_ways(), service(4)).run(3)
+    world.set(1, 3, delay=1 * MS)
+    world.set(3, 4, delay=1 * MS)
+    assert world.run(16).via() == [1, 3, 4]

@@ -266,3 +266,26 @@ def test_a_route_waits_for_its_links_to_be_verified_when_its_ingress_returns():
     world.unproved = set(world.between(1, 2))
     world.run().unproved.clear()
     assert not world.run(5).moves
+
+
+def test_a_route_on_its_detour_is_kept_while_no_new_path_can_be_verified():
+    world = World(two_ways(), service(4)).run()
+    world.disconnect(4)
+    world.cut(1, 2)
+    assert not any(world.round().routes for _ in range(6))
+    assert world.report()[:2] == ("degraded", "link 1 - 2 is down, and the traffic takes a detour")
+    world.switches.add(4)
+    assert world.run().via() == [1, 3, 4]
+
+
+@pytest.mark.parametrize("proved", [True, False])
+def test_a_route_that_must_move_waits_a_moment_for_links_to_be_verified(proved):
+    world = World(two_ways(), service(4)).run()
+    world.disconnect(1)
+    world.reload(service(4, avoid_switches=frozenset({2})))
+    world.run(10).switches.add(1)
+    world.unproved = set(world.between(1, 3))
+    assert world.run().via() == [1, 2, 4]
+    if proved:
+        world.unproved.clear()
+    assert world.run(3).via() == ([1, 3, 4] if proved else None)

@@ -11,16 +11,17 @@ An urgent round does only the first. Any round stops once it has spent its effor
 interrupted, and says that it is unfinished; the next one carries on from there.
 """
 
+import math
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from controller.config.model import Config
 from controller.errors import InputError
 from controller.policy.choice import Chooser
 from controller.policy.conditions import Conditions
 from controller.policy.explain import explain, imagined_route
-from controller.policy.model import Explanation, Outcome, Round, RouteKey, WhatIf
+from controller.policy.model import Explanation, Move, Outcome, Round, Route, RouteKey, WhatIf
 from controller.policy.protection import Protector
 from controller.policy.repair import Repairer, must_wait
 from controller.policy.reports import Reporter
@@ -53,7 +54,8 @@ class Planner:
         reviewer = Reviewer(conditions, self._chooser)
         self._sweep = Sweep(conditions, self._searcher, reviewer, self._reporter)
         self._to_improve: deque[RouteState] = deque()
-        self._unfinished = False
+        self._unfinished = self._review_is_due = False
+        self._afresh_at = -math.inf
         #: The routes that this round has decided on or changed.
         self._handled: dict[RouteState, None] = {}
         self._interrupted: Callable[[], bool] | None = None
@@ -69,7 +71,12 @@ class Planner:
         started = time.perf_counter()
         self._interrupted = interrupted
         self._searcher.pick_engine()
-        for key in self._roster.take_in(round):
+        # A round that only finishes another one's work need not look at everything again.
+        period = self._conditions.config.search.period
+        afresh = not (round.urgent or (self._unfinished and round.now < self._afresh_at + period))
+        if afresh:
+            self._afresh_at, self._review_is_due = round.now, True
+        for key in self._roster.take_in(round, measure=afresh):
             self._reporter.forget(key)
         finished = self._repair(round.urgent) and self._protect(round.urgent)
         if finished and not round.urgent:
@@ -77,15 +84,7 @@ class Planner:
             self._improve_detours()
         self._unfinished = not finished
 
-        handled, self._handled = self._handled, {}
-        routes, moves = {}, {}
-        for route in handled:
-            self._reporter.look_at(route)
-            if route.unsent:
-                routes[route.key] = route.route
-            if route.move:
-                moves[route.key] = route.move
-            route.unsent, route.move = False, None
+        routes, moves = self._changes()
         reports, seconds = self._reporter.collect(), time.perf_counter() - started
         return Outcome(routes, moves, reports, seconds, self._searcher.engine, not finished)
 
@@ -103,6 +102,18 @@ class Planner:
         route = imagined_route(query, conditions)
         chooser = Chooser(conditions, self._searcher.limited(_WHAT_IF_LABELS))
         return explain(route, conditions, chooser)
+
+    def _changes(self) -> tuple[dict[RouteKey, Route | None], dict[RouteKey, Move]]:
+        handled, self._handled = self._handled, {}
+        routes, moves = {}, {}
+        for route in handled:
+            self._reporter.look_at(route)
+            if route.unsent:
+                routes[route.key] = route.route
+            if route.move:
+                moves[route.key] = route.move
+            route.unsent, route.move = False, None
+        return routes, moves
 
     def _must_stop(self, effort: float) -> bool:
         """Never before some work is done, so that every round makes headway."""
@@ -125,11 +136,14 @@ class Planner:
             survey = Survey.of(routes, conditions, self._searcher)
             for route in routes:
                 self._repair_one(route, survey)
+        return not new or (not (urgent and broken) and self._place(new.values()))
+
+    def _place(self, by_service: Iterable[list[RouteState]]) -> bool:
         room = _PLACED_IN_A_ROUND
-        for routes in new.values():
-            if not room or self._must_stop(_PLACING_EFFORT) or (urgent and broken):
+        for routes in by_service:
+            if not room or self._must_stop(_PLACING_EFFORT):
                 return False
-            survey = Survey.of(routes[:room], conditions, self._searcher)
+            survey = Survey.of(routes[:room], self._conditions, self._searcher)
             for route in routes:
                 if not room or (route is not routes[0] and self._must_stop(_PLACING_EFFORT)):
                     return False
@@ -160,10 +174,9 @@ class Planner:
         return True
 
     def _review(self) -> bool:
-        sweep, now = self._sweep, self._conditions.now
-        period = self._conditions.config.search.period
-        # A round that only finishes another one's work need not look at every route again.
-        if not sweep.waiting and (not self._unfinished or now - sweep.began_at >= period):
+        sweep = self._sweep
+        if self._review_is_due and not sweep.waiting:
+            self._review_is_due = False
             sweep.begin(self._roster.services.values())
         while sweep.waiting:
             if self._must_stop(_ROUND_EFFORT):

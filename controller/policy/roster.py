@@ -46,13 +46,36 @@ class Roster:
                     route.due, route.pinned, route.gain_since = True, None, None
         self._keys, self._stale = None, True
 
-    def take_in(self, round: Round) -> list[RouteKey]:
-        """Bring everything up to a round. Returns the routes that no longer exist."""
+    def take_in(self, round: Round, measure: bool) -> list[RouteKey]:
+        """Bring everything up to a round. Returns the routes that no longer exist.
+
+        Unless told to `measure`, it makes do with the last measurements while they cover all links.
+        """
         conditions, snapshot = self._conditions, round.snapshot
         present = len(snapshot.links) + len(snapshot.unverified) + len(snapshot.down)
         if len(conditions.links.links) > 2 * max(present, self._arcs_kept) + _SPARE_ARCS:
             self._renumber()
         conditions.begin(round.now, snapshot)
+        self._take_in_routes(round)
+        lacking = len(conditions.readings.rows) != len(conditions.links.links)
+        self._stale |= measure or lacking or conditions.links.growth != self._measured_growth
+        if self._stale and (round.traffic or not round.urgent):
+            for key, route in self.routes.items():
+                route.traffic = round.traffic.get(key, NO_TRAFFIC)
+        self._look_around()
+        removed, self._removed = self._removed, []
+        return removed
+
+    def catch_up(self) -> None:
+        """Make the last snapshot fit for questions under a configuration that came after it."""
+        if self._stale:
+            self._conditions.links.update(self._conditions.snapshot)
+            self._look_around()
+
+    def due(self) -> list[RouteState]:
+        return [r for service in self.services.values() for r in service.routes.values() if r.due]
+
+    def _take_in_routes(self, round: Round) -> None:
         if round.keys != self._keys:
             self._keys = round.keys
             self._remove([key for key in self.routes if key not in round.keys])
@@ -64,36 +87,14 @@ class Roster:
             if setback.key in self.routes:
                 self._set_back(self.routes[setback.key], setback)
 
-        # An urgent round makes do with the last measurements, unless they lack a link.
-        lacking = len(conditions.readings.rows) != len(conditions.links.links)
-        if not round.urgent or lacking or conditions.links.growth != self._measured_growth:
-            self._stale = True
-        if self._stale and (round.traffic or not round.urgent):
-            for key, route in self.routes.items():
-                route.traffic = round.traffic.get(key, NO_TRAFFIC)
-        self._measure()
-        for service in self.services.values():
-            self._check(service, service.refresh(conditions))
-        removed, self._removed = self._removed, []
-        return removed
-
-    def catch_up(self) -> None:
-        """Make the last snapshot fit for questions under a configuration that came after it."""
-        if self._stale:
-            self._conditions.links.update(self._conditions.snapshot)
-            self._measure()
-            for service in self.services.values():
-                self._check(service, service.refresh(self._conditions))
-
-    def due(self) -> list[RouteState]:
-        return [r for service in self.services.values() for r in service.routes.values() if r.due]
-
-    def _measure(self) -> None:
+    def _look_around(self) -> None:
         conditions = self._conditions
         if self._stale:
             claims = [route.restate(conditions) for route in self.routes.values()]
             conditions.measure(filter(None, claims))
             self._stale, self._measured_growth = False, conditions.links.growth
+        for service in self.services.values():
+            self._check(service, service.refresh(conditions))
 
     def _check(self, service: ServiceState, new_epoch: bool) -> None:
         """Find the routes that are in trouble, or that a change may let out of it."""
@@ -106,18 +107,13 @@ class Roster:
                 route.backoff.switches, route.protected_in = frozenset(), -1
             if route.route is None:
                 route.due |= new_epoch
-            elif (
-                route.due
-                or route.trouble
-                or (
-                    new_epoch
-                    and not (
-                        usable.issuperset(route.arcs)
-                        and ends.get(route.route.target) == route.end
-                        and ingress in switches
-                    )
-                )
-            ):
+                continue
+            unharmed = not new_epoch or (
+                usable.issuperset(route.arcs)
+                and ends.get(route.route.target) == route.end
+                and ingress in switches
+            )
+            if route.due or route.trouble or not unharmed:
                 self._diagnose(route, new_epoch)
 
     def _diagnose(self, route: RouteState, new_epoch: bool) -> None:

@@ -122,8 +122,9 @@ class Survey:
             lead = after - before if criterion.more_is_better else before - after
             noise = np.maximum(criterion.noise_floor, criterion.noise_share * np.abs(before))
             noise = coarseness * np.minimum(noise, service.policy.max.get(name, np.inf) / 10)
-            better, worse = better or (lead > noise).any(), worse or (lead < -noise).any()
-        return bool(better), bool(worse)
+            better |= bool((lead > noise).any())
+            worse |= bool((lead < -noise).any())
+        return better, worse
 
 
 def _problem(routes: Sequence[RouteState], conditions: Conditions) -> Problem:

@@ -72,7 +72,6 @@ class Sweep:
         self._watches: dict[ServiceState, _Watch] = {}
         #: The services that this pass has yet to reach.
         self.waiting: deque[ServiceState] = deque()
-        self.began_at = -math.inf
         self._passes = self._position = 0
         #: After how many passes every route and every service has had its turn.
         self._cycle = 1
@@ -83,7 +82,6 @@ class Sweep:
 
     def begin(self, services: Iterable[ServiceState]) -> None:
         self.waiting.extend(services)
-        self.began_at = self._conditions.now
         self._passes += 1
         self._position = self._passes
         self._cycle = math.ceil(sum(len(service.routes) for service in self.waiting) / TURNS) or 1

@@ -67,7 +67,7 @@ def test_an_explanation_of_a_route_with_no_path():
     world.disconnect(2)
     explanation = world.run(5).explain()
     assert (explanation.winner, explanation.current) == (None, 0)
-    assert "cannot be verified" in explanation.summary
+    assert "is out of reach" in explanation.summary
     world.cut(1, 2)
     assert world.run().explain().front == ()
     with pytest.raises(InputError, match="'web' has no route at 2"):

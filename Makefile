@@ -53,7 +53,7 @@ benchmarks: ## list the benchmarks
 
 # A benchmark that uses the lab needs root.
 benchmark-%: setup ## run one benchmark; ARGS=--help lists its options
-	$(if $(shell grep -l mininet_topos benchmarks/$*.py),$(AS_ROOT)) \
+	$(if $(filter --lab,$(ARGS))$(shell grep -l '^from mininet_topos' benchmarks/$*.py),$(AS_ROOT)) \
 		$(BIN)/python -m benchmarks.$* $(ARGS)
 
 lab-packages:

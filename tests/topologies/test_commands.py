@@ -1,0 +1,27 @@
+"""Every format works for `pareto-sdn paths` and for the lab."""
+
+import json
+
+import pytest
+
+from controller.cli import main
+from controller.topologies import load_topology
+from mininet_topos.blueprint import draw_up
+from tests.topologies.helpers import FILES
+
+SQUARES = sorted(path.name for path in FILES.glob("square*"))
+
+
+@pytest.mark.parametrize("name", SQUARES)
+def test_paths_use_the_files_values_and_both_parallel_links(capsys, name):
+    ends = ["--source", "köln", "--target", "Paris"]
+    assert main(["paths", str(FILES / name), *ends, "--engine", "paper-bmt", "--json"]) == 0
+    paths = json.loads(capsys.readouterr().out)["paths"]
+    found = sorted((path["values"]["bandwidth"], path["values"]["cost"]) for path in paths)
+    assert found == [(155, 0.2), (622, 0.9), (1000, 1.4)]
+
+
+@pytest.mark.parametrize("name", SQUARES)
+def test_the_lab_plans_a_switch_for_each_node_and_keeps_parallel_links(name):
+    blueprint = draw_up(load_topology(FILES / name).graph)
+    assert (len(blueprint.switches), len(blueprint.links)) == (4, 5)

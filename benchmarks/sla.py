@@ -1,6 +1,6 @@
 """How many demands get their SLA on as3967, against three simpler ways to route them.
 
-    python -m benchmarks.sla [--seeds 100]             # on the model
+    python -m benchmarks.sla [--seeds 50]              # on the model
     sudo -E .venv/bin/python -m benchmarks.sla --lab   # with real traffic, for one seed
 
 Every strategy is a policy of this controller, so the baselines also see every measurement and
@@ -122,7 +122,7 @@ def print_table(results: dict[str, list[Result]]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--topology", default="as3967")
-    parser.add_argument("--seeds", type=int, default=100, help="how many, on the model")
+    parser.add_argument("--seeds", type=int, default=50, help="how many, on the model")
     parser.add_argument("--seed", type=int, default=0, help="the first")
     parser.add_argument("--ingresses", type=int, help="20 on the model, 8 in the lab")
     parser.add_argument("--lab", action="store_true")

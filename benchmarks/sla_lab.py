@@ -5,6 +5,7 @@ import random
 import statistics
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import networkx as nx
@@ -50,11 +51,6 @@ def _address(name: str) -> str:
     return f"10.100.0.{list(KINDS).index(name) + 1}"
 
 
-def _rate(name: str) -> float:
-    """Frames a second."""
-    return KINDS[name].mbps * 1e6 / SHRINK / (8 * FRAMES[name])
-
-
 def _routes(lab: Lab) -> dict[Demand, Any]:
     routes = lab.controller.get("/api/v1/routes")["routes"]
     return {(route["service"], route["ingress"]): route for route in routes}
@@ -82,29 +78,25 @@ def _run(lab: Lab, mix: Mix, strategy: str) -> Result:
     print(f"{strategy} ...", file=sys.stderr)
     _configure(lab, mix, strategy)
     clients = {(name, node): f"client{n}" for name in KINDS for n, node in enumerate(mix.ingresses)}
-    loads = {
-        (name, node): lab.stream(
-            host, _address(name), rate=_rate(name), size=FRAMES[name] - HEADERS
-        )
-        for (name, node), host in clients.items()
-    }
+    warm_up = {demand: _load(lab, host, demand[0]) for demand, host in clients.items()}
     time.sleep(SETTLING)
 
-    # On links this slow a large frame takes milliseconds to send, so small ones time the path.
-    timers = {d: lab.stream(host, _address(d[0]), rate=4, size=8) for d, host in clients.items()}
-    received = {demand: stream.received for demand, stream in loads.items()}
+    loads, timers = {}, {}
+    for demand, host in clients.items():
+        warm_up[demand].close()
+        loads[demand] = _load(lab, host, demand[0])
+        # On links this slow a large frame takes milliseconds to send, so small ones time the path.
+        timers[demand] = lab.stream(host, _address(demand[0]), rate=4, size=8)
     began, sent = time.monotonic(), lab.bytes_sent()
     time.sleep(MEASURING)
-    seconds = time.monotonic() - began
-    shares = {d: (s.received - received[d]) / (_rate(d[0]) * seconds) for d, s in loads.items()}
     seconds, sent = time.monotonic() - began, lab.bytes_sent() - sent
     routes = _routes(lab)
+    with ThreadPoolExecutor(len(loads)) as pool:
+        shares = list(pool.map(_share_delivered, loads.values()))
     deliveries = [
-        Delivery(KINDS[d[0]], _one_way(timers[d]), shares[d], routes[d]["values"]["cost"])
-        for d in clients
+        Delivery(KINDS[d[0]], _one_way(timers[d]), share, routes[d]["values"].get("cost", 0.0))
+        for d, share in zip(clients, shares, strict=True)
     ]
-    for stream in loads.values():
-        stream.close()
     agreeing = sum(
         (routes[demand]["state"] == "met") == delivery.is_met
         for demand, delivery in zip(clients, deliveries, strict=True)
@@ -116,6 +108,16 @@ def _run(lab: Lab, mix: Mix, strategy: str) -> Result:
         for end in ((link.a, link.a_port), (link.b, link.b_port))
     )
     return Result.of(deliveries, peak)
+
+
+def _load(lab: Lab, host: str, name: str) -> Stream:
+    frames_a_second = KINDS[name].mbps * 1e6 / SHRINK / (8 * FRAMES[name])
+    return lab.stream(host, _address(name), rate=frames_a_second, size=FRAMES[name] - HEADERS)
+
+
+def _share_delivered(load: Stream) -> float:
+    report = load.stop(patience=0.5)
+    return 1 - report.lost / report.sent
 
 
 def _one_way(timer: Stream) -> float:

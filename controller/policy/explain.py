@@ -203,7 +203,7 @@ def _why_it_stays(route: RouteState, choice: Choice) -> str:
         return "the winner has too little room for its traffic"
     if broken:
         return "the winner is not yet known to be clearly better"
-    if route.sla.tight.broken(choice.values):
+    if (route.sla.tight.tight if route.wary else route.sla.tight).broken(choice.values):
         return "the winner is within noise of a bound"
     return "the gain is new"
 

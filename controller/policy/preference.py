@@ -21,6 +21,8 @@ USUAL = ("delay", "cost", "bandwidth")
 _MISS_NOISE = 0.01
 #: A move takes this many times the noise, so that a path on the edge of a tie cannot flap.
 _CLEAR = 2.0
+#: The noise of a score, or of a miss.
+WARY_MARGIN = 0.02
 
 
 class Table(NamedTuple):
@@ -93,21 +95,26 @@ class Preference:
         return max(ratios) if self.balanced else sum(map(operator.mul, self._weights, ratios))
 
     def gains(
-        self, values: Values, current: Values, margin: float, ideals: Values
+        self, values: Values, current: Values, margin: float, ideals: Values, wary: bool = False
     ) -> list[Criterion]:
-        """The criteria for which a path is worth a move from the current one, if it is."""
+        """The criteria for which a path is worth a move from the current one, if it is.
+
+        To be `wary` is to ask for one more helping of noise at every threshold.
+        """
         ahead = []
         for criterion in self.criteria:
             new, old = values[criterion.name], current[criterion.name]
             if new == old:
                 continue
             lead, noise = criterion.lead(new, old), criterion.noise(new if new < old else old)
+            lead -= noise / 2 if wary and lead < 0 else wary * noise
             if lead > _CLEAR * noise and lead > margin * old:
                 if self.in_order:
                     return [criterion]
                 ahead.append(criterion)
             elif self.in_order and lead < -noise:
                 return []
+        margin += wary * WARY_MARGIN
         if ahead and self.score(values, ideals) < self.score(current, ideals) * (1 - margin):
             return ahead
         return []

@@ -8,6 +8,7 @@ from controller.policy.congestion import awaits_counters, room_needed
 from controller.policy.criteria import QUEUE_CRITERIA, Criterion, Values
 from controller.policy.model import Move
 from controller.policy.outlook import Outlook
+from controller.policy.preference import WARY_MARGIN
 from controller.policy.repair import diagnose, drop
 from controller.policy.sla import Sla
 from controller.policy.state import RouteState
@@ -19,6 +20,8 @@ from controller.policy.wording import against
 _YOUNG, _UNMEASURED = 5.0, 60.0
 #: In seconds: a breach that is within the noise is not acted on sooner.
 _BLIP = 2.5
+#: In seconds: for this long, and a hold, a new path is left at the very margin.
+_WARY_AFTER = 30.0
 #: A route has settled once it has not moved for this many holds.
 _SETTLED = 6
 _MAX_HOLD_FACTOR = 32
@@ -44,6 +47,7 @@ class Reviewer:
         if route.pinned and self._is_young(route):
             return
         route.pinned = None
+        route.wary = now - route.turned_at >= _WARY_AFTER + route.hold
         miss = route.sla.miss(measured) if measured else 0.0
         if not miss:
             route.breach_since = None
@@ -113,7 +117,8 @@ class Reviewer:
             if choice and choice.outlook is outlook and not choice.is_current:
                 current = choice.rival()
                 gains = route.gains(choice.values, current, choice.ideals)
-                if gains and not tight.with_bandwidth(room).broken(choice.values):
+                safe = tight.tight if route.wary else tight
+                if gains and not safe.with_bandwidth(room).broken(choice.values):
                     self._move_after_hold(choice, gains, current)
                     return
         route.gain_since = None
@@ -203,7 +208,7 @@ class Reviewer:
 
     def _move_nearer(self, choice: Choice, current: Values) -> None:
         route = choice.outlook.route
-        sla, margin = route.sla, route.service.policy.margin
+        sla, margin = route.sla, route.service.policy.margin + route.wary * WARY_MARGIN
         room = room_needed(route, current["bandwidth"], from_queue=False)
         gains = route.gains(choice.values, current, choice.ideals)
         if choice.is_current or not choice.has_room(room):

@@ -171,6 +171,10 @@ class RouteState:
     patient_until: float = -math.inf
     breach_since: float | None = None
     gain_since: float | None = None
+    #: When it took its path, and whether that is so long ago that a move takes more. Otherwise
+    #: noise would, sooner or later, tip over every gain that lies right at a threshold.
+    turned_at: float = -math.inf
+    wary: bool = False
     #: When a review last moved it.
     moved_at: float = -math.inf
     #: Doubles each time that it leaves a queue or a narrow breach before it has settled.
@@ -204,7 +208,8 @@ class RouteState:
 
     def gains(self, values: Values, current: Values, ideals: Values) -> list[Criterion]:
         """The criteria in which a path beats the current one by the policy's margin."""
-        return self.service.preference.gains(values, current, self.service.policy.margin, ideals)
+        service = self.service
+        return service.preference.gains(values, current, service.policy.margin, ideals, self.wary)
 
     def backs_off(self, now: float) -> bool:
         return self.backoff is not None and now < self.backoff.retry_at
@@ -237,7 +242,7 @@ class RouteState:
         self.bind(route, conditions.links)
         self.move, self.unsent, self.announced = move, True, True
         self.breach_since = self.gain_since = None
-        self.rests_until = -math.inf
+        self.rests_until, self.turned_at, self.wary = -math.inf, conditions.now, False
         self.filled = {arc: entry for arc, entry in self.filled.items() if arc in self.arcs}
         self.book(conditions, self.booked)
 

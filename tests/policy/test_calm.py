@@ -225,3 +225,22 @@ def test_a_breach_within_the_noise_must_last_a_moment_even_with_a_better_path_at
         world.set(2, 4, delay=delay * MS)
         assert not world.run(rounds).moves
     assert world.run().via() == [1, 3, 4]
+
+
+@pytest.mark.parametrize(
+    ("policy", "other", "edge"),
+    [
+        ({}, {}, 9.0),
+        ({"prefer": {"delay": 1}}, {}, 9.0),
+        ({"prefer": ("cost",), "max": {"delay": 12 * MS}}, {"cost": 0}, 11.5),
+        ({"prefer": ("delay", "cost")}, {"cost": 0}, 10.5),
+    ],
+)
+def test_a_gain_right_at_a_threshold_is_taken_early_or_never(policy, other, edge):
+    def moves(after, beyond):
+        world = World(two_ways(second=other, delays=(5, 7)), service(4, **policy)).run()
+        world.round(after)
+        world.set(3, 4, delay=(edge - 7 - beyond) * MS)
+        return len(world.run(12).moves)
+
+    assert [moves(1, -0.1), moves(1, 0.1), moves(60, 0.1), moves(60, 0.6)] == [0, 1, 0, 1]

@@ -163,6 +163,8 @@ def _summary(route: RouteState, choice: Choice | None) -> str:
         drops = route.service.policy.otherwise == "drop"
         outcome = "the policy drops the traffic" if drops else "the nearest miss wins"
         parts = [f"No path meets the SLA, so {outcome}: at best, {route.sla.cause(choice.values)}."]
+    if route.filled:
+        parts.append("The route's own traffic has filled a link, whose queue is left out here.")
     if choice.outlook.level.displacing:
         parts.append("Routes of a lower priority have to make way.")
     if DRAINED in table.columns:

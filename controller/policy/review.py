@@ -9,6 +9,7 @@ from controller.policy.criteria import QUEUE_CRITERIA, Criterion, Values
 from controller.policy.model import Move
 from controller.policy.outlook import Outlook
 from controller.policy.preference import WARY_MARGIN
+from controller.policy.readings import BUSY
 from controller.policy.repair import diagnose, drop
 from controller.policy.sla import Sla
 from controller.policy.state import RouteState
@@ -27,6 +28,8 @@ _SETTLED = 6
 _MAX_HOLD_FACTOR = 32
 #: A breach by less than this share of the bounds is narrow.
 _NARROW = 0.1
+#: A route leaves its own queue only for this many times the bandwidth, so it never comes back.
+_WIDER = 2.0
 #: The effort a second that may go to searches which lead to no move.
 _FRUITLESS_EFFORT = 10_000.0
 #: In seconds. A hold of ten periods should not take eleven for want of a rounding error.
@@ -62,6 +65,9 @@ class Reviewer:
             self._restore(outlook, survey)
         elif miss and route.sla.broken(current):
             self._escape(outlook, current, survey)
+        elif miss and (wider := self._wider_path(outlook, current, survey)):
+            if self._gain_has_lasted(route):
+                wider.take(Move("sla", "its own traffic filled a link, and another path has room"))
         else:
             self._improve(outlook, current, survey)
 
@@ -164,6 +170,18 @@ class Reviewer:
             self._move_nearer(choice, rival)
         elif sla.clearly_broken(current) or self._breach_has_lasted(route, route.hold):
             drop(route, choice.values if sla.broken(choice.values) else current, self._conditions)
+
+    def _wider_path(self, outlook: Outlook, current: Values, survey: Survey) -> Choice | None:
+        """For a route whose own queue breaks its SLA: a path that its traffic would not fill."""
+        route = outlook.route
+        if not (route.filled and outlook.is_queued):
+            return None
+        room = max(_WIDER * current["bandwidth"], max(route.traffic) / BUSY)
+        choice = self._chooser.choose(outlook, survey, tight=True, room=room)
+        fitting = route.sla.tight.with_bandwidth(room)
+        if choice and choice.outlook is outlook and not fitting.broken(choice.values):
+            return choice
+        return None
 
     def _way_out(
         self, outlook: Outlook, current: Values, survey: Survey, room: float

@@ -164,6 +164,7 @@ def test_a_route_does_not_flee_from_its_own_traffic(lag, demand, rate):
         queue = offered >= 100 * MBPS
         assert world.report().state == ("degraded" if queue else "met")
         assert ("own traffic" in world.report().cause) == queue
+        assert not queue or "own traffic" in world.explain().summary
     assert not world.moves
 
 
@@ -244,3 +245,12 @@ def test_a_gain_right_at_a_threshold_is_taken_early_or_never(policy, other, edge
         return len(world.run(12).moves)
 
     assert [moves(1, -0.1), moves(1, 0.1), moves(60, 0.1), moves(60, 0.6)] == [0, 1, 0, 1]
+
+
+@pytest.mark.parametrize(("capacity", "moves"), [(15, 0), (22, 0), (100, 1)])
+def test_a_route_leaves_its_own_queue_only_for_a_path_that_it_would_not_fill(capacity, moves):
+    links = two_ways({"capacity": 10 * MBPS}, {"capacity": capacity * MBPS})
+    world = World(links, service(4, max=BOUND), lag=1).run()
+    world.offered = dict.fromkeys(world.keys, 20 * MBPS)
+    assert len(world.run(50).moves) == moves
+    assert world.report().state == ("met" if moves else "degraded")

@@ -79,14 +79,14 @@ def run(arguments: argparse.Namespace) -> int:
         front = finder.paths(source, targets, arguments.engine, bounds=bounds, **options)
     finally:
         reminder.cancel()
-    if arguments.json:
-        print(json.dumps(_as_json(front, topology, source, targets), indent=2))
-    else:
-        print(_describe(front, source, targets, bounded=bool(bounds)))
     if draw:
         headings = [_heading(criterion) for criterion in criteria]
         draw(Path(arguments.plot), topology, front, source, targets, headings)
         print(f"Wrote {arguments.plot}", file=sys.stderr)
+    if arguments.json:
+        print(json.dumps(_as_json(front, topology, source, targets), indent=2))
+    else:
+        print(_describe(front, source, targets, bounded=bool(bounds)))
     return 0
 
 

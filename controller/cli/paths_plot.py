@@ -38,10 +38,24 @@ def draw(
             _draw_front(figure.add_subplot(grid[row, 1]), front, colours, pair, axes)
         kind = "an approximate front" if front.approximate else "the Pareto front"
         figure.suptitle(f"{topology.name}: {kind} from {source}")
+        _drop_hidden_labels(figure)
         try:
             figure.savefig(file, dpi=110)
         except OSError as error:
             raise InputError(f"--plot {file}: {error.strerror}") from None
+
+
+def _drop_hidden_labels(figure: Figure) -> None:
+    """Where labels would overlap, keep the one that was written first."""
+    figure.draw_without_rendering()
+    for plot in figure.axes:
+        kept: list[Any] = []
+        for text in list(plot.texts):
+            extent = text.get_window_extent()
+            if extent.count_overlaps(kept) and text.get_fontweight() != "bold":
+                text.remove()
+            else:
+                kept.append(extent)
 
 
 def _draw_front(

@@ -135,12 +135,12 @@ class Logarithms(Scale):
         self._is_loss = criterion.kind == "loss"
         distinct, self._which = np.unique(column, return_inverse=True)
         self._shares = [self._share(value) for value in distinct.tolist()]
-        worst = min(self._shares, default=Fraction(1))
+        worst: Fraction = min([Fraction(1), *self._shares])
         worst_log = math.log(worst.denominator) - math.log(worst.numerator)
         self._unit = MAX_WEIGHT / 2 / max(worst_log * hops, 1)
         weights = [self._weight(share) for share in self._shares]
         for index, share in enumerate(self._shares):
-            if share < 1 and min(1 - share, weights[index] / self._unit) < 1e-13:
+            if share < 1 and min(float(1 - share), weights[index] / self._unit) < 1e-13:
                 link = int(np.argmax(self._which == index))
                 cause = "too fine to multiply exactly; give the criterion a resolution"
                 raise _refusal(criterion, column, link, where, cause)

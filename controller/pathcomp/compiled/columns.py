@@ -68,7 +68,7 @@ def columns(typing: Any, value: Any) -> Any:
 def _converted(kind: Any) -> Any:
     if isinstance(kind, types.Array):
         return Column(Vector(kind.dtype.bitwidth) if kind.ndim == 2 else kind.dtype)
-    if isinstance(kind, types.BaseNamedTuple):
+    if hasattr(kind, "fields"):
         return Fields(dict(zip(kind.fields, map(_converted, kind), strict=True)))
     return kind
 
@@ -77,7 +77,7 @@ def _convert(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     address_type = context.get_value_type(_converted(kind))
     if isinstance(kind, types.Array):
         return builder.bitcast(context.make_array(kind)(context, builder, value).data, address_type)
-    if not isinstance(kind, types.BaseNamedTuple):
+    if not hasattr(kind, "fields"):
         return value
     address = cgutils.alloca_once(builder, address_type.pointee)
     for place, field in enumerate(kind):

@@ -16,8 +16,8 @@ from controller.pathcomp.problem import Found, Network, Queries, Settings
 
 _SEARCHES = {"bmt": bmt.search, "best-first": best_first.search}
 
-#: Labels are numbered in 32 bits.
-_MOST_LABELS = 2**29
+#: Labels and the steps of paths are numbered in 32 bits.
+_MOST_LABELS = 2**26
 
 
 def search(engine: str, network: Network, queries: Queries, settings: Settings) -> Found:
@@ -49,9 +49,11 @@ def _run(run: Any, network: Network, queries: Queries, fronts: int, settings: Se
         )
         status = run(graph, task, workspace.memory, workspace.output(starts)) if fronts else DONE
         if status == OUT_OF_OUTPUT:
-            workspace.enlarge_output()
+            workspace.make_room_for_paths(4 * workspace.paths, starts)
         elif status == OUT_OF_LABELS and labels < max_labels:
-            workspace.make_room_for(min(4 * labels, max_labels))
+            workspace.make_room_for_labels(min(4 * labels, max_labels))
+            # A backward search may return every label, and should not have to run again for that.
+            workspace.make_room_for_paths(workspace.labels, starts)
         else:
             break
     found = workspace.found(starts, criteria) if status == DONE else None

@@ -1,6 +1,7 @@
 """How kernels are compiled, and cached on disk."""
 
 import hashlib
+import os
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -18,7 +19,7 @@ def _fingerprint() -> str:
     Numba checks only the file of the cached function, and not those of what it calls.
     """
     folder = Path(__file__).parent
-    machine = numba.config.CPU_NAME or binding.get_host_cpu_name()
+    machine = os.environ.get("NUMBA_CPU_NAME") or binding.get_host_cpu_name()
     digest = hashlib.sha256(f"{sys.version} {numba.__version__} {machine}".encode())
     for source in [*sorted(folder.glob("*.py")), folder.parent / "yen.py"]:
         digest.update(source.read_bytes() + str(source.stat().st_mtime).encode())
@@ -27,15 +28,14 @@ def _fingerprint() -> str:
 
 FINGERPRINT = _fingerprint()
 
-# `_nrt=False` turns off reference counting: kernels allocate nothing.
-_OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
+_njit: Any = numba.njit  # its annotations leave out some of the options
+# `_nrt=False` turns off reference counting, which a kernel that allocates nothing can spare.
+_OPTIONS: dict[str, Any] = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
 
 
 def inlined(function: Function) -> Function:
     """A part of a kernel, which cannot be called from Python."""
-    return cast(
-        Function, numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
-    )
+    return cast(Function, _njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS))
 
 
 def kernel(function: Callable[..., Any], allocates: bool = False) -> Any:
@@ -43,6 +43,6 @@ def kernel(function: Callable[..., Any], allocates: bool = False) -> Any:
     function.__qualname__ += f"_{FINGERPRINT}"  # the cache's files are named after this
     options = _OPTIONS | {"nogil": True, "_nrt": allocates}
     try:
-        return numba.njit(function, cache=True, **options)
+        return _njit(function, cache=True, **options)
     except RuntimeError:  # there is no folder that a cache could be written to
-        return numba.njit(function, **options)
+        return _njit(function, **options)

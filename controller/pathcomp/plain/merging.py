@@ -1,4 +1,4 @@
-"""A best-first search that may merge similar labels (A*pex: Zhang et al., ICAPS 2022).
+"""A best-first search that may merge similar labels, in the manner of Han Zhang's A*pex.
 
 A bundle stands for several paths to one node. It keeps one of them as its label, and the best
 weight of any of them on each criterion as its apex. Two bundles merge only while the label stays

@@ -120,6 +120,22 @@ def random_case(seed, max_nodes=7, max_criteria=4):
     return graph, criteria, source, chance.choices(nodes[1:], k=chance.randint(1, 3)), draw
 
 
+def network_case(seed):
+    """Too large for brute force: a tree with a few more links, so it has many dead ends."""
+    chance = random.Random(seed)
+    criteria = [Criterion.additive(f"c{place}") for place in range(chance.randint(2, 8))]
+    criteria[0] = Criterion("c0", chance.choice(["additive", "bottleneck"]))
+    least, unit = chance.choice([0, 1]), chance.choice([1, 1, 2**35])
+    graph, size = chance.choice(GRAPH_CLASSES)(), chance.randint(10, 30)
+    pairs = [(node, chance.randrange(node)) for node in range(1, size)]
+    pairs += [chance.sample(range(size // 2), 2) for _ in range(chance.randint(0, size))]
+    for a, b in pairs:
+        for ends in [(a, b), (b, a)] if graph.is_directed() and chance.random() < 0.8 else [(a, b)]:
+            graph.add_edge(*ends, **{c.name: unit * chance.randint(least, 9) for c in criteria})
+    source, *targets = chance.sample(range(size), chance.randint(2, 4))
+    return graph, criteria, source, targets
+
+
 def diamonds(count, order=None):
     """A chain from 0 to `count` whose 2^count paths are all Pareto-optimal."""
     graph = nx.Graph()

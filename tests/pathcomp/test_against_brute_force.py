@@ -6,7 +6,14 @@ import random
 import pytest
 
 from controller.pathcomp import ENGINES, PathFinder
-from tests.pathcomp.oracle import all_vectors, check_paths, costs, random_case, true_front
+from tests.pathcomp.oracle import (
+    all_vectors,
+    check_paths,
+    costs,
+    network_case,
+    random_case,
+    true_front,
+)
 
 SEEDS = range(250)
 FAMILIES = ["bmt", "paper-bmt"]
@@ -27,6 +34,20 @@ def check_every_engine(seed, graph, criteria, source, targets, **options):
 def test_every_engine_finds_the_true_front():
     for seed in range(600):
         check_every_engine(seed, *random_case(seed)[:4])
+
+
+def test_engines_agree_on_batches_in_networks_with_dead_ends():
+    for seed in range(40):
+        graph, criteria, *_ = network_case(seed)
+        chance, finder = random.Random(seed), PathFinder(graph, criteria)
+        nodes = list(graph)
+        queries = [(chance.choice(nodes), chance.choices(nodes, k=n % 4)) for n in range(37)]
+        expected = [front.values.tolist() for front in finder.paths_many(queries, "paretobfs")]
+        for engine in ("bmt", "best-first", "paper-bmt"):
+            fronts = finder.paths_many(queries, engine)
+            assert [front.values.tolist() for front in fronts] == expected, (seed, engine)
+            for front, query in zip(fronts[::4], queries[::4], strict=True):
+                check_paths(front, graph, *query)
 
 
 def test_up_to_sixteen_criteria():

@@ -104,12 +104,14 @@ class Steering:
             self._next = [route]
             return
         self._cancel(now)
-        if route:
+        was = self.in_force
+        # After a setback the planner names the route in force. Laying that again could only fail
+        # again, and bring the next setback.
+        if route and not (was and route == was.planned):
             self._lay(route, turns_ingress=True, asked=True)
             return
-        was = self.in_force
         # That no new path could be installed is no reason to stop what still works.
-        if not (self.inherits and self._was_refused):
+        if not route and not (self.inherits and self._was_refused):
             self._drops, self.inherits = True, False
             self._clear(now)
         self._around.move_ended(self, was, None)
@@ -142,8 +144,9 @@ class Steering:
         return self._around.tables.is_confirmed(("pin", self.key, connection))
 
     def expire_pins(self, now: float) -> None:
-        is_idle = self._around.tables.is_idle
-        self._unpin(lambda connection, _: is_idle(now, ("pin", self.key, connection)))
+        """A pin of an earlier run has no flow of ours to go by until its leg is laid."""
+        is_idle, key = self._around.tables.is_idle, self.key
+        self._unpin(lambda pin, target: target in self.legs and is_idle(now, ("pin", key, pin)))
 
     def close_handover(self) -> None:
         self.handover = None

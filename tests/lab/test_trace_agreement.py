@@ -107,9 +107,9 @@ def play_story():
     for a, b, delay in LINKS:
         network.add_link(a, b, delay / 1000)
     bed = stage.start(network, stage.with_services(WEB, TWIN, GAME))
-    network.cable(1, 2).cut()
-    bed.settle().network.cable(1, 2).mend()
-    bed.run_until(lambda: stage.way(bed) == [1, 2, 3])
+    network.cable(4, 3).cut()
+    bed.settle().network.cable(4, 3).mend()
+    bed.run_until(lambda: bed.route("web", 1).protected_links == 2)
     client = bed.hosts[CLIENT]
     talks = [client.udp(GAME.address, 7777), bed.hosts[NEAR].ping(CLIENT)]
     for address in (SERVICE, TWIN.address, NEAR):

@@ -133,3 +133,11 @@ def test_a_switch_that_runs_out_of_groups_still_forwards():
     bed = stage.start(network)
     assert stage.way(bed) == BEST
     assert bed.route("web", 1).protected_links < 2
+
+
+def test_a_route_through_a_dead_switch_is_mended_though_the_first_try_is_not_confirmed(bed):
+    bed.switches[6].channel.stall(1.5)
+    bed.switches[4].power_off()
+    rounds = sum(bed.view().timings["compute"].counts)
+    bed.run_until(lambda: stage.way(bed) == [1, 3, 6], timeout=5)
+    assert sum(bed.view().timings["compute"].counts) < rounds + 20

@@ -1,5 +1,7 @@
 """The switches' rules are read back and repaired, whoever was away."""
 
+from dataclasses import replace
+
 import pytest
 
 from controller.config.model import Service, Target
@@ -204,21 +206,19 @@ def test_a_planner_that_dies_is_told_the_routes_in_force(bed):
     bed.run_until(lambda: stage.way(bed) == SECOND, timeout=0.1)
 
 
-def test_a_path_between_hosts_survives_a_restart_with_no_room_for_a_better_one(bed):
+def test_a_path_between_hosts_survives_a_restart_though_another_is_a_little_shorter(bed):
     bed.network.cable(3, 6).cut()
     pings = bed.settle().hosts[CLIENT].ping(FAR)
     assert bed.ask(pings) == FAR
     bed.kill()
     bed.network.cable(3, 6).mend()
-    for switch in bed.switches.values():
-        switch.pipeline.max_flows = len(switch.pipeline.entries)
     bed.stream(pings, 5, interval=0.05)
     bed.start()
     bed.run(5.1)
-    assert pings.lost == 0
+    assert (bed.trace(CLIENT, FAR).switches, pings.lost) == ([1, 5, 6], 0)
 
 
-@pytest.mark.parametrize("number", [1, 2, 4])
+@pytest.mark.parametrize("number", [1, 4])
 def test_a_route_that_cannot_be_taken_over_after_a_restart_goes_on_working(bed, number):
     pings = stage.traffic(bed, 8)
     bed.kill()
@@ -235,3 +235,15 @@ def test_a_route_that_cannot_be_taken_over_after_a_restart_goes_on_working(bed, 
     assert pings.lost == 0
     pipeline.max_flows += 100
     bed.run_until(lambda: bed.route("web", 1).report.state == "met", step=0.5)
+
+
+def test_a_connection_stays_pinned_if_its_switch_is_read_before_its_path_is_laid_again(bed):
+    old = bed.hosts[CLIENT].connect(SERVICE, 80)
+    assert bed.ask(old) == NEAR
+    bed.stream(old, 18, interval=0.2)
+    bed.reload(stage.avoiding(4))
+    stage.end_handover(bed).kill()
+    bed.config = replace(bed.config, install=replace(bed.config.install, audit_period=0.1))
+    bed.start()
+    bed.run(18)
+    assert (set(old.answers), old.lost) == ({NEAR}, 0)

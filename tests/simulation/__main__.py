@@ -31,6 +31,8 @@ def main():
             print(f"seed {seed}: {type(error).__name__}: {error}", flush=True)
             if len(seeds) == 1:
                 traceback.print_exc()
+        if (seed + 1) % 100 == 0:
+            print(f"up to seed {seed}: {failures} failed", file=sys.stderr)
     print(*(f"{count:10} {name}" for name, count in totals.most_common()), sep="\n")
     print(f"{failures} of {len(seeds)} seeds failed, in {time.process_time():.0f} s of CPU")
     return 1 if failures else 0

@@ -147,11 +147,11 @@ class Run:
         subjects = []
         for client in self._live_clients():
             for name, service in self.bed.config.services.items():
-                if quiet.reachable(self.bed, client, _targets(self.bed.config)[name]):
+                targets, servers = _targets(self.bed.config)[name], self._servers[name]
+                if quiet.reachable(self.bed, client, targets):
                     talk = self._open(client, service.address, service.protocol, service.port)
-                    subjects.append(
-                        Subject(f"{name} from {client.address}", talk, self._servers[name])
-                    )
+                    subjects.append(Subject(f"{name} from {client.address}", talk, servers))
+                    subjects[-1].needs_another_target = servers != targets
             peer = self.random.choice([a for a in self.network.hosts if a != client.address])
             if quiet.reachable(self.bed, client, [peer]):
                 self.network.hosts[peer].announce()

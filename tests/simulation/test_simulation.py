@@ -14,12 +14,14 @@ from tests.scenarios import stage
 from tests.simulation.run import Run
 from tests.simulation.watch import Subject, Violation, Watch
 
+ROOT = Path(__file__).parents[2]
+
 
 def test_three_hundred_seeds():
     runs = [
         subprocess.Popen(
             [sys.executable, "-m", "tests.simulation", str(first), str(first + 150)],
-            cwd=Path(__file__).parents[2],
+            cwd=ROOT,
             stdout=subprocess.PIPE,
             text=True,
         )
@@ -98,3 +100,8 @@ def test_a_packet_for_the_wrong_host_is_caught(watched):
     astray = Flow(pipeline.DELIVER, 999, match(), (Action("output", bystander.port.number),))
     with pytest.raises(Violation, match="wrong host"):
         watched.switches[4].handle(Change("add", astray))
+
+
+def test_the_example_in_the_manual_runs():
+    page = (ROOT / "docs/simulation.md").read_text()
+    exec(page.split("```python")[1].split("```")[0], {})

@@ -161,9 +161,4 @@ class Watch:
         ports.update(host.port for host, _ in trace.delivered)
         for switch, look_ups in trace.look_ups.items():
             ports.add((switch, look_ups[0][1]["in_port"]))
-            # A packet on a detour is there because of the port that its group prefers.
-            groups = self._network.switches[switch].pipeline.groups
-            for _, _, flow in look_ups:
-                if flow and (group := groups.get(dict(flow.actions).get("group"))):
-                    ports.add((switch, group.buckets[0].watch_port))
         return not self.failed_ports.isdisjoint(ports)

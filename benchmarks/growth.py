@@ -1,0 +1,218 @@
+"""How the controller's time and memory grow, from 353 switches to ten times as many.
+
+Both sizes run on the in-memory switches in virtual time, each in a process of its own, with
+20 services of 5 targets and an ingress at 100 of every 353 switches. Only the CPU time inside
+the controller and the planner is counted, and only the memory that they hold.
+"""
+
+import argparse
+import gc
+import multiprocessing
+import statistics
+import sys
+import time
+from collections import Counter
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from random import Random
+from types import FunctionType, ModuleType
+from typing import Any, NamedTuple
+
+from controller import pathcomp
+from controller.config.model import Config, LinkName, LinkRow, Policy, Service, Target
+from controller.errors import InputError
+from controller.topologies import load_topology
+from tests.memory_network.network import Network
+from tests.memory_network.testbed import Testbed
+
+SERVICES, TARGETS, INGRESS_SHARE = 20, 5, 100 / 353
+STEADY_SECONDS, CUTS = 30, 5
+POLICIES = (
+    Policy(max={"delay": 0.15}, min={"bandwidth": 2e7}, prefer=("cost", "delay")),
+    Policy(prefer=("delay", "cost")),
+)
+
+
+class Figure(NamedTuple):
+    name: str
+    value: float
+    #: The name of the figure that counts the work behind this one.
+    work: str | None = None
+
+
+class Timed:
+    """Stands in for an object, and adds the CPU time of every call on it to a counter."""
+
+    def __init__(self, inner: Any, spent: Counter[str], name: str) -> None:
+        self.inner, self._spent, self._name = inner, spent, name
+
+    def __getattr__(self, attribute: str) -> Any:
+        value = getattr(self.inner, attribute)
+        if not callable(value) or attribute == "view":
+            return value
+
+        def call(*arguments: Any) -> Any:
+            start = time.thread_time_ns()
+            result = value(*arguments)
+            self._spent[self._name] += time.thread_time_ns() - start
+            return result
+
+        setattr(self, attribute, call)
+        return call
+
+
+class TimedTestbed(Testbed):
+    def __init__(self, network: Network, config: Config) -> None:
+        self.spent: Counter[str] = Counter()
+        super().__init__(network, config, tick=0.01, compiled=True)
+
+    def new_controller(self) -> Timed:
+        return Timed(super().new_controller(), self.spent, "core")
+
+    def new_planner(self) -> Timed:
+        return Timed(super().new_planner(), self.spent, "planner")
+
+    def seconds_for(self, action: Callable[[], object]) -> tuple[float, float]:
+        """The CPU time of the core and of the planner."""
+        self.spent.clear()
+        self.changes.clear()
+        action()
+        return self.spent["core"] / 1e9, self.spent["planner"] / 1e9
+
+
+def build(topology: str) -> tuple[Network, Config]:
+    graph, random = load_topology(topology).largest_component().graph, Random(0)
+    numbers = {node: number for number, node in enumerate(graph, 1)}
+    network, rows = Network(), []
+    for a, b, values in graph.edges(data=True):
+        network.add_link(numbers[a], numbers[b], values["delay"] / 1e3)
+        facts = {"cost": values["cost"], "capacity": values["bandwidth"] * 1e6}
+        rows.append(LinkRow(LinkName(numbers[a], numbers[b]), facts))
+    switches = sorted(network.switches)
+    ingresses = frozenset(random.sample(switches, round(len(switches) * INGRESS_SHARE)))
+    for ingress in ingresses:
+        network.add_host(f"10.1.{ingress >> 8}.{ingress & 255}", ingress)
+    services = {}
+    for n in range(SERVICES):
+        places = enumerate(random.sample(sorted(set(switches) - ingresses), TARGETS), 1)
+        targets = tuple(Target(network.add_host(f"10.2.{n}.{i}", at).address) for i, at in places)
+        services[f"s{n}"] = Service(
+            f"s{n}", f"10.100.0.{n + 1}", targets, POLICIES[n % 2], ingresses=ingresses
+        )
+    return network, Config(link_rows=tuple(rows), services=services)
+
+
+def held_bytes(root: object) -> int:
+    """The size of every object that can be reached from `root`, apart from code."""
+    seen, ahead, total = {id(root)}, [root], 0
+    while ahead:
+        item = ahead.pop()
+        total += sys.getsizeof(item)
+        for other in gc.get_referents(item):
+            if id(other) not in seen and not isinstance(other, type | ModuleType | FunctionType):
+                seen.add(id(other))
+                ahead.append(other)
+    return total
+
+
+def start_up(bed: TimedTestbed, routes: int) -> None:
+    def all_placed() -> bool:
+        view = bed.view()
+        return view.ready and sum(seen.route is not None for seen in view.routes.values()) == routes
+
+    bed.run(1.0)
+    for host in bed.hosts.values():
+        host.announce()
+    bed.run_until(all_placed, timeout=600, step=2.0)
+    bed.settle(timeout=600)
+
+
+def cut_a_link(bed: TimedTestbed, random: Random) -> tuple[int, float]:
+    """How many routes used a protected link, and the CPU time until all have left it."""
+    routes = [seen.route for _, seen in sorted(bed.view().routes.items()) if seen.route]
+    route = random.choice([route for route in routes if any(route.detours)])
+    link = random.choice([k for k, way in zip(route.path, route.detours, strict=True) if way])
+
+    def users() -> int:
+        routes = [seen.route for seen in bed.view().routes.values() if seen.route]
+        return sum(link in route.path or link.reverse in route.path for route in routes)
+
+    hit = users()
+    bed.network.cable_at(link.src).cut()
+    seconds = sum(bed.seconds_for(lambda: bed.run_until(lambda: not users(), step=0.1)))
+    bed.run(3.0)
+    return hit, seconds
+
+
+def check_routes(bed: TimedTestbed) -> None:
+    """Every route that is said to be up must carry a packet along its path."""
+    for (service, ingress), seen in bed.view().routes.items():
+        if seen.route:
+            client = f"10.1.{ingress >> 8}.{ingress & 255}"
+            trace = bed.trace(client, bed.config.services[service].address)
+            if (trace.receiver, tuple(trace.links)) != seen.route[:2]:
+                raise RuntimeError(f"{service} at {ingress} does not go the way that it is said to")
+
+
+def measure(topology: str) -> list[Figure]:
+    pathcomp.warm_up()
+    # A collection would be charged to the controller, but walks the switches' objects too.
+    gc.disable()
+    network, config = build(topology)
+    routes = sum(len(service.ingresses or ()) for service in config.services.values())
+    bed = TimedTestbed(network, config)
+    print(f"{topology}: placing {routes:,} routes", file=sys.stderr)
+    start = bed.seconds_for(lambda: start_up(bed, routes))
+    check_routes(bed)
+    rules = sum(len(switch.rules()) for switch in network.switches.values())
+    hops = [len(seen.route.path) for seen in bed.view().routes.values() if seen.route]
+    print(f"{topology}: running steadily", file=sys.stderr)
+    steady = bed.seconds_for(lambda: bed.run(STEADY_SECONDS))
+    memory = held_bytes(bed.controller.inner), held_bytes(bed.planner.inner)
+    print(f"{topology}: cutting links", file=sys.stderr)
+    repairs = [cut_a_link(bed, Random(seed)) for seed in range(CUTS)]
+    check_routes(bed)
+    return [
+        Figure("switches", len(network.switches)),
+        Figure("links", len(network.cables)),
+        Figure("routes", routes),
+        Figure("links in a path, mean", statistics.mean(hops)),
+        Figure("rules", rules),
+        Figure("routes hit by a cut, mean", statistics.mean(hit for hit, _ in repairs)),
+        Figure("start: core, s", start[0], "rules"),
+        Figure("start: planner, s", start[1], "routes"),
+        Figure("a steady second: core, ms", steady[0] / STEADY_SECONDS * 1e3, "rules"),
+        Figure("a steady second: planner, ms", steady[1] / STEADY_SECONDS * 1e3, "routes"),
+        Figure(
+            "a repair, ms",
+            statistics.mean(s for _, s in repairs) * 1e3,
+            "routes hit by a cut, mean",
+        ),
+        Figure("memory: core, MB", memory[0] / 1e6, "rules"),
+        Figure("memory: planner, MB", memory[1] / 1e6, "routes"),
+    ]
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("small", nargs="?", default="as3967-r1")
+    parser.add_argument("large", nargs="?", default="as1221-full")
+    arguments = parser.parse_args()
+    context = multiprocessing.get_context("spawn")
+    try:
+        with ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool:
+            small = pool.submit(measure, arguments.small).result()
+            large = pool.submit(measure, arguments.large).result()
+    except InputError as error:
+        print(error, file=sys.stderr)
+        return 2
+    growth = {a.name: b.value / a.value for a, b in zip(small, large, strict=True)}
+    print(f"{'':32}{arguments.small:>12}{arguments.large:>14}  growth")
+    for a, b in zip(small, large, strict=True):
+        against = f"  {growth[a.name] / growth[a.work]:.2f} of that of {a.work}" if a.work else ""
+        print(f"{a.name:32}{a.value:12,.1f}{b.value:14,.1f}{growth[a.name]:7.1f}x{against}")
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -18,6 +18,9 @@ from controller.pathcomp.results import Answer, Front
 
 Query = tuple[Hashable, Iterable[Hashable]]
 
+#: The work of finding k shortest paths grows as the square of k.
+MAX_K = 1000
+
 
 class Options(TypedDict, total=False):
     """The keyword options of every search. None is the same as leaving one out."""
@@ -88,7 +91,7 @@ class PathFinder:
         """The front of each (source, targets). Compiled engines can share them among threads."""
         request = _Request.of(self._links, engine, options)
         if sample is not None:
-            _check_count("sample", sample)
+            _check_count("sample", sample, MAX_K)
         if threads == 1:
             return request.fronts(queries, sample)
         _check_count("threads", threads)
@@ -130,7 +133,7 @@ class PathFinder:
         This is the paper's baseline, and no true front: many of its paths are dominated.
         The engine decides only whether the search is compiled or plain.
         """
-        _check_count("k", k)
+        _check_count("k", k, MAX_K)
         network = self._links.network
         query = _Request.of(self._links, engine, {}).encode([(source, targets)])
         paths = family_of(engine).shortest_paths(network, *next(query.each()), k)
@@ -210,7 +213,8 @@ def _limits(links: Links, bounds: Mapping[str, float] | None) -> tuple[int, ...]
         if not (isinstance(bound, Real) and bound >= 0):
             raise InputError(f"bounds: {name} must be a number, zero or more, not {bound!r}")
         place = links.names.index(name)
-        limits[place] = min(limits[place], links.scales[place].weight_within(bound))
+        plain = int(bound) if isinstance(bound, Integral) else float(bound)  # NumPy's overflow
+        limits[place] = min(limits[place], links.scales[place].weight_within(plain))
     return tuple(limits)
 
 
@@ -219,6 +223,8 @@ def _several(nodes: Iterable[Hashable]) -> Iterable[Hashable]:
     return [nodes] if isinstance(nodes, str) or not isinstance(nodes, Iterable) else nodes
 
 
-def _check_count(name: str, value: object) -> None:
+def _check_count(name: str, value: object, most: float = math.inf) -> None:
     if not (isinstance(value, Integral) and int(value) >= 1):
         raise InputError(f"{name} must be a whole number, 1 or more, not {value!r}")
+    if int(value) > most:
+        raise InputError(f"{name} is {value}, which is past the limit of {most:,}")

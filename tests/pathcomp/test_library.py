@@ -131,6 +131,8 @@ def test_misspelt_options_are_refused():
         finder.paths(0, [1], bound={"x": 1})
     with pytest.raises(InputError, match="sample must be"):
         finder.paths(0, [1], sample=0)
+    with pytest.raises(InputError, match="past the limit of 1,000"):
+        finder.shortest_paths(0, [1], 10**30)
     with pytest.raises(InputError, match="kind 'sum'"):
         Criterion("x", "sum")
 

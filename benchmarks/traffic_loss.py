@@ -23,6 +23,7 @@ from controller.topologies import load_topology
 from mininet_topos.blueprint import Link
 from mininet_topos.lab import Lab, LabError, wait_for
 from mininet_topos.observe import Route, links_carrying, route_of
+from mininet_topos.priority import run_in_real_time
 from mininet_topos.traffic import Stream, StreamReport
 
 SERVICE = "10.100.0.1"
@@ -39,7 +40,7 @@ class Trial(NamedTuple):
 class Experiment(NamedTuple):
     network: Callable[[], nx.Graph]
     run: Callable[[Lab, int], Iterator[Trial]]
-    count: int
+    trials: int
     #: The most milliseconds of traffic that a trial may lose, beyond what was in flight.
     limit: int
 
@@ -190,7 +191,9 @@ EXPERIMENTS = {
 def measure(name: str, count: int | None) -> bool:
     experiment = EXPERIMENTS[name]
     with running(experiment.network()) as lab:
-        trials = list(experiment.run(lab, count or experiment.count))
+        # Kept waiting with Python's lock in hand, this thread would hold up the sender's.
+        run_in_real_time()
+        trials = list(experiment.run(lab, count or experiment.trials))
     lost = [trial.report.lost for trial in trials]
     # On short links the limit holds with nothing taken off.
     spare = experiment.network is as3967
@@ -199,7 +202,7 @@ def measure(name: str, count: int | None) -> bool:
     print(
         f"{name:<13}{len(trials):>7}{sum(t.report.sent for t in trials):>9}{sum(lost):>7}"
         f"{statistics.median(lost):>8.0f}{max(lost):>7}{max(0, *counted):>9.0f}"
-        f"{experiment.limit:>7}{over:>6}",
+        f"{experiment.limit:>7}{over:>6}{1000 * max(t.report.sender_lag for t in trials):>12.0f}",
         flush=True,
     )
     return not over
@@ -213,7 +216,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if unknown := set(arguments.names) - EXPERIMENTS.keys():
         parser.error(f"no experiment is named {unknown.pop()}")
     print("Milliseconds of traffic. On as3967, `counted` is the worst less its path's round trip.")
-    print("experiment    trials     sent   lost  median  worst  counted  limit  over")
+    print("experiment    trials     sent   lost  median  worst  counted  limit  over  sender lag")
     try:
         results = [measure(name, arguments.count) for name in arguments.names or EXPERIMENTS]
     except (InputError, LabError) as error:

@@ -3,7 +3,6 @@
 When the channel closes, for whatever reason, it exits, and the kernel ends all that it started.
 """
 
-import contextlib
 import os
 import resource
 import select
@@ -26,6 +25,7 @@ from mininet_topos.blueprint import Blueprint, Host, Link
 from mininet_topos.link import LabLink
 from mininet_topos.machine import LabError
 from mininet_topos.namespace import run_batch, within
+from mininet_topos.priority import raise_session
 from mininet_topos.topo import LabTopo, host_link_options, link_options
 
 
@@ -145,20 +145,12 @@ def _serve(channel: Connection) -> None:
             channel.send(failure)
 
 
-def _raise_priority() -> None:
-    """Time spent waiting for a processor would show as link delay on a busy machine."""
-    with contextlib.suppress(OSError):
-        os.nice(-5)
-    with contextlib.suppress(OSError):  # where processors are shared out by session
-        Path("/proc/self/autogroup").write_text("-15")
-
-
 def main() -> None:
     channel = Connection(int(sys.argv[1]))
     os.set_inheritable(channel.fileno(), False)
     threading.Thread(target=_exit_with_parent, args=(channel,), daemon=True).start()
     os.setpgid(0, 0)
-    _raise_priority()
+    raise_session()
     _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (min(most_files, 16384), most_files))
     run_batch(["ip"], ["link set lo up"])

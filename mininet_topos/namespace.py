@@ -1,7 +1,5 @@
 """A network namespace for the lab's own plumbing, which Mininet's prompt does not list."""
 
-import contextlib
-import os
 import subprocess
 from collections.abc import Sequence
 from typing import Any
@@ -9,8 +7,7 @@ from typing import Any
 from mininet.node import Node
 
 from mininet_topos.machine import LabError
-
-_NICE = -15
+from mininet_topos.priority import raise_process
 
 
 class Namespace(Node):
@@ -23,8 +20,7 @@ class Namespace(Node):
         """Start a process that cannot outlive this one, and that is seldom kept waiting."""
         mortal = ["setpriv", "--pdeathsig", "KILL", *command]
         process: subprocess.Popen[str] = self.popen(mortal, text=True, **within(self), **options)
-        with contextlib.suppress(OSError):
-            os.setpriority(os.PRIO_PROCESS, process.pid, _NICE)
+        raise_process(process.pid)
         return process
 
     def batch(self, tool: str, lines: Sequence[str]) -> None:

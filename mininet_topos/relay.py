@@ -22,6 +22,7 @@ from dataclasses import dataclass
 
 from mininet_topos.buffers import enlarge_buffers
 from mininet_topos.carrier import CarrierWatch
+from mininet_topos.priority import run_in_real_time
 from mininet_topos.shape import Shape
 
 # From Linux's headers; the socket module lacks them.
@@ -77,9 +78,7 @@ class Relay:
             self._directions[entrance] = Direction(exit, shape, random.Random(entrance).random)
 
     def run(self) -> None:
-        # A link does not wait for its turn on a processor.
-        with contextlib.suppress(PermissionError):
-            os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
+        run_in_real_time()
         while True:
             wait = self._deliver()
             # Unlike poll and epoll, select can wait for less than a millisecond.

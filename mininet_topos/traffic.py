@@ -12,6 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple, Self
 
 from mininet_topos.buffers import enlarge_buffers
+from mininet_topos.priority import run_in_real_time
 
 ECHO_PORT = 7000
 
@@ -19,10 +20,14 @@ ECHO_PORT = 7000
 _NUMBER = struct.Struct("!Q")
 
 
-def in_background(task: Callable[..., object], *arguments: object) -> threading.Thread:
+def in_background(
+    task: Callable[..., object], *arguments: object, urgent: bool = False
+) -> threading.Thread:
     """Run a task that ends, quietly, when its socket does."""
 
     def run() -> None:
+        if urgent:
+            run_in_real_time()
         with contextlib.suppress(OSError):
             task(*arguments)
 
@@ -52,7 +57,7 @@ class EchoServer:
         tcp.listen(128)
         enlarge_buffers(udp)
         in_background(self._accept, tcp)
-        in_background(self._answer, udp)
+        in_background(self._answer, udp, urgent=True)
 
     def close(self) -> None:
         for connection in self._sockets.copy():
@@ -157,6 +162,8 @@ class StreamReport(NamedTuple):
     servers: tuple[str, ...]
     #: Seconds, for each datagram that came back, in the order of sending.
     round_trips: tuple[float, ...]
+    #: The most seconds that the sender itself fell behind. It then sends in a burst.
+    sender_lag: float
 
 
 class Stream:
@@ -171,8 +178,8 @@ class Stream:
         self._duplicates = 0
         self._stopping = threading.Event()
         enlarge_buffers(udp)
-        in_background(self._receive)
-        self._sender = in_background(self._send, round(seconds * rate))
+        in_background(self._receive, urgent=True)
+        self._sender = in_background(self._send, round(seconds * rate), urgent=True)
 
     def __enter__(self) -> Self:
         return self
@@ -209,6 +216,10 @@ class Stream:
             longest_gap=longest_run([n for n, _ in echoes], len(self._sent_at)) * self._interval,
             servers=tuple(name for name, _ in itertools.groupby(name for _, (_, name) in echoes)),
             round_trips=tuple(at - self._sent_at[number] for number, (at, _) in echoes),
+            sender_lag=max(
+                (at - self._sent_at[0] - n * self._interval for n, at in enumerate(self._sent_at)),
+                default=0.0,
+            ),
         )
 
     def close(self) -> None:

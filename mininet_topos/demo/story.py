@@ -244,7 +244,6 @@ class Story:
         self._narrator.step(
             f"The link {link_text(link)} is cut while {service} sends 500 packets a second"
         )
-        same_target = self._has_detour(before.route, link)
         with lab.stream("client", ADDRESSES[service], rate=500) as stream:
             stream.wait_flowing()
             used = observe.links_carrying(lab, 8000, lambda: stream.wait_flowing(100))
@@ -255,7 +254,7 @@ class Story:
             report = stream.stop()
         self._show_move(service, before, _eventually(self._trip, service))
         _require(report.longest_gap < 2, f"traffic stopped for {report.longest_gap:.1f} s")
-        how = "took a detour in the switches" if same_target else "went to another target"
+        how = "kept its target" if len(report.servers) == 1 else "went to another target"
         self._narrator.passed(
             f"the stream {how}, after a gap of {ms(report.longest_gap, 0)} "
             f"({report.lost} of {report.sent} packets lost)"

@@ -19,7 +19,7 @@ class Terminal:
     def __init__(self, *command):
         self.pid, self._master = pty.fork()
         if not self.pid:
-            os.execv(command[0], command)
+            os.execve(command[0], command, os.environ | {"COLUMNS": "200"})
 
     def __enter__(self):
         return self

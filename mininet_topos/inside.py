@@ -150,7 +150,7 @@ def main() -> None:
     os.set_inheritable(channel.fileno(), False)
     threading.Thread(target=_exit_with_parent, args=(channel,), daemon=True).start()
     os.setpgid(0, 0)
-    raise_session()
+    raise_session(os.getpid())
     _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (min(most_files, 16384), most_files))
     run_batch(["ip"], ["link set lo up"])

@@ -8,12 +8,12 @@ import os
 from pathlib import Path
 
 
-def raise_session() -> None:
-    """For this process, which must have a session of its own, and all that it starts."""
+def raise_session(pid: int) -> None:
+    """For a process in a session of the lab's own, and all that it starts."""
     with contextlib.suppress(OSError):
-        os.nice(-5)
+        os.setpriority(os.PRIO_PROCESS, pid, -5)
     with contextlib.suppress(OSError):  # where processors are shared out by session
-        Path("/proc/self/autogroup").write_text("-15")
+        Path(f"/proc/{pid}/autogroup").write_text("-15")
 
 
 def raise_process(pid: int) -> None:

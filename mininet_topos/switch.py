@@ -21,6 +21,7 @@ from mininet.node import OVSSwitch
 
 from mininet_topos.machine import LabError, has_kernel_datapath
 from mininet_topos.namespace import Namespace, run_batch
+from mininet_topos.priority import raise_session
 
 SWITCHES_PER_DAEMON = 6
 
@@ -129,6 +130,8 @@ class LabSwitch(OVSSwitch):
         params.setdefault("protocols", "OpenFlow13")
         params.update(datapath="kernel" if kernel else "user", batch=True)
         super().__init__(name, **params)
+        # A port that this shell shuts drops frames at once, but is reported only when `ip` ends.
+        raise_session(self.pid)
 
     @classmethod
     def _daemon_with_room(cls, limit: int | None) -> Daemon:

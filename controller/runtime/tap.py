@@ -5,7 +5,6 @@ own probes and the replies to our own requests: thousands a second, which no oth
 whose parsing would cost more than all the rest. Everything else goes on to the manager too.
 """
 
-import itertools
 import socket
 import ssl
 import struct
@@ -84,7 +83,7 @@ class Tap:
         self._incomplete = data[start:]
         if self.sink and messages:
             self.sink(arrived, messages)
-            return b"".join(itertools.filterfalse(wire.is_only_for_us, messages))
+            messages = [message for message in messages if not wire.is_only_for_us(message)]
         return b"".join(messages)
 
 

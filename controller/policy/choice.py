@@ -7,11 +7,11 @@ import numpy as np
 
 from controller.policy.conditions import Conditions
 from controller.policy.congestion import room_needed
-from controller.policy.criteria import DRAINED, OVERBOOKING, Values
+from controller.policy.criteria import DRAINED, OVERBOOKING, VICTIMS, Values
 from controller.policy.ledger import UNBOOKED, Level
 from controller.policy.links import Arcs, Barriers
 from controller.policy.model import Move, Route
-from controller.policy.outlook import Outlook, problem_of
+from controller.policy.outlook import Outlook, problem_of, victims_of
 from controller.policy.problem import Fronts, Problem
 from controller.policy.search import Searcher
 from controller.policy.sla import Sla
@@ -28,6 +28,8 @@ class Choice(NamedTuple):
     fronts: Fronts
     #: What the front's scores are relative to.
     ideals: Values
+    #: It crowds fewer booked routes than the route's own path.
+    makes_way: bool = False
 
     @property
     def is_current(self) -> bool:
@@ -58,6 +60,8 @@ class Scope(NamedTuple):
     offers: Sequence[Offer]
     #: Drained elements are allowed, as few as can be.
     last_resort: bool = False
+    #: By arc, if as few booked routes as can be are to be crowded.
+    victims: np.ndarray | None = None
 
 
 def settle_booking(outlook: Outlook, values: Values | None = None) -> bool:
@@ -173,7 +177,7 @@ class Chooser:
     def _contend(self, miss: Choice, scope: Scope, aim: Sla) -> Choice:
         """With no path to be had as things are, see whether lower priorities can make way.
 
-        Failing that, a demand that fits nowhere keeps away from others like it.
+        Failing that, a demand that fits nowhere does as little harm as it can.
         """
         route, conditions = miss.outlook.route, self._conditions
         level = route.service.level
@@ -182,13 +186,20 @@ class Chooser:
             choice = self.search(scope, outlook, aim)
             if choice and not aim.broken(choice.values):
                 return choice
-        if (
-            route.demand
-            and not fits(route, miss.values)
-            and route.service.policy.otherwise != "drop"
-        ):
-            return self.search(scope, Outlook(route, conditions, Level(UNBOOKED)), aim) or miss
-        return miss
+        if fits(route, miss.values) or route.service.policy.otherwise == "drop":
+            return miss
+        return self._stand_aside(route, scope, aim) or miss
+
+    def _stand_aside(self, route: RouteState, scope: Scope, aim: Sla) -> Choice | None:
+        """Away from booked routes, first of all, and then from others that fit nowhere."""
+        outlook = Outlook(route, self._conditions, Level(UNBOOKED))
+        if not any(route.traffic):
+            return self.search(scope, outlook, aim)
+        victims = victims_of(route, self._conditions)
+        choice = self.search(scope._replace(victims=victims), outlook, aim)
+        if choice and victims[list(choice.arcs)].sum() < victims[list(route.arcs)].sum():
+            return choice._replace(makes_way=True)
+        return choice
 
     def search(self, scope: Scope, outlook: Outlook, aim: Sla) -> Choice | None:
         """The winner of the route's own front."""
@@ -210,6 +221,8 @@ class Chooser:
         arcs = conditions.links.open(scope.barriers)
         route, names = outlook.route, outlook.route.service.searched
         problem = problem_of([route], conditions, outlook.level, names, arcs, scope.offers)
+        if scope.victims is not None:
+            problem.columns[VICTIMS] = scope.victims
         if scope.last_resort:
             column = np.zeros(len(conditions.links.links))
             column[list(conditions.links.closed(conditions.drained))] = 1.0

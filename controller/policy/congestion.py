@@ -6,14 +6,13 @@ went. So such a link is judged by its values from before the queue.
 
 from controller.policy.conditions import Conditions
 from controller.policy.ledger import TRAFFIC_ONLY, Level
-from controller.policy.readings import BUSY
+from controller.policy.readings import BUSY, FULL
 from controller.policy.state import Filling, RouteState
 
 _SENT = Level(TRAFFIC_ONLY)
 #: Shares of a link's capacity. With less than the first from others, a queue is the route's own
 #: if it sends more than the second.
 _OTHERS, _OWN = 0.25, 0.5
-_FULL = 0.97
 #: In stats periods: how long a breach may wait for counters that could explain it at all, and
 #: for those that tell whose traffic it is.
 _FIRST_COUNT, _FULL_COUNT = 1.75, 6.0
@@ -103,6 +102,6 @@ def _shares(route: RouteState, arc: int, conditions: Conditions) -> list[tuple[f
         capacity = max(readings.capacity[direction], 1.0)
         others = capacity - readings.spare_at_best[direction] + sent[direction] - own
         # Once some routes have left, the rest wait to see if that was enough, unless it cannot be.
-        relieved = sent[direction] < readings.most_routed[direction] - (1 - _FULL) * capacity
-        shares.append((own / capacity, others / capacity, _FULL if relieved else BUSY))
+        relieved = sent[direction] < readings.most_routed[direction] - (1 - FULL) * capacity
+        shares.append((own / capacity, others / capacity, FULL if relieved else BUSY))
     return shares

@@ -15,6 +15,10 @@ Values = Mapping[str, float]
 OVERBOOKING = "target capacity"
 #: How many drained links, switches and targets a path uses, where it cannot avoid them all.
 DRAINED = "drained elements"
+#: How many booked routes a path would rob of their bandwidth, for a demand that fits nowhere.
+VICTIMS = "crowded routes"
+#: Where these are searched, only the paths with the least of each, in this order, are candidates.
+OVERRIDING = (DRAINED, VICTIMS)
 #: The criteria that a queue makes worse. They lead a link's row, then come cost and own criteria.
 QUEUE_CRITERIA = ("delay", "jitter", "loss")
 
@@ -68,6 +72,7 @@ _BUILT_IN = (
     Criterion("load", noise_floor=0.02, noise_share=0.02),
     Criterion(OVERBOOKING),
     Criterion(DRAINED),
+    Criterion(VICTIMS),
 )
 
 

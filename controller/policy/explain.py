@@ -7,7 +7,7 @@ from controller.errors import InputError
 from controller.policy.choice import Choice, Chooser
 from controller.policy.conditions import Conditions
 from controller.policy.congestion import room_needed
-from controller.policy.criteria import DRAINED, OVERBOOKING, Values, for_people
+from controller.policy.criteria import DRAINED, OVERBOOKING, OVERRIDING, VICTIMS, Values, for_people
 from controller.policy.links import Arcs
 from controller.policy.model import Candidate, Explanation, RouteKey, WhatIf
 from controller.policy.outlook import Outlook
@@ -46,7 +46,7 @@ def explain(route: RouteState, conditions: Conditions, chooser: Chooser) -> Expl
     searched = choice.fronts.table.columns if choice else service.searched
     return Explanation(
         service.policy,
-        tuple(name for name in searched if name not in (OVERBOOKING, DRAINED)),
+        tuple(name for name in searched if name not in (OVERBOOKING, *OVERRIDING)),
         tuple(front),
         winner=0 if choice and not dropped else None,
         current=paths.index(in_use) if in_use else None,
@@ -166,7 +166,9 @@ def _summary(route: RouteState, choice: Choice | None) -> str:
     if route.filled:
         parts.append("The route's own traffic has filled a link, whose queue is left out here.")
     if choice.outlook.level.displacing:
-        parts.append("Routes of a lower priority have to make way.")
+        parts.append("Routes of a lower priority, or with no booking, have to make way.")
+    if VICTIMS in table.columns:
+        parts.append("Only the paths that crowd the fewest booked routes are shown.")
     if DRAINED in table.columns:
         parts.append("It uses what is drained, as nothing else reaches a target.")
     if route.route and not choice.is_current:

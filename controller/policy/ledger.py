@@ -7,6 +7,7 @@ it count with their claims, and those below it only with what they really send.
 """
 
 import math
+import sys
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -22,8 +23,12 @@ TRAFFIC_ONLY = math.inf
 
 class Level(NamedTuple):
     priority: float
-    #: Leave out the traffic of lower tiers that are booked, as they will make way.
+    #: Leave out the traffic of lower tiers that has a demand, as that will make way if it can.
     displacing: bool = False
+
+
+#: Counts every booking, and no demand that is not booked.
+BOOKED = Level(-sys.float_info.max, displacing=True)
 
 
 class Claim(NamedTuple):
@@ -40,14 +45,14 @@ class Claim(NamedTuple):
             there, back = self.traffic
             demand = self.demand
             return (there if there > demand else demand), (back if back > demand else demand)
-        return (0.0, 0.0) if level.displacing and self.tier != UNBOOKED else self.traffic
+        return (0.0, 0.0) if level.displacing and self.demand else self.traffic
 
 
 class Ledger:
     def __init__(self, arc_count: int, claims: Iterable[Claim]) -> None:
         self._arc_count = arc_count
         self._claims = {id(claim): claim for claim in claims}
-        self._tiers = {claim.tier for claim in self._claims.values()}
+        self._tiers = {claim.tier for claim in self._claims.values() if claim.demand}
         #: Rises with every change.
         self.version = 0
         # Sums are made when a level is first asked for, and kept up to date from then on.
@@ -61,7 +66,7 @@ class Ledger:
                 continue
             if sign > 0:
                 self._claims[id(claim)] = claim
-                self._tiers.add(claim.tier)
+                self._tiers.update([claim.tier] if claim.demand else [])
             else:
                 del self._claims[id(claim)]
             self._flat = None
@@ -81,7 +86,7 @@ class Ledger:
             arcs, tiers, demands, traffic = self._flattened()
             counted = np.where(tiers >= level.priority, np.maximum(traffic, demands), traffic)
             if level.displacing:
-                counted[(tiers < level.priority) & (tiers != UNBOOKED)] = 0.0
+                counted[(tiers < level.priority) & (demands > 0)] = 0.0
             sums = np.bincount(arcs, counted, self._arc_count)
             self._on_links[level] = sums.astype(float).tolist()
         return self._on_links[level]
@@ -94,9 +99,14 @@ class Ledger:
                     booked[claim.target] = booked.get(claim.target, 0.0) + claim.demand
         return self._on_targets[priority].get(target, 0.0)
 
+    def bookings(self) -> np.ndarray:
+        """How many routes are booked, by arc."""
+        arcs, tiers, _, _ = self._flattened()
+        return np.bincount(arcs[tiers != UNBOOKED], minlength=self._arc_count)
+
     def can_displace(self, priority: float) -> bool:
         """Whether lower tiers send anything that would make way."""
-        if not any(UNBOOKED < tier < priority for tier in self._tiers):
+        if not any(tier < priority for tier in self._tiers):
             return False
         return self.on_links(Level(priority, True)) != self.on_links(Level(priority))
 

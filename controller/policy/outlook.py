@@ -8,7 +8,7 @@ import numpy as np
 from controller.policy.conditions import Conditions
 from controller.policy.congestion import excused_rows
 from controller.policy.criteria import OVERBOOKING
-from controller.policy.ledger import Level
+from controller.policy.ledger import BOOKED, UNBOOKED, Level
 from controller.policy.links import Arcs
 from controller.policy.problem import Exit, Problem
 from controller.policy.state import NO_TRAFFIC, Offer, RouteState
@@ -124,6 +124,23 @@ def problem_of(
             values[OVERBOOKING] = min(each, default=0.0)
         exits.append(Exit(offer.address, offer.switch, values))
     return Problem(conditions.links, arcs, columns, tuple(exits))
+
+
+def victims_of(route: RouteState, conditions: Conditions) -> np.ndarray:
+    """By arc, how many booked routes would lose bandwidth to the route's traffic.
+
+    Each whole capacity by which a link is overloaded counts as one more, or all that fit nowhere
+    would end up starving each other on one narrow link.
+    """
+    others = conditions.ledger.bookings().astype(float)
+    if route.claim and route.booked:
+        others[[*route.arcs, *(arc ^ 1 for arc in route.arcs)]] -= 1
+    traffic, capacity = max(route.traffic), np.maximum(conditions.readings.capacity, 1.0)
+    excess = np.maximum(traffic - _rooms([route], conditions, Level(UNBOOKED)), 0.0)
+    crowded = _rooms([route], conditions, BOOKED) < traffic
+    # Those on a link that is overloaded anyway have less to lose.
+    others[excess > traffic] /= 2
+    return np.where(crowded, others, 0.0) + np.floor(excess / capacity)
 
 
 def _overbooking(route: RouteState, offer: Offer, conditions: Conditions, level: Level) -> float:

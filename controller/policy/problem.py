@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controller import pathcomp
-from controller.policy.criteria import DRAINED, Criteria, Criterion
+from controller.policy.criteria import OVERRIDING, Criteria, Criterion
 from controller.policy.links import Arcs, Links
 from controller.policy.preference import Floats, Table
 
@@ -51,9 +51,9 @@ class Fronts:
         graph: "Graph | None",
         approximate: bool = False,
     ) -> None:
-        if DRAINED in columns:
+        for first in [name for name in OVERRIDING if name in columns]:
             [(ingress, front)] = paths.items()
-            least = np.flatnonzero(columns[DRAINED] == columns[DRAINED].min())
+            least = np.flatnonzero(columns[first] == columns[first].min())
             columns = {name: column[least] for name, column in columns.items()}
             paths = {ingress: [front[row] for row in least.tolist()]}
         #: By ingress, for those with any path.

@@ -16,8 +16,8 @@ from controller.policy.criteria import Criteria
 from controller.policy.links import Links
 from controller.policy.preference import Floats
 
-#: A link used beyond this share of its capacity may have a queue.
-BUSY = 0.85
+#: A link used beyond this share of its capacity may have a queue, and beyond this one is full.
+BUSY, FULL = 0.85, 0.97
 #: A background below this share of the capacity counts as none.
 _IDLE = 0.002
 #: In stats periods: how long all counters may take to agree.
@@ -44,6 +44,7 @@ class Readings:
         self._samples: deque[_Sample] = deque()
         self._raw = np.zeros((0, len(criteria.columns) + 2))
         self._calm = np.zeros((0, 3))
+        self._last_background = np.zeros((0, 1))
         self.states: dict[int, LinkState] = {}
         self.matrix = np.zeros((0, len(criteria.columns)))
         #: The same, but delay, jitter and loss move only as far as they have for seconds on end.
@@ -78,11 +79,15 @@ class Readings:
         capacity = np.maximum(capacity, available)
         used = capacity - available
         background, share = np.maximum(used - routed, 0.0), used / np.maximum(capacity, 1.0)
+        # A full link drops traffic, which hides how much of it is background.
+        known = _padded(self._last_background, len(used))
+        background = np.where(share >= FULL, np.fmax(background, known[:, 0]), background)
         sample = np.full((len(used), 6), np.nan)
         listed = np.array(links.listed, dtype=np.intp)
         sample[listed] = np.column_stack((background, share, routed, self.matrix[:, :3]))[listed]
         least, most = self._remember(now, sample, stats_period)
 
+        self._last_background = np.where(most[:, 1:2] >= FULL, known, least[:, :1])
         self.capacity = capacity.tolist()
         self.narrowest = min(self.capacity, default=0.0)
         self.spare = _spare(capacity, least[:, 0], most[:, 0])

@@ -229,7 +229,10 @@ class Reviewer:
         sla, margin = route.sla, route.service.policy.margin + route.wary * WARY_MARGIN
         room = room_needed(route, current["bandwidth"], from_queue=False)
         gains = route.gains(choice.values, current, choice.ideals)
-        if choice.is_current or not choice.has_room(room):
+        if choice.makes_way:
+            if route.hold_factor == 1 or self._gain_has_lasted(route):
+                choice.take(Move("sla", "its demand fits nowhere, so it makes way for booked ones"))
+        elif choice.is_current or not choice.has_room(room):
             route.gain_since = None
         elif _is_nearer(sla, choice.values, current, margin):
             if self._has_settled(route) or self._gain_has_lasted(route):

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from controller import pathcomp
 from controller.policy.conditions import Conditions
-from controller.policy.criteria import DRAINED
+from controller.policy.criteria import OVERRIDING
 from controller.policy.problem import Fronts, Graph, Problem
 
 PLAIN_ENGINE = "paper-bmt"
@@ -154,5 +154,5 @@ class Searcher:
 
 
 def _needed(problem: Problem, named: Iterable[str]) -> tuple[str, ...]:
-    wanted = {*named, DRAINED}
+    wanted = {*named, *OVERRIDING}
     return tuple(name for name in problem.columns if name in wanted)

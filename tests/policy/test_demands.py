@@ -144,3 +144,21 @@ def test_a_booking_is_released_with_its_route():
     assert world.via() == [1, 3, 4]
     world.reload(world.config.services["web"])
     assert world.run(12).via() == [1, 2, 4]
+
+
+def test_demands_that_fit_nowhere_crowd_as_few_booked_ones_as_they_can():
+    links = [*FAN[:13], *((middle, 5, middle, {"capacity": 100 * MBPS}) for middle in (2, 3, 4))]
+    world = World(links, service(5, demand=35 * MBPS), ingresses=range(10, 18), lag=1).run()
+    world.offered = dict.fromkeys(world.keys, 35 * MBPS)
+    world.run(30)
+    assert sorted(Counter(world.via(i)[2] for i in world.ingresses).values()) == [2, 2, 4]
+    assert states(world) == {"met": 4, "degraded": 4}
+    moves = len(world.moves)
+    assert len(world.run(30).moves) == moves
+
+
+def test_a_full_link_does_not_hide_its_background():
+    flood = service(2, name="flood", demand=90 * MBPS)
+    world = World([(1, 2, 1, {"available": 50 * MBPS})], flood).run(2)
+    world.offered = {("flood", 1): 90 * MBPS}
+    assert world.run(10).report(name="flood").values["bandwidth"] == 50 * MBPS

@@ -2,7 +2,6 @@
 
 import math
 import random
-import statistics
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -16,11 +15,11 @@ from mininet_topos.lab import Lab, wait_for
 from mininet_topos.traffic import Stream
 
 #: Capacities and rates are divided by this, so that two cores can carry the traffic.
-SHRINK = 250
+SHRINK = 800
 #: A frame's bytes, by kind, and how many of them are headers.
 FRAMES, HEADERS = {"vr": 1000, "gaming": 250, "bulk": 1400}, 42
 #: The most central links each carry one flow of background traffic.
-LOADED_LINKS = 6
+LOADED_LINKS = 4
 SETTLING, MEASURING = 22, 10
 
 Demand = tuple[str, str]
@@ -86,7 +85,7 @@ def _run(lab: Lab, mix: Mix, strategy: str) -> Result:
         warm_up[demand].close()
         loads[demand] = _load(lab, host, demand[0])
         # On links this slow a large frame takes milliseconds to send, so small ones time the path.
-        timers[demand] = lab.stream(host, _address(demand[0]), rate=4, size=8)
+        timers[demand] = lab.stream(host, _address(demand[0]), rate=2, size=8)
     began, sent = time.monotonic(), lab.bytes_sent()
     time.sleep(MEASURING)
     seconds, sent = time.monotonic() - began, lab.bytes_sent() - sent
@@ -107,7 +106,9 @@ def _run(lab: Lab, mix: Mix, strategy: str) -> Result:
         for link in lab.links
         for end in ((link.a, link.a_port), (link.b, link.b_port))
     )
-    return Result.of(deliveries, peak)
+    result = Result.of(deliveries, peak)
+    print(f"  {result.met:.0%} met, cost {result.cost:.2f}, peak {peak:.0%}", file=sys.stderr)
+    return result
 
 
 def _load(lab: Lab, host: str, name: str) -> Stream:
@@ -121,5 +122,6 @@ def _share_delivered(load: Stream) -> float:
 
 
 def _one_way(timer: Stream) -> float:
-    trips = timer.stop(patience=0).round_trips
-    return statistics.median(trips) / 2 if trips else math.inf
+    """An overloaded link delays every packet, and a large frame ahead only some."""
+    trips = sorted(timer.stop(patience=0).round_trips)
+    return trips[len(trips) // 4] / 2 if trips else math.inf

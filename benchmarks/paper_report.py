@@ -65,7 +65,7 @@ class Summary:
             "topology": topology,
             "targets": targets,
             "criteria": criteria,
-            "paths": self._mean("paths", *setting, "bmt", 0),
+            "paths": self._mean("paths", *setting, "paper-bmt", 0),
             "paretobfs ms": baseline,
             "paper-bmt ms": plain,
             "time saved %": 100 * (1 - plain / baseline),

@@ -26,6 +26,8 @@ from controller.topologies import load_topology
 
 #: Seconds, in rounds of two: time for two holds, and for the counters between them.
 SETTLING, PERIOD = 40, 2
+#: The baselines that a queue can move. They are also shown as they are before any traffic.
+REACTING = ("lowest delay", "weighted sum")
 
 
 class Model:
@@ -57,10 +59,10 @@ class Model:
             )
         return Config(services=services, search=Search(period=PERIOD))
 
-    def run(self, strategy: str) -> Result:
+    def run(self, strategy: str, seconds: int = SETTLING) -> Result:
         config, network = self.config(strategy), self.network
         planner, routes = Planner(config), dict[RouteKey, Route | None]()
-        for now in range(0, SETTLING, PERIOD):
+        for now in range(0, seconds, PERIOD):
             snapshot = network.snapshot(config, network.loads(routes, self.rates))
             traffic = {key: (self.rates[key],) * 2 for key in routes}
             unfinished = True
@@ -133,7 +135,8 @@ def main() -> None:
         return
     seeds = range(options.seed, options.seed + options.seeds)
     models = [Model(options.topology, options.ingresses or 20, seed) for seed in seeds]
-    print_table({strategy: [model.run(strategy) for model in models] for strategy in STRATEGIES})
+    once = {f"{name}, placed once": [m.run(name, PERIOD) for m in models] for name in REACTING}
+    print_table(once | {name: [model.run(name) for model in models] for name in STRATEGIES})
     possible = mean_of((model.possible_alone() for model in models), "{:.1%}".format)
     print(f"\nDemands that some path could serve, each on its own: {possible}")
 

@@ -35,7 +35,7 @@ class Controller:
         self._telemetry = telemetry = Telemetry(config, secret)
         self._installer = installer = Installer(config)
         self._switches = Switches(telemetry, installer)
-        self._settling = Settling(self._switches, installer)
+        self._settling = Settling(self._switches, installer, telemetry)
         self._packets = Packets(config, telemetry, installer, journal)
         self._traffic = traffic.Traffic(installer, lambda: telemetry.link_ports)
         self._rounds = Rounds(config, telemetry, installer, self._traffic, journal)

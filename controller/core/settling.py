@@ -7,6 +7,7 @@ what it is still waiting for.
 from controller.core.switches import Switches
 from controller.install.installer import Installer
 from controller.network import Snapshot
+from controller.telemetry import Telemetry
 
 _QUIET = 1.0
 # Open vSwitch may wait 8 s before it connects again.
@@ -15,8 +16,8 @@ _LONGEST_WAIT_TO_SWEEP = 60.0
 
 
 class Settling:
-    def __init__(self, switches: Switches, installer: Installer) -> None:
-        self._switches, self._installer = switches, installer
+    def __init__(self, switches: Switches, installer: Installer, telemetry: Telemetry) -> None:
+        self._switches, self._installer, self._telemetry = switches, installer, telemetry
         self.settled = False
         self._began: float | None = None
         self._changed_at = self._grew_at = 0.0
@@ -56,7 +57,9 @@ class Settling:
             self._size, self._grew_at = len(snapshot.switches) + len(snapshot.links), now
         # A large network may take longer than any fixed wait, so it gets as long as it grows.
         overdue = now > max(self._began_at(now) + _LONGEST_WAIT, self._grew_at + 2 * _QUIET)
-        if overdue or (all_in and self._is_calm(now, snapshot)):
+        # There, even the first link may take seconds to appear, which must not pass for calm.
+        is_calm = all_in and self._is_calm(now, snapshot) and not self._telemetry.is_exploring()
+        if overdue or is_calm:
             self.settled = True
             self._adopt(now, snapshot)
 

@@ -40,8 +40,8 @@ class Installer:
     @property
     def is_quiet(self) -> bool:
         """Whether every path that was asked for has been laid, or has failed."""
-        moving = any(steering.is_moving for steering in self.routes.by_key.values())
-        return not (self.backlog or moving or self.direct.is_laying)
+        moving = (steering.is_moving for steering in self.routes.by_key.values())
+        return not (self.backlog or any(moving) or self.direct.is_laying)
 
     @property
     def needs_strays(self) -> bool:

@@ -68,6 +68,11 @@ class Telemetry:
     def link_ports_version(self) -> int:
         return self._links.ports_version
 
+    def is_exploring(self) -> bool:
+        """Whether some port is still to get the probes that show where it leads."""
+        switches = (switch for switch in self._switches.values() if switch.reachable)
+        return any(port.up and port.tries for each in switches for port in each.ports.values())
+
     @property
     def probes_sent(self) -> int:
         return self._probes.sent

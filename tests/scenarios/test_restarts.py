@@ -4,10 +4,13 @@ from dataclasses import replace
 
 import pytest
 
-from controller.config.model import Service, Target
+from controller.config.model import Config, Probing, Service, Target
 from controller.install.ownership import COOKIE
 from controller.install.pipeline import LABEL, label_mac
 from controller.openflow.rules import IPV4, Action, Bucket, Flow, Group, Meter, match
+from controller.telemetry import schedule
+from tests.memory_network.network import Network
+from tests.memory_network.testbed import Testbed
 from tests.scenarios import stage
 from tests.scenarios.stage import BEST, CLIENT, FAR, NEAR, SECOND, SERVICE
 
@@ -247,3 +250,12 @@ def test_a_connection_stays_pinned_if_its_switch_is_read_before_its_path_is_laid
     bed.start()
     bed.run(18)
     assert (set(old.answers), old.lost) == ({NEAR}, 0)
+
+
+def test_a_large_network_is_not_taken_for_settled_before_its_links_appear(monkeypatch):
+    # At this rate, 60 switches take as long to explore as 3,000 do at the real one.
+    monkeypatch.setattr(schedule, "URGENT_RATE", 40.0)
+    network = Network([(n, n % 60 + 1) for n in range(1, 61)])
+    bed = Testbed(network, Config(probing=Probing(budget=20)), tick=0.1)
+    bed.run_until(lambda: bed.view().ready, timeout=60, step=0.5)
+    assert len(bed.view().snapshot.links) == 120

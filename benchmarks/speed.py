@@ -176,7 +176,7 @@ def grid(side: int) -> nx.Graph:
 
 def large_fronts() -> Iterator[str]:
     """Grids have far larger fronts than real maps, so approximation has something to save."""
-    graph, criteria = grid(20), paper_criteria(5)
+    graph, criteria = grid(15), paper_criteria(5)
     exact, table = None, []
     for options in ({}, {"sample": 3}, {"sample": 20}, {"epsilon": 0.05}, {"epsilon": 0.2}):
         work = methodcaller("paths", 0, [len(graph) - 1], "best-first", **options)
@@ -186,7 +186,7 @@ def large_fronts() -> Iterator[str]:
         name = ", ".join(f"{key}={value}" for key, value in options.items()) or "exact"
         measures = {"ms": 1e3 * seconds, "paths": len(front), "share found": share, "PQ": distance}
         table.append({"search": name} | measures)
-    yield "Corner to corner of a 20 x 20 grid, 5 criteria, best-first\n\n" + markdown(table)
+    yield "Corner to corner of a 15 x 15 grid, 5 criteria, best-first\n\n" + markdown(table)
     diamonds = nx.Graph()
     for place in range(40):
         for side, other in ("xy", "yx"):

@@ -143,8 +143,10 @@ if [ "$1" = -batch ]; then tee -a {tmp_path}/orders | sed '{swap}' | {shutil.whi
 
 
 OWNER = """
-import time, networkx
+import signal, time, networkx
 from mininet_topos.lab import Lab
+# A shell's background job, as a test run may be, inherits "ignore" for Ctrl-C.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 with Lab(networkx.cycle_graph(3), controller=False) as lab:
     lab.start("h1", "sleep 600")
     print(lab.sandbox.pid_of(None), lab.folder, flush=True)

@@ -7,6 +7,7 @@ over its two processes. Exits non-zero if a route carries no packets.
 """
 
 import argparse
+import contextlib
 import itertools
 import os
 import random
@@ -15,6 +16,7 @@ import statistics
 import tempfile
 import time
 from collections import deque
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -124,8 +126,6 @@ def clients_of(lab: Lab) -> list[str]:
 
 def start_streams(lab: Lab, services: int, seconds: float, draw: random.Random) -> list[Stream]:
     """Light traffic on one route of each service, so that there are flow counters to read."""
-    for name in lab.hosts.keys() - clients_of(lab):
-        lab.serve(name)
     return [
         lab.stream(draw.choice(clients_of(lab)), f"10.100.0.{number + 1}", rate=5, seconds=seconds)
         for number in range(services)
@@ -166,6 +166,19 @@ def report_rules(lab: Lab) -> None:
     print(f"failover groups: {groups}, against {2 * protected} if routes shared none")
 
 
+@contextlib.contextmanager
+def ahead_of_the_switches(lab: Lab) -> Iterator[None]:
+    """Real switches have processors of their own. Here their work would count as our stalls."""
+    processes = processes_of(lab)
+    for pid, rank in zip(processes, (2, 1), strict=True):
+        os.sched_setscheduler(pid, os.SCHED_FIFO, os.sched_param(rank))
+    try:
+        yield
+    finally:
+        for pid in processes:
+            os.sched_setscheduler(pid, os.SCHED_OTHER, os.sched_param(0))
+
+
 def steady_state(lab: Lab, seconds: float) -> None:
     moves, sent = counter(lab, "route_moves"), counter(lab, "rules_sent")
     gauge = Gauge(lab)
@@ -202,10 +215,13 @@ def repairs(lab: Lab, cuts: int, draw: random.Random) -> None:
 def churn(lab: Lab, minutes: float, draw: random.Random) -> None:
     """Every 2 s one link is cut, an earlier one comes back, and a third changes its delay."""
     gauge, moves = Gauge(lab), counter(lab, "route_moves")
-    links, cut = lab.links, deque[tuple[str, str]]()
+    links, cut, scrape_at = lab.links, deque[tuple[str, str]](), 0.0
     for tenth in range(1, 11):
         end = time.monotonic() + minutes * 6
         while time.monotonic() < end:
+            if time.monotonic() >= scrape_at:
+                lab.controller.request("GET", "/metrics")
+                scrape_at = time.monotonic() + SCRAPE_EVERY
             victim, slowed = draw.sample(links, 2)
             lab.cut(victim.a, victim.b)
             cut.append((victim.a, victim.b))
@@ -213,7 +229,6 @@ def churn(lab: Lab, minutes: float, draw: random.Random) -> None:
                 lab.restore(*cut.popleft())
             lab.set_link(slowed.a, slowed.b, delay_ms=draw.randint(1, 35))
             time.sleep(2)
-        lab.controller.request("GET", "/metrics")
         loop, planner = gauge.megabytes()
         print(f"after {minutes * tenth / 10:g} min of churn: {loop:.0f} + {planner:.0f} MB")
     for link in cut:
@@ -239,18 +254,19 @@ def main() -> int:
         folder.mkdir(parents=True, exist_ok=True)
         with build(options, folder) as lab:
             print(f"up, measured and routed after {time.monotonic() - began:.0f} s")
-            for pid in processes_of(lab):
-                # The lab favours its switch daemons, whose work would count as our stalls.
-                os.setpriority(os.PRIO_PROCESS, pid, -20)
+            for name in lab.hosts.keys() - clients_of(lab):
+                lab.serve(name)
             introduce_clients(lab)
             wait_until_calm(lab)
             report_rules(lab)
             streams = start_streams(lab, options.services, options.steady_seconds, draw)
-            steady_state(lab, options.steady_seconds)
+            with ahead_of_the_switches(lab):
+                steady_state(lab, options.steady_seconds)
             reports = [stream.stop() for stream in streams]
             lost, sent = sum(each.lost for each in reports), sum(each.sent for each in reports)
             print(f"datagrams lost meanwhile: {lost} of {sent}")
-            repairs(lab, options.cuts, draw)
+            with ahead_of_the_switches(lab):
+                repairs(lab, options.cuts, draw)
             if options.churn_minutes:
                 churn(lab, options.churn_minutes, draw)
                 wait_until_calm(lab)

@@ -44,7 +44,7 @@ class ParetoSdn(framework.App):
         self._runner = Runner(config, lambda step: self._send_event(_Posted(step), None))
         self._refused: set[int] = set()
         self.register_handler(_Posted, self._on_posted)
-        framework.repair(tap, _refuse_to_start)
+        framework.repair(partial(tap, self._runner.readers), _refuse_to_start)
 
     def start(self) -> None:
         super().start()

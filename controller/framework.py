@@ -3,18 +3,19 @@
 Whichever manager is running has been imported before this module, and that decides.
 """
 
-import contextlib
 import importlib
 import importlib.metadata
 import logging
 import socket
 import ssl
 import sys
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Callable
 from typing import Any
 
 import eventlet
 import eventlet.hubs
+import eventlet.patcher
 import eventlet.queue
 import eventlet.wsgi
 
@@ -31,6 +32,8 @@ events = _module("controller.ofp_event")
 handler = _module("controller.handler")
 hub = _module("lib.hub")
 Queue, Timeout = eventlet.queue.LightQueue, eventlet.Timeout
+#: The standard module, from which eventlet has taken `epoll`.
+select = eventlet.patcher.original("select")
 
 _HANDSHAKE_SECONDS = 10
 # A switch that acknowledges nothing for this long is gone. Probes keep every connection busy.
@@ -46,17 +49,42 @@ def listen(host: str, port: int) -> socket.socket:
     return eventlet.listen((host, port), family, backlog=1024, reuse_port=False)
 
 
-@contextlib.contextmanager
-def when_readable(peer: socket.socket, read: Callable[[], None]) -> Iterator[None]:
-    """`read` is called by the loop itself, so it must not block."""
-    loop = eventlet.hubs.get_hub()
-    listener = loop.add(
-        loop.READ, peer.fileno(), lambda _: read(), eventlet.getcurrent().throw, None
-    )
-    try:
-        yield
-    finally:
-        loop.remove(listener)
+class Alarm:
+    """While it is on, the loop calls `ring` whenever a descriptor can be read."""
+
+    def __init__(self, descriptor: int, ring: Callable[[], None]) -> None:
+        self._descriptor, self._ring, self._listener = descriptor, ring, None
+
+    def switch(self, on: bool) -> None:
+        loop = eventlet.hubs.get_hub()
+        if on and not self._listener:
+            self._listener = loop.add(
+                loop.READ, self._descriptor, lambda _: self._ring(), lambda _: None, None
+            )
+        elif self._listener and not on:
+            loop.remove(self._listener)
+            self._listener = None
+
+
+class StallGauge:
+    """Times each turn of the loop, from one look at its sockets to the next."""
+
+    def __init__(self) -> None:
+        loop = eventlet.hubs.get_hub()
+        self._wait, loop.do_poll = loop.do_poll, self._timed_wait
+        self._woke_at, self._longest = time.monotonic(), 0.0
+
+    def take_longest(self) -> float:
+        """Since the last call."""
+        longest, self._longest = self._longest, 0.0
+        return longest
+
+    def _timed_wait(self, seconds: float) -> Any:
+        self._longest = max(self._longest, time.monotonic() - self._woke_at)
+        try:
+            return self._wait(seconds)
+        finally:
+            self._woke_at = time.monotonic()
 
 
 def serve_http(listener: socket.socket, application: Callable[..., Any]) -> None:

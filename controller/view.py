@@ -68,7 +68,7 @@ class View:
     probes_sent: int = 0
     #: "compute" (a round in the planner), "round" (from snapshot to rule difference), "install"
     #: (from decision to confirmation), "repair" (from a port-down to the last message that
-    #: mends it) and "loop_lag" (how late the event loop's timer fires).
+    #: mends it) and "loop_lag" (the event loop's longest turn between two ticks).
     timings: Mapping[str, Histogram] = field(default_factory=dict)
     #: The engine of the last round; empty before the first.
     engine: str = ""

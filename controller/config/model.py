@@ -138,7 +138,7 @@ class Install:
     #: How long an old path stays, for packets in flight.
     linger: float = 2.0
     #: Between two readings of a switch's rules.
-    audit_period: float = 30.0
+    audit_period: float = 60.0
     #: A connection that is silent for this long is forgotten.
     connection_idle: float = 300.0
     failover: bool = True

@@ -58,6 +58,10 @@ class Controller:
         running = self._rounds.running
         return bool(running and not running.urgent and self._rounds.is_urgent)
 
+    def is_pressed(self, now: float) -> bool:
+        """Whether the start, or a repair, is waiting for what switches say."""
+        return not self._ready or self._installer.backlog.is_urgent(now)
+
     def allows(self, switch: int) -> bool:
         return self.config.allowed_switches is None or switch in self.config.allowed_switches
 

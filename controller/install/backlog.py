@@ -28,9 +28,12 @@ class Backlog:
     def has_urgent_jobs(self) -> bool:
         return bool(self._urgent)
 
+    def is_urgent(self, now: float) -> bool:
+        return now < self._urgent_until
+
     def is_bulk(self, now: float) -> bool:
         """Whether there is much to do, and none of it pressing."""
-        return len(self._jobs) > 4 * _JOBS_AT_A_TIME and now >= self._urgent_until
+        return len(self._jobs) > 4 * _JOBS_AT_A_TIME and not self.is_urgent(now)
 
     def add(self, name: Hashable, job: Job, urgent: bool = False) -> None:
         """A job replaces a waiting one of the same name."""

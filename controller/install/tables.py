@@ -21,7 +21,7 @@ from controller.openflow.rules import Key, Rule
 #: A switch, and a rule's key on it.
 Slot = tuple[int, Key]
 
-_TICK_EVERY = 0.1
+_TICK_EVERY = 0.25
 _GATHER_FOR = 0.25
 _GATHERED_AT_A_TIME = 150
 

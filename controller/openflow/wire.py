@@ -57,6 +57,7 @@ _FAST_FAILOVER = 3
 _DROP_BAND = 1
 _PACKET_RATE, _BURST = 2, 4
 _PORT_DELETED = 1
+_MORE = 1
 _PROBE_SOURCE = bytes.fromhex(CONTROLLER_MAC.replace(":", ""))
 
 _HEADER = struct.Struct("!BBHI")
@@ -134,6 +135,24 @@ def _frame_start(packet_in: bytes) -> int:
     return 24 + layout.padded(int.from_bytes(packet_in[26:28])) + 2
 
 
+def in_parts(data: bytes, size: int) -> list[bytes]:
+    """A long reading of rules as several of about `size` bytes, which mean the same."""
+    code = int.from_bytes(data[8:10])
+    if len(data) <= size or data[1] != _READING or _READ_NAMES.get(code) not in ("flows", "groups"):
+        return [data]
+    parts, start, end = [], 16, 16
+    while end + 1 < len(data):
+        if end - start >= size:
+            parts.append((_MORE.to_bytes(2), data[start:end]))
+            start = end
+        end += max(int.from_bytes(data[end : end + 2]), 2)
+    parts.append((data[10:12], data[start:]))
+    return [
+        data[:2] + (16 + len(body)).to_bytes(2) + data[4:10] + flags + data[12:16] + body
+        for flags, body in parts
+    ]
+
+
 def decode(data: bytes) -> Reply | None:
     """None for a message that the controller has no use for; ValueError for a damaged one."""
     try:
@@ -154,7 +173,7 @@ def _decode(data: bytes) -> Reply | None:
         what = _READ_NAMES.get(code)
         if what is None:
             return None
-        return Reading(what, xid, tuple(_READERS[what](data[16:])), bool(flags & 1))
+        return Reading(what, xid, tuple(_READERS[what](data[16:])), bool(flags & _MORE))
     if kind == _PORT_STATUS:
         (port,) = _ports(data[16:])
         return PortStatus(port, data[8] == _PORT_DELETED)
@@ -188,7 +207,7 @@ def _flows(data: bytes) -> Iterator[FlowCounters]:
         yield FlowCounters(_flow(table, priority, timeout, cookie, entry[48:]), packets, size)
 
 
-@lru_cache(maxsize=1 << 14)
+@lru_cache(maxsize=1 << 12)
 def _flow(table: int, priority: int, timeout: int, cookie: int, rest: bytes) -> Flow:
     """Cached, as the same flows are read again and again."""
     length = int.from_bytes(rest[2:4])

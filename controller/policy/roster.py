@@ -76,7 +76,7 @@ class Roster:
         return [r for service in self.services.values() for r in service.routes.values() if r.due]
 
     def _take_in_routes(self, round: Round) -> None:
-        if round.keys != self._keys:
+        if round.keys is not self._keys and round.keys != self._keys:
             self._keys = round.keys
             self._remove([key for key in self.routes if key not in round.keys])
             self._add(round.keys - self.routes.keys())

@@ -43,13 +43,36 @@ def _link(a: int, a_port: int, b: int, b_port: int) -> Link:
     return Link(Port(a, a_port), Port(b, b_port))
 
 
-def _snapshot(rest: dict[str, Any], ends: list[tuple[int, ...]], states: list[tuple]) -> Snapshot:
+# A round's links and routes are mostly those of the round before, so both ends keep the last.
+
+
+@lru_cache(maxsize=1)
+def _pack_links(links: tuple[Link, ...]) -> bytes:
+    return pickle.dumps([src + dst for src, dst in links])
+
+
+@lru_cache(maxsize=1)
+def _unpack_links(data: bytes) -> list[Link]:
+    return list(itertools.starmap(_link, pickle.loads(data)))
+
+
+@lru_cache(maxsize=1)
+def _pack_keys(keys: frozenset[RouteKey]) -> bytes:
+    return pickle.dumps(list(map(tuple, keys)))
+
+
+@lru_cache(maxsize=1)
+def _unpack_keys(data: bytes) -> frozenset[RouteKey]:
+    return frozenset(map(partial(tuple.__new__, RouteKey), pickle.loads(data)))
+
+
+def _snapshot(rest: dict[str, Any], links: bytes, states: list[tuple]) -> Snapshot:
     named = map(partial(tuple.__new__, LinkState), states)
-    return Snapshot(**rest, links=dict(zip(itertools.starmap(_link, ends), named, strict=True)))
+    return Snapshot(**rest, links=dict(zip(_unpack_links(links), named, strict=True)))
 
 
-def _round(rest: dict[str, Any], keys: list[tuple]) -> Round:
-    return Round(**rest, keys=frozenset(map(partial(tuple.__new__, RouteKey), keys)))
+def _round(rest: dict[str, Any], keys: bytes) -> Round:
+    return Round(**rest, keys=_unpack_keys(keys))
 
 
 def _all_but(value: object, name: str) -> dict[str, Any]:
@@ -57,12 +80,12 @@ def _all_but(value: object, name: str) -> dict[str, Any]:
 
 
 def _reduce_snapshot(snapshot: Snapshot) -> tuple:
-    ends = [src + dst for src, dst in snapshot.links]
-    return _snapshot, (_all_but(snapshot, "links"), ends, list(map(tuple, snapshot.links.values())))
+    links, states = _pack_links(tuple(snapshot.links)), list(map(tuple, snapshot.links.values()))
+    return _snapshot, (_all_but(snapshot, "links"), links, states)
 
 
 _REDUCERS: dict[type, Any] = {
     Link: lambda link: (_link, link.src + link.dst),
     Snapshot: _reduce_snapshot,
-    Round: lambda round_: (_round, (_all_but(round_, "keys"), list(map(tuple, round_.keys)))),
+    Round: lambda round_: (_round, (_all_but(round_, "keys"), _pack_keys(round_.keys))),
 }

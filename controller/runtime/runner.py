@@ -19,6 +19,7 @@ from controller.openflow.messages import Outgoing
 from controller.policy.model import Explanation, Outcome, RouteKey, WhatIf
 from controller.runtime.channels import Channels
 from controller.runtime.garbage import Collector
+from controller.runtime.readers import Readers
 from controller.runtime.tasks import Tasks
 from controller.runtime.watcher import Watcher
 from controller.runtime.worker_link import WorkerLink
@@ -31,6 +32,10 @@ _TICK, _BUSY_TICK, _WATCH = 0.01, 0.001, 0.25
 _STUCK_LOOP, _STUCK_PLANNER = 5.0, 120.0
 # A view is kept for this many times as long as it took to make, and at most a second.
 _VIEW_LASTS = 50
+# So many bytes of rules take a millisecond or two to decode. Then the loop gets a turn.
+_LONG = 8192
+# But not once messages are this old: a tick would take switches that have answered for mute.
+_BEHIND = 0.05
 
 log = logging.getLogger("pareto-sdn")
 
@@ -41,10 +46,11 @@ class Runner:
     def __init__(self, config: Config, post: Callable[[Step], None]) -> None:
         self.core = core = Controller(config, time.monotonic(), secrets.token_bytes(32))
         self.channels = Channels(core.switch_connected, core.switch_disconnected)
+        self.readers = Readers()
         self.tasks = Tasks()
         self.reload_requested = False
         self._post = post
-        self._inbox: deque[tuple[Any, float, list[bytes]]] = deque()
+        self._inbox: deque[tuple[Any, float, bytes]] = deque()
         self._knocks = Queue()
         self._worker = WorkerLink(self._greet_worker)
         self._worker_starts = 0
@@ -57,11 +63,12 @@ class Runner:
         self._view: tuple[float, View] | None = None
 
     def start(self) -> None:
-        self._collector = Collector(time.monotonic())
+        self._stalls = framework.StallGauge()
         self.tasks.keep_running("planner", self._worker.run)
         self.tasks.keep_running("inbox", self._deliver)
         self.tasks.keep_running("timer", self._keep_time)
         self.tasks.keep_running("watcher", self._watch)
+        self.tasks.keep_running("garbage", Collector(time.monotonic()).run)
 
     def run_step(self, step: Step, now: float) -> None:
         try:
@@ -76,9 +83,13 @@ class Runner:
 
     def receive(self, datapath: Any, arrived: float, messages: list[bytes]) -> None:
         """Never blocks. Probes and counters wait for the next tick, as handling many is cheaper."""
-        self._inbox.append((datapath, arrived, messages))
-        if not self._knocks.qsize() and not all(map(wire.is_routine, messages)):
-            self._knocks.put(None)
+        for message in messages:
+            if len(message) <= _LONG:
+                self._inbox.append((datapath, arrived, message))
+            else:
+                self._inbox += [(datapath, arrived, part) for part in wire.in_parts(message, _LONG)]
+        if not all(map(wire.is_routine, messages)):
+            self._knock()
 
     def view(self) -> View:
         now = time.monotonic()
@@ -140,35 +151,40 @@ class Runner:
     def _deliver(self) -> None:
         while True:
             self._knocks.get()
-            self._call(self._empty_inbox)
+            self._call(self._read_inbox)
 
-    def _empty_inbox(self, now: float) -> Outgoing:
+    def _knock(self) -> None:
+        if not self._knocks.qsize():
+            self._knocks.put(None)
+
+    def _read_inbox(self, now: float) -> Outgoing:
         outgoing: Outgoing = []
         while self._inbox:
-            datapath, arrived, messages = self._inbox.popleft()
+            datapath, arrived, message = self._inbox.popleft()
             if not self.channels.hear(arrived, datapath):
                 continue
-            for message in messages:
-                try:
-                    reply = wire.decode(message)
-                except ValueError as error:
-                    log.warning("switch %d: %s", datapath.id, error)
-                    continue
-                if reply:
-                    outgoing += self.core.receive(arrived, datapath.id, reply)
+            try:
+                reply = wire.decode(message)
+            except ValueError as error:
+                log.warning("switch %d: %s", datapath.id, error)
+                continue
+            if reply:
+                outgoing += self.core.receive(arrived, datapath.id, reply)
+            if len(message) > _LONG and now - arrived < _BEHIND:
+                self._knock()
+                break
         return outgoing
 
     def _keep_time(self) -> None:
         while True:
-            wait = _BUSY_TICK if self.core.is_hurried else _TICK
-            due = time.monotonic() + wait
-            hub.sleep(wait)
-            self._call(partial(self._tick, due))
+            hub.sleep(_BUSY_TICK if self.core.is_hurried else _TICK)
+            self._call(self._tick)
 
-    def _tick(self, due: float, now: float) -> Outgoing:
+    def _tick(self, now: float) -> Outgoing:
         self._ticked_at = now
-        self.core.journal.observe("loop_lag", max(0.0, now - due))
-        self.channels.send(self._empty_inbox(now))
+        self.core.journal.observe("loop_lag", self._stalls.take_longest())
+        self.readers.tick(self.core.is_pressed(now))
+        self.channels.send(self._read_inbox(now))
         self.channels.tick(now)
         if self._planning_since is not None and now > self._planning_since + _STUCK_PLANNER:
             self._worker.kill()
@@ -203,7 +219,6 @@ class Runner:
     def _watch(self) -> None:
         while True:
             hub.sleep(_WATCH)
-            self._collector.collect_if_grown(time.monotonic())
             if self._watcher.is_due(time.monotonic()) or self.reload_requested:
                 self.reload_requested = False
                 try:

@@ -8,13 +8,13 @@ whose parsing would cost more than all the rest. Everything else goes on to the 
 import socket
 import ssl
 import struct
-import sys
 import time
 from collections.abc import Callable
 from typing import Any
 
 from controller import framework
 from controller.openflow import wire
+from controller.runtime.readers import Readers
 
 _HEADER_SIZE = 8
 _READ_SIZE = 65536
@@ -26,8 +26,8 @@ _STAMP_SPACE = socket.CMSG_SPACE(_TIMESPEC.size)
 _LONGEST_WAIT = 0.25
 
 
-def tap(peer: Any) -> "Tap":
-    return PlainTap(peer) if sys.platform == "linux" and not hasattr(peer, "cipher") else Tap(peer)
+def tap(readers: Readers, peer: Any) -> "Tap":
+    return Tap(peer) if hasattr(peer, "cipher") else PlainTap(peer, readers)
 
 
 class Tap:
@@ -90,8 +90,9 @@ class Tap:
 class PlainTap(Tap):
     """Without TLS, the kernel can say when data came, and no green thread need wake for it."""
 
-    def __init__(self, peer: Any) -> None:
+    def __init__(self, peer: Any, readers: Readers) -> None:
         super().__init__(peer)
+        self._readers = readers
         peer.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
         self._for_manager = framework.Queue()
 
@@ -106,7 +107,7 @@ class PlainTap(Tap):
             return 0
 
     def recv(self, size: int) -> bytes:
-        with framework.when_readable(self._peer, self._read):
+        with self._readers.watching(self._peer.fileno(), self._read):
             return bytes(self._for_manager.get())
 
     def _read(self) -> None:

@@ -25,7 +25,7 @@ _TIMINGS = {
     "round": "Time from a snapshot to the difference in rules.",
     "install": "Time from a decision to the switches' confirmation.",
     "repair": "Time from a port going down to the last message that mends it.",
-    "loop_lag": "How late the event loop's timer fired.",
+    "loop_lag": "The event loop's longest turn between two ticks.",
 }
 
 _PROCESS = ProcessCollector(namespace=PREFIX.rstrip("_"), registry=None)

@@ -10,6 +10,7 @@ from controller.network import Link, LinkState, Port, Snapshot
 from controller.openflow.messages import FIRST_XID
 from controller.policy.model import Round, Route, RouteKey, Setback
 from controller.runtime import pipe
+from controller.runtime.readers import Readers
 from controller.runtime.tap import PlainTap, Tap
 from controller.runtime.watcher import Watcher
 
@@ -35,7 +36,7 @@ def test_a_message_has_the_time_of_its_arrival_however_late_it_is_read():
     with socket.create_server(("127.0.0.1", 0)) as server:
         switch, peer = socket.create_connection(server.getsockname()), server.accept()[0]
     with switch, peer:
-        tap, times = PlainTap(peer), []
+        tap, times = PlainTap(peer, Readers()), []
         tap.sink = lambda arrived, _: times.append(arrived)
 
         def stamped_before_reading():

@@ -2,7 +2,8 @@
 
 Both sizes run on the in-memory switches in virtual time, each in a process of its own, with
 20 services of 5 targets and an ingress at 100 of every 353 switches. Only the CPU time inside
-the controller and the planner is counted, and only the memory that they hold.
+the controller and the planner is counted, and only the memory that they hold. The start and a
+repair are counted beyond what the same seconds cost in the steady state.
 """
 
 import argparse
@@ -40,6 +41,17 @@ class Figure(NamedTuple):
     work: str | None = None
 
 
+class Cost(NamedTuple):
+    #: CPU seconds, and the virtual seconds that they were spent in.
+    core: float
+    planner: float
+    during: float
+
+    def beyond(self, steady: "Cost") -> "Cost":
+        share = self.during / steady.during
+        return Cost(self.core - share * steady.core, self.planner - share * steady.planner, 0.0)
+
+
 class Timed:
     """Stands in for an object, and adds the CPU time of every call on it to a counter."""
 
@@ -72,12 +84,12 @@ class TimedTestbed(Testbed):
     def new_planner(self) -> Timed:
         return Timed(super().new_planner(), self.spent, "planner")
 
-    def seconds_for(self, action: Callable[[], object]) -> tuple[float, float]:
-        """The CPU time of the core and of the planner."""
+    def cost_of(self, action: Callable[[], object]) -> Cost:
         self.spent.clear()
         self.changes.clear()
+        began = self.clock.now
         action()
-        return self.spent["core"] / 1e9, self.spent["planner"] / 1e9
+        return Cost(self.spent["core"] / 1e9, self.spent["planner"] / 1e9, self.clock.now - began)
 
 
 def build(topology: str) -> tuple[Network, Config]:
@@ -127,8 +139,8 @@ def start_up(bed: TimedTestbed, routes: int) -> None:
     bed.settle(timeout=600)
 
 
-def cut_a_link(bed: TimedTestbed, random: Random) -> tuple[int, float]:
-    """How many routes used a protected link, and the CPU time until all have left it."""
+def cut_a_link(bed: TimedTestbed, random: Random) -> tuple[int, Cost]:
+    """How many routes used a protected link, and the cost until all have left it."""
     routes = [seen.route for _, seen in sorted(bed.view().routes.items()) if seen.route]
     route = random.choice([route for route in routes if any(route.detours)])
     link = random.choice([k for k, way in zip(route.path, route.detours, strict=True) if way])
@@ -139,9 +151,9 @@ def cut_a_link(bed: TimedTestbed, random: Random) -> tuple[int, float]:
 
     hit = users()
     bed.network.cable_at(link.src).cut()
-    seconds = sum(bed.seconds_for(lambda: bed.run_until(lambda: not users(), step=0.1)))
+    cost = bed.cost_of(lambda: bed.run_until(lambda: not users(), step=0.02))
     bed.run(3.0)
-    return hit, seconds
+    return hit, cost
 
 
 def check_routes(bed: TimedTestbed) -> None:
@@ -162,16 +174,18 @@ def measure(topology: str) -> list[Figure]:
     routes = sum(len(service.ingresses or ()) for service in config.services.values())
     bed = TimedTestbed(network, config)
     print(f"{topology}: placing {routes:,} routes", file=sys.stderr)
-    start = bed.seconds_for(lambda: start_up(bed, routes))
+    start = bed.cost_of(lambda: start_up(bed, routes))
     check_routes(bed)
     rules = sum(len(switch.rules()) for switch in network.switches.values())
     hops = [len(seen.route.path) for seen in bed.view().routes.values() if seen.route]
     print(f"{topology}: running steadily", file=sys.stderr)
-    steady = bed.seconds_for(lambda: bed.run(STEADY_SECONDS))
+    steady = bed.cost_of(lambda: bed.run(STEADY_SECONDS))
     memory = held_bytes(bed.controller.inner), held_bytes(bed.planner.inner)
     print(f"{topology}: cutting links", file=sys.stderr)
     repairs = [cut_a_link(bed, Random(seed)) for seed in range(CUTS)]
     check_routes(bed)
+    start = start.beyond(steady)
+    repair = statistics.mean(sum(cost.beyond(steady)) for _, cost in repairs)
     return [
         Figure("switches", len(network.switches)),
         Figure("links", len(network.cables)),
@@ -179,15 +193,11 @@ def measure(topology: str) -> list[Figure]:
         Figure("links in a path, mean", statistics.mean(hops)),
         Figure("rules", rules),
         Figure("routes hit by a cut, mean", statistics.mean(hit for hit, _ in repairs)),
-        Figure("start: core, s", start[0], "rules"),
-        Figure("start: planner, s", start[1], "routes"),
-        Figure("a steady second: core, ms", steady[0] / STEADY_SECONDS * 1e3, "rules"),
-        Figure("a steady second: planner, ms", steady[1] / STEADY_SECONDS * 1e3, "routes"),
-        Figure(
-            "a repair, ms",
-            statistics.mean(s for _, s in repairs) * 1e3,
-            "routes hit by a cut, mean",
-        ),
+        Figure("start: core, s", start.core, "rules"),
+        Figure("start: planner, s", start.planner, "routes"),
+        Figure("a steady second: core, ms", steady.core / STEADY_SECONDS * 1e3, "rules"),
+        Figure("a steady second: planner, ms", steady.planner / STEADY_SECONDS * 1e3, "routes"),
+        Figure("a repair, ms", repair * 1e3, "routes hit by a cut, mean"),
         Figure("memory: core, MB", memory[0] / 1e6, "rules"),
         Figure("memory: planner, MB", memory[1] / 1e6, "routes"),
     ]

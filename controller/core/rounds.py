@@ -9,8 +9,9 @@ from controller.policy.model import Move, Outcome, Report, Round, Route, RouteKe
 from controller.telemetry import Telemetry
 from controller.view import Event
 
-# An urgent round only mends. The full one that follows waits for the mending to be installed.
-_AFTER_URGENT = 0.1
+# An urgent round only mends. The full one that follows adds detours, which would start an
+# unfinished move afresh. So it waits this long, and at most that much more for the mending.
+_AFTER_URGENT, _MENDING_TAKES = 0.1, 0.9
 
 
 class Rounds:
@@ -35,6 +36,7 @@ class Rounds:
         #: Whether the planner has had its say on everything that it has been told.
         self.is_complete = False
         self._moving: dict[RouteKey, tuple[float, Move]] = {}
+        self._mending: set[RouteKey] = set()
         self._urgent = self._keys_are_stale = True
         self._full_at = 0.0
 
@@ -67,8 +69,11 @@ class Rounds:
     def take(self, now: float, unadopted: list[int]) -> Round | None:
         """The next round, if one is due. No route is planned at a switch in `unadopted`."""
         urgent = self.is_urgent
-        if self.running or self._installer.is_adopting or not (urgent or now >= self._full_at):
+        due = urgent or now >= self._full_at + (_MENDING_TAKES if self._mending else 0.0)
+        if self.running or self._installer.is_adopting or not due:
             return None
+        if not urgent:
+            self._mending.clear()
         if self._keys_are_stale:
             keys = self._wanted_keys(set(unadopted))
             self._forget(self.keys - keys)
@@ -93,10 +98,13 @@ class Rounds:
         self.is_complete = not outcome.unfinished and (self.is_complete or not urgent)
         if outcome.unfinished and not urgent:
             self._full_at = now
+        self._urgent |= urgent and outcome.left_broken and bool(outcome.routes)
         self._journal.observe("compute", outcome.seconds)
         for key, route in outcome.routes.items():
             if key in self.keys:
                 mends = urgent and self.planned.get(key) is not None
+                if mends:
+                    self._mending.add(key)
                 self.planned[key] = route
                 self._installer.routes.place(key, route, urgent=mends)
                 if key in outcome.moves:
@@ -113,6 +121,7 @@ class Rounds:
         routes = self._installer.routes
         ended, routes.ended = routes.ended, {}
         for key in ended:
+            self._mending.discard(key)
             steering = routes.by_key.get(key)
             if not steering or key not in self._moving:
                 continue

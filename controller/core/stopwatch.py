@@ -22,7 +22,10 @@ class Stopwatch:
         by_link = self._installer.routes.by_link
         if link := next((link for link in by_link if port in link), None):
             cut = frozenset((link, link.reverse))
-            self._repairs.setdefault(cut, (now, {key for x in cut for key in by_link.get(x, ())}))
+            keys = {key for each in cut for key in by_link.get(each, ())}
+            # The link's other end may report only after the repair.
+            if any(self._still_uses(key, cut) for key in keys):
+                self._repairs.setdefault(cut, (now, keys))
 
     def all_sent(self, now: float) -> None:
         if self._round_began is not None and not self._installer.backlog:

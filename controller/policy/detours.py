@@ -5,7 +5,6 @@ and then follows it, so the detours of different routes run together and can sha
 """
 
 import heapq
-import math
 from array import array
 from typing import NamedTuple
 
@@ -33,7 +32,7 @@ class _Tree(NamedTuple):
 class DetourFinder:
     def __init__(self, conditions: Conditions) -> None:
         self._conditions = conditions
-        self._delays: list[float] = []
+        self._delays = array("d")
         self._trees: dict[int, _Tree] = {}
         self._found: dict[tuple[int, int, frozenset[int]], Arcs | None] = {}
         self._paths: dict[Arcs, Path] = {}
@@ -73,7 +72,7 @@ class DetourFinder:
             return
         delays = readings.matrix[:, 0] + _HOP
         if links is not self._links or len(delays) != len(self._delays):
-            self._links, self._delays, self._usable = links, delays.tolist(), frozenset()
+            self._links, self._delays, self._usable = links, array("d", delays), frozenset()
             self._trees.clear()
             self._paths.clear()
         drift = np.abs(delays - self._delays) > np.maximum(_DRIFT, _DRIFT_SHARE * delays)
@@ -139,24 +138,25 @@ class DetourFinder:
         return None
 
     def _tree(self, end: int) -> _Tree:
-        links, delays = self._conditions.links, self._delays
+        """By Bellman-Ford on arrays, which is several times as quick as Dijkstra in Python."""
+        links = self._conditions.links
         if end in self._trees and len(self._trees[end].onward) == len(links.nodes):
             return self._trees[end]
-        usable, heads, leaving = links.usable, links.heads, links.leaving
-        distances, onward = [math.inf] * len(leaving), [-1] * len(leaving)
+        arcs = links.in_order(links.usable)
+        (tails, heads), delays = links.ends()[:, arcs], np.asarray(self._delays)[arcs]
+        distances, onward = np.full(len(links.nodes), np.inf), np.full(len(links.nodes), -1)
         distances[end] = 0.0
-        queue = [(0.0, end)]
-        while queue:
-            distance, node = heapq.heappop(queue)
-            if distance > distances[node]:
-                continue
-            for arc in leaving[node]:
-                further, head = distance + delays[arc], heads[arc]
-                if further < distances[head] and arc in usable:
-                    distances[head], onward[head] = further, arc ^ 1
-                    heapq.heappush(queue, (further, head))
-        self._conditions.effort += 0.4 * len(usable)
-        if len(self._trees) * len(leaving) > _MAX_TREE_NODES:
+        while True:
+            by_arc = distances[heads] + delays
+            shorter = np.flatnonzero(by_arc < distances[tails])
+            if not len(shorter):
+                break
+            np.minimum.at(distances, tails[shorter], by_arc[shorter])
+        taken = (by_arc == distances[tails]) & (by_arc < np.inf)
+        onward[tails[taken]] = arcs[taken]
+        self._conditions.effort += 100 + 0.1 * len(arcs)
+        if len(self._trees) * len(links.nodes) > _MAX_TREE_NODES:
             del self._trees[next(iter(self._trees))]
-        self._trees[end] = _Tree(array("d", distances), array("i", onward))
-        return self._trees[end]
+        tree = _Tree(array("d", distances.tobytes()), array("i", onward.astype("i").tobytes()))
+        self._trees[end] = tree
+        return tree

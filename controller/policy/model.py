@@ -87,6 +87,8 @@ class Outcome:
     engine: str
     #: Work was put off, so another round should follow at once.
     unfinished: bool = False
+    #: Some of the work that is left is repairs.
+    left_broken: bool = False
 
 
 class Candidate(NamedTuple):

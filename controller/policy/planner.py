@@ -54,7 +54,7 @@ class Planner:
         reviewer = Reviewer(conditions, self._chooser)
         self._sweep = Sweep(conditions, self._searcher, reviewer, self._reporter)
         self._to_improve: deque[RouteState] = deque()
-        self._unfinished = self._review_is_due = False
+        self._unfinished = self._review_is_due = self._left_broken = False
         self._afresh_at = -math.inf
         #: The routes that this round has decided on or changed.
         self._handled: dict[RouteState, None] = {}
@@ -78,6 +78,7 @@ class Planner:
             self._afresh_at, self._review_is_due = round.now, True
         for key in self._roster.take_in(round, measure=afresh):
             self._reporter.forget(key)
+        self._left_broken = False
         finished = self._repair(round.urgent) and self._protect(round.urgent)
         if finished and not round.urgent:
             finished = self._review()
@@ -86,7 +87,8 @@ class Planner:
 
         routes, moves = self._changes()
         reports, seconds = self._reporter.collect(), time.perf_counter() - started
-        return Outcome(routes, moves, reports, seconds, self._searcher.engine, not finished)
+        engine = self._searcher.engine
+        return Outcome(routes, moves, reports, seconds, engine, not finished, self._left_broken)
 
     def explain(self, key: RouteKey) -> Explanation:
         route = self._roster.routes.get(key)
@@ -132,6 +134,7 @@ class Planner:
 
         for routes in broken.values():
             if conditions.effort > _ROUND_EFFORT:
+                self._left_broken = True
                 return False
             survey = Survey.of(routes, conditions, self._searcher)
             for route in routes:

@@ -198,3 +198,15 @@ def test_a_damaged_message_raises_nothing_but_a_value_error(kind, reading_kind, 
         assert "damaged" in str(error)
     else:
         assert getattr(decoded, "xid", 9) == 9
+
+
+@given(st.integers(1, 5000), st.booleans())
+def test_a_long_reading_means_the_same_in_parts(size, more):
+    data = reading(1, b"".join(flow_entry(flow_mod(flow)) for flow in FLOWS), more)
+    whole, parts = wire.decode(data), wire.in_parts(data, size)
+    assert len(parts) > 1 or size > len(data) - 300
+    assert all(len(part) == int.from_bytes(part[2:4]) < size + 300 for part in parts)
+    decoded = [wire.decode(part) for part in parts]
+    assert tuple(item for part in decoded for item in part.items) == whole.items
+    assert [part.more for part in decoded] == [True] * (len(parts) - 1) + [more]
+    assert {(part.what, part.xid) for part in decoded} == {(whole.what, whole.xid)}

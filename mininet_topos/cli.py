@@ -1,13 +1,12 @@
 """The `pareto-lab` command."""
 
 import argparse
-import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 
 from controller import __version__
-from controller.errors import InputError
+from controller.cli.endings import exit_status
 from mininet_topos.machine import LabError
 
 _TOPOLOGY = "a file, a Rocketfuel name such as as3967, or a topohub name such as sndlib/germany50"
@@ -15,21 +14,17 @@ _TOPOLOGY = "a file, a Rocketfuel name such as as3967, or a topohub name such as
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
+    return exit_status(lambda: _run(arguments))
+
+
+def _run(arguments: argparse.Namespace) -> int:
     try:
         from mininet_topos import commands  # after parsing, so that --help is quick
 
         getattr(commands, arguments.command)(arguments)
-    except InputError as error:
-        print(error, file=sys.stderr)
-        return 2
     except (LabError, TimeoutError) as error:
         print(error, file=sys.stderr)
         return 1
-    except KeyboardInterrupt:
-        return 130
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
     return 0
 
 

@@ -7,12 +7,11 @@ Only the chosen one is imported, so that `status` does not wait for Numba to loa
 import argparse
 import importlib
 import io
-import os
 import sys
 from collections.abc import Sequence
 
 from controller import __version__
-from controller.errors import InputError
+from controller.cli.endings import exit_status
 
 COMMANDS = {
     "run": "start the controller",
@@ -45,14 +44,4 @@ def main(argv: Sequence[str] | None = None) -> int:
         arguments.words = words[1:]
     else:
         arguments = parser.parse_args(words)
-    try:
-        return int(arguments.run(arguments))
-    except InputError as error:
-        print(error, file=sys.stderr)
-        return 2
-    except KeyboardInterrupt:
-        return 130
-    except BrokenPipeError:
-        # The reader left, as `| head` does; keep Python from complaining when it flushes.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
+    return exit_status(lambda: int(arguments.run(arguments)))

@@ -9,7 +9,6 @@ from typing import NamedTuple
 IN_PORT = 0xFFFFFFF8
 TABLE = 0xFFFFFFF9
 CONTROLLER = 0xFFFFFFFD
-LOCAL = 0xFFFFFFFE
 #: Higher numbers are reserved, like the four above.
 MAX_PORT = 0xFFFFFF00
 

@@ -4,7 +4,6 @@ import dataclasses
 import logging
 import secrets
 import time
-from collections import deque
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -19,6 +18,7 @@ from controller.openflow.messages import Outgoing
 from controller.policy.model import Explanation, Outcome, RouteKey, WhatIf
 from controller.runtime.channels import Channels
 from controller.runtime.garbage import Collector
+from controller.runtime.inbox import Inbox
 from controller.runtime.readers import Readers
 from controller.runtime.tasks import Tasks
 from controller.runtime.watcher import Watcher
@@ -32,10 +32,6 @@ _TICK, _BUSY_TICK, _WATCH = 0.01, 0.001, 0.25
 _STUCK_LOOP, _STUCK_PLANNER = 5.0, 120.0
 # A view is kept for this many times as long as it took to make, and at most a second.
 _VIEW_LASTS = 50
-# So many bytes of rules take a millisecond or two to decode. Then the loop gets a turn.
-_LONG = 8192
-# But not once messages are this old: a tick would take switches that have answered for mute.
-_BEHIND = 0.05
 
 log = logging.getLogger("pareto-sdn")
 
@@ -50,7 +46,7 @@ class Runner:
         self.tasks = Tasks()
         self.reload_requested = False
         self._post = post
-        self._inbox: deque[tuple[Any, float, bytes]] = deque()
+        self._inbox = Inbox()
         self._knocks = Queue()
         self._worker = WorkerLink(self._greet_worker)
         self._worker_starts = 0
@@ -83,11 +79,7 @@ class Runner:
 
     def receive(self, datapath: Any, arrived: float, messages: list[bytes]) -> None:
         """Never blocks. Probes and counters wait for the next tick, as handling many is cheaper."""
-        for message in messages:
-            if len(message) <= _LONG:
-                self._inbox.append((datapath, arrived, message))
-            else:
-                self._inbox += [(datapath, arrived, part) for part in wire.in_parts(message, _LONG)]
+        self._inbox.put(datapath, arrived, messages)
         if not all(map(wire.is_routine, messages)):
             self._knock()
 
@@ -159,8 +151,7 @@ class Runner:
 
     def _read_inbox(self, now: float) -> Outgoing:
         outgoing: Outgoing = []
-        while self._inbox:
-            datapath, arrived, message = self._inbox.popleft()
+        for datapath, arrived, message in self._inbox.take(now):
             if not self.channels.hear(arrived, datapath):
                 continue
             try:
@@ -170,9 +161,8 @@ class Runner:
                 continue
             if reply:
                 outgoing += self.core.receive(arrived, datapath.id, reply)
-            if len(message) > _LONG and now - arrived < _BEHIND:
-                self._knock()
-                break
+        if self._inbox:
+            self._knock()
         return outgoing
 
     def _keep_time(self) -> None:

@@ -10,6 +10,7 @@ from controller.network import Link, LinkState, Port, Snapshot
 from controller.openflow.messages import FIRST_XID
 from controller.policy.model import Round, Route, RouteKey, Setback
 from controller.runtime import pipe
+from controller.runtime.inbox import Inbox
 from controller.runtime.readers import Readers
 from controller.runtime.tap import PlainTap, Tap
 from controller.runtime.watcher import Watcher
@@ -61,6 +62,21 @@ def test_the_manager_gets_whatever_is_not_ours_however_the_stream_is_cut(size):
     tap.sink = lambda _, messages: seen.extend(messages)
     assert b"".join(iter(lambda: tap.recv(8), b"")) == b"".join(theirs)
     assert seen == everything
+
+
+def test_a_long_reading_is_spread_over_turns_unless_the_loop_is_behind():
+    entries = (struct.pack("!H", 100) + bytes(98)) * 600
+    messages = [message(19, FIRST_XID + 1, struct.pack("!HH4x", 1, 0) + entries), message(21, 7)]
+    turns = {}
+    for now in (0.0, 1.0):
+        inbox, turns[now] = Inbox(), []
+        inbox.put("switch", 0.0, messages)
+        while inbox:
+            turns[now].append([data for _, _, data in inbox.take(now)])
+    [all_at_once] = turns[1.0]
+    assert len(turns[0.0]) > 5
+    assert [data for turn in turns[0.0] for data in turn] == all_at_once
+    assert b"".join(data[16:] for data in all_at_once) == entries
 
 
 def test_a_round_crosses_the_pipe_unchanged():

@@ -6,6 +6,7 @@ from dataclasses import replace
 import pytest
 
 from controller.config.model import Policy, Target
+from controller.openflow.rules import Group
 from tests.memory_network.network import Network
 from tests.scenarios import stage
 from tests.scenarios.stage import BEST, CLIENT, FAR, NEAR, SECOND, SERVICE, THIRD
@@ -44,6 +45,17 @@ def test_the_controller_then_moves_the_route_to_the_best_path(bed):
     seen = bed.settle().route("web", 1)
     assert (seen.last_move.reason, seen.protected_links) == ("failure", 2)
     stage.assert_tidy(bed)
+
+
+def test_a_repair_through_a_slow_switch_is_not_started_afresh_for_its_detours(bed, monkeypatch):
+    monkeypatch.setattr("controller.policy.planner._SMALL_NETWORK", 0)
+    bed.switches[5].channel.latency = 0.1
+    bed.changes.clear()
+    bed.network.cable(2, 4).cut()
+    bed.network.cable(3, 4).cut()
+    bed.run_until(lambda: stage.way(bed) == THIRD, timeout=0.5, step=0)
+    assert not any(isinstance(change.rule, Group) for _, change in bed.changes)
+    assert bed.settle().route("web", 1).protected_links == 1
 
 
 def test_a_detour_that_keeps_the_sla_is_preferred():

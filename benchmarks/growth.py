@@ -139,15 +139,15 @@ def start_up(bed: TimedTestbed, routes: int) -> None:
     bed.settle(timeout=600)
 
 
-def cut_a_link(bed: TimedTestbed, random: Random) -> tuple[int, Cost]:
-    """How many routes used a protected link, and the cost until all have left it."""
+def cut_a_link(bed: TimedTestbed, random: Random) -> tuple[list[int], Cost]:
+    """The path lengths of the routes that used a link, and the cost until all have left it."""
     routes = [seen.route for _, seen in sorted(bed.view().routes.items()) if seen.route]
     route = random.choice([route for route in routes if any(route.detours)])
     link = random.choice([k for k, way in zip(route.path, route.detours, strict=True) if way])
 
-    def users() -> int:
+    def users() -> list[int]:
         routes = [seen.route for seen in bed.view().routes.values() if seen.route]
-        return sum(link in route.path or link.reverse in route.path for route in routes)
+        return [len(route.path) for route in routes if {link, link.reverse} & set(route.path)]
 
     hit = users()
     bed.network.cable_at(link.src).cut()
@@ -190,14 +190,15 @@ def measure(topology: str) -> list[Figure]:
         Figure("switches", len(network.switches)),
         Figure("links", len(network.cables)),
         Figure("routes", routes),
-        Figure("links in a path, mean", statistics.mean(hops)),
+        Figure("links of all routes", sum(hops)),
         Figure("rules", rules),
-        Figure("routes hit by a cut, mean", statistics.mean(hit for hit, _ in repairs)),
-        Figure("start: core, s", start.core, "rules"),
-        Figure("start: planner, s", start.planner, "routes"),
+        Figure("routes hit by a cut, mean", statistics.mean(len(hit) for hit, _ in repairs)),
+        Figure("their links, mean", statistics.mean(sum(hit) for hit, _ in repairs)),
+        Figure("start: core, s", start.core, "links of all routes"),
+        Figure("start: planner, s", start.planner, "links of all routes"),
         Figure("a steady second: core, ms", steady.core / STEADY_SECONDS * 1e3, "rules"),
         Figure("a steady second: planner, ms", steady.planner / STEADY_SECONDS * 1e3, "routes"),
-        Figure("a repair, ms", repair * 1e3, "routes hit by a cut, mean"),
+        Figure("a repair, ms", repair * 1e3, "their links, mean"),
         Figure("memory: core, MB", memory[0] / 1e6, "rules"),
         Figure("memory: planner, MB", memory[1] / 1e6, "routes"),
     ]

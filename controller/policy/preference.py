@@ -99,7 +99,7 @@ class Preference:
     ) -> list[Criterion]:
         """The criteria for which a path is worth a move from the current one, if it is.
 
-        To be `wary` is to ask for one more helping of noise at every threshold.
+        To be `wary` is to ask for more at every threshold: a path adds up its links' noise.
         """
         ahead = []
         for criterion in self.criteria:
@@ -107,12 +107,11 @@ class Preference:
             if new == old:
                 continue
             lead, noise = criterion.lead(new, old), criterion.noise(new if new < old else old)
-            lead -= noise / 2 if wary and lead < 0 else wary * noise
-            if lead > _CLEAR * noise and lead > margin * old:
+            if lead - wary * _CLEAR * noise > max(_CLEAR * noise, margin * old):
                 if self.in_order:
                     return [criterion]
                 ahead.append(criterion)
-            elif self.in_order and lead < -noise:
+            elif self.in_order and lead < -noise / (1 + wary):
                 return []
         margin += wary * WARY_MARGIN
         if ahead and self.score(values, ideals) < self.score(current, ideals) * (1 - margin):

@@ -244,7 +244,7 @@ def test_a_gain_right_at_a_threshold_is_taken_early_or_never(policy, other, edge
         world.set(3, 4, delay=(edge - 7 - beyond) * MS)
         return len(world.run(12).moves)
 
-    assert [moves(1, -0.1), moves(1, 0.1), moves(60, 0.1), moves(60, 0.6)] == [0, 1, 0, 1]
+    assert [moves(1, -0.1), moves(1, 0.1), moves(60, 0.1), moves(60, 1.1)] == [0, 1, 0, 1]
 
 
 @pytest.mark.parametrize(("capacity", "moves"), [(15, 0), (22, 0), (100, 1)])

@@ -46,12 +46,12 @@ def _link(a: int, a_port: int, b: int, b_port: int) -> Link:
 # A round's links and routes are mostly those of the round before, so both ends keep the last.
 
 
-@lru_cache(maxsize=1)
+@lru_cache(maxsize=2)
 def _pack_links(links: tuple[Link, ...]) -> bytes:
     return pickle.dumps([src + dst for src, dst in links])
 
 
-@lru_cache(maxsize=1)
+@lru_cache(maxsize=2)
 def _unpack_links(data: bytes) -> list[Link]:
     return list(itertools.starmap(_link, pickle.loads(data)))
 

@@ -16,6 +16,7 @@ from controller.framework import Queue, hub
 from controller.openflow import wire
 from controller.openflow.messages import Outgoing
 from controller.policy.model import Explanation, Outcome, RouteKey, WhatIf
+from controller.runtime.abridging import Abridger
 from controller.runtime.channels import Channels
 from controller.runtime.garbage import Collector
 from controller.runtime.inbox import Inbox
@@ -49,6 +50,7 @@ class Runner:
         self._inbox = Inbox()
         self._knocks = Queue()
         self._worker = WorkerLink(self._greet_worker)
+        self._abridger = Abridger()
         self._worker_starts = 0
         self._worker_ready = self._interrupted = False
         self._planning_since: float | None = None
@@ -189,6 +191,7 @@ class Runner:
         if self._worker_starts:
             self.core.planner_restarted(now)
         self._worker_starts += 1
+        self._abridger = Abridger()
         self._worker_ready, self._planning_since = True, None
 
     def _feed_planner(self, now: float) -> None:
@@ -196,7 +199,7 @@ class Runner:
             return
         if round_ := self.core.take_round(now):
             self._planning_since, self._interrupted = now, False
-            self._worker.tell("plan", round_, self._take_outcome)
+            self._worker.tell("plan", self._abridger.abridge(round_), self._take_outcome)
         elif self.core.should_interrupt and not self._interrupted:
             self._interrupted = True
             self._worker.tell("interrupt", None)

@@ -10,6 +10,7 @@ import select
 import socket
 import sys
 import threading
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -19,6 +20,10 @@ from controller.config.model import Config
 from controller.errors import InputError
 from controller.policy.planner import Planner
 from controller.runtime import pipe
+from controller.runtime.abridging import Abridger
+
+# A full garbage collection takes as long as a repair may, so it is made rare.
+_COLLECT_EVERY = 60.0
 
 
 def serve(end: socket.socket) -> None:
@@ -26,19 +31,22 @@ def serve(end: socket.socket) -> None:
     compiling = threading.Thread(target=pathcomp.warm_up, daemon=True)
     compiling.start()
     planner = Planner(Config(), compiled=lambda: not compiling.is_alive())
+    abridger = Abridger()
 
     def is_wanted_elsewhere() -> bool:
         return bool(select.select([end], [], [], 0)[0])
 
     methods: dict[str, Callable[[Any], object]] = {
         "configure": planner.configure,
-        "plan": lambda round_: planner.plan(round_, interrupted=is_wanted_elsewhere),
+        "plan": lambda abridged: planner.plan(abridger.restore(abridged), is_wanted_elsewhere),
         "interrupt": lambda _: None,
         "explain": planner.explain,
         "what_if": planner.what_if,
         "reload": lambda config: load_config(config.files[0], replacing=config),
     }
     gc.freeze()
+    gc.set_threshold(*gc.get_threshold()[:2], 2**30)
+    collected_at = time.monotonic()
     while True:
         number, method, argument = pipe.receive(end)
         try:
@@ -46,6 +54,9 @@ def serve(end: socket.socket) -> None:
         except InputError as error:
             result = InputError(str(error))
         end.sendall(pipe.pack((number, result)))
+        if time.monotonic() > collected_at + _COLLECT_EVERY and not is_wanted_elsewhere():
+            gc.collect()
+            collected_at = time.monotonic()
 
 
 if __name__ == "__main__":

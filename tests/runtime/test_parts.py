@@ -1,3 +1,4 @@
+import pickle
 import select
 import socket
 import struct
@@ -10,6 +11,7 @@ from controller.network import Link, LinkState, Port, Snapshot
 from controller.openflow.messages import FIRST_XID
 from controller.policy.model import Round, Route, RouteKey, Setback
 from controller.runtime import pipe
+from controller.runtime.abridging import Abridger
 from controller.runtime.inbox import Inbox
 from controller.runtime.readers import Readers
 from controller.runtime.tap import PlainTap, Tap
@@ -91,6 +93,20 @@ def test_a_round_crosses_the_pipe_unchanged():
         received = pipe.receive(theirs)
     assert received == sent
     assert received.snapshot.links[link].cost == 6 and next(iter(received.keys)).service == "web"
+
+
+@given(st.lists(st.tuples(st.booleans(), st.dictionaries(st.integers(1, 6), st.integers(0, 1)))))
+def test_an_urgent_round_carries_only_changed_links_and_is_restored_whole(steps):
+    states = [LinkState(delay, 0, 0, 1, 1, 1) for delay in (0.1, 0.2)]
+    ours, theirs, before = Abridger(), Abridger(), {}
+    for urgent, chosen in steps:
+        links = {Link(Port(0, n), Port(n, 1)): states[which] for n, which in chosen.items()}
+        whole = Round(0.0, Snapshot(links=links), frozenset(), urgent=urgent)
+        sent = ours.abridge(whole)
+        expected = links.items() - before.items() if urgent else links.items()
+        assert sent.round.snapshot.links.items() == expected
+        assert theirs.restore(pickle.loads(pipe.pack(sent)[4:])) == whole
+        before = links
 
 
 def test_a_file_is_due_only_once_its_writer_has_stopped(tmp_path):

@@ -8,10 +8,10 @@ import heapq
 from array import array
 from typing import NamedTuple
 
-import networkx as nx
 import numpy as np
 
 from controller.network import Path
+from controller.policy.bridges import find_bridges
 from controller.policy.conditions import Conditions
 from controller.policy.links import Arcs
 
@@ -83,7 +83,8 @@ class DetourFinder:
             self._delays[arc] = delays.item(arc)
         self._fell_trees(drifted, returned)
         if returned:
-            self._bridges = self._find_bridges()
+            self._bridges = find_bridges(links)
+            self._conditions.effort += len(links.usable)
         self._rows, self._usable = readings.rows, links.usable
 
     def _fell_trees(self, drifted: set[int], returned: frozenset[int]) -> None:
@@ -95,15 +96,6 @@ class DetourFinder:
                 shortens = distances[head] + delay < distances[tail] - _HOP / 2
                 if shortens or (onward[tail] == arc and arc in drifted):
                     del self._trees[end]
-
-    def _find_bridges(self) -> set[int]:
-        links = self._conditions.links
-        between: dict[tuple[int, int], list[int]] = {}
-        for arc in links.usable:
-            between.setdefault((links.tails[arc], links.heads[arc]), []).append(arc)
-        self._conditions.effort += 5 * len(links.usable)
-        single = [between[ends] for ends in nx.bridges(nx.Graph(list(between)))]
-        return {arc for arcs in single if len(arcs) == 1 for arc in (arcs[0], arcs[0] ^ 1)}
 
     def _search(self, lost: int, end: int, closed: frozenset[int]) -> Arcs | None:
         """A*, up to the first node from which the tree's own way is whole."""

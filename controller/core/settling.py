@@ -86,6 +86,10 @@ class Settling:
             self._busy_at = now
         linger = self._installer.tables.settings.linger
         for switch, since in list(self._to_sweep.items()):
-            if now >= min(max(since, self._busy_at) + linger, since + _LONGEST_WAIT_TO_SWEEP):
+            overdue_at = since + _LONGEST_WAIT_TO_SWEEP
+            if now >= min(max(since, self._busy_at), overdue_at) + linger:
                 del self._to_sweep[switch]
                 self._installer.tables.sweep(switch)
+            elif now >= overdue_at:
+                # They may still be in use, so their paths get time to drain.
+                self._installer.tables.sweep_entries(switch)

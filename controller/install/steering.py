@@ -157,13 +157,12 @@ class Steering:
         """End what is over, and mend what the planner does not look after."""
         if self._move or not self.in_force:
             return
-        alive, name = self._around.is_alive, self.key.service
         if self.handover:
             old, until = self.handover
-            if now >= until or old == self.target or not alive(name, old):
+            if now >= until or old == self.target or not self._is_alive(old):
                 self.close_handover()
         pinned = set(self.pins.values())
-        if dead := {target for target in pinned if not alive(name, target)}:
+        if dead := {target for target in pinned if not self._is_alive(target)}:
             self._unpin(lambda _, target: target in dead)
         needed = pinned - dead | ({self.handover.old_target} if self.handover else set())
         self._drop_unneeded_legs(now, needed)
@@ -226,6 +225,9 @@ class Steering:
 
     def _turned(self, now: float, move: _Move, failed: int | None) -> None:
         leg, was, unused = move.leg, self.in_force, move.replaced
+        if was and was.route.target != self.target and not self._is_alive(was.route.target):
+            # The ingress may have turned without saying so, and there is nothing to go back to.
+            failed = None
         if failed is None and move.turns_ingress:
             self.in_force, self._drops, self.inherits = leg, False, False
         elif failed is not None:
@@ -268,9 +270,7 @@ class Steering:
         # One that is open stays as it is: all connections since it opened are pinned.
         if self.handover or not self.target or self.service.protocol == "udp":
             return
-        if self._around.edge.clients(*self.key) and self._around.is_alive(
-            self.key.service, self.target
-        ):
+        if self._around.edge.clients(*self.key) and self._is_alive(self.target):
             window = self._around.tables.settings.connection_idle
             self.handover = Handover(self.target, now + window)
 
@@ -301,6 +301,9 @@ class Steering:
         fits_better = not is_whole and fit(current.planned, around.tables) != current.route
         if fits_better and around.shortest.is_sound(current.route.path):
             self._lay(current.planned, turns_ingress=True, asked=False)
+
+    def _is_alive(self, target: str) -> bool:
+        return self._around.is_alive(self.key.service, target)
 
     def _release(self, leg: Leg) -> None:
         """For a leg that no packet has entered."""

@@ -16,7 +16,7 @@ from typing import Literal, Protocol
 
 from controller.config.model import Install
 from controller.install.ownership import COOKIE, COOKIE_MASK, ON_DEMAND, is_ours
-from controller.install.pipeline import CLASSIFY
+from controller.install.pipeline import CLASSIFY, ROUTE
 from controller.openflow.messages import (
     Barrier,
     BarrierReply,
@@ -108,6 +108,15 @@ class Table:
         # A switch that is not ready is compared in full when it is next read.
         if self.state == "ready":
             self._dirty[key] = None
+
+    def sweep_entries(self) -> None:
+        """Of the strays, only those that put packets on a path."""
+        for key in list(self.strays):
+            rule = self.present.get(key)
+            if isinstance(rule, Flow) and rule.table == ROUTE:
+                self.strays.remove(key)
+                self._inherited.discard(key)
+                self.retry(key)
 
     def sweep(self) -> None:
         for key in self.strays:

@@ -130,6 +130,10 @@ class Tables:
         self[switch].connect()
         return [(switch, message) for message in self[switch].tick(now, self.settings)]
 
+    def sweep_entries(self, switch: int) -> None:
+        self[switch].sweep_entries()
+        self._to_flush[switch] = None
+
     def sweep(self, switch: int) -> None:
         self[switch].sweep()
         self._to_flush[switch] = None

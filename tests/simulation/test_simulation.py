@@ -31,6 +31,20 @@ def test_three_hundred_seeds():
         assert "\n0 of 150 seeds failed" in output, output
 
 
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(4907, id="an ingress is late to confirm that it left a dead target"),
+        pytest.param(8390, id="the same, during a reload"),
+        pytest.param(7817, id="an earlier run's rules are swept while in use"),
+    ],
+)
+def test_a_seed_with_a_rare_sequence(seed):
+    command = [sys.executable, "-m", "tests.simulation", str(seed)]
+    output = subprocess.run(command, cwd=ROOT, capture_output=True, text=True).stdout
+    assert "\n0 of 1 seeds failed" in output, output
+
+
 def waits_for_no_switch(patch):
     wait = tables.Tables.wait
     patch.setattr(tables.Tables, "wait", lambda self, slots, then: wait(self, [], then))

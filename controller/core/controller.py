@@ -20,6 +20,8 @@ from controller.telemetry import Telemetry
 from controller.view import View
 
 _ROUTES_BETWEEN_PAUSES = 100
+# For so long after the start, links have too few samples to pass over a late one.
+_YOUNG = 60.0
 
 
 class Controller:
@@ -47,6 +49,7 @@ class Controller:
         self._loaded_at = now
         self._load_error: str | None = None
         self._ready = False
+        self._young_until = now + _YOUNG
 
     @property
     def is_hurried(self) -> bool:
@@ -59,8 +62,8 @@ class Controller:
         return bool(running and not running.urgent and self._rounds.is_urgent)
 
     def is_pressed(self, now: float) -> bool:
-        """Whether the start, or a repair, is waiting for what switches say."""
-        return not self._ready or self._installer.backlog.is_urgent(now)
+        """Whether a repair is waiting for what switches say, or delays rest on few samples."""
+        return now < self._young_until or self._installer.backlog.is_urgent(now)
 
     def allows(self, switch: int) -> bool:
         return self.config.allowed_switches is None or switch in self.config.allowed_switches
@@ -219,6 +222,7 @@ class Controller:
             self._follow_telemetry(now)
             self._rounds.clients_changed()
         if not self._ready:
+            self._young_until = now + _YOUNG
             self._ready = self._rounds.is_complete and self._installer.is_quiet
 
     def _exchange_links(self, now: float) -> None:

@@ -3,7 +3,6 @@ import pytest
 from controller.addresses import CONTROLLER_MAC, SERVICE_MAC
 from controller.config.model import Config, Limits, Service, Target
 from controller.network import Host, Port
-from controller.openflow.rules import MAX_PORT
 from controller.telemetry import frames
 from tests.telemetry.bench import Bench
 
@@ -49,7 +48,7 @@ def test_a_host_is_learnt_and_followed():
         *({"address": each} for each in ("10.100.0.1", "0.0.0.0", "224.0.0.1", "255.255.255.255")),
         *({"mac": each} for each in (CONTROLLER_MAC, SERVICE_MAC, "0e:5d:10:00:00:07")),
         *({"mac": each} for each in ("ff:ff:ff:ff:ff:ff", "00:00:00:00:00:00")),
-        *({"port": Port(1, number)} for number in (1, 77, MAX_PORT + 1)),
+        *({"port": Port(1, number)} for number in (1, 77, 0xFFFFFFFE)),
     ],
     ids=str,
 )

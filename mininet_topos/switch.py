@@ -23,10 +23,13 @@ from mininet_topos.machine import LabError, has_kernel_datapath
 from mininet_topos.namespace import Namespace, run_batch
 from mininet_topos.priority import raise_session
 
-SWITCHES_PER_DAEMON = 6
+SWITCHES_PER_DAEMON = 3
 
 #: Set aside for benchmarks by RFC 2544, so it is unlikely to be in use.
 _CONTROL_NETWORK = ipaddress.IPv4Network("198.18.0.0/15")
+
+# A daemon allocates and frees a thousand blocks on every turn; glibc keeps only 7 of a size handy.
+_ALLOCATOR = {"GLIBC_TUNABLES": "glibc.malloc.tcache_count=4000:glibc.malloc.mxfast=0"}
 
 _SETTINGS = (
     "other_config:n-handler-threads=1",
@@ -45,7 +48,7 @@ class Daemon(Namespace):
         self.switches: list[LabSwitch] = []
         self.folder = Path(tempfile.mkdtemp(prefix=f"{self.name}-"))
         places = ("OVS_RUNDIR", "OVS_DBDIR", "OVS_LOGDIR", "OVS_SYSCONFDIR")
-        self.environment = {**os.environ, **dict.fromkeys(places, str(self.folder))}
+        self.environment = {**os.environ, **_ALLOCATOR, **dict.fromkeys(places, str(self.folder))}
         self._join_control_network()
         self._processes = [
             self._start(

@@ -95,6 +95,8 @@ class DelayFilter:
         self._samples = Samples()
         self._calibration = 0.0
         self._confirmed_at = -math.inf
+        #: Until a step's worth of samples is in, there is no delay worth holding on to.
+        self._is_young = True
         self.delay = 0.0
         #: The jitter with the channels' own, and without. The latter is None until it is known.
         self.spread = 0.0
@@ -107,23 +109,16 @@ class DelayFilter:
         """The longest that a probe has taken of late, channels included."""
         return max(self._samples.latest, default=0.0)
 
-    def start(self, now: float, took: list[float], near: Channel, far: Channel) -> None:
-        """Take the samples that prove a link. A new one gets its delay from these alone."""
-        is_new = not self._samples.window
-        for each in took:
-            self.add(now, each, near, far)
-        if is_new:
-            self.delay = min(took) - self._calibration
-
     def add(self, now: float, took: float, near: Channel, far: Channel) -> None:
         samples = self._samples
         calibration = (near.round_trip + far.round_trip) / 2
-        if abs(calibration - self._calibration) > self.RECALIBRATED:
+        shift = calibration - self._calibration
+        if shift > self.RECALIBRATED or (-shift > self.RECALIBRATED and not self._is_young):
             samples.clear()
             self._confirmed_at = -math.inf
-        elif calibration < self._calibration and len(samples.window) > 1:
+        elif shift < 0:
             # Too much has been taken off so far. Mending that is no rise.
-            self.delay += self._calibration - calibration
+            self.delay -= shift
         self._calibration = calibration
         samples.add(took)
         if samples.jitter is not None:
@@ -133,18 +128,25 @@ class DelayFilter:
         clear_rise = RESOLUTION + 2 * noise
         if min(samples.latest) - calibration - self.delay > clear_rise + self.spread:
             samples.keep_latest()
-        self._consider(now, samples.low() - calibration, noise)
+        # A probe waits for two switches and a loopback for one, so fewer probes are undisturbed.
+        # Hence the very lowest counts here, unless it stands far apart.
+        lowest, low = min(samples.window), samples.low()
+        self._consider(now, (lowest if low - lowest < 2 * RESOLUTION else low) - calibration, noise)
         surprise = abs(took - calibration - self.delay) > clear_rise + 3 * self.spread
         self.in_doubt = surprise or len(samples.window) < STEP
 
     def _consider(self, now: float, delay: float, noise: float) -> None:
         rise, count = delay - self.delay, len(self._samples.window)
-        if rise < 0:
+        if self._is_young:
+            believed, self._is_young = True, count < STEP
+        elif rise < 0:
             believed = count > 1
         else:
             explained = RESOLUTION < rise < 2 * noise and now < self._confirmed_at + PATIENCE
             believed = count >= STEP and not explained
-        if believed and count > STEP and abs(rise) < 2 * RESOLUTION:
+        # While the window fills, a fall is only the estimate getting better.
+        steady = count > STEP if rise > 0 else count == WINDOW
+        if believed and steady and abs(rise) < 2 * RESOLUTION:
             self.delay += rise * (self.CREEP_UP if rise > 0 else self.CREEP_DOWN)
         elif believed:
             self.delay = delay

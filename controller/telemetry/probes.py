@@ -188,7 +188,8 @@ class Probes:
             if len(direction.proofs) < PROOFS or not (near.is_calibrated and far.is_calibrated):
                 return
             direction.proved, direction.proved_at = True, now
-            direction.delay.start(now, direction.proofs, near, far)
+            for took in direction.proofs:
+                direction.delay.add(now, took, near, far)
         elif sent_at - direction.sampled_until >= SAMPLE_GAP:
             direction.delay.add(now, direction.took, near, far)
         else:

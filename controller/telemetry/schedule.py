@@ -7,6 +7,7 @@ gets what the beats leave of it.
 """
 
 import math
+from collections import Counter
 from collections.abc import Callable, Mapping, Set
 
 from controller.config.model import Probing
@@ -30,6 +31,9 @@ SECOND_READ = 0.2
 URGENT_RATE = 2000.0
 #: Probes that one tick may send of each kind, so that their answers do not come as a flood.
 BURST = 60
+#: A probe waits in the switch for those before it, which reads as delay. So a beat sends a switch
+#: only this many in one tick, and the rest in the ticks that follow.
+BATCH = 8
 #: A switch is out of reach when a loopback has been awaited for this long.
 MUTE_AFTER = 1.8
 #: A longer gap between ticks is our own stall, which does not count against any switch.
@@ -74,6 +78,7 @@ class Schedule:
         #: For each probe on a watched link, when it is overdue; with the time it was sent.
         self._deadlines: Agenda[tuple[Direction, float]] = Agenda()
         self._to_read: list[Switch] = []
+        self._left_over: Orders = {}
         self._urgent: Queue = {}
         self._curious: Queue = {}
         self._urgent_allowance = Allowance(URGENT_RATE, BURST)
@@ -153,6 +158,8 @@ class Schedule:
         if self._planned_for != self._links.ports_version and now >= self._plan_at:
             self._plan(now)
         orders: Orders = {}
+        if self._left_over:
+            self._take_left_over(orders)
         if self._beats.has_due(self._beat_clock):
             self._take_beats(now, orders)
         if self._deadlines.has_due(now):
@@ -173,8 +180,9 @@ class Schedule:
     def _plan(self, now: float) -> None:
         switches = [switch for switch in self._switches.values() if switch.connected]
         used = self._used & self._links.ports
-        busy = len({port.switch for port in used})
-        idle = len(self._links.ports) - len(used) + max(len(switches) - busy, 0)
+        busy = sum(map(_batches, Counter(port.switch for port in used).values()))
+        loopbacks = sum(_batches(len(switch.ports)) for switch in switches)
+        idle = len(self._links.ports) - len(used) + max(loopbacks - busy, 0)
         edge = max(sum(len(switch.ports) for switch in switches) - len(self._links.ports), 0)
         loaded = len(used & self._loaded)
         self._pace = plan_pace(self._probing, len(used) + busy, idle, edge, loaded)
@@ -197,12 +205,24 @@ class Schedule:
             ports = self._ports_on_beat(switch)
             doubted = switch.is_lagging(now) or not switch.reachable
             if ports or doubted or switch.beats % self._pace.idle_every == 0:
-                orders[switch] = ports
+                self._order(switch, ports, orders)
             if switch.reachable and now + self._pace.beat / 2 >= switch.read_due:
                 self._read(now, switch)
             room -= len(ports) + 1
             if room <= 0:
                 break
+
+    def _order(self, switch: Switch, ports: list[SwitchPort], orders: Orders) -> None:
+        # What is still left of the last beat when the next one comes goes out at once.
+        orders[switch] = [*orders.get(switch, ()), *self._left_over.pop(switch, ()), *ports[:BATCH]]
+        if len(ports) > BATCH:
+            self._left_over[switch] = ports[BATCH:]
+
+    def _take_left_over(self, orders: Orders) -> None:
+        left_over, self._left_over = self._left_over, {}
+        for switch, ports in left_over.items():
+            if switch.reachable:
+                self._order(switch, [port for port in ports if port.up], orders)
 
     def _ports_on_beat(self, switch: Switch) -> list[SwitchPort]:
         switch.beats += 1
@@ -319,3 +339,7 @@ class Schedule:
                 channels = (near.round_trip + far.round_trip) / 2 + near.noise + far.noise
                 overdue_at = now + channels + direction.longest_delay + OVERDUE
                 self._deadlines.add(overdue_at, (direction, now))
+
+
+def _batches(ports: int) -> int:
+    return math.ceil(ports / BATCH) or 1

@@ -32,6 +32,8 @@ class Wire:
 class Channel:
     down: float = 0.0002
     up: float = 0.0002
+    #: What each message that the switch is sent keeps the next one waiting.
+    per_message: float = 0.0
     #: While the switch is frozen, what is sent to it and by it waits here.
     held: list | None = None
     last_up: float = 0.0
@@ -156,7 +158,8 @@ class Bench:
     def send(self, outgoing):
         for switch, message in outgoing:
             channel = self.channels[switch]
-            channel.last_down = max(channel.last_down, self.now + channel.down + self.noise())
+            free_at = channel.last_down + channel.per_message
+            channel.last_down = max(free_at, self.now + channel.down + self.noise())
             self._at(channel.last_down, self._obey, switch, message)
 
     def inject(self, port, frame):

@@ -3,9 +3,9 @@ import pickle
 import pytest
 from pytest import approx
 
-from controller.config.model import Config, LinkName, LinkRow, OwnCriterion
+from controller.config.model import Config, LinkName, LinkRow, OwnCriterion, Probing
 from controller.openflow.messages import PortCounters, Reading
-from tests.telemetry.bench import Bench, pair
+from tests.telemetry.bench import Bench, mesh, pair
 
 MS = 0.001
 
@@ -134,6 +134,25 @@ def test_a_calibration_spoilt_by_a_busy_start_is_soon_mended():
     assert all(
         delay == approx(5 * MS, abs=0.5 * MS) for delay in watch(bench.run(1.2), link, "delay", 3)
     )
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_seldom_probed_link_does_not_keep_the_delay_of_a_busy_start(seed):
+    bench, links = mesh(30, 60, Config(probing=Probing(budget=75)), seed)
+    bench.noise = lambda: bench.random.uniform(0, 20 * MS)
+    bench.connect().time_until(lambda: len(bench.snapshot().links) == 120)
+    bench.noise = lambda: 0.0
+    states = bench.run(6).snapshot().links
+    for link in links:
+        assert states[link].delay == approx(bench.wires[link.src].delay, abs=0.5 * MS)
+
+
+def test_the_last_ports_of_a_large_switch_read_no_slower_than_the_first():
+    bench = Bench()
+    links = [bench.cable(1, leaf) for leaf in range(2, 62)]
+    bench.channels[1].per_message = 0.03 * MS
+    states = bench.connect().run(20).snapshot().links
+    assert [states[link].delay for link in links] == approx([5 * MS] * 60, abs=0.3 * MS)
 
 
 def test_jitter_is_measured():

@@ -18,6 +18,8 @@ ECHO_PORT = 7000
 
 #: A stream's datagram starts with its number. The echo is followed by the server's name.
 _NUMBER = struct.Struct("!Q")
+#: `tcpi_min_rtt` in Linux's `struct tcp_info`, in microseconds.
+_LEAST_ROUND_TRIP = struct.Struct("148xI")
 
 
 def in_background(
@@ -123,6 +125,11 @@ class Connection:
         self._socket.sendall(b"?")
         self._read(1)
         return time.monotonic() - start
+
+    def least_round_trip(self) -> float:
+        """The seconds until the quickest acknowledgement so far, which no busy program delays."""
+        info = self._socket.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, _LEAST_ROUND_TRIP.size)
+        return int(_LEAST_ROUND_TRIP.unpack(info)[0]) / 1e6
 
     def transfer(self, size: int) -> float:
         """Send random bytes, check that the same come back, and return the seconds it took."""

@@ -197,10 +197,12 @@ class Story:
         """Connect, and check that the packets do what the controller says they do."""
         route = self._route(service)
         with self._lab.connect("client", ADDRESSES[service]) as connection:
-            round_trip = min(connection.round_trip() for _ in range(5))
+            for _ in range(10):
+                connection.round_trip()
             used = observe.links_carrying(
                 self._lab, TRANSFER_BYTES, lambda: connection.transfer(TRANSFER_BYTES)
             )
+            round_trip = connection.least_round_trip()
         predicted = 2 * route.values["delay"]
         _require(
             connection.server == route.target,
@@ -315,12 +317,14 @@ def _eventually(check: Callable[..., T], *arguments: object) -> T:
     """Repeat a check until it passes. When patience runs out, its last failure stands."""
     deadline = time.monotonic() + PATIENCE
     while True:
+        began = time.monotonic()
         try:
             return check(*arguments)
         except (LabError, OSError):
             if time.monotonic() > deadline:
                 raise
-        time.sleep(0.2)
+        # Asking a large network's controller takes processor time from what it measures.
+        time.sleep(min(max(0.2, 8 * (time.monotonic() - began)), 1.5))
 
 
 def _percentile_95(ordered: Sequence[float]) -> float:

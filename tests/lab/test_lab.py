@@ -24,7 +24,8 @@ FIRST, SECOND, *_, LAST = AWKWARD_NAMES
 def lab():
     chain = nx.path_graph(AWKWARD_NAMES)
     chain.edges[FIRST, SECOND].update(delay=10, bandwidth=10)
-    with Lab(chain, {"a": FIRST, "b": SECOND, "far": LAST}, controller=False) as lab:
+    hosts = {"a": FIRST, "b": SECOND, "far": LAST}
+    with Lab(chain, hosts, controller=False, switches_per_daemon=6) as lab:
         for switch in lab.switches:
             lab.ofctl(switch, "add-flow", "actions=normal")
         lab.serve("b")

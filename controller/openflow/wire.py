@@ -58,7 +58,7 @@ _DROP_BAND = 1
 _PACKET_RATE, _BURST = 2, 4
 _PORT_DELETED = 1
 _MORE = 1
-_PROBE_SOURCE = bytes.fromhex(CONTROLLER_MAC.replace(":", ""))
+_OUR_MAC = bytes.fromhex(CONTROLLER_MAC.replace(":", ""))
 
 _HEADER = struct.Struct("!BBHI")
 _FLOW_MOD_HEAD = struct.Struct("!QQBBHHHIIIH2x")
@@ -117,15 +117,16 @@ def _encode_read(read: Read) -> bytes:
 
 
 def is_only_for_us(data: bytes) -> bool:
-    """Whether a message is one of our probes coming back, or answers one of our requests."""
+    """Whether a message is one of our probes coming back, or answers a request or ARP of ours."""
     if data[1] == _PACKET_IN:
-        return data.startswith(_PROBE_SOURCE, _frame_start(data) + 6)
+        start = _frame_start(data)
+        return _OUR_MAC in (data[start + 6 : start + 12], data[start : start + 6])
     xid = int.from_bytes(data[4:8])
     return data[1] in (_READING, _BARRIER_REPLY, _ERROR) and not 0 < xid < FIRST_XID
 
 
 def is_routine(data: bytes) -> bool:
-    """Whether a message is a probe or a reading of counters, which nothing is waiting for."""
+    """Whether a message is a probe, an ARP answer or counters, which can wait for a tick."""
     if data[1] == _READING:
         return int.from_bytes(data[4:8]) in (0, FIRST_XID)
     return data[1] == _PACKET_IN and is_only_for_us(data)

@@ -22,9 +22,9 @@ def message(kind, xid, body=b""):
     return struct.pack("!BBHI", 4, kind, 8 + len(body), xid) + body
 
 
-def packet_in(source):
+def packet_in(source, destination="0180c200000e"):
     match = bytes.fromhex("0001000c800000040000000100000000")
-    return message(10, 0, bytes(16) + match + bytes(8) + bytes.fromhex(source) + b"\x88\xcc")
+    return message(10, 0, bytes(16) + match + bytes(2) + bytes.fromhex(destination + source))
 
 
 class Pieces:
@@ -58,6 +58,8 @@ def test_a_message_has_the_time_of_its_arrival_however_late_it_is_read():
 def test_the_manager_gets_whatever_is_not_ours_however_the_stream_is_cut(size):
     theirs = [message(2, 0), packet_in("020000000001"), message(21, 7), message(12, 0, bytes(72))]
     ours = [packet_in("0e5d00000001"), message(21, FIRST_XID), message(19, 0), message(1, 2**31)]
+    ours.append(packet_in("020000000001", "0e5d00000001"))
+    theirs.append(packet_in("020000000001", "0e5d00000002"))
     everything = [each for pair in zip(ours, theirs, strict=True) for each in pair]
     stream = b"".join(everything)
     tap, seen = Tap(Pieces(stream[at : at + size] for at in range(0, len(stream), size))), []

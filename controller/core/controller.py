@@ -27,7 +27,7 @@ _YOUNG = 60.0
 class Controller:
     """All of the controller's state. Methods take the time, and return the messages to send.
 
-    The caller calls `tick` about every 10 ms (sooner while `is_hurried`), and after any call
+    The caller calls `tick` every 10 to 20 ms (at once while `is_hurried`), and after any call
     asks `take_round` for work for the planner, whose answer it brings to `planned`.
     """
 
@@ -54,6 +54,10 @@ class Controller:
     @property
     def is_hurried(self) -> bool:
         return self._installer.backlog.has_urgent_jobs
+
+    @property
+    def has_backlog(self) -> bool:
+        return bool(self._installer.backlog)
 
     @property
     def should_interrupt(self) -> bool:
@@ -109,7 +113,7 @@ class Controller:
 
     def tick(self, now: float) -> Outgoing:
         # Probes go first: they carry the time.
-        outgoing = self._telemetry.tick(now)
+        outgoing = self._telemetry.tick(now, give_way=self._rounds.is_repairing)
         outgoing += self._installer.tick(now)
         outgoing += self._packets.tick(now)
         self._settle(now)

@@ -44,6 +44,12 @@ class Rounds:
     def is_urgent(self) -> bool:
         return self._urgent or bool(self._installer.routes.setbacks or self._installer.adopted)
 
+    @property
+    def is_repairing(self) -> bool:
+        """Whether routes may be broken, and the switches have yet to confirm others."""
+        planning = self.is_urgent or bool(self.running and self.running.urgent)
+        return bool(self._mending) or (planning and self.is_complete)
+
     def configure(self, config: Config) -> None:
         self._config, self._full_at, self._keys_are_stale = config, 0.0, True
         self._forget({key for key in self.keys if key.service not in config.services})
@@ -74,12 +80,12 @@ class Rounds:
             return None
         if not urgent:
             self._mending.clear()
-        if self._keys_are_stale:
+        routes = self._installer.routes
+        if self._keys_are_stale or self._installer.adopted:
             keys = self._wanted_keys(set(unadopted))
             self._forget(self.keys - keys)
             self.keys, self._keys_are_stale = keys, False
-        routes = self._installer.routes
-        routes.keep_only(now, self.keys)
+            routes.keep_only(now, keys)
         adopted = {key: found for key, found in self._installer.adopted.items() if key in self.keys}
         setbacks = tuple(routes.setbacks.values())
         self.planned.update((k, found) for k, found in adopted.items() if isinstance(found, Route))

@@ -198,6 +198,10 @@ class Table:
             return None
         wanted, present = self.wanted.get(key), self.present.get(key)
         if wanted == present:
+            if wanted is not present and wanted:
+                # An inherited rule is not stored twice.
+                del self.present[key]
+                self.present[key] = wanted
             self._listener.key_confirmed(self.switch, key)
         elif wanted:
             replaces = present and not isinstance(wanted, Flow)

@@ -79,6 +79,7 @@ class DetourFinder:
         drifted, returned = set(np.flatnonzero(drift).tolist()), links.usable - self._usable
         if drifted or links.usable is not self._usable:
             self._found.clear()
+            self._paths.clear()
         for arc in drifted:
             self._delays[arc] = delays.item(arc)
         self._fell_trees(drifted, returned)

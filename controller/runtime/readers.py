@@ -18,8 +18,10 @@ class Readers:
     def __init__(self) -> None:
         self._reads: dict[int, Callable[[], None]] = {}
         self._sockets = framework.select.epoll()
-        self._alarm = framework.Alarm(self._sockets.fileno(), self._read)
+        self._alarm = framework.Alarm(self._sockets.fileno(), self.read)
         self._alarm.switch(on=True)
+        #: Whether each message is read as it comes.
+        self.is_eager = True
 
     @contextlib.contextmanager
     def watching(self, descriptor: int, read: Callable[[], None]) -> Iterator[None]:
@@ -33,9 +35,10 @@ class Readers:
             self._sockets.unregister(descriptor)
 
     def tick(self, pressing: bool) -> None:
-        self._read()
-        self._alarm.switch(on=pressing or len(self._reads) < _MANY)
+        self.read()
+        self.is_eager = pressing or len(self._reads) < _MANY
+        self._alarm.switch(on=self.is_eager)
 
-    def _read(self) -> None:
+    def read(self) -> None:
         for descriptor, _ in self._sockets.poll(0):
             self._reads[descriptor]()

@@ -18,7 +18,7 @@ from controller.openflow.messages import Outgoing
 from controller.policy.model import Explanation, Outcome, RouteKey, WhatIf
 from controller.runtime.abridging import Abridger
 from controller.runtime.channels import Channels
-from controller.runtime.garbage import Collector
+from controller.runtime.garbage import LoopCollector
 from controller.runtime.inbox import Inbox
 from controller.runtime.readers import Readers
 from controller.runtime.tasks import Tasks
@@ -29,7 +29,7 @@ from controller.view import Unavailable, View
 #: Runs on the event queue with the time, and may return messages to send.
 Step = Callable[[float], Outgoing | None]
 
-_TICK, _BUSY_TICK, _WATCH = 0.01, 0.001, 0.25
+_TICK, _WATCH = 0.01, 0.25
 _STUCK_LOOP, _STUCK_PLANNER = 5.0, 120.0
 # A view is kept for this many times as long as it took to make, and at most a second.
 _VIEW_LASTS = 50
@@ -66,7 +66,7 @@ class Runner:
         self.tasks.keep_running("inbox", self._deliver)
         self.tasks.keep_running("timer", self._keep_time)
         self.tasks.keep_running("watcher", self._watch)
-        self.tasks.keep_running("garbage", Collector(time.monotonic()).run)
+        self.tasks.keep_running("garbage", self._collect_garbage)
 
     def run_step(self, step: Step, now: float) -> None:
         try:
@@ -75,6 +75,8 @@ class Runner:
             now = time.monotonic()
             self.core.all_sent(now)
             self._feed_planner(now)
+            if self.core.is_hurried:
+                self._knock()
         except Exception as error:
             log.exception("an event could not be handled")
             self.tasks.report_fault("events", f"an event could not be handled: {error!r}")
@@ -145,7 +147,7 @@ class Runner:
     def _deliver(self) -> None:
         while True:
             self._knocks.get()
-            self._call(self._read_inbox)
+            self._call(self._tick if self.core.is_hurried else self._read_inbox)
 
     def _knock(self) -> None:
         if not self._knocks.qsize():
@@ -169,7 +171,11 @@ class Runner:
 
     def _keep_time(self) -> None:
         while True:
-            hub.sleep(_BUSY_TICK if self.core.is_hurried else _TICK)
+            hub.sleep(_TICK)
+            if not (self.readers.is_eager or self.core.has_backlog):
+                # Every tick starts on cold caches, so fewer and fuller ones cost less.
+                self.readers.read()
+                hub.sleep(_TICK)
             self._call(self._tick)
 
     def _tick(self, now: float) -> Outgoing:
@@ -181,6 +187,12 @@ class Runner:
         if self._planning_since is not None and now > self._planning_since + _STUCK_PLANNER:
             self._worker.kill()
         return self.core.tick(time.monotonic())
+
+    def _collect_garbage(self) -> None:
+        collector = LoopCollector(time.monotonic())
+        while True:
+            hub.sleep(collector.PERIOD)
+            collector.tick(time.monotonic())
 
     def _greet_worker(self) -> None:
         self._worker_ready = False

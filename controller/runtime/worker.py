@@ -4,7 +4,6 @@ A thread would not do: while it held Python's lock, the event loop's probe timin
 by milliseconds. Requests are `(number, method, argument)`, and are answered in order.
 """
 
-import gc
 import os
 import select
 import socket
@@ -21,9 +20,7 @@ from controller.errors import InputError
 from controller.policy.planner import Planner
 from controller.runtime import pipe
 from controller.runtime.abridging import Abridger
-
-# A full garbage collection takes as long as a repair may, so it is made rare.
-_COLLECT_EVERY = 60.0
+from controller.runtime.garbage import WorkerCollector
 
 
 def serve(end: socket.socket) -> None:
@@ -44,9 +41,7 @@ def serve(end: socket.socket) -> None:
         "what_if": planner.what_if,
         "reload": lambda config: load_config(config.files[0], replacing=config),
     }
-    gc.freeze()
-    gc.set_threshold(*gc.get_threshold()[:2], 2**30)
-    collected_at = time.monotonic()
+    collector = WorkerCollector(time.monotonic())
     while True:
         number, method, argument = pipe.receive(end)
         try:
@@ -54,9 +49,8 @@ def serve(end: socket.socket) -> None:
         except InputError as error:
             result = InputError(str(error))
         end.sendall(pipe.pack((number, result)))
-        if time.monotonic() > collected_at + _COLLECT_EVERY and not is_wanted_elsewhere():
-            gc.collect()
-            collected_at = time.monotonic()
+        if not is_wanted_elsewhere():
+            collector.idle(time.monotonic())
 
 
 if __name__ == "__main__":

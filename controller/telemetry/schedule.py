@@ -39,6 +39,8 @@ MUTE_AFTER = 1.8
 #: A longer gap between ticks is our own stall, which does not count against any switch.
 LONGEST_TICK = 0.25
 REPLAN_GAP = 0.25
+#: Beats give way to repairs for at most this many seconds at a time, and this share of all time.
+GIVE_WAY_FOR, GIVE_WAY_SHARE = 0.2, 0.15
 #: In bit/s: a port that sends more has traffic beside our probes.
 LOADED_RATE = 5000.0
 _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
@@ -83,6 +85,7 @@ class Schedule:
         self._curious: Queue = {}
         self._urgent_allowance = Allowance(URGENT_RATE, BURST)
         self._spare_allowance = Allowance(self._pace.spare, BURST)
+        self._pause_allowance = Allowance(GIVE_WAY_SHARE, GIVE_WAY_FOR)
         self._ticked_at = math.inf
         #: A clock that stops while we are stalled.
         self._attended = 0.0
@@ -150,10 +153,14 @@ class Schedule:
         if not (back and back.works(now)):
             self.explore(now, direction.dst, PROOFS if len(direction.proofs) == 1 else 1)
 
-    def tick(self, now: float, out: Outgoing) -> None:
+    def tick(self, now: float, out: Outgoing, give_way: bool) -> None:
         elapsed = max(now - self._ticked_at, 0.0)
         self._attended += min(elapsed, LONGEST_TICK)
-        self._beat_clock += elapsed / self._pace.beat
+        paused = give_way and self._pause_allowance.is_open(now)
+        if paused:
+            self._pause_allowance.spend(min(elapsed, GIVE_WAY_FOR))
+        else:
+            self._beat_clock += elapsed / self._pace.beat
         self._ticked_at = now
         if self._planned_for != self._links.ports_version and now >= self._plan_at:
             self._plan(now)
@@ -168,7 +175,7 @@ class Schedule:
             self._take_extras(now)
         if self._urgent:
             self._grant(now, self._urgent, self._urgent_allowance, orders)
-        if self._curious:
+        if self._curious and not paused:
             self._grant(now, self._curious, self._spare_allowance, orders)
         for switch, ports in orders.items():
             if switch.connected:

@@ -181,10 +181,13 @@ class Telemetry:
         """Raises `InputError` unless the address is a target's and the load is at least 0."""
         self._targets.report_load(now, address, load)
 
-    def tick(self, now: float) -> Outgoing:
-        """What is to be sent now. Call this about every 10 ms."""
+    def tick(self, now: float, give_way: bool = False) -> Outgoing:
+        """What is to be sent now. Call this every 10 to 20 ms.
+
+        With `give_way`, routine probes wait a moment, as the switches have more pressing work.
+        """
         out: Outgoing = []
-        self._schedule.tick(now, out)
+        self._schedule.tick(now, out, give_way)
         self._links.tick(now)
         self._hosts.tick(now, out)
         if self._departures.has_due(now):

@@ -66,6 +66,7 @@ class Bench:
         self.outcomes = Counter()
         self.sent = Counter()
         self.reads = 0
+        self.repairing = False
         self._bytes = Counter()
         self._counted_at = {}
         self._events = []
@@ -147,7 +148,7 @@ class Bench:
             channel.last_up += seconds
 
     def step(self):
-        self.send(self.telemetry.tick(self.now))
+        self.send(self.telemetry.tick(self.now, self.repairing))
         end = self.now + TICK
         while self._events and self._events[0][0] <= end:
             at, _, action, arguments = heapq.heappop(self._events)

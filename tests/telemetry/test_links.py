@@ -286,6 +286,21 @@ def test_the_budget_holds_even_when_links_want_a_closer_look(budget, share):
     assert len(bench.snapshot().links) == 60
 
 
+def test_probes_give_way_to_a_repair_but_not_for_long():
+    bench, links = mesh(79, 147)
+    bench.connect().run(2).telemetry.use_links(set(links))
+
+    def sent():
+        return bench.telemetry.probes_sent
+
+    usual = rate_of(bench.run(4), sent)
+    bench.repairing = True
+    assert rate_of(bench, sent, 0.2) < 0.05 * usual
+    assert rate_of(bench, sent) > 0.8 * usual
+    bench.set_link(links[0], loss=1.0)
+    assert bench.time_until(lambda: links[0] in bench.snapshot().down) < 1.5
+
+
 def test_probes_stay_spread_out_when_the_pace_changes():
     bench, links = mesh(79, 147)
     bench.connect().run(2).telemetry.use_links(set(links))

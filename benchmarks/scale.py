@@ -22,6 +22,7 @@ from typing import Any
 
 from controller.topologies import load_topology
 from mininet_topos.lab import Lab, wait_for
+from mininet_topos.observe import delay_errors
 from mininet_topos.traffic import Stream
 
 POLICIES: dict[str, dict[str, Any]] = {
@@ -109,11 +110,13 @@ class Gauge:
         return [sum(map(int, pair)) / os.sysconf("SC_CLK_TCK") for pair in ticks]
 
 
-def spread(times: list[float]) -> str:
+def spread(times: list[float], digits: int = 1) -> str:
     if not times:
         return "none"
     median, high = statistics.median(times), times[int(0.95 * len(times))]
-    return f"median {median:.1f} ms, 95% {high:.1f} ms, most {times[-1]:.1f} ms (of {len(times)})"
+    figures = {"median": median, "95%": high, "most": times[-1]}
+    text = ", ".join(f"{name} {value:.{digits}f} ms" for name, value in figures.items())
+    return f"{text} (of {len(times)})"
 
 
 def counter(lab: Lab, name: str) -> int:
@@ -154,14 +157,18 @@ def check_traffic(lab: Lab, services: int, draw: random.Random) -> int:
     return dead
 
 
-def report_rules(lab: Lab) -> None:
+def rules_by_switch(lab: Lab, kinds: tuple[str, ...] = ("flows", "groups")) -> list[int]:
     switches = lab.controller.get("/api/v1/topology")["switches"]
-    rules = sorted(switch["flows"] + switch["groups"] for switch in switches)
+    return sorted(sum(switch[kind] for kind in kinds) for switch in switches)
+
+
+def report_rules(lab: Lab) -> None:
+    rules = rules_by_switch(lab)
     print(f"rules: {sum(rules)} in all; median {statistics.median(rules):.0f}, most {rules[-1]}")
     routes = lab.controller.get("/api/v1/routes")["routes"]
     links = sum(len(route["links"]) for route in routes)
     protected = sum(route["protected_links"] for route in routes)
-    groups = sum(switch["groups"] for switch in switches)
+    groups = sum(rules_by_switch(lab, ("groups",)))
     print(f"{len(routes)} routes over {links} links, of which {protected} are protected")
     print(f"failover groups: {groups}, against {2 * protected} if routes shared none")
 
@@ -212,6 +219,17 @@ def repairs(lab: Lab, cuts: int, draw: random.Random) -> None:
     print(f"port-down to last repairing message: {spread(gauge.milliseconds('repair'))}")
 
 
+def steady_then_cuts(lab: Lab, options: argparse.Namespace, draw: random.Random) -> None:
+    streams = start_streams(lab, options.services, options.steady_seconds, draw)
+    steady_state(lab, options.steady_seconds)
+    reports = [stream.stop() for stream in streams]
+    lost, sent = sum(each.lost for each in reports), sum(each.sent for each in reports)
+    print(f"datagrams lost meanwhile: {lost} of {sent}")
+    errors = [1e3 * seconds for seconds in delay_errors(lab)]
+    print(f"delay error: {spread(errors, digits=2)}")
+    repairs(lab, options.cuts, draw)
+
+
 def churn(lab: Lab, minutes: float, draw: random.Random) -> None:
     """Every 2 s one link is cut, an earlier one comes back, and a third changes its delay."""
     gauge, moves = Gauge(lab), counter(lab, "route_moves")
@@ -230,7 +248,8 @@ def churn(lab: Lab, minutes: float, draw: random.Random) -> None:
             lab.set_link(slowed.a, slowed.b, delay_ms=draw.randint(1, 35))
             time.sleep(2)
         loop, planner = gauge.megabytes()
-        print(f"after {minutes * tenth / 10:g} min of churn: {loop:.0f} + {planner:.0f} MB")
+        memory = f"{loop:.0f} + {planner:.0f} MB for {sum(rules_by_switch(lab))} rules"
+        print(f"after {minutes * tenth / 10:g} min of churn: {memory}")
     for link in cut:
         lab.restore(*link)
     print(f"churn for {minutes:g} min: {counter(lab, 'route_moves') - moves} moves")
@@ -259,14 +278,12 @@ def main() -> int:
             introduce_clients(lab)
             wait_until_calm(lab)
             report_rules(lab)
-            streams = start_streams(lab, options.services, options.steady_seconds, draw)
+            print("Behind the switch daemons, as the lab runs it:")
+            steady_then_cuts(lab, options, draw)
+            wait_until_calm(lab)
+            print("Ahead of them, at real-time priority:")
             with ahead_of_the_switches(lab):
-                steady_state(lab, options.steady_seconds)
-            reports = [stream.stop() for stream in streams]
-            lost, sent = sum(each.lost for each in reports), sum(each.sent for each in reports)
-            print(f"datagrams lost meanwhile: {lost} of {sent}")
-            with ahead_of_the_switches(lab):
-                repairs(lab, options.cuts, draw)
+                steady_then_cuts(lab, options, draw)
             if options.churn_minutes:
                 churn(lab, options.churn_minutes, draw)
                 wait_until_calm(lab)

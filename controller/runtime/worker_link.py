@@ -60,11 +60,14 @@ class WorkerLink:
     def tell(
         self, method: str, argument: object, then: Callable[[Any], None] | None = None
     ) -> None:
-        """`then` gets the result, or the exception in its place. This never waits."""
+        """`then` gets the result, or the exception in its place. This never waits.
+
+        The argument must not change: it is packed in a later turn, to keep this one short.
+        """
         number = next(self._numbers)
         if then:
             self._waiting[number] = then
-        self._outbox.put(pipe.pack((number, method, argument)))
+        self._outbox.put((number, method, argument))
 
     def ask(self, method: str, argument: object) -> Any:
         if not self.is_running:
@@ -81,7 +84,7 @@ class WorkerLink:
     def _write(end: socket.socket, outbox: Any) -> None:
         try:
             while True:
-                end.sendall(outbox.get())
+                end.sendall(pipe.pack(outbox.get()))
         except OSError:
             return  # The reader notices too, and restarts the worker.
 

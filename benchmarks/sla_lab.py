@@ -101,6 +101,11 @@ def _run(lab: Lab, mix: Mix, strategy: str) -> Result:
         for demand, delivery in zip(clients, deliveries, strict=True)
     )
     print(f"  reports that agree with the packets: {agreeing} of {len(clients)}", file=sys.stderr)
+    for (name, ingress), got in zip(clients, deliveries, strict=True):
+        if not got.is_met:
+            route = routes[name, ingress]
+            outcome = f"{got.delay * 1e3:.0f} ms, {got.share:.0%} delivered"
+            print(f"  {name} at {ingress}: {outcome}; {route['cause'] or 'met'}", file=sys.stderr)
     peak = max(
         8 * sent[end] / seconds / (link.mbps * 1e6)
         for link in lab.links

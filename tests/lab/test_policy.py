@@ -162,7 +162,11 @@ def test_a_routes_state_matches_what_packets_get(lab):
 
     lab.set_link("only1", "only2", delay_ms=40)
     wait_for_states("degraded", "down")
-    assert one_way("only") == pytest.approx(route(lab, "only")["values"]["delay"], abs=0.003)
+
+    def reported():
+        return pytest.approx(route(lab, "only")["values"]["delay"], abs=0.003)
+
+    wait_for(lambda: one_way("only") == reported(), 30, "the reported delay to be the packets'")
     assert one_way("only") > 0.02
     wait_for(lambda: one_way("strict") is None, 10, "the traffic to be dropped")
 

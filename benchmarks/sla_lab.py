@@ -16,6 +16,9 @@ from mininet_topos.traffic import Stream
 
 #: Capacities and rates are divided by this, so that two cores can carry the traffic.
 SHRINK = 800
+#: Delays and their bounds are multiplied by this. Forwarding on links so slow adds milliseconds,
+#: which would otherwise decide the demands that lie near their bound.
+STRETCH = 5
 #: A frame's bytes, by kind, and how many of them are headers.
 FRAMES, HEADERS = {"vr": 1000, "gaming": 250, "bulk": 1400}, 42
 #: The most central links each carry one flow of background traffic.
@@ -30,6 +33,7 @@ def in_the_lab(topology: str, ingresses: int, seed: int) -> dict[str, Result]:
     mix = Mix.draw(graph, ingresses, draw)
     for _, _, values in graph.edges(data=True):
         values["bandwidth"] /= SHRINK
+        values["delay"] *= STRETCH
     centrality = nx.edge_betweenness_centrality(nx.Graph(graph))
     loaded = sorted(centrality, key=centrality.__getitem__)[-LOADED_LINKS:]
 
@@ -64,7 +68,7 @@ def _configure(lab: Lab, mix: Mix, strategy: str) -> None:
             "address": _address(name),
             "targets": [lab.address(f"{name}{n}") for n in range(len(mix.targets[name]))],
             "ingresses": mix.ingresses,
-            **STRATEGIES[strategy](kind, kind.mbps / SHRINK),
+            **STRATEGIES[strategy](kind._replace(delay=kind.delay * STRETCH), kind.mbps / SHRINK),
         }
         for name, kind in KINDS.items()
     }
@@ -122,11 +126,11 @@ def _load(lab: Lab, host: str, name: str) -> Stream:
 
 
 def _share_delivered(load: Stream) -> float:
-    report = load.stop(patience=0.5)
+    report = load.stop(patience=1)
     return 1 - report.lost / report.sent
 
 
 def _one_way(timer: Stream) -> float:
-    """An overloaded link delays every packet, and a large frame ahead only some."""
+    """In the map's time. An overloaded link delays every packet, a large frame ahead only some."""
     trips = sorted(timer.stop(patience=0).round_trips)
-    return trips[len(trips) // 4] / 2 if trips else math.inf
+    return trips[len(trips) // 4] / 2 / STRETCH if trips else math.inf

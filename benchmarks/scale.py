@@ -24,6 +24,7 @@ from controller.topologies import load_topology
 from mininet_topos.lab import Lab, wait_for
 from mininet_topos.observe import delay_errors
 from mininet_topos.traffic import Stream
+from tests.memory_network.lab import MemoryLab
 
 POLICIES: dict[str, dict[str, Any]] = {
     "vr": {"max": {"delay": "80ms"}, "min": {"bandwidth": "20Mbps"}, "prefer": ["cost", "delay"]},
@@ -73,7 +74,8 @@ def build(options: argparse.Namespace, folder: Path) -> Lab:
     (folder / "logging.ini").write_text(LOGGING)
     flags = ["--log-config-file", str(folder / "logging.ini")]
     config = {"policies": POLICIES, "services": services}
-    return Lab(graph, hosts, config, manager_flags=flags, folder=folder)
+    kind = MemoryLab if options.in_memory else Lab
+    return kind(graph, hosts, config, manager_flags=flags, folder=folder)
 
 
 def processes_of(lab: Lab) -> list[int]:
@@ -265,6 +267,9 @@ def main() -> int:
     parser.add_argument("--cuts", type=int, default=30)
     parser.add_argument("--churn-minutes", type=float, default=30)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument(
+        "--in-memory", action="store_true", help="use in-memory switches, over TCP on loopback"
+    )
     parser.add_argument("--keep", type=Path, help="a folder for the configuration and the log")
     options = parser.parse_args()
     draw, began = random.Random(options.seed), time.monotonic()
@@ -278,12 +283,13 @@ def main() -> int:
             introduce_clients(lab)
             wait_until_calm(lab)
             report_rules(lab)
-            print("Behind the switch daemons, as the lab runs it:")
+            print("At ordinary priority:" if options.in_memory else "Behind the switch daemons:")
             steady_then_cuts(lab, options, draw)
-            wait_until_calm(lab)
-            print("Ahead of them, at real-time priority:")
-            with ahead_of_the_switches(lab):
-                steady_then_cuts(lab, options, draw)
+            if not options.in_memory:
+                wait_until_calm(lab)
+                print("Ahead of them, at real-time priority:")
+                with ahead_of_the_switches(lab):
+                    steady_then_cuts(lab, options, draw)
             if options.churn_minutes:
                 churn(lab, options.churn_minutes, draw)
                 wait_until_calm(lab)

@@ -10,6 +10,10 @@ class Clock:
         self._queue = []
         self._order = itertools.count()
 
+    @property
+    def next_due(self):
+        return self._queue[0][0] if self._queue else None
+
     def at(self, time, action, *arguments):
         """Actions due at the same time run in the order in which they were scheduled."""
         heapq.heappush(self._queue, (time, next(self._order), action, arguments))

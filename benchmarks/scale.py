@@ -1,6 +1,6 @@
 """The controller at scale, under ryu-manager and on Open vSwitch: 2,000 routes on 353 switches.
 
-    sudo -E .venv/bin/python -m benchmarks.scale [--churn-minutes 30]
+    sudo -E .venv/bin/python -m benchmarks.scale [--churn-minutes 30] [--in-memory]
 
 Times are the controller's own, from its `pareto-sdn.timings` log. CPU and memory are the sums
 over its two processes. Exits non-zero if a route carries no packets.

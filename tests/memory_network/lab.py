@@ -12,7 +12,7 @@ from mininet_topos.lab import Lab, LabError, Pings, wait_for
 from mininet_topos.manager import Manager
 from mininet_topos.traffic import StreamReport
 from tests.memory_network import live
-from tests.runtime.manager import free_port
+from tests.runtime.manager import free_port, loopback_flags
 
 
 class Loopback:
@@ -83,8 +83,7 @@ class MemoryLab(Lab):
         self.folder, port = self._kept_folder, free_port()
         self._settings["http"] = {"listen": f"127.0.0.1:{free_port()}"}
         self.config_file = self._write_files()
-        flags = ["--ofp-listen-host", "127.0.0.1", "--ofp-tcp-listen-port", str(port)]
-        flags += ["--ofp-ssl-listen-port", str(port), *self._manager_flags]
+        flags = [*loopback_flags(port), *self._manager_flags]
         self.sandbox = Loopback(self._closing)
         http, log = load_config(self.config_file).http, self.folder / "controller.log"
         self.controller = Manager(self.sandbox, self.config_file, http, log, flags)

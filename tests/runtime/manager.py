@@ -22,16 +22,19 @@ def free_port():
         return server.getsockname()[1]
 
 
+def loopback_flags(port):
+    host = ["--ofp-listen-host", "127.0.0.1"]
+    return [*host, "--ofp-tcp-listen-port", str(port), "--ofp-ssl-listen-port", str(port)]
+
+
 class Manager:
     def __init__(self, folder, settings="", command=("ryu-manager", "controller.app"), port=None):
         self.http_port, self.port = free_port(), port or free_port()
         self.config, self._log = folder / "net.yaml", folder / "log"
         self.write(settings)
-        flags = ["--ofp-listen-host", "127.0.0.1", "--ofp-tcp-listen-port", str(self.port)]
-        flags += ["--ofp-ssl-listen-port", str(self.port)]
         with self._log.open("w") as log:
             self.process = subprocess.Popen(
-                [BIN / command[0], *command[1:], *flags],
+                [BIN / command[0], *command[1:], *loopback_flags(self.port)],
                 env={**os.environ, "PARETO_SDN_CONFIG": str(self.config)},
                 cwd=folder,
                 stdout=log,

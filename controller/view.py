@@ -72,6 +72,8 @@ class View:
     timings: Mapping[str, Histogram] = field(default_factory=dict)
     #: The engine of the last round; empty before the first.
     engine: str = ""
+    #: By the kernel that ran them: an engine's, or "epsilon".
+    searches: Mapping[str, int] = field(default_factory=dict)
     #: Rows of the link table that match no link, and links (one direction each) with no row.
     unmatched_rows: tuple[LinkRow, ...] = ()
     links_without_row: tuple[Link, ...] = ()

@@ -200,6 +200,7 @@ class Controller:
             probes_sent=telemetry.probes_sent,
             timings=self.journal.timings(),
             engine=self._rounds.engine,
+            searches={config.search.engine: 0, **self.journal.searches},
             unmatched_rows=tuple(telemetry.unmatched_rows()),
             links_without_row=tuple(telemetry.links_without_row()),
             config_loaded_at=self._loaded_at,

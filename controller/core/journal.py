@@ -22,6 +22,7 @@ class Journal:
         self.events: deque[Event] = deque(maxlen=_EVENTS_KEPT)
         self.moves: Counter[tuple[str, str]] = Counter()
         self.packet_ins = Counter(dict.fromkeys(_PACKET_OUTCOMES, 0))
+        self.searches: Counter[str] = Counter()
         self._counts = {name: [0] * (len(_BOUNDS) + 1) for name in TIMINGS}
         self._totals: defaultdict[str, float] = defaultdict(float)
 

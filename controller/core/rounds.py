@@ -105,6 +105,7 @@ class Rounds:
         if outcome.unfinished and not urgent:
             self._full_at = now
         self._urgent |= urgent and outcome.left_broken and bool(outcome.routes)
+        self._journal.searches.update(outcome.searches)
         self._journal.observe("compute", outcome.seconds)
         for key, route in outcome.routes.items():
             if key in self.keys:

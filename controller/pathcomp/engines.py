@@ -20,9 +20,14 @@ class Family(Protocol):
         """The front of each query."""
 
     def search_from_all(
-        self, network: Network, sources: np.ndarray, targets: np.ndarray, settings: Settings
+        self,
+        engine: str,
+        network: Network,
+        sources: np.ndarray,
+        targets: np.ndarray,
+        settings: Settings,
     ) -> Found:
-        """The front of each source, from one backward search."""
+        """The front of each source, with the backward searches shared among them."""
 
     def shortest_paths(
         self, network: Network, source: int, targets: list[int], k: int

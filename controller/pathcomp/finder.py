@@ -109,10 +109,7 @@ class PathFinder:
         engine: str = "best-first",
         **options: Unpack[Options],
     ) -> dict[Any, Front]:
-        """The front of every node, or of each of `sources`, from one backward search.
-
-        The engine decides only whether that search is compiled or plain.
-        """
+        """The front of every node, or of each of `sources`. They share the backward searches."""
         request = _Request.of(self._links, engine, options)
         links = request.links
         if sources is None:
@@ -121,8 +118,9 @@ class PathFinder:
             names = list(dict.fromkeys(_several(sources)))
             numbers = links.numbers(names)
         ends = request.stand_ins(links.numbers(list(_several(targets))))
-        found = family_of(engine).search_from_all(request.network, numbers, ends, request.settings)
-        fronts = Answer(links, found, numbers, request.settings.epsilon > 0).fronts()
+        network, settings = request.network, request.settings
+        found = family_of(engine).search_from_all(engine, network, numbers, ends, settings)
+        fronts = Answer(links, found, numbers, settings.epsilon > 0).fronts()
         return dict(zip(names, fronts, strict=True))
 
     def shortest_paths(

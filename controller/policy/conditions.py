@@ -1,5 +1,6 @@
 """What every decision of a round is made on."""
 
+from collections import Counter
 from collections.abc import Iterable
 
 import numpy as np
@@ -23,6 +24,8 @@ class Conditions:
         #: The work done in this round, in rough microseconds. Counting it, and not reading a
         #: clock, keeps a round short and yet repeatable.
         self.effort = 0.0
+        #: By kernel, since the last round's outcome.
+        self.searches: Counter[str] = Counter()
         self._rooms: tuple[object, np.ndarray] = None, np.zeros(0)
 
     def configure(self, config: Config) -> None:

@@ -89,6 +89,8 @@ class Outcome:
     unfinished: bool = False
     #: Some of the work that is left is repairs.
     left_broken: bool = False
+    #: How many searches each kernel has run since the last outcome.
+    searches: Mapping[str, int] = field(default_factory=dict)
 
 
 class Candidate(NamedTuple):

@@ -87,8 +87,11 @@ class Planner:
 
         routes, moves = self._changes()
         reports, seconds = self._reporter.collect(), time.perf_counter() - started
-        engine = self._searcher.engine
-        return Outcome(routes, moves, reports, seconds, engine, not finished, self._left_broken)
+        engine, searches = self._searcher.engine, dict(self._conditions.searches)
+        self._conditions.searches.clear()
+        return Outcome(
+            routes, moves, reports, seconds, engine, not finished, self._left_broken, searches
+        )
 
     def explain(self, key: RouteKey) -> Explanation:
         route = self._roster.routes.get(key)

@@ -4,13 +4,14 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from controller import pathcomp
+from controller.pathcomp.counting import counting_searches
 from controller.policy.conditions import Conditions
 from controller.policy.criteria import OVERRIDING
 from controller.policy.problem import Fronts, Graph, Problem
 
 PLAIN_ENGINE = "paper-bmt"
 _PLAIN_ENGINES = (PLAIN_ENGINE, "paretobfs")
-#: From this many ingresses on, one backward search is cheaper than a search for each.
+#: From this many ingresses on, it is cheaper to share the backward searches than to guide each one.
 _MANY = 6
 #: Criteria that the policy does not name are searched only within so many labels for each switch.
 _AFFORDABLE = 400
@@ -129,17 +130,18 @@ class Searcher:
         sample: int | None,
         options: dict[str, Any],
     ) -> dict[int, pathcomp.Front]:
-        conditions = self._conditions
-        per_arc = (20.0 if self.engine in _PLAIN_ENGINES else 0.25) * (sample or 1)
+        conditions, engine = self._conditions, self.engine
+        per_arc = (20.0 if engine in _PLAIN_ENGINES else 0.25) * (sample or 1)
         at_once = len(sources) >= _MANY and sample is None
         conditions.effort += 250 + per_arc * len(conditions.links.usable) * (
             _MANY if at_once else len(sources)
         )
-        if at_once:
-            by_node = finder.paths_from_all(graph.targets, sources.values(), self.engine, **options)
-            return {ingress: by_node[node] for ingress, node in sources.items()}
-        queries = [(node, graph.targets) for node in sources.values()]
-        fronts = finder.paths_many(queries, self.engine, sample=sample, **options)
+        with counting_searches(conditions.searches):
+            if at_once:
+                found = finder.paths_from_all(graph.targets, sources.values(), engine, **options)
+                return {ingress: found[node] for ingress, node in sources.items()}
+            queries = [(node, graph.targets) for node in sources.values()]
+            fronts = finder.paths_many(queries, engine, sample=sample, **options)
         return dict(zip(sources, fronts, strict=True))
 
     def _best_of_each(self, graph: Graph, sources: Mapping[int, int]) -> Fronts:

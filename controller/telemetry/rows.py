@@ -38,7 +38,7 @@ class LinkTable:
         cost = config.default_cost
         self._cost = (max(costs, default=0.0) or 1.0) if cost is None else cost
         self._capacity = min(capacities, default=DEFAULT_CAPACITY)
-        self._needed = frozenset(["cost", *(criterion.name for criterion in config.criteria)])
+        self._needed = frozenset(["cost", "capacity", *(own.name for own in config.criteria)])
 
     def changes_since(self, old: "LinkTable") -> set[frozenset[int]] | None:
         """The pairs of switches whose rows differ from an older table's; None if any link may."""
@@ -58,9 +58,8 @@ class LinkTable:
         rows = self._rows_for(link)
         values = {name: value for row in rows for name, value in row.values.items()}
         assumed = self._needed.difference(values)
-        capacity = values.get("capacity", min(speeds) or max(speeds) or None)
-        if capacity is None:
-            capacity, assumed = self._capacity, assumed | {"capacity"}
+        # A port's speed is only a claim: a veth says 10 Gbit/s, whatever shapes it.
+        capacity = values.get("capacity", min(speeds) or max(speeds) or self._capacity)
         capacity = max(capacity, values.get("bandwidth", 0.0))
         own = tuple(values.get(criterion.name, criterion.default) for criterion in self._criteria)
         cost = values.get("cost", self._cost)

@@ -84,6 +84,7 @@ def _config_families(view: View) -> Iterator[Metric]:
 def _counters(view: View) -> Iterator[Metric]:
     yield _counter("openflow_errors", "Errors that switches sent.", "type", view.openflow_errors)
     yield _counter("packet_ins", "Packet-ins, by what became of them.", "outcome", view.packet_ins)
+    yield _counter("searches", "Searches, by the kernel that ran.", "engine", view.searches)
     yield _counter("task_restarts", "Restarts of a background task.", "task", view.task_restarts)
     yield CounterMetricFamily(f"{PREFIX}rules_sent", "Rule changes sent.", view.rules_sent)
     yield CounterMetricFamily(f"{PREFIX}probes_sent", "Probes sent.", view.probes_sent)

@@ -350,6 +350,7 @@ components:
             - switch_disconnected
             - link_down
             - target_unhealthy
+            - stand_in_engine
             - config_warning
             - unmatched_row
             - link_without_row
@@ -437,7 +438,7 @@ components:
         own: {$ref: "#/components/schemas/Values", description: The operator's own criteria.}
         assumed:
           type: array
-          description: The values that are a default, for want of a measurement or a row.
+          description: The values that are a default or a port's claim, for want of a measurement or a row.
           items: {type: string}
         age:
           type: object

@@ -47,6 +47,13 @@ def _notices(subjects: Subjects) -> Iterator[Document]:
         (view.config_error or "").splitlines(),
     )
     yield from _network_notices(subjects)
+    named = view.config.search.engine
+    yield _notice(
+        "stand_in_engine",
+        "info",
+        "Engines that stand in until the named one is ready",
+        [f"{view.engine}, for {named}"] if view.engine not in ("", named) else [],
+    )
     yield from _input_notices(subjects)
     yield from _route_notices(subjects)
 
@@ -102,7 +109,7 @@ def _input_notices(subjects: Subjects) -> Iterator[Document]:
     yield _notice(
         "assumed_value",
         "info",
-        "Links that use a default for want of a value",
+        "Links with an assumed value",
         list(assumed),
         lambda link: f"{names.of_link(link)} ({', '.join(sorted(assumed[link]))})",
     )

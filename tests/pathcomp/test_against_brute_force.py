@@ -23,7 +23,7 @@ def check_every_engine(seed, graph, criteria, source, targets, **options):
     expected = true_front(graph, criteria, source, targets, **options)
     finder = PathFinder(graph, criteria)
     fronts = {name: finder.paths(source, targets, name, **options) for name in ENGINES}
-    for name in FAMILIES:
+    for name in ENGINES:
         fronts[f"from all, {name}"] = finder.paths_from_all(targets, engine=name, **options)[source]
     for name, front in fronts.items():
         assert front.values.tolist() == expected, (seed, name)
@@ -74,14 +74,26 @@ def test_bounds_keep_exactly_the_paths_that_meet_or_equal_them():
         check_every_engine(seed, graph, criteria, source, targets, bounds=bounds)
 
 
-@pytest.mark.parametrize("engine", FAMILIES)
-def test_one_backward_search_serves_every_source(engine):
-    for seed in range(60):
+@pytest.mark.parametrize("engine", ENGINES)
+def test_shared_backward_searches_serve_every_source(engine):
+    for seed in SEEDS:
         graph, criteria, _, targets, _ = random_case(seed)
         fronts = PathFinder(graph, criteria).paths_from_all(targets, engine=engine)
         assert list(fronts) == list(graph)
         for source, front in fronts.items():
             assert front.values.tolist() == true_front(graph, criteria, source, targets), seed
+            check_paths(front, graph, source, targets)
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_a_source_gets_its_own_front_whichever_sources_came_before_it(engine):
+    for seed in range(40):
+        graph, criteria, _, targets = network_case(seed)
+        finder = PathFinder(graph, criteria)
+        sources = random.Random(seed).sample(list(graph), 8)
+        for source, front in finder.paths_from_all(targets, sources, engine).items():
+            alone = finder.paths(source, targets, "paretobfs")
+            assert front.values.tolist() == alone.values.tolist(), seed
             check_paths(front, graph, source, targets)
 
 

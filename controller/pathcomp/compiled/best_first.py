@@ -5,7 +5,7 @@ comes is final, and sets only ever grow. A label notes how far the sets reached 
 and on its turn is compared only with what came later.
 """
 
-from controller.pathcomp.compiled.bounds import prepare_bounds
+from controller.pathcomp.compiled.bounds import prepare_bounds, prepare_no_bounds
 from controller.pathcomp.compiled.columns import columns
 from controller.pathcomp.compiled.jit import inlined, kernel
 from controller.pathcomp.compiled.memory import DONE, NONE, Graph, Memory, Output, Task
@@ -46,8 +46,7 @@ def search_from_all(
     memory, output = columns(arrays), columns(output_arrays)
     clear(graph, task, memory)
     clear_queue(memory.queue)
-    for place in range(graph.places):
-        memory.scratch.ends[place] = graph.starts[place + 1]
+    prepare_no_bounds(graph, memory.scratch)
     if covers(graph.zero[0], task.limits[0]):
         for index in range(task.queries, task.starts[1]):
             target = 2 * task.nodes[index] + 1

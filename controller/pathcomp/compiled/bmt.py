@@ -8,6 +8,8 @@ sets, since a path to one target can dominate a path to another.
 A queue is two stacks. Labels enter the inbox, and are turned over into the outbox when that is
 empty. Each label of the outbox holds the best weights from itself to the end of the outbox, which
 does the work of the paper's K monotonic queues in one vector.
+
+Sources with the same targets can share the backward searches, as `plain.shared_bmt` explains.
 """
 
 from typing import Any
@@ -15,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from controller.pathcomp.compiled.blocks import BLOCK
-from controller.pathcomp.compiled.bounds import prepare_bounds
+from controller.pathcomp.compiled.bounds import prepare_bounds, prepare_no_bounds
 from controller.pathcomp.compiled.columns import columns
 from controller.pathcomp.compiled.jit import inlined, kernel
 from controller.pathcomp.compiled.memory import DONE, NONE, Graph, Memory, Output, Task
@@ -23,6 +25,7 @@ from controller.pathcomp.compiled.output import add_step, has_room_for_path, wri
 from controller.pathcomp.compiled.sets import (
     clear,
     combine,
+    drop_covered,
     extend,
     is_covered,
     new_label,
@@ -45,35 +48,75 @@ def search(graph_arrays: Graph, task_arrays: Task, arrays: Memory, output_arrays
         clear(graph, task, memory)
         for side in range(2):
             prepare_bounds(graph, task, memory.scratch, first_query, query, side)
-        searches = begin(graph, task, memory, start, end)
-        while memory.status[0] == DONE and front_may_grow(graph, task, memory, searches):
-            for turn in range(searches):
-                if memory.status[0] == DONE:
-                    take_turn(graph, task, memory, turn)
-        if memory.status[0] == DONE:
-            write_joined_front(graph, task, memory, output)
+        searches = 0
+        if begin(graph, task, memory, FORWARD, 2 * task.nodes[start]):
+            searches = 1 + begin_backward(graph, task, memory, start + 1, end)
+        find_front(graph, task, memory, output, searches, False)
         if memory.status[0] != DONE:
             break
     return memory.status[0]
 
 
-@inlined
-def begin(graph: Graph, task: Task, memory: Memory, start: int, end: int) -> int:
-    """Start a search at the source and at each target that it can reach. Returns how many."""
-    scratch, searches = memory.scratch, 0
-    for index in range(start, end):
-        place = 2 * task.nodes[index] + (index > start)
-        estimate = scratch.bounds[place ^ 1]
-        if covers(estimate, task.limits[0]) and not memory.sets.first[place]:
-            scratch.inboxes[searches] = scratch.outboxes[searches] = NONE
-            scratch.inbox_best[searches] = graph.infinite[0]
-            admit(
-                graph, task, memory, searches, new_label(task, memory, estimate, place, NONE, NONE)
-            )
-            searches += 1
-        if not searches or memory.status[0] != DONE:
+@kernel
+def search_from_all(
+    graph_arrays: Graph, task_arrays: Task, arrays: Memory, output_arrays: Output
+) -> int:
+    """The front of each source, with shared backward searches. Nodes are sources, then targets."""
+    graph, task = columns(graph_arrays), columns(task_arrays)
+    memory, output = columns(arrays), columns(output_arrays)
+    labels = memory.labels
+    # To carry on after running out of room would give other paths where there are ties.
+    output.fronts[0] = output.steps_used[0] = 0
+    clear(graph, task, memory)
+    prepare_no_bounds(graph, memory.scratch)
+    searches = 1 + begin_backward(graph, task, memory, task.queries, task.starts[1])
+    for index in range(task.queries):
+        first_label = labels.used[0]
+        begun = begin(graph, task, memory, FORWARD, 2 * task.nodes[index])
+        find_front(graph, task, memory, output, searches if begun else 0, True)
+        if memory.status[0] != DONE:
             break
+        for label in range(first_label, labels.used[0]):
+            place = labels.place[label]
+            if place != NONE and not place & 1:  # empty the forward sets and the front
+                drop_covered(graph, task, memory, place, graph.zero[0])
+    return memory.status[0]
+
+
+@inlined
+def begin(graph: Graph, task: Task, memory: Memory, turn: int, place: int) -> bool:
+    """Start a search at a place, unless the other side is out of its reach."""
+    scratch, estimate = memory.scratch, memory.scratch.bounds[place ^ 1]
+    if memory.status[0] != DONE or not covers(estimate, task.limits[0]):
+        return False
+    scratch.inboxes[turn] = scratch.outboxes[turn] = NONE
+    scratch.inbox_best[turn] = graph.infinite[0]
+    admit(graph, task, memory, turn, new_label(task, memory, estimate, place, NONE, NONE))
+    return True
+
+
+@inlined
+def begin_backward(graph: Graph, task: Task, memory: Memory, start: int, end: int) -> int:
+    """Start a search at each distinct target in nodes[start:end]. Returns how many."""
+    searches = 0
+    for index in range(start, end):
+        place = 2 * task.nodes[index] + 1
+        if not memory.sets.first[place]:
+            searches += begin(graph, task, memory, searches + 1, place)
     return searches
+
+
+@inlined
+def find_front(
+    graph: Graph, task: Task, memory: Memory, output: Output, searches: int, shared: bool
+) -> None:
+    """Algorithm 1. Backward searches that are `shared` are not pruned by this source's front."""
+    while memory.status[0] == DONE and front_may_grow(graph, task, memory, searches):
+        for turn in range(searches):
+            if memory.status[0] == DONE:
+                take_turn(graph, task, memory, turn, turn == FORWARD or not shared)
+    if memory.status[0] == DONE:
+        write_joined_front(graph, task, memory, output)
 
 
 @inlined
@@ -118,7 +161,7 @@ def dequeue(graph: Graph, memory: Memory, turn: int) -> int:
 
 
 @inlined
-def take_turn(graph: Graph, task: Task, memory: Memory, turn: int) -> None:
+def take_turn(graph: Graph, task: Task, memory: Memory, turn: int, guided: bool) -> None:
     """Algorithms 2 and 3, which differ only in their side."""
     labels, sets, scratch = memory.labels, memory.sets, memory.scratch
     front, rows = graph.places, task.rows
@@ -126,14 +169,14 @@ def take_turn(graph: Graph, task: Task, memory: Memory, turn: int) -> None:
     if label == NONE or labels.place[label] == NONE:
         return
     place, estimate = labels.place[label], labels.weights[label]
-    if is_covered(sets, rows, sets.first[front], estimate):
+    if guided and is_covered(sets, rows, sets.first[front], estimate):
         return
-    for index in range(extend(graph, task, memory, place, estimate, True)):
+    for index in range(extend(graph, task, memory, place, estimate, guided)):
         longer, arc = scratch.candidates[index], scratch.candidate_arcs[index]
         head = graph.heads[arc]
         if not (
             is_covered(sets, rows, sets.first[head], longer)
-            or is_covered(sets, rows, sets.first[front], longer)
+            or (guided and is_covered(sets, rows, sets.first[front], longer))
         ):
             admit(graph, task, memory, turn, new_label(task, memory, longer, head, label, arc))
 

@@ -46,6 +46,15 @@ def prepare_bounds(
 
 
 @inlined
+def prepare_no_bounds(graph: Graph, scratch: Scratch) -> None:
+    """For a search that serves many sources, and so may be led towards none."""
+    for place in range(graph.places):
+        scratch.bounds[place] = graph.zero[0]
+        scratch.is_start[place] = 0
+        scratch.ends[place] = graph.starts[place + 1]
+
+
+@inlined
 def find_bounds(graph: Graph, task: Task, scratch: Scratch, first_query: int, side: int) -> None:
     cells, queued, ring, rows = scratch.cells, scratch.is_start, scratch.ring, task.rows
     first_block = side * (graph.places >> 1)

@@ -12,23 +12,24 @@ from controller.pathcomp.compiled.blocks import BLOCK, rows_for
 from controller.pathcomp.compiled.jit import kernel
 from controller.pathcomp.compiled.memory import DONE, OUT_OF_LABELS, OUT_OF_OUTPUT, Task
 from controller.pathcomp.compiled.workspace import Workspace
+from controller.pathcomp.counting import EPSILON, enter_kernel
 from controller.pathcomp.problem import Found, Network, Queries, Settings
 
-_SEARCHES = {"bmt": bmt.search, "best-first": best_first.search}
+_KERNELS = {"bmt": bmt, "best-first": best_first, EPSILON: merging}
 
 #: Labels and the steps of paths are numbered in 32 bits.
 _MOST_LABELS = 2**26
 
 
 def search(engine: str, network: Network, queries: Queries, settings: Settings) -> Found:
-    run = merging.search if settings.epsilon else _SEARCHES[engine]
+    run = _KERNELS[enter_kernel(engine, settings)].search
     return _run(run, network, queries, len(queries.starts) - 1, settings)
 
 
 def search_from_all(
-    network: Network, sources: np.ndarray, targets: np.ndarray, settings: Settings
+    engine: str, network: Network, sources: np.ndarray, targets: np.ndarray, settings: Settings
 ) -> Found:
-    run = merging.search_from_all if settings.epsilon else best_first.search_from_all
+    run = _KERNELS[enter_kernel(engine, settings)].search_from_all
     nodes = np.concatenate((sources, targets))
     queries = Queries(np.array([0, len(nodes)], np.int32), nodes)
     return _run(run, network, queries, len(sources), settings)

@@ -8,7 +8,7 @@ place, through `note`, so that a new one can merge with them. `other_note` count
 from typing import Any
 
 from controller.pathcomp.compiled.blocks import BLOCK
-from controller.pathcomp.compiled.bounds import prepare_bounds
+from controller.pathcomp.compiled.bounds import prepare_bounds, prepare_no_bounds
 from controller.pathcomp.compiled.columns import columns
 from controller.pathcomp.compiled.jit import inlined, kernel
 from controller.pathcomp.compiled.memory import (
@@ -65,10 +65,7 @@ def search_from_all(
     graph, task = columns(graph_arrays), columns(task_arrays)
     memory, output = columns(arrays), columns(output_arrays)
     sets, front = memory.sets, graph.places
-    for place in range(graph.places):
-        memory.scratch.bounds[place] = graph.zero[0]
-        memory.scratch.is_start[place] = 0
-        memory.scratch.ends[place] = graph.starts[place + 1]
+    prepare_no_bounds(graph, memory.scratch)
     settle(graph, task, memory, task.queries, task.starts[1], 1)
     blocks_used = sets.used[0]
     for index in range(task.queries):

@@ -112,9 +112,19 @@ def pareto_add(
     graph: Graph, task: Task, memory: Memory, owner: int, label: int, weights: Any
 ) -> None:
     """Add a label that nothing in the set covers. Those that it dominates lose their place."""
-    sets = memory.sets
     if memory.status[0] != DONE:
         return
+    with_room = drop_covered(graph, task, memory, owner, weights)
+    if with_room:
+        put(memory.sets, task.rows, with_room, label, weights)
+    else:
+        append(graph, task, memory, owner, label, weights)
+
+
+@inlined
+def drop_covered(graph: Graph, task: Task, memory: Memory, owner: int, weights: Any) -> int:
+    """Take the labels that these weights cover out of a set. Returns a block with room, or 0."""
+    sets = memory.sets
     block, with_room = sets.first[owner], 0
     while block:
         beaten = lanes_covered(sets.cells, task.rows, block, weights)  # empty lanes too
@@ -128,10 +138,7 @@ def pareto_add(
                 memory.labels.place[sets.members[block * BLOCK + lowest_bit(beaten)]] = NONE
                 beaten &= beaten - 1
         block = sets.next[block]
-    if with_room:
-        put(sets, task.rows, with_room, label, weights)
-    else:
-        append(graph, task, memory, owner, label, weights)
+    return with_room
 
 
 @inlined

@@ -25,7 +25,7 @@ def warm_up() -> None:
             settings = Settings(network.heaviest, epsilon, budget)
             for engine in ("bmt", "best-first"):
                 driver.search(engine, network, Queries.one(0, [1]), settings)
-            driver.search_from_all(network, source, target, settings)
+                driver.search_from_all(engine, network, source, target, settings)
     driver.shortest_paths(network, 0, [1], 1)
     _warm.set()
     if marker := _marker():

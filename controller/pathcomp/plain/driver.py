@@ -1,20 +1,35 @@
 """Runs the plain engines on a network."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from controller.pathcomp import yen
-from controller.pathcomp.plain import bmt, paretobfs
-from controller.pathcomp.plain.labels import Graph, Label, Rules, Weights
-from controller.pathcomp.plain.merging import MergingSearch
+from controller.pathcomp.counting import EPSILON, enter_kernel
+from controller.pathcomp.plain import bmt, merging, paretobfs, shared_bmt
+from controller.pathcomp.plain.labels import Graph, Label, ParetoSet, Rules, Weights
 from controller.pathcomp.problem import Found, Network, Queries, Settings
 
-_SEARCHES = {"paper-bmt": bmt.search, "paretobfs": paretobfs.search}
+
+class _Kernel(NamedTuple):
+    search: Callable[[Graph, Rules, int, list[int]], ParetoSet]
+    search_from_all: Callable[[Graph, Rules, list[int], list[int]], list[ParetoSet]]
+
+
+_KERNELS = {
+    "paper-bmt": _Kernel(bmt.search, shared_bmt.search_from_all),
+    "paretobfs": _Kernel(paretobfs.search, paretobfs.search_from_all),
+    EPSILON: _Kernel(merging.search, merging.search_from_all),
+}
 
 
 def search(engine: str, network: Network, queries: Queries, settings: Settings) -> Found:
-    graph, fronts = network.layout(Graph.of), []
+    graph, run, fronts = (
+        network.layout(Graph.of),
+        _KERNELS[enter_kernel(engine, settings)].search,
+        [],
+    )
     for source, targets in queries.each():
         rules = Rules(network, settings)
         if not targets or min(settings.limits) < 0:
@@ -22,24 +37,22 @@ def search(engine: str, network: Network, queries: Queries, settings: Settings) 
         elif source in targets:
             label = rules.start(source)
             front = {label.weights: label}
-        elif settings.epsilon:
-            front = MergingSearch(graph.forward, rules, set(targets)).run([source]).front
         else:
-            front = _SEARCHES[engine](graph, rules, source, targets)
+            front = run(graph, rules, source, targets)
         fronts.append(_paths(front.values()))
     return Found.of(fronts, len(settings.limits))
 
 
 def search_from_all(
-    network: Network, sources: np.ndarray, targets: np.ndarray, settings: Settings
+    engine: str, network: Network, sources: np.ndarray, targets: np.ndarray, settings: Settings
 ) -> Found:
-    backward = MergingSearch(network.layout(Graph.of).backward, Rules(network, settings), set())
-    pareto_sets = backward.run(targets.tolist()).pareto_sets
-    fronts = [
-        _paths(label.reversed() for label in pareto_sets[source].values())
-        for source in sources.tolist()
-    ]
-    return Found.of(fronts, len(settings.limits))
+    graph, run = network.layout(Graph.of), _KERNELS[enter_kernel(engine, settings)].search_from_all
+    starts, ends = sources.tolist(), list(dict.fromkeys(targets.tolist()))
+    if starts and ends and min(settings.limits) >= 0:
+        fronts = run(graph, Rules(network, settings), starts, ends)
+    else:
+        fronts = [{} for _ in starts]
+    return Found.of([_paths(front.values()) for front in fronts], len(settings.limits))
 
 
 def shortest_paths(network: Network, source: int, targets: list[int], k: int) -> list[list[int]]:

@@ -2,8 +2,7 @@
 
 A bundle stands for several paths to one node. It keeps one of them as its label, and the best
 weight of any of them on each criterion as its apex. Two bundles merge only while the label stays
-within 1 + epsilon of the apex, so the error does not grow with the length of the path. With an
-epsilon of zero the search is exact.
+within 1 + epsilon of the apex, so the error does not grow with the length of the path.
 
 A label of n hops may use only n / (n + 1) of epsilon for merging. If early merges could use it
 all, the smallest differences later on would double the number of bundles at every hop.
@@ -16,6 +15,7 @@ from itertools import count
 
 from controller.pathcomp.plain.labels import (
     Arc,
+    Graph,
     Label,
     ParetoSet,
     Rules,
@@ -23,6 +23,20 @@ from controller.pathcomp.plain.labels import (
     covers,
     is_optimal,
 )
+
+
+def search(graph: Graph, rules: Rules, source: int, targets: list[int]) -> ParetoSet:
+    return MergingSearch(graph.forward, rules, set(targets)).run([source]).front
+
+
+def search_from_all(
+    graph: Graph, rules: Rules, sources: list[int], targets: list[int]
+) -> list[ParetoSet]:
+    pareto_sets = MergingSearch(graph.backward, rules, set()).run(targets).pareto_sets
+    return [
+        {weights: label.reversed() for weights, label in pareto_sets[source].items()}
+        for source in sources
+    ]
 
 
 @dataclass(eq=False)
@@ -110,7 +124,5 @@ class MergingSearch:
 
     def _tolerated(self, apex: Weights, epsilon: float) -> Weights:
         """The worst that a label may weigh if it is to stand for the paths of this apex."""
-        if not epsilon:
-            return apex
         lanes = zip(apex, self._rules.bottlenecks, strict=True)
         return tuple([w if bottleneck else w + int(w * epsilon) for w, bottleneck in lanes])

@@ -2,33 +2,48 @@
 
 from collections import defaultdict, deque
 
-from controller.pathcomp.plain.labels import Graph, ParetoSet, Rules, is_optimal
+from controller.pathcomp.plain.labels import Arc, Graph, ParetoSet, Rules, is_optimal
 
 
 def search(graph: Graph, rules: Rules, source: int, targets: list[int]) -> ParetoSet:
     front: ParetoSet = {}
     for target in targets:
-        for label in pareto_bfs(graph, rules, source, target).values():
+        for label in pareto_bfs(graph.forward, rules, source, target)[target].values():
             rules.pareto_add(front, label)
     return front
 
 
-def pareto_bfs(graph: Graph, rules: Rules, source: int, target: int) -> ParetoSet:
-    """Section IV-A: breadth first, pruning by the Pareto sets of the node and of the target."""
-    pareto_sets: defaultdict[int, ParetoSet] = defaultdict(dict)
-    front = pareto_sets[target]
-    queue = deque([rules.start(source)])
-    rules.pareto_add(pareto_sets[source], queue[0])
+def search_from_all(
+    graph: Graph, rules: Rules, sources: list[int], targets: list[int]
+) -> list[ParetoSet]:
+    """Run backward and with no goal, the search of each target serves every source."""
+    fronts: list[ParetoSet] = [{} for _ in sources]
+    for target in targets:
+        pareto_sets = pareto_bfs(graph.backward, rules, target, None)
+        for source, front in zip(sources, fronts, strict=True):
+            for label in pareto_sets[source].values():
+                rules.pareto_add(front, label.reversed())
+    return fronts
+
+
+def pareto_bfs(
+    arcs: list[list[Arc]], rules: Rules, start: int, goal: int | None
+) -> dict[int | None, ParetoSet]:
+    """Section IV-A: breadth first, pruning by the Pareto sets of the node and of the goal."""
+    pareto_sets: defaultdict[int | None, ParetoSet] = defaultdict(dict)
+    front = pareto_sets[goal]
+    queue = deque([rules.start(start)])
+    rules.pareto_add(pareto_sets[start], queue[0])
     while queue:
         label = queue.popleft()
         if label.weights not in pareto_sets[label.nodes[-1]] or not is_optimal(
             label.weights, front
         ):
             continue
-        for longer in rules.extensions(label, graph.forward):
+        for longer in rules.extensions(label, arcs):
             node = longer.nodes[-1]
-            if node == target:
+            if node == goal:
                 rules.pareto_add(front, longer)
             elif is_optimal(longer.weights, front) and rules.pareto_add(pareto_sets[node], longer):
                 queue.append(longer)
-    return front
+    return pareto_sets

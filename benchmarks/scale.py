@@ -7,7 +7,6 @@ over its two processes. Exits non-zero if a route carries no packets.
 """
 
 import argparse
-import contextlib
 import itertools
 import os
 import random
@@ -16,10 +15,10 @@ import statistics
 import tempfile
 import time
 from collections import deque
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from controller.pathcomp import ENGINES
 from controller.topologies import load_topology
 from mininet_topos.lab import Lab, wait_for
 from mininet_topos.observe import delay_errors
@@ -73,7 +72,7 @@ def build(options: argparse.Namespace, folder: Path) -> Lab:
         }
     (folder / "logging.ini").write_text(LOGGING)
     flags = ["--log-config-file", str(folder / "logging.ini")]
-    config = {"policies": POLICIES, "services": services}
+    config = {"policies": POLICIES, "services": services, "search": {"engine": options.engine}}
     kind = MemoryLab if options.in_memory else Lab
     return kind(graph, hosts, config, manager_flags=flags, folder=folder)
 
@@ -175,19 +174,6 @@ def report_rules(lab: Lab) -> None:
     print(f"failover groups: {groups}, against {2 * protected} if routes shared none")
 
 
-@contextlib.contextmanager
-def ahead_of_the_switches(lab: Lab) -> Iterator[None]:
-    """Real switches have processors of their own. Here their work would count as our stalls."""
-    processes = processes_of(lab)
-    for pid, rank in zip(processes, (2, 1), strict=True):
-        os.sched_setscheduler(pid, os.SCHED_FIFO, os.sched_param(rank))
-    try:
-        yield
-    finally:
-        for pid in processes:
-            os.sched_setscheduler(pid, os.SCHED_OTHER, os.sched_param(0))
-
-
 def steady_state(lab: Lab, seconds: float) -> None:
     moves, sent = counter(lab, "route_moves"), counter(lab, "rules_sent")
     gauge = Gauge(lab)
@@ -263,6 +249,7 @@ def main() -> int:
     parser.add_argument("--topology", default="as3967-r1")
     parser.add_argument("--services", type=int, default=20)
     parser.add_argument("--ingresses", type=int, default=100)
+    parser.add_argument("--engine", default="bmt", choices=ENGINES)
     parser.add_argument("--steady-seconds", type=float, default=60)
     parser.add_argument("--cuts", type=int, default=30)
     parser.add_argument("--churn-minutes", type=float, default=30)
@@ -283,13 +270,7 @@ def main() -> int:
             introduce_clients(lab)
             wait_until_calm(lab)
             report_rules(lab)
-            print("At ordinary priority:" if options.in_memory else "Behind the switch daemons:")
             steady_then_cuts(lab, options, draw)
-            if not options.in_memory:
-                wait_until_calm(lab)
-                print("Ahead of them, at real-time priority:")
-                with ahead_of_the_switches(lab):
-                    steady_then_cuts(lab, options, draw)
             if options.churn_minutes:
                 churn(lab, options.churn_minutes, draw)
                 wait_until_calm(lab)

@@ -11,6 +11,7 @@ import contextlib
 import random
 import statistics
 import sys
+import threading
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -23,7 +24,7 @@ from controller.topologies import load_topology
 from mininet_topos.blueprint import Link
 from mininet_topos.lab import Lab, LabError, wait_for
 from mininet_topos.observe import Route, links_carrying, route_of
-from mininet_topos.priority import run_in_real_time
+from mininet_topos.priority import raise_process
 from mininet_topos.traffic import Stream, StreamReport
 
 SERVICE = "10.100.0.1"
@@ -192,7 +193,7 @@ def measure(name: str, count: int | None) -> bool:
     experiment = EXPERIMENTS[name]
     with running(experiment.network()) as lab:
         # Kept waiting with Python's lock in hand, this thread would hold up the sender's.
-        run_in_real_time()
+        raise_process(threading.get_native_id())
         trials = list(experiment.run(lab, count or experiment.trials))
     lost = [trial.report.lost for trial in trials]
     # On short links the limit holds with nothing taken off.

@@ -107,6 +107,7 @@ def _first_config() -> Config:
         config = load_config(path)
     except InputError as error:
         _refuse_to_start(str(error))
+    log.info("the configuration is %s", os.path.abspath(path))
     for warning in config.warnings:
         log.warning("%s", warning)
     return config

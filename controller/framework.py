@@ -126,6 +126,14 @@ def repair(wrap: Callable[[Any], Any], on_fatal: Callable[[str], None]) -> None:
     connections.Datapath.__init__ = start_readably
 
 
+def _target(listener: socket.socket, scheme: str) -> str:
+    """As `ovs-vsctl set-controller` takes it."""
+    host, port = listener.getsockname()[:2]
+    if host in ("0.0.0.0", "::"):
+        return f"{scheme}:ADDRESS:{port}, with any address of this machine"
+    return f"{scheme}:[{host}]:{port}" if ":" in host else f"{scheme}:{host}:{port}"
+
+
 class _SwitchServer:
     """Stands in for Ryu's server, which loses its TLS settings after the first switch."""
 
@@ -143,6 +151,7 @@ class _SwitchServer:
                 log.warning("without --ca-certs, TLS lets any switch connect")
         # With only the other kind of port given, the manager leaves this one unset.
         self._listener = listen(address[0], address[1] or 6653)
+        log.info("switches should connect to %s", _target(self._listener, "ssl" if tls else "tcp"))
 
     def serve_forever(self) -> None:
         while True:

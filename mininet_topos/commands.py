@@ -17,7 +17,7 @@ from mininet_topos.blueprint import Blueprint, Placement, draw_up
 from mininet_topos.demo.cast import choose_cast
 from mininet_topos.demo.story import run_demo
 from mininet_topos.lab import Lab
-from mininet_topos.machine import check_machine
+from mininet_topos.machine import check_machine, describe_machine
 from mininet_topos.progress import show_discovery
 from mininet_topos.traffic import ECHO_PORT
 
@@ -54,6 +54,7 @@ def up(arguments: Namespace) -> None:
     for note in topology.notes:
         if not (arguments.config and note.startswith("Cost:")):  # costs are then the user's own
             console.print(f"   {note}", style="dim")
+    console.print(f"   {describe_machine()}", style="dim")
     with lab:
         url = lab.forward(lab.controller.http.port if arguments.port is None else arguments.port)
         try:

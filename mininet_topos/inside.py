@@ -21,6 +21,7 @@ from mininet.log import setLogLevel
 from mininet.net import Mininet
 from mininet.node import RemoteController
 
+from mininet_topos import pidfd
 from mininet_topos.blueprint import Blueprint, Host, Link
 from mininet_topos.link import LabLink
 from mininet_topos.machine import LabError
@@ -131,7 +132,7 @@ def _serve(channel: Connection) -> None:
     while True:
         request, arguments = channel.recv()
         if request == "pidfd":
-            handle = os.pidfd_open(*arguments)
+            handle = pidfd.open_handle(*arguments)
             send_handle(channel, handle, 0)
             os.close(handle)
             continue

@@ -17,7 +17,7 @@ from mininet.link import Intf, Link
 
 from mininet_topos.machine import LabError, has_netem
 from mininet_topos.namespace import Namespace, run_batch
-from mininet_topos.shape import Shape
+from mininet_topos.shape import Shape, redirect_commands
 
 # The kernel reports a veth's lost carrier up to a second late if its peer has the same index,
 # which happens easily across namespaces. Indexes from here up meet no automatic one.
@@ -44,16 +44,20 @@ class Wiring(Namespace):
             lines += [_add_veth(port, f"name {end} netns {self.pid}"), f"link set {end} up"]
         self.batch("ip", lines)
         if self._netem:
-            self.batch("tc", [*_redirect(a, b), *_redirect(b, a)])
+            self.batch("tc", [*redirect_commands(a, b), *redirect_commands(b, a)])
         self._tell("watch", a, b)
         self.links += 1
         return ends
 
     def shape(self, entrance: str, exit: str, shape: Shape) -> None:
-        if self._netem:
-            self.batch("tc", shape.netem_commands(exit))
-        else:
+        if not self._netem:
             self._tell("carry", entrance, exit, *shape)
+            return
+        try:
+            self.batch("tc", shape.netem_commands(exit))
+        except LabError as refusal:
+            link = f"a link of {shape.mbps:g} Mbit/s and {shape.delay_ms:g} ms"
+            raise LabError(f"tc cannot make {link} on this machine.") from refusal
 
     def terminate(self) -> None:
         self._relay.kill()
@@ -65,14 +69,6 @@ class Wiring(Namespace):
         print(json.dumps(order), file=self._relay.stdin, flush=True)
         if not self._relay.stdout.readline():
             raise LabError("the relay that carries the links has stopped")
-
-
-def _redirect(entrance: str, exit: str) -> list[str]:
-    return [
-        f"qdisc add dev {entrance} ingress",
-        f"filter add dev {entrance} ingress u32 match u32 0 0"
-        f" action mirred egress redirect dev {exit}",
-    ]
 
 
 class _ReadyIntf(Intf):
@@ -108,11 +104,20 @@ class LabLink(Link):
         self._ends = self.wiring.connect((_port(name1, mac1, node1), _port(name2, mac2, node2)))
 
     def change(self, sender: Any = None, **values: float) -> None:
-        """Set `delay_ms`, `mbps` or `loss`: both ways, or only away from the node `sender`."""
+        """Set `delay_ms`, `mbps` or `loss`: both ways, or only away from the node `sender`.
+
+        If the values are refused, the link stays as it was.
+        """
+        before = list(self.shapes)
         for direction, port in enumerate((self.intf1, self.intf2)):
             if sender in (None, port.node):
                 self.shapes[direction] = self.shapes[direction]._replace(**values)
-        self._enforce()
+        try:
+            self._enforce()
+        except LabError:
+            self.shapes = before
+            self._enforce()
+            raise
 
     def set_silent(self, silent: bool) -> None:
         """A silent link loses every frame, while its ports stay up."""

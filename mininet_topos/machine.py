@@ -8,12 +8,15 @@ import sysconfig
 from functools import cache
 from pathlib import Path
 
+from mininet_topos.shape import Shape, redirect_commands
+
 _PACKAGES = {
     "mnexec": "mininet",
     "ovs-vswitchd": "openvswitch-switch",
     "ovsdb-server": "openvswitch-switch",
     "ip": "iproute2",
     "tc": "iproute2",
+    "genl": "iproute2",
     "ifconfig": "net-tools",
     "ethtool": "ethtool",
     "ping": "iputils-ping",
@@ -50,26 +53,30 @@ def check_machine() -> None:
         raise LabError("The lab needs /dev/net/tun for Open vSwitch's userspace datapath.")
 
 
+def describe_machine() -> str:
+    datapath = "kernel" if has_kernel_datapath() else "userspace"
+    shaping = "netem" if has_netem() else "the lab's relay"
+    return f"Switches use Open vSwitch's {datapath} datapath, and links are shaped by {shaping}."
+
+
+@cache
 def has_kernel_datapath() -> bool:
-    return _allowed("kernel") and Path("/sys/module/openvswitch").exists()
+    """Ask as `ovs-vswitchd` does. That loads the module, so a first lab picks as a second would."""
+    return _allowed("kernel") and _succeeds("genl", "ctrl", "get", "name", "ovs_datapath")
 
 
 @cache
 def has_netem() -> bool:
-    """Try, in a throwaway namespace, each kind of `tc` command that a link uses."""
-    trial = (
-        "tc qdisc add dev lo root handle 1: netem delay 1ms"
-        " && tc qdisc add dev lo parent 1:1 tbf rate 1mbit burst 3028 limit 6056"
-        " && tc qdisc add dev lo ingress"
-        " && tc filter add dev lo ingress u32 match u32 0 0 action mirred egress redirect dev lo"
-    )
-    return _allowed("netem") and _succeeds("unshare", "--net", "sh", "-c", trial)
+    """Try the `tc` commands of a link in a throwaway namespace."""
+    trial = "\n".join([*redirect_commands("lo", "lo"), *Shape().netem_commands("lo"), ""])
+    return _allowed("netem") and _succeeds("unshare", "--net", "tc", "-batch", "-", given=trial)
 
 
 def _allowed(feature: str) -> bool:
     return feature not in os.environ.get("PARETO_LAB_WITHOUT", "").split(",")
 
 
-def _succeeds(*command: str) -> bool:
+def _succeeds(*command: str, given: str = "") -> bool:
     environment = {**os.environ, "PATH": search_path()}
-    return subprocess.run(command, capture_output=True, env=environment).returncode == 0
+    done = subprocess.run(command, input=given, text=True, capture_output=True, env=environment)
+    return done.returncode == 0

@@ -5,7 +5,7 @@ import sys
 from controller.errors import InputError
 from controller.topologies import PAPER_TOPOLOGIES, load_topology
 from mininet_topos.blueprint import draw_up
-from mininet_topos.machine import LabError, check_machine
+from mininet_topos.machine import LabError, check_machine, describe_machine
 from mininet_topos.prompt import Prompt
 from mininet_topos.topo import LabTopo
 
@@ -19,6 +19,7 @@ def topology(name: str = "", seed: int = 0) -> LabTopo:
         sys.exit("Name a topology, as in --topo pareto,as3967")
     try:
         check_machine()
+        print(describe_machine(), file=sys.stderr)
         return LabTopo(draw_up(load_topology(str(name), seed).largest_component().graph))
     except (InputError, LabError) as error:
         sys.exit(str(error))

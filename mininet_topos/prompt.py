@@ -18,7 +18,7 @@ from controller.config.model import Config
 from controller.errors import InputError
 from mininet_topos import files, iperf
 from mininet_topos.blueprint import Blueprint, Link, check_link
-from mininet_topos.machine import search_path
+from mininet_topos.machine import LabError, search_path
 from mininet_topos.waiting import wait_for
 
 
@@ -45,7 +45,7 @@ class Prompt(CLI):
     def onecmd(self, line: str) -> Any:
         try:
             return super().onecmd(line)
-        except (InputError, TimeoutError) as problem:
+        except (InputError, LabError, TimeoutError) as problem:
             error(f"{problem}\n")
             return False
         finally:

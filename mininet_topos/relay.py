@@ -22,7 +22,7 @@ from dataclasses import dataclass
 
 from mininet_topos.buffers import enlarge_buffers
 from mininet_topos.carrier import CarrierWatch
-from mininet_topos.priority import run_in_real_time
+from mininet_topos.priority import real_time_turns
 from mininet_topos.shape import Shape
 
 # From Linux's headers; the socket module lacks them.
@@ -45,6 +45,7 @@ class Direction:
     shape: Shape
     chance: Callable[[], float]
     busy_until: float = 0.0
+    last_arrival: float = 0.0
 
     def arrival(self, now: float, size: int) -> float | None:
         """When a frame that enters now comes out; None if it is lost."""
@@ -56,7 +57,8 @@ class Direction:
         if (sent - now) * rate > shape.queue_bytes:
             return None
         self.busy_until = sent
-        return sent + shape.delay_ms / 1000
+        self.last_arrival = max(now + shape.delay_ms / 1000, self.last_arrival) + size / rate
+        return self.last_arrival
 
 
 class Relay:
@@ -78,8 +80,7 @@ class Relay:
             self._directions[entrance] = Direction(exit, shape, random.Random(entrance).random)
 
     def run(self) -> None:
-        run_in_real_time()
-        while True:
+        for _ in real_time_turns():
             wait = self._deliver()
             # Unlike poll and epoll, select can wait for less than a millisecond.
             if select.select([self._socket], [], [], wait)[0]:

@@ -20,6 +20,7 @@ from multiprocessing.reduction import recv_handle
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
+from mininet_topos import pidfd
 from mininet_topos.machine import LabError, check_machine, search_path
 
 _CLONE_NEWNET = 0x40000000
@@ -94,7 +95,7 @@ class Sandbox:
         """The id, as seen from outside, of a process in the node's namespace."""
         if node not in self._pids:
             handle = self.call("pidfd", self.call("pid_of", node))
-            self._pids[node] = _outer_pid(handle)
+            self._pids[node] = pidfd.pid_here(handle)
             os.close(handle)
         return self._pids[node]
 
@@ -149,7 +150,7 @@ class Process:
         self._returncode: int | None = None
         self._handle = os.fdopen(sandbox.call("pidfd", inner_pid), "rb", buffering=0)
         #: As seen from outside the lab, for `/proc` and profilers.
-        self.pid = _outer_pid(self._handle.fileno())
+        self.pid = pidfd.pid_here(self._handle.fileno())
 
     def __del__(self) -> None:
         with contextlib.suppress(AttributeError):
@@ -165,7 +166,7 @@ class Process:
 
     def signal(self, number: int) -> None:
         with contextlib.suppress(ProcessLookupError):
-            signal.pidfd_send_signal(self._handle.fileno(), number)
+            pidfd.send_signal(self._handle.fileno(), number)
 
     def wait(self, timeout: float = 30) -> Result:
         if not self._ends_within(timeout):
@@ -186,11 +187,6 @@ class Process:
         ended = select.poll()
         ended.register(self._handle, select.POLLIN)
         return bool(ended.poll(seconds * 1000))
-
-
-def _outer_pid(handle: int) -> int:
-    details = Path(f"/proc/self/fdinfo/{handle}").read_text()
-    return int(details.partition("\nPid:")[2].split()[0])
 
 
 def _enter(namespace: int) -> None:

@@ -1,9 +1,15 @@
-"""What one direction of a link does to frames, whether netem or the relay enforces it."""
+"""What one direction of a link does to frames, whether netem or the relay enforces it.
+
+A frame is first lost by chance, or dropped if the queue has no room for it. Otherwise it takes
+the link's delay and its own sending time, and overtakes no other.
+"""
 
 from typing import NamedTuple
 
 FULL_FRAME = 1514
 QUEUE_SECONDS = 0.02
+
+_DRAWS = 2**30
 
 
 class Shape(NamedTuple):
@@ -21,11 +27,28 @@ class Shape(NamedTuple):
         return max(round(QUEUE_SECONDS * self.bytes_per_second), 4 * FULL_FRAME)
 
     def netem_commands(self, device: str) -> list[str]:
-        """For `tc -batch`. Netem's own limit counts frames in flight, so the queue is TBF's."""
-        burst = max(round(self.bytes_per_second / 1000), 2 * FULL_FRAME)
+        """For `tc -batch`, on a device that has had `redirect_commands`.
+
+        Netem's own limit counts frames in flight, and TBF sends a lone frame in no time. So the
+        queue's limit is a policer, whose bucket runs dry exactly when such a queue is full. The
+        loss comes before it, or netem would get less than its rate and no queue would form.
+        """
+        rate = f"rate {round(self.mbps * 1e6)}bit"
+        egress = f"filter replace dev {device} egress protocol all"
         return [
-            f"qdisc replace dev {device} root handle 1: netem limit 1000000"
-            f" delay {round(self.delay_ms * 1000)}us loss {self.loss * 100:f}%",
-            f"qdisc replace dev {device} parent 1:1 handle 2: tbf rate {round(self.mbps * 1e6)}bit"
-            f" burst {burst} limit {self.queue_bytes}",
+            f"{egress} pref 1 handle 1 basic"
+            f" match 'meta(random mask {_DRAWS - 1} lt {round(self.loss * _DRAWS)})' action drop",
+            f"{egress} pref 2 handle 1 basic"
+            f" action police {rate} burst {self.queue_bytes} mtu 65535 drop",
+            f"qdisc replace dev {device} root netem limit 1000000"
+            f" delay {round(self.delay_ms * 1000)}us {rate}",
         ]
+
+
+def redirect_commands(entrance: str, exit: str) -> list[str]:
+    """For `tc -batch`: what comes in at one device goes out of the other."""
+    return [
+        f"qdisc add dev {entrance} clsact",
+        f"filter add dev {entrance} ingress protocol all basic"
+        f" action mirred egress redirect dev {exit}",
+    ]

@@ -1,9 +1,9 @@
 """Open vSwitch switches that bring their own daemons, and leave the machine's alone.
 
-On the userspace datapath one `ovs-vswitchd` visits all its ports on every turn, so a large
-network on one daemon adds milliseconds at each hop. Here a daemon runs a few switches, in a
-network namespace of its own. A switch's shell lives in that namespace too, so Mininet's commands
-work as usual.
+One `ovs-vswitchd` visits all its switches on every turn. With a large network on one daemon, that
+adds milliseconds to each probe, and on the userspace datapath to each hop. Here a daemon runs a few
+switches, in a network namespace of its own. A switch's shell lives in that namespace too, so
+Mininet's commands work as usual.
 """
 
 import ipaddress
@@ -126,9 +126,7 @@ class LabSwitch(OVSSwitch):
 
     def __init__(self, name: str, per_daemon: int | None = None, **params: Any) -> None:
         kernel = params.get("datapath", "kernel") == "kernel" and has_kernel_datapath()
-        self.daemon = self._daemon_with_room(
-            per_daemon or (None if kernel else SWITCHES_PER_DAEMON)
-        )
+        self.daemon = self._daemon_with_room(per_daemon or SWITCHES_PER_DAEMON)
         self.daemon.switches.append(self)
         params.setdefault("protocols", "OpenFlow13")
         params.update(datapath="kernel" if kernel else "user", batch=True)
@@ -137,8 +135,8 @@ class LabSwitch(OVSSwitch):
         raise_session(self.pid)
 
     @classmethod
-    def _daemon_with_room(cls, limit: int | None) -> Daemon:
-        if not cls._daemons or (limit and len(cls._daemons[-1].switches) >= limit):
+    def _daemon_with_room(cls, limit: int) -> Daemon:
+        if not cls._daemons or len(cls._daemons[-1].switches) >= limit:
             cls._daemons.append(Daemon(cls._daemons[-1].number + 1 if cls._daemons else 1))
         return cls._daemons[-1]
 

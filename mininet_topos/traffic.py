@@ -12,7 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple, Self
 
 from mininet_topos.buffers import enlarge_buffers
-from mininet_topos.priority import run_in_real_time
+from mininet_topos.priority import real_time_turns
 
 ECHO_PORT = 7000
 
@@ -22,14 +22,10 @@ _NUMBER = struct.Struct("!Q")
 _LEAST_ROUND_TRIP = struct.Struct("148xI")
 
 
-def in_background(
-    task: Callable[..., object], *arguments: object, urgent: bool = False
-) -> threading.Thread:
+def in_background(task: Callable[..., object], *arguments: object) -> threading.Thread:
     """Run a task that ends, quietly, when its socket does."""
 
     def run() -> None:
-        if urgent:
-            run_in_real_time()
         with contextlib.suppress(OSError):
             task(*arguments)
 
@@ -59,7 +55,7 @@ class EchoServer:
         tcp.listen(128)
         enlarge_buffers(udp)
         in_background(self._accept, tcp)
-        in_background(self._answer, udp, urgent=True)
+        in_background(self._answer, udp)
 
     def close(self) -> None:
         for connection in self._sockets.copy():
@@ -83,7 +79,7 @@ class EchoServer:
             connection.close()
 
     def _answer(self, udp: socket.socket) -> None:
-        while True:
+        for _ in real_time_turns():
             data, client = udp.recvfrom(65536)
             if client is None:
                 return
@@ -185,8 +181,8 @@ class Stream:
         self._duplicates = 0
         self._stopping = threading.Event()
         enlarge_buffers(udp)
-        in_background(self._receive, urgent=True)
-        self._sender = in_background(self._send, round(seconds * rate), urgent=True)
+        in_background(self._receive)
+        self._sender = in_background(self._send, round(seconds * rate))
 
     def __enter__(self) -> Self:
         return self
@@ -235,7 +231,7 @@ class Stream:
 
     def _send(self, count: int) -> None:
         start = time.monotonic()
-        for number in range(count):
+        for number, _ in zip(range(count), real_time_turns(), strict=False):
             if self._stopping.wait(start + number * self._interval - time.monotonic()):
                 return
             self._sent_at.append(time.monotonic())
@@ -243,9 +239,13 @@ class Stream:
                 self._socket.send(_NUMBER.pack(number).ljust(self._size, b"."))
 
     def _receive(self) -> None:
-        while self._socket.fileno() >= 0:
-            with contextlib.suppress(OSError, struct.error):
-                echo = self._socket.recv(65536)
+        for _ in real_time_turns():
+            if self._socket.fileno() < 0:
+                return
+            with contextlib.suppress(OSError, struct.error):  # an ICMP error, or not an echo
+                echo, server = self._socket.recvfrom(65536)
+                if server is None:  # hung up
+                    return
                 (number,) = _NUMBER.unpack_from(echo)
                 if number in self._echoes:
                     self._duplicates += 1

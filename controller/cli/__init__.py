@@ -13,6 +13,9 @@ from collections.abc import Sequence
 from controller import __version__
 from controller.cli.endings import exit_status
 
+#: The configuration that `init` writes, and that `check` and `run` look for.
+DEFAULT_FILE = "net.yaml"
+
 COMMANDS = {
     "run": "start the controller",
     "init": "write a commented starting configuration",

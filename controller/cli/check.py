@@ -5,6 +5,7 @@ import os
 import sys
 from collections import Counter
 
+from controller.cli import DEFAULT_FILE
 from controller.config import Config, load_config, units
 from controller.config.coverage import coverage
 from controller.config.model import Service
@@ -18,9 +19,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "file",
         nargs="?",
-        default=os.environ.get("PARETO_SDN_CONFIG") or "net.yaml",
+        default=os.environ.get("PARETO_SDN_CONFIG") or DEFAULT_FILE,
         metavar="FILE",
-        help="the configuration (default: $PARETO_SDN_CONFIG, or net.yaml)",
+        help=f"the configuration (default: $PARETO_SDN_CONFIG, or {DEFAULT_FILE})",
     )
     parser.add_argument(
         "--topology",

@@ -5,12 +5,12 @@ import shlex
 from importlib import resources
 from pathlib import Path
 
+from controller.cli import DEFAULT_FILE
 from controller.config.schema import schema_text
 from controller.errors import InputError
 
 #: The starting file's first line points editors at this name.
 SCHEMA_FILE = "pareto-sdn.schema.json"
-DEFAULT_FILE = "net.yaml"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -5,6 +5,8 @@ import importlib.util
 import os
 import sys
 
+from controller.cli import DEFAULT_FILE
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s [CONFIG] [manager flags]"
@@ -12,7 +14,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "config",
         metavar="CONFIG",
         nargs="?",
-        help="the YAML file (default: $PARETO_SDN_CONFIG); with none, only hosts are connected",
+        help=f"the YAML file (default: $PARETO_SDN_CONFIG, or {DEFAULT_FILE}); "
+        "with none, only hosts are connected",
     )
     parser.epilog = (
         "Other flags go to the manager, such as --ofp-listen-host 127.0.0.1, "
@@ -31,6 +34,8 @@ def run(arguments: argparse.Namespace) -> int:
     if named:
         flags.remove(named[0])
         os.environ["PARETO_SDN_CONFIG"] = named[0]
+    elif not os.environ.get("PARETO_SDN_CONFIG") and os.path.lexists(DEFAULT_FILE):
+        os.environ["PARETO_SDN_CONFIG"] = DEFAULT_FILE
     package = "ryu" if importlib.util.find_spec("ryu") else "os_ken"
     start = f"from {package}.cmd.manager import main; main(prog='pareto-sdn run')"
     os.execv(sys.executable, [sys.executable, "-P", "-c", start, *flags, "controller.app"])

@@ -17,6 +17,7 @@ from mininet_topos.demo import truth
 from mininet_topos.demo.cast import ADDRESSES, Cast, choose_cast, easiest_to_avoid, weight_of
 from mininet_topos.demo.narrator import Narrator, link_text, ms, path_text
 from mininet_topos.lab import Lab, LabError
+from mininet_topos.machine import describe_machine
 from mininet_topos.progress import show_discovery
 
 T = TypeVar("T")
@@ -46,7 +47,7 @@ def run_demo(topology: Topology, seed: int, console: Console, folder: Path | Non
     lab = Lab(topology.graph, hosts, cast.settings(addresses), wait=False, folder=folder)
 
     narrator.step(f"Building {topology.name}: {len(lab.switches)} switches, {len(lab.links)} links")
-    narrator.say(*topology.notes)
+    narrator.say(*topology.notes, describe_machine())
     with lab:
         narrator.passed(f"Open vSwitch and {lab.controller.program} are running")
         for site in sites:

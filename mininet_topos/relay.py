@@ -35,6 +35,8 @@ _TIMESPEC = struct.Struct("ll")
 _AUXDATA = struct.Struct("I12xHH")
 #: Frames read in one go, before those that are due get their turn.
 _BATCH = 16
+#: In seconds: the most that a frame is sent ahead of its time, and the steps of finding how much.
+_MOST_LEAD, _LEAD_STEP = 100e-6, 1e-6
 
 
 @dataclass
@@ -66,6 +68,8 @@ class Relay:
         self._directions: dict[str, Direction] = {}
         self._in_flight: list[tuple[float, int, bytes, str]] = []
         self._order = itertools.count()
+        #: How late this thread usually wakes, which would otherwise add to every link's delay.
+        self._lead = 0.0
         self._socket = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(_ETH_P_ALL))
         self._socket.setblocking(False)
         self._socket.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
@@ -108,9 +112,11 @@ class Relay:
     def _deliver(self) -> float | None:
         """Send the frames that are due, and return the time until the next one."""
         while self._in_flight:
-            wait = self._in_flight[0][0] - time.monotonic()
-            if wait > 0:
-                return wait
+            early = self._in_flight[0][0] - time.monotonic()
+            if early > self._lead:
+                return early - self._lead
+            step = -_LEAD_STEP if early > 0 else _LEAD_STEP
+            self._lead = min(max(self._lead + step, 0.0), _MOST_LEAD)
             _, _, frame, exit = heapq.heappop(self._in_flight)
             with contextlib.suppress(OSError):  # the link was cut with the frame on it
                 self._socket.sendto(frame, (exit, 0))

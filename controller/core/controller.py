@@ -13,10 +13,18 @@ from controller.core.switches import Switches
 from controller.errors import InputError
 from controller.install.installer import Installer
 from controller.network import Port, Snapshot
-from controller.openflow.messages import Outgoing, PacketIn, PortStatus, Reading, Reply
+from controller.openflow.messages import (
+    BarrierReply,
+    Outgoing,
+    PacketIn,
+    PortStatus,
+    Reading,
+    Reply,
+)
 from controller.openflow.rules import Rule
 from controller.policy.model import Outcome, Round
 from controller.telemetry import Telemetry
+from controller.telemetry.probes import TIMED_BARRIER
 from controller.view import View
 
 _ROUTES_BETWEEN_PAUSES = 100
@@ -104,6 +112,8 @@ class Controller:
             return self._traffic.ports_counted(now, switch, reply, period) + self._advance(now)
         elif isinstance(reply, Reading) and reply.xid == traffic.XID:
             self._traffic.receive(now, switch, reply)
+        elif isinstance(reply, BarrierReply) and reply.xid == TIMED_BARRIER.xid:
+            self._telemetry.barrier_answered(now, switch)
         else:
             self._installer.tables.receive(now, switch, reply)
             self._take_readings(now)

@@ -126,7 +126,9 @@ def is_only_for_us(data: bytes) -> bool:
 
 
 def is_routine(data: bytes) -> bool:
-    """Whether a message is a probe, an ARP answer or counters, which can wait for a tick."""
+    """Whether a message only measures, or answers our ARP, and so can wait for a tick."""
+    if data[1] == _BARRIER_REPLY:
+        return int.from_bytes(data[4:8]) == FIRST_XID
     if data[1] == _READING:
         return int.from_bytes(data[4:8]) in (0, FIRST_XID)
     return data[1] == _PACKET_IN and is_only_for_us(data)

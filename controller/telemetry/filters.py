@@ -52,14 +52,33 @@ class Samples:
 
 
 class Channel:
-    """What a switch's control channel adds to a probe, from the round trips of its loopbacks."""
+    """What a switch's control channel adds to a probe, from the round trips of its loopbacks.
 
-    __slots__ = ("_confirmed_at", "_samples", "jitter", "noise", "round_trip")
+    Open vSwitch hands a loopback back only in its daemon's next turn, while a probe spends the
+    rest of that turn on its link. With many switches on one daemon a turn takes milliseconds,
+    which must not be taken off the probes. A barrier is answered in the same turn, so its round
+    trip shows how much of a loopback's is such waiting.
+    """
+
+    #: How much longer than a barrier a packet may truly take, down and up through the datapath.
+    DATAPATH = 0.0005
+
+    __slots__ = (
+        "_barriers",
+        "_confirmed_at",
+        "_samples",
+        "_waiting",
+        "jitter",
+        "noise",
+        "round_trip",
+    )
 
     def __init__(self) -> None:
         self._samples = Samples()
+        self._barriers: deque[float] = deque(maxlen=WINDOW)
+        self._waiting = 0.0
         self._confirmed_at = -math.inf
-        #: With nothing else to wait for.
+        #: Of a loopback, with nothing else to wait for.
         self.round_trip = 0.0
         #: How much longer it has usually taken of late.
         self.noise = 0.0
@@ -68,6 +87,15 @@ class Channel:
     @property
     def is_calibrated(self) -> bool:
         return bool(self._samples.window)
+
+    @property
+    def share(self) -> float:
+        """What to take off a probe that starts or ends at this switch."""
+        return (self.round_trip - self._waiting) / 2
+
+    @property
+    def wants_barrier(self) -> bool:
+        return len(self._barriers) < STEP or self._waiting > 0
 
     def add(self, now: float, round_trip: float) -> None:
         samples = self._samples
@@ -78,9 +106,20 @@ class Channel:
             samples.keep_latest()
         low = min(samples.low(), min(samples.window) + RESOLUTION)
         if stepped or low < self.round_trip + RESOLUTION or now > self._confirmed_at + PATIENCE:
+            if low - self.round_trip > RESOLUTION:
+                self._barriers.clear()  # they are of a quicker channel
             self.round_trip, self._confirmed_at = low, now
         self.noise = max(latest[len(latest) // 2] - self.round_trip, 0.0)
         self.jitter = samples.jitter or 0.0
+        self._compare()
+
+    def add_barrier(self, round_trip: float) -> None:
+        self._barriers.append(round_trip)
+        self._compare()
+
+    def _compare(self) -> None:
+        if self._barriers:
+            self._waiting = max(self.round_trip - min(self._barriers) - self.DATAPATH, 0.0)
 
 
 class DelayFilter:
@@ -111,7 +150,7 @@ class DelayFilter:
 
     def add(self, now: float, took: float, near: Channel, far: Channel) -> None:
         samples = self._samples
-        calibration = (near.round_trip + far.round_trip) / 2
+        calibration = near.share + far.share
         shift = calibration - self._calibration
         if shift > self.RECALIBRATED or (-shift > self.RECALIBRATED and not self._is_young):
             samples.clear()

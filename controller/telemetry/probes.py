@@ -2,7 +2,7 @@
 
 A probe's time is the link's delay plus the way down one control channel and up another. Each
 batch of probes therefore ends with a loopback: a probe that the switch hands straight back.
-Half its undisturbed round trip is taken off for either end.
+Half its undisturbed round trip is taken off for either end, but see `Channel`.
 
 Loopbacks also tell a lost probe from a late one. A channel keeps its order, so when a batch's
 loopback is back its probes have left, and when a later loopback is back from the far switch,
@@ -12,7 +12,7 @@ any probe that got there is back too.
 import math
 
 from controller.network import Link
-from controller.openflow.messages import Outgoing, PacketOut
+from controller.openflow.messages import FIRST_XID, Barrier, Outgoing, PacketOut
 from controller.openflow.rules import CONTROLLER, Action
 from controller.telemetry import lldp
 from controller.telemetry.filters import Channel
@@ -44,6 +44,7 @@ FALSE_ALARM = 1e-7
 REWIRE_AFTER = 0.5
 
 _TO_CONTROLLER = (Action("output", CONTROLLER),)
+TIMED_BARRIER = Barrier(FIRST_XID)
 
 
 class Probes:
@@ -61,7 +62,9 @@ class Probes:
     def send(self, now: float, switch: Switch, ports: list[SwitchPort], out: Outgoing) -> None:
         """One probe for each entry of `ports`, and the loopback."""
         batch = Batch(switch, now, self._signer.probe(switch.preamble, now), written_at=now)
-        for port in ports:
+        # A probe waits in the switch for those before it, so each port is sometimes the first.
+        first = self.sent % len(ports) if ports else 0
+        for port in ports[first:] + ports[:first]:
             if port.probes:
                 self._settle(now, port)
             probe = Probe(port, batch, self._signer.probe(port.preamble, now))
@@ -74,7 +77,19 @@ class Probes:
         switch.batches.append(batch)
         out.append((switch.id, PacketOut(batch.loopback, _TO_CONTROLLER)))
 
+    def send_barrier(self, now: float, switch: Switch, out: Outgoing) -> None:
+        if not switch.barrier_at:
+            switch.barrier_at = now, now
+            out.append((switch.id, TIMED_BARRIER))
+
+    def barrier_returned(self, now: float, switch: Switch) -> None:
+        if switch.barrier_at and now >= switch.barrier_at[1]:
+            switch.channel.add_barrier(now - switch.barrier_at[1])
+        switch.barrier_at = None
+
     def written(self, now: float, switch: Switch) -> None:
+        if switch.barrier_at and switch.barrier_at[0] == switch.barrier_at[1]:
+            switch.barrier_at = switch.barrier_at[0], now
         for batch in reversed(switch.batches):
             if batch.written_at > batch.sent_at:
                 break
@@ -151,7 +166,7 @@ class Probes:
         while switch.batches:
             del self._loopbacks[switch.batches.popleft().loopback]
         switch.channel = Channel()
-        switch.waiting_since = None
+        switch.waiting_since = switch.barrier_at = None
         for port in switch.ports.values():
             self.abandon_port(port)
 

@@ -56,6 +56,8 @@ class Switch:
         self.heard_until = -math.inf
         #: Since when a loopback has been awaited, on the clock that stops while we are stalled.
         self.waiting_since: float | None = None
+        #: When the barrier that is being timed was queued, and when it went into the socket.
+        self.barrier_at: tuple[float, float] | None = None
         self.beat_at = math.inf
         self.beats = 0
         self.read_at = -math.inf

@@ -80,6 +80,7 @@ class Schedule:
         #: For each probe on a watched link, when it is overdue; with the time it was sent.
         self._deadlines: Agenda[tuple[Direction, float]] = Agenda()
         self._to_read: list[Switch] = []
+        self._to_time: dict[Switch, None] = {}
         self._left_over: Orders = {}
         self._urgent: Queue = {}
         self._curious: Queue = {}
@@ -177,12 +178,21 @@ class Schedule:
             self._grant(now, self._urgent, self._urgent_allowance, orders)
         if self._curious and not paused:
             self._grant(now, self._curious, self._spare_allowance, orders)
+        if self._to_time:
+            self._time_channels(now, orders, out)
         for switch, ports in orders.items():
             if switch.connected:
                 self._send(now, switch, ports, out)
         # A switch takes a while over its counters, so the probes go first.
         while self._to_read:
             out.append((self._to_read.pop().id, _READ_COUNTERS))
+
+    def _time_channels(self, now: float, orders: Orders, out: Outgoing) -> None:
+        """A barrier goes alone, since answers that are read together get the time of the last."""
+        for switch in [each for each in self._to_time if not (each.batches or each in orders)]:
+            del self._to_time[switch]
+            if switch.reachable:
+                self._probes.send_barrier(now, switch, out)
 
     def _plan(self, now: float) -> None:
         switches = [switch for switch in self._switches.values() if switch.connected]
@@ -337,6 +347,8 @@ class Schedule:
         if switch.read_at == -math.inf:
             self._read(now, switch)
         self._probes.send(now, switch, ports, out)
+        if switch.channel.wants_barrier:
+            self._to_time[switch] = None
         if switch.waiting_since is None:
             switch.waiting_since = self._attended
         for port in ports:

@@ -132,6 +132,11 @@ class Telemetry:
                 self._count(record.counters_at, port, counters)
         record.counters = []
 
+    def barrier_answered(self, now: float, switch: int) -> None:
+        """Take the reply to a `TIMED_BARRIER`."""
+        if record := self._switches.get(switch):
+            self._probes.barrier_returned(now, record)
+
     def frame_received(self, now: float, port: Port, frame: bytes) -> str:
         """Take LLDP, or the answer to a health check, and say in one word what it was."""
         switch = self._switches.get(port.switch)

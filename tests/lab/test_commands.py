@@ -13,6 +13,7 @@ import mininet_topos
 from controller.config.model import Http
 from mininet_topos.cli import main
 from mininet_topos.lab import wait_for
+from mininet_topos.machine import describe_machine, has_kernel_datapath
 from mininet_topos.manager import Manager
 from mininet_topos.sandbox import Sandbox
 from tests.lab.terminal import SCRIPTS, Terminal
@@ -74,8 +75,8 @@ def test_up_gives_a_prompt_that_changes_links_and_a_page_on_the_users_loopback(s
         fetch("/healthz")
 
 
-def run_mn(tmp_path, config, links, mn, prepare="true"):
-    """Start a controller and `mn` side by side, and run `pingall` once the links are found."""
+def run_mn(tmp_path, config, links, mn, is_measured, prepare="true"):
+    """Start a controller and `mn` side by side, and run `pingall` once the links are measured."""
     # `mn` would raise the machine's sysctls, and on an error delete files in the shared /tmp.
     harmless = tmp_path / "harmless.py"
     harmless.write_text("import mininet.net\nmininet.net.Mininet.inited = True\ncleanup = list\n")
@@ -96,13 +97,13 @@ def run_mn(tmp_path, config, links, mn, prepare="true"):
             return ready and controller.metrics().total("pareto_sdn_link_up") == 2 * links
 
         wait_for(discovered, 60, "the links")
-        delays = controller.metrics().samples("pareto_sdn_link_delay_seconds")
+        wait_for(lambda: is_measured(controller.metrics()), 60, "the measurements")
         go.touch()
         result = mininet.wait(60)
         assert "Traceback" not in controller.log
     assert result.returncode == 0
     assert "Caught exception" not in result.output
-    return result.output, delays
+    return result.output
 
 
 def test_mn_runs_our_topologies_with_a_controller_that_the_user_started(square, tmp_path):
@@ -111,10 +112,13 @@ def test_mn_runs_our_topologies_with_a_controller_that_the_user_started(square, 
     in_checkout = CUSTOM.parents[1] / ".venv" / "bin" == SCRIPTS
     mn = (in_checkout and shutil.which("mn", path=os.defpath)) or SCRIPTS / "mn"
     command = f"{mn} --custom {CUSTOM} --topo pareto,{square}"
-    output, delays = run_mn(tmp_path, tmp_path / "net.yaml", 4, command)
-    assert "0% dropped (12/12 received)" in output
-    slow = [delay.value for delay in delays if delay.labels["src"] == "lon"]
-    assert slow == pytest.approx([0.01, 0.01], abs=0.003)
+
+    def has_true_delays(metrics):
+        slow = metrics.samples("pareto_sdn_link_delay_seconds", src="lon")
+        return [delay.value for delay in slow] == pytest.approx([0.01, 0.01], abs=0.003)
+
+    output = run_mn(tmp_path, tmp_path / "net.yaml", 4, command, has_true_delays)
+    assert "0% dropped (12/12 received)" in output and describe_machine() in output
 
 
 def test_pingall_passes_on_a_stock_mininet_with_loops_and_no_configuration(tmp_path):
@@ -122,6 +126,11 @@ def test_pingall_passes_on_a_stock_mininet_with_loops_and_no_configuration(tmp_p
         'ovsdb-tool create && ovsdb-server --remote="punix:$OVS_RUNDIR/db.sock" --detach'
         " && ovs-vsctl --no-wait init && ovs-vswitchd --detach"
     )
-    command = f"{SCRIPTS / 'mn'} --topo torus,3,3 --switch ovs,datapath=user"
-    output, _ = run_mn(tmp_path, None, 18, command, prepare=open_vswitch)
+    datapath = "kernel" if has_kernel_datapath() else "user"
+    command = f"{SCRIPTS / 'mn'} --topo torus,3,3 --switch ovs,datapath={datapath}"
+
+    def doubts_the_ports_speeds(metrics):
+        return metrics.total("pareto_sdn_link_assumed", criterion="capacity") == 2 * 18
+
+    output = run_mn(tmp_path, None, 18, command, doubts_the_ports_speeds, prepare=open_vswitch)
     assert "0% dropped (72/72 received)" in output

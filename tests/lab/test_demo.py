@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from mininet_topos.machine import describe_machine
+
 
 def demo(*arguments, **variables):
     command = [Path(sys.executable).with_name("pareto-lab"), "demo", *arguments]
@@ -29,3 +31,4 @@ def test_without_rocketfuel_the_demo_runs_on_a_real_backbone_and_says_how_to_get
     assert done.returncode == 0
     assert "pareto-sdn fetch rocketfuel" in done.stdout
     assert "Building sndlib/cost266" in done.stdout
+    assert describe_machine() in done.stdout

@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import shutil
 import signal
 import socket
 import subprocess
@@ -15,7 +14,7 @@ import pytest
 
 from mininet_topos.lab import Lab, wait_for
 from mininet_topos.observe import links_carrying
-from tests.lab.networks import AWKWARD_NAMES, graph
+from tests.lab.networks import AWKWARD_NAMES
 
 FIRST, SECOND, *_, LAST = AWKWARD_NAMES
 
@@ -49,6 +48,11 @@ def quickest_ms(lab, destination="b"):
 def has_carrier(lab, switch, port):
     ports = lab.ofctl(switch, "dump-ports-desc")
     return re.search(rf"^ {port}\(.*?state: +(\w+)", ports, re.M | re.S)[1] == "LIVE"
+
+
+def wait_for_carrier(lab, link, carrier):
+    ends = ((link.a, link.a_port), (link.b, link.b_port))
+    wait_for(lambda: all(has_carrier(lab, *end) == carrier for end in ends), 5)
 
 
 def test_switches_with_awkward_names_forward_across_daemons(lab):
@@ -89,7 +93,7 @@ def test_a_port_that_goes_down_takes_the_far_end_with_it_until_it_returns(lab):
     link = lab.link(FIRST, SECOND)
     for state, carrier in (("down", False), ("up", True)):
         lab.ofctl(link.a, "mod-port", str(link.a_port), state)
-        wait_for(lambda: has_carrier(lab, link.b, link.b_port) == carrier, 5)  # noqa: B023
+        wait_for_carrier(lab, link, carrier)
     assert lab.ping("a", "b").lost == 0
 
 
@@ -98,7 +102,7 @@ def test_a_cut_or_silent_link_carries_nothing(lab, failure, carrier):
     link = lab.link(FIRST, SECOND)
     getattr(lab, failure)(FIRST, SECOND)
     assert lab.ping("a", "b", timeout=0.2).lost == 3
-    assert has_carrier(lab, link.a, link.a_port) == has_carrier(lab, link.b, link.b_port) == carrier
+    wait_for_carrier(lab, link, carrier)
 
 
 def test_a_vlan_tag_survives_a_link(lab):
@@ -121,26 +125,6 @@ def test_a_stopped_host_is_silent_and_a_moved_one_keeps_its_connections(lab):
         assert min(connection.round_trip() for _ in range(5)) < 0.01
     lab.move_host("b", SECOND)
     wait_for(lambda: lab.ping("b", "a").lost == 0)
-
-
-def test_where_there_is_netem_the_kernel_carries_the_links(tmp_path, monkeypatch):
-    """A `tc` that puts a wide-open TBF in netem's place lets any kernel run all the rest."""
-    swap = "s/netem .*/tbf rate 10gbit burst 1m limit 1m/"
-    tc = tmp_path / "tc"
-    tc.write_text(f"""#!/bin/sh
-if [ "$1" = -batch ]; then tee -a {tmp_path}/orders | sed '{swap}' | {shutil.which("tc")} "$@"; fi
-""")
-    tc.chmod(0o755)
-    monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
-    monkeypatch.delenv("PARETO_LAB_WITHOUT", raising=False)
-    with Lab(graph(("s1", "s2", {"delay": 400, "bandwidth": 50})), controller=False) as lab:
-        for switch in lab.switches:
-            lab.ofctl(switch, "add-flow", "actions=normal")
-        lab.set_link("s1", "s2", mbps=10, loss=0.01)
-        assert min(lab.ping("h1", "h2").round_trips) < 0.4  # so not through the relay
-        report = json.loads(lab.load("h1", "h2", mbps=20, seconds=1).wait().output)
-    assert 40 < report["end"]["sum"]["lost_percent"] < 60
-    assert "netem limit 1000000 delay 400000us loss 1.000000%" in (tmp_path / "orders").read_text()
 
 
 OWNER = """

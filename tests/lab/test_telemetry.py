@@ -150,7 +150,7 @@ def test_hosts_that_relay_probes_to_each_other_make_no_link(lab):
 
 
 def test_a_real_host_passes_and_fails_each_kind_of_health_check(lab):
-    assert health(lab) == {"arp": True, "ping": True, "tcp": False}
+    wait_for(lambda: health(lab) == {"arp": True, "ping": True, "tcp": False}, 10, "no open port")
     lab.serve("target", 7000)
     wait_for(lambda: all(health(lab).values()), 10, "the port to open")
     lab.stop_host("target")

@@ -13,6 +13,7 @@ import yaml
 
 from controller.cli import main
 from mininet_topos.lab import Lab, wait_for
+from mininet_topos.observe import delay_errors
 from tests.lab.networks import graph
 from tests.web.backend import TAGGED
 from tests.web.browser import Page, start_browser
@@ -50,6 +51,7 @@ def lab():
             reach(lab, service["address"])
         lab.cut("fra", TAGGED)
         wait_for(lambda: states(lab) == {"render": "met", "game": "degraded"}, 30, "the routes")
+        wait_for(lambda: delay_errors(lab)[-1] < 0.00075, 30, "true delays")
         yield lab
 
 
@@ -145,7 +147,9 @@ def test_status_and_explain_tell_why(url, capsys):
     assert main(["explain", "render", "ams", "--url", url]) == 0
     text = capsys.readouterr().out
     assert f"Path       ams > {TAGGED} > {SITE}, to 10.0.0.2" in text
-    assert re.search(r"! 7\d(\.\d+)? ms .* 50 ms", text)
+    # A measured delay lies on either side of the true one, so its digits say nothing.
+    too_slow = re.search(r"! ([\d.]+) ms .* 50 ms", text)
+    assert float(too_slow[1]) == pytest.approx(70, abs=1)
 
 
 def test_clients_that_stall_hold_up_neither_probes_nor_other_scrapes(lab):

@@ -17,6 +17,20 @@ def test_a_frame_takes_its_sending_time_and_then_the_delay():
     assert link.arrival(1, 1000) == pytest.approx(1.006)
 
 
+def test_a_frame_overtakes_none_when_the_delay_falls():
+    link = direction(delay_ms=50, mbps=8)
+    first = link.arrival(0, 1000)
+    link.shape = link.shape._replace(delay_ms=1)
+    assert link.arrival(0.01, 1000) == pytest.approx(first + 0.001)
+
+
+def test_netem_is_given_the_relays_loss_queue_rate_and_delay():
+    loss, queue, netem = Shape(delay_ms=7, mbps=10, loss=0.25).netem_commands("exit")
+    assert f"mask {2**30 - 1} lt {2**28})" in loss
+    assert "police rate 10000000bit burst 25000 " in queue
+    assert netem.endswith("delay 7000us rate 10000000bit")
+
+
 def test_an_overloaded_link_carries_its_capacity_and_its_queue_stays_short():
     link = direction(mbps=10)
     offered = [n / 2000 for n in range(20_000)]

@@ -1,12 +1,14 @@
 """The traffic tools, on this machine's loopback."""
 
 import socket
+import threading
 
 import pytest
 
 from mininet_topos.forward import Forwarder
 from mininet_topos.machine import LabError
 from mininet_topos.traffic import Connection, EchoServer, Stream
+from mininet_topos.waiting import wait_for
 
 
 class OnLoopback(socket.socket):
@@ -45,6 +47,15 @@ def test_a_stream_counts_what_a_dead_server_misses(echo):
     report = stream.stop(patience=0)
     assert report.lost > 0
     assert report.longest_gap == pytest.approx(report.lost / 1000)
+
+
+def test_a_stream_stops_receiving_when_it_is_hung_up_though_not_yet_closed(echo):
+    with socket.socket(type=socket.SOCK_DGRAM) as udp:
+        udp.connect(echo[2])
+        others = set(threading.enumerate())
+        Stream(udp, rate=1, size=64, seconds=0)
+        udp.shutdown(socket.SHUT_RDWR)
+        wait_for(lambda: set(threading.enumerate()) <= others, 10, "its threads to end")
 
 
 def test_a_forwarded_port_carries_data_whole_and_a_taken_one_is_refused(echo):

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from controller.config.model import Config
 from controller.network import Host, Link, Port
-from controller.openflow.messages import PortCounters, PortInfo, PortStatus, Read, Reading
+from controller.openflow.messages import Barrier, PortCounters, PortInfo, PortStatus, Read, Reading
 from controller.openflow.rules import CONTROLLER, ICMP
 from controller.telemetry import Telemetry, frames
 
@@ -34,6 +34,8 @@ class Channel:
     up: float = 0.0002
     #: What each message that the switch is sent keeps the next one waiting.
     per_message: float = 0.0
+    #: How long its daemon takes over its other switches, before it hands a loopback back.
+    turn: float = 0.0
     #: While the switch is frozen, what is sent to it and by it waits here.
     held: list | None = None
     last_up: float = 0.0
@@ -182,6 +184,8 @@ class Bench:
     def _obey(self, switch, message):
         if self.channels[switch].held is not None:
             self.channels[switch].held.append((self._obey, (switch, message)))
+        elif isinstance(message, Barrier):
+            self._reply(switch, lambda: self.telemetry.barrier_answered(self.now, switch))
         elif isinstance(message, Read):
             self.reads += 1
             counters = tuple(self._counters(Port(switch, number)) for number in self.ports[switch])
@@ -204,7 +208,9 @@ class Bench:
         self.sent[port] += 1
         if port in self.taps:
             self.taps[port](frame)
-        if port.number == CONTROLLER:
+        if port.number == CONTROLLER and (turn := self.channels[port.switch].turn):
+            self._at(self.now + turn, self.inject, port, frame)
+        elif port.number == CONTROLLER:
             self.inject(port, frame)
         elif not self.ports[port.switch][port.number]:
             return

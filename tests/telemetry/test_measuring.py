@@ -61,6 +61,25 @@ def test_a_channel_that_slows_and_recovers_does_not_show_in_the_delay(used, phas
         assert (min(delays), max(delays)) == approx((5 * MS, 5 * MS), abs=0.3 * MS)
 
 
+@pytest.mark.parametrize("one_way", [0.2 * MS, 25 * MS])
+@pytest.mark.parametrize("turn", [1 * MS, 4 * MS])
+def test_the_turn_of_a_daemon_with_many_switches_is_not_taken_off_the_delay(turn, one_way):
+    bench = Bench()
+    link = bench.cable(1, 2)
+    for channel in bench.channels.values():
+        channel.turn, channel.down, channel.up = turn, one_way, one_way
+    delays = watch(bench.connect().run(2), link, "delay", 3)
+    assert 4.49 * MS < min(delays) <= max(delays) <= 5 * MS
+
+
+def test_a_daemon_that_gains_switches_and_loses_them_again_leaves_the_delay_true():
+    bench, link = pair()
+    for turn in (1.5 * MS, 4 * MS, 0):
+        for channel in bench.channels.values():
+            channel.turn = turn
+        assert bench.run(8).state(link).delay == approx(5 * MS, abs=0.51 * MS)
+
+
 def test_the_wait_for_the_socket_does_not_show_in_the_delay():
     bench = Bench()
     link = bench.cable(1, 2)
@@ -296,7 +315,14 @@ def test_the_table_pins_values_and_adds_criteria():
     row = {"delay": 0.04, "jitter": 0.002, "loss": 0.01, "bandwidth": 5e6, "cost": 2, "risk": 7}
     bench, link = pair(table(((1, 2), row), criteria=(OwnCriterion("risk", "additive", 0.0),)))
     assert bench.state(link.reverse)[:7] == (0.04, 0.002, 0.01, 10e9, 5e6, 2, (7,))
-    assert not bench.state(link).assumed
+    assert bench.state(link).assumed == {"capacity"}
+
+
+def test_a_capacity_is_assumed_unless_the_table_gives_it():
+    bench, link = pair(table(((1, 2), {"cost": 1})))
+    assert (bench.state(link).capacity, bench.state(link).assumed) == (10e9, {"capacity"})
+    bench.telemetry.configure(bench.now, table(((1, 2), {"cost": 1, "capacity": 10e6})))
+    assert (bench.state(link).capacity, bench.state(link).assumed) == (10e6, set())
 
 
 def test_rows_tell_parallel_links_apart_and_what_is_left_over_is_reported():

@@ -15,7 +15,7 @@ endif
 
 PAPER_TOPOLOGIES := as3967 as1755 as1755-r0 as1221-r0 as3967-r1
 
-.PHONY: help setup demo demo-all rocketfuel test test-unit test-lab lint benchmarks
+.PHONY: help setup demo demo-all rocketfuel test test-unit test-lab test-install lint benchmarks
 .PHONY: lab-packages test-packages kernels
 .NOTPARALLEL:
 
@@ -33,13 +33,16 @@ demo-all: lab-packages kernels ## run the demo on the paper's five Rocketfuel ma
 rocketfuel: lab-packages .venv/run.stamp ## fetch the Rocketfuel maps into your cache
 	$(BIN)/pareto-sdn fetch rocketfuel $(ARGS)
 
-test: test-unit test-lab ## run all tests
+test: test-unit test-lab ## run the tests
 
 test-unit: setup ## run the tests that need no root
-	$(BIN)/pytest -m "not lab" -n auto --maxprocesses 4 --dist loadfile $(ARGS)
+	$(BIN)/pytest -m "not lab and not install" -n auto --maxprocesses 4 --dist loadfile $(ARGS)
 
 test-lab: setup ## run the tests that send real packets
 	$(AS_ROOT) $(BIN)/pytest -m lab -p no:cacheprovider $(ARGS)
+
+test-install: .venv/dev.stamp ## follow the README's pip lines in a new environment, with no cache
+	$(BIN)/pytest -m install tests/packaging $(ARGS)
 
 lint: .venv/dev.stamp ## check style and types
 	$(BIN)/ruff check .

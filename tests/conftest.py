@@ -1,8 +1,7 @@
-import os
-from pathlib import Path
-
 import pytest
 from hypothesis import settings
+
+from tests.skipping import outside_data
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -10,11 +9,5 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session")
 def data_dir():
-    """The folder of real topology files, with `fronts/` beside it."""
-    folder = os.environ.get("PARETO_SDN_DATA")
-    if folder and Path(folder).is_dir():
-        return Path(folder).resolve()
-    advice = "set PARETO_SDN_DATA to the folder of topology files; see CONTRIBUTING.md"
-    if os.environ.get("CI"):
-        pytest.fail(advice)
-    pytest.skip(advice)
+    """The folder of real topology files, which has at least the Rocketfuel maps."""
+    return outside_data("rocketfuel").parent

@@ -60,8 +60,9 @@ class Channel:
     trip shows how much of a loopback's is such waiting.
     """
 
-    #: How much longer than a barrier a packet may truly take, down and up through the datapath.
-    DATAPATH = 0.0005
+    #: How much longer than a barrier's a probe's way down and up usually is, and the most that
+    #: it can be. A loopback that is further behind has waited.
+    DATAPATH, DATAPATH_AT_MOST = 0.0003, 0.0007
 
     __slots__ = (
         "_barriers",
@@ -119,7 +120,8 @@ class Channel:
 
     def _compare(self) -> None:
         if self._barriers:
-            self._waiting = max(self.round_trip - min(self._barriers) - self.DATAPATH, 0.0)
+            behind = self.round_trip - min(self._barriers)
+            self._waiting = behind - self.DATAPATH if behind > self.DATAPATH_AT_MOST else 0.0
 
 
 class DelayFilter:

@@ -1,11 +1,11 @@
 """Every test in this folder sends real packets, so it is marked `lab` and needs root."""
 
-import os
 from pathlib import Path
 
 import pytest
 
 from mininet_topos.machine import LabError, check_machine
+from tests.skipping import lacks
 
 
 def pytest_itemcollected(item):
@@ -18,4 +18,4 @@ def machine_can_run_a_lab():
     try:
         check_machine()
     except LabError as error:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(str(error))
+        lacks(str(error))

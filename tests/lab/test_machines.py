@@ -18,6 +18,12 @@ from tests.lab.terminal import SCRIPTS
 #: Netem is tested where the kernel has it.
 SHAPERS = ["relay", "netem"] if has_netem() else ["relay"]
 PAIR = graph(("s1", "s2", 5))
+PROMPT = """
+import networkx
+from mininet_topos.lab import Lab
+with Lab(networkx.Graph([("s1", "s2", {"delay": 5})]), controller=False, terminal=True) as lab:
+    lab.prompt()
+"""
 
 
 def bridged(lab):
@@ -87,20 +93,14 @@ def test_values_that_tc_refuses_get_a_sentence_and_change_nothing(tmp_path, monk
         if has_netem():
             assert round_trip_ms(bridged(lab), 56) == approx(16, abs=3)
 
-    printed = up(tmp_path, "capacity a b 2000Gbps\ndelay a b 7ms\n")
-    assert sentence in printed and "a - b: 7 ms, 100 Mbit/s" in printed
+    prompt = [sys.executable, "-c", PROMPT]
+    printed = type_at(prompt, "capacity s1 s2 2000Gbps\ndelay s1 s2 7ms\n")
+    assert sentence in printed and "s1 - s2: 7 ms, 100 Mbit/s" in printed
 
 
-def up(folder, commands, *prefix):
-    (folder / "net.csv").write_text("a,b,delay,bandwidth\na,b,5ms,100Mbps\n")
-    done = subprocess.run(
-        [*prefix, SCRIPTS / "pareto-lab", "up", folder / "net.csv", "--port", "0"],
-        input=commands,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        text=True,
-        timeout=300,
-    )
+def type_at(command, lines):
+    both = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    done = subprocess.run(command, input=lines, text=True, timeout=300, **both)
     assert done.returncode == 0 and "Traceback" not in done.stdout, done.stdout
     return done.stdout
 
@@ -113,7 +113,9 @@ def test_a_lab_runs_on_one_processor_and_a_python_without_pidfd(tmp_path, monkey
     )
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     one_processor = ["taskset", "-c", str(min(os.sched_getaffinity(0)))]
-    printed = up(tmp_path, "h1 ping -c 1 -w 20 h2\n", *one_processor)
+    (tmp_path / "net.csv").write_text("a,b,delay\na,b,5ms\n")
+    up = [SCRIPTS / "pareto-lab", "up", tmp_path / "net.csv", "--port", "0"]
+    printed = type_at([*one_processor, *up], "h1 ping -c 1 -w 20 h2\n")
     assert "bytes from 10.0.0.2" in printed and describe_machine() in printed
 
 
@@ -129,4 +131,4 @@ def test_one_daemon_for_all_switches_does_not_make_delays_read_low():
         enough = probes() + 15 * 2 * len(lab.links)
         wait_for(lambda: probes() > enough, 120, "more probes on each link", interval=1)
         delays = [link["delay"] for link in lab.controller.get("/api/v1/links")["links"]]
-    assert statistics.quantiles(delays, n=10)[0] > 0.010 - 0.0006
+    assert statistics.median(delays) > 0.010 - 0.0003

@@ -85,6 +85,12 @@ def wait_for_answer(lab, service, host):
     wait_for(answers, 30, f"{host} to answer for {service}")
 
 
+def test_the_searches_are_bmts_and_are_counted(lab):
+    searches = lab.controller.metrics().samples("pareto_sdn_searches_total")
+    assert {each.labels["engine"] for each in searches} <= {"bmt", "paper-bmt"}
+    assert sum(each.value for each in searches) >= len(SERVICES)
+
+
 def test_a_delay_step_moves_the_route_within_five_seconds_and_loses_no_packet(lab):
     rate = 200
     wait_for(lambda: "step2" in route(lab, "step")["nodes"], 30, "the quick path")

@@ -46,4 +46,4 @@ def test_only_a_supported_python_is_used(given):
     if given == sys.executable:
         assert (done.returncode, done.stdout.strip()) == (0, given)
     else:
-        assert done.returncode == 1 and "needs Python 3.11, 3.12 or 3.13" in done.stderr
+        assert done.returncode == 1 and "needs Python 3.11 to 3.14" in done.stderr

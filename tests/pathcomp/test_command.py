@@ -10,6 +10,7 @@ import pytest
 
 from benchmarks import paper, speed
 from controller.cli import main
+from tests.skipping import lacks
 
 TABLE = """a,b,bandwidth,delay,cost,loss
 ams,fra,100,4,0.1,0.1
@@ -134,6 +135,6 @@ def test_boost_finds_the_same_fronts(tmp_path):
     try:
         _, fronts = speed.boost(graph, criteria, queries, tmp_path)
     except speed.NoBoost as error:
-        pytest.skip(str(error))
+        lacks(str(error))
     ours = speed.PathFinder(graph, criteria).paths_many(queries)
     assert fronts == [sorted(front.values.tolist()) for front in ours]

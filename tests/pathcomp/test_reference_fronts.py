@@ -1,21 +1,21 @@
-"""Fronts on the Rocketfuel maps that two independent solvers agree on."""
+"""Fronts that other solvers found: on generated graphs, and on the Rocketfuel maps."""
 
 import json
-import os
 
 import networkx as nx
 import pytest
 
 from controller.pathcomp import Criterion, PathFinder
+from tests.pathcomp.make_fronts import FOLDER
 from tests.pathcomp.oracle import check_paths
+from tests.skipping import outside_data
 
 
-@pytest.fixture(scope="module")
-def cases(data_dir):
-    files = sorted((data_dir.parent / "fronts").glob("*.json"))
-    if not files:
-        stop = pytest.fail if os.environ.get("CI") else pytest.skip
-        stop("the reference fronts belong in fronts/, beside PARETO_SDN_DATA")
+@pytest.fixture(scope="module", params=["generated", "rocketfuel"])
+def cases(request):
+    folder = FOLDER if request.param == "generated" else outside_data("../fronts")
+    files = sorted(folder.glob("*.json"))
+    assert files
     loaded = []
     for file in files:
         case = json.loads(file.read_text())
@@ -36,15 +36,17 @@ def test_compiled_engines_give_every_reference_front(cases, engine):
         check_paths(fronts[0], graph, queries[0]["source"], queries[0]["targets"])
 
 
-def test_the_backward_search_gives_the_reference_fronts(cases):
+@pytest.mark.parametrize("engine", ["bmt", "best-first"])
+def test_shared_backward_searches_give_the_reference_fronts(cases, engine):
     for name, _, finder, queries in cases:
+        sources = [query["source"] for query in queries[:5]]
         for query in queries[:5]:
-            front = finder.paths_from_all(query["targets"], [query["source"]])[query["source"]]
+            front = finder.paths_from_all(query["targets"], sources, engine)[query["source"]]
             assert sorted(front.values.tolist()) == query["front"], name
 
 
 @pytest.mark.parametrize("engine", ["paper-bmt", "paretobfs"])
-def test_plain_engines_give_the_reference_fronts_of_the_smallest_map(cases, engine):
+def test_plain_engines_give_the_reference_fronts_of_the_smallest_graphs(cases, engine):
     for name, graph, finder, queries in cases:
         for query in queries[:5] if len(graph) < 100 else []:
             front = finder.paths(query["source"], query["targets"], engine)

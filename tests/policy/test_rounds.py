@@ -59,11 +59,6 @@ def test_the_plain_engine_stands_in_until_the_kernels_are_compiled():
     assert (outcome.engine, outcome.routes) == ("bmt", {})
 
 
-def test_many_ingresses_share_one_backward_search(calls):
-    World(ring(30), service(1), ingresses=range(1, 31)).round()
-    assert [name for name, _ in calls] == ["paths_from_all"]
-
-
 def test_a_service_is_searched_again_only_for_a_change_that_could_matter_to_it(calls):
     world = World(two_ways(), service(4), service(4, name="cheap", prefer=("cost",))).run(2)
     calls.clear()

@@ -28,14 +28,16 @@ def loopback_flags(port):
 
 
 class Manager:
-    def __init__(self, folder, settings="", command=("ryu-manager", "controller.app"), port=None):
+    def __init__(
+        self, folder, settings="", command=("ryu-manager", "controller.app"), port=None, **variables
+    ):
         self.http_port, self.port = free_port(), port or free_port()
         self.config, self._log = folder / "net.yaml", folder / "log"
         self.write(settings)
         with self._log.open("w") as log:
             self.process = subprocess.Popen(
                 [BIN / command[0], *command[1:], *loopback_flags(self.port)],
-                env={**os.environ, "PARETO_SDN_CONFIG": str(self.config)},
+                env={**os.environ, "PARETO_SDN_CONFIG": str(self.config), **variables},
                 cwd=folder,
                 stdout=log,
                 stderr=log,

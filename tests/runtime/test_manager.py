@@ -125,6 +125,16 @@ def test_other_ways_to_start_work_quietly_and_end_on_ctrl_c(tmp_path, command):
         assert "Warning" not in manager.log and "Traceback" not in manager.log
 
 
+def test_a_bare_run_finds_net_yaml_and_says_where_switches_should_connect(tmp_path):
+    with Manager(
+        tmp_path, SERVICE % "found", ("pareto-sdn", "run"), PARETO_SDN_CONFIG=""
+    ) as manager:
+        assert services(manager.wait_until_up()) == ["found"]
+        assert f"the configuration is {manager.config}\n" in manager.log
+        line = f"switches should connect to tcp:127.0.0.1:{manager.port}\n"
+        wait_for(lambda: line in manager.log, 20, "the address")
+
+
 def is_alive(pid):
     try:
         with open(f"/proc/{pid}/stat") as status:

@@ -69,7 +69,7 @@ def test_the_turn_of_a_daemon_with_many_switches_is_not_taken_off_the_delay(turn
     for channel in bench.channels.values():
         channel.turn, channel.down, channel.up = turn, one_way, one_way
     delays = watch(bench.connect().run(2), link, "delay", 3)
-    assert 4.49 * MS < min(delays) <= max(delays) <= 5 * MS
+    assert 4.69 * MS < min(delays) <= max(delays) <= 5 * MS
 
 
 def test_a_daemon_that_gains_switches_and_loses_them_again_leaves_the_delay_true():
@@ -77,7 +77,7 @@ def test_a_daemon_that_gains_switches_and_loses_them_again_leaves_the_delay_true
     for turn in (1.5 * MS, 4 * MS, 0):
         for channel in bench.channels.values():
             channel.turn = turn
-        assert bench.run(8).state(link).delay == approx(5 * MS, abs=0.51 * MS)
+        assert bench.run(8).state(link).delay == approx(5 * MS, abs=0.35 * MS)
 
 
 def test_the_wait_for_the_socket_does_not_show_in_the_delay():

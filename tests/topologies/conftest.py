@@ -1,9 +1,8 @@
-import os
-
 import pytest
 
 from controller.errors import InputError
 from controller.topologies import load_topology
+from tests.skipping import outside_data
 
 
 @pytest.fixture
@@ -38,10 +37,6 @@ def empty_cache(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def formats_dir(data_dir):
+def formats_dir():
     """Real Topology Zoo, SNDlib and REPETITA files."""
-    if not (data_dir / "formats").is_dir():
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(
-            "PARETO_SDN_DATA has no formats/ folder; see CONTRIBUTING.md"
-        )
-    return data_dir / "formats"
+    return outside_data("formats")

@@ -1,13 +1,13 @@
 """Reading scrapes and the shipped Prometheus files."""
 
 import json
-import os
 import shutil
 from pathlib import Path
 
-import pytest
 import yaml
 from prometheus_client.parser import text_string_to_metric_families
+
+from tests.skipping import lacks
 
 ROOT = Path(__file__).parents[2]
 PROMETHEUS_FILES = ROOT / "deploy" / "prometheus"
@@ -23,8 +23,7 @@ PANEL_QUERIES = [each["expr"] for panel in DASHBOARD["panels"] for each in panel
 def tool(name):
     if path := shutil.which(name):
         return path
-    advice = f"{name} is not installed; run 'make setup'"
-    return pytest.fail(advice) if os.environ.get("CI") else pytest.skip(advice)
+    return lacks(f"{name} is not installed; run 'make setup'")
 
 
 class Scrape:

@@ -86,6 +86,12 @@ def test_a_service_has_the_state_of_its_worst_route(client, backend):
     assert {service["state"] for service in get(client, "services")["services"]} == {"idle"}
 
 
+def test_status_says_when_another_engine_stands_in(client, backend):
+    backend.change(engine="paper-bmt")
+    notices = {notice["kind"]: notice["examples"] for notice in get(client, "status")["notices"]}
+    assert notices["stand_in_engine"] == ["paper-bmt, for bmt"]
+
+
 def test_status_notices_all_that_needs_a_look(client, backend):
     backend.change(faults=("the planner died",), config_error="net.yaml:3: one\nnet.yaml:4: two")
     status = get(client, "status")

@@ -53,7 +53,7 @@ def test_only_the_named_engines_kernel_runs(entered, engine, ingresses, function
         {engine: 1},
         ingresses,
     )
-    assert world.round().searches == {}
+    assert sum(world.round().searches.values()) == len(entered) - 1
 
 
 def test_a_search_that_is_refused_counts_and_so_does_the_kernel_that_takes_over(entered):

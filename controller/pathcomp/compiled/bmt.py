@@ -72,6 +72,7 @@ def search_from_all(
     searches = 1 + begin_backward(graph, task, memory, task.queries, task.starts[1])
     for index in range(task.queries):
         first_label = labels.used[0]
+        exhausted = not covers(best_backward(graph, memory, searches), task.limits[0])
         begun = begin(graph, task, memory, FORWARD, 2 * task.nodes[index])
         find_front(graph, task, memory, output, searches if begun else 0, True)
         if memory.status[0] != DONE:
@@ -80,6 +81,8 @@ def search_from_all(
             place = labels.place[label]
             if place != NONE and not place & 1:  # empty the forward sets and the front
                 drop_covered(graph, task, memory, place, graph.zero[0])
+        if exhausted:  # then none of this source's labels is a backward one, to be kept
+            labels.used[0] = first_label
     return memory.status[0]
 
 
@@ -124,14 +127,20 @@ def front_may_grow(graph: Graph, task: Task, memory: Memory, searches: int) -> b
     """The stopping rule: is the best conceivable join of queued labels still optimal?"""
     if not searches:
         return False
-    backward = graph.infinite[0]
-    for turn in range(1, searches):
-        backward = minimum(backward, best_in_queue(memory, turn))
+    backward = best_backward(graph, memory, searches)
     forward, limits = best_in_queue(memory, FORWARD), task.limits[0]
     if not (covers(forward, limits) and covers(backward, limits)):  # an empty queue is infinite
         return False
     virtual = combine(forward, backward, graph.additive[0])
     return not is_covered(memory.sets, task.rows, memory.sets.first[graph.places], virtual)
+
+
+@inlined
+def best_backward(graph: Graph, memory: Memory, searches: int) -> Any:
+    best = graph.infinite[0]
+    for turn in range(1, searches):
+        best = minimum(best, best_in_queue(memory, turn))
+    return best
 
 
 @inlined

@@ -10,7 +10,7 @@ endif
 # The lab needs root. It then writes no bytecode, which the user could not delete.
 ifneq ($(shell id -u),0)
 AS_ROOT := sudo env PYTHONDONTWRITEBYTECODE=1 \
-	$(foreach name,CI PARETO_SDN_DATA XDG_CACHE_HOME,$(if $($(name)),$(name)="$($(name))"))
+	$(foreach name,CI PARETO_SDN_DATA PARETO_LAB_WITHOUT XDG_CACHE_HOME,$(if $($(name)),$(name)="$($(name))"))
 endif
 
 PAPER_TOPOLOGIES := as3967 as1755 as1755-r0 as1221-r0 as3967-r1

@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+__tracebackhide__ = True  # so that a skip names the test's file, and not this one
+
 
 def lacks(advice):
     (pytest.fail if os.environ.get("CI") else pytest.skip)(advice)

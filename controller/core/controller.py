@@ -80,12 +80,14 @@ class Controller:
     def allows(self, switch: int) -> bool:
         return self.config.allowed_switches is None or switch in self.config.allowed_switches
 
-    def switch_connected(self, now: float, switch: int) -> Outgoing:
+    def switch_connected(self, now: float, switch: int, address: str | None = None) -> Outgoing:
         if not self.allows(switch):
             return []
         if switch in self._switches.connected:
             self._disconnect(now, switch)
         self._switches.connect(switch)
+        if address:
+            self._telemetry.connects_from(switch, address)
         self._settling.network_changed(now)
         return self._installer.tables.connect(now, switch) + self._advance(now)
 

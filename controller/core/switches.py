@@ -26,9 +26,8 @@ class Switches:
     def disconnect(self, now: float, switch: int) -> None:
         del self.connected[switch]
         self._installer.switch_left(switch)
-        if switch in self.in_service:
-            self.in_service.remove(switch)
-            self._telemetry.switch_disconnected(now, switch)
+        self.in_service.discard(switch)
+        self._telemetry.switch_disconnected(now, switch)
 
     def is_up(self, port: Port) -> bool:
         info = self.connected.get(port.switch, {}).get(port.number)

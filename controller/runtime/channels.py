@@ -39,10 +39,15 @@ class _Rival:
 
 
 class Channels:
-    """`opened` and `closed` are told the time and the switch whenever its connection changes."""
+    """`opened` and `closed` are told the time and the switch whenever its connection changes.
+
+    `opened` is also told the switch's address.
+    """
 
     def __init__(
-        self, opened: Callable[[float, int], Outgoing], closed: Callable[[float, int], Outgoing]
+        self,
+        opened: Callable[[float, int, str], Outgoing],
+        closed: Callable[[float, int], Outgoing],
     ) -> None:
         self._opened, self._closed = opened, closed
         self._channels: dict[int, _Channel] = {}
@@ -53,7 +58,7 @@ class Channels:
         switch = datapath.id
         if switch not in self._channels:
             self._channels[switch] = _Channel(datapath)
-            self.send(self._opened(now, switch))
+            self.send(self._opened(now, switch, datapath.address[0]))
             return
         if earlier := self._rivals.get(switch):
             hang_up(earlier.datapath)

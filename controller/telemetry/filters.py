@@ -56,13 +56,15 @@ class Channel:
 
     Open vSwitch hands a loopback back only in its daemon's next turn, while a probe spends the
     rest of that turn on its link. With many switches on one daemon a turn takes milliseconds,
-    which must not be taken off the probes. A barrier is answered in the same turn, so its round
-    trip shows how much of a loopback's is such waiting.
+    which must not be taken off the probes. A barrier is answered in the same turn, so there its
+    round trip shows how much of a loopback's is such waiting.
     """
 
-    #: How much longer than a barrier's a probe's way down and up usually is, and the most that
-    #: it can be. A loopback that is further behind has waited.
-    DATAPATH, DATAPATH_AT_MOST = 0.0003, 0.0007
+    #: A probe takes longer than a barrier too, as it wakes the daemon at both ends: by about half
+    #: of what a loopback does. It is granted no more than this, so that any error reads high.
+    BEYOND_BARRIER = 0.0003
+    #: Less waiting is not worth more barriers.
+    NEGLIGIBLE = 0.0001
 
     __slots__ = (
         "_barriers",
@@ -94,9 +96,8 @@ class Channel:
         """What to take off a probe that starts or ends at this switch."""
         return (self.round_trip - self._waiting) / 2
 
-    @property
-    def wants_barrier(self) -> bool:
-        return len(self._barriers) < STEP or self._waiting > 0
+    def wants_barrier(self, shares_daemon: bool) -> bool:
+        return self._waiting > self.NEGLIGIBLE or (shares_daemon and len(self._barriers) < STEP)
 
     def add(self, now: float, round_trip: float) -> None:
         samples = self._samples
@@ -120,8 +121,8 @@ class Channel:
 
     def _compare(self) -> None:
         if self._barriers:
-            behind = self.round_trip - min(self._barriers)
-            self._waiting = behind - self.DATAPATH if behind > self.DATAPATH_AT_MOST else 0.0
+            behind = max(self.round_trip - min(self._barriers), 0.0)
+            self._waiting = behind - min(behind / 2, self.BEYOND_BARRIER)
 
 
 class DelayFilter:

@@ -13,6 +13,7 @@ from collections.abc import Callable, Mapping, Set
 from controller.config.model import Probing
 from controller.network import Link, Port
 from controller.openflow.messages import Outgoing, Read
+from controller.telemetry.daemons import Daemons
 from controller.telemetry.links import Links
 from controller.telemetry.pacing import LOADED_GAP, Agenda, Allowance, plan_pace
 from controller.telemetry.probes import Probes
@@ -59,12 +60,14 @@ class Schedule:
         switches: Mapping[int, Switch],
         links: Links,
         probes: Probes,
+        daemons: Daemons,
         on_mute: Callable[[float, Switch], None],
     ) -> None:
         self._probing = probing
         self._switches = switches
         self._links = links
         self._probes = probes
+        self._daemons = daemons
         self._on_mute = on_mute
         self._used_links: Set[Link] = frozenset()
         self._used: set[Port] = set()
@@ -347,7 +350,7 @@ class Schedule:
         if switch.read_at == -math.inf:
             self._read(now, switch)
         self._probes.send(now, switch, ports, out)
-        if switch.channel.wants_barrier:
+        if switch.channel.wants_barrier(self._daemons.is_shared(switch.id)):
             self._to_time[switch] = None
         if switch.waiting_since is None:
             switch.waiting_since = self._attended

@@ -8,6 +8,7 @@ from controller.network import Host, Link, LinkState, Port, Snapshot
 from controller.openflow.messages import Outgoing, PortCounters, PortInfo, PortStatus, Reading
 from controller.openflow.rules import CONTROLLER, MAX_PORT
 from controller.telemetry import frames
+from controller.telemetry.daemons import Daemons
 from controller.telemetry.hosts import Hosts
 from controller.telemetry.journal import Journal
 from controller.telemetry.links import Links
@@ -37,8 +38,14 @@ class Telemetry:
         self._hosts = Hosts(journal, self._switches)
         self._links = Links(journal, self._hosts.may_join)
         self._probes = Probes(secret, self._links)
+        self._daemons = Daemons()
         self._schedule = Schedule(
-            config.probing, self._switches, self._links, self._probes, self._switch_fell_mute
+            config.probing,
+            self._switches,
+            self._links,
+            self._probes,
+            self._daemons,
+            self._switch_fell_mute,
         )
         self._search = Search(self._switches, self._links, self._hosts)
         self._targets = Targets(journal, self._switches, self._hosts, self._schedule.call)
@@ -85,6 +92,10 @@ class Telemetry:
         self._targets.configure(config)
         self._targets.follow_hosts(now)
 
+    def connects_from(self, switch: int, address: str) -> None:
+        """Say where a new connection comes from. This is optional."""
+        self._daemons.add(switch, address)
+
     def switch_connected(self, now: float, switch: int, ports: Sequence[PortInfo]) -> None:
         record = self._switches.get(switch) or self._switches.setdefault(switch, Switch(switch))
         self._lose(now, record)
@@ -100,6 +111,7 @@ class Telemetry:
         self._targets.follow_hosts(now)
 
     def switch_disconnected(self, now: float, switch: int) -> None:
+        self._daemons.remove(switch)
         record = self._switches.get(switch)
         if record and record.connected:
             record.connected, record.lost_at = False, now

@@ -13,6 +13,7 @@ import networkx as nx
 import pytest
 
 from mininet_topos.lab import Lab, wait_for
+from mininet_topos.machine import has_kernel_datapath, has_netem
 from mininet_topos.observe import links_carrying
 from tests.lab.networks import AWKWARD_NAMES
 
@@ -64,9 +65,11 @@ def test_switches_with_awkward_names_forward_across_daemons(lab):
 
 
 def test_delay_is_enforced_in_each_direction(lab):
-    assert 20 <= quickest_ms(lab) < 25
+    # The relay may be 0.1 ms early each way, which shows only on the kernel datapath.
+    early = 0.2 if has_kernel_datapath() and not has_netem() else 0
+    assert 20 - early <= quickest_ms(lab) < 25
     lab.set_link(SECOND, FIRST, delay_ms=30, one_way=True)
-    assert 40 <= quickest_ms(lab) < 45
+    assert 40 - early <= quickest_ms(lab) < 45
 
 
 def test_capacity_is_enforced(lab):

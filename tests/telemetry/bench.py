@@ -67,7 +67,7 @@ class Bench:
         self.noise = lambda: 0.0
         self.outcomes = Counter()
         self.sent = Counter()
-        self.reads = 0
+        self.reads = self.barriers = 0
         self.repairing = False
         self._bytes = Counter()
         self._counted_at = {}
@@ -185,6 +185,7 @@ class Bench:
         if self.channels[switch].held is not None:
             self.channels[switch].held.append((self._obey, (switch, message)))
         elif isinstance(message, Barrier):
+            self.barriers += 1
             self._reply(switch, lambda: self.telemetry.barrier_answered(self.now, switch))
         elif isinstance(message, Read):
             self.reads += 1

@@ -61,23 +61,38 @@ def test_a_channel_that_slows_and_recovers_does_not_show_in_the_delay(used, phas
         assert (min(delays), max(delays)) == approx((5 * MS, 5 * MS), abs=0.3 * MS)
 
 
+def on_daemons(addresses, **channel):
+    """A chain of switches that connect from these addresses, and its first link."""
+    bench = Bench()
+    links = [bench.cable(switch, switch + 1) for switch in range(1, len(addresses))]
+    for switch, address in enumerate(addresses, 1):
+        bench.telemetry.connects_from(switch, address)
+        vars(bench.channels[switch]).update(channel)
+    return bench.connect().run(2), links[0]
+
+
 @pytest.mark.parametrize("one_way", [0.2 * MS, 25 * MS])
 @pytest.mark.parametrize("turn", [1 * MS, 4 * MS])
 def test_the_turn_of_a_daemon_with_many_switches_is_not_taken_off_the_delay(turn, one_way):
-    bench = Bench()
-    link = bench.cable(1, 2)
-    for channel in bench.channels.values():
-        channel.turn, channel.down, channel.up = turn, one_way, one_way
-    delays = watch(bench.connect().run(2), link, "delay", 3)
+    bench, link = on_daemons("aaaaa", turn=turn, down=one_way, up=one_way)
+    delays = watch(bench, link, "delay", 3)
     assert 4.69 * MS < min(delays) <= max(delays) <= 5 * MS
 
 
-def test_a_daemon_that_gains_switches_and_loses_them_again_leaves_the_delay_true():
-    bench, link = pair()
+def test_a_daemon_whose_turn_grows_and_shrinks_leaves_the_delay_true():
+    bench, link = on_daemons("aaaaa")
     for turn in (1.5 * MS, 4 * MS, 0):
         for channel in bench.channels.values():
             channel.turn = turn
-        assert bench.run(8).state(link).delay == approx(5 * MS, abs=0.35 * MS)
+        assert bench.run(10).state(link).delay == approx(5 * MS, abs=0.35 * MS)
+
+
+def test_barriers_are_timed_only_where_a_daemon_is_shared_and_slow():
+    assert not on_daemons("aaaab", turn=MS)[0].barriers
+    for turn in (0, MS):
+        bench, _ = on_daemons("aaaaa", turn=turn)
+        at_first = bench.run(3).barriers
+        assert at_first and (bench.run(3).barriers > at_first) == bool(turn)
 
 
 def test_the_wait_for_the_socket_does_not_show_in_the_delay():

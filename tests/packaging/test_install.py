@@ -43,7 +43,9 @@ def test_the_readmes_lines_give_a_working_ryu_manager(scripts, source, tmp_path,
         shell(scripts, f"pip wheel --no-deps '{ROOT}'", tmp_path)
         package = offered(".whl")
     elif source == "git":
-        package = offered("git+URL").replace("URL", ROOT.as_uri())
+        # The pip that comes with Python 3.11 refuses a URL with no host.
+        url = ROOT.as_uri().replace("file://", "file://localhost")
+        package = offered("git+URL").replace("URL", url)
     shell(scripts, "pip uninstall --yes pareto-sdn", tmp_path)
     assert LINES[-1].endswith('".[ryu]"')
     for line in LINES:

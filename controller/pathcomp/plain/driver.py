@@ -25,11 +25,8 @@ _KERNELS = {
 
 
 def search(engine: str, network: Network, queries: Queries, settings: Settings) -> Found:
-    graph, run, fronts = (
-        network.layout(Graph.of),
-        _KERNELS[enter_kernel(engine, settings)].search,
-        [],
-    )
+    graph, fronts = network.layout(Graph.of), []
+    run = _KERNELS[enter_kernel(engine, settings)].search
     for source, targets in queries.each():
         rules = Rules(network, settings)
         if not targets or min(settings.limits) < 0:

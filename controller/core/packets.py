@@ -152,7 +152,7 @@ class Packets:
         if isinstance(header, Arp):
             return self._answer(packet.port, header)
         if header.eth_dst == pipeline.ARRIVED:
-            return self._track(packet, header)
+            return self._track(now, packet, header)
         is_multicast = int(header.eth_dst[:2], 16) & 1
         if is_multicast:
             return []
@@ -186,14 +186,14 @@ class Packets:
         reply = frames.arp_frame(Arp(mac, asker, ARP_REPLY, mac, arp.target, asker, arp.sender))
         return [(port.switch, PacketOut(reply, (Action("output", port.number),)))]
 
-    def _track(self, packet: _Packet, header: Ipv4) -> Outgoing | None:
+    def _track(self, now: float, packet: _Packet, header: Ipv4) -> Outgoing | None:
         edge = self._installer.edge
         target = edge.hosts.get(header.dst)
         if header.protocol not in (TCP, UDP) or not target:
             return None
         if target.port.switch != packet.port.switch:
             return []
-        if not edge.track(_connection(header), header.eth_src):
+        if not edge.track(now, _connection(header), header.eth_src):
             return None
         return [(target.port.switch, PacketOut(packet.frame, pipeline.hand_to(target)))]
 

@@ -14,6 +14,10 @@ from controller.install.targets import Targets
 from controller.network import Host
 from controller.openflow.rules import Flow
 
+# Open vSwitch confirms a flow before it has revised its cache, and tells nobody when it has. Until
+# then a nearby target's reply would be taken for another service's.
+_CACHE_LAG = 0.03
+
 
 class Edge:
     def __init__(self, tables: Tables, services: Services, limits: Limits) -> None:
@@ -25,6 +29,7 @@ class Edge:
         self._in_use: Counter[tuple[str, str]] = Counter()
         self._answers: dict[int, dict[tuple[str, str], None]] = {}
         self._connections: dict[int, dict[Connection, str]] = {}
+        self._confirmed_at: dict[Connection, float] = {}
         self._answer_count = self._connection_count = 0
 
     def configure(self, services: Services, limits: Limits) -> None:
@@ -90,8 +95,8 @@ class Edge:
             flow = pipeline.arp_answer(asker, address, mac)
             self._own(("arp", asker_address, address), asker, [flow])
 
-    def track(self, connection: Connection, eth_src: str) -> bool:
-        """Whether the flows for a connection to a target are in its switch yet."""
+    def track(self, now: float, connection: Connection, eth_src: str) -> bool:
+        """Whether the flows for a connection to a target are in force in its switch yet."""
         target = self.hosts[connection.dst]
         tracked = self._connections.setdefault(target.port.switch, {})
         if tracked.get(connection) != eth_src:
@@ -102,7 +107,10 @@ class Edge:
             tracked[connection] = eth_src
             flows = connection_flows(target, connection, eth_src)
             self._own(("connection", connection), target, flows)
-        return self._tables.is_confirmed(("connection", connection))
+        if not self._tables.is_confirmed(("connection", connection)):
+            self._confirmed_at.pop(connection, None)
+            return False
+        return now >= self._confirmed_at.setdefault(connection, now) + _CACHE_LAG
 
     def expire(self, now: float, switch: int) -> None:
         for question in list(self._answers.get(switch, ())):
@@ -147,5 +155,6 @@ class Edge:
 
     def _drop_connection(self, switch: int, connection: Connection) -> None:
         del self._connections[switch][connection]
+        self._confirmed_at.pop(connection, None)
         self._connection_count -= 1
         self._tables.own(("connection", connection))

@@ -142,6 +142,6 @@ class Installer:
             self.edge.repeat_answer(*question)
         for connection, eth_src in remains.connections:
             if connection.dst in self.edge.hosts:
-                self.edge.track(connection, eth_src)
+                self.edge.track(now, connection, eth_src)
         for address, label in remains.direct.items():
             self.direct.adopt(now, switch, address, reader.path(switch, label))

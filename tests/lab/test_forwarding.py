@@ -1,5 +1,6 @@
 """Real packets through a ring: hosts, services, planned moves and restarts."""
 
+import contextlib
 import socket
 
 import pytest
@@ -121,6 +122,16 @@ def test_services_that_share_a_target_and_direct_traffic_to_it_do_not_mix(lab):
         assert f"from {destination}:" in lab.run("client", f"ping -c1 -W2 {destination}").output
     assert [stream.stop().lost for stream in streams] == [0, 0, 0]
     assert lab.ping("near", "client").lost == 0
+
+
+def test_the_first_reply_of_a_tracked_connection_comes_from_the_address_that_was_called(lab):
+    """The owner's replies keep entries in the switch's cache that a new port may fall under."""
+    with contextlib.ExitStack() as sockets:  # kept open, so that no port is used twice
+        for destination in (WEB, MAIL, NEAR) * 60:
+            udp = sockets.enter_context(lab.socket("client", socket.AF_INET, socket.SOCK_DGRAM))
+            udp.settimeout(10)
+            udp.sendto(b"first", (destination, 7000))
+            assert udp.recvfrom(100)[1] == (destination, 7000)
 
 
 def test_services_on_one_address_are_told_apart_by_protocol_and_port(lab):

@@ -35,15 +35,9 @@ def bridged(lab):
     return lab
 
 
-def expect_round_trip(lab, size, ms):
-    """A busy machine only ever adds time, so the quickest of the pings is judged."""
-    times = []
-
-    def quickest():
-        times.extend(lab.ping("h1", "h2", 1, size=size).round_trips)
-        return 1000 * min(times)
-
-    wait_for(lambda: quickest() == approx(ms, abs=3) and len(times) >= 3, what=f"{ms} ms")
+def round_trip_ms(lab, size):
+    """Of a frame that has the link to itself."""
+    return 1000 * min(lab.ping("h1", "h2", 1, size=size).round_trips[0] for _ in range(3))
 
 
 def test_the_lab_uses_the_datapath_and_the_shaping_that_it_names():
@@ -72,7 +66,7 @@ class TestALink:
         lab.set_link("s1", "s2", mbps=0.064)
         for size in (56, 1400):
             sending_ms = (size + 42) * 8 / 64
-            expect_round_trip(lab, size, 2 * (5 + sending_ms))
+            assert round_trip_ms(lab, size) == approx(2 * (5 + sending_ms), abs=3)
 
     @pytest.mark.parametrize("loss", [0, 0.2])
     def test_under_overload_carries_its_capacity_behind_a_queue_of_20_ms(self, lab, loss):
@@ -99,7 +93,7 @@ def test_values_that_tc_refuses_get_a_sentence_and_change_nothing(tmp_path, monk
         lab.set_link("s1", "s2", delay_ms=8)
         assert (lab.link("s1", "s2").mbps, lab.link("s1", "s2").loss) == (100, 0)
         if has_netem():
-            expect_round_trip(bridged(lab), 56, 16)
+            assert round_trip_ms(bridged(lab), 56) == approx(16, abs=3)
 
     prompt = [sys.executable, "-c", PROMPT]
     printed = type_at(prompt, "capacity s1 s2 2000Gbps\ndelay s1 s2 7ms\n")

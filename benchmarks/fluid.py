@@ -7,8 +7,8 @@ from collections.abc import Mapping
 import networkx as nx
 
 from controller.config.model import Config
-from controller.network import Link, LinkState, Port, Snapshot, TargetState
-from controller.policy.model import Route, RouteKey
+from controller.model.network import Link, LinkState, Port, Snapshot, TargetState
+from controller.model.routes import Route, RouteKey
 
 #: The delay of a full link's queue, as in the lab.
 QUEUE = 0.02
@@ -44,7 +44,7 @@ class FluidNetwork:
         """What is offered to each direction of each link."""
         loads = {link: self.background.get(link, 0.0) for link in self.idle}
         for key, route in routes.items():
-            for link in route.path if route else ():
+            for link in route.main.path if route else ():
                 loads[link] += rates.get(key, 0.0)
                 loads[link.reverse] += rates.get(key, 0.0)
         return loads

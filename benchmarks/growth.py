@@ -20,11 +20,12 @@ from types import FunctionType, ModuleType
 from typing import Any, NamedTuple
 
 from controller import pathcomp
-from controller.config.model import Config, LinkName, LinkRow, Policy, Service, Target
+from controller.config.model import Config, LinkRow, Policy, Service, Target
 from controller.errors import InputError
+from controller.model.network import LinkName
 from controller.topologies import load_topology
-from tests.memory_network.network import Network
-from tests.memory_network.testbed import Testbed
+from tests.support.memory_network.network import Network
+from tests.support.memory_network.testbed import Testbed
 
 SERVICES, TARGETS, INGRESS_SHARE = 20, 5, 100 / 353
 STEADY_SECONDS, CUTS = 30, 5
@@ -141,12 +142,12 @@ def start_up(bed: TimedTestbed, routes: int) -> None:
 
 def cut_a_link(bed: TimedTestbed, random: Random) -> tuple[list[int], Cost]:
     """The path lengths of the routes that used a link, and the cost until all have left it."""
-    routes = [seen.route for _, seen in sorted(bed.view().routes.items()) if seen.route]
+    routes = [seen.route.main for _, seen in sorted(bed.view().routes.items()) if seen.route]
     route = random.choice([route for route in routes if any(route.detours)])
     link = random.choice([k for k, way in zip(route.path, route.detours, strict=True) if way])
 
     def users() -> list[int]:
-        routes = [seen.route for seen in bed.view().routes.values() if seen.route]
+        routes = [seen.route.main for seen in bed.view().routes.values() if seen.route]
         return [len(route.path) for route in routes if {link, link.reverse} & set(route.path)]
 
     hit = users()
@@ -162,7 +163,7 @@ def check_routes(bed: TimedTestbed) -> None:
         if seen.route:
             client = f"10.1.{ingress >> 8}.{ingress & 255}"
             trace = bed.trace(client, bed.config.services[service].address)
-            if (trace.receiver, tuple(trace.links)) != seen.route[:2]:
+            if (trace.receiver, tuple(trace.links)) != seen.route.main[:2]:
                 raise RuntimeError(f"{service} at {ingress} does not go the way that it is said to")
 
 
@@ -177,7 +178,7 @@ def measure(topology: str) -> list[Figure]:
     start = bed.cost_of(lambda: start_up(bed, routes))
     check_routes(bed)
     rules = sum(len(switch.rules()) for switch in network.switches.values())
-    hops = [len(seen.route.path) for seen in bed.view().routes.values() if seen.route]
+    hops = [len(seen.route.main.path) for seen in bed.view().routes.values() if seen.route]
     print(f"{topology}: running steadily", file=sys.stderr)
     steady = bed.cost_of(lambda: bed.run(STEADY_SECONDS))
     memory = held_bytes(bed.controller.inner), held_bytes(bed.planner.inner)

@@ -20,9 +20,11 @@ from typing import TypeVar
 from benchmarks.fluid import FluidNetwork
 from controller import pathcomp
 from controller.config.model import Config, Policy, Search, Service, Target
-from controller.policy.model import Outcome, Round, Route, RouteKey, WhatIf
+from controller.model.rounds import Outcome, Round
+from controller.model.routes import Route, RouteKey
 from controller.policy.planner import Planner
 from controller.topologies import load_topology
+from controller.view import WhatIf
 
 Result = TypeVar("Result")
 
@@ -98,7 +100,9 @@ class Trial:
             network.idle[link] = network.idle[link.reverse] = slower
             self.plan("round after a delay step", "round after a delay step")
         for _ in range(rounds):
-            used = {min(link, link.reverse) for r in self.routes.values() if r for link in r.path}
+            used = {
+                min(link, link.reverse) for r in self.routes.values() if r for link in r.main.path
+            }
             link = self.draw.choice(sorted(used))
             network.down = {link, link.reverse}
             self.plan("urgent round after a port-down", "round that follows it", urgent=True)

@@ -23,7 +23,7 @@ from controller.topologies import load_topology
 from mininet_topos.lab import Lab, wait_for
 from mininet_topos.observe import delay_errors
 from mininet_topos.traffic import Stream
-from tests.memory_network.lab import MemoryLab
+from tests.support.memory_network.lab import MemoryLab
 
 POLICIES: dict[str, dict[str, Any]] = {
     "vr": {"max": {"delay": "80ms"}, "min": {"bandwidth": "20Mbps"}, "prefer": ["cost", "delay"]},

@@ -19,8 +19,9 @@ from benchmarks.sla_lab import in_the_lab
 from benchmarks.sla_mix import KINDS, STRATEGIES, Delivery, Mix, Result
 from controller.config import parse_policy
 from controller.config.model import Config, Search, Service, Target
-from controller.network import Link
-from controller.policy.model import Round, Route, RouteKey
+from controller.model.network import Link
+from controller.model.rounds import Round
+from controller.model.routes import Route, RouteKey
 from controller.policy.planner import Planner
 from controller.topologies import load_topology
 
@@ -77,7 +78,7 @@ class Model:
     def _delivery(self, key: RouteKey, route: Route | None, loads: dict[Link, float]) -> Delivery:
         assert route is not None
         delay, share, cost = 0.0, 1.0, 0.0
-        for link in route.path:
+        for link in route.main.path:
             state = self.network.state(link, loads[link])
             delay, share, cost = delay + state.delay, share * (1 - state.loss), cost + state.cost
         return Delivery(KINDS[key.service], delay, share, cost)

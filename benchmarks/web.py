@@ -29,11 +29,12 @@ from werkzeug.test import Client
 from benchmarks import scale
 from controller.config.model import Config, Policy, Service, Target
 from controller.errors import InputError
-from controller.network import Host, Link, LinkState, Port, Snapshot, TargetState
-from controller.policy.model import Explanation, Report, Round, Route, RouteKey, WhatIf
+from controller.model.network import Host, Link, LinkState, Port, Snapshot, TargetState
+from controller.model.rounds import Round
+from controller.model.routes import Report, Route, RouteKey
 from controller.policy.planner import Planner
 from controller.topologies import Topology, load_topology
-from controller.view import RouteView, SwitchView, Unavailable, View
+from controller.view import Explanation, RouteView, SwitchView, Unavailable, View, WhatIf
 from controller.web import make_app
 from mininet_topos.lab import Lab
 
@@ -84,7 +85,7 @@ class PlannedBackend:
             if not outcome.unfinished:
                 break
         return {
-            key: RouteView(route, reports[key], sum(map(bool, route.detours)) if route else 0)
+            key: RouteView(route, reports[key], sum(map(bool, route.main.detours)) if route else 0)
             for key, route in routes.items()
         }
 

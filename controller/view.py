@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
-from controller.config.model import Config, LinkRow
-from controller.network import Link, Snapshot
-from controller.policy.model import Explanation, Report, Route, RouteKey, WhatIf
+from controller.config.model import Config, LinkRow, Policy
+from controller.model.network import Link, Path, Snapshot
+from controller.model.routes import Report, Route, RouteKey
 
 
 class Event(NamedTuple):
@@ -87,6 +87,42 @@ class View:
     ready: bool = False
     #: Such as "ryu 4.34".
     framework: str = ""
+
+
+class Candidate(NamedTuple):
+    """A path of a front, as a policy sees it."""
+
+    target: str
+    path: Path
+    values: Mapping[str, float]
+    #: The criteria whose bounds it breaks.
+    breaks: tuple[str, ...]
+    #: For people: why it won, lost or was ruled out.
+    verdict: str
+
+
+@dataclass(frozen=True)
+class Explanation:
+    policy: Policy
+    #: The criteria that were searched.
+    criteria: tuple[str, ...]
+    #: Best first, with the paths that break a bound last.
+    front: tuple[Candidate, ...]
+    #: Indexes into `front`: what the policy picks now, and what the route uses. A current path
+    #: that has dropped off the front is added to it.
+    winner: int | None
+    current: int | None
+    #: For people: why the winner won, and why the route stays where it is if that is elsewhere.
+    summary: str
+    approximate: bool = False
+
+
+class WhatIf(NamedTuple):
+    source: int
+    #: Addresses of hosts, or switches.
+    targets: tuple[str | int, ...]
+    policy: Policy
+    demand: float = 0.0
 
 
 class Unavailable(Exception):

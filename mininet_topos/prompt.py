@@ -13,9 +13,10 @@ from typing import Any
 from mininet.cli import CLI
 from mininet.log import error, output
 
-from controller.config import load_config, units
+from controller.config import load_config
 from controller.config.model import Config
 from controller.errors import InputError
+from controller.text import units
 from mininet_topos import files, iperf
 from mininet_topos.blueprint import Blueprint, Link, check_link
 from mininet_topos.machine import LabError, search_path

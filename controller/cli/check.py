@@ -6,11 +6,13 @@ import sys
 from collections import Counter
 
 from controller.cli import DEFAULT_FILE
-from controller.config import Config, load_config, units
+from controller.config import Config, load_config
 from controller.config.coverage import coverage
 from controller.config.model import Service
-from controller.config.problems import Place, Problems, count, quote
 from controller.config.schema import schema_text
+from controller.text import units
+from controller.text.problems import Place, Problems
+from controller.text.wording import count, quote
 
 _PINNED = ("delay", "jitter", "loss", "bandwidth")
 

@@ -10,7 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from controller.cli.client import printable
-from controller.config import units
+from controller.text import units
 
 Document = dict[str, Any]
 

@@ -7,8 +7,8 @@ from rich.text import Text
 
 from controller.cli import client, display
 from controller.cli.display import Display, Document, styled
-from controller.config import units
-from controller.config.problems import count
+from controller.text import units
+from controller.text.wording import count
 
 MAX_PATHS = 12
 

@@ -4,9 +4,9 @@ import argparse
 from collections.abc import Iterator
 from pathlib import Path
 
-from controller.config.files import read_bytes
-from controller.config.problems import count
 from controller.errors import InputError
+from controller.text.files import read_bytes
+from controller.text.wording import count
 from controller.topologies import fetching, limits, rocketfuel
 
 

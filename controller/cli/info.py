@@ -7,7 +7,7 @@ from typing import Any
 
 import networkx as nx
 
-from controller.config.problems import count
+from controller.text.wording import count
 from controller.topologies import Topology, load_topology, topology_names
 
 _UNITS = {"bandwidth": "Mbit/s", "delay": "ms"}

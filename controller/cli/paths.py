@@ -8,11 +8,11 @@ import threading
 from pathlib import Path
 from typing import Any, get_args
 
-from controller.config import units
-from controller.config.problems import count, suggest
 from controller.errors import InputError
 from controller.pathcomp import ENGINES, Criterion, Front, PathFinder
 from controller.pathcomp.criteria import Kind
+from controller.text import units
+from controller.text.wording import count, suggest
 from controller.topologies import Topology, load_topology
 
 _KINDS: dict[str, Any] = {

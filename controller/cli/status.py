@@ -8,7 +8,7 @@ from rich.text import Text
 
 from controller.cli import client, display
 from controller.cli.display import Display, Document, styled
-from controller.config.problems import count
+from controller.text.wording import count
 
 MAX_ROUTES = 30
 MAX_EXAMPLES = 3

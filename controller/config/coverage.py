@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from controller.config.model import Config, LinkRow
-from controller.config.problems import Problems
 from controller.config.switches import Switches
 from controller.errors import InputError
+from controller.text.problems import Problems
 
 
 class Coverage(NamedTuple):

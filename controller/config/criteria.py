@@ -5,9 +5,10 @@ from collections.abc import Iterable, Sequence
 from typing import Literal, NamedTuple
 
 from controller.config.headings import LINK_COLUMNS, Headings
-from controller.config.model import BUILT_IN_CRITERIA, LinkRow, OwnCriterion
-from controller.config.problems import quote
+from controller.config.model import LinkRow
 from controller.config.values import Value
+from controller.model.criteria import BUILT_IN_CRITERIA, OwnCriterion
+from controller.text.wording import quote
 
 Kind = Literal["additive", "bottleneck", "multiplicative"]
 
@@ -18,14 +19,7 @@ MAX_OWN = 16
 #: Of a cost, a weight, or a value of the operator's own.
 MAX_NUMBER = 1e12
 #: What people call the built-in criteria, for suggestions.
-SYNONYMS = {
-    "latency": "delay",
-    "rtt": "delay",
-    "capacity": "bandwidth",
-    "throughput": "bandwidth",
-    "bw": "bandwidth",
-    "price": "cost",
-}
+SYNONYMS = {word: name for name, c in BUILT_IN_CRITERIA.items() for word in c.synonyms}
 
 
 class Declaration(NamedTuple):

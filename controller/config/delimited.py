@@ -6,8 +6,8 @@ import itertools
 import re
 from collections.abc import Iterator
 
-from controller.config.problems import Place
 from controller.errors import InputError
+from controller.text.problems import Place
 
 #: A row that holds anything: its line, and its cells.
 Line = tuple[int, list[str]]

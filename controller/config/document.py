@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import yaml
 
-from controller.config.problems import Place, Problems, quote
 from controller.errors import InputError
+from controller.text.problems import Place, Problems
+from controller.text.wording import quote
 
 MAX_BYTES = 4 << 20
 MAX_DEPTH = 32

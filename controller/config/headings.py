@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from controller.config import units
+from controller.text import units
 
 _ENDS = (
     ("a", "b"),

@@ -5,11 +5,11 @@ import os
 import re
 from pathlib import Path
 
-from controller.config import files
 from controller.config.model import Http
-from controller.config.problems import quote
 from controller.config.values import Value, parse_integer
 from controller.errors import InputError
+from controller.text import files
+from controller.text.wording import quote
 
 KEYS = ("listen", "token", "token_file")
 TOKEN_VARIABLE = "PARETO_SDN_TOKEN"

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from controller.config import criteria, document, files, settings
+from controller.config import criteria, document, settings
 from controller.config.link_table import read_link_table
 from controller.config.listener import read_http
 from controller.config.model import (
@@ -20,11 +20,13 @@ from controller.config.model import (
     Service,
 )
 from controller.config.policies import PolicyReader
-from controller.config.problems import Place, Problems, quote
 from controller.config.services import ServiceReader
 from controller.config.switches import Switches
 from controller.config.values import Value
 from controller.errors import InputError
+from controller.text import files
+from controller.text.problems import Place, Problems
+from controller.text.wording import quote
 
 VERSION = 1
 KEYS = (

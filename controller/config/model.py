@@ -4,38 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Literal
 
-from controller.network import Link, Port
-
-#: What a policy can name, beside the operator's own criteria. `load` is the target's.
-BUILT_IN_CRITERIA = ("delay", "jitter", "loss", "bandwidth", "cost", "hops", "load")
-
-
-class OwnCriterion(NamedTuple):
-    """A column of the link table. More is better for a bottleneck or a multiplicative one."""
-
-    name: str
-    kind: Literal["additive", "bottleneck", "multiplicative"]
-    #: For links that have no value in the table.
-    default: float
-
-
-class LinkName(NamedTuple):
-    """A link as the operator names it. With no ports it means every link between the two."""
-
-    a: int
-    b: int
-    a_port: int | None = None
-    b_port: int | None = None
-
-    def matches(self, link: Link) -> bool:
-        return any(
-            (self.a, self.b) == (a.switch, b.switch)
-            and self.a_port in (None, a.number)
-            and self.b_port in (None, b.number)
-            for a, b in (link, link.reverse)
-        )
+from controller.model.criteria import OwnCriterion
+from controller.model.network import Link, LinkName, Port
 
 
 @dataclass(frozen=True)

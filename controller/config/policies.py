@@ -4,12 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from controller.config import criteria, units
+from controller.config import criteria
 from controller.config.model import Policy
-from controller.config.problems import quote
 from controller.config.settings import Quantity, Setting, Word, read_settings
 from controller.config.switches import Switches
 from controller.config.values import Value
+from controller.text import units
+from controller.text.wording import quote
 
 SETTINGS: Mapping[str, Setting] = {
     "otherwise": Word(("closest", "drop"), "What to do when no path meets the SLA."),

@@ -3,11 +3,12 @@
 import re
 from collections.abc import Mapping
 
-from controller.config import units
 from controller.config.headings import Column
-from controller.config.problems import Place, Problems, quote
 from controller.config.workbook import UNCALCULATED
 from controller.errors import InputError
+from controller.text import units
+from controller.text.problems import Place, Problems
+from controller.text.wording import quote
 
 #: What a column with no unit anywhere is taken to hold.
 _USUAL_UNITS = {"time": "ms", "rate": "Mbit/s"}

@@ -8,11 +8,13 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from controller.config import criteria, listener, loader, policies, services, settings, units
-from controller.config.model import BUILT_IN_CRITERIA, HealthCheck, Policy, Service
+from controller.config import criteria, listener, loader, policies, services, settings
+from controller.config.model import HealthCheck, Policy, Service
 from controller.config.settings import Count, Flag, Quantity, Setting, Word
 from controller.config.switches import MAX_PORT
 from controller.config.values import FALSE_WORDS, MAX_NAME, TRUE_WORDS
+from controller.model.criteria import BUILT_IN_CRITERIA
+from controller.text import units
 
 Schema = dict[str, Any]
 

@@ -4,14 +4,14 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from controller.config import units
 from controller.config.model import HealthCheck, Policy, Service, Target
 from controller.config.policies import PolicyReader
-from controller.config.problems import quote
 from controller.config.settings import Count, Quantity, Setting, Word, read_settings
 from controller.config.switches import MAX_PORT
 from controller.config.values import Value
-from controller.network import Port
+from controller.model.network import Port
+from controller.text import units
+from controller.text.wording import quote
 
 MAX_SERVICES = 1000
 MAX_TARGETS = 256

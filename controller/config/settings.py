@@ -6,8 +6,8 @@ Each key is a field of its section's class in `model`, which holds the default.
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from controller.config import units
 from controller.config.values import Value
+from controller.text import units
 
 
 class Quantity(NamedTuple):

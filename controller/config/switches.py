@@ -5,10 +5,11 @@ import unicodedata
 from collections.abc import Mapping
 from functools import cached_property
 
-from controller.config.model import LinkName
-from controller.config.problems import Problems, quote
 from controller.config.values import Value
 from controller.errors import InputError
+from controller.model.network import LinkName
+from controller.text.problems import Problems
+from controller.text.wording import quote
 
 #: OpenFlow keeps the numbers above this for itself.
 MAX_PORT = 0xFFFFFF00

@@ -12,12 +12,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple, TextIO
 
-from controller.config import delimited, files, units, workbook
+from controller.config import delimited, workbook
 from controller.config.delimited import Line
 from controller.config.headings import LINK_COLUMNS, Column, Headings
-from controller.config.problems import Place, Problems, quote
 from controller.config.quantities import read_quantities
 from controller.errors import InputError
+from controller.text import files, units
+from controller.text.problems import Place, Problems
+from controller.text.wording import quote
 
 __all__ = ["LINK_COLUMNS", "Column", "Row", "Table", "read_table", "write_csv"]
 

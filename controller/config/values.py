@@ -9,10 +9,11 @@ import re
 from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple, TypeVar
 
-from controller.config import units
 from controller.config.document import Node
-from controller.config.problems import Place, Problems, either, quote
 from controller.errors import InputError
+from controller.text import units
+from controller.text.problems import Place, Problems
+from controller.text.wording import either, quote
 
 T = TypeVar("T")
 Word = TypeVar("Word", bound=str)

@@ -12,7 +12,8 @@ from controller.core.stopwatch import Stopwatch
 from controller.core.switches import Switches
 from controller.errors import InputError
 from controller.install.installer import Installer
-from controller.network import Port, Snapshot
+from controller.model.network import Port, Snapshot
+from controller.model.rounds import Outcome, Round
 from controller.openflow.messages import (
     BarrierReply,
     Outgoing,
@@ -22,7 +23,6 @@ from controller.openflow.messages import (
     Reply,
 )
 from controller.openflow.rules import Rule
-from controller.policy.model import Outcome, Round
 from controller.telemetry import Telemetry
 from controller.telemetry.probes import TIMED_BARRIER
 from controller.view import View

@@ -4,7 +4,7 @@ import bisect
 import logging
 from collections import Counter, defaultdict, deque
 
-from controller.policy.model import RouteKey
+from controller.model.routes import RouteKey
 from controller.view import Event, Histogram
 
 _EVENTS_KEPT = 1000

@@ -7,18 +7,19 @@ tried again. So the first packet of a conversation is late, but it is not lost.
 from collections import Counter, deque
 from typing import NamedTuple
 
-from controller.addresses import is_reserved
 from controller.config.model import Config, Service
 from controller.core.journal import Journal
 from controller.install import pipeline
 from controller.install.installer import Installer
 from controller.install.pipeline import ARP_REPLY, ARP_REQUEST, Connection
-from controller.network import Host, Port
+from controller.model.addresses import is_reserved
+from controller.model.network import Host, Port
+from controller.model.routes import RouteKey
 from controller.openflow.messages import Outgoing, PacketOut
 from controller.openflow.rules import CONTROLLER, TABLE, TCP, UDP, Action
-from controller.policy.model import RouteKey
-from controller.telemetry import Telemetry, frames
-from controller.telemetry.frames import Arp, Ipv4
+from controller.packets import frames
+from controller.packets.frames import Arp, Ipv4
+from controller.telemetry import Telemetry
 
 _HOLD_FOR = 5.0
 _MOST_HELD, _MOST_HELD_PER_PORT = 1024, 128

@@ -5,7 +5,8 @@ from controller.core.journal import Journal
 from controller.core.traffic import Traffic
 from controller.install.installer import Installer
 from controller.install.leg import Leg
-from controller.policy.model import Move, Outcome, Report, Round, Route, RouteKey
+from controller.model.rounds import Outcome, Round
+from controller.model.routes import Move, Report, Route, RouteKey
 from controller.telemetry import Telemetry
 from controller.view import Event
 
@@ -42,7 +43,7 @@ class Rounds:
 
     @property
     def is_urgent(self) -> bool:
-        return self._urgent or bool(self._installer.routes.setbacks or self._installer.adopted)
+        return self._urgent or bool(self._installer.routes.refusals or self._installer.adopted)
 
     @property
     def is_repairing(self) -> bool:
@@ -67,7 +68,7 @@ class Rounds:
         if self.running:
             self._installer.adopted.update(self.running.adopted)
         self.running, self._urgent = None, True
-        self._installer.routes.setbacks.clear()
+        self._installer.routes.refusals.clear()
         for key, route in self.planned.items():
             if route:
                 self._installer.adopted.setdefault(key, route)
@@ -87,15 +88,15 @@ class Rounds:
             self.keys, self._keys_are_stale = keys, False
             routes.keep_only(now, keys)
         adopted = {key: found for key, found in self._installer.adopted.items() if key in self.keys}
-        setbacks = tuple(routes.setbacks.values())
+        refusals = tuple(routes.refusals.values())
         self.planned.update((k, found) for k, found in adopted.items() if isinstance(found, Route))
-        self.planned.update((setback.key, setback.in_force) for setback in setbacks)
-        self._installer.adopted, routes.setbacks, self._urgent = {}, {}, False
+        self.planned.update((setback.key, setback.in_force) for setback in refusals)
+        self._installer.adopted, routes.refusals, self._urgent = {}, {}, False
         self.is_complete &= not adopted
         self._full_at = now + (_AFTER_URGENT if urgent else self._config.search.period)
         snapshot = self._telemetry.snapshot(now, measure=not urgent or not self.engine)
         traffic = self._traffic.rates(generous=True)
-        self.running = Round(now, snapshot, self.keys, traffic, adopted, setbacks, urgent)
+        self.running = Round(now, snapshot, self.keys, traffic, adopted, refusals, urgent)
         return self.running
 
     def apply(self, now: float, outcome: Outcome) -> None:
@@ -132,8 +133,8 @@ class Rounds:
             steering = routes.by_key.get(key)
             if not steering or key not in self._moving:
                 continue
-            if key in routes.setbacks:
-                switch = self._config.switch_name(routes.setbacks[key].switch)
+            if key in routes.refusals:
+                switch = self._config.switch_name(routes.refusals[key].switch)
                 detail = f"switch {switch} did not take the rules of a new path"
                 self._journal.record(now, "switch", detail, key, subject=self._name(key))
                 del self._moving[key]
@@ -167,4 +168,4 @@ class Rounds:
 
 def is_in_force(route: Route | None, leg: Leg | None) -> bool:
     """Whether a leg has a route's target and path, whatever its detours."""
-    return route[:2] == leg.route[:2] if route and leg else not route and not leg
+    return route.main[:2] == leg.route[:2] if route and leg else not route and not leg

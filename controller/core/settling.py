@@ -6,7 +6,7 @@ what it is still waiting for.
 
 from controller.core.switches import Switches
 from controller.install.installer import Installer
-from controller.network import Snapshot
+from controller.model.network import Snapshot
 from controller.telemetry import Telemetry
 
 _QUIET = 1.0

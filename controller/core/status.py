@@ -7,9 +7,9 @@ from controller.core.rounds import Rounds, is_in_force
 from controller.install.installer import Installer
 from controller.install.leg import Leg
 from controller.install.table import Table
-from controller.network import Snapshot
+from controller.model.network import Snapshot
+from controller.model.routes import Report, Route, RouteKey
 from controller.policy.assess import assess
-from controller.policy.model import Report, RouteKey
 from controller.view import RouteView, SwitchView
 
 _UNINSTALLED = Report("down", "no path is installed yet", {})
@@ -41,7 +41,7 @@ def route_views(
     for key in rounds.keys:
         steering = routes.by_key.get(key)
         leg = steering.in_force if steering else None
-        route, protected = (leg.route, leg.protected_links(down)) if leg else (None, 0)
+        route, protected = (Route.of(leg.route), leg.protected_links(down)) if leg else (None, 0)
         rates, last_move = traffic.get(key, (0.0, 0.0)), rounds.last_moves.get(key)
         yield key, RouteView(route, report_on(key, leg), protected, rates, last_move)
 

@@ -2,8 +2,8 @@
 
 from controller.core.journal import Journal
 from controller.install.installer import Installer
-from controller.network import Link, Port
-from controller.policy.model import RouteKey
+from controller.model.network import Link, Port
+from controller.model.routes import RouteKey
 
 _LONGEST_REPAIR = 10.0
 

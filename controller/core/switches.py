@@ -3,7 +3,7 @@ only then does telemetry hear of it, since probes need those rules."""
 
 from controller.install import recovery
 from controller.install.installer import Installer
-from controller.network import Port
+from controller.model.network import Port
 from controller.openflow.messages import PortInfo, PortStatus
 from controller.openflow.rules import MAX_PORT
 from controller.telemetry import Telemetry

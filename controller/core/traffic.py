@@ -7,7 +7,8 @@ from collections.abc import Callable, Set
 from controller.install import pipeline
 from controller.install.installer import Installer
 from controller.install.ownership import COOKIE, COOKIE_MASK, COUNTED
-from controller.network import Port
+from controller.model.network import Port
+from controller.model.routes import RouteKey
 from controller.openflow.messages import (
     FIRST_XID,
     FlowCounters,
@@ -17,7 +18,6 @@ from controller.openflow.messages import (
     Reading,
 )
 from controller.openflow.rules import Flow
-from controller.policy.model import RouteKey
 
 XID = FIRST_XID
 _READ = Read("flows", XID, pipeline.ROUTE, COOKIE | COUNTED, COOKIE_MASK | COUNTED)

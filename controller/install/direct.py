@@ -11,7 +11,7 @@ from controller.install.hops import Hop, Hops, label_of
 from controller.install.retirement import Retirement
 from controller.install.shortest import ShortestPaths
 from controller.install.tables import Tables
-from controller.network import Path
+from controller.model.network import Path
 
 _RETRY_AFTER = 0.5
 # A working path gives way only to one that is clearly shorter.

@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Hashable, Mapping
 
-from controller.addresses import SERVICE_MAC
 from controller.config.model import Limits
 from controller.install import pipeline
 from controller.install.pipeline import Connection
@@ -11,7 +10,8 @@ from controller.install.services import Services
 from controller.install.tables import Slot, Tables
 from controller.install.target_flows import connection_flows, target_flows
 from controller.install.targets import Targets
-from controller.network import Host
+from controller.model.addresses import SERVICE_MAC
+from controller.model.network import Host
 from controller.openflow.rules import Flow
 
 # Open vSwitch confirms a flow before it has revised its cache, and tells nobody when it has. Until

@@ -18,7 +18,7 @@ from dataclasses import dataclass
 from controller.install import pipeline
 from controller.install.ownership import COOKIE, FIRST_GROUP
 from controller.install.tables import Slot, Tables
-from controller.network import Link, Path, Port
+from controller.model.network import Link, Path, Port
 from controller.openflow.rules import IN_PORT, Action, Bucket, Flow, Group, Key, Rule
 
 

@@ -15,9 +15,9 @@ from controller.install.services import Services
 from controller.install.shortest import ShortestPaths
 from controller.install.steering import Handover
 from controller.install.tables import Tables
-from controller.network import Host, Port, Snapshot
+from controller.model.network import Host, Port, Snapshot
+from controller.model.routes import Route, RouteKey
 from controller.openflow.messages import Outgoing
-from controller.policy.model import Route, RouteKey
 
 
 class Installer:
@@ -129,10 +129,10 @@ class Installer:
         remains = recovery.remains_in(self.tables[switch], self.services)
         for key, (target, label) in remains.entries.items():
             route = reader.route(key, target, label, self.edge.clients(*key))
-            self.adopted[key] = route or target
+            self.adopted[key] = Route.of(route) if route else target
             self.routes.get(key).inherits = True
             if route:
-                self.routes.place(key, route, urgent=True)
+                self.routes.place(key, Route.of(route), urgent=True)
         for key, old_target in remains.handovers.items():
             until = now + self._config.install.connection_idle
             self.routes.get(key).handover = Handover(old_target, until)

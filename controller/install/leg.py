@@ -6,15 +6,15 @@ from functools import cached_property
 
 from controller.install.hops import Hop, Hops
 from controller.install.tables import Tables
-from controller.network import Link, Path, reverse_path
-from controller.policy.model import Route
+from controller.model.network import Link, Path, reverse_path
+from controller.model.routes import Branch
 
 
 @dataclass(eq=False)
 class Leg:
     #: As the planner chose it, and as installed, which may be with fewer detours.
-    planned: Route
-    route: Route
+    planned: Branch
+    route: Branch
     #: The target's switch.
     end: int
     out: Hop | None
@@ -23,7 +23,7 @@ class Leg:
     needed_until: float = 0.0
 
     @classmethod
-    def acquire(cls, hops: Hops, ingress: int, planned: Route, route: Route) -> "Leg":
+    def acquire(cls, hops: Hops, ingress: int, planned: Branch, route: Branch) -> "Leg":
         path = route.path
         out = hops.acquire(path, route.detours)
         back = hops.acquire(reverse_path(path), route.reply_detours[::-1])
@@ -41,7 +41,7 @@ class Leg:
         return frozenset().union(*filter(None, self.route.detours + self.route.reply_detours))
 
 
-def fit(route: Route, tables: Tables, shunned: Collection[int] = ()) -> Route:
+def fit(route: Branch, tables: Tables, shunned: Collection[int] = ()) -> Branch:
     """The route without the detours that need a group where there is none, or a shunned switch."""
 
     def possible(detour: Path | None) -> Path | None:

@@ -14,10 +14,10 @@ import ipaddress
 import zlib
 from typing import Any, NamedTuple
 
-from controller.addresses import LABEL_PREFIX, SERVICE_MAC, TAG_PREFIX
 from controller.config.model import Service
 from controller.install.ownership import COOKIE, COUNTED, ON_DEMAND, meter_for
-from controller.network import Host
+from controller.model.addresses import LABEL_PREFIX, SERVICE_MAC, TAG_PREFIX
+from controller.model.network import Host
 from controller.openflow.rules import (
     ARP,
     CONTROLLER,

@@ -14,9 +14,9 @@ from controller.install.pipeline import ADMIT, ARRIVED, DELIVER, ROUTE, Connecti
 from controller.install.services import Services
 from controller.install.table import Table
 from controller.install.tables import Tables
-from controller.network import Host, Link, Path, Port, reverse_path
+from controller.model.network import Host, Link, Path, Port, reverse_path
+from controller.model.routes import Branch, RouteKey
 from controller.openflow.rules import ICMP, Action, Flow, Group
-from controller.policy.model import Route, RouteKey
 
 # Longer than any path: rules that someone else has edited might form a loop.
 _MOST_HOPS = 1024
@@ -102,7 +102,7 @@ class LabelReader:
         self._tables = tables
         self._link_from = {link.src: link for link in links}
 
-    def route(self, key: RouteKey, target: str, label: str, clients: list[str]) -> Route | None:
+    def route(self, key: RouteKey, target: str, label: str, clients: list[str]) -> Branch | None:
         out = self._follow(key.ingress, label)
         if out is None:
             return None
@@ -116,8 +116,8 @@ class LabelReader:
                 reply_detours = back[1][::-1]
                 break
         if any(detours) or any(reply_detours):
-            return Route(target, path, detours, reply_detours)
-        return Route(target, path)
+            return Branch(target, path, detours, reply_detours)
+        return Branch(target, path)
 
     def path(self, switch: int, label: str) -> Path | None:
         found = self._follow(switch, label, with_detours=False)

@@ -12,9 +12,10 @@ from controller.install.services import Services
 from controller.install.shortest import ShortestPaths
 from controller.install.steering import Steering
 from controller.install.tables import Slot, Tables
-from controller.network import Link
+from controller.model.network import Link
+from controller.model.rounds import Refusal
+from controller.model.routes import Route, RouteKey
 from controller.openflow.rules import Flow
-from controller.policy.model import Route, RouteKey, Setback
 
 _TIDY_EVERY = 0.25
 
@@ -37,7 +38,7 @@ class Routes:
         self.by_link: dict[Link, set[RouteKey]] = {}
         #: For the caller to take: routes whose move has ended, and those of them that failed.
         self.ended: dict[RouteKey, None] = {}
-        self.setbacks: dict[RouteKey, Setback] = {}
+        self.refusals: dict[RouteKey, Refusal] = {}
         self._untidy: dict[RouteKey, None] = {}
         self._tidy_at = 0.0
 
@@ -54,7 +55,7 @@ class Routes:
             steering = self.by_key.pop(key)
             self._index(key, steering.in_force, None)
             steering.remove(now)
-            self.setbacks.pop(key, None)
+            self.refusals.pop(key, None)
             self._untidy.pop(key, None)
 
     def get(self, key: RouteKey) -> Steering:
@@ -64,7 +65,7 @@ class Routes:
 
     def place(self, key: RouteKey, route: Route | None, urgent: bool = False) -> None:
         self._backlog.add(("place", key), partial(self._place, self.get(key), route), urgent)
-        self.setbacks.pop(key, None)
+        self.refusals.pop(key, None)
 
     def refresh_at(self, ingress: int) -> list[Slot]:
         """For when the clients of an ingress have changed. Returns all its routes' entries."""
@@ -104,7 +105,7 @@ class Routes:
         self._index(key, was, leg)
         self.ended[key] = self._untidy[key] = None
         if failed is not None and ("place", key) not in self._backlog:
-            self.setbacks[key] = Setback(key, failed, leg.planned if leg else None)
+            self.refusals[key] = Refusal(key, failed, Route.of(leg.planned) if leg else None)
 
     def _at(self, ingress: int) -> Iterable[Steering]:
         keys = (RouteKey(name, ingress) for name in self.services.by_name)
@@ -112,7 +113,7 @@ class Routes:
 
     def _place(self, steering: Steering, route: Route | None, now: float) -> None:
         if self.by_key.get(steering.key) is steering:
-            steering.place(now, route)
+            steering.place(now, route.main if route else None)
 
     def _refresh(self, key: RouteKey, now: float) -> None:
         if key in self.by_key:

@@ -4,7 +4,7 @@ import heapq
 from collections.abc import Collection
 
 from controller.config.model import Drain
-from controller.network import Link, Path, Snapshot
+from controller.model.network import Link, Path, Snapshot
 
 # Added to each link's delay, so that noise cannot outweigh a hop on a network of short links.
 _HOP = 0.001

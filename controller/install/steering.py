@@ -28,8 +28,8 @@ from controller.install.retirement import Retirement
 from controller.install.services import Services
 from controller.install.shortest import ShortestPaths
 from controller.install.tables import Slot, Tables, Wait
+from controller.model.routes import Branch, RouteKey
 from controller.openflow.rules import Rule
-from controller.policy.model import Route, RouteKey
 
 _REFIT_EVERY = 10.0
 _MEND_EVERY = 1.0
@@ -81,7 +81,7 @@ class Steering:
         self.inherits = False
         self._drops = self._was_refused = False
         self._move: _Move | None = None
-        self._next: list[Route | None] = []
+        self._next: list[Branch | None] = []
         self._retry_at = 0.0
 
     @property
@@ -98,7 +98,7 @@ class Steering:
         has_extras = self.handover or self.pins or len(self.legs) > (leg is not None)
         return not has_extras and (leg is None or leg.route is leg.planned)
 
-    def place(self, now: float, route: Route | None) -> None:
+    def place(self, now: float, route: Branch | None) -> None:
         """Move to a route, or with None drop the traffic."""
         if self._move and self._move.started_turning:
             self._next = [route]
@@ -171,7 +171,7 @@ class Steering:
 
     def _lay(
         self,
-        planned: Route,
+        planned: Branch,
         *,
         turns_ingress: bool,
         asked: bool,
@@ -295,7 +295,7 @@ class Steering:
                 continue
             path = around.shortest.path(self.key.ingress, host.port.switch)
             if path is not None:
-                self._lay(Route(target, path), turns_ingress=False, asked=False)
+                self._lay(Branch(target, path), turns_ingress=False, asked=False)
                 return
         is_whole = current.route is current.planned
         fits_better = not is_whole and fit(current.planned, around.tables) != current.route

@@ -12,7 +12,6 @@ the wrong service. So a change takes steps: see `prepare` and `advance`.
 
 from collections.abc import Sequence
 
-from controller.addresses import SERVICE_MAC, TAG_PREFIX
 from controller.config.model import Service
 from controller.install import pipeline
 from controller.install.ownership import COOKIE, ON_DEMAND
@@ -29,7 +28,8 @@ from controller.install.pipeline import (
     ip,
 )
 from controller.install.table import Table
-from controller.network import Host
+from controller.model.addresses import SERVICE_MAC, TAG_PREFIX
+from controller.model.network import Host
 from controller.openflow.rules import ICMP, TCP, UDP, Action, Flow
 
 _OWNED, _PING, _REPLY_TO_TARGET = 100, 300, 800

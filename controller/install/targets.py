@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from controller.install import target_flows
 from controller.install.tables import Slot, Tables
-from controller.network import Host
+from controller.model.network import Host
 from controller.openflow.rules import Flow
 
 

@@ -3,15 +3,15 @@
 import math
 
 from controller.config.model import Config, Service
-from controller.network import LinkState, Snapshot, TargetState
+from controller.model.network import LinkState, Snapshot, TargetState
+from controller.model.routes import Branch, Report
 from controller.policy.criteria import OVERBOOKING, Criteria, for_people
-from controller.policy.model import Report, Route
 from controller.policy.sla import Sla
 from controller.policy.wording import link_name
 
 
 def assess(
-    route: Route | None,
+    route: Branch | None,
     service: Service,
     snapshot: Snapshot,
     config: Config,
@@ -45,7 +45,7 @@ def assess(
     return Report("degraded" if cause else "met", cause, for_people(values), sla.margin(values))
 
 
-def _fault(route: Route, target: TargetState, snapshot: Snapshot, config: Config) -> str:
+def _fault(route: Branch, target: TargetState, snapshot: Snapshot, config: Config) -> str:
     for link in route.path:
         if link not in snapshot.links and link not in snapshot.unverified:
             return f"link {link_name(link, config)} is down"

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from controller.model.routes import Branch, Move
 from controller.policy.conditions import Conditions
 from controller.policy.congestion import room_needed
 from controller.policy.criteria import DRAINED, OVERBOOKING, VICTIMS, Values
 from controller.policy.ledger import UNBOOKED, Level
 from controller.policy.links import Arcs, Barriers
-from controller.policy.model import Move, Route
 from controller.policy.outlook import Outlook, problem_of, victims_of
 from controller.policy.problem import Fronts, Problem
 from controller.policy.search import Searcher
@@ -48,7 +48,7 @@ class Choice(NamedTuple):
 
     def take(self, move: Move) -> None:
         route, conditions = self.outlook.route, self.outlook.conditions
-        route.turn(Route(self.target, conditions.links.path(self.arcs)), move, conditions)
+        route.turn(Branch(self.target, conditions.links.path(self.arcs)), move, conditions)
         route.dropped = False
         settle_booking(Outlook(route, conditions))
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from controller.config.model import Config
-from controller.network import Snapshot
+from controller.model.network import Snapshot
 from controller.policy.criteria import Criteria
 from controller.policy.ledger import TRAFFIC_ONLY, Claim, Ledger, Level
 from controller.policy.links import Barriers, Links

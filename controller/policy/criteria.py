@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from controller.config import units
-from controller.config.model import OwnCriterion
+from controller.model.criteria import OwnCriterion
+from controller.text import units
 
 #: A path's value for each criterion, in base units.
 Values = Mapping[str, float]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.network import Path
+from controller.model.network import Path
 from controller.policy.bridges import find_bridges
 from controller.policy.conditions import Conditions
 from controller.policy.links import Arcs

@@ -4,16 +4,17 @@ import numpy as np
 
 from controller.config.model import Service, Target
 from controller.errors import InputError
+from controller.model.routes import RouteKey
 from controller.policy.choice import Choice, Chooser
 from controller.policy.conditions import Conditions
 from controller.policy.congestion import room_needed
 from controller.policy.criteria import DRAINED, OVERBOOKING, OVERRIDING, VICTIMS, Values, for_people
 from controller.policy.links import Arcs
-from controller.policy.model import Candidate, Explanation, RouteKey, WhatIf
 from controller.policy.outlook import Outlook
 from controller.policy.preference import Preference, misses
 from controller.policy.state import Offer, RouteState, ServiceState
 from controller.policy.wording import against
+from controller.view import Candidate, Explanation, WhatIf
 
 MAX_TARGETS = 64
 #: A longer front is cut to its best paths.

@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.config.model import LinkName
-from controller.network import Link, Path, Snapshot
+from controller.model.network import Link, LinkName, Path, Snapshot
 
 Arcs = tuple[int, ...]
 

@@ -18,10 +18,11 @@ from collections.abc import Callable, Iterable
 
 from controller.config.model import Config
 from controller.errors import InputError
+from controller.model.rounds import Outcome, Round
+from controller.model.routes import Move, Route, RouteKey
 from controller.policy.choice import Chooser
 from controller.policy.conditions import Conditions
 from controller.policy.explain import explain, imagined_route
-from controller.policy.model import Explanation, Move, Outcome, Round, Route, RouteKey, WhatIf
 from controller.policy.protection import Protector
 from controller.policy.repair import Repairer, must_wait
 from controller.policy.reports import Reporter
@@ -31,6 +32,7 @@ from controller.policy.search import Searcher
 from controller.policy.state import RouteState, ServiceState
 from controller.policy.survey import Survey
 from controller.policy.sweep import Sweep
+from controller.view import Explanation, WhatIf
 
 #: The effort of a whole round, of one that places routes, and of improving detours.
 _ROUND_EFFORT, _PLACING_EFFORT, _IMPROVING_EFFORT = 150_000, 60_000, 3_000
@@ -114,7 +116,7 @@ class Planner:
         for route in handled:
             self._reporter.look_at(route)
             if route.unsent:
-                routes[route.key] = route.route
+                routes[route.key] = Route.of(route.route) if route.route else None
             if route.move:
                 moves[route.key] = route.move
             route.unsent, route.move = False, None

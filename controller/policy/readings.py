@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.network import LinkState, Snapshot
+from controller.model.network import LinkState, Snapshot
 from controller.policy.criteria import Criteria
 from controller.policy.links import Links
 from controller.policy.preference import Floats

@@ -1,11 +1,11 @@
 """Decisions that cannot wait: routes that are new, broken, drained, set back or reconfigured."""
 
+from controller.model.routes import Move
 from controller.policy.choice import Choice, Chooser
 from controller.policy.conditions import Conditions
 from controller.policy.congestion import room_needed
 from controller.policy.criteria import Values
 from controller.policy.links import Arcs, Barriers
-from controller.policy.model import Move
 from controller.policy.outlook import Outlook
 from controller.policy.state import RouteState, Trouble
 from controller.policy.survey import Survey

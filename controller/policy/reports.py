@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
+from controller.model.routes import Report, RouteKey, State
 from controller.policy.conditions import Conditions
 from controller.policy.criteria import Values, for_people
-from controller.policy.model import Report, RouteKey, State
 from controller.policy.outlook import Outlook
 from controller.policy.state import RouteState
 

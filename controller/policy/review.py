@@ -2,11 +2,11 @@
 
 import math
 
+from controller.model.routes import Move
 from controller.policy.choice import Choice, Chooser, fits
 from controller.policy.conditions import Conditions
 from controller.policy.congestion import awaits_counters, room_needed
 from controller.policy.criteria import QUEUE_CRITERIA, Criterion, Values
-from controller.policy.model import Move
 from controller.policy.outlook import Outlook
 from controller.policy.preference import WARY_MARGIN
 from controller.policy.readings import BUSY

@@ -3,8 +3,9 @@
 from collections.abc import Iterable
 
 from controller.config.model import Config, Policy
+from controller.model.rounds import Refusal, Round
+from controller.model.routes import Move, Route, RouteKey
 from controller.policy.conditions import Conditions
-from controller.policy.model import Move, Round, Route, RouteKey, Setback
 from controller.policy.repair import GRACE, diagnose
 from controller.policy.state import NO_TRAFFIC, Backoff, RouteState, ServiceState
 
@@ -83,7 +84,7 @@ class Roster:
         for key, found in round.adopted.items():
             if key in self.routes:
                 self._adopt(self.routes[key], found)
-        for setback in round.setbacks:
+        for setback in round.refusals:
             if setback.key in self.routes:
                 self._set_back(self.routes[setback.key], setback)
 
@@ -139,17 +140,21 @@ class Roster:
 
     def _adopt(self, route: RouteState, found: Route | str) -> None:
         now = self._conditions.now
-        whole = None if isinstance(found, str) else found
+        whole = None if isinstance(found, str) else found.main
         if whole is None and route.route is not None:
             return
         route.bind(whole, self._conditions.links)
-        route.pinned = found if isinstance(found, str) else found.target
+        route.pinned = found if isinstance(found, str) else found.main.target
         route.adopted_at, route.trusted_until = now, now + GRACE
         route.due, route.announced = True, whole is not None
         self._stale = True
 
-    def _set_back(self, route: RouteState, setback: Setback) -> None:
-        conditions, failed, in_force = self._conditions, route.route, setback.in_force
+    def _set_back(self, route: RouteState, setback: Refusal) -> None:
+        conditions, failed, in_force = (
+            self._conditions,
+            route.route,
+            setback.in_force.main if setback.in_force else None,
+        )
         route.backoff = route.backoff or Backoff()
         route.backoff.record(conditions.now, setback.switch)
         name = conditions.config.switch_name(setback.switch)

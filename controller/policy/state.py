@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from controller.config.model import Service
-from controller.network import TargetState
+from controller.model.network import TargetState
+from controller.model.routes import Branch, Move, MoveReason, RouteKey
 from controller.policy.conditions import Conditions
 from controller.policy.criteria import OVERBOOKING, Criteria, Criterion, Values
 from controller.policy.ledger import UNBOOKED, Claim, Level
 from controller.policy.links import Arcs, Barriers, Links
-from controller.policy.model import Move, MoveReason, Route, RouteKey
 from controller.policy.preference import USUAL, Preference
 from controller.policy.sla import Sla
 
@@ -130,7 +130,7 @@ class RouteState:
     demand: float = field(init=False)
     sla: Sla = field(init=False)
 
-    route: Route | None = None
+    route: Branch | None = None
     arcs: Arcs = ()
     #: The switch at which the path ends.
     end: int = 0
@@ -226,7 +226,7 @@ class RouteState:
         ways = (self.ways[dead[0]], self.ways[len(self.arcs) + dead[-1]])
         return all(way is not None and links.standing.issuperset(way) for way in ways)
 
-    def bind(self, route: Route | None, links: Links) -> None:
+    def bind(self, route: Branch | None, links: Links) -> None:
         """Take a route as it is, with whatever detours it has."""
         self.route = route
         self.arcs = links.arcs(route.path) if route else ()
@@ -237,7 +237,7 @@ class RouteState:
             self.ways = [None if detour is None else links.arcs(detour) for detour in detours]
         self.protected_in = -1
 
-    def turn(self, route: Route | None, move: Move | None, conditions: Conditions) -> None:
+    def turn(self, route: Branch | None, move: Move | None, conditions: Conditions) -> None:
         """Move to another path or target, or to none."""
         self.bind(route, conditions.links)
         self.move, self.unsent, self.announced = move, True, True

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from controller.config.model import Config
-from controller.network import Link
+from controller.model.network import Link
 from controller.policy.criteria import Criterion, Values
 
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
-from controller.network import Link, LinkState
-from controller.policy.model import Round
+from controller.model.network import Link, LinkState
+from controller.model.rounds import Round
 
 
 class Abridged(NamedTuple):

@@ -7,8 +7,9 @@ import socket
 from functools import lru_cache, partial
 from typing import Any
 
-from controller.network import Link, LinkState, Port, Snapshot
-from controller.policy.model import Round, RouteKey
+from controller.model.network import Link, LinkState, Port, Snapshot
+from controller.model.rounds import Round
+from controller.model.routes import RouteKey
 
 
 def pack(value: object) -> bytes:

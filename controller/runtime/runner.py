@@ -13,9 +13,10 @@ from controller.config.model import Config
 from controller.core import Controller
 from controller.errors import InputError
 from controller.framework import Queue, hub
+from controller.model.rounds import Outcome
+from controller.model.routes import RouteKey
 from controller.openflow import wire
 from controller.openflow.messages import Outgoing
-from controller.policy.model import Explanation, Outcome, RouteKey, WhatIf
 from controller.runtime.abridging import Abridger
 from controller.runtime.channels import Channels
 from controller.runtime.garbage import LoopCollector
@@ -24,7 +25,7 @@ from controller.runtime.readers import Readers
 from controller.runtime.tasks import Tasks
 from controller.runtime.watcher import Watcher
 from controller.runtime.worker_link import WorkerLink
-from controller.view import Unavailable, View
+from controller.view import Explanation, Unavailable, View, WhatIf
 
 #: Runs on the event queue with the time, and may return messages to send.
 Step = Callable[[float], Outgoing | None]

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 from functools import lru_cache
 from ipaddress import IPv4Address
 
-from controller.addresses import CONTROLLER_MAC, is_reserved
 from controller.config.model import Config
-from controller.network import Host, Link, Port
+from controller.model.addresses import CONTROLLER_MAC, is_reserved
+from controller.model.network import Host, Link, Port
 from controller.openflow.messages import Outgoing, PacketOut
 from controller.openflow.rules import MAX_PORT, Action
-from controller.telemetry.frames import ARP_REQUEST, BROADCAST, Arp, arp_frame
+from controller.packets.frames import ARP_REQUEST, BROADCAST, Arp, arp_frame
 from controller.telemetry.journal import Journal
-from controller.telemetry.pacing import Agenda
 from controller.telemetry.records import Switch
+from controller.timing import Agenda
 
 #: A host that has been quiet for this long is asked whether it is still there,
 QUIET = 60.0

@@ -3,7 +3,7 @@
 from collections import deque
 
 from controller.config.model import Config
-from controller.network import Link, Port
+from controller.model.network import Link, Port
 
 #: Events that nobody collects are dropped, oldest first, beyond this many.
 BACKLOG = 10_000

@@ -14,12 +14,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from controller.config.model import Config, LinkRow
-from controller.network import Link, LinkState, Port
+from controller.model.network import Link, LinkState, Port
 from controller.telemetry.filters import DelayFilter
 from controller.telemetry.journal import Journal
-from controller.telemetry.pacing import Agenda
 from controller.telemetry.records import Direction, SwitchPort
 from controller.telemetry.rows import Facts, LinkTable, link_state
+from controller.timing import Agenda
 
 UP, UNVERIFIED, PORT_DOWN, SILENT, DAMPED = "up", "unverified", "port down", "silent", "damped"
 

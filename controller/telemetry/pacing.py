@@ -1,15 +1,10 @@
 """When things are due, and how the probe budget is shared out."""
 
-import heapq
-import itertools
 import math
-from collections.abc import Iterator
 from dataclasses import replace
-from typing import Generic, NamedTuple, TypeVar
+from typing import NamedTuple
 
 from controller.config.model import Probing
-
-Item = TypeVar("Item")
 
 #: Links that carry routes are probed this often on a small network,
 FASTEST = 0.1
@@ -23,45 +18,6 @@ LUXURY_SHARE = 0.125
 REGULAR_SHARE = 0.95
 #: When the budget is short, other ports wait this many times as long as links that carry routes.
 IDLE_FACTOR = 4
-
-
-class Agenda(Generic[Item]):
-    """Items, each with the time at which it is due."""
-
-    def __init__(self) -> None:
-        self._heap: list[tuple[float, int, Item]] = []
-        self._order = itertools.count()
-
-    def add(self, at: float, item: Item) -> None:
-        heapq.heappush(self._heap, (at, next(self._order), item))
-
-    def has_due(self, now: float) -> bool:
-        return bool(self._heap) and self._heap[0][0] <= now
-
-    def take_due(self, now: float, most: float = math.inf) -> Iterator[tuple[float, Item]]:
-        heap = self._heap
-        while heap and heap[0][0] <= now and most > 0:
-            at, _, item = heapq.heappop(heap)
-            most -= 1
-            yield at, item
-
-
-class Allowance:
-    """A token bucket that may be overdrawn once, so that work of any size gets its turn."""
-
-    def __init__(self, rate: float, burst: float) -> None:
-        self.rate = rate
-        self._burst = self._tokens = burst
-        self._filled_at = -math.inf
-
-    def is_open(self, now: float) -> bool:
-        if now > self._filled_at:
-            self._tokens = min(self._burst, self._tokens + self.rate * (now - self._filled_at))
-            self._filled_at = now
-        return self._tokens > 0
-
-    def spend(self, tokens: float) -> None:
-        self._tokens -= tokens
 
 
 class Pace(NamedTuple):

@@ -11,10 +11,10 @@ any probe that got there is back too.
 
 import math
 
-from controller.network import Link
+from controller.model.network import Link
 from controller.openflow.messages import FIRST_XID, Barrier, Outgoing, PacketOut
 from controller.openflow.rules import CONTROLLER, Action
-from controller.telemetry import lldp
+from controller.packets import lldp
 from controller.telemetry.filters import Channel
 from controller.telemetry.links import Links
 from controller.telemetry.records import (

@@ -4,10 +4,10 @@ import math
 from collections import deque
 from dataclasses import dataclass, field
 
-from controller.network import Link, Port
+from controller.model.network import Link, Port
 from controller.openflow.messages import PortCounters
 from controller.openflow.rules import CONTROLLER, Action
-from controller.telemetry import lldp
+from controller.packets import lldp
 from controller.telemetry.filters import Channel, DelayFilter, LossWindow, RateMeter
 
 #: Probes that must cross a link, each way, before it is used.

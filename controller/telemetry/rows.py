@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from controller.config.model import Config, LinkName
-from controller.network import Link, LinkState
+from controller.config.model import Config
+from controller.model.network import Link, LinkName, LinkState
 from controller.telemetry.records import Direction
 
 #: For a link with no row and no port speed, where the table has no capacity at all.

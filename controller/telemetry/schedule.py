@@ -11,13 +11,14 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Set
 
 from controller.config.model import Probing
-from controller.network import Link, Port
+from controller.model.network import Link, Port
 from controller.openflow.messages import Outgoing, Read
 from controller.telemetry.daemons import Daemons
 from controller.telemetry.links import Links
-from controller.telemetry.pacing import LOADED_GAP, Agenda, Allowance, plan_pace
+from controller.telemetry.pacing import LOADED_GAP, plan_pace
 from controller.telemetry.probes import Probes
 from controller.telemetry.records import FRESH, OVERDUE, PROOFS, Direction, Switch, SwitchPort
+from controller.timing import Agenda, TokenBucket
 
 #: The waits between extra probes, and how many go out at a time, by what is to be found out.
 DISCOVERY_GAP = 0.025
@@ -87,9 +88,9 @@ class Schedule:
         self._left_over: Orders = {}
         self._urgent: Queue = {}
         self._curious: Queue = {}
-        self._urgent_allowance = Allowance(URGENT_RATE, BURST)
-        self._spare_allowance = Allowance(self._pace.spare, BURST)
-        self._pause_allowance = Allowance(GIVE_WAY_SHARE, GIVE_WAY_FOR)
+        self._urgent_allowance = TokenBucket(URGENT_RATE, BURST)
+        self._spare_allowance = TokenBucket(self._pace.spare, BURST)
+        self._pause_allowance = TokenBucket(GIVE_WAY_SHARE, GIVE_WAY_FOR)
         self._ticked_at = math.inf
         #: A clock that stops while we are stalled.
         self._attended = 0.0
@@ -279,7 +280,7 @@ class Schedule:
                 queue = self._urgent if urgent else self._curious
                 queue.setdefault(port.switch, {})[port] = None
 
-    def _grant(self, now: float, queue: Queue, allowance: Allowance, orders: Orders) -> None:
+    def _grant(self, now: float, queue: Queue, allowance: TokenBucket, orders: Orders) -> None:
         """Move waiting ports into this tick's orders, for as long as the allowance lasts."""
         while queue and allowance.is_open(now):
             switch = next(iter(queue))

@@ -4,13 +4,13 @@ import itertools
 import math
 from collections.abc import Mapping, Set
 
-from controller.network import Port
+from controller.model.network import Port
 from controller.openflow.messages import Outgoing, PacketOut
 from controller.openflow.rules import Action
 from controller.telemetry.hosts import Hosts, send_to, who_has
 from controller.telemetry.links import Links
-from controller.telemetry.pacing import Allowance
 from controller.telemetry.records import Switch
+from controller.timing import TokenBucket
 
 #: One address is asked for no more often than this.
 ASK_GAP = 0.5
@@ -30,9 +30,9 @@ class Search:
         self._links = links
         self._hosts = hosts
         self._asked_at: dict[str, float] = {}
-        self._ask_allowance = Allowance(ASK_RATE, ASK_RATE / 2)
-        self._port_allowances: dict[Port, Allowance] = {}
-        self._sweep_allowance = Allowance(SWEEP_RATE, SWEEP_BURST)
+        self._ask_allowance = TokenBucket(ASK_RATE, ASK_RATE / 2)
+        self._port_allowances: dict[Port, TokenBucket] = {}
+        self._sweep_allowance = TokenBucket(SWEEP_RATE, SWEEP_BURST)
         #: The switches still to be swept, with the addresses left for those that were begun.
         self._queue: dict[Switch, list[str]] = {}
         self._missing: Set[str] = frozenset()
@@ -99,7 +99,7 @@ class Search:
             return True
         # A port's share shrinks as the network grows, so that one host cannot use up the whole.
         rate = min(ASKS_PER_PORT, ASK_RATE / 4 / max(len(self._switches), 1))
-        allowance = self._port_allowances.setdefault(asker, Allowance(rate, ASKS_PER_PORT))
+        allowance = self._port_allowances.setdefault(asker, TokenBucket(rate, ASKS_PER_PORT))
         allowance.rate = rate
         if not allowance.is_open(now):
             return False

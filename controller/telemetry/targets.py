@@ -8,17 +8,17 @@ from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
-from controller.addresses import SERVICE_MAC
 from controller.config.model import Config, HealthCheck, Service
 from controller.errors import InputError
-from controller.network import Host, Port, TargetState
+from controller.model.addresses import SERVICE_MAC
+from controller.model.network import Host, Port, TargetState
 from controller.openflow.messages import Outgoing
 from controller.openflow.rules import ICMP, TCP
-from controller.telemetry.frames import ACK, ECHO_REPLY, ECHO_REQUEST, RST, SYN, Ipv4, ipv4_frame
+from controller.packets.frames import ACK, ECHO_REPLY, ECHO_REQUEST, RST, SYN, Ipv4, ipv4_frame
 from controller.telemetry.hosts import Hosts, send_to, who_has
 from controller.telemetry.journal import Journal
-from controller.telemetry.pacing import Agenda
 from controller.telemetry.records import OVERDUE, Switch
+from controller.timing import Agenda
 
 #: A report of load counts for this long.
 LOAD_LIFETIME = 30.0

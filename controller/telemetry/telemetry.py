@@ -4,20 +4,20 @@ import math
 from collections.abc import Mapping, Sequence, Set
 
 from controller.config.model import Config, LinkRow
-from controller.network import Host, Link, LinkState, Port, Snapshot
+from controller.model.network import Host, Link, LinkState, Port, Snapshot
 from controller.openflow.messages import Outgoing, PortCounters, PortInfo, PortStatus, Reading
 from controller.openflow.rules import CONTROLLER, MAX_PORT
-from controller.telemetry import frames
+from controller.packets import frames
 from controller.telemetry.daemons import Daemons
 from controller.telemetry.hosts import Hosts
 from controller.telemetry.journal import Journal
 from controller.telemetry.links import Links
-from controller.telemetry.pacing import Agenda
 from controller.telemetry.probes import Probes
 from controller.telemetry.records import Switch, SwitchPort
 from controller.telemetry.schedule import Schedule
 from controller.telemetry.search import Search
 from controller.telemetry.targets import Targets
+from controller.timing import Agenda
 
 #: A switch that stays disconnected for this long is forgotten, with its links and hosts.
 FORGET_SWITCH_AFTER = 24 * 3600.0

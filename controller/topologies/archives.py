@@ -9,8 +9,8 @@ import zlib
 from collections.abc import Iterator
 from pathlib import PureWindowsPath
 
-from controller.config.problems import quote
 from controller.errors import InputError
+from controller.text.wording import quote
 from controller.topologies import limits
 from controller.topologies.compression import decompress, too_large
 

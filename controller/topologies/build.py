@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable
 
 import networkx as nx
 
-from controller.config.problems import count, quote
+from controller.text.wording import count, quote
 from controller.topologies.draft import Draft, Link
 from controller.topologies.topology import Topology
 from controller.topologies.values import fill_values

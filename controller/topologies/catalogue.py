@@ -4,8 +4,8 @@ import os
 from importlib import metadata, resources
 from pathlib import Path
 
-from controller.config.problems import suggest
 from controller.errors import InputError
+from controller.text.wording import suggest
 from controller.topologies import rocketfuel
 from controller.topologies.build import build
 from controller.topologies.draft import Draft

@@ -4,8 +4,8 @@ import math
 from collections import Counter
 from dataclasses import dataclass, field
 
-from controller.config.problems import quote
 from controller.errors import InputError
+from controller.text.wording import quote
 from controller.topologies import limits
 
 Where = int | str | None

@@ -10,8 +10,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from controller.config.files import read_bytes
 from controller.errors import InputError
+from controller.text.files import read_bytes
 from controller.topologies import limits, rocketfuel
 from controller.topologies.archives import unpack
 from controller.topologies.compression import read_at_most

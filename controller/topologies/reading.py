@@ -6,9 +6,9 @@ from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
-from controller.config.files import decode, read_bytes
-from controller.config.problems import quote
 from controller.errors import InputError
+from controller.text.files import decode, read_bytes
+from controller.text.wording import quote
 from controller.topologies import limits
 from controller.topologies.compression import decompress
 from controller.topologies.draft import Draft

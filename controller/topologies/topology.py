@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 
 import networkx as nx
 
-from controller.config.problems import count
 from controller.errors import InputError
+from controller.text.wording import count
 
 
 @dataclass(frozen=True)

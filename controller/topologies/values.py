@@ -5,7 +5,7 @@ import random
 from collections import Counter
 from dataclasses import dataclass
 
-from controller.config.problems import count
+from controller.text.wording import count
 from controller.topologies.draft import Draft, Link, Node
 from controller.topologies.wording import some
 

@@ -4,7 +4,7 @@ import unicodedata
 from collections.abc import Collection
 from itertools import islice
 
-from controller.config.problems import quote
+from controller.text.wording import quote
 
 _SHOWN_ITEMS = 4
 

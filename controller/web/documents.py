@@ -5,10 +5,10 @@ import time
 from collections.abc import Mapping
 from datetime import UTC, datetime
 
-from controller.config.model import LinkName, Policy, Service
-from controller.network import Host, Link, Path
-from controller.policy.model import Candidate, Explanation, RouteKey
-from controller.view import Event, RouteView, SwitchView
+from controller.config.model import Policy, Service
+from controller.model.network import Host, Link, LinkName, Path
+from controller.model.routes import RouteKey
+from controller.view import Candidate, Event, Explanation, RouteView, SwitchView
 from controller.web.responses import Document
 from controller.web.subjects import KnownLink, KnownTarget, Subjects, unprotected_links
 
@@ -138,8 +138,8 @@ class Documents:
             "ingress": self._names[key.ingress],
             "state": report.state,
             "cause": report.cause,
-            "target": route.target if route else None,
-            **(self.path(key.ingress, route.path) if route else {"nodes": [], "links": []}),
+            "target": route.main.target if route else None,
+            **(self.path(key.ingress, route.main.path) if route else {"nodes": [], "links": []}),
             "values": _values(report.values),
             "margin": finite(report.margin),
             "front_size": report.front_size,
@@ -150,8 +150,8 @@ class Documents:
             "last_move": self.event(view.last_move) if view.last_move else None,
         }
         if with_detours:
-            document["detours"] = self._detours(route.detours if route else ())
-            document["reply_detours"] = self._detours(route.reply_detours if route else ())
+            document["detours"] = self._detours(route.main.detours if route else ())
+            document["reply_detours"] = self._detours(route.main.reply_detours if route else ())
         return document
 
     def _detours(self, detours: tuple[Path | None, ...]) -> list[Document | None]:

@@ -9,11 +9,13 @@ from typing import Any
 from werkzeug import Request
 from werkzeug.exceptions import ClientDisconnected, LengthRequired, NotFound, RequestEntityTooLarge
 
-from controller.config import parse_policy, units
+from controller.config import parse_policy
 from controller.config.model import Policy
 from controller.config.switches import parse_datapath_id
 from controller.errors import InputError
-from controller.policy.model import RouteKey, WhatIf
+from controller.model.routes import RouteKey
+from controller.text import units
+from controller.view import WhatIf
 from controller.web.names import suggestion
 from controller.web.pacing import Pacer
 from controller.web.responses import Document

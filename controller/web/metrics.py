@@ -4,8 +4,8 @@ scrape, so that a series goes when its subject does."""
 from collections.abc import Iterator
 from typing import get_args
 
-from controller.network import LinkState
-from controller.policy.model import MoveReason
+from controller.model.network import LinkState
+from controller.model.routes import MoveReason
 from controller.view import RouteView, SwitchView
 from controller.web.controller_metrics import controller_series
 from controller.web.exposition import Family, quote, write
@@ -174,7 +174,7 @@ def _route_series(subjects: Subjects) -> Iterator[str]:
         subjects,
         "route_target_info",
         "The target that the route ends at.",
-        ((f"{labels},target={quote(r.route.target)}", 1) for labels, r in routes if r.route),
+        ((f"{labels},target={quote(r.route.main.target)}", 1) for labels, r in routes if r.route),
     )
     yield from _gauge(
         subjects,

@@ -2,9 +2,9 @@
 
 from collections.abc import Collection
 
-from controller.config.model import Config, LinkName
-from controller.config.problems import quote, suggest
-from controller.network import Link, Path
+from controller.config.model import Config
+from controller.model.network import Link, LinkName, Path
+from controller.text.wording import quote, suggest
 
 
 class SwitchNames(dict[int, str]):

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
 from controller import __version__
-from controller.network import Link
-from controller.policy.model import RouteKey
+from controller.model.network import Link
+from controller.model.routes import RouteKey
 from controller.web.responses import Document
 from controller.web.subjects import STATES, Subjects, unprotected_links
 

@@ -7,8 +7,8 @@ from itertools import chain
 from typing import NamedTuple
 
 from controller.config.model import Service, Target
-from controller.network import Link, LinkState, TargetState
-from controller.policy.model import RouteKey, State
+from controller.model.network import Link, LinkState, TargetState
+from controller.model.routes import RouteKey, State
 from controller.view import RouteView, SwitchView, View
 from controller.web.names import SwitchNames
 from controller.web.pacing import Pacer
@@ -117,7 +117,7 @@ class Subjects:
 
     def _targets(self, service: Service) -> list[KnownTarget]:
         routes = self.pacer.each(self.routes[service.name].values())
-        counts = Counter([route.route.target for route in routes if route.route])
+        counts = Counter([route.route.main.target for route in routes if route.route])
         return [
             KnownTarget(
                 service,
@@ -135,7 +135,7 @@ class Subjects:
 
 
 def unprotected_links(route: RouteView) -> int:
-    return max(0, len(route.route.path) - route.protected_links) if route.route else 0
+    return max(0, len(route.route.main.path) - route.protected_links) if route.route else 0
 
 
 def utilisation(values: LinkState) -> float:

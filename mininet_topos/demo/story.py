@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from rich.console import Console
 
-from controller.config.units import format_rate
+from controller.text.units import format_rate
 from controller.topologies import Topology
 from mininet_topos import observe
 from mininet_topos.blueprint import Link, draw_up

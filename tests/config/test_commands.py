@@ -9,9 +9,10 @@ import pytest
 import yaml
 
 from controller.cli import main
-from controller.config import load_config, loader, settings, units
+from controller.config import load_config, loader, settings
 from controller.config.headings import LINK_COLUMNS, Headings
 from controller.config.schema import schema
+from controller.text import units
 
 ROOT = Path(__file__).parents[2]
 CONFIGURATION = (ROOT / "docs/configuration.md").read_text()

@@ -1,7 +1,6 @@
 import pytest
 
-from controller.config.model import LinkName
-from controller.network import Link, Port
+from controller.model.network import Link, LinkName, Port
 
 CLEAN = "a,b,cost,capacity,delay\nams,fra,0.4,100Mbps,3.5ms\nlon,par,1200,10Gbps,12ms\n"
 READ = [

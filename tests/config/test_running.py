@@ -4,9 +4,10 @@ from pathlib import Path
 
 import pytest
 
-from controller.config import criteria, load_config, settings, units
-from tests.memory_network.network import Network
-from tests.memory_network.testbed import Testbed
+from controller.config import criteria, load_config, settings
+from controller.text import units
+from tests.support.memory_network.network import Network
+from tests.support.memory_network.testbed import Testbed
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 SERVICE = "services: {web: {address: 10.100.0.1, targets: [10.0.0.3], policy: %s}}\n"

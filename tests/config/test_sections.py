@@ -6,8 +6,9 @@ from pathlib import Path
 import pytest
 
 from controller.config import Config, find_switch, load_config, loader, parse_policy, settings
-from controller.config.model import HealthCheck, Http, OwnCriterion, Policy
+from controller.config.model import HealthCheck, Http, Policy
 from controller.errors import InputError
+from controller.model.criteria import OwnCriterion
 
 SWITCHES = "switches: {ams: 1, fra: 2}\n"
 TOKEN = "0123456789abcdef"

@@ -11,9 +11,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from controller.config import tables, workbook
-from controller.config.problems import Problems
 from controller.config.tables import read_table, write_csv
 from controller.errors import InputError
+from controller.text.problems import Problems
 
 SHEET = "xl/worksheets/sheet1.xml"
 

@@ -2,8 +2,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from controller.config import units
 from controller.errors import InputError
+from controller.text import units
 
 DIMENSIONS = st.sampled_from(["time", "rate", "share", "number"])
 

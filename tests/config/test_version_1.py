@@ -13,16 +13,15 @@ from controller.config.model import (
     Http,
     Install,
     Limits,
-    LinkName,
     LinkRow,
-    OwnCriterion,
     Policy,
     Probing,
     Search,
     Service,
     Target,
 )
-from controller.network import Port
+from controller.model.criteria import OwnCriterion
+from controller.model.network import LinkName, Port
 
 FOLDER = Path(__file__).with_name("version-1")
 

@@ -16,11 +16,11 @@ from controller.openflow.messages import Barrier, BarrierReply, Change, Error, F
 from controller.openflow.rules import CONTROLLER, IPV4, LLDP, Action, Flow, Group, Meter, match
 from mininet_topos.lab import Lab, wait_for
 from tests.lab.networks import graph
-from tests.memory_network import packets
-from tests.memory_network.network import Network
-from tests.memory_network.pipeline import Refused
 from tests.scenarios import stage
 from tests.scenarios.stage import CLIENT, FAR, NEAR, SERVICE, WEB
+from tests.support.memory_network import packets
+from tests.support.memory_network.network import Network
+from tests.support.memory_network.pipeline import Refused
 
 LINKS = [(1, 2, 1), (2, 3, 1), (1, 4, 3), (4, 3, 3)]
 HOSTS = {CLIENT: 1, NEAR: 3, FAR: 4}

@@ -15,7 +15,7 @@ from controller.cli import main
 from mininet_topos.lab import Lab, wait_for
 from mininet_topos.observe import delay_errors
 from tests.lab.networks import graph
-from tests.web.backend import TAGGED
+from tests.support.page_backend import TAGGED
 from tests.web.browser import Page, start_browser
 from tests.web.described import check
 from tests.web.manual import examples

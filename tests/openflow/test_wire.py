@@ -11,7 +11,7 @@ from ryu.ofproto import ofproto_v1_3_parser as ryu
 from controller.config.model import Service, Target
 from controller.install import pipeline
 from controller.install.target_flows import connection_flows, target_flows
-from controller.network import Host, Port
+from controller.model.network import Host, Port
 from controller.openflow import wire
 from controller.openflow.messages import (
     Barrier,

@@ -2,7 +2,7 @@
 
 import math
 
-from controller.config.model import OwnCriterion
+from controller.model.criteria import OwnCriterion
 from tests.policy.world import MBPS, MS
 
 CRITERIA = (

@@ -2,7 +2,7 @@ import networkx as nx
 from hypothesis import given
 from hypothesis import strategies as st
 
-from controller.network import Link, LinkState, Port, Snapshot
+from controller.model.network import Link, LinkState, Port, Snapshot
 from controller.policy.bridges import find_bridges
 from controller.policy.links import Links
 

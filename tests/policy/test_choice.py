@@ -4,8 +4,8 @@ import math
 
 import pytest
 
-from controller.config.model import LinkName, OwnCriterion
-from controller.network import Port
+from controller.model.criteria import OwnCriterion
+from controller.model.network import LinkName, Port
 from tests.policy.world import MBPS, MS, World, address, service, two_ways
 
 #: By 2 is quick and dear, by 4 is slow and cheap, and by 3 is in between.
@@ -124,7 +124,7 @@ def test_targets_may_share_a_switch():
 @pytest.mark.parametrize("links", [[], [(1, 2, 1)]])
 def test_a_target_at_the_ingress_gives_the_empty_path(prefer, links):
     world = World(links, service(1, 2, prefer=prefer, min={"bandwidth": 1e12})).run(2)
-    assert world.route() == (address(1), (), (), ())
+    assert world.route()[:4] == (address(1), (), (), ())
     assert (world.report().state, world.report().values["bandwidth"]) == ("met", math.inf)
 
 

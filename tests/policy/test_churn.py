@@ -6,10 +6,10 @@ from collections import Counter
 
 import pytest
 
-from controller.config.model import Drain, LinkName, Target
-from controller.network import Port
+from controller.config.model import Drain, Target
+from controller.model.network import LinkName, Port
+from controller.model.rounds import Refusal
 from controller.policy import sweep
-from controller.policy.model import Setback
 from controller.policy.planner import Planner
 from tests.policy.generated import CRITERIA, random_fields, random_links, random_policy
 from tests.policy.world import MBPS, MS, World, address, service, switches_of
@@ -55,7 +55,7 @@ def disturb(world, draw):
         case 7:
             world.offered[key] = draw.choice([0, 2 * MBPS, 10 * MBPS])
         case 8:
-            return {"setbacks": (Setback(key, a, draw.choice([None, world.routes.get(key)])),)}
+            return {"refusals": (Refusal(key, a, draw.choice([None, world.routes.get(key)])),)}
         case 9:
             world.planner = Planner(world.config)
             routes = {key: route for key, route in world.routes.items() if route}
@@ -98,7 +98,7 @@ def churn(seed):
         outcome = world.round(draw.choice([0.1, 1, 2]), urgent=draw.random() < 0.3, **told)
         for key in outcome.moves:
             if outcome.routes[key]:
-                check_new_route(world, key, outcome.routes[key])
+                check_new_route(world, key, world.routes[key])
         if draw.random() < 0.2:
             world.planner.explain(draw.choice(sorted(world.keys)))
     world.switches = set(SWITCHES)

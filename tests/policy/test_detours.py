@@ -4,7 +4,8 @@ import random
 
 import pytest
 
-from controller.config.model import Drain, Install, LinkName
+from controller.config.model import Drain, Install
+from controller.model.network import LinkName
 from tests.policy.world import MBPS, MS, World, service, switches_of
 
 #: A direct link from 1 to 2, and ways around it by 3 and, more slowly, by 4.
@@ -79,6 +80,6 @@ def test_detours_to_one_switch_run_together_once_they_meet():
 def test_failover_can_be_turned_off_and_on():
     world = World(AROUND, service(2)).run()
     world.reload(install=Install(failover=False))
-    assert world.run().route()[2:] == ((), ())
+    assert world.run().route()[2:4] == ((), ())
     world.reload(install=Install())
     assert around(world.run()) == 3

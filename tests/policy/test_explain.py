@@ -6,9 +6,9 @@ import pytest
 
 from controller.config.model import Drain, Policy
 from controller.errors import InputError
-from controller.network import Port
+from controller.model.network import Port
 from controller.policy.assess import assess
-from controller.policy.model import WhatIf
+from controller.view import WhatIf
 from tests.policy.test_choice import THREE_WAYS
 from tests.policy.test_rounds import diamonds
 from tests.policy.world import MBPS, MS, World, address, service, switches_of, two_ways

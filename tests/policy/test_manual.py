@@ -6,9 +6,10 @@ from pathlib import Path
 import pytest
 import yaml
 
-from controller.config import parse_policy, units
+from controller.config import parse_policy
 from controller.config.model import Config
 from controller.policy.criteria import Criteria
+from controller.text import units
 from tests.policy.world import World, service
 
 PAGE = (Path(__file__).parents[2] / "docs" / "policies.md").read_text()

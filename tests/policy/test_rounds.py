@@ -10,7 +10,8 @@ import sys
 import pytest
 
 from controller import pathcomp
-from controller.config.model import OwnCriterion, Search
+from controller.config.model import Search
+from controller.model.criteria import OwnCriterion
 from controller.policy import sweep
 from tests.policy.world import MBPS, MS, World, service, two_ways
 

@@ -2,9 +2,11 @@
 
 import pytest
 
-from controller.config.model import Drain, LinkName, OwnCriterion
-from controller.network import Port
-from controller.policy.model import RouteKey, Setback
+from controller.config.model import Drain
+from controller.model.criteria import OwnCriterion
+from controller.model.network import LinkName, Port
+from controller.model.rounds import Refusal
+from controller.model.routes import Route, RouteKey
 from controller.policy.planner import Planner
 from tests.policy.world import MS, World, address, service, two_ways
 
@@ -203,7 +205,7 @@ def test_an_adopted_address_alone_keeps_the_route_with_that_target():
 
 
 def refuse(world, switch, in_force):
-    return world.round(0.01, urgent=True, setbacks=(Setback(KEY, switch, in_force),))
+    return world.round(0.01, urgent=True, refusals=(Refusal(KEY, switch, in_force),))
 
 
 def test_after_a_setback_another_candidate_is_tried_even_off_the_front():
@@ -254,7 +256,7 @@ def test_a_drop_that_the_ingress_refused_is_tried_again():
     old = world.route()
     world.cut(1, 2)
     world.run()
-    assert refuse(world, 1, old).routes == {KEY: old}
+    assert refuse(world, 1, old).routes == {KEY: Route.of(old)}
     assert world.report().state == "down"
     assert world.round().routes == {KEY: None}
 

@@ -4,8 +4,9 @@ import dataclasses
 from collections import Counter, deque
 
 from controller.config.model import Config, Policy, Search, Service, Target
-from controller.network import Host, Link, LinkState, Port, Snapshot, TargetState
-from controller.policy.model import Round, RouteKey
+from controller.model.network import Host, Link, LinkState, Port, Snapshot, TargetState
+from controller.model.rounds import Round
+from controller.model.routes import Route, RouteKey
 from controller.policy.planner import Planner
 
 MS, MBPS = 1e-3, 1e6
@@ -40,6 +41,7 @@ class World:
 
     Routes send what `offered` says. Their counters lag by `lag` rounds, and a link that they fill
     gets a queue, which probes see one round before the link's counters show the traffic.
+    `routes` holds each route's one branch.
     """
 
     def __init__(self, links, *services, ingresses=(1,), compiled=None, lag=0, **settings):
@@ -141,17 +143,20 @@ class World:
         switches = frozenset(self.switches)
         return Snapshot(self.now, 0, switches, links, unverified, dict(self.down), hosts, targets)
 
-    def round(self, seconds=1.0, interrupted=None, **fields):
+    def round(self, seconds=1.0, interrupted=None, adopted=(), refusals=(), **fields):
         """One call of the planner."""
         self.now += seconds
         if seconds:
             self._port_counts.append(self.carried())
             self._flow_counts.append({key: (rate, 0.0) for key, rate in self.offered.items()})
         traffic = self._flow_counts[0] if self._flow_counts else {}
-        round = Round(self.now, self.snapshot(), self.keys, traffic, **fields)
-        self.routes.update((k, r) for k, r in round.adopted.items() if not isinstance(r, str))
+        adopted = dict(adopted)
+        self.routes.update((k, b) for k, b in adopted.items() if not isinstance(b, str))
+        adopted = {k: b if isinstance(b, str) else Route.of(b) for k, b in adopted.items()}
+        refusals = tuple(r._replace(in_force=r.in_force and Route.of(r.in_force)) for r in refusals)
+        round = Round(self.now, self.snapshot(), self.keys, traffic, adopted, refusals, **fields)
         outcome = self.planner.plan(round, interrupted)
-        self.routes.update(outcome.routes)
+        self.routes.update((k, route and route.main) for k, route in outcome.routes.items())
         self.reports.update(outcome.reports)
         self.moves += [
             (key, move) for key, move in outcome.moves.items() if move.reason != "placed"

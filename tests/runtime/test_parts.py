@@ -7,9 +7,10 @@ import time
 from hypothesis import given
 from hypothesis import strategies as st
 
-from controller.network import Link, LinkState, Port, Snapshot
+from controller.model.network import Link, LinkState, Port, Snapshot
+from controller.model.rounds import Refusal, Round
+from controller.model.routes import Branch, Route, RouteKey
 from controller.openflow.messages import FIRST_XID
-from controller.policy.model import Round, Route, RouteKey, Setback
 from controller.runtime import pipe
 from controller.runtime.abridging import Abridger
 from controller.runtime.inbox import Inbox
@@ -87,8 +88,8 @@ def test_a_round_crosses_the_pipe_unchanged():
     link, key = Link(Port(1, 2), Port(2**63, 4)), RouteKey("web", 1)
     state = LinkState(0.1, 0.2, 0.3, 4, 5, 6, (7,), assumed=frozenset({"cost"}))
     snapshot = Snapshot(1.0, 2, frozenset({1}), {link: state}, down={link.reverse: "silent"})
-    setback = Setback(key, 1, Route("10.0.0.2", (link,)))
-    sent = Round(3.0, snapshot, frozenset({key}), setbacks=(setback,), urgent=True)
+    setback = Refusal(key, 1, Route.of(Branch("10.0.0.2", (link,))))
+    sent = Round(3.0, snapshot, frozenset({key}), refusals=(setback,), urgent=True)
     ours, theirs = socket.socketpair()
     with ours, theirs:
         ours.sendall(pipe.pack(sent))

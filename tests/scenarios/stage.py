@@ -10,9 +10,9 @@ and switch 6, with FAR, is 12 ms from both 3 and 5.
 from dataclasses import replace
 
 from controller.config.model import Config, Install, Policy, Probing, Service, Target
-from tests.memory_network.network import Network
-from tests.memory_network.testbed import Testbed
 from tests.simulation import quiet
+from tests.support.memory_network.network import Network
+from tests.support.memory_network.testbed import Testbed
 
 CLIENT, NEAR, FAR = "10.0.0.1", "10.0.0.2", "10.0.0.3"
 SERVICE = "10.100.0.1"
@@ -60,7 +60,7 @@ def way(bed):
 
 def reported_way(bed):
     route = bed.route("web", 1).route
-    return route and [1, *(link.dst.switch for link in route.path)]
+    return route and [1, *(link.dst.switch for link in route.main.path)]
 
 
 def tables(bed):

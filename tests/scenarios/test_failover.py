@@ -7,9 +7,9 @@ import pytest
 
 from controller.config.model import Policy, Target
 from controller.openflow.rules import Group
-from tests.memory_network.network import Network
 from tests.scenarios import stage
 from tests.scenarios.stage import BEST, CLIENT, FAR, NEAR, SECOND, SERVICE, THIRD
+from tests.support.memory_network.network import Network
 
 ONE_TARGET = replace(stage.WEB, targets=(Target(NEAR),))
 
@@ -70,7 +70,7 @@ def test_a_detour_that_keeps_the_sla_is_preferred():
 def test_a_link_with_no_way_round_is_reported_as_unprotected():
     network = Network([(1, 2), (2, 3), (2, 4), (4, 3)], {CLIENT: 1, NEAR: 3})
     seen = stage.start(network, stage.with_services(ONE_TARGET)).route("web", 1)
-    assert (len(seen.route.path), seen.protected_links) == (2, 1)
+    assert (len(seen.route.main.path), seen.protected_links) == (2, 1)
 
 
 @pytest.mark.parametrize("links", list(itertools.product([(1, 2), (2, 4)], [(1, 3), (3, 4)])))

@@ -10,12 +10,12 @@ from controller.config.model import Limits, Service, Target
 from controller.install.pipeline import ARRIVED, tag_mac
 from controller.openflow.messages import PacketIn
 from controller.openflow.rules import LLDP
-from tests.memory_network import packets
-from tests.memory_network.hosts import Host
-from tests.memory_network.network import Network
-from tests.memory_network.testbed import Testbed
 from tests.scenarios import stage
 from tests.scenarios.stage import BEST, CLIENT, FAR, NEAR, SERVICE, WEB
+from tests.support.memory_network import packets
+from tests.support.memory_network.hosts import Host
+from tests.support.memory_network.network import Network
+from tests.support.memory_network.testbed import Testbed
 
 ROGUE = "10.0.0.66"
 

@@ -5,8 +5,9 @@ from dataclasses import replace
 import pytest
 
 from controller.config import load_config
-from controller.config.model import Drain, LinkName, LinkRow, Policy, Service, Target
+from controller.config.model import Drain, LinkRow, Policy, Service, Target
 from controller.errors import InputError
+from controller.model.network import LinkName
 from tests.scenarios import stage
 from tests.scenarios.stage import CLIENT, FAR, NEAR, SECOND, SERVICE, THIRD, WEB
 

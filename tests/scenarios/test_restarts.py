@@ -9,10 +9,10 @@ from controller.install.ownership import COOKIE
 from controller.install.pipeline import LABEL, label_mac
 from controller.openflow.rules import IPV4, Action, Bucket, Flow, Group, Meter, match
 from controller.telemetry import schedule
-from tests.memory_network.network import Network
-from tests.memory_network.testbed import Testbed
 from tests.scenarios import stage
 from tests.scenarios.stage import BEST, CLIENT, FAR, NEAR, SECOND, SERVICE
+from tests.support.memory_network.network import Network
+from tests.support.memory_network.testbed import Testbed
 
 FOREIGN = (
     Meter(1, 100, 100),

@@ -124,7 +124,7 @@ def test_no_route_is_reported_up_on_a_link_that_fails_during_its_installation(ba
 
     def has_moved_on():
         seen = bare.route("web", 1)
-        assert seen.report.state == "down" or cable.link not in seen.route.path
+        assert seen.report.state == "down" or cable.link not in seen.route.main.path
         return stage.reported_way(bare) == THIRD
 
     bare.run_until(has_moved_on, step=0)
@@ -152,7 +152,7 @@ def test_open_connections_finish_at_the_old_target(bed):
     assert bed.ask(old) == NEAR
     bed.stream(old, 3, interval=0.02)
     bed.reload(stage.avoiding(4))
-    bed.run_until(lambda: bed.route("web", 1).route.target == FAR)
+    bed.run_until(lambda: bed.route("web", 1).route.main.target == FAR)
     new = bed.hosts[CLIENT].connect(SERVICE, 80)
     assert bed.ask(new) == FAR
     bed.run(3.1)

@@ -3,9 +3,9 @@
 import networkx as nx
 
 from controller.install.pipeline import LABEL
-from controller.network import Port, reverse_path
+from controller.model.network import Port, reverse_path
 from controller.openflow.rules import Flow, Group
-from tests.memory_network import packets
+from tests.support.memory_network import packets
 
 
 def table_faults(bed):
@@ -33,7 +33,7 @@ def route_faults(bed, view, clients):
             if not seen or seen.report.state == "down":
                 if targets:
                     yield f"{name} could reach {targets}, but is {seen and seen.report}"
-            elif not seen.route or seen.route.target not in targets:
+            elif not seen.route or seen.route.main.target not in targets:
                 yield f"{name} is said to be up, by {seen.route}, but can reach only {targets}"
             else:
                 yield from _path_faults(bed, name, client, service, seen.route)
@@ -58,12 +58,12 @@ def _path_faults(bed, name, client, service, route):
     # Where the controller has a say in new connections, only real packets can tell.
     if out.punted:
         return
-    if (out.receiver, tuple(out.links)) != (route.target, route.path):
+    if (out.receiver, tuple(out.links)) != route.main[:2]:
         yield f"{name} goes by {out.switches} to {out.receiver}, not by {route}"
         return
     target, request = out.delivered[0]
     back = bed.network.trace(target.port, packets.reply_to(request))
-    if (back.receiver, tuple(back.links)) != (client.address, reverse_path(route.path)):
+    if (back.receiver, tuple(back.links)) != (client.address, reverse_path(route.main.path)):
         yield f"{name} comes back by {back.switches} to {back.receiver}, not by {route}"
 
 

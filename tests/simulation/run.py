@@ -5,9 +5,9 @@ from dataclasses import replace
 from itertools import chain
 from random import Random
 
-from tests.memory_network.testbed import Testbed
 from tests.simulation import events, quiet, world
 from tests.simulation.watch import Subject, Violation, Watch
+from tests.support.memory_network.testbed import Testbed
 
 _BURSTS = 2
 _GAPS = (0.0, 0.002, 0.01, 0.05, 0.3, 1.0)

@@ -10,9 +10,9 @@ import math
 from dataclasses import dataclass
 
 from controller.openflow.rules import Flow, Group
-from tests.memory_network import packets
-from tests.memory_network.hosts import Conversation
-from tests.memory_network.tables import matches
+from tests.support.memory_network import packets
+from tests.support.memory_network.hosts import Conversation
+from tests.support.memory_network.tables import matches
 
 #: How long a packet may be under way.
 IN_FLIGHT = 0.1

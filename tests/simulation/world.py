@@ -7,14 +7,14 @@ from controller.config.model import (
     Drain,
     HealthCheck,
     Install,
-    LinkName,
     LinkRow,
     Policy,
     Probing,
     Service,
     Target,
 )
-from tests.memory_network.network import Network
+from controller.model.network import LinkName
+from tests.support.memory_network.network import Network
 
 CLIENTS = ("10.0.1.1", "10.0.1.2", "10.0.1.3")
 TARGETS = ("10.0.2.1", "10.0.2.2", "10.0.2.3")

@@ -7,10 +7,11 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from controller.config.model import Config
-from controller.network import Host, Link, Port
+from controller.model.network import Host, Link, Port
 from controller.openflow.messages import Barrier, PortCounters, PortInfo, PortStatus, Read, Reading
 from controller.openflow.rules import CONTROLLER, ICMP
-from controller.telemetry import Telemetry, frames
+from controller.packets import frames
+from controller.telemetry import Telemetry
 
 TICK = 0.01
 

@@ -1,6 +1,6 @@
 import pytest
 
-from controller.network import Link
+from controller.model.network import Link
 from controller.openflow.messages import PortInfo, PortStatus
 from tests.telemetry.bench import mesh
 

@@ -3,8 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from controller.config.model import Config, Service, Target
-from controller.network import Host, Port
-from controller.telemetry import lldp
+from controller.model.network import Host, Port
+from controller.packets import lldp
 from tests.telemetry.bench import Bench, pair
 
 

@@ -1,9 +1,9 @@
 import pytest
 
-from controller.addresses import CONTROLLER_MAC, SERVICE_MAC
 from controller.config.model import Config, Limits, Service, Target
-from controller.network import Host, Port
-from controller.telemetry import frames
+from controller.model.addresses import CONTROLLER_MAC, SERVICE_MAC
+from controller.model.network import Host, Port
+from controller.packets import frames
 from tests.telemetry.bench import Bench
 
 MAC = "02:00:00:00:00:63"

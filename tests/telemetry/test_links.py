@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from controller.config.model import Config, Probing
-from controller.network import Link
+from controller.model.network import Link
 from controller.openflow.messages import PortInfo, PortStatus
 from controller.openflow.rules import CONTROLLER
 from tests.telemetry.bench import Bench, mesh, pair

@@ -5,7 +5,7 @@ import pytest
 
 from controller.config import load_config
 from controller.config.model import Probing
-from controller.telemetry.lldp import PROBE_SIZE
+from controller.packets.lldp import PROBE_SIZE
 from controller.telemetry.pacing import plan_pace
 
 PAGE = (Path(__file__).parents[2] / "docs" / "telemetry.md").read_text()

@@ -3,7 +3,9 @@ import pickle
 import pytest
 from pytest import approx
 
-from controller.config.model import Config, LinkName, LinkRow, OwnCriterion, Probing
+from controller.config.model import Config, LinkRow, Probing
+from controller.model.criteria import OwnCriterion
+from controller.model.network import LinkName
 from controller.openflow.messages import PortCounters, Reading
 from tests.telemetry.bench import Bench, mesh, pair
 

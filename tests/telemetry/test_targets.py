@@ -4,8 +4,8 @@ import pytest
 
 from controller.config.model import Config, HealthCheck, Service, Target
 from controller.errors import InputError
-from controller.network import Port, TargetState
-from controller.telemetry import frames
+from controller.model.network import Port, TargetState
+from controller.packets import frames
 from tests.telemetry.bench import Bench, mesh
 
 ADDRESS = "10.0.0.2"

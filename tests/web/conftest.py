@@ -4,7 +4,7 @@ import pytest
 from werkzeug.serving import WSGIRequestHandler, make_server
 
 from controller.web import make_app
-from tests.web.backend import FakeBackend
+from tests.support.page_backend import FakeBackend
 from tests.web.described import DescribedClient
 
 

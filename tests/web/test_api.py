@@ -7,12 +7,12 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from openapi_spec_validator import validate
 
-from controller.config.model import Config, Drain, LinkName
+from controller.config.model import Config, Drain
 from controller.errors import InputError
-from controller.network import Snapshot
+from controller.model.network import LinkName, Snapshot
 from controller.view import Unavailable, View
 from controller.web.api import OPERATIONS
-from tests.web.backend import AWKWARD, GAME_AT_AWKWARD, ODD_SERVICE, TAGGED, VR
+from tests.support.page_backend import AWKWARD, GAME_AT_AWKWARD, ODD_SERVICE, TAGGED, VR
 from tests.web.described import DESCRIPTION
 
 LISTS = ("status", "topology", "links", "services", "routes", "events")

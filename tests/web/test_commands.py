@@ -8,10 +8,10 @@ import pytest
 
 from controller.cli import client, main
 from controller.config.model import Http
-from controller.policy.model import RouteKey
+from controller.model.routes import RouteKey
 from controller.view import Unavailable
-from tests.web import backend as scene
-from tests.web.backend import AWKWARD, ODD_SERVICE, RENDER_AT_AMS, TAGGED
+from tests.support import page_backend as scene
+from tests.support.page_backend import AWKWARD, ODD_SERVICE, RENDER_AT_AMS, TAGGED
 
 TOKEN = "0123456789abcdef0123"
 

@@ -5,8 +5,8 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
-from controller.config.model import BUILT_IN_CRITERIA
-from tests.web.backend import AMS_FRA, both_ways, measured
+from controller.model.criteria import BUILT_IN_CRITERIA
+from tests.support.page_backend import AMS_FRA, both_ways, measured
 from tests.web.described import DESCRIPTION
 from tests.web.manual import examples, first_column, section
 from tests.web.scrapes import ALERTS, Scrape, tool

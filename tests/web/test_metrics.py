@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from tests.web.backend import AMS_FRA, AWKWARD, ODD_SERVICE, TAGGED
+from tests.support.page_backend import AMS_FRA, AWKWARD, ODD_SERVICE, TAGGED
 from tests.web.scrapes import Scrape, tool
 
 

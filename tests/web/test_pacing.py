@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import pytest
 
-from controller.policy.model import RouteKey
+from controller.model.routes import RouteKey
 from controller.web import app, pacing
-from tests.web.backend import RENDER_AT_AMS, both_ways, link, measured
+from tests.support.page_backend import RENDER_AT_AMS, both_ways, link, measured
 
 #: A slice, counted in calls: a test that counted seconds would depend on the machine.
 SLICE_CALLS = 1000

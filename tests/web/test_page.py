@@ -9,10 +9,10 @@ from selenium.webdriver import ActionChains, Keys
 from werkzeug.serving import make_server
 
 from controller.config.model import Config, Http
-from controller.network import Snapshot
+from controller.model.network import Snapshot
 from controller.view import View
-from tests.web import backend as scene
-from tests.web.backend import AWKWARD, ODD_SERVICE, RENDER_AT_AMS, TAGGED
+from tests.support import page_backend as scene
+from tests.support.page_backend import AWKWARD, ODD_SERVICE, RENDER_AT_AMS, TAGGED
 from tests.web.browser import Page, start_browser
 
 

@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from controller.config import units
 from controller.config.headings import Headings
-from controller.config.problems import quote
 from controller.errors import InputError
+from controller.text import units
+from controller.text.wording import quote
 from controller.topologies.draft import Draft, Link, Node, Where
 from controller.topologies.formats import coordinates, link_values, zoo
 from controller.topologies.wording import printable, some

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 
-from controller.config.problems import count
+from controller.text.wording import count
 from controller.topologies.draft import Draft
 from controller.topologies.wording import some
 

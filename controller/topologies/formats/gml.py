@@ -9,7 +9,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass, field
 
-from controller.config.problems import quote
+from controller.text.wording import quote
 from controller.topologies.draft import Draft, Link
 from controller.topologies.formats.attributes import Attributes, NodeEntry, add_links, add_nodes
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from controller.config.problems import count
+from controller.text.wording import count
 from controller.topologies import limits
 from controller.topologies.draft import Draft, Link
 from controller.topologies.formats.attributes import Attributes, NodeEntry, add_links, add_nodes

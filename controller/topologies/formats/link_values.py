@@ -2,10 +2,10 @@
 
 import string
 
-from controller.config import units
 from controller.config.headings import LINK_COLUMNS
-from controller.config.problems import quote
 from controller.errors import InputError
+from controller.text import units
+from controller.text.wording import quote
 from controller.topologies.draft import Link
 
 #: A link table's columns, and two more that stand in for a cost and a delay.

@@ -2,7 +2,7 @@
 
 import re
 
-from controller.config.problems import quote
+from controller.text.wording import quote
 from controller.topologies.draft import Draft, Link, Node
 from controller.topologies.formats.coordinates import place_if_geographic
 from controller.topologies.formats.lines import content_lines

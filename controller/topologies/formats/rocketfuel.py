@@ -3,7 +3,7 @@
 import re
 from pathlib import PurePath
 
-from controller.config.problems import count, quote
+from controller.text.wording import count, quote
 from controller.topologies.draft import Draft, Link, Node
 from controller.topologies.formats.lines import content_lines
 from controller.topologies.wording import some

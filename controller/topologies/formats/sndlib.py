@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from controller.config.problems import quote
+from controller.text.wording import quote
 from controller.topologies.draft import Draft, Link, Node
 from controller.topologies.formats import coordinates
 from controller.topologies.formats.lines import content_lines

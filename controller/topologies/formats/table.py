@@ -4,10 +4,11 @@ import re
 import unicodedata
 from pathlib import Path
 
-from controller.config import units
-from controller.config.problems import Place, Problems, quote
 from controller.config.tables import Table, read_table
 from controller.errors import InputError
+from controller.text import units
+from controller.text.problems import Place, Problems
+from controller.text.wording import quote
 from controller.topologies.draft import Draft, Link, Node
 from controller.topologies.formats import link_values
 from controller.topologies.wording import printable, some

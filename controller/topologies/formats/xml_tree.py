@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from xml.parsers import expat
 
-from controller.config.problems import quote
+from controller.text.wording import quote
 from controller.topologies.draft import Draft
 
 

@@ -4,8 +4,8 @@ from collections import defaultdict
 
 from controller.openflow import rules
 from controller.openflow.rules import CONTROLLER, IN_PORT, MAX_PORT, TABLE, Flow, Group
-from tests.memory_network.packets import Packet, size
-from tests.memory_network.tables import Entry, FlowTable
+from tests.support.memory_network.packets import Packet, size
+from tests.support.memory_network.tables import Entry, FlowTable
 
 #: What a flow must match before it may match, or set, each field.
 _PREREQUISITES = {

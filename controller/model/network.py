@@ -32,6 +32,23 @@ def reverse_path(path: Path) -> Path:
     return tuple(link.reverse for link in reversed(path))
 
 
+class LinkName(NamedTuple):
+    """A link as the operator names it. With no ports it means every link between the two."""
+
+    a: int
+    b: int
+    a_port: int | None = None
+    b_port: int | None = None
+
+    def matches(self, link: Link) -> bool:
+        return any(
+            (self.a, self.b) == (a.switch, b.switch)
+            and self.a_port in (None, a.number)
+            and self.b_port in (None, b.number)
+            for a, b in (link, link.reverse)
+        )
+
+
 class LinkState(NamedTuple):
     """What is known of one direction of a link."""
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from controller.network import Port
+from controller.model.network import Port
 from controller.openflow.messages import Barrier, BarrierReply, Change, Error, PacketOut, Read
 from controller.openflow.rules import (
     CONTROLLER,
@@ -16,8 +16,8 @@ from controller.openflow.rules import (
     Meter,
     match,
 )
-from tests.memory_network import packets
-from tests.memory_network.network import Network
+from tests.support.memory_network import packets
+from tests.support.memory_network.network import Network
 
 A, B, C = "10.0.0.1", "10.0.0.2", "10.0.0.3"
 MACS = {"eth_src": "02:00:0a:00:00:01", "eth_dst": "02:00:0a:00:00:02"}

@@ -3,11 +3,11 @@
 from dataclasses import dataclass, field
 from random import Random
 
-from controller.network import Link
+from controller.model.network import Link
 from controller.openflow.rules import CONTROLLER
-from tests.memory_network.clock import Clock
-from tests.memory_network.hosts import Host
-from tests.memory_network.switch import Switch
+from tests.support.memory_network.clock import Clock
+from tests.support.memory_network.hosts import Host
+from tests.support.memory_network.switch import Switch
 
 
 class Cable:

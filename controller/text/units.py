@@ -7,10 +7,10 @@ from collections.abc import Iterable
 from decimal import Decimal
 from typing import Literal
 
-from controller.config.problems import quote
 from controller.errors import InputError
+from controller.model.criteria import BUILT_IN_CRITERIA, Dimension
+from controller.text.wording import quote
 
-Dimension = Literal["time", "rate", "share", "number"]
 #: What a file is known to put before its decimals; None where that cannot be told.
 DecimalMark = Literal[".", ","] | None
 
@@ -19,12 +19,9 @@ MAX_RATE = 1e15
 PERCENT = ("%", "percent", "pct")
 
 _DIMENSIONS: dict[str, Dimension] = {
-    "delay": "time",
-    "jitter": "time",
-    "loss": "share",
-    "bandwidth": "rate",
     "capacity": "rate",
     "available": "rate",
+    **{name: criterion.dimension for name, criterion in BUILT_IN_CRITERIA.items()},
 }
 _EXAMPLES = {"time": "40ms or 2s", "rate": "100Mbps or 10G", "share": "0.5%", "number": "2.5"}
 _SECONDS = {

@@ -11,8 +11,8 @@ from controller.config import load_config
 from mininet_topos.lab import Lab, LabError, Pings, wait_for
 from mininet_topos.manager import Manager
 from mininet_topos.traffic import StreamReport
-from tests.memory_network import live
 from tests.runtime.manager import free_port, loopback_flags
+from tests.support.memory_network import live
 
 
 class Loopback:

@@ -8,18 +8,11 @@ ams --- fra --- TAGGED        Clients are at ams and AWKWARD.
 import math
 from dataclasses import replace
 
-from controller.config.model import (
-    Config,
-    LinkName,
-    LinkRow,
-    OwnCriterion,
-    Policy,
-    Service,
-    Target,
-)
-from controller.network import Host, Link, LinkState, Port, Snapshot, TargetState
-from controller.policy.model import Candidate, Explanation, Report, Route, RouteKey
-from controller.view import Event, Histogram, RouteView, SwitchView, View
+from controller.config.model import Config, LinkRow, Policy, Service, Target
+from controller.model.criteria import OwnCriterion
+from controller.model.network import Host, Link, LinkName, LinkState, Port, Snapshot, TargetState
+from controller.model.routes import Branch, Report, Route, RouteKey
+from controller.view import Candidate, Event, Explanation, Histogram, RouteView, SwitchView, View
 
 TAGGED = "<img src=x onerror=alert(1)>"
 AWKWARD = 'San Jose, CA/1 "a\\b" [bold]&#?%41 é'
@@ -115,7 +108,7 @@ def make_view():
         Event(3, NOW - 90, "move", f"the link to {TAGGED} failed", RENDER_AT_AMS, "failure"),
         Event(4, NOW - 5, "state", "degraded", GAME_AT_AWKWARD),
     )
-    protected = Route(
+    protected = Branch(
         "10.0.0.2",
         (AMS_FRA, FRA_TAGGED),
         detours=((AMS_AWKWARD, AWKWARD_TAGGED), None),
@@ -123,14 +116,18 @@ def make_view():
     )
     routes = {
         RENDER_AT_AMS: RouteView(
-            protected, Report("met", "", values(0.012, 2, 2), 0.4, 3), 1, (4e6, 9e6), events[2]
+            Route.of(protected),
+            Report("met", "", values(0.012, 2, 2), 0.4, 3),
+            1,
+            (4e6, 9e6),
+            events[2],
         ),
         RENDER_AT_AWKWARD: RouteView(None, Report("down", "no path meets the SLA", {})),
         GAME_AT_AMS: RouteView(
-            Route("10.0.0.3", ()), Report("met", "", values(0.0, 0, 0, math.inf), 1.0, 1)
+            Route.of(Branch("10.0.0.3", ())), Report("met", "", values(0.0, 0, 0, math.inf), 1.0, 1)
         ),
         GAME_AT_AWKWARD: RouteView(
-            Route("10.0.0.3", (AMS_AWKWARD.reverse,)),
+            Route.of(Branch("10.0.0.3", (AMS_AWKWARD.reverse,))),
             Report("degraded", "delay 4 ms is over 3 ms", values(0.004, 1, 1), -1 / 3, 1, True),
             protected_links=1,
         ),
@@ -207,7 +204,7 @@ class FakeBackend:
         if route is None:
             return Explanation(policy, criteria, (), None, None, "No target can be reached.")
         breaks = () if report.state == "met" else ("delay",)
-        only = Candidate(route.target, route.path, report.values, breaks, "the only path")
+        only = Candidate(route.main.target, route.main.path, report.values, breaks, "the only path")
         return Explanation(policy, criteria, (only,), 0, 0, "There is one.", report.approximate)
 
     def what_if(self, query):

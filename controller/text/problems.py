@@ -1,14 +1,13 @@
 """Errors and warnings, gathered so that a user sees all of them at once."""
 
-import difflib
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from typing import NamedTuple
 
 from controller.errors import InputError
+from controller.text.wording import suggest
 
 #: Further errors, or warnings, are only counted.
 MAX_LISTED = 200
-_MAX_QUOTED = 60
 _MAX_COMPARISONS = 30_000
 
 
@@ -57,27 +56,6 @@ class Problems:
             # A guess about a whole file, such as its encoding, may be the cause of the errors.
             guesses = [f"warning: {at.say(text)}" for at, text in self._warnings if not at.line]
             raise InputError("\n".join([*_listed(self._errors, "errors"), *guesses]))
-
-
-def suggest(word: str, choices: Iterable[str]) -> str:
-    """The end of a message that offers the nearest choice; empty if none is near."""
-    by_lower_case = {choice.lower(): choice for choice in choices}
-    near = difflib.get_close_matches(word[:_MAX_QUOTED].lower(), by_lower_case, n=1)
-    return f"; did you mean {quote(by_lower_case[near[0]])}?" if near else ""
-
-
-def quote(text: str) -> str:
-    """A user's text as part of a message: short, and with no control characters."""
-    return repr(text if len(text) <= _MAX_QUOTED else text[:_MAX_QUOTED] + "...")
-
-
-def count(number: int, noun: str, plural: str = "") -> str:
-    return f"1 {noun}" if number == 1 else f"{number:,} {plural or noun + 's'}"
-
-
-def either(words: Iterable[str]) -> str:
-    *others, last = words
-    return f"{', '.join(others)} or {last}" if others else last
 
 
 def _listed(found: dict[tuple[Place, str], None], noun: str) -> tuple[str, ...]:

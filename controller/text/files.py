@@ -6,8 +6,8 @@ import stat
 from collections.abc import Collection
 from pathlib import Path
 
-from controller.config.problems import quote, suggest
 from controller.errors import InputError
+from controller.text.wording import quote, suggest
 
 # The mark of UTF-32 begins with that of UTF-16, so it comes first.
 _MARKS = (

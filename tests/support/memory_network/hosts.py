@@ -8,8 +8,8 @@ import itertools
 from dataclasses import dataclass, field
 
 from controller.openflow.rules import ARP, ICMP, IPV4, TCP, UDP
-from tests.memory_network import packets
-from tests.memory_network.packets import ACK, RST, SYN
+from tests.support.memory_network import packets
+from tests.support.memory_network.packets import ACK, RST, SYN
 
 _ARP_TRIES = 3
 _QUESTION = b"served by "

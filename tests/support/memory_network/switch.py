@@ -1,6 +1,6 @@
 """An OpenFlow 1.3 switch: its ports, and its answers to the controller."""
 
-from controller.network import Port
+from controller.model.network import Port
 from controller.openflow.messages import (
     Barrier,
     BarrierReply,
@@ -15,9 +15,9 @@ from controller.openflow.messages import (
     Reading,
 )
 from controller.openflow.rules import CONTROLLER
-from tests.memory_network.channel import Channel
-from tests.memory_network.packets import decode, encode, size
-from tests.memory_network.pipeline import Pipeline, Refused
+from tests.support.memory_network.channel import Channel
+from tests.support.memory_network.packets import decode, encode, size
+from tests.support.memory_network.pipeline import Pipeline, Refused
 
 _BAD_MULTIPART = ("bad_request", 2)
 

@@ -4,10 +4,10 @@ import hashlib
 import hmac
 import struct
 
-from controller.addresses import CONTROLLER_MAC
-from controller.network import Port
+from controller.model.addresses import CONTROLLER_MAC
+from controller.model.network import Port
 from controller.openflow.rules import LLDP
-from controller.telemetry.frames import ethernet_header
+from controller.packets.frames import ethernet_header
 
 #: No bridge forwards a frame that is sent to this address.
 _NEAREST_BRIDGE = "01:80:c2:00:00:0e"

@@ -19,9 +19,9 @@ from controller.openflow.messages import (
     Reading,
 )
 from controller.openflow.rules import Action, Bucket, Group, Meter
-from tests.memory_network import wire as switch_side
-from tests.memory_network.lab import MemoryLab
 from tests.openflow.test_wire import FLOWS
+from tests.support.memory_network import wire as switch_side
+from tests.support.memory_network.lab import MemoryLab
 
 GROUP = Group(7, (Bucket(1, (Action("output", 1),)), Bucket(2, (Action("output", 2),))))
 METER = Meter(77, 200, 100)

@@ -6,8 +6,8 @@ import selectors
 import socket
 import time
 
-from tests.memory_network import wire
-from tests.memory_network.network import Network
+from tests.support.memory_network import wire
+from tests.support.memory_network.network import Network
 
 
 class Connection:

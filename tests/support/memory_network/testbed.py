@@ -2,13 +2,13 @@
 
 from collections import defaultdict
 
-from controller.addresses import SERVICE_MAC
 from controller.config.model import Config
 from controller.core import Controller
+from controller.model.addresses import SERVICE_MAC
+from controller.model.routes import RouteKey
 from controller.openflow.messages import Change
-from controller.policy.model import RouteKey
 from controller.policy.planner import Planner
-from tests.memory_network import packets
+from tests.support.memory_network import packets
 
 
 class Testbed:

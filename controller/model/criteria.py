@@ -1,0 +1,84 @@
+"""What a path can be judged by. Each built-in criterion is declared here, and nowhere else."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+#: A path's value for each criterion, in base units.
+Values = Mapping[str, float]
+Dimension = Literal["time", "rate", "share", "number"]
+OwnKind = Literal["additive", "bottleneck", "multiplicative"]
+
+
+@dataclass(frozen=True, slots=True)
+class Criterion:
+    """A criterion as the controller knows it. `pathcomp` has its own, as it stands alone."""
+
+    name: str
+    #: How the values of a path's links make the path's value.
+    kind: OwnKind | Literal["loss"] = "additive"
+    dimension: Dimension = "number"
+    #: Where the value comes from: a link's probes or counters, the link table, a count of the
+    #: path's links, or the target's own report.
+    source: Literal["probes", "counters", "table", "path", "target"] = "table"
+    #: Two values are told apart only beyond both this amount and this share of their size.
+    noise_floor: float = 1e-9
+    noise_share: float = 1e-9
+    #: The planner keeps this many decimals of a link's value. None keeps nine digits.
+    decimals: int | None = None
+    #: What else people call it, for suggestions.
+    synonyms: tuple[str, ...] = ()
+
+    @property
+    def more_is_better(self) -> bool:
+        return self.kind == "bottleneck" or self.kind == "multiplicative"
+
+    @property
+    def is_measured(self) -> bool:
+        return self.noise_floor > 1e-9
+
+    def noise(self, value: float) -> float:
+        share = self.noise_share * value
+        return share if self.noise_floor < share < math.inf else self.noise_floor
+
+    def lead(self, value: float, other: float) -> float:
+        """By how much `value` is better than `other`."""
+        if value == other:
+            return 0.0
+        return value - other if self.more_is_better else other - value
+
+    def clearly_better(self, value: float, other: float) -> bool:
+        return self.lead(value, other) > self.noise(min(value, other))
+
+
+class OwnCriterion(NamedTuple):
+    """A column of the link table, which the operator declares."""
+
+    name: str
+    kind: OwnKind
+    #: For links that have no value in the table.
+    default: float
+
+
+#: What a policy can name, beside the operator's own criteria.
+BUILT_IN_CRITERIA = {
+    criterion.name: criterion
+    for criterion in (
+        Criterion("delay", "additive", "time", "probes", 0.5e-3, 0.02, 5, ("latency", "rtt")),
+        Criterion("jitter", "additive", "time", "probes", 0.5e-3, 0.25, 5),
+        Criterion("loss", "loss", "share", "probes", 0.005, 0.3, 4),
+        Criterion(
+            "bandwidth",
+            "bottleneck",
+            "rate",
+            "counters",
+            50e3,
+            0.03,
+            synonyms=("capacity", "throughput", "bw"),
+        ),
+        Criterion("cost", synonyms=("price",)),
+        Criterion("hops", source="path"),
+        Criterion("load", source="target", noise_floor=0.02, noise_share=0.02),
+    )
+}

@@ -1,0 +1,1 @@
+"""What people write and read: their files, quantities with units, and messages about mistakes."""

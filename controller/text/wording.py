@@ -1,0 +1,27 @@
+"""Pieces of messages for people."""
+
+import difflib
+from collections.abc import Iterable
+
+_MAX_QUOTED = 60
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """The end of a message that offers the nearest choice; empty if none is near."""
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    near = difflib.get_close_matches(word[:_MAX_QUOTED].lower(), by_lower_case, n=1)
+    return f"; did you mean {quote(by_lower_case[near[0]])}?" if near else ""
+
+
+def quote(text: str) -> str:
+    """A user's text as part of a message: short, and with no control characters."""
+    return repr(text if len(text) <= _MAX_QUOTED else text[:_MAX_QUOTED] + "...")
+
+
+def count(number: int, noun: str, plural: str = "") -> str:
+    return f"1 {noun}" if number == 1 else f"{number:,} {plural or noun + 's'}"
+
+
+def either(words: Iterable[str]) -> str:
+    *others, last = words
+    return f"{', '.join(others)} or {last}" if others else last

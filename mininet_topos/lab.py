@@ -20,7 +20,7 @@ import networkx as nx
 from controller.config import load_config
 from controller.config.model import Http
 from controller.errors import InputError
-from controller.packets.frames import ARP_REQUEST, Arp, arp_frame
+from controller.packets.ipv4 import ARP_REQUEST, Arp, arp_frame
 from controller.topologies import load_topology
 from mininet_topos import files, iperf
 from mininet_topos.blueprint import Host, Link, Placement, Switch, check_link, draw_up

@@ -17,8 +17,9 @@ from controller.model.network import Host, Port
 from controller.model.routes import RouteKey
 from controller.openflow.messages import Outgoing, PacketOut
 from controller.openflow.rules import CONTROLLER, TABLE, TCP, UDP, Action
-from controller.packets import frames
-from controller.packets.frames import Arp, Ipv4
+from controller.packets import parse
+from controller.packets.ethernet import Malformed
+from controller.packets.ipv4 import Arp, Ipv4, arp_frame
 from controller.telemetry import Telemetry
 
 _HOLD_FOR = 5.0
@@ -62,8 +63,8 @@ class Packets:
             self._counts[self._telemetry.frame_received(now, port, frame)] += 1
             return []
         try:
-            header = frames.parse(frame)
-        except frames.Malformed:
+            header = parse(frame)
+        except Malformed:
             self._counts["malformed"] += 1
             return []
         if not isinstance(header, Arp | Ipv4):
@@ -184,7 +185,7 @@ class Packets:
             return None
         self._installer.repeat_answer(arp.sender, arp.target)
         asker = arp.sender_mac
-        reply = frames.arp_frame(Arp(mac, asker, ARP_REPLY, mac, arp.target, asker, arp.sender))
+        reply = arp_frame(Arp(mac, asker, ARP_REPLY, mac, arp.target, asker, arp.sender))
         return [(port.switch, PacketOut(reply, (Action("output", port.number),)))]
 
     def _track(self, now: float, packet: _Packet, header: Ipv4) -> Outgoing | None:

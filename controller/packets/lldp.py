@@ -1,14 +1,17 @@
-"""The probe's frame: standard LLDP, with one field of our own that is stamped and signed."""
+"""LLDP, and the probe: an LLDP frame with one field of our own, which is stamped and signed."""
 
 import hashlib
 import hmac
 import struct
+from typing import NamedTuple
 
 from controller.model.addresses import CONTROLLER_MAC
 from controller.model.network import Port
-from controller.openflow.rules import LLDP
-from controller.packets.frames import ethernet_header
+from controller.packets import ethernet
+from controller.packets.ethernet import Malformed
 
+#: The kinds of field.
+_END, _CHASSIS, _PORT, _TTL, _ORGANISATION = 0, 1, 2, 3, 127
 #: No bridge forwards a frame that is sent to this address.
 _NEAREST_BRIDGE = "01:80:c2:00:00:0e"
 _LOCALLY_ASSIGNED = b"\x07"
@@ -18,7 +21,33 @@ _OUR_FIELD = b"\x0e\x5d\x00\x01"
 #: A serial number and the time of sending.
 _STAMP = struct.Struct("!Qd")
 _SIGNATURE_SIZE = 16
-_END = b"\0\0"
+_END_FIELD = b"\0\0"
+
+
+class Lldp(NamedTuple):
+    """The two identifiers each start with their subtype."""
+
+    eth_src: str
+    eth_dst: str
+    chassis_id: bytes
+    port_id: bytes
+    ttl: int
+
+
+def read_lldp(eth_src: str, eth_dst: str, packet: bytes) -> Lldp:
+    kinds, values, start = [], [], 0
+    while start < len(packet):
+        kind, size = divmod(int.from_bytes(packet[start : start + 2]), 512)
+        if start + 2 + size > len(packet):
+            raise Malformed("an LLDP field is cut short")
+        if kind == _END:
+            break
+        kinds.append(kind)
+        values.append(packet[start + 2 : start + 2 + size])
+        start += 2 + size
+    if kinds[:3] != [_CHASSIS, _PORT, _TTL] or min(map(len, values[:3])) < 2:
+        raise Malformed("LLDP must start with a chassis, a port and a time to live")
+    return Lldp(eth_src, eth_dst, values[0], values[1], int.from_bytes(values[2][:2]))
 
 
 def _field(kind: int, value: bytes, to_follow: int = 0) -> bytes:
@@ -28,17 +57,17 @@ def _field(kind: int, value: bytes, to_follow: int = 0) -> bytes:
 def preamble(port: Port) -> bytes:
     """All of a probe up to its stamp: the same for every probe from one port."""
     return (
-        ethernet_header(CONTROLLER_MAC, _NEAREST_BRIDGE, LLDP)
-        + _field(1, _LOCALLY_ASSIGNED + b"dpid:%016x" % port.switch)
-        + _field(2, _LOCALLY_ASSIGNED + b"%08x" % port.number)
-        + _field(3, _TIME_TO_LIVE.to_bytes(2))
-        + _field(127, _OUR_FIELD, to_follow=_STAMP.size + _SIGNATURE_SIZE)
+        ethernet.header(CONTROLLER_MAC, _NEAREST_BRIDGE, ethernet.LLDP)
+        + _field(_CHASSIS, _LOCALLY_ASSIGNED + b"dpid:%016x" % port.switch)
+        + _field(_PORT, _LOCALLY_ASSIGNED + b"%08x" % port.number)
+        + _field(_TTL, _TIME_TO_LIVE.to_bytes(2))
+        + _field(_ORGANISATION, _OUR_FIELD, to_follow=_STAMP.size + _SIGNATURE_SIZE)
     )
 
 
 _PREAMBLE_SIZE = len(preamble(Port(0, 0)))
 _SIGNED_SIZE = _PREAMBLE_SIZE + _STAMP.size
-PROBE_SIZE = _SIGNED_SIZE + _SIGNATURE_SIZE + len(_END)
+PROBE_SIZE = _SIGNED_SIZE + _SIGNATURE_SIZE + len(_END_FIELD)
 
 
 def claims_to_be_probe(frame: bytes) -> bool:
@@ -63,4 +92,4 @@ class Signer:
     def _signed(self, start: bytes) -> bytes:
         signature = self._keyed.copy()
         signature.update(start)
-        return start + signature.digest() + _END
+        return start + signature.digest() + _END_FIELD

@@ -4,14 +4,14 @@ import math
 from collections.abc import Mapping, Set
 from dataclasses import dataclass
 from functools import lru_cache
-from ipaddress import IPv4Address
 
 from controller.config.model import Config
 from controller.model.addresses import CONTROLLER_MAC, is_reserved
 from controller.model.network import Host, Link, Port
 from controller.openflow.messages import Outgoing, PacketOut
 from controller.openflow.rules import MAX_PORT, Action
-from controller.packets.frames import ARP_REQUEST, BROADCAST, Arp, arp_frame
+from controller.packets.ethernet import BROADCAST, NO_MAC, is_multicast
+from controller.packets.ipv4 import ARP_REQUEST, NO_ADDRESS, Arp, arp_frame, is_unicast
 from controller.telemetry.journal import Journal
 from controller.telemetry.records import Switch
 from controller.timing import Agenda
@@ -27,14 +27,12 @@ CHALLENGE_LASTS = 1.5
 #: A host that answered such a challenge is believed for this long.
 CHALLENGE_HOLDS = 10.0
 
-_NO_MAC = "00:00:00:00:00:00"
-
 
 @lru_cache(maxsize=1024)
 def who_has(address: str) -> bytes:
     """An ARP request from no address, which hosts answer and learn nothing from."""
     return arp_frame(
-        Arp(CONTROLLER_MAC, BROADCAST, ARP_REQUEST, CONTROLLER_MAC, "0.0.0.0", _NO_MAC, address)
+        Arp(CONTROLLER_MAC, BROADCAST, ARP_REQUEST, CONTROLLER_MAC, NO_ADDRESS, NO_MAC, address)
     )
 
 
@@ -147,14 +145,9 @@ class Hosts:
             self._forget(host.address)
 
     def _is_allowed(self, host: Host) -> bool:
-        address = IPv4Address(host.address)
-        is_group = address.is_multicast or host.address == "255.255.255.255"
-        return not (
-            is_group
-            or address.is_unspecified
-            or address.is_loopback
-            or int(host.mac[:2], 16) & 1
-            or host.mac == _NO_MAC
+        return is_unicast(host.address) and not (
+            is_multicast(host.mac)
+            or host.mac == NO_MAC
             or is_reserved(host.mac)
             or host.port.number > MAX_PORT
             or host.address in self._services

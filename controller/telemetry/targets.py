@@ -13,8 +13,17 @@ from controller.errors import InputError
 from controller.model.addresses import SERVICE_MAC
 from controller.model.network import Host, Port, TargetState
 from controller.openflow.messages import Outgoing
-from controller.openflow.rules import ICMP, TCP
-from controller.packets.frames import ACK, ECHO_REPLY, ECHO_REQUEST, RST, SYN, Ipv4, ipv4_frame
+from controller.packets.ipv4 import (
+    ACK,
+    ECHO_REPLY,
+    ECHO_REQUEST,
+    ICMP,
+    RST,
+    SYN,
+    TCP,
+    Ipv4,
+    ipv4_frame,
+)
 from controller.telemetry.hosts import Hosts, send_to, who_has
 from controller.telemetry.journal import Journal
 from controller.telemetry.records import OVERDUE, Switch

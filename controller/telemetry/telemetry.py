@@ -7,7 +7,10 @@ from controller.config.model import Config, LinkRow
 from controller.model.network import Host, Link, LinkState, Port, Snapshot
 from controller.openflow.messages import Outgoing, PortCounters, PortInfo, PortStatus, Reading
 from controller.openflow.rules import CONTROLLER, MAX_PORT
-from controller.packets import frames
+from controller.packets import parse
+from controller.packets.ethernet import Malformed
+from controller.packets.ipv4 import Ipv4
+from controller.packets.lldp import Lldp
 from controller.telemetry.daemons import Daemons
 from controller.telemetry.hosts import Hosts
 from controller.telemetry.journal import Journal
@@ -162,12 +165,12 @@ class Telemetry:
                 self._regain(now, switch, "answers again")
             return "probe"
         try:
-            packet = frames.parse(frame)
-        except frames.Malformed:
+            packet = parse(frame)
+        except Malformed:
             return "malformed"
-        if isinstance(packet, frames.Lldp):
+        if isinstance(packet, Lldp):
             return self._probes.classify(frame)
-        if isinstance(packet, frames.Ipv4) and self._targets.answered(port, packet):
+        if isinstance(packet, Ipv4) and self._targets.answered(port, packet):
             return "health"
         return "foreign"
 

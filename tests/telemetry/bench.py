@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 from controller.config.model import Config
 from controller.model.network import Host, Link, Port
 from controller.openflow.messages import Barrier, PortCounters, PortInfo, PortStatus, Read, Reading
-from controller.openflow.rules import CONTROLLER, ICMP
-from controller.packets import frames
+from controller.openflow.rules import CONTROLLER
+from controller.packets import ipv4, parse
 from controller.telemetry import Telemetry
 
 TICK = 0.01
@@ -228,30 +228,30 @@ class Bench:
 
     def _packet_in(self, port, frame):
         if frame[12:14] == b"\x08\x06":
-            arp = frames.parse(frame)
+            arp = parse(frame)
             self.telemetry.learn_host(self.now, Host(arp.sender, arp.sender_mac, port))
         else:
             self.outcomes[self.telemetry.frame_received(self.now, port, frame)] += 1
 
 
 def _answer(machine, frame):
-    packet, (address, mac, _) = frames.parse(frame), machine.host
+    packet, (address, mac, _) = parse(frame), machine.host
     machine.received.append(packet)
     if not machine.answers:
         return None
-    if isinstance(packet, frames.Arp) and packet.target == address:
+    if isinstance(packet, ipv4.Arp) and packet.target == address:
         asker = packet.sender_mac, packet.sender
-        return frames.arp_frame(frames.Arp(mac, packet.eth_src, 2, mac, address, *asker))
-    if not isinstance(packet, frames.Ipv4) or (packet.eth_dst, packet.dst) != (mac, address):
+        return ipv4.arp_frame(ipv4.Arp(mac, packet.eth_src, 2, mac, address, *asker))
+    if not isinstance(packet, ipv4.Ipv4) or (packet.eth_dst, packet.dst) != (mac, address):
         return None
-    back = frames.Ipv4(mac, packet.eth_src, address, packet.src, packet.protocol)
-    if packet.protocol == ICMP:
-        return machine.pings and frames.ipv4_frame(back._replace(icmp_type=frames.ECHO_REPLY))
-    if packet.tcp_flags != frames.SYN:
+    back = ipv4.Ipv4(mac, packet.eth_src, address, packet.src, packet.protocol)
+    if packet.protocol == ipv4.ICMP:
+        return machine.pings and ipv4.ipv4_frame(back._replace(icmp_type=ipv4.ECHO_REPLY))
+    if packet.tcp_flags != ipv4.SYN:
         return None
-    flags = frames.ACK | (frames.SYN if packet.dst_port in machine.listening else frames.RST)
+    flags = ipv4.ACK | (ipv4.SYN if packet.dst_port in machine.listening else ipv4.RST)
     ports = {"src_port": packet.dst_port, "dst_port": packet.src_port}
-    return frames.ipv4_frame(back._replace(tcp_flags=flags, **ports))
+    return ipv4.ipv4_frame(back._replace(tcp_flags=flags, **ports))
 
 
 def pair(config=None, delay=0.005, used=True, **options):

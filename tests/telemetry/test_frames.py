@@ -9,9 +9,10 @@ from os_ken.lib.packet import lldp as their_lldp
 from os_ken.lib.packet import packet
 
 from controller.model.network import Port
-from controller.openflow.rules import ARP, ICMP, IPV4, LLDP, TCP, UDP
-from controller.packets import lldp
-from controller.packets.frames import Arp, Ipv4, Lldp, Malformed, arp_frame, ipv4_frame, parse
+from controller.packets import lldp, parse
+from controller.packets.ethernet import ARP, IPV4, LLDP, Malformed
+from controller.packets.ipv4 import ICMP, TCP, UDP, Arp, Ipv4, arp_frame, ipv4_frame
+from controller.packets.lldp import Lldp
 
 A, B = "02:00:00:00:00:0a", "02:00:00:00:00:0b"
 macs = st.binary(min_size=6, max_size=6).map(lambda raw: raw.hex(":"))

@@ -3,7 +3,7 @@ import pytest
 from controller.config.model import Config, Limits, Service, Target
 from controller.model.addresses import CONTROLLER_MAC, SERVICE_MAC
 from controller.model.network import Host, Port
-from controller.packets import frames
+from controller.packets import parse
 from tests.telemetry.bench import Bench
 
 MAC = "02:00:00:00:00:63"
@@ -118,7 +118,7 @@ def test_hosts_are_asked_for_on_edge_ports_only():
     outgoing = bench.telemetry.ask_for(bench.now, "10.0.0.3")
     ports = [Port(switch, action.value) for switch, out in outgoing for action in out.actions]
     assert ports == [machine.host.port for machine in machines]
-    request = frames.parse(outgoing[0][1].frame)
+    request = parse(outgoing[0][1].frame)
     assert (request.sender_mac, request.sender) == (CONTROLLER_MAC, "0.0.0.0")
     bench.send(outgoing)
     assert "10.0.0.3" in bench.run(0.02).telemetry.hosts

@@ -5,7 +5,7 @@ import pytest
 from controller.config.model import Config, HealthCheck, Service, Target
 from controller.errors import InputError
 from controller.model.network import Port, TargetState
-from controller.packets import frames
+from controller.packets import ipv4, lldp
 from tests.telemetry.bench import Bench, mesh
 
 ADDRESS = "10.0.0.2"
@@ -90,16 +90,16 @@ def test_a_target_that_never_listened_is_unhealthy_at_its_first_refusal():
 
 def test_a_tcp_check_leaves_no_connection_half_open():
     _, machine = network("tcp", seconds=2.5)
-    segments = [each for each in machine.received if isinstance(each, frames.Ipv4)]
-    assert [each.tcp_flags for each in segments] == [frames.SYN, frames.RST] * 3
+    segments = [each for each in machine.received if isinstance(each, ipv4.Ipv4)]
+    assert [each.tcp_flags for each in segments] == [ipv4.SYN, ipv4.RST] * 3
     assert [each.src_port for each in segments[::2]] == [each.src_port for each in segments[1::2]]
 
 
 def test_an_answer_from_another_port_does_not_count():
     bench, machine = network("ping")
     machine.answers = False
-    echo = frames.Ipv4(machine.host.mac, machine.host.mac, ADDRESS, "10.100.0.1", 1, icmp_type=0)
-    bench.run(4.2, lambda: bench.inject(Port(1, 2), frames.ipv4_frame(echo)))
+    echo = ipv4.Ipv4(machine.host.mac, machine.host.mac, ADDRESS, "10.100.0.1", 1, icmp_type=0)
+    bench.run(4.2, lambda: bench.inject(Port(1, 2), ipv4.ipv4_frame(echo)))
     assert not target(bench).healthy
 
 
@@ -166,7 +166,7 @@ def test_a_reload_keeps_health_and_services_check_each_in_their_own_way():
     bench.telemetry.configure(bench.now, Config())
     machine.received.clear()
     assert not bench.run(3).snapshot().targets
-    assert all(isinstance(each, frames.Lldp) for each in machine.received)
+    assert all(isinstance(each, lldp.Lldp) for each in machine.received)
 
 
 def test_a_target_that_starts_late_is_found():

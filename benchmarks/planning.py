@@ -15,9 +15,9 @@ import statistics
 import time
 from collections import Counter, defaultdict
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
-from benchmarks.fluid import FluidNetwork
 from controller import pathcomp
 from controller.config.model import Config, Policy, Search, Service, Target
 from controller.model.rounds import Outcome, Round
@@ -25,6 +25,7 @@ from controller.model.routes import Route, RouteKey
 from controller.policy.planner import Planner
 from controller.topologies import load_topology
 from controller.view import WhatIf
+from tests.support.fluid import FluidNetwork, lab_noise
 
 Result = TypeVar("Result")
 
@@ -40,8 +41,12 @@ POLICIES = (
 class Trial:
     def __init__(self, options: argparse.Namespace) -> None:
         self.draw = random.Random(options.seed)
-        self.network = FluidNetwork(load_topology(options.topology).graph)
-        switches = sorted(self.network.switches.values())
+        self.network = FluidNetwork()
+        self.network.add_topology(load_topology(options.topology).graph)
+        self.network.noise = partial(lab_noise, self.draw)
+        switches = sorted(self.network.switches)
+        #: The switch of each target.
+        self.places: dict[str, int] = {}
         ingresses = self.draw.sample(switches, options.ingresses)
         #: The same traffic in all, whatever the number of routes.
         self.rate = 200e6 / (options.services * options.ingresses)
@@ -58,7 +63,9 @@ class Trial:
 
     def _service(self, number: int, switches: list[int]) -> Service:
         places = {f"t{number}.{n}": at for n, at in enumerate(self.draw.sample(switches, 5))}
-        self.network.targets |= places
+        self.places |= places
+        for address, switch in places.items():
+            self.network.add_target(address, switch)
         policy, demand = POLICIES[number % len(POLICIES)], 2 * self.rate * (number // 4 % 2)
         return Service(f"s{number}", "", tuple(map(Target, places)), policy, demand=demand)
 
@@ -72,8 +79,8 @@ class Trial:
         """One round under `name`, and those that finish its work under `rest`."""
         self.now += 1
         rates = dict.fromkeys(self.routes, self.rate)
-        loads = self.network.loads(self.routes, rates)
-        snapshot = self.network.snapshot(self.config, loads, self.draw)
+        loads = self.network.loads_both_ways(self.routes, rates)
+        snapshot = self.network.measure(self.config, loads)
         traffic = {key: (rate, rate) for key, rate in rates.items()}
         outcome = self._round(name, Round(self.now, snapshot, self.keys, traffic, urgent=urgent))
         while outcome.unfinished:
@@ -95,25 +102,25 @@ class Trial:
             self.plan("round while routes settle", "round while routes settle")
         for _ in range(rounds):
             self.plan("round with only noise", "round with only noise")
-        for link in self.draw.sample(network.links, rounds):
-            slower = network.idle[link]._replace(delay=network.idle[link].delay + 0.005)
-            network.idle[link] = network.idle[link.reverse] = slower
+        for link in self.draw.sample(network.one_direction(), rounds):
+            slower = network.links[link]._replace(delay=network.links[link].delay + 0.005)
+            network.links[link] = network.links[link.reverse] = slower
             self.plan("round after a delay step", "round after a delay step")
         for _ in range(rounds):
             used = {
                 min(link, link.reverse) for r in self.routes.values() if r for link in r.main.path
             }
             link = self.draw.choice(sorted(used))
-            network.down = {link, link.reverse}
+            network.down = dict.fromkeys((link, link.reverse), "port down")
             self.plan("urgent round after a port-down", "round that follows it", urgent=True)
-            network.down = set()
+            network.down = {}
             self.plan("round after a link returns", "round after a link returns")
         for key in self.draw.sample(sorted(self.keys), rounds):
             self._ask(key)
 
     def _ask(self, key: RouteKey) -> None:
         service = self.config.services[key.service]
-        targets = tuple(self.network.targets[target.address] for target in service.targets)
+        targets = tuple(self.places[target.address] for target in service.targets)
         self.timed("explain", lambda: self.planner.explain(key))
         self.timed(
             "what-if", lambda: self.planner.what_if(WhatIf(key.ingress, targets, service.policy))

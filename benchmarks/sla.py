@@ -14,16 +14,15 @@ from collections.abc import Callable, Iterable
 
 import networkx as nx
 
-from benchmarks.fluid import FluidNetwork
 from benchmarks.sla_lab import in_the_lab
 from benchmarks.sla_mix import KINDS, STRATEGIES, Delivery, Mix, Result
 from controller.config import parse_policy
 from controller.config.model import Config, Search, Service, Target
-from controller.model.network import Link
 from controller.model.rounds import Round
 from controller.model.routes import Route, RouteKey
 from controller.policy.planner import Planner
 from controller.topologies import load_topology
+from tests.support.fluid import FluidNetwork, Loads
 
 #: Seconds, in rounds of two: time for two holds, and for the counters between them.
 SETTLING, PERIOD = 40, 2
@@ -35,13 +34,15 @@ class Model:
     def __init__(self, topology: str, ingresses: int, seed: int) -> None:
         graph, draw = load_topology(topology, seed).graph, random.Random(seed)
         self.mix = Mix.draw(graph, ingresses, draw)
-        self.network = network = FluidNetwork(graph)
-        for link in network.links:
-            load = draw.uniform(0, 0.6) * network.idle[link].capacity
+        self.network = network = FluidNetwork()
+        self.switches = network.add_topology(graph)
+        for link in network.one_direction():
+            load = draw.uniform(0, 0.6) * network.links[link].capacity
             network.background[link] = network.background[link.reverse] = load
-        network.targets = {str(node): switch for node, switch in network.switches.items()}
+        for node, switch in self.switches.items():
+            network.add_target(str(node), switch)
         self.rates = {
-            RouteKey(name, network.switches[ingress]): kind.mbps * 1e6
+            RouteKey(name, self.switches[ingress]): kind.mbps * 1e6
             for name, kind in KINDS.items()
             for ingress in self.mix.ingresses
         }
@@ -64,18 +65,18 @@ class Model:
         config, network = self.config(strategy), self.network
         planner, routes = Planner(config), dict[RouteKey, Route | None]()
         for now in range(0, seconds, PERIOD):
-            snapshot = network.snapshot(config, network.loads(routes, self.rates))
+            snapshot = network.measure(config, network.loads_both_ways(routes, self.rates))
             traffic = {key: (self.rates[key],) * 2 for key in routes}
             unfinished = True
             while unfinished:
                 outcome = planner.plan(Round(now, snapshot, frozenset(self.rates), traffic))
                 routes.update(outcome.routes)
                 unfinished = outcome.unfinished
-        loads = network.loads(routes, self.rates)
-        peak = max(load / network.idle[link].capacity for link, load in loads.items())
+        loads = network.loads_both_ways(routes, self.rates)
+        peak = max(load / network.links[link].capacity for link, load in loads.items())
         return Result.of([self._delivery(k, route, loads) for k, route in routes.items()], peak)
 
-    def _delivery(self, key: RouteKey, route: Route | None, loads: dict[Link, float]) -> Delivery:
+    def _delivery(self, key: RouteKey, route: Route | None, loads: Loads) -> Delivery:
         assert route is not None
         delay, share, cost = 0.0, 1.0, 0.0
         for link in route.main.path:
@@ -88,14 +89,14 @@ class Model:
         network, possible = self.network, 0
         for name, kind in KINDS.items():
             wide = nx.MultiGraph()
-            wide.add_nodes_from(network.switches.values())
-            for link in network.links:
+            wide.add_nodes_from(network.switches)
+            for link in network.one_direction():
                 state = network.state(link, network.background[link])
                 if state.available >= kind.mbps * 1e6:
                     wide.add_edge(link.src.switch, link.dst.switch, weight=state.delay)
-            targets = {network.switches[node] for node in self.mix.targets[name]}
+            targets = {self.switches[node] for node in self.mix.targets[name]}
             near = nx.multi_source_dijkstra_path_length(wide, targets, kind.delay + 1e-9)
-            possible += sum(network.switches[ingress] in near for ingress in self.mix.ingresses)
+            possible += sum(self.switches[ingress] in near for ingress in self.mix.ingresses)
         return possible / len(self.rates)
 
 

@@ -1,13 +1,14 @@
 """A planner on a network whose every value the test sets, with time in whole rounds."""
 
 import dataclasses
-from collections import Counter, deque
+from collections import deque
 
 from controller.config.model import Config, Policy, Search, Service, Target
-from controller.model.network import Host, Link, LinkState, Port, Snapshot, TargetState
+from controller.model.network import Host, LinkState, Port, TargetState
 from controller.model.rounds import Round
 from controller.model.routes import Route, RouteKey
 from controller.policy.planner import Planner
+from tests.support.fluid import Congestion, FluidNetwork
 
 MS, MBPS = 1e-3, 1e6
 PLAIN = "paper-bmt"
@@ -36,7 +37,7 @@ def switches_of(path, start=None):
     return [path[0].src.switch, *(link.dst.switch for link in path)] if path else [start]
 
 
-class World:
+class World(FluidNetwork):
     """A link is `(a, b, delay in ms)`, and optionally a dict of other fields of its state.
 
     Routes send what `offered` says. Their counters lag by `lag` rounds, and a link that they fill
@@ -45,33 +46,25 @@ class World:
     """
 
     def __init__(self, links, *services, ingresses=(1,), compiled=None, lag=0, **settings):
+        super().__init__(Congestion(delay=60 * MS, jitter=5 * MS, loss=0.1))
         self.now = 100.0
-        self.links, self.down = {}, {}
-        self.switches = set(ingresses)
-        self._ports = Counter()
+        self.switches.update(ingresses)
         for link in links:
             self.add_link(*link)
         # Compiling takes long, so only tests that are about the compiled engines use them.
         settings.setdefault("search", Search(engine=PLAIN))
         self.config = Config(services={s.name: s for s in services}, **settings)
         self.ingresses = ingresses
-        self.targets, self.offered = {}, {}
+        self.offered = {}
         self.routes, self.reports, self.moves = {}, {}, []
-        self.noise = None
         self._flow_counts = deque([{}] * lag, maxlen=lag + 1)
-        self._port_counts = deque([Counter()] * min(lag, 1), maxlen=min(lag, 1) + 1)
+        self._port_counts = deque([{}] * min(lag, 1), maxlen=min(lag, 1) + 1)
         self.planner = Planner(self.config, compiled)
-        #: Links that are not probed yet, though their switches are back.
-        self.unproved = set()
 
     def add_link(self, a, b, delay, fields=None):
-        self._ports.update((a, b))
-        self.switches |= {a, b}
-        link = Link(Port(a, self._ports[a]), Port(b, self._ports[b]))
         fields = {"capacity": 100 * MBPS, "cost": 1.0, "jitter": 0.0, "loss": 0.0} | (fields or {})
         state = LinkState(delay=delay * MS, **{"available": fields["capacity"]} | fields)
-        self.links[link] = self.links[link.reverse] = state
-        return link
+        return self.connect(a, b, state)
 
     def between(self, a, b, one_way=False):
         ends = [(a, b)] if one_way else [(a, b), (b, a)]
@@ -114,34 +107,18 @@ class World:
         )
 
     def carried(self):
-        load = Counter()
-        for key, rate in self.offered.items():
-            for link in self.routes[key].path if self.routes.get(key) else ():
-                load[link] += rate
-        return load
+        offered = self.offered.items()
+        return self.loads((self.routes[k].path, rate) for k, rate in offered if self.routes.get(k))
+
+    def state(self, link, load, counted=None):
+        state = super().state(link, load, counted)
+        return state._replace(rate_at=self.now - 0.5) if self._port_counts.maxlen > 1 else state
 
     def snapshot(self):
-        links, unverified = {}, {}
-        carried, counted = self.carried(), self._port_counts[0] if self._port_counts else Counter()
-        for link, state in self.links.items():
-            if link in self.down:
-                continue
-            if carried[link] and carried[link] >= state.available:
-                state = state._replace(delay=state.delay + 60 * MS, jitter=5 * MS, loss=0.1)
-            if self._port_counts.maxlen > 1:
-                state = state._replace(rate_at=self.now - 0.5)
-            state = state._replace(available=max(state.available - counted[link], 0.0))
-            reachable = {link.src.switch, link.dst.switch} <= self.switches
-            reachable &= link not in self.unproved
-            (links if reachable else unverified)[link] = self.noise(state) if self.noise else state
-        targets = {
-            (s.name, target.address): self.target(target.address)
-            for s in self.config.services.values()
-            for target in s.targets
-        }
-        hosts = {a: Host(a, "", state.port) for (_, a), state in targets.items() if state.port}
-        switches = frozenset(self.switches)
-        return Snapshot(self.now, 0, switches, links, unverified, dict(self.down), hosts, targets)
+        counted = self._port_counts[0] if self._port_counts else {}
+        snapshot = self.measure(self.config, self.carried(), counted)
+        hosts = {a: Host(a, "", s.port) for (_, a), s in snapshot.targets.items() if s.port}
+        return dataclasses.replace(snapshot, taken_at=self.now, hosts=hosts)
 
     def round(self, seconds=1.0, interrupted=None, adopted=(), refusals=(), **fields):
         """One call of the planner."""

@@ -35,7 +35,7 @@ _YOUNG = 60.0
 class Controller:
     """All of the controller's state. Methods take the time, and return the messages to send.
 
-    The caller calls `tick` every 10 to 20 ms (at once while `is_hurried`), and after any call
+    The caller calls `tick` every 10 to 20 ms (at once while `has_urgent_work`), and after any call
     asks `take_round` for work for the planner, whose answer it brings to `planned`.
     """
 
@@ -60,7 +60,7 @@ class Controller:
         self._young_until = now + _YOUNG
 
     @property
-    def is_hurried(self) -> bool:
+    def has_urgent_work(self) -> bool:
         return self._installer.backlog.has_urgent_jobs
 
     @property
@@ -68,12 +68,12 @@ class Controller:
         return bool(self._installer.backlog)
 
     @property
-    def should_interrupt(self) -> bool:
+    def urgent_round_waits(self) -> bool:
         """Whether a repair is waiting behind the round that the planner is working on."""
         running = self._rounds.running
         return bool(running and not running.urgent and self._rounds.is_urgent)
 
-    def is_pressed(self, now: float) -> bool:
+    def needs_prompt_replies(self, now: float) -> bool:
         """Whether a repair is waiting for what switches say, or delays rest on few samples."""
         return now < self._young_until or self._installer.backlog.is_urgent(now)
 

@@ -76,7 +76,7 @@ class Runner:
             now = time.monotonic()
             self.core.all_sent(now)
             self._feed_planner(now)
-            if self.core.is_hurried:
+            if self.core.has_urgent_work:
                 self._knock()
         except Exception as error:
             log.exception("an event could not be handled")
@@ -148,7 +148,7 @@ class Runner:
     def _deliver(self) -> None:
         while True:
             self._knocks.get()
-            self._call(self._tick if self.core.is_hurried else self._read_inbox)
+            self._call(self._tick if self.core.has_urgent_work else self._read_inbox)
 
     def _knock(self) -> None:
         if not self._knocks.qsize():
@@ -182,7 +182,7 @@ class Runner:
     def _tick(self, now: float) -> Outgoing:
         self._ticked_at = now
         self.core.journal.observe("loop_lag", self._stalls.take_longest())
-        self.readers.tick(self.core.is_pressed(now))
+        self.readers.tick(self.core.needs_prompt_replies(now))
         self.channels.send(self._read_inbox(now))
         self.channels.tick(now)
         if self._planning_since is not None and now > self._planning_since + _STUCK_PLANNER:
@@ -213,7 +213,7 @@ class Runner:
         if round_ := self.core.take_round(now):
             self._planning_since, self._interrupted = now, False
             self._worker.tell("plan", self._abridger.abridge(round_), self._take_outcome)
-        elif self.core.should_interrupt and not self._interrupted:
+        elif self.core.urgent_round_waits and not self._interrupted:
             self._interrupted = True
             self._worker.tell("interrupt", None)
 

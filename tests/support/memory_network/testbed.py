@@ -135,7 +135,9 @@ class Testbed:
     def _tick(self, controller):
         if controller is self.controller:
             self._send(controller.tick(self.clock.now))
-            self.clock.after(0.001 if controller.is_hurried else self.tick, self._tick, controller)
+            self.clock.after(
+                0.001 if controller.has_urgent_work else self.tick, self._tick, controller
+            )
 
     def _planned(self, planner, outcome):
         if planner is self.planner:

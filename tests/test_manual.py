@@ -4,27 +4,20 @@ import re
 import shlex
 import ssl
 import subprocess
-from pathlib import Path
 
 import pytest
 
 from mininet_topos.lab import wait_for
 from tests.runtime.manager import BIN, BareSwitch, Manager
-
-ROOT = Path(__file__).parent.parent
-PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.S)
+from tests.support import manual
 
 
 def anchors(page):
-    headings = re.findall(r"^#+ (.*)", page.read_text(), re.M)
+    headings = manual.headings(page.read_text())
     return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", manual.PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
         target = page.parent / file if file else page
@@ -33,17 +26,18 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_readme_lists_every_page():
-    readme = (ROOT / "README.md").read_text()
-    assert not [page.name for page in ROOT.glob("docs/*.md") if f"docs/{page.name}" not in readme]
+    readme = manual.read("README.md")
+    pages = manual.ROOT.glob("docs/*.md")
+    assert not [page.name for page in pages if f"docs/{page.name}" not in readme]
 
 
 def test_the_readmes_configuration_is_valid(tmp_path):
-    (tmp_path / "net.yaml").write_text(blocks("README.md", "yaml")[0])
+    (tmp_path / "net.yaml").write_text(manual.blocks(manual.read("README.md"), "yaml")[0])
     subprocess.run([BIN / "pareto-sdn", "check", "net.yaml"], cwd=tmp_path, check=True)
 
 
 def test_the_tls_recipe_lets_in_switches_with_a_certificate_and_no_other(tmp_path):
-    recipes = blocks("docs/production.md", "sh")
+    recipes = manual.blocks(manual.read("production.md"), "sh")
     certificates = next(block for block in recipes if block.startswith("openssl"))
     command = next(block for block in recipes if "--ca-certs" in block)
     subprocess.run(["sh", "-ec", certificates], cwd=tmp_path, check=True, capture_output=True)

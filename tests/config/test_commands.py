@@ -13,14 +13,9 @@ from controller.config import load_config, loader, settings
 from controller.config.headings import LINK_COLUMNS, Headings
 from controller.config.schema import schema
 from controller.text import units
+from tests.support.manual import ROOT, blocks, read
 
-ROOT = Path(__file__).parents[2]
-CONFIGURATION = (ROOT / "docs/configuration.md").read_text()
-LINK_TABLE = (ROOT / "docs/link-table.md").read_text()
-
-
-def blocks(page, language):
-    return re.findall(rf"(?s)```{language}\n(.*?)```", page)
+CONFIGURATION, LINK_TABLE = read("configuration.md"), read("link-table.md")
 
 
 def test_init_writes_a_file_that_passes_check_and_its_schema(capsys):

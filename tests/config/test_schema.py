@@ -12,6 +12,7 @@ import yaml
 from controller.config import load_config
 from controller.config.schema import schema, schema_text
 from controller.errors import InputError
+from tests.support import manual
 
 ROOT = Path(__file__).parents[2]
 FOLDER = Path(__file__).with_name("version-1")
@@ -93,8 +94,8 @@ def test_the_stored_file_uses_every_key_of_the_schema():
 
 
 def test_the_manual_names_every_key_of_the_schema():
-    manual = "".join((ROOT / f"docs/{n}.md").read_text() for n in ("configuration", "link-table"))
-    assert [key for key in keys_of(schema()) if not re.search(rf"[`.{{ ]{key}[`:,]", manual)] == []
+    pages = manual.read("configuration.md") + manual.read("link-table.md")
+    assert [key for key in keys_of(schema()) if not re.search(rf"[`.{{ ]{key}[`:,]", pages)] == []
 
 
 @pytest.mark.parametrize("section", EVERY_KEY)

@@ -3,24 +3,19 @@
 import re
 import shlex
 import subprocess
-from pathlib import Path
 
 import pytest
 
 from mininet_topos.lab import wait_for
 from tests.lab.terminal import SCRIPTS, Terminal
+from tests.support import manual
 
-DOCS = Path(__file__).parents[2] / "docs"
-
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", (DOCS / page).read_text(), re.M | re.S)
+FIRST_NETWORK = manual.read("first-network.md")
 
 
 @pytest.fixture
 def first_network(tmp_path, monkeypatch):
-    page = (DOCS / "first-network.md").read_text()
-    for name, text in re.findall(r"Save this [^`]*as `(.+?)`.*?```\w+\n(.*?)```", page, re.S):
+    for name, text in manual.saved_files(FIRST_NETWORK).items():
         (tmp_path / name).write_text(text)
     monkeypatch.chdir(tmp_path)
 
@@ -32,13 +27,11 @@ def gist(text):
 
 
 def test_the_first_network_does_what_the_page_shows(first_network):
-    check, up = map(shlex.split, blocks("first-network.md", "sh"))
+    check, up = map(shlex.split, manual.blocks(FIRST_NETWORK, "sh"))
     subprocess.run([SCRIPTS / check[0], *check[1:]], check=True)
-    session = "".join(blocks("first-network.md", "console")).split("mininet> ")[1:]
     with Terminal(SCRIPTS / "pareto-lab", *up[2:], "--port", "0") as terminal:
         terminal.read_until("mininet> ")
-        for step in session:
-            command, _, shown = step.partition("\n")
+        for command, shown in manual.transcript(FIRST_NETWORK, "mininet> "):
 
             def matches(command=command, shown=shown):
                 printed = terminal.type(f"{command}\n")
@@ -49,7 +42,7 @@ def test_the_first_network_does_what_the_page_shows(first_network):
 
 
 def test_the_example_of_a_users_own_test_passes(first_network):
-    (example,) = blocks("lab.md", "python")
+    (example,) = manual.blocks(manual.read("lab.md"), "python")
     names = {}
     exec(example, names)
     names["test_render_leaves_a_slow_link"]()

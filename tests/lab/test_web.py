@@ -15,10 +15,10 @@ from controller.cli import main
 from mininet_topos.lab import Lab, wait_for
 from mininet_topos.observe import delay_errors
 from tests.lab.networks import graph
+from tests.support.manual import blocks, read
 from tests.support.page_backend import TAGGED
 from tests.web.browser import Page, start_browser
 from tests.web.described import check
-from tests.web.manual import examples
 from tests.web.scrapes import ALERTS, PANEL_QUERIES, PROMETHEUS_FILES, Scrape, tool
 
 SITE = "San Jose, CA/1"
@@ -110,7 +110,7 @@ def test_every_query_of_the_dashboard_the_alerts_and_the_manual_finds_real_serie
     variables = {"$instance": target, "$service": ".*", "$__rate_interval": "1m"}
     panels = [re.sub(r"\$\w+", lambda name: variables[name[0]], each) for each in PANEL_QUERIES]
     selectors = re.findall(r"(?:pareto_sdn_\w+|\bup\b)(?:\{.*?\})?", " ".join(ALERTS.values()))
-    manual = examples("metrics.md", "promql")[0].split("\n\n")
+    manual = blocks(read("metrics.md"), "promql")[0].split("\n\n")
     with prometheus(target, tmp_path) as ask:
 
         def finds(query):

@@ -10,12 +10,13 @@ import pytest
 
 from mininet_topos.lab import wait_for
 from tests.runtime.manager import BareSwitch, Manager
+from tests.support import manual
 
 pytestmark = pytest.mark.install
 
 ROOT = Path(__file__).parents[2]
-README = (ROOT / "README.md").read_text()
-LINES = re.findall(r"^pip install .*", README, re.M)
+README = manual.read("README.md")
+LINES = re.findall(r"^pip install .*", "".join(manual.blocks(README, "sh")), re.M)
 
 
 @pytest.fixture(scope="module")

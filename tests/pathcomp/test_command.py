@@ -2,7 +2,6 @@
 
 import csv
 import json
-import re
 import shlex
 from pathlib import Path
 
@@ -11,6 +10,7 @@ import pytest
 from benchmarks import paper, speed
 from controller.cli import main
 from tests.skipping import lacks
+from tests.support import manual
 
 TABLE = """a,b,bandwidth,delay,cost,loss
 ams,fra,100,4,0.1,0.1
@@ -109,11 +109,8 @@ def test_a_plot_shows_names_as_text(paths, target):
 
 
 def test_the_manuals_commands(paths, capsys):
-    manual = (Path(__file__).parents[2] / "docs/library.md").read_text().replace("\\\n", "")
-    examples = re.findall(r"^\$ pareto-sdn (paths .*)\n([^`$]*)", manual, flags=re.MULTILINE)
-    assert examples
-    for command, shown in examples:
-        assert main(shlex.split(command)) == 0
+    for command, shown in manual.transcript(manual.read("library.md"), "$ "):
+        assert main(shlex.split(command)[1:]) == 0
         assert capsys.readouterr().out.startswith(shown)
 
 

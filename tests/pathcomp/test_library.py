@@ -4,7 +4,6 @@ import doctest
 import os
 import pickle
 import random
-import re
 import subprocess
 import sys
 from pathlib import Path
@@ -17,6 +16,7 @@ import controller.pathcomp
 from controller.errors import InputError
 from controller.pathcomp import Criterion, PathFinder, is_compiled, warm_up
 from tests.pathcomp.oracle import check_paths, diamonds, network_case
+from tests.support import manual
 
 ROOT = Path(__file__).parents[2]
 DELAY, COST = Criterion.additive("delay"), Criterion.additive("cost")
@@ -161,8 +161,8 @@ def test_a_front_is_a_sequence_that_outlives_later_searches():
 
 
 def test_the_examples_in_the_manual_and_the_docstring():
-    manual = re.sub(r"^```.*", "", (ROOT / "docs/library.md").read_text(), flags=re.MULTILINE)
-    for text in (manual, controller.pathcomp.__doc__):
+    examples = "\n".join(manual.blocks(manual.read("library.md"), "python"))
+    for text in (examples, controller.pathcomp.__doc__):
         test = doctest.DocTestParser().get_doctest(text, vars(controller.pathcomp), "", None, 0)
         failed, attempted = doctest.DocTestRunner().run(test)
         assert attempted and not failed

@@ -1,7 +1,6 @@
 """The examples and the table of noise in docs/policies.md."""
 
 import re
-from pathlib import Path
 
 import pytest
 import yaml
@@ -11,14 +10,15 @@ from controller.config.model import Config
 from controller.policy.criteria import Criteria
 from controller.text import units
 from tests.policy.world import World, service
+from tests.support import manual
 
-PAGE = (Path(__file__).parents[2] / "docs" / "policies.md").read_text()
+PAGE = manual.read("policies.md")
 PATHS = re.findall(r"^\| (\w+) \| (\d+) ms \| (\d+) \|$", PAGE, re.M)
 PICKS = re.findall(r"^\| `(\{.*\})` \| (\w+) \| (\w+) \|$", PAGE, re.M)
 
 
 def test_the_first_example_is_a_policy():
-    [text] = re.findall(r"```yaml\n(.*?)```", PAGE, re.S)
+    [text] = manual.blocks(PAGE, "yaml")
     policy = parse_policy(yaml.safe_load(text)["policies"]["cloud-vr"], Config())
     assert (policy.max, policy.prefer) == ({"delay": 0.04, "loss": 0.01}, ("cost", "delay"))
     assert (len(PATHS), len(PICKS)) == (3, 8)

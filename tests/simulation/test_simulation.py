@@ -13,6 +13,7 @@ from controller.openflow.rules import IN_PORT, Action, Flow, match
 from tests.scenarios import stage
 from tests.simulation.run import Run
 from tests.simulation.watch import Subject, Violation, Watch
+from tests.support import manual
 
 ROOT = Path(__file__).parents[2]
 
@@ -117,5 +118,5 @@ def test_a_packet_for_the_wrong_host_is_caught(watched):
 
 
 def test_the_example_in_the_manual_runs():
-    page = (ROOT / "docs/simulation.md").read_text()
-    exec(page.split("```python")[1].split("```")[0], {})
+    (example,) = manual.blocks(manual.read("simulation.md"), "python")
+    exec(example, {})

@@ -1,18 +1,16 @@
-import re
-from pathlib import Path
-
 import pytest
 
 from controller.config import load_config
 from controller.config.model import Probing
 from controller.packets.lldp import PROBE_SIZE
 from controller.telemetry.pacing import plan_pace
+from tests.support import manual
 
-PAGE = (Path(__file__).parents[2] / "docs" / "telemetry.md").read_text()
+PAGE = manual.read("telemetry.md")
 
 
 def test_the_example_shows_the_defaults(tmp_path):
-    (example,) = re.findall(r"```yaml\n(.*?)```", PAGE, re.DOTALL)
+    (example,) = manual.blocks(PAGE, "yaml")
     (tmp_path / "net.yaml").write_text(f"version: 1\n{example}")
     assert load_config(tmp_path / "net.yaml").probing == Probing()
     assert f"{PROBE_SIZE}-byte" in PAGE

@@ -2,29 +2,25 @@
 
 import re
 import shlex
-from pathlib import Path
 
 import pytest
 
 from controller.cli import main
 from controller.topologies import PAPER_TOPOLOGIES, limits, load_topology, topology_names
+from tests.support import manual
 from tests.topologies.helpers import links
 
-PAGE = (Path(__file__).parents[2] / "docs/topologies.md").read_text("utf-8")
-
-
-def example(language):
-    return re.search(rf"```{language}\n(.*?)```", PAGE, re.DOTALL)[1]
+PAGE = manual.read("topologies.md")
 
 
 def test_the_command_prints_what_the_page_shows(capsys):
-    command, _, shown = example("console").partition("\n")
-    assert main(shlex.split(command)[2:]) == 0
+    [(command, shown)] = manual.transcript(PAGE, "$ ")
+    assert main(shlex.split(command)[1:]) == 0
     assert capsys.readouterr().out == shown
 
 
 def test_the_table_is_read(load):
-    assert links(load("a.csv", example("csv")), "bandwidth", "delay", "cost") == [
+    assert links(load("a.csv", *manual.blocks(PAGE, "csv")), "bandwidth", "delay", "cost") == [
         ("ams", "fra", 10_000, 4, 0.4),
         ("ams", "lon", 1000, 5, 0.2),
         ("fra", "lon", 100, 7.5, 0.1),
@@ -32,7 +28,7 @@ def test_the_table_is_read(load):
 
 
 def test_the_python_example_runs(capsys):
-    exec(example("python"), {})
+    exec(manual.blocks(PAGE, "python")[0], {})
     assert "Read 11 nodes and 14 links" in capsys.readouterr().out
 
 
@@ -49,7 +45,7 @@ def test_the_sizes_are_right(name):
 
 
 def test_every_limit_is_stated():
-    section = PAGE.partition("## Limits")[2]
+    section = manual.section(PAGE, "Limits")
     for name, value in vars(limits).items():
         if name.startswith("MAX_"):
             assert (f" {value >> 20} MiB" if name.endswith("BYTES") else f" {value:,} ") in section

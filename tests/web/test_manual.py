@@ -6,15 +6,17 @@ from dataclasses import replace
 from pathlib import Path
 
 from controller.model.criteria import BUILT_IN_CRITERIA
+from tests.support import manual
 from tests.support.page_backend import AMS_FRA, both_ways, measured
 from tests.web.described import DESCRIPTION
-from tests.web.manual import examples, first_column, section
 from tests.web.scrapes import ALERTS, Scrape, tool
+
+API, METRICS = manual.read("api.md"), manual.read("metrics.md")
 
 
 def test_the_examples_of_the_api_and_its_commands_work(url, backend):
     tool("curl")
-    script = "".join(examples("api.md", "sh")).replace("http://127.0.0.1:9653", url)
+    script = "".join(manual.blocks(API, "sh")).replace("http://127.0.0.1:9653", url)
     path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
     variables = {"PATH": path, "PARETO_SDN_URL": url}
     result = subprocess.run(["sh", "-e"], input=script.encode(), env=variables, capture_output=True)
@@ -25,17 +27,17 @@ def test_the_examples_of_the_api_and_its_commands_work(url, backend):
 def test_every_operation_is_listed():
     paths = DESCRIPTION["paths"]
     described = {f"{method.upper()} {path}" for path in paths for method in paths[path]}
-    listed = first_column(section("api.md", "Operations").partition("###")[0])
+    listed = manual.first_column(manual.section(API, "Operations").partition("###")[0])
     assert listed == described
 
 
 def test_every_series_and_alert_is_listed(client):
     exported = re.findall(r"# TYPE pareto_sdn_(\w+)", client.get("/metrics").text)
     names = {re.sub(r"^process_.*", "process_*", name) for name in exported}
-    assert first_column(section("metrics.md", "Series")) == names
-    assert {f"ParetoSdn{name}" for name in first_column(section("metrics.md", "Alerts"))} == {
-        *ALERTS
-    }
+    assert manual.first_column(manual.section(METRICS, "Series")) == names
+    assert {
+        f"ParetoSdn{name}" for name in manual.first_column(manual.section(METRICS, "Alerts"))
+    } == {*ALERTS}
 
 
 def test_no_subject_has_more_series_than_stated(client, backend):
@@ -43,7 +45,9 @@ def test_no_subject_has_more_series_than_stated(client, backend):
     worst = both_ways({AMS_FRA: measured(0.001, assumed=assumed)})
     backend.change(snapshot=replace(backend.current.snapshot, links={}, unverified=worst))
     samples = Scrape(client.get("/metrics").text).samples
-    rows = re.findall(r"\| (.*?) \| (\d+)(?:, and (\d))?", section("metrics.md", "How many series"))
+    rows = re.findall(
+        r"\| (.*?) \| (\d+)(?:, and (\d))?", manual.section(METRICS, "How many series")
+    )
     stated = {subject: int(fixed) + int(own or 0) for subject, fixed, own in rows}
 
     def count(without=(), **labels):

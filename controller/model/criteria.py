@@ -29,6 +29,8 @@ class Criterion:
     decimals: int | None = None
     #: What else people call it, for suggestions.
     synonyms: tuple[str, ...] = ()
+    #: What a path's value says, in the words of its metric's help text.
+    meaning: str = ""
 
     @property
     def more_is_better(self) -> bool:
@@ -65,9 +67,30 @@ class OwnCriterion(NamedTuple):
 BUILT_IN_CRITERIA = {
     criterion.name: criterion
     for criterion in (
-        Criterion("delay", "additive", "time", "probes", 0.5e-3, 0.02, 5, ("latency", "rtt")),
-        Criterion("jitter", "additive", "time", "probes", 0.5e-3, 0.25, 5),
-        Criterion("loss", "loss", "share", "probes", 0.005, 0.3, 4),
+        Criterion(
+            "delay",
+            "additive",
+            "time",
+            "probes",
+            0.5e-3,
+            0.02,
+            5,
+            ("latency", "rtt"),
+            meaning="One-way delay of the path.",
+        ),
+        Criterion(
+            "jitter", "additive", "time", "probes", 0.5e-3, 0.25, 5, meaning="Jitter of the path."
+        ),
+        Criterion(
+            "loss",
+            "loss",
+            "share",
+            "probes",
+            0.005,
+            0.3,
+            4,
+            meaning="Share of packets that the path loses.",
+        ),
         Criterion(
             "bandwidth",
             "bottleneck",
@@ -76,9 +99,16 @@ BUILT_IN_CRITERIA = {
             50e3,
             0.03,
             synonyms=("capacity", "throughput", "bw"),
+            meaning="Bandwidth that the path has for the route.",
         ),
-        Criterion("cost", synonyms=("price",)),
-        Criterion("hops", source="path"),
-        Criterion("load", source="target", noise_floor=0.02, noise_share=0.02),
+        Criterion("cost", synonyms=("price",), meaning="Cost of the path."),
+        Criterion("hops", source="path", meaning="Links in the path."),
+        Criterion(
+            "load",
+            source="target",
+            noise_floor=0.02,
+            noise_share=0.02,
+            meaning="The load that the target reported.",
+        ),
     )
 }

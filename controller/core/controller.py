@@ -125,13 +125,13 @@ class Controller:
 
     def tick(self, now: float) -> Outgoing:
         # Probes go first: they carry the time.
-        outgoing = self._telemetry.tick(now, give_way=self._rounds.is_repairing)
+        outgoing = self._telemetry.tick(now, urgent=self._rounds.is_repairing)
         outgoing += self._installer.tick(now)
         outgoing += self._packets.tick(now)
         self._settle(now)
         self._exchange_links(now)
-        for kind, detail in self._telemetry.drain_events():
-            self.journal.record(now, kind, detail)
+        for event in self._telemetry.drain_events():
+            self.journal.record(now, event.kind, event.describe(self.config))
         self._installer.backlog.run_some(now)
         return outgoing + self._advance(now)
 

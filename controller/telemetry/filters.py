@@ -51,7 +51,7 @@ class Samples:
         self.latest.clear()
 
 
-class Channel:
+class ChannelFilter:
     """What a switch's control channel adds to a probe, from the round trips of its loopbacks.
 
     Open vSwitch hands a loopback back only in its daemon's next turn, while a probe spends the
@@ -151,7 +151,7 @@ class DelayFilter:
         """The longest that a probe has taken of late, channels included."""
         return max(self._samples.latest, default=0.0)
 
-    def add(self, now: float, took: float, near: Channel, far: Channel) -> None:
+    def add(self, now: float, took: float, near: ChannelFilter, far: ChannelFilter) -> None:
         samples = self._samples
         calibration = near.share + far.share
         shift = calibration - self._calibration
@@ -196,7 +196,7 @@ class DelayFilter:
             self._confirmed_at = now
 
 
-class LossWindow:
+class LossFilter:
     """The share of probes lost, over a window that starts afresh when loss begins or ends."""
 
     #: Enough for 5% to read between 3 and 7%, by 3.5 standard deviations.
@@ -237,7 +237,7 @@ class LossWindow:
         self.loss = len(losses) / window if len(losses) > 1 else 0.0
 
 
-class RateMeter:
+class RateFilter:
     """What a port sends, from counters that may be missing, wrap, start again or jump."""
 
     MISSING = 2**64 - 1

@@ -1,4 +1,9 @@
-"""Where the hosts are: a bounded table that forgets those who leave."""
+"""Where the hosts are: a bounded table that forgets those who leave.
+
+A host enters the table, or moves, by `learn`. It leaves when its port goes down, or when it ignores
+our ARP requests. Those are sent to a host that has long been quiet, and, in quick succession, as a
+*challenge* to one whose port seems to lead to a switch.
+"""
 
 import math
 from collections.abc import Mapping, Set
@@ -12,8 +17,8 @@ from controller.openflow.messages import Outgoing, PacketOut
 from controller.openflow.rules import MAX_PORT, Action
 from controller.packets.ethernet import BROADCAST, NO_MAC, is_multicast
 from controller.packets.ipv4 import ARP_REQUEST, NO_ADDRESS, Arp, arp_frame, is_unicast
-from controller.telemetry.journal import Journal
-from controller.telemetry.records import Switch
+from controller.telemetry.events import NetworkEvent, Notify
+from controller.telemetry.switches import KnownSwitch
 from controller.timing import Agenda
 
 #: A host that has been quiet for this long is asked whether it is still there,
@@ -26,6 +31,8 @@ CHALLENGE_GAP = 0.1
 CHALLENGE_LASTS = 1.5
 #: A host that answered such a challenge is believed for this long.
 CHALLENGE_HOLDS = 10.0
+#: A link that is refused is reported no more often than this.
+REFUSAL_GAP = 60.0
 
 
 @lru_cache(maxsize=1024)
@@ -41,28 +48,30 @@ def send_to(port: Port, frame: bytes, out: Outgoing) -> None:
 
 
 @dataclass(slots=True, eq=False)
-class Presence:
+class KnownHost:
     host: Host
     seen_at: float
     unanswered: int = 0
-    review_at: float = math.inf
     challenged_at: float = -math.inf
 
 
-class Hosts:
-    def __init__(self, journal: Journal, switches: Mapping[int, Switch]) -> None:
-        self._journal = journal
+class HostTable:
+    def __init__(self, config: Config, switches: Mapping[int, KnownSwitch], notify: Notify) -> None:
         self._switches = switches
-        self._by_port: dict[Port, dict[str, Presence]] = {}
+        self._notify = notify
+        self._by_port: dict[Port, dict[str, KnownHost]] = {}
+        #: By address: when each host is next looked at.
         self._reviews: Agenda[str] = Agenda()
-        self._refused_at: dict[Link, float] = {}
-        self._closed_until: dict[Port, float] = {}
-        self._limits = journal.config.limits
+        self._refused: Agenda[Link] = Agenda()
+        #: The ports whose hosts are being challenged.
+        self._closed: Agenda[Port] = Agenda()
+        self._limits = config.limits
         self._services: Set[str] = frozenset()
         self._targets: Set[str] = frozenset()
         #: The ports that the configuration pins targets to.
         self.pins: dict[str, Port] = {}
         self.table: dict[str, Host] = {}
+        #: Rises whenever `table` changes.
         self.version = 0
 
     def configure(self, config: Config) -> None:
@@ -76,22 +85,22 @@ class Hosts:
                 self._forget(address)
 
     def learn(self, now: float, host: Host) -> bool:
+        """Note that a host was seen. False if it is not believed, or there is no room for it."""
         old = self.table.get(host.address)
         if old == host:
-            presence = self._by_port[host.port][host.address]
-            presence.seen_at, presence.unanswered = now, 0
-            self._closed_until.pop(host.port, None)
+            known = self._by_port[host.port][host.address]
+            known.seen_at, known.unanswered = now, 0
+            self._closed.cancel(host.port)
             return True
-        if now < self._closed_until.get(host.port, -math.inf):
+        if self._closed.is_running(now, host.port):
             return False
         if not (self._is_allowed(host) and self._make_room(host, old)):
             return False
         if old:
             self._forget(host.address)
-        presence = Presence(host, now)
         self.table[host.address] = host
-        self._by_port.setdefault(host.port, {})[host.address] = presence
-        self._review(presence, now + QUIET)
+        self._by_port.setdefault(host.port, {})[host.address] = KnownHost(host, now)
+        self._reviews.reschedule(now + QUIET, host.address)
         self.version += 1
         return True
 
@@ -105,44 +114,43 @@ class Hosts:
         A host that is really on one of them answers when it is asked. One that was learnt from a
         packet that came over the link does not, and is forgotten.
         """
-        residents = [each for port in link for each in self._by_port.get(port, {}).values()]
+        present = [each for port in link for each in self._by_port.get(port, {}).values()]
         if any(port in link for port in self.pins.values()):
             self._refuse(now, link, "a target is pinned to one of its ports")
             return False
-        for presence in residents:
-            if now - presence.challenged_at > CHALLENGE_HOLDS:
-                presence.challenged_at, presence.unanswered = now, 0
-                self._review(presence, now)
-                self._closed_until[presence.host.port] = now + CHALLENGE_LASTS
-            elif presence.seen_at > presence.challenged_at:
-                self._refuse(now, link, f"host {presence.host.address} answers on one of its ports")
-        return not residents
+        for known in present:
+            if now - known.challenged_at > CHALLENGE_HOLDS:
+                known.challenged_at, known.unanswered = now, 0
+                self._reviews.reschedule(now, known.host.address)
+                self._closed.reschedule(now + CHALLENGE_LASTS, known.host.port)
+            elif known.seen_at > known.challenged_at:
+                self._refuse(now, link, f"host {known.host.address} answers on one of its ports")
+        return not present
 
     def tick(self, now: float, out: Outgoing) -> None:
-        if not self._reviews.has_due(now):
-            return
-        for at, address in self._reviews.take_due(now, most=50):
-            host = self.table.get(address)
-            if host and self._by_port[host.port][address].review_at == at:
-                self._question(now, self._by_port[host.port][address], out)
+        for _, address in self._reviews.take_due(now, most=50):
+            known = self._by_port[self.table[address].port][address]
+            if (again_at := self._review(now, known, out)) is None:
+                self._forget(address)
+            else:
+                self._reviews.reschedule(again_at, address)
 
-    def _question(self, now: float, presence: Presence, out: Outgoing) -> None:
-        host = presence.host
+    def _review(self, now: float, known: KnownHost, out: Outgoing) -> float | None:
+        """Ask for a host if that is due. Returns when to look again, or None if it is gone."""
+        host = known.host
         switch = self._switches.get(host.port.switch)
-        challenged = presence.challenged_at >= presence.seen_at
+        challenged = known.challenged_at >= known.seen_at
         if not (switch and switch.reachable):
-            presence.unanswered = 0
-            self._review(presence, now + QUESTION_GAP)
-        elif not challenged and now < presence.seen_at + QUIET:
-            self._review(presence, presence.seen_at + QUIET)
-        elif presence.unanswered < QUESTIONS:
-            presence.unanswered += 1
+            known.unanswered = 0
+            return now + QUESTION_GAP
+        if not challenged and now < known.seen_at + QUIET:
+            return known.seen_at + QUIET
+        if known.unanswered < QUESTIONS:
+            known.unanswered += 1
             send_to(host.port, who_has(host.address), out)
-            self._review(presence, now + (CHALLENGE_GAP if challenged else QUESTION_GAP))
-        elif switch.is_lagging(now):
-            self._review(presence, now + CHALLENGE_GAP)
-        else:
-            self._forget(host.address)
+            return now + (CHALLENGE_GAP if challenged else QUESTION_GAP)
+        # Its answer may be held up in the channel.
+        return now + CHALLENGE_GAP if switch.is_lagging(now) else None
 
     def _is_allowed(self, host: Host) -> bool:
         return is_unicast(host.address) and not (
@@ -172,11 +180,8 @@ class Hosts:
         self._forget(newest)
         return True
 
-    def _review(self, presence: Presence, at: float) -> None:
-        presence.review_at = at
-        self._reviews.add(at, presence.host.address)
-
     def _forget(self, address: str) -> None:
+        self._reviews.cancel(address)
         port = self.table.pop(address).port
         del self._by_port[port][address]
         if not self._by_port[port]:
@@ -185,8 +190,6 @@ class Hosts:
 
     def _refuse(self, now: float, link: Link, reason: str) -> None:
         link = min(link, link.reverse)
-        self._refused_at = {each: at for each, at in self._refused_at.items() if now - at < QUIET}
-        if link not in self._refused_at:
-            self._refused_at[link] = now
-            name = self._journal.link_name(link)
-            self._journal.remark("link", f"link {name} is refused: {reason}")
+        if not self._refused.is_running(now, link):
+            self._refused.reschedule(now + REFUSAL_GAP, link)
+            self._notify(NetworkEvent("link", link, f"is refused: {reason}"))

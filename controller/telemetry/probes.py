@@ -2,29 +2,34 @@
 
 A probe's time is the link's delay plus the way down one control channel and up another. Each
 batch of probes therefore ends with a loopback: a probe that the switch hands straight back.
-Half its undisturbed round trip is taken off for either end, but see `Channel`.
+Half its undisturbed round trip is taken off for either end, but see `ChannelFilter`.
 
 Loopbacks also tell a lost probe from a late one. A channel keeps its order, so when a batch's
 loopback is back its probes have left, and when a later loopback is back from the far switch,
 any probe that got there is back too.
+
+Where many switches connect from one address, they are taken to share a daemon, as in a stock
+Mininet. Barriers are then timed too, for `ChannelFilter`.
 """
 
 import math
+from collections import Counter
+from collections.abc import Container
 
 from controller.model.network import Link
 from controller.openflow.messages import FIRST_XID, Barrier, Outgoing, PacketOut
 from controller.openflow.rules import CONTROLLER, Action
 from controller.packets import lldp
-from controller.telemetry.filters import Channel
-from controller.telemetry.links import Links
-from controller.telemetry.records import (
+from controller.telemetry.filters import ChannelFilter
+from controller.telemetry.links import LinkMonitor
+from controller.telemetry.switches import (
     OVERDUE,
     PROOFS,
-    Batch,
-    Direction,
+    KnownPort,
+    KnownSwitch,
+    LinkDirection,
     Probe,
-    Switch,
-    SwitchPort,
+    ProbeBatch,
 )
 
 #: A probe that takes longer is not waited for.
@@ -42,26 +47,43 @@ MISSES = 12
 FALSE_ALARM = 1e-7
 #: Where a port leads may change only so often, so that no host can keep us searching.
 REWIRE_AFTER = 0.5
+#: With fewer switches, a daemon's turn is too short to matter.
+SHARED_BY = 5
 
 _TO_CONTROLLER = (Action("output", CONTROLLER),)
 TIMED_BARRIER = Barrier(FIRST_XID)
 
 
 class Probes:
-    def __init__(self, secret: bytes, links: Links) -> None:
+    def __init__(self, secret: bytes, links: LinkMonitor) -> None:
         self._signer = lldp.Signer(secret)
         self._links = links
         # Looking up the whole frame checks its signature and that it is fresh, at no cost.
         self._probes: dict[bytes, Probe] = {}
-        self._loopbacks: dict[bytes, Batch] = {}
+        self._loopbacks: dict[bytes, ProbeBatch] = {}
+        #: Where each switch connects from, and how many do from each address.
+        self._addresses: dict[int, str] = {}
+        self._switches_at: Counter[str | None] = Counter()
+        #: The switches that wait for a timed barrier.
+        self._to_time: dict[KnownSwitch, None] = {}
 
     @property
     def sent(self) -> int:
         return self._signer.count
 
-    def send(self, now: float, switch: Switch, ports: list[SwitchPort], out: Outgoing) -> None:
+    def connects_from(self, switch: int, address: str | None) -> None:
+        """None means that the switch has disconnected."""
+        if (old := self._addresses.pop(switch, None)) is not None:
+            self._switches_at[old] -= 1
+            if not self._switches_at[old]:
+                del self._switches_at[old]
+        if address is not None:
+            self._addresses[switch] = address
+            self._switches_at[address] += 1
+
+    def send(self, now: float, switch: KnownSwitch, ports: list[KnownPort], out: Outgoing) -> None:
         """One probe for each entry of `ports`, and the loopback."""
-        batch = Batch(switch, now, self._signer.probe(switch.preamble, now), written_at=now)
+        batch = ProbeBatch(switch, now, self._signer.probe(switch.preamble, now), written_at=now)
         # A probe waits in the switch for those before it, so each port is sometimes the first.
         first = self.sent % len(ports) if ports else 0
         for port in ports[first:] + ports[:first]:
@@ -76,18 +98,24 @@ class Probes:
         self._loopbacks[batch.loopback] = batch
         switch.batches.append(batch)
         out.append((switch.id, PacketOut(batch.loopback, _TO_CONTROLLER)))
+        shares_daemon = self._switches_at.get(self._addresses.get(switch.id), 0) >= SHARED_BY
+        if switch.channel.wants_barrier(shares_daemon):
+            self._to_time[switch] = None
 
-    def send_barrier(self, now: float, switch: Switch, out: Outgoing) -> None:
-        if not switch.barrier_at:
-            switch.barrier_at = now, now
-            out.append((switch.id, TIMED_BARRIER))
+    def send_barriers(self, now: float, busy: Container[KnownSwitch], out: Outgoing) -> None:
+        """A barrier goes alone, since answers that are read together get the time of the last."""
+        for switch in [each for each in self._to_time if not (each.batches or each in busy)]:
+            del self._to_time[switch]
+            if switch.reachable and not switch.barrier_at:
+                switch.barrier_at = now, now
+                out.append((switch.id, TIMED_BARRIER))
 
-    def barrier_returned(self, now: float, switch: Switch) -> None:
+    def barrier_returned(self, now: float, switch: KnownSwitch) -> None:
         if switch.barrier_at and now >= switch.barrier_at[1]:
             switch.channel.add_barrier(now - switch.barrier_at[1])
         switch.barrier_at = None
 
-    def written(self, now: float, switch: Switch) -> None:
+    def written(self, now: float, switch: KnownSwitch) -> None:
         if switch.barrier_at and switch.barrier_at[0] == switch.barrier_at[1]:
             switch.barrier_at = switch.barrier_at[0], now
         for batch in reversed(switch.batches):
@@ -95,7 +123,7 @@ class Probes:
                 break
             batch.written_at = max(now, batch.sent_at)
 
-    def returned(self, now: float, switch: Switch, frame: bytes) -> bool:
+    def returned(self, now: float, switch: KnownSwitch, frame: bytes) -> bool:
         """Take a frame if it is a loopback that this switch owes us."""
         batch = self._loopbacks.get(frame[: lldp.PROBE_SIZE])
         if not batch or batch.switch is not switch:
@@ -109,7 +137,7 @@ class Probes:
             switch.channel.add(now, now - batch.written_at)
         return True
 
-    def arrived(self, now: float, port: SwitchPort, frame: bytes) -> Direction | None:
+    def arrived(self, now: float, port: KnownPort, frame: bytes) -> LinkDirection | None:
         """The direction that this frame has crossed, if it is a probe and that is credible."""
         probe = self._probes.get(frame[: lldp.PROBE_SIZE])
         if not probe:
@@ -143,7 +171,7 @@ class Probes:
             return "foreign"
         return "replayed" if self._signer.is_genuine(frame) else "forged"
 
-    def is_silent(self, direction: Direction) -> bool:
+    def is_silent(self, direction: LinkDirection) -> bool:
         """Whether so many probes are known to be lost, for so long, that the link has failed."""
         horizon = direction.dst.switch.heard_until - direction.longest_delay
         missed = [
@@ -154,32 +182,32 @@ class Probes:
         ]
         loss = min(direction.loss.loss, 0.75)
         needed = max(MISSES, math.log(FALSE_ALARM, loss)) if loss else MISSES
-        patience = PATIENCE_UNDER_LOAD if direction.dst.meter.receiving else PATIENCE
+        patience = PATIENCE_UNDER_LOAD if direction.dst.traffic.receiving else PATIENCE
         return len(missed) >= needed and missed[0] + patience <= horizon
 
-    def abandon_port(self, port: SwitchPort) -> None:
+    def abandon_port(self, port: KnownPort) -> None:
         while port.probes:
             self._probes.pop(port.probes.popleft().frame, None)
 
-    def abandon_switch(self, switch: Switch) -> None:
+    def abandon_switch(self, switch: KnownSwitch) -> None:
         """Wait for nothing that was sent to the switch, and calibrate its channel afresh."""
         while switch.batches:
             del self._loopbacks[switch.batches.popleft().loopback]
-        switch.channel = Channel()
+        switch.channel = ChannelFilter()
         switch.waiting_since = switch.barrier_at = None
         for port in switch.ports.values():
             self.abandon_port(port)
 
-    def _rewire(self, now: float, src: SwitchPort, dst: SwitchPort) -> Direction | None:
+    def _rewire(self, now: float, src: KnownPort, dst: KnownPort) -> LinkDirection | None:
         if src is dst or self._links.is_taken(src) or self._links.is_taken(dst):
             return None
         if src.out and now - src.out.found_at < REWIRE_AFTER:
             return None
         self._links.forget(src)
-        src.out = Direction(Link(src.id, dst.id), src, dst, found_at=now)
+        src.out = LinkDirection(Link(src.id, dst.id), src, dst, found_at=now)
         return src.out
 
-    def _settle(self, now: float, port: SwitchPort) -> None:
+    def _settle(self, now: float, port: KnownPort) -> None:
         """Count the probes whose fate is known, in the order in which they were sent."""
         probes, direction = port.probes, port.out
         while probes:
@@ -193,7 +221,7 @@ class Probes:
             if not probe.arrived:
                 del self._probes[probe.frame]
 
-    def _sample(self, now: float, direction: Direction, sent_at: float) -> None:
+    def _sample(self, now: float, direction: LinkDirection, sent_at: float) -> None:
         near, far = direction.src.switch.channel, direction.dst.switch.channel
         # A probe that waited for the far switch to wake up has measured only that.
         if not 0 <= direction.took <= LIFETIME or sent_at < direction.dst.switch.reachable_since:
@@ -213,7 +241,7 @@ class Probes:
         direction.delay_at = now
 
 
-def _is_lost(probe: Probe, direction: Direction) -> bool:
+def _is_lost(probe: Probe, direction: LinkDirection) -> bool:
     """With none arriving after it, a probe belongs to an outage, which is not loss."""
     if probe.batch.sent_at > direction.heard_until:
         return False

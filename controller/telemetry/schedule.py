@@ -1,9 +1,13 @@
-"""Which probes go out when.
+"""Which probes go out when, and when counters are read.
 
-Each switch has a steady beat, on which its ports are probed together. Between beats a port gets
-extra probes for as long as there is an open question. Where a port leads, and whether a link is
-dead, are urgent and may exceed the budget for a moment. A closer look at a link's delay or loss
-gets what the beats leave of it.
+Each switch has a steady *beat*, on which its ports are probed together. Between beats a port gets
+extra probes for as long as there is an open question, of one of two kinds:
+
+    status   where the port leads, or whether its link is dead; may exceed the budget for a moment
+    detail   a closer look at a link's delay or loss; gets what the beats leave of the budget
+
+A tick gathers its *orders* from the beats that are due and from the two queues of extra probes, and
+then sends each switch one batch. While a repair is urgent, beats and detail probes wait a moment.
 """
 
 import math
@@ -13,11 +17,17 @@ from collections.abc import Callable, Mapping, Set
 from controller.config.model import Probing
 from controller.model.network import Link, Port
 from controller.openflow.messages import Outgoing, Read
-from controller.telemetry.daemons import Daemons
-from controller.telemetry.links import Links
-from controller.telemetry.pacing import LOADED_GAP, plan_pace
+from controller.telemetry.budget import LOADED_GAP, share_budget
+from controller.telemetry.links import LinkMonitor
 from controller.telemetry.probes import Probes
-from controller.telemetry.records import FRESH, OVERDUE, PROOFS, Direction, Switch, SwitchPort
+from controller.telemetry.switches import (
+    FRESH,
+    OVERDUE,
+    PROOFS,
+    KnownPort,
+    KnownSwitch,
+    LinkDirection,
+)
 from controller.timing import Agenda, TokenBucket
 
 #: The waits between extra probes, and how many go out at a time, by what is to be found out.
@@ -29,8 +39,8 @@ DELAY_GAP = 0.115
 SUSPECT_READ_GAP = 0.1
 #: A new switch's counters are read again this soon, so that its links have a rate from the start.
 SECOND_READ = 0.2
-#: Urgent probes a second are limited to twice the budget, or to this if it is more.
-URGENT_RATE = 2000.0
+#: Status probes a second are limited to twice the budget, or to this if it is more.
+STATUS_RATE = 2000.0
 #: Probes that one tick may send of each kind, so that their answers do not come as a flood.
 BURST = 60
 #: A probe waits in the switch for those before it, which reads as delay. So a beat sends a switch
@@ -41,56 +51,56 @@ MUTE_AFTER = 1.8
 #: A longer gap between ticks is our own stall, which does not count against any switch.
 LONGEST_TICK = 0.25
 REPLAN_GAP = 0.25
-#: Beats give way to repairs for at most this many seconds at a time, and this share of all time.
-GIVE_WAY_FOR, GIVE_WAY_SHARE = 0.2, 0.15
+#: Beats wait for urgent work for at most this many seconds at a time, and this share of all time.
+PAUSE_FOR, PAUSE_SHARE = 0.2, 0.15
 #: In bit/s: a port that sends more has traffic beside our probes.
 LOADED_RATE = 5000.0
 _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
 _READ_COUNTERS = Read("port_counters")
 
 #: The ports to probe at each switch. A switch with none still gets a loopback.
-Orders = dict[Switch, list[SwitchPort]]
+Orders = dict[KnownSwitch, list[KnownPort]]
 #: The ports that wait for extra probes, by switch, in order of arrival.
-Queue = dict[Switch, dict[SwitchPort, None]]
+ProbeQueue = dict[KnownSwitch, dict[KnownPort, None]]
 
 
-class Schedule:
+class ProbeSchedule:
     def __init__(
         self,
         probing: Probing,
-        switches: Mapping[int, Switch],
-        links: Links,
+        switches: Mapping[int, KnownSwitch],
+        links: LinkMonitor,
         probes: Probes,
-        daemons: Daemons,
-        on_mute: Callable[[float, Switch], None],
+        on_mute: Callable[[float, KnownSwitch], None],
     ) -> None:
         self._probing = probing
         self._switches = switches
         self._links = links
         self._probes = probes
-        self._daemons = daemons
         self._on_mute = on_mute
         self._used_links: Set[Link] = frozenset()
         self._used: set[Port] = set()
         self._loaded: set[Port] = set()
-        self._pace = plan_pace(probing, 0, 0, 0)
+        self._periods = share_budget(probing, 0, 0, 0)
+        #: The version of the link ports that the periods are for; None if they are out of date.
         self._planned_for: int | None = None
         self._plan_at = -math.inf
         # Time is counted in beats here, so that switches stay spread out when the beat changes.
-        self._beats: Agenda[Switch] = Agenda()
+        self._beats: Agenda[KnownSwitch] = Agenda()
         self._beat_clock = 0.0
         self._started = 0
-        self._extras: Agenda[SwitchPort] = Agenda()
+        #: When each port's next extra probe is due.
+        self._extras: Agenda[KnownPort] = Agenda()
         #: For each probe on a watched link, when it is overdue; with the time it was sent.
-        self._deadlines: Agenda[tuple[Direction, float]] = Agenda()
-        self._to_read: list[Switch] = []
-        self._to_time: dict[Switch, None] = {}
+        self._deadlines: Agenda[tuple[LinkDirection, float]] = Agenda()
+        self._to_read: list[KnownSwitch] = []
+        #: The ports of a beat that did not fit into its first batch.
         self._left_over: Orders = {}
-        self._urgent: Queue = {}
-        self._curious: Queue = {}
-        self._urgent_allowance = TokenBucket(URGENT_RATE, BURST)
-        self._spare_allowance = TokenBucket(self._pace.spare, BURST)
-        self._pause_allowance = TokenBucket(GIVE_WAY_SHARE, GIVE_WAY_FOR)
+        self._status_queue: ProbeQueue = {}
+        self._detail_queue: ProbeQueue = {}
+        self._status_allowance = TokenBucket(STATUS_RATE, BURST)
+        self._detail_allowance = TokenBucket(self._periods.spare, BURST)
+        self._pause_allowance = TokenBucket(PAUSE_SHARE, PAUSE_FOR)
         self._ticked_at = math.inf
         #: A clock that stops while we are stalled.
         self._attended = 0.0
@@ -105,37 +115,36 @@ class Schedule:
             self._used = {port for link in links for port in link}
             self._planned_for = None
 
-    def counted(self, port: SwitchPort) -> None:
+    def counted(self, port: KnownPort) -> None:
         """Take note of a port's new rate."""
-        if (port.meter.rate > LOADED_RATE) != (port.id in self._loaded):
+        if (port.traffic.rate > LOADED_RATE) != (port.id in self._loaded):
             self._loaded ^= {port.id}
             self._planned_for = None
 
-    def start(self, switch: Switch) -> None:
+    def start(self, switch: KnownSwitch) -> None:
         """Give a switch its beat, out of step with the others."""
         self._started += 1
         switch.beats = self._started
-        switch.beat_at = self._beat_clock + self._started * _GOLDEN_RATIO % 1
         switch.read_at = switch.read_due = -math.inf
-        self._beats.add(switch.beat_at, switch)
-        self.call(switch)
+        self._beats.reschedule(self._beat_clock + self._started * _GOLDEN_RATIO % 1, switch)
+        self.send_loopback(switch)
 
-    def call(self, switch: Switch) -> None:
-        """Send the switch a loopback soon."""
-        self._urgent.setdefault(switch, {})
+    def send_loopback(self, switch: KnownSwitch) -> None:
+        """It goes out with the next status probes."""
+        self._status_queue.setdefault(switch, {})
 
-    def explore(self, now: float, port: SwitchPort, tries: int = PROOFS) -> None:
+    def explore(self, now: float, port: KnownPort, tries: int = PROOFS) -> None:
         """Find out quickly where a port leads."""
         port.tries = max(port.tries, tries)
         self._planned_for = None
         self._probe_by(now, port)
 
-    def crossed(self, now: float, direction: Direction) -> None:
+    def crossed(self, now: float, direction: LinkDirection) -> None:
         """Follow up on a probe that has arrived."""
         src = direction.src
         if not (direction.proved and direction.watched):
             self._complete(now, direction)
-        elif src.extra_at > now + DELAY_GAP:
+        elif self._extras.time_of(src) > now + DELAY_GAP:
             if direction.loss.losses:
                 self._probe_by(now + LOSS_GAP, src)
             elif direction.delay.in_doubt:
@@ -143,10 +152,10 @@ class Schedule:
             elif self._is_favoured(src):
                 self._probe_by(max(now, direction.heard_until + LOADED_GAP), src)
 
-    def _is_favoured(self, port: SwitchPort) -> bool:
-        return self._pace.favours_loaded and port.id in self._loaded and port.id in self._used
+    def _is_favoured(self, port: KnownPort) -> bool:
+        return self._periods.favours_loaded and port.id in self._loaded and port.id in self._used
 
-    def _complete(self, now: float, direction: Direction) -> None:
+    def _complete(self, now: float, direction: LinkDirection) -> None:
         """Probe whichever way it takes to make a link of a direction that works."""
         src, back = direction.src, direction.reverse
         if not direction.proved:
@@ -158,14 +167,14 @@ class Schedule:
         if not (back and back.works(now)):
             self.explore(now, direction.dst, PROOFS if len(direction.proofs) == 1 else 1)
 
-    def tick(self, now: float, out: Outgoing, give_way: bool) -> None:
+    def tick(self, now: float, out: Outgoing, urgent: bool) -> None:
         elapsed = max(now - self._ticked_at, 0.0)
         self._attended += min(elapsed, LONGEST_TICK)
-        paused = give_way and self._pause_allowance.is_open(now)
+        paused = urgent and self._pause_allowance.is_open(now)
         if paused:
-            self._pause_allowance.spend(min(elapsed, GIVE_WAY_FOR))
+            self._pause_allowance.spend(min(elapsed, PAUSE_FOR))
         else:
-            self._beat_clock += elapsed / self._pace.beat
+            self._beat_clock += elapsed / self._periods.beat
         self._ticked_at = now
         if self._planned_for != self._links.ports_version and now >= self._plan_at:
             self._plan(now)
@@ -178,12 +187,11 @@ class Schedule:
             self._take_deadlines(now)
         if self._extras.has_due(now):
             self._take_extras(now)
-        if self._urgent:
-            self._grant(now, self._urgent, self._urgent_allowance, orders)
-        if self._curious and not paused:
-            self._grant(now, self._curious, self._spare_allowance, orders)
-        if self._to_time:
-            self._time_channels(now, orders, out)
+        if self._status_queue:
+            self._grant(now, self._status_queue, self._status_allowance, orders)
+        if self._detail_queue and not paused:
+            self._grant(now, self._detail_queue, self._detail_allowance, orders)
+        self._probes.send_barriers(now, orders, out)
         for switch, ports in orders.items():
             if switch.connected:
                 self._send(now, switch, ports, out)
@@ -191,14 +199,8 @@ class Schedule:
         while self._to_read:
             out.append((self._to_read.pop().id, _READ_COUNTERS))
 
-    def _time_channels(self, now: float, orders: Orders, out: Outgoing) -> None:
-        """A barrier goes alone, since answers that are read together get the time of the last."""
-        for switch in [each for each in self._to_time if not (each.batches or each in orders)]:
-            del self._to_time[switch]
-            if switch.reachable:
-                self._probes.send_barrier(now, switch, out)
-
     def _plan(self, now: float) -> None:
+        """Count the probes of each kind, with their loopbacks, and share the budget afresh."""
         switches = [switch for switch in self._switches.values() if switch.connected]
         used = self._used & self._links.ports
         busy = sum(map(_batches, Counter(port.switch for port in used).values()))
@@ -206,9 +208,9 @@ class Schedule:
         idle = len(self._links.ports) - len(used) + max(loopbacks - busy, 0)
         edge = max(sum(len(switch.ports) for switch in switches) - len(self._links.ports), 0)
         loaded = len(used & self._loaded)
-        self._pace = plan_pace(self._probing, len(used) + busy, idle, edge, loaded)
-        self._spare_allowance.rate = self._pace.spare
-        self._urgent_allowance.rate = max(URGENT_RATE, 2 * self._probing.budget)
+        self._periods = share_budget(self._probing, len(used) + busy, idle, edge, loaded)
+        self._detail_allowance.rate = self._periods.spare
+        self._status_allowance.rate = max(STATUS_RATE, 2 * self._probing.budget)
         self._planned_for = self._links.ports_version
         self._plan_at = now + REPLAN_GAP
 
@@ -216,24 +218,23 @@ class Schedule:
         # After a stall the work is spread over several ticks.
         room = max(BURST, 0.05 * self._probing.budget)
         for at, switch in self._beats.take_due(self._beat_clock):
-            if at != switch.beat_at or not switch.connected:
+            if not switch.connected:
                 continue
-            switch.beat_at = at + 1 + math.floor(self._beat_clock - at)
-            self._beats.add(switch.beat_at, switch)
+            self._beats.reschedule(at + 1 + math.floor(self._beat_clock - at), switch)
             waited = 0.0 if switch.waiting_since is None else self._attended - switch.waiting_since
             if switch.reachable and waited > MUTE_AFTER:
                 self._on_mute(now, switch)
             ports = self._ports_on_beat(switch)
             doubted = switch.is_lagging(now) or not switch.reachable
-            if ports or doubted or switch.beats % self._pace.idle_every == 0:
+            if ports or doubted or switch.beats % self._periods.idle_every == 0:
                 self._order(switch, ports, orders)
-            if switch.reachable and now + self._pace.beat / 2 >= switch.read_due:
+            if switch.reachable and now + self._periods.beat / 2 >= switch.read_due:
                 self._read(now, switch)
             room -= len(ports) + 1
             if room <= 0:
                 break
 
-    def _order(self, switch: Switch, ports: list[SwitchPort], orders: Orders) -> None:
+    def _order(self, switch: KnownSwitch, ports: list[KnownPort], orders: Orders) -> None:
         # What is still left of the last beat when the next one comes goes out at once.
         orders[switch] = [*orders.get(switch, ()), *self._left_over.pop(switch, ()), *ports[:BATCH]]
         if len(ports) > BATCH:
@@ -245,16 +246,16 @@ class Schedule:
             if switch.reachable:
                 self._order(switch, [port for port in ports if port.up], orders)
 
-    def _ports_on_beat(self, switch: Switch) -> list[SwitchPort]:
+    def _ports_on_beat(self, switch: KnownSwitch) -> list[KnownPort]:
         switch.beats += 1
-        if switch.beats % self._pace.used_every or not switch.reachable:
+        if switch.beats % self._periods.used_every or not switch.reachable:
             return []
-        if switch.beats % self._pace.edge_every == 0:
+        if switch.beats % self._periods.edge_every == 0:
             return [port for port in switch.ports.values() if port.up]
-        wanted = self._used if switch.beats % self._pace.idle_every else self._links.ports
+        wanted = self._used if switch.beats % self._periods.idle_every else self._links.ports
         return [port for port in switch.ports.values() if port.id in wanted and port.up]
 
-    def _read(self, now: float, switch: Switch) -> None:
+    def _read(self, now: float, switch: KnownSwitch) -> None:
         period = self._probing.stats_period
         first = switch.read_at == -math.inf
         switch.read_due = now + (min(SECOND_READ, period) if first else period)
@@ -267,20 +268,17 @@ class Schedule:
                 direction.suspect_since = now
                 self._probe_by(now, direction.src)
 
-    def _probe_by(self, at: float, port: SwitchPort) -> None:
-        if at < port.extra_at:
-            port.extra_at = at
-            self._extras.add(at, port)
+    def _probe_by(self, at: float, port: KnownPort) -> None:
+        if at < self._extras.time_of(port):
+            self._extras.reschedule(at, port)
 
     def _take_extras(self, now: float) -> None:
-        for at, port in self._extras.take_due(now, most=10 * BURST):
-            if at == port.extra_at:
-                urgent = port.tries or (port.out and port.out.suspect_since is not None)
-                port.extra_at = math.inf
-                queue = self._urgent if urgent else self._curious
-                queue.setdefault(port.switch, {})[port] = None
+        for _, port in self._extras.take_due(now, most=10 * BURST):
+            for_status = port.tries or (port.out and port.out.suspect_since is not None)
+            queue = self._status_queue if for_status else self._detail_queue
+            queue.setdefault(port.switch, {})[port] = None
 
-    def _grant(self, now: float, queue: Queue, allowance: TokenBucket, orders: Orders) -> None:
+    def _grant(self, now: float, queue: ProbeQueue, allowance: TokenBucket, orders: Orders) -> None:
         """Move waiting ports into this tick's orders, for as long as the allowance lasts."""
         while queue and allowance.is_open(now):
             switch = next(iter(queue))
@@ -296,8 +294,8 @@ class Schedule:
                     allowance.spend(count)
             allowance.spend(len(orders) - before)
 
-    def _extra_probes(self, now: float, port: SwitchPort, orders: Orders) -> int:
-        """How many extra probes the port needs now. This also books its next turn."""
+    def _extra_probes(self, now: float, port: KnownPort, orders: Orders) -> int:
+        """How many extra probes the port needs now. This also sets the time of its next ones."""
         direction = port.out
         if not (port.up and port.switch.reachable):
             port.tries = 0
@@ -326,14 +324,15 @@ class Schedule:
         orders.setdefault(direction.dst.switch, [])
         return count
 
-    def _next_try(self, now: float, port: SwitchPort) -> int:
+    def _next_try(self, now: float, port: KnownPort) -> int:
         self._probe_by(now + DISCOVERY_GAP, port)
         if port.switch.channel.is_calibrated and port.switch.is_lagging(now):
             return 0
         port.tries -= 1
         return 1
 
-    def _investigate(self, now: float, direction: Direction, orders: Orders) -> int:
+    def _investigate(self, now: float, direction: LinkDirection, orders: Orders) -> int:
+        """Declare a suspect link silent, or say how many more probes to send over it."""
         near, far = direction.src.switch, direction.dst.switch
         if self._probes.is_silent(direction):
             self._links.fell_silent(now, direction)
@@ -347,12 +346,10 @@ class Schedule:
         orders.setdefault(far, [])
         return SUSPECT_PROBES
 
-    def _send(self, now: float, switch: Switch, ports: list[SwitchPort], out: Outgoing) -> None:
+    def _send(self, now: float, switch: KnownSwitch, ports: list[KnownPort], out: Outgoing) -> None:
         if switch.read_at == -math.inf:
             self._read(now, switch)
         self._probes.send(now, switch, ports, out)
-        if switch.channel.wants_barrier(self._daemons.is_shared(switch.id)):
-            self._to_time[switch] = None
         if switch.waiting_since is None:
             switch.waiting_since = self._attended
         for port in ports:

@@ -11,15 +11,14 @@ from controller.packets import parse
 from controller.packets.ethernet import Malformed
 from controller.packets.ipv4 import Ipv4
 from controller.packets.lldp import Lldp
-from controller.telemetry.daemons import Daemons
-from controller.telemetry.hosts import Hosts
-from controller.telemetry.journal import Journal
-from controller.telemetry.links import Links
+from controller.telemetry.events import NetworkEvent
+from controller.telemetry.health import HealthChecks
+from controller.telemetry.host_search import HostSearch
+from controller.telemetry.hosts import HostTable
+from controller.telemetry.links import LinkMonitor
 from controller.telemetry.probes import Probes
-from controller.telemetry.records import Switch, SwitchPort
-from controller.telemetry.schedule import Schedule
-from controller.telemetry.search import Search
-from controller.telemetry.targets import Targets
+from controller.telemetry.schedule import ProbeSchedule
+from controller.telemetry.switches import KnownPort, KnownSwitch
 from controller.timing import Agenda
 
 #: A switch that stays disconnected for this long is forgotten, with its links and hosts.
@@ -33,33 +32,25 @@ class Telemetry:
 
     def __init__(self, config: Config, secret: bytes) -> None:
         self._config = config
-        self._journal = journal = Journal(config)
-        self._switches: dict[int, Switch] = {}
-        self._departures: Agenda[Switch] = Agenda()
+        #: The version of a snapshot taken now.
+        self.version = 0
+        self._events: list[NetworkEvent] = []
+        self._switches: dict[int, KnownSwitch] = {}
+        #: When each disconnected switch is forgotten.
+        self._departures: Agenda[KnownSwitch] = Agenda()
         #: By switch: the ports that hosts were learnt on before it had told us its ports.
         self._unchecked_ports: dict[int, set[int]] = {}
-        self._hosts = Hosts(journal, self._switches)
-        self._links = Links(journal, self._hosts.may_join)
-        self._probes = Probes(secret, self._links)
-        self._daemons = Daemons()
-        self._schedule = Schedule(
-            config.probing,
-            self._switches,
-            self._links,
-            self._probes,
-            self._daemons,
-            self._switch_fell_mute,
-        )
-        self._search = Search(self._switches, self._links, self._hosts)
-        self._targets = Targets(journal, self._switches, self._hosts, self._schedule.call)
-        self._published_links: Mapping[Link, LinkState] = {}
-        self._published_hosts: tuple[int, Mapping[str, Host]] = (0, {})
+        switches = self._switches
+        # The host table only reports links that it refuses, which change no snapshot.
+        self._hosts = hosts = HostTable(config, switches, self._events.append)
+        self._links = links = LinkMonitor(config, self._changed, hosts.may_join)
+        self._probes = probes = Probes(secret, links)
+        self._schedule = ProbeSchedule(config.probing, switches, links, probes, self._fell_mute)
+        self._search = HostSearch(switches, links, hosts)
+        self._health = HealthChecks(switches, hosts, self._changed, self._schedule.send_loopback)
+        self._snapshot_links: Mapping[Link, LinkState] = {}
+        self._snapshot_hosts: tuple[int, Mapping[str, Host]] = (0, {})
         self.configure(-math.inf, config)
-
-    @property
-    def version(self) -> int:
-        """The version of a snapshot taken now."""
-        return self._journal.version
 
     @property
     def hosts(self) -> Mapping[str, Host]:
@@ -88,21 +79,23 @@ class Telemetry:
         return self._probes.sent
 
     def configure(self, now: float, config: Config) -> None:
-        self._config = self._journal.config = config
+        self._config = config
         self._schedule.configure(config.probing)
         self._links.configure(config)
         self._hosts.configure(config)
-        self._targets.configure(config)
-        self._targets.follow_hosts(now)
+        if self._health.configure(config):
+            self.version += 1
+        self._health.follow_hosts(now)
 
     def connects_from(self, switch: int, address: str) -> None:
         """Say where a new connection comes from. This is optional."""
-        self._daemons.add(switch, address)
+        self._probes.connects_from(switch, address)
 
     def switch_connected(self, now: float, switch: int, ports: Sequence[PortInfo]) -> None:
-        record = self._switches.get(switch) or self._switches.setdefault(switch, Switch(switch))
+        record = self._switches[switch] = self._switches.get(switch) or KnownSwitch(switch)
         self._lose(now, record)
         record.connected = True
+        self._departures.cancel(record)
         for number in record.ports.keys() - {port.number for port in ports}:
             self._delete_port(now, record.ports[number])
         for port in ports:
@@ -111,15 +104,15 @@ class Telemetry:
             self._hosts.clear_port(Port(switch, number))
         self._schedule.start(record)
         self._regain(now, record, "is connected")
-        self._targets.follow_hosts(now)
+        self._health.follow_hosts(now)
 
     def switch_disconnected(self, now: float, switch: int) -> None:
-        self._daemons.remove(switch)
+        self._probes.connects_from(switch, None)
         record = self._switches.get(switch)
         if record and record.connected:
-            record.connected, record.lost_at = False, now
+            record.connected = False
             self._lose(now, record)
-            self._departures.add(now + FORGET_SWITCH_AFTER, record)
+            self._departures.reschedule(now + FORGET_SWITCH_AFTER, record)
             self._report(record, "is disconnected")
 
     def port_changed(self, now: float, switch: int, status: PortStatus) -> None:
@@ -130,22 +123,17 @@ class Telemetry:
             self._update_port(now, record, status.port)
         elif port := record.ports.get(status.port.number):
             self._delete_port(now, port)
-        self._targets.follow_hosts(now)
+        self._health.follow_hosts(now)
 
     def counters_read(self, now: float, switch: int, reading: Reading) -> None:
         record = self._switches.get(switch)
         if not record:
             return
-        if not record.counters or record.counters_xid != reading.xid:
-            record.counters, record.counters_xid, record.counters_at = [], reading.xid, now
-        record.counters += [item for item in reading.items if isinstance(item, PortCounters)]
-        if reading.more:
-            return
-        for counters in record.counters:
+        read_at, all_counters = record.gather_counters(now, reading)
+        for counters in all_counters:
             port = record.ports.get(counters.number)
             if port and port.up:
-                self._count(record.counters_at, port, counters)
-        record.counters = []
+                self._count(read_at, port, counters)
 
     def barrier_answered(self, now: float, switch: int) -> None:
         """Take the reply to a `TIMED_BARRIER`."""
@@ -170,7 +158,7 @@ class Telemetry:
             return "malformed"
         if isinstance(packet, Lldp):
             return self._probes.classify(frame)
-        if isinstance(packet, Ipv4) and self._targets.answered(port, packet):
+        if isinstance(packet, Ipv4) and self._health.answered(port, packet):
             return "health"
         return "foreign"
 
@@ -185,8 +173,8 @@ class Telemetry:
             self._unchecked_ports.setdefault(host.port.switch, set()).add(host.port.number)
         if host.port in self._links.ports or not self._hosts.learn(now, host):
             return False
-        self._targets.follow_hosts(now)
-        self._targets.seen(host.address)
+        self._health.follow_hosts(now)
+        self._health.seen(host.address)
         return True
 
     def ask_for(self, now: float, address: str, asker: Port | None = None) -> Outgoing:
@@ -199,23 +187,22 @@ class Telemetry:
 
     def report_load(self, now: float, address: str, load: float) -> None:
         """Raises `InputError` unless the address is a target's and the load is at least 0."""
-        self._targets.report_load(now, address, load)
+        self._health.report_load(now, address, load)
 
-    def tick(self, now: float, give_way: bool = False) -> Outgoing:
+    def tick(self, now: float, urgent: bool = False) -> Outgoing:
         """What is to be sent now. Call this every 10 to 20 ms.
 
-        With `give_way`, routine probes wait a moment, as the switches have more pressing work.
+        While a repair is `urgent`, routine probes wait a moment, to leave the switches to it.
         """
         out: Outgoing = []
-        self._schedule.tick(now, out, give_way)
+        self._schedule.tick(now, out, urgent)
         self._links.tick(now)
         self._hosts.tick(now, out)
-        if self._departures.has_due(now):
-            self._forget_switches(now)
-        self._targets.follow_hosts(now)
-        self._targets.tick(now, out)
-        self._search.look_for(self._targets.missing())
-        self._search.tick(now, out)
+        for _, switch in self._departures.take_due(now):
+            self._forget_switch(now, switch)
+        self._health.follow_hosts(now)
+        self._health.tick(now, out)
+        self._search.tick(now, self._health.missing(), out)
         return out
 
     def written(self, now: float, switch: int) -> None:
@@ -226,9 +213,11 @@ class Telemetry:
         if record := self._switches.get(switch):
             self._probes.written(now, record)
 
-    def drain_events(self) -> list[tuple[str, str]]:
-        """What has happened since the last call: "switch", "link" or "target", and a sentence."""
-        return self._journal.drain()
+    def drain_events(self) -> list[NetworkEvent]:
+        """What has happened since the last call."""
+        events = self._events.copy()
+        self._events.clear()
+        return events
 
     def unmatched_rows(self) -> tuple[LinkRow, ...]:
         return self._links.row_report()[0]
@@ -238,59 +227,59 @@ class Telemetry:
 
     def snapshot(self, now: float, measure: bool = True) -> Snapshot:
         """Without `measure`, links that stay in use keep the values of the snapshot before."""
-        self._published_links = self._links.publish(None if measure else self._published_links)
-        if self._published_hosts[0] != self._hosts.version:
-            self._published_hosts = self._hosts.version, dict(self._hosts.table)
+        self._snapshot_links = self._links.for_snapshot(None if measure else self._snapshot_links)
+        if self._snapshot_hosts[0] != self._hosts.version:
+            self._snapshot_hosts = self._hosts.version, dict(self._hosts.table)
         return Snapshot(
             taken_at=now,
             version=self.version,
             switches=frozenset(each.id for each in self._switches.values() if each.reachable),
-            links=self._published_links,
+            links=self._snapshot_links,
             unverified=dict(self._links.unverified),
             down=dict(self._links.down),
-            hosts=self._published_hosts[1],
-            targets=self._targets.states(now),
+            hosts=self._snapshot_hosts[1],
+            targets=self._health.states(now),
         )
 
-    def _switch_fell_mute(self, now: float, switch: Switch) -> None:
+    def _fell_mute(self, now: float, switch: KnownSwitch) -> None:
         self._lose(now, switch)
         self._report(switch, "does not answer")
 
-    def _lose(self, now: float, switch: Switch) -> None:
-        switch.reachable = False
-        switch.counters = []
+    def _lose(self, now: float, switch: KnownSwitch) -> None:
+        switch.lose()
         self._probes.abandon_switch(switch)
         for port in switch.ports.values():
             self._links.out_of_reach(now, port)
 
-    def _regain(self, now: float, switch: Switch, how: str) -> None:
+    def _regain(self, now: float, switch: KnownSwitch, how: str) -> None:
         # Loopbacks that were held up with the switch would spoil its calibration.
         self._probes.abandon_switch(switch)
         switch.reachable, switch.reachable_since = True, now
         for port in switch.ports.values():
             if port.up:
                 self._schedule.explore(now, port)
-        self._search.sweep(switch)
+        self._search.search(switch)
         self._report(switch, how)
 
-    def _forget_switches(self, now: float) -> None:
-        for at, switch in self._departures.take_due(now):
-            due = not switch.connected and at == switch.lost_at + FORGET_SWITCH_AFTER
-            if due and self._switches.get(switch.id) is switch:
-                for port in list(switch.ports.values()):
-                    self._delete_port(now, port)
-                del self._switches[switch.id]
-                self._report(switch, "is forgotten")
+    def _forget_switch(self, now: float, switch: KnownSwitch) -> None:
+        for port in list(switch.ports.values()):
+            self._delete_port(now, port)
+        del self._switches[switch.id]
+        self._report(switch, "is forgotten")
 
-    def _report(self, switch: Switch, what: str) -> None:
-        self._journal.changed("switch", f"switch {self._config.switch_name(switch.id)} {what}")
+    def _report(self, switch: KnownSwitch, what: str) -> None:
+        self._changed(NetworkEvent("switch", switch.id, what))
 
-    def _update_port(self, now: float, switch: Switch, info: PortInfo) -> None:
+    def _changed(self, event: NetworkEvent) -> None:
+        self.version += 1
+        self._events.append(event)
+
+    def _update_port(self, now: float, switch: KnownSwitch, info: PortInfo) -> None:
         if info.number > MAX_PORT:
             return
         port = switch.ports.get(info.number)
         if not port:
-            port = switch.ports[info.number] = SwitchPort(switch, info.number)
+            port = switch.ports[info.number] = KnownPort(switch, info.number)
         if info.up and info.speed != port.speed:
             port.speed = info.speed
             self._links.speed_changed(port)
@@ -299,25 +288,25 @@ class Telemetry:
         elif info.up and not port.up:
             port.up = True
             self._schedule.explore(now, port)
-            self._search.sweep(switch)
+            self._search.search(switch)
 
-    def _take_down(self, now: float, port: SwitchPort) -> None:
+    def _take_down(self, now: float, port: KnownPort) -> None:
         port.up = False
         self._probes.abandon_port(port)
         self._links.port_down(now, port)
         self._hosts.clear_port(port.id)
 
-    def _delete_port(self, now: float, port: SwitchPort) -> None:
+    def _delete_port(self, now: float, port: KnownPort) -> None:
         self._take_down(now, port)
         self._links.forget(port)
         del port.switch.ports[port.id.number]
 
-    def _count(self, now: float, port: SwitchPort, counters: PortCounters) -> None:
+    def _count(self, now: float, port: KnownPort, counters: PortCounters) -> None:
         line_rate = max(port.speed, self._links.capacity(port)) or math.inf
         period = self._config.probing.stats_period
-        shortest = (
-            min(FIRST_RATE_OVER, period / 2) if port.meter.measured_at is None else period / 2
-        )
-        if port.meter.add(now, counters, shortest, line_rate):
+        shortest = period / 2
+        if port.traffic.measured_at is None:
+            shortest = min(shortest, FIRST_RATE_OVER)
+        if port.traffic.add(now, counters, shortest, line_rate):
             self._links.measured(port)
             self._schedule.counted(port)

@@ -254,7 +254,7 @@ def test_a_connection_stays_pinned_if_its_switch_is_read_before_its_path_is_laid
 
 def test_a_large_network_is_not_taken_for_settled_before_its_links_appear(monkeypatch):
     # At this rate, 60 switches take as long to explore as 3,000 do at the real one.
-    monkeypatch.setattr(schedule, "URGENT_RATE", 40.0)
+    monkeypatch.setattr(schedule, "STATUS_RATE", 40.0)
     network = Network([(n, n % 60 + 1) for n in range(1, 61)])
     bed = Testbed(network, Config(probing=Probing(budget=20)), tick=0.1)
     bed.run_until(lambda: bed.view().ready, timeout=60, step=0.5)

@@ -120,6 +120,10 @@ class Bench:
     def snapshot(self):
         return self.telemetry.snapshot(self.now)
 
+    def events(self):
+        """What has happened since the last call: each event's kind, and its sentence."""
+        return [(each.kind, each.describe(Config())) for each in self.telemetry.drain_events()]
+
     def state(self, link):
         return self.snapshot().links[link]
 

@@ -82,12 +82,12 @@ def test_probes_relayed_one_way_make_no_link_and_evict_no_host():
 def test_probes_relayed_both_ways_make_no_link_while_a_host_answers_on_either_port(known):
     bench, link, hosts = two_hosts()
     bench.telemetry.learn_host(bench.now, hosts[known])
-    bench.telemetry.drain_events()
+    bench.events()
     relay(bench, hosts[0].port, hosts[1].port)
     relay(bench, hosts[1].port, hosts[0].port)
     assert only_link_is(bench.run(30), link)
     reason = f"host {hosts[known].address} answers on one of its ports"
-    assert bench.telemetry.drain_events() == [("link", f"link 1:2 - 2:2 is refused: {reason}")]
+    assert bench.events() == [("link", f"link 1:2 - 2:2 is refused: {reason}")]
     assert bench.sent[hosts[0].port] / 30 < 4
 
 

@@ -82,11 +82,11 @@ def test_a_long_link_is_found_and_stays():
 
 def test_a_port_down_takes_the_link_out_at_once():
     bench, link = pair()
-    bench.telemetry.drain_events()
+    bench.events()
     bench.set_port(link.dst, up=False)
     assert status(bench, link) == "port down"
     assert link.dst not in bench.telemetry.link_ports
-    assert bench.telemetry.drain_events() == [("link", "link 1:1 - 2:1 has a port down")]
+    assert bench.events() == [("link", "link 1:1 - 2:1 has a port down")]
     bench.run(3).set_port(link.dst, up=True)
     assert status(bench, link) == "port down"
     assert becomes(bench, link, "up") < 0.15

@@ -54,7 +54,7 @@ def test_a_target_that_stops_answering_is_unhealthy_until_it_answers_again(metho
     machine.answers = False
     assert 3 <= bench.time_until(lambda: not target(bench).healthy) <= 4.1
     assert bench.telemetry.version > version
-    assert bench.telemetry.drain_events()[-1] == (
+    assert bench.events()[-1] == (
         "target",
         f"target {ADDRESS} fails its {method} check",
     )
@@ -131,7 +131,7 @@ def test_a_new_pin_overrules_where_a_target_was_seen():
 @pytest.mark.parametrize("absence", ["disconnected", "frozen", "controller busy"])
 def test_a_target_keeps_its_health_while_it_cannot_be_asked(method, absence):
     bench, _ = network(method, interval=0.2)
-    bench.telemetry.drain_events()
+    bench.events()
     if absence == "disconnected":
         bench.telemetry.switch_disconnected(bench.now, 2)
         bench.run(5).connect(2)
@@ -142,7 +142,7 @@ def test_a_target_keeps_its_health_while_it_cannot_be_asked(method, absence):
         for _ in range(5):
             bench.stall(2)
     assert target(bench.run(2)).healthy
-    assert "target" not in dict(bench.telemetry.drain_events())
+    assert "target" not in dict(bench.events())
 
 
 @pytest.mark.parametrize("method", METHODS)

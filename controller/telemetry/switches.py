@@ -1,14 +1,14 @@
-"""What is kept about each switch, each port and each direction of a link."""
+"""What is known of each switch, each of its ports, and the link that leaves the port."""
 
 import math
 from collections import deque
 from dataclasses import dataclass, field
 
 from controller.model.network import Link, Port
-from controller.openflow.messages import PortCounters
+from controller.openflow.messages import PortCounters, Reading
 from controller.openflow.rules import CONTROLLER, Action
 from controller.packets import lldp
-from controller.telemetry.filters import Channel, DelayFilter, LossWindow, RateMeter
+from controller.telemetry.filters import ChannelFilter, DelayFilter, LossFilter, RateFilter
 
 #: Probes that must cross a link, each way, before it is used.
 PROOFS = 3
@@ -19,10 +19,10 @@ FRESH = 1.5
 
 
 @dataclass(slots=True, eq=False)
-class Batch:
+class ProbeBatch:
     """The probes that went to one switch together, and the loopback that followed them."""
 
-    switch: "Switch"
+    switch: "KnownSwitch"
     sent_at: float
     loopback: bytes
     #: When it went into the socket, if we are told. Otherwise it is the same as `sent_at`.
@@ -33,39 +33,55 @@ class Batch:
 
 @dataclass(slots=True, eq=False)
 class Probe:
-    port: "SwitchPort"
-    batch: Batch
+    port: "KnownPort"
+    batch: ProbeBatch
     frame: bytes
     arrived: bool = False
 
 
-class Switch:
+class KnownSwitch:
     def __init__(self, datapath: int) -> None:
         self.id = datapath
         self.preamble = lldp.preamble(Port(datapath, CONTROLLER))
-        self.ports: dict[int, SwitchPort] = {}
+        self.ports: dict[int, KnownPort] = {}
         self.connected = False
         #: Connected, and answering.
         self.reachable = False
         self.reachable_since = math.inf
-        self.lost_at = 0.0
+        #: The parts of a reply that is still coming in, its xid and when it began.
+        self._counters: list[PortCounters] = []
+        self._counters_xid = 0
+        self._counters_at = 0.0
+
+        # Written by `Probes`.
         #: The batches whose loopbacks are still out, oldest first.
-        self.batches: deque[Batch] = deque()
-        self.channel = Channel()
+        self.batches: deque[ProbeBatch] = deque()
+        self.channel = ChannelFilter()
         #: Whatever reached the switch before this time has reached the controller.
         self.heard_until = -math.inf
-        #: Since when a loopback has been awaited, on the clock that stops while we are stalled.
-        self.waiting_since: float | None = None
         #: When the barrier that is being timed was queued, and when it went into the socket.
         self.barrier_at: tuple[float, float] | None = None
-        self.beat_at = math.inf
+
+        # Written by `ProbeSchedule`.
         self.beats = 0
-        self.read_at = -math.inf
-        self.read_due = -math.inf
-        #: The parts of a reply that is still coming in, its xid and when it began.
-        self.counters: list[PortCounters] = []
-        self.counters_xid = 0
-        self.counters_at = 0.0
+        #: Since when a loopback has been awaited, on the clock that stops while we are stalled.
+        #: `Probes` clears it.
+        self.waiting_since: float | None = None
+        #: When its counters were last asked for, and when they are next.
+        self.read_at = self.read_due = -math.inf
+
+    def lose(self) -> None:
+        self.reachable, self._counters = False, []
+
+    def gather_counters(self, now: float, part: Reading) -> tuple[float, list[PortCounters]]:
+        """When a reply began, and its counters: none until its last part is in."""
+        if not self._counters or self._counters_xid != part.xid:
+            self._counters, self._counters_xid, self._counters_at = [], part.xid, now
+        self._counters += [item for item in part.items if isinstance(item, PortCounters)]
+        if part.more:
+            return self._counters_at, []
+        counters, self._counters = self._counters, []
+        return self._counters_at, counters
 
     def is_lagging(self, now: float) -> bool:
         """Whether the switch, its channel or the controller is behind with its work."""
@@ -73,33 +89,34 @@ class Switch:
         return bool(self.batches) and now - self.batches[0].sent_at > usual
 
 
-class SwitchPort:
-    def __init__(self, switch: Switch, number: int) -> None:
+class KnownPort:
+    def __init__(self, switch: KnownSwitch, number: int) -> None:
         self.switch = switch
         self.id = Port(switch.id, number)
         self.preamble = lldp.preamble(self.id)
         self.output = (Action("output", number),)
         self.up = False
         self.speed = 0.0
-        self.meter = RateMeter()
-        #: The probes whose fate is still open, oldest first.
+        self.traffic = RateFilter()
+        #: The probes whose fate is still open, oldest first. Written by `Probes`.
         self.probes: deque[Probe] = deque()
         #: Where its probes arrive. That is only a link once they also come the other way.
-        self.out: Direction | None = None
-        #: Probes to send in quick succession, to find out where the port leads.
+        #: `Probes` sets it, and `LinkMonitor` clears it.
+        self.out: LinkDirection | None = None
+        #: Probes still to send, to find out where the port leads. Written by `ProbeSchedule`.
         self.tries = 0
-        #: When the next probe out of turn is due.
-        self.extra_at = math.inf
 
 
 @dataclass(slots=True, eq=False)
-class Direction:
+class LinkDirection:
+    """What the probes that go one way over a link have shown. `Probes` writes most of it."""
+
     link: Link
-    src: SwitchPort
-    dst: SwitchPort
+    src: KnownPort
+    dst: KnownPort
     found_at: float
     delay: DelayFilter = field(default_factory=DelayFilter)
-    loss: LossWindow = field(default_factory=LossWindow)
+    loss: LossFilter = field(default_factory=LossFilter)
     delay_at: float | None = None
     loss_at: float | None = None
     #: How long the first probes took. They are calibrated together, once there are enough.
@@ -112,13 +129,13 @@ class Direction:
     #: When the latest probe to arrive was sent, and the latest that gave a sample of the delay.
     heard_until: float = -math.inf
     sampled_until: float = -math.inf
-    #: Whether its probes are expected to arrive.
+    #: Whether its probes are expected to arrive. Written by `LinkMonitor`.
     watched: bool = False
-    #: Since when a probe has been overdue, with none arriving after it.
+    #: Since when a probe has been overdue, with none arriving after it. Set by `ProbeSchedule`.
     suspect_since: float | None = None
 
     @property
-    def reverse(self) -> "Direction | None":
+    def reverse(self) -> "LinkDirection | None":
         back = self.dst.out
         return back if back and back.dst is self.src else None
 

@@ -24,9 +24,9 @@ from controller.packets.ipv4 import (
     Ipv4,
     ipv4_frame,
 )
-from controller.telemetry.hosts import Hosts, send_to, who_has
-from controller.telemetry.journal import Journal
-from controller.telemetry.records import OVERDUE, Switch
+from controller.telemetry.events import NetworkEvent, Notify
+from controller.telemetry.hosts import HostTable, send_to, who_has
+from controller.telemetry.switches import OVERDUE, KnownSwitch
 from controller.timing import Agenda
 
 #: A report of load counts for this long.
@@ -39,7 +39,7 @@ CheckKey = tuple[str, HealthCheck, str]
 
 
 @dataclass(slots=True, eq=False)
-class Check:
+class TargetCheck:
     address: str
     how: HealthCheck
     source: str
@@ -54,56 +54,56 @@ class Check:
     asked_at: float | None = None
     #: The source ports of the latest TCP checks that are still open.
     open_ports: deque[int] = field(default_factory=lambda: deque(maxlen=4))
-    due_at: float = math.inf
 
     @property
     def healthy(self) -> bool:
         return self.passing and self.host is not None
 
 
-class Targets:
+class HealthChecks:
     def __init__(
         self,
-        journal: Journal,
-        switches: Mapping[int, Switch],
-        hosts: Hosts,
-        call: Callable[[Switch], None],
+        switches: Mapping[int, KnownSwitch],
+        hosts: HostTable,
+        notify: Notify,
+        send_loopback: Callable[[KnownSwitch], None],
     ) -> None:
-        """`call` has a loopback sent to a switch."""
-        self._journal = journal
         self._switches = switches
         self._hosts = hosts
-        self._call = call
-        self._checks: dict[tuple[str, str], Check] = {}
-        self._by_address: dict[str, list[Check]] = {}
-        self._agenda: Agenda[Check] = Agenda()
+        self._notify = notify
+        self._send_loopback = send_loopback
+        #: By service name and target address.
+        self._checks: dict[tuple[str, str], TargetCheck] = {}
+        self._by_address: dict[str, list[TargetCheck]] = {}
+        self._agenda: Agenda[TargetCheck] = Agenda()
         self._loads: dict[str, tuple[float, float]] = {}
         self._resets: Outgoing = []
         self._serial = 0
         self._hosts_version = -1
         self._missing: frozenset[str] | None = None
 
-    def configure(self, config: Config) -> None:
+    def configure(self, config: Config) -> bool:
+        """Returns whether any target or its check has changed. The others keep their health."""
         old = {(each.address, each.how, each.source): each for each in self._checks.values()}
-        kept: dict[CheckKey, Check] = {}
+        kept: dict[CheckKey, TargetCheck] = {}
         checks = {}
         for service in config.services.values():
             for target in service.targets:
                 key = _check_key(service, target.address)
                 if key not in kept:
-                    kept[key] = old.pop(key) if key in old else Check(*key)
+                    kept[key] = old.pop(key) if key in old else TargetCheck(*key)
                 checks[service.name, target.address] = kept[key]
         for check in old.values():
-            check.due_at = math.inf
-        if checks != self._checks:
-            self._journal.version += 1
+            self._agenda.cancel(check)
+        changed = checks != self._checks
         self._checks, self._by_address = checks, {}
         for check in kept.values():
             self._by_address.setdefault(check.address, []).append(check)
-            if check.due_at == math.inf:
-                self._book(check, -math.inf)
+            if self._agenda.time_of(check) == math.inf:
+                self._agenda.reschedule(-math.inf, check)
         self._loads = {key: load for key, load in self._loads.items() if key in self._by_address}
         self._hosts_version, self._missing = -1, None
+        return changed
 
     def follow_hosts(self, now: float) -> None:
         """Catch up with the targets that have been found, have moved or are gone."""
@@ -115,10 +115,11 @@ class Targets:
             moved = [check for check in checks if check.host is not host]
             for check in moved:
                 check.host, check.misses, check.asked_at = host, 0, None
-                self._book(check, now)
-            if moved:
-                place = f"is at {self._journal.port_name(host.port)}" if host else "is gone"
-                self._changed(f"target {address} {place}")
+                self._agenda.reschedule(now, check)
+            if moved and host:
+                self._changed(address, "is at", host.port)
+            elif moved:
+                self._changed(address, "is gone")
 
     def missing(self) -> frozenset[str]:
         """The targets to search the network for."""
@@ -169,32 +170,29 @@ class Targets:
         if self._resets:
             out += self._resets
             self._resets = []
-        if self._agenda.has_due(now):
-            for at, check in self._agenda.take_due(now, most=25):
-                if at == check.due_at:
-                    self._run(now, check, out)
+        for _, check in self._agenda.take_due(now, most=25):
+            self._agenda.reschedule(now + self._run(now, check, out), check)
 
-    def _run(self, now: float, check: Check, out: Outgoing) -> None:
+    def _run(self, now: float, check: TargetCheck, out: Outgoing) -> float:
+        """Judge the last question and put the next, if possible. Returns how long to wait."""
         port = check.host.port if check.host else self._hosts.pins.get(check.address)
         switch = self._switches.get(port.switch) if port else None
         if not (port and switch and switch.reachable):
             check.asked_at = None
-            self._book(check, now + (2 * OVERDUE if port else check.how.interval))
-            return
+            return 2 * OVERDUE if port else check.how.interval
         if check.asked_at is not None:
             if switch.heard_until < check.asked_at + check.how.interval / 2:
                 # The answer may be stuck in the channel, which is not the target's fault.
                 if not switch.is_lagging(now):
-                    self._call(switch)
-                self._book(check, now + OVERDUE / 2)
-                return
+                    self._send_loopback(switch)
+                return OVERDUE / 2
             self._miss(check)
         if check.host:
             check.asked_at = now
         send_to(port, self._question(check), out)
-        self._book(check, now + check.how.interval)
+        return check.how.interval
 
-    def _question(self, check: Check) -> bytes:
+    def _question(self, check: TargetCheck) -> bytes:
         host = check.host
         if not host or check.how.method == "arp":
             return who_has(check.address)
@@ -205,7 +203,7 @@ class Targets:
         check.open_ports.append(FIRST_PORT + self._serial % PORTS)
         return _segment(check, host, check.open_ports[-1], SYN, sequence=0)
 
-    def _handshake_answered(self, check: Check, host: Host, ip: Ipv4) -> bool:
+    def _handshake_answered(self, check: TargetCheck, host: Host, ip: Ipv4) -> bool:
         if ip.dst_port not in check.open_ports:
             return False
         check.open_ports.remove(ip.dst_port)
@@ -216,13 +214,13 @@ class Targets:
             self._miss(check, refused=True)
         return True
 
-    def _pass(self, check: Check) -> None:
+    def _pass(self, check: TargetCheck) -> None:
         check.misses, check.asked_at, check.has_passed = 0, None, True
         if not check.passing:
             check.passing = True
-            self._changed(f"target {check.address} passes its {check.how.method} check")
+            self._changed(check.address, f"passes its {check.how.method} check")
 
-    def _miss(self, check: Check, refused: bool = False) -> None:
+    def _miss(self, check: TargetCheck, refused: bool = False) -> None:
         check.misses += 1
         check.asked_at = None
         if check.refusing != refused:
@@ -230,15 +228,11 @@ class Targets:
         never_served = refused and not check.has_passed
         if check.passing and (check.misses >= check.how.misses or never_served):
             check.passing = False
-            self._changed(f"target {check.address} fails its {check.how.method} check")
+            self._changed(check.address, f"fails its {check.how.method} check")
 
-    def _book(self, check: Check, at: float) -> None:
-        check.due_at = at
-        self._agenda.add(at, check)
-
-    def _changed(self, detail: str) -> None:
+    def _changed(self, address: str, what: str, port: Port | None = None) -> None:
         self._missing = None
-        self._journal.changed("target", detail)
+        self._notify(NetworkEvent("target", address, what, port))
 
 
 def _check_key(service: Service, address: str) -> CheckKey:
@@ -248,6 +242,6 @@ def _check_key(service: Service, address: str) -> CheckKey:
     return address, how, "" if how.method == "arp" else service.address
 
 
-def _segment(check: Check, host: Host, port: int, flags: int, sequence: int) -> bytes:
+def _segment(check: TargetCheck, host: Host, port: int, flags: int, sequence: int) -> bytes:
     ends = SERVICE_MAC, host.mac, check.source, host.address
     return ipv4_frame(Ipv4(*ends, TCP, port, check.how.port or 0, flags), sequence)

@@ -1,4 +1,4 @@
-"""When things are due, and how the probe budget is shared out."""
+"""How the probe budget is shared between links with routes, other links and edge ports."""
 
 import math
 from dataclasses import replace
@@ -6,21 +6,21 @@ from typing import NamedTuple
 
 from controller.config.model import Probing
 
-#: Links that carry routes are probed this often on a small network,
+#: LinkMonitor that carry routes are probed this often on a small network,
 FASTEST = 0.1
 #: and this often on a larger one, for as long as the budget lasts.
 FAST_ENOUGH = 0.5
 #: When it does not last, ports that send traffic still wait no longer than this.
 LOADED_GAP = 0.7
 #: Probing faster than is needed may take this share of the budget.
-LUXURY_SHARE = 0.125
+SURPLUS_SHARE = 0.125
 #: The rest of the budget is kept for a closer look at links that change.
 REGULAR_SHARE = 0.95
 #: When the budget is short, other ports wait this many times as long as links that carry routes.
 IDLE_FACTOR = 4
 
 
-class Pace(NamedTuple):
+class ProbePeriods(NamedTuple):
     """A switch is visited once a beat. Its ports are probed every so many beats, by their kind."""
 
     beat: float
@@ -33,24 +33,26 @@ class Pace(NamedTuple):
     favours_loaded: bool = False
 
 
-def plan_pace(probing: Probing, used: int, idle: int, edge: int, loaded: int = 0) -> Pace:
+def share_budget(
+    probing: Probing, used: int, idle: int, edge: int, loaded: int = 0
+) -> ProbePeriods:
     """Share the budget between the three kinds of port. Each count includes its loopbacks.
 
     Where that is too slow to notice a silent link in time, the `loaded` ports, which have
     traffic to lose, are served first, if they are few enough for that to help.
     """
-    pace = _share_out(probing, used, idle, edge)
+    periods = _share_out(probing, used, idle, edge)
     # Each such probe has a loopback of its own.
     reserve = 2 * loaded / LOADED_GAP
-    if pace.beat * pace.used_every <= LOADED_GAP or not 0 < reserve <= probing.budget / 2:
-        return pace
-    pace = _share_out(replace(probing, budget=probing.budget - reserve), used, idle, edge)
-    return pace._replace(spare=pace.spare + reserve, favours_loaded=True)
+    if periods.beat * periods.used_every <= LOADED_GAP or not 0 < reserve <= probing.budget / 2:
+        return periods
+    periods = _share_out(replace(probing, budget=probing.budget - reserve), used, idle, edge)
+    return periods._replace(spare=periods.spare + reserve, favours_loaded=True)
 
 
-def _share_out(probing: Probing, used: int, idle: int, edge: int) -> Pace:
+def _share_out(probing: Probing, used: int, idle: int, edge: int) -> ProbePeriods:
     regular = REGULAR_SHARE * probing.budget
-    period = (used + idle / 2) / (LUXURY_SHARE * probing.budget)
+    period = (used + idle / 2) / (SURPLUS_SHARE * probing.budget)
     period = min(max(period, FASTEST), FAST_ENOUGH, probing.period)
     edge_every = int(probing.period / period + 1e-9)
     idle_every = min(2, edge_every)
@@ -63,4 +65,4 @@ def _share_out(probing: Probing, used: int, idle: int, edge: int) -> Pace:
     spent = (used + idle / idle_every + edge / edge_every) / period
     beats = math.ceil(period / min(FAST_ENOUGH, probing.stats_period))
     every = beats, beats * idle_every, beats * edge_every
-    return Pace(period / beats, *every, spare=probing.budget - spent)
+    return ProbePeriods(period / beats, *every, spare=probing.budget - spent)

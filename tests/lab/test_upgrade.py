@@ -1,0 +1,57 @@
+"""Today's controller takes over Open vSwitches that hold the rules of an earlier release."""
+
+import contextlib
+import re
+
+from mininet_topos.lab import Lab, wait_for
+from mininet_topos.observe import route_of
+from tests.scenarios.stage import SERVICE
+from tests.upgrade import story
+
+
+def install_released_rules(lab):
+    for switch in lab.switches:
+        meters = (story.RELEASE / f"{switch}.meters").read_text()
+        for head, band in re.findall(r"(meter=.*)\n(type=.*)", meters):
+            lab.ofctl(switch, "add-meter", head + band)
+        groups = (story.RELEASE / f"{switch}.groups").read_text()
+        for group in re.findall(r"group_id=.*", groups):
+            lab.ofctl(switch, "add-group", group)
+        lab.ofctl(switch, "add-flows", str(story.RELEASE / f"{switch}.flows"))
+
+
+def test_an_upgrade_under_traffic_loses_no_packet_and_no_connection():
+    lab = Lab(story.LAB_NETWORK, story.LAB_HOSTS, story.LAB_SETTINGS, controller=False)
+    with lab, contextlib.ExitStack() as closing:
+        install_released_rules(lab)
+        for host in ("near", "far", "other"):
+            lab.serve(host)
+        wait_for(lambda: all(not lab.ping("client", to, 1).lost for to in story.LAB_PINGED))
+        connections = [
+            closing.enter_context(story.connect_from(lab, port)) for port in story.LAB_CONNECTIONS
+        ]
+        assert [each.server for each in connections] == ["near", "far", "near", "other"]
+        streams = [lab.stream("client", to, rate=500) for to in (SERVICE, "other")]
+        pings = [lab.start("client", f"ping -n -i 0.02 -w 120 {to}") for to in story.LAB_PINGED]
+
+        def has_taken_over():
+            for connection in connections:
+                connection.transfer(1000)
+            return route_of(lab, "web", "s1") and route_of(lab, "twin", "s1")
+
+        lab.controller.start()
+        lab.controller.wait_listening()
+        wait_for(has_taken_over, 60)
+        lab.wait_ready()
+        streams[0].wait_flowing(1000)  # past the removal of rules that it no longer wants
+
+        assert has_taken_over()
+        assert lab.who_answers("client", SERVICE) == "far"
+        reports = [stream.stop() for stream in streams]
+        assert [(each.lost, each.servers) for each in reports] == [(0, ("far",)), (0, ("other",))]
+        for address, ping in zip(story.LAB_PINGED, pings, strict=True):
+            answered = re.findall(rf"from {address}: icmp_seq=(\d+) ", ping.output)
+            assert len(answered) > 100
+            assert sorted(map(int, answered)) == list(range(1, len(answered) + 1))
+        assert "Traceback" not in lab.controller.log
+        assert lab.controller.metrics().total("pareto_sdn_openflow_errors_total") == 0

@@ -1,0 +1,83 @@
+"""Today's controller takes over in-memory switches that hold the rules of an earlier release."""
+
+from dataclasses import replace
+
+import pytest
+
+from tests.scenarios import stage
+from tests.scenarios.stage import CLIENT, FAR, NEAR, SERVICE
+from tests.simulation.watch import Subject, Watch
+from tests.upgrade import story
+
+RELEASED = story.load_rules(story.RELEASE / "memory.jsonl")
+SILENT = "silent at the old target"
+
+
+def left_by_the_release():
+    """The hosts have their conversations open, the switches hold its rules, and nobody runs."""
+    bed, talks = story.play()
+    bed.kill()
+    for switch in bed.switches.values():
+        switch.pipeline.clear()
+    for number, rule in RELEASED:
+        bed.switches[number].pipeline.apply("add", rule)
+    bed.changes.clear()
+    return bed, talks
+
+
+def harm_done(bed, talks, start=None, seconds=5):
+    """Start the controller under traffic. Returns the conversations that suffered.
+
+    A black hole that opens between two packets raises `Violation`.
+    """
+    busy = [Subject(name, talk, {talk.served_by}) for name, talk in talks.items() if name != SILENT]
+    Watch(bed.network).watch(busy)
+    for subject in busy:
+        bed.stream(subject.conversation, seconds, interval=0.02)
+    bed.run(0.2)
+    (start or bed.start)()
+    bed.run(seconds)
+    bed.ask(talks[SILENT].send())
+    assert bed.view().ready
+    return {name for name, talk in talks.items() if talk.lost or len(set(talk.answers)) != 1}
+
+
+def test_an_upgrade_under_traffic_loses_no_packet_and_no_connection():
+    bed, talks = left_by_the_release()
+    assert harm_done(bed, talks) == set()
+    assert talks[SILENT].served_by == NEAR
+    assert bed.ask(bed.hosts[CLIENT].connect(SERVICE, 80)) == FAR
+    assert not [switch.refusals for switch in bed.switches.values() if switch.refusals]
+    assert not [host.strays for host in bed.hosts.values() if host.strays]
+    stage.assert_tidy(stage.end_handover(bed))
+
+
+@pytest.mark.parametrize("slow", [1, 2, 4, 6])
+def test_a_slow_switch_loses_no_packet_in_an_upgrade(slow):
+    bed, talks = left_by_the_release()
+    bed.switches[slow].channel.latency = 0.03
+    bed.switches[slow].channel.change_time = 0.005
+    assert harm_done(bed, talks) == set()
+
+
+def test_full_tables_lose_no_packet_in_an_upgrade():
+    bed, talks = left_by_the_release()
+    for switch in bed.switches.values():
+        switch.pipeline.max_flows = len(switch.pipeline.entries)
+    bed.switches[1].pipeline.max_flows += 1  # For the silent connection, when it speaks.
+    assert harm_done(bed, talks) == set()
+
+
+def test_an_upgrade_that_gives_a_targets_replies_to_another_service_loses_no_packet():
+    bed, talks = left_by_the_release()
+    bed.config = replace(bed.config, services=dict(reversed(bed.config.services.items())))
+    assert harm_done(bed, talks) == set()
+
+
+def test_the_detours_of_the_release_work_during_an_upgrade():
+    bed, talks = left_by_the_release()
+    bed.start()
+    bed.run(0.5)
+    bed.network.cable(1, 2).cut()
+    assert bed.ask(talks["busy at the old target"].send()) == NEAR
+    assert not bed.view().ready

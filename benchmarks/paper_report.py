@@ -6,7 +6,7 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any, NamedTuple
 
-from controller.config.tables import write_csv
+from controller.sheets import write_csv
 
 
 class Row(NamedTuple):

@@ -7,7 +7,7 @@ from typing import Any
 
 import yaml
 
-from controller.config.tables import write_csv
+from controller.sheets import write_csv
 from mininet_topos.blueprint import Blueprint
 
 CONFIG_NAME = "net.yaml"

@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Literal, NamedTuple
 
-from controller.config.headings import LINK_COLUMNS, Headings
 from controller.config.model import LinkRow
 from controller.config.values import Value
 from controller.model.criteria import BUILT_IN_CRITERIA, OwnCriterion
+from controller.sheets.headings import LINK_COLUMNS, Headings
 from controller.text.wording import quote
 
 Kind = Literal["additive", "bottleneck", "multiplicative"]

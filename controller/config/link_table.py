@@ -7,10 +7,10 @@ from controller.config import criteria
 from controller.config.criteria import Declaration
 from controller.config.model import LinkRow
 from controller.config.switches import LINK_KEYS, MAX_PORT, Switches, padding_doubt
-from controller.config.tables import LINK_COLUMNS, Row, Table, read_table
 from controller.config.values import check_range, parse_integer
 from controller.errors import InputError
 from controller.model.network import LinkName
+from controller.sheets.tables import LINK_COLUMNS, Row, Table, read_table
 from controller.text import units
 from controller.text.problems import Place, Problems
 from controller.text.wording import quote, suggest

@@ -1,9 +1,12 @@
 """Pieces of messages for people."""
 
 import difflib
-from collections.abc import Iterable
+import unicodedata
+from collections.abc import Collection, Iterable
+from itertools import islice
 
 _MAX_QUOTED = 60
+_SHOWN_ITEMS = 4
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
@@ -25,3 +28,16 @@ def count(number: int, noun: str, plural: str = "") -> str:
 def either(words: Iterable[str]) -> str:
     *others, last = words
     return f"{', '.join(others)} or {last}" if others else last
+
+
+def some(items: Collection[str]) -> str:
+    """The first few items, quoted."""
+    shown = ", ".join(quote(item) for item in islice(items, _SHOWN_ITEMS))
+    return shown + (", ..." if len(items) > _SHOWN_ITEMS else "")
+
+
+def one_line(text: str) -> str:
+    """Names reach terminals and other programs, so they hold no control characters."""
+    if not text.isprintable():
+        text = "".join(character if character.isprintable() else " " for character in text)
+    return " ".join(unicodedata.normalize("NFC", text).split())

@@ -6,11 +6,10 @@ from collections.abc import Callable, Hashable
 
 import networkx as nx
 
-from controller.text.wording import count, quote
+from controller.text.wording import count, one_line, quote, some
 from controller.topologies.draft import Draft, Link
 from controller.topologies.topology import Topology
 from controller.topologies.values import fill_values
-from controller.topologies.wording import printable, some
 
 _MORE_IS_BETTER = ("bandwidth", "available", "reliability", "availability")
 _SERIAL_NUMBER = re.compile(r"n?-?\d+(::n\d+)*")
@@ -98,7 +97,7 @@ def _node_names(draft: Draft) -> dict[str, str]:
     for key, label in labels.items():
         name = label
         if not label or uses[label] > 1:
-            name = f"{label}#{printable(key)}"
+            name = f"{label}#{one_line(key)}"
             while name in taken:
                 name += f"#{len(names)}"
             taken.add(name)
@@ -111,18 +110,18 @@ def _node_names(draft: Draft) -> dict[str, str]:
 
 
 def _preferred_name(identifier: str, label: str) -> str:
-    label = printable(label) if _SERIAL_NUMBER.fullmatch(identifier) else ""
-    return label or printable(identifier)
+    label = one_line(label) if _SERIAL_NUMBER.fullmatch(identifier) else ""
+    return label or one_line(identifier)
 
 
 def _graph(draft: Draft, names: dict[str, str]) -> nx.MultiGraph:
     graph = nx.MultiGraph()
     for key, node in draft.nodes.items():
-        attributes: dict[str, object] = {"id": printable(key)}
+        attributes: dict[str, object] = {"id": one_line(key)}
         if node.label:
-            attributes["label"] = printable(node.label)
+            attributes["label"] = one_line(node.label)
         if node.place:
-            attributes["place"] = printable(node.place)
+            attributes["place"] = one_line(node.place)
         if node.latitude is not None and node.longitude is not None:
             attributes |= {"latitude": node.latitude, "longitude": node.longitude}
         graph.add_node(names[key], **attributes)

@@ -5,9 +5,8 @@ import random
 from collections import Counter
 from dataclasses import dataclass
 
-from controller.text.wording import count
+from controller.text.wording import count, some
 from controller.topologies.draft import Draft, Link, Node
-from controller.topologies.wording import some
 
 _EARTH_RADIUS_KM = 6371.0
 _FIBRE_KM_PER_MS = 200.0

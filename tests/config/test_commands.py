@@ -10,8 +10,8 @@ import yaml
 
 from controller.cli import main
 from controller.config import load_config, loader, settings
-from controller.config.headings import LINK_COLUMNS, Headings
 from controller.config.schema import schema
+from controller.sheets.headings import LINK_COLUMNS, Headings
 from controller.text import units
 from tests.support.manual import ROOT, blocks, read
 

@@ -10,9 +10,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from controller.config import tables, workbook
-from controller.config.tables import read_table, write_csv
 from controller.errors import InputError
+from controller.sheets import read_table, tables, workbook, write_csv
 from controller.text.problems import Problems
 
 SHEET = "xl/worksheets/sheet1.xml"

@@ -4,13 +4,12 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from controller.config.headings import Headings
 from controller.errors import InputError
+from controller.sheets.headings import Headings
 from controller.text import units
-from controller.text.wording import quote
+from controller.text.wording import one_line, quote, some
 from controller.topologies.draft import Draft, Link, Node, Where
 from controller.topologies.formats import coordinates, link_values, zoo
-from controller.topologies.wording import printable, some
 
 Attributes = Mapping[str, object]
 
@@ -72,7 +71,7 @@ def _read_column(draft: Draft, key: str, cells: list[_Cell], graph: Attributes) 
     if name in _BOOKKEEPING:
         return True
     if name not in _MEASURES:
-        return _read_further_column(printable(name), cells)
+        return _read_further_column(one_line(name), cells)
     unit = column.unit or str(graph.get(f"{key}_unit") or graph.get(f"{name}_unit") or "")
     unit = unit or _usual_unit(draft, key, name, cells)
     for link, text in cells:

@@ -3,9 +3,8 @@
 import math
 from collections.abc import Mapping
 
-from controller.text.wording import count
+from controller.text.wording import count, some
 from controller.topologies.draft import Draft
-from controller.topologies.wording import some
 
 Point = tuple[float, float]
 """Longitude and latitude, or x and y."""

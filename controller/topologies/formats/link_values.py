@@ -2,8 +2,8 @@
 
 import string
 
-from controller.config.headings import LINK_COLUMNS
 from controller.errors import InputError
+from controller.sheets.headings import LINK_COLUMNS
 from controller.text import units
 from controller.text.wording import quote
 from controller.topologies.draft import Link

@@ -3,10 +3,9 @@
 import re
 from pathlib import PurePath
 
-from controller.text.wording import count, quote
+from controller.text.wording import count, quote, some
 from controller.topologies.draft import Draft, Link, Node
 from controller.topologies.formats.lines import content_lines
-from controller.topologies.wording import some
 
 # uid @place [+] [bb] (count) [&externals] -> <neighbour>... {-external}... =name[!] rN
 _ROUTER = re.compile(r"(?P<uid>\d+)\s+@(?P<place>\S*)")

@@ -4,14 +4,13 @@ import re
 import unicodedata
 from pathlib import Path
 
-from controller.config.tables import Table, read_table
 from controller.errors import InputError
+from controller.sheets import Table, read_table
 from controller.text import units
 from controller.text.problems import Place, Problems
-from controller.text.wording import quote
+from controller.text.wording import one_line, quote, some
 from controller.topologies.draft import Draft, Link, Node
 from controller.topologies.formats import link_values
-from controller.topologies.wording import printable, some
 
 _ENDS = ("a", "b", "a_port", "b_port")
 _ROW_NUMBERS = ("id", "link", "link_id", "no", "no.", "nr", "index", "#")
@@ -35,7 +34,7 @@ def read_link_table(path: Path, draft: Draft) -> None:
             continue
         values = _further(table, name) if name in table.unknown else _known(table, name, problems)
         for line, value in values.items():
-            link_values.set_value(links[line], printable(name), value)
+            link_values.set_value(links[line], one_line(name), value)
         if name in table.unknown and not values:
             ignored.append(column.heading)
     problems.raise_errors()
@@ -56,7 +55,7 @@ class _Nodes:
         self._respelt: dict[str, None] = {}
 
     def find(self, text: str, line: int) -> str:
-        key, identifier = unicodedata.normalize("NFKC", printable(text)).casefold(), text
+        key, identifier = unicodedata.normalize("NFKC", one_line(text)).casefold(), text
         if _HEX_ID.fullmatch(key):
             key = identifier = str(int(re.sub("[:-]", "", key), 16))
         if key not in self._known:

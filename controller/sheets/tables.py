@@ -1,7 +1,6 @@
-"""Tables as spreadsheets and people write them, and CSV that a spreadsheet keeps as text.
+"""Finds a table in a file: its header, its rows, and what stands around them.
 
-A table's header is the first row that has the required columns. Looking for it also settles
-the separator, and passes over whatever title stands above.
+Looking for the header also settles the separator, and passes over whatever title stands above.
 """
 
 import itertools
@@ -10,18 +9,16 @@ import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple, TextIO
+from typing import NamedTuple
 
-from controller.config import delimited, workbook
-from controller.config.delimited import Line
-from controller.config.headings import LINK_COLUMNS, Column, Headings
-from controller.config.quantities import read_quantities
 from controller.errors import InputError
+from controller.sheets import delimited, workbook
+from controller.sheets.delimited import Line
+from controller.sheets.headings import LINK_COLUMNS, Column, Headings
+from controller.sheets.quantities import read_quantities
 from controller.text import files, units
 from controller.text.problems import Place, Problems
 from controller.text.wording import quote
-
-__all__ = ["LINK_COLUMNS", "Column", "Row", "Table", "read_table", "write_csv"]
 
 MAX_BYTES = 16 << 20
 MAX_ROWS = 200_000
@@ -86,20 +83,6 @@ def read_table(
         reader.problems.raise_errors()
         table.notes = reader.problems.warnings
     return table
-
-
-def write_csv(
-    output: str | os.PathLike[str] | TextIO,
-    header: Sequence[str],
-    rows: Iterable[Sequence[object]],
-) -> None:
-    """Text that would run as a formula gets an apostrophe, which `read_table` takes off again."""
-    if isinstance(output, str | os.PathLike):
-        with open(output, "w", encoding="utf-8", newline="") as file:
-            write_csv(file, header, rows)
-        return
-    for row in itertools.chain([header], rows):
-        output.write(",".join(map(delimited.written, row)) + "\n")
 
 
 class _Reader:

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Mapping
 
-from controller.config.headings import Column
-from controller.config.workbook import UNCALCULATED
 from controller.errors import InputError
+from controller.sheets.headings import Column
+from controller.sheets.workbook import UNCALCULATED
 from controller.text import units
 from controller.text.problems import Place, Problems
 from controller.text.wording import quote

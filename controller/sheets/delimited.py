@@ -3,8 +3,10 @@
 import csv
 import io
 import itertools
+import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TextIO
 
 from controller.errors import InputError
 from controller.text.problems import Place
@@ -49,7 +51,21 @@ def split(text: str, separator: str, file: str) -> Iterator[Line]:
     raise InputError(Place(file, line).say(fault))
 
 
-def written(value: object) -> str:
+def write_csv(
+    output: str | os.PathLike[str] | TextIO,
+    header: Sequence[str],
+    rows: Iterable[Sequence[object]],
+) -> None:
+    """Text that would run as a formula gets an apostrophe, which `read_table` takes off again."""
+    if isinstance(output, str | os.PathLike):
+        with open(output, "w", encoding="utf-8", newline="") as file:
+            write_csv(file, header, rows)
+        return
+    for row in itertools.chain([header], rows):
+        output.write(",".join(map(_written, row)) + "\n")
+
+
+def _written(value: object) -> str:
     text = "" if value is None else str(value)
     if not isinstance(value, int | float) and _NEEDS_GUARD.match(text):
         text = f"'{text}"

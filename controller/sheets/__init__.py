@@ -1,0 +1,13 @@
+"""Tables as spreadsheets and people write them, for the configuration and for topologies alike.
+
+A file is first split into rows of text: CSV by `delimited`, a workbook by `workbook`. `tables` then
+finds the header, which is the first row that has the required columns, and passes over titles,
+totals and remarks. `headings` says which column a heading means, and in what unit. Cells stay text
+until a caller asks for a column's `quantities`. Whatever had to be guessed becomes a warning.
+"""
+
+from controller.sheets.delimited import write_csv
+from controller.sheets.headings import LINK_COLUMNS
+from controller.sheets.tables import Table, read_table
+
+__all__ = ["LINK_COLUMNS", "Table", "read_table", "write_csv"]

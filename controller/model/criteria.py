@@ -31,6 +31,9 @@ class Criterion:
     synonyms: tuple[str, ...] = ()
     #: What a path's value says, in the words of its metric's help text.
     meaning: str = ""
+    #: Its column in a link table, if that has another name, and the column's other headings.
+    column: str = ""
+    headings: tuple[str, ...] = ()
 
     @property
     def more_is_better(self) -> bool:
@@ -77,6 +80,7 @@ BUILT_IN_CRITERIA = {
             5,
             ("latency", "rtt"),
             meaning="One-way delay of the path.",
+            headings=("latency", "one way delay", "link delay"),
         ),
         Criterion(
             "jitter", "additive", "time", "probes", 0.5e-3, 0.25, 5, meaning="Jitter of the path."
@@ -90,6 +94,7 @@ BUILT_IN_CRITERIA = {
             0.3,
             4,
             meaning="Share of packets that the path loses.",
+            headings=("packet loss", "loss rate"),
         ),
         Criterion(
             "bandwidth",
@@ -100,8 +105,15 @@ BUILT_IN_CRITERIA = {
             0.03,
             synonyms=("capacity", "throughput", "bw"),
             meaning="Bandwidth that the path has for the route.",
+            column="available",
+            headings=("available bandwidth", "free bandwidth"),
         ),
-        Criterion("cost", synonyms=("price",), meaning="Cost of the path."),
+        Criterion(
+            "cost",
+            synonyms=("price",),
+            meaning="Cost of the path.",
+            headings=("costs", "price", "link cost"),
+        ),
         Criterion("hops", source="path", meaning="Links in the path."),
         Criterion(
             "load",

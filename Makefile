@@ -54,10 +54,11 @@ benchmarks: ## list the benchmarks
 		printf 'make benchmark-%-13s %s\n' "$$(basename $$file .py)" "$$(sed '1!d; s/"""//g' $$file)"; \
 	done
 
-# A benchmark that uses the lab needs root.
+BENCHMARK = $(BIN)/python -m benchmarks.$* $(ARGS)
+
 benchmark-%: setup ## run one benchmark; ARGS=--help lists its options
-	$(if $(filter --lab,$(ARGS))$(shell grep -l '^from mininet_topos' benchmarks/$*.py),$(AS_ROOT)) \
-		$(BIN)/python -m benchmarks.$* $(ARGS)
+	@if [ "$$($(BENCHMARK) --needs-root 2>/dev/null)" = yes ]; \
+		then $(AS_ROOT) $(BENCHMARK); else $(BENCHMARK); fi
 
 lab-packages:
 	@scripts/install-packages lab

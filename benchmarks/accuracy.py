@@ -4,19 +4,20 @@ sudo .venv/bin/python -m benchmarks.accuracy as3967 [--quiet 600]
 """
 
 import argparse
-import os
+import math
 import random
 import statistics
 import sys
 import time
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import Any
 
-from controller.errors import InputError
+from benchmarks.command import run_benchmark
+from benchmarks.figures import spread
+from benchmarks.watching import Gauge, counter, latest_event
 from controller.topologies import load_topology
 from mininet_topos.blueprint import Link
-from mininet_topos.lab import Lab, LabError, wait_for
+from mininet_topos.lab import Lab, wait_for
 
 POLICIES = {
     "fastest": {"prefer": ["delay"]},
@@ -65,32 +66,16 @@ def reading(lab: Lab, link: Link) -> Reading:
     return readings(lab)[link.a, link.a_port]
 
 
-def spread(values: Sequence[float], unit: str) -> str:
-    ordered = sorted(values)
-    median, high = statistics.median(ordered), ordered[int(0.95 * len(ordered))]
-    return f"median {median:.2f}, 95th percentile {high:.2f}, worst {ordered[-1]:.2f} {unit}"
-
-
-def cpu_seconds(pid: int) -> float:
-    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
-
-
-def totals(lab: Lab) -> list[float]:
-    metrics = lab.controller.metrics()
-    names = "pareto_sdn_route_moves_total", "pareto_sdn_probes_sent_total"
-    return [time.monotonic(), *map(metrics.total, names)]
-
-
 def watch_quiet(lab: Lab, seconds: float) -> None:
     """Change nothing, and see what the controller makes of it."""
-    before = totals(lab)
-    first_event = lab.controller.get("/api/v1/events")["latest"]
+    moves, probes = counter(lab, "route_moves"), counter(lab, "probes_sent")
+    first_event, gauge = latest_event(lab), Gauge(lab)
     errors, jitters, losses, loads = [], [], [], []
-    while time.monotonic() < before[0] + seconds:
-        cpu = cpu_seconds(lab.controller.pid)
+    while gauge.seconds < seconds:
+        # Only between readings, since answering them is no part of the controller's quiet work.
+        between = Gauge(lab)
         time.sleep(SAMPLE_GAP)
-        loads.append((cpu_seconds(lab.controller.pid) - cpu) / SAMPLE_GAP)
+        loads.append(between.cpu_shares()[0])
         links = readings(lab)
         for link in lab.links:
             for seen in (links[link.a, link.a_port], links[link.b, link.b_port]):
@@ -98,14 +83,15 @@ def watch_quiet(lab: Lab, seconds: float) -> None:
                     errors.append(abs(seen["delay"] * 1000 - link.delay_ms))
                     jitters.append(seen["jitter"] * 1000)
                     losses.append(seen["loss"])
-    took, moves, probes = (after - start for start, after in zip(before, totals(lab), strict=True))
+    took = gauge.seconds
+    moves, probes = counter(lab, "route_moves") - moves, counter(lab, "probes_sent") - probes
     events = lab.controller.get(f"/api/v1/events?after={first_event}&limit=1000")["events"]
     routes = len(lab.controller.get("/api/v1/routes")["routes"])
-    print(f"Quiet for {took:.0f} s: {moves:.0f} moves of {routes} routes, {len(events)} events")
+    print(f"Quiet for {took:.0f} s: {moves} moves of {routes} routes, {len(events)} events")
     for event in events[:10]:
         print(f"    {event['kind']}: {event['detail']}")
-    print(f"  delay error: {spread(errors, 'ms')}, of {len(errors):,} readings")
-    print(f"  jitter: {spread(jitters, 'ms')}")
+    print(f"  delay error: {spread(errors, digits=2)}")
+    print(f"  jitter: {spread(jitters, digits=2)}")
     print(f"  readings with loss: {sum(map(bool, losses))}")
     print(f"  {probes / took:.0f} probes a second")
     print(f"  the manager's process: {statistics.mean(loads):.0%} of a core")
@@ -139,7 +125,7 @@ def time_step(lab: Lab, link: Link) -> float:
 
 def time_silence(lab: Lab, link: Link) -> float:
     """By the age of the controller's own event, as reading every link would hold it up."""
-    path = f"/api/v1/events?kind=link&after={lab.controller.get('/api/v1/events')['latest']}"
+    path = f"/api/v1/events?kind=link&after={latest_event(lab)}"
     start = time.monotonic()
     lab.silence(link.a, link.b)
     events = wait_for(
@@ -153,7 +139,7 @@ def time_silence(lab: Lab, link: Link) -> float:
     return float(took)
 
 
-def bandwidth_errors(lab: Lab, mbps: float) -> list[float]:
+def bandwidth_errors(lab: Lab, mbps: float, seconds: int) -> list[float]:
     """On the links that one iperf3 stream crosses, in per cent of it, as most are far wider."""
     source, sink = list(lab.hosts)[:2]
     lab.ping(source, sink)
@@ -162,7 +148,7 @@ def bandwidth_errors(lab: Lab, mbps: float) -> list[float]:
     time.sleep(4)
     loaded = [port for port, sent in (lab.bytes_sent() - before).items() if sent > mbps * 1e5]
     errors = []
-    for _ in range(5):
+    for _ in range(seconds):
         links = readings(lab)
         for seen in (links[port] for port in loaded if port in links):
             left = max(seen["capacity"] - mbps * 1e6 * ON_THE_WIRE, 0)
@@ -172,19 +158,19 @@ def bandwidth_errors(lab: Lab, mbps: float) -> list[float]:
     return errors
 
 
-def loss_readings(lab: Lab, links: Sequence[Link]) -> list[float]:
-    """In per cent, for ten seconds, starting fifteen after every link has shown some loss."""
+def loss_readings(lab: Lab, links: Sequence[Link], per_cent: float, seconds: int) -> list[float]:
+    """In per cent, for `seconds`, starting half as long again after every link has shown loss."""
     for link in links:
-        lab.set_link(link.a, link.b, loss=0.05, one_way=True)
+        lab.set_link(link.a, link.b, loss=per_cent / 100, one_way=True)
 
     def losses() -> list[float]:
         seen = readings(lab)
         return [100 * seen[link.a, link.a_port]["loss"] for link in links]
 
     wait_for(lambda: all(losses()), 120, "loss to show", interval=1)
-    time.sleep(15)
+    time.sleep(1.5 * seconds)
     found = []
-    for _ in range(10):
+    for _ in range(seconds):
         found += losses()
         time.sleep(1)
     for link in links:
@@ -192,35 +178,39 @@ def loss_readings(lab: Lab, links: Sequence[Link]) -> list[float]:
     return found
 
 
-def disturb(lab: Lab, trials: int, seed: int) -> None:
-    errors = bandwidth_errors(lab, mbps=8)
-    print(f"Available bandwidth under 8 Mbit/s, error: {spread(errors, '% of the load')}")
+def disturb(lab: Lab, options: argparse.Namespace) -> None:
+    trials, seed = options.trials, options.seed
+    errors = bandwidth_errors(lab, mbps=8, seconds=math.ceil(options.watch / 2))
+    print(f"Available bandwidth under 8 Mbit/s, error in % of the load: {spread(errors, '%', 2)}")
     steps = [time_step(lab, link) for link in used_links(lab, trials, seed)]
-    print(f"A 10 ms step shows after: {spread(steps, 's')}")
+    print(f"A 10 ms step shows after: {spread(steps, 's', 2)}")
     silences = [time_silence(lab, link) for link in used_links(lab, trials, seed + 1)]
-    print(f"A silent link is out after: {spread(silences, 's')}")
-    losses = loss_readings(lab, used_links(lab, 3, seed + 2))
-    print(f"5% loss reads: {min(losses):.1f} to {max(losses):.1f}%")
+    print(f"A silent link is out after: {spread(silences, 's', 2)}")
+    lossy = used_links(lab, min(trials, 3), seed + 2)
+    losses = loss_readings(lab, lossy, options.loss, options.watch)
+    print(f"{options.loss:g}% loss reads: {min(losses):.1f} to {max(losses):.1f}%")
 
 
-def main() -> None:
+def run(options: argparse.Namespace) -> None:
+    with make_lab(options.topology, options.seed) as lab:
+        print(f"{options.topology}: {len(lab.switches)} switches, {len(lab.links)} links")
+        time.sleep(options.settle)
+        watch_quiet(lab, max(options.quiet, SAMPLE_GAP))
+        if options.trials:
+            disturb(lab, options)
+
+
+def main(argv: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("topology", nargs="?", default="as3967")
     parser.add_argument("--settle", type=float, default=60, help="seconds before the quiet time")
     parser.add_argument("--quiet", type=float, default=30, help="seconds to change nothing")
     parser.add_argument("--trials", type=int, default=10, help="links to disturb; 0 for none")
+    parser.add_argument("--loss", type=float, default=5, help="per cent, to impose")
+    parser.add_argument("--watch", type=int, default=10, help="seconds to read that loss")
     parser.add_argument("--seed", type=int, default=0)
-    options = parser.parse_args()
-    try:
-        with make_lab(options.topology, options.seed) as lab:
-            print(f"{options.topology}: {len(lab.switches)} switches, {len(lab.links)} links")
-            time.sleep(options.settle)
-            watch_quiet(lab, max(options.quiet, SAMPLE_GAP))
-            if options.trials:
-                disturb(lab, options.trials, options.seed)
-    except (InputError, LabError, TimeoutError) as error:
-        sys.exit(str(error))
+    return run_benchmark(parser, run, argv, needs_root=True)
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

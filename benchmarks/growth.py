@@ -19,16 +19,15 @@ from random import Random
 from types import FunctionType, ModuleType
 from typing import Any, NamedTuple
 
+from benchmarks.command import run_benchmark
 from controller import pathcomp
 from controller.config.model import Config, LinkRow, Policy, Service, Target
-from controller.errors import InputError
 from controller.model.network import LinkName
 from controller.topologies import load_topology
 from tests.support.memory_network.network import Network
 from tests.support.memory_network.testbed import Testbed
 
-SERVICES, TARGETS, INGRESS_SHARE = 20, 5, 100 / 353
-STEADY_SECONDS, CUTS = 30, 5
+TARGETS, INGRESS_SHARE = 5, 100 / 353
 POLICIES = (
     Policy(max={"delay": 0.15}, min={"bandwidth": 2e7}, prefer=("cost", "delay")),
     Policy(prefer=("delay", "cost")),
@@ -93,7 +92,7 @@ class TimedTestbed(Testbed):
         return Cost(self.spent["core"] / 1e9, self.spent["planner"] / 1e9, self.clock.now - began)
 
 
-def build(topology: str) -> tuple[Network, Config]:
+def build(topology: str, service_count: int) -> tuple[Network, Config]:
     graph, random = load_topology(topology).largest_component().graph, Random(0)
     numbers = {node: number for number, node in enumerate(graph, 1)}
     network, rows = Network(), []
@@ -106,7 +105,7 @@ def build(topology: str) -> tuple[Network, Config]:
     for ingress in ingresses:
         network.add_host(f"10.1.{ingress >> 8}.{ingress & 255}", ingress)
     services = {}
-    for n in range(SERVICES):
+    for n in range(service_count):
         places = enumerate(random.sample(sorted(set(switches) - ingresses), TARGETS), 1)
         targets = tuple(Target(network.add_host(f"10.2.{n}.{i}", at).address) for i, at in places)
         services[f"s{n}"] = Service(
@@ -167,11 +166,11 @@ def check_routes(bed: TimedTestbed) -> None:
                 raise RuntimeError(f"{service} at {ingress} does not go the way that it is said to")
 
 
-def measure(topology: str) -> list[Figure]:
+def measure(topology: str, options: argparse.Namespace) -> list[Figure]:
     pathcomp.warm_up()
     # A collection would be charged to the controller, but walks the switches' objects too.
     gc.disable()
-    network, config = build(topology)
+    network, config = build(topology, options.services)
     routes = sum(len(service.ingresses or ()) for service in config.services.values())
     bed = TimedTestbed(network, config)
     print(f"{topology}: placing {routes:,} routes", file=sys.stderr)
@@ -180,10 +179,10 @@ def measure(topology: str) -> list[Figure]:
     rules = sum(len(switch.rules()) for switch in network.switches.values())
     hops = [len(seen.route.main.path) for seen in bed.view().routes.values() if seen.route]
     print(f"{topology}: running steadily", file=sys.stderr)
-    steady = bed.cost_of(lambda: bed.run(STEADY_SECONDS))
+    steady = bed.cost_of(lambda: bed.run(options.steady_seconds))
     memory = held_bytes(bed.controller.inner), held_bytes(bed.planner.inner)
     print(f"{topology}: cutting links", file=sys.stderr)
-    repairs = [cut_a_link(bed, Random(seed)) for seed in range(CUTS)]
+    repairs = [cut_a_link(bed, Random(seed)) for seed in range(options.cuts)]
     check_routes(bed)
     start = start.beyond(steady)
     repair = statistics.mean(sum(cost.beyond(steady)) for _, cost in repairs)
@@ -197,33 +196,36 @@ def measure(topology: str) -> list[Figure]:
         Figure("their links, mean", statistics.mean(sum(hit) for hit, _ in repairs)),
         Figure("start: core, s", start.core, "links of all routes"),
         Figure("start: planner, s", start.planner, "links of all routes"),
-        Figure("a steady second: core, ms", steady.core / STEADY_SECONDS * 1e3, "rules"),
-        Figure("a steady second: planner, ms", steady.planner / STEADY_SECONDS * 1e3, "routes"),
+        Figure("a steady second: core, ms", steady.core / options.steady_seconds * 1e3, "rules"),
+        Figure(
+            "a steady second: planner, ms", steady.planner / options.steady_seconds * 1e3, "routes"
+        ),
         Figure("a repair, ms", repair * 1e3, "their links, mean"),
         Figure("memory: core, MB", memory[0] / 1e6, "rules"),
         Figure("memory: planner, MB", memory[1] / 1e6, "routes"),
     ]
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("small", nargs="?", default="as3967-r1")
-    parser.add_argument("large", nargs="?", default="as1221-full")
-    arguments = parser.parse_args()
+def run(arguments: argparse.Namespace) -> None:
     context = multiprocessing.get_context("spawn")
-    try:
-        with ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool:
-            small = pool.submit(measure, arguments.small).result()
-            large = pool.submit(measure, arguments.large).result()
-    except InputError as error:
-        print(error, file=sys.stderr)
-        return 2
+    with ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool:
+        small = pool.submit(measure, arguments.small, arguments).result()
+        large = pool.submit(measure, arguments.large, arguments).result()
     growth = {a.name: b.value / a.value for a, b in zip(small, large, strict=True)}
-    print(f"{'':32}{arguments.small:>12}{arguments.large:>14}  growth")
+    print(f"{'':32}{arguments.small:>12} {arguments.large:>13}  growth")
     for a, b in zip(small, large, strict=True):
         against = f"  {growth[a.name] / growth[a.work]:.2f} of that of {a.work}" if a.work else ""
         print(f"{a.name:32}{a.value:12,.1f}{b.value:14,.1f}{growth[a.name]:7.1f}x{against}")
-    return 0
+
+
+def main(argv: list[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("small", nargs="?", default="as3967-r1")
+    parser.add_argument("large", nargs="?", default="as1221-full")
+    parser.add_argument("--services", type=int, default=20)
+    parser.add_argument("--steady-seconds", type=float, default=30)
+    parser.add_argument("--cuts", type=int, default=5)
+    return run_benchmark(parser, run, argv, needs_root=False)
 
 
 if __name__ == "__main__":

@@ -13,19 +13,21 @@ from collections.abc import Callable, Iterator
 from functools import cache, partial
 from itertools import product
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from rich.console import Console
 from rich.progress import track
 
+from benchmarks.command import run_benchmark
 from benchmarks.paper_report import TABLE_3, Row, report
 from benchmarks.workloads import paper_criteria, paper_graph, paper_query
-from controller.errors import InputError
 from controller.pathcomp import Front, PathFinder, quality
 from controller.topologies import PAPER_TOPOLOGIES
 
 SCALES = (1, 2, 3, 6, 10, 15, 20)
+#: The exit status after Ctrl-C.
+INTERRUPTED = 130
 
 
 class Trial(NamedTuple):
@@ -106,7 +108,7 @@ def read_journal(journal: Path) -> dict[Trial, list[Row]]:
     return done
 
 
-def run(arguments: Any) -> None:
+def run(arguments: argparse.Namespace) -> None:
     queries = arguments.queries or (3 if arguments.quick else 100)
     scales = arguments.k or ([1, 6, 20] if arguments.quick else list(SCALES))
     wanted = list(trials(arguments.topologies, queries, scales, arguments.seed))
@@ -141,15 +143,10 @@ def main(argv: list[str] | None = None) -> int:
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--minutes", type=float, default=math.inf, help="stop after this long")
     parser.add_argument("--out", type=Path, default=Path("results/paper"), help="a folder")
-    try:
-        run(parser.parse_args(argv))
-    except InputError as error:
-        print(error, file=sys.stderr)
-        return 2
-    except KeyboardInterrupt:
+    status = run_benchmark(parser, run, argv, needs_root=False)
+    if status == INTERRUPTED:
         print("Stopped; run the same command again to carry on.", file=sys.stderr)
-        return 130
-    return 0
+    return status
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any, NamedTuple
 
+from benchmarks.figures import Table, markdown
 from controller.sheets import write_csv
 
 
@@ -41,8 +42,6 @@ TABLE_3 = {
     "as1221-r0": Published(10, 15, (0.256, 0.907, 0.0013), (0.040, 0.344, 2.90)),
     "as3967-r1": Published(10, 15, (0.374, 0.934, 0.0007), (0.059, 0.735, 2.14)),
 }
-
-Table = list[dict[str, Any]]
 
 
 class Summary:
@@ -123,18 +122,6 @@ def report(rows: list[Row], folder: Path) -> None:
     except ImportError:
         print("\nNo plots: they need matplotlib (pip install 'pareto-sdn[plot]').")
     print(f"\nWritten to {folder}")
-
-
-def markdown(table: Table) -> str:
-    def cell(value: object) -> str:
-        if not isinstance(value, float):
-            return str(value)
-        return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
-
-    cells = [list(table[0]), *([cell(value) for value in row.values()] for row in table)]
-    widths = [max(3, *map(len, column)) for column in zip(*cells, strict=True)]
-    cells.insert(1, ["-" * width for width in widths])
-    return "\n".join("| " + " | ".join(map(str.ljust, row, widths)) + " |" for row in cells)
 
 
 def plot(tables: dict[str, Table], folder: Path) -> None:

@@ -16,7 +16,8 @@ from typing import Any
 
 import networkx as nx
 
-from benchmarks.paper_report import markdown
+from benchmarks.command import run_benchmark
+from benchmarks.figures import markdown
 from benchmarks.speed import best_time, check
 from controller.pathcomp import Criterion, warm_up
 
@@ -43,18 +44,20 @@ def compare(file: Path, yardstick: Any) -> dict[str, Any]:
     return row | {"paths_from_all": peer * len(graph) * len(backward) / sum(backward)}
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("yardstick", help="a script that defines seconds_per_query(case)")
-    parser.add_argument("fronts", nargs="+", type=Path, help="fronts files")
-    arguments = parser.parse_args()
+def run(arguments: argparse.Namespace) -> None:
     yardstick = runpy.run_path(arguments.yardstick)["seconds_per_query"]
     warm_up()
     table = [compare(file, yardstick) for file in arguments.fronts]
     means = {name: geometric_mean(row[name] for row in table) for name in list(table[0])[1:]}
     print("Speed as a multiple of the peer's; paths_from_all against one run for each source\n")
     print(markdown([*table, {"file": "geometric mean"} | means]))
-    return 0
+
+
+def main(argv: list[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("yardstick", help="a script that defines seconds_per_query(case)")
+    parser.add_argument("fronts", nargs="+", type=Path, help="fronts files")
+    return run_benchmark(parser, run, argv, needs_root=False)
 
 
 if __name__ == "__main__":

@@ -12,12 +12,14 @@ import pickle
 import random
 import resource
 import statistics
+import sys
 import time
 from collections import Counter, defaultdict
 from collections.abc import Callable
 from functools import partial
 from typing import TypeVar
 
+from benchmarks.command import run_benchmark
 from controller import pathcomp
 from controller.config.model import Config, Policy, Search, Service, Target
 from controller.model.rounds import Outcome, Round
@@ -127,15 +129,7 @@ class Trial:
         )
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("--topology", default="as3967-r1")
-    parser.add_argument("--services", type=int, default=20)
-    parser.add_argument("--ingresses", type=int, default=100)
-    parser.add_argument("--engine", default="bmt", choices=pathcomp.ENGINES)
-    parser.add_argument("--rounds", type=int, default=20)
-    parser.add_argument("--seed", type=int, default=0)
-    options = parser.parse_args()
+def run(options: argparse.Namespace) -> None:
     pathcomp.warm_up()
     gc.freeze()  # as the controller does
     trial = Trial(options)
@@ -149,5 +143,16 @@ def main() -> None:
     print(f"peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3:.0f} MB")
 
 
+def main(argv: list[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("--topology", default="as3967-r1")
+    parser.add_argument("--services", type=int, default=20)
+    parser.add_argument("--ingresses", type=int, default=100)
+    parser.add_argument("--engine", default="bmt", choices=pathcomp.ENGINES)
+    parser.add_argument("--rounds", type=int, default=20)
+    parser.add_argument("--seed", type=int, default=0)
+    return run_benchmark(parser, run, argv, needs_root=False)
+
+
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

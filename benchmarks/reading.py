@@ -15,7 +15,7 @@ from pathlib import Path
 
 import networkx as nx
 
-from controller.errors import InputError
+from benchmarks.command import run_benchmark
 from controller.topologies import load_topology, rocketfuel
 
 #: A quadratic reader's ratio is the number of copies; caches and the collector add a little.
@@ -95,14 +95,9 @@ def report(name: str, small: float, large: float, copies: int) -> float:
     return ratio
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--copies", type=int, default=5)
-    copies = parser.parse_args().copies
-    try:
-        original = rocketfuel.find_map("as1239-full").read_text()
-    except InputError as error:
-        sys.exit(str(error))
+def run(options: argparse.Namespace) -> int:
+    copies = options.copies
+    original = rocketfuel.find_map("as1239-full").read_text()
     small, one = time_reading(original)
     large, many = time_reading(copies_of_router_map(original, copies))
     print(f"{one.number_of_edges():,} links, and {many.number_of_edges():,} in {copies} copies")
@@ -115,7 +110,14 @@ def main() -> int:
     for name, write in WRITERS.items():
         small, large = (time_reading(write(graph))[0] for graph in graphs)
         ratios.append(report(name, small, large, copies))
-    return int(max(ratios) > MAX_RATIO)
+    return int(max(ratios) > options.max_ratio)
+
+
+def main(argv: list[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--copies", type=int, default=5)
+    parser.add_argument("--max-ratio", type=float, default=MAX_RATIO, help="the most that passes")
+    return run_benchmark(parser, run, argv, needs_root=False)
 
 
 if __name__ == "__main__":

@@ -8,16 +8,18 @@ over its two processes. Exits non-zero if a route carries no packets.
 
 import argparse
 import itertools
-import os
 import random
-import re
 import statistics
+import sys
 import tempfile
 import time
 from collections import deque
 from pathlib import Path
 from typing import Any
 
+from benchmarks.command import run_benchmark
+from benchmarks.figures import spread
+from benchmarks.watching import LOGGING, Gauge, counter
 from controller.pathcomp import ENGINES
 from controller.topologies import load_topology
 from mininet_topos.lab import Lab, wait_for
@@ -31,25 +33,17 @@ POLICIES: dict[str, dict[str, Any]] = {
     "bulk": {"prefer": ["bandwidth", "cost"]},
     "mixed": {"max": {"delay": "120ms"}, "prefer": "balanced"},
 }
-LOGGING = """
-[loggers]
-keys=root,timings
-[handlers]
-keys=stderr
-[formatters]
-keys=
-[logger_root]
-level=INFO
-handlers=stderr
-[logger_timings]
-level=DEBUG
-handlers=
-qualname=pareto-sdn.timings
-[handler_stderr]
-class=StreamHandler
-args=(sys.stderr,)
-"""
 SCRAPE_EVERY = 15.0
+
+
+def add_network_options(parser: argparse.ArgumentParser) -> None:
+    """Those that `build` and `wait_until_calm` need, apart from the topology."""
+    parser.add_argument("--services", type=int, default=20)
+    parser.add_argument("--ingresses", type=int, default=100)
+    parser.add_argument(
+        "--calm-seconds", type=float, default=12, help="with no rule sent, before measuring"
+    )
+    parser.set_defaults(engine="bmt", seed=0, in_memory=False)
 
 
 def build(options: argparse.Namespace, folder: Path) -> Lab:
@@ -77,53 +71,6 @@ def build(options: argparse.Namespace, folder: Path) -> Lab:
     return kind(graph, hosts, config, manager_flags=flags, folder=folder)
 
 
-def processes_of(lab: Lab) -> list[int]:
-    """The manager and its planner."""
-    manager = lab.controller.pid
-    children = Path(f"/proc/{manager}/task/{manager}/children").read_text().split()
-    return [manager, *map(int, children)]
-
-
-class Gauge:
-    """What the controller has used and logged since this was made."""
-
-    def __init__(self, lab: Lab) -> None:
-        self._lab = lab
-        self._processes = processes_of(lab)
-        self._began, self._cpu = time.monotonic(), self._cpu_seconds()
-        self._log_start = len(lab.controller.log)
-
-    def cpu_shares(self) -> list[float]:
-        elapsed = time.monotonic() - self._began
-        return [(b - a) / elapsed for a, b in zip(self._cpu, self._cpu_seconds(), strict=True)]
-
-    def megabytes(self) -> list[float]:
-        pages = (Path(f"/proc/{pid}/statm").read_text().split()[1] for pid in self._processes)
-        return [int(count) * os.sysconf("SC_PAGESIZE") / 1e6 for count in pages]
-
-    def milliseconds(self, timing: str) -> list[float]:
-        log = self._lab.controller.log[self._log_start :]
-        return sorted(1e3 * float(s) for s in re.findall(rf"^timing {timing} (\S+)$", log, re.M))
-
-    def _cpu_seconds(self) -> list[float]:
-        stats = (Path(f"/proc/{pid}/stat").read_text() for pid in self._processes)
-        ticks = (text.rpartition(")")[2].split()[11:13] for text in stats)
-        return [sum(map(int, pair)) / os.sysconf("SC_CLK_TCK") for pair in ticks]
-
-
-def spread(times: list[float], digits: int = 1) -> str:
-    if not times:
-        return "none"
-    median, high = statistics.median(times), times[int(0.95 * len(times))]
-    figures = {"median": median, "95%": high, "most": times[-1]}
-    text = ", ".join(f"{name} {value:.{digits}f} ms" for name, value in figures.items())
-    return f"{text} (of {len(times)})"
-
-
-def counter(lab: Lab, name: str) -> int:
-    return int(lab.controller.metrics().total(f"pareto_sdn_{name}_total"))
-
-
 def clients_of(lab: Lab) -> list[str]:
     return [name for name in lab.hosts if name.startswith("client")]
 
@@ -144,10 +91,11 @@ def introduce_clients(lab: Lab) -> None:
     wait_for(lambda: lab.controller.get("/api/v1/status")["hosts"] == known, 120, "the hosts")
 
 
-def wait_until_calm(lab: Lab) -> None:
-    deadline, sent = time.monotonic() + 48, -1
+def wait_until_calm(lab: Lab, seconds: float) -> None:
+    """Until no rule has been sent for so many seconds, or for four times as long."""
+    deadline, sent = time.monotonic() + 4 * seconds, -1
     while sent != (sent := counter(lab, "rules_sent")) and time.monotonic() < deadline:
-        time.sleep(12)
+        time.sleep(seconds)
 
 
 def check_traffic(lab: Lab, services: int, draw: random.Random) -> int:
@@ -177,9 +125,9 @@ def report_rules(lab: Lab) -> None:
 def steady_state(lab: Lab, seconds: float) -> None:
     moves, sent = counter(lab, "route_moves"), counter(lab, "rules_sent")
     gauge = Gauge(lab)
-    for _ in range(round(seconds / SCRAPE_EVERY)):
+    while (left := seconds - gauge.seconds) > 0:
         lab.controller.request("GET", "/metrics")
-        time.sleep(SCRAPE_EVERY)
+        time.sleep(min(left, SCRAPE_EVERY))
     loop, planner = gauge.cpu_shares()
     print(f"steady CPU: {loop + planner:.0%} of a core (loop {loop:.0%}, planner {planner:.0%})")
     print(f"full round: {spread(gauge.milliseconds('round'))}")
@@ -223,8 +171,7 @@ def churn(lab: Lab, minutes: float, draw: random.Random) -> None:
     gauge, moves = Gauge(lab), counter(lab, "route_moves")
     links, cut, scrape_at = lab.links, deque[tuple[str, str]](), 0.0
     for tenth in range(1, 11):
-        end = time.monotonic() + minutes * 6
-        while time.monotonic() < end:
+        while gauge.seconds < minutes * 6 * tenth:
             if time.monotonic() >= scrape_at:
                 lab.controller.request("GET", "/metrics")
                 scrape_at = time.monotonic() + SCRAPE_EVERY
@@ -244,21 +191,7 @@ def churn(lab: Lab, minutes: float, draw: random.Random) -> None:
     print(f"  CPU {sum(gauge.cpu_shares()):.0%}; repairs {spread(gauge.milliseconds('repair'))}")
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--topology", default="as3967-r1")
-    parser.add_argument("--services", type=int, default=20)
-    parser.add_argument("--ingresses", type=int, default=100)
-    parser.add_argument("--engine", default="bmt", choices=ENGINES)
-    parser.add_argument("--steady-seconds", type=float, default=60)
-    parser.add_argument("--cuts", type=int, default=30)
-    parser.add_argument("--churn-minutes", type=float, default=30)
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument(
-        "--in-memory", action="store_true", help="use in-memory switches, over TCP on loopback"
-    )
-    parser.add_argument("--keep", type=Path, help="a folder for the configuration and the log")
-    options = parser.parse_args()
+def run(options: argparse.Namespace) -> int:
     draw, began = random.Random(options.seed), time.monotonic()
     with tempfile.TemporaryDirectory() as scratch:
         folder = options.keep or Path(scratch)
@@ -268,14 +201,30 @@ def main() -> int:
             for name in lab.hosts.keys() - clients_of(lab):
                 lab.serve(name)
             introduce_clients(lab)
-            wait_until_calm(lab)
+            wait_until_calm(lab, options.calm_seconds)
             report_rules(lab)
             steady_then_cuts(lab, options, draw)
             if options.churn_minutes:
                 churn(lab, options.churn_minutes, draw)
-                wait_until_calm(lab)
+                wait_until_calm(lab, options.calm_seconds)
             return int(check_traffic(lab, options.services, draw) > 0)
 
 
+def main(argv: list[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--topology", default="as3967-r1")
+    add_network_options(parser)
+    parser.add_argument("--engine", choices=ENGINES)
+    parser.add_argument("--steady-seconds", type=float, default=60)
+    parser.add_argument("--cuts", type=int, default=30)
+    parser.add_argument("--churn-minutes", type=float, default=30)
+    parser.add_argument("--seed", type=int)
+    parser.add_argument(
+        "--in-memory", action="store_true", help="use in-memory switches, over TCP on loopback"
+    )
+    parser.add_argument("--keep", type=Path, help="a folder for the configuration and the log")
+    return run_benchmark(parser, run, argv, needs_root=lambda options: not options.in_memory)
+
+
 if __name__ == "__main__":
-    raise SystemExit(main())
+    sys.exit(main())

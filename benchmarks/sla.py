@@ -10,10 +10,12 @@ move away from queues. A demand is judged by what its traffic gets, never by the
 import argparse
 import random
 import statistics
+import sys
 from collections.abc import Callable, Iterable
 
 import networkx as nx
 
+from benchmarks.command import run_benchmark
 from benchmarks.sla_lab import in_the_lab
 from benchmarks.sla_mix import KINDS, STRATEGIES, Delivery, Mix, Result
 from controller.config import parse_policy
@@ -123,16 +125,10 @@ def print_table(results: dict[str, list[Result]]) -> None:
         print(f"| {strategy} | {' | '.join(cells)} |")
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("--topology", default="as3967")
-    parser.add_argument("--seeds", type=int, default=50, help="how many, on the model")
-    parser.add_argument("--seed", type=int, default=0, help="the first")
-    parser.add_argument("--ingresses", type=int, help="20 on the model, 8 in the lab")
-    parser.add_argument("--lab", action="store_true")
-    options = parser.parse_args()
+def run(options: argparse.Namespace) -> None:
     if options.lab:
-        results = in_the_lab(options.topology, options.ingresses or 8, options.seed)
+        times = options.settle, options.measure
+        results = in_the_lab(options.topology, options.ingresses or 8, options.seed, *times)
         print_table({strategy: [result] for strategy, result in results.items()})
         return
     seeds = range(options.seed, options.seed + options.seeds)
@@ -143,5 +139,19 @@ def main() -> None:
     print(f"\nDemands that some path could serve, each on its own: {possible}")
 
 
+def main(argv: list[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("--topology", default="as3967")
+    parser.add_argument("--seeds", type=int, default=50, help="how many, on the model")
+    parser.add_argument("--seed", type=int, default=0, help="the first")
+    parser.add_argument("--ingresses", type=int, help="20 on the model, 8 in the lab")
+    parser.add_argument("--lab", action="store_true", help="with real traffic")
+    parser.add_argument(
+        "--settle", type=float, default=22, help="seconds for a strategy, in the lab"
+    )
+    parser.add_argument("--measure", type=float, default=10, help="seconds that follow those")
+    return run_benchmark(parser, run, argv, needs_root=lambda options: options.lab)
+
+
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

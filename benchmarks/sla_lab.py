@@ -23,12 +23,13 @@ STRETCH = 5
 FRAMES, HEADERS = {"vr": 1000, "gaming": 250, "bulk": 1400}, 42
 #: The most central links each carry one flow of background traffic.
 LOADED_LINKS = 4
-SETTLING, MEASURING = 22, 10
 
 Demand = tuple[str, str]
 
 
-def in_the_lab(topology: str, ingresses: int, seed: int) -> dict[str, Result]:
+def in_the_lab(
+    topology: str, ingresses: int, seed: int, settling: float, measuring: float
+) -> dict[str, Result]:
     graph, draw = load_topology(topology, seed).graph, random.Random(seed)
     mix = Mix.draw(graph, ingresses, draw)
     for _, _, values in graph.edges(data=True):
@@ -43,11 +44,11 @@ def in_the_lab(topology: str, ingresses: int, seed: int) -> dict[str, Result]:
     with Lab(graph, hosts) as lab:
         for server in servers:
             lab.serve(server)
-        seconds = len(STRATEGIES) * (SETTLING + MEASURING + 30)
+        seconds = round(len(STRATEGIES) * (settling + measuring + 30))
         for n, link in enumerate(loaded):
             mbps = draw.uniform(0, 0.6) * lab.link(*link).mbps
             lab.load(f"b{n}x0", f"b{n}x1", mbps, seconds=seconds)
-        return {strategy: _run(lab, mix, strategy) for strategy in STRATEGIES}
+        return {strategy: _run(lab, mix, strategy, settling, measuring) for strategy in STRATEGIES}
 
 
 def _address(name: str) -> str:
@@ -77,12 +78,12 @@ def _configure(lab: Lab, mix: Mix, strategy: str) -> None:
     wait_for(lambda: sum(bool(r["target"]) for r in _routes(lab).values()) == count, 30, "routes")
 
 
-def _run(lab: Lab, mix: Mix, strategy: str) -> Result:
+def _run(lab: Lab, mix: Mix, strategy: str, settling: float, measuring: float) -> Result:
     print(f"{strategy} ...", file=sys.stderr)
     _configure(lab, mix, strategy)
     clients = {(name, node): f"client{n}" for name in KINDS for n, node in enumerate(mix.ingresses)}
     warm_up = {demand: _load(lab, host, demand[0]) for demand, host in clients.items()}
-    time.sleep(SETTLING)
+    time.sleep(settling)
 
     loads, timers = {}, {}
     for demand, host in clients.items():
@@ -91,7 +92,7 @@ def _run(lab: Lab, mix: Mix, strategy: str) -> Result:
         # On links this slow a large frame takes milliseconds to send, so small ones time the path.
         timers[demand] = lab.stream(host, _address(demand[0]), rate=2, size=8)
     began, sent = time.monotonic(), lab.bytes_sent()
-    time.sleep(MEASURING)
+    time.sleep(measuring)
     seconds, sent = time.monotonic() - began, lab.bytes_sent() - sent
     routes = _routes(lab)
     with ThreadPoolExecutor(len(loads)) as pool:

@@ -20,7 +20,8 @@ from typing import Any, NamedTuple
 import networkx as nx
 import numpy as np
 
-from benchmarks.paper_report import Table, markdown
+from benchmarks.command import run_benchmark
+from benchmarks.figures import Table, markdown
 from benchmarks.workloads import Query, paper_criteria, paper_graph, paper_query, with_paper_values
 from controller.errors import InputError
 from controller.pathcomp import (
@@ -42,6 +43,11 @@ class Workload(NamedTuple):
     criteria: int
     bottleneck: bool
     queries: int
+
+    def within(self, options: argparse.Namespace) -> "Workload":
+        """On the map and with the number of queries that the options ask for, if they do."""
+        topology, queries = options.topology or self.topology, options.queries or self.queries
+        return self._replace(topology=topology, queries=queries)
 
     def load(self) -> tuple[nx.Graph, list[Criterion], list[Query]]:
         graph = paper_graph(self.topology, SEED)
@@ -135,22 +141,27 @@ def against_boost(workload: Workload, plain_queries: int, folder: Path) -> dict[
     return row | {"new finder us": 1e6 * making}
 
 
-def engines(plain_queries: int) -> Iterator[str]:
+def engines(options: argparse.Namespace) -> Iterator[str]:
+    wanted = (each.within(options) for each in WORKLOADS if each.criteria <= options.most_criteria)
+    workloads = dict.fromkeys(wanted)
     with tempfile.TemporaryDirectory() as folder:
-        table: Table = [against_boost(each, plain_queries, Path(folder)) for each in WORKLOADS]
+        table: Table = [
+            against_boost(each, options.plain_queries, Path(folder)) for each in workloads
+        ]
     yield "Time for each query, and speed as a multiple of Boost's\n\n" + markdown(table)
     for engine in ("best-first", "bmt"):
         mean = geometric_mean(row[f"{engine} / Boost"] for row in table)
         yield f"{engine}: {mean:.1f} times Boost's speed in the geometric mean"
 
 
-def ways_of_asking(plain_queries: int) -> Iterator[str]:
-    graph, criteria, queries = Workload("as3967-r1", 3, True, 100).load()
+def ways_of_asking(options: argparse.Namespace) -> Iterator[str]:
+    workload = Workload("as3967-r1", 3, True, 100).within(options)
+    graph, criteria, queries = workload.load()
 
     def micros(work: Callable[[PathFinder], Any], count: int, rounds: int = 3) -> float:
         return 1e6 * best_time(graph, criteria, work, rounds)[0] / count
 
-    few, some = queries[: 3 * plain_queries], queries[:10]
+    few, some = queries[: 3 * options.plain_queries], queries[:10]
     plain = micros(lambda finder: finder.paths_many(few, "paper-bmt"), len(few), 1)
     compiled = micros(lambda finder: finder.paths_many(few, "bmt"), len(few))
     alone = micros(lambda finder: [finder.paths(*q, "best-first") for q in queries], len(queries))
@@ -162,7 +173,7 @@ def ways_of_asking(plain_queries: int) -> Iterator[str]:
         start = time.perf_counter()
         finder.paths_many(every, "bmt", threads=threads)
         walls[threads].append(time.perf_counter() - start)
-    yield "On as3967-r1, 3 mixed criteria:"
+    yield f"On {workload.topology}, 3 mixed criteria:"
     yield f"  bmt has {plain / compiled:,.0f} times the speed of paper-bmt"
     yield f"  best-first, one query to a call: {alone:.0f} us"
     yield f"  all sources: paths_from_all {backward:,.0f} us, best-first for each {forward:,.0f} us"
@@ -174,19 +185,20 @@ def grid(side: int) -> nx.Graph:
     return with_paper_values(graph, random.Random(SEED))
 
 
-def large_fronts() -> Iterator[str]:
+def large_fronts(options: argparse.Namespace) -> Iterator[str]:
     """Grids have far larger fronts than real maps, so approximation has something to save."""
-    graph, criteria = grid(15), paper_criteria(5)
+    graph, criteria = grid(options.grid_side), paper_criteria(5)
     exact, table = None, []
-    for options in ({}, {"sample": 3}, {"sample": 20}, {"epsilon": 0.05}, {"epsilon": 0.2}):
-        work = methodcaller("paths", 0, [len(graph) - 1], "best-first", **options)
+    for shortcut in ({}, {"sample": 3}, {"sample": 20}, {"epsilon": 0.05}, {"epsilon": 0.2}):
+        work = methodcaller("paths", 0, [len(graph) - 1], "best-first", **shortcut)
         seconds, _, front = best_time(graph, criteria, work, rounds=2)
         exact = exact or front
         _, distance, share = quality(front, exact)
-        name = ", ".join(f"{key}={value}" for key, value in options.items()) or "exact"
+        name = ", ".join(f"{key}={value}" for key, value in shortcut.items()) or "exact"
         measures = {"ms": 1e3 * seconds, "paths": len(front), "share found": share, "PQ": distance}
         table.append({"search": name} | measures)
-    yield "Corner to corner of a 15 x 15 grid, 5 criteria, best-first\n\n" + markdown(table)
+    size = f"{options.grid_side} x {options.grid_side}"
+    yield f"Corner to corner of a {size} grid, 5 criteria, best-first\n\n" + markdown(table)
     diamonds = nx.Graph()
     for place in range(40):
         for side, other in ("xy", "yx"):
@@ -196,19 +208,19 @@ def large_fronts() -> Iterator[str]:
     for engine in ENGINES:
         start = time.process_time()
         try:
-            finder.paths(0, [40], engine)
+            finder.paths(0, [40], engine, max_labels=options.max_labels)
         except TooManyLabels:
             yield f"40 diamonds: {engine} refuses after {time.process_time() - start:.1f} s"
 
 
-def memory() -> Iterator[str]:
+def memory(options: argparse.Namespace) -> Iterator[str]:
     """The peak above a process that has its kernels and the graph, as Linux counts it."""
 
     def megabytes(field: str) -> float:
         lines = Path("/proc/self/status").read_text().splitlines()
         return next(int(line.split()[1]) for line in lines if line.startswith(field)) / 1024
 
-    graph, criteria, queries = WORKLOADS[-1].load()
+    graph, criteria, queries = WORKLOADS[-1].within(options).load()
     Path("/proc/self/clear_refs").write_text("5")  # forgets the peak so far
     idle = megabytes("VmRSS")
     finder = PathFinder(graph, criteria)
@@ -218,25 +230,30 @@ def memory() -> Iterator[str]:
     yield f"  and with paths_from_all, {megabytes('VmHWM') - idle:.0f} MB"
 
 
-def main() -> int:
-    parts: dict[str, Callable[[], Iterator[str]]] = {
-        "memory": memory,
-        "engines": lambda: engines(arguments.plain_queries),
-        "asking": lambda: ways_of_asking(arguments.plain_queries),
-        "large-fronts": large_fronts,
-    }
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
-    parser.add_argument("--plain-queries", type=int, default=3, help="default: %(default)s")
-    arguments = parser.parse_args()
+PARTS = {
+    "memory": memory,
+    "engines": engines,
+    "asking": ways_of_asking,
+    "large-fronts": large_fronts,
+}
+
+
+def run(options: argparse.Namespace) -> None:
     warm_up()
-    try:
-        for name in arguments.only:
-            print(*parts[name](), "", sep="\n", flush=True)
-    except InputError as error:
-        print(error, file=sys.stderr)
-        return 2
-    return 0
+    for name in options.only:
+        print(*PARTS[name](options), "", sep="\n", flush=True)
+
+
+def main(argv: list[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
+    parser.add_argument("--plain-queries", type=int, default=3, help="default: %(default)s")
+    parser.add_argument("--topology", help="one map in place of each of the usual ones")
+    parser.add_argument("--queries", type=int, help="for each map, instead of the usual number")
+    parser.add_argument("--most-criteria", type=int, default=7, choices=(3, 7))
+    parser.add_argument("--grid-side", type=int, default=15, help="default: %(default)s")
+    parser.add_argument("--max-labels", type=int, help="at which an engine refuses the diamonds")
+    return run_benchmark(parser, run, argv, needs_root=False)
 
 
 if __name__ == "__main__":

@@ -13,13 +13,14 @@ import statistics
 import sys
 import threading
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
 import networkx as nx
 
-from controller.errors import InputError
+from benchmarks.command import run_benchmark
+from controller.text.wording import suggest
 from controller.topologies import load_topology
 from mininet_topos.blueprint import Link
 from mininet_topos.lab import Lab, LabError, wait_for
@@ -168,7 +169,7 @@ def all_links_up(lab: Lab) -> bool:
 
 
 def restarts(lab: Lab, count: int) -> Iterator[Trial]:
-    """`kill -9`, and watch until the new controller has swept the rules it does not want."""
+    """`kill -9`, and watch until the new controller has deleted the rules it does not want."""
     for number in range(count):
         client = clients(lab)[number % CLIENTS]
         stream = flowing(lab, client)
@@ -209,20 +210,28 @@ def measure(name: str, count: int | None) -> bool:
     return not over
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("names", nargs="*", metavar="EXPERIMENT", help=", ".join(EXPERIMENTS))
-    parser.add_argument("--count", type=int, help="trials of each, instead of the usual number")
-    arguments = parser.parse_args(argv)
-    if unknown := set(arguments.names) - EXPERIMENTS.keys():
-        parser.error(f"no experiment is named {unknown.pop()}")
+def run(options: argparse.Namespace) -> int:
     print("Milliseconds of traffic. On as3967, `counted` is the worst less its path's round trip.")
     print("experiment    trials     sent   lost  median  worst  counted  limit  over  sender lag")
-    try:
-        results = [measure(name, arguments.count) for name in arguments.names or EXPERIMENTS]
-    except (InputError, LabError) as error:
-        sys.exit(str(error))
+    results = [measure(name, options.count) for name in options.names or EXPERIMENTS]
     return 0 if all(results) else 1
+
+
+def experiment_name(name: str) -> str:
+    if name not in EXPERIMENTS:
+        raise argparse.ArgumentTypeError(
+            f"no experiment is named {name}{suggest(name, EXPERIMENTS)}"
+        )
+    return name
+
+
+def main(argv: list[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument(
+        "names", nargs="*", type=experiment_name, metavar="EXPERIMENT", help=", ".join(EXPERIMENTS)
+    )
+    parser.add_argument("--count", type=int, help="trials of each, instead of the usual number")
+    return run_benchmark(parser, run, argv, needs_root=True)
 
 
 if __name__ == "__main__":

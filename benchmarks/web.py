@@ -27,8 +27,10 @@ from prometheus_client.parser import text_string_to_metric_families
 from werkzeug.test import Client
 
 from benchmarks import scale
+from benchmarks.command import run_benchmark
+from benchmarks.figures import spread
+from benchmarks.watching import Gauge, counter, latest_event
 from controller.config.model import Config, Policy, Service, Target
-from controller.errors import InputError
 from controller.model.network import Host, Link, LinkState, Port, Snapshot, TargetState
 from controller.model.rounds import Round
 from controller.model.routes import Report, Route, RouteKey
@@ -37,6 +39,7 @@ from controller.topologies import Topology, load_topology
 from controller.view import Explanation, RouteView, SwitchView, Unavailable, View, WhatIf
 from controller.web import make_app
 from mininet_topos.lab import Lab
+from mininet_topos.observe import delay_errors
 
 PATHS = (
     "/metrics",
@@ -52,7 +55,7 @@ POLICIES = (
 )
 TARGETS = 5
 REPEATS = 15
-SPELLS, SPELL_SECONDS = 2, 10
+SPELLS = 2
 
 
 class PlannedBackend:
@@ -222,20 +225,10 @@ class Spells:
     link_events: int = 0
 
 
-def delay_errors(lab: Lab) -> list[float]:
-    imposed = {(link.a, link.a_port): link.delay_ms for link in lab.links}
-    imposed |= {(link.b, link.b_port): link.delay_ms for link in lab.links}
-    return [
-        abs(1e3 * link["delay"] - imposed[link["src"], link["src_port"]])
-        for link in lab.controller.get("/api/v1/links")["links"]
-        if link["state"] == "up"
-    ]
-
-
 def run_spell(lab: Lab, seconds: int, is_scraped: bool, seen: Spells) -> None:
-    latest = lab.controller.get("/api/v1/events?limit=0")["latest"]
-    probes, began = scale.counter(lab, "probes_sent"), time.monotonic()
-    gauge = scale.Gauge(lab)
+    latest = latest_event(lab)
+    probes, began = counter(lab, "probes_sent"), time.monotonic()
+    gauge = Gauge(lab)
     for second in range(1, seconds + 1):
         if is_scraped:
             asked = time.monotonic()
@@ -244,49 +237,46 @@ def run_spell(lab: Lab, seconds: int, is_scraped: bool, seen: Spells) -> None:
             lab.controller.get("/page/overview?service=service-0")
         time.sleep(max(0.0, began + second - time.monotonic()))
     seen.stalls += gauge.milliseconds("loop_lag")
-    probes = scale.counter(lab, "probes_sent") - probes
+    probes = counter(lab, "probes_sent") - probes
     seen.probe_rates.append(probes / (time.monotonic() - began))
-    seen.delay_errors += delay_errors(lab)
+    seen.delay_errors += [1e3 * error for error in delay_errors(lab)]
     events = lab.controller.get(f"/api/v1/events?kind=link&after={latest}")["events"]
     seen.link_events += len(events)
 
 
 def report(title: str, seen: Spells) -> None:
-    errors = sorted(seen.delay_errors)
     print(title)
     print(f"  probes a second: {statistics.mean(seen.probe_rates):.0f}")
-    print(f"  delay error: median {statistics.median(errors):.2f} ms, ", end="")
-    print(f"95% {errors[int(0.95 * len(errors))]:.2f} ms")
+    print(f"  delay error: {spread(seen.delay_errors, digits=2)}")
     print(f"  links that went or came: {seen.link_events}")
-    print(f"  loop stalls over 5 ms: {scale.spread(sorted(seen.stalls))}")
-    print(f"  scrapes: {scale.spread(sorted(seen.scrapes))}")
+    print(f"  loop stalls over 5 ms: {spread(seen.stalls)}")
+    print(f"  scrapes: {spread(seen.scrapes)}")
 
 
 def watch_probes(arguments: argparse.Namespace) -> None:
     quiet, scraped = Spells(), Spells()
     with tempfile.TemporaryDirectory() as folder, scale.build(arguments, Path(folder)) as lab:
-        scale.wait_until_calm(lab)
+        scale.wait_until_calm(lab, arguments.calm_seconds)
         print(f"routes: {lab.controller.get('/api/v1/status')['routes']}")
         for _ in range(SPELLS):
-            run_spell(lab, SPELL_SECONDS, False, quiet)
-            run_spell(lab, SPELL_SECONDS, True, scraped)
+            run_spell(lab, arguments.spell_seconds, False, quiet)
+            run_spell(lab, arguments.spell_seconds, True, scraped)
     report("With no request", quiet)
     report("With a scrape and a poll every second", scraped)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("topology", nargs="?", default="as3967-r1")
-    parser.add_argument("--services", type=int, default=20)
-    parser.add_argument("--ingresses", type=int, default=100)
-    parser.add_argument("--lab", action="store_true", help="watch the probes on Open vSwitch")
-    parser.set_defaults(seed=0)
-    arguments = parser.parse_args()
+def run(arguments: argparse.Namespace) -> None:
     (watch_probes if arguments.lab else count_cpu)(arguments)
 
 
+def main(argv: list[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("topology", nargs="?", default="as3967-r1")
+    scale.add_network_options(parser)
+    parser.add_argument("--lab", action="store_true", help="watch the probes on Open vSwitch")
+    parser.add_argument("--spell-seconds", type=int, default=10)
+    return run_benchmark(parser, run, argv, needs_root=lambda arguments: arguments.lab)
+
+
 if __name__ == "__main__":
-    try:
-        main()
-    except InputError as error:
-        sys.exit(str(error))
+    sys.exit(main())

@@ -11,6 +11,8 @@ from mininet_topos.lab import wait_for
 from tests.runtime.manager import BIN, BareSwitch, Manager
 from tests.support import manual
 
+FOLDERS = "benchmarks|constraints|controller|deploy|examples|mininet_topos|scripts|tests"
+
 
 def anchors(page):
     headings = manual.headings(page.read_text())
@@ -23,6 +25,18 @@ def test_links_lead_somewhere(page):
         target = page.parent / file if file else page
         assert target.exists(), file
         assert not anchor or anchor in anchors(target), f"{file}#{anchor}"
+
+
+@pytest.mark.parametrize("page", manual.PAGES, ids=lambda page: page.name)
+def test_named_files_and_modules_exist(page):
+    text = re.sub(r"\]\(.*?\)", "", page.read_text())  # links have their own test
+    for path in re.findall(rf"(?<![\w/.-])(?:{FOLDERS})/[\w./-]*\w", text):
+        assert (manual.ROOT / path).exists(), path
+    modules = re.findall(r"(?:python -m |from )((?:benchmarks|tests)\.[\w.]*\w)", text)
+    modules += [f"benchmarks.{name}" for name in re.findall(r"make benchmark-(\w+)", text)]
+    for module in set(modules) - {"benchmarks.NAME"}:
+        path = manual.ROOT / module.replace(".", "/")
+        assert path.is_dir() or path.with_suffix(".py").exists(), module
 
 
 def test_the_readme_lists_every_page():

@@ -18,7 +18,6 @@ from controller.framework import events, handler
 from controller.openflow import wire
 from controller.runtime.channels import hang_up
 from controller.runtime.runner import Runner, Step
-from controller.runtime.tap import tap
 from controller.web import make_app
 
 log = logging.getLogger("pareto-sdn")
@@ -44,7 +43,7 @@ class ParetoSdn(framework.App):
         self._runner = Runner(config, lambda step: self._send_event(_Posted(step), None))
         self._refused: set[int] = set()
         self.register_handler(_Posted, self._on_posted)
-        framework.repair(partial(tap, self._runner.readers), _refuse_to_start)
+        framework.repair(self._runner.sockets.tap, _refuse_to_start)
 
     def start(self) -> None:
         super().start()

@@ -49,21 +49,11 @@ def listen(host: str, port: int) -> socket.socket:
     return eventlet.listen((host, port), family, backlog=1024, reuse_port=False)
 
 
-class Alarm:
-    """While it is on, the loop calls `ring` whenever a descriptor can be read."""
-
-    def __init__(self, descriptor: int, ring: Callable[[], None]) -> None:
-        self._descriptor, self._ring, self._listener = descriptor, ring, None
-
-    def switch(self, on: bool) -> None:
-        loop = eventlet.hubs.get_hub()
-        if on and not self._listener:
-            self._listener = loop.add(
-                loop.READ, self._descriptor, lambda _: self._ring(), lambda _: None, None
-            )
-        elif self._listener and not on:
-            loop.remove(self._listener)
-            self._listener = None
+def when_readable(descriptor: int, call: Callable[[], None]) -> Callable[[], None]:
+    """Have the loop itself make a call whenever a descriptor can be read. Returns how to stop."""
+    loop = eventlet.hubs.get_hub()
+    listener = loop.add(loop.READ, descriptor, lambda _: call(), lambda _: None, None)
+    return lambda: loop.remove(listener)
 
 
 class StallGauge:

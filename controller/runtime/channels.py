@@ -1,4 +1,4 @@
-"""The switches' connections: which one speaks for a datapath id, and sending without blocking.
+"""The switches' connections, with a queue each way so that neither reading nor sending blocks.
 
 When a second connection claims an id, the first may be dead without our knowing, or two switches
 may be set up alike. So the first is asked a question, and keeps its place only if it answers.
@@ -8,18 +8,23 @@ The second waits, and takes over as soon as the first ends.
 import contextlib
 import logging
 import socket
-from collections import defaultdict
-from collections.abc import Callable
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 from controller.openflow import wire
-from controller.openflow.messages import Barrier, Outgoing
+from controller.openflow.messages import Barrier, Outgoing, Reply
+from controller.timing import Agenda
 
 _ANSWER_WITHIN = 1.0
 # Ryu's send queue blocks the sender when it holds 16 buffers.
 _MOST_QUEUED = 8
 _MOST_UNSENT_BYTES = 32 << 20
+# So many bytes of rules take a millisecond or two to decode. Then the loop gets a turn.
+_LONG = 8192
+# But not once messages are this old: a tick would take switches that have answered for mute.
+_BEHIND = 0.05
 
 log = logging.getLogger("pareto-sdn")
 
@@ -29,13 +34,10 @@ class _Channel:
     datapath: Any
     unsent: bytearray = field(default_factory=bytearray)
     heard_at: float = 0.0
-
-
-@dataclass
-class _Rival:
-    datapath: Any
-    challenged_at: float
-    reported: bool = False
+    #: A second connection that claims the same id, and when this one was last asked for it.
+    rival: Any = None
+    challenged_at: float = 0.0
+    rival_is_logged: bool = False
 
 
 class Channels:
@@ -51,43 +53,68 @@ class Channels:
     ) -> None:
         self._opened, self._closed = opened, closed
         self._channels: dict[int, _Channel] = {}
-        self._rivals: dict[int, _Rival] = {}
+        self._challenges: Agenda[_Channel] = Agenda()
         self._backed_up: set[int] = set()
+        #: What the core has yet to hear, in order: the connection, the time of arrival, the bytes.
+        self._unread: deque[tuple[Any, float, bytes]] = deque()
+
+    @property
+    def has_unread(self) -> bool:
+        return bool(self._unread)
 
     def connected(self, now: float, datapath: Any) -> None:
-        switch = datapath.id
-        if switch not in self._channels:
-            self._channels[switch] = _Channel(datapath)
-            self.send(self._opened(now, switch, datapath.address[0]))
+        channel = self._channels.get(datapath.id)
+        if not channel:
+            self._channels[datapath.id] = _Channel(datapath)
+            self.send(self._opened(now, datapath.id, datapath.address[0]))
             return
-        if earlier := self._rivals.get(switch):
-            hang_up(earlier.datapath)
-        self._rivals[switch] = _Rival(datapath, now)
-        self.send([(switch, Barrier(0))])
+        if channel.rival:
+            hang_up(channel.rival)
+        channel.rival, channel.rival_is_logged = datapath, False
+        self._challenge(now, channel)
 
     def disconnected(self, now: float, datapath: Any) -> None:
-        switch = datapath.id
-        if switch in self._rivals and self._rivals[switch].datapath is datapath:
-            del self._rivals[switch]
-        elif switch in self._channels and self._channels[switch].datapath is datapath:
-            del self._channels[switch]
-            self.send(self._closed(now, switch))
-            if rival := self._rivals.pop(switch, None):
-                self.connected(now, rival.datapath)
-
-    def hear(self, now: float, datapath: Any) -> bool:
-        """Whether a message on this connection counts."""
         channel = self._channels.get(datapath.id)
-        if channel is None or channel.datapath is not datapath:
-            return False
-        channel.heard_at = now
-        return True
+        if not channel or datapath not in (channel.datapath, channel.rival):
+            return
+        self._challenges.cancel(channel)
+        rival, channel.rival = channel.rival, None
+        if datapath is channel.datapath:
+            del self._channels[datapath.id]
+            self.send(self._closed(now, datapath.id))
+            if rival:
+                self.connected(now, rival)
 
     def keep_only(self, now: float, allowed: Callable[[int], bool]) -> None:
-        for switch in [switch for switch in self._channels if not allowed(switch)]:
-            if switch in self._rivals:
-                self._drop(now, self._rivals[switch].datapath)
-            self._drop(now, self._channels[switch].datapath)
+        for channel in [each for switch, each in self._channels.items() if not allowed(switch)]:
+            if channel.rival:
+                self._drop(now, channel.rival)
+            self._drop(now, channel.datapath)
+
+    def put(self, datapath: Any, arrived: float, messages: list[bytes]) -> None:
+        for message in messages:
+            if len(message) <= _LONG:
+                self._unread.append((datapath, arrived, message))
+            else:
+                self._unread += [(datapath, arrived, x) for x in wire.in_parts(message, _LONG)]
+
+    def take(self, now: float) -> Iterator[tuple[float, int, Reply]]:
+        """The messages for one turn of the loop, each with its time of arrival and its switch."""
+        while self._unread:
+            datapath, arrived, message = self._unread.popleft()
+            channel = self._channels.get(datapath.id)
+            if channel is None or channel.datapath is not datapath:
+                continue
+            channel.heard_at = arrived
+            try:
+                reply = wire.decode(message)
+            except ValueError as error:
+                log.warning("switch %d: %s", datapath.id, error)
+                reply = None
+            if reply:
+                yield arrived, datapath.id, reply
+            if len(message) > _LONG and now - arrived < _BEHIND:
+                return
 
     def send(self, outgoing: Outgoing) -> None:
         """A switch's messages are written together, so that it is woken once."""
@@ -107,22 +134,26 @@ class Channels:
                 self._drop(now, channel.datapath)
             elif channel.unsent:
                 self._write(channel)
-        for switch, rival in list(self._rivals.items()):
-            if now >= rival.challenged_at + _ANSWER_WITHIN:
-                self._judge(now, self._channels[switch], rival)
+        for _, channel in self._challenges.take_due(now):
+            self._judge(now, channel)
 
-    def _judge(self, now: float, channel: _Channel, rival: _Rival) -> None:
+    def _challenge(self, now: float, channel: _Channel) -> None:
+        channel.challenged_at = now
+        self._challenges.reschedule(now + _ANSWER_WITHIN, channel)
+        self.send([(channel.datapath.id, Barrier(0))])
+
+    def _judge(self, now: float, channel: _Channel) -> None:
         holder = channel.datapath
-        if channel.heard_at < rival.challenged_at:
+        if channel.heard_at < channel.challenged_at:
             self._drop(now, holder)
             return
-        if not rival.reported:
+        if not channel.rival_is_logged:
+            channel.rival_is_logged = True
             log.error(
                 "two switches claim datapath id %016x: the one at %s:%d stays, %s:%d is ignored",
-                *(holder.id, *holder.address[:2], *rival.datapath.address[:2]),
+                *(holder.id, *holder.address[:2], *channel.rival.address[:2]),
             )
-        rival.challenged_at, rival.reported = now, True
-        self.send([(holder.id, Barrier(0))])
+        self._challenge(now, channel)
 
     def _drop(self, now: float, datapath: Any) -> None:
         hang_up(datapath)

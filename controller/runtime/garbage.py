@@ -4,9 +4,12 @@ import ctypes
 import gc
 import math
 import sys
+import time
+from collections.abc import Callable
 
 #: For a single step that makes very many objects.
 _MOST_YOUNG = 20_000
+_YOUNG_EVERY, _MEASURE_EVERY = 0.2, 10.0
 _GROWTH = 1.5
 # Until then, growth is the network being learnt.
 _START_UP = 120.0
@@ -14,51 +17,40 @@ _NEVER = 2**30
 _LIBC = ctypes.CDLL(None)
 
 
-class LoopCollector:
-    """Keeps collections short.
+def keep_collecting(sleep: Callable[[float], None]) -> None:
+    """The event loop's task, which keeps collections short.
 
     Python counts objects made less objects freed. Measurements replace each other, so left to
     itself it lets thousands of young objects pile up, and starts full collections that find
     nothing. Here young ones are looked at often, and everything only when memory has really grown.
     """
-
-    PERIOD = 0.2
-
-    def __init__(self, now: float) -> None:
-        gc.set_threshold(_MOST_YOUNG, 1, _NEVER)
-        gc.freeze()
-        self._check_at = now + _START_UP
-        self._blocks = math.inf
-
-    def tick(self, now: float) -> None:
+    gc.set_threshold(_MOST_YOUNG, 1, _NEVER)
+    gc.freeze()
+    measure_at, usual = time.monotonic() + _START_UP, math.inf
+    while True:
+        sleep(_YOUNG_EVERY)
         gc.collect(1)
-        if now < self._check_at:
-            return
-        self._check_at = now + 10.0
+        if time.monotonic() < measure_at:
+            continue
+        measure_at = time.monotonic() + _MEASURE_EVERY
         blocks = sys.getallocatedblocks()
-        if blocks > self._blocks * _GROWTH:
+        if blocks > usual * _GROWTH:
             gc.collect()
-            self._blocks = sys.getallocatedblocks()
-        elif self._blocks == math.inf:
-            self._blocks = blocks
+            usual = sys.getallocatedblocks()
+        elif usual == math.inf:
+            usual = blocks
         _return_free_pages()
 
 
-class WorkerCollector:
-    """Makes full collections rare, as one takes as long as a repair may."""
+def collect_all_only_on_request() -> None:
+    """For the worker, where a full collection takes as long as a repair may."""
+    gc.set_threshold(*gc.get_threshold()[:2], _NEVER)
+    gc.freeze()
 
-    PERIOD = 60.0
 
-    def __init__(self, now: float) -> None:
-        gc.set_threshold(*gc.get_threshold()[:2], _NEVER)
-        gc.freeze()
-        self._due = now + self.PERIOD
-
-    def idle(self, now: float) -> None:
-        if now >= self._due:
-            self._due = now + self.PERIOD
-            gc.collect()
-            _return_free_pages()
+def collect_all() -> None:
+    gc.collect()
+    _return_free_pages()
 
 
 def _return_free_pages() -> None:

@@ -18,9 +18,9 @@ from controller.config import load_config
 from controller.config.model import Config
 from controller.errors import InputError
 from controller.policy.planner import Planner
-from controller.runtime import pipe
-from controller.runtime.abridging import Abridger
-from controller.runtime.garbage import WorkerCollector
+from controller.runtime import garbage, pipe
+
+_COLLECT_EVERY = 60.0
 
 
 def serve(end: socket.socket) -> None:
@@ -28,20 +28,21 @@ def serve(end: socket.socket) -> None:
     compiling = threading.Thread(target=pathcomp.warm_up, daemon=True)
     compiling.start()
     planner = Planner(Config(), compiled=lambda: not compiling.is_alive())
-    abridger = Abridger()
 
-    def is_wanted_elsewhere() -> bool:
+    def request_is_waiting() -> bool:
         return bool(select.select([end], [], [], 0)[0])
 
     methods: dict[str, Callable[[Any], object]] = {
         "configure": planner.configure,
-        "plan": lambda abridged: planner.plan(abridger.restore(abridged), is_wanted_elsewhere),
+        "plan": lambda round_: planner.plan(round_, request_is_waiting),
+        # Its arrival has already cut the round short.
         "interrupt": lambda _: None,
         "explain": planner.explain,
         "what_if": planner.what_if,
         "reload": lambda config: load_config(config.files[0], replacing=config),
     }
-    collector = WorkerCollector(time.monotonic())
+    garbage.collect_all_only_on_request()
+    collect_at = time.monotonic() + _COLLECT_EVERY
     while True:
         number, method, argument = pipe.receive(end)
         try:
@@ -49,8 +50,9 @@ def serve(end: socket.socket) -> None:
         except InputError as error:
             result = InputError(str(error))
         end.sendall(pipe.pack((number, result)))
-        if not is_wanted_elsewhere():
-            collector.idle(time.monotonic())
+        if time.monotonic() >= collect_at and not request_is_waiting():
+            collect_at = time.monotonic() + _COLLECT_EVERY
+            garbage.collect_all()
 
 
 if __name__ == "__main__":

@@ -1,22 +1,20 @@
-import pickle
 import select
 import socket
 import struct
 import time
+from types import SimpleNamespace
 
 from hypothesis import given
 from hypothesis import strategies as st
 
 from controller.model.network import Link, LinkState, Port, Snapshot
-from controller.model.rounds import Refusal, Round
-from controller.model.routes import Branch, Route, RouteKey
+from controller.model.rounds import Outcome, Refusal, Round
+from controller.model.routes import Branch, Move, Report, Route, RouteKey
 from controller.openflow.messages import FIRST_XID
 from controller.runtime import pipe
-from controller.runtime.abridging import Abridger
-from controller.runtime.inbox import Inbox
-from controller.runtime.readers import Readers
-from controller.runtime.tap import PlainTap, Tap
-from controller.runtime.watcher import Watcher
+from controller.runtime.channels import Channels
+from controller.runtime.config_watcher import ConfigWatcher
+from controller.runtime.sockets import PlainTap, SocketPoller, Tap
 
 
 def message(kind, xid, body=b""):
@@ -40,7 +38,7 @@ def test_a_message_has_the_time_of_its_arrival_however_late_it_is_read():
     with socket.create_server(("127.0.0.1", 0)) as server:
         switch, peer = socket.create_connection(server.getsockname()), server.accept()[0]
     with switch, peer:
-        tap, times = PlainTap(peer, Readers()), []
+        tap, times = PlainTap(peer, SocketPoller()), []
         tap.sink = lambda arrived, _: times.append(arrived)
 
         def stamped_before_reading():
@@ -70,52 +68,61 @@ def test_the_manager_gets_whatever_is_not_ours_however_the_stream_is_cut(size):
 
 
 def test_a_long_reading_is_spread_over_turns_unless_the_loop_is_behind():
-    entries = (struct.pack("!H", 100) + bytes(98)) * 600
-    messages = [message(19, FIRST_XID + 1, struct.pack("!HH4x", 1, 0) + entries), message(21, 7)]
-    turns = {}
+    priorities = list(range(1000))
+    flows = b"".join(struct.pack("!H10xH34xHH4x", 56, each, 1, 4) for each in priorities)
+    reading = message(19, FIRST_XID + 1, struct.pack("!HH4x", 1, 0) + flows)
+    datapath, turns = SimpleNamespace(id=1, address=("127.0.0.1", 1)), {}
     for now in (0.0, 1.0):
-        inbox, turns[now] = Inbox(), []
-        inbox.put("switch", 0.0, messages)
-        while inbox:
-            turns[now].append([data for _, _, data in inbox.take(now)])
+        channels, turns[now] = Channels(opened=lambda *_: [], closed=lambda *_: []), []
+        channels.connected(0.0, datapath)
+        channels.put(datapath, 0.0, [reading])
+        while channels.has_unread:
+            turns[now].append([part for _, _, part in channels.take(now)])
     [all_at_once] = turns[1.0]
     assert len(turns[0.0]) > 5
-    assert [data for turn in turns[0.0] for data in turn] == all_at_once
-    assert b"".join(data[16:] for data in all_at_once) == entries
+    assert [part for turn in turns[0.0] for part in turn] == all_at_once
+    assert [item.flow.priority for part in all_at_once for item in part.items] == priorities
+    assert [part.more for part in all_at_once] == [True] * (len(all_at_once) - 1) + [False]
+
+
+def through_the_pipe(value):
+    ours, theirs = socket.socketpair()
+    with ours, theirs:
+        ours.sendall(pipe.pack(value))
+        return pipe.receive(theirs)
 
 
 def test_a_round_crosses_the_pipe_unchanged():
     link, key = Link(Port(1, 2), Port(2**63, 4)), RouteKey("web", 1)
     state = LinkState(0.1, 0.2, 0.3, 4, 5, 6, (7,), assumed=frozenset({"cost"}))
     snapshot = Snapshot(1.0, 2, frozenset({1}), {link: state}, down={link.reverse: "silent"})
-    setback = Refusal(key, 1, Route.of(Branch("10.0.0.2", (link,))))
-    sent = Round(3.0, snapshot, frozenset({key}), refusals=(setback,), urgent=True)
-    ours, theirs = socket.socketpair()
-    with ours, theirs:
-        ours.sendall(pipe.pack(sent))
-        received = pipe.receive(theirs)
+    refusal = Refusal(key, 1, Route.of(Branch("10.0.0.2", (link,))))
+    sent = Round(3.0, snapshot, frozenset({key}), refusals=(refusal,), urgent=True)
+    received = through_the_pipe(sent)
     assert received == sent
     assert received.snapshot.links[link].cost == 6 and next(iter(received.keys)).service == "web"
 
 
-@given(st.lists(st.tuples(st.booleans(), st.dictionaries(st.integers(1, 6), st.integers(0, 1)))))
-def test_an_urgent_round_carries_only_changed_links_and_is_restored_whole(steps):
-    states = [LinkState(delay, 0, 0, 1, 1, 1) for delay in (0.1, 0.2)]
-    ours, theirs, before = Abridger(), Abridger(), {}
-    for urgent, chosen in steps:
-        links = {Link(Port(0, n), Port(n, 1)): states[which] for n, which in chosen.items()}
-        whole = Round(0.0, Snapshot(links=links), frozenset(), urgent=urgent)
-        sent = ours.abridge(whole)
-        expected = links.items() - before.items() if urgent else links.items()
-        assert sent.round.snapshot.links.items() == expected
-        assert theirs.restore(pickle.loads(pipe.pack(sent)[4:])) == whole
-        before = links
+def test_an_outcome_crosses_the_pipe_unchanged_and_its_routes_share_their_links():
+    def branch(weight):
+        link = Link(Port(1, 2), Port(3, 4))
+        return Branch("10.0.0.2", (link,), ((link.reverse,),), (None,), weight)
+
+    key, dropped = RouteKey("web", 1), RouteKey("web", 2)
+    routes = {key: Route((branch(0.75), branch(0.25))), dropped: None}
+    reports = {key: Report("met", "", {"delay": 0.01})}
+    sent = Outcome(routes, {key: Move("placed", "it is new")}, reports, 0.1, "plain")
+    received = through_the_pipe(sent)
+    # Named tuples equal plain ones, so only this shows that the types have crossed too.
+    assert repr(received) == repr(sent)
+    first, second = received.routes[key].branches
+    assert first.path[0] is second.path[0]
 
 
 def test_a_file_is_due_only_once_its_writer_has_stopped(tmp_path):
     file = tmp_path / "net.yaml"
     file.write_text("a")
-    watcher = Watcher([file])
+    watcher = ConfigWatcher([file])
     assert not watcher.is_due(0)
     for text in ("ab", "abc"):
         file.write_text(text)

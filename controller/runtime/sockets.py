@@ -5,16 +5,16 @@ own probes and the replies to our own requests: thousands a second, which no oth
 whose parsing would cost more than all the rest. Everything else goes on to the manager too.
 """
 
+import contextlib
 import socket
 import ssl
 import struct
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from controller import framework
 from controller.openflow import wire
-from controller.runtime.readers import Readers
 
 _HEADER_SIZE = 8
 _READ_SIZE = 65536
@@ -24,10 +24,54 @@ _TIMESPEC = struct.Struct("ll")
 _STAMP_SPACE = socket.CMSG_SPACE(_TIMESPEC.size)
 # A longer wait in the socket may be a step of the wall clock, which the kernel stamps with.
 _LONGEST_WAIT = 0.25
+# Messages that gather in one socket get the time of the last. That is rare only where the probe
+# budget is spread over many switches.
+_MANY = 100
 
 
-def tap(readers: Readers, peer: Any) -> "Tap":
-    return Tap(peer) if hasattr(peer, "cipher") else PlainTap(peer, readers)
+class SocketPoller:
+    """Reads the sockets that have no TLS, all together.
+
+    Waking for each probe costs more than handling it, and the kernel has noted when it came. So a
+    large network's sockets are read only at each tick, unless replies are needed promptly.
+    """
+
+    def __init__(self) -> None:
+        self._reads: dict[int, Callable[[], None]] = {}
+        self._sockets = framework.select.epoll()
+        self._stop_waking: Callable[[], None] | None = None
+        self.tick(promptly=True)
+
+    @property
+    def reads_at_once(self) -> bool:
+        return self._stop_waking is not None
+
+    def tap(self, peer: Any) -> "Tap":
+        return Tap(peer) if hasattr(peer, "cipher") else PlainTap(peer, self)
+
+    @contextlib.contextmanager
+    def watching(self, descriptor: int, read: Callable[[], None]) -> Iterator[None]:
+        """`read` may be called by the loop itself, so it must not block."""
+        self._sockets.register(descriptor, framework.select.EPOLLIN)
+        self._reads[descriptor] = read
+        try:
+            yield
+        finally:
+            del self._reads[descriptor]
+            self._sockets.unregister(descriptor)
+
+    def tick(self, promptly: bool) -> None:
+        self.read()
+        at_once = promptly or len(self._reads) < _MANY
+        if at_once and not self._stop_waking:
+            self._stop_waking = framework.when_readable(self._sockets.fileno(), self.read)
+        elif self._stop_waking and not at_once:
+            self._stop_waking()
+            self._stop_waking = None
+
+    def read(self) -> None:
+        for descriptor, _ in self._sockets.poll(0):
+            self._reads[descriptor]()
 
 
 class Tap:
@@ -90,9 +134,9 @@ class Tap:
 class PlainTap(Tap):
     """Without TLS, the kernel can say when data came, and no green thread need wake for it."""
 
-    def __init__(self, peer: Any, readers: Readers) -> None:
+    def __init__(self, peer: Any, poller: SocketPoller) -> None:
         super().__init__(peer)
-        self._readers = readers
+        self._poller = poller
         peer.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
         self._for_manager = framework.Queue()
 
@@ -107,7 +151,7 @@ class PlainTap(Tap):
             return 0
 
     def recv(self, size: int) -> bytes:
-        with self._readers.watching(self._peer.fileno(), self._read):
+        with self._poller.watching(self._peer.fileno(), self._read):
             return bytes(self._for_manager.get())
 
     def _read(self) -> None:

@@ -20,7 +20,7 @@ def _stamps(files: Iterable[Path]) -> _Stamps:
     return stamps
 
 
-class Watcher:
+class ConfigWatcher:
     def __init__(self, files: Iterable[Path]) -> None:
         self._loaded = self._seen = _stamps(files)
         self._retry_at: float | None = None

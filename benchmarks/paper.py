@@ -20,7 +20,7 @@ from rich.console import Console
 from rich.progress import track
 
 from benchmarks.command import run_benchmark
-from benchmarks.paper_report import TABLE_3, Row, report
+from benchmarks.paper_report import TABLE_3, Measurement, report
 from benchmarks.workloads import paper_criteria, paper_graph, paper_query
 from controller.pathcomp import Front, PathFinder, quality
 from controller.topologies import PAPER_TOPOLOGIES
@@ -62,7 +62,7 @@ def finder_for(topology: str, criteria: int, seed: int, engine: str) -> PathFind
     return finder
 
 
-def measure(trial: Trial) -> list[Row]:
+def measure(trial: Trial) -> list[Measurement]:
     engine = "bmt" if trial.compiled else "paper-bmt"
     finder = finder_for(trial.topology, trial.criteria, trial.seed, engine)
     graph = paper_graph(trial.topology, trial.seed)
@@ -81,7 +81,7 @@ def measure(trial: Trial) -> list[Row]:
             raise AssertionError(f"{method} and {engine} disagree on {trial}")
         _, distance, share = quality(front, exact)
         found = undominated(front) if method == "k-shortest" else len(front)
-        rows.append(Row(*trial[:4], method, k, seconds, found, len(exact), distance, share))
+        rows.append(Measurement(*trial[:4], method, k, seconds, found, len(exact), distance, share))
     return rows
 
 
@@ -97,14 +97,14 @@ def undominated(paths: Front) -> int:
     return sum(int((costs <= cost).all(axis=1).sum() == 1) for cost in costs)
 
 
-def read_journal(journal: Path) -> dict[Trial, list[Row]]:
+def read_journal(journal: Path) -> dict[Trial, list[Measurement]]:
     done = {}
     for line in journal.read_text().splitlines() if journal.exists() else []:
         try:
             (*setting, scales), rows = json.loads(line)
         except ValueError:  # a line that was cut short; its trial is run again
             continue
-        done[Trial._make([*setting, tuple(scales)])] = [Row(*row) for row in rows]
+        done[Trial._make([*setting, tuple(scales)])] = [Measurement(*row) for row in rows]
     return done
 
 

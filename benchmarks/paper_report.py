@@ -10,7 +10,7 @@ from benchmarks.figures import Table, markdown
 from controller.sheets import write_csv
 
 
-class Row(NamedTuple):
+class Measurement(NamedTuple):
     """One method on one query. A k of 0 means the whole topology."""
 
     topology: str
@@ -45,7 +45,7 @@ TABLE_3 = {
 
 
 class Summary:
-    def __init__(self, rows: list[Row]) -> None:
+    def __init__(self, rows: list[Measurement]) -> None:
         self._groups = defaultdict(list)
         for row in rows:
             self._groups[row.topology, row.targets, row.criteria, row.method, row.k].append(row)
@@ -102,7 +102,7 @@ class Summary:
         return table
 
 
-def report(rows: list[Row], folder: Path) -> None:
+def report(rows: list[Measurement], folder: Path) -> None:
     summary = Summary(rows)
     tables = {
         "figures-3-6": [summary.times(topology, 5, 3) for topology in summary.topologies],
@@ -113,7 +113,7 @@ def report(rows: list[Row], folder: Path) -> None:
     }
     if "as3967" in summary.topologies:
         tables["figures-5-7"] = [summary.times("as3967", 5, count) for count in range(3, 8)]
-    write_csv(folder / "queries.csv", Row._fields, rows)
+    write_csv(folder / "queries.csv", Measurement._fields, rows)
     for name, table in tables.items():
         write_csv(folder / f"{name}.csv", list(table[0]), [list(row.values()) for row in table])
         print(f"\n{name}\n\n{markdown(table)}")

@@ -40,7 +40,7 @@ POLICIES = (
 )
 
 
-class Trial:
+class TimedPlanner:
     def __init__(self, options: argparse.Namespace) -> None:
         self.draw = random.Random(options.seed)
         self.network = FluidNetwork()
@@ -132,14 +132,14 @@ class Trial:
 def run(options: argparse.Namespace) -> None:
     pathcomp.warm_up()
     gc.freeze()  # as the controller does
-    trial = Trial(options)
-    trial.run(options.rounds)
-    print(f"{len(trial.network.switches)} switches, {len(trial.keys)} routes")
+    timed = TimedPlanner(options)
+    timed.run(options.rounds)
+    print(f"{len(timed.network.switches)} switches, {len(timed.keys)} routes")
     print(f"{'ms':<36}{'median':>8}{'mean':>8}{'most':>8}{'count':>7}")
-    for name, times in trial.times.items():
+    for name, times in timed.times.items():
         figures = (statistics.median(times), statistics.mean(times), max(times))
         print(f"{name:<36}{''.join(f'{each:8.1f}' for each in figures)}{len(times):7}")
-    print("moves:", ", ".join(f"{count} {reason}" for reason, count in trial.moves.items()))
+    print("moves:", ", ".join(f"{count} {reason}" for reason, count in timed.moves.items()))
     print(f"peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3:.0f} MB")
 
 

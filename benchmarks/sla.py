@@ -17,7 +17,7 @@ import networkx as nx
 
 from benchmarks.command import run_benchmark
 from benchmarks.sla_lab import in_the_lab
-from benchmarks.sla_mix import KINDS, STRATEGIES, Delivery, Mix, Result
+from benchmarks.sla_mix import KINDS, STRATEGIES, Delivery, Mix, Score
 from controller.config import parse_policy
 from controller.config.model import Config, Search, Service, Target
 from controller.model.rounds import Round
@@ -63,7 +63,7 @@ class Model:
             )
         return Config(services=services, search=Search(period=PERIOD))
 
-    def run(self, strategy: str, seconds: int = SETTLING) -> Result:
+    def run(self, strategy: str, seconds: int = SETTLING) -> Score:
         config, network = self.config(strategy), self.network
         planner, routes = Planner(config), dict[RouteKey, Route | None]()
         for now in range(0, seconds, PERIOD):
@@ -76,7 +76,7 @@ class Model:
                 unfinished = outcome.unfinished
         loads = network.loads_both_ways(routes, self.rates)
         peak = max(load / network.links[link].capacity for link, load in loads.items())
-        return Result.of([self._delivery(k, route, loads) for k, route in routes.items()], peak)
+        return Score.of([self._delivery(k, route, loads) for k, route in routes.items()], peak)
 
     def _delivery(self, key: RouteKey, route: Route | None, loads: Loads) -> Delivery:
         assert route is not None
@@ -111,7 +111,7 @@ def mean_of(values: Iterable[float], show: Callable[[float], str]) -> str:
     return f"{show(statistics.mean(sample))} ± {show(error)}"
 
 
-def print_table(results: dict[str, list[Result]]) -> None:
+def print_table(results: dict[str, list[Score]]) -> None:
     percent, number = "{:.1%}".format, "{:.2f}".format
     print(f"| Strategy | SLA met | {' | '.join(KINDS)} | Cost | Peak utilisation |")
     print("| --- " * (4 + len(KINDS)) + "|")

@@ -9,7 +9,7 @@ from typing import Any
 
 import networkx as nx
 
-from benchmarks.sla_mix import KINDS, STRATEGIES, Delivery, Mix, Result
+from benchmarks.sla_mix import KINDS, STRATEGIES, Delivery, Mix, Score
 from controller.topologies import load_topology
 from mininet_topos.lab import Lab, wait_for
 from mininet_topos.traffic import Stream
@@ -29,7 +29,7 @@ Demand = tuple[str, str]
 
 def in_the_lab(
     topology: str, ingresses: int, seed: int, settling: float, measuring: float
-) -> dict[str, Result]:
+) -> dict[str, Score]:
     graph, draw = load_topology(topology, seed).graph, random.Random(seed)
     mix = Mix.draw(graph, ingresses, draw)
     for _, _, values in graph.edges(data=True):
@@ -78,7 +78,7 @@ def _configure(lab: Lab, mix: Mix, strategy: str) -> None:
     wait_for(lambda: sum(bool(r["target"]) for r in _routes(lab).values()) == count, 30, "routes")
 
 
-def _run(lab: Lab, mix: Mix, strategy: str, settling: float, measuring: float) -> Result:
+def _run(lab: Lab, mix: Mix, strategy: str, settling: float, measuring: float) -> Score:
     print(f"{strategy} ...", file=sys.stderr)
     _configure(lab, mix, strategy)
     clients = {(name, node): f"client{n}" for name in KINDS for n, node in enumerate(mix.ingresses)}
@@ -116,7 +116,7 @@ def _run(lab: Lab, mix: Mix, strategy: str, settling: float, measuring: float) -
         for link in lab.links
         for end in ((link.a, link.a_port), (link.b, link.b_port))
     )
-    result = Result.of(deliveries, peak)
+    result = Score.of(deliveries, peak)
     print(f"  {result.met:.0%} met, cost {result.cost:.2f}, peak {peak:.0%}", file=sys.stderr)
     return result
 

@@ -75,7 +75,7 @@ class Delivery(NamedTuple):
         return self.delay <= self.kind.delay + 1e-9 and self.share >= DELIVERED
 
 
-class Result(NamedTuple):
+class Score(NamedTuple):
     met: float
     met_by_kind: dict[str, float]
     #: Of the paths, weighted by their traffic.
@@ -84,7 +84,7 @@ class Result(NamedTuple):
     peak: float
 
     @classmethod
-    def of(cls, deliveries: list[Delivery], peak: float) -> "Result":
+    def of(cls, deliveries: list[Delivery], peak: float) -> "Score":
         by_kind = {
             name: statistics.fmean(d.is_met for d in deliveries if d.kind.name == name)
             for name in KINDS

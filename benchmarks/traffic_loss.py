@@ -33,7 +33,7 @@ CLIENTS = 12
 LINGER_MS = 500
 
 
-class Trial(NamedTuple):
+class Losses(NamedTuple):
     report: StreamReport
     #: Datagrams that were on the path when it failed, which no failover could have saved.
     in_flight: float = 0.0
@@ -41,7 +41,7 @@ class Trial(NamedTuple):
 
 class Experiment(NamedTuple):
     network: Callable[[], nx.Graph]
-    run: Callable[[Lab, int], Iterator[Trial]]
+    run: Callable[[Lab, int], Iterator[Losses]]
     trials: int
     #: The most milliseconds of traffic that a trial may lose, beyond what was in flight.
     limit: int
@@ -102,7 +102,7 @@ def check_crosses(lab: Lab, stream: Stream, link: Link, expected: bool = True) -
         raise LabError(f"the traffic is not where its route says, at {link.a} - {link.b}")
 
 
-def planned_moves(lab: Lab, count: int) -> Iterator[Trial]:
+def planned_moves(lab: Lab, count: int) -> Iterator[Losses]:
     """Drain a link of the route, and watch until its old rules are gone."""
     chance = random.Random(0)
     for _ in range(count):
@@ -114,10 +114,10 @@ def planned_moves(lab: Lab, count: int) -> Iterator[Trial]:
         current_route(lab, client, avoiding=link)
         stream.wait_flowing(LINGER_MS + 100)
         check_crosses(lab, stream, link, expected=False)
-        yield Trial(stream.stop())
+        yield Losses(stream.stop())
 
 
-def cuts_with_controller_stopped(lab: Lab, count: int) -> Iterator[Trial]:
+def cuts_with_controller_stopped(lab: Lab, count: int) -> Iterator[Losses]:
     routes = {client: current_route(lab, client, protected=True) for client in clients(lab)}
     choices = [(client, link) for client, route in routes.items() for link in route.links]
     random.Random(0).shuffle(choices)
@@ -128,7 +128,7 @@ def cuts_with_controller_stopped(lab: Lab, count: int) -> Iterator[Trial]:
         yield failure(lab, client, routes[client], link, lab.cut)
 
 
-def failures(kind: str, lab: Lab, count: int) -> Iterator[Trial]:
+def failures(kind: str, lab: Lab, count: int) -> Iterator[Losses]:
     """Links take turns, because the controller keeps one that fails often out of use."""
     failed: Counter[Link] = Counter()
     for _ in range(count):
@@ -148,7 +148,7 @@ def failure(
     link: Link,
     fail: Callable[[str, str], None],
     wait: Callable[[], object] = lambda: None,
-) -> Trial:
+) -> Losses:
     stream = flowing(lab, client)
     check_crosses(lab, stream, link)
     fail(link.a, link.b)
@@ -156,7 +156,7 @@ def failure(
     stream.wait_flowing(200)
     report = stream.stop()
     lab.restore(link.a, link.b)
-    return Trial(report, 2 * sum(link.delay_ms for link in route.links))
+    return Losses(report, 2 * sum(link.delay_ms for link in route.links))
 
 
 def wait_until_clear(lab: Lab, client: str) -> None:
@@ -168,7 +168,7 @@ def all_links_up(lab: Lab) -> bool:
     return bool(lab.controller.get("/api/v1/status")["links"]["up"] == len(lab.links))
 
 
-def restarts(lab: Lab, count: int) -> Iterator[Trial]:
+def restarts(lab: Lab, count: int) -> Iterator[Losses]:
     """`kill -9`, and watch until the new controller has deleted the rules it does not want."""
     for number in range(count):
         client = clients(lab)[number % CLIENTS]
@@ -177,7 +177,7 @@ def restarts(lab: Lab, count: int) -> Iterator[Trial]:
         lab.wait_ready()
         current_route(lab, client, protected=True)
         stream.wait_flowing(3 * LINGER_MS)
-        yield Trial(stream.stop())
+        yield Losses(stream.stop())
 
 
 EXPERIMENTS = {

@@ -2,18 +2,21 @@
 
 A switch keeps its topology's name, which may be any text, for the API and the controller.
 Mininet, interfaces and shells only ever see `s` and a number.
+
+`Link` and `Host` share their names with classes of `controller.model`, because users import them.
+These hold what the lab imposes, by name; those hold what the controller has found, by number.
 """
 
-import difflib
 import ipaddress
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 from controller.errors import InputError
+from controller.text.wording import suggest
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -63,12 +66,12 @@ class Blueprint:
 
     def switch(self, name: str) -> Switch:
         if name not in self.switches:
-            raise InputError(f"no switch is named {name!r}{_suggestion(name, self.switches)}")
+            raise InputError(f"no switch is named {name!r}{suggest(str(name), self.switches)}")
         return self.switches[name]
 
     def host(self, name: str) -> Host:
         if name not in self.hosts:
-            raise InputError(f"no host is named {name!r}{_suggestion(name, self.hosts)}")
+            raise InputError(f"no host is named {name!r}{suggest(str(name), self.hosts)}")
         return self.hosts[name]
 
     def link(self, a: str, b: str, index: int = 0) -> Link:
@@ -178,8 +181,3 @@ def _check_host(blueprint: Blueprint, name: str, address: str) -> None:
         raise InputError(f"host {name}: {address!r} is not an IPv4 address") from None
     if any(host.address == address for host in blueprint.hosts.values()):
         raise InputError(f"host {name}: another host has the address {address}")
-
-
-def _suggestion(name: str, names: Iterable[str]) -> str:
-    close = difflib.get_close_matches(str(name), list(names), n=1)
-    return f"; did you mean {close[0]!r}?" if close else ""

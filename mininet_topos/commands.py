@@ -14,7 +14,7 @@ from controller.errors import InputError
 from controller.topologies import RocketfuelMissing, Topology, load_topology
 from mininet_topos import files
 from mininet_topos.blueprint import Blueprint, Placement, draw_up
-from mininet_topos.demo.cast import choose_cast
+from mininet_topos.demo.scenario import choose_scenario
 from mininet_topos.demo.story import run_demo
 from mininet_topos.lab import Lab
 from mininet_topos.machine import check_machine, describe_machine
@@ -120,9 +120,11 @@ def _placements(words: Sequence[str], topology: Topology) -> dict[str, Placement
 def _example_settings(blueprint: Blueprint, seed: int) -> dict[str, Any]:
     """The demo's three services, where the topology is large enough for them."""
     with contextlib.suppress(InputError):
-        cast = choose_cast(blueprint, seed)
+        scenario = choose_scenario(blueprint, seed)
         hosts = blueprint.hosts.values()
-        return cast.settings([host.address for host in hosts if host.switch in cast.targets])
+        return scenario.settings(
+            [host.address for host in hosts if host.switch in scenario.targets]
+        )
     return {}
 
 

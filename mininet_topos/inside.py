@@ -1,4 +1,4 @@
-"""The first process in the lab's namespaces. It owns Mininet, and does what `Sandbox` asks.
+"""The first process in the lab's namespaces. It owns Mininet, and does what the lab asks.
 
 When the channel closes, for whatever reason, it exits, and the kernel ends all that it started.
 """
@@ -10,10 +10,8 @@ import signal
 import subprocess
 import sys
 import threading
-import traceback
 from collections.abc import Mapping, Sequence
 from multiprocessing.connection import Connection
-from multiprocessing.reduction import send_handle
 from pathlib import Path
 from typing import Any
 
@@ -21,16 +19,16 @@ from mininet.log import setLogLevel
 from mininet.net import Mininet
 from mininet.node import RemoteController
 
-from mininet_topos import pidfd
 from mininet_topos.blueprint import Blueprint, Host, Link
-from mininet_topos.link import LabLink
-from mininet_topos.machine import LabError
-from mininet_topos.namespace import run_batch, within
+from mininet_topos.emulation.link import LabLink
+from mininet_topos.isolation import pidfd
+from mininet_topos.isolation.channel import FileDescriptor, answer
+from mininet_topos.isolation.namespace import run_batch, within
 from mininet_topos.priority import raise_session
 from mininet_topos.topo import LabTopo, host_link_options, link_options
 
 
-class _Address(RemoteController):
+class _ControllerAddress(RemoteController):
     """Where the switches look for a controller, whether or not one is running."""
 
     def checkListening(self) -> None:
@@ -38,7 +36,7 @@ class _Address(RemoteController):
 
 
 class Inside:
-    """Each public method is a request. Switches go by their names in the blueprint."""
+    """What `Sandbox.inside` stands for. Switches go by their names in the blueprint."""
 
     def __init__(self) -> None:
         self._processes: dict[int, subprocess.Popen[bytes]] = {}
@@ -48,7 +46,7 @@ class Inside:
         Mininet.inited = True  # or it would change the whole machine's sysctls
         self._net = Mininet(
             LabTopo(blueprint, switches_per_daemon),
-            controller=lambda name: _Address(name, port=port),
+            controller=lambda name: _ControllerAddress(name, port=port),
         )
 
     def start_switches(self) -> None:
@@ -60,6 +58,9 @@ class Inside:
 
     def pid_of(self, node: str | None) -> int:
         return os.getpid() if node is None else int(self._net[node].pid)
+
+    def open_process(self, pid: int) -> FileDescriptor:
+        return FileDescriptor(pidfd.open_handle(pid))
 
     def spawn(
         self, node: str | None, command: Sequence[str], output: Path, variables: Mapping[str, str]
@@ -127,25 +128,6 @@ def _exit_with_parent(channel: Connection) -> None:
     os._exit(0)
 
 
-def _serve(channel: Connection) -> None:
-    inside = Inside()
-    while True:
-        request, arguments = channel.recv()
-        if request == "pidfd":
-            handle = pidfd.open_handle(*arguments)
-            send_handle(channel, handle, 0)
-            os.close(handle)
-            continue
-        try:
-            channel.send(getattr(inside, request)(*arguments))
-        except LabError as error:
-            channel.send(error)
-        except Exception as error:
-            failure = LabError(f"the lab could not {request.replace('_', ' ')}: {error}")
-            failure.add_note(traceback.format_exc())
-            channel.send(failure)
-
-
 def main() -> None:
     channel = Connection(int(sys.argv[1]))
     os.set_inheritable(channel.fileno(), False)
@@ -156,8 +138,10 @@ def main() -> None:
     resource.setrlimit(resource.RLIMIT_NOFILE, (min(most_files, 16384), most_files))
     run_batch(["ip"], ["link set lo up"])
     setLogLevel("error")
+    inside = Inside()
     try:
-        _serve(channel)
+        while True:
+            answer(channel, inside)
     except (EOFError, ConnectionError):
         os._exit(0)
 

@@ -24,11 +24,11 @@ from controller.packets.ipv4 import ARP_REQUEST, Arp, arp_frame
 from controller.topologies import load_topology
 from mininet_topos import files, iperf
 from mininet_topos.blueprint import Host, Link, Placement, Switch, check_link, draw_up
-from mininet_topos.forward import Forwarder
+from mininet_topos.isolation.forwarding import Forwarder
+from mininet_topos.isolation.sandbox import Command, Process, Result, Sandbox
 from mininet_topos.machine import LabError
 from mininet_topos.manager import OPENFLOW_PORT, Manager
-from mininet_topos.sandbox import Command, Process, Result, Sandbox
-from mininet_topos.traffic import ECHO_PORT, Connection, EchoServer, Stream
+from mininet_topos.traffic import ECHO_PORT, EchoConnection, EchoServer, Stream
 from mininet_topos.waiting import wait_for
 
 __all__ = ["Lab", "LabError", "wait_for"]
@@ -103,10 +103,10 @@ class Lab:
         self.controller = Manager(self.sandbox, self.config_file, http, log, self._manager_flags)
         if self._with_controller:
             self.controller.start()
-        self.sandbox.call("build", self._blueprint, OPENFLOW_PORT, self._switches_per_daemon)
+        self.sandbox.inside.build(self._blueprint, OPENFLOW_PORT, self._switches_per_daemon)
         if self._with_controller:
             self.controller.wait_listening()
-        self.sandbox.call("start_switches")
+        self.sandbox.inside.start_switches()
         if self._wait:
             self.wait_ready()
 
@@ -182,7 +182,7 @@ class Lab:
         }
         try:
             table_folder = None if self._own_file else self.folder
-            self.sandbox.call("prompt", self.config_file, table_folder)
+            self.sandbox.inside.prompt(self.config_file, table_folder)
         finally:
             for number, handler in handlers.items():
                 signal.signal(number, handler)
@@ -210,30 +210,30 @@ class Lab:
         values: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
         changed = link._replace(**values)
         check_link(changed)
-        self.sandbox.call("change_link", link, a if one_way else None, values)
+        self.sandbox.inside.change_link(link, a if one_way else None, values)
         if not one_way:
             self._blueprint.links[self._blueprint.links.index(link)] = changed
 
     def cut(self, a: str, b: str, index: int = 0) -> None:
         """Take both ports of a link down."""
-        self.sandbox.call("set_link_up", self.link(a, b, index), False)
+        self.sandbox.inside.set_link_up(self.link(a, b, index), False)
 
     def silence(self, a: str, b: str, index: int = 0) -> None:
         """Lose every frame on a link, with its ports up."""
-        self.sandbox.call("set_link_silent", self.link(a, b, index), True)
+        self.sandbox.inside.set_link_silent(self.link(a, b, index), True)
 
     def restore(self, a: str, b: str, index: int = 0) -> None:
         """Undo `cut` and `silence`."""
         link = self.link(a, b, index)
-        self.sandbox.call("set_link_silent", link, False)
-        self.sandbox.call("set_link_up", link, True)
+        self.sandbox.inside.set_link_silent(link, False)
+        self.sandbox.inside.set_link_up(link, True)
 
     def add_link(self, a: str, b: str, *, delay_ms: float = 1, mbps: float = 100) -> Link:
         """Plug in a new link, which has no row in the link table."""
         ports = (self._blueprint.free_port(self._blueprint.switch(end).name) for end in (a, b))
         link = Link(a, b, next(ports), next(ports), delay_ms, mbps, cost=1)
         check_link(link)
-        self.sandbox.call("add_link", link)
+        self.sandbox.inside.add_link(link)
         self._blueprint.links.append(link)
         return link
 
@@ -241,7 +241,7 @@ class Lab:
         """Plug a host into a new port. It keeps its addresses and says nothing."""
         port = self._blueprint.free_port(self._blueprint.switch(switch).name)
         host = self._blueprint.host(name)._replace(switch=switch, port=port)
-        self.sandbox.call("move_host", host)
+        self.sandbox.inside.move_host(host)
         self._blueprint.hosts[name] = host
         return host
 
@@ -256,13 +256,13 @@ class Lab:
     def stop_host(self, name: str, *, port_down: bool = False) -> None:
         """Make a host deaf and mute; its switch port stays up unless `port_down`."""
         if port_down:
-            self.sandbox.call("set_host_up", self._blueprint.host(name).name, False)
+            self.sandbox.inside.set_host_up(self._blueprint.host(name).name, False)
         else:
             self._check(name, f"tc qdisc replace dev {name}-eth0 root pfifo limit 0")
 
     def resume_host(self, name: str) -> None:
         self.run(name, f"tc qdisc del dev {name}-eth0 root")
-        self.sandbox.call("set_host_up", name, True)
+        self.sandbox.inside.set_host_up(name, True)
 
     # Commands
 
@@ -314,8 +314,8 @@ class Lab:
 
     def connect(
         self, host: str, destination: str, port: int = ECHO_PORT, timeout: float = 10
-    ) -> Connection:
-        connection = Connection(self.socket(host), self.address(destination), port, timeout)
+    ) -> EchoConnection:
+        connection = EchoConnection(self.socket(host), self.address(destination), port, timeout)
         return self._closing.enter_context(connection)
 
     def who_answers(

@@ -8,7 +8,7 @@ import sysconfig
 from functools import cache
 from pathlib import Path
 
-from mininet_topos.shape import Shape, redirect_commands
+from mininet_topos.emulation.shaping import Shape, redirect_commands
 
 _PACKAGES = {
     "mnexec": "mininet",

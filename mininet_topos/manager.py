@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 from prometheus_client.parser import text_string_to_metric_families
 
 from controller.config.model import Http
+from mininet_topos.isolation.sandbox import Process, Sandbox
 from mininet_topos.machine import LabError, search_path
-from mininet_topos.sandbox import Process, Sandbox
 from mininet_topos.waiting import wait_for
 
 OPENFLOW_PORT = 6653

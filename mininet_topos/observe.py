@@ -9,7 +9,10 @@ from mininet_topos.lab import Lab
 
 
 class Route(NamedTuple):
-    """A route as the controller reports it, in the lab's terms."""
+    """A route as the controller reports it, in the lab's terms.
+
+    It shares its name with the controller's own `Route`, because users import it.
+    """
 
     state: str
     #: The target's host name, or its address if no host has it.

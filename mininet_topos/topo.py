@@ -5,8 +5,8 @@ from typing import Any
 from mininet.topo import Topo
 
 from mininet_topos.blueprint import NETWORK, Blueprint, Host, Link
-from mininet_topos.link import HostLink, LabLink
-from mininet_topos.switch import LabSwitch
+from mininet_topos.emulation.link import HostLink, LabLink
+from mininet_topos.emulation.switch import LabSwitch
 
 
 class LabTopo(Topo):

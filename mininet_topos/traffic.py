@@ -7,12 +7,11 @@ import socket
 import struct
 import threading
 import time
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple, Self
 
-from mininet_topos.buffers import enlarge_buffers
 from mininet_topos.priority import real_time_turns
+from mininet_topos.sockets import enlarge_buffers, hang_up, in_background
 
 ECHO_PORT = 7000
 
@@ -20,25 +19,6 @@ ECHO_PORT = 7000
 _NUMBER = struct.Struct("!Q")
 #: `tcpi_min_rtt` in Linux's `struct tcp_info`, in microseconds.
 _LEAST_ROUND_TRIP = struct.Struct("148xI")
-
-
-def in_background(task: Callable[..., object], *arguments: object) -> threading.Thread:
-    """Run a task that ends, quietly, when its socket does."""
-
-    def run() -> None:
-        with contextlib.suppress(OSError):
-            task(*arguments)
-
-    thread = threading.Thread(target=run, daemon=True)
-    thread.start()
-    return thread
-
-
-def hang_up(connection: socket.socket) -> None:
-    """Close a socket, and wake the threads that wait on it."""
-    with contextlib.suppress(OSError):
-        connection.shutdown(socket.SHUT_RDWR)
-    connection.close()
 
 
 class EchoServer:
@@ -88,7 +68,7 @@ class EchoServer:
                 udp.sendto(data + b"\n" + self._name, client)
 
 
-class Connection:
+class EchoConnection:
     """A TCP connection to an echo server."""
 
     def __init__(self, tcp: socket.socket, address: str, port: int, timeout: float) -> None:

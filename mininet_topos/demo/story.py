@@ -14,8 +14,14 @@ from controller.topologies import Topology
 from mininet_topos import observe
 from mininet_topos.blueprint import Link, draw_up
 from mininet_topos.demo import truth
-from mininet_topos.demo.cast import ADDRESSES, Cast, choose_cast, easiest_to_avoid, weight_of
 from mininet_topos.demo.narrator import Narrator, link_text, ms, path_text
+from mininet_topos.demo.scenario import (
+    ADDRESSES,
+    Scenario,
+    choose_scenario,
+    easiest_to_avoid,
+    weight_of,
+)
 from mininet_topos.lab import Lab, LabError
 from mininet_topos.machine import describe_machine
 from mininet_topos.progress import show_discovery
@@ -40,11 +46,11 @@ class Trip(NamedTuple):
 def run_demo(topology: Topology, seed: int, console: Console, folder: Path | None) -> None:
     narrator = Narrator(console)
     topology = _fit_for_demo(topology)
-    cast = choose_cast(draw_up(topology.graph, hosts={}), seed)
-    sites = {f"site{number}": switch for number, switch in enumerate(cast.targets, 1)}
-    hosts = {"client": cast.client, **sites}
+    scenario = choose_scenario(draw_up(topology.graph, hosts={}), seed)
+    sites = {f"site{number}": switch for number, switch in enumerate(scenario.targets, 1)}
+    hosts = {"client": scenario.client, **sites}
     addresses = [draw_up(topology.graph, hosts).hosts[site].address for site in sites]
-    lab = Lab(topology.graph, hosts, cast.settings(addresses), wait=False, folder=folder)
+    lab = Lab(topology.graph, hosts, scenario.settings(addresses), wait=False, folder=folder)
 
     narrator.step(f"Building {topology.name}: {len(lab.switches)} switches, {len(lab.links)} links")
     narrator.say(*topology.notes, describe_machine())
@@ -52,7 +58,7 @@ def run_demo(topology: Topology, seed: int, console: Console, folder: Path | Non
         narrator.passed(f"Open vSwitch and {lab.controller.program} are running")
         for site in sites:
             lab.serve(site)
-        story = Story(lab, cast, narrator)
+        story = Story(lab, scenario, narrator)
         try:
             story.tell()
         except (LabError, OSError) as failure:
@@ -75,9 +81,9 @@ def _fit_for_demo(topology: Topology) -> Topology:
 
 
 class Story:
-    def __init__(self, lab: Lab, cast: Cast, narrator: Narrator) -> None:
+    def __init__(self, lab: Lab, scenario: Scenario, narrator: Narrator) -> None:
         self._lab = lab
-        self._cast = cast
+        self._scenario = scenario
         self._narrator = narrator
 
     def tell(self) -> None:
@@ -113,8 +119,8 @@ class Story:
         return errors
 
     def _show_front(self) -> None:
-        lab, cast = self._lab, self._cast
-        self._narrator.step(f"The front from {cast.client} to {len(cast.targets)} targets")
+        lab, scenario = self._lab, self._scenario
+        self._narrator.step(f"The front from {scenario.client} to {len(scenario.targets)} targets")
         self._narrator.say(
             "; ".join(f"{host.name} is at {host.switch}" for host in list(lab.hosts.values())[1:])
         )
@@ -140,14 +146,14 @@ class Story:
 
     def _sound_front(self) -> list[dict[str, Any]]:
         healthy = self._lab.controller.metrics().total("pareto_sdn_target_healthy", service="game")
-        _require(healthy == len(self._cast.targets), f"only {healthy:g} targets answer")
-        front = observe.front_of(self._lab, "game", self._cast.client)
+        _require(healthy == len(self._scenario.targets), f"only {healthy:g} targets answer")
+        front = observe.front_of(self._lab, "game", self._scenario.client)
         self._check_extremes([path["values"] for path in front])
         return sorted(front, key=lambda path: path["values"]["delay"])
 
     def _check_extremes(self, front: Sequence[dict[str, float]]) -> None:
-        ends = (self._lab.links, self._cast.client, self._cast.targets)
-        fastest, cheapest = truth.best_way(*ends, truth.delay), truth.best_way(*ends, truth.cost)
+        ends = (self._lab.links, self._scenario.client, self._scenario.targets)
+        fastest, cheapest = truth.best_path(*ends, truth.delay), truth.best_path(*ends, truth.cost)
         assert fastest and cheapest
         slack = 1 + len(fastest.links)
         checks = {
@@ -166,7 +172,7 @@ class Story:
             [
                 (
                     name,
-                    self._cast.slas[name],
+                    self._scenario.slas[name],
                     route.target,
                     ms(2 * route.values["delay"]),
                     ms(round_trip),
@@ -179,7 +185,7 @@ class Story:
 
     def _best_trip(self, service: str) -> Trip:
         trip = self._trip(service)
-        best = self._cast.best_way(service, self._lab.links)
+        best = self._scenario.best_path(service, self._lab.links)
         assert best
         # A route stays put for a gain under its policy's margin, and delays are only measured.
         slack = 0 if service == "backup" else 1 + len(best.links)
@@ -191,7 +197,7 @@ class Story:
         )
         if service == "video":
             narrowest = min(link.mbps for link in trip.route.links)
-            _require(narrowest >= self._cast.video_min_mbps, "video takes too narrow a link")
+            _require(narrowest >= self._scenario.video_min_mbps, "video takes too narrow a link")
         return trip
 
     def _trip(self, service: str) -> Trip:
@@ -217,18 +223,18 @@ class Story:
         return Trip(route, round_trip)
 
     def _route(self, service: str) -> observe.Route:
-        route = observe.route_of(self._lab, service, self._cast.client)
+        route = observe.route_of(self._lab, service, self._scenario.client)
         if route is None:
             raise LabError(f"{service} has no route")
         return route
 
     def _worsen(self) -> Link:
-        lab, cast = self._lab, self._cast
+        lab, scenario = self._lab, self._scenario
         before = _eventually(self._trip, "game")
-        found = easiest_to_avoid(before.route.links, lab.links, cast.client, cast.targets)
+        found = easiest_to_avoid(before.route.links, lab.links, scenario.client, scenario.targets)
         assert found
         link, index = found[0], self._index(found[0])
-        delay_ms = link.delay_ms + cast.game_max_ms
+        delay_ms = link.delay_ms + scenario.game_max_ms
         self._narrator.step(
             f"The link {link_text(link)} slows from {link.delay_ms:g} to {delay_ms:g} ms, "
             "which breaks the game's SLA"
@@ -265,15 +271,15 @@ class Story:
 
     def _choose_cut(self, spared: Link) -> tuple[str, Link]:
         """A link in use that the traffic can do without; if possible, on the same target."""
-        lab, cast = self._lab, self._cast
+        lab, scenario = self._lab, self._scenario
         choices = [
             (self._has_detour(route, link), service, link)
             for service in ("backup", "video", "game")
             for route in [self._route(service)]
             for link in route.links
             if link != spared
-            and truth.best_way(
-                truth.without(lab.links, link), cast.client, cast.targets, truth.cost
+            and truth.best_path(
+                truth.without(lab.links, link), scenario.client, scenario.targets, truth.cost
             )
         ]
         _require(bool(choices), "no link in use can be cut without isolating the client")
@@ -282,7 +288,9 @@ class Story:
 
     def _has_detour(self, route: observe.Route, link: Link) -> bool:
         others = truth.without(self._lab.links, link)
-        return bool(truth.best_way(others, self._cast.client, route.switches[-1:], truth.delay))
+        return bool(
+            truth.best_path(others, self._scenario.client, route.switches[-1:], truth.delay)
+        )
 
     def _wait_to_leave(self, service: str, link: Link) -> float:
         start = time.monotonic()

@@ -10,7 +10,7 @@ from mininet_topos.blueprint import Link
 Weight = Callable[[Link], float]
 
 
-class Way(NamedTuple):
+class BestPath(NamedTuple):
     total: float
     links: tuple[Link, ...]
 
@@ -27,9 +27,9 @@ def total(links: Iterable[Link], weight: Weight) -> float:
     return sum(map(weight, links))
 
 
-def best_way(
+def best_path(
     links: Iterable[Link], source: str, targets: Collection[str], weight: Weight
-) -> Way | None:
+) -> BestPath | None:
     """The path of least total weight to any of the targets."""
     graph = nx.Graph()
     graph.add_node(source)
@@ -42,7 +42,7 @@ def best_way(
         return None
     nearest = min(reached, key=totals.get)
     steps = nx.utils.pairwise(paths[nearest])
-    return Way(totals[nearest], tuple(graph.edges[step]["link"] for step in steps))
+    return BestPath(totals[nearest], tuple(graph.edges[step]["link"] for step in steps))
 
 
 def widest(links: Sequence[Link], source: str, targets: Collection[str]) -> float:

@@ -12,10 +12,10 @@ import pytest
 import mininet_topos
 from controller.config.model import Http
 from mininet_topos.cli import main
+from mininet_topos.isolation.sandbox import Sandbox
 from mininet_topos.lab import wait_for
 from mininet_topos.machine import describe_machine, has_kernel_datapath
 from mininet_topos.manager import Manager
-from mininet_topos.sandbox import Sandbox
 from tests.lab.terminal import SCRIPTS, Terminal
 
 CUSTOM = Path(mininet_topos.__file__).with_name("custom.py")

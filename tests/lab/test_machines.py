@@ -2,9 +2,11 @@
 
 import os
 import re
+import shutil
 import statistics
 import subprocess
 import sys
+from pathlib import Path
 
 import networkx as nx
 import pytest
@@ -44,7 +46,7 @@ def test_the_lab_uses_the_datapath_and_the_shaping_that_it_names():
     said = describe_machine()
     with Lab(nx.path_graph(4), controller=False) as lab:
         datapath = lab.appctl("0", "dpif/show").partition("@")[0]
-        wiring = lab.run(None, ["pgrep", "-f", "mininet_topos.relay"]).output.split()[0]
+        wiring = lab.run(None, ["pgrep", "-f", "mininet_topos.emulation.relay"]).output.split()[0]
         qdiscs = lab.run(None, ["mnexec", "-a", wiring, "tc", "qdisc"]).output
         assert len({lab.run(switch, "echo $OVS_RUNDIR").output for switch in lab.switches}) == 2
     assert {"system": "kernel", "netdev": "userspace"}[datapath] in said
@@ -100,9 +102,9 @@ def test_values_that_tc_refuses_get_a_sentence_and_change_nothing(tmp_path, monk
     assert sentence in printed and "s1 - s2: 7 ms, 100 Mbit/s" in printed
 
 
-def type_at(command, lines):
+def type_at(command, lines, cwd=None):
     both = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
-    done = subprocess.run(command, input=lines, text=True, timeout=300, **both)
+    done = subprocess.run(command, input=lines, text=True, timeout=300, cwd=cwd, **both)
     assert done.returncode == 0 and "Traceback" not in done.stdout, done.stdout
     return done.stdout
 
@@ -119,6 +121,17 @@ def test_a_lab_runs_on_one_processor_and_a_python_without_pidfd(tmp_path, monkey
     up = [SCRIPTS / "pareto-lab", "up", tmp_path / "net.csv", "--port", "0"]
     printed = type_at([*one_processor, *up], "h1 ping -c 1 -w 20 h2\n")
     assert "bytes from 10.0.0.2" in printed and describe_machine() in printed
+
+
+def test_a_lab_runs_the_checkout_that_started_it_even_if_another_is_installed(tmp_path):
+    root = Path(__file__).parents[2]
+    copy = shutil.copytree(root / "mininet_topos", tmp_path / "mininet_topos")
+    shutil.copy(root / "pyproject.toml", tmp_path)
+    for name in ("inside.py", "emulation/relay.py"):
+        mark = f"import sys; print('copied {name}', file=sys.stderr)\n"
+        (copy / name).write_text(mark + (copy / name).read_text())
+    printed = type_at([sys.executable, "-c", PROMPT], "", cwd=tmp_path)
+    assert "copied inside.py" in printed and "copied emulation/relay.py" in printed
 
 
 def test_one_daemon_for_all_switches_does_not_make_delays_read_low():

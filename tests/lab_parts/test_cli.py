@@ -10,7 +10,7 @@ from controller.errors import InputError
 from mininet_topos.blueprint import draw_up
 from mininet_topos.cli import main
 from mininet_topos.demo import truth
-from mininet_topos.demo.cast import ADDRESSES, choose_cast
+from mininet_topos.demo.scenario import ADDRESSES, choose_scenario
 from tests.lab.networks import graph
 
 
@@ -65,7 +65,7 @@ def test_a_bad_configuration_stops_the_start_with_file_line_and_cause(tmp_path, 
 
 def test_the_demo_refuses_a_network_with_no_second_path():
     with pytest.raises(InputError, match="a switch with two links"):
-        choose_cast(draw_up(graph(("a", "b"))), seed=0)
+        choose_scenario(draw_up(graph(("a", "b"))), seed=0)
 
 
 @pytest.mark.parametrize(
@@ -74,10 +74,12 @@ def test_the_demo_refuses_a_network_with_no_second_path():
 )
 def test_the_demo_finds_a_story_on_trees_and_tiny_networks(network):
     blueprint = draw_up(network)
-    cast = choose_cast(blueprint, seed=0)
-    fastest = cast.best_way("game", blueprint.links)
-    ways = (cast.best_way("game", truth.without(blueprint.links, link)) for link in fastest.links)
-    assert min(way.total for way in ways if way) < cast.game_max_ms
+    scenario = choose_scenario(blueprint, seed=0)
+    fastest = scenario.best_path("game", blueprint.links)
+    others = (
+        scenario.best_path("game", truth.without(blueprint.links, link)) for link in fastest.links
+    )
+    assert min(path.total for path in others if path) < scenario.game_max_ms
 
 
 def test_the_demos_own_answers_agree_with_trying_every_path():
@@ -89,7 +91,7 @@ def test_the_demos_own_answers_agree_with_trying_every_path():
     paths = [
         [network.edges[e] for e in path] for path in nx.all_simple_edge_paths(network, 1, [3, 4])
     ]
-    assert truth.best_way(links, "1", ["3", "4"], truth.delay).total == min(
+    assert truth.best_path(links, "1", ["3", "4"], truth.delay).total == min(
         sum(link["delay"] for link in path) for path in paths
     )
     assert truth.widest(links, "1", ["3", "4"]) == max(

@@ -2,13 +2,13 @@ import random
 
 import pytest
 
-from mininet_topos.relay import Direction
-from mininet_topos.shape import FULL_FRAME, QUEUE_SECONDS, Shape
+from mininet_topos.emulation.relay import RelayedDirection
+from mininet_topos.emulation.shaping import FULL_FRAME, QUEUE_SECONDS, Shape
 from mininet_topos.traffic import longest_run
 
 
 def direction(**values):
-    return Direction("exit", Shape(**values), random.Random(1).random)
+    return RelayedDirection("exit", Shape(**values), random.Random(1).random)
 
 
 def test_a_frame_takes_its_sending_time_and_then_the_delay():

@@ -5,9 +5,9 @@ import threading
 
 import pytest
 
-from mininet_topos.forward import Forwarder
+from mininet_topos.isolation.forwarding import Forwarder
 from mininet_topos.machine import LabError
-from mininet_topos.traffic import Connection, EchoServer, Stream
+from mininet_topos.traffic import EchoConnection, EchoServer, Stream
 from mininet_topos.waiting import wait_for
 
 
@@ -62,7 +62,7 @@ def test_a_forwarded_port_carries_data_whole_and_a_taken_one_is_refused(echo):
     forwarder = Forwarder(0, lambda: socket.create_connection(echo[1]))
     port = int(forwarder.url.rpartition(":")[2])
     try:
-        with Connection(socket.socket(), "127.0.0.1", port, timeout=10) as connection:
+        with EchoConnection(socket.socket(), "127.0.0.1", port, timeout=10) as connection:
             assert connection.server == "here"
             connection.transfer(500_000)
         with pytest.raises(LabError, match="address already in use"):

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from controller.config.model import Drain, Policy, Service, Target
 from controller.openflow.rules import Action, Bucket, Flow, Group, Meter
-from mininet_topos.traffic import ECHO_PORT, Connection
+from mininet_topos import traffic
 from tests.lab.networks import ring
 from tests.scenarios import stage
 from tests.scenarios.stage import CLIENT, FAR, NEAR, SERVICE
@@ -119,4 +119,6 @@ LAB_PINGED = (SERVICE, TWIN.address, NEAR, OTHER)
 def connect_from(lab, port):
     tcp = lab.socket("client")
     tcp.bind(("", port))
-    return Connection(tcp, LAB_CONNECTIONS[port][0], ECHO_PORT, 10)
+    # Release 9401d0f has this class under the shorter name.
+    connect = getattr(traffic, "EchoConnection", None) or traffic.Connection
+    return connect(tcp, LAB_CONNECTIONS[port][0], traffic.ECHO_PORT, 10)

@@ -8,7 +8,8 @@ import subprocess
 import time
 
 from controller.config import load_config
-from mininet_topos.lab import Lab, LabError, Pings, wait_for
+from mininet_topos.isolation.channel import Proxy
+from mininet_topos.lab import Lab, Pings, wait_for
 from mininet_topos.manager import Manager
 from mininet_topos.traffic import StreamReport
 from tests.runtime.manager import free_port, loopback_flags
@@ -22,6 +23,7 @@ class Loopback:
         self._closing = closing
         context = multiprocessing.get_context("spawn")
         self._requests, far_end = context.Pipe()
+        self.inside = Proxy(self._requests)
         self._network = context.Process(target=live.serve, args=(far_end,), daemon=True)
         with far_end:
             self._network.start()
@@ -30,13 +32,6 @@ class Loopback:
         self._network.kill()
         self._network.join()
         self._requests.close()
-
-    def call(self, request, *arguments):
-        try:
-            self._requests.send((request, arguments))
-            return self._requests.recv()
-        except (EOFError, OSError):
-            raise LabError("the in-memory network has stopped") from None
 
     def socket(self, _node, family):
         return socket.socket(family)
@@ -59,13 +54,13 @@ class PingStream:
     def __init__(self, network, host, address, count, interval):
         self._network, self._count = network, count
         self._ends_at = time.monotonic() + (count - 1) * interval
-        self._number = network.call("start_pings", host, address, count, interval)
+        self._number = network.start_pings(host, address, count, interval)
 
     def lost(self, timeout):
         """Wait for the last ping's answer, and count those that have none."""
 
         def unanswered():
-            return self._count - self._network.call("count_pings", self._number)
+            return self._count - self._network.count_pings(self._number)
 
         timeout += max(self._ends_at - time.monotonic(), 0)
         with contextlib.suppress(TimeoutError):
@@ -90,21 +85,21 @@ class MemoryLab(Lab):
         self.controller.start()
         # The switches end first, since they take a lost controller for a fault.
         self._closing.callback(self.sandbox.close)
-        self.sandbox.call("build", self._blueprint)
+        self.sandbox.inside.build(self._blueprint)
         self.controller.wait_listening()
-        self.sandbox.call("start_switches", port)
+        self.sandbox.inside.start_switches(port)
         self.wait_ready()
 
     def announce(self, name):
-        self.sandbox.call("announce", name)
+        self.sandbox.inside.announce(name)
 
     def serve(self, host):
         """These hosts always answer."""
 
     def stream(self, host, destination, *, rate, seconds):
         address = self.address(destination)
-        return PingStream(self.sandbox, host, address, round(rate * seconds), 1 / rate)
+        return PingStream(self.sandbox.inside, host, address, round(rate * seconds), 1 / rate)
 
     def ping(self, host, destination, count=3, *, timeout=2):
-        pings = PingStream(self.sandbox, host, self.address(destination), count, 0.02)
+        pings = PingStream(self.sandbox.inside, host, self.address(destination), count, 0.02)
         return Pings(count, pings.lost(timeout), None, None)

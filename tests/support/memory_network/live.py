@@ -6,6 +6,7 @@ import selectors
 import socket
 import time
 
+from mininet_topos.isolation.channel import answer
 from tests.support.memory_network import wire
 from tests.support.memory_network.network import Network
 
@@ -103,8 +104,7 @@ class LiveNetwork:
         return len(self._conversations[number].answers)
 
     def _answer(self):
-        request, arguments = self._requests.recv()
-        self._requests.send(getattr(self, request)(*arguments))
+        answer(self._requests, self)
 
     def run(self):
         while True:

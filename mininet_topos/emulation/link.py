@@ -15,16 +15,16 @@ from typing import Any, ClassVar
 
 from mininet.link import Intf, Link
 
+from mininet_topos.emulation.shaping import Shape, redirect_commands
+from mininet_topos.isolation.namespace import NetworkNamespace, run_batch
 from mininet_topos.machine import LabError, has_netem
-from mininet_topos.namespace import Namespace, run_batch
-from mininet_topos.shape import Shape, redirect_commands
 
 # The kernel reports a veth's lost carrier up to a second late if its peer has the same index,
 # which happens easily across namespaces. Indexes from here up meet no automatic one.
 _indexes = itertools.count(1_000_000)
 
 
-class Wiring(Namespace):
+class Wiring(NetworkNamespace):
     """The middle of every link, and the process that looks after it."""
 
     def __init__(self) -> None:
@@ -32,7 +32,7 @@ class Wiring(Namespace):
         self.links = 0
         self._numbers = itertools.count(1)
         self._netem = has_netem()
-        command = [sys.executable, "-P", "-m", "mininet_topos.relay"]
+        command = [sys.executable, "-P", "-m", "mininet_topos.emulation.relay"]
         self._relay = self.spawn(command, stdin=subprocess.PIPE, stderr=None)
 
     def connect(self, ports: tuple[str, str]) -> tuple[str, str]:

@@ -13,15 +13,17 @@ import socket
 import subprocess
 import sys
 import tempfile
-import threading
 from collections.abc import Mapping, Sequence
 from multiprocessing import Pipe
-from multiprocessing.reduction import recv_handle
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self, cast
 
-from mininet_topos import pidfd
+from mininet_topos.isolation import pidfd
+from mininet_topos.isolation.channel import Proxy
 from mininet_topos.machine import LabError, check_machine, search_path
+
+if TYPE_CHECKING:  # it imports Mininet, which is needed only inside
+    from mininet_topos.inside import Inside
 
 _CLONE_NEWNET = 0x40000000
 
@@ -45,19 +47,21 @@ class Sandbox:
     def __init__(self, terminal: bool = False) -> None:
         check_machine()
         self.folder = Path(tempfile.mkdtemp(prefix="pareto-lab-"))
-        self._lock = threading.Lock()
         self._numbers = itertools.count(1)
         self._pids: dict[str | None, int] = {}
         self._channel, far_end = Pipe()
+        #: Its methods run in the sandbox's first process.
+        self.inside = cast("Inside", Proxy(self._channel))
         places = ("TMPDIR", "OVS_RUNDIR", "OVS_DBDIR", "OVS_LOGDIR")
-        inside = [sys.executable, "-P", "-m", "mininet_topos.inside", str(far_end.fileno())]
+        command = [sys.executable, "-P", "-m", "mininet_topos.inside", str(far_end.fileno())]
         with far_end:
             self._launcher = subprocess.Popen(
-                ["sh", "-c", _LAUNCHER, self.folder, *inside],
+                ["sh", "-c", _LAUNCHER, self.folder, *command],
                 env={
                     **os.environ,
                     **dict.fromkeys(places, str(self.folder)),
                     "PATH": search_path(),
+                    **_same_checkout(),
                 },
                 stdin=None if terminal else subprocess.DEVNULL,
                 pass_fds=[far_end.fileno()],
@@ -79,22 +83,10 @@ class Sandbox:
             self._channel.close()
         self._launcher.wait()
 
-    def call(self, request: str, *arguments: object) -> Any:
-        """Call a method of `Inside`."""
-        with self._lock:
-            try:
-                self._channel.send((request, arguments))
-                reply = recv_handle(self._channel) if request == "pidfd" else self._channel.recv()
-            except (EOFError, OSError):
-                raise LabError("the lab has stopped") from None
-        if isinstance(reply, LabError):
-            raise reply
-        return reply
-
     def pid_of(self, node: str | None) -> int:
         """The id, as seen from outside, of a process in the node's namespace."""
         if node not in self._pids:
-            handle = self.call("pidfd", self.call("pid_of", node))
+            handle = self.inside.open_process(self.inside.pid_of(node))
             self._pids[node] = pidfd.pid_here(handle)
             os.close(handle)
         return self._pids[node]
@@ -130,7 +122,7 @@ class Sandbox:
     ) -> "Process":
         words = ["sh", "-c", command] if isinstance(command, str) else list(map(str, command))
         log = log or self.folder / f"output-{next(self._numbers)}.log"
-        return Process(self, self.call("spawn", node, words, log, variables or {}), log)
+        return Process(self, self.inside.spawn(node, words, log, variables or {}), log)
 
     def run(self, node: str | None, command: Command, timeout: float = 30) -> Result:
         process = self.start(node, command)
@@ -148,7 +140,7 @@ class Process:
         self._inner_pid = inner_pid
         self._log = log
         self._returncode: int | None = None
-        self._handle = os.fdopen(sandbox.call("pidfd", inner_pid), "rb", buffering=0)
+        self._handle = os.fdopen(sandbox.inside.open_process(inner_pid), "rb", buffering=0)
         #: As seen from outside the lab, for `/proc` and profilers.
         self.pid = pidfd.pid_here(self._handle.fileno())
 
@@ -172,7 +164,7 @@ class Process:
         if not self._ends_within(timeout):
             raise TimeoutError(f"a command still runs after {timeout:g} s: {self.output[-2000:]}")
         if self._returncode is None:
-            self._returncode = self._sandbox.call("reap", self._inner_pid)
+            self._returncode = self._sandbox.inside.reap(self._inner_pid)
         return Result(self._returncode, self.output)
 
     def stop(self) -> Result:
@@ -187,6 +179,14 @@ class Process:
         ended = select.poll()
         ended.register(self._handle, select.POLLIN)
         return bool(ended.poll(seconds * 1000))
+
+
+def _same_checkout() -> dict[str, str]:
+    """Variables that make a lab run the checkout that started it, even if another is installed."""
+    root = Path(__file__).resolve().parents[2]
+    if not (root / "pyproject.toml").exists():
+        return {}
+    return {"PYTHONPATH": os.pathsep.join(filter(None, [str(root), os.getenv("PYTHONPATH")]))}
 
 
 def _enter(namespace: int) -> None:

@@ -4,7 +4,7 @@ import socket
 from collections.abc import Callable
 
 from mininet_topos.machine import LabError
-from mininet_topos.traffic import hang_up, in_background
+from mininet_topos.sockets import hang_up, in_background
 
 
 class Forwarder:

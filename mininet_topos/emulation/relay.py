@@ -20,10 +20,10 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from mininet_topos.buffers import enlarge_buffers
-from mininet_topos.carrier import CarrierWatch
+from mininet_topos.emulation.carrier import CarrierWatch
+from mininet_topos.emulation.shaping import Shape
 from mininet_topos.priority import real_time_turns
-from mininet_topos.shape import Shape
+from mininet_topos.sockets import enlarge_buffers
 
 # From Linux's headers; the socket module lacks them.
 _ETH_P_ALL = 3
@@ -40,7 +40,7 @@ _MOST_LEAD, _LEAD_STEP = 100e-6, 1e-6
 
 
 @dataclass
-class Direction:
+class RelayedDirection:
     """One direction of a link: a queue, a transmitter and a length of fibre."""
 
     exit: str
@@ -65,7 +65,7 @@ class Direction:
 
 class Relay:
     def __init__(self) -> None:
-        self._directions: dict[str, Direction] = {}
+        self._directions: dict[str, RelayedDirection] = {}
         self._in_flight: list[tuple[float, int, bytes, str]] = []
         self._order = itertools.count()
         #: How late this thread usually wakes, which would otherwise add to every link's delay.
@@ -81,7 +81,9 @@ class Relay:
         if entrance in self._directions:
             self._directions[entrance].shape = shape
         else:
-            self._directions[entrance] = Direction(exit, shape, random.Random(entrance).random)
+            self._directions[entrance] = RelayedDirection(
+                exit, shape, random.Random(entrance).random
+            )
 
     def run(self) -> None:
         for _ in real_time_turns():

@@ -10,7 +10,7 @@ from mininet_topos.machine import LabError
 from mininet_topos.priority import raise_process
 
 
-class Namespace(Node):
+class NetworkNamespace(Node):
     def __init__(self, name: str) -> None:
         super().__init__(name, inNamespace=True)
         # Or every switch port would send router solicitations of its own.

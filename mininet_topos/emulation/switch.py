@@ -19,8 +19,8 @@ from typing import Any, ClassVar
 
 from mininet.node import OVSSwitch
 
+from mininet_topos.isolation.namespace import NetworkNamespace, run_batch
 from mininet_topos.machine import LabError, has_kernel_datapath
-from mininet_topos.namespace import Namespace, run_batch
 from mininet_topos.priority import raise_session
 
 SWITCHES_PER_DAEMON = 3
@@ -39,7 +39,7 @@ _SETTINGS = (
 )
 
 
-class Daemon(Namespace):
+class Daemon(NetworkNamespace):
     """One `ovs-vswitchd` with its database."""
 
     def __init__(self, number: int) -> None:

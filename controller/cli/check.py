@@ -3,18 +3,19 @@
 import argparse
 import os
 import sys
-from collections import Counter
 
 from controller.cli import DEFAULT_FILE
 from controller.config import Config, load_config
-from controller.config.coverage import coverage
+from controller.config.coverage import coverage_warnings
 from controller.config.model import Service
 from controller.config.schema import schema_text
+from controller.model.criteria import BUILT_IN_CRITERIA
 from controller.text import units
-from controller.text.problems import Place, Problems
-from controller.text.wording import count, quote
+from controller.text.wording import count
 
-_PINNED = ("delay", "jitter", "loss", "bandwidth")
+#: What the controller measures on a link, unless the link table pins it.
+_MEASURED = [each for each in BUILT_IN_CRITERIA.values() if each.source in ("probes", "counters")]
+_COLUMNS = {each.name: each.column for each in BUILT_IN_CRITERIA.values() if each.column}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -42,37 +43,23 @@ def run(arguments: argparse.Namespace) -> int:
     config = load_config(arguments.file)
     warnings = config.warnings
     if arguments.topology:
-        warnings += _mismatches(config, arguments.topology)
+        from controller.topologies import load_topology  # networkx is slow to import
+
+        links = load_topology(arguments.topology).graph.edges()
+        warnings += coverage_warnings(config, arguments.topology, links)
     for warning in warnings:
         print(f"warning: {warning}", file=sys.stderr)
     remark = f", with {count(len(warnings), 'warning')}" if warnings else ""
     print(f"{arguments.file} is valid{remark}: {_totals(config)}")
     for service in config.services.values():
         print(f"  {_describe(service)}")
-    for name in _PINNED:
-        if links := sum(name in row.values for row in config.link_rows):
-            what = "available bandwidth" if name == "bandwidth" else name
-            print(f"  The link table pins the {what} of {count(links, 'link')}.")
+    for criterion in _MEASURED:
+        if pinned := sum(criterion.name in row.values for row in config.link_rows):
+            what = f"{criterion.column} {criterion.name}".strip()
+            print(f"  The link table pins the {what} of {count(pinned, 'link')}.")
     if arguments.links:
         _print_links(config)
     return 1 if arguments.strict and warnings else 0
-
-
-def _mismatches(config: Config, name: str) -> tuple[str, ...]:
-    from controller.topologies import load_topology  # networkx is slow to import
-
-    found = coverage(config, load_topology(name).graph.edges())
-    problems = Problems()
-    for row in found.unmatched_rows:
-        ends = _between(config.switch_name(row.link.a), config.switch_name(row.link.b))
-        problems.warn(Place(str(config.link_data), row.line), f"{name} has no such link {ends}")
-    for (a, b), links in Counter(found.links_without_row).items():
-        problems.warn(Place(name), f"no row for {count(links, 'link')} {_between(a, b)}")
-    return problems.warnings
-
-
-def _between(a: str, b: str) -> str:
-    return f"between {quote(a)} and {quote(b)}"
 
 
 def _totals(config: Config) -> str:
@@ -114,7 +101,7 @@ def _print_links(config: Config) -> None:
             for switch, port in ((row.link.a, row.link.a_port), (row.link.b, row.link.b_port))
         )
         values = (
-            f"{'available' if name == 'bandwidth' else name} {units.format_value(name, value)}"
+            f"{_COLUMNS.get(name, name)} {units.format_value(name, value)}"
             for name, value in row.values.items()
         )
         print(f"  {a} - {b}: {', '.join(values) or 'no values'}")

@@ -1,81 +1,90 @@
-"""The criteria that a policy can name, and the declaration of the operator's own."""
+"""The `criteria` section, which adds the operator's own criteria to the built-in ones."""
 
 import re
-from collections.abc import Iterable, Sequence
-from typing import Literal, NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from typing import get_args
 
-from controller.config.model import LinkRow
+from controller.config.keys import NUMBER, Form, Key, mapping, object_of, quantity, word
 from controller.config.values import Value
-from controller.model.criteria import BUILT_IN_CRITERIA, OwnCriterion
-from controller.sheets.headings import LINK_COLUMNS, Headings
+from controller.model.criteria import BUILT_IN_CRITERIA, Criterion, OwnCriterion, OwnKind
+from controller.sheets import LINK_COLUMNS
+from controller.sheets.headings import Headings
+from controller.text import units
 from controller.text.wording import quote
 
-Kind = Literal["additive", "bottleneck", "multiplicative"]
-
-KINDS: tuple[Kind, ...] = ("additive", "bottleneck", "multiplicative")
-KEYS = ("kind", "default")
-NAME_PATTERN = "[A-Za-z][A-Za-z0-9_-]{0,39}"
 MAX_OWN = 16
-#: Of a cost, a weight, or a value of the operator's own.
-MAX_NUMBER = 1e12
-#: What people call the built-in criteria, for suggestions.
-SYNONYMS = {word: name for name, c in BUILT_IN_CRITERIA.items() for word in c.synonyms}
+_NAME_PATTERN = "[A-Za-z][A-Za-z0-9_-]{0,39}"
+_LARGEST = {"time": 3600.0, "rate": units.MAX_RATE, "share": 1.0, "number": units.MAX_NUMBER}
+
+_DECLARATION = mapping(
+    {
+        "kind": Key(
+            word(*get_args(OwnKind)), "How the values of a path's links combine.", required=True
+        ),
+        # Left as text here, since its range depends on the kind.
+        "default": Key(
+            Form(Value.text, NUMBER.schema),
+            "For links with no value; by default the table's worst.",
+        ),
+    },
+    short="kind",
+)
 
 
-class Declaration(NamedTuple):
-    """An own criterion before the link table is read."""
-
-    name: str
-    kind: Kind
-    default: float | None
-    source: Value
+def all_criteria(own: Iterable[OwnCriterion]) -> dict[str, Criterion]:
+    """Every criterion that a policy can name."""
+    return BUILT_IN_CRITERIA | {name: Criterion(name, kind) for name, kind, _ in own}
 
 
-def largest(kind: Kind) -> float:
-    return 1.0 if kind == "multiplicative" else MAX_NUMBER
+def largest(criterion: Criterion) -> float:
+    """The highest value that a path can be said to have."""
+    return 1.0 if criterion.kind == "multiplicative" else _LARGEST[criterion.dimension]
 
 
-def kinds(own: Iterable[Declaration | OwnCriterion] = ()) -> dict[str, Kind]:
-    """For every criterion that a policy can name. Less is better only for an additive one."""
-    found: dict[str, Kind] = dict.fromkeys(BUILT_IN_CRITERIA, "additive")
-    found["bandwidth"] = "bottleneck"
-    return found | {criterion.name: criterion.kind for criterion in own}
-
-
-def read_declarations(section: Value | None) -> list[Declaration]:
-    entries = section.entries() if section else {}
-    if section and len(entries) > MAX_OWN:
+def _read_own_criteria(section: Value) -> tuple[OwnCriterion, ...]:
+    entries = section.entries()
+    if len(entries) > MAX_OWN:
         section.error(f"more than the limit of {MAX_OWN} criteria")
     taken = [*BUILT_IN_CRITERIA, *LINK_COLUMNS, "balanced"]
-    declarations = []
+    own = []
     for name, value in list(entries.items())[: MAX_OWN + 1]:
         # Headings are matched loosely, so names must differ by more than case and dashes.
         clash = Headings(dict.fromkeys(taken, ())).read(name)[0]
-        if not re.fullmatch(NAME_PATTERN, name):
+        if not re.fullmatch(_NAME_PATTERN, name):
             value.error("a criterion's name is a letter, then up to 39 letters, digits, _ or -")
         elif clash in taken:
             value.error(f"the name {quote(clash)} is taken")
             continue
         taken.append(name)
-        fields = value.fields(KEYS, required=["kind"]) if value.is_mapping else {"kind": value}
-        kind = (fields["kind"].choice(KINDS) if "kind" in fields else None) or "additive"
-        default = None
-        if "default" in fields:
-            default = fields["default"].quantity("number", 0, largest(kind)) or 0.0
-        declarations.append(Declaration(name, kind, default, value))
-    return declarations
+        kind = (_DECLARATION.read(value) or {}).get("kind", "additive")
+        number = quantity("number", 0, largest(Criterion(name, kind)))
+        default = number.read(value["default"]) if "default" in value else None
+        own.append(OwnCriterion(name, kind, default or 0.0))
+    return tuple(own)
 
 
-def complete(declaration: Declaration, rows: Sequence[LinkRow] | None) -> OwnCriterion:
-    """With no default, a link without a value gets the worst. `rows` is None for a bad table."""
-    name, kind, default, source = declaration
-    values = [row.values[name] for row in rows or () if name in row.values]
-    if rows is not None and not values:
-        message = f"the link table has no values in a column {quote(name)}"
-        if default is None:
-            source.error(message)
-        else:
-            source.warn(f"{message}, so every link gets the default")
-    if default is None:
-        default = (max if kind == "additive" else min)(values, default=0.0)
-    return OwnCriterion(name, kind, default)
+OWN_CRITERIA = Form(
+    _read_own_criteria,
+    object_of(
+        _DECLARATION.schema,
+        propertyNames={"pattern": f"^{_NAME_PATTERN}$", "not": {"enum": list(BUILT_IN_CRITERIA)}},
+        maxProperties=MAX_OWN,
+    ),
+)
+
+
+def with_default(
+    criterion: OwnCriterion, declaration: Value, links: Sequence[Mapping[str, float]]
+) -> OwnCriterion:
+    """Unless a default is declared, a link with no value gets the worst of the table's `links`."""
+    name, kind, _ = criterion
+    values = [link[name] for link in links if name in link]
+    absence = f"the link table has no values in a column {quote(name)}"
+    if "default" in declaration:
+        if not values:
+            declaration.warn(f"{absence}, so every link gets the default")
+        return criterion
+    if not values:
+        declaration.error(absence)
+    worst = min if Criterion(name, kind).more_is_better else max
+    return OwnCriterion(name, kind, worst(values, default=0.0))

@@ -35,7 +35,7 @@ class Node(NamedTuple):
 def parse_yaml(text: str, file: str, problems: Problems) -> Node:
     """Duplicate keys go to `problems`; what makes the rest unreadable is raised."""
     try:
-        return _Builder(yaml.parse(text, _PARSER), file, problems).document()
+        return _NodeBuilder(yaml.parse(text, _PARSER), file, problems).document()
     except yaml.MarkedYAMLError as error:
         raise InputError(_syntax_error(error, text, file)) from None
     except yaml.reader.ReaderError as error:
@@ -56,7 +56,7 @@ def from_data(data: object, depth: int = 0) -> Node:
     return Node(0, None if data is None else str(data))
 
 
-class _Builder:
+class _NodeBuilder:
     def __init__(self, events: Iterator[yaml.Event], file: str, problems: Problems) -> None:
         self._events = events
         self._file = file

@@ -1,154 +1,171 @@
-"""The configuration once it has been read and checked: base units, and datapath ids for names."""
+"""The configuration once it has been read and checked: base units, and datapath ids for names.
+
+The rest of the controller imports every section from here, wherever it is declared.
+"""
+
+# ruff: noqa: RUF009  (`key` gives a field, not a shared default)
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Literal
 
+from controller.config.criteria import OWN_CRITERIA
+from controller.config.keys import (
+    FILE,
+    FLAG,
+    NUMBER,
+    Form,
+    integer,
+    key,
+    named,
+    quantity,
+    section,
+    word,
+)
+from controller.config.link_table import LinkRow
+from controller.config.listener import HTTP, Http
+from controller.config.policies import POLICY, Policy
+from controller.config.services import KNOWN_TARGETS, SERVICES, HealthCheck, Service, Target
+from controller.config.switches import ALLOWED_SWITCHES, LINKS, LOCATIONS, SWITCH_NAMES, SWITCHES
+from controller.config.values import Value
+from controller.errors import InputError
 from controller.model.criteria import OwnCriterion
-from controller.model.network import Link, LinkName, Port
+from controller.model.network import Link, LinkName
+from controller.text.wording import quote
 
+__all__ = [
+    "Config",
+    "Drain",
+    "HealthCheck",
+    "Http",
+    "Install",
+    "Limits",
+    "LinkRow",
+    "Policy",
+    "Probing",
+    "Search",
+    "Service",
+    "Target",
+]
 
-@dataclass(frozen=True)
-class LinkRow:
-    link: LinkName
-    #: cost, capacity, the operator's own criteria, and pinned delay, jitter, loss or bandwidth.
-    values: Mapping[str, float]
-    line: int = 0
-
-
-@dataclass(frozen=True)
-class Policy:
-    name: str = "default"
-    max: Mapping[str, float] = field(default_factory=dict)
-    min: Mapping[str, float] = field(default_factory=dict)
-    #: Criteria in order, or weights by criterion, or "balanced".
-    prefer: tuple[str, ...] | Mapping[str, float] | Literal["balanced"] = ("delay",)
-    otherwise: Literal["closest", "drop"] = "closest"
-    avoid_switches: frozenset[int] = frozenset()
-    avoid_links: tuple[LinkName, ...] = ()
-    #: A route that meets its SLA moves only for a relative gain beyond `margin`, lasting `hold`.
-    margin: float = 0.1
-    hold: float = 10.0
-
-
-@dataclass(frozen=True)
-class Target:
-    address: str
-    #: If set, the target is believed on this port and no other.
-    at: Port | None = None
-    #: The sum of demands that it can take.
-    capacity: float | None = None
-
-
-@dataclass(frozen=True)
-class HealthCheck:
-    method: Literal["arp", "ping", "tcp"] = "arp"
-    port: int | None = None
-    interval: float = 1.0
-    misses: int = 3
-
-
-@dataclass(frozen=True)
-class Service:
-    name: str
-    address: str
-    targets: tuple[Target, ...]
-    policy: Policy = field(default_factory=Policy)
-    #: With neither, the service takes all traffic to its address. A port needs a protocol.
-    protocol: Literal["tcp", "udp"] | None = None
-    port: int | None = None
-    #: None stands for every switch that has a client.
-    ingresses: frozenset[int] | None = None
-    #: The bandwidth to book at each ingress that `demands` does not name.
-    demand: float = 0.0
-    demands: Mapping[int, float] = field(default_factory=dict)
-    #: Higher is placed first.
-    priority: int = 0
-    health: HealthCheck = HealthCheck()
+VERSION = 1
+#: Those of `pathcomp`, which is too slow to import for this.
+ENGINES = ("bmt", "best-first", "paper-bmt", "paretobfs")
 
 
 @dataclass(frozen=True)
 class Drain:
-    switches: frozenset[int] = frozenset()
-    links: tuple[LinkName, ...] = ()
-    targets: frozenset[str] = frozenset()
-
-
-@dataclass(frozen=True)
-class Http:
-    host: str = "127.0.0.1"
-    port: int = 9653
-    token: str | None = field(default=None, repr=False)
+    switches: frozenset[int] = key(frozenset(), SWITCHES, "Switches to move away from.")
+    links: tuple[LinkName, ...] = key((), LINKS, "Links to move away from.")
+    targets: frozenset[str] = key(frozenset(), KNOWN_TARGETS, "Targets to move away from.")
 
 
 @dataclass(frozen=True)
 class Probing:
-    #: Probes a second, over the whole network.
-    budget: float = 1000.0
-    #: The longest wait between two probes on a port, where the budget allows.
-    period: float = 2.0
-    #: Between two readings of a switch's counters.
-    stats_period: float = 1.0
+    budget: float = key(
+        1000.0, quantity("number", 1, 100_000), "Probes a second, over the whole network."
+    )
+    period: float = key(
+        2.0, quantity("time", 0.05, 600), "The longest wait between two probes on a port."
+    )
+    stats_period: float = key(
+        1.0, quantity("time", 0.05, 600), "Between two readings of port counters."
+    )
 
 
 @dataclass(frozen=True)
 class Search:
-    #: Between two rounds.
-    period: float = 1.0
-    engine: str = "bmt"
-    max_labels: int = 1_000_000
-    #: The k of topology sampling; None searches the whole network.
-    sample: int | None = None
+    period: float = key(1.0, quantity("time", 0.05, 3600), "Between two rounds of path searches.")
+    engine: str = key("bmt", word(*ENGINES), "The search algorithm.")
+    max_labels: int = key(
+        1_000_000, integer(100, 100_000_000), "Past this many labels, a front is approximated."
+    )
+    sample: int | None = key(
+        None, integer(1, 1000), "Search only the k shortest paths for each criterion and target."
+    )
 
 
 @dataclass(frozen=True)
 class Install:
-    #: How long a switch may take to confirm a rule.
-    confirm_timeout: float = 2.0
-    #: How long an old path stays, for packets in flight.
-    linger: float = 2.0
-    #: Between two readings of a switch's rules.
-    audit_period: float = 60.0
-    #: A connection that is silent for this long is forgotten.
-    connection_idle: float = 300.0
-    failover: bool = True
+    confirm_timeout: float = key(
+        2.0, quantity("time", 0.05, 300), "How long a switch may take to confirm."
+    )
+    linger: float = key(
+        2.0, quantity("time", 0, 600), "How long an old path stays, for packets in flight."
+    )
+    audit_period: float = key(
+        60.0, quantity("time", 0.5, 86_400), "Between two readings of a switch's rules."
+    )
+    connection_idle: float = key(
+        300.0, quantity("time", 1, 65_535), "When a silent connection is forgotten."
+    )
+    failover: bool = key(True, FLAG, "Whether to install detours in fast-failover groups.")
 
 
 @dataclass(frozen=True)
 class Limits:
-    hosts: int = 4096
-    hosts_per_port: int = 256
-    connections: int = 10_000
-    #: Packets a second that one port may send to the controller.
-    packet_in_rate: int = 200
+    hosts: int = key(4096, integer(4, 1_000_000), "The most hosts that are remembered.")
+    hosts_per_port: int = key(256, integer(1, 1_000_000), "The most hosts on one port.")
+    connections: int = key(
+        10_000, integer(0, 1_000_000), "The most connections that get rules of their own."
+    )
+    packet_in_rate: int = key(
+        200, integer(5, 1_000_000), "Packets a second from one port to the controller."
+    )
+
+
+def _read_version(value: Value) -> int:
+    text = value.text()
+    if text and text not in (f"{VERSION}", f"{VERSION}.0"):
+        cause = f"this release reads version {VERSION}, not {quote(text)}"
+        if text.isdecimal():  # the keys of a later version would only bury this under errors
+            raise InputError(value.place.say(f"{value.keys}: {cause}"))
+        value.error(cause)
+    return VERSION
+
+
+_VERSION = Form(_read_version, {"const": VERSION})
 
 
 @dataclass(frozen=True)
 class Config:
+    """The keys are read in this order, and each can refer to those above it."""
+
+    version: int = key(VERSION, _VERSION, "The version of this format.", kw_only=True)
     #: The configuration file, then its link table and its token's file, to watch for changes.
     files: tuple[Path, ...] = ()
-    #: The link table, which is among `files` too.
-    link_data: Path | None = None
-    http: Http = Http()
-    switches: Mapping[str, int] = field(default_factory=dict)
-    #: Latitude and longitude, for the map.
-    locations: Mapping[int, tuple[float, float]] = field(default_factory=dict)
+    link_data: Path | None = key(
+        None,
+        FILE,
+        "The link table: CSV or .xlsx, relative to this file.",
+        synonyms=("links", "link_table"),
+    )
+    http: Http = key(
+        Http(), HTTP, "Where the page, the API and the metrics are served.", synonyms=("listen",)
+    )
+    switches: Mapping[str, int] = key(
+        {}, SWITCH_NAMES, "A name for each datapath id.", synonyms=("nodes",)
+    )
+    locations: Mapping[int, tuple[float, float]] = key(
+        {}, LOCATIONS, "Latitude and longitude by switch."
+    )
     #: None lets every switch connect.
-    allowed_switches: frozenset[int] | None = None
-    criteria: tuple[OwnCriterion, ...] = ()
+    allowed_switches: frozenset[int] | None = key(None, ALLOWED_SWITCHES, "Only these may connect.")
+    criteria: tuple[OwnCriterion, ...] = key(
+        (), OWN_CRITERIA, "Columns of the link table that policies can name."
+    )
     link_rows: tuple[LinkRow, ...] = ()
-    #: For a link with no row. None stands for the highest cost in the table, or 1 without any.
-    default_cost: float | None = None
-    policies: Mapping[str, Policy] = field(default_factory=dict)
+    #: None stands for the highest cost in the table, or 1 without any.
+    default_cost: float | None = key(None, NUMBER, "For a link with no cost in the table.")
+    policies: Mapping[str, Policy] = key({}, named(POLICY), "SLAs and preferences, by name.")
     #: In the file's order.
-    services: Mapping[str, Service] = field(default_factory=dict)
-    drain: Drain = Drain()
-    probing: Probing = Probing()
-    search: Search = Search()
-    install: Install = Install()
-    limits: Limits = Limits()
+    services: Mapping[str, Service] = key({}, SERVICES, "What clients connect to, by name.")
+    drain: Drain = key(Drain(), section(Drain), "What to move traffic away from, for maintenance.")
+    probing: Probing = key(Probing(), section(Probing), "How links are measured.")
+    search: Search = key(Search(), section(Search), "How paths are searched for.")
+    install: Install = key(Install(), section(Install), "How rules are put into switches.")
+    limits: Limits = key(Limits(), section(Limits), "What hosts can ask of the controller.")
     #: Oddities that do not stop the controller, each with its file and line.
     warnings: tuple[str, ...] = ()
 

@@ -1,109 +1,171 @@
-"""The `policies` section."""
+"""A policy: bounds on a path's criteria, and a preference among the paths that meet them."""
+
+# ruff: noqa: RUF009  (`key` gives a field, not a shared default)
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, Literal
 
-from controller.config import criteria
-from controller.config.model import Policy
-from controller.config.settings import Quantity, Setting, Word, read_settings
-from controller.config.switches import Switches
+from controller.config.criteria import all_criteria, largest
+from controller.config.keys import (
+    NUMBER,
+    Form,
+    Key,
+    Schema,
+    any_of,
+    integer,
+    key,
+    mapping,
+    object_of,
+    quantity,
+    section,
+    word,
+)
+from controller.config.switches import LINKS, SWITCHES
 from controller.config.values import Value
+from controller.model.criteria import BUILT_IN_CRITERIA, Criterion
+from controller.model.network import LinkName
 from controller.text import units
 from controller.text.wording import quote
 
-SETTINGS: Mapping[str, Setting] = {
-    "otherwise": Word(("closest", "drop"), "What to do when no path meets the SLA."),
-    "margin": Quantity("share", 0, 1, "The gain for which a route that meets its SLA moves."),
-    "hold": Quantity("time", 0, 86_400, "How long that gain must last."),
-}
-KEYS = ("max", "min", "prefer", *SETTINGS, "avoid")
-AVOID_KEYS = ("switches", "links")
 MAX_HOPS = 10_000
 
-#: The highest bound of each dimension.
-LARGEST = {"time": 3600.0, "rate": units.MAX_RATE, "share": 1.0, "number": criteria.MAX_NUMBER}
-_SYNONYMS = {"fallback": "otherwise", "optimize": "prefer", "exclude": "avoid", "weights": "prefer"}
+#: Criteria in order, or weights by criterion, or "balanced".
+Preference = tuple[str, ...] | Mapping[str, float] | Literal["balanced"]
+
+_SYNONYMS = {other: name for name, each in BUILT_IN_CRITERIA.items() for other in each.synonyms}
 
 
-def bound_side(kind: criteria.Kind) -> str:
-    return "max" if kind == "additive" else "min"
+def _criterion(name: str, value: Value, *other_words: str) -> Criterion | None:
+    known = all_criteria(value.reading.config["criteria"])
+    if name not in known:
+        advice = value.advice(name, [*known, *other_words], _SYNONYMS)
+        value.error(f"unknown criterion {quote(name)}{advice}")
+    return known.get(name)
 
 
-@dataclass(frozen=True)
-class PolicyReader:
-    switches: Switches
-    kinds: Mapping[str, criteria.Kind]
+# Bounds
 
-    def read(self, name: str, value: Value) -> Policy:
-        fields = value.fields(KEYS, synonyms=_SYNONYMS)
-        found: dict[str, Any] = read_settings(fields, SETTINGS)
-        for side in ("max", "min"):
-            if side in fields:
-                found[side] = self._bounds(fields[side], side)
-        if "prefer" in fields:
-            found["prefer"] = self._preference(fields["prefer"])
-        if "avoid" in fields:
-            avoid = fields["avoid"].fields(AVOID_KEYS)
-            found["avoid_switches"] = self.switches.several(avoid.get("switches"))
-            found["avoid_links"] = self.switches.links(avoid.get("links"))
-        return Policy(name, **found)
 
-    def _bounds(self, section: Value, side: str) -> dict[str, float]:
+def _side_of(criterion: Criterion) -> str:
+    return "min" if criterion.more_is_better else "max"
+
+
+@lru_cache
+def _bound(criterion: Criterion) -> Form[Any]:
+    if criterion.source == "path":  # a count of links
+        return integer(0, MAX_HOPS)
+    form = quantity(criterion.dimension, 0, largest(criterion))
+    return form.then(_warn_if_bare) if criterion.dimension == "share" else form
+
+
+def _warn_if_bare(share: float, value: Value) -> float:
+    if share and units.is_bare(text := str(value.text())):
+        value.warn(f"{text} is read as {units.format_share(share)}; write it with % to be sure")
+    return share
+
+
+def _bounds(side: str) -> Form[dict[str, float]]:
+    def read(given: Value) -> dict[str, float]:
         bounds = {}
-        for name, value in section.entries().items():
-            if not self._is_known(name, section._replace(place=value.place)):
+        for name, value in given.entries().items():
+            if not (criterion := _criterion(name, given.at(value))):
                 continue
-            if bound_side(self.kinds[name]) != side:
-                better, other = ("more", "min") if side == "max" else ("less", "max")
+            if (other := _side_of(criterion)) != side:
+                better = "more" if criterion.more_is_better else "less"
                 value.error(f"{better} {name} is always better, so its bound goes under {other!r}")
-            elif (bound := self._bound(name, value)) is not None:
+            elif (bound := _bound(criterion).read(value)) is not None:
                 bounds[name] = bound
         return bounds
 
-    def _bound(self, name: str, value: Value) -> float | None:
-        if name == "hops":
-            return value.integer(0, MAX_HOPS)
-        dimension = units.dimension_of(name)
-        largest = 1.0 if self.kinds[name] == "multiplicative" else LARGEST[dimension]
-        bound = value.quantity(dimension, 0, largest)
-        if bound and dimension == "share" and units.is_bare(text := str(value.text())):
-            value.warn(f"{text} is read as {units.format_share(bound)}; write it with % to be sure")
-        return bound
+    built_in = {
+        name: _side_of(criterion) == side and _bound(criterion).schema
+        for name, criterion in BUILT_IN_CRITERIA.items()
+    }
+    return Form(read, object_of(NUMBER.schema, properties=built_in))
 
-    def _preference(
-        self, value: Value
-    ) -> tuple[str, ...] | Mapping[str, float] | Literal["balanced"]:
-        if value.is_mapping:
-            return self._weights(value)
-        if value.node.content == "balanced":
-            return "balanced"
-        if value.node.content == []:
-            value.error("name at least one criterion")
-        order: list[str] = []
-        for item in value.items():
-            name = item.text()
-            if name in order:
-                item.error(f"{name} is listed twice")
-            elif name == "balanced":
-                item.error("'balanced' stands alone, with no brackets")
-            elif name and self._is_known(name, item, *([] if value.is_list else ["balanced"])):
-                order.append(name)
-        return tuple(order)
 
-    def _weights(self, section: Value) -> dict[str, float]:
-        errors = section.problems.error_count
-        weights = {
-            name: value.quantity("number", 0, criteria.MAX_NUMBER)
-            for name, value in section.entries().items()
-            if self._is_known(name, section._replace(place=value.place))
-        }
-        if not any(weights.values()) and errors == section.problems.error_count:
-            section.error("give at least one criterion a weight above 0")
-        return {name: weight for name, weight in weights.items() if weight}
+# The preference
 
-    def _is_known(self, name: str, value: Value, *other_words: str) -> bool:
-        if name not in self.kinds:
-            advice = value.advice(name, [*self.kinds, *other_words], criteria.SYNONYMS)
-            value.error(f"unknown criterion {quote(name)}{advice}")
-        return name in self.kinds
+
+def _read_preference(value: Value) -> Preference:
+    if value.is_mapping:
+        return _read_weights(value)
+    if value.node.content == "balanced":
+        return "balanced"
+    if value.node.content == []:
+        value.error("name at least one criterion")
+    order: list[str] = []
+    for item in value.items():
+        name = item.text()
+        if name in order:
+            item.error(f"{name} is listed twice")
+        elif name == "balanced":
+            item.error("'balanced' stands alone, with no brackets")
+        elif name and _criterion(name, item, *([] if value.is_list else ["balanced"])):
+            order.append(name)
+    return tuple(order)
+
+
+def _read_weights(given: Value) -> dict[str, float]:
+    errors = given.problems.error_count
+    weights = {
+        name: NUMBER.read(value)
+        for name, value in given.entries().items()
+        if _criterion(name, given.at(value))
+    }
+    if not any(weights.values()) and errors == given.problems.error_count:
+        given.error("give at least one criterion a weight above 0")
+    return {name: weight for name, weight in weights.items() if weight}
+
+
+def _preference_schema() -> Schema:
+    criterion = {"type": "string", "minLength": 1, "examples": list(BUILT_IN_CRITERIA)}
+    weights = dict.fromkeys(BUILT_IN_CRITERIA, NUMBER.schema)
+    return any_of(
+        {**criterion, "examples": ["balanced", *BUILT_IN_CRITERIA]},
+        {"type": "array", "items": criterion, "minItems": 1, "uniqueItems": True},
+        object_of(NUMBER.schema, properties=weights, minProperties=1),
+    )
+
+
+_PREFERENCE = Form(_read_preference, _preference_schema(), list)
+_AVOID = mapping({"switches": Key(SWITCHES), "links": Key(LINKS)}).then(
+    lambda found, _: (found.get("switches", frozenset()), found.get("links", ()))
+)
+
+
+@dataclass(frozen=True)
+class Policy:
+    name: str = "default"
+    max: Mapping[str, float] = key({}, _bounds("max"), "Upper bounds over the whole path, one way.")
+    min: Mapping[str, float] = key({}, _bounds("min"), "Lower bounds over the whole path.")
+    prefer: Preference = key(
+        ("delay",),
+        _PREFERENCE,
+        "Criteria in order, or weights, or balanced.",
+        synonyms=("optimize", "weights"),
+    )
+    otherwise: Literal["closest", "drop"] = key(
+        "closest",
+        word("closest", "drop"),
+        "What to do when no path meets the SLA.",
+        synonyms=("fallback",),
+    )
+    avoid_switches: frozenset[int] = key(
+        frozenset(),
+        _AVOID,
+        "What paths must not use.",
+        name="avoid",
+        also="avoid_links",
+        synonyms=("exclude",),
+    )
+    avoid_links: tuple[LinkName, ...] = ()
+    margin: float = key(
+        0.1, quantity("share", 0, 1), "The gain for which a route that meets its SLA moves."
+    )
+    hold: float = key(10.0, quantity("time", 0, 86_400), "How long that gain must last.")
+
+
+POLICY = section(Policy).shared("policy")

@@ -1,14 +1,32 @@
-"""The `services` section."""
+"""A service: the address that clients call, its targets, and how those are checked."""
 
+# ruff: noqa: RUF009  (`key` gives a field, not a shared default)
+
+import ipaddress
+import re
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Literal
 
-from controller.config.model import HealthCheck, Policy, Service, Target
-from controller.config.policies import PolicyReader
-from controller.config.settings import Count, Quantity, Setting, Word, read_settings
-from controller.config.switches import MAX_PORT
-from controller.config.values import Value
+from controller.config.keys import (
+    NAME_SCHEMA,
+    Form,
+    any_of,
+    integer,
+    key,
+    listed,
+    named,
+    object_of,
+    parsed,
+    quantity,
+    section,
+    word,
+)
+from controller.config.policies import POLICY, Policy
+from controller.config.switches import PORT, SWITCH, by_switch
+from controller.config.values import Reading, Value
+from controller.errors import InputError
 from controller.model.network import Port
 from controller.text import units
 from controller.text.wording import quote
@@ -16,156 +34,253 @@ from controller.text.wording import quote
 MAX_SERVICES = 1000
 MAX_TARGETS = 256
 
-SETTINGS: Mapping[str, Setting] = {
-    "protocol": Word(("tcp", "udp"), "Take only this protocol's traffic to the address."),
-    "port": Count(1, 65_535, "Take only the traffic to this port. It needs a protocol."),
-    "priority": Count(-1_000_000, 1_000_000, "Services with a higher priority are placed first."),
-}
-HEALTH_SETTINGS: Mapping[str, Setting] = {
-    "method": Word(("arp", "ping", "tcp"), "How a target is asked whether it lives."),
-    "port": Count(1, 65_535, "The port of a tcp check; by default the service's."),
-    "interval": Quantity("time", 0.05, 3600, "Between two checks."),
-    "misses": Count(1, 100, "A target is down after this many unanswered checks in a row."),
-}
-KEYS = ("address", "targets", "policy", *SETTINGS, "ingresses", "demand", "health")
-TARGET_KEYS = ("address", "at", "capacity")
-PORT_KEYS = ("switch", "port")
 
-_SYNONYMS = {"vip": "address", "ip": "address", "backends": "targets", "sla": "policy"}
+def _parse_address(text: str) -> str:
+    try:
+        address = ipaddress.IPv4Address(text)
+    except ValueError:
+        advice = ""
+        if text.count(":") > 1:
+            advice = "; IPv6 is not supported"
+        elif "/" in text or ":" in text:
+            advice = f"; leave out the {'prefix length' if '/' in text else 'port'}"
+        elif re.search(r"[, ]", text):
+            advice = "; put a list in [brackets], with commas"
+        elif re.search(r"\b0[0-9]", text):
+            advice = "; leave out leading zeros"
+        raise InputError(f"{quote(text)} is not an IPv4 address{advice}") from None
+    if address.is_multicast or address.is_loopback or address.is_reserved or int(address) < 1 << 24:
+        raise InputError(f"{address} cannot be the address of a host")
+    return str(address)
 
 
-class ServiceReader:
-    def __init__(self, policy_reader: PolicyReader, policies: Mapping[str, Policy]) -> None:
-        self._policy_reader = policy_reader
-        self._switches = policy_reader.switches
-        self._policies = {"default": Policy(), **policies}
-        self._listeners: dict[tuple[str, str | None, int | None], str] = {}
-        #: Where each target is first named, and first pinned to a port.
-        self.targets: dict[str, Value] = {}
-        self._pins: dict[str, tuple[Port, int]] = {}
+_OCTET = "(25[0-5]|2[0-4][0-9]|1[0-9][0-9]|[1-9]?[0-9])"
+ADDRESS = parsed(
+    _parse_address, {"type": "string", "pattern": rf"^{_OCTET}(\.{_OCTET}){{3}}$"}
+).shared("address")
+_TRANSPORT_PORT = integer(1, 65_535)
+_RATE = quantity("rate", 0, units.MAX_RATE)
 
-    def read(self, section: Value | None) -> dict[str, Service]:
-        entries = section.entries() if section else {}
-        if section and len(entries) > MAX_SERVICES:
-            section.error(f"more than the limit of {MAX_SERVICES:,} services")
-        services = {name: self._service(name, value) for name, value in entries.items()}
-        for name, service in services.items():
-            if target := self.targets.get(service.address):
-                target.error(f"{service.address} is the address of the service {quote(name)}")
-        return services
 
-    def check_pace(self, services: Iterable[Service], packet_in_rate: int) -> None:
-        """Answers to health checks count against their port's limit, and lost ones are misses."""
-        checks = {
-            (target.address, service.health, service.health.method == "arp" or service.address)
-            for service in services
-            for target in service.targets
-        }
-        answers: defaultdict[str, float] = defaultdict(float)
-        for address, health, _ in checks:
-            answers[address] += 1 / health.interval
-        for address, rate in sorted(answers.items()):
-            if rate > packet_in_rate / 2:
-                self.targets[address].warn(
-                    f"{address} is checked {rate:.0f} times a second, which is over half of "
-                    "'limits.packet_in_rate'; it could be taken for down"
-                )
+# The parts of a service
 
-    def _service(self, name: str, value: Value) -> Service:
-        fields = value.fields(KEYS, required=("address", "targets"), synonyms=_SYNONYMS)
-        found: dict[str, Any] = read_settings(fields, SETTINGS)
-        settings_are_sound = all(key in found for key in SETTINGS if key in fields)
-        if "port" in fields and "protocol" not in fields:
-            fields["port"].error("a port needs a 'protocol', tcp or udp")
-        if "ingresses" in fields:
-            found["ingresses"] = self._switches.several(fields["ingresses"])
-            if fields["ingresses"].node.content == []:
-                fields["ingresses"].error("name a switch, or leave the key out to mean all")
-        if "demand" in fields:
-            found |= self._demands(fields["demand"], found.get("ingresses"))
-        if "health" in fields:
-            tcp_port = found.get("port") if found.get("protocol") == "tcp" else None
-            found["health"] = _health_check(fields["health"], tcp_port)
-        address = fields["address"].address() if "address" in fields else None
-        targets = self._read_targets(fields["targets"]) if "targets" in fields else ()
-        policy = self._policy(name, fields.get("policy"))
-        service = Service(name, address or "", targets, policy, **found)
-        if address and settings_are_sound:
-            self._claim(service, fields["address"])
-        return service
 
-    def _claim(self, service: Service, address: Value) -> None:
-        owner = self._listeners.setdefault(
-            (service.address, service.protocol, service.port), service.name
-        )
-        if owner != service.name:
-            address.error(f"the service {quote(owner)} has the same address, protocol and port")
+@dataclass(frozen=True)
+class Target:
+    address: str = key("", ADDRESS, "The host's IPv4 address.", required=True)
+    at: Port | None = key(None, PORT, "The target is believed on this port and no other.")
+    capacity: float | None = key(
+        None, quantity("rate", 1, units.MAX_RATE), "The most demand it can take."
+    )
 
-    def _policy(self, service: str, value: Value | None) -> Policy:
-        if value and value.is_mapping:
-            return self._policy_reader.read(service, value)
-        name = (value and value.text()) or "default"
-        if value and name not in self._policies:
-            value.error(f"unknown policy {quote(name)}{value.advice(name, self._policies)}")
-        return self._policies.get(name, Policy())
 
-    def _demands(self, value: Value, ingresses: frozenset[int] | None) -> dict[str, Any]:
-        if not value.is_mapping:
-            return {"demand": _rate(value)}
-        entries = value.entries()
-        default = None if "default" in self._switches.names else entries.pop("default", None)
-        by_switch = self._switches.keyed(entries)
-        for switch, entry in by_switch.items():
-            if ingresses and switch not in ingresses:
+_TARGET = section(Target, short="address")
+
+
+def _read_targets(value: Value) -> tuple[Target, ...]:
+    items = value.items()
+    if value.is_list and not 0 < len(items) <= MAX_TARGETS:
+        value.error(f"a service has from 1 to {MAX_TARGETS} targets")
+    targets: dict[str, Target] = {}
+    for item in items:
+        target = _TARGET.read(item)
+        if target and target.address in targets:
+            item.error(f"{target.address} is listed twice")
+        elif target and target.address:
+            targets[target.address] = target
+    return tuple(targets.values())
+
+
+@dataclass(frozen=True)
+class HealthCheck:
+    method: Literal["arp", "ping", "tcp"] = key(
+        "arp", word("arp", "ping", "tcp"), "How a target is asked whether it lives."
+    )
+    port: int | None = key(
+        None, _TRANSPORT_PORT, "The port of a tcp check; by default the service's."
+    )
+    interval: float = key(1.0, quantity("time", 0.05, 3600), "Between two checks.")
+    misses: int = key(
+        3, integer(1, 100), "A target is down after this many unanswered checks in a row."
+    )
+
+
+def _read_policy(value: Value) -> Policy | None:
+    if value.is_mapping:
+        return POLICY.read(value)
+    policies = {"default": Policy(), **value.reading.config["policies"]}
+    name = value.text()
+    if name and name not in policies:
+        value.error(f"unknown policy {quote(name)}{value.advice(name, policies)}")
+    return policies.get(name)
+
+
+def _check_ingresses(ingresses: frozenset[int], value: Value) -> frozenset[int]:
+    if value.node.content == []:
+        value.error("name a switch, or leave the key out to mean all")
+    return ingresses
+
+
+def _read_demand(value: Value) -> tuple[float, dict[int, float]]:
+    if not value.is_mapping:
+        return _RATE.read(value) or 0.0, {}
+    default, ingresses = _demand_entries(value)
+    demands = {switch: _RATE.read(entry) or 0.0 for switch, entry in ingresses.items()}
+    return (_RATE.read(default) if default else None) or 0.0, demands
+
+
+def _demand_entries(value: Value) -> tuple[Value | None, dict[int, Value]]:
+    """The entry `default`, unless a switch has that name, and the others by switch."""
+    entries = value.entries()
+    is_switch = "default" in value.reading.config["switches"]
+    return None if is_switch else entries.pop("default", None), by_switch(entries)
+
+
+_TARGETS = Form(
+    _read_targets, listed(_TARGET, minItems=1, maxItems=MAX_TARGETS, uniqueItems=True).schema
+)
+_POLICY_OR_NAME = Form(_read_policy, any_of(NAME_SCHEMA, POLICY.schema))
+_INGRESSES = listed(SWITCH, frozenset, minItems=1).then(_check_ingresses)
+_DEMAND = Form(_read_demand, any_of(_RATE.schema, object_of(_RATE.schema)))
+
+
+# One service
+
+
+@dataclass(frozen=True)
+class Service:
+    name: str
+    address: str = key(
+        "",
+        ADDRESS,
+        "The IPv4 address that clients connect to.",
+        required=True,
+        synonyms=("vip", "ip"),
+    )
+    targets: tuple[Target, ...] = key(
+        (), _TARGETS, "The hosts that run the service.", required=True, synonyms=("backends",)
+    )
+    policy: Policy = key(
+        Policy(), _POLICY_OR_NAME, "A policy's name, or a policy.", synonyms=("sla",)
+    )
+    protocol: Literal["tcp", "udp"] | None = key(
+        None, word("tcp", "udp"), "Take only this protocol's traffic to the address."
+    )
+    port: int | None = key(
+        None, _TRANSPORT_PORT, "Take only the traffic to this port. It needs a protocol."
+    )
+    ingresses: frozenset[int] | None = key(
+        None, _INGRESSES, "By default, every switch with a client."
+    )
+    #: For each ingress that `demands` does not name.
+    demand: float = key(0.0, _DEMAND, "Booked at each ingress, or by ingress.", also="demands")
+    demands: Mapping[int, float] = field(default_factory=dict)
+    priority: int = key(
+        0, integer(-1_000_000, 1_000_000), "Services with a higher priority are placed first."
+    )
+    health: HealthCheck = key(
+        HealthCheck(), section(HealthCheck, short="method"), "How targets are checked."
+    )
+
+
+def _complete(service: Service, value: Value) -> Service:
+    """Check a service's keys against each other, and fill in what one takes from another."""
+    if "port" in value and "protocol" not in value:
+        value["port"].error("a port needs a 'protocol', tcp or udp")
+    if service.ingresses and (strays := service.demands.keys() - service.ingresses):
+        for switch, entry in _demand_entries(value["demand"])[1].items():
+            if switch in strays:
                 entry.error("this switch is not among the service's 'ingresses'")
-        demands = {switch: _rate(entry) for switch, entry in by_switch.items()}
-        return {"demand": _rate(default) if default else 0.0, "demands": demands}
-
-    def _read_targets(self, section: Value) -> tuple[Target, ...]:
-        items = section.items()
-        if section.is_list and not 0 < len(items) <= MAX_TARGETS:
-            section.error(f"a service has from 1 to {MAX_TARGETS} targets")
-        targets: dict[str, Target] = {}
-        for item in items:
-            target = self._target(item)
-            if target and target.address in targets:
-                item.error(f"{target.address} is listed twice")
-            elif target:
-                targets[target.address] = target
-                self.targets.setdefault(target.address, item)
-        return tuple(targets.values())
-
-    def _target(self, value: Value) -> Target | None:
-        fields = value.fields(TARGET_KEYS, ["address"]) if value.is_mapping else {"address": value}
-        address = fields["address"].address() if "address" in fields else None
-        at = self._port(fields["at"]) if "at" in fields else None
-        capacity = (
-            fields["capacity"].quantity("rate", 1, units.MAX_RATE) if "capacity" in fields else None
-        )
-        if address and at:
-            first, line = self._pins.setdefault(address, (at, fields["at"].place.line))
-            if first != at:
-                fields["at"].error(f"{address} is pinned to another port on line {line}")
-        return Target(address, at, capacity) if address else None
-
-    def _port(self, value: Value) -> Port | None:
-        fields = value.fields(PORT_KEYS, required=PORT_KEYS)
-        switch = self._switches.one(fields["switch"]) if "switch" in fields else None
-        number = fields["port"].integer(1, MAX_PORT) if "port" in fields else None
-        return Port(switch, number) if switch and number else None
+    if "health" in value:
+        service = replace(service, health=_complete_health(service, value["health"]))
+    if "policy" not in value:
+        return replace(service, policy=value.reading.config["policies"].get("default", Policy()))
+    if value["policy"].is_mapping:
+        return replace(service, policy=replace(service.policy, name=service.name))
+    return service
 
 
-def _rate(value: Value) -> float:
-    return value.quantity("rate", 0, units.MAX_RATE) or 0.0
-
-
-def _health_check(value: Value, tcp_port: int | None) -> HealthCheck:
-    fields = value.fields(HEALTH_SETTINGS) if value.is_mapping else {"method": value}
-    found = read_settings(fields, HEALTH_SETTINGS)
-    if found.get("method") == "tcp" and "port" not in fields:
-        found["port"] = tcp_port
-        if tcp_port is None:
+def _complete_health(service: Service, value: Value) -> HealthCheck:
+    health = service.health
+    if health.method == "tcp" and "port" not in value:
+        if service.protocol != "tcp" or not service.port:
             value.error("a tcp check needs a 'port', as the service has no TCP port")
-    elif "port" in fields and found.get("method") != "tcp":
-        fields["port"].error("only a check with 'method: tcp' has a port")
-    return HealthCheck(**found)
+        return replace(health, port=service.port)
+    if health.method != "tcp" and "port" in value:
+        value["port"].error("only a check with 'method: tcp' has a port")
+    return health
+
+
+# All services together
+
+
+def _check_together(services: dict[str, Service], given: Value) -> dict[str, Service]:
+    if len(services) > MAX_SERVICES:
+        given.error(f"more than the limit of {MAX_SERVICES:,} services")
+    _check_target_ports(given.reading)
+    targets = _first_mentions(given.reading)
+    owners: dict[tuple[object, ...], str] = {}
+    for name, service in services.items():
+        value = given[name]
+        if target := targets.get(service.address):
+            target.error(f"{service.address} is the address of the service {quote(name)}")
+        traffic = {"address": service.address, "protocol": service.protocol, "port": service.port}
+        # A value that was wrong has had its error, and is not known.
+        if service.address and all(found or part not in value for part, found in traffic.items()):
+            owner = owners.setdefault(tuple(traffic.values()), name)
+            if owner != name:
+                clash = f"the service {quote(owner)} has the same address, protocol and port"
+                value["address"].error(clash)
+    return services
+
+
+def _check_target_ports(reading: Reading) -> None:
+    pins: dict[str, tuple[Port, int]] = {}
+    for target, value in reading.sections[Target]:
+        if target.address and target.at:
+            port, line = pins.setdefault(target.address, (target.at, value["at"].place.line))
+            if port != target.at:
+                value["at"].error(f"{target.address} is pinned to another port on line {line}")
+
+
+def _first_mentions(reading: Reading) -> dict[str, Value]:
+    """Where each target is first named."""
+    mentions = reversed(reading.sections[Target])
+    return {target.address: value for target, value in mentions if target.address}
+
+
+def check_health_rates(reading: Reading) -> None:
+    """Answers to health checks count against their port's limit, and lost ones are misses."""
+    checks = {
+        (target.address, service.health, service.health.method == "arp" or service.address)
+        for service in reading.config["services"].values()
+        for target in service.targets
+    }
+    answers: defaultdict[str, float] = defaultdict(float)
+    for address, health, _ in checks:
+        answers[address] += 1 / health.interval
+    targets = _first_mentions(reading)
+    for address, rate in sorted(answers.items()):
+        if rate > reading.config["limits"].packet_in_rate / 2:
+            targets[address].warn(
+                f"{address} is checked {rate:.0f} times a second, which is over half of "
+                "'limits.packet_in_rate'; it could be taken for down"
+            )
+
+
+def _read_known_targets(value: Value) -> frozenset[str]:
+    services = value.reading.config["services"].values()
+    known = dict.fromkeys(target.address for service in services for target in service.targets)
+    addresses = set()
+    for item in value.items():
+        if (address := ADDRESS.read(item)) and address in known:
+            addresses.add(address)
+        elif address:
+            advice = item.problems.suggest(address, known)
+            item.error(f"{address} is not a target of any service{advice}")
+    return frozenset(addresses)
+
+
+_SERVICE = section(Service).then(_complete, dependencies={"port": ["protocol"]})
+SERVICES = named(_SERVICE).then(_check_together, maxProperties=MAX_SERVICES)
+KNOWN_TARGETS = Form(_read_known_targets, listed(ADDRESS).schema)

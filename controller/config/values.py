@@ -1,35 +1,52 @@
-"""A value of the configuration, read as what its key calls for.
+"""A value of the configuration, with its place in the file, on its way to being read.
 
 A method that finds something wrong records the error and returns None or nothing, so that
 reading goes on and finds the rest. What is built from a file with errors is never used.
 """
 
-import ipaddress
 import re
+from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping
-from typing import NamedTuple, TypeVar
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
 
 from controller.config.document import Node
 from controller.errors import InputError
-from controller.text import units
 from controller.text.problems import Place, Problems
 from controller.text.wording import either, quote
 
 T = TypeVar("T")
-Word = TypeVar("Word", bound=str)
 
 MAX_NAME = 200
-TRUE_WORDS = ("true", "yes", "on")
-FALSE_WORDS = ("false", "no", "off")
 
 
-class Value(NamedTuple):
+@dataclass
+class Reading:
+    """What all the values of one file share."""
+
+    problems: Problems
+    #: The fields of `Config`, with those that have been read so far in place of their defaults.
+    config: dict[str, Any]
+    #: By class, each section that has been read and its value, for checks that span sections.
+    sections: dict[type, list[tuple[Any, "Value"]]] = field(
+        default_factory=lambda: defaultdict(list)
+    )
+
+
+@dataclass(slots=True)
+class Value:
     node: Node
     #: For a value in a mapping, the line is its key's.
     place: Place
-    #: The keys that lead here, such as `policies.gold.max`.
-    keys: str
-    problems: Problems
+    reading: Reading
+    #: The keys that lead here, as messages show them: `policies.gold.max`.
+    keys: str = ""
+    #: The last of those keys, as it was written.
+    name: str = ""
+
+    @property
+    def problems(self) -> Problems:
+        return self.reading.problems
 
     @property
     def is_mapping(self) -> bool:
@@ -45,48 +62,35 @@ class Value(NamedTuple):
     def warn(self, message: str) -> None:
         self.problems.warn(self.place, f"{self.keys}: {message}" if self.keys else message)
 
+    def at(self, entry: "Value") -> "Value":
+        """This mapping on the line of one of its entries, for an error about the entry's key."""
+        return Value(self.node, entry.place, self.reading, self.keys)
+
+    def __getitem__(self, key: str) -> "Value":
+        assert isinstance(self.node.content, dict)
+        line, node = self.node.content[key]
+        shown = key if re.fullmatch(r"[\w-]{1,60}", key) else quote(key)
+        keys = f"{self.keys}.{shown}" if self.keys else shown
+        return Value(node, Place(self.place.file, line), self.reading, keys, key)
+
+    def __contains__(self, key: object) -> bool:
+        return isinstance(self.node.content, dict) and key in self.node.content
+
     def entries(self) -> dict[str, "Value"]:
-        """A mapping whose keys are the user's own."""
         if not isinstance(self.node.content, dict):
             self._mismatch("keys with values", "{}")
             return {}
         entries = {}
-        for key, (line, node) in self.node.content.items():
-            shown = key if re.fullmatch(r"[\w-]{1,60}", key) else quote(key)
-            keys = f"{self.keys}.{shown}" if self.keys else shown
-            entry = Value(node, Place(self.place.file, line), keys, self.problems)
-            if node.content is None and (joined := re.match(r"([^:=]+[:=])\S", key)):
-                # Only the key is shown: the rest could be a token.
-                message = (
-                    f"put a colon and a space between key and value in {quote(joined[1] + '...')}"
-                )
-                self._replace(place=entry.place).error(message)
+        for key in self.node.content:
+            entry = self[key]
+            if entry.node.content is None and (joined := re.match(r"([^:=]+[:=])\S", key)):
+                shown = quote(joined[1] + "...")  # the rest could be a token
+                self.at(entry).error(f"put a colon and a space between key and value in {shown}")
             elif len(key) > MAX_NAME or re.search(r"[\x00-\x1f\x7f-\x9f]", key):
                 entry.error(f"a name is one line of at most {MAX_NAME} characters")
             else:
                 entries[key] = entry
         return entries
-
-    def fields(
-        self,
-        known: Collection[str],
-        required: Collection[str] = (),
-        synonyms: Mapping[str, str] | None = None,
-    ) -> dict[str, "Value"]:
-        """A mapping whose keys are ours. `synonyms` only improve suggestions."""
-        fields, hints = {}, ""
-        for key, entry in self.entries().items():
-            if key in known:
-                fields[key] = entry
-                continue
-            hint = self.advice(key, known, synonyms)
-            self._replace(place=entry.place).error(f"unknown key {quote(key)}{hint}")
-            hints += hint if hint.endswith("?") else ""
-        for key in required:
-            # A key that is only misspelt has had its error.
-            if self.is_mapping and key not in fields and quote(key) not in hints:
-                self.error(f"{quote(key)} is missing")
-        return fields
 
     def items(self) -> list["Value"]:
         """A list; one value on its own is a list of one."""
@@ -96,7 +100,7 @@ class Value(NamedTuple):
             self._mismatch("a list", "[]")
             return []
         return [
-            Value(node, Place(self.place.file, node.line), self.keys, self.problems)
+            Value(node, Place(self.place.file, node.line), self.reading, self.keys)
             for node in self.node.content
         ]
 
@@ -113,31 +117,6 @@ class Value(NamedTuple):
         except InputError as error:
             self.error(str(error))
             return None
-
-    def choice(self, choices: Collection[Word]) -> Word | None:
-        text = self.text()
-        if text is None:
-            return None
-        for choice in choices:
-            if choice == text.lower():
-                return choice
-        self.error(f"{quote(text)} is not known{self.advice(text, choices)}")
-        return None
-
-    def flag(self) -> bool | None:
-        word = self.choice(TRUE_WORDS + FALSE_WORDS)
-        return None if word is None else word in TRUE_WORDS
-
-    def integer(self, low: int, high: int) -> int | None:
-        return self.parsed(lambda text: parse_integer(text, low, high))
-
-    def quantity(self, dimension: units.Dimension, low: float, high: float) -> float | None:
-        return self.parsed(
-            lambda text: check_range(units.parse(text, dimension), dimension, low, high)
-        )
-
-    def address(self) -> str | None:
-        return self.parsed(_parse_address)
 
     def advice(
         self, word: str, choices: Collection[str], synonyms: Mapping[str, str] | None = None
@@ -156,37 +135,3 @@ class Value(NamedTuple):
             self.error(f"expected {expected}, not {quote(content)}")
         else:
             self.error(f"expected {expected}, not {'a list' if self.is_list else 'keys'}")
-
-
-def parse_integer(text: str, low: int, high: int) -> int:
-    """Leading zeros are decimal. `80.0` and `1e6` are whole numbers too."""
-    number = float(text) if re.fullmatch(r"-?[0-9]{1,15}", text) else units.parse(text, "number")
-    if not number.is_integer() or not low <= number <= high:
-        raise InputError(f"{quote(text)} is not a whole number from {low:,} to {high:,}")
-    return int(number)
-
-
-def check_range(value: float, dimension: units.Dimension, low: float, high: float) -> float:
-    if not low <= value <= high:
-        shown, least, most = (units.format_quantity(each, dimension) for each in (value, low, high))
-        raise InputError(f"{shown} is outside the range of {least} to {most}")
-    return value
-
-
-def _parse_address(text: str) -> str:
-    try:
-        address = ipaddress.IPv4Address(text)
-    except ValueError:
-        advice = ""
-        if text.count(":") > 1:
-            advice = "; IPv6 is not supported"
-        elif "/" in text or ":" in text:
-            advice = f"; leave out the {'prefix length' if '/' in text else 'port'}"
-        elif re.search(r"[, ]", text):
-            advice = "; put a list in [brackets], with commas"
-        elif re.search(r"\b0[0-9]", text):
-            advice = "; leave out leading zeros"
-        raise InputError(f"{quote(text)} is not an IPv4 address{advice}") from None
-    if address.is_multicast or address.is_loopback or address.is_reserved or int(address) < 1 << 24:
-        raise InputError(f"{address} cannot be the address of a host")
-    return str(address)

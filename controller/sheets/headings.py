@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+from controller.model.criteria import BUILT_IN_CRITERIA
 from controller.text import units
 
 _ENDS = (
@@ -28,6 +29,11 @@ def _named_with(ends: Iterable[str], nouns: str) -> tuple[str, ...]:
     )
 
 
+def _criteria_from(source: str) -> dict[str, tuple[str, ...]]:
+    criteria = BUILT_IN_CRITERIA.values()
+    return {each.column or each.name: each.headings for each in criteria if each.source == source}
+
+
 _A = tuple(a for a, _ in _ENDS)
 _B = (*(b for _, b in _ENDS), "dest", "z")
 _SWITCH_NOUNS = "switch node dpid site router device end"
@@ -38,12 +44,10 @@ LINK_COLUMNS: Mapping[str, tuple[str, ...]] = {
     "b": (*(end for end in _B if end.isalpha()), *_named_with(_B, _SWITCH_NOUNS)),
     "a_port": _named_with(_A, "port"),
     "b_port": _named_with(_B, "port"),
-    "cost": ("costs", "price", "link cost"),
+    **_criteria_from("table"),
     "capacity": ("bandwidth", "bw", "speed", "cap", "link speed", "link capacity"),
-    "available": ("available bandwidth", "free bandwidth"),
-    "delay": ("latency", "one way delay", "link delay"),
-    "jitter": (),
-    "loss": ("packet loss", "loss rate"),
+    **_criteria_from("counters"),
+    **_criteria_from("probes"),
 }
 
 _MAX_LENGTH = 200

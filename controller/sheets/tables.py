@@ -9,7 +9,6 @@ import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
 
 from controller.errors import InputError
 from controller.sheets import delimited, workbook
@@ -32,12 +31,6 @@ _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _TOTAL = re.compile(r"(?i)((grand |sub)?totals?|sum|summe|gesamt|average|mean)\W*")
 
 
-class Row(NamedTuple):
-    line: int
-    #: By column name. Empty cells are left out.
-    cells: Mapping[str, str]
-
-
 @dataclass
 class Table:
     file: str
@@ -45,7 +38,8 @@ class Table:
     columns: dict[str, Column] = field(default_factory=dict)
     #: The names of the columns that were not asked for.
     unknown: list[str] = field(default_factory=list)
-    rows: list[Row] = field(default_factory=list)
+    #: By line, then by column name. Empty cells are left out.
+    rows: dict[int, dict[str, str]] = field(default_factory=dict)
     #: What was guessed or passed over, each with its file and line.
     notes: tuple[str, ...] = ()
     #: For a column whose own numbers do not show theirs.
@@ -57,10 +51,14 @@ class Table:
         """A column's values in base units, by line. Empty cells and bad ones are left out."""
         if name not in self.columns:
             return {}
-        cells = {row.line: row.cells[name] for row in self.rows if name in row.cells}
+        cells = {line: row[name] for line, row in self.rows.items() if name in row}
         header = Place(self.file, self.header_line)
         column = self.columns[name]
         return read_quantities(header, column, cells, dimension, self.decimal_mark, problems)
+
+    def about_cell(self, line: int, name: str, cause: object) -> tuple[Place, str]:
+        """The place and the text of a message about one cell."""
+        return Place(self.file, line), f"column {quote(self.columns[name].heading)}: {cause}"
 
 
 def read_table(
@@ -116,8 +114,8 @@ class _Reader:
             self._read_text(data)
         numbers = (
             cell
-            for row in self._table.rows
-            for name, cell in row.cells.items()
+            for row in self._table.rows.values()
+            for name, cell in row.items()
             if name in self._wanted and name not in self._required
         )
         self._table.decimal_mark = units.decimal_mark_of(numbers, self._table.decimal_mark)
@@ -220,7 +218,7 @@ class _Reader:
             advice = "put a value that holds the separator, such as a decimal comma, in quotes"
             self._error(line, f"the row has more cells than the header; {advice}")
         elif not missing:
-            self._table.rows.append(Row(line, named))
+            self._table.rows[line] = named
             self._widths.append(len(cells))
             if stray and not self._has_stray_cells:
                 self._has_stray_cells = True
@@ -254,13 +252,13 @@ class _Reader:
 
     def _check_ending(self, text: str) -> None:
         """A last row that has no line end, and lacks values that every other row has room for."""
-        rows = self._table.rows
-        if not rows or rows[-1].line != text.count("\n") + 1:
+        last_line = text.count("\n") + 1
+        if last_line not in self._table.rows:
             return
         *others, last = self._widths
         lacking = self._layout[last : min(others, default=len(self._layout))]
         if any(name in self._wanted for name in lacking):
-            self._error(rows[-1].line, "the file ends in the middle of a row; is it half written?")
+            self._error(last_line, "the file ends in the middle of a row; is it half written?")
 
     def _no_header(self) -> InputError:
         wanted = " and ".join(map(quote, self._required))

@@ -40,6 +40,10 @@ class Problems:
     def error_count(self) -> int:
         return len(self._errors)
 
+    def has_error_from(self, start: Place) -> bool:
+        """Whether there is an error on this line of its file, or on a later one."""
+        return any(at.file == start.file and at.line >= start.line for at, _ in self._errors)
+
     @property
     def warnings(self) -> tuple[str, ...]:
         return _listed(self._warnings, "warnings")

@@ -16,11 +16,13 @@ DecimalMark = Literal[".", ","] | None
 
 #: In bit/s: far above any link, and low enough to catch a unit given twice.
 MAX_RATE = 1e15
+#: Of a cost, a weight, or a value of the operator's own.
+MAX_NUMBER = 1e12
 PERCENT = ("%", "percent", "pct")
 
 _DIMENSIONS: dict[str, Dimension] = {
     "capacity": "rate",
-    "available": "rate",
+    **{each.column: each.dimension for each in BUILT_IN_CRITERIA.values() if each.column},
     **{name: criterion.dimension for name, criterion in BUILT_IN_CRITERIA.items()},
 }
 _EXAMPLES = {"time": "40ms or 2s", "rate": "100Mbps or 10G", "share": "0.5%", "number": "2.5"}
@@ -50,8 +52,9 @@ _PLAIN_FORMS = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | str.mak
 )
 
 
-def dimension_of(criterion: str) -> Dimension:
-    return _DIMENSIONS.get(criterion, "number")
+def dimension_of(name: str) -> Dimension:
+    """Of a criterion, or of a column of the link table."""
+    return _DIMENSIONS.get(name, "number")
 
 
 def parse(
@@ -80,6 +83,21 @@ def parse(
     value = float(number)
     if math.isinf(value) or (number and not value):
         raise InputError(f"{quote(text)} is too {'large' if value else 'small'}")
+    return value
+
+
+def parse_integer(text: str, low: int, high: int) -> int:
+    """Leading zeros are decimal. `80.0` and `1e6` are whole numbers too."""
+    number = float(text) if re.fullmatch(r"-?[0-9]{1,15}", text) else parse(text, "number")
+    if not number.is_integer() or not low <= number <= high:
+        raise InputError(f"{quote(text)} is not a whole number from {low:,} to {high:,}")
+    return int(number)
+
+
+def check_range(value: float, dimension: Dimension, low: float, high: float) -> float:
+    if not low <= value <= high:
+        shown, least, most = (format_quantity(each, dimension) for each in (value, low, high))
+        raise InputError(f"{shown} is outside the range of {least} to {most}")
     return value
 
 

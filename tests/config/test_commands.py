@@ -9,10 +9,11 @@ import pytest
 import yaml
 
 from controller.cli import main
-from controller.config import load_config, loader, settings
+from controller.config import Config
 from controller.config.schema import schema
 from controller.sheets.headings import LINK_COLUMNS, Headings
 from controller.text import units
+from tests.config import tuning
 from tests.support.manual import ROOT, blocks, read
 
 CONFIGURATION, LINK_TABLE = read("configuration.md"), read("link-table.md")
@@ -112,21 +113,20 @@ def test_the_headings_in_the_manual_name_their_columns():
             assert Headings(LINK_COLUMNS).read(heading)[0] == name
 
 
-@pytest.mark.parametrize(
-    ("section", "key"), [(name, key) for name, keys in settings.SECTIONS.items() for key in keys]
-)
-def test_the_manual_has_the_default_and_the_range_of_each_setting(section, key):
+@pytest.mark.parametrize(("section", "key"), tuning.KEYS)
+def test_the_manual_has_the_default_and_the_range_of_each_setting(load, errors, section, key):
     def setting_to(text):
-        Path("net.yaml").write_text(f"{section}: {{{key}: {text.strip('` ')}}}")
-        return getattr(getattr(load_config("net.yaml"), section), key)
+        return getattr(getattr(load(f"{section}: {{{key}: {text}}}"), section), key)
 
-    default, span = re.search(rf"`{section}\.{key}` \|(.*?)\|(.*?)\|", CONFIGURATION).groups()
-    written = setting_to(default) if default.strip() else None
-    assert written == getattr(loader.SECTION_CLASSES[section], key)
-    setting = settings.SECTIONS[section][key]
-    ends = [setting_to(end) for end in re.split(" to |, ", span)]
-    if isinstance(setting, settings.Quantity | settings.Count):
-        assert ends == [setting.low, setting.high]
+    default, *allowed = tuning.documented(section, key)
+    assert (setting_to(default) if default else None) == getattr(getattr(Config, section), key)
+    values = [setting_to(text) for text in allowed]
+    if allowed[0][0].isdigit():
+        low, high = values
+        step, unit = (0.001, "s") if allowed[0].endswith("s") else (1, "")
+        for beyond in (low - step, high + step):
+            (message,) = errors(f"{section}: {{{key}: {round(beyond, 3)}{unit}}}")
+            assert re.search("outside the range|not a whole number from|is negative", message)
 
 
 def test_the_units_in_the_manual_pass_the_loader_and_the_schema():

@@ -1,11 +1,13 @@
 """What the loader accepts, the controller can run."""
 
 from pathlib import Path
+from typing import get_args
 
 import pytest
 
-from controller.config import criteria, load_config, settings
-from controller.text import units
+from controller.config import criteria, load_config
+from controller.model.criteria import BUILT_IN_CRITERIA, OwnKind
+from tests.config import tuning
 from tests.support.memory_network.network import Network
 from tests.support.memory_network.testbed import Testbed
 
@@ -42,14 +44,11 @@ def test_the_backbone_example_fits_its_network_and_meets_its_slas():
     assert (view.unmatched_rows, view.links_without_row) == ((), ())
 
 
-@pytest.mark.parametrize("end", ["low", "high"])
-@pytest.mark.parametrize("section", settings.SECTIONS)
+@pytest.mark.parametrize("end", [1, 2], ids=["low", "high"])
+@pytest.mark.parametrize("section", tuning.SECTIONS)
 def test_traffic_flows_with_settings_at_the_ends_of_their_ranges(load, section, end):
-    values = {
-        key: units.format_quantity(getattr(setting, end), getattr(setting, "dimension", "number"))
-        for key, setting in settings.SECTIONS[section].items()
-        if hasattr(setting, end)
-    }
+    ends = {key: tuning.documented(name, key)[end] for name, key in tuning.KEYS if name == section}
+    values = {key: text for key, text in ends.items() if text[0].isdigit()}
     bed = Testbed(triangle(), load(f"{section}: {values}\n" + SERVICE % "default"))
     assert first_answer(bed) == "10.0.0.3"
 
@@ -68,7 +67,8 @@ def test_traffic_flows_with_table_values_at_the_ends_of_their_ranges(load, prefe
 
 
 def test_a_policy_can_name_every_criterion_at_once(load):
-    own = {f"c{n}": {"kind": criteria.KINDS[n % 3], "default": 1} for n in range(criteria.MAX_OWN)}
-    names = [*own, *criteria.kinds()]
+    kinds = get_args(OwnKind)
+    own = {f"c{n}": {"kind": kinds[n % 3], "default": 1} for n in range(criteria.MAX_OWN)}
+    names = [*own, *BUILT_IN_CRITERIA]
     bed = Testbed(triangle(), load(f"criteria: {own}\n" + SERVICE % {"prefer": names}))
     assert first_answer(bed) == "10.0.0.3"

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from controller.config import Config, find_switch, load_config, loader, parse_policy, settings
+from controller.config import Config, find_switch, load_config, model, parse_policy
 from controller.config.model import HealthCheck, Http, Policy
 from controller.errors import InputError
 from controller.model.criteria import OwnCriterion
@@ -124,6 +124,20 @@ def test_one_mistake_gets_one_error_that_names_its_cause(errors, text, cause):
     assert cause in message
 
 
+def test_a_missing_last_policy_is_told_beside_other_errors_but_not_beside_its_cause(errors):
+    text = """\
+        search: {period: 1ms}
+        policies: {gold: {prefer: cost}}
+        services:
+          a: {address: 10.1.0.1, targets: 10.0.0.2, policy: %s}
+          b: {address: 10.1.0.2, targets: 10.0.0.2}
+    """
+    assert "half written" in errors(text % "default")[1]
+    assert errors(text % "glod")[1:] == [
+        "net.yaml:4: services.a.policy: unknown policy 'glod'; did you mean 'gold'?"
+    ]
+
+
 def test_a_target_cannot_be_pinned_to_two_ports(errors):
     (message,) = errors("""\
         services:
@@ -219,15 +233,10 @@ def test_files_are_relative_to_the_configuration(tmp_path):
     assert load_config("etc/net.yaml").link_data == tmp_path / "etc/links.csv"
 
 
-def test_every_tuning_field_of_the_model_can_be_set():
-    for name, section in loader.SECTION_CLASSES.items():
-        assert {field.name for field in dataclasses.fields(section)} == set(settings.SECTIONS[name])
-
-
 def test_the_engines_are_those_of_the_library():
     from controller.pathcomp import ENGINES
 
-    assert set(settings.ENGINES) == set(ENGINES)
+    assert set(model.ENGINES) == set(ENGINES)
 
 
 def test_a_policy_from_the_api_follows_the_rules_of_the_file():

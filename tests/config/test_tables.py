@@ -147,4 +147,4 @@ NAMES = st.text("xé=+-@#'\",; \t\n1", min_size=1, max_size=5).map(str.strip).fi
 def test_written_names_read_back(tmp_path_factory, rows):
     path = tmp_path_factory.getbasetemp() / "written.csv"
     write_csv(path, ["a", "b"], rows)
-    assert [(row.cells["a"], row.cells["b"]) for row in read_table(path).rows] == rows
+    assert [(row["a"], row["b"]) for row in read_table(path).rows.values()] == rows

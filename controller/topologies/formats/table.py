@@ -8,7 +8,7 @@ from controller.errors import InputError
 from controller.sheets import Table, read_table
 from controller.text import units
 from controller.text.problems import Place, Problems
-from controller.text.wording import one_line, quote, some
+from controller.text.wording import one_line, some
 from controller.topologies.draft import Draft, Link, Node
 from controller.topologies.formats import link_values
 
@@ -25,7 +25,7 @@ def read_link_table(path: Path, draft: Draft) -> None:
         problems.error(Place(table.file, table.header_line), "the table has no rows")
     nodes = _Nodes(draft)
     links = {}
-    for line, cells in table.rows:
+    for line, cells in table.rows.items():
         links[line] = Link(nodes.find(cells["a"], line), nodes.find(cells["b"], line), line)
         draft.add_link(links[line])
     ignored = []
@@ -89,14 +89,14 @@ def _known(table: Table, name: str, problems: Problems) -> dict[int, float]:
 def _lengths(table: Table, problems: Problems) -> dict[int, float]:
     column = table.columns["length"]
     lengths = {}
-    for line, cells in table.rows:
+    for line, cells in table.rows.items():
         try:
             if "length" in cells:
                 lengths[line] = link_values.kilometres(
                     cells["length"], column.unit, table.decimal_mark
                 )
         except InputError as error:
-            problems.error(Place(table.file, line), f"column {quote(column.heading)}: {error}")
+            problems.error(*table.about_cell(line, "length", error))
     return lengths
 
 

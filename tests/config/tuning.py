@@ -1,0 +1,18 @@
+"""The tuning keys, as the manual's table gives them."""
+
+import re
+from pathlib import Path
+
+from controller.config.keys import keys_of
+from controller.config.model import Config
+
+SECTIONS = ("probing", "search", "install", "limits")
+KEYS = [(name, key) for name in SECTIONS for key in keys_of(getattr(Config, name))]
+
+_MANUAL = (Path(__file__).parents[2] / "docs/configuration.md").read_text()
+
+
+def documented(section, key):
+    """The default, then the ends of the range or else the choices, as a file would have them."""
+    default, span = re.search(rf"`{section}\.{key}` \|(.*?)\|(.*?)\|", _MANUAL).groups()
+    return [text.strip("` ") for text in (default, *re.split(" to |, ", span))]

@@ -6,7 +6,7 @@ import os
 import re
 import sys
 import time
-from dataclasses import dataclass, field
+from collections.abc import Callable
 from http.client import HTTPConnection, HTTPException, HTTPSConnection
 from typing import Any
 from urllib.parse import urlencode, urlsplit
@@ -15,6 +15,8 @@ from controller.config import load_config
 from controller.config.listener import TOKEN_PATTERN, TOKEN_VARIABLE
 from controller.config.model import Http
 from controller.errors import InputError
+
+Document = dict[str, Any]
 
 TIMEOUT_SECONDS = 20
 #: Before each new try, while the controller says that it is busy.
@@ -37,59 +39,63 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = f"If the controller needs a token, put it in ${TOKEN_VARIABLE}."
 
 
-@dataclass(frozen=True)
-class Client:
-    url: str
-    token: str | None = field(repr=False)
-
-    def get(self, operation: str, **parameters: str | None) -> dict[str, Any]:
-        query = {name: value for name, value in parameters.items() if value is not None}
-        path = f"/api/v1/{operation}?{urlencode(query, errors='replace')}"
-        status, document = self._request(path)
-        for wait in RETRY_WAITS:
-            if status == 503:
-                time.sleep(wait)
-                status, document = self._request(path)
-        if status == 401:
-            problem = "refused the token" if self.token else "needs a token"
-            raise InputError(f"{self.url} {problem}: set {TOKEN_VARIABLE}, or give --config")
-        if status != 200:
-            raise InputError(printable(str(document.get("error", f"HTTP status {status}"))))
-        return document
-
-    def _request(self, path: str) -> tuple[int, dict[str, Any]]:
-        """No proxy is used and no redirect followed, so the token goes to one address only."""
-        parts = urlsplit(self.url)
-        kind = HTTPSConnection if parts.scheme == "https" else HTTPConnection
-        headers = {"Authorization": f"Bearer {self.token}"} if self.token else {}
-        connection = kind(parts.netloc, timeout=TIMEOUT_SECONDS)
-        try:
-            connection.request("GET", parts.path + path, headers=headers)
-            response = connection.getresponse()
-            document = json.loads(response.read())
-        except OSError as error:
-            raise InputError(
-                f"no controller answers at {self.url} ({error.strerror or error}); "
-                "start one with 'pareto-sdn run', or give --url"
-            ) from None
-        except (HTTPException, ValueError):
-            document = None
-        finally:
-            connection.close()
-        if not isinstance(document, dict):
-            raise InputError(f"what answers at {self.url} is not pareto-sdn's API")
-        return response.status, document
+def connect(arguments: argparse.Namespace) -> Callable[..., Document]:
+    """A function that asks the controller, as in `get("routes", service="video")`."""
+    url, token = _address_and_token(arguments)
+    return lambda operation, **parameters: _get(url, token, operation, parameters)
 
 
-def connect(arguments: argparse.Namespace) -> Client:
+def _address_and_token(arguments: argparse.Namespace) -> tuple[str, str | None]:
     token = os.environ.get(TOKEN_VARIABLE, "").strip() or None
     if token and not re.fullmatch(TOKEN_PATTERN, token):
         raise InputError(f"{TOKEN_VARIABLE}: a token has only visible ASCII characters")
     url = arguments.url or os.environ.get("PARETO_SDN_URL")
     if url and not arguments.config:
-        return Client(_checked_url(url), token)
+        return _checked_url(url), token
     http = load_config(arguments.config).http if arguments.config else _default_listener()
-    return Client(_url_of(http), http.token or token)
+    return _url_of(http), http.token or token
+
+
+def _get(
+    url: str, token: str | None, operation: str, parameters: dict[str, str | None]
+) -> Document:
+    query = {name: value for name, value in parameters.items() if value is not None}
+    path = f"/api/v1/{operation}?{urlencode(query, errors='replace')}"
+    status, document = _request(url, token, path)
+    for wait in RETRY_WAITS:
+        if status == 503:
+            time.sleep(wait)
+            status, document = _request(url, token, path)
+    if status == 401:
+        problem = "refused the token" if token else "needs a token"
+        raise InputError(f"{url} {problem}: set {TOKEN_VARIABLE}, or give --config")
+    if status != 200:
+        raise InputError(printable(str(document.get("error", f"HTTP status {status}"))))
+    return document
+
+
+def _request(url: str, token: str | None, path: str) -> tuple[int, Document]:
+    """No proxy is used and no redirect followed, so the token goes to one address only."""
+    parts = urlsplit(url)
+    kind = HTTPSConnection if parts.scheme == "https" else HTTPConnection
+    headers = {"Authorization": f"Bearer {token}"} if token else {}
+    connection = kind(parts.netloc, timeout=TIMEOUT_SECONDS)
+    try:
+        connection.request("GET", parts.path + path, headers=headers)
+        response = connection.getresponse()
+        document = json.loads(response.read())
+    except OSError as error:
+        raise InputError(
+            f"no controller answers at {url} ({error.strerror or error}); "
+            "start one with 'pareto-sdn run', or give --url"
+        ) from None
+    except (HTTPException, ValueError):
+        document = None
+    finally:
+        connection.close()
+    if not isinstance(document, dict):
+        raise InputError(f"what answers at {url} is not pareto-sdn's API")
+    return response.status, document
 
 
 def printable(text: str) -> str:

@@ -1,55 +1,53 @@
-"""How `status` and `explain` word the API's values, and lay them out in a terminal."""
+"""How `status` and `explain` word the API's values, and lay them out in a terminal.
+
+Everything is printed as `Text`, which rich never searches for markup.
+"""
 
 import sys
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 from rich import box
 from rich.console import Console, JustifyMethod
 from rich.table import Table
 from rich.text import Text
 
-from controller.cli.client import printable
+from controller.cli.client import Document, printable
 from controller.text import units
-
-Document = dict[str, Any]
 
 _STATE_STYLES = {"met": "green", "degraded": "yellow", "down": "bold red", "idle": "dim"}
 _UNWRAPPED = 100_000
 _NARROWEST_TEXT = 15
 
 
-class Display:
-    """Everything is printed as `Text`, which rich never searches for markup."""
+def line(*parts: str | Text) -> None:
+    Console(width=_width()).print(Text.assemble(*map(_as_text, parts)), soft_wrap=True)
 
-    def __init__(self) -> None:
-        # In a pipe each row stays on one line, for grep.
-        self._console = Console(width=None if sys.stdout.isatty() else _UNWRAPPED)
 
-    def line(self, *parts: str | Text) -> None:
-        self._console.print(Text.assemble(*map(_as_text, parts)), soft_wrap=True)
+def table(
+    headings: Sequence[str],
+    rows: Iterable[Sequence[str | Text]],
+    numbers: Sequence[str] = (),
+) -> None:
+    cells = [[_as_text(cell) for cell in row] for row in (headings, *rows)]
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    needed = 0
+    for heading, column in zip(headings, zip(*cells, strict=True), strict=True):
+        longest = max(cell.cell_len for cell in column)
+        wraps = heading not in numbers and longest > _NARROWEST_TEXT
+        justify: JustifyMethod = "right" if heading in numbers else "left"
+        table.add_column(column[0], justify=justify, no_wrap=not wraps, overflow="fold")
+        needed += 2 + (_NARROWEST_TEXT if wraps else longest)
+    for row in cells[1:]:
+        table.add_row(*row)
+    # Too wide a table runs over the terminal's edge, rather than lose digits.
+    console = Console(width=max(_width(), needed))
+    console.print()
+    console.print(table)
 
-    def table(
-        self,
-        headings: Sequence[str],
-        rows: Iterable[Sequence[str | Text]],
-        numbers: Sequence[str] = (),
-    ) -> None:
-        cells = [[_as_text(cell) for cell in row] for row in (headings, *rows)]
-        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
-        needed = 0
-        for heading, column in zip(headings, zip(*cells, strict=True), strict=True):
-            longest = max(cell.cell_len for cell in column)
-            wraps = heading not in numbers and longest > _NARROWEST_TEXT
-            justify: JustifyMethod = "right" if heading in numbers else "left"
-            table.add_column(column[0], justify=justify, no_wrap=not wraps, overflow="fold")
-            needed += 2 + (_NARROWEST_TEXT if wraps else longest)
-        for row in cells[1:]:
-            table.add_row(*row)
-        # Too wide a table runs over the terminal's edge, rather than lose digits.
-        console = Console(width=max(self._console.width, needed))
-        console.print()
-        console.print(table)
+
+def _width() -> int:
+    """In a pipe each row stays on one line, for grep."""
+    return Console().width if sys.stdout.isatty() else _UNWRAPPED
 
 
 def styled(text: str, style: str = "") -> Text:

@@ -6,7 +6,8 @@ import json
 from rich.text import Text
 
 from controller.cli import client, display
-from controller.cli.display import Display, Document, styled
+from controller.cli.client import Document
+from controller.cli.display import styled
 from controller.text import units
 from controller.text.wording import count
 
@@ -23,22 +24,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    api = client.connect(arguments)
-    explanation = api.get("explain", service=arguments.service, ingress=arguments.ingress)
+    get = client.connect(arguments)
+    explanation = get("explain", service=arguments.service, ingress=arguments.ingress)
     if arguments.json:
         print(json.dumps(explanation, indent=2))
         return 0
-    out = Display()
-    _show_route(out, explanation)
+    _show_route(explanation)
     if arguments.all:
-        _show_detours(out, explanation["route"])
-    _show_front(out, explanation, everything=arguments.all)
+        _show_detours(explanation["route"])
+    _show_front(explanation, everything=arguments.all)
     return 0
 
 
-def _show_route(out: Display, explanation: Document) -> None:
+def _show_route(explanation: Document) -> None:
     route, policy = explanation["route"], explanation["policy"]
-    out.line(
+    display.line(
         styled(f"{route['service']} at {route['ingress']}: ", "bold"),
         display.state(route["state"]),
         f" ({route['cause']})" if route["cause"] else "",
@@ -59,7 +59,7 @@ def _show_route(out: Display, explanation: Document) -> None:
         f"{display.age(move['age'])} ({move['reason']}): {move['detail']}" if move else "none"
     )
     for name, fact in facts.items():
-        out.line(styled(f"  {name:<10} ", "dim"), fact)
+        display.line(styled(f"  {name:<10} ", "dim"), fact)
 
 
 def _describe_policy(policy: Document) -> str:
@@ -79,7 +79,7 @@ def _describe_policy(policy: Document) -> str:
     return "; ".join(parts)
 
 
-def _show_detours(out: Display, route: Document) -> None:
+def _show_detours(route: Document) -> None:
     detours = zip(route["links"], route["detours"], route["reply_detours"], strict=False)
     rows = [
         (
@@ -89,10 +89,10 @@ def _show_detours(out: Display, route: Document) -> None:
         for link, *both in detours
     ]
     if rows:
-        out.table(("If this link fails", "Requests go", "Replies go"), rows)
+        display.table(("If this link fails", "Requests go", "Replies go"), rows)
 
 
-def _show_front(out: Display, explanation: Document, everything: bool) -> None:
+def _show_front(explanation: Document, everything: bool) -> None:
     paths, criteria = explanation["paths"], explanation["criteria"]
     if not paths:
         return
@@ -107,16 +107,16 @@ def _show_front(out: Display, explanation: Document, everything: bool) -> None:
         )
         for index in shown
     ]
-    out.table(("", "#", "Target", *criteria, "Verdict"), rows, numbers=("", "#", *criteria))
-    out.line()
+    display.table(("", "#", "Target", *criteria, "Verdict"), rows, numbers=("", "#", *criteria))
+    display.line()
     for index in shown:
-        out.line(styled(f"{index + 1:>4}  ", "dim"), display.path(paths[index]["nodes"]))
-    out.line()
-    out.line(styled("* in use   + the policy's pick   ! breaks a bound", "dim"))
+        display.line(styled(f"{index + 1:>4}  ", "dim"), display.path(paths[index]["nodes"]))
+    display.line()
+    display.line(styled("* in use   + the policy's pick   ! breaks a bound", "dim"))
     if len(shown) < len(paths):
-        out.line(f"These are {len(shown)} of {len(paths):,} paths; --all lists all.")
+        display.line(f"These are {len(shown)} of {len(paths):,} paths; --all lists all.")
     if explanation["approximate"]:
-        out.line(styled("The front is approximate: some paths may be missing.", "yellow"))
+        display.line(styled("The front is approximate: some paths may be missing.", "yellow"))
 
 
 def _representatives(explanation: Document) -> list[int]:

@@ -7,7 +7,8 @@ import re
 from rich.text import Text
 
 from controller.cli import client, display
-from controller.cli.display import Display, Document, styled
+from controller.cli.client import Document
+from controller.cli.display import styled
 from controller.text.wording import count
 
 MAX_ROUTES = 30
@@ -31,45 +32,42 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    api = client.connect(arguments)
-    status = api.get("status")
-    routes = api.get("routes", service=arguments.service)["routes"]
-    services = [
-        s for s in api.get("services")["services"] if arguments.service in (None, s["name"])
-    ]
+    get = client.connect(arguments)
+    status = get("status")
+    routes = get("routes", service=arguments.service)["routes"]
+    services = [s for s in get("services")["services"] if arguments.service in (None, s["name"])]
     if arguments.json:
         print(json.dumps({"status": status, "services": services, "routes": routes}, indent=2))
     else:
-        out = Display()
-        _show_headline(out, status, routes)
-        _show_services(out, services)
-        _show_routes(out, routes, limit=None if arguments.all else MAX_ROUTES)
-        _show_notices(out, status["notices"], limit=None if arguments.all else MAX_EXAMPLES)
+        _show_headline(status, routes)
+        _show_services(services)
+        _show_routes(routes, limit=None if arguments.all else MAX_ROUTES)
+        _show_notices(status["notices"], limit=None if arguments.all else MAX_EXAMPLES)
     is_well = status["ready"] and status["healthy"] and all(r["state"] == "met" for r in routes)
     return 1 if arguments.check and not is_well else 0
 
 
-def _show_headline(out: Display, status: Document, routes: list[Document]) -> None:
+def _show_headline(status: Document, routes: list[Document]) -> None:
     states = [route["state"] for route in routes]
     if not routes:
-        out.line(styled("No routes yet.", "bold"))
+        display.line(styled("No routes yet.", "bold"))
     elif set(states) == {"met"}:
-        out.line(styled(f"Every SLA is met, on {count(len(routes), 'route')}.", "bold green"))
+        display.line(styled(f"Every SLA is met, on {count(len(routes), 'route')}.", "bold green"))
     else:
         broken = [
             f"{states.count(state):,} {state}" for state in _WORST_FIRST[:2] if state in states
         ]
         style = "bold red" if "down" in states else "bold yellow"
-        out.line(styled(f"{' and '.join(broken)} of {count(len(routes), 'route')}.", style))
+        display.line(styled(f"{' and '.join(broken)} of {count(len(routes), 'route')}.", style))
     switches, links = status["switches"], status["links"]
-    out.line(
+    display.line(
         f"Switches connected: {switches['connected']} of {switches['known']}. "
         f"Links up: {links['up']} of {links['known']}. Hosts: {status['hosts']}.",
         "" if status["ready"] else styled(" Still discovering the network.", "yellow"),
     )
 
 
-def _show_services(out: Display, services: list[Document]) -> None:
+def _show_services(services: list[Document]) -> None:
     if not services:
         return
     rows = [
@@ -84,13 +82,13 @@ def _show_services(out: Display, services: list[Document]) -> None:
         for service in sorted(services, key=lambda service: _WORST_FIRST.index(service["state"]))
     ]
     headings = ("Service", "Address", "State", "Routes met", "Targets up", "SLA")
-    out.table(headings, rows, numbers=headings[3:5])
+    display.table(headings, rows, numbers=headings[3:5])
 
 
-def _show_routes(out: Display, routes: list[Document], limit: int | None) -> None:
+def _show_routes(routes: list[Document], limit: int | None) -> None:
     if not routes:
         return
-    ordered = sorted(routes, key=_urgency)
+    ordered = sorted(routes, key=_worst_first)
     shown = sorted(ordered[:limit], key=_listing_order)
     headings = ("Service", "Ingress", "State", "Target", "Delay", "Margin", "Hops", "Remarks")
     rows = [
@@ -106,12 +104,14 @@ def _show_routes(out: Display, routes: list[Document], limit: int | None) -> Non
         )
         for route in shown
     ]
-    out.table(headings, rows, numbers=headings[4:7])
+    display.table(headings, rows, numbers=headings[4:7])
     if len(shown) < len(routes):
-        out.line(f"These are the worst {len(shown)} of {len(routes):,} routes; --all lists all.")
+        display.line(
+            f"These are the worst {len(shown)} of {len(routes):,} routes; --all lists all."
+        )
 
 
-def _urgency(route: Document) -> tuple[int, float]:
+def _worst_first(route: Document) -> tuple[int, float]:
     margin = route["margin"]
     return _WORST_FIRST.index(route["state"]), 1.0 if margin is None else margin
 
@@ -132,15 +132,15 @@ def _remarks(route: Document) -> Text:
     return styled("; ".join(filter(None, remarks)))
 
 
-def _show_notices(out: Display, notices: list[Document], limit: int | None) -> None:
+def _show_notices(notices: list[Document], limit: int | None) -> None:
     if notices:
-        out.line()
+        display.line()
     for notice in notices:
         severity = notice["severity"]
         label = styled(f"{severity}:", _SEVERITY_STYLES[severity])
-        out.line(label, f" {notice['title']}: {notice['count']:,}")
+        display.line(label, f" {notice['title']}: {notice['count']:,}")
         examples = notice["examples"][: None if severity == "error" else limit]
         for example in examples:
-            out.line(f"  {example}")
+            display.line(f"  {example}")
         if len(examples) < notice["count"]:
-            out.line(styled(f"  and {notice['count'] - len(examples):,} more", "dim"))
+            display.line(styled(f"  and {notice['count'] - len(examples):,} more", "dim"))

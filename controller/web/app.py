@@ -1,9 +1,13 @@
-"""The WSGI application: routes a request, lets it in or not, and turns failures into JSON."""
+"""The WSGI application: routes a request, lets it in or not, paces the work on its answer, and
+turns failures into JSON."""
 
 import logging
-from collections.abc import Callable, Iterable
+from collections import Counter
+from collections.abc import Callable, Generator, Iterable, Iterator
 from functools import cache
 from pathlib import Path
+from time import perf_counter
+from typing import TypeVar
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 import yaml
@@ -13,17 +17,17 @@ from werkzeug.routing import Map, Rule
 
 from controller.errors import InputError
 from controller.view import Backend, Unavailable, View
-from controller.web import access, inputs, metrics, page
+from controller.web import access, encoding, inputs, metrics, page
 from controller.web.api import OPERATIONS, Call, Operation
-from controller.web.pacing import Pacer, Slots
-from controller.web.responses import Document, error_response, json_response, text_response
-from controller.web.subjects import Subjects
+from controller.web.documents import Document, Documents
+from controller.web.encoding import Pieces
 
-#: Each answer under way takes a slice of every turn of the event loop. Scrapes have slots of
-#: their own, so that no use of the API can crowd them out.
-MAX_ANSWERS = 8
-MAX_SCRAPES = 4
-MAX_PLANNER_QUERIES = 4
+#: How long a request may work before it lets the event loop run.
+SLICE_SECONDS = 0.0005
+
+#: How many of each kind may be under way, as each takes a slice of every turn of the event loop.
+#: Scrapes are counted apart, so that no use of the API can crowd them out.
+_LIMITS = {"answers": 8, "scrapes": 4, "queries of the planner": 4}
 
 _HEADERS = {
     "Content-Security-Policy": (
@@ -34,6 +38,8 @@ _HEADERS = {
     "Referrer-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",
 }
+
+T = TypeVar("T")
 
 log = logging.getLogger(__name__)
 
@@ -46,9 +52,8 @@ class _App:
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
         self._files = page.read_files()
-        self._answers = Slots(MAX_ANSWERS, "answers")
-        self._scrapes = Slots(MAX_SCRAPES, "scrapes")
-        self._queries = Slots(MAX_PLANNER_QUERIES, "queries of the planner")
+        # Requests are green threads that switch only where they pause, so this needs no lock.
+        self._under_way: Counter[str] = Counter()
         description = _description()
         operations = (
             *OPERATIONS,
@@ -74,7 +79,7 @@ class _App:
         if has_body and (response.status_code >= 400 or request.method in ("GET", "HEAD")):
             # Or the server would read on, without bound or pause, to reuse the connection.
             response.headers["Connection"] = "close"
-            response.call_on_close(lambda: inputs.discard_body(request, Pacer(self._backend.pause)))
+            response.call_on_close(lambda: list(self._paced(inputs.discard_body(request))))
         return response(environ, start_response)
 
     def _answer(self, request: Request) -> Response:
@@ -102,25 +107,55 @@ class _App:
             access.require_json(request)
             # Before a slot is taken, so that a client that stalls holds none.
             body = inputs.read_body(request)
-        with (self._queries if operation.uses_planner else self._answers).take():
-            pacer = Pacer(self._backend.pause)
-            call = Call(request, body, self._backend, Subjects(view, pacer))
-            return json_response(request, operation.answer(call, **arguments), pacer)
+        call = Call(request, body, self._backend, view, Documents(view))
+        kind = "queries of the planner" if operation.uses_planner else "answers"
+        return self._build(request, kind, _json(operation, call, arguments), "application/json")
 
     def _scrape(self, request: Request, view: View) -> Response:
         access.require_token(request, view.config.http)
         access.require_same_site(request)
-        with self._scrapes.take():
-            pacer = Pacer(self._backend.pause)
-            text = metrics.scrape(Subjects(view, pacer))
-            return text_response(request, text, metrics.CONTENT_TYPE, pacer)
+        return self._build(request, "scrapes", metrics.scrape(view), metrics.CONTENT_TYPE)
+
+    def _build(self, request: Request, kind: str, pieces: Pieces, content_type: str) -> Response:
+        """The whole body is built first, so that a failure can still become an error's status."""
+        if self._under_way[kind] >= _LIMITS[kind]:
+            raise Unavailable(
+                f"the controller is already working on {_LIMITS[kind]} {kind}; try again"
+            )
+        is_gzipped = bool(request.accept_encodings["gzip"])
+        self._under_way[kind] += 1
+        try:
+            body = list(self._paced(encoding.blocks(pieces, is_gzipped)))
+        finally:
+            self._under_way[kind] -= 1
+        headers = {"Vary": "Accept-Encoding", "Content-Length": str(sum(map(len, body)))}
+        if is_gzipped:
+            headers["Content-Encoding"] = "gzip"
+        self._backend.pause()  # sending starts a slice of its own
+        return Response(self._paced(body), headers=headers, content_type=content_type)
+
+    def _paced(self, steps: Iterable[T | None]) -> Iterator[T]:
+        """Passes on what the steps yield, if anything, and pauses after each slice of work."""
+        due = perf_counter() + SLICE_SECONDS
+        for result in steps:
+            if result:
+                yield result
+            if perf_counter() >= due:
+                self._backend.pause()
+                due = perf_counter() + SLICE_SECONDS
 
     def _file(self, request: Request, _: View) -> Response:
-        file = self._files[request.path]
-        response = Response(file.content, content_type=file.content_type)
-        response.set_etag(file.etag)
+        content, content_type, etag = self._files[request.path]
+        response = Response(content, content_type=content_type)
+        response.set_etag(etag)
         response.cache_control.no_cache = True
         return response.make_conditional(request)
+
+
+def _json(operation: Operation, call: Call, arguments: dict[str, str]) -> Pieces:
+    answer = operation.answer(call, **arguments)
+    document = (yield from answer) if isinstance(answer, Generator) else answer
+    yield from encoding.json_pieces(document)
 
 
 @cache
@@ -131,31 +166,36 @@ def _description() -> Document:
 def _health(request: Request, view: View) -> Response:
     if view.faults:
         trusted = access.has_token(request, view.config.http)
-        return error_response(503, "; ".join(view.faults) if trusted else "not healthy")
+        return _error(503, "; ".join(view.faults) if trusted else "not healthy")
     return Response('{"healthy":true}\n', content_type="application/json")
 
 
 def _readiness(_: Request, view: View) -> Response:
     if not view.ready:
-        return error_response(503, "discovery has not settled, or the first round is not done")
+        return _error(503, "discovery has not settled, or the first round is not done")
     return Response('{"ready":true}\n', content_type="application/json")
+
+
+def _error(status: int, message: str) -> Response:
+    body = encoding.to_json({"error": message, "status": status})
+    return Response(body, status, content_type="application/json")
 
 
 def _failure(request: Request, error: Exception) -> Response:
     match error:
         case MethodNotAllowed():
             allowed = ", ".join(sorted(error.valid_methods or ()))
-            response = error_response(405, f"{request.path} takes only {allowed}")
+            response = _error(405, f"{request.path} takes only {allowed}")
             response.headers["Allow"] = allowed
         case HTTPException():
-            response = error_response(error.code or 500, error.description or error.name)
+            response = _error(error.code or 500, error.description or error.name)
             response.headers.extend(h for h in error.get_headers() if h[0] != "Content-Type")
         case InputError():
-            response = error_response(400, str(error))
+            response = _error(400, str(error))
         case Unavailable():
-            response = error_response(503, str(error) or "the controller cannot answer now")
+            response = _error(503, str(error) or "the controller cannot answer now")
             response.headers["Retry-After"] = "1"
         case _:
             log.error("%s %r failed", request.method, request.path, exc_info=error)
-            response = error_response(500, "the controller failed to answer; see its log")
+            response = _error(500, "the controller failed to answer; see its log")
     return response

@@ -4,13 +4,22 @@ import math
 import time
 from collections.abc import Mapping
 from datetime import UTC, datetime
+from functools import cache
+from typing import Any
 
-from controller.config.model import Policy, Service
+from controller.config.model import Policy
 from controller.model.network import Host, Link, LinkName, Path
 from controller.model.routes import RouteKey
-from controller.view import Candidate, Event, Explanation, RouteView, SwitchView
-from controller.web.responses import Document
-from controller.web.subjects import KnownLink, KnownTarget, Subjects, unprotected_links
+from controller.view import Candidate, Event, Explanation, RouteView, SwitchView, View
+from controller.web.inventory import (
+    ListedLink,
+    ListedService,
+    ListedTarget,
+    is_drained,
+    unprotected_links,
+)
+
+Document = dict[str, Any]
 
 _LINK_VALUES = ("delay", "jitter", "loss", "capacity", "available", "cost")
 
@@ -25,16 +34,18 @@ def _values(values: Mapping[str, float]) -> Document:
 
 
 class Documents:
-    def __init__(self, subjects: Subjects) -> None:
-        self._subjects = subjects
-        self._names = subjects.names
-        self._config = subjects.config
-        self._view = subjects.view
+    """Lives for one request."""
+
+    def __init__(self, view: View) -> None:
+        self._view = view
+        self._config = view.config
+        #: A switch's name. A large answer asks for it tens of thousands of times.
+        self.name = cache(view.config.switch_name)
 
     def switch(self, switch: int, state: SwitchView) -> Document:
         latitude, longitude = self._config.locations.get(switch, (None, None))
         return {
-            "name": self._names[switch],
+            "name": self.name(switch),
             "datapath_id": f"0x{switch:016x}",
             **state._asdict(),
             "drained": switch in self._config.drain.switches,
@@ -46,24 +57,24 @@ class Documents:
         return {
             "address": host.address,
             "mac": host.mac,
-            "switch": self._names[host.port.switch],
+            "switch": self.name(host.port.switch),
             "port": host.port.number,
         }
 
     def ends(self, link: Link) -> Document:
         src, dst = link
         return {
-            "src": self._names[src.switch],
+            "src": self.name(src.switch),
             "src_port": src.number,
-            "dst": self._names[dst.switch],
+            "dst": self.name(dst.switch),
             "dst_port": dst.number,
         }
 
-    def link(self, known: KnownLink) -> Document:
-        link, state, values = known
+    def link(self, listed: ListedLink) -> Document:
+        link, state, values = listed
         document = self.ends(link)
         has_row = bool(self._config.rows_for(link))
-        document.update(state=state, drained=self._subjects.is_drained(link), has_row=has_row)
+        document.update(state=state, drained=is_drained(link, self._view), has_row=has_row)
         if values is None:
             document.update(dict.fromkeys(_LINK_VALUES), own={}, assumed=[])
             return document | {"age": dict.fromkeys(("delay", "loss", "rate"))}
@@ -80,7 +91,7 @@ class Documents:
         }
 
     def link_name(self, link: LinkName) -> Document:
-        return link._asdict() | {"a": self._names[link.a], "b": self._names[link.b]}
+        return link._asdict() | {"a": self.name(link.a), "b": self.name(link.b)}
 
     def policy(self, policy: Policy) -> Document:
         prefer = policy.prefer
@@ -91,15 +102,15 @@ class Documents:
             "prefer": dict(prefer) if isinstance(prefer, Mapping) else prefer,
             "otherwise": policy.otherwise,
             "avoid": {
-                "switches": sorted(self._names[switch] for switch in policy.avoid_switches),
+                "switches": sorted(self.name(switch) for switch in policy.avoid_switches),
                 "links": [self.link_name(link) for link in policy.avoid_links],
             },
             "margin": policy.margin,
             "hold": policy.hold,
         }
 
-    def service(self, service: Service) -> Document:
-        counts = self._subjects.state_counts[service.name]
+    def service(self, listed: ListedService) -> Document:
+        service, counts = listed.service, listed.counts
         return {
             "name": service.name,
             "address": service.address,
@@ -109,37 +120,38 @@ class Documents:
             "policy": self.policy(service.policy),
             "state": next((state for state, count in counts.items() if count), "idle"),
             "routes": counts,
-            "targets": [self._target(known) for known in self._subjects.targets[service.name]],
+            "targets": [self._target(target) for target in listed.targets],
         }
 
-    def _target(self, known: KnownTarget) -> Document:
-        port = known.state.port
+    def _target(self, listed: ListedTarget) -> Document:
+        port = listed.state.port
         return {
-            "address": known.target.address,
-            "switch": self._names[port.switch] if port else None,
+            "address": listed.target.address,
+            "switch": self.name(port.switch) if port else None,
             "port": port.number if port else None,
-            "healthy": known.state.healthy,
-            "drained": known.drained,
-            "load": finite(known.state.load),
-            "capacity": finite(known.target.capacity),
-            "routes": known.routes,
+            "healthy": listed.state.healthy,
+            "drained": listed.drained,
+            "load": finite(listed.state.load),
+            "capacity": finite(listed.target.capacity),
+            "routes": listed.routes,
         }
 
     def path(self, source: int, path: Path) -> Document:
         return {
-            "nodes": self._names.along(source, path),
+            "nodes": [self.name(source), *[self.name(link.dst.switch) for link in path]],
             "links": [self.ends(link) for link in path],
         }
 
     def route(self, key: RouteKey, view: RouteView, with_detours: bool = False) -> Document:
-        route, report = view.route, view.report
+        """The target, the path and the detours are those of the heaviest branch."""
+        main, report = view.route.main if view.route else None, view.report
         document = {
             "service": key.service,
-            "ingress": self._names[key.ingress],
+            "ingress": self.name(key.ingress),
             "state": report.state,
             "cause": report.cause,
-            "target": route.main.target if route else None,
-            **(self.path(key.ingress, route.main.path) if route else {"nodes": [], "links": []}),
+            "target": main.target if main else None,
+            **(self.path(key.ingress, main.path) if main else {"nodes": [], "links": []}),
             "values": _values(report.values),
             "margin": finite(report.margin),
             "front_size": report.front_size,
@@ -150,12 +162,11 @@ class Documents:
             "last_move": self.event(view.last_move) if view.last_move else None,
         }
         if with_detours:
-            document["detours"] = self._detours(route.main.detours if route else ())
-            document["reply_detours"] = self._detours(route.main.reply_detours if route else ())
+            document["detours"] = self._detours(main.detours if main else ())
+            document["reply_detours"] = self._detours(main.reply_detours if main else ())
         return document
 
     def _detours(self, detours: tuple[Path | None, ...]) -> list[Document | None]:
-        self._subjects.pacer.check()
         return [self.path(path[0].src.switch, path) if path else None for path in detours]
 
     def front(self, source: int, explanation: Explanation) -> Document:
@@ -192,7 +203,7 @@ class Documents:
             "kind": event.kind,
             "reason": event.reason,
             "service": event.key.service if event.key else None,
-            "ingress": self._names[event.key.ingress] if event.key else None,
+            "ingress": self.name(event.key.ingress) if event.key else None,
             "detail": event.detail,
         }
 

@@ -1,7 +1,7 @@
 """Reading what a client sent: parameters and bodies, each bounded and checked."""
 
 import json
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from ipaddress import IPv4Address
 from typing import Any
@@ -10,16 +10,15 @@ from werkzeug import Request
 from werkzeug.exceptions import ClientDisconnected, LengthRequired, NotFound, RequestEntityTooLarge
 
 from controller.config import parse_policy
-from controller.config.model import Policy
+from controller.config.model import Config, Policy
 from controller.config.switches import parse_datapath_id
 from controller.errors import InputError
 from controller.model.routes import RouteKey
 from controller.text import units
-from controller.view import WhatIf
-from controller.web.names import suggestion
-from controller.web.pacing import Pacer
-from controller.web.responses import Document
-from controller.web.subjects import Subjects
+from controller.text.wording import quote, suggest
+from controller.view import View, WhatIf
+from controller.web.documents import Document
+from controller.web.inventory import Work, list_network
 
 MAX_BODY_BYTES = 16_384
 MAX_TARGETS = 64
@@ -35,7 +34,7 @@ def check_parameters(request: Request, allowed: Collection[str]) -> None:
         raise InputError("the parameters are not UTF-8") from None
     for name, values in parameters.lists():
         if name not in allowed:
-            raise InputError(f"unknown parameter {name!r}{suggestion(name, allowed)}")
+            raise InputError(f"unknown parameter {name!r}{_suggestion(name, allowed)}")
         if len(values) > 1:
             raise InputError(f"the parameter {name!r} is given more than once")
 
@@ -43,7 +42,7 @@ def check_parameters(request: Request, allowed: Collection[str]) -> None:
 def choice(request: Request, name: str, choices: Collection[str]) -> str | None:
     value = request.args.get(name)
     if value is not None and value not in choices:
-        raise InputError(f"unknown {name} {value!r}{suggestion(value, choices)}")
+        raise InputError(f"unknown {name} {value!r}{_suggestion(value, choices)}")
     return value
 
 
@@ -54,35 +53,42 @@ def count(request: Request, name: str, default: int) -> int:
     return int(text)
 
 
-def service_named(name: str, subjects: Subjects) -> str:
-    services = subjects.config.services
-    if name not in services:
-        raise NotFound(f"no service is named {name!r}{suggestion(name, services)}")
-    return name
+def route_filter(request: Request, view: View) -> Work[tuple[str | None, int | None]]:
+    """The service and the ingress that the request names, if it does."""
+    service, ingress = request.args.get("service"), request.args.get("ingress")
+    services = view.config.services
+    if service is not None and service not in services:
+        raise NotFound(f"no service is named {service!r}{_suggestion(service, services)}")
+    if ingress is None:
+        return service, None
+    switches, _ = yield from list_network(view)
+    return service, _switch_named(ingress, view.config, switches)
 
 
-def switch_named(name: str, subjects: Subjects) -> int:
-    """By its name or, failing that, by its datapath id."""
-    switch = subjects.config.switches.get(name) or parse_datapath_id(name)
-    if switch is None or switch not in subjects.switches:
-        names = [subjects.names[known] for known in subjects.switches]
-        raise NotFound(f"no switch is named {name!r}{suggestion(name, names)}")
-    return switch
-
-
-def route_key(request: Request, subjects: Subjects) -> RouteKey:
+def route_key(request: Request, view: View) -> Work[RouteKey]:
     if "service" not in request.args or "ingress" not in request.args:
         raise InputError("give the parameters 'service' and 'ingress'")
-    service = service_named(request.args["service"], subjects)
-    key = RouteKey(service, switch_named(request.args["ingress"], subjects))
-    if key not in subjects.view.routes:
-        name = subjects.names[key.ingress]
-        ingresses = [subjects.names[ingress] for ingress in subjects.routes[service]]
-        raise NotFound(
-            f"{service!r} has no route at {name!r}, which has no known client or is not one of "
-            f"its ingresses{suggestion(name, ingresses)}"
-        )
-    return key
+    key = RouteKey._make((yield from route_filter(request, view)))
+    if key in view.routes:
+        return key
+    name, others = view.config.switch_name(key.ingress), []
+    for service, ingress in view.routes:
+        if service == key.service:
+            others.append(view.config.switch_name(ingress))
+        yield
+    raise NotFound(
+        f"{key.service!r} has no route at {name!r}, which has no known client or is not one of "
+        f"its ingresses{_suggestion(name, others)}"
+    )
+
+
+def _switch_named(name: str, config: Config, switches: Collection[int]) -> int:
+    """By its name or, failing that, by its datapath id."""
+    switch = config.switches.get(name) or parse_datapath_id(name)
+    if switch is None or switch not in switches:
+        names = [config.switch_name(known) for known in switches]
+        raise NotFound(f"no switch is named {name!r}{_suggestion(name, names)}")
+    return switch
 
 
 def read_body(request: Request) -> bytes:
@@ -94,12 +100,12 @@ def read_body(request: Request) -> bytes:
     return request.get_data()
 
 
-def discard_body(request: Request, pacer: Pacer) -> None:
+def discard_body(request: Request) -> Iterator[None]:
     """Many clients send all of their body before they read, and would miss the refusal."""
     if (request.content_length or 0) <= _MAX_DISCARDED_BYTES and "Expect" not in request.headers:
         with suppress(ClientDisconnected):
             while request.stream.read(MAX_BODY_BYTES):
-                pacer.check()
+                yield
 
 
 def members(body: bytes, required: Collection[str], optional: Collection[str] = ()) -> Document:
@@ -114,7 +120,7 @@ def members(body: bytes, required: Collection[str], optional: Collection[str] = 
     allowed = [*required, *optional]
     for name in document:
         if name not in allowed:
-            raise InputError(f"unknown member {name!r}{suggestion(name, allowed)}")
+            raise InputError(f"unknown member {name!r}{_suggestion(name, allowed)}")
     for name in required:
         if name not in document:
             raise InputError(f"the body lacks {name!r}")
@@ -128,17 +134,18 @@ def amount(value: Any, name: str) -> float:
     return float(value)
 
 
-def what_if(body: bytes, subjects: Subjects) -> WhatIf:
+def what_if(body: bytes, view: View) -> Work[WhatIf]:
     query = members(body, required=("source", "targets"), optional=("policy", "demand"))
-    targets = query["targets"]
-    if not isinstance(targets, list) or not 1 <= len(targets) <= MAX_TARGETS:
+    if not isinstance(query["targets"], list) or not 1 <= len(query["targets"]) <= MAX_TARGETS:
         raise InputError(f"targets must be a list of 1 to {MAX_TARGETS} addresses or switches")
-    return WhatIf(
-        source=switch_named(_name(query["source"], "source"), subjects),
-        targets=tuple(dict.fromkeys(_target(target, subjects) for target in targets)),
-        policy=_policy(query.get("policy"), subjects),
-        demand=_demand(query.get("demand", 0)),
-    )
+    switches, _ = yield from list_network(view)
+    source = _switch_named(_name(query["source"], "source"), view.config, switches)
+    targets = []
+    for target in query["targets"]:
+        targets.append(_target(_name(target, "a target"), view, switches))
+        yield
+    policy = _policy(query.get("policy"), view.config, switches)
+    return WhatIf(source, tuple(dict.fromkeys(targets)), policy, _demand(query.get("demand", 0)))
 
 
 def _demand(value: Any) -> float:
@@ -156,14 +163,12 @@ def _name(value: Any, what: str) -> str:
     return str(value)
 
 
-def _target(value: Any, subjects: Subjects) -> str | int:
-    subjects.pacer.check()
-    name = _name(value, "a target")
-    if name in subjects.view.snapshot.hosts:
+def _target(name: str, view: View, switches: Collection[int]) -> str | int:
+    if name in view.snapshot.hosts:
         return name
-    if name not in subjects.config.switches and _is_address(name):
+    if name not in view.config.switches and _is_address(name):
         raise NotFound(f"no host with the address {name} has been seen")
-    return switch_named(name, subjects)
+    return _switch_named(name, view.config, switches)
 
 
 def _is_address(text: str) -> bool:
@@ -174,27 +179,27 @@ def _is_address(text: str) -> bool:
     return True
 
 
-def _policy(value: Any, subjects: Subjects) -> Policy:
-    policies = subjects.config.policies
+def _policy(value: Any, config: Config, switches: Collection[int]) -> Policy:
+    policies = config.policies
     if value is None:
         return Policy()
     if isinstance(value, dict):
-        return _written_policy(value, subjects)
+        return _written_policy(value, config, switches)
     if not isinstance(value, str):
         raise InputError("policy must be a policy's name, or an object as in the configuration")
     if value not in policies:
-        raise NotFound(f"no policy is named {value!r}{suggestion(value, policies)}")
+        raise NotFound(f"no policy is named {value!r}{_suggestion(value, policies)}")
     return policies[value]
 
 
-def _written_policy(policy: Document, subjects: Subjects) -> Policy:
+def _written_policy(policy: Document, config: Config, switches: Collection[int]) -> Policy:
     """The configuration's reader does not pause, and seeks a suggestion for every wrong name."""
     if len(_contents(policy)) > MAX_POLICY_VALUES:
         raise InputError(f"a policy may hold at most {MAX_POLICY_VALUES} values")
     for value in _contents(policy.get("avoid")):
         if isinstance(value, str) and not value.isdigit():
-            switch_named(value, subjects)
-    return parse_policy(policy, subjects.config)
+            _switch_named(value, config, switches)
+    return parse_policy(policy, config)
 
 
 def _contents(document: Any) -> list[Any]:
@@ -204,3 +209,12 @@ def _contents(document: Any) -> list[Any]:
         if isinstance(value, dict | list):
             found.extend(value.values() if isinstance(value, dict) else value)
     return found
+
+
+def _suggestion(text: str, choices: Collection[str]) -> str:
+    """The end of a message about an unknown name."""
+    if 0 < len(choices) <= 8:
+        return f"; choose from {', '.join(map(quote, sorted(choices)))}"
+    # Matching is slow and runs on the event loop, so it sees only a few likely names.
+    start = text[:3].lower()
+    return suggest(text, [name for name in choices if name.lower().startswith(start)][:30])

@@ -1,17 +1,52 @@
-"""The series of each link, route, target and switch. All are read afresh from the view at each
-scrape, so that a series goes when its subject does."""
+"""A scrape. All is read afresh from the view, so that a series goes when its subject does.
 
-from collections.abc import Iterator
-from typing import get_args
+Links, routes, targets and switches make tens of thousands of series. prometheus_client would build
+an object and escape the labels for each, so these are written here: a subject's labels once, to
+be shared by all its series. The library writes only the series of the controller itself.
+"""
 
+import platform
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import accumulate, islice
+from types import SimpleNamespace
+from typing import TypeVar, get_args
+
+from prometheus_client import ProcessCollector, generate_latest
+from prometheus_client.core import (
+    CounterMetricFamily,
+    GaugeMetricFamily,
+    HistogramMetricFamily,
+    InfoMetricFamily,
+    Metric,
+)
+
+from controller import __version__
+from controller.model.criteria import BUILT_IN_CRITERIA, Criterion
 from controller.model.network import LinkState
 from controller.model.routes import MoveReason
-from controller.view import RouteView, SwitchView
-from controller.web.controller_metrics import controller_series
-from controller.web.exposition import Family, quote, write
-from controller.web.subjects import KnownTarget, Subjects, unprotected_links, utilisation
+from controller.view import Histogram, RouteView, SwitchView, View
+from controller.web.encoding import Pieces
+from controller.web.inventory import (
+    ListedService,
+    ListedTarget,
+    directions,
+    list_network,
+    list_services,
+    unprotected_links,
+    utilisation,
+)
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+PREFIX = "pareto_sdn_"
+
+T = TypeVar("T")
+
+#: A name, a help text, and how to read a subject's value. None leaves the subject's series out.
+Family = tuple[str, str, Callable[[T], float | None]]
+
+_UNITS = {"time": "_seconds", "rate": "_bytes_per_second", "share": "_ratio", "number": ""}
+_LINES_IN_A_PIECE = 100
 
 
 def _bytes(bits: float | None) -> float | None:
@@ -19,99 +54,97 @@ def _bytes(bits: float | None) -> float | None:
     return None if bits is None else bits / 8
 
 
+def _path_value(criterion: Criterion) -> Family[RouteView]:
+    def read(route: RouteView) -> float | None:
+        value = route.report.values.get(criterion.name)
+        return _bytes(value) if criterion.dimension == "rate" else value
+
+    return f"route_{criterion.name}{_UNITS[criterion.dimension]}", criterion.meaning, read
+
+
 _LINK: list[Family[LinkState]] = [
-    Family("link_delay_seconds", "One-way delay.", lambda link: link.delay),
-    Family("link_jitter_seconds", "Variation of the delay.", lambda link: link.jitter),
-    Family("link_loss_ratio", "Share of packets lost.", lambda link: link.loss),
-    Family("link_capacity_bytes_per_second", "Capacity.", lambda link: _bytes(link.capacity)),
-    Family("link_utilisation_ratio", "Share of the capacity that is in use.", utilisation),
-    Family(
-        "link_available_bits_per_second",
-        "Capacity less the measured rate.",
-        lambda link: link.available,
-    ),
-    Family("link_cost", "The operator's cost.", lambda link: link.cost),
+    ("link_delay_seconds", "One-way delay.", lambda link: link.delay),
+    ("link_jitter_seconds", "Variation of the delay.", lambda link: link.jitter),
+    ("link_loss_ratio", "Share of packets lost.", lambda link: link.loss),
+    ("link_capacity_bytes_per_second", "Capacity.", lambda link: _bytes(link.capacity)),
+    ("link_utilisation_ratio", "Share of the capacity that is in use.", utilisation),
+    ("link_available_bits_per_second", "Capacity less the measured rate.", lambda v: v.available),
+    ("link_cost", "The operator's cost.", lambda link: link.cost),
 ]
 
-
-def _path_value(name: str, criterion: str, help_text: str) -> Family[RouteView]:
-    return Family(name, help_text, lambda route: route.report.values.get(criterion))
-
-
 _ROUTE: list[Family[RouteView]] = [
-    Family("route_sla_met", "1 if the route meets its SLA.", lambda r: r.report.state == "met"),
-    Family("route_up", "1 if packets reach a target.", lambda r: r.report.state != "down"),
-    _path_value("route_delay_seconds", "delay", "One-way delay of the path."),
-    _path_value("route_jitter_seconds", "jitter", "Jitter of the path."),
-    _path_value("route_loss_ratio", "loss", "Share of packets that the path loses."),
-    Family(
-        "route_bandwidth_bytes_per_second",
-        "Bandwidth that the path has for the route.",
-        lambda route: _bytes(route.report.values.get("bandwidth")),
-    ),
-    _path_value("route_cost", "cost", "Cost of the path."),
-    _path_value("route_hops", "hops", "Links in the path."),
-    Family(
+    ("route_sla_met", "1 if the route meets its SLA.", lambda r: r.report.state == "met"),
+    ("route_up", "1 if packets reach a target.", lambda r: r.report.state != "down"),
+    # What a target reports is a series of the target's.
+    *(_path_value(each) for each in BUILT_IN_CRITERIA.values() if each.source != "target"),
+    (
         "route_margin_ratio",
         "Least share of any bound that is left; negative past a bound.",
         lambda route: route.report.margin,
     ),
-    Family("route_front_size", "Paths in the route's front.", lambda r: r.report.front_size),
-    Family(
+    ("route_front_size", "Paths in the route's front.", lambda r: r.report.front_size),
+    (
         "route_front_approximate",
         "1 if the front may lack some Pareto-optimal paths.",
         lambda route: route.report.approximate,
     ),
-    Family(
+    (
         "route_unprotected_links",
         "Links of the path with no detour installed.",
         lambda route: unprotected_links(route) if route.route else None,
     ),
-    Family(
-        "route_request_bytes_per_second", "Traffic to the target.", lambda r: _bytes(r.traffic[0])
-    ),
-    Family(
-        "route_reply_bytes_per_second", "Traffic from the target.", lambda r: _bytes(r.traffic[1])
-    ),
+    ("route_request_bytes_per_second", "Traffic to the target.", lambda r: _bytes(r.traffic[0])),
+    ("route_reply_bytes_per_second", "Traffic from the target.", lambda r: _bytes(r.traffic[1])),
 ]
 
-_TARGET: list[Family[KnownTarget]] = [
-    Family("target_healthy", "1 if the target passes its health check.", lambda t: t.state.healthy),
-    Family("target_drained", "1 if the target is drained.", lambda t: t.drained),
-    Family("target_load", "The load that the target reported.", lambda t: t.state.load),
-    Family(
+_TARGET: list[Family[ListedTarget]] = [
+    ("target_healthy", "1 if the target passes its health check.", lambda t: t.state.healthy),
+    ("target_drained", "1 if the target is drained.", lambda t: t.drained),
+    ("target_load", BUILT_IN_CRITERIA["load"].meaning, lambda t: t.state.load),
+    (
         "target_capacity_bytes_per_second",
         "The demand that the target can take.",
         lambda t: _bytes(t.target.capacity),
     ),
-    Family("target_routes", "Routes that end at the target.", lambda t: t.routes),
+    ("target_routes", "Routes that end at the target.", lambda t: t.routes),
 ]
 
-_SWITCH: list[Family[SwitchView]] = [
-    Family("switch_connected", "1 if the switch is connected.", lambda s: s.connected),
-]
 _CONNECTED_SWITCH: list[Family[SwitchView]] = [
-    Family("switch_flows", "Our flow entries on the switch.", lambda s: s.flows),
-    Family("switch_groups", "Our group entries on the switch.", lambda s: s.groups),
-    Family("switch_has_failover", "1 if it has fast-failover groups.", lambda s: s.has_failover),
-    Family("switch_has_meters", "1 if it has meters.", lambda s: s.has_meters),
+    ("switch_flows", "Our flow entries on the switch.", lambda s: s.flows),
+    ("switch_groups", "Our group entries on the switch.", lambda s: s.groups),
+    ("switch_has_failover", "1 if it has fast-failover groups.", lambda s: s.has_failover),
+    ("switch_has_meters", "1 if it has meters.", lambda s: s.has_meters),
 ]
 
+_TIMINGS = {
+    "compute": "Time that the planner took for a round.",
+    "round": "Time from a snapshot to the difference in rules.",
+    "install": "Time from a decision to the switches' confirmation.",
+    "repair": "Time from a port going down to the last message that mends it.",
+    "loop_lag": "The event loop's longest turn between two ticks.",
+}
 
-def scrape(subjects: Subjects) -> Iterator[str]:
-    names = {switch: quote(subjects.names[switch]) for switch in subjects.switches}
-    yield from _link_series(subjects, names)
-    yield from _route_series(subjects)
-    yield from _service_series(subjects)
-    yield from _target_series(subjects)
-    yield from _switch_series(subjects, names)
-    yield from controller_series(subjects)
+_PROCESS = ProcessCollector(namespace=PREFIX.rstrip("_"), registry=None)
 
 
-def _link_series(subjects: Subjects, names: dict[int, str]) -> Iterator[str]:
-    pacer, now = subjects.pacer, subjects.view.now
-    states, measured = [], []
-    for (src, dst), state, values in pacer.each(subjects.links):
+def scrape(view: View) -> Pieces:
+    switches, _ = yield from list_network(view)
+    services = yield from list_services(view)
+    names = {}
+    for switch in switches:
+        names[switch] = _quote(view.config.switch_name(switch))
+        yield None
+    yield from _link_series(view, names)
+    yield from _route_series(view)
+    yield from _service_series(view, services)
+    yield from _switch_series(switches, names)
+    for family in _controller_families(view):
+        yield generate_latest(SimpleNamespace(collect=[family].copy)).decode()
+
+
+def _link_series(view: View, names: Mapping[int, str]) -> Pieces:
+    states, measured, assumed = [], [], []
+    for (src, dst), state, values in directions(view):
         labels = (
             f'src={names[src.switch]},dst={names[dst.switch]},src_port="{src.number}",'
             f'dst_port="{dst.number}"'
@@ -119,118 +152,183 @@ def _link_series(subjects: Subjects, names: dict[int, str]) -> Iterator[str]:
         states.append((labels, state))
         if values:
             measured.append((labels, values))
+            for name in values.assumed:
+                assumed.append((f"{labels},criterion={_quote(name)}", 1))
+        yield None
 
     def age(at: float | None) -> float | None:
-        return None if at is None else max(0.0, now - at)
+        return None if at is None else max(0.0, view.now - at)
 
     ages: list[Family[LinkState]] = [
-        Family("link_delay_age_seconds", "Age of the delay and jitter.", lambda v: age(v.delay_at)),
-        Family("link_loss_age_seconds", "Age of the loss.", lambda v: age(v.loss_at)),
-        Family("link_rate_age_seconds", "Age of the measured rate.", lambda v: age(v.rate_at)),
+        ("link_delay_age_seconds", "Age of the delay and jitter.", lambda v: age(v.delay_at)),
+        ("link_loss_age_seconds", "Age of the loss.", lambda v: age(v.loss_at)),
+        ("link_rate_age_seconds", "Age of the measured rate.", lambda v: age(v.rate_at)),
     ]
-    up: Family[str] = Family("link_up", "1 if paths may use the link.", lambda state: state == "up")
-    yield from write([up], states, pacer)
-    yield from write(_LINK + ages, measured, pacer)
-    yield from _gauge(
-        subjects,
+    yield from _write([("link_up", "1 if paths may use the link.", lambda s: s == "up")], states)
+    yield from _write(_LINK + ages, measured)
+    yield from _write_one(
         "link_down_info",
         "Why the link is out of use.",
-        ((f"{labels},reason={quote(state)}", 1) for labels, state in states if state != "up"),
+        ((f"{labels},reason={_quote(state)}", 1) for labels, state in states if state != "up"),
     )
-    yield from _link_criteria(subjects, measured)
-
-
-def _link_criteria(subjects: Subjects, measured: list[tuple[str, LinkState]]) -> Iterator[str]:
-    yield from _gauge(
-        subjects,
+    yield from _write_one(
         "link_assumed",
         "1 for a value that is a default, for want of a measurement or a row.",
-        (
-            (f"{labels},criterion={quote(name)}", 1)
-            for labels, values in subjects.pacer.each(measured)
-            for name in values.assumed
-        ),
+        assumed,
     )
-    yield from _gauge(
-        subjects,
+    yield from _write_one(
         "link_criterion",
         "The link's value for a criterion of the operator's own.",
         (
-            (f"{labels},criterion={quote(criterion.name)}", value)
-            for index, criterion in enumerate(subjects.config.criteria)
+            (f"{labels},criterion={_quote(criterion.name)}", value)
+            for index, criterion in enumerate(view.config.criteria)
             for labels, values in measured
             for value in values.own[index : index + 1]
         ),
     )
 
 
-def _route_series(subjects: Subjects) -> Iterator[str]:
-    routes = [
-        (f"service={quote(key.service)},ingress={quote(subjects.names[key.ingress])}", route)
-        for key, route in subjects.all_routes()
-    ]
-    yield from write(_ROUTE, routes, subjects.pacer)
-    yield from _gauge(
-        subjects,
+def _route_series(view: View) -> Pieces:
+    routes = []
+    for (service, ingress), route in view.routes.items():
+        if service in view.config.services:
+            name = view.config.switch_name(ingress)
+            routes.append((f"service={_quote(service)},ingress={_quote(name)}", route))
+        yield None
+    yield from _write(_ROUTE, routes)
+    yield from _write_one(
         "route_target_info",
         "The target that the route ends at.",
-        ((f"{labels},target={quote(r.route.main.target)}", 1) for labels, r in routes if r.route),
+        ((f"{labels},target={_quote(r.route.main.target)}", 1) for labels, r in routes if r.route),
     )
-    yield from _gauge(
-        subjects,
+    yield from _write_one(
         "route_criterion",
         "The path's value for a criterion of the operator's own.",
         (
-            (f"{labels},criterion={quote(criterion.name)}", route.report.values[criterion.name])
-            for criterion in subjects.config.criteria
+            (
+                f"{labels},criterion={_quote(criterion.name)}",
+                route.report.values.get(criterion.name),
+            )
+            for criterion in view.config.criteria
             for labels, route in routes
-            if criterion.name in route.report.values
         ),
     )
 
 
-def _service_series(subjects: Subjects) -> Iterator[str]:
-    yield from _gauge(
-        subjects,
-        "service_routes",
-        "The service's routes in each state.",
-        (
-            (f'service={quote(service)},state="{state}"', count)
-            for service, counts in subjects.state_counts.items()
-            for state, count in counts.items()
-        ),
+def _service_series(view: View, services: Iterable[ListedService]) -> Pieces:
+    counts, moves, targets = [], [], []
+    for listed in services:
+        name = listed.service.name
+        label = f"service={_quote(name)}"
+        counts += [(f'{label},state="{state}"', count) for state, count in listed.counts.items()]
+        # Each starts at zero, so that increase() sees the first move.
+        for reason in get_args(MoveReason):
+            moves.append((f'{label},reason="{reason}"', view.moves.get((name, reason), 0)))
+        for each in listed.targets:
+            targets.append((f"{label},target={_quote(each.target.address)}", each))
+            yield None
+    yield from _write_one("service_routes", "The service's routes in each state.", counts)
+    yield from _write_one(
+        "route_moves_total", "Changes of a route's path or target.", moves, "counter"
     )
-    # Each starts at zero, so that increase() sees the first move.
-    moves = (
-        (
-            f'service={quote(service)},reason="{reason}"',
-            subjects.view.moves.get((service, reason), 0),
-        )
-        for service in subjects.config.services
-        for reason in get_args(MoveReason)
+    yield from _write(_TARGET, targets)
+
+
+def _switch_series(switches: Mapping[int, SwitchView], names: Mapping[int, str]) -> Pieces:
+    known = [(f"switch={names[switch]}", state) for switch, state in switches.items()]
+    is_connected = ((labels, state.connected) for labels, state in known)
+    yield from _write_one("switch_connected", "1 if the switch is connected.", is_connected)
+    yield from _write(_CONNECTED_SWITCH, [(labels, s) for labels, s in known if s.connected])
+
+
+def _write(
+    families: Iterable[Family[T]], subjects: Iterable[tuple[str, T]], kind: str = "gauge"
+) -> Pieces:
+    """Each subject comes with the text of its labels. They are read once for each family."""
+    for name, help_text, read in families:
+        name = PREFIX + name
+        yield f"# HELP {name} {help_text}\n# TYPE {name} {kind}\n"
+        remaining = iter(subjects)
+        while batch := list(islice(remaining, _LINES_IN_A_PIECE)):
+            # Ten digits are exact for any count here, and much quicker to write than seventeen.
+            lines = [
+                f"{name}{{{labels}}} {value:.10g}\n"
+                for labels, subject in batch
+                if (value := read(subject)) is not None
+            ]
+            yield "".join(lines).replace("} inf\n", "} +Inf\n").replace("} -inf\n", "} -Inf\n")
+
+
+def _write_one(
+    name: str, help_text: str, series: Iterable[tuple[str, float | None]], kind: str = "gauge"
+) -> Pieces:
+    """A family whose series are given as labels and values."""
+    return _write([(name, help_text, lambda value: value)], series, kind)
+
+
+def _quote(value: str) -> str:
+    escaped = value.replace("\\", r"\\").replace('"', r"\"").replace("\n", r"\n")
+    return f'"{escaped}"'
+
+
+def _controller_families(view: View) -> Iterator[Metric]:
+    build = {"version": __version__, "python": platform.python_version()}
+    yield InfoMetricFamily(
+        f"{PREFIX}build", "Versions of the software.", build | {"framework": view.framework}
     )
-    help_text = "Changes of a route's path or target."
-    counter: Family[int] = Family("route_moves_total", help_text, float, "counter")
-    yield from write([counter], moves, subjects.pacer)
+    yield InfoMetricFamily(
+        f"{PREFIX}engine", "The engine of the last round.", {"engine": view.engine or "none"}
+    )
+    yield _gauge("ready", "1 once discovery has settled and the first round is done.", view.ready)
+    yield _gauge("healthy", "1 if the health check passes.", not view.faults)
+    yield _gauge("hosts", "Hosts that the controller knows.", len(view.snapshot.hosts))
+    yield from _config_families(view)
+    yield from _counters(view)
+    for name, help_text in _TIMINGS.items():
+        if name in view.timings:
+            yield _histogram(name, help_text, view.timings[name])
+    yield from _PROCESS.collect()
 
 
-def _target_series(subjects: Subjects) -> Iterator[str]:
-    targets = [
-        (f"service={quote(known.service.name)},target={quote(known.target.address)}", known)
-        for known in subjects.all_targets()
-    ]
-    return write(_TARGET, targets, subjects.pacer)
+def _config_families(view: View) -> Iterator[Metric]:
+    yield _gauge(
+        "config_last_reload_successful",
+        "0 if the last reload was refused, and the configuration before it is in force.",
+        view.config_error is None,
+    )
+    yield _gauge(
+        "config_last_reload_success_timestamp_seconds",
+        "When the configuration in force was loaded.",
+        round(time.time() - (view.now - view.config_loaded_at)),
+    )
+    yield _gauge("config_warnings", "Oddities in the configuration.", len(view.config.warnings))
+    yield _gauge("unmatched_rows", "Link table rows that match no link.", len(view.unmatched_rows))
+    yield _gauge(
+        "links_without_row", "Links with no row in the link table.", len(view.links_without_row)
+    )
 
 
-def _switch_series(subjects: Subjects, names: dict[int, str]) -> Iterator[str]:
-    switches = [(f"switch={names[switch]}", state) for switch, state in subjects.switches.items()]
-    yield from write(_SWITCH, switches, subjects.pacer)
-    connected = [(labels, state) for labels, state in switches if state.connected]
-    yield from write(_CONNECTED_SWITCH, connected, subjects.pacer)
+def _counters(view: View) -> Iterator[Metric]:
+    yield _counter("openflow_errors", "Errors that switches sent.", "type", view.openflow_errors)
+    yield _counter("packet_ins", "Packet-ins, by what became of them.", "outcome", view.packet_ins)
+    yield _counter("searches", "Searches, by the kernel that ran.", "engine", view.searches)
+    yield _counter("task_restarts", "Restarts of a background task.", "task", view.task_restarts)
+    yield CounterMetricFamily(f"{PREFIX}rules_sent", "Rule changes sent.", view.rules_sent)
+    yield CounterMetricFamily(f"{PREFIX}probes_sent", "Probes sent.", view.probes_sent)
 
 
-def _gauge(
-    subjects: Subjects, name: str, help_text: str, series: Iterator[tuple[str, float]]
-) -> Iterator[str]:
-    """A gauge whose series have a label of their own beside their subject's."""
-    return write([Family(name, help_text, float)], series, subjects.pacer)
+def _gauge(name: str, help_text: str, value: float) -> Metric:
+    return GaugeMetricFamily(PREFIX + name, help_text, value)
+
+
+def _counter(name: str, help_text: str, label: str, counts: Mapping[str, int]) -> Metric:
+    family = CounterMetricFamily(PREFIX + name, help_text, labels=[label])
+    for value, count in counts.items():
+        family.add_metric([value], count)
+    return family
+
+
+def _histogram(name: str, help_text: str, histogram: Histogram) -> Metric:
+    bounds = [*(str(float(bound)) for bound in histogram.bounds), "+Inf"]
+    buckets = list(zip(bounds, accumulate(histogram.counts), strict=True))
+    return HistogramMetricFamily(f"{PREFIX}{name}_seconds", help_text, buckets, histogram.total)

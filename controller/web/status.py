@@ -1,133 +1,141 @@
 """The network at a glance: counts, and notices of whatever an operator should look into."""
 
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TypeVar
 
 from controller import __version__
-from controller.model.network import Link
+from controller.model.network import Link, LinkName
 from controller.model.routes import RouteKey
-from controller.web.responses import Document
-from controller.web.subjects import STATES, Subjects, unprotected_links
+from controller.view import SwitchView, View
+from controller.web.documents import Document
+from controller.web.inventory import STATES, ListedLink, ListedService, Work, unprotected_links
 
 MAX_EXAMPLES = 20
 
 T = TypeVar("T")
 
 
-def status(subjects: Subjects) -> Document:
-    view = subjects.view
-    services = subjects.state_counts.values()
-    links = Counter(known.state for known in subjects.two_way_links)
+def status(
+    view: View,
+    switches: Mapping[int, SwitchView],
+    links: Sequence[ListedLink],
+    services: Sequence[ListedService],
+) -> Work[Document]:
+    disconnected = [switch for switch, state in switches.items() if not state.connected]
+    down = [(link, state) for link, state, _ in links if state != "up"]
+    unhealthy = []
+    for listed in services:
+        unhealthy += [
+            f"{each.target.address} of {listed.service.name}"
+            for each in listed.targets
+            if not (each.state.healthy or each.drained)
+        ]
+        yield
+    errors = (view.config_error or "").splitlines()
+    named = view.config.search.engine
+    stand_ins = [f"{view.engine}, for {named}"] if view.engine not in ("", named) else []
+    # The gravest first.
+    notices = [
+        _notice("fault", "error", "Faults in the controller", view.faults),
+        _notice(
+            "config_error", "error", "Errors that keep the new configuration out of force", errors
+        ),
+        _notice(
+            "switch_disconnected",
+            "warning",
+            "Switches not connected",
+            disconnected,
+            view.config.switch_name,
+        ),
+        _notice(
+            "link_down",
+            "warning",
+            "Links out of use",
+            down,
+            lambda each: f"{_name_of(each[0], view)} ({each[1]})",
+        ),
+        _notice("target_unhealthy", "warning", "Targets not answering", unhealthy),
+        _notice(
+            "stand_in_engine",
+            "info",
+            "Engines that stand in until the named one is ready",
+            stand_ins,
+        ),
+        *(yield from _input_notices(view)),
+        *(yield from _route_notices(view)),
+    ]
     return {
         "version": __version__,
         "framework": view.framework,
         "engine": view.engine,
         "ready": view.ready,
         "healthy": not view.faults,
-        "switches": {
-            "known": len(subjects.switches),
-            "connected": sum(switch.connected for switch in subjects.switches.values()),
-        },
-        "links": {"known": links.total(), "up": links["up"]},
+        "switches": {"known": len(switches), "connected": len(switches) - len(disconnected)},
+        "links": {"known": len(links), "up": len(links) - len(down)},
         "hosts": len(view.snapshot.hosts),
-        "routes": {state: sum(counts[state] for counts in services) for state in STATES},
-        "notices": [notice for notice in _notices(subjects) if notice["count"]],
+        "routes": {state: sum(listed.counts[state] for listed in services) for state in STATES},
+        "notices": [notice for notice in notices if notice["count"]],
     }
 
 
-def _notices(subjects: Subjects) -> Iterator[Document]:
-    """The gravest first."""
-    view = subjects.view
-    yield _notice("fault", "error", "Faults in the controller", view.faults)
-    yield _notice(
-        "config_error",
-        "error",
-        "Errors that keep the new configuration out of force",
-        (view.config_error or "").splitlines(),
-    )
-    yield from _network_notices(subjects)
-    named = view.config.search.engine
-    yield _notice(
-        "stand_in_engine",
-        "info",
-        "Engines that stand in until the named one is ready",
-        [f"{view.engine}, for {named}"] if view.engine not in ("", named) else [],
-    )
-    yield from _input_notices(subjects)
-    yield from _route_notices(subjects)
-
-
-def _network_notices(subjects: Subjects) -> Iterator[Document]:
-    names = subjects.names
-    yield _notice(
-        "switch_disconnected",
-        "warning",
-        "Switches not connected",
-        [names[switch] for switch, state in subjects.switches.items() if not state.connected],
-    )
-    yield _notice(
-        "link_down",
-        "warning",
-        "Links out of use",
-        [known for known in subjects.two_way_links if known.state != "up"],
-        lambda known: f"{names.of_link(known.link)} ({known.state})",
-    )
-    yield _notice(
-        "target_unhealthy",
-        "warning",
-        "Targets not answering",
-        [known for known in subjects.all_targets() if not (known.state.healthy or known.drained)],
-        lambda known: f"{known.target.address} of {known.service.name}",
-    )
-
-
-def _input_notices(subjects: Subjects) -> Iterator[Document]:
-    view, names = subjects.view, subjects.names
-    yield _notice(
-        "config_warning", "warning", "Oddities in the configuration", view.config.warnings
-    )
-    yield _notice(
-        "unmatched_row",
-        "warning",
-        "Link table rows that match no link",
-        view.unmatched_rows,
-        lambda row: f"line {row.line}: {names.of_link_name(row.link)}",
-    )
-    yield _notice(
-        "link_without_row",
-        "warning" if view.config.link_rows else "info",
-        "Links with no row in the link table",
-        view.links_without_row,
-        names.of_link,
-    )
+def _input_notices(view: View) -> Work[list[Document]]:
     assumed: dict[Link, frozenset[str]] = {}
-    for link, values in subjects.pacer.each(view.snapshot.links.items()):
+    for link, values in view.snapshot.links.items():
         if values.assumed:
             forward = link if link.src < link.dst else link.reverse
             assumed[forward] = values.assumed.union(assumed.get(forward, ()))
-    yield _notice(
-        "assumed_value",
-        "info",
-        "Links with an assumed value",
-        list(assumed),
-        lambda link: f"{names.of_link(link)} ({', '.join(sorted(assumed[link]))})",
-    )
+        yield
+    return [
+        _notice("config_warning", "warning", "Oddities in the configuration", view.config.warnings),
+        _notice(
+            "unmatched_row",
+            "warning",
+            "Link table rows that match no link",
+            view.unmatched_rows,
+            lambda row: f"line {row.line}: {_name_of(row.link, view)}",
+        ),
+        _notice(
+            "link_without_row",
+            "warning" if view.config.link_rows else "info",
+            "Links with no row in the link table",
+            view.links_without_row,
+            lambda link: _name_of(link, view),
+        ),
+        _notice(
+            "assumed_value",
+            "info",
+            "Links with an assumed value",
+            list(assumed),
+            lambda link: f"{_name_of(link, view)} ({', '.join(sorted(assumed[link]))})",
+        ),
+    ]
 
 
-def _route_notices(subjects: Subjects) -> Iterator[Document]:
+def _route_notices(view: View) -> Work[list[Document]]:
     def describe(key: RouteKey) -> str:
-        return f"{key.service} at {subjects.names[key.ingress]}"
+        return f"{key.service} at {config.switch_name(key.ingress)}"
 
-    unprotected, approximate = [], []
-    for key, route in subjects.all_routes():
-        if subjects.config.install.failover and unprotected_links(route):
-            unprotected.append(key)
-        if route.report.approximate:
-            approximate.append(key)
-    yield _notice("unprotected_route", "info", "Routes not fully protected", unprotected, describe)
-    yield _notice(
-        "approximate_front", "info", "Routes with an approximate front", approximate, describe
+    config, unprotected, approximate = view.config, [], []
+    for key, route in view.routes.items():
+        if key.service in config.services:
+            if config.install.failover and unprotected_links(route):
+                unprotected.append(key)
+            if route.report.approximate:
+                approximate.append(key)
+        yield
+    return [
+        _notice("unprotected_route", "info", "Routes not fully protected", unprotected, describe),
+        _notice(
+            "approximate_front", "info", "Routes with an approximate front", approximate, describe
+        ),
+    ]
+
+
+def _name_of(link: Link | LinkName, view: View) -> str:
+    name = view.config.switch_name
+    ends = link if isinstance(link, Link) else ((link.a, link.a_port), (link.b, link.b_port))
+    return " - ".join(
+        name(switch) if port is None else f"{name(switch)} port {port}" for switch, port in ends
     )
 
 

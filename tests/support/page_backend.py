@@ -176,12 +176,13 @@ RENDER_FRONT = (
 
 
 class FakeBackend:
-    """Answers from a view that the test may change, and records what it was asked to do."""
+    """Answers from a view that the test may change, and does what it is asked to."""
 
     def __init__(self, view=None):
         self.current = view or make_view()
         self.calls = []
-        self.pauses = 0
+        #: What a reload puts in force.
+        self.config_on_disk = None
         #: Raised by every call but `view`, when set.
         self.failure = None
 
@@ -209,16 +210,27 @@ class FakeBackend:
 
     def what_if(self, query):
         self._record("what_if", query)
-        return Explanation(query.policy, ("delay", "cost"), RENDER_FRONT, 0, None, "The cheapest.")
+        front = tuple(
+            Candidate(str(target), (), values(0.0, 0, 0, query.demand), (), "has just the room")
+            for target in query.targets
+        )
+        return Explanation(query.policy, ("bandwidth",), front, 0, None, "All are alike.")
 
     def report_load(self, address, load):
         self._record("report_load", address, load)
+        snapshot = self.current.snapshot
+        targets = {
+            key: state._replace(load=load) if address in key else state
+            for key, state in snapshot.targets.items()
+        }
+        self.change(snapshot=replace(snapshot, targets=targets))
 
     def reload(self):
         self._record("reload")
+        self.change(config=self.config_on_disk or self.current.config)
 
     def pause(self):
-        self.pauses += 1
+        """Each request has a thread of its own here."""
 
     def _record(self, *call):
         if self.failure:

@@ -19,6 +19,12 @@ def backend():
 
 
 @pytest.fixture
+def untouchable(backend):
+    """A request that gets as far as the planner, or changes anything, ends in a 500."""
+    backend.failure = AssertionError("the request was let through")
+
+
+@pytest.fixture
 def client(backend):
     """Checks every answer against the OpenAPI description."""
     return DescribedClient(make_app(backend))

@@ -5,11 +5,12 @@ import io
 import pytest
 
 from controller.config.model import Http
-from controller.web.inputs import MAX_BODY_BYTES
 from tests.web.described import DESCRIPTION
 
 TOKEN = "0123456789abcdef0123"
 BEARER = {"Authorization": f"Bearer {TOKEN}"}
+#: One byte over the limit that the manual gives.
+TOO_LONG = 16_385
 OPEN = ("/healthz", "/readyz")
 GUARDED = [
     (method.upper(), path.format(address="10.0.0.2"))
@@ -27,11 +28,12 @@ def with_token(backend):
 
 @pytest.mark.parametrize(("method", "path"), GUARDED)
 def test_all_that_tells_or_changes_anything_needs_the_token(
-    client, backend, with_token, method, path
+    client, backend, with_token, untouchable, method, path
 ):
     refused = client.open(path, method=method, json={})
-    assert (refused.status_code, backend.calls) == (401, [])
+    assert refused.status_code == 401
     assert refused.headers["WWW-Authenticate"] == "Bearer"
+    backend.failure = None
     assert client.open(path, method=method, json={}, headers=BEARER).status_code in (200, 400)
 
 
@@ -78,16 +80,16 @@ def test_a_reload_that_drops_the_token_does_not_open_the_door(client, backend, w
 
 @pytest.mark.parametrize(("method", "path"), CHANGES)
 @pytest.mark.parametrize("origin", ["http://other.example", "http://localhost:3000", "null"])
-def test_another_sites_page_changes_nothing(client, backend, method, path, origin):
+def test_another_sites_page_changes_nothing(client, untouchable, method, path, origin):
     response = client.open(path, method=method, json={"load": 1}, headers={"Origin": origin})
-    assert (response.status_code, backend.calls) == (403, [])
+    assert response.status_code == 403
 
 
 @pytest.mark.parametrize(("method", "path"), CHANGES)
 @pytest.mark.parametrize("kind", [None, "text/plain", "application/x-www-form-urlencoded"])
-def test_what_a_form_can_send_changes_nothing(client, backend, method, path, kind):
+def test_what_a_form_can_send_changes_nothing(client, untouchable, method, path, kind):
     response = client.open(path, method=method, data='{"load": 1}', content_type=kind)
-    assert (response.status_code, backend.calls) == (415, [])
+    assert response.status_code == 415
 
 
 def test_no_preflight_is_granted(client):
@@ -109,9 +111,9 @@ def test_another_site_may_link_to_the_api_but_not_embed_it(client):
     assert (status("document"), status("image")) == (200, 403)
 
 
-@pytest.mark.parametrize(("length", "discarded"), [(MAX_BODY_BYTES + 1, True), (10**9, False)])
+@pytest.mark.parametrize(("length", "discarded"), [(TOO_LONG, True), (10**9, False)])
 def test_a_long_body_is_refused_unread_and_then_discarded_within_reason(client, length, discarded):
-    body = io.BytesIO(b" " * (MAX_BODY_BYTES + 1))
+    body = io.BytesIO(b" " * (TOO_LONG))
     client.is_checking = False
     response = client.post(
         "/api/v1/what-if",

@@ -1,5 +1,6 @@
 import gzip
 import json
+from dataclasses import replace
 from datetime import UTC, datetime
 
 import pytest
@@ -12,7 +13,7 @@ from controller.errors import InputError
 from controller.model.network import LinkName, Snapshot
 from controller.view import Unavailable, View
 from controller.web.api import OPERATIONS
-from tests.support.page_backend import AWKWARD, GAME_AT_AWKWARD, ODD_SERVICE, TAGGED, VR
+from tests.support.page_backend import AWKWARD, ODD_SERVICE, TAGGED
 from tests.web.described import DESCRIPTION
 
 LISTS = ("status", "topology", "links", "services", "routes", "events")
@@ -143,9 +144,9 @@ def test_an_explanation_has_the_route_its_detours_its_last_move_and_the_verdicts
 
 
 @pytest.mark.parametrize("ingress", [AWKWARD, "4", "0x4", "00:00:00:00:00:00:00:04"])
-def test_an_ingress_goes_by_any_name_or_by_its_datapath_id(client, backend, ingress):
-    assert get(client, "front", service=ODD_SERVICE, ingress=ingress)["approximate"]
-    assert backend.calls == [("explain", GAME_AT_AWKWARD)]
+def test_an_ingress_goes_by_any_name_or_by_its_datapath_id(client, ingress):
+    [path] = get(client, "front", service=ODD_SERVICE, ingress=ingress)["paths"]
+    assert path["nodes"] == [AWKWARD, "ams"]
 
 
 @pytest.mark.parametrize(
@@ -194,18 +195,19 @@ def test_a_bad_request_gets_its_cause_as_json(client, path, status, words):
     assert words in response.json["error"]
 
 
-def test_what_if_takes_hosts_switches_and_a_written_policy(client, backend):
+def test_what_if_takes_hosts_switches_and_a_written_policy(client):
     policy = {"max": {"delay": "40ms"}, "prefer": ["risk"], "avoid": {"switches": [AWKWARD]}}
-    response = what_if(client, targets=["10.0.0.2", "fra", 2], policy=policy, demand=5e6)
-    [(_, query)] = backend.calls
-    assert (query.source, query.targets, query.demand) == (1, ("10.0.0.2", 2), 5e6)
-    assert (query.policy.max, query.policy.avoid_switches) == ({"delay": 0.04}, {4})
-    assert response.json["policy"]["avoid"]["switches"] == [AWKWARD]
+    answer = what_if(client, targets=["10.0.0.2", "fra", 2], policy=policy, demand=5e6).json
+    paths = [(p["nodes"], p["target"], p["values"]["bandwidth"]) for p in answer["paths"]]
+    assert paths == [(["ams"], "10.0.0.2", 5e6), (["ams"], "2", 5e6)]
+    assert answer["policy"]["max"] == {"delay": 0.04}
+    assert answer["policy"]["avoid"]["switches"] == [AWKWARD]
 
 
-def test_what_if_takes_a_policy_by_name_and_a_demand_with_a_unit(client, backend):
-    what_if(client, policy="vr", demand="20Mbps")
-    assert backend.calls[0][1][2:] == (VR, 2e7)
+def test_what_if_takes_a_policy_by_name_and_a_demand_with_a_unit(client):
+    answer = what_if(client, policy="vr", demand="20Mbps").json
+    assert answer["policy"] == get(client, "services")["services"][0]["policy"]
+    assert answer["paths"][0]["values"]["bandwidth"] == 2e7
 
 
 @pytest.mark.parametrize(
@@ -226,9 +228,9 @@ def test_what_if_takes_a_policy_by_name_and_a_demand_with_a_unit(client, backend
         ({"policy": {"prefer": ["x"] * 200}}, 400, "at most 128"),
     ],
 )
-def test_a_bad_what_if_never_reaches_the_planner(client, backend, members, status, words):
+def test_a_bad_what_if_never_reaches_the_planner(client, untouchable, members, status, words):
     response = what_if(client, **members)
-    assert (response.status_code, backend.calls) == (status, [])
+    assert response.status_code == status
     assert words in response.json["error"]
 
 
@@ -246,10 +248,10 @@ def test_no_json_makes_what_if_fail_inside(client, member, value):
     assert what_if(client, **{member: value}).status_code in (200, 400, 404)
 
 
-def test_a_target_reports_its_load(client, backend):
+def test_a_target_reports_its_load(client):
     assert client.put("/api/v1/targets/10.0.0.2/load", json={"load": 0.7}).status_code == 200
     assert client.put("/api/v1/targets/10.0.0.77/load", json={"load": 0.7}).status_code == 404
-    assert backend.calls == [("report_load", "10.0.0.2", 0.7)]
+    assert get(client, "services")["services"][0]["targets"][0]["load"] == 0.7
 
 
 @pytest.mark.parametrize(
@@ -261,16 +263,15 @@ def test_a_target_reports_its_load(client, backend):
     ],
     ids=lambda body: repr(body[:16]),
 )
-def test_a_bad_load_is_refused(client, backend, body):
+def test_a_bad_load_is_refused(client, untouchable, body):
     path = "/api/v1/targets/10.0.0.2/load"
     response = client.put(path, data=body, content_type="application/json")
-    assert (response.status_code, backend.calls) == (400, [])
+    assert response.status_code == 400
 
 
 def test_reload_answers_with_warnings_or_errors(client, backend):
-    backend.configure(warnings=("net.yaml:2: odd",))
+    backend.config_on_disk = replace(backend.current.config, warnings=("net.yaml:2: odd",))
     assert client.post("/api/v1/reload", json={}).json == {"warnings": ["net.yaml:2: odd"]}
-    assert backend.calls == [("reload",)]
     backend.failure = InputError("net.yaml:3: broken")
     response = client.post("/api/v1/reload", content_type="application/json")
     assert response.json == {"error": "net.yaml:3: broken", "status": 422}

@@ -1,6 +1,7 @@
 """`pareto-sdn status` and `explain`, against the application on a loopback port."""
 
 import json
+import re
 import socket
 from dataclasses import replace
 
@@ -104,7 +105,8 @@ def test_explain_shortens_a_long_front_but_keeps_a_path_that_is_ruled_out(comman
     best, second, ruled_out = scene.RENDER_FRONT
     monkeypatch.setattr(scene, "RENDER_FRONT", (best, *[second] * 40, ruled_out))
     text = command("explain", "render", "ams")
-    assert "12 of 42 paths" in text and "is over 20 ms" in text
+    shown = int(re.search(r"(\d+) of 42 paths", text)[1])
+    assert text.count("10.0.0.2  ") == shown < 42 and "is over 20 ms" in text
 
 
 def test_explain_covers_a_route_with_no_path_and_one_with_no_link(command):
@@ -165,7 +167,7 @@ def test_a_bad_url_is_refused(command, url):
 
 def test_a_busy_controller_is_asked_again(command, backend, monkeypatch):
     backend.failure = Unavailable("the planner is starting")
-    monkeypatch.setattr(client, "RETRY_WAITS", (0,))
+    monkeypatch.setattr(client.time, "sleep", lambda _: None)
     assert "the planner is starting" in command("explain", "render", "ams", code=2)
     monkeypatch.setattr(client.time, "sleep", lambda _: setattr(backend, "failure", None))
     assert "cheapest" in command("explain", "render", "ams")

@@ -2,17 +2,18 @@
 
 import gzip
 import io
+import itertools
 import sys
 from dataclasses import replace
 
 import pytest
 
 from controller.model.routes import RouteKey
-from controller.web import app, pacing
+from controller.web import app
 from tests.support.page_backend import RENDER_AT_AMS, both_ways, link, measured
 
-#: A slice, counted in calls: a test that counted seconds would depend on the machine.
-SLICE_CALLS = 1000
+#: Work is counted in calls, of about this length: real seconds would depend on the machine.
+CALL_SECONDS = 0.5e-6
 
 
 @pytest.fixture
@@ -28,7 +29,10 @@ def large(backend):
     [
         "/metrics",
         "/page/overview?service=render",
-        *(f"/api/v1/{n}" for n in ("status", "links", "routes")),
+        *(f"/api/v1/{n}" for n in ("status", "topology", "links", "services", "routes")),
+        "/api/v1/routes?state=down",
+        "/api/v1/routes?detours=true",
+        "/api/v1/explain?service=render&ingress=10",
     ],
 )
 def test_no_part_of_a_large_answer_holds_the_loop(client, backend, large, monkeypatch, path):
@@ -38,7 +42,7 @@ def test_no_part_of_a_large_answer_holds_the_loop(client, backend, large, monkey
         nonlocal calls
         calls += 1
 
-    monkeypatch.setattr(pacing, "perf_counter", lambda: calls / SLICE_CALLS * pacing.SLICE_SECONDS)
+    monkeypatch.setattr(app, "perf_counter", lambda: calls * CALL_SECONDS)
     backend.pause = lambda: pauses.append(calls)
     client.is_checking = False
     client.get("/healthz")  # the first request compiles the routes
@@ -49,49 +53,54 @@ def test_no_part_of_a_large_answer_holds_the_loop(client, backend, large, monkey
         sys.settrace(None)
     assert gzip.decompress(response.data)
     longest = max(b - a for a, b in zip(pauses, [*pauses[1:], calls], strict=True))
-    assert calls > 5 * SLICE_CALLS and longest < 3 * SLICE_CALLS
+    assert longest * CALL_SECONDS < 0.0015 < calls * CALL_SECONDS
 
 
-def while_under_way(client, backend, monkeypatch, path, count, action):
-    """Start `count` requests, each inside a pause of the one before, and then run `action`."""
-    results, started = [], 0
-    monkeypatch.setattr(pacing, "SLICE_SECONDS", 0)
-
-    def start():
-        nonlocal started
-        started += 1
-        pauses = iter([lambda: None, start if started < count else finish])
-        backend.pause = lambda: next(pauses, lambda: None)()
-        assert client.get(path).status_code == 200
-
-    def finish():
-        results.append(action())
-
-    start()
-    return results[0]
+@pytest.fixture
+def slow_clock(monkeypatch):
+    """Every step of an answer seems to take a second, and so is followed by a pause."""
+    monkeypatch.setattr(app, "perf_counter", itertools.count().__next__)
 
 
 @pytest.mark.parametrize(
-    ("path", "limit", "other"),
+    ("path", "documented_limit", "other"),
     [
-        ("/api/v1/links", app.MAX_ANSWERS, "/metrics"),
-        ("/metrics", app.MAX_SCRAPES, "/api/v1/links"),
-        ("/api/v1/front?service=render&ingress=ams", app.MAX_PLANNER_QUERIES, "/metrics"),
+        ("/api/v1/links", 8, "/metrics"),
+        ("/metrics", 4, "/api/v1/links"),
+        ("/api/v1/front?service=render&ingress=ams", 4, "/metrics"),
     ],
 )
 def test_one_request_too_many_is_refused_while_other_kinds_go_on(
-    client, backend, monkeypatch, path, limit, other
+    client, backend, slow_clock, path, documented_limit, other
 ):
+    seen = []
+
     def statuses():
         return [client.get(each).status_code for each in (path, other, "/healthz")]
 
-    assert while_under_way(client, backend, monkeypatch, path, limit, statuses) == [503, 200, 200]
+    def start(count):
+        """Start each request in the second pause of the last, when its work has begun."""
+        if not count:
+            seen.extend(statuses())
+            return
+        pauses = iter([lambda: None, lambda: start(count - 1)])
+        backend.pause = lambda: next(pauses, lambda: None)()
+        assert client.get(path).status_code == 200
+
+    start(documented_limit)
+    assert seen == [503, 200, 200]
     assert statuses() == [200, 200, 200]
+
+
+def test_a_request_that_fails_gives_its_slot_back(client):
+    assert {client.get("/api/v1/front?service=no&ingress=1").status_code for _ in range(20)} == {
+        404
+    }
 
 
 def test_a_client_that_does_not_read_its_answer_holds_no_slot(client):
     client.is_checking = False
-    unread = [client.get("/metrics") for _ in range(3 * app.MAX_SCRAPES)]
+    unread = [client.get("/metrics") for _ in range(20)]
     assert {response.status_code for response in unread} == {200}
 
 
@@ -100,7 +109,7 @@ def test_a_client_that_stalls_in_its_body_holds_no_slot(client):
 
     class StalledBody(io.BytesIO):
         def readinto(self, buffer):
-            if not self.tell() and len(statuses) <= app.MAX_PLANNER_QUERIES:
+            if not self.tell() and len(statuses) < 10:
                 statuses.append(None)
                 statuses.append(ask())
             return super().readinto(buffer)
@@ -111,4 +120,4 @@ def test_a_client_that_stalls_in_its_body_holds_no_slot(client):
         return client.post("/api/v1/what-if", **options).status_code
 
     assert ask() == 200
-    assert statuses.count(200) > app.MAX_PLANNER_QUERIES and 503 not in statuses
+    assert statuses.count(200) == 10 and 503 not in statuses

@@ -1,0 +1,107 @@
+"""What a view holds, listed the same way for the metrics, the API and the page."""
+
+from collections import defaultdict
+from collections.abc import Generator, Iterator
+from typing import NamedTuple, TypeVar
+
+from controller.config.model import Service, Target
+from controller.model.network import Link, LinkState, TargetState
+from controller.model.routes import State
+from controller.view import RouteView, SwitchView, View
+
+T = TypeVar("T")
+
+#: A computation that yields wherever it may be paused: `result = yield from work`.
+Work = Generator[None, None, T]
+
+#: Of a route, worst first.
+STATES: tuple[State, ...] = ("down", "degraded", "met")
+
+_ABSENT_SWITCH = SwitchView(False, flows=0, groups=0, has_failover=False, has_meters=False)
+_MISSING_TARGET = TargetState(port=None, healthy=False)
+
+#: A link; "up", "unverified" or why it is down; and its values, which are None while it is down.
+ListedLink = tuple[Link, str, LinkState | None]
+
+
+class ListedTarget(NamedTuple):
+    target: Target
+    state: TargetState
+    drained: bool
+    #: How many of the service's routes end here.
+    routes: int
+
+
+class ListedService(NamedTuple):
+    service: Service
+    #: By ingress.
+    routes: dict[int, RouteView]
+    #: How many of the routes are in each state, worst first.
+    counts: dict[State, int]
+    targets: list[ListedTarget]
+
+
+def directions(view: View) -> Iterator[ListedLink]:
+    """Each direction of every link that is known, in use or not."""
+    snapshot = view.snapshot
+    for link, values in snapshot.links.items():
+        yield link, "up", values
+    for link, values in snapshot.unverified.items():
+        yield link, "unverified", values
+    for link, why in snapshot.down.items():
+        yield link, why, None
+
+
+def list_network(view: View) -> Work[tuple[dict[int, SwitchView], list[ListedLink]]]:
+    """The switches, and one direction of each link.
+
+    A switch is listed if it has connected, or if the configuration or a link names it.
+    """
+    known = {*view.switches, *view.snapshot.switches, *view.config.switches.values()}
+    links = []
+    for listed in directions(view):
+        src, dst = listed[0]
+        if src < dst:
+            links.append(listed)
+            known.update((src.switch, dst.switch))
+        yield
+    return {switch: view.switches.get(switch, _ABSENT_SWITCH) for switch in sorted(known)}, links
+
+
+def list_services(view: View) -> Work[list[ListedService]]:
+    """In the configuration's order. A removed service's routes go before its rules do."""
+    services = {
+        name: ListedService(service, {}, dict.fromkeys(STATES, 0), [])
+        for name, service in view.config.services.items()
+    }
+    ending_at: defaultdict[tuple[str, str], int] = defaultdict(int)
+    for key, route in view.routes.items():
+        if listed := services.get(key.service):
+            listed.routes[key.ingress] = route
+            listed.counts[route.report.state] += 1
+            if route.route:
+                ending_at[key.service, route.route.main.target] += 1
+        yield
+    for name, listed in services.items():
+        for target in listed.service.targets:
+            state = view.snapshot.targets.get((name, target.address), _MISSING_TARGET)
+            drained = target.address in view.config.drain.targets
+            routes = ending_at[name, target.address]
+            listed.targets.append(ListedTarget(target, state, drained, routes))
+            yield
+    return list(services.values())
+
+
+def is_drained(link: Link, view: View) -> bool:
+    drained = view.config.drain.links
+    return bool(drained) and any(name.matches(link) for name in drained)
+
+
+def unprotected_links(route: RouteView) -> int:
+    return max(0, len(route.route.main.path) - route.protected_links) if route.route else 0
+
+
+def utilisation(values: LinkState) -> float:
+    if values.capacity <= 0:
+        return 1.0
+    return min(1.0, max(0.0, 1 - values.available / values.capacity))

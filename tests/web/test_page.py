@@ -1,5 +1,7 @@
 """The page in headless Chromium."""
 
+import json
+import re
 import threading
 from dataclasses import replace
 from itertools import pairwise
@@ -14,10 +16,18 @@ from controller.view import View
 from tests.support import page_backend as scene
 from tests.support.page_backend import AWKWARD, ODD_SERVICE, RENDER_AT_AMS, TAGGED
 from tests.web.browser import Page, start_browser
+from tests.web.scrapes import ROOT
 
 
 def along(*switches):
     return {frozenset(pair) for pair in pairwise(switches)}
+
+
+def point_on_map(page, at):
+    width, height = page.on_map("[cy.width(), cy.height()]")
+    offset = at["x"] - width / 2, at["y"] - height / 2
+    pointer = ActionChains(page.browser, duration=0)
+    return pointer.move_to_element_with_offset(page.all("#network")[0], *offset)
 
 
 @pytest.fixture(scope="module")
@@ -39,6 +49,14 @@ def page(blank, url):
     blank.open(url, service="render", ingress="ams")
     blank.until(lambda: blank.links("path"))
     return blank
+
+
+def test_the_page_is_checked_against_the_types_of_the_libraries_that_it_ships():
+    table = (ROOT / "controller/web/static/vendor/README.md").read_text()
+    shipped = dict(re.findall(r"^\| (\S+) \| ([\d.]+) \|", table, re.MULTILINE))
+    pinned = json.loads((ROOT / "package.json").read_text())["devDependencies"]
+    typed = ("cytoscape", "htm", "preact")
+    assert [pinned[name] for name in typed] == [shipped[name] for name in typed]
 
 
 def test_it_opens_on_the_worst_route_with_problems_first(blank, url, backend):
@@ -77,6 +95,40 @@ def test_pointing_at_a_path_or_a_detour_shows_it_on_the_map(page):
     page.until(lambda: not page.links("pointed"))
 
 
+def test_a_clicked_path_stays_on_the_map_until_escape_or_another_route(page):
+    def keep():
+        page.all(".points .allowed")[0].click()
+        page.point_at(page.all("h1")[0])
+        page.all(".axis.x select")[0].send_keys(Keys.NULL)
+        page.shows(".verdict", "loses on cost")
+        assert page.links("pointed") == along("ams", AWKWARD, "fra", TAGGED)
+
+    keep()
+    page.press(Keys.ESCAPE)
+    page.until(lambda: not page.links("pointed"))
+    keep()
+    page.all(".services button")[1].click()
+    page.shows("#route h3", f"{ODD_SERVICE} at {AWKWARD}")
+    assert "ingress=San" in page.browser.current_url
+    page.browser.back()
+    page.shows("#route h3", "render at ams")
+    assert page.texts(".ingresses [aria-current=true] .name") == ["ams"]
+    assert not page.links("pointed")
+
+
+def test_a_links_card_has_each_value_under_its_name_and_in_its_unit(page):
+    link = "cy.edges('.level4')[0].renderedMidpoint()"
+    point_on_map(page, page.on_map(link)).perform()
+    page.shows(".card", "ports 3 and 2, up")
+    assert dict(zip(page.texts(".card th"), page.texts(".card td"), strict=True)) == {
+        "delay": "4\xa0ms",
+        "loss": "0%",
+        "load": "90%",
+        "capacity": "100\xa0Mbit/s",
+        "cost": "1",
+    }
+
+
 def test_links_are_coloured_by_load_or_by_delay(page):
     assert page.links("level4") == along("ams", AWKWARD)
     page.all("button[name=delay]")[0].click()
@@ -99,12 +151,7 @@ def test_names_like_html_tags_stay_text(page):
 
 
 def test_a_click_on_an_ingress_on_the_map_explains_its_route(page):
-    x, y, width, height = page.on_map(
-        "[...Object.values(cy.nodes('.down').renderedPosition()), cy.width(), cy.height()]"
-    )
-    pointer = ActionChains(page.browser, duration=0)
-    pointer.move_to_element_with_offset(page.all("#network")[0], x - width / 2, y - height / 2)
-    pointer.click().perform()
+    point_on_map(page, page.on_map("cy.nodes('.down').renderedPosition()")).click().perform()
     page.shows("#route h3", f"render at {AWKWARD}")
 
 

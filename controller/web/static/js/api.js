@@ -1,81 +1,154 @@
 // Asking the controller. Addresses are relative, so that the page works behind a proxy's prefix.
+// The types from "openapi" are the schemas of openapi.yaml; those below are the page's own.
+
+/** @import * as api from "openapi" */
+
+/**
+ * @typedef {object} Overview What page.py sends, with its rows made into objects.
+ * @property {api.Status} status
+ * @property {Switch[]} switches
+ * @property {Link[]} links
+ * @property {api.Service[]} services
+ * @property {string} service The one whose routes these are.
+ * @property {RouteRow[]} routes
+ * @property {api.Event[]} moves
+ * @property {api.Event[]} events
+ * @property {Record<string, Criterion>} criteria
+ *
+ * @typedef {{ dimension: "time" | "rate" | "share" | "number", is_count: boolean }} Criterion
+ * @typedef {{ latitude: number, longitude: number }} Location
+ *
+ * @typedef {object} Switch
+ * @property {string} name
+ * @property {boolean} connected
+ * @property {boolean} drained
+ * @property {Location | null} location
+ *
+ * @typedef {object} RouteRow
+ * @property {string} ingress
+ * @property {api.RouteState} state
+ * @property {number | null} delay
+ * @property {number} unprotected
+ * @property {boolean} approximate
+ *
+ * @typedef {object} LinkValues Each is that of the worse direction.
+ * @property {number} load
+ * @property {number} delay
+ * @property {number} loss
+ * @property {number} capacity
+ * @property {number} cost
+ * @property {string[]} assumed
+ *
+ * @typedef {api.Ends & { state: api.LinkState }} LinkHead
+ * @typedef {LinkHead & { id: string, drained: boolean, values: LinkValues | null }} Link
+ *
+ * @typedef {api.Front["paths"][number] & { id: string }} FrontPath
+ * @typedef {Required<api.Route>} Route With its detours.
+ * @typedef {Omit<api.Explanation, "paths"> & { paths: FrontPath[], route: Route }} Explanation
+ *
+ * @typedef {{ status?: number, message: string }} Failure Only a refusal has a status.
+ */
 
 const TOKEN_KEY = "pareto-sdn token";
 const OVERVIEW_TIMEOUT_MS = 4000;
 const EXPLANATION_TIMEOUT_MS = 15000;
-
-export class Refusal extends Error {
-  constructor(status, message) {
-    super(message);
-    this.status = status;
-  }
-}
+const MILLION = 1e6;
 
 export const hasToken = () => sessionStorage.getItem(TOKEN_KEY) !== null;
-export const useToken = (token) => sessionStorage.setItem(TOKEN_KEY, token);
+/** @param {string} token */
+export const setToken = (token) => sessionStorage.setItem(TOKEN_KEY, token);
 
-async function get(path, timeout) {
-  const headers = hasToken()
-    ? { Authorization: `Bearer ${sessionStorage.getItem(TOKEN_KEY)}` }
-    : {};
-  const response = await fetch(path, { headers, signal: AbortSignal.timeout(timeout) });
+/**
+ * Rejects with a `Failure`.
+ * @param {string} path
+ * @param {Record<string, string>} parameters
+ * @param {number} timeout
+ */
+async function get(path, parameters, timeout) {
+  const response = await fetch(`${path}?${new URLSearchParams(parameters)}`, {
+    headers: hasToken() ? { Authorization: `Bearer ${sessionStorage.getItem(TOKEN_KEY)}` } : {},
+    signal: AbortSignal.timeout(timeout),
+  });
   const answer = await response.json();
-  if (!response.ok) throw new Refusal(response.status, answer.error);
+  if (!response.ok) throw Object.assign(new Error(answer.error), { status: response.status });
   return answer;
 }
 
-/** The same for both directions of a link. */
+/**
+ * The same for both directions of a link.
+ * @param {api.Ends} ends
+ */
 export function linkId({ src, src_port, dst, dst_port }) {
   const ends = [`${src_port} ${src}`, `${dst_port} ${dst}`];
   return JSON.stringify(ends.sort());
 }
 
-/** The rows' order is set in page.py. */
+/**
+ * The long lists come as arrays, and the answer names their columns. Here alone are they read so.
+ * @returns {Promise<Overview>}
+ */
 export async function getOverview(service = "") {
-  const overview = await get(
-    `page/overview?${new URLSearchParams({ service })}`,
-    OVERVIEW_TIMEOUT_MS,
-  );
-  const switches = overview.switches.map(([name, connected, drained, location]) => ({
-    name,
-    connected,
-    drained,
-    location,
-  }));
-  const routes = overview.routes.map(([ingress, state, delay, unprotected, approximate]) => ({
-    service,
-    ingress,
-    state,
-    delay,
-    unprotected,
-    approximate,
-  }));
-  return { ...overview, switches, links: overview.links.map(linkOf), routes };
+  const { columns, ...overview } = await get("page/overview", { service }, OVERVIEW_TIMEOUT_MS);
+  /** @param {"switches" | "links" | "routes"} list */
+  const named = (list) =>
+    overview[list].map((/** @type {unknown[]} */ row) =>
+      Object.fromEntries(row.map((cell, index) => [columns[list][index], cell])),
+    );
+  return {
+    ...overview,
+    switches: named("switches").map(switchOf),
+    links: named("links").map(linkOf),
+    routes: named("routes"),
+  };
 }
 
-function linkOf([src, src_port, dst, dst_port, state, ...values]) {
-  const [load, delay, loss] = values.slice(0, 3).map((millionths) => millionths / 1e6);
-  const [capacity, cost, assumed = [], drained = false] = values.slice(3);
-  const ends = { src, src_port, dst, dst_port };
-  return { id: linkId(ends), ...ends, state, load, delay, loss, capacity, cost, assumed, drained };
+/**
+ * @param {Omit<Switch, "location"> & { location: [number, number] | null }} row
+ * @returns {Switch}
+ */
+function switchOf({ location, ...row }) {
+  if (!location) return { ...row, location };
+  const [latitude, longitude] = location;
+  return { ...row, location: { latitude, longitude } };
 }
 
-export async function getExplanation(selection) {
-  const query = new URLSearchParams(selection);
-  const explanation = await get(`api/v1/explain?${query}`, EXPLANATION_TIMEOUT_MS);
+/**
+ * @param {LinkHead & (LinkValues & { drained: boolean } | {})} row One that is down has no values.
+ * @returns {Link}
+ */
+function linkOf(row) {
+  const { src, src_port, dst, dst_port, state } = row;
+  const link = { id: linkId(row), src, src_port, dst, dst_port, state };
+  if (!("load" in row)) return { ...link, drained: false, values: null };
+  const { load, delay, loss, capacity, cost, assumed, drained } = row;
+  const measured = { load: load / MILLION, delay: delay / MILLION, loss: loss / MILLION };
+  return { ...link, drained, values: { ...measured, capacity, cost, assumed } };
+}
+
+/**
+ * @param {string} service
+ * @param {string} ingress
+ * @returns {Promise<Explanation>}
+ */
+export async function getExplanation(service, ingress) {
+  /** @type {api.Explanation & { route: Route }} */
+  const answer = await get("api/v1/explain", { service, ingress }, EXPLANATION_TIMEOUT_MS);
   // A path's place in the front changes from one answer to the next; its id does not.
-  for (const path of explanation.paths) path.id = path.target + path.links.map(linkId).join();
-  return explanation;
+  const paths = answer.paths.map((path) => ({
+    ...path,
+    id: path.target + path.links.map(linkId).join(),
+  }));
+  return { ...answer, paths };
 }
 
 /** Runs `step` again and again, at once when the tab comes back, and never twice at once. */
 export class Poller {
   #step;
-  #timer;
+  #timer = 0;
   #running = false;
   #again = false;
 
-  /** `step` returns the milliseconds to wait. */
+  /** @param {() => Promise<number>} step Gives the milliseconds to wait. */
   constructor(step) {
     this.#step = step;
     document.addEventListener("visibilitychange", () => this.now());

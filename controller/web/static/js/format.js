@@ -1,88 +1,156 @@
-// Values as people read them.
+// Values as people read them. The controller says which criterion is a time, a rate or a share.
 
-const RATES = [
-  [1e12, "Tbit/s"],
-  [1e9, "Gbit/s"],
-  [1e6, "Mbit/s"],
-  [1e3, "kbit/s"],
-  [1, "bit/s"],
+/** @import * as api from "openapi" */
+/** @import { Criterion } from "./api.js" */
+
+/**
+ * @typedef {{ size: number, name: string }} Unit
+ * @typedef {{ criterion: string, limit: number, isMax: boolean, text: string }} Bound
+ */
+
+/** @type {Record<Criterion["dimension"], Unit[]>} The largest first. */
+const UNITS = {
+  time: [
+    { size: 1, name: "s" },
+    { size: 1e-3, name: "ms" },
+  ],
+  rate: [
+    { size: 1e12, name: "Tbit/s" },
+    { size: 1e9, name: "Gbit/s" },
+    { size: 1e6, name: "Mbit/s" },
+    { size: 1e3, name: "kbit/s" },
+    { size: 1, name: "bit/s" },
+  ],
+  share: [{ size: 0.01, name: "%" }],
+  number: [{ size: 1, name: "" }],
+};
+const LONG_TIMES = [
+  { size: 86400, name: "d" },
+  { size: 3600, name: "h" },
+  { size: 60, name: "min" },
 ];
-const TIMES = [
-  [1, "s"],
-  [1e-3, "ms"],
-];
-const UNITS = new Map([
-  ["delay", TIMES],
-  ["jitter", TIMES],
-  ["bandwidth", RATES],
-  ["loss", [[0.01, "%"]]],
-]);
 
 const digits = new Intl.NumberFormat("en", { maximumSignificantDigits: 3 });
 const moreDigits = new Intl.NumberFormat("en", { maximumSignificantDigits: 5 });
 const clock = new Intl.DateTimeFormat(undefined, { timeStyle: "medium", hourCycle: "h23" });
 
+/** @type {Map<string, Criterion>} */
+let criteria = new Map();
+
+/** @param {Record<string, Criterion>} builtIn The operator's own are plain numbers. */
+export function setCriteria(builtIn) {
+  criteria = new Map(Object.entries(builtIn));
+}
+
+/** @param {string} criterion */
+export const isCount = (criterion) => criteria.get(criterion)?.is_count ?? false;
+/** @param {string} criterion */
+const unitsOf = (criterion) => UNITS[criteria.get(criterion)?.dimension ?? "number"];
+
 /** Orders s2 before s10. */
 export const byName = new Intl.Collator("en", { numeric: true }).compare;
 
-/** The size and name of the unit that suits a value. */
-export function unitFor(criterion, amount) {
-  const units = UNITS.get(criterion) ?? [[1, ""]];
-  return units.find(([size]) => amount >= size * 0.9995) ?? units.at(-1);
+/**
+ * The unit that suits a value.
+ * @param {string} criterion
+ * @param {number} amount
+ */
+export const unitFor = (criterion, amount) => unitAmong(unitsOf(criterion), amount);
+
+/**
+ * @param {Unit[]} units
+ * @param {number} amount
+ */
+function unitAmong(units, amount) {
+  return units.find(({ size }) => amount >= size * 0.9995) ?? units[units.length - 1];
 }
 
-export function number(criterion, amount, size) {
-  return (UNITS.has(criterion) ? digits : moreDigits).format(amount / size);
+/**
+ * A value in a unit, without the unit's name.
+ * @param {number} amount
+ * @param {Unit} unit
+ */
+export const number = (amount, { size, name }) =>
+  (name ? digits : moreDigits).format(amount / size);
+
+/**
+ * @param {Unit[]} units
+ * @param {number} amount
+ */
+function quantity(units, amount) {
+  const unit = unitAmong(units, amount);
+  const space = unit.name && unit.name !== "%" ? "\u00a0" : "";
+  return number(amount, unit) + space + unit.name;
 }
 
+/**
+ * @param {string} criterion
+ * @param {number | null} amount Null stands for infinity.
+ */
 export function value(criterion, amount) {
-  if (amount === undefined) return "–";
-  if (amount === null) return "unlimited";
-  const [size, unit] = unitFor(criterion, amount);
-  return number(criterion, amount, size) + (unit && unit !== "%" ? `\u00a0${unit}` : unit);
+  return amount === null ? "unlimited" : quantity(unitsOf(criterion), amount);
 }
 
-/** One unit and one number of decimals for a table's column, chosen by its middle value. */
+/**
+ * One unit and one number of decimals for a table's column, chosen by its middle value.
+ * @param {string} criterion
+ * @param {(number | null)[]} amounts
+ */
 export function column(criterion, amounts) {
-  const known = amounts.filter(Boolean).sort((a, b) => a - b);
+  const known = amounts.flatMap((amount) => amount || []).sort((a, b) => a - b);
   const middle = known[Math.floor((known.length - 1) / 2)] ?? 0;
-  const [size, unit] = unitFor(criterion, middle);
+  const { size, name: unit } = unitFor(criterion, middle);
   const most = Math.max(0, Math.min(8, 2 - Math.floor(Math.log10(middle / size || 100))));
+  /** @param {number} places */
   const isExact = (places) =>
     known.every((amount) => +(amount / size).toFixed(places) === amount / size);
   const places = [0, 1].find((fewer) => fewer < most && isExact(fewer)) ?? most;
-  return { unit, number: (amount) => (amount === null ? "∞" : (amount / size).toFixed(places)) };
+  /** @param {number | null} amount */
+  const write = (amount) => (amount === null ? "∞" : (amount / size).toFixed(places));
+  return { criterion, unit, write };
 }
 
-export const rate = (amount) => value("bandwidth", amount);
+/** @param {number} bitsPerSecond */
+export const rate = (bitsPerSecond) => quantity(UNITS.rate, bitsPerSecond);
+/** @param {number} share */
 export const percent = (share) => `${Math.round(share * 100)}%`;
+/** @param {string | number} time */
 export const timeOfDay = (time) => clock.format(new Date(time));
 
+/**
+ * @param {number} amount
+ * @param {string} one
+ */
 export function count(amount, one, many = `${one}s`) {
   return `${amount.toLocaleString("en")} ${amount === 1 ? one : many}`;
 }
 
+/** @param {number} seconds */
 export function ago(seconds) {
-  const units = [
-    [86400, "d"],
-    [3600, "h"],
-    [60, "min"],
-  ];
-  const [size, unit] = units.find(([size]) => seconds >= 2 * size) ?? [1, "s"];
-  return `${Math.floor(seconds / size)} ${unit} ago`;
+  const unit = LONG_TIMES.find(({ size }) => seconds >= 2 * size) ?? { size: 1, name: "s" };
+  return `${Math.floor(seconds / unit.size)} ${unit.name} ago`;
 }
 
+/**
+ * @param {api.Policy} policy
+ * @returns {Bound[]}
+ */
 export function boundsOf(policy) {
+  /**
+   * @param {"max" | "min"} name
+   * @param {string} sign
+   */
   const side = (name, sign) =>
     Object.entries(policy[name]).map(([criterion, limit]) => ({
       criterion,
-      limit,
+      limit: limit ?? Infinity,
       isMax: name === "max",
       text: `${sign}\u00a0${value(criterion, limit)}`,
     }));
   return [...side("max", "≤"), ...side("min", "≥")];
 }
 
+/** @param {api.Policy} policy */
 export function preference({ prefer }) {
   if (prefer === "balanced") return "a balance";
   if (Array.isArray(prefer)) return prefer.join(", then ");

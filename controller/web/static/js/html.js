@@ -1,15 +1,30 @@
 // Templates. Whatever is put into one becomes text or an attribute's value, never markup.
+// A component goes in as `${h(Name, props)}`, because tsc cannot see into a template's text.
 
 import htm from "../vendor/htm/htm.module.js";
 import { h } from "../vendor/preact/preact.module.js";
 
-export { Component, render } from "../vendor/preact/preact.module.js";
+/** @import { ComponentChildren } from "preact" */
+
+/**
+ * An event, with the element that handles it.
+ * @template {Element} T
+ * @template {Event} [E=Event]
+ * @typedef {E & { currentTarget: T }} EventOn
+ */
+
+export { Component, h, render } from "../vendor/preact/preact.module.js";
 export const html = htm.bind(h);
 
-/** A key handler that moves the focus among a list's `[data-item]`s, which share one tab stop. */
+/**
+ * A key handler that moves the focus among a list's `[data-item]`s, which share one tab stop.
+ * @param {EventOn<HTMLElement, KeyboardEvent>} event
+ */
 export function arrowKeys(event) {
-  const items = [...event.currentTarget.querySelectorAll("[data-item]")];
-  const at = items.indexOf(event.target);
+  /** @type {NodeListOf<HTMLElement>} */
+  const found = event.currentTarget.querySelectorAll("[data-item]");
+  const items = [...found];
+  const at = items.indexOf(/** @type {HTMLElement} */ (event.target));
   const to = { ArrowDown: at + 1, ArrowUp: at - 1, Home: 0, End: items.length - 1 }[event.key];
   if (at < 0 || to === undefined) return;
   event.preventDefault();
@@ -17,18 +32,28 @@ export function arrowKeys(event) {
   items[to]?.focus();
 }
 
-export function Badge({ state }) {
-  return html`<span class="badge ${state}"><${Mark} state=${state} />${state}</span>`;
-}
+/** @param {string} state */
+export const badge = (state) => html`<span class="badge ${state}">${mark(state)}${state}</span>`;
 
-/** Each state has a shape of its own, so that colour is never the only sign. */
-export function Mark({ state }) {
-  return html`<span class="mark ${state}" aria-hidden="true"></span>`;
-}
+/**
+ * Each state has a shape of its own, so that colour is never the only sign.
+ * @param {string} state
+ */
+export const mark = (state) => html`<span class="mark ${state}" aria-hidden="true"></span>`;
 
-export function Choice({ label, options, chosen, onChoose }) {
-  const button = ([value, text]) => html`
-    <button type="button" name=${value} aria-pressed=${String(value === chosen)}
-      onClick=${() => onChoose(value)}>${text}</button>`;
-  return html`<div class="choice" role="group" aria-label=${label}>${options.map(button)}</div>`;
+/**
+ * A row of buttons, of which one is pressed.
+ * @template {string} Name
+ * @param {string} label
+ * @param {Record<Name, ComponentChildren>} options What each button shows.
+ * @param {Name} chosen
+ * @param {(name: Name) => void} onChoose
+ */
+export function choice(label, options, chosen, onChoose) {
+  const buttons = /** @type {Name[]} */ (Object.keys(options)).map(
+    (name) => html`
+    <button type="button" name=${name} aria-pressed=${String(name === chosen)}
+      onClick=${() => onChoose(name)}>${options[name]}</button>`,
+  );
+  return html`<div class="choice" role="group" aria-label=${label}>${buttons}</div>`;
 }

@@ -1,16 +1,35 @@
 // A front as a scatter plot of two criteria, with what the SLA rules out shaded.
 
-import { boundsOf, number, unitFor } from "./format.js";
-import { Component, html } from "./html.js";
+import { boundsOf, isCount, number, unitFor } from "./format.js";
+import { Component, h, html } from "./html.js";
+
+/** @import { Explanation, FrontPath } from "./api.js" */
+/** @import { Bound } from "./format.js" */
+/** @import { EventOn } from "./html.js" */
+/** @import { Selector } from "./selection.js" */
+
+/**
+ * @typedef {object} Props
+ * @property {Explanation} explanation
+ * @property {string[]} kinds For each path, a key of `KINDS`.
+ * @property {FrontPath | undefined} shown The path that stands out.
+ * @property {Selector} selector
+ *
+ * @typedef {{ x: string, y: string }} State The criteria that the user chose; empty for none.
+ * @typedef {ReturnType<typeof makeAxis>} Axis
+ */
 
 const [WIDTH, HEIGHT] = [380, 210];
 const [LEFT, RIGHT, TOP, BOTTOM] = [40, WIDTH - 12, 8, HEIGHT - 20];
 const KINDS = { current: "in use", winner: "best now", allowed: "within SLA", out: "ruled out" };
 
+/** @extends {Component<Props, State>} */
 export class FrontPlot extends Component {
-  state = { x: null, y: null };
+  state = { x: "", y: "" };
 
-  render({ explanation, kinds, pointing }, chosen) {
+  render() {
+    const { explanation, kinds } = this.props;
+    const chosen = this.state;
     const { paths, policy } = explanation;
     const bounds = boundsOf(policy);
     const names = criteriaByInterest(explanation, bounds);
@@ -18,32 +37,44 @@ export class FrontPlot extends Component {
     const yName = names.includes(chosen.y) ? chosen.y : (names.find((n) => n !== xName) ?? xName);
     const x = makeAxis(xName, paths, bounds, LEFT, RIGHT);
     const y = makeAxis(yName, paths, bounds, BOTTOM, TOP);
-    const picker = (axis, { name, unit }, label) => html`
-      <label class="axis ${axis}">
-        <select aria-label=${label} value=${name}
-          onChange=${(event) => this.setState({ x: xName, y: yName, [axis]: event.target.value })}>
-          ${names.map((each) => html`<option value=${each}>${each}</option>`)}
-        </select>${unit}
-      </label>`;
-    const key = Object.keys(KINDS).filter((kind) => kinds.includes(kind));
+    /**
+     * @param {"x" | "y"} axis
+     * @param {Axis} scale
+     * @param {string} label
+     */
+    const picker = (axis, { name, unit }, label) => {
+      const onChange = (/** @type {EventOn<HTMLSelectElement>} */ event) =>
+        this.setState({ x: xName, y: yName, [axis]: event.currentTarget.value });
+      return html`
+        <label class="axis ${axis}">
+          <select aria-label=${label} value=${name} onChange=${onChange}>
+            ${names.map((each) => html`<option value=${each}>${each}</option>`)}
+          </select>${unit}
+        </label>`;
+    };
+    const key = Object.entries(KINDS).filter(([kind]) => kinds.includes(kind));
     return html`
       <div class="plot">
         ${picker("y", y, "Vertical axis")}
         <svg viewBox="0 0 ${WIDTH} ${HEIGHT}" role="img"
           aria-label=${`The front: ${yName} against ${xName}. The table below has its values.`}>
-          <${Grid} x=${x} y=${y} />
-          <${Bounds} x=${x} y=${y} />
-          <${Points} x=${x} y=${y} paths=${paths} kinds=${kinds} pointing=${pointing} />
+          ${h(Grid, { x, y })}
+          ${h(Bounds, { x, y })}
+          ${h(Points, { x, y, ...this.props })}
         </svg>
         <ul class="key">
-          ${key.map((kind) => html`<li><span class="dot ${kind}"></span>${KINDS[kind]}</li>`)}
+          ${key.map(([kind, text]) => html`<li><span class="dot ${kind}"></span>${text}</li>`)}
         </ul>
         ${picker("x", x, "Horizontal axis")}
       </div>`;
   }
 }
 
-/** The first bound against the first preference shows the trade-off that the policy makes. */
+/**
+ * The first bound against the first preference shows the trade-off that the policy makes.
+ * @param {Explanation} explanation
+ * @param {Bound[]} bounds
+ */
 function criteriaByInterest({ policy: { prefer }, criteria, paths }, bounds) {
   const preferred =
     prefer === "balanced" ? [] : Array.isArray(prefer) ? prefer : Object.keys(prefer);
@@ -53,44 +84,60 @@ function criteriaByInterest({ policy: { prefer }, criteria, paths }, bounds) {
   return [...names].filter((name) => valued.includes(name));
 }
 
+/**
+ * @param {string} name
+ * @param {FrontPath[]} paths
+ * @param {Bound[]} bounds
+ * @param {number} start In pixels, as is `end`.
+ * @param {number} end
+ */
 function makeAxis(name, paths, bounds, start, end) {
   const bound = bounds.find((each) => each.criterion === name);
-  const amounts = [...paths.map((path) => path.values[name]), bound?.limit].filter(Number.isFinite);
+  const amounts = [...paths.map((path) => path.values[name]), bound?.limit]
+    .flatMap((amount) => amount ?? [])
+    .filter(Number.isFinite);
   const least = amounts.reduce((a, b) => Math.min(a, b), amounts[0] ?? 0);
   const most = amounts.reduce((a, b) => Math.max(a, b), least);
   // Ends on whole steps, so that the noise in a measurement seldom moves the axis.
-  const spread = Math.max(most - least, most * 0.2) || unitFor(name, 0)[0] * 4;
-  const step = Math.max(roundStep(spread / 5), name === "hops" ? 1 : 0);
+  const spread = Math.max(most - least, most * 0.2) || unitFor(name, 0).size * 4;
+  const step = Math.max(roundStep(spread / 5), isCount(name) ? 1 : 0);
   const first = Math.max(0, Math.floor((least - spread * 0.08) / step));
   const last = Math.max(first + 2, Math.ceil((most + spread * 0.08) / step));
   const ticks = Array.from({ length: last - first + 1 }, (_, index) => (first + index) * step);
-  const [size, unit] = unitFor(name, ticks.at(-1));
+  const unit = unitFor(name, last * step);
+  /** @param {number | null} amount */
   const at = (amount) =>
-    amount === null ? end : start + ((amount / step - first) / (last - first)) * (end - start);
-  return { name, unit, bound, ticks, at, label: (tick) => number(name, tick, size) };
+    amount === null || amount === Infinity
+      ? end
+      : start + ((amount / step - first) / (last - first)) * (end - start);
+  const text = (/** @type {number} */ tick) => number(tick, unit);
+  return { name, unit: unit.name, bound, ticks, at, text };
 }
 
+/** @param {number} rough */
 function roundStep(rough) {
   const power = 10 ** Math.floor(Math.log10(rough));
-  return [1, 2, 5, 10].find((factor) => factor * power >= rough) * power;
+  return ([1, 2, 5].find((factor) => factor * power >= rough) ?? 10) * power;
 }
 
+/** @param {{ x: Axis, y: Axis }} props */
 function Grid({ x, y }) {
   return html`
     <g class="grid">
       ${x.ticks.map(
         (tick) => html`
         <line x1=${x.at(tick)} x2=${x.at(tick)} y1=${TOP} y2=${BOTTOM} />
-        <text x=${x.at(tick)} y=${BOTTOM + 15} text-anchor="middle">${x.label(tick)}</text>`,
+        <text x=${x.at(tick)} y=${BOTTOM + 15} text-anchor="middle">${x.text(tick)}</text>`,
       )}
       ${y.ticks.map(
         (tick) => html`
         <line x1=${LEFT} x2=${RIGHT} y1=${y.at(tick)} y2=${y.at(tick)} />
-        <text x=${LEFT - 7} y=${y.at(tick) + 4} text-anchor="end">${y.label(tick)}</text>`,
+        <text x=${LEFT - 7} y=${y.at(tick) + 4} text-anchor="end">${y.text(tick)}</text>`,
       )}
     </g>`;
 }
 
+/** @param {{ x: Axis, y: Axis }} props */
 function Bounds({ x, y }) {
   const drawn = [];
   if (x.bound) {
@@ -115,15 +162,19 @@ function Bounds({ x, y }) {
   return html`<g class="bounds">${drawn}</g>`;
 }
 
-function Points({ x, y, paths, kinds, pointing: { focus, point, pin } }) {
+/** @param {Props & { x: Axis, y: Axis }} props */
+function Points({ x, y, explanation, kinds, shown, selector }) {
+  /** @param {FrontPath} path */
   const place = (path) => ({ cx: x.at(path.values[x.name]), cy: y.at(path.values[y.name]) });
-  const dot = (path, index) => html`
+  const dots = explanation.paths.map(
+    (path, index) => html`
     <circle key=${path.id} class=${kinds[index]} ...${place(path)}
-      r=${kinds[index] === "current" ? 6.5 : 4.5} onClick=${() => pin(path.id)}
-      onPointerEnter=${() => point(path.id)} onPointerLeave=${() => point(null)} />`;
-  const pointed = paths.find((path) => path.id === focus);
+      r=${kinds[index] === "current" ? 6.5 : 4.5} onClick=${() => selector.keep(path.id)}
+      onPointerEnter=${() => selector.point(path.id)}
+      onPointerLeave=${() => selector.point(null)} />`,
+  );
   // The best come first, and are drawn last so that they lie on top.
   return html`
-    <g class="points">${paths.map(dot).reverse()}</g>
-    ${pointed && html`<circle class="ring" r="10" ...${place(pointed)} />`}`;
+    <g class="points">${dots.reverse()}</g>
+    ${shown && html`<circle class="ring" r="10" ...${place(shown)} />`}`;
 }

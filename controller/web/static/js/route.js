@@ -1,49 +1,63 @@
 // The selected route: how it stands, why it goes where it goes, its front and its detours.
 
 import * as format from "./format.js";
-import { Badge, Mark, arrowKeys, html } from "./html.js";
+import { arrowKeys, badge, h, html, mark } from "./html.js";
 import { FrontPlot } from "./plot.js";
+import { detourId, highlighted, serviceOf } from "./selection.js";
+
+/** @import * as api from "openapi" */
+/** @import { Explanation, Failure, FrontPath, Overview, Route } from "./api.js" */
+/** @import { SelectionProps, Selector } from "./selection.js" */
 
 const MAX_ROWS = 100;
 
-export function RoutePanel({ overview, selection, explanation, failure, pointing }) {
-  const service = overview.services.find((each) => each.name === selection?.service);
+/**
+ * @param {SelectionProps & {
+ *   overview: Overview, explanation: Explanation | null, failure: Failure | null
+ * }} props
+ */
+export function RoutePanel({ overview, selection, selector, explanation, failure }) {
+  const service = serviceOf(overview, selection);
   let content;
   if (explanation) {
     content = html`
       ${failure?.status && html`<p class="cause">Not current: ${failure.message}</p>`}
-      <${Standing} explanation=${explanation} />
-      <${Front} explanation=${explanation} pointing=${pointing} />
-      <${Detours} route=${explanation.route} pointing=${pointing} />`;
+      ${h(Summary, { explanation })}
+      ${h(Front, { explanation, selection, selector })}
+      ${h(Detours, { route: explanation.route, selection, selector })}`;
   } else {
-    const waiting = selection?.ingress ? "Asking the planner…" : "There is no route to explain.";
+    const waiting = selection.route?.ingress
+      ? "Asking the planner…"
+      : "There is no route to explain.";
     content = html`<p class="empty">${failure?.status ? failure.message : waiting}</p>`;
   }
   return html`
     <aside id="route" aria-label="The selected route">
       ${content}
-      ${service && html`<${Targets} service=${service} />`}
+      ${service && h(Targets, { service })}
     </aside>`;
 }
 
-function Standing({ explanation: { route, policy, summary } }) {
+/** @param {{ explanation: Explanation }} props */
+function Summary({ explanation: { route, policy, summary } }) {
   const { to_target: there, from_target: back } = route.traffic;
   const move = route.last_move;
+  const gauges = format
+    .boundsOf(policy)
+    .map((bound) => h(Gauge, { bound, amount: route.values[bound.criterion] }));
+  /**
+   * @param {string} name
+   * @param {string} text
+   */
   const fact = (name, text) => html`<dt>${name}</dt><dd>${text}</dd>`;
   return html`
     <section>
       <div class="title">
         <h3>${route.service} <span>at</span> ${route.ingress}</h3>
-        <${Badge} state=${route.state} />
+        ${badge(route.state)}
       </div>
       ${route.cause && html`<p class="cause ${route.state}">${route.cause}</p>`}
-      ${
-        route.target &&
-        format.boundsOf(policy).map(
-          (bound) => html`
-        <${Gauge} bound=${bound} amount=${route.values[bound.criterion]} />`,
-        )
-      }
+      ${route.target && gauges}
       <dl>
         ${route.target && fact("Path", `${route.nodes.join(" › ")}, to ${route.target}`)}
         ${fact("Policy", `${policy.name}, which prefers ${format.preference(policy)}`)}
@@ -54,7 +68,10 @@ function Standing({ explanation: { route, policy, summary } }) {
     </section>`;
 }
 
-/** A bar for the path's value, with a tick at its bound. */
+/**
+ * A bar for the path's value, with a tick at its bound.
+ * @param {{ bound: format.Bound, amount: number | null | undefined }} props
+ */
 function Gauge({ bound: { criterion, limit, isMax, text }, amount }) {
   if (amount === undefined) return null;
   const size = amount ?? Infinity;
@@ -71,21 +88,27 @@ function Gauge({ bound: { criterion, limit, isMax, text }, amount }) {
     </div>`;
 }
 
-/** What makes a row show its path on the map, for the pointer and for the keyboard alike. */
-function pointable(id, isTabStop, { point, pin }) {
+/**
+ * What makes a row show its path on the map, for the pointer and for the keyboard alike.
+ * @param {string} id
+ * @param {boolean} isTabStop
+ * @param {Selector} selector
+ */
+function pointable(id, isTabStop, selector) {
   return {
     "data-item": true,
     tabindex: isTabStop ? 0 : -1,
-    onPointerEnter: () => point(id),
-    onPointerLeave: () => point(null),
-    onFocus: () => point(id),
-    onBlur: () => point(null),
-    onClick: () => pin(id),
-    onKeyDown: (event) => event.key === "Enter" && pin(id),
+    onPointerEnter: () => selector.point(id),
+    onPointerLeave: () => selector.point(null),
+    onFocus: () => selector.point(id),
+    onBlur: () => selector.point(null),
+    onClick: () => selector.keep(id),
+    onKeyDown: (/** @type {KeyboardEvent} */ event) => event.key === "Enter" && selector.keep(id),
   };
 }
 
-function Front({ explanation, pointing }) {
+/** @param {SelectionProps & { explanation: Explanation }} props */
+function Front({ explanation, selection, selector }) {
   const { paths, criteria, current, winner, approximate } = explanation;
   if (!paths.length) return null;
   const kinds = paths.map((path, index) => {
@@ -99,26 +122,31 @@ function Front({ explanation, pointing }) {
       paths.map((path) => path.values[name]),
     ),
   );
-  const cell = (path) => (criterion, column) => html`
-    <td class=${path.breaks.includes(criterion) ? "broken" : ""}>
-      ${columns[column].number(path.values[criterion])}
-    </td>`;
+  const shown = paths.find((path) => path.id === highlighted(selection));
+  /** @param {FrontPath} path */
+  const cells = ({ values, breaks }) =>
+    columns.map(
+      ({ criterion, write }) => html`
+      <td class=${breaks.includes(criterion) ? "broken" : ""}>${write(values[criterion])}</td>`,
+    );
+  /**
+   * @param {FrontPath} path
+   * @param {number} index
+   */
   const row = (path, index) =>
     (index < MAX_ROWS || index === current) &&
     html`
-    <tr key=${path.id} class=${path.id === pointing.focus ? "pointed" : ""} title=${path.verdict}
-      ...${pointable(path.id, index === 0, pointing)}>
+    <tr key=${path.id} class=${path === shown ? "pointed" : ""} title=${path.verdict}
+      ...${pointable(path.id, index === 0, selector)}>
       <th scope="row"><span class="dot ${kinds[index]}"></span>${path.target}</th>
-      ${criteria.map(cell(path))}
+      ${cells(path)}
     </tr>`;
-  const shown = paths.find((path) => path.id === pointing.focus);
   return html`
     <section class="front">
       <h2>
         Front <span>${format.count(paths.length, "path")}${approximate && ", approximate"}</span>
       </h2>
-      <${FrontPlot} key=${explanation.route.service} explanation=${explanation} kinds=${kinds}
-        pointing=${pointing} />
+      ${h(FrontPlot, { key: explanation.route.service, explanation, kinds, shown, selector })}
       <p class="verdict ${shown ? "shown" : ""}" aria-live="polite">
         ${shown?.verdict ?? "Point at a path to see it on the map, and why it won or lost."}
       </p>
@@ -127,8 +155,7 @@ function Front({ explanation, pointing }) {
           <thead>
             <tr>
               <th>target</th>
-              ${criteria.map((name, column) => html`
-                <th>${name} <i>${columns[column].unit}</i></th>`)}
+              ${columns.map(({ criterion, unit }) => html`<th>${criterion} <i>${unit}</i></th>`)}
             </tr>
           </thead>
           <tbody>${paths.map(row)}</tbody>
@@ -142,15 +169,18 @@ function Front({ explanation, pointing }) {
     </section>`;
 }
 
-export const detourId = (index) => `detour ${index}`;
-
-function Detours({ route, pointing }) {
+/** @param {SelectionProps & { route: Route }} props */
+function Detours({ route, selection, selector }) {
   if (!route.links.length) return null;
+  /**
+   * @param {api.Ends} link
+   * @param {number} index
+   */
   const row = (link, index) => {
     const [id, detour] = [detourId(index), route.detours[index]];
     return html`
-      <li key=${id} class=${id === pointing.focus ? "pointed" : ""}
-        ...${pointable(id, index === 0, pointing)}>
+      <li key=${id} class=${id === highlighted(selection) ? "pointed" : ""}
+        ...${pointable(id, index === 0, selector)}>
         <span>${link.src} – ${link.dst}</span>
         <span class=${detour ? "" : "broken"}>
           ${detour ? format.count(detour.links.length, "hop") : "no detour"}
@@ -165,7 +195,9 @@ function Detours({ route, pointing }) {
     </section>`;
 }
 
+/** @param {{ service: api.Service }} props */
 function Targets({ service }) {
+  /** @param {api.Target} target */
   const row = (target) => {
     const remarks = [
       !target.healthy && "not answering",
@@ -176,7 +208,7 @@ function Targets({ service }) {
     const state = target.drained ? "idle" : target.healthy ? "met" : "down";
     return html`
       <li key=${target.address}>
-        <span><${Mark} state=${state} />${target.address} <i>${target.switch}</i></span>
+        <span>${mark(state)}${target.address} <i>${target.switch}</i></span>
         <span>${remarks.filter(Boolean).join(", ")}</span>
       </li>`;
   };

@@ -1,45 +1,64 @@
 // Which classes each switch and link has on the map, given the state and the selection.
 
 import { linkId } from "../api.js";
-import { detourId } from "../route.js";
+import { detourId, highlighted, routesOf, serviceOf } from "../selection.js";
 
+/** @import * as api from "openapi" */
+/** @import { Explanation, Overview } from "../api.js" */
+/** @import { Selection } from "../selection.js" */
+/** @import { ColourScale } from "./style.js" */
+
+/** @typedef {Map<string, string[]>} Marks The classes of each element, by its id. */
+
+/** @param {string} name */
 export const switchId = (name) => `switch ${name}`;
 
-/** Returns a list of classes by element id. */
-export function marksFor({ overview, selection, explanation, focus, found }, scale) {
+/**
+ * @param {{ overview: Overview, selection: Selection, explanation: Explanation | null }} state
+ * @param {ColourScale} scale
+ */
+export function marksFor({ overview, selection, explanation }, scale) {
+  /** @type {Marks} */
   const marks = new Map();
+  /** @type {(id: string, name: string) => void} */
   const mark = (id, name) => marks.get(id)?.push(name);
-  const markLinks = (path, name) => path?.links.forEach((link) => mark(linkId(link), name));
+  /** @type {(path: api.Path | null, name: string) => void} */
+  const markLinks = (path, name) => {
+    for (const link of path?.links ?? []) mark(linkId(link), name);
+  };
+  /** @type {typeof markLinks} */
   const markPath = (path, name) => {
     markLinks(path, name);
-    path?.nodes.forEach((node) => mark(switchId(node), name));
+    for (const node of path?.nodes ?? []) mark(switchId(node), name);
   };
 
   for (const { name, connected, drained } of overview.switches) {
-    marks.set(switchId(name), [!connected && "away", drained && "drained"].filter(Boolean));
+    marks.set(switchId(name), connected ? [] : ["disconnected"]);
+    if (drained) mark(switchId(name), "drained");
   }
-  for (const link of overview.links) {
-    const look = link.delay === undefined ? ["down"] : [`level${scale.levelOf(link)}`, link.state];
-    marks.set(link.id, link.drained ? [...look, "drained"] : look);
+  for (const { id, state, drained, values } of overview.links) {
+    marks.set(id, values ? [`level${scale.levelOf(values)}`, state] : ["down"]);
+    if (drained) mark(id, "drained");
   }
 
-  const service = overview.services.find(({ name }) => name === selection?.service);
-  for (const { service: name, ingress, state } of overview.routes) {
-    if (name === service?.name && state !== "met") mark(switchId(ingress), state);
+  for (const { ingress, state } of routesOf(overview, selection) ?? []) {
+    if (state !== "met") mark(switchId(ingress), state);
   }
-  for (const target of service?.targets.filter((each) => each.switch !== null) ?? []) {
-    const neighbours = service.targets.filter((other) => other.switch === target.switch);
+  const targets = serviceOf(overview, selection)?.targets ?? [];
+  for (const target of targets) {
+    if (target.switch === null) continue;
+    const neighbours = targets.filter((other) => other.switch === target.switch);
     mark(switchId(target.switch), "target");
     if (!neighbours.some((other) => other.healthy)) mark(switchId(target.switch), "unhealthy");
   }
-  if (found) mark(switchId(found), "found");
+  if (selection.switch) mark(switchId(selection.switch), "found");
   if (!explanation) return marks;
 
   const { route, paths } = explanation;
   mark(switchId(route.ingress), "ingress");
   markPath(route, "path");
-  const failing = route.links.findIndex((_, index) => detourId(index) === focus);
-  const pointed = paths.find((path) => path.id === focus);
+  const failing = route.links.findIndex((_, index) => detourId(index) === highlighted(selection));
+  const pointed = paths.find((path) => path.id === highlighted(selection));
   if (failing >= 0) {
     mark(linkId(route.links[failing]), "failing");
     markLinks(route.reply_detours[failing], "detour");
@@ -47,7 +66,7 @@ export function marksFor({ overview, selection, explanation, focus, found }, sca
   } else if (pointed) {
     markPath(pointed, "pointed");
   } else {
-    route.detours.forEach((detour) => markLinks(detour, "detour"));
+    for (const detour of route.detours) markLinks(detour, "detour");
   }
   return marks;
 }

@@ -1,10 +1,16 @@
 // The network, drawn by Cytoscape. An update touches only the elements whose looks change.
 
-import { placeLabels, shortName } from "./labels.js";
 import { drawLand, landShape } from "./land.js";
 import { layOut } from "./layout.js";
 import { switchId } from "./marks.js";
+import { placeNames, shortName } from "./names.js";
 import { stylesheet, themeColours } from "./style.js";
+
+/** @import { Link, Overview, Switch } from "../api.js" */
+/** @import { Land } from "./land.js" */
+/** @import { Marks } from "./marks.js" */
+
+/** @typedef {{ name?: string | null, link?: string }} Subject A switch's name, or a link's id. */
 
 /** Pixels kept free for names, the controls and the key. */
 const MARGIN = { x: 56, y: 72 };
@@ -16,55 +22,74 @@ export class NetworkMap {
   #cy;
   #canvas;
   #colour = themeColours();
+  /** @type {Land | null} */
   #land = null;
+  /** @type {Overview | null} */
   #overview = null;
+  /** @type {Marks} */
   #marks = new Map();
   /** The switches and links that were last laid out. */
-  #shape = null;
-  #arranged = { places: null, size: 0 };
+  #shape = "";
+  #arranged = { places: "", size: 0 };
   #isLayingOut = false;
   #wholeZoom = 1;
   /** Once the user has panned or zoomed, the view is theirs. */
   #isMoved = false;
-  #styledFor = null;
-  #restyleTimer;
+  #styledFor = "";
+  #restyleTimer = 0;
 
-  /** `onPoint` gets the switch's name or link's id under the pointer; `onTap` a switch's name. */
+  /**
+   * @param {HTMLElement} container
+   * @param {HTMLCanvasElement} canvas For the land.
+   * @param {object} handlers
+   * @param {(subject: Subject | null) => void} handlers.onPoint Gets what is under the pointer.
+   * @param {(name: string | null) => void} handlers.onTap Gets a switch's name.
+   */
   constructor(container, canvas, { onPoint, onTap }) {
     this.#canvas = canvas;
-    const cy = (this.#cy = cytoscape({
-      container,
-      boxSelectionEnabled: false,
-      autounselectify: true,
-    }));
+    const cy = cytoscape({ container, boxSelectionEnabled: false, autounselectify: true });
+    this.#cy = cy;
     cy.on("mouseover", "node", ({ target }) => onPoint({ name: target.data("name") }));
     cy.on("mouseover", "edge", ({ target }) => onPoint({ link: target.id() }));
     cy.on("mouseout", "node, edge", () => onPoint(null));
     cy.on("tap", ({ target }) => onTap(target.data("name") ?? null));
-    cy.on("dragpan scrollzoom pinchzoom", () => (this.#isMoved = true));
+    cy.on("dragpan scrollzoom pinchzoom", () => {
+      this.#isMoved = true;
+    });
     cy.on("resize", () => (this.#isMoved ? this.#viewChanged() : this.fit()));
     cy.on("viewport dragfree", () => this.#viewChanged());
     matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => {
-      this.#styledFor = null;
+      this.#styledFor = "";
       this.#viewChanged();
     });
   }
 
+  /**
+   * @param {Overview} overview
+   * @param {Marks} marks
+   */
   show(overview, marks) {
     this.#marks = marks;
     if (overview !== this.#overview) {
       this.#overview = overview;
-      this.#follow();
+      this.#follow(overview);
     }
     this.#paint();
   }
 
-  /** Shows the whole network, or only the named switches. */
+  /**
+   * Shows the whole network, or only the named switches.
+   * @param {string[]} [names]
+   */
   fit(names) {
     const cy = this.#cy;
-    const nodes = cy.nodes().filter((node) => !names || names.includes(node.data("name")));
+    const nodes = cy.filter((each) => !names || names.includes(each.data("name"))).nodes();
     this.#isMoved = Boolean(names);
     if (nodes.empty()) return;
+    /**
+     * @param {"x" | "y"} axis
+     * @param {number} room
+     */
     const span = (axis, room) => {
       const all = nodes.map((node) => node.position(axis));
       const [least, most] = [Math.min(...all), Math.max(...all)];
@@ -75,12 +100,14 @@ export class NetworkMap {
     const zoom = Math.min(x.zoom, y.zoom);
     if (!names) {
       this.#wholeZoom = zoom;
+      // @ts-expect-error: Cytoscape has this, but its types leave it out.
       cy.zoomRange(zoom / 3, zoom * 30);
     }
     this.#centre({ x: x.middle, y: y.middle }, zoom);
     this.#restyle();
   }
 
+  /** @param {number} factor */
   zoomBy(factor) {
     const cy = this.#cy;
     this.#isMoved = true;
@@ -90,12 +117,19 @@ export class NetworkMap {
     });
   }
 
+  /**
+   * @param {number} x
+   * @param {number} y
+   */
   panBy(x, y) {
     this.#isMoved = true;
     this.#cy.panBy({ x, y });
   }
 
-  /** Brings a switch into view, if it is not. */
+  /**
+   * Brings a switch into view, if it is not.
+   * @param {string} name
+   */
   reveal(name) {
     const cy = this.#cy;
     const node = cy.getElementById(switchId(name));
@@ -105,16 +139,23 @@ export class NetworkMap {
       this.#centre(node.position(), cy.zoom());
   }
 
+  /**
+   * @param {cytoscape.Position} centre
+   * @param {number} zoom
+   */
   #centre({ x, y }, zoom) {
     const cy = this.#cy;
     cy.viewport({ zoom, pan: { x: cy.width() / 2 - x * zoom, y: cy.height() / 2 - y * zoom } });
   }
 
-  /** A link that only goes down or comes back moves nothing. */
-  async #follow() {
-    const { switches, links } = this.#overview;
+  /**
+   * A link that only goes down or comes back moves nothing.
+   * @param {Overview} overview
+   */
+  async #follow(overview) {
+    const { switches, links } = overview;
     const places = JSON.stringify(switches.map(({ name, location }) => [name, location]));
-    const isSettled = this.#overview.status.ready;
+    const isSettled = overview.status.ready;
     const shape =
       isSettled +
       places +
@@ -125,9 +166,10 @@ export class NetworkMap {
     if (shape === this.#shape || this.#isLayingOut) return;
     this.#isLayingOut = true;
     try {
+      /** @type {(size: number, axis: "x" | "y") => number} */
       const room = (size, axis) => Math.max(size - 2 * MARGIN[axis], 100);
       const aspect = room(this.#cy.width(), "x") / room(this.#cy.height(), "y");
-      const kept = this.#positionsToKeep();
+      const kept = this.#positionsToKeep(overview);
       const { positions, projection } = await layOut(switches, links, aspect, kept);
       this.#land = projection && (await landShape(projection));
       this.#replaceElements(switches, links, positions);
@@ -139,9 +181,12 @@ export class NetworkMap {
     this.#viewChanged();
   }
 
-  /** After discovery, a new link or switch must not rearrange a map that is being read. */
-  #positionsToKeep() {
-    const { switches, links, status } = this.#overview;
+  /**
+   * After discovery, a new link or switch must not rearrange a map that is being read.
+   * @param {Overview} overview
+   * @returns {Map<string, cytoscape.Position>}
+   */
+  #positionsToKeep({ switches, links, status }) {
     const located = switches.filter(({ location }) => location);
     const places = JSON.stringify(located.map(({ name, location }) => [name, location]));
     const size = switches.length + links.length;
@@ -149,13 +194,18 @@ export class NetworkMap {
     if (isAlike && places === this.#arranged.places) {
       return new Map(this.#cy.nodes().map((node) => [node.data("name"), { ...node.position() }]));
     }
-    this.#arranged = { places: status.ready ? places : null, size };
+    this.#arranged = { places: status.ready ? places : "", size };
     return new Map();
   }
 
+  /**
+   * @param {Switch[]} switches
+   * @param {Link[]} links
+   * @param {Map<string, cytoscape.Position>} positions
+   */
   #replaceElements(switches, links, positions) {
     const nodes = switches.map(({ name }) => ({
-      data: { id: switchId(name), name, label: shortName(name) },
+      data: { id: switchId(name), name, shortName: shortName(name) },
       position: positions.get(name),
     }));
     const edges = links.map(({ id, src, dst }) => ({
@@ -176,18 +226,19 @@ export class NetworkMap {
   #restyle() {
     const zoom = this.#cy.zoom();
     const area = (this.#cy.width() * this.#cy.height() * zoom) / this.#wholeZoom;
-    const wanted = [zoom, area / Math.max(1, this.#cy.nodes().length)];
-    if (String(wanted) !== this.#styledFor) this.#cy.style(stylesheet(this.#colour, ...wanted));
-    this.#styledFor = String(wanted);
+    const room = area / Math.max(1, this.#cy.nodes().length);
+    const wanted = `${zoom} ${room}`;
+    if (wanted !== this.#styledFor) this.#cy.style(stylesheet(this.#colour, zoom, room));
+    this.#styledFor = wanted;
     this.#paint();
   }
 
   #paint() {
-    const labels = placeLabels(this.#cy, this.#marks);
+    const sides = placeNames(this.#cy, this.#marks);
     this.#cy.batch(() => {
       this.#cy.elements().forEach((element) => {
         const id = element.id();
-        const classes = [...(this.#marks.get(id) ?? []), labels.get(id) ?? ""].join(" ");
+        const classes = [...(this.#marks.get(id) ?? []), sides.get(id) ?? ""].join(" ");
         if (element.scratch("classes") === classes) return;
         element.scratch().classes = classes;
         element.classes(classes);

@@ -1,87 +1,113 @@
 // The map with its controls, its key, and the card for a switch or link.
 
 import { count, percent, rate, value } from "../format.js";
-import { Choice, Component, html } from "../html.js";
+import { Component, choice, h, html } from "../html.js";
+import { routesOf } from "../selection.js";
 import { marksFor } from "./marks.js";
 import { NetworkMap } from "./network.js";
 import { colourScale } from "./style.js";
 
+/** @import { Explanation, Link, Overview, Switch } from "../api.js" */
+/** @import { EventOn } from "../html.js" */
+/** @import { SelectionProps } from "../selection.js" */
+/** @import { Subject } from "./network.js" */
+/** @import { ColourScale, Measure } from "./style.js" */
+
+/**
+ * @typedef {SelectionProps & { overview: Overview, explanation: Explanation | null }} Props
+ * @typedef {{ measure: Measure, hovered: Subject | null }} State
+ */
+
 const PAN_PIXELS = 60;
 const ZOOM_FACTOR = 1.5;
 const KEYS = "Arrows pan, plus and minus zoom, 0 shows all, and R shows the route.";
+const MEASURES = { load: "Load", delay: "Delay" };
 const MAX_CARD_LINKS = 10;
 
+/** @extends {Component<Props, State>} */
 export class MapPanel extends Component {
-  state = { measure: "load", found: null, hovered: null };
+  /** @type {State} */
+  state = { measure: "load", hovered: null };
+  /** @type {NetworkMap | undefined} */
+  map;
 
   componentDidMount() {
-    const part = (selector) => this.base.querySelector(selector);
-    this.map = new NetworkMap(part("#network"), part("#land"), {
+    const container = /** @type {HTMLElement} */ (document.getElementById("network"));
+    const canvas = /** @type {HTMLCanvasElement} */ (document.getElementById("land"));
+    this.map = new NetworkMap(container, canvas, {
       onPoint: (hovered) => this.setState({ hovered }),
       onTap: (name) => this.choose(name),
     });
     this.draw();
   }
 
+  /**
+   * @param {Props} props
+   * @param {State} state
+   */
   componentDidUpdate(props, state) {
-    const names = ["overview", "selection", "explanation", "focus"];
-    const isNew = names.some((name) => props[name] !== this.props[name]);
-    if (isNew || state.measure !== this.state.measure || state.found !== this.state.found) {
-      this.draw();
-    }
+    const drawn = /** @type {const} */ (["overview", "selection", "explanation"]);
+    const isNew = drawn.some((name) => props[name] !== this.props[name]);
+    if (isNew || state.measure !== this.state.measure) this.draw();
   }
 
   draw() {
-    const { props, state } = this;
-    const scale = colourScale(state.measure, props.overview.links);
-    this.map.show(props.overview, marksFor({ ...props, found: state.found }, scale));
+    const { overview } = this.props;
+    this.map?.show(overview, marksFor(this.props, colourScale(this.state.measure, overview.links)));
   }
 
-  /** An ingress of the selected service becomes the selection; any other switch gets its card. */
+  /**
+   * An ingress of the selected service selects its route; any other switch gets its card.
+   * @param {string | null} name
+   */
   choose(name) {
-    const { overview, selection, select } = this.props;
-    const route = overview.routes.find(
-      (r) => r.service === selection?.service && r.ingress === name,
-    );
-    this.setState({ found: route ? null : name });
-    if (route) select(route.service, name);
+    const { overview, selection, selector } = this.props;
+    const isIngress = routesOf(overview, selection)?.some(({ ingress }) => ingress === name);
+    selector.selectSwitch(isIngress ? null : name);
+    if (isIngress) selector.selectRoute(overview.service, name);
   }
 
-  find = ({ target }) => {
-    const wanted = target.value.toLowerCase();
+  /** @param {EventOn<HTMLInputElement>} event */
+  find = (event) => {
+    const wanted = event.currentTarget.value.toLowerCase();
     const match = this.props.overview.switches.find(({ name }) => name.toLowerCase() === wanted);
-    this.setState({ found: match?.name ?? null });
-    if (match) this.map.reveal(match.name);
+    this.props.selector.selectSwitch(match?.name ?? null);
+    if (match) this.map?.reveal(match.name);
   };
 
   showRoute = () => {
     const route = this.props.explanation?.route;
-    const detours = route?.detours.flatMap((detour) => detour?.nodes ?? []);
-    if (route) this.map.fit([route.ingress, ...route.nodes, ...detours]);
+    if (!route) return;
+    const detours = route.detours.flatMap((detour) => detour?.nodes ?? []);
+    this.map?.fit([route.ingress, ...route.nodes, ...detours]);
   };
 
+  /** @param {KeyboardEvent} event */
   onKey = (event) => {
     const { map } = this;
     const action = {
-      ArrowLeft: () => map.panBy(PAN_PIXELS, 0),
-      ArrowRight: () => map.panBy(-PAN_PIXELS, 0),
-      ArrowUp: () => map.panBy(0, PAN_PIXELS),
-      ArrowDown: () => map.panBy(0, -PAN_PIXELS),
-      "+": () => map.zoomBy(ZOOM_FACTOR),
-      "=": () => map.zoomBy(ZOOM_FACTOR),
-      "-": () => map.zoomBy(1 / ZOOM_FACTOR),
-      0: () => map.fit(),
+      ArrowLeft: () => map?.panBy(PAN_PIXELS, 0),
+      ArrowRight: () => map?.panBy(-PAN_PIXELS, 0),
+      ArrowUp: () => map?.panBy(0, PAN_PIXELS),
+      ArrowDown: () => map?.panBy(0, -PAN_PIXELS),
+      "+": () => map?.zoomBy(ZOOM_FACTOR),
+      "=": () => map?.zoomBy(ZOOM_FACTOR),
+      "-": () => map?.zoomBy(1 / ZOOM_FACTOR),
+      0: () => map?.fit(),
       r: this.showRoute,
-      Escape: () => this.setState({ found: null }),
+      Escape: () => this.props.selector.selectSwitch(null),
     }[event.key];
     if (!action || event.ctrlKey || event.metaKey || event.altKey) return;
     event.preventDefault();
     action();
   };
 
-  render({ overview, explanation }, { measure, found, hovered }) {
+  render() {
+    const { overview, explanation, selection } = this.props;
+    const { measure, hovered } = this.state;
     const { switches, links } = overview;
     const size = count(switches.length, "switch", "switches");
+    /** @type {(label: string, sign: string, onClick: () => void) => unknown} */
     const button = (label, sign, onClick) =>
       html`<button aria-label=${label} title=${label} onClick=${onClick}>${sign}</button>`;
     return html`
@@ -91,46 +117,49 @@ export class MapPanel extends Component {
           onPointerLeave=${() => this.setState({ hovered: null })}
           aria-label=${`A map of ${size}. ${KEYS}`}></div>
         <div class="controls">
-          <${Choice} label="Colour links by" options=${[
-            ["load", "Load"],
-            ["delay", "Delay"],
-          ]}
-            chosen=${measure} onChoose=${(measure) => this.setState({ measure })} />
+          ${choice("Colour links by", MEASURES, measure, (measure) => this.setState({ measure }))}
           <input type="search" list="switches" placeholder="Find a switch"
             aria-label="Find a switch" onInput=${this.find} />
-          <${SwitchNames} switches=${switches} />
+          ${h(SwitchNames, { switches })}
           <div class="choice">
-            ${button("Zoom in", "+", () => this.map.zoomBy(ZOOM_FACTOR))}
-            ${button("Zoom out", "−", () => this.map.zoomBy(1 / ZOOM_FACTOR))}
-            ${button("Show the whole network", "All", () => this.map.fit())}
+            ${button("Zoom in", "+", () => this.map?.zoomBy(ZOOM_FACTOR))}
+            ${button("Zoom out", "−", () => this.map?.zoomBy(1 / ZOOM_FACTOR))}
+            ${button("Show the whole network", "All", () => this.map?.fit())}
             ${button("Show the selected route", "Route", this.showRoute)}
           </div>
         </div>
-        <${Key} scale=${colourScale(measure, links)} hasRoute=${Boolean(explanation)} />
+        ${h(Key, { scale: colourScale(measure, links), hasRoute: Boolean(explanation) })}
         <div class="card" aria-live="polite">
-          <${Card} overview=${overview} subject=${hovered ?? { name: found }} />
+          ${h(Card, { overview, subject: hovered ?? { name: selection.switch } })}
         </div>
         ${!switches.length && html`<p class="empty">No switch has connected yet.</p>`}
       </section>`;
   }
 }
 
+/** @typedef {{ switches: Switch[] }} NamesProps */
+
+/** @extends {Component<NamesProps>} */
 class SwitchNames extends Component {
+  /** @param {NamesProps} props */
   shouldComponentUpdate({ switches }) {
-    const names = (list) => JSON.stringify(list.map(({ name }) => name));
+    const names = (/** @type {Switch[]} */ list) => JSON.stringify(list.map(({ name }) => name));
     return names(switches) !== names(this.props.switches);
   }
 
-  render({ switches }) {
-    const options = switches.map(({ name }) => html`<option value=${name} />`);
+  render() {
+    const options = this.props.switches.map(({ name }) => html`<option value=${name} />`);
     return html`<datalist id="switches">${options}</datalist>`;
   }
 }
 
+/** @param {{ scale: ColourScale, hasRoute: boolean }} props */
 function Key({ scale, hasRoute }) {
+  /** @param {string} name */
   const entry = (name, text = name) => html`<li><span class="sign ${name}"></span>${text}</li>`;
+  /** @param {number} level */
   const step = (level) => html`
-    <span class="level${level}"><span>${scale.labels[level - 1]}</span></span>`;
+    <span class="level${level}"><span>${scale.limits[level - 1]}</span></span>`;
   return html`
     <ul class="key">
       <li class="ramp">${[0, 1, 2, 3, 4].map(step)}</li>
@@ -139,20 +168,22 @@ function Key({ scale, hasRoute }) {
     </ul>`;
 }
 
+/** @param {{ overview: Overview, subject: Subject }} props */
 function Card({ overview, subject }) {
   const link = overview.links.find(({ id }) => id === subject.link);
-  if (link) return html`<${LinkCard} link=${link} />`;
+  if (link) return h(LinkCard, { link });
   const found = overview.switches.find(({ name }) => name === subject.name);
   if (!found) return null;
   const links = overview.links.filter(({ src, dst }) => src === found.name || dst === found.name);
-  links.sort((a, b) => (b.load ?? 2) - (a.load ?? 2));
-  const row = (each) => html`
+  links.sort((a, b) => (b.values?.load ?? 2) - (a.values?.load ?? 2));
+  /** @param {Link} link */
+  const row = ({ src, dst, state, values }) => html`
     <tr>
-      <th>${each.src === found.name ? each.dst : each.src}</th>
+      <th>${src === found.name ? dst : src}</th>
       ${
-        each.state === "up"
-          ? html`<td>${value("delay", each.delay)}</td><td>${percent(each.load)}</td>`
-          : html`<td colspan="2" class="broken">${each.state}</td>`
+        values && state === "up"
+          ? html`<td>${value("delay", values.delay)}</td><td>${percent(values.load)}</td>`
+          : html`<td colspan="2" class="broken">${state}</td>`
       }
     </tr>`;
   const remarks = [
@@ -167,21 +198,27 @@ function Card({ overview, subject }) {
     <table>${links.slice(0, MAX_CARD_LINKS).map(row)}</table>`;
 }
 
+/** @param {{ link: Link }} props */
 function LinkCard({ link }) {
+  const { values } = link;
+  /**
+   * @param {string} name
+   * @param {string} text
+   */
   const row = (name, text) => html`
-    <tr><th>${name}</th><td>${text}${link.assumed.includes(name) && " (assumed)"}</td></tr>`;
+    <tr><th>${name}</th><td>${text}${values?.assumed.includes(name) && " (assumed)"}</td></tr>`;
   return html`
     <h3>${link.src} – ${link.dst}</h3>
     <p>ports ${link.src_port} and ${link.dst_port}, ${link.state}${link.drained && ", drained"}</p>
     ${
-      link.delay !== undefined &&
+      values &&
       html`
       <table>
-        ${row("delay", value("delay", link.delay))}
-        ${row("loss", value("loss", link.loss))}
-        ${row("load", percent(link.load))}
-        ${row("capacity", rate(link.capacity))}
-        ${row("cost", value("cost", link.cost))}
+        ${row("delay", value("delay", values.delay))}
+        ${row("loss", value("loss", values.loss))}
+        ${row("load", percent(values.load))}
+        ${row("capacity", rate(values.capacity))}
+        ${row("cost", value("cost", values.cost))}
       </table>`
     }`;
 }

@@ -2,48 +2,71 @@
 
 import { percent, value } from "../format.js";
 
+/** @import { Link, LinkValues } from "../api.js" */
+
+/**
+ * @typedef {"load" | "delay"} Measure What the links are coloured by.
+ * @typedef {ReturnType<typeof colourScale>} ColourScale
+ * @typedef {(name: string) => string} Colours
+ */
+
 const LOAD_STEPS = [0.05, 0.3, 0.6, 0.85];
 const ROUND_FACTORS = [1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10];
-export const LABEL_PIXELS = 11;
+export const NAME_PIXELS = 11;
 
+/** @returns {Colours} */
 export function themeColours() {
   const style = getComputedStyle(document.documentElement);
   return (name) => style.getPropertyValue(`--${name}`).trim();
 }
 
-/** Sorts links into five levels. A link is restyled only when its level changes. */
+/**
+ * Sorts links into five levels. A link is restyled only when its level changes.
+ * @param {Measure} measure
+ * @param {Link[]} links
+ */
 export function colourScale(measure, links) {
   let steps = LOAD_STEPS;
   if (measure === "delay") {
-    const measured = links.filter((link) => !link.assumed.includes("delay"));
-    const longest = measured.reduce((most, link) => Math.max(most, link.delay ?? 0), 0);
+    const delays = links.map(({ values }) =>
+      values && !values.assumed.includes("delay") ? values.delay : 0,
+    );
+    const longest = delays.reduce((most, delay) => Math.max(most, delay), 0);
     const fifth = Math.max(longest / 5, 1e-4);
     const power = 10 ** Math.floor(Math.log10(fifth));
     const step = (ROUND_FACTORS.find((factor) => factor * power >= fifth) ?? 10) * power;
     steps = [step, 2 * step, 3 * step, 4 * step];
   }
   return {
-    labels: steps.map((step) => (measure === "load" ? percent(step) : value("delay", step))),
-    levelOf: (link) => steps.filter((step) => link[measure] >= step).length,
+    limits: steps.map((step) => (measure === "load" ? percent(step) : value("delay", step))),
+    /** @param {LinkValues} values */
+    levelOf: (values) => steps.filter((step) => values[measure] >= step).length,
   };
 }
 
 /**
  * Sizes are given in pixels of the screen, so that zooming in spreads a crowd of switches out.
- * `room` is the square pixels that there are for each switch.
+ * @param {Colours} colour
+ * @param {number} zoom
+ * @param {number} room The square pixels that there are for each switch.
+ * @returns {cytoscape.StylesheetJson}
  */
 export function stylesheet(colour, zoom, room) {
-  const px = (pixels) => pixels / zoom;
+  const px = (/** @type {number} */ pixels) => pixels / zoom;
   const weight = Math.max(0.7, Math.min(1.3, Math.sqrt(room / 5500)));
-  const size = (pixels) => ({ width: px(pixels), height: px(pixels) });
+  const size = (/** @type {number} */ pixels) => ({ width: px(pixels), height: px(pixels) });
+  /** @type {(name: string, width: number, layer: number) => cytoscape.Css.Edge} */
   const line = (name, width, layer) => ({
     "line-color": colour(name),
     width: px(width),
     "z-index": layer,
   });
+  /** @type {(...pattern: number[]) => cytoscape.Css.Edge} */
   const dashes = (...pattern) => ({ "line-style": "dashed", "line-dash-pattern": pattern.map(px) });
+  /** @type {Record<string, cytoscape.Css.Node | cytoscape.Css.Edge>} */
   const rules = {
-    core: { "active-bg-opacity": 0 },
+    // The types ask for all of the core's properties or none.
+    core: /** @type {{}} */ ({ "active-bg-opacity": 0 }),
     node: {
       ...size(10 * weight),
       "background-color": colour("switch"),
@@ -51,14 +74,14 @@ export function stylesheet(colour, zoom, room) {
       "border-width": px(1),
       color: colour("muted"),
       "font-family": colour("font"),
-      "font-size": px(LABEL_PIXELS),
+      "font-size": px(NAME_PIXELS),
       "text-margin-y": px(3),
       "text-outline-color": colour("map"),
       "text-outline-width": px(2),
       "text-valign": "bottom",
       "overlay-opacity": 0,
     },
-    "node.below, node.above, node.left, node.right": { label: "data(label)", "z-index": 1 },
+    "node.below, node.above, node.left, node.right": { label: "data(shortName)", "z-index": 1 },
     "node.above": { "text-valign": "top", "text-margin-y": px(-3) },
     "node.left, node.right": { "text-valign": "center", "text-margin-y": 0 },
     "node.left": { "text-halign": "left", "text-margin-x": px(-4) },
@@ -84,7 +107,7 @@ export function stylesheet(colour, zoom, room) {
     "node.target": { ...size(21), shape: "diamond", "background-color": colour("met") },
     "node.target.unhealthy": { "background-color": colour("down") },
     "node.drained": { "background-opacity": 0.35 },
-    "node.away": {
+    "node.disconnected": {
       "background-color": colour("map"),
       "border-color": colour("down"),
       "border-width": px(2),

@@ -16,7 +16,7 @@ endif
 PAPER_TOPOLOGIES := as3967 as1755 as1755-r0 as1221-r0 as3967-r1
 
 .PHONY: help setup demo demo-all rocketfuel test test-unit test-lab test-install lint benchmarks
-.PHONY: lab-packages test-packages kernels
+.PHONY: lab-packages test-packages lint-packages kernels
 .NOTPARALLEL:
 
 help: ## list the targets
@@ -44,10 +44,13 @@ test-lab: setup ## run the tests that send real packets
 test-install: .venv/dev.stamp ## follow the README's pip lines in a new environment, with no cache
 	$(BIN)/pytest -m install tests/packaging $(ARGS)
 
-lint: .venv/dev.stamp ## check style and types
+lint: .venv/dev.stamp node_modules/lint.stamp ## check style and types
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	node_modules/.bin/biome ci --error-on-warnings
+	@mkdir -p build && $(BIN)/python scripts/api-types.py >build/openapi.d.ts
+	node_modules/.bin/tsc
 
 benchmarks: ## list the benchmarks
 	@for file in $$(grep -l '^if __name__' benchmarks/*.py); do \
@@ -65,6 +68,16 @@ lab-packages:
 
 test-packages:
 	@scripts/install-packages tests
+
+lint-packages:
+	@scripts/install-packages lint
+
+# Every version is exact, down to the tools' own binaries, so there is no lock file.
+node_modules/lint.stamp: package.json | lint-packages
+	@echo "Installing Biome and TypeScript into node_modules"
+	@npm install --include=dev --no-package-lock --ignore-scripts --engine-strict \
+		--no-audit --no-fund --loglevel=error
+	@touch $@
 
 kernels: .venv/run.stamp
 	@echo "Loading the search kernels, which are compiled the first time"

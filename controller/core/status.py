@@ -34,8 +34,8 @@ def route_views(
         if report and as_planned and (key not in on_lost_links or report.state != "met"):
             return report
         # The planner's report is about a path that is not in the switches, or is out of date.
-        service, rates = config.services[key.service], traffic.get(key, (0.0, 0.0))
-        assessed = assess(leg.route, service, snapshot, config, rates)
+        rates = traffic.get(key, (0.0, 0.0))
+        assessed = assess(key, Route.of(leg.route), snapshot, config, rates)
         return assessed._replace(front_size=report.front_size) if report else assessed
 
     for key in rounds.keys:

@@ -1,9 +1,11 @@
 """What a path can be judged by. Each built-in criterion is declared here, and nowhere else."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
+
+from controller.model.network import LinkState
 
 #: A path's value for each criterion, in base units.
 Values = Mapping[str, float]
@@ -123,4 +125,51 @@ BUILT_IN_CRITERIA = {
             meaning="The load that the target reported.",
         ),
     )
+}
+
+#: What probes measure. These are also the criteria that a queue makes worse.
+PROBED = tuple(name for name, c in BUILT_IN_CRITERIA.items() if c.source == "probes")
+
+
+class Criteria(dict[str, Criterion]):
+    """The built-in criteria and the operator's own, by name."""
+
+    def __init__(self, own: Iterable[OwnCriterion] = ()) -> None:
+        self.own = tuple(own)
+        super().__init__(BUILT_IN_CRITERIA)
+        self.update((name, Criterion(name, kind)) for name, kind, _ in self.own)
+        #: Those that each link has a value of, in the order of its *row*.
+        self.columns = tuple(name for name, c in self.items() if c.source in ("probes", "table"))
+        self._sums = [(name, _SUMS[self[name].kind]) for name in self.columns]
+
+    def __missing__(self, name: str) -> Criterion:
+        """The planner adds plain counts of its own, which no policy can name."""
+        return Criterion(name)
+
+    def columns_of(self, states: Sequence[LinkState]) -> dict[str, Sequence[float]]:
+        """The values of at least one link, by criterion, with `capacity` and `available`."""
+        fields = dict(zip(LinkState._fields, zip(*states, strict=True), strict=True))
+        # A snapshot taken just before a reload may hold other criteria than the configuration.
+        defaults = tuple(criterion.default for criterion in self.own)
+        own = [values if len(values) == len(defaults) else defaults for values in fields["own"]]
+        fields.update(zip((c.name for c in self.own), zip(*own, strict=True), strict=True))
+        return {name: fields[name] for name in (*self.columns, "capacity", "available")}
+
+    def along(
+        self, rows: Sequence[Sequence[float]], bandwidth: float, load: float
+    ) -> dict[str, float]:
+        """The values of a path, from the rows of its links."""
+        columns = zip(*rows, strict=False) if rows else [()] * len(self._sums)
+        values = {
+            name: add(column) for (name, add), column in zip(self._sums, columns, strict=True)
+        }
+        values.update(bandwidth=bandwidth, hops=float(len(rows)), load=load)
+        return values
+
+
+_SUMS: dict[str, Callable[[Sequence[float]], float]] = {
+    "additive": lambda values: sum(values, 0.0),
+    "bottleneck": lambda values: min(values, default=math.inf),
+    "multiplicative": lambda values: math.prod(values, start=1.0),
+    "loss": lambda values: 1.0 - math.prod([1.0 - lost for lost in values]) if any(values) else 0.0,
 }

@@ -1,211 +1,162 @@
-"""The planner: from a snapshot to the routes that should change.
+"""One round of the planner, and the questions that it answers between rounds."""
 
-A round has four steps, the most pressing first:
-
-1. *Repair* the routes that are new, broken, drained, set back or reconfigured.
-2. *Protect* with detours those that have lost or lack some.
-3. *Review* every other route, service by service: its report, its SLA, and any better path.
-4. *Improve* detours that no longer keep the SLA, a few routes at a time.
-
-An urgent round does only the first. Any round stops once it has spent its effort or is
-interrupted, and says that it is unfinished; the next one carries on from there.
-"""
-
-import math
 import time
-from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 
 from controller.config.model import Config
 from controller.errors import InputError
 from controller.model.rounds import Outcome, Round
-from controller.model.routes import Move, Route, RouteKey
-from controller.policy.choice import Chooser
-from controller.policy.conditions import Conditions
+from controller.model.routes import RouteKey
+from controller.policy.damping import Verdict, damp, next_hold_factor, too_soon
 from controller.policy.explain import explain, imagined_route
-from controller.policy.protection import Protector
-from controller.policy.repair import Repairer, must_wait
+from controller.policy.lifecycle import RouteRecord, RouteTable
+from controller.policy.network.measured import Network
+from controller.policy.network.search import Searcher
+from controller.policy.network.shared import Fronts
+from controller.policy.network.valuation import Valuation
+from controller.policy.placement.choice import choose
+from controller.policy.placement.greedy import appraise, place, propose
+from controller.policy.placement.proposal import Proposal
+from controller.policy.protection.protect import Protector
 from controller.policy.reports import Reporter
-from controller.policy.review import Reviewer
-from controller.policy.roster import Roster
-from controller.policy.search import Searcher
-from controller.policy.state import RouteState, ServiceState
-from controller.policy.survey import Survey
-from controller.policy.sweep import Sweep
+from controller.policy.triage.triage import Triage
 from controller.view import Explanation, WhatIf
 
-#: The effort of a whole round, of one that places routes, and of improving detours.
-_ROUND_EFFORT, _PLACING_EFFORT, _IMPROVING_EFFORT = 150_000, 60_000, 3_000
-_PLACED_IN_A_ROUND = 200
-#: Up to this many arcs, detours cost so little that even an urgent round works them out.
-_SMALL_NETWORK = 100
+#: How many routes have their turn in one review.
+TURNS = 150
 _WHAT_IF_LABELS = 50_000
 
 
 class Planner:
-    """It has no clock and does no I/O. While `compiled()` is false, the plain engine searches."""
+    """While `compiled()` is false, the plain engine searches. `turns=None` turns triage off."""
 
-    def __init__(self, config: Config, compiled: Callable[[], bool] | None = None) -> None:
-        self._conditions = conditions = Conditions(config)
-        self._roster = Roster(conditions)
-        self._searcher = Searcher(conditions, compiled)
-        self._chooser = Chooser(conditions, self._searcher)
-        self._repairer = Repairer(conditions, self._chooser)
-        self._protector = Protector(conditions, self._searcher)
-        self._reporter = Reporter(conditions)
-        reviewer = Reviewer(conditions, self._chooser)
-        self._sweep = Sweep(conditions, self._searcher, reviewer, self._reporter)
-        self._to_improve: deque[RouteState] = deque()
-        self._unfinished = self._review_is_due = self._left_broken = False
-        self._afresh_at = -math.inf
-        #: The routes that this round has decided on or changed.
-        self._handled: dict[RouteState, None] = {}
-        self._interrupted: Callable[[], bool] | None = None
+    def __init__(
+        self,
+        config: Config,
+        compiled: Callable[[], bool] | None = None,
+        turns: float | None = TURNS,
+    ) -> None:
+        self._network = network = Network(config)
+        self._table = RouteTable(network)
+        self._searcher = Searcher(network, compiled)
+        self._protector = Protector(network, self._searcher)
+        self._reporter = Reporter(network)
+        self._turns = turns
+        self._triage = Triage(network, self._table, self._searcher, turns)
 
     def configure(self, config: Config) -> None:
-        self._roster.configure(config)
+        self._table.configure(config)
         self._searcher.forget()
-        self._sweep.forget()
-        self._unfinished = False
+        self._triage = Triage(self._network, self._table, self._searcher, self._turns)
 
     def plan(self, round: Round, interrupted: Callable[[], bool] | None = None) -> Outcome:
         """`interrupted` is polled now and then; once it is true, the round ends unfinished."""
         started = time.perf_counter()
-        self._interrupted = interrupted
-        self._searcher.pick_engine()
-        # A round that only finishes another one's work need not look at everything again.
-        period = self._conditions.config.search.period
-        afresh = not (round.urgent or (self._unfinished and round.now < self._afresh_at + period))
-        if afresh:
-            self._afresh_at, self._review_is_due = round.now, True
-        for key in self._roster.take_in(round, measure=afresh):
-            self._reporter.forget(key)
-        self._left_broken = False
-        finished = self._repair(round.urgent) and self._protect(round.urgent)
-        if finished and not round.urgent:
-            finished = self._review()
-            self._improve_detours()
-        self._unfinished = not finished
-
-        routes, moves = self._changes()
-        reports, seconds = self._reporter.collect(), time.perf_counter() - started
-        engine, searches = self._searcher.engine, dict(self._conditions.searches)
-        self._conditions.searches.clear()
-        return Outcome(
-            routes, moves, reports, seconds, engine, not finished, self._left_broken, searches
-        )
+        self._take_in(round, interrupted)
+        for routes, fronts in self._triage.batches():
+            proposals = self._propose(routes, fronts)
+            for proposal in proposals:
+                verdict = self._damp(proposal)
+                self._commit(proposal, verdict, fronts)
+        self._protect()
+        return self._outcome(started)
 
     def explain(self, key: RouteKey) -> Explanation:
-        route = self._roster.routes.get(key)
+        self._table.catch_up()
+        route = self._table.get(key)
         if route is None:
-            ingress = self._conditions.config.switch_name(key.ingress)
+            ingress = self._network.config.switch_name(key.ingress)
             raise InputError(f"service {key.service!r} has no route at {ingress}")
-        self._roster.catch_up()
-        return explain(route, self._conditions, self._chooser)
+        fronts = Fronts(self._network, self._searcher)
+        valuation = Valuation(route, self._network, self._table.bookings)
+        winner = choose(valuation, fronts)
+        if winner is None or winner.is_taken_by(route):
+            return explain(valuation, winner)
+        proposal = propose(appraise(valuation), valuation, fronts)
+        if proposal.choice is None or proposal.choice.is_taken_by(route):
+            # Placement has passed the winner over, and damping can say what is wrong with it.
+            proposal = proposal._replace(choice=winner)
+        return explain(valuation, winner, self._damp(proposal))
 
     def what_if(self, query: WhatIf) -> Explanation:
-        conditions = self._conditions
-        self._roster.catch_up()
-        route = imagined_route(query, conditions)
-        chooser = Chooser(conditions, self._searcher.limited(_WHAT_IF_LABELS))
-        return explain(route, conditions, chooser)
+        self._table.catch_up()
+        network = self._network
+        valuation = Valuation(imagined_route(query, network), network, self._table.bookings)
+        fronts = Fronts(network, self._searcher.limited(_WHAT_IF_LABELS))
+        return explain(valuation, choose(valuation, fronts))
 
-    def _changes(self) -> tuple[dict[RouteKey, Route | None], dict[RouteKey, Move]]:
-        handled, self._handled = self._handled, {}
-        routes, moves = {}, {}
-        for route in handled:
-            self._reporter.look_at(route)
-            if route.unsent:
-                routes[route.key] = Route.of(route.route) if route.route else None
-            if route.move:
-                moves[route.key] = route.move
-            route.unsent, route.move = False, None
-        return routes, moves
+    def _take_in(self, round: Round, interrupted: Callable[[], bool] | None) -> None:
+        self._searcher.pick_engine()
+        measure = self._triage.begin(round, interrupted)
+        self._table.take_in(round, measure)
+        self._reporter.keep_only(round.keys)
 
-    def _must_stop(self, effort: float) -> bool:
-        """Never before some work is done, so that every round makes headway."""
-        spent = self._conditions.effort
-        return spent > effort or bool(spent and self._interrupted and self._interrupted())
+    def _propose(self, routes: Sequence[RouteRecord], fronts: Fronts) -> list[Proposal]:
+        def is_worth_a_search(proposal: Proposal) -> bool:
+            return self._triage.may_search(proposal) and not too_soon(proposal, self._network)
 
-    def _repair(self, urgent: bool) -> bool:
-        conditions = self._conditions
-        broken: dict[ServiceState, list[RouteState]] = {}
-        new: dict[ServiceState, list[RouteState]] = {}
-        for route in self._roster.due():
-            if must_wait(route, conditions):
-                self._handled[route] = None
-            else:
-                (broken if route.announced else new).setdefault(route.service, []).append(route)
+        def would_move(proposal: Proposal) -> bool:
+            return self._damp(proposal).action == "move"
 
-        for routes in broken.values():
-            if conditions.effort > _ROUND_EFFORT:
-                self._left_broken = True
-                return False
-            survey = Survey.of(routes, conditions, self._searcher)
+        return place(routes, fronts, self._table.bookings, is_worth_a_search, would_move)
+
+    def _damp(self, proposal: Proposal) -> Verdict:
+        siblings = self._table.records[proposal.route.key.service].values()
+        return damp(proposal, self._network, siblings)
+
+    def _commit(self, proposal: Proposal, verdict: Verdict, fronts: Fronts) -> None:
+        table, choice = self._table, proposal.choice
+        self._triage.note(proposal, verdict)
+        route = table.judge(proposal.route, proposal.is_breached, proposal.booked, proposal.queues)
+        match verdict.action:
+            case "move":
+                assert choice is not None
+                route = table.move(route, choice.target, choice.arcs, choice.booked, verdict.move)
+            case "drop" | "down":
+                route = table.take_down(
+                    route, verdict.reason, verdict.action == "drop", verdict.move
+                )
+            case "hold":
+                table.hold(route)
+            case "stay":
+                table.stay(route)
+        if verdict.move and proposal.purpose not in ("repair", "reconsider"):
+            table.count_move(route, next_hold_factor(proposal, self._network.now))
+
+        values = proposal.measured if route.route is proposal.route.route else self._measure(route)
+        front = choice.front if choice else fronts.shared.fronts if fronts.shared else None
+        self._reporter.look_at(route, values, front, self._triage.is_news_due(proposal.route))
+
+    def _protect(self) -> None:
+        table, protector = self._table, self._protector
+        for routes, improve in (
+            (self._triage.unprotected(), False),
+            (self._triage.improvable(), True),
+        ):
             for route in routes:
-                self._repair_one(route, survey)
-        return not new or (not (urgent and broken) and self._place(new.values()))
+                detours = protector.detours(route, table.bookings, improve)
+                table.protect(route, detours, is_final=not protector.may_be_unseen(route))
 
-    def _place(self, by_service: Iterable[list[RouteState]]) -> bool:
-        room = _PLACED_IN_A_ROUND
-        for routes in by_service:
-            if not room or self._must_stop(_PLACING_EFFORT):
-                return False
-            survey = Survey.of(routes[:room], self._conditions, self._searcher)
-            for route in routes:
-                if not room or (route is not routes[0] and self._must_stop(_PLACING_EFFORT)):
-                    return False
-                room -= 1
-                self._repair_one(route, survey)
-                # A new route goes out whole, to be installed only once.
-                if self._protector.is_due(route):
-                    self._protector.protect(route)
-        return True
+    def _outcome(self, started: float) -> Outcome:
+        routes, moves = self._table.take_changes()
+        # Routes that were placed later in the round may have changed the values of these.
+        for key in routes:
+            if route := self._table.get(key):
+                self._reporter.look_at(route, self._measure(route), None, exactly=True)
+        searches, triage = dict(self._searcher.by_kernel), self._triage
+        self._searcher.by_kernel.clear()
+        return Outcome(
+            routes,
+            moves,
+            self._reporter.collect(),
+            time.perf_counter() - started,
+            self._searcher.engine,
+            triage.unfinished,
+            triage.left_broken,
+            searches,
+        )
 
-    def _repair_one(self, route: RouteState, survey: Survey) -> None:
-        self._handled[route] = None
-        self._conditions.effort += 100
-        self._repairer.repair(route, survey)
-
-    def _protect(self, urgent: bool) -> bool:
-        # Those just moved come first, so that they go out whole.
-        for route in (*self._handled, *self._roster.routes.values()):
-            if not self._protector.is_due(route):
-                continue
-            if urgent and len(self._conditions.links.usable) > _SMALL_NETWORK:
-                return False
-            if self._must_stop(_PLACING_EFFORT):
-                return False
-            self._protector.protect(route)
-            if route.unsent:
-                self._handled[route] = None
-        return True
-
-    def _review(self) -> bool:
-        sweep = self._sweep
-        if self._review_is_due and not sweep.waiting:
-            self._review_is_due = False
-            sweep.begin(self._roster.services.values())
-        while sweep.waiting:
-            if self._must_stop(_ROUND_EFFORT):
-                return False
-            for route in sweep.advance(self._handled.__contains__):
-                self._handled[route] = None
-                if self._protector.is_due(route):
-                    self._protector.protect(route)
-        return True
-
-    def _improve_detours(self) -> None:
-        conditions, routes = self._conditions, self._roster.routes
-        if not self._to_improve and conditions.config.install.failover:
-            self._to_improve.extend(route for route in routes.values() if route.sla.bounds)
-        enough = conditions.effort + _IMPROVING_EFFORT
-        while self._to_improve and not self._must_stop(enough):
-            route = self._to_improve.popleft()
-            if route.improved_on == route.service.changes or route.pinned:
-                continue
-            if routes.get(route.key) is route and self._protector.may_change(route):
-                route.improved_on = route.service.changes
-                self._protector.protect(route, improve=True)
-                if route.unsent:
-                    self._handled[route] = None
+    def _measure(self, route: RouteRecord) -> dict[str, float]:
+        if route.route is None:
+            return {}
+        return Valuation(route, self._network, self._table.bookings).measured()

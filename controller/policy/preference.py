@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.config.model import Policy
-from controller.policy.criteria import Criteria, Criterion, Values
-from controller.policy.sla import Sla
+from controller.model.criteria import Criteria, Criterion, Values
 
 Floats = NDArray[np.float64]
 Indexes = NDArray[np.intp]
@@ -22,7 +21,7 @@ _MISS_NOISE = 0.01
 #: A move takes this many times the noise, so that a path on the edge of a tie cannot flap.
 _CLEAR = 2.0
 #: The noise of a score, or of a miss.
-WARY_MARGIN = 0.02
+STRICT_MARGIN = 0.02
 
 
 class Table(NamedTuple):
@@ -61,12 +60,13 @@ class Preference:
         self._weights = [weight / total for weight in weights.values()]
         self.tie_breakers = [criteria[name] for name in dict.fromkeys((*weights, *USUAL))]
 
-    def winners(self, table: Table, slas: Sequence[Sla]) -> tuple[Indexes, dict[str, Floats]]:
-        """For each front and its SLA, the row of the best path, or else of the nearest miss.
+    def winners(self, table: Table, miss: Floats) -> tuple[Indexes, dict[str, Floats]]:
+        """For each front, the row of the best path with no `miss`, or else of the nearest miss.
 
-        With them come each front's ideals, unless the preference is an order.
+        With them come each front's *ideals*, the best value of each criterion, which scores are
+        relative to. A preference in order has none.
         """
-        among, ideals = _nearest(table, slas), {}
+        among, ideals = _nearest(table, miss), {}
         if self.in_order:
             for criterion in self.criteria:
                 among = _keep_best(table, criterion, among, within_noise=True)
@@ -75,7 +75,7 @@ class Preference:
             for score in self.scores(table.columns, ideals):
                 among &= score <= table.least(score, among) * (1 + 1e-9)
         for criterion in self.tie_breakers:
-            if np.count_nonzero(among) > len(slas) and criterion.name in table.columns:
+            if np.count_nonzero(among) > len(table.starts) and criterion.name in table.columns:
                 among = _keep_best(table, criterion, among, within_noise=False)
         rows = np.flatnonzero(among)
         by_front = {name: ideal[table.starts] for name, ideal in ideals.items()}
@@ -95,11 +95,11 @@ class Preference:
         return max(ratios) if self.balanced else sum(map(operator.mul, self._weights, ratios))
 
     def gains(
-        self, values: Values, current: Values, margin: float, ideals: Values, wary: bool = False
+        self, values: Values, current: Values, margin: float, ideals: Values, strict: bool = False
     ) -> list[Criterion]:
         """The criteria for which a path is worth a move from the current one, if it is.
 
-        To be `wary` is to ask for more at every threshold: a path adds up its links' noise.
+        To be `strict` is to ask for more at every threshold: a path adds up its links' noise.
         """
         ahead = []
         for criterion in self.criteria:
@@ -107,39 +107,20 @@ class Preference:
             if new == old:
                 continue
             lead, noise = criterion.lead(new, old), criterion.noise(new if new < old else old)
-            if lead - wary * _CLEAR * noise > max(_CLEAR * noise, margin * old):
+            if lead - strict * _CLEAR * noise > max(_CLEAR * noise, margin * old):
                 if self.in_order:
                     return [criterion]
                 ahead.append(criterion)
-            elif self.in_order and lead < -noise / (1 + wary):
+            elif self.in_order and lead < -noise / (1 + strict):
                 return []
-        margin += wary * WARY_MARGIN
+        margin += strict * STRICT_MARGIN
         if ahead and self.score(values, ideals) < self.score(current, ideals) * (1 - margin):
             return ahead
         return []
 
 
-def misses(table: Table, slas: Sequence[Sla]) -> Floats:
-    """`Sla.miss` for each row."""
-    total = np.zeros(len(table.owners))
-    kinds = {sla: index for index, sla in enumerate(dict.fromkeys(slas))}
-    if len(kinds) == 1:
-        for bound in slas[0].bounds:
-            past = bound.sign * table.columns[bound.name] - bound.edge
-            total += np.maximum(past, 0.0) / bound.scale
-        return total
-    kind_of_row = np.array([kinds[sla] for sla in slas])[table.owners]
-    by_name = [{bound.name: bound for bound in sla.bounds} for sla in kinds]
-    for name, bound in {name: b for bounds in by_name for name, b in bounds.items()}.items():
-        limits = [(b[name].edge, b[name].scale) if name in b else (1e300, 1.0) for b in by_name]
-        edge, scale = np.array(limits)[kind_of_row].T
-        total += np.maximum(bound.sign * table.columns[name] - edge, 0.0) / scale
-    return total
-
-
-def _nearest(table: Table, slas: Sequence[Sla]) -> Mask:
+def _nearest(table: Table, miss: Floats) -> Mask:
     """The paths that meet their SLA, or the nearest misses of a front with none."""
-    miss = misses(table, slas)
     least = np.minimum.reduceat(miss, table.starts)
     return miss <= np.where(least > 0, least + _MISS_NOISE, 0.0)[table.owners]
 

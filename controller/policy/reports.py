@@ -1,89 +1,84 @@
 """Saying how routes stand, and saying it only when there is news."""
 
+from types import MappingProxyType
 from typing import NamedTuple
 
+from controller.model.criteria import PROBED, Values
 from controller.model.routes import Report, RouteKey, State
-from controller.policy.conditions import Conditions
-from controller.policy.criteria import Values, for_people
-from controller.policy.outlook import Outlook
-from controller.policy.state import RouteState
+from controller.policy.faults import GRACE
+from controller.policy.lifecycle import UNVERIFIED, RouteRecord
+from controller.policy.network.graph import FrontTable
+from controller.policy.network.measured import Network
+from controller.policy.sla import for_people
 
 
 class _Sent(NamedTuple):
     #: The state, and its causes without their figures.
-    gist: tuple[object, ...]
-    values: Values
-    front_size: int
+    gist: tuple[object, ...] = ()
+    values: Values = MappingProxyType({})
+    front_size: int = 0
+    approximate: bool = False
 
 
 class Reporter:
-    def __init__(self, conditions: Conditions) -> None:
-        self._conditions = conditions
+    def __init__(self, network: Network) -> None:
+        self._network = network
         self._sent: dict[RouteKey, _Sent] = {}
         self._reports: dict[RouteKey, Report] = {}
 
-    def forget(self, key: RouteKey) -> None:
-        self._sent.pop(key, None)
+    def keep_only(self, keys: frozenset[RouteKey]) -> None:
+        if not keys.issuperset(self._sent):
+            self._sent = {key: sent for key, sent in self._sent.items() if key in keys}
 
     def collect(self) -> dict[RouteKey, Report]:
         reports, self._reports = self._reports, {}
         return reports
 
     def look_at(
-        self, route: RouteState, values: Values | None = None, exactly: bool = True
+        self, route: RouteRecord, values: Values, front: FrontTable | None, exactly: bool
     ) -> None:
-        """`values` are the path's, if just measured. Unless `exactly`, noise is no news."""
-        conditions = self._conditions
-        if values is None:
-            values = Outlook(route, conditions).measured() if route.route else {}
+        """`front` is the route's latest, if one is at hand. Unless `exactly`, noise is no news."""
+        sent = self._sent.get(route.key) or _Sent()
+        size, approximate = sent.front_size, sent.approximate
+        if front and (route.key.ingress in front.sizes or route.route is None):
+            size, approximate = front.sizes.get(route.key.ingress, 0), front.approximate
         broken = [bound.name for bound in route.sla.broken(values)] if values else []
         state, note = self._standing(route, broken)
-        gist = (state, note, broken, route.approximate, route.sla)
-        sent = self._sent.get(route.key)
-        if (
-            sent
-            and sent.gist == gist
-            and not route.unsent
-            and not self._is_news(route, values, sent, exactly)
-        ):
+        new = _Sent((state, note, broken, approximate, route.sla), values, size, approximate)
+        if new == sent or (new.gist == sent.gist and not exactly and self._is_noise(new, sent)):
             return
-        self._sent[route.key] = _Sent(gist, values, route.front_size)
-        conditions.effort += 20
+        self._sent[route.key] = new
         if state == "down":
-            report = Report(state, note, {})
-        else:
-            cause = "; ".join(filter(None, (note, route.sla.cause(values))))
-            report = Report(state, cause, for_people(values), route.sla.margin(values))
-        self._reports[route.key] = report._replace(
-            front_size=route.front_size, approximate=route.approximate
-        )
+            self._reports[route.key] = Report(state, note, {}, None, size, approximate)
+            return
+        cause = "; ".join(filter(None, (note, route.sla.cause(values))))
+        shown, margin = for_people(values), route.sla.margin(values)
+        self._reports[route.key] = Report(state, cause, shown, margin, size, approximate)
 
-    def _standing(self, route: RouteState, broken: list[str]) -> tuple[State, str]:
+    def _standing(self, route: RouteRecord, broken: list[str]) -> tuple[State, str]:
         if route.route is None:
             return "down", route.down_cause
         state: State = "degraded" if broken else "met"
-        trouble = route.trouble
-        if trouble is None:
-            own = route.filled and {"delay", "jitter", "loss"}.intersection(broken)
-            return state, "the route's own traffic fills a link" if own else ""
-        if trouble.kind == "dead":
-            if route.is_on_detour(self._conditions.links):
-                return "degraded", f"{trouble.text}, and the traffic takes a detour"
-            return "down", trouble.text
-        if trouble.kind == "drained":
-            return state, f"{trouble.text}, but nothing else reaches a target"
-        if route.grace_until is not None and self._conditions.now < route.grace_until:
-            # A link that was never seen has no values to go by.
-            seen = self._conditions.links.standing.issuperset(route.arcs)
-            return (state, "") if seen else ("degraded", trouble.text)
-        return "degraded", trouble.text
+        fault, network = route.fault, self._network
+        if fault is None:
+            is_own = route.queues and any(name in PROBED for name in broken)
+            return state, "the route's own traffic fills a link" if is_own else ""
+        if fault.kind == "dead":
+            if route.is_on_detour(network):
+                return "degraded", f"{fault.text}, and the traffic takes a detour"
+            return "down", fault.text
+        if fault.kind == "drained":
+            return state, f"{fault.text}, but nothing else reaches a target"
+        # A link that was never seen has no values to go by.
+        is_in_grace = route.state is UNVERIFIED and network.now < route.since + GRACE
+        if is_in_grace and network.links.standing.issuperset(route.arcs):
+            return state, ""
+        return "degraded", fault.text
 
-    def _is_news(self, route: RouteState, values: Values, sent: _Sent, exactly: bool) -> bool:
-        if exactly:
-            return values != sent.values or route.front_size != sent.front_size
-        criteria, before = self._conditions.criteria, sent.values
-        for name, value in values.items():
-            old = before[name]
+    def _is_noise(self, new: _Sent, sent: _Sent) -> bool:
+        criteria = self._network.criteria
+        for name, value in new.values.items():
+            old = sent.values[name]
             if value != old and abs(value - old) > criteria[name].noise(min(value, old)):
-                return True
-        return False
+                return False
+        return True

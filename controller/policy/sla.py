@@ -5,8 +5,11 @@ from collections.abc import Container, Iterable
 from functools import cached_property
 
 from controller.config.model import Service
-from controller.policy.criteria import OVERBOOKING, Criteria, Criterion, Values
+from controller.model.criteria import BUILT_IN_CRITERIA, Criteria, Criterion, Values
+from controller.text.units import format_value
 
+#: By how many times its own demand a route would overbook its target. Policies cannot name it.
+OVERBOOKING = "target capacity"
 #: A sum of floats may pass a bound that the exact sum meets.
 _ROUNDING = 1e-9
 
@@ -32,13 +35,11 @@ class Bound:
         if self.name == OVERBOOKING:
             return "the target has no capacity left for the demand"
         side = "below the minimum" if self.criterion.more_is_better else "above the maximum"
-        show = self.criterion.format
-        return f"{self.name} {show(value)} is {side} of {show(self.limit)}"
+        return f"{self.name} {show(self.name, value)} is {side} of {show(self.name, self.limit)}"
 
 
 class Sla:
-    def __init__(self, criteria: Criteria, bounds: Iterable[Bound]) -> None:
-        self._criteria = criteria
+    def __init__(self, bounds: Iterable[Bound]) -> None:
         self.bounds = tuple(bounds)
         #: The least bandwidth that will do.
         self.bandwidth = next((b.limit for b in self.bounds if b.name == "bandwidth"), 0.0)
@@ -51,7 +52,7 @@ class Sla:
             limits["bandwidth"] = least
         if demand and any(target.capacity is not None for target in service.targets):
             limits[OVERBOOKING] = 0.0
-        return cls(criteria, (Bound(criteria[name], limit) for name, limit in limits.items()))
+        return cls(Bound(criteria[name], limit) for name, limit in limits.items())
 
     def broken(self, values: Values) -> list[Bound]:
         return [bound for bound in self.bounds if bound.sign * values[bound.name] > bound.edge]
@@ -59,6 +60,15 @@ class Sla:
     def clearly_broken(self, values: Values) -> bool:
         """Whether noise cannot explain it."""
         return any(b.criterion.clearly_better(b.limit, values[b.name]) for b in self.broken(values))
+
+    def clearly_nearer(self, values: Values, current: Values) -> bool:
+        """Whether a path is better beyond noise in a criterion whose bound `current` breaks."""
+        broken = self.broken(current)
+        return any(b.criterion.clearly_better(values[b.name], current[b.name]) for b in broken)
+
+    def misses_by_less(self, values: Values, current: Values, margin: float) -> bool:
+        old, new = self.miss(current), self.miss(values)
+        return old - new > margin * (1 + new) and self.clearly_nearer(values, current)
 
     def miss(self, values: Values) -> float:
         """The sum of the shares by which bounds are broken."""
@@ -75,7 +85,7 @@ class Sla:
     def left_after(self, spent: Values, without: Container[str]) -> dict[str, float]:
         """The limits for the rest of a trip, whose first part is within the bounds."""
         return {
-            bound.name: bound.criterion.remainder(bound.limit, spent[bound.name])
+            bound.name: _remainder(bound, spent[bound.name])
             for bound in self.bounds
             if bound.name not in without
         }
@@ -83,13 +93,42 @@ class Sla:
     @cached_property
     def tight(self) -> "Sla":
         """These bounds with room for noise: a path within them will not break them by chance."""
-        return Sla(self._criteria, map(_tightened, self.bounds))
+        return Sla(map(_tightened, self.bounds))
 
     def with_bandwidth(self, bandwidth: float) -> "Sla":
         if not self.bandwidth < bandwidth < math.inf:
             return self
         others = [bound for bound in self.bounds if bound.name != "bandwidth"]
-        return Sla(self._criteria, [*others, Bound(self._criteria["bandwidth"], bandwidth)])
+        return Sla([*others, Bound(BUILT_IN_CRITERIA["bandwidth"], bandwidth)])
+
+
+def show(name: str, value: float) -> str:
+    """An overbooked link has less than no bandwidth left, which people need not see."""
+    return format_value(name, max(value, 0.0))
+
+
+def against(criteria: Iterable[Criterion], values: Values, other: Values) -> str:
+    """Such as `delay 12 ms against 30 ms, cost 2 against 3`."""
+    names = [criterion.name for criterion in criteria]
+    return ", ".join(f"{n} {show(n, values[n])} against {show(n, other[n])}" for n in names)
+
+
+def for_people(values: Values) -> dict[str, float]:
+    """Without the planner's own criterion, bandwidth below zero, or the dust of float sums."""
+    return {
+        name: round(max(value, 0.0), 12) for name, value in values.items() if name != OVERBOOKING
+    }
+
+
+def _remainder(bound: Bound, part: float) -> float:
+    """The value that adds up with `part` to the bound's limit."""
+    kind = bound.criterion.kind
+    if kind == "bottleneck":
+        return bound.limit
+    if kind == "multiplicative":
+        return min(bound.limit / part, 1.0) if part else 0.0
+    left = max(bound.limit - part, 0.0)
+    return left / (1.0 - part) if kind == "loss" and part < 1.0 else left
 
 
 def _tightened(bound: Bound) -> Bound:

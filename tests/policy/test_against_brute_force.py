@@ -6,7 +6,6 @@ from collections import Counter
 import pytest
 
 from controller.config.model import Search
-from controller.policy.assess import assess
 from tests.policy.generated import (
     CRITERIA,
     meets,
@@ -93,9 +92,9 @@ def test_after_any_change_a_route_comes_to_meet_its_sla_if_it_can_and_then_rests
 
 def test_assess_agrees_with_the_planners_report():
     for seed in range(40):
-        world, web, _ = random_world(seed)
+        world, _, _ = random_world(seed)
         report = world.run().report()
-        assessed = assess(world.route(), web, world.snapshot(), world.config)
+        assessed = world.assess()
         assert assessed[:2] == report[:2]
         assert (assessed.values, assessed.margin) == (report.values, report.margin)
 

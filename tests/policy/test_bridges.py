@@ -3,8 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from controller.model.network import Link, LinkState, Port, Snapshot
-from controller.policy.bridges import find_bridges
-from controller.policy.links import Links
+from controller.policy.network.links import Links
+from controller.policy.protection.bridges import find_bridges
 
 SWITCHES = st.integers(1, 8)
 

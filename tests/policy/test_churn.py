@@ -9,7 +9,6 @@ import pytest
 from controller.config.model import Drain, Target
 from controller.model.network import LinkName, Port
 from controller.model.rounds import Refusal
-from controller.policy import sweep
 from controller.policy.planner import Planner
 from tests.policy.generated import CRITERIA, random_fields, random_links, random_policy
 from tests.policy.world import MBPS, MS, World, address, service, switches_of
@@ -88,11 +87,13 @@ def check_detours(world, key, route):
                 assert not {link, link.reverse, *world.down}.intersection(detour)
 
 
-def churn(seed):
+def churn(seed, turns):
     draw = random.Random(seed)
     services = [random_service(draw, name) for name in ("web", "other")]
     ingresses = draw.sample(SWITCHES, 3)
-    world = World(random_links(draw), *services, ingresses=ingresses, lag=1, criteria=CRITERIA)
+    world = World(
+        random_links(draw), *services, ingresses=ingresses, lag=1, turns=turns, criteria=CRITERIA
+    )
     for _ in range(25):
         told = disturb(world, draw)
         outcome = world.round(draw.choice([0.1, 1, 2]), urgent=draw.random() < 0.3, **told)
@@ -108,10 +109,9 @@ def churn(seed):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_routes_stay_valid_under_churn_and_come_to_rest(seed, monkeypatch):
+def test_routes_stay_valid_under_churn_and_come_to_rest(seed):
     # So that routes are passed over between their turns, as on a large network.
-    monkeypatch.setattr(sweep, "TURNS", 2 if seed % 2 else 150)
-    world = churn(seed)
+    world = churn(seed, turns=2 if seed % 2 else 150)
     # Traffic that overloads every path may go on trying them, though ever less often.
     tries = Counter(key for _ in range(8) for key in world.round(3).moves)
     assert max(tries.values(), default=0) <= 2

@@ -7,7 +7,6 @@ import pytest
 from controller.config.model import Drain, Policy
 from controller.errors import InputError
 from controller.model.network import Port
-from controller.policy.assess import assess
 from controller.view import WhatIf
 from tests.policy.test_choice import THREE_WAYS
 from tests.policy.test_rounds import diamonds
@@ -130,5 +129,5 @@ def test_assess_says_what_packets_get_on_a_route(change, state, cause):
     web = service(4, demand=20 * MBPS)
     world = World(two_ways(), web).run()
     change(world)
-    report = assess(world.route(), web, world.snapshot(), world.config, (10 * MBPS, 10 * MBPS))
+    report = world.assess((10 * MBPS, 10 * MBPS))
     assert report.state == state and cause in report.cause

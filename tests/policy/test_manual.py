@@ -7,7 +7,7 @@ import yaml
 
 from controller.config import parse_policy
 from controller.config.model import Config
-from controller.policy.criteria import Criteria
+from controller.model.criteria import Criteria
 from controller.text import units
 from tests.policy.world import World, service
 from tests.support import manual

@@ -12,7 +12,6 @@ import pytest
 from controller import pathcomp
 from controller.config.model import Search
 from controller.model.criteria import OwnCriterion
-from controller.policy import sweep
 from tests.policy.world import MBPS, MS, World, service, two_ways
 
 
@@ -199,16 +198,14 @@ def test_what_the_event_loop_imports_needs_neither_numpy_nor_the_path_library():
         ({"available": 94 * MBPS}, {"min": {"bandwidth": 96 * MBPS}}),
     ],
 )
-def test_a_route_that_is_not_in_turn_still_notices_the_smallest_breach(fields, bounds, monkeypatch):
-    monkeypatch.setattr(sweep, "TURNS", 0.01)
-    world = World([(1, 2, 5), (2, 3, 5)], service(3, **bounds)).run(3)
+def test_a_route_that_is_not_in_turn_still_notices_the_smallest_breach(fields, bounds):
+    world = World([(1, 2, 5), (2, 3, 5)], service(3, **bounds), turns=0.01).run(3)
     world.set(2, 3, **fields)
     assert world.run(4).report().state == "degraded"
 
 
-def test_a_route_that_is_not_in_turn_still_finds_a_better_path(monkeypatch):
-    monkeypatch.setattr(sweep, "TURNS", 0.01)
-    world = World(two_ways(), service(4)).run(3)
+def test_a_route_that_is_not_in_turn_still_finds_a_better_path():
+    world = World(two_ways(), service(4), turns=0.01).run(3)
     world.set(1, 3, delay=1 * MS)
     world.set(3, 4, delay=1 * MS)
     assert world.run(16).via() == [1, 3, 4]

@@ -7,7 +7,8 @@ from controller.config.model import Config, Policy, Search, Service, Target
 from controller.model.network import Host, LinkState, Port, TargetState
 from controller.model.rounds import Round
 from controller.model.routes import Route, RouteKey
-from controller.policy.planner import Planner
+from controller.policy.assess import assess
+from controller.policy.planner import TURNS, Planner
 from tests.support.fluid import Congestion, FluidNetwork
 
 MS, MBPS = 1e-3, 1e6
@@ -45,7 +46,9 @@ class World(FluidNetwork):
     `routes` holds each route's one branch.
     """
 
-    def __init__(self, links, *services, ingresses=(1,), compiled=None, lag=0, **settings):
+    def __init__(
+        self, links, *services, ingresses=(1,), compiled=None, lag=0, turns=TURNS, **settings
+    ):
         super().__init__(Congestion(delay=60 * MS, jitter=5 * MS, loss=0.1))
         self.now = 100.0
         self.switches.update(ingresses)
@@ -59,7 +62,7 @@ class World(FluidNetwork):
         self.routes, self.reports, self.moves = {}, {}, []
         self._flow_counts = deque([{}] * lag, maxlen=lag + 1)
         self._port_counts = deque([{}] * min(lag, 1), maxlen=min(lag, 1) + 1)
-        self.planner = Planner(self.config, compiled)
+        self.planner = Planner(self.config, compiled, turns)
 
     def add_link(self, a, b, delay, fields=None):
         fields = {"capacity": 100 * MBPS, "cost": 1.0, "jitter": 0.0, "loss": 0.0} | (fields or {})
@@ -157,6 +160,10 @@ class World(FluidNetwork):
 
     def report(self, ingress=1, name="web"):
         return self.reports[RouteKey(name, ingress)]
+
+    def assess(self, traffic=(0.0, 0.0)):
+        route = Route.of(self.route())
+        return assess(RouteKey("web", 1), route, self.snapshot(), self.config, traffic)
 
     def explain(self, ingress=1, name="web"):
         return self.planner.explain(RouteKey(name, ingress))

@@ -48,7 +48,7 @@ def test_the_controller_then_moves_the_route_to_the_best_path(bed):
 
 
 def test_a_repair_through_a_slow_switch_is_not_started_afresh_for_its_detours(bed, monkeypatch):
-    monkeypatch.setattr("controller.policy.planner._SMALL_NETWORK", 0)
+    monkeypatch.setattr("controller.policy.triage.triage.SMALL_NETWORK", 0)
     bed.switches[5].channel.latency = 0.1
     bed.changes.clear()
     bed.network.cable(2, 4).cut()

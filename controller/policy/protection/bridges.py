@@ -4,7 +4,7 @@ networkx has this too, but its import and its graphs, which hold reference cycle
 worker tens of megabytes.
 """
 
-from controller.policy.links import Links
+from controller.policy.network.links import Links
 
 
 def find_bridges(links: Links) -> set[int]:

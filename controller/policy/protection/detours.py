@@ -10,10 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.model.network import Path
-from controller.policy.bridges import find_bridges
-from controller.policy.conditions import Conditions
-from controller.policy.links import Arcs
+from controller.policy.network.links import Arcs
+from controller.policy.network.measured import Network
+from controller.policy.protection.bridges import find_bridges
 
 #: In seconds. Of equally quick ways, the one with fewer hops wins.
 _HOP = 1e-6
@@ -30,15 +29,14 @@ class _Tree(NamedTuple):
 
 
 class DetourFinder:
-    def __init__(self, conditions: Conditions) -> None:
-        self._conditions = conditions
+    def __init__(self, network: Network) -> None:
+        self._network = network
         self._delays = array("d")
         self._trees: dict[int, _Tree] = {}
         self._found: dict[tuple[int, int, frozenset[int]], Arcs | None] = {}
-        self._paths: dict[Arcs, Path] = {}
         self._bridges: set[int] = set()
         #: What all that was worked out from.
-        self._links, self._rows, self._usable = conditions.links, [[0.0]], frozenset[int]()
+        self._links, self._rows, self._usable = network.links, [[0.0]], frozenset[int]()
 
     def is_bridge(self, arc: int) -> bool:
         """Whether a link is known to have no way around it."""
@@ -56,41 +54,29 @@ class DetourFinder:
             self._found[key] = self._search(arc, end, closed)
         return self._found[key]
 
-    def path(self, arcs: Arcs) -> Path:
-        """Equal detours are one object, which saves memory here and time in pickling."""
-        self._keep_up()
-        if arcs not in self._paths:
-            if len(self._paths) >= _MAX_FOUND:
-                self._paths.clear()
-            self._paths[arcs] = self._conditions.links.path(arcs)
-        return self._paths[arcs]
-
     def _keep_up(self) -> None:
         """A tree outlives the loss of a link, as its distances are still lower bounds."""
-        links, readings = self._conditions.links, self._conditions.readings
+        links, readings = self._network.links, self._network.readings
         if readings.rows is self._rows and links.usable is self._usable:
             return
-        delays = readings.matrix[:, 0] + _HOP
+        delays = readings.columns["delay"] + _HOP
         if links is not self._links or len(delays) != len(self._delays):
             self._links, self._delays, self._usable = links, array("d", delays), frozenset()
             self._trees.clear()
-            self._paths.clear()
         drift = np.abs(delays - self._delays) > np.maximum(_DRIFT, _DRIFT_SHARE * delays)
         drifted, returned = set(np.flatnonzero(drift).tolist()), links.usable - self._usable
         if drifted or links.usable is not self._usable:
             self._found.clear()
-            self._paths.clear()
         for arc in drifted:
             self._delays[arc] = delays.item(arc)
-        self._fell_trees(drifted, returned)
+        self._drop_trees(drifted, returned)
         if returned:
             self._bridges = find_bridges(links)
-            self._conditions.effort += len(links.usable)
         self._rows, self._usable = readings.rows, links.usable
 
-    def _fell_trees(self, drifted: set[int], returned: frozenset[int]) -> None:
+    def _drop_trees(self, drifted: set[int], returned: frozenset[int]) -> None:
         """Drop the trees that hold a link whose delay has drifted, or that a link would shorten."""
-        links = self._conditions.links
+        links = self._network.links
         for arc in drifted | returned:
             tail, head, delay = links.tails[arc], links.heads[arc], self._delays[arc]
             for end, (distances, onward) in list(self._trees.items()):
@@ -100,7 +86,7 @@ class DetourFinder:
 
     def _search(self, lost: int, end: int, closed: frozenset[int]) -> Arcs | None:
         """A*, up to the first node from which the tree's own way is whole."""
-        links, delays = self._conditions.links, self._delays
+        links, delays = self._network.links, self._delays
         usable, heads = links.usable, links.heads
         distances, onward = self._tree(end)
         barred = (lost, lost ^ 1)
@@ -111,7 +97,6 @@ class DetourFinder:
             if node in reached:
                 continue
             reached.add(node)
-            self._conditions.effort += 5
             rest, at = [], node
             while (arc := onward[at]) in usable and arc not in barred and arc not in closed:
                 rest.append(arc)
@@ -132,7 +117,7 @@ class DetourFinder:
 
     def _tree(self, end: int) -> _Tree:
         """By Bellman-Ford on arrays, which is several times as quick as Dijkstra in Python."""
-        links = self._conditions.links
+        links = self._network.links
         if end in self._trees and len(self._trees[end].onward) == len(links.nodes):
             return self._trees[end]
         arcs = links.in_order(links.usable)
@@ -147,7 +132,6 @@ class DetourFinder:
             np.minimum.at(distances, tails[shorter], by_arc[shorter])
         taken = (by_arc == distances[tails]) & (by_arc < np.inf)
         onward[tails[taken]] = arcs[taken]
-        self._conditions.effort += 100 + 0.1 * len(arcs)
         if len(self._trees) * len(links.nodes) > _MAX_TREE_NODES:
             del self._trees[next(iter(self._trees))]
         tree = _Tree(array("d", distances.tobytes()), array("i", onward.astype("i").tobytes()))

@@ -13,7 +13,11 @@ from controller.model.network import Link, LinkName, Path, Snapshot
 
 Arcs = tuple[int, ...]
 
-_MAX_CACHED = 256
+_MAX_CACHED, _MAX_PATHS = 256, 50_000
+
+
+def both_ways(arcs: Iterable[int]) -> list[int]:
+    return [direction for arc in arcs for direction in (arc, arc ^ 1)]
 
 
 class Barriers(NamedTuple):
@@ -50,6 +54,7 @@ class Links:
         self._closed: dict[Barriers, frozenset[int]] = {}
         self._open: dict[frozenset[int], frozenset[int]] = {}
         self._in_order: dict[frozenset[int], np.ndarray] = {}
+        self._paths: dict[Arcs, Path] = {}
         self._ends = np.zeros((2, 0), dtype=np.intp)
 
     def update(self, snapshot: Snapshot) -> None:
@@ -65,6 +70,7 @@ class Links:
         self.usable, self.unverified = frozenset(usable), frozenset(unverified)
         self.standing = self.usable | self.unverified
         self._open.clear()
+        self._paths.clear()
 
     def arcs(self, links: Iterable[Link]) -> Arcs:
         known = self._arcs
@@ -74,7 +80,12 @@ class Links:
             return tuple([known[link] if link in known else self._add(link) for link in links])
 
     def path(self, arcs: Arcs) -> Path:
-        return tuple([self.links[arc] for arc in arcs])
+        """Equal paths are one object, which saves memory here and time in pickling."""
+        if arcs not in self._paths:
+            if len(self._paths) >= _MAX_PATHS:
+                self._paths.clear()
+            self._paths[arcs] = tuple([self.links[arc] for arc in arcs])
+        return self._paths[arcs]
 
     def node(self, switch: int) -> int:
         if switch not in self.nodes:

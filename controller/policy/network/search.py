@@ -1,13 +1,14 @@
 """Running searches within the budget of labels: exactly if possible, else as nearly as possible."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from controller import pathcomp
 from controller.pathcomp.counting import counting_searches
-from controller.policy.conditions import Conditions
-from controller.policy.criteria import OVERRIDING
-from controller.policy.problem import Fronts, Graph, Problem
+from controller.pathcomp.criteria import MAX_CRITERIA
+from controller.policy.network.graph import OVERRIDING, FrontTable, Graph, Problem
+from controller.policy.network.measured import Network
 
 PLAIN_ENGINE = "paper-bmt"
 _PLAIN_ENGINES = (PLAIN_ENGINE, "paretobfs")
@@ -20,7 +21,6 @@ _PLAIN_ARCS = 300
 _EPSILONS = (0.05, 0.25, 1.0)
 #: In seconds: how long a search that passed its budget is not tried again.
 _RETRY_AFTER = 60.0
-_MAX_CRITERIA = 16
 
 
 class _Attempt(NamedTuple):
@@ -31,66 +31,73 @@ class _Attempt(NamedTuple):
 
 
 class Searcher:
+    """While `compiled()` is false, the plain engine stands in for a compiled one."""
+
     def __init__(
         self,
-        conditions: Conditions,
+        network: Network,
         compiled: Callable[[], bool] | None,
         label_limit: int | None = None,
     ) -> None:
-        self._conditions = conditions
+        self._network = network
         self._compiled = compiled
         self._label_limit = label_limit
         #: When an attempt last passed its budget, by whom it was for.
         self._failed: dict[tuple[str, bool, _Attempt], float] = {}
+        #: What has been done, for triage to put a price on, and the searches of each kernel.
+        self.work: Counter[str] = Counter()
+        self.by_kernel: Counter[str] = Counter()
         self.pick_engine()
 
     def pick_engine(self) -> None:
-        engine = self._conditions.config.search.engine
+        engine = self._network.config.search.engine
         ready = engine in _PLAIN_ENGINES or self._compiled is None or self._compiled()
         self.engine = engine if ready else PLAIN_ENGINE
 
     def limited(self, labels: int) -> "Searcher":
         """One for a single question, with a smaller budget."""
         plain = self.engine in _PLAIN_ENGINES
-        return Searcher(self._conditions, self._compiled, labels // 20 if plain else labels)
+        searcher = Searcher(self._network, self._compiled, labels // 20 if plain else labels)
+        searcher.by_kernel = self.by_kernel
+        return searcher
 
     def forget(self) -> None:
         self._failed.clear()
 
     def fronts(
         self, problem: Problem, ingresses: Sequence[int], named: Iterable[str], service: str
-    ) -> Fronts:
+    ) -> FrontTable:
         """On all the problem's criteria where that is affordable, and always on those `named`."""
         if not problem.exits:
-            return Fronts.empty()
+            return FrontTable.empty()
         sources = self._sources(ingresses)
-        now, sample = self._conditions.now, self._conditions.config.search.sample
+        now, sample = self._network.now, self._network.config.search.sample
         names = _needed(problem, named)
         for attempt in self._attempts(problem, names):
             key = (service, len(sources) >= _MANY, attempt)
-            if len(attempt.names) > _MAX_CRITERIA or now < self._failed.get(key, now):
+            if len(attempt.names) > MAX_CRITERIA or now < self._failed.get(key, now):
                 continue
-            graph = Graph(problem, attempt.names, self._conditions.criteria)
+            graph = Graph(problem, attempt.names, self._network.criteria)
             options = {"max_labels": attempt.labels, "epsilon": attempt.epsilon}
             try:
                 found = self._run(graph, graph.finder(), sources, sample, options)
             except pathcomp.TooManyLabels:
                 self._failed = {k: until for k, until in self._failed.items() if until > now}
                 self._failed[key] = now + _RETRY_AFTER
-                self._conditions.effort += attempt.labels
+                self.work["label wasted"] += attempt.labels
                 continue
             return graph.fronts(found, attempt.approximate or sample is not None)
-        return self._best_of_each(Graph(problem, names, self._conditions.criteria), sources)
+        return self._best_of_each(Graph(problem, names, self._network.criteria), sources)
 
     def within(
         self, problem: Problem, ingress: int, named: Iterable[str], limits: Mapping[str, float]
-    ) -> Fronts:
+    ) -> FrontTable:
         """The exact front of the paths within some limits; empty if that passes the budget."""
         names = _needed(problem, named)
-        if len(names) > _MAX_CRITERIA:
-            return Fronts.empty()
+        if len(names) > MAX_CRITERIA:
+            return FrontTable.empty()
         sources = self._sources([ingress])
-        graph = Graph(problem, names, self._conditions.criteria)
+        graph = Graph(problem, names, self._network.criteria)
         options = {
             "max_labels": min(self._budget, self._affordable),
             "bounds": graph.bounds(limits),
@@ -98,20 +105,20 @@ class Searcher:
         try:
             return graph.fronts(self._run(graph, graph.finder(), sources, None, options), False)
         except pathcomp.TooManyLabels:
-            return Fronts.empty()
+            return FrontTable.empty()
 
     @property
     def _budget(self) -> int:
-        budget = self._conditions.config.search.max_labels
+        budget = self._network.config.search.max_labels
         return min(budget, self._label_limit or budget)
 
     @property
     def _affordable(self) -> int:
         # In powers of two, so that one more switch does not make it a new attempt.
-        return _AFFORDABLE << (len(self._conditions.links.nodes) + 16).bit_length()
+        return _AFFORDABLE << (len(self._network.links.nodes) + 16).bit_length()
 
     def _sources(self, ingresses: Sequence[int]) -> dict[int, int]:
-        return {ingress: self._conditions.links.node(ingress) for ingress in ingresses}
+        return {ingress: self._network.links.node(ingress) for ingress in ingresses}
 
     def _attempts(self, problem: Problem, named: tuple[str, ...]) -> list[_Attempt]:
         """Leaving out criteria that the policy does not name loses no path that it could pick."""
@@ -130,13 +137,13 @@ class Searcher:
         sample: int | None,
         options: dict[str, Any],
     ) -> dict[int, pathcomp.Front]:
-        conditions, engine = self._conditions, self.engine
-        per_arc = (20.0 if engine in _PLAIN_ENGINES else 0.25) * (sample or 1)
+        engine = self.engine
         at_once = len(sources) >= _MANY and sample is None
-        conditions.effort += 250 + per_arc * len(conditions.links.usable) * (
-            _MANY if at_once else len(sources)
+        arcs = (
+            len(self._network.links.usable) * (sample or 1) * (_MANY if at_once else len(sources))
         )
-        with counting_searches(conditions.searches):
+        self.work.update({"search": 1, "plain arc" if engine in _PLAIN_ENGINES else "arc": arcs})
+        with counting_searches(self.by_kernel):
             if at_once:
                 found = finder.paths_from_all(graph.targets, sources.values(), engine, **options)
                 return {ingress: found[node] for ingress, node in sources.items()}
@@ -144,7 +151,7 @@ class Searcher:
             fronts = finder.paths_many(queries, engine, sample=sample, **options)
         return dict(zip(sources, fronts, strict=True))
 
-    def _best_of_each(self, graph: Graph, sources: Mapping[int, int]) -> Fronts:
+    def _best_of_each(self, graph: Graph, sources: Mapping[int, int]) -> FrontTable:
         """The best path for each criterion alone, which no network makes hard to find."""
         found: dict[int, dict[tuple[int, ...], pathcomp.Path]] = {
             ingress: {} for ingress in sources

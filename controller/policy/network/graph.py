@@ -12,13 +12,19 @@ from typing import NamedTuple
 import numpy as np
 
 from controller import pathcomp
-from controller.policy.criteria import OVERRIDING, Criteria, Criterion
-from controller.policy.links import Arcs, Links
+from controller.model.criteria import Criteria, Criterion
+from controller.policy.network.links import Arcs, Links
 from controller.policy.preference import Floats, Table
+from controller.policy.sla import Sla
 
-#: Steps in a second, in a logarithm of a share, and so on. Other values keep nine digits.
-_STEPS = {"delay": 1e5, "jitter": 1e5, "loss": 1e6}
-_LOG_STEPS = 1e9
+#: How many drained links, switches and targets a path uses, where it cannot avoid them all.
+DRAINED = "drained elements"
+#: How many booked routes a path would take bandwidth from, for a demand that fits nowhere.
+CROWDED = "crowded routes"
+#: Where these are searched, only the paths with the least of each, in this order, are candidates.
+OVERRIDING = (DRAINED, CROWDED)
+#: Shares multiply, so their logarithms are added, in so many steps to the unit.
+_LOSS_STEPS, _SHARE_STEPS = 1e6, 1e9
 
 
 class Exit(NamedTuple):
@@ -41,7 +47,7 @@ class Problem(NamedTuple):
         return np.concatenate((self.columns[name], exits))
 
 
-class Fronts:
+class FrontTable:
     """The fronts of some ingresses, as one table."""
 
     def __init__(
@@ -64,7 +70,7 @@ class Fronts:
         self._starts: list[int] = self.table.starts.tolist()
 
     @classmethod
-    def empty(cls) -> "Fronts":
+    def empty(cls) -> "FrontTable":
         return cls({}, {}, None)
 
     def path(self, row: int) -> tuple[str, Arcs]:
@@ -72,6 +78,17 @@ class Fronts:
         assert self._graph is not None
         front = bisect_right(self._starts, row) - 1
         return self._graph.read(self._fronts[front][row - self._starts[front]])
+
+    def misses(self, slas: Sequence[Sla]) -> Floats:
+        """`Sla.miss` for each row, given each front's SLA."""
+        table = self.table
+        total = np.zeros(len(table.owners))
+        for sla in dict.fromkeys(slas):
+            rows = np.array([each is sla for each in slas])[table.owners]
+            for bound in sla.bounds:
+                past = bound.sign * table.columns[bound.name][rows] - bound.edge
+                total[rows] += np.maximum(past, 0.0) / bound.scale
+        return total
 
 
 class _Scale(NamedTuple):
@@ -119,22 +136,22 @@ class Graph:
         *links, exit_ = path.link_indexes
         return self._targets[exit_ - len(self._arcs)], tuple(self._arcs[links].tolist())
 
-    def fronts(self, found: Mapping[int, pathcomp.Front], approximate: bool) -> Fronts:
+    def fronts(self, found: Mapping[int, pathcomp.Front], approximate: bool) -> FrontTable:
         found = {ingress: front for ingress, front in found.items() if len(front)}
         if not found:
-            return Fronts.empty()
+            return FrontTable.empty()
         values = np.concatenate([front.values for front in found.values()])
-        return Fronts(self._decoded(values), found, self, approximate)
+        return FrontTable(self._decoded(values), found, self, approximate)
 
-    def loose_fronts(self, found: Mapping[int, Sequence[pathcomp.Path]]) -> Fronts:
+    def loose_fronts(self, found: Mapping[int, Sequence[pathcomp.Path]]) -> FrontTable:
         """From paths that searches for fewer criteria have found."""
         found = {ingress: paths for ingress, paths in found.items() if paths}
         if not found:
-            return Fronts.empty()
+            return FrontTable.empty()
         is_bottleneck = [criterion.kind == "bottleneck" for criterion in self._criteria]
         along = [self._values[path.link_indexes] for paths in found.values() for path in paths]
         values = [np.where(is_bottleneck, rows.min(axis=0), rows.sum(axis=0)) for rows in along]
-        return Fronts(self._decoded(np.array(values)), found, self, approximate=True)
+        return FrontTable(self._decoded(np.array(values)), found, self, approximate=True)
 
     def _decoded(self, values: Floats) -> dict[str, Floats]:
         columns = zip(self.names, self._scales, values.T, strict=True)
@@ -152,16 +169,16 @@ def _scale(criterion: Criterion, column: Floats) -> _Scale:
         return _Scale(lambda values: values + shift, lambda values: values - shift)
     if criterion.kind == "multiplicative":
         return _Scale(
-            lambda shares: _logarithm(shares, _LOG_STEPS),
-            lambda steps: np.exp(steps / -_LOG_STEPS).round(8),
+            lambda shares: _logarithm(shares, _SHARE_STEPS),
+            lambda steps: np.exp(steps / -_SHARE_STEPS).round(8),
         )
-    steps = _STEPS.get(criterion.name)
-    if steps and criterion.kind == "loss":
+    if criterion.kind == "loss":
         return _Scale(
-            lambda losses: _logarithm(1 - losses, steps),
-            lambda values: -np.expm1(values / -steps).round(5),
+            lambda losses: _logarithm(1 - losses, _LOSS_STEPS),
+            lambda values: -np.expm1(values / -_LOSS_STEPS).round(5),
         )
-    if steps:
+    if criterion.decimals is not None:
+        steps = 10.0**criterion.decimals
         return _Scale(lambda values: np.rint(values * steps), lambda values: values / steps)
     places = min(8 - math.floor(math.log10(column.max() or 1.0)), 12)
     return _Scale(lambda values: values.round(places), lambda values: values)

@@ -1,0 +1,97 @@
+"""Why a branch must be left, whatever its values."""
+
+from collections.abc import Collection, Iterator
+from typing import Literal, NamedTuple
+
+from controller.config.model import Config
+from controller.model.network import Link, LinkName, Path, Snapshot
+from controller.model.routes import Branch, MoveReason, RouteKey
+
+#: In seconds: how long switches, links and targets get to show up before they count as gone.
+GRACE = 3.0
+
+#: The worst first. Packets do not arrive; they must not go this way; they should not; and there
+#: is no telling, as a switch is out of reach.
+_KINDS = ("dead", "barred", "drained", "unverified")
+
+
+class Fault(NamedTuple):
+    kind: Literal["dead", "barred", "drained", "unverified"]
+    reason: MoveReason
+    text: str
+
+
+def diagnose(
+    key: RouteKey,
+    branch: Branch,
+    snapshot: Snapshot,
+    config: Config,
+    expects_links: bool = False,
+    expects_target: bool = False,
+) -> Fault | None:
+    """The worst of a branch's faults. What is *expected* is unverified, not dead, while missing."""
+    service, address = config.services[key.service], branch.target
+    if all(target.address != address for target in service.targets):
+        return Fault("barred", "config", f"{address} is no longer a target of the service")
+    faults = []
+    if key.ingress not in snapshot.switches:
+        faults.append(Fault("unverified", "failure", ingress_away(key, config)))
+    faults += target_faults(key, branch, snapshot, config, expects_target)
+    faults += link_faults(branch.path, snapshot, config, expects_links)
+    policy, drain = service.policy, config.drain
+    for name in _among(branch.path, policy.avoid_switches, policy.avoid_links, config):
+        faults.append(Fault("barred", "config", f"the policy avoids {name}"))
+    for name in _among(branch.path, drain.switches, drain.links, config):
+        faults.append(Fault("drained", "drain", f"{name} is drained"))
+    if address in drain.targets:
+        faults.append(Fault("drained", "drain", f"target {address} is drained"))
+    return min(faults, key=lambda fault: _KINDS.index(fault.kind), default=None)
+
+
+def link_faults(
+    path: Path, snapshot: Snapshot, config: Config, expected: bool = False
+) -> Iterator[Fault]:
+    for link in path:
+        if link in snapshot.links:
+            continue
+        if link in snapshot.unverified or (expected and link not in snapshot.down):
+            yield Fault("unverified", "failure", f"{_name(link, config)} cannot be verified")
+        else:
+            yield Fault("dead", "failure", f"{_name(link, config)} is down")
+
+
+def target_faults(
+    key: RouteKey, branch: Branch, snapshot: Snapshot, config: Config, expected: bool = False
+) -> Iterator[Fault]:
+    state, end = snapshot.targets.get((key.service, branch.target)), end_of(key, branch)
+    port, name = state and state.port, f"target {branch.target}"
+    if port and port.switch != end:
+        yield Fault("dead", "target", f"{name} has moved to {config.switch_name(port.switch)}")
+    elif end not in snapshot.switches:
+        yield Fault("unverified", "target", f"the switch of {name} is out of reach")
+    elif not (port and state and state.healthy):
+        text = f"{name} does not answer" if port else f"{name} has not been found"
+        yield Fault("unverified" if expected else "dead", "target", text)
+
+
+def end_of(key: RouteKey, branch: Branch) -> int:
+    return branch.path[-1].dst.switch if branch.path else key.ingress
+
+
+def ingress_away(key: RouteKey, config: Config) -> str:
+    return f"the ingress {config.switch_name(key.ingress)} is out of reach"
+
+
+def _among(
+    path: Path, switches: Collection[int], links: Collection[LinkName], config: Config
+) -> Iterator[str]:
+    """The names of those that a path uses. It may start at any switch."""
+    for link in path if switches or links else ():
+        if link.dst.switch in switches:
+            yield f"switch {config.switch_name(link.dst.switch)}"
+        elif any(name.matches(link) for name in links):
+            yield _name(link, config)
+
+
+def _name(link: Link, config: Config) -> str:
+    return f"link {config.switch_name(link.src.switch)} - {config.switch_name(link.dst.switch)}"

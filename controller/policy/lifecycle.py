@@ -1,0 +1,487 @@
+"""A route's states, and the one place where they change.
+
+All that the planner remembers of a route is one immutable `RouteRecord`. The other steps only read
+records. `RouteTable` replaces them, and keeps the bookings in step.
+"""
+
+import math
+from collections.abc import Iterable, Mapping
+from enum import Enum, auto
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+from controller.config.model import Config
+from controller.model.criteria import Criterion, Values
+from controller.model.rounds import Refusal, Round
+from controller.model.routes import Branch, Move, Route, RouteKey
+from controller.policy.bookings import (
+    NO_TRAFFIC,
+    NOTHING,
+    TRAFFIC_ONLY,
+    UNBOOKED,
+    Booking,
+    Bookings,
+)
+from controller.policy.faults import GRACE, Fault, diagnose, end_of
+from controller.policy.network.links import Arcs, both_ways
+from controller.policy.network.measured import Network
+from controller.policy.network.readings import OwnQueue
+from controller.policy.services import ServiceState
+from controller.policy.sla import Sla
+
+
+class RouteState(Enum):
+    #: It has had no decision yet.
+    NEW = auto()
+    #: Its path works, and is within the SLA.
+    SOUND = auto()
+    #: Its path works, but breaks the SLA.
+    BREACHED = auto()
+    #: There is no telling whether its path works, as a switch is out of reach.
+    UNVERIFIED = auto()
+    #: Its path has failed, or the configuration no longer allows it.
+    BROKEN = auto()
+    #: It has no path, as none meets the SLA and the policy says `drop`.
+    DROPPED = auto()
+    #: It has no path, as none leads to a target or a switch has refused it.
+    DOWN = auto()
+
+
+NEW, SOUND, BREACHED, UNVERIFIED, BROKEN, DROPPED, DOWN = RouteState
+
+#: For each thing that can happen to a route: the states in which it can, and the state after it.
+TRANSITIONS: dict[str, tuple[tuple[RouteState, ...], RouteState]] = {
+    # It moves, is found in the switches, or falls back to its old path after a refusal.
+    "takes a path": (tuple(RouteState), SOUND),
+    "loses its path": (tuple(RouteState), DOWN),
+    "is dropped": ((NEW, SOUND, BREACHED, BROKEN, DROPPED, DOWN), DROPPED),
+    # Its values are judged.
+    "breaks its SLA": ((SOUND,), BREACHED),
+    "meets its SLA": ((BREACHED,), SOUND),
+    # Switches, links and targets come and go.
+    "cannot be verified": ((SOUND, BREACHED, BROKEN), UNVERIFIED),
+    "fails": ((SOUND, BREACHED, UNVERIFIED), BROKEN),
+    "recovers": ((UNVERIFIED, BROKEN), SOUND),
+}
+
+#: In seconds: an adopted route keeps its target for the first, and for the second while a link of
+#: its path has no measured delay.
+_YOUNG, _UNMEASURED = 5.0, 60.0
+#: In seconds: a route is established once it has been on its path for this long and a hold.
+_ESTABLISHED = 30.0
+#: In seconds, doubling with each refusal in a row: until the next try, and until a switch that
+#: refused is as good as any other again.
+_RETRY, _MAX_RETRY = 1.0, 16.0
+_SHUN, _MAX_SHUN = 10.0, 160.0
+#: Links are numbered afresh once those long gone outnumber the rest by this many arcs.
+_SPARE_ARCS = 256
+
+Detours = tuple[Arcs | None, ...]
+
+
+class Backoff(NamedTuple):
+    """The switches that refused a route's rules, and when to try them again."""
+
+    switches: frozenset[int] = frozenset()
+    retry_at: float = -math.inf
+    ends_at: float = -math.inf
+    factor: int = 0
+
+    def after_refusal(self, now: float, switch: int) -> "Backoff":
+        in_a_row = now < self.ends_at + _MAX_SHUN / 4
+        factor = min(2 * self.factor, 64) if in_a_row else 1
+        retry, shun = min(_RETRY * factor, _MAX_RETRY), min(_SHUN * factor, _MAX_SHUN)
+        return Backoff(self.switches | {switch}, now + retry, now + shun, factor)
+
+
+class RouteRecord(NamedTuple):
+    key: RouteKey
+    service: ServiceState
+    demand: float
+    sla: Sla
+
+    state: RouteState = NEW
+    since: float = -math.inf
+    #: What is wrong with its path. A path that is only drained still counts as working.
+    fault: Fault | None = None
+    #: Why it has no path.
+    down_cause: str = "not placed yet"
+    #: Why its path is to be chosen again, with no hold.
+    reopened: Move | None = None
+
+    route: Route | None = None
+    #: The main branch in numbers: its path, and its detours and then its replies' detours.
+    arcs: Arcs = ()
+    detours: Detours | None = None
+    #: Whether its demand fits, and so is booked.
+    booked: bool = True
+    #: The links that its own traffic has lately filled, by arc.
+    queues: Mapping[int, OwnQueue] = MappingProxyType({})
+    #: The service's epochs in which its path was last decided, and its detours last checked.
+    decided_in: int = -1
+    protected_in: int = -1
+
+    #: What damping goes by: when it took its path, when it last left one that worked, since when
+    #: a proposal has been on hold, and how many times the policy's `hold` that takes.
+    placed_at: float = -math.inf
+    moved_at: float = -math.inf
+    held_since: float | None = None
+    hold_factor: int = 1
+    backoff: Backoff = Backoff()
+    #: When it was found in the switches, and the target that it keeps while measurements are young.
+    adopted_at: float = -math.inf
+    kept_target: str | None = None
+
+    @classmethod
+    def new(cls, key: RouteKey, service: ServiceState) -> "RouteRecord":
+        demand = service.settings.demands.get(key.ingress, service.settings.demand)
+        return cls(key, service, demand, service.slas[demand])
+
+    @property
+    def branch(self) -> Branch:
+        assert self.route is not None
+        return self.route.main
+
+    @property
+    def needs_repair(self) -> bool:
+        """Whether it needs a decision that cannot wait for its turn."""
+        is_amiss = self.route is None or self.fault or self.reopened
+        return bool(is_amiss) and self.decided_in != self.service.epoch
+
+    @property
+    def hold(self) -> float:
+        return self.service.policy.hold * self.hold_factor
+
+    @property
+    def breached_since(self) -> float | None:
+        return self.since if self.state is BREACHED else None
+
+    def is_established(self, now: float) -> bool:
+        return now - self.placed_at >= _ESTABLISHED + self.hold
+
+    def backs_off(self, now: float) -> bool:
+        return now < self.backoff.retry_at
+
+    def takes_detours(self, now: float) -> bool:
+        """Whether its path works, and none of its switches has just refused rules."""
+        if self.state not in (SOUND, BREACHED):
+            return False
+        if not self.backs_off(now):
+            return True
+        on_path = {self.key.ingress, *(link.dst.switch for link in self.branch.path)}
+        return on_path.isdisjoint(self.backoff.switches)
+
+    def gains(self, values: Values, current: Values, ideals: Values, now: float) -> list[Criterion]:
+        """The criteria in which a path beats the current one by the policy's margin.
+
+        An established route asks for more. Otherwise noise would, sooner or later, tip over every
+        gain that lies right at a threshold.
+        """
+        margin, strict = self.service.policy.margin, self.is_established(now)
+        return self.service.preference.gains(values, current, margin, ideals, strict)
+
+    def is_on_detour(self, network: Network) -> bool:
+        """Whether links of the path are down, and the switches have a way round them."""
+        standing = network.links.standing
+        dead = [index for index, arc in enumerate(self.arcs) if arc not in standing]
+        if not (dead and self.detours and self.fault and self.fault.reason == "failure"):
+            return False
+        ways = (self.detours[dead[0]], self.detours[len(self.arcs) + dead[-1]])
+        return all(way is not None and standing.issuperset(way) for way in ways)
+
+    def booking(self, target: str, arcs: Arcs, booked: bool, network: Network) -> Booking:
+        """What it takes, or would take, on a path."""
+        traffic, readings = network.traffic.get(self.key, NO_TRAFFIC), network.readings
+        if not self.demand and traffic == NO_TRAFFIC:
+            return NOTHING
+        if max(traffic) > readings.narrowest:
+            # Traffic is counted where it enters, before a narrow link has dropped the excess.
+            known = [readings.capacity[arc] for arc in arcs if arc < len(readings.capacity)]
+            traffic = (min([traffic[0], *known]), min([traffic[1], *known]))
+        priority = self.service.priority if booked and self.demand else UNBOOKED
+        return Booking(priority, target, arcs, self.demand, traffic)
+
+
+class RouteTable:
+    """The record of every route, in step with the configuration and the network."""
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        #: Highest priority first, and then in the file's order.
+        self.services: dict[str, ServiceState] = {}
+        #: By service name, and then by ingress.
+        self.records: dict[str, dict[int, RouteRecord]] = {}
+        self.bookings = Bookings(0, {})
+        #: The routes that the controller has yet to hear of, with why for those that moved.
+        self._unsent: dict[RouteKey, Move | None] = {}
+        self._keys: frozenset[RouteKey] | None = None
+        #: The bookings and the readings cannot be used before they are drawn up again.
+        self._stale = True
+        self._measured_growth = -1
+        self._arcs_kept = 0
+        self.configure(network.config)
+
+    def get(self, key: RouteKey) -> RouteRecord | None:
+        return self.records.get(key.service, {}).get(key.ingress)
+
+    def all(self) -> list[RouteRecord]:
+        return [route for routes in self.records.values() for route in routes.values()]
+
+    def take_changes(self) -> tuple[dict[RouteKey, Route | None], dict[RouteKey, Move]]:
+        """The routes that have changed since the last call, and why for those that moved."""
+        unsent, self._unsent = self._unsent, {}
+        routes = {key: self.records[key.service][key.ingress].route for key in unsent}
+        return routes, {key: move for key, move in unsent.items() if move}
+
+    # What damping and protection have decided
+
+    def judge(
+        self, route: RouteRecord, breached: bool, booked: bool, queues: Mapping[int, OwnQueue]
+    ) -> RouteRecord:
+        """Note how a route's path has been valued."""
+        if route.state is (SOUND if breached else BREACHED):
+            route = self._step(route, "breaks its SLA" if breached else "meets its SLA")
+        if booked != route.booked or queues != route.queues:
+            route = self._book(self._write(route, booked=booked, queues=queues))
+        return route
+
+    def hold(self, route: RouteRecord) -> None:
+        if route.held_since is None:
+            self._write(route, held_since=self._network.now)
+
+    def stay(self, route: RouteRecord) -> None:
+        if route.needs_repair or route.held_since is not None:
+            self._write(route, held_since=None, reopened=None, decided_in=route.service.epoch)
+
+    def move(
+        self, route: RouteRecord, target: str, arcs: Arcs, booked: bool, why: Move | None
+    ) -> RouteRecord:
+        branch = Branch(target, self._network.links.path(arcs))
+        route = self._step(
+            self._lay(route, Route.of(branch)),
+            "takes a path",
+            booked=booked,
+            placed_at=self._network.now,
+            queues={arc: queue for arc, queue in route.queues.items() if arc in arcs},
+        )
+        self._unsent[route.key] = why
+        return self._book(self._decided(self._diagnose(route)))
+
+    def take_down(
+        self, route: RouteRecord, cause: str, dropped: bool, why: Move | None
+    ) -> RouteRecord:
+        if route.route or route.state is NEW:
+            self._unsent[route.key] = why
+        event = "is dropped" if dropped else "loses its path"
+        route = self._step(self._lay(route, None), event, down_cause=cause, queues={})
+        return self._book(self._decided(route))
+
+    def count_move(self, route: RouteRecord, hold_factor: int) -> None:
+        """Note that a route has just moved by choice, and not for a repair."""
+        self._write(route, moved_at=self._network.now, hold_factor=hold_factor)
+
+    def protect(self, route: RouteRecord, detours: Detours | None, is_final: bool) -> None:
+        protected, links = route.route, self._network.links
+        if detours != route.detours:
+            paths = tuple([None if way is None else links.path(way) for way in detours or ()])
+            half = len(paths) // 2
+            branch = route.branch._replace(detours=paths[:half], reply_detours=paths[half:])
+            protected = Route.of(branch)
+        if protected != route.route:
+            self._unsent.setdefault(route.key)
+        epoch = route.service.epoch if is_final else -1
+        self._write(route, route=protected, detours=detours, protected_in=epoch)
+
+    # What the controller has to tell
+
+    def configure(self, config: Config) -> None:
+        network, old = self._network, self.records
+        has_other_criteria = config.criteria != network.config.criteria
+        network.configure(config)
+        by_priority = sorted(config.services.values(), key=lambda service: -service.priority)
+        self.services = {s.name: ServiceState(s, network.criteria) for s in by_priority}
+        self.records = {name: {} for name in self.services}
+        for name, service in self.services.items():
+            for route in old.get(name, {}).values():
+                self._reconfigure(route, service)
+        if has_other_criteria:
+            self._renumber()
+        self._keys, self._stale = None, True
+
+    def take_in(self, round: Round, measure: bool) -> None:
+        """Unless told to `measure`, make do with the last readings while they cover all links."""
+        network, snapshot = self._network, round.snapshot
+        present = len(snapshot.links) + len(snapshot.unverified) + len(snapshot.down)
+        if len(network.links.links) > 2 * max(present, self._arcs_kept) + _SPARE_ARCS:
+            self._renumber()
+        network.begin(round.now, snapshot)
+        self._keep_only(round.keys)
+        for key, found in round.adopted.items():
+            if route := self.get(key):
+                self._adopt(route, found)
+        for refusal in round.refusals:
+            if route := self.get(refusal.key):
+                self._fall_back(route, refusal)
+        lacking = len(network.readings.rows) != len(network.links.links)
+        self._stale |= measure or lacking or network.links.growth != self._measured_growth
+        if self._stale and (round.traffic or not round.urgent):
+            network.traffic = round.traffic
+        self._check_all()
+
+    def catch_up(self) -> None:
+        """Make the last snapshot fit for questions under a configuration that came after it."""
+        if self._stale:
+            self._network.links.update(self._network.snapshot)
+            self._check_all()
+
+    def _reconfigure(self, route: RouteRecord, service: ServiceState) -> None:
+        if route.route and not service.chooses_like(route.service):
+            why = Move("config", "the policy changed")
+            route = self._write(route, reopened=why, kept_target=None, held_since=None)
+        new = RouteRecord.new(route.key, service)
+        self._write(
+            route, service=service, demand=new.demand, sla=new.sla, decided_in=-1, protected_in=-1
+        )
+
+    def _keep_only(self, keys: frozenset[RouteKey]) -> None:
+        if keys is self._keys or keys == self._keys:
+            return
+        self._keys = keys
+        for route in self.all():
+            if route.key not in keys:
+                del self.records[route.key.service][route.key.ingress]
+                self._stale = True
+        for key in sorted(keys):
+            if key.service in self.services and not self.get(key):
+                self._write(RouteRecord.new(key, self.services[key.service]))
+
+    def _adopt(self, route: RouteRecord, found: Route | str) -> None:
+        """`found` is a target's address where only part of the route could be read."""
+        if isinstance(found, Route):
+            route = self._step(self._lay(route, found), "takes a path")
+        elif route.route:
+            return
+        target = found.main.target if isinstance(found, Route) else found
+        self._write(route, adopted_at=self._network.now, kept_target=target, decided_in=-1)
+        self._stale = True
+
+    def _fall_back(self, route: RouteRecord, refusal: Refusal) -> None:
+        network, refused, in_force = self._network, route.route, refusal.in_force
+        cause = f"switch {network.config.switch_name(refusal.switch)} did not take the route"
+        was_a_move = (refused and refused.paths) != (in_force and in_force.paths)
+        self._step(
+            self._lay(route, in_force),
+            "takes a path" if in_force else "loses its path",
+            backoff=route.backoff.after_refusal(network.now, refusal.switch),
+            reopened=Move("refused", cause) if was_a_move else route.reopened,
+            down_cause=cause,
+        )
+        # Sent again, in case a newer route has crossed the refusal on its way.
+        self._unsent[route.key] = None
+        self._stale = True
+
+    def _renumber(self) -> None:
+        self._network.renumber()
+        for route in self.all():
+            arcs, detours = self._numbered(route.route)
+            self._write(route, arcs=arcs, detours=detours, queues={})
+        self._arcs_kept, self._stale = len(self._network.links.links), True
+
+    # What the network has done
+
+    def _check_all(self) -> None:
+        network = self._network
+        if self._stale:
+            drawn = {route.key: self._booking(route) for route in self.all() if route.route}
+            self.bookings = Bookings(len(network.links.links), drawn)
+            network.measure(self.bookings.on_links(TRAFFIC_ONLY))
+            self._stale, self._measured_growth = False, network.links.growth
+        for name, service in self.services.items():
+            is_new_epoch = service.refresh(network.snapshot, network.links, network.config)
+            self._check(service, list(self.records[name].values()), is_new_epoch)
+
+    def _check(
+        self, service: ServiceState, routes: Iterable[RouteRecord], is_new_epoch: bool
+    ) -> None:
+        """Find the faults that have come or gone, and the waits that are over."""
+        network = self._network
+        usable = network.links.open(service.avoided | network.drained)
+        ends = {target.address: target.switch for target in service.open_targets()}
+        for route in routes:
+            if route.backoff.switches and network.now >= route.backoff.ends_at:
+                backoff = route.backoff._replace(switches=frozenset())
+                route = self._write(route, backoff=backoff, protected_in=-1)
+            if route.route is None:
+                continue
+            is_unharmed = not (is_new_epoch or route.decided_in < 0) or (
+                usable.issuperset(route.arcs)
+                and ends.get(route.branch.target) == end_of(route.key, route.branch)
+                and route.key.ingress in network.snapshot.switches
+            )
+            if route.fault or not is_unharmed:
+                route = self._diagnose(route)
+            if route.kept_target and route.state in (SOUND, BREACHED) and not self._is_young(route):
+                self._write(route, kept_target=None)
+
+    def _diagnose(self, route: RouteRecord) -> RouteRecord:
+        network, key, branch = self._network, route.key, route.branch
+        # After a restart, or a switch's return, what has not been seen yet is probably still there.
+        expects_links = network.now < route.adopted_at + GRACE
+        is_back = network.now < network.last_away(end_of(key, branch)) + GRACE
+        expected = (expects_links, expects_links or is_back)
+        fault = diagnose(key, branch, network.snapshot, network.config, *expected)
+        if fault == route.fault:
+            return route
+        route = self._write(route, fault=fault, decided_in=-1)
+        if fault is None or fault.kind == "drained":
+            event = "recovers"
+        else:
+            event = "cannot be verified" if fault.kind == "unverified" else "fails"
+        return self._step(route, event) if route.state in TRANSITIONS[event][0] else route
+
+    def _is_young(self, route: RouteRecord) -> bool:
+        """Whether a route was adopted so lately that measurements say little about it."""
+        states = self._network.readings.states
+        on_path = [states[arc] for arc in both_ways(route.arcs) if arc in states]
+        unmeasured = any("delay" in state.assumed for state in on_path)
+        return self._network.now - route.adopted_at < (_UNMEASURED if unmeasured else _YOUNG)
+
+    # Writing
+
+    def _step(self, route: RouteRecord, event: str, **fields: Any) -> RouteRecord:
+        before, after = TRANSITIONS[event]
+        assert route.state in before, f"a route that is {route.state.name} {event}"
+        return self._write(route, state=after, since=self._network.now, held_since=None, **fields)
+
+    def _write(self, record: RouteRecord, /, **fields: Any) -> RouteRecord:
+        record = record._replace(**fields)
+        self.records[record.key.service][record.key.ingress] = record
+        return record
+
+    def _decided(self, route: RouteRecord) -> RouteRecord:
+        return self._write(route, reopened=None, decided_in=route.service.epoch)
+
+    def _lay(self, record: RouteRecord, route: Route | None) -> RouteRecord:
+        """A record with another route, which has yet to be checked."""
+        arcs, detours = self._numbered(route)
+        return record._replace(
+            route=route, arcs=arcs, detours=detours, fault=None, decided_in=-1, protected_in=-1
+        )
+
+    def _numbered(self, route: Route | None) -> tuple[Arcs, Detours | None]:
+        if route is None:
+            return (), None
+        links, branch = self._network.links, route.main
+        arcs, ways = links.arcs(branch.path), (*branch.detours, *branch.reply_detours)
+        if len(ways) != 2 * len(arcs):
+            return arcs, None
+        return arcs, tuple([None if way is None else links.arcs(way) for way in ways])
+
+    def _book(self, route: RouteRecord) -> RouteRecord:
+        self.bookings.replace(route.key, self._booking(route))
+        return route
+
+    def _booking(self, route: RouteRecord) -> Booking:
+        if route.route is None:
+            return NOTHING
+        return route.booking(route.branch.target, route.arcs, route.booked, self._network)

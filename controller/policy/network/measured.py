@@ -1,0 +1,51 @@
+"""The network at the time of a round: what every decision of the round is made on."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from controller.config.model import Config
+from controller.model.criteria import Criteria
+from controller.model.network import Snapshot
+from controller.model.routes import RouteKey
+from controller.policy.network.links import Barriers, Links
+from controller.policy.network.readings import Readings
+
+
+class Network:
+    def __init__(self, config: Config) -> None:
+        self.configure(config)
+        self.renumber()
+        self.now = -math.inf
+        self.snapshot = Snapshot()
+        #: Measured bit/s of each route that is not idle: towards the target, and back.
+        self.traffic: Mapping[RouteKey, tuple[float, float]] = {}
+        self._last_away: dict[int, float] = {}
+
+    def configure(self, config: Config) -> None:
+        self.config = config
+        self.criteria = Criteria(config.criteria)
+        self.drained = Barriers(config.drain.switches, config.drain.links)
+
+    def renumber(self) -> None:
+        """Forget the links that are long gone. Every arc that was handed out is void after this."""
+        self.links = Links()
+        self.readings = Readings(self.criteria)
+
+    def begin(self, now: float, snapshot: Snapshot) -> None:
+        """Take in which switches and links there are."""
+        if snapshot.switches != self.snapshot.switches:
+            self._last_away = {s: self._last_away.get(s, self.now) for s in snapshot.switches}
+        self.now, self.snapshot = now, snapshot
+        self.links.update(snapshot)
+
+    def measure(self, routed: Sequence[float]) -> None:
+        """Take in the links' values. `routed` is the routes' traffic, by arc."""
+        states = (*self.snapshot.links.values(), *self.snapshot.unverified.values())
+        by_arc = dict(zip(self.links.listed, states, strict=True))
+        self.readings.update(self.now, by_arc, np.array(routed), self.config.probing.stats_period)
+
+    def last_away(self, switch: int) -> float:
+        """The time of the last round in which a switch was out of reach."""
+        return self._last_away.get(switch, self.now)

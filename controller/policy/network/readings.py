@@ -1,0 +1,150 @@
+"""What the links measure now, and what they measured in the last few seconds.
+
+A link's counters, its probes and the routes' counters all show a change at different times, so a
+route's own traffic looks like someone else's for a moment. Hence a link that a route is on is
+judged by the least *background* (traffic of no route) of the last seconds, and a link that it
+might move to by the most.
+"""
+
+from collections import deque
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controller.model.criteria import PROBED, Criteria, Values
+from controller.model.network import LinkState
+
+Column = NDArray[np.float64]
+
+#: A link used beyond this share of its capacity may have a queue, and beyond this one is full.
+BUSY, FULL = 0.85, 0.97
+#: A background below this share of the capacity counts as none.
+_IDLE = 0.002
+#: In stats periods: how long all counters may take to agree.
+_SETTLE = 2.5
+#: A rise in use by this share of the capacity may be the start of a flood.
+_RISE = 0.1
+
+
+class OwnQueue(NamedTuple):
+    """A link that one route's traffic has filled."""
+
+    #: When it last did.
+    at: float
+    #: What probes measured before the queue, and the loss during it.
+    calm: Values
+    loss: float
+
+
+class Readings:
+    """All by arc. A link counts with its worse direction, as replies come back on it."""
+
+    def __init__(self, criteria: Criteria) -> None:
+        self._criteria = criteria
+        self._samples: deque[tuple[float, Column]] = deque()
+        self._raw = {name: np.zeros(0) for name in (*criteria.columns, "capacity", "available")}
+        self._calm = {name: np.zeros(0) for name in PROBED}
+        self._known_background = np.zeros(0)
+        self.states: Mapping[int, LinkState] = {}
+        #: The values of `Criteria.columns`, by name and as a row for each arc.
+        self.columns = {name: np.zeros(0) for name in criteria.columns}
+        self.rows: list[list[float]] = []
+        #: Of the last seconds: what probes measure, `background`, `share` in use and `routed`.
+        self.least: dict[str, Column] = {}
+        self.most: dict[str, Column] = {}
+        self.capacity: list[float] = []
+        self.narrowest = 0.0
+        #: The capacity less the background: one row for at best, and one for at worst.
+        self.spare = np.zeros((2, 0))
+        self.spare_at_best: list[float] = []
+        self.spare_at_worst: list[float] = []
+        #: The arcs of links that were lately busy, or whose use is rising, in either direction.
+        self.busy: frozenset[int] = frozenset()
+        self.rising: frozenset[int] = frozenset()
+
+    def update(
+        self, now: float, states: Mapping[int, LinkState], routed: Column, stats_period: float
+    ) -> None:
+        """`routed` is the routes' measured traffic. An arc with no state keeps its last values."""
+        count = len(routed)
+        flipped = np.arange(count) ^ 1
+        self._read(states, flipped)
+        available = self._raw["available"]
+        capacity = np.maximum(self._raw["capacity"], available)
+        used = capacity - available
+        background, share = np.maximum(used - routed, 0.0), used / np.maximum(capacity, 1.0)
+        # A full link drops traffic, which hides how much of it is background.
+        known = _padded(self._known_background, count)
+        background = np.where(share >= FULL, np.fmax(background, known), background)
+        sample = {"background": background, "share": share, "routed": routed}
+        self._remember(now, sample | {name: self.columns[name] for name in PROBED}, stats_period)
+        least, most = self.least, self.most
+
+        self._known_background = np.where(most["share"] >= FULL, known, least["background"])
+        self.capacity = capacity.tolist()
+        self.narrowest = min(self.capacity, default=0.0)
+        self.spare = _spare(capacity, np.array([least["background"], most["background"]]))
+        self.spare_at_best, self.spare_at_worst = self.spare.tolist()
+        busy = most["share"] >= BUSY
+        busy |= busy[flipped]
+        self.busy = frozenset(np.flatnonzero(busy).tolist())
+        rising = share - least["share"] >= _RISE
+        self.rising = frozenset(np.flatnonzero(rising | rising[flipped]).tolist())
+        for name, calm in self._calm.items():
+            lowest = np.fmin(_padded(calm, count), least[name])
+            self._calm[name] = np.where(busy, lowest, least[name])
+
+    def probed(self, arc: int) -> dict[str, float]:
+        return {name: self.columns[name].item(arc) for name in PROBED}
+
+    def calm(self, arc: int) -> dict[str, float]:
+        """What probes measured on a busy link before it was busy."""
+        return {name: column.item(arc) for name, column in self._calm.items()}
+
+    def row_with(self, arc: int, values: Values) -> list[float]:
+        pairs = zip(self._criteria.columns, self.rows[arc], strict=True)
+        return [values.get(name, value) for name, value in pairs]
+
+    def _read(self, states: Mapping[int, LinkState], flipped: NDArray[np.intp]) -> None:
+        self.states = states
+        self._raw = {name: _padded(raw, len(flipped), 0.0) for name, raw in self._raw.items()}
+        if states:
+            arcs = np.fromiter(states, np.intp, len(states))
+            for name, values in self._criteria.columns_of(list(states.values())).items():
+                self._raw[name][arcs] = values
+        self.columns = {}
+        for name in self._criteria.columns:
+            criterion, raw = self._criteria[name], self._raw[name]
+            worse = (np.minimum if criterion.more_is_better else np.maximum)(raw, raw[flipped])
+            decimals = criterion.decimals
+            self.columns[name] = worse if decimals is None else worse.round(decimals)
+        self.rows = np.column_stack(list(self.columns.values())).tolist()
+
+    def _remember(self, now: float, values: dict[str, Column], stats_period: float) -> None:
+        """Find the least and the most of each value while counters may still disagree."""
+        samples, arcs = self._samples, list(self.states)
+        sample = np.full((len(self.rows), len(values)), np.nan)
+        sample[arcs] = np.column_stack(list(values.values()))[arcs]
+        # A sample stands until the next one is taken.
+        while len(samples) > 1 and samples[1][0] <= now - _SETTLE * stats_period:
+            samples.popleft()
+        window = np.array([sample, *(_padded(old, len(sample)) for _, old in samples)])
+        if not samples or now - samples[-1][0] >= stats_period / 4:
+            samples.append((now, sample))
+        self.least = dict(zip(values, np.fmin.reduce(window).T, strict=True))
+        self.most = dict(zip(values, np.fmax.reduce(window).T, strict=True))
+
+
+def _spare(capacity: Column, background: Column) -> Column:
+    """To three digits. An idle link has exactly its capacity, though probes cross it."""
+    spare = capacity - background
+    step = 10.0 ** np.floor(np.log10(np.fmax(spare, 1e3)) - 2)
+    return np.where(background > _IDLE * capacity, (spare / step).round() * step, capacity)
+
+
+def _padded(rows: Column, length: int, filler: float = np.nan) -> Column:
+    if len(rows) == length:
+        return rows
+    return np.concatenate((rows, np.full((length - len(rows), *rows.shape[1:]), filler)))

@@ -1,0 +1,102 @@
+"""One search for many routes of a service, which spares most of them a search of their own.
+
+It runs on a network in which each link and target is as good as it is to any of those routes. So
+no route can do better than its winner here, and if the winner holds for the route, it is its own.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.model.criteria import Values
+from controller.policy.network.graph import Problem
+from controller.policy.network.measured import Network
+from controller.policy.network.search import Searcher
+from controller.policy.services import ServiceState
+from controller.policy.sla import Sla
+
+
+class Winner(NamedTuple):
+    row: int
+    #: For the criteria that were searched.
+    values: Values
+    ideals: Values
+
+
+class SharedFronts:
+    def __init__(
+        self,
+        service: ServiceState,
+        slas: Mapping[int, Sla],
+        problem: Problem,
+        searcher: Searcher,
+        roughness: float = 1.0,
+    ) -> None:
+        """`slas` are by ingress. The values may come to be off by `roughness` times the noise."""
+        self.slas, self.roughness = slas, roughness
+        self._service, self._problem, self._engine = service, problem, searcher.engine
+        self._winners: dict[bool, dict[int, Winner]] = {}
+        self.fronts = searcher.fronts(problem, list(slas), service.named, service.name)
+
+    def winner(self, ingress: int, tight: bool) -> Winner | None:
+        """The best path within the SLA, or within its tight form; else the nearest miss."""
+        if tight not in self._winners:
+            self._winners[tight] = self._choose(tight)
+        return self._winners[tight].get(ingress)
+
+    def is_like(self, problem: Problem, searcher: Searcher) -> bool:
+        """Whether a new search would differ only in its links and their values."""
+        old = self._problem
+        return (
+            self._engine == searcher.engine
+            and [(e.target, e.switch) for e in old.exits]
+            == [(e.target, e.switch) for e in problem.exits]
+            and old.links is problem.links
+            and len(old.columns["delay"]) == len(problem.columns["delay"])
+        )
+
+    def compare(self, problem: Problem, network: Network, tolerance: float) -> tuple[bool, bool]:
+        """Whether anything that decides has got better, and whether anything has got worse.
+
+        A change counts beyond `tolerance` times the noise.
+        """
+        service, old = self._service, self._problem
+        same_arcs = problem.arcs is old.arcs
+        better = not (same_arcs or problem.arcs <= old.arcs)
+        worse = not (same_arcs or old.arcs <= problem.arcs)
+        for name in service.named:
+            criterion = network.criteria[name]
+            before, after = old.column(name, 0.0), problem.column(name, 0.0)
+            if name == "bandwidth" and name not in service.preference.names:
+                enough = max(sla.tight.bandwidth for sla in service.slas.values())
+                before, after = np.minimum(before, enough), np.minimum(after, enough)
+            lead = after - before if criterion.more_is_better else before - after
+            noise = np.maximum(criterion.noise_floor, criterion.noise_share * np.abs(before))
+            noise = tolerance * np.minimum(noise, service.policy.max.get(name, np.inf) / 10)
+            better |= bool((lead > noise).any())
+            worse |= bool((lead < -noise).any())
+        return better, worse
+
+    def _choose(self, tight: bool) -> dict[int, Winner]:
+        table, ingresses = self.fronts.table, list(self.fronts.sizes)
+        if not ingresses:
+            return {}
+        slas = [self.slas[i].tight if tight else self.slas[i] for i in ingresses]
+        rows, ideals = self._service.preference.winners(table, self.fronts.misses(slas))
+        values = _by_row({name: column[rows] for name, column in table.columns.items()})
+        winners = map(Winner, rows.tolist(), values, _by_row(ideals) or values)
+        return dict(zip(ingresses, winners, strict=True))
+
+
+class Fronts(NamedTuple):
+    """Where placement gets a route's front: from a shared search if it can, else from its own."""
+
+    network: Network
+    searcher: Searcher
+    shared: SharedFronts | None = None
+
+
+def _by_row(columns: dict[str, np.ndarray]) -> list[Values]:
+    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+    return [dict(zip(columns, row, strict=False)) for row in rows]

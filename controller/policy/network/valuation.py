@@ -1,0 +1,191 @@
+"""The network as one route sees it: without its own traffic, booking and queues."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from controller.model.criteria import Values
+from controller.policy.bookings import BOOKED, EVERY_DEMAND, Bookings, Level
+from controller.policy.lifecycle import RouteRecord
+from controller.policy.network.congestion import excuse
+from controller.policy.network.graph import Exit, Problem
+from controller.policy.network.links import Arcs
+from controller.policy.network.measured import Network
+from controller.policy.network.readings import OwnQueue
+from controller.policy.services import TargetStatus
+from controller.policy.sla import OVERBOOKING
+
+
+class Valuation:
+    """The values of paths to one route. It is good until the bookings change."""
+
+    def __init__(
+        self, route: RouteRecord, network: Network, bookings: Bookings, level: Level | None = None
+    ) -> None:
+        self.route, self.network, self.bookings = route, network, bookings
+        self.level = level = level or Level(route.service.priority)
+        self._taken = taken = bookings.on_links(level)
+        self.booking = bookings.of(route.key)
+        there, back = self.booking.seen_from(level)
+        spare = network.readings.spare_at_best
+        #: By arc of the route's own path, the bandwidth that it has there.
+        self._rooms = {
+            arc: min(spare[arc] - taken[arc] + there, spare[arc ^ 1] - taken[arc ^ 1] + back)
+            for arc in route.arcs
+        }
+        self.excused, self.queues = _excuse(route, network, bookings)
+
+    @property
+    def is_queued(self) -> bool:
+        """Whether a link of the route's path is busy enough for a queue."""
+        return not self.network.readings.busy.isdisjoint(self.route.arcs)
+
+    def at(self, level: Level) -> "Valuation":
+        return Valuation(self.route, self.network, self.bookings, level)
+
+    def measured(self) -> dict[str, float]:
+        """What packets get on the route's path."""
+        return self._own({})
+
+    def current(self) -> dict[str, float]:
+        """What the route's path is judged by."""
+        return self._own(self.excused)
+
+    def without_queues(self) -> dict[str, float]:
+        """The values that the route's path had before its links were busy."""
+        readings = self.network.readings
+        calm = {arc: readings.calm(arc) for arc in readings.busy.intersection(self.route.arcs)}
+        return self._own({**calm, **self.excused})
+
+    def values(self, target: str, arcs: Arcs) -> dict[str, float]:
+        """What a path is judged by."""
+        spare, taken, rooms = self.network.readings.spare_at_worst, self._taken, self._rooms
+        bandwidth = math.inf
+        for arc in arcs:
+            room = rooms.get(arc, rooms.get(arc ^ 1))
+            if room is None:
+                room = min(spare[arc] - taken[arc], spare[arc ^ 1] - taken[arc ^ 1])
+            if room < bandwidth:
+                bandwidth = room
+        return self._along(target, arcs, bandwidth, self.excused)
+
+    def fits(self, values: Values) -> bool:
+        """Whether a path and its target have room for the route's demand, if it has one."""
+        demand = self.route.demand
+        is_wide = values["bandwidth"] >= demand * (1 - 1e-9)
+        return not demand or (is_wide and not values[OVERBOOKING])
+
+    def can_book(self, target: str, arcs: Arcs, values: Values) -> bool:
+        """Whether the demand fits on a path with these values, once lower routes have made way."""
+        if self.fits(values):
+            return True
+        return self.fits(self.at(self.level._replace(displacing=True)).values(target, arcs))
+
+    def crowded_routes(self) -> np.ndarray:
+        """By arc, how many booked routes would lose bandwidth to the route's traffic.
+
+        Each whole capacity by which a link is overloaded counts as one more, or all that fit
+        nowhere would end up starving each other on one narrow link.
+        """
+        route, network, bookings = self.route, self.network, self.bookings
+        traffic = max(network.traffic[route.key])
+        others = bookings.booked_routes(without=route.key)
+        excess = np.maximum(traffic - _rooms([route], network, bookings, EVERY_DEMAND), 0.0)
+        is_crowded = _rooms([route], network, bookings, BOOKED) < traffic
+        # Those on a link that is overloaded anyway have less to lose.
+        others[excess > traffic] /= 2
+        overloads = np.floor(excess / np.maximum(network.readings.capacity, 1.0))
+        return np.where(is_crowded, others, 0.0) + overloads
+
+    def problem(
+        self, names: Iterable[str], arcs: frozenset[int], targets: Iterable[TargetStatus]
+    ) -> Problem:
+        route, network, bookings = self.route, self.network, self.bookings
+        return problem_of([route], network, bookings, self.level, names, arcs, targets)
+
+    def _own(self, excused: Mapping[int, Values]) -> dict[str, float]:
+        bandwidth = min(self._rooms.values(), default=math.inf)
+        return self._along(self.route.branch.target, self.route.arcs, bandwidth, excused)
+
+    def _along(
+        self, address: str, arcs: Arcs, bandwidth: float, excused: Mapping[int, Values]
+    ) -> dict[str, float]:
+        service, readings = self.route.service, self.network.readings
+        if excused:
+            rows = [readings.row_with(a, excused.get(a) or excused.get(a ^ 1, {})) for a in arcs]
+        else:
+            rows = [readings.rows[arc] for arc in arcs]
+        target = service.targets.get(address)
+        values = self.network.criteria.along(rows, bandwidth, target.load if target else 0.0)
+        values[OVERBOOKING] = 0.0
+        if target and service.books_targets:
+            values[OVERBOOKING] = _overbooking(self.route, target, self.bookings, self.level)
+        return values
+
+
+def problem_of(
+    routes: Sequence[RouteRecord],
+    network: Network,
+    bookings: Bookings,
+    level: Level,
+    names: Iterable[str],
+    arcs: frozenset[int],
+    targets: Iterable[TargetStatus],
+) -> Problem:
+    """What to search: each link and target as good as it is to any of the routes."""
+    excused = [pair for route in routes for pair in _excuse(route, network, bookings)[0].items()]
+    columns = {}
+    for name in names:
+        if name == "bandwidth":
+            columns[name] = _rooms(routes, network, bookings, level)
+        elif name in network.readings.columns:
+            columns[name] = column = network.readings.columns[name].copy()
+            for arc, values in excused:
+                column[[arc, arc ^ 1]] = min(column[arc], values.get(name, math.inf))
+        else:
+            columns[name] = np.full(len(network.links.links), float(name == "hops"))
+
+    exits = []
+    for target in targets:
+        assert target.switch is not None
+        own = {"load": target.load}
+        if OVERBOOKING in columns and target.capacity is not None:
+            each = [_overbooking(r, target, bookings, level) for r in routes if r.demand]
+            own[OVERBOOKING] = min(each, default=0.0)
+        exits.append(Exit(target.address, target.switch, own))
+    return Problem(network.links, arcs, columns, tuple(exits))
+
+
+def _excuse(
+    route: RouteRecord, network: Network, bookings: Bookings
+) -> tuple[dict[int, Values], dict[int, OwnQueue]]:
+    if not route.queues and network.readings.busy.isdisjoint(route.arcs):
+        return {}, {}
+    traffic = bookings.of(route.key).traffic
+    return excuse(route.arcs, traffic, route.queues, route.breached_since, network, bookings)
+
+
+def _overbooking(
+    route: RouteRecord, target: TargetStatus, bookings: Bookings, level: Level
+) -> float:
+    if target.capacity is None or not route.demand:
+        return 0.0
+    booked, own = bookings.on_target(level.priority, target.address), bookings.of(route.key)
+    if not (own.target == target.address and own.priority >= level.priority):
+        booked += route.demand
+    return max(round((booked - target.capacity) / route.demand, 3), 0.0)
+
+
+def _rooms(
+    routes: Sequence[RouteRecord], network: Network, bookings: Bookings, level: Level
+) -> np.ndarray:
+    """By arc, the most bandwidth that the link has for any of the routes."""
+    at_best, at_worst = network.readings.spare - np.array(bookings.on_links(level))
+    rooms = np.minimum(at_worst[::2], at_worst[1::2])
+    if arcs := [arc for route in routes for arc in route.arcs]:
+        own = [bookings.of(route.key).seen_from(level) for route in routes]
+        there, back = np.array(own).repeat([len(route.arcs) for route in routes], axis=0).T
+        used = np.array(arcs)
+        np.maximum.at(rooms, used >> 1, np.minimum(at_best[used] + there, at_best[used ^ 1] + back))
+    return rooms.repeat(2)

@@ -1,0 +1,149 @@
+"""Greedy placement: each route in its turn gets the best path that those before it have left."""
+
+from collections.abc import Callable, Iterable
+
+from controller.model.criteria import PROBED
+from controller.policy.bookings import NO_TRAFFIC, Bookings
+from controller.policy.lifecycle import BROKEN, DROPPED, UNVERIFIED, RouteRecord
+from controller.policy.network.readings import BUSY
+from controller.policy.network.shared import Fronts
+from controller.policy.network.valuation import Valuation
+from controller.policy.placement.choice import choose
+from controller.policy.placement.proposal import Choice, Proposal, Purpose
+
+#: A route leaves its own queue only for this many times the bandwidth, so it never comes back.
+_WIDER = 2.0
+
+
+def place(
+    routes: Iterable[RouteRecord],
+    fronts: Fronts,
+    bookings: Bookings,
+    is_worth_a_search: Callable[[Proposal], bool],
+    would_move: Callable[[Proposal], bool],
+) -> list[Proposal]:
+    """A proposal for each route. The bookings that are passed in stay as they are.
+
+    Each route is placed as if those before it had done what they will: `would_move` foretells
+    whether a proposal will be carried out.
+    """
+    network, bookings = fronts.network, bookings.copy()
+    proposals = []
+    for route in routes:
+        valuation = Valuation(route, network, bookings)
+        proposal = appraise(valuation)
+        if is_worth_a_search(proposal):
+            proposal = propose(proposal, valuation, fronts)
+        proposals.append(proposal)
+        if (choice := proposal.choice) and would_move(proposal):
+            taken = route.booking(choice.target, choice.arcs, choice.booked, network)
+            bookings.replace(route.key, taken)
+        elif proposal.booked != route.booked:
+            taken = route.booking(route.branch.target, route.arcs, proposal.booked, network)
+            bookings.replace(route.key, taken)
+    return proposals
+
+
+def appraise(valuation: Valuation) -> Proposal:
+    """How a route stands, and what another path would be for."""
+    route = valuation.route
+    if route.route is None:
+        purpose: Purpose = "restore" if route.state is DROPPED and not route.reopened else "repair"
+        return Proposal(route, purpose, booked=route.booked)
+    measured = valuation.measured()
+    current = valuation.current() if valuation.excused else measured
+    if route.state in (UNVERIFIED, BROKEN) or (route.fault and route.needs_repair):
+        purpose = "repair"
+    elif route.reopened:
+        purpose = "reconsider"
+    else:
+        purpose = "escape" if route.sla.broken(current) else "improve"
+    booked = valuation.can_book(route.branch.target, route.arcs, measured)
+    queues, traffic = valuation.queues, max(valuation.booking.traffic)
+    return Proposal(route, purpose, measured, current, booked, queues, valuation.is_queued, traffic)
+
+
+def propose(proposal: Proposal, valuation: Valuation, fronts: Fronts) -> Proposal:
+    """Add the path that serves a proposal's purpose best."""
+    if proposal.purpose == "improve" and (wider := _wider(proposal, valuation, fronts)):
+        return proposal._replace(purpose="widen", searched=True, choice=wider)
+    if not _has_prospects(proposal, valuation, fronts):
+        return proposal
+    find = {"reconsider": _anew, "restore": _way_back, "escape": _way_out, "improve": _better}
+    choice = find.get(proposal.purpose, _any)(proposal, valuation, fronts)
+    return proposal._replace(searched=True, choice=choice)
+
+
+def _any(proposal: Proposal, valuation: Valuation, fronts: Fronts) -> Choice | None:
+    return choose(valuation, fronts)
+
+
+def _anew(proposal: Proposal, valuation: Valuation, fronts: Fronts) -> Choice | None:
+    room = 0.0 if proposal.route.sla.broken(proposal.current) else proposal.room()
+    return choose(valuation, fronts, room=room)
+
+
+def _better(proposal: Proposal, valuation: Valuation, fronts: Fronts) -> Choice | None:
+    return choose(valuation, fronts, tight=True, room=proposal.room())
+
+
+def _way_back(proposal: Proposal, valuation: Valuation, fronts: Fronts) -> Choice | None:
+    sla, choice = proposal.route.sla, choose(valuation, fronts)
+    if choice and not sla.broken(choice.values) and sla.tight.broken(choice.values):
+        return _well_within(valuation, fronts, 0.0) or choice
+    return choice
+
+
+def _way_out(proposal: Proposal, valuation: Valuation, fronts: Fronts) -> Choice | None:
+    """A path within the SLA, with room for the traffic if there is one; or the nearest miss."""
+    sla = proposal.route.sla
+    may_be_queue = all(bound.name in PROBED for bound in sla.broken(proposal.current))
+    room = proposal.room(from_queue=may_be_queue and proposal.is_queued)
+    choice = choose(valuation, fronts, room=room)
+    if choice and sla.broken(choice.values) and room > sla.bandwidth:
+        narrow = choose(valuation, fronts)
+        choice = narrow if narrow and not sla.broken(narrow.values) else choice
+    if choice is None or sla.broken(choice.values) or not sla.broken(choice.rival):
+        return choice
+    if sla.clearly_nearer(choice.values, choice.rival):
+        return choice
+    return _well_within(valuation, fronts, room) or choice
+
+
+def _well_within(valuation: Valuation, fronts: Fronts, room: float) -> Choice | None:
+    """A path that is within the SLA by more than noise."""
+    choice = choose(valuation, fronts, tight=True, room=room)
+    return choice if choice and not valuation.route.sla.tight.broken(choice.values) else None
+
+
+def _wider(proposal: Proposal, valuation: Valuation, fronts: Fronts) -> Choice | None:
+    """For a route whose own queue breaks its SLA: a path that its traffic would not fill."""
+    if not (proposal.queues and proposal.is_queued and proposal.is_breached):
+        return None
+    sent = max(fronts.network.traffic.get(proposal.route.key, NO_TRAFFIC))
+    room = max(_WIDER * proposal.current["bandwidth"], sent / BUSY)
+    choice = _well_within(valuation, fronts, room)
+    return choice if choice and choice.level == valuation.level and choice.has_room(room) else None
+
+
+def _has_prospects(proposal: Proposal, valuation: Valuation, fronts: Fronts) -> bool:
+    """False if the shared search shows that the route's own would find nothing worth a move."""
+    route, current, shared = proposal.route, proposal.current, fronts.shared
+    sla, service, is_sound = route.sla, route.service, proposal.purpose == "improve"
+    if shared is None or proposal.purpose not in ("improve", "escape"):
+        return True
+    best = shared.winner(route.key.ingress, tight=is_sound)
+    if best is None:
+        return True
+    gains = route.gains(best.values, current, best.ideals, fronts.network.now)
+    if is_sound:
+        return bool(gains) and not sla.tight.broken(best.values)
+    return bool(
+        gains
+        or not sla.broken(best.values)
+        or sla.misses_by_less(best.values, current, service.policy.margin)
+        or shared.fronts.approximate
+        or service.policy.otherwise == "drop"
+        or not valuation.fits(current)
+        or (sla.bandwidth and valuation.bookings.can_displace(service.priority))
+    )

@@ -1,0 +1,75 @@
+"""A service as the planner needs it: what it asks of a path, and how its targets stand."""
+
+from typing import NamedTuple
+
+from controller.config.model import Config, Service
+from controller.model.criteria import Criteria
+from controller.model.network import Snapshot, TargetState
+from controller.policy.network.links import Barriers, Links
+from controller.policy.preference import USUAL, Preference
+from controller.policy.sla import OVERBOOKING, Sla
+
+_NOT_FOUND = TargetState(None, False)
+
+
+class TargetStatus(NamedTuple):
+    address: str
+    #: None until the target has been found.
+    switch: int | None
+    #: It answers, and its switch is within reach.
+    available: bool
+    drained: bool
+    capacity: float | None = None
+    load: float = 0.0
+
+
+class ServiceState:
+    def __init__(self, settings: Service, criteria: Criteria) -> None:
+        self.settings = settings
+        self.name, self.priority = settings.name, settings.priority
+        self.policy = policy = settings.policy
+        self.preference = Preference(policy, criteria)
+        self.avoided = Barriers(policy.avoid_switches, policy.avoid_links)
+        demands = {settings.demand, *settings.demands.values()}
+        #: By demand.
+        self.slas = {demand: Sla.of(settings, demand, criteria) for demand in demands}
+        bounded = [bound.name for sla in self.slas.values() for bound in sla.bounds]
+        #: The criteria that decide, and those that are searched where that is affordable.
+        self.named = tuple(dict.fromkeys((*self.preference.names, *bounded)))
+        self.searched = tuple(dict.fromkeys(("bandwidth", *USUAL, *self.named)))
+        self.books_targets = OVERBOOKING in bounded
+        #: By address.
+        self.targets: dict[str, TargetStatus] = {}
+        #: Rises whenever a switch, a link or one of the targets comes or goes.
+        self.epoch = 0
+        self._seen: object = None
+
+    def refresh(self, snapshot: Snapshot, links: Links, config: Config) -> bool:
+        """Look at the targets. True if a new epoch begins."""
+        self.targets = {}
+        for target in self.settings.targets:
+            address, drained = target.address, target.address in config.drain.targets
+            state = snapshot.targets.get((self.name, address), _NOT_FOUND)
+            switch = state.port.switch if state.port else None
+            available = state.healthy and switch in snapshot.switches
+            self.targets[address] = TargetStatus(
+                address, switch, available, drained, target.capacity, state.load or 0.0
+            )
+        places = [(target.switch, target.available) for target in self.targets.values()]
+        seen = (links, links.version, snapshot.switches, places)
+        if seen == self._seen:
+            return False
+        self._seen = seen
+        self.epoch += 1
+        return True
+
+    def open_targets(self) -> list[TargetStatus]:
+        return [t for t in self.targets.values() if t.available and not t.drained]
+
+    def chooses_like(self, other: "ServiceState") -> bool:
+        a, b = self.policy, other.policy
+        return (
+            (a.max, a.min, a.prefer, a.otherwise) == (b.max, b.min, b.prefer, b.otherwise)
+            and a.avoid_switches == b.avoid_switches
+            and set(a.avoid_links) == set(b.avoid_links)
+        )

@@ -1,0 +1,34 @@
+"""How much a round may do. Work is counted, and not timed, so that a run can be repeated."""
+
+from collections import Counter
+from collections.abc import Callable
+
+#: In rough microseconds. A new route's price includes its detours, and sending it.
+_PRICES = {
+    "review": 70.0,
+    "repair": 120.0,
+    "new route": 700.0,
+    "detour": 15.0,
+    "search": 250.0,
+    "arc": 0.25,
+    "plain arc": 20.0,
+    "label wasted": 1.0,
+}
+#: What a round may spend on its decisions, on missing detours, and on better ones.
+DECISIONS, DETOURS, BETTER_DETOURS = 150_000.0, 60_000.0, 3_000.0
+
+
+class Budget:
+    def __init__(self, interrupted: Callable[[], bool] | None = None) -> None:
+        self._interrupted = interrupted
+        #: By the names in `_PRICES`.
+        self.work: Counter[str] = Counter()
+
+    @property
+    def spent(self) -> float:
+        return sum(_PRICES[kind] * amount for kind, amount in self.work.items())
+
+    def is_over(self, limit: float, since: float = 0.0) -> bool:
+        """Never before some work is done, so that every round makes headway."""
+        spent = self.spent - since
+        return spent > limit or bool(spent and self._interrupted and self._interrupted())

@@ -1,0 +1,181 @@
+"""The order of a round's work. A round that stops early is *unfinished*, and the next goes on."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+from controller.model.rounds import Round
+from controller.model.routes import RouteKey
+from controller.policy.damping import Verdict, must_wait
+from controller.policy.lifecycle import NEW, RouteRecord, RouteTable
+from controller.policy.network.measured import Network
+from controller.policy.network.search import Searcher
+from controller.policy.network.shared import Fronts, SharedFronts
+from controller.policy.placement.proposal import Proposal
+from controller.policy.triage.budget import BETTER_DETOURS, DECISIONS, DETOURS, Budget
+from controller.policy.triage.searches import Searches
+from controller.policy.triage.turns import Turns
+
+#: New routes are placed so many at a time, between looks at the budget.
+_BATCH = 10
+#: Up to this many arcs, detours cost so little that even an urgent round works them out.
+SMALL_NETWORK = 100
+
+
+class Batch(NamedTuple):
+    """Routes of one service, to be placed together."""
+
+    routes: Sequence[RouteRecord]
+    fronts: Fronts
+
+
+class Triage:
+    """For one configuration. `turns` is how many routes have their turn in a review.
+
+    With None, all have, and each is searched on its own: the whole computation.
+    """
+
+    def __init__(
+        self, network: Network, table: RouteTable, searcher: Searcher, turns: float | None
+    ) -> None:
+        self._network, self._table, self._searcher = network, table, searcher
+        self._is_on = turns is not None
+        self._turns = Turns(network, table, turns or math.inf)
+        self._searches = Searches(network, table, searcher)
+        self._measured_at, self._pass_is_due = -math.inf, False
+        #: The services that the review has yet to reach.
+        self._to_review: deque[str] = deque()
+        #: The routes whose detours are to be checked against their SLA.
+        self._to_improve: dict[RouteKey, None] = {}
+
+        # Of the round that is running:
+        self._budget, self._urgent = Budget(), False
+        self._seen: set[RouteKey] = set()
+        self._moved: dict[RouteKey, bool] = {}
+        self.unfinished = self.left_broken = False
+
+    def begin(self, round: Round, interrupted: Callable[[], bool] | None) -> bool:
+        """Whether to take in new readings, which a round that finishes another need not."""
+        period = self._network.config.search.period
+        goes_on = self.unfinished and round.now < self._measured_at + period
+        self._budget, self._urgent = Budget(interrupted), round.urgent
+        self._searcher.work = self._budget.work
+        self._seen, self._moved = set(), {}
+        self.unfinished = self.left_broken = False
+        if round.urgent or goes_on:
+            return False
+        self._measured_at, self._pass_is_due = round.now, True
+        return True
+
+    def batches(self) -> Iterator[Batch]:
+        """Repairs, and unless the round is urgent a review. Commit each before taking the next."""
+        yield from self._repairs()
+        if not (self._urgent or self.unfinished):
+            yield from self._review()
+
+    def may_search(self, proposal: Proposal) -> bool:
+        """Not where the last search led to nothing, and little has changed since."""
+        if not self._is_on or proposal.route.needs_repair:
+            return True
+        return proposal.purpose != "repair" and not self._turns.is_resting(proposal)
+
+    def is_news_due(self, route: RouteRecord) -> bool:
+        """Whether a route's report is to follow even changes that are mere noise."""
+        return route.needs_repair or self._turns.has_turn(route.key)
+
+    def note(self, proposal: Proposal, verdict: Verdict) -> None:
+        route = proposal.route
+        if not route.needs_repair:
+            self._budget.work["review"] += 1
+        elif proposal.searched:
+            self._budget.work["new route" if route.state is NEW else "repair"] += 1
+        if verdict.action == "move":
+            self._moved[route.key] = route.state is NEW
+        stays_down = verdict.action in ("drop", "down") and route.route is None
+        self._turns.note(proposal, stays=verdict.action == "stay" or stays_down)
+
+    def unprotected(self) -> Iterator[RouteRecord]:
+        """The routes whose detours may be missing, or lost."""
+        now, table, since = self._network.now, self._table, self._budget.spent
+        can_wait = self._urgent and len(self._network.links.usable) > SMALL_NETWORK
+        # A route that has just moved goes out whole, to be installed only once.
+        for key, is_new in self._moved.items():
+            if (is_new or not can_wait) and (route := table.get(key)) and route.takes_detours(now):
+                yield route
+        for route in table.all():
+            if route.protected_in != route.service.epoch and route.takes_detours(now):
+                if can_wait or self._budget.is_over(DETOURS, since):
+                    self.unfinished = True
+                    return
+                yield route
+
+    def improvable(self) -> Iterator[RouteRecord]:
+        """A few routes whose detours may have come to break their SLA."""
+        since = self._budget.spent
+        while self._to_improve and not (
+            self._urgent or self._budget.is_over(BETTER_DETOURS, since)
+        ):
+            del self._to_improve[key := next(iter(self._to_improve))]
+            route = self._table.get(key)
+            if route and not route.kept_target and route.takes_detours(self._network.now):
+                yield route
+
+    def _repairs(self) -> Iterator[Batch]:
+        broken, new = [], []
+        for records in self._table.records.values():
+            due = [route for route in records.values() if route.needs_repair]
+            if waiting := [route for route in due if must_wait(route, self._network)]:
+                yield self._batch(waiting, None)
+            due = [route for route in due if route.key not in self._seen]
+            broken.append([route for route in due if route.state is not NEW])
+            new.append([route for route in due if route.state is NEW])
+
+        for routes in filter(None, broken):
+            if self._budget.spent > DECISIONS:
+                self.unfinished = self.left_broken = True
+                return
+            yield self._batch(routes, self._search(routes))
+        if self._urgent and any(broken) and any(new):
+            self.unfinished = True
+            return
+        for routes in filter(None, new):
+            shared = None
+            for start in range(0, len(routes), _BATCH):
+                if self._must_stop():
+                    return
+                shared = shared or self._search(routes)
+                yield self._batch(routes[start : start + _BATCH], shared)
+
+    def _review(self) -> Iterator[Batch]:
+        if self._pass_is_due and not self._to_review:
+            self._pass_is_due = False
+            self._to_review.extend(self._table.services)
+            self._turns.begin_pass()
+        while self._to_review and not self._must_stop():
+            routes = list(self._table.records[self._to_review.popleft()].values())
+            if all(route.key in self._seen for route in routes):
+                continue
+            picked, shared, is_new = self._pick(routes) if self._is_on else (routes, None, True)
+            if is_new:
+                self._to_improve.update((route.key, None) for route in routes if route.sla.bounds)
+            yield self._batch([route for route in picked if route.key not in self._seen], shared)
+
+    def _pick(self, routes: list[RouteRecord]) -> tuple[list[RouteRecord], SharedFronts, bool]:
+        turns, service = self._turns, routes[0].service
+        touched = turns.touched(service, routes)
+        shared, is_new = self._searches.renew(
+            routes, turns.has_turn(service.name), turns.roughness, turns.changed_at, len(touched)
+        )
+        return turns.pick(routes, touched, shared if is_new else None), shared, is_new
+
+    def _search(self, routes: list[RouteRecord]) -> SharedFronts | None:
+        return self._searches.once(routes) if self._is_on else None
+
+    def _batch(self, routes: list[RouteRecord], shared: SharedFronts | None) -> Batch:
+        self._seen.update(route.key for route in routes)
+        return Batch(routes, Fronts(self._network, self._searcher, shared))
+
+    def _must_stop(self) -> bool:
+        self.unfinished = self._budget.is_over(DECISIONS)
+        return self.unfinished

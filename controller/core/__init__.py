@@ -1,4 +1,20 @@
-"""The controller with no sockets and no clock: it takes the time and an event, returns messages."""
+"""The controller with no sockets and no clock: it takes the time and an event, returns messages.
+
+Telemetry, the planner and the installer know nothing of each other. This package carries what
+each one finds to the next: telemetry's snapshot goes into a round, the round's routes go to the
+installer, and the installer's events go into the next round and the journal.
+
+    controller  takes every event, hands it to its part, and runs the timers
+    switches    brings a connected switch into service
+    startup     waits for discovery, adopts an earlier run's routes, then removes what is left
+    rounds      when the planner is asked, and what becomes of its answer
+    packet_ins  answers, forwards or holds what switches send us
+    traffic     each route's rate, from its flows' counters
+    journal     events, counts and timings; `stopwatch` times rounds and repairs
+    status      how routes and switches stand, for the view
+
+Work is *urgent* when it repairs a route, and then comes first in every part.
+"""
 
 from controller.core.controller import Controller
 

@@ -1,17 +1,20 @@
-"""Routes each event to the part that deals with it."""
+"""Hands each event to the part that deals with it, and runs the timers."""
 
+import logging
 from collections.abc import Callable
 
 from controller.config.model import Config
 from controller.core import status, traffic
 from controller.core.journal import Journal
-from controller.core.packets import Packets
+from controller.core.packet_ins import PacketIns
 from controller.core.rounds import Rounds
-from controller.core.settling import Settling
+from controller.core.startup import Startup
 from controller.core.stopwatch import Stopwatch
-from controller.core.switches import Switches
+from controller.core.switches import ConnectedSwitches
 from controller.errors import InputError
+from controller.install.events import NewerLayout, SwitchEvent, SwitchRead
 from controller.install.installer import Installer
+from controller.install.pipeline import layout
 from controller.model.network import Port, Snapshot
 from controller.model.rounds import Outcome, Round
 from controller.openflow.messages import (
@@ -25,11 +28,15 @@ from controller.openflow.messages import (
 from controller.openflow.rules import Rule
 from controller.telemetry import Telemetry
 from controller.telemetry.probes import TIMED_BARRIER
+from controller.timing import Agenda
 from controller.view import View
 
 _ROUTES_BETWEEN_PAUSES = 100
 # For so long after the start, links have too few samples to pass over a late one.
 _YOUNG = 60.0
+
+#: A period, and what to do that often.
+_Timer = tuple[float, Callable[[float], Outgoing | None]]
 
 
 class Controller:
@@ -44,20 +51,24 @@ class Controller:
         self.journal = journal = Journal()
         self._telemetry = telemetry = Telemetry(config, secret)
         self._installer = installer = Installer(config)
-        self._switches = Switches(telemetry, installer)
-        self._settling = Settling(self._switches, installer, telemetry)
-        self._packets = Packets(config, telemetry, installer, journal)
+        self._switches = ConnectedSwitches(telemetry, installer)
+        self._startup = Startup(self._switches, installer, telemetry)
+        self._packet_ins = PacketIns(config.limits, telemetry, installer, journal)
         self._traffic = traffic.Traffic(installer, lambda: telemetry.link_ports)
         self._rounds = Rounds(config, telemetry, installer, self._traffic, journal)
         self._stopwatch = Stopwatch(installer, journal)
         self._snapshot = Snapshot(now, version=-1)
         self._hosts_version = self._link_ports_version = -1
-        self._link_ports_at = 0.0
         self._links_in_use_changed = False
         self._loaded_at = now
         self._load_error: str | None = None
         self._ready = False
         self._young_until = now + _YOUNG
+        self._timers: Agenda[_Timer] = Agenda()
+        self._timers.add(now, (0.05, self._packet_ins.retry))
+        self._timers.add(now, (1.0, self._packet_ins.forget_old))
+        self._timers.add(now, (0.1, self._advance_startup))
+        self._timers.add(now, (0.1, self._exchange_links))
 
     @property
     def has_urgent_work(self) -> bool:
@@ -71,7 +82,7 @@ class Controller:
     def urgent_round_waits(self) -> bool:
         """Whether a repair is waiting behind the round that the planner is working on."""
         running = self._rounds.running
-        return bool(running and not running.urgent and self._rounds.is_urgent)
+        return bool(running and not running.urgent and self._rounds.urgent_round_is_due)
 
     def needs_prompt_replies(self, now: float) -> bool:
         """Whether a repair is waiting for what switches say, or delays rest on few samples."""
@@ -88,8 +99,8 @@ class Controller:
         self._switches.connect(switch)
         if address:
             self._telemetry.connects_from(switch, address)
-        self._settling.network_changed(now)
-        return self._installer.tables.connect(now, switch) + self._advance(now)
+        self._startup.network_changed(now)
+        return self._installer.reconciler.connect(now, switch) + self._advance(now)
 
     def switch_disconnected(self, now: float, switch: int) -> Outgoing:
         if switch in self._switches.connected:
@@ -102,7 +113,7 @@ class Controller:
         if isinstance(reply, PacketIn):
             if switch not in self._switches.in_service:
                 return []
-            outgoing = self._packets.receive(now, Port(switch, reply.in_port), reply.frame)
+            outgoing = self._packet_ins.receive(now, Port(switch, reply.in_port), reply.frame)
             return outgoing + self._advance(now)
         if isinstance(reply, PortStatus):
             if reply.deleted or not reply.port.up:
@@ -117,28 +128,30 @@ class Controller:
         elif isinstance(reply, BarrierReply) and reply.xid == TIMED_BARRIER.xid:
             self._telemetry.barrier_answered(now, switch)
         else:
-            self._installer.tables.receive(now, switch, reply)
-            self._take_readings(now)
-            self._switches.serve_if_ready(now, switch)
-            return self._advance(now) + self._packets.rules_confirmed(now)
+            if event := self._installer.receive(now, switch, reply):
+                self._hear(now, event)
+            if self._switches.serve_if_ready(now, switch):
+                self._startup.switch_is_new(now, switch)
+            return self._advance(now) + self._packet_ins.retry_if_few(now)
         return self._advance(now)
 
     def tick(self, now: float) -> Outgoing:
         # Probes go first: they carry the time.
-        outgoing = self._telemetry.tick(now, urgent=self._rounds.is_repairing)
+        outgoing = self._telemetry.tick(now, urgent=self._rounds.is_urgent)
         outgoing += self._installer.tick(now)
-        outgoing += self._packets.tick(now)
-        self._settle(now)
-        self._exchange_links(now)
+        outgoing += self._packet_ins.retry_if_few(now)
+        for _, (period, job) in self._timers.take_due(now):
+            self._timers.add(now + period, (period, job))
+            outgoing += job(now) or []
         for event in self._telemetry.drain_events():
             self.journal.record(now, event.kind, event.describe(self.config))
         self._installer.backlog.run_some(now)
         return outgoing + self._advance(now)
 
     def take_round(self, now: float) -> Round | None:
-        if not self._settling.settled:
+        if not self._startup.settled:
             return None
-        return self._rounds.take(now, self._switches.newcomers)
+        return self._rounds.take(now, self._startup.unadopted)
 
     def planned(self, now: float, outcome: Outcome) -> Outgoing:
         if (running := self._rounds.running) and not running.urgent:
@@ -160,11 +173,12 @@ class Controller:
         self._stopwatch.all_sent(now)
 
     def reconfigure(self, now: float, config: Config) -> Outgoing:
-        self.config = self._packets.config = config
+        self.config = config
         self._loaded_at, self._load_error = now, None
         self._telemetry.configure(now, config)
         self._installer.configure(now, config)
         self._rounds.configure(config)
+        self._packet_ins.configure(config.limits)
         for switch in list(self._switches.connected):
             if self.allows(switch):
                 self._switches.want_base_rules(switch)
@@ -178,17 +192,17 @@ class Controller:
         self.journal.record(now, "config", f"the old configuration stays in force: {error}")
 
     def report_load(self, now: float, address: str, load: float) -> None:
-        if not any(address in targets for targets in self._installer.services.targets.values()):
+        if not any(address in each for each in self._installer.hosts.services.targets.values()):
             raise InputError(f"{address} is not a target of any service")
         self._telemetry.report_load(now, address, load)
 
     def wanted_rules(self, switch: int) -> set[Rule]:
-        return set(self._installer.tables[switch].wanted.values())
+        return set(self._installer.reconciler[switch].wanted.values())
 
     def view(self, now: float, pause: Callable[[], None] = lambda: None) -> View:
         """Other events may be handled while this calls `pause`."""
-        telemetry, tables = self._telemetry, self._installer.tables
-        snapshot = telemetry.snapshot(now, measure=not self._settling.settled)
+        telemetry, reconciler = self._telemetry, self._installer.reconciler
+        snapshot = telemetry.snapshot(now, measure=not self._startup.settled)
         rates = self._traffic.rates()
         config, routes = self.config, {}
         for key, route in status.route_views(
@@ -203,12 +217,12 @@ class Controller:
             config,
             snapshot,
             routes,
-            switches={n: status.switch_view(tables[n]) for n in known if self.allows(n)},
+            switches={n: status.switch_view(reconciler[n]) for n in known if self.allows(n)},
             events=tuple(self.journal.events),
             moves=dict(self.journal.moves),
-            openflow_errors=dict(tables.errors),
+            openflow_errors=dict(reconciler.errors),
             packet_ins=dict(self.journal.packet_ins),
-            rules_sent=tables.rules_sent,
+            rules_sent=reconciler.rules_sent,
             probes_sent=telemetry.probes_sent,
             timings=self.journal.timings(),
             engine=self._rounds.engine,
@@ -217,6 +231,7 @@ class Controller:
             links_without_row=tuple(telemetry.links_without_row()),
             config_loaded_at=self._loaded_at,
             config_error=self._load_error,
+            faults=tuple(map(self._why_barred, self._switches.barred)),
             ready=self._ready,
         )
 
@@ -224,18 +239,24 @@ class Controller:
         self._switches.disconnect(now, switch)
         self._traffic.forget(switch)
 
-    def _take_readings(self, now: float) -> None:
-        freshly_read = self._installer.tables.freshly_read
-        while freshly_read:
-            switch, ports = freshly_read.popleft()
-            self._switches.ports_read(now, switch, ports)
-            self._settling.switch_read(now, switch)
-            self._installer.expire(now, switch)
+    def _hear(self, now: float, event: SwitchEvent) -> None:
+        match event:
+            case SwitchRead(switch, ports):
+                self._switches.ports_read(now, switch, ports)
+                self._startup.switch_read(now, switch)
+            case NewerLayout(switch, version) if switch not in self._switches.barred:
+                self._switches.bar(now, switch, version)
+                self.journal.record(now, "switch", self._why_barred(switch), level=logging.WARNING)
 
-    def _settle(self, now: float) -> None:
-        newcomers = len(self._switches.newcomers)
-        self._settling.tick(now, self._snapshot, self._rounds.is_complete)
-        if len(self._switches.newcomers) < newcomers:
+    def _why_barred(self, switch: int) -> str:
+        return (
+            f"switch {self.config.switch_name(switch)} holds rules of layout "
+            f"{self._switches.barred[switch]}, and this release knows none after {layout.VERSION}, "
+            "so it is left as it is: run the later release, or remove its rules"
+        )
+
+    def _advance_startup(self, now: float) -> None:
+        if self._startup.advance(now, self._snapshot, self._rounds.is_complete):
             self._follow_telemetry(now)
             self._rounds.clients_changed()
         if not self._ready:
@@ -244,9 +265,6 @@ class Controller:
 
     def _exchange_links(self, now: float) -> None:
         """Not after every event, as both sets are as large as the network."""
-        if now < self._link_ports_at:
-            return
-        self._link_ports_at = now + 0.1
         if self._link_ports_version != self._telemetry.link_ports_version:
             self._link_ports_version = self._telemetry.link_ports_version
             self._installer.use_link_ports(self._telemetry.link_ports)
@@ -257,21 +275,22 @@ class Controller:
     def _follow_telemetry(self, now: float) -> None:
         telemetry = self._telemetry
         # During discovery every probe brings news, so the snapshot follows it a tick at a time.
-        due = self._settling.settled or now >= self._snapshot.taken_at + 0.05
+        due = self._startup.settled or now >= self._snapshot.taken_at + 0.05
         if telemetry.version != self._snapshot.version and due:
             self._snapshot = telemetry.snapshot(now, measure=False)
             self._installer.use_topology(self._snapshot)
-            self._settling.network_changed(now)
+            self._startup.network_changed(now)
             self._rounds.topology_changed()
-        if telemetry.hosts_version != self._hosts_version and self._settling.settled:
+        if telemetry.hosts_version != self._hosts_version and self._startup.settled:
             self._hosts_version = telemetry.hosts_version
             self._installer.use_hosts(telemetry.hosts)
             self._rounds.clients_changed()
 
     def _advance(self, now: float) -> Outgoing:
+        """Every event ends here: pass on what it changed, and return the rules to send."""
         self._follow_telemetry(now)
-        outgoing = self._installer.tables.flush(now, self._installer.backlog.is_bulk(now))
-        if self._installer.routes.ended:
+        outgoing, events = self._installer.flush(now)
+        for event in events:
             self._links_in_use_changed = True
-            self._rounds.note_ended_moves(now)
+            self._rounds.hear(now, event)
         return outgoing

@@ -34,11 +34,12 @@ class Journal:
         key: RouteKey | None = None,
         reason: str | None = None,
         subject: str = "",
+        level: int = logging.INFO,
     ) -> Event:
         """`subject` names the route for the log."""
         number = self.events[-1].number + 1 if self.events else 1
         self.events.append(Event(number, now, kind, detail, key, reason))
-        log.info("%s: %s", subject or kind, detail)
+        log.log(level, "%s: %s", subject or kind, detail)
         return self.events[-1]
 
     def observe(self, timing: str, seconds: float) -> None:

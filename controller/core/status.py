@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 
 from controller.config.model import Config
-from controller.core.rounds import Rounds, is_in_force
+from controller.core.rounds import Rounds
 from controller.install.installer import Installer
-from controller.install.leg import Leg
-from controller.install.table import Table
+from controller.install.paths import LaidRoute
+from controller.install.switch_rules import SwitchRules
 from controller.model.network import Snapshot
-from controller.model.routes import Report, Route, RouteKey
+from controller.model.routes import Report, RouteKey
 from controller.policy.assess import assess
 from controller.view import RouteView, SwitchView
 
@@ -26,31 +26,29 @@ def route_views(
     lost = [keys for link, keys in routes.by_link.items() if link not in snapshot.links]
     on_lost_links: set[RouteKey] = set().union(*lost)
 
-    def report_on(key: RouteKey, leg: Leg | None) -> Report:
+    def report_on(key: RouteKey, laid: LaidRoute | None) -> Report:
         report = rounds.reports.get(key)
-        if not leg:
+        if not laid:
             return report if report and report.state == "down" else _UNINSTALLED
-        as_planned = is_in_force(rounds.planned.get(key), leg)
+        as_planned = rounds.is_as_planned(key, laid.installed)
         if report and as_planned and (key not in on_lost_links or report.state != "met"):
             return report
         # The planner's report is about a path that is not in the switches, or is out of date.
-        rates = traffic.get(key, (0.0, 0.0))
-        assessed = assess(key, Route.of(leg.route), snapshot, config, rates)
+        assessed = assess(key, laid.installed, snapshot, config, traffic.get(key, (0.0, 0.0)))
         return assessed._replace(front_size=report.front_size) if report else assessed
 
     for key in rounds.keys:
-        steering = routes.by_key.get(key)
-        leg = steering.in_force if steering else None
-        route, protected = (Route.of(leg.route), leg.protected_links(down)) if leg else (None, 0)
+        laid = routes.in_force(key)
+        route, protected = (laid.installed, laid.protected_links(down)) if laid else (None, 0)
         rates, last_move = traffic.get(key, (0.0, 0.0)), rounds.last_moves.get(key)
-        yield key, RouteView(route, report_on(key, leg), protected, rates, last_move)
+        yield key, RouteView(route, report_on(key, laid), protected, rates, last_move)
 
 
-def switch_view(table: Table) -> SwitchView:
+def switch_view(rules: SwitchRules) -> SwitchView:
     return SwitchView(
-        connected=table.state != "away",
-        flows=len(table.present) - table.groups - table.meters,
-        groups=table.groups,
-        has_failover=table.group_limit > 0,
-        has_meters=table.meter_limit > 0,
+        connected=rules.state != "away",
+        flows=len(rules.present) - rules.groups - rules.meters,
+        groups=rules.groups,
+        has_failover=rules.group_limit > 0,
+        has_meters=rules.meter_limit > 0,
     )

@@ -40,6 +40,5 @@ class Stopwatch:
                 del self._repairs[cut]
 
     def _still_uses(self, key: RouteKey, cut: frozenset[Link]) -> bool:
-        steering = self._installer.routes.by_key.get(key)
-        leg = steering.legs[steering.target] if steering and steering.target else None
-        return leg is not None and not cut.isdisjoint(leg.route.path)
+        mover = self._installer.routes.by_key.get(key)
+        return bool(mover and mover.wanted and not cut.isdisjoint(mover.wanted.path))

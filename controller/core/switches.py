@@ -1,7 +1,9 @@
-"""Brings a connected switch into service: its rules are read, then its base rules go in, and
-only then does telemetry hear of it, since probes need those rules."""
+"""Brings a connected switch into service, and follows its ports.
 
-from controller.install import recovery
+Its rules are read, then its base rules go in, and only then does telemetry hear of it, since
+probes need those rules.
+"""
+
 from controller.install.installer import Installer
 from controller.model.network import Port
 from controller.openflow.messages import PortInfo, PortStatus
@@ -9,15 +11,13 @@ from controller.openflow.rules import MAX_PORT
 from controller.telemetry import Telemetry
 
 
-class Switches:
+class ConnectedSwitches:
     def __init__(self, telemetry: Telemetry, installer: Installer) -> None:
         self._telemetry, self._installer = telemetry, installer
         self.connected: dict[int, dict[int, PortInfo]] = {}
         self.in_service: set[int] = set()
-        #: For the caller to take: switches that have just entered service for the first time.
-        self.newcomers: list[int] = []
-        #: Ports that an earlier run knew to lead to a switch.
-        self.former_link_ports: set[Port] = set()
+        #: Those that are kept out of service, with the version of the layout that they hold.
+        self.barred: dict[int, int] = {}
         self.ever_served: set[int] = set()
 
     def connect(self, switch: int) -> None:
@@ -25,9 +25,14 @@ class Switches:
 
     def disconnect(self, now: float, switch: int) -> None:
         del self.connected[switch]
+        self.barred.pop(switch, None)
         self._installer.switch_left(switch)
-        self.in_service.discard(switch)
-        self._telemetry.switch_disconnected(now, switch)
+        self._leave_service(now, switch)
+
+    def bar(self, now: float, switch: int, version: int) -> None:
+        self.barred[switch] = version
+        if switch in self.in_service:
+            self._leave_service(now, switch)
 
     def is_up(self, port: Port) -> bool:
         info = self.connected.get(port.switch, {}).get(port.number)
@@ -48,6 +53,7 @@ class Switches:
             self.want_base_rules(switch)
 
     def ports_read(self, now: float, switch: int, listed: list[PortInfo]) -> None:
+        self.barred.pop(switch, None)
         ports = {port.number: port for port in listed if port.number <= MAX_PORT}
         known = self.connected[switch]
         if switch in self.in_service:
@@ -60,22 +66,18 @@ class Switches:
             self.want_base_rules(switch)
 
     def want_base_rules(self, switch: int) -> None:
-        if self._installer.tables[switch].state != "joining":
-            self._installer.want_base_rules(switch, self.connected[switch])
+        self._installer.want_base_rules(switch, self.connected[switch])
 
-    def serve_if_ready(self, now: float, switch: int) -> None:
+    def serve_if_ready(self, now: float, switch: int) -> bool:
+        """Returns whether the switch has entered service for the first time."""
         if switch in self.in_service or not self._installer.has_base_rules(switch):
-            return
+            return False
         self.in_service.add(switch)
         self._telemetry.switch_connected(now, switch, list(self.connected[switch].values()))
-        if switch not in self.ever_served:
-            self.ever_served.add(switch)
-            self.newcomers.append(switch)
-            self._recall(now, switch)
+        is_new = switch not in self.ever_served
+        self.ever_served.add(switch)
+        return is_new
 
-    def _recall(self, now: float, switch: int) -> None:
-        table = self._installer.tables[switch]
-        self.former_link_ports |= recovery.link_ports_in(table)
-        for host in recovery.hosts_in(table):
-            if host.address not in self._telemetry.hosts and self.is_up(host.port):
-                self._telemetry.learn_host(now, host)
+    def _leave_service(self, now: float, switch: int) -> None:
+        self.in_service.discard(switch)
+        self._telemetry.switch_disconnected(now, switch)

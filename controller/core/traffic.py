@@ -4,31 +4,23 @@ import math
 from collections import defaultdict, deque
 from collections.abc import Callable, Set
 
-from controller.install import pipeline
 from controller.install.installer import Installer
-from controller.install.ownership import COOKIE, COOKIE_MASK, COUNTED
+from controller.install.pipeline.route import counters_request
 from controller.model.network import Port
 from controller.model.routes import RouteKey
-from controller.openflow.messages import (
-    FIRST_XID,
-    FlowCounters,
-    Outgoing,
-    PortCounters,
-    Read,
-    Reading,
-)
+from controller.openflow.messages import FIRST_XID, FlowCounters, Outgoing, PortCounters, Reading
 from controller.openflow.rules import Flow
 
 XID = FIRST_XID
-_READ = Read("flows", XID, pipeline.ROUTE, COOKIE | COUNTED, COOKIE_MASK | COUNTED)
+_READ = counters_request(XID)
 # Open vSwitch updates flow counters about twice a second, so a single interval is rough.
 _INTERVALS = 3
 _NO_COUNTER = 2**64 - 1
 # The bytes of one ARP reply, which is no route's traffic.
 _HEALTH_ANSWER = 64
 
-#: A route, and 0 towards its target or 1 for its replies.
-_Stream = tuple[RouteKey, int]
+#: A route, and whether its replies are meant.
+_Stream = tuple[RouteKey, bool]
 
 
 class _Counters:
@@ -86,13 +78,13 @@ class Traffic:
         counters.at = now
 
     def rates(self, generous: bool = False) -> dict[RouteKey, tuple[float, float]]:
-        """Bit/s each way. `generous` follows a rise at once, lest a route flee its own load."""
+        """Bit/s each way. `generous` follows a rise at once, or it would pass for others' load."""
         rates: defaultdict[RouteKey, list[float]] = defaultdict(lambda: [0.0, 0.0])
         for counters in self._counters.values():
-            for (key, direction), intervals in counters.intervals.items():
+            for (key, is_reply), intervals in counters.intervals.items():
                 sizes, seconds = zip(*intervals, strict=True)
                 mean, last = sum(sizes) / sum(seconds), sizes[-1] / seconds[-1]
-                rates[key][direction] += 8 * (max(mean, last) if generous else mean)
+                rates[key][is_reply] += 8 * (max(mean, last) if generous else mean)
         return {key: (out, back) for key, (out, back) in rates.items()}
 
     def _add_interval(
@@ -100,9 +92,8 @@ class Traffic:
     ) -> None:
         sizes = dict.fromkeys(counters.intervals, 0)
         for flow, size in grown:
-            key = self._installer.routes.key_of(switch, flow) if size > 0 else None
-            if key and flow.match in counters.bytes:
-                stream = key, int(flow.priority == pipeline.REPLY)
+            stream = self._installer.routes.counted_by(switch, flow) if size > 0 else None
+            if stream and flow.match in counters.bytes:
                 sizes[stream] = sizes.get(stream, 0) + size
         for stream, size in sizes.items():
             if size:

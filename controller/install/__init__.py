@@ -1,5 +1,20 @@
-"""Turns routes and hosts into wanted rules, and the difference from present rules into messages.
+"""Turns routes and hosts into rules, and keeps the switches equal to them.
 
-`pipeline` says what the rules are, `table` and `tables` keep the switches equal to what is
-wanted, and the other modules decide when each rule becomes wanted. `Installer` joins them.
+Two sets of rules are kept for each switch: those that are *wanted*, and those that it has
+*confirmed*. Nothing here sends a rule directly. A part says which rules it wants, the reconciler
+sends the difference, and the part can wait until its rules are confirmed before it takes its next
+step. That is how a move makes the new path before it breaks the old one.
+
+    installer      routes and hosts in; messages and `events` out
+    routes, moves  which route is in force, and the steps from one to the next
+    direct         paths between ordinary hosts, from `shortest`
+    hosts          admission, delivery and ARP answers
+    connections/   keeps connections at their targets, and replies with their services
+    paths          paths as shared chains of labels
+    pipeline/      what each kind of rule looks like, and how it is read back
+    reconciler     wanted against confirmed rules; `switch_rules` does one switch
+
+The switches are the only stored state. After a restart, `recovery` and the pipeline's readers find
+the routes in their rules, and nothing is removed until the core says that it is safe. Long work
+goes through the `backlog`, a little at each tick. docs/forwarding.md follows a packet.
 """

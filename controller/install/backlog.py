@@ -1,4 +1,4 @@
-"""Work that is put off, so that no single event holds up the loop."""
+"""Work that is put off, so that no single event holds up the loop. Urgent jobs go first."""
 
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
@@ -8,7 +8,7 @@ Job = Callable[[float], None]
 # A protected route on a large network takes about a millisecond. A repair, which has no detours
 # at first, takes a quarter of that.
 _JOBS_AT_A_TIME, _URGENT_JOBS_AT_A_TIME = 4, 24
-# For how long a repair's later steps keep their right of way.
+# For how long a repair's later steps stay urgent.
 _URGENCY_LASTS = 1.0
 
 
@@ -31,8 +31,8 @@ class Backlog:
     def is_urgent(self, now: float) -> bool:
         return now < self._urgent_until
 
-    def is_bulk(self, now: float) -> bool:
-        """Whether there is much to do, and none of it pressing."""
+    def can_wait(self, now: float) -> bool:
+        """Whether there is much to do and none of it is urgent, so that changes may be gathered."""
         return len(self._jobs) > 4 * _JOBS_AT_A_TIME and not self.is_urgent(now)
 
     def add(self, name: Hashable, job: Job, urgent: bool = False) -> None:

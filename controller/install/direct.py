@@ -1,25 +1,27 @@
 """Ordinary traffic between hosts: a short path from a switch to a host, laid on demand."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import partial
 
-from controller.install import pipeline
 from controller.install.backlog import Backlog
-from controller.install.edge import Edge
-from controller.install.hops import Hop, Hops, label_of
-from controller.install.retirement import Retirement
-from controller.install.shortest import ShortestPaths
-from controller.install.tables import Tables
+from controller.install.hosts import HostRules
+from controller.install.paths import Hop, Paths, label_of
+from controller.install.pipeline import route
+from controller.install.reconciler import Reconciler
+from controller.install.recovery import PathReader
 from controller.model.network import Path
+from controller.openflow.rules import Flow
 
 _RETRY_AFTER = 0.5
-# A working path gives way only to one that is clearly shorter.
+# A working path is left only for one that is clearly shorter.
 _WORTH_MOVING = 0.7
 
 
 @dataclass(eq=False, slots=True)
-class _Way:
+class _DirectPath:
+    """From one switch to one host."""
+
     switch: int
     address: str
     #: None while there is no entry.
@@ -33,43 +35,42 @@ class _Way:
         return "direct", self.switch, self.address
 
 
-class DirectTraffic:
+class DirectPaths:
     def __init__(
-        self,
-        tables: Tables,
-        hops: Hops,
-        edge: Edge,
-        retirement: Retirement,
-        backlog: Backlog,
-        shortest: ShortestPaths,
+        self, reconciler: Reconciler, paths: Paths, hosts: HostRules, backlog: Backlog
     ) -> None:
-        self._tables, self._hops, self._edge = tables, hops, edge
-        self._retirement, self._backlog, self._shortest = retirement, backlog, shortest
-        self._ways: dict[int, dict[str, _Way]] = {}
+        self._reconciler, self._paths = reconciler, paths
+        self._hosts, self._backlog = hosts, backlog
+        self._ways: dict[int, dict[str, _DirectPath]] = {}
 
     @property
     def is_laying(self) -> bool:
         return any(way.laying for ways in self._ways.values() for way in ways.values())
 
-    def ensure(self, now: float, switch: int, address: str) -> bool:
-        """Whether packets from a switch reach a host yet."""
-        way = self._ways.setdefault(switch, {}).setdefault(address, _Way(switch, address))
-        if way.path is None and not way.laying and now >= way.retry_at:
+    def carries(self, now: float, switch: int, source: str, destination: str) -> bool:
+        """Whether a switch has a path for a host's packets yet. If not, one is laid."""
+        host = self._hosts.by_address.get(destination)
+        if not host or source not in self._hosts.by_address:
+            return False
+        # The reply will need its way back, so that is laid at the same time.
+        back, out = self._way(host.port.switch, source), self._way(switch, destination)
+        for way in (back, out):
+            if way.path is None and not way.laying and now >= way.retry_at:
+                self._review_later(way)
+        return self._reconciler.is_confirmed(out.owner)
+
+    def adopt(self, now: float, switch: int, flows: Iterable[Flow], reader: PathReader) -> None:
+        """Keep each path of an earlier run, if it can be read, until a better one is laid."""
+        for address, label in route.read_direct(flows).items():
+            way, path = self._way(switch, address), reader.path(switch, label)
+            if path is not None and way.path is None and not way.laying:
+                self._turn(now, way, path, self._paths.acquire(path))
             self._review_later(way)
-        return self._tables.is_confirmed(way.owner)
 
-    def adopt(self, now: float, switch: int, address: str, path: Path | None) -> None:
-        """Keep the path of an earlier run, if it could be read, until a better one is laid."""
-        way = self._ways.setdefault(switch, {}).setdefault(address, _Way(switch, address))
-        if path is not None and way.path is None and not way.laying:
-            self._turn(now, way, path, self._hops.acquire(path))
-        self._review_later(way)
-
-    def use_paths(self, shortest: ShortestPaths, review_all: bool) -> None:
-        self._shortest = shortest
+    def topology_changed(self, review_all: bool) -> None:
         for ways in self._ways.values():
             for way in ways.values():
-                if way.path and (review_all or not shortest.is_sound(way.path)):
+                if way.path and (review_all or not self._paths.shortest.is_sound(way.path)):
                     self._review_later(way)
 
     def host_changed(self, address: str) -> None:
@@ -82,18 +83,22 @@ class DirectTraffic:
         for way in list(ways.values()):
             if way.laying or way.owner in self._backlog:
                 continue
-            if self._tables.is_idle(now, way.owner):
+            if self._reconciler.is_idle(now, way.owner):
                 self._turn(now, ways.pop(way.address), None, None)
             else:
                 self._review_later(way)
 
-    def _review_later(self, way: _Way) -> None:
+    def _way(self, switch: int, address: str) -> _DirectPath:
+        return self._ways.setdefault(switch, {}).setdefault(address, _DirectPath(switch, address))
+
+    def _review_later(self, way: _DirectPath) -> None:
         self._backlog.add(way.owner, partial(self._review, way, ()))
 
-    def _review(self, way: _Way, distrusted: Collection[int], now: float) -> None:
+    def _review(self, way: _DirectPath, distrusted: Collection[int], now: float) -> None:
         if way.laying:
             return
-        shortest, host, old = self._shortest, self._edge.hosts.get(way.address), way.path
+        shortest, old = self._paths.shortest, way.path
+        host = self._hosts.by_address.get(way.address)
         end = host.port.switch if host else None
         best = None if end is None else shortest.path(way.switch, end, distrusted)
         if old is not None and (old[-1].dst.switch if old else way.switch) == end:
@@ -106,13 +111,13 @@ class DirectTraffic:
             way.retry_at = now + _RETRY_AFTER
             self._turn(now, way, None, None)
             return
-        first_hop, way.laying = self._hops.acquire(best), True
-        slots = [*self._hops.slots(first_hop), *self._edge.delivery_slots(way.address)]
-        self._tables.wait(slots, partial(self._laid, way, best, first_hop, distrusted))
+        first_hop, way.laying = self._paths.acquire(best), True
+        slots = [*self._paths.slots(first_hop), *self._hosts.delivery_slots(way.address)]
+        self._reconciler.wait(slots, partial(self._laid, way, best, first_hop, distrusted))
 
     def _laid(
         self,
-        way: _Way,
+        way: _DirectPath,
         path: Path,
         first_hop: Hop | None,
         distrusted: Collection[int],
@@ -125,18 +130,18 @@ class DirectTraffic:
             # The network may have changed in the meantime.
             self._review(way, distrusted, now)
             return
-        self._hops.release(first_hop)
+        self._paths.release(first_hop)
         if failed not in distrusted:
             self._review(way, {failed, *distrusted}, now)
             return
         way.retry_at = now + _RETRY_AFTER
-        if way.path and not self._shortest.may_work(way.path):
+        if way.path and not self._paths.shortest.may_work(way.path):
             # With no entry, the next packet comes to the controller and asks again.
             self._turn(now, way, None, None)
 
-    def _turn(self, now: float, way: _Way, path: Path | None, first_hop: Hop | None) -> None:
-        entry = way.switch, pipeline.direct_entry(way.address, label_of(first_hop))
-        changed = self._tables.own(way.owner, [] if path is None else [entry])
+    def _turn(self, now: float, way: _DirectPath, path: Path | None, first_hop: Hop | None) -> None:
+        entry = way.switch, route.direct(way.address, label_of(first_hop))
+        changed = self._reconciler.own(way.owner, [] if path is None else [entry])
         if way.first_hop:
-            self._retirement.retire(now, changed, way.first_hop)
+            self._paths.retire(now, changed, way.first_hop)
         way.path, way.first_hop = path, first_hop

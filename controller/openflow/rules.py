@@ -9,11 +9,8 @@ from typing import NamedTuple
 IN_PORT = 0xFFFFFFF8
 TABLE = 0xFFFFFFF9
 CONTROLLER = 0xFFFFFFFD
-#: Higher numbers are reserved, like the four above.
+#: Higher numbers are reserved, like the three above.
 MAX_PORT = 0xFFFFFF00
-
-IPV4, ARP, LLDP = 0x0800, 0x0806, 0x88CC
-ICMP, TCP, UDP = 1, 6, 17
 
 Value = int | str | tuple[str, str]
 #: Sorted by field name, so that equal matches compare equal.

@@ -13,7 +13,8 @@ import pytest
 from controller.config.model import Service, Target
 from controller.openflow import wire
 from controller.openflow.messages import Barrier, BarrierReply, Change, Error, FlowCounters, Read
-from controller.openflow.rules import CONTROLLER, IPV4, LLDP, Action, Flow, Group, Meter, match
+from controller.openflow.rules import CONTROLLER, Action, Flow, Group, Meter, match
+from controller.packets.ethernet import IPV4, LLDP
 from mininet_topos.lab import Lab, wait_for
 from tests.lab.networks import graph
 from tests.scenarios import stage

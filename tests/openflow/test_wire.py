@@ -9,8 +9,9 @@ from ryu.ofproto import ofproto_parser, ofproto_protocol
 from ryu.ofproto import ofproto_v1_3_parser as ryu
 
 from controller.config.model import Service, Target
-from controller.install import pipeline
-from controller.install.target_flows import connection_flows, target_flows
+from controller.install.connections.replies import target_flows
+from controller.install.pipeline import BASE_FLOWS, admit, classify, deliver, punt, route
+from controller.install.pipeline.fields import FiveTuple, label_mac
 from controller.model.network import Host, Port
 from controller.openflow import wire
 from controller.openflow.messages import (
@@ -25,25 +26,28 @@ from controller.openflow.messages import (
     PortStatus,
     Read,
 )
-from controller.openflow.rules import IN_PORT, TCP, UDP, Action, Bucket, Flow, Group, Meter
+from controller.openflow.rules import IN_PORT, Action, Bucket, Flow, Group, Meter
+from controller.packets.ipv4 import TCP, UDP
 
 SWITCH = ofproto_protocol.ProtocolDesc(4)
 HOST = Host("10.0.0.2", "02:00:00:00:00:02", Port(1, 3))
 WEB = Service("web", "10.100.0.1", (Target(HOST.address),), protocol="tcp", port=80)
 ALL = Service("all", "10.100.0.2", (Target(HOST.address),))
-LABEL = pipeline.label_mac(0xABCDEF1)
+LABEL = label_mac(0xABCDEF1)
+TRACKED = FiveTuple(UDP, "10.0.0.1", 5, HOST.address, 53)
 FLOWS = [
-    *pipeline.BASE_FLOWS,
-    *pipeline.link_port_flows(7),
-    pipeline.punt_limit(7, 200, 1000)[1],
-    pipeline.admission(HOST),
-    pipeline.arp_answer(HOST, "10.0.0.9", "02:00:00:00:00:09"),
-    *pipeline.entries(WEB, True, (HOST.address, LABEL)),
-    pipeline.reply_entry(WEB, HOST.address, "10.0.0.1", LABEL),
-    pipeline.handover_catch(WEB, HOST.address, 300),
-    pipeline.pin(WEB, pipeline.Connection(TCP, "10.0.0.1", 5, WEB.address, 80), "10.0.0.2", LABEL),
+    *BASE_FLOWS,
+    *admit.link_port(7),
+    punt.rate_limit(7, 200, 1000)[1],
+    admit.admission(HOST),
+    admit.arp_answer(HOST, "10.0.0.9", "02:00:00:00:00:09"),
+    *route.entries(WEB, True, (HOST.address, LABEL)),
+    route.reply(WEB, HOST.address, "10.0.0.1", LABEL),
+    route.handover(WEB, HOST.address, 300),
+    route.affinity(WEB, FiveTuple(TCP, "10.0.0.1", 5, WEB.address, 80), "10.0.0.2", LABEL),
     *target_flows(HOST, [WEB, ALL], [WEB, ALL]),
-    *connection_flows(HOST, pipeline.Connection(UDP, "10.0.0.1", 5, HOST.address, 53), HOST.mac),
+    classify.tracked_replies(TRACKED, HOST.mac),
+    *deliver.tracked_requests(HOST, TRACKED, HOST.mac),
     Flow(3, 1, (("eth_dst", LABEL),), (Action("group", 0x5ABCDEF1),)),
 ]
 
@@ -113,14 +117,14 @@ def test_a_flow_is_written_as_ryu_writes_it_and_read_back(flow):
 
 
 def test_a_flow_is_deleted_strictly_and_only_under_our_cookie():
-    flow = pipeline.admission(HOST)
+    flow = admit.admission(HOST)
     mod = parsed_by_ryu(wire.encode(Change("delete", flow)))
     assert (mod.command, mod.cookie, mod.cookie_mask) == (4, flow.cookie, 2**64 - 1)
     assert dict(mod.match.items()) == dict(flow.match)
 
 
 def test_a_flow_edited_by_someone_else_differs_from_ours_and_can_be_deleted():
-    flow = pipeline.delivery(HOST)
+    flow = deliver.delivery(HOST)
     mod = flow_mod(flow)
     mod.instructions[0].actions.append(ryu.OFPActionDecNwTtl())
     mod.match = ryu.OFPMatch(vlan_vid=0x1005, **dict(flow.match))

@@ -7,9 +7,9 @@ from random import Random
 import pytest
 
 from controller.config.model import Limits, Service, Target
-from controller.install.pipeline import ARRIVED, tag_mac
+from controller.install.pipeline.fields import ARRIVED, tag_mac
 from controller.openflow.messages import PacketIn
-from controller.openflow.rules import LLDP
+from controller.packets.ethernet import LLDP
 from tests.scenarios import stage
 from tests.scenarios.stage import BEST, CLIENT, FAR, NEAR, SERVICE, WEB
 from tests.support.memory_network import packets

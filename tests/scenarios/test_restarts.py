@@ -5,9 +5,10 @@ from dataclasses import replace
 import pytest
 
 from controller.config.model import Config, Probing, Service, Target
-from controller.install.ownership import COOKIE
-from controller.install.pipeline import LABEL, label_mac
-from controller.openflow.rules import IPV4, Action, Bucket, Flow, Group, Meter, match
+from controller.install.pipeline.fields import label_mac
+from controller.install.pipeline.layout import COOKIE, LABEL
+from controller.openflow.rules import Action, Bucket, Flow, Group, Meter, match
+from controller.packets.ethernet import IPV4
 from controller.telemetry import schedule
 from tests.scenarios import stage
 from tests.scenarios.stage import BEST, CLIENT, FAR, NEAR, SECOND, SERVICE

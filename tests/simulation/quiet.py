@@ -2,7 +2,7 @@
 
 import networkx as nx
 
-from controller.install.pipeline import LABEL
+from controller.install.pipeline.layout import LABEL
 from controller.model.network import Port, reverse_path
 from controller.openflow.rules import Flow, Group
 from tests.support.memory_network import packets

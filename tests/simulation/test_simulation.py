@@ -6,8 +6,10 @@ from pathlib import Path
 
 import pytest
 
-from controller.install import pipeline, retirement, table, tables, target_flows
-from controller.install.hops import Hops
+from controller.install.connections import replies
+from controller.install.paths import Paths
+from controller.install.pipeline.layout import DELIVER
+from controller.install.reconciler import Reconciler
 from controller.openflow.messages import Change
 from controller.openflow.rules import IN_PORT, Action, Flow, match
 from tests.scenarios import stage
@@ -47,27 +49,27 @@ def test_a_seed_with_a_rare_sequence(seed):
 
 
 def waits_for_no_switch(patch):
-    wait = tables.Tables.wait
-    patch.setattr(tables.Tables, "wait", lambda self, slots, then: wait(self, [], then))
+    wait = Reconciler.wait
+    patch.setattr(Reconciler, "wait", lambda self, slots, then: wait(self, [], then))
 
 
 def lets_nothing_linger(patch):
     def retire(self, now, entries, *first_hops):
-        self._tables.wait(entries, lambda *_: [self._hops.release(hop) for hop in first_hops])
+        self._reconciler.wait(entries, lambda *_: self.release(*first_hops))
 
-    patch.setattr(retirement.Retirement, "retire", retire)
+    patch.setattr(Paths, "retire", retire)
 
 
 def changes_a_target_in_one_step(patch):
-    patch.setattr(target_flows, "prepare", lambda flows, goal: goal)
+    patch.setattr(replies, "first_step", lambda flows, goal: goal)
 
 
 def never_removes_a_path(patch):
-    patch.setattr(Hops, "release", lambda self, first: None)
+    patch.setattr(Paths, "release", lambda self, *firsts: None)
 
 
 def never_removes_what_it_finds(patch):
-    patch.setattr(table.Table, "sweep", lambda self: None)
+    patch.setattr(Reconciler, "remove_strays", lambda self, switch, only_entries=False: None)
 
 
 @pytest.mark.parametrize(
@@ -112,7 +114,7 @@ def test_a_loop_is_caught(watched):
 
 def test_a_packet_for_the_wrong_host_is_caught(watched):
     bystander = watched.network.add_host("10.0.0.9", 4)
-    astray = Flow(pipeline.DELIVER, 999, match(), (Action("output", bystander.port.number),))
+    astray = Flow(DELIVER, 999, match(), (Action("output", bystander.port.number),))
     with pytest.raises(Violation, match="wrong host"):
         watched.switches[4].handle(Change("add", astray))
 

@@ -4,9 +4,14 @@ from dataclasses import replace
 
 import pytest
 
+from controller.core.startup import Startup
+from controller.install import switch_rules
+from controller.install.pipeline import migration
+from controller.install.pipeline.layout import FlowKind, version_of
+from controller.openflow.rules import Flow
 from tests.scenarios import stage
 from tests.scenarios.stage import CLIENT, FAR, NEAR, SERVICE
-from tests.simulation.watch import Subject, Watch
+from tests.simulation.watch import Subject, Violation, Watch
 from tests.upgrade import story
 
 RELEASED = story.load_rules(story.RELEASE / "memory.jsonl")
@@ -25,7 +30,7 @@ def left_by_the_release():
     return bed, talks
 
 
-def harm_done(bed, talks, start=None, seconds=5):
+def harm_done(bed, talks, seconds=5):
     """Start the controller under traffic. Returns the conversations that suffered.
 
     A black hole that opens between two packets raises `Violation`.
@@ -35,7 +40,7 @@ def harm_done(bed, talks, start=None, seconds=5):
     for subject in busy:
         bed.stream(subject.conversation, seconds, interval=0.02)
     bed.run(0.2)
-    (start or bed.start)()
+    bed.start()
     bed.run(seconds)
     bed.ask(talks[SILENT].send())
     assert bed.view().ready
@@ -81,3 +86,67 @@ def test_the_detours_of_the_release_work_during_an_upgrade():
     bed.network.cable(1, 2).cut()
     assert bed.ask(talks["busy at the old target"].send()) == NEAR
     assert not bed.view().ready
+
+
+def test_the_release_left_every_kind_of_flow_and_each_is_read_as_we_would_write_it():
+    migrated = {(n, migration.migrated(r) if isinstance(r, Flow) else r) for n, r in RELEASED}
+    cookies = {rule.cookie for _, rule in migrated if isinstance(rule, Flow)}
+    assert cookies == {kind.cookie for kind in FlowKind}
+    bed, _ = story.play()
+    assert migrated == {(n, rule) for n, rules in stage.tables(bed).items() for rule in rules}
+
+
+def test_an_upgrade_changes_only_what_the_release_ignores_so_that_it_can_come_back():
+    """It knows its flows by the cookie's prefix and flags, and its hops by the whole cookie."""
+    bed, _ = left_by_the_release()
+    bed.start()
+    bed.settle()
+    released = {(number, rule.key): rule for number, rule in RELEASED}
+    added = [(number, change.rule) for number, change in bed.changes if change.command == "add"]
+    rewritten = [(released[n, new.key], new) for n, new in added if (n, new.key) in released]
+    assert rewritten
+    for old, new in rewritten:
+        assert new.cookie & 0xFFFF_0000_FFFF_FFFF == old.cookie
+        assert new.cookie != FlowKind.HOP.cookie
+        # As after any restart, the way to a handover's old target is laid afresh, with no detours.
+        assert new.actions == old.actions or NEAR in (*dict(new.match).values(), new.actions[1][1])
+    flows = [rule for rules in stage.tables(bed).values() for rule in rules if type(rule) is Flow]
+    assert {flow.cookie for flow in flows if not version_of(flow)} == {FlowKind.HOP.cookie}
+
+
+def cannot_read_the_old_layout(patch):
+    patch.setattr(switch_rules, "migrated", lambda flow: flow)
+
+
+def forgets_handovers(patch):
+    patch.delitem(migration._VERSION_0[2], FlowKind.HANDOVER.priority)
+
+
+def forgets_affinities(patch):
+    patch.delitem(migration._VERSION_0[2], FlowKind.AFFINITY.priority)
+
+
+def removes_what_it_finds_at_once(patch):
+    def switch_read(self, now, switch):
+        self._installer.reconciler.remove_strays(switch)
+
+    patch.setattr(Startup, "switch_read", switch_read)
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        cannot_read_the_old_layout,
+        forgets_handovers,
+        forgets_affinities,
+        removes_what_it_finds_at_once,
+    ],
+)
+def test_a_faulty_upgrade_is_caught(monkeypatch, fault):
+    bed, talks = left_by_the_release()
+    fault(monkeypatch)
+    try:
+        harm = harm_done(bed, talks)
+    except Violation as violation:
+        harm = violation
+    assert harm

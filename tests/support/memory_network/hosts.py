@@ -7,7 +7,8 @@ tell which target served it.
 import itertools
 from dataclasses import dataclass, field
 
-from controller.openflow.rules import ARP, ICMP, IPV4, TCP, UDP
+from controller.packets.ethernet import ARP, IPV4
+from controller.packets.ipv4 import ICMP, TCP, UDP
 from tests.support.memory_network import packets
 from tests.support.memory_network.packets import ACK, RST, SYN
 

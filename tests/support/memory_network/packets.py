@@ -6,7 +6,8 @@ This is written apart from the controller's own parsers, so that each checks the
 import socket
 import struct
 
-from controller.openflow.rules import ARP, ICMP, IPV4, TCP, UDP
+from controller.packets.ethernet import ARP, IPV4
+from controller.packets.ipv4 import ICMP, TCP, UDP
 
 BROADCAST = "ff:ff:ff:ff:ff:ff"
 ARP_REQUEST, ARP_REPLY = 1, 2

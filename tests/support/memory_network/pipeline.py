@@ -2,21 +2,20 @@
 
 from collections import defaultdict
 
-from controller.openflow import rules
 from controller.openflow.rules import CONTROLLER, IN_PORT, MAX_PORT, TABLE, Flow, Group
+from controller.packets.ethernet import ARP, IPV4
+from controller.packets.ipv4 import ICMP, TCP, UDP
 from tests.support.memory_network.packets import Packet, size
 from tests.support.memory_network.tables import Entry, FlowTable
 
 #: What a flow must match before it may match, or set, each field.
 _PREREQUISITES = {
     **dict.fromkeys(("in_port", "metadata", "eth_type", "eth_src", "eth_dst")),
-    **dict.fromkeys(
-        ("arp_op", "arp_spa", "arp_tpa", "arp_sha", "arp_tha"), ("eth_type", rules.ARP)
-    ),
-    **dict.fromkeys(("ipv4_src", "ipv4_dst", "ip_proto", "ip_dscp"), ("eth_type", rules.IPV4)),
-    **dict.fromkeys(("tcp_src", "tcp_dst"), ("ip_proto", rules.TCP)),
-    **dict.fromkeys(("udp_src", "udp_dst"), ("ip_proto", rules.UDP)),
-    **dict.fromkeys(("icmpv4_type", "icmpv4_code"), ("ip_proto", rules.ICMP)),
+    **dict.fromkeys(("arp_op", "arp_spa", "arp_tpa", "arp_sha", "arp_tha"), ("eth_type", ARP)),
+    **dict.fromkeys(("ipv4_src", "ipv4_dst", "ip_proto", "ip_dscp"), ("eth_type", IPV4)),
+    **dict.fromkeys(("tcp_src", "tcp_dst"), ("ip_proto", TCP)),
+    **dict.fromkeys(("udp_src", "udp_dst"), ("ip_proto", UDP)),
+    **dict.fromkeys(("icmpv4_type", "icmpv4_code"), ("ip_proto", ICMP)),
 }
 
 # OpenFlow's error types and codes.

@@ -7,7 +7,6 @@ from controller.openflow.messages import Barrier, BarrierReply, Change, Error, P
 from controller.openflow.rules import (
     CONTROLLER,
     IN_PORT,
-    IPV4,
     TABLE,
     Action,
     Bucket,
@@ -16,6 +15,7 @@ from controller.openflow.rules import (
     Meter,
     match,
 )
+from controller.packets.ethernet import IPV4
 from tests.support.memory_network import packets
 from tests.support.memory_network.network import Network
 

@@ -1,10 +1,24 @@
-"""The configured services, looked up by what a packet says."""
+"""Which packets are a service's: as fields to match, and as a look-up that agrees with them."""
 
 from collections.abc import Mapping
+from typing import Any
 
 from controller.config.model import Service
-from controller.install.pipeline import PROTOCOLS, specificity
-from controller.openflow.rules import ICMP
+from controller.install.pipeline.fields import PROTOCOLS
+from controller.packets.ipv4 import ICMP
+
+
+def service_fields(service: Service, end: str = "dst") -> dict[str, Any]:
+    """The protocol and port that mark a service's packets, or with `end="src"` its replies."""
+    if service.protocol is None:
+        return {}
+    port = {} if service.port is None else {f"{service.protocol}_{end}": service.port}
+    return {"ip_proto": PROTOCOLS[service.protocol], **port}
+
+
+def specificity(service: Service) -> int:
+    """Added to the priority of a service's flows, so that the narrowest match wins."""
+    return 10 * (service.protocol is not None) + 10 * (service.port is not None)
 
 
 class Services:

@@ -7,31 +7,29 @@ tried again. So the first packet of a conversation is late, but it is not lost.
 from collections import Counter, deque
 from typing import NamedTuple
 
-from controller.config.model import Config, Service
+from controller.config.model import Limits
 from controller.core.journal import Journal
-from controller.install import pipeline
 from controller.install.installer import Installer
-from controller.install.pipeline import ARP_REPLY, ARP_REQUEST, Connection
+from controller.install.pipeline.deliver import hand_to
+from controller.install.pipeline.fields import ARRIVED, FiveTuple
 from controller.model.addresses import is_reserved
 from controller.model.network import Host, Port
 from controller.model.routes import RouteKey
 from controller.openflow.messages import Outgoing, PacketOut
-from controller.openflow.rules import CONTROLLER, TABLE, TCP, UDP, Action
-from controller.packets import parse
-from controller.packets.ethernet import Malformed
-from controller.packets.ipv4 import Arp, Ipv4, arp_frame
+from controller.openflow.rules import CONTROLLER, TABLE, Action
+from controller.packets import ethernet, ipv4, parse
+from controller.packets.ipv4 import Arp, Ipv4
 from controller.telemetry import Telemetry
+from controller.timing import TokenBucket
 
 _HOLD_FOR = 5.0
 _MOST_HELD, _MOST_HELD_PER_PORT = 1024, 128
-_RETRY_EVERY = 0.05
-# So few can be tried again after every confirmation.
+# So few can be tried again after every tick and confirmation.
 _FEW = 16
 # A packet may pass the controller several times, but one whose rule has vanished must stop.
 _MOST_PASSES = 8
-_LLDP_TYPE = b"\x88\xcc"
-_SYN, _ACK = 0x02, 0x10
-_NO_ADDRESS = "0.0.0.0"
+# Our own limit is for switches with no meters, and a little wider than the meters are.
+_BEYOND_METERS = 1.25
 
 
 class _Packet(NamedTuple):
@@ -41,20 +39,24 @@ class _Packet(NamedTuple):
     expires: float
 
 
-class Packets:
+class PacketIns:
     def __init__(
-        self, config: Config, telemetry: Telemetry, installer: Installer, journal: Journal
+        self, limits: Limits, telemetry: Telemetry, installer: Installer, journal: Journal
     ) -> None:
-        self.config = config
         self._telemetry, self._installer, self._counts = telemetry, installer, journal.packet_ins
-        self._allowance: dict[Port, tuple[float, float]] = {}
+        self._hosts = installer.hosts
         self._held: deque[_Packet] = deque()
         self._held_at: Counter[Port] = Counter()
         self._passes: Counter[int] = Counter()
-        self._retry_at = self._forget_at = 0.0
+        self._busy_ports: set[Port] = set()
+        self.configure(limits)
+
+    def configure(self, limits: Limits) -> None:
+        self._rate = limits.packet_in_rate * _BEYOND_METERS
+        self._buckets: dict[Port, TokenBucket] = {}
 
     def receive(self, now: float, port: Port, frame: bytes) -> Outgoing:
-        is_lldp = frame[12:14] == _LLDP_TYPE
+        is_lldp = ethernet.ethertype_of(frame) == ethernet.LLDP
         trusted = is_lldp and (port.number == CONTROLLER or port in self._telemetry.link_ports)
         if not trusted and not self._allow(now, port):
             self._counts["rate_limited"] += 1
@@ -64,7 +66,7 @@ class Packets:
             return []
         try:
             header = parse(frame)
-        except Malformed:
+        except ethernet.Malformed:
             self._counts["malformed"] += 1
             return []
         if not isinstance(header, Arp | Ipv4):
@@ -72,30 +74,38 @@ class Packets:
             return []
         return self._receive_from_host(now, _Packet(port, frame, header, now + _HOLD_FOR))
 
-    def rules_confirmed(self, now: float) -> Outgoing:
-        return self._retry(now) if 0 < len(self._held) <= _FEW else []
+    def retry(self, now: float) -> Outgoing:
+        outgoing: Outgoing = []
+        held, self._held, self._held_at = self._held, deque(), Counter()
+        for packet in held:
+            if now > packet.expires:
+                self._counts["expired"] += 1
+            elif (messages := self._forward(now, packet)) is None:
+                self._hold(packet)
+            else:
+                outgoing += messages
+        return outgoing
 
-    def tick(self, now: float) -> Outgoing:
-        if now >= self._forget_at:
-            self._forget_at = now + 1.0
-            self._passes.clear()
-            self._allowance = {p: a for p, a in self._allowance.items() if a[1] > now - 1.0}
-        if self._held and (now >= self._retry_at or len(self._held) <= _FEW):
-            self._retry_at = now + _RETRY_EVERY
-            return self._retry(now)
-        return []
+    def retry_if_few(self, now: float) -> Outgoing:
+        return self.retry(now) if 0 < len(self._held) <= _FEW else []
+
+    def forget_old(self, now: float) -> None:
+        """Call this once a second, in which the bucket of a quiet port has filled up."""
+        self._passes.clear()
+        self._buckets = {p: bucket for p, bucket in self._buckets.items() if p in self._busy_ports}
+        self._busy_ports.clear()
 
     def _allow(self, now: float, port: Port) -> bool:
-        """A token bucket, for switches with no meters; a little wider than the meters are."""
-        rate = self.config.limits.packet_in_rate * 1.25
-        tokens, since = self._allowance.get(port, (rate, now))
-        tokens = min(rate, tokens + max(0.0, now - since) * rate)
-        self._allowance[port] = (tokens - 1 if tokens >= 1 else tokens, now)
-        return tokens >= 1
+        self._busy_ports.add(port)
+        if port not in self._buckets:
+            self._buckets[port] = TokenBucket(self._rate, burst=self._rate)
+        if is_open := self._buckets[port].is_open(now):
+            self._buckets[port].spend(1)
+        return is_open
 
     def _receive_from_host(self, now: float, packet: _Packet) -> Outgoing:
         header = packet.header
-        if isinstance(header, Ipv4) and header.eth_dst == pipeline.ARRIVED:
+        if isinstance(header, Ipv4) and header.eth_dst == ARRIVED:
             self._counts["connection"] += 1
         elif not self._learn(now, packet):
             self._counts["refused"] += 1
@@ -120,12 +130,12 @@ class Packets:
             sender = Host(header.src, header.eth_src, packet.port)
             if self._telemetry.hosts.get(sender.address) == sender:
                 return True
-        if sender.address == _NO_ADDRESS or is_reserved(header.eth_src):
+        if sender.address == ipv4.NO_ADDRESS or is_reserved(header.eth_src):
             return False
         return self._telemetry.learn_host(now, sender)
 
     def _is_health_answer(self, header: Ipv4) -> bool:
-        services = self._installer.services
+        services = self._hosts.services
         offered = services.by_address.get(header.dst, ())
         return any(header.src in services.targets[service.name] for service in offered)
 
@@ -136,88 +146,51 @@ class Packets:
         self._held.append(packet)
         self._held_at[packet.port] += 1
 
-    def _retry(self, now: float) -> Outgoing:
-        outgoing: Outgoing = []
-        held, self._held, self._held_at = self._held, deque(), Counter()
-        for packet in held:
-            if now > packet.expires:
-                self._counts["expired"] += 1
-            elif (messages := self._forward(now, packet)) is None:
-                self._hold(packet)
-            else:
-                outgoing += messages
-        return outgoing
-
     def _forward(self, now: float, packet: _Packet) -> Outgoing | None:
         """What to send for a packet, or None if it has to wait."""
-        header = packet.header
+        header, switch, services = packet.header, packet.port.switch, self._hosts.services
         if isinstance(header, Arp):
             return self._answer(packet.port, header)
-        if header.eth_dst == pipeline.ARRIVED:
+        if header.eth_dst == ARRIVED:
             return self._track(now, packet, header)
-        is_multicast = int(header.eth_dst[:2], 16) & 1
-        if is_multicast:
+        if ethernet.is_multicast(header.eth_dst):
             return []
-        services = self._installer.services
-        if header.dst not in services.by_address:
-            ready = self._direct_is_ready(now, packet.port.switch, header)
-        else:
+        if header.dst in services.by_address:
             service = services.find(header.dst, header.protocol, header.dst_port)
-            if not service or not _serves(service, packet.port.switch):
+            if not service or (service.ingresses is not None and switch not in service.ingresses):
                 return []
-            ready = self._route_is_ready(RouteKey(service.name, packet.port.switch), header)
-        return self._resubmit(packet) if ready and self._is_admitted(packet, header) else None
-
-    def _is_admitted(self, packet: _Packet, header: Ipv4) -> bool:
-        edge = self._installer.edge
+            key = RouteKey(service.name, switch)
+            opens = header.tcp_flags & (ipv4.SYN | ipv4.ACK) == ipv4.SYN
+            ready = self._installer.routes.carries(key, _connection(header), opens)
+        else:
+            ready = self._installer.direct.carries(now, switch, header.src, header.dst)
         sender = Host(header.src, header.eth_src, packet.port)
-        return edge.hosts.get(header.src) == sender and edge.is_admitted(header.src)
+        return self._resubmit(packet) if ready and self._hosts.is_admitted(sender) else None
 
     def _mac_of(self, address: str) -> str | None:
         host = self._telemetry.hosts.get(address)
-        return host.mac if host else self._installer.edge.mac_of(address)
+        return host.mac if host else self._hosts.mac_of(address)
 
     def _answer(self, port: Port, arp: Arp) -> Outgoing | None:
-        if arp.op != ARP_REQUEST or arp.target == arp.sender:
+        if arp.op != ipv4.ARP_REQUEST or arp.target == arp.sender:
             return []
         mac = self._mac_of(arp.target)
         if mac is None:
             return None
         self._installer.repeat_answer(arp.sender, arp.target)
         asker = arp.sender_mac
-        reply = arp_frame(Arp(mac, asker, ARP_REPLY, mac, arp.target, asker, arp.sender))
+        reply = ipv4.arp_frame(Arp(mac, asker, ipv4.ARP_REPLY, mac, arp.target, asker, arp.sender))
         return [(port.switch, PacketOut(reply, (Action("output", port.number),)))]
 
     def _track(self, now: float, packet: _Packet, header: Ipv4) -> Outgoing | None:
-        edge = self._installer.edge
-        target = edge.hosts.get(header.dst)
-        if header.protocol not in (TCP, UDP) or not target:
+        target = self._hosts.by_address.get(header.dst)
+        if header.protocol not in (ipv4.TCP, ipv4.UDP) or not target:
             return None
         if target.port.switch != packet.port.switch:
             return []
-        if not edge.track(now, _connection(header), header.eth_src):
+        if not self._installer.replies.track(now, target, _connection(header), header.eth_src):
             return None
-        return [(target.port.switch, PacketOut(packet.frame, pipeline.hand_to(target)))]
-
-    def _direct_is_ready(self, now: float, switch: int, header: Ipv4) -> bool:
-        host, direct = self._installer.edge.hosts.get(header.dst), self._installer.direct
-        if not host or header.src not in self._installer.edge.hosts:
-            return False
-        # The reply will need its way back, so that is laid at the same time.
-        direct.ensure(now, host.port.switch, header.src)
-        return direct.ensure(now, switch, header.dst)
-
-    def _route_is_ready(self, key: RouteKey, header: Ipv4) -> bool:
-        routes = self._installer.routes
-        steering = routes.by_key.get(key)
-        if not steering:
-            return False
-        if header.protocol != TCP or not steering.handover:
-            return steering.is_steering()
-        if routes.count_pins() >= self.config.limits.connections:
-            # The busy connections are pinned by now. New ones must not be held up for the idle.
-            steering.close_handover()
-        return steering.pin(_connection(header), opens=header.tcp_flags & (_SYN | _ACK) == _SYN)
+        return [(target.port.switch, PacketOut(packet.frame, hand_to(target)))]
 
     def _resubmit(self, packet: _Packet) -> Outgoing:
         fingerprint = hash(packet.frame)
@@ -229,9 +202,5 @@ class Packets:
         return [(packet.port.switch, again)]
 
 
-def _serves(service: Service, ingress: int) -> bool:
-    return service.ingresses is None or ingress in service.ingresses
-
-
-def _connection(header: Ipv4) -> Connection:
-    return Connection(header.protocol, header.src, header.src_port, header.dst, header.dst_port)
+def _connection(header: Ipv4) -> FiveTuple:
+    return FiveTuple(header.protocol, header.src, header.src_port, header.dst, header.dst_port)

@@ -6,17 +6,21 @@ change in flight for it. A switch that misses a deadline is *stalled*: nothing m
 until it has been read again, since the unanswered changes may or may not have been applied.
 
 Rules of ours that are found on connecting, and that nobody wants yet, are *strays*. They may
-be carrying traffic for an earlier run, so they stay until `sweep` is called.
+be carrying traffic for an earlier run, so they stay until `remove_strays` is called.
+
+A switch with flows of a later layout than ours is *barred*. We cannot know what they mean, or
+what ours would do beside them, so it is only read, until they are gone.
 """
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Literal, Protocol
+from typing import Literal
 
 from controller.config.model import Install
-from controller.install.ownership import COOKIE, COOKIE_MASK, ON_DEMAND, is_ours
-from controller.install.pipeline import CLASSIFY, ROUTE
+from controller.install.events import NewerLayout, SwitchEvent, SwitchRead
+from controller.install.pipeline import layout
+from controller.install.pipeline.migration import migrated
 from controller.openflow.messages import (
     Barrier,
     BarrierReply,
@@ -29,17 +33,26 @@ from controller.openflow.messages import (
     Request,
 )
 from controller.openflow.rules import Flow, Group, Key, Meter, Rule
+from controller.timing import Agenda
+
+#: A switch, and a rule's key on it.
+Slot = tuple[int, Key]
+_State = Literal["away", "joining", "barred", "ready", "stalled"]
 
 _RETRY_AFTER = 2.0
 # Reading every rule of a busy switch takes longer than confirming a few.
 _READ_PATIENCE = 3
 
 
-class Listener(Protocol):
-    def key_confirmed(self, switch: int, key: Key) -> None: ...
-    def key_refused(self, switch: int, key: Key) -> None: ...
-    def switch_failed(self, switch: int) -> None: ...
-    def switch_read(self, switch: int, ports: list[PortInfo]) -> None: ...
+@dataclass(eq=False)
+class Wait:
+    """Ends once: with None when every slot is confirmed, or with the switch that failed."""
+
+    pending: set[Slot]
+    then: Callable[[float, int | None], None] | None
+
+    def cancel(self) -> None:
+        self.then = None
 
 
 @dataclass
@@ -60,25 +73,37 @@ class _Audit:
     touched: set[Key] = field(default_factory=set)
 
 
-class Table:
-    def __init__(self, switch: int, xids: Iterator[int], listener: Listener) -> None:
+class SwitchRules:
+    def __init__(
+        self, switch: int, xids: Iterator[int], end_wait: Callable[[Wait, int | None], None]
+    ) -> None:
         self.switch = switch
-        self.state: Literal["away", "joining", "ready", "stalled"] = "away"
+        self.state: _State = "away"
         self.wanted: dict[Key, Rule] = {}
         self.present: dict[Key, Rule] = {}
         self.strays: set[Key] = set()
         #: The strays, and those of them that have become wanted since.
         self._inherited: set[Key] = set()
         self.group_limit = self.meter_limit = self.groups = self.meters = 0
-        self._xids, self._listener = xids, listener
+        self._xids, self._end_wait = xids, end_wait
+        self._waits: dict[Key, list[Wait]] = {}
         self._dirty: dict[Key, None] = {}
         self._in_flight: set[Key] = set()
         self._batches: deque[_Batch] = deque()
-        self._refused: dict[Key, float] = {}
+        self._refused: Agenda[Key] = Agenda()
         self._audit: _Audit | None = None
         self._audit_at = 0.0
         #: For flows made on demand: the packet count, and when it was last seen to change.
         self._use: dict[Key, tuple[int, float]] = {}
+
+    @property
+    def is_read(self) -> bool:
+        """Whether `present` and the switch's limits are known."""
+        return self.state in ("ready", "stalled")
+
+    @property
+    def has_changes(self) -> bool:
+        return bool(self._dirty)
 
     def connect(self) -> None:
         self.disconnect()
@@ -109,26 +134,28 @@ class Table:
         if self.state == "ready":
             self._dirty[key] = None
 
-    def sweep_entries(self) -> None:
-        """Of the strays, only those that put packets on a path."""
+    def wait_for(self, key: Key, wait: Wait) -> None:
+        self._waits.setdefault(key, []).append(wait)
+        self.retry(key)
+
+    def remove_strays(self, only_entries: bool) -> None:
+        """Entries are the flows that put packets on a path."""
         for key in list(self.strays):
             rule = self.present.get(key)
-            if isinstance(rule, Flow) and rule.table == ROUTE:
+            if not only_entries or (isinstance(rule, Flow) and rule.table == layout.ROUTE):
                 self.strays.remove(key)
                 self._inherited.discard(key)
                 self.retry(key)
+        if not only_entries:
+            self._inherited.clear()
 
-    def sweep(self) -> None:
-        for key in self.strays:
-            self.retry(key)
-        self.strays.clear()
-        self._inherited.clear()
-
-    @property
-    def has_changes(self) -> bool:
-        return bool(self._dirty)
+    def found_flows(self) -> list[Flow]:
+        """The present flows in today's layout, for the pipeline's readers. Hops are left out."""
+        flows = (rule for rule in self.present.values() if isinstance(rule, Flow))
+        return [migrated(flow) for flow in flows if flow.table != layout.LABEL]
 
     def is_confirmed(self, key: Key) -> bool:
+        # Not through `is_read`, as this is called for every rule of every move.
         return (
             self.state in ("ready", "stalled")
             and key not in self._in_flight
@@ -138,18 +165,17 @@ class Table:
     def idle_for(self, now: float, key: Key) -> float:
         return now - self._use[key][1] if key in self._use else 0.0
 
-    def tick(self, now: float, settings: Install) -> list[Request]:
+    def check(self, now: float, settings: Install) -> list[Request]:
         """Watch the deadlines, and start a reading when one is due."""
         late_batch = self._batches and now > self._batches[0].deadline
         if late_batch or (self._audit and now > self._audit.deadline):
-            self._give_up("joining" if self.state == "joining" else "stalled")
-        for key in [key for key, when in self._refused.items() if now >= when]:
-            del self._refused[key]
+            self._give_up("stalled" if self.is_read else self.state)
+        for _, key in self._refused.take_due(now):
             self.retry(key)
         if self.state == "away" or self._audit or now < self._audit_at:
             return []
         # The switch's number spreads the readings, which all began together, over the period.
-        spread = self.switch * 0.618 % 1 if self.state == "joining" else 0
+        spread = 0 if self.is_read else self.switch * 0.618 % 1
         self._audit_at = now + settings.audit_period * (1 - spread * 0.9)
         return self._start_audit(now + settings.confirm_timeout * _READ_PATIENCE)
 
@@ -171,7 +197,7 @@ class Table:
                 self._in_flight.add(key)
                 if self._audit:
                     self._audit.touched.add(key)
-                if isinstance(change.rule, Flow) and change.rule.table != CLASSIFY:
+                if isinstance(change.rule, Flow) and change.rule.table != layout.CLASSIFY:
                     flows.append(change)
                 else:
                     (after if change.command == "delete" else before).append(change)
@@ -183,15 +209,16 @@ class Table:
             self._batches.append(_Batch(barrier, now + settings.confirm_timeout, changes))
         return messages
 
-    def receive(self, now: float, reply: BarrierReply | Error | Reading) -> None:
+    def receive(self, now: float, reply: BarrierReply | Error | Reading) -> SwitchEvent | None:
         if self._audit and reply.xid in self._audit.unanswered:
-            self._continue_audit(now, self._audit, reply)
-        elif isinstance(reply, Error):
+            return self._continue_audit(now, self._audit, reply)
+        if isinstance(reply, Error):
             self._refuse(now, reply.xid)
         elif any(batch.barrier == reply.xid for batch in self._batches):
             # A barrier reply also vouches for the batches before it, whose own may be lost.
             while self._confirm(self._batches.popleft()) != reply.xid:
                 pass
+        return None
 
     def _change_for(self, key: Key) -> Change | None:
         if key in self._in_flight or key in self.strays:
@@ -202,7 +229,7 @@ class Table:
                 # An inherited rule is not stored twice.
                 del self.present[key]
                 self.present[key] = wanted
-            self._listener.key_confirmed(self.switch, key)
+            self._confirm_waits(key)
         elif wanted:
             replaces = present and not isinstance(wanted, Flow)
             return Change("modify" if replaces else "add", wanted, next(self._xids))
@@ -216,7 +243,7 @@ class Table:
             self._in_flight.discard(key)
             self._note(key, None if change.command == "delete" else change.rule)
             if self.is_confirmed(key):
-                self._listener.key_confirmed(self.switch, key)
+                self._confirm_waits(key)
             else:
                 self._dirty[key] = None
         return batch.barrier
@@ -233,54 +260,64 @@ class Table:
             if change := batch.changes.pop(xid, None):
                 key = change.rule.key
                 self._in_flight.discard(key)
-                self._refused[key] = now + _RETRY_AFTER
-                self._listener.key_refused(self.switch, key)
+                self._refused.reschedule(now + _RETRY_AFTER, key)
+                self._fail_waits([key])
 
-    def _give_up(self, state: Literal["away", "joining", "stalled"]) -> None:
+    def _confirm_waits(self, key: Key) -> None:
+        for wait in self._waits.pop(key, ()):
+            wait.pending.discard((self.switch, key))
+            if not wait.pending:
+                self._end_wait(wait, None)
+
+    def _fail_waits(self, keys: Iterable[Key]) -> None:
+        for key in keys:
+            for wait in self._waits.pop(key, ()):
+                self._end_wait(wait, self.switch)
+
+    def _give_up(self, state: _State) -> None:
         self.state = state
         self._batches.clear()
         self._dirty.clear()
-        self._refused.clear()
+        self._refused = Agenda()
         self._audit, self._audit_at = None, 0.0
         if state == "away":
             self._in_flight.clear()
-        self._listener.switch_failed(self.switch)
+        self._fail_waits(list(self._waits))
 
     def _start_audit(self, deadline: float) -> list[Request]:
         xids = self._xids
         requests: list[Barrier | Read] = [Barrier(next(xids))]
-        if self.state == "joining":
+        if not self.is_read:
             requests += [Read("group_features", next(xids)), Read("meter_features", next(xids))]
-        if self.state == "joining" or self.meter_limit:
+        if not self.is_read or self.meter_limit:
             requests.append(Read("meters", next(xids)))
-        if self.state == "joining" or self.group_limit:
+        if not self.is_read or self.group_limit:
             requests.append(Read("groups", next(xids)))
-        flows = Read("flows", next(xids), cookie=COOKIE, cookie_mask=COOKIE_MASK)
+        flows = Read("flows", next(xids), cookie=layout.COOKIE, cookie_mask=layout.COOKIE_MASK)
         requests += [flows, Read("ports", next(xids))]
         self._audit = _Audit(deadline, {request.xid for request in requests})
         return list(requests)
 
     def _continue_audit(
         self, now: float, audit: _Audit, reply: BarrierReply | Error | Reading
-    ) -> None:
+    ) -> SwitchEvent | None:
         if isinstance(reply, BarrierReply):
             while self._batches and self._batches[0].barrier < reply.xid:
                 self._confirm(self._batches.popleft())
         elif isinstance(reply, Reading):
             self._take_items(audit, reply)
             if reply.more:
-                return
+                return None
         # An error here means that the switch has no groups, or no meters.
         audit.unanswered.remove(reply.xid)
-        if not audit.unanswered:
-            self._finish_audit(now, audit)
+        return None if audit.unanswered else self._finish_audit(now, audit)
 
     def _take_items(self, audit: _Audit, reading: Reading) -> None:
         for item in reading.items:
             if isinstance(item, FlowCounters):
                 key = item.flow.key
                 audit.found[key] = item.flow
-                if item.flow.cookie & ON_DEMAND:
+                if item.flow.cookie & layout.ON_DEMAND:
                     audit.packets[key] = item.packets
             elif isinstance(item, Group | Meter):
                 audit.found[item.key] = item
@@ -291,29 +328,34 @@ class Table:
             elif isinstance(item, int):
                 self.meter_limit = item
 
-    def _finish_audit(self, now: float, audit: _Audit) -> None:
+    def _finish_audit(self, now: float, audit: _Audit) -> SwitchEvent:
+        found = audit.found
+        differing = {key: rule for key, rule in found.items() if self.present.get(key) != rule}
+        version = max(map(layout.version_of, differing.values()), default=0)
+        if version > layout.VERSION:
+            next_audit = self._audit_at
+            self.disconnect()
+            self.state, self._audit_at = "barred", next_audit
+            return NewerLayout(self.switch, version)
         was, self.state, self._audit = self.state, "ready", None
         if was != "ready":
             self._in_flight.clear()
             self._dirty = dict.fromkeys(self.wanted)
-        found = audit.found
-        changed = [key for key in self.present if key not in found]
-        changed += [key for key, rule in found.items() if self.present.get(key) != rule]
-        for key in changed:
+        for key in [*(key for key in self.present if key not in found), *differing]:
             rule = found.get(key)
-            foreign = rule and key not in self.wanted and not is_ours(rule, self.meter_limit)
+            foreign = rule and key not in self.wanted and not layout.is_ours(rule, self.meter_limit)
             if key in audit.touched or foreign:
                 continue
             # The wanted object is kept where they are equal, so that each rule is stored once.
             self._note(key, self.wanted[key] if rule and self.wanted.get(key) == rule else rule)
             self._dirty[key] = None
-        if was == "joining":
+        if was == "stalled":
+            self._dirty.update(dict.fromkeys(self.present))
+        elif was != "ready":
             self.strays = self.present.keys() - self.wanted.keys()
             self._inherited = set(self.strays)
-        elif was == "stalled":
-            self._dirty.update(dict.fromkeys(self.present))
         self._use = {
             key: self._use[key] if self._use.get(key, (-1,))[0] == packets else (packets, now)
             for key, packets in audit.packets.items()
         }
-        self._listener.switch_read(self.switch, audit.ports)
+        return SwitchRead(self.switch, audit.ports)

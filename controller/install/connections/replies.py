@@ -1,0 +1,199 @@
+"""Tells, at a target's switch, which service a reply belongs to.
+
+A target sees its clients' own addresses, so its replies look the same whether the client called
+one service, another on the same target, or the target itself. For each protocol and port, the
+first service in the configuration *owns* the replies and needs no state. Any other connection is
+*tracked*: its first packet goes to the controller, which adds flows for it. Pings have no ports,
+but a reply repeats the request's DSCP, so all but the first service's are marked with that.
+
+When the owner changes, the open connections must be tracked first, or their replies would go to
+the wrong service. So a change takes steps: see `first_step` and `next_step`.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+from controller.config.model import Limits, Service
+from controller.install.pipeline import classify, deliver, route
+from controller.install.pipeline.fields import DIRECT_MARK, FiveTuple, tag
+from controller.install.pipeline.layout import CLASSIFY, DELIVER, is_kind
+from controller.install.reconciler import Reconciler
+from controller.install.switch_rules import Slot, SwitchRules
+from controller.model.network import Host
+from controller.openflow.rules import Flow
+
+# Odd code points, which ordinary traffic classes leave free; 1 is taken for "lower effort".
+_SERVICE_MARKS = range(DIRECT_MARK - 2, 1, -2)
+# Open vSwitch confirms a flow before it has revised its cache, and tells nobody when it has. Until
+# then a nearby target's reply would be taken for another service's.
+_CACHE_LAG = 0.03
+
+
+@dataclass
+class _Transition:
+    switch: int
+    goal: list[Flow]
+    #: The slots that the last step changed, and since when they have all been confirmed.
+    changed: list[Slot]
+    confirmed_at: float | None = None
+
+
+class Replies:
+    def __init__(self, reconciler: Reconciler, limits: Limits) -> None:
+        self._reconciler, self.limits = reconciler, limits
+        self._flows: dict[str, list[Flow]] = {}
+        self._transitions: dict[str, _Transition] = {}
+        #: By switch: the source MAC of each tracked connection's requests.
+        self._tracked: dict[int, dict[FiveTuple, str]] = {}
+        self._tracked_count = 0
+        self._confirmed_at: dict[FiveTuple, float] = {}
+
+    def slots(self, address: str) -> list[Slot]:
+        """Once these are confirmed, the target can serve each of its services."""
+        return self._reconciler.slots_of(("target", address))
+
+    def serve(
+        self, host: Host, services: Sequence[Service], pinged: Sequence[Service], is_new: bool
+    ) -> None:
+        """`services` are those on a host, in order, and `pinged` those of them that take ping."""
+        address, switch = host.address, host.port.switch
+        goal = target_flows(host, services, pinged)
+        if is_new:
+            found = _left_for(host, self._reconciler[switch])
+            self._own(address, switch, goal if found is None else found)
+        under_way = self._transitions.pop(address, None)
+        first = first_step(self._flows.get(address, []), goal)
+        changed = self._own(address, switch, first) + (under_way.changed if under_way else [])
+        if set(first) != set(goal):
+            self._transitions[address] = _Transition(switch, goal, changed)
+
+    def leave(self, host: Host) -> None:
+        switch = host.port.switch
+        self._transitions.pop(host.address, None)
+        self._own(host.address, switch, [])
+        for connection in [c for c in self._tracked.get(switch, ()) if c.dst == host.address]:
+            self._untrack(switch, connection)
+
+    def track(self, now: float, target: Host, connection: FiveTuple, eth_src: str) -> bool:
+        """Whether the flows for a connection to a target are in force in its switch yet."""
+        tracked = self._tracked.setdefault(target.port.switch, {})
+        if tracked.get(connection) != eth_src:
+            if connection not in tracked:
+                if self._tracked_count >= self.limits.connections:
+                    return False
+                self._tracked_count += 1
+            tracked[connection] = eth_src
+            replies = classify.tracked_replies(connection, eth_src)
+            flows = [replies, *deliver.tracked_requests(target, connection, eth_src)]
+            self._reconciler.own_at(("tracked", connection), target.port.switch, flows)
+        if not self._reconciler.is_confirmed(("tracked", connection)):
+            self._confirmed_at.pop(connection, None)
+            return False
+        return now >= self._confirmed_at.setdefault(connection, now) + _CACHE_LAG
+
+    def adopt(self, now: float, flows: Iterable[Flow], hosts: Mapping[str, Host]) -> None:
+        for connection, eth_src in deliver.read_tracked(flows):
+            if target := hosts.get(connection.dst):
+                self.track(now, target, connection, eth_src)
+
+    def expire(self, now: float, switch: int) -> None:
+        for connection in list(self._tracked.get(switch, ())):
+            if self._reconciler.is_idle(now, ("tracked", connection)):
+                self._untrack(switch, connection)
+
+    def tick(self, now: float) -> None:
+        for address, transition in list(self._transitions.items()):
+            if not self._reconciler.are_confirmed(transition.changed):
+                transition.confirmed_at = None
+            elif transition.confirmed_at is None:
+                transition.confirmed_at = now
+            elif now >= transition.confirmed_at + self._reconciler.settings.linger:
+                self._step(address, transition)
+
+    def _step(self, address: str, transition: _Transition) -> None:
+        flows = next_step(self._flows[address], transition.goal)
+        transition.changed = self._own(address, transition.switch, flows)
+        transition.confirmed_at = None
+        if set(flows) == set(transition.goal):
+            del self._transitions[address]
+
+    def _own(self, address: str, switch: int, flows: list[Flow]) -> list[Slot]:
+        self._flows[address] = flows
+        if not flows:
+            del self._flows[address]
+        return self._reconciler.own_at(("target", address), switch, flows)
+
+    def _untrack(self, switch: int, connection: FiveTuple) -> None:
+        del self._tracked[switch][connection]
+        self._confirmed_at.pop(connection, None)
+        self._tracked_count -= 1
+        self._reconciler.own(("tracked", connection))
+
+
+def target_flows(host: Host, services: Sequence[Service], pinged: Sequence[Service]) -> list[Flow]:
+    if not services:
+        return []
+    flows = [deliver.replies_to(host)]
+    for owner in {(each.protocol, each.port): each for each in reversed(services)}.values():
+        flows += [classify.owned_replies(host, owner), *deliver.owned_requests(host, owner)]
+    for address in dict.fromkeys(service.address for service in services):
+        flows.append(route.health_answers(host, address))
+    if pinged:
+        owner, marks = pinged[0], _marks(pinged)
+        flows += [*classify.ping_replies(host, owner, marks), *deliver.pings(host, owner, marks)]
+    return flows
+
+
+def _marks(services: Sequence[Service]) -> dict[int, str]:
+    """A service's mark follows from its name, so that it stays when others come and go."""
+    names: dict[int, str] = {}
+    for service in services[: len(_SERVICE_MARKS)]:
+        index = tag(service.name)
+        while (mark := _SERVICE_MARKS[index % len(_SERVICE_MARKS)]) in names:
+            index += 1
+        names[mark] = service.name
+    return names
+
+
+def _left_for(host: Host, rules: SwitchRules) -> list[Flow] | None:
+    """The flows that an earlier run left for a host, or None if it did not deliver to it."""
+    delivery = deliver.delivery(host)
+    found = rules.present.get(delivery.key)
+    if not isinstance(found, Flow) or found.actions != delivery.actions:
+        return None
+    if deliver.replies_to(host).key not in rules.strays:
+        return []
+    flows = rules.found_flows()
+    readers = classify.read_target, route.read_target, deliver.read_target
+    return [flow for read in readers for flow in read(flows, host)]
+
+
+def first_step(flows: list[Flow], goal: list[Flow]) -> list[Flow]:
+    """The first step from one set of a target's flows to another, which is safe at any time.
+
+    Whatever has different owners in the two sets is tracked or marked from here on.
+    """
+    if set(filter(_names_owner, flows)) == set(filter(_names_owner, goal)):
+        added = goal
+    else:
+        added = [rule for rule in goal if not (_names_owner(rule) or _trusts_owner(rule))]
+    kept = [rule for rule in flows if rule in goal or not _trusts_owner(rule)]
+    return list({rule.key: rule for rule in kept + added}.values())
+
+
+def next_step(flows: list[Flow], goal: list[Flow]) -> list[Flow]:
+    """The next step, for when the packets that passed before the last one have been answered."""
+    owners = list(filter(_names_owner, goal))
+    if set(filter(_names_owner, flows)) != set(owners):
+        return [rule for rule in flows if not _names_owner(rule)] + owners
+    if {rule for rule in flows if rule.table == DELIVER} != {r for r in goal if r.table == DELIVER}:
+        return goal + [rule for rule in flows if rule.table == CLASSIFY and rule not in goal]
+    return goal
+
+
+def _names_owner(rule: Flow) -> bool:
+    return is_kind(rule, *classify.OWNER_KINDS)
+
+
+def _trusts_owner(rule: Flow) -> bool:
+    return is_kind(rule, *deliver.OWNER_KINDS)

@@ -1,0 +1,124 @@
+"""The rules where hosts attach: admission, delivery and ARP answers, and who serves what."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+
+from controller.config.model import Limits
+from controller.install.connections import Replies
+from controller.install.pipeline import admit, deliver
+from controller.install.pipeline.services import Services
+from controller.install.reconciler import Reconciler
+from controller.install.switch_rules import Slot
+from controller.model.addresses import SERVICE_MAC
+from controller.model.network import Host
+from controller.openflow.rules import Flow
+
+
+class HostRules:
+    def __init__(
+        self, reconciler: Reconciler, replies: Replies, services: Services, limits: Limits
+    ) -> None:
+        self._reconciler, self._replies = reconciler, replies
+        self.services, self.limits = services, limits
+        self.by_address: dict[str, Host] = {}
+        self._at_switch: dict[int, dict[str, None]] = {}
+        # A target taken out of the configuration keeps its flows while routes still lead to it.
+        self._in_use: Counter[tuple[str, str]] = Counter()
+        #: By switch: who asked for which address.
+        self._answers: dict[int, dict[tuple[str, str], None]] = {}
+        self._answer_count = 0
+
+    def use_services(self, services: Services) -> None:
+        before, self.services = self.services, services
+        targets = {target for _, target in self._in_use}
+        for target in targets.union(*before.targets.values(), *services.targets.values()):
+            self._serve(target)
+        self._drop_answers_about(before.by_address.keys() ^ services.by_address.keys())
+
+    def use_hosts(self, hosts: Mapping[str, Host]) -> list[tuple[Host | None, Host | None]]:
+        """Return each host that came, went or changed, as it was and as it is."""
+        known = self.by_address
+        addresses = [address for address, host in hosts.items() if known.get(address) != host]
+        addresses += [address for address in known if address not in hosts]
+        changes = [(known.pop(address, None), hosts.get(address)) for address in addresses]
+        for address, (old, new) in zip(addresses, changes, strict=True):
+            if old:
+                del self._at_switch[old.port.switch][address]
+                self._reconciler.own(("admission", address))
+                self._replies.leave(old)
+            if new:
+                known[address] = new
+                self._at_switch.setdefault(new.port.switch, {})[address] = None
+                self._serve(address, is_new=True)
+            delivery = [(new.port.switch, deliver.delivery(new))] if new else []
+            self._reconciler.own(("delivery", address), delivery)
+        self._drop_answers_about({old.address for old, _ in changes if old})
+        return changes
+
+    def admit(self, host: Host) -> None:
+        if self.by_address.get(host.address) == host:
+            flow = admit.admission(host)
+            self._reconciler.own_at(("admission", host.address), host.port.switch, [flow])
+
+    def is_admitted(self, host: Host) -> bool:
+        is_known = self.by_address.get(host.address) == host
+        return is_known and self._reconciler.is_confirmed(("admission", host.address))
+
+    def clients(self, service: str, ingress: int) -> list[str]:
+        targets = self.services.targets[service]
+        return [address for address in self._at_switch.get(ingress, ()) if address not in targets]
+
+    def delivery_slots(self, address: str) -> list[Slot]:
+        return self._reconciler.slots_of(("delivery", address)) + self._replies.slots(address)
+
+    def use_target(self, service: str, target: str, change: int) -> None:
+        """Count the laid routes that lead to a target up or down."""
+        self._in_use[service, target] += change
+        if not self._in_use[service, target]:
+            del self._in_use[service, target]
+        if target not in self.services.targets.get(service, ()):
+            self._serve(target)
+
+    def mac_of(self, address: str) -> str | None:
+        if address in self.services.by_address:
+            return SERVICE_MAC
+        return self.by_address[address].mac if address in self.by_address else None
+
+    def repeat_answer(self, asker_address: str, address: str) -> None:
+        """Have the asker's switch answer this ARP question from now on."""
+        asker, mac = self.by_address.get(asker_address), self.mac_of(address)
+        if asker and mac and self._answer_count < self.limits.connections:
+            answers = self._answers.setdefault(asker.port.switch, {})
+            self._answer_count += (asker_address, address) not in answers
+            answers[asker_address, address] = None
+            flow = admit.arp_answer(asker, address, mac)
+            self._reconciler.own_at(("arp", asker_address, address), asker.port.switch, [flow])
+
+    def adopt(self, flows: Iterable[Flow]) -> None:
+        for question in admit.read_arp_questions(flows):
+            self.repeat_answer(*question)
+
+    def expire(self, now: float, switch: int) -> None:
+        for question in list(self._answers.get(switch, ())):
+            if self._reconciler.is_idle(now, ("arp", *question)):
+                self._drop_answer(switch, question)
+
+    def _serve(self, address: str, is_new: bool = False) -> None:
+        if host := self.by_address.get(address):
+            services = self.services
+            served = [
+                service
+                for name, service in services.by_name.items()
+                if address in services.targets[name] or (name, address) in self._in_use
+            ]
+            self._replies.serve(host, served, list(filter(services.takes_ping, served)), is_new)
+
+    def _drop_answers_about(self, addresses: set[str]) -> None:
+        for switch, answers in self._answers.items() if addresses else ():
+            for question in [q for q in answers if not addresses.isdisjoint(q)]:
+                self._drop_answer(switch, question)
+
+    def _drop_answer(self, switch: int, question: tuple[str, str]) -> None:
+        del self._answers[switch][question]
+        self._answer_count -= 1
+        self._reconciler.own(("arp", *question))

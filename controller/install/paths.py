@@ -1,0 +1,239 @@
+"""Paths as chains of labels, shared wherever they end alike.
+
+A *hop* is one switch's step along a path: it matches its label, writes the next hop's label and
+sends the packet over a link, or along a detour if that link is down. A label is a hash of all
+that, and so of the whole rest of the path. This has three consequences:
+
+- Paths with the same remainder share their rules.
+- A hop never changes, and only points to hops made before it, so labels cannot form a loop,
+  whatever part of an update the switches have applied.
+- A restarted controller derives the labels that are already in the switches.
+
+Nothing else goes into the hash: not the service, and not a branch's weight, each change of which
+would relabel the path. A hop's rules are wanted for as long as it has a user.
+"""
+
+import hashlib
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from controller.install.pipeline import admit, label
+from controller.install.pipeline.fields import ARRIVED, label_mac
+from controller.install.reconciler import Reconciler
+from controller.install.shortest import ShortestPaths
+from controller.install.switch_rules import Slot
+from controller.model.network import Link, Path, Port, reverse_path
+from controller.model.routes import Route
+from controller.openflow.rules import Key
+from controller.timing import Agenda
+
+# A switch that has been out of reach for this long no longer keeps old paths in the others.
+_PATIENCE = 60.0
+_CHECK_EVERY = 0.1
+_RELEASES_AT_A_TIME = 20
+
+
+@dataclass(eq=False, slots=True)
+class Hop:
+    link: Link
+    next: "Hop | None"
+    detour_link: Link | None
+    detour_next: "Hop | None"
+    #: The detour leaves by the port that packets come in on.
+    turns_back: bool
+    label: str = ""
+    keys: tuple[Key, ...] = ()
+    users: int = 0
+
+    @property
+    def identity(self) -> tuple[object, ...]:
+        return self.link, self.next, self.detour_link, self.detour_next, self.turns_back
+
+
+def label_of(hop: Hop | None) -> str:
+    """None stands for the end of a path."""
+    return hop.label if hop else ARRIVED
+
+
+@dataclass(eq=False)
+class LaidRoute:
+    """A route's labels in both directions."""
+
+    #: As the planner chose it, and as much of that as the switches can carry: see `Paths.fit`.
+    planned: Route
+    installed: Route
+    #: The target's address and switch.
+    target: str
+    end: int
+    out: Hop | None
+    back: Hop | None
+    #: After the ingress has turned away, replies may still be on their way until then.
+    needed_until: float = 0.0
+
+    @property
+    def path(self) -> Path:
+        return self.installed.main.path
+
+    def protected_links(self, down: frozenset[Link]) -> int:
+        """How many links have a working detour in both directions."""
+        branch = self.installed.main
+        pairs = zip(branch.detours, branch.reply_detours, strict=False)
+        if down.isdisjoint(self._detour_links):
+            return sum(1 for out, back in pairs if out and back)
+        return sum(1 for out, back in pairs if out and back and down.isdisjoint(out + back))
+
+    @cached_property
+    def _detour_links(self) -> frozenset[Link]:
+        branch = self.installed.main
+        return frozenset().union(*filter(None, branch.detours + branch.reply_detours))
+
+
+class Paths:
+    def __init__(self, reconciler: Reconciler, shortest: ShortestPaths) -> None:
+        self._reconciler = reconciler
+        #: For the latest snapshot.
+        self.shortest = shortest
+        self._hops: dict[tuple[object, ...], Hop] = {}
+        self._link_ports: Counter[Port] = Counter()
+        self._link_port_keys: dict[int, Key] = {}
+        #: First hops, the entries that may still lead to them, and when to stop waiting for those.
+        self._retiring: Agenda[tuple[Sequence[Hop | None], list[Slot], float]] = Agenda()
+        self._lingering: Agenda[Sequence[Hop | None]] = Agenda()
+
+    def fit(self, route: Route, shunned: Collection[int] = ()) -> Route:
+        """As much of a route as the switches can carry; the same object if that is all of it.
+
+        An entry writes one label, so the heaviest branch takes all the traffic. A detour needs a
+        group at its first switch, and must pass no shunned one.
+        """
+
+        def possible(detour: Path | None) -> Path | None:
+            if not detour or not self._reconciler[detour[0].src.switch].group_limit:
+                return None
+            return None if shunned and any(k.src.switch in shunned for k in detour) else detour
+
+        whole = route.main
+        detours = tuple(map(possible, whole.detours))
+        reply_detours = tuple(map(possible, whole.reply_detours))
+        fitted = Route.of(whole._replace(detours=detours, reply_detours=reply_detours, weight=1.0))
+        return route if fitted == route else fitted
+
+    def lay(self, ingress: int, route: Route, shunned: Collection[int]) -> LaidRoute:
+        """Want a route's labels. Its two first hops are to be released or retired later."""
+        installed = self.fit(route, shunned)
+        branch, path = installed.main, installed.main.path
+        out = self.acquire(path, branch.detours)
+        back = self.acquire(reverse_path(path), branch.reply_detours[::-1])
+        end = path[-1].dst.switch if path else ingress
+        return LaidRoute(route, installed, branch.target, end, out, back)
+
+    def acquire(self, path: Path, detours: Sequence[Path | None] = ()) -> Hop | None:
+        """Want the rules for a path, and return its first hop."""
+        first = self._chain(path, detours)
+        if first:
+            first.users += 1
+        return first
+
+    def release(self, *firsts: Hop | None) -> None:
+        """Give up paths at once, which is safe if no packet has entered them."""
+        unused = list(firsts)
+        while unused:
+            if hop := unused.pop():
+                hop.users -= 1
+                if not hop.users:
+                    self._remove(hop)
+                    unused += (hop.next, hop.detour_next)
+
+    def retire(self, now: float, entries: list[Slot], *firsts: Hop | None) -> None:
+        """Release paths once the `entries` that led to them have changed, and they have drained."""
+        self._retiring.add(now, (firsts, entries, now + _PATIENCE))
+
+    def tick(self, now: float) -> None:
+        for _, (firsts, entries, deadline) in self._retiring.take_due(now):
+            if now > deadline or self._reconciler.are_confirmed(entries):
+                self._lingering.add(now + self._reconciler.settings.linger, firsts)
+            else:
+                self._retiring.add(now + _CHECK_EVERY, (firsts, entries, deadline))
+        for _, firsts in self._lingering.take_due(now, most=_RELEASES_AT_A_TIME):
+            self.release(*firsts)
+
+    def slots(self, *firsts: Hop | None) -> Iterator[Slot]:
+        """Every rule that a packet entering at one of these hops might need."""
+        ahead, seen = list(firsts), set()
+        while ahead:
+            hop = ahead.pop()
+            if hop and hop not in seen:
+                seen.add(hop)
+                ahead += (hop.next, hop.detour_next)
+                for key in hop.keys:
+                    yield hop.link.src.switch, key
+                for link in filter(None, (hop.link, hop.detour_link)):
+                    yield link.dst.switch, self._link_port_keys[link.dst.number]
+
+    def hold_link_port(self, port: Port) -> None:
+        """Accept labels on a port, until it has been released as often as held."""
+        self._link_ports[port] += 1
+        if self._link_ports[port] == 1:
+            probes, labels = admit.link_port(port.number)
+            self._link_port_keys[port.number] = labels.key
+            self._reconciler.own_at(("link port", port), port.switch, [probes, labels])
+
+    def release_link_port(self, port: Port) -> None:
+        self._link_ports[port] -= 1
+        if not self._link_ports[port]:
+            del self._link_ports[port]
+            self._reconciler.own(("link port", port))
+
+    def _chain(self, path: Path, detours: Sequence[Path | None] = ()) -> Hop | None:
+        hop = None
+        for index in reversed(range(len(path))):
+            identity: tuple = (path[index], hop, None, None, False)
+            if detours and (detour := detours[index]):
+                turns_back = index > 0 and path[index - 1].dst == detour[0].src
+                identity = (path[index], hop, detour[0], self._chain(detour[1:]), turns_back)
+            hop = self._hops.get(identity) or self._add(Hop(*identity))
+        return hop
+
+    def _add(self, hop: Hop) -> Hop:
+        switch = hop.link.src.switch
+        wanted, present = self._reconciler[switch].wanted, self._reconciler[switch].present
+        onward = hop.link.src.number, label_of(hop.next)
+        spare = hop.detour_link
+        detour = (spare.src.number, label_of(hop.detour_next)) if spare else None
+        content = _content(hop)
+        while True:
+            content = hashlib.blake2s(content).digest()
+            number = int.from_bytes(content[:4]) >> 4
+            hop.label = label_mac(number)
+            rules = {r.key: r for r in label.hop(hop.label, onward, detour, hop.turns_back)}
+            # On the rare clash with another hop, even one of an earlier run, hash again.
+            if number and not any(k in wanted or present.get(k, r) != r for k, r in rules.items()):
+                break
+        hop.keys = tuple(rules)
+        for key, rule in rules.items():
+            self._reconciler.want(switch, key, rule)
+        for link in filter(None, (hop.link, hop.detour_link)):
+            self.hold_link_port(link.dst)
+        for later in filter(None, (hop.next, hop.detour_next)):
+            later.users += 1
+        self._hops[hop.identity] = hop
+        return hop
+
+    def _remove(self, hop: Hop) -> None:
+        del self._hops[hop.identity]
+        for key in hop.keys:
+            # Nobody waits for this, so a later tick sends it, with others like it.
+            self._reconciler[hop.link.src.switch].let_go(key)
+        for link in filter(None, (hop.link, hop.detour_link)):
+            self.release_link_port(link.dst)
+
+
+def _content(hop: Hop) -> bytes:
+    """Part of the layout: with other words, an upgrade would relabel every path."""
+    words: list[object] = [*hop.link.src, *hop.link.dst, label_of(hop.next)]
+    if hop.detour_link:
+        words += [*hop.detour_link.src, *hop.detour_link.dst]
+        words += [label_of(hop.detour_next), hop.turns_back]
+    return " ".join(map(str, words)).encode()

@@ -1,0 +1,19 @@
+"""What our rules look like. These are pure functions, from values to rules and back.
+
+A packet passes the tables in this order, and each has a file that builds and reads its rules:
+
+    admit     lets in labelled packets from links, and IPv4 from known hosts; repeats ARP answers
+    classify  marks a target's packet, in the metadata, as a reply for one of its services
+    route     translates addresses, and writes a path's first label into the destination MAC
+    label     swaps the label and sends the packet on, through a failover group if it has a detour
+    deliver   hands a packet whose path has ended to its host
+    punt      sends to the controller, through a meter for each port
+
+A packet that matches nothing is dropped: no table floods. `layout` lists every kind of flow, and
+`migration` reads those of earlier releases.
+"""
+
+from controller.install.pipeline import admit, classify, label, punt, route
+
+#: What every switch holds, whatever its hosts and routes.
+BASE_FLOWS = (*admit.BASE, *classify.BASE, *route.BASE, *label.BASE, *punt.BASE)

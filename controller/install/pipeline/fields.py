@@ -1,0 +1,70 @@
+"""Header fields that the flows of several tables match or write."""
+
+import zlib
+from typing import Any, NamedTuple
+
+from controller.model.addresses import LABEL_PREFIX, TAG_PREFIX
+from controller.openflow.rules import Match, match
+from controller.packets.ethernet import IPV4
+from controller.packets.ipv4 import TCP, UDP
+
+PROTOCOLS = {"tcp": TCP, "udp": UDP}
+_PROTOCOL_NAMES = {number: name for name, number in PROTOCOLS.items()}
+#: The DSCP of a ping to a target's own address, which tells its reply from those for a service.
+DIRECT_MARK = 63
+
+
+def ip(**fields: Any) -> Match:
+    return match(eth_type=IPV4, **fields)
+
+
+def label_mac(number: int) -> str:
+    return _reserved_mac(LABEL_PREFIX, number)
+
+
+def tag(service_name: str) -> int:
+    """Names a service in its packets' source MAC, and in the metadata of their replies."""
+    return zlib.crc32(service_name.encode()) % (2**28 - 1) + 1
+
+
+def tag_mac(service_name: str) -> str:
+    return _reserved_mac(TAG_PREFIX, tag(service_name))
+
+
+def number_in(mac: str) -> int:
+    """The label or tag that a reserved MAC address carries."""
+    return int(mac[len(LABEL_PREFIX) :].replace(":", ""), 16)
+
+
+def _reserved_mac(prefix: str, number: int) -> str:
+    return prefix + number.to_bytes(4).hex(":")[1:]
+
+
+#: The label at the end of every path.
+ARRIVED = label_mac(0)
+ANY_LABEL = (ARRIVED, "ff:ff:f0:00:00:00")
+
+
+class FiveTuple(NamedTuple):
+    """A TCP or UDP connection, by the header of its client's packets."""
+
+    protocol: int
+    src: str
+    src_port: int
+    dst: str
+    dst_port: int
+
+    def fields(self) -> dict[str, Any]:
+        name = _PROTOCOL_NAMES[self.protocol]
+        ports = {f"{name}_src": self.src_port, f"{name}_dst": self.dst_port}
+        return {"ip_proto": self.protocol, "ipv4_src": self.src, "ipv4_dst": self.dst, **ports}
+
+    @classmethod
+    def from_fields(cls, fields: dict[str, Any]) -> "FiveTuple | None":
+        name = _PROTOCOL_NAMES.get(fields.get("ip_proto", 0))
+        names = "ip_proto", "ipv4_src", f"{name}_src", "ipv4_dst", f"{name}_dst"
+        return cls(*(fields[n] for n in names)) if fields.keys() >= set(names) else None
+
+    @property
+    def reverse(self) -> "FiveTuple":
+        return FiveTuple(self.protocol, self.dst, self.dst_port, self.src, self.src_port)

@@ -1,0 +1,53 @@
+"""Table 3: one hop along a path. A hop with a detour has a fast-failover group."""
+
+from collections.abc import Mapping
+
+from controller.install.pipeline.fields import ARRIVED, DIRECT_MARK, ip, number_in
+from controller.install.pipeline.layout import DELIVER, FIRST_GROUP, FlowKind, flow
+from controller.openflow.rules import IN_PORT, Action, Bucket, Flow, Group, Key, Rule, match
+from controller.packets.ipv4 import ECHO_REPLY, ICMP
+
+#: A port to leave by, and the label to leave with.
+Exit = tuple[int, str]
+
+_MARKED_ECHO = ip(eth_dst=ARRIVED, ip_dscp=DIRECT_MARK, ip_proto=ICMP, icmpv4_type=ECHO_REPLY)
+BASE = (
+    flow(FlowKind.PATH_END, match(eth_dst=ARRIVED), goto=DELIVER),
+    flow(FlowKind.UNMARK, _MARKED_ECHO, Action("ip_dscp", 0), goto=DELIVER),
+)
+_HOP = flow(FlowKind.HOP, ())
+
+
+def hop(label: str, onward: Exit, detour: Exit | None, turns_back: bool) -> list[Rule]:
+    """A detour that `turns_back` leaves by the port of arrival, which OpenFlow must be told."""
+    port, next_label = onward
+    actions: tuple[Action, ...] = (Action("eth_dst", next_label), Action("output", port))
+    rules: list[Rule] = []
+    if detour:
+        spare, next_label = detour
+        leave = Action("eth_dst", next_label), Action("output", IN_PORT if turns_back else spare)
+        group_id = FIRST_GROUP + number_in(label)
+        rules.append(Group(group_id, (Bucket(port, actions), Bucket(spare, leave))))
+        actions = (Action("group", group_id),)
+    return [*rules, Flow(*_key(label), actions, cookie=_HOP.cookie)]
+
+
+def read_hop(rules: Mapping[Key, Rule], label: str) -> list[Exit]:
+    """Where a label leads: first along the path, then along any detour. Empty if nowhere."""
+    found = rules.get(_key(label))
+    if not isinstance(found, Flow) or not found.actions:
+        return []
+    name, number = found.actions[-1]
+    if name == "output":
+        return [(int(number), _label_in(found.actions))]
+    group = rules.get(("group", number))
+    buckets = group.buckets if isinstance(group, Group) else ()
+    return [(port, _label_in(actions)) for port, actions in buckets]
+
+
+def _key(label: str) -> tuple[int, int, tuple[tuple[str, str]]]:
+    return _HOP.table, _HOP.priority, (("eth_dst", label),)
+
+
+def _label_in(actions: tuple[Action, ...]) -> str:
+    return str(dict(actions).get("eth_dst", ""))

@@ -1,0 +1,127 @@
+"""Every kind of flow with its table, priority and cookie, and how our rules are told from others.
+
+A flow's cookie says what it is, so that nothing has to be guessed from its shape:
+
+    0x5d5d 01 23 00000001
+      |    |  |  flags
+      |    |  kind
+      |    the layout's version
+      ours
+
+Raise `VERSION` whenever the release before could not safely take over the new rules, and teach
+`migration` to read the old ones. The prefix and the flags mean the same in every version.
+"""
+
+from collections.abc import Iterable, Iterator
+from enum import Enum
+from typing import Any
+
+from controller.openflow.rules import Action, Flow, Group, Match, Meter, Rule
+
+VERSION = 1
+ADMIT, CLASSIFY, ROUTE, LABEL, DELIVER, PUNT = range(6)
+
+COOKIE, COOKIE_MASK = 0x5D5D << 48, 0xFFFF << 48
+#: Flag: the flow's bytes count as a route's traffic.
+COUNTED = 1
+#: Flag: a packet asked for the flow, and it goes when it falls idle.
+ON_DEMAND = 2
+
+#: Groups and meters have no cookie, so they are known by their numbers.
+FIRST_GROUP, GROUPS = 0x5000_0000, 1 << 28
+METERS = 4096
+
+
+class FlowKind(Enum):
+    """Number, table, priority and flags. A service's flows rise by its `specificity`."""
+
+    PROBE = 0x01, ADMIT, 501
+    LINK_PORT = 0x02, ADMIT, 500
+    FORGED_LABEL = 0x03, ADMIT, 400
+    ARP_ANSWER = 0x04, ADMIT, 300, ON_DEMAND
+    HOST = 0x05, ADMIT, 200
+    UNKNOWN_SENDER = 0x06, ADMIT, 10
+
+    TRACKED_REPLY = 0x11, CLASSIFY, 900, ON_DEMAND
+    MARKED_PING_REPLY = 0x12, CLASSIFY, 302
+    OWNED_PING_REPLY = 0x13, CLASSIFY, 301
+    OTHER_ICMP = 0x14, CLASSIFY, 300
+    OWNED_REPLY = 0x15, CLASSIFY, 100
+    NO_REPLY = 0x16, CLASSIFY, 0
+
+    HEALTH_ANSWER = 0x21, ROUTE, 700
+    AFFINITY = 0x22, ROUTE, 600, COUNTED | ON_DEMAND
+    ENTRY = 0x23, ROUTE, 300, COUNTED
+    PING_ENTRY = 0x24, ROUTE, 300, COUNTED
+    CLOSED_ENTRY = 0x25, ROUTE, 300
+    HANDOVER = 0x26, ROUTE, 301
+    REPLY = 0x27, ROUTE, 200, COUNTED
+    DIRECT = 0x28, ROUTE, 100, ON_DEMAND
+    NO_ROUTE = 0x29, ROUTE, 0
+
+    UNMARK = 0x31, LABEL, 2
+    PATH_END = 0x32, LABEL, 1
+    HOP = 0x00, LABEL, 1
+
+    TRACKED_REQUEST = 0x41, DELIVER, 901, ON_DEMAND
+    REUSED_PORT = 0x42, DELIVER, 900, ON_DEMAND
+    REPLY_TO_TARGET = 0x43, DELIVER, 800
+    OWNED_PING = 0x44, DELIVER, 302
+    SERVICE_PING = 0x45, DELIVER, 301
+    DIRECT_PING = 0x46, DELIVER, 300
+    OWNED_REQUEST = 0x47, DELIVER, 101
+    UNTRACKED_REQUEST = 0x48, DELIVER, 100
+    DELIVERY = 0x49, DELIVER, 10
+
+    METERED_PUNT = 0x51, PUNT, 1
+    UNMETERED_PUNT = 0x52, PUNT, 0
+
+    def __init__(self, number: int, table: int, priority: int, flags: int = 0) -> None:
+        self.table, self.priority = table, priority
+        # A hop keeps the cookie of version 0. Any release takes a different flow under a label
+        # for a clash, and relabels the path, which would cost packets in a roll-back.
+        version = VERSION if number else 0
+        self.cookie = COOKIE | version << 40 | number << 32 | flags
+
+
+def flow(
+    kind: FlowKind, fields: Match, *actions: Action, above: int = 0, **instructions: Any
+) -> Flow:
+    priority = kind.priority + above
+    return Flow(kind.table, priority, fields, actions, cookie=kind.cookie, **instructions)
+
+
+def is_kind(flow: Flow, *kinds: FlowKind) -> bool:
+    return any(flow.cookie == kind.cookie and flow.table == kind.table for kind in kinds)
+
+
+def read(flows: Iterable[Flow], kind: FlowKind, *needed: str) -> Iterator[dict[str, Any]]:
+    """Each flow of a kind: what it matches, what it sets (as `set_NAME`), and its `priority`.
+
+    One that lacks a needed value has been edited. It is passed over, and later removed.
+    """
+    for each in flows:
+        if each.cookie == kind.cookie and each.table == kind.table:
+            found: dict[str, Any] = {n: v for n, v in each.match if not isinstance(v, tuple)}
+            found.update((f"set_{name}", value) for name, value in each.actions)
+            found.update(priority=each.priority, set_metadata=each.metadata)
+            if all(found.get(name) is not None for name in needed):
+                yield found
+
+
+def version_of(rule: Rule) -> int:
+    """0 for a rule that does not say."""
+    if isinstance(rule, Flow) and rule.cookie & COOKIE_MASK == COOKIE:
+        return rule.cookie >> 40 & 0xFF
+    return 0
+
+
+def is_ours(rule: Rule, meter_limit: int) -> bool:
+    """Another application's rules are never touched."""
+    match rule:
+        case Flow():
+            return rule.cookie & COOKIE_MASK == COOKIE
+        case Group():
+            return 0 <= rule.id - FIRST_GROUP < GROUPS
+        case Meter():
+            return rule.id > meter_limit - METERS and 0 < rule.rate == rule.burst

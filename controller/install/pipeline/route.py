@@ -1,0 +1,139 @@
+"""Table 2: puts a packet on a path, and translates between a service's address and a target's."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from ipaddress import IPv4Address
+from typing import Any
+
+from controller.config.model import Service
+from controller.install.pipeline import layout
+from controller.install.pipeline.fields import FiveTuple, ip, tag, tag_mac
+from controller.install.pipeline.layout import LABEL, PUNT, ROUTE, FlowKind, flow, is_kind, read
+from controller.install.pipeline.services import Services, service_fields, specificity
+from controller.model.addresses import SERVICE_MAC
+from controller.model.network import Host
+from controller.openflow.messages import Read
+from controller.openflow.rules import Action, Flow, Key, Rule
+from controller.packets.ipv4 import ICMP, TCP
+
+BASE = (flow(FlowKind.NO_ROUTE, (), goto=PUNT),)
+_LONGEST_TIMEOUT = 0xFFFF
+
+
+def counters_request(xid: int) -> Read:
+    """Asks for the flows whose bytes are routes' traffic."""
+    counted = layout.COUNTED
+    return Read("flows", xid, ROUTE, layout.COOKIE | counted, layout.COOKIE_MASK | counted)
+
+
+def entries(service: Service, takes_ping: bool, way: tuple[str, str] | None) -> list[Flow]:
+    """The flows at an ingress. `way` is the target and the first label; None drops."""
+    matches = [(FlowKind.ENTRY, specificity(service), service_fields(service))]
+    if takes_ping and service.protocol is not None:
+        matches.append((FlowKind.PING_ENTRY, 0, {"ip_proto": ICMP}))
+    flows = []
+    for kind, above, more in matches:
+        fields = ip(ipv4_dst=service.address, **more)
+        if way:
+            flows.append(flow(kind, fields, *_send_to(service, *way), above=above, goto=LABEL))
+        else:
+            flows.append(flow(FlowKind.CLOSED_ENTRY, fields, above=above))
+    return flows
+
+
+def read_entries(flows: Iterable[Flow], services: Services) -> dict[str, tuple[str, str]]:
+    """The target and the first label, by service."""
+    found = read(flows, FlowKind.ENTRY, "ipv4_dst", "set_ipv4_dst", "set_eth_dst")
+    return {
+        service.name: (each["set_ipv4_dst"], each["set_eth_dst"])
+        for service, each in _with_services(found, services)
+        if each["priority"] == FlowKind.ENTRY.priority + specificity(service)
+    }
+
+
+def reply(service: Service, target: str, client: str, label: str) -> Flow:
+    """The flow at a target's switch."""
+    fields = ip(metadata=tag(service.name), ipv4_src=target, ipv4_dst=client)
+    source = Action("eth_src", SERVICE_MAC), Action("ipv4_src", service.address)
+    return flow(FlowKind.REPLY, fields, *source, Action("eth_dst", label), goto=LABEL)
+
+
+def read_reply(rules: Mapping[Key, Rule], service: Service, target: str, client: str) -> str:
+    """The first label of the way back; empty if there is none."""
+    found = rules.get(reply(service, target, client, "").key)
+    return str(dict(found.actions).get("eth_dst", "")) if isinstance(found, Flow) else ""
+
+
+def handover(service: Service, old_target: str, seconds: float) -> Flow:
+    """Sends TCP with no affinity to the controller. It times out by itself, in case that is gone.
+
+    The metadata is not used by any flow: it tells a restarted controller the old target.
+    """
+    return flow(
+        FlowKind.HANDOVER,
+        ip(ipv4_dst=service.address, **{"ip_proto": TCP, **service_fields(service)}),
+        above=specificity(service),
+        goto=PUNT,
+        metadata=int(IPv4Address(old_target)),
+        hard_timeout=min(int(seconds) + 1, _LONGEST_TIMEOUT),
+    )
+
+
+def read_handovers(flows: Iterable[Flow], services: Services) -> dict[str, str]:
+    """The old target, by service."""
+    found = read(flows, FlowKind.HANDOVER, "ipv4_dst", "set_metadata")
+    return {
+        service.name: str(IPv4Address(each["set_metadata"]))
+        for service, each in _with_services(found, services)
+        if each["set_metadata"] < 2**32
+    }
+
+
+def affinity(service: Service, connection: FiveTuple, target: str, label: str) -> Flow:
+    """Keeps one connection at a target, wherever the entry leads."""
+    actions = _send_to(service, target, label)
+    return flow(FlowKind.AFFINITY, ip(**connection.fields()), *actions, goto=LABEL)
+
+
+def read_affinities(flows: Iterable[Flow], services: Services) -> list[tuple[str, FiveTuple, str]]:
+    """Each one's service, connection and target."""
+    found = read(flows, FlowKind.AFFINITY, "ipv4_dst", "set_ipv4_dst")
+    return [
+        (service.name, connection, each["set_ipv4_dst"])
+        for service, each in _with_services(found, services)
+        if (connection := FiveTuple.from_fields(each))
+    ]
+
+
+def direct(address: str, label: str) -> Flow:
+    return flow(FlowKind.DIRECT, ip(ipv4_dst=address), Action("eth_dst", label), goto=LABEL)
+
+
+def read_direct(flows: Iterable[Flow]) -> dict[str, str]:
+    """The first label towards each host."""
+    found = read(flows, FlowKind.DIRECT, "ipv4_dst", "set_eth_dst")
+    return {each["ipv4_dst"]: each["set_eth_dst"] for each in found}
+
+
+def health_answers(target: Host, address: str) -> Flow:
+    """Health checks come from a service's address, so what is sent to that answers one."""
+    return flow(FlowKind.HEALTH_ANSWER, ip(ipv4_src=target.address, ipv4_dst=address), goto=PUNT)
+
+
+def read_target(flows: Iterable[Flow], target: Host) -> list[Flow]:
+    its = (each for each in flows if ("ipv4_src", target.address) in each.match)
+    return [each for each in its if is_kind(each, FlowKind.HEALTH_ANSWER)]
+
+
+def _send_to(service: Service, target: str, label: str) -> tuple[Action, ...]:
+    source = Action("eth_src", tag_mac(service.name))
+    return source, Action("ipv4_dst", target), Action("eth_dst", label)
+
+
+def _with_services(
+    found: Iterable[dict[str, Any]], services: Services
+) -> Iterator[tuple[Service, dict[str, Any]]]:
+    """Leaves out the flows of services that are no longer configured."""
+    for each in found:
+        port = each.get("tcp_dst", each.get("udp_dst", 0))
+        if service := services.find(each["ipv4_dst"], each.get("ip_proto", 0), port):
+            yield service, each

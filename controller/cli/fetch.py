@@ -43,11 +43,11 @@ def run(arguments: argparse.Namespace) -> int:
         return 0
     problems = []
     for source, archive in _archives(arguments):
-        haul = fetching.store_maps(archive, source, folder)
-        print(f"Stored {count(len(haul.stored), 'file')} from {source}, each checked by SHA-256.")
+        stored, rejected = fetching.store_maps(archive, source, folder)
+        print(f"Stored {count(len(stored), 'file')} from {source}, each checked by SHA-256.")
         problems += [
             f"{source}: {file} does not have its known SHA-256 checksum, and was not stored"
-            for file in haul.rejected
+            for file in rejected
             if file != rocketfuel.CUT_SHORT
         ]
     _list_maps(folder)

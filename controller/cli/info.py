@@ -7,20 +7,19 @@ from typing import Any
 
 import networkx as nx
 
-from controller.text.wording import count
+from controller.text.wording import aligned, count
 from controller.topologies import Topology, load_topology, topology_names
+from controller.topologies.topology import unit_of
+from controller.topologies.values import PAPER_RANGES
 
-_UNITS = {"bandwidth": "Mbit/s", "delay": "ms"}
+TOPOLOGY_HELP = "a file, a Rocketfuel map (as3967) or a topohub network (sndlib/germany50)"
+#: Of the values that every topology has.
+_UNITS = {criterion: unit_of(criterion) for criterion in PAPER_RANGES}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     subject = parser.add_mutually_exclusive_group(required=True)
-    subject.add_argument(
-        "topology",
-        metavar="TOPOLOGY",
-        nargs="?",
-        help="a file, a Rocketfuel map (as3967) or a topohub network (sndlib/germany50)",
-    )
+    subject.add_argument("topology", metavar="TOPOLOGY", nargs="?", help=TOPOLOGY_HELP)
     subject.add_argument("--list", action="store_true", help="list the named topologies")
     parser.add_argument("--nodes", action="store_true", help="list the nodes too")
     parser.add_argument("--seed", type=int, default=0, help="for values that the topology lacks")
@@ -60,7 +59,7 @@ def _facts(topology: Topology) -> dict[str, Any]:
 
 
 def _value_ranges(graph: nx.MultiGraph) -> dict[str, dict[str, Any]]:
-    columns: dict[str, list[float]] = {"bandwidth": [], "delay": [], "cost": []}
+    columns: dict[str, list[float]] = {criterion: [] for criterion in PAPER_RANGES}
     for _, _, values in graph.edges(data=True):
         for criterion, value in values.items():
             columns.setdefault(criterion, []).append(value)
@@ -85,20 +84,20 @@ def _describe(facts: dict[str, Any]) -> str:
     places = f"Coordinates for {count(located, 'node')}" if located else "No coordinates"
     values = [["", "min", "median", "max"]] + [
         [
-            f"{criterion} ({span['unit']})" if span["unit"] else criterion,
+            heading(criterion, span["unit"]),
             *(f"{span[figure]:,.10g}" for figure in ("min", "median", "max")),
         ]
         for criterion, span in facts["values"].items()
     ]
     parts = [f"{facts['name']}: {_size(facts)}, {shape}. {places}."]
     if facts["values"]:
-        parts.append(_table(values, text_columns=1))
+        parts.append("\n".join(aligned(values, text_columns=1)))
     parts.append("\n".join(facts["notes"]))
     if "node_list" in facts:
         nodes = [
             [node["name"], node.get("place", ""), str(node["links"])] for node in facts["node_list"]
         ]
-        parts.append(_table([["node", "place", "links"], *nodes], text_columns=2))
+        parts.append("\n".join(aligned([["node", "place", "links"], *nodes], text_columns=2)))
     return "\n\n".join(parts)
 
 
@@ -106,11 +105,5 @@ def _size(facts: dict[str, Any]) -> str:
     return f"{count(facts['nodes'], 'node')} and {count(facts['links'], 'link')}"
 
 
-def _table(rows: list[list[str]], text_columns: int) -> str:
-    """Aligned columns: text to the left, then numbers to the right."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    layout = "  ".join(
-        f"{{:{'<' if column < text_columns else '>'}{width}}}"
-        for column, width in enumerate(widths)
-    )
-    return "\n".join(layout.format(*row) for row in rows)
+def heading(criterion: str, unit: str | None) -> str:
+    return f"{criterion} ({unit})" if unit else criterion

@@ -8,30 +8,27 @@ import threading
 from pathlib import Path
 from typing import Any, get_args
 
+from controller.cli.info import TOPOLOGY_HELP, heading
 from controller.errors import InputError
+from controller.model.criteria import BUILT_IN_CRITERIA
 from controller.pathcomp import ENGINES, Criterion, Front, PathFinder
 from controller.pathcomp.criteria import Kind
 from controller.text import units
-from controller.text.wording import count, suggest
+from controller.text.wording import aligned, count, suggest
 from controller.topologies import Topology, load_topology
+from controller.topologies.topology import from_base_units, unit_of
+from controller.topologies.values import PAPER_RANGES
 
-_KINDS: dict[str, Any] = {
-    "bandwidth": "bottleneck",
-    "loss": "loss",
-    "reliability": "multiplicative",
+#: Any other value is additive, unless `--criteria` gives its kind.
+_KINDS = {name: each.kind for name, each in BUILT_IN_CRITERIA.items()} | {
+    "reliability": "multiplicative"
 }
-#: The units of a topology's values, and how many base units each is.
-_UNITS = {"bandwidth": ("Mbit/s", 1e6), "delay": ("ms", 1e-3), "jitter": ("ms", 1e-3)}
 _PATIENCE_SECONDS = 2
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add(
-        "topology",
-        metavar="TOPOLOGY",
-        help="a file, a Rocketfuel map (as3967) or a topohub network (sndlib/germany50)",
-    )
+    add("topology", metavar="TOPOLOGY", help=TOPOLOGY_HELP)
     add("--source", required=True, metavar="NODE", help="`pareto-sdn info --nodes` lists them")
     add("--target", required=True, metavar="NODE", action="append", help="repeat it for more")
     add(
@@ -80,8 +77,7 @@ def run(arguments: argparse.Namespace) -> int:
     finally:
         reminder.cancel()
     if draw:
-        headings = [_heading(criterion) for criterion in criteria]
-        draw(Path(arguments.plot), topology, front, source, targets, headings)
+        draw(Path(arguments.plot), topology, front, source, targets, _headings(front))
         print(f"Wrote {arguments.plot}", file=sys.stderr)
     if arguments.json:
         print(json.dumps(_as_json(front, topology, source, targets), indent=2))
@@ -93,7 +89,7 @@ def run(arguments: argparse.Namespace) -> int:
 def _criterion(text: str, topology: Topology) -> Criterion:
     name, _, kind = (part.strip() for part in text.partition(":"))
     known = {key for _, _, values in topology.graph.edges(data=True) for key in values}
-    known |= {"bandwidth", "delay", "cost", "hops"}
+    known |= {*PAPER_RANGES, "hops"}
     if name not in known:
         advice = suggest(name, known) or f"; they have {', '.join(sorted(known))}"
         raise InputError(f"--criteria: the links of {topology.name} have no {name!r}{advice}")
@@ -113,10 +109,9 @@ def _bound(text: str, criteria: list[Criterion]) -> tuple[str, float]:
         pass
     dimension: Any = "share" if name == "reliability" else units.dimension_of(name)
     try:
-        in_base_units = units.parse(value, dimension)
+        return name, from_base_units(units.parse(value, dimension), dimension)
     except InputError as error:
         raise InputError(f"--bound {text}: {error}") from None
-    return name, float(f"{in_base_units / _UNITS.get(name, ('', 1))[1]:.12g}")
 
 
 def _plotter(file: Path) -> Any:
@@ -142,7 +137,7 @@ def _as_json(front: Front, topology: Topology, source: str, targets: list[str]) 
         "source": source,
         "targets": targets,
         "criteria": [
-            {"name": each.name, "kind": each.kind, "unit": _UNITS.get(each.name, [None])[0]}
+            {"name": each.name, "kind": each.kind, "unit": unit_of(each.name)}
             for each in front.criteria
         ],
         "approximate": front.approximate,
@@ -161,35 +156,26 @@ def _as_json(front: Front, topology: Topology, source: str, targets: list[str]) 
 
 
 def _describe(front: Front, source: str, targets: list[str], bounded: bool) -> str:
-    journey = f"from {_printable(source)} to {' or '.join(map(_printable, targets))}"
+    journey = f"from {source} to {' or '.join(targets)}"
     journey += " within the bounds" * bounded
     caveat = " This front is approximate." * front.approximate
     if not front:
         return f"There is no path {journey}.{caveat}"
-    rows = [["#", *map(_heading, front.criteria)]]
+    rows = [["#", *_headings(front)]]
     rows += [
         [str(number), *("unlimited" if v == math.inf else f"{v:,.10g}" for v in values)]
         for number, values in enumerate(front.values.tolist(), 1)
     ]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    ways = ["path", *(_way(path) for path in front)]
-    lines = [
-        "  ".join([*map(str.rjust, row, widths), way]) for row, way in zip(rows, ways, strict=True)
-    ]
+    ways = ["path", *map(_way, front)]
+    lines = map("  ".join, zip(aligned(rows), ways, strict=True))
     return "\n".join([f"{count(len(front), 'Pareto-optimal path')} {journey}.{caveat}", "", *lines])
 
 
 def _way(path: Any) -> str:
     """The nodes, with the number of any link that is not the first between its two."""
-    hops = (f" >{f'[{key + 1}]' if key else ''} {_printable(head)}" for _, head, key in path.links)
-    return _printable(path.source) + "".join(hops)
+    hops = (f" >{f'[{key + 1}]' if key else ''} {head}" for _, head, key in path.links)
+    return path.source + "".join(hops)
 
 
-def _heading(criterion: Criterion) -> str:
-    unit = _UNITS.get(criterion.name)
-    return f"{criterion.name} ({unit[0]})" if unit else _printable(criterion.name)
-
-
-def _printable(name: str) -> str:
-    """A name from a file must not move the terminal's cursor."""
-    return name if name.isprintable() else repr(name)
+def _headings(front: Front) -> list[str]:
+    return [heading(each.name, unit_of(each.name)) for each in front.criteria]

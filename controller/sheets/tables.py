@@ -25,8 +25,6 @@ MAX_COLUMNS = 256
 #: How many rows may stand above the header, beside empty ones.
 MAX_TITLE_ROWS = 50
 
-_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
-_ZIP = b"PK\x03\x04"
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _TOTAL = re.compile(r"(?i)((grand |sub)?totals?|sum|summe|gesamt|average|mean)\W*")
 
@@ -74,7 +72,7 @@ def read_table(
     `names` are those expected in the cells, and settle a code page. Bad rows raise `InputError`
     together; given `problems`, they are left out and recorded there, as are the notes.
     """
-    reader = _Reader(str(path), columns, required, names, problems or Problems())
+    reader = _TableReader(str(path), columns, required, names, problems or Problems())
     data = files.read_bytes(Path(path), MAX_BYTES)
     table = reader.read(data)
     if problems is None:
@@ -83,7 +81,7 @@ def read_table(
     return table
 
 
-class _Reader:
+class _TableReader:
     def __init__(
         self,
         file: str,
@@ -106,9 +104,9 @@ class _Reader:
         self._has_stray_cells = False
 
     def read(self, data: bytes) -> Table:
-        if data.startswith(_OLD_EXCEL):
+        if data.startswith(workbook.OLD_SIGNATURE):
             raise self._refusal("an old or password-protected workbook; save it as .xlsx or CSV")
-        if data.startswith(_ZIP):
+        if data.startswith(workbook.SIGNATURE):
             self._read_workbook(data)
         else:
             self._read_text(data)
@@ -126,12 +124,13 @@ class _Reader:
             sheets = workbook.read_sheets(data)
         except InputError as error:
             raise self._refusal(str(error)) from None
-        fitting = [sheet for sheet in sheets if self._find_header(iter(sheet.rows))]
+        fitting = [(name, rows) for name, rows in sheets if self._find_header(iter(rows))]
         if not fitting:
             raise self._no_header()
-        for other in fitting[1:]:
-            self._warn(0, f"sheet {quote(fitting[0].name)} is read, and {quote(other.name)} is not")
-        self._read_lines(iter(fitting[0].rows))
+        (name, rows), *others = fitting
+        for other, _ in others:
+            self._warn(0, f"sheet {quote(name)} is read, and {quote(other)} is not")
+        self._read_lines(iter(rows))
 
     def _read_text(self, data: bytes) -> None:
         try:

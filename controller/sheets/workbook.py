@@ -6,20 +6,21 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import Any
 
 from controller.errors import InputError
+from controller.sheets.delimited import Line
 
+#: How a workbook begins, and how one of Excel 2003 or one with a password does.
+SIGNATURE = b"PK\x03\x04"
+OLD_SIGNATURE = b"\xd0\xcf\x11\xe0"
 MAX_UNPACKED_BYTES = 32 << 20
 MAX_CELLS = 2_000_000
 #: Stands for a formula that was saved with no result, which would otherwise pass for empty.
 UNCALCULATED = "#UNCALCULATED!"
 
-
-class Sheet(NamedTuple):
-    name: str
-    #: Each row that holds anything, after its number.
-    rows: list[tuple[int, list[str]]]
+#: A sheet's name and its rows.
+Sheet = tuple[str, list[Line]]
 
 
 def read_sheets(data: bytes) -> list[Sheet]:
@@ -68,13 +69,14 @@ def _read_sheets(data: bytes, has_formulas: bool) -> list[Sheet]:
     for shown, written in zip(results.worksheets, formulas.worksheets, strict=True):
         if shown.sheet_state != "visible":
             continue
-        sheets.append(Sheet(shown.title, []))
+        rows: list[Line] = []
+        sheets.append((shown.title, rows))
         for number, cells in enumerate(_rows(shown, written), start=1):
             cell_count += len(cells) + 1
             if cell_count > MAX_CELLS:
                 raise InputError(f"has more than the limit of {MAX_CELLS:,} cells")
             if any(cells):
-                sheets[-1].rows.append((number, cells))
+                rows.append((number, cells))
     return sheets
 
 

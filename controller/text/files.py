@@ -2,8 +2,9 @@
 
 import codecs
 import os
+import re
 import stat
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from pathlib import Path
 
 from controller.errors import InputError
@@ -22,6 +23,7 @@ _CODE_PAGES = (
     "cp850",
     "mac-roman",
 )
+_COMMENT = re.compile(r"(?<!\S)#.*")
 _SAMPLE_BYTES = 1 << 16
 _SAMPLE_NAMES = 200
 
@@ -46,8 +48,12 @@ def read_bytes(path: Path, limit: int) -> bytes:
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     if len(data) > limit:
-        raise InputError(f"{path}: larger than the limit of {limit / 2**20:g} MiB")
+        raise too_large(path, limit)
     return data
+
+
+def too_large(source: object, limit: int) -> InputError:
+    return InputError(f"{source}: larger than the limit of {limit / 2**20:g} MiB")
 
 
 def decode(data: bytes, names: Collection[str] = ()) -> tuple[str, str | None]:
@@ -68,6 +74,13 @@ def decode(data: bytes, names: Collection[str] = ()) -> tuple[str, str | None]:
     # Files that were joined have a mark in the middle; DOS ends a file with Ctrl-Z.
     text = text.replace("\ufeff", "").removesuffix("\x1a")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), guess
+
+
+def content_lines(text: str) -> Iterator[tuple[int, str]]:
+    """Each line that holds more than a comment, with its number. A name may hold a `#`."""
+    for number, line in enumerate(text.split("\n"), 1):
+        if content := (_COMMENT.sub("", line) if "#" in line else line).strip():
+            yield number, content
 
 
 def _unmarked(data: bytes) -> str:

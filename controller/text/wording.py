@@ -2,18 +2,22 @@
 
 import difflib
 import unicodedata
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from itertools import islice
 
 _MAX_QUOTED = 60
 _SHOWN_ITEMS = 4
 
 
-def suggest(word: str, choices: Iterable[str]) -> str:
-    """The end of a message that offers the nearest choice; empty if none is near."""
+def suggest(word: str, choices: Iterable[str], most: int = 1) -> str:
+    """The end of a message that offers the nearest choices; empty if none is near."""
     by_lower_case = {choice.lower(): choice for choice in choices}
-    near = difflib.get_close_matches(word[:_MAX_QUOTED].lower(), by_lower_case, n=1)
-    return f"; did you mean {quote(by_lower_case[near[0]])}?" if near else ""
+    near = difflib.get_close_matches(word[:_MAX_QUOTED].lower(), by_lower_case, n=most)
+    return did_you_mean([by_lower_case[choice] for choice in near])
+
+
+def did_you_mean(choices: Collection[str]) -> str:
+    return f"; did you mean {' or '.join(map(quote, choices))}?" if choices else ""
 
 
 def quote(text: str) -> str:
@@ -41,3 +45,13 @@ def one_line(text: str) -> str:
     if not text.isprintable():
         text = "".join(character if character.isprintable() else " " for character in text)
     return " ".join(unicodedata.normalize("NFC", text).split())
+
+
+def aligned(rows: Sequence[Sequence[str]], text_columns: int = 0) -> list[str]:
+    """The lines of a table: its first columns are text, to the left, and the rest are numbers."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    pads = [str.ljust if column < text_columns else str.rjust for column in range(len(widths))]
+    return [
+        "  ".join(pad(cell, width) for pad, cell, width in zip(pads, row, widths, strict=True))
+        for row in rows
+    ]

@@ -6,12 +6,16 @@ from collections.abc import Callable, Hashable
 
 import networkx as nx
 
+from controller.model.criteria import BUILT_IN_CRITERIA
 from controller.text.wording import count, one_line, quote, some
-from controller.topologies.draft import Draft, Link
+from controller.topologies.draft import Draft, DraftLink
 from controller.topologies.topology import Topology
 from controller.topologies.values import fill_values
 
-_MORE_IS_BETTER = ("bandwidth", "available", "reliability", "availability")
+_MORE_IS_BETTER = {
+    *(name for name, criterion in BUILT_IN_CRITERIA.items() if criterion.more_is_better),
+    *("available", "reliability", "availability"),
+}
 _SERIAL_NUMBER = re.compile(r"n?-?\d+(::n\d+)*")
 
 
@@ -58,8 +62,8 @@ def _join_directions(draft: Draft) -> None:
         draft.notes.append(f"Took {count(alone, 'link')} listed in one direction only as two-way.")
 
 
-def _join_opposites(draft: Draft, likeness: Callable[[Link], Hashable]) -> int:
-    waiting: dict[Hashable, deque[Link]] = defaultdict(deque)
+def _join_opposites(draft: Draft, likeness: Callable[[DraftLink], Hashable]) -> int:
+    waiting: dict[Hashable, deque[DraftLink]] = defaultdict(deque)
     listed, draft.links = draft.links, []
     for link in listed:
         if link.one_way:
@@ -72,7 +76,7 @@ def _join_opposites(draft: Draft, likeness: Callable[[Link], Hashable]) -> int:
     return len(listed) - len(draft.links)
 
 
-def _take_worse(link: Link, back: Link) -> None:
+def _take_worse(link: DraftLink, back: DraftLink) -> None:
     link.one_way = False
     for criterion, value in back.values.items():
         worse = min if criterion in _MORE_IS_BETTER else max

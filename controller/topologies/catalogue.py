@@ -5,7 +5,7 @@ from importlib import metadata, resources
 from pathlib import Path
 
 from controller.errors import InputError
-from controller.text.wording import suggest
+from controller.text.wording import did_you_mean, suggest
 from controller.topologies import rocketfuel
 from controller.topologies.build import build
 from controller.topologies.draft import Draft
@@ -64,6 +64,6 @@ def _unknown(given: str) -> InputError:
         files = [str(folder / file) for file in os.listdir(folder)]
     except (OSError, ValueError):
         files = []
-    advice = f"; did you mean {same_ending[0]!r}?" if same_ending else suggest(given, files + names)
+    advice = did_you_mean(same_ending[:1]) or suggest(given, files + names)
     advice = advice or "; `pareto-sdn info --list` lists the names"
     return InputError(f"{given}: no such file or named topology{advice}")

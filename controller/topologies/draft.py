@@ -13,7 +13,7 @@ Where = int | str | None
 
 
 @dataclass(slots=True)
-class Node:
+class DraftNode:
     label: str = ""
     latitude: float | None = None
     longitude: float | None = None
@@ -21,7 +21,7 @@ class Node:
 
 
 @dataclass(slots=True)
-class Link:
+class DraftLink:
     a: str
     b: str
     where: Where
@@ -37,9 +37,9 @@ class Link:
 class Draft:
     source: str
     format: str = ""
-    nodes: dict[str, Node] = field(default_factory=dict)
+    nodes: dict[str, DraftNode] = field(default_factory=dict)
     """By the id that the file's links use."""
-    links: list[Link] = field(default_factory=list)
+    links: list[DraftLink] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -59,21 +59,15 @@ class Draft:
     def too_deep(self, where: Where) -> InputError:
         return self.error(where, f"nested deeper than the limit of {limits.MAX_NESTING} levels")
 
-    def add_node(self, identifier: str, node: Node, where: Where) -> None:
+    def add_node(self, identifier: str, node: DraftNode, where: Where) -> None:
         if identifier in self.nodes:
             raise self.error(where, f"node {quote(identifier)} is declared twice")
         self.nodes[identifier] = node
         self.check_size(where, nodes=len(self.nodes))
 
-    def add_link(self, link: Link) -> None:
+    def add_link(self, link: DraftLink) -> None:
         self.links.append(link)
         self.check_size(link.where, links=len(self.links))
-
-    def add_ends(self, link: Link) -> None:
-        """Declare a link's nodes, for formats that have no list of nodes."""
-        for end in (link.a, link.b):
-            if end not in self.nodes:
-                self.add_node(end, Node(), link.where)
 
     def detect_directions(self) -> None:
         """For formats that do not say: if every link is also listed backwards, those are pairs."""

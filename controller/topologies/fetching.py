@@ -7,28 +7,17 @@ import urllib.error
 import urllib.parse
 import urllib.request
 from collections.abc import Mapping
-from dataclasses import dataclass
 from pathlib import Path
 
 from controller.errors import InputError
 from controller.text.files import read_bytes
 from controller.topologies import limits, rocketfuel
-from controller.topologies.archives import unpack
-from controller.topologies.compression import read_at_most
+from controller.topologies.archives import read_at_most, unpack
 
 ORIGIN = "https://research.cs.washington.edu/networking/rocketfuel/maps/"
 _ARCHIVES = ("weights-dist.tar.gz", "rocketfuel_maps_cch.tar.gz")
 _ARCHIVE_ENDINGS = (".tar", ".tar.gz", ".tgz", ".tar.bz2", ".tar.xz", ".zip")
 _TIMEOUT_SECONDS = 30
-
-
-@dataclass(frozen=True)
-class Haul:
-    """What one archive gave, as places in the `rocketfuel` folder."""
-
-    stored: list[str]
-    rejected: list[str]
-    """Files that were there by name, with another checksum."""
 
 
 def archives_at(mirror: str) -> list[str]:
@@ -57,8 +46,11 @@ def download(url: str) -> bytes:
     )
 
 
-def store_maps(archive: bytes, source: str, folder: Path) -> Haul:
-    """Write the archive's known files into the folder, wherever in the archive they lie."""
+def store_maps(archive: bytes, source: str, folder: Path) -> tuple[list[str], list[str]]:
+    """Write the archive's known files into the folder, wherever in the archive they lie.
+
+    Gives the files that were stored, and those that were there by name with another checksum.
+    """
     members = unpack(archive, source)
     by_checksum = {hashlib.sha256(content).hexdigest(): content for content in members.values()}
     stored = [file for file, checksum in rocketfuel.CHECKSUMS.items() if checksum in by_checksum]
@@ -67,7 +59,7 @@ def store_maps(archive: bytes, source: str, folder: Path) -> Haul:
         raise InputError(f"{source}: holds no Rocketfuel map that this version knows")
     for file in stored:
         _write(folder / file, by_checksum[rocketfuel.CHECKSUMS[file]])
-    return Haul(stored, rejected)
+    return stored, rejected
 
 
 def missing_files(folder: Path) -> list[str]:

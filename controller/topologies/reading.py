@@ -7,24 +7,23 @@ from itertools import islice
 from pathlib import Path
 
 from controller.errors import InputError
-from controller.text.files import decode, read_bytes
+from controller.sheets import workbook
+from controller.text.files import content_lines, decode, read_bytes
 from controller.text.wording import quote
 from controller.topologies import limits
-from controller.topologies.compression import decompress
+from controller.topologies.archives import decompress
 from controller.topologies.draft import Draft
 from controller.topologies.formats.gml import read_gml
 from controller.topologies.formats.graphml import read_graphml
-from controller.topologies.formats.lines import content_lines
 from controller.topologies.formats.node_link import read_node_link
 from controller.topologies.formats.repetita import read_repetita
 from controller.topologies.formats.rocketfuel import read_cch, read_intra
 from controller.topologies.formats.sndlib import read_sndlib_text, read_sndlib_xml
 from controller.topologies.formats.table import read_link_table
-from controller.topologies.formats.xml_tree import parse_xml
+from controller.topologies.formats.tree import parse_xml
 
 _Reader = Callable[[str, Draft], None]
 
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _TABLE_SUFFIXES = (".csv", ".tsv")
 _DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,60}encoding\s*=\s*["']([\w.-]{1,40})""")
 _HEAD_CHARACTERS = 2**16
@@ -35,7 +34,9 @@ _FORMATS = "GML, GraphML, SNDlib, REPETITA, Rocketfuel, node-link JSON, or a CSV
 def read_topology_file(path: Path) -> Draft:
     draft = Draft(str(path))
     content = read_bytes(path, limits.MAX_FILE_BYTES)
-    if path.suffix.lower() in _TABLE_SUFFIXES or content.startswith(_WORKBOOKS):
+    if path.suffix.lower() in _TABLE_SUFFIXES or content.startswith(
+        (workbook.SIGNATURE, workbook.OLD_SIGNATURE)
+    ):
         read_link_table(path, draft)
         return draft
     text, code_page = _decode(decompress(content, limits.MAX_FILE_BYTES, draft.source), draft)
@@ -104,6 +105,6 @@ def _read_as_last_resort(path: Path, draft: Draft) -> None:
     try:
         read_link_table(path, draft)
     except InputError as error:
-        if draft.links:  # it is a table, with bad rows
+        if draft.nodes:  # it is a table, with bad rows
             raise
         raise InputError(f"{error}\nA topology file is {_FORMATS}.") from None

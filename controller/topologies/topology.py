@@ -1,13 +1,32 @@
-"""A loaded topology."""
+"""A loaded topology, and the units of its values."""
 
-import difflib
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import networkx as nx
 
 from controller.errors import InputError
-from controller.text.wording import count
+from controller.model.criteria import BUILT_IN_CRITERIA
+from controller.text.wording import count, did_you_mean, suggest
+
+#: A topology holds rates in Mbit/s and times in ms, where the configuration has base units.
+UNITS = {"rate": "Mbit/s", "time": "ms"}
+_PER_BASE_UNIT = {"rate": 1e-6, "time": 1e3}
+_SHOWN_NODES = 5
+
+
+def unit_of(criterion: str) -> str | None:
+    known = BUILT_IN_CRITERIA.get(criterion)
+    return UNITS.get(known.dimension) if known else None
+
+
+def from_base_units(value: float, dimension: str) -> float:
+    return scaled(value, _PER_BASE_UNIT.get(dimension, 1))
+
+
+def scaled(value: float, factor: float) -> float:
+    """The product without the noise in its last bits: 2.1, not 2.0999999999999996."""
+    return value if factor == 1 else float(f"{value * factor:.14g}")
 
 
 @dataclass(frozen=True)
@@ -47,14 +66,12 @@ class Topology:
             if len(matches) == 1:
                 return matches[0]
             if matches:
-                raise InputError(f"{self.name}: {text!r} could be {_either(matches)}")
-        lower = text.casefold()
-        close = [node for node in self.graph if lower in node.casefold()]
-        close = close or difflib.get_close_matches(text, list(self.graph))
-        advice = (
-            f"did you mean {_either(close)}?" if close else "`pareto-sdn info --nodes` lists them"
-        )
-        raise InputError(f"{self.name} has no node {text!r}; {advice}")
+                choices = " or ".join(map(repr, matches[:_SHOWN_NODES]))
+                raise InputError(f"{self.name}: {text!r} could be {choices}")
+        parts = [node for node in self.graph if text.casefold() in node.casefold()]
+        advice = did_you_mean(parts[:_SHOWN_NODES]) or suggest(text, self.graph, most=3)
+        advice = advice or "; `pareto-sdn info --nodes` lists them"
+        raise InputError(f"{self.name} has no node {text!r}{advice}")
 
     def _nodes_with(self, attribute: str, text: str) -> list[str]:
         return [node for node, value in self.graph.nodes(data=attribute) if value == text]
@@ -67,7 +84,3 @@ class Topology:
 
 def _loose(name: str) -> str:
     return " ".join(name.replace("+", " ").replace("_", " ").casefold().split())
-
-
-def _either(nodes: Iterable[str]) -> str:
-    return " or ".join(repr(node) for node in list(nodes)[:5])

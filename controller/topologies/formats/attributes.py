@@ -1,43 +1,36 @@
 """Reads the free-form attributes that GML, GraphML and node-link JSON put on nodes and links."""
 
 import math
-from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
 
 from controller.errors import InputError
+from controller.model.network import LinkName
 from controller.sheets.headings import Headings
 from controller.text import units
 from controller.text.wording import one_line, quote, some
-from controller.topologies.draft import Draft, Link, Node, Where
+from controller.topologies.draft import Draft, DraftLink, DraftNode, Where
 from controller.topologies.formats import coordinates, link_values, zoo
+from controller.topologies.topology import UNITS, from_base_units, scaled
 
 Attributes = Mapping[str, object]
+#: A node's id, its attributes, and where the file has it.
+NodeEntry = tuple[str, Attributes, Where]
+#: One attribute's text on each link that has it.
+_Cells = list[tuple[DraftLink, str]]
 
 _HEADINGS = Headings(link_values.COLUMNS)
-_MEASURES = ("capacity", "available", "delay", "jitter", "loss", "cost", "weight", "length")
 #: These identify or draw a link, and say nothing about its quality.
-_BOOKKEEPING = ("a", "b", "a_port", "b_port", "id", "key", "label", "name", "graphics")
+_BOOKKEEPING = (*LinkName._fields, "id", "key", "label", "name", "graphics")
 _NOT_GIVEN = ("", "none", "null", "nan", "n/a", "unknown", "?", "-")
 #: No link is this fast in Mbit/s, so a file with such bare numbers counts in bit/s.
 _TOO_MANY_MBITS = 2e6
-
-
-class NodeEntry(NamedTuple):
-    identifier: str
-    attributes: Attributes
-    where: Where
-
-
-class _Cell(NamedTuple):
-    link: Link
-    text: str
 
 
 def add_nodes(draft: Draft, entries: Iterable[NodeEntry]) -> None:
     places, positions = {}, {}
     for identifier, attributes, where in entries:
         lowered = {key.lower(): value for key, value in attributes.items()}
-        draft.add_node(identifier, Node(_label(lowered)), where)
+        draft.add_node(identifier, DraftNode(_label(lowered)), where)
         given = {key: value for key, value in lowered.items() if _is_given(value)}
         place = _first(given, "longitude", "lon", "lng", "long"), _first(given, "latitude", "lat")
         if place != (None, None):
@@ -48,14 +41,16 @@ def add_nodes(draft: Draft, entries: Iterable[NodeEntry]) -> None:
     coordinates.place_if_geographic(draft, positions)
 
 
-def add_links(draft: Draft, entries: list[tuple[Link, Attributes]], graph: Attributes) -> None:
+def add_links(
+    draft: Draft, entries: Sequence[tuple[DraftLink, Attributes]], graph: Attributes
+) -> None:
     """`graph` holds the graph's own attributes, which may name units: `delay_unit "us"`."""
-    columns: dict[str, list[_Cell]] = {}
+    columns: dict[str, _Cells] = {}
     for link, attributes in entries:
         draft.add_link(link)
         for key, value in attributes.items():
             if not zoo.owns(key, attributes) and _is_scalar(value) and _is_given(value):
-                columns.setdefault(key, []).append(_Cell(link, str(value).strip()))
+                columns.setdefault(key, []).append((link, str(value).strip()))
     ignored = [key for key, cells in columns.items() if not _read_column(draft, key, cells, graph)]
     if ignored:
         draft.notes.append(f"Ignored the link attributes {some(ignored)}.")
@@ -65,12 +60,12 @@ def add_links(draft: Draft, entries: list[tuple[Link, Attributes]], graph: Attri
     link_values.use_weights_as_costs(draft.links)
 
 
-def _read_column(draft: Draft, key: str, cells: list[_Cell], graph: Attributes) -> bool:
+def _read_column(draft: Draft, key: str, cells: _Cells, graph: Attributes) -> bool:
     """Put one attribute's values on their links. False if it holds nothing that can be used."""
     name, column = _HEADINGS.read(key)
     if name in _BOOKKEEPING:
         return True
-    if name not in _MEASURES:
+    if name not in link_values.COLUMNS:
         return _read_further_column(one_line(name), cells)
     unit = column.unit or str(graph.get(f"{key}_unit") or graph.get(f"{name}_unit") or "")
     unit = unit or _usual_unit(draft, key, name, cells)
@@ -85,20 +80,20 @@ def _read_column(draft: Draft, key: str, cells: list[_Cell], graph: Attributes) 
     return True
 
 
-def _read_further_column(name: str, cells: list[_Cell]) -> bool:
-    numbers = [_number(cell.text) for cell in cells]
+def _read_further_column(name: str, cells: _Cells) -> bool:
+    numbers = [_number(text) for _, text in cells]
     if not name or not all(0 <= number < math.inf for number in numbers):
         return False
-    for cell, number in zip(cells, numbers, strict=True):
-        cell.link.values[name] = number
+    for (link, _), number in zip(cells, numbers, strict=True):
+        link.values[name] = number
     return True
 
 
-def _usual_unit(draft: Draft, key: str, name: str, cells: list[_Cell]) -> str:
+def _usual_unit(draft: Draft, key: str, name: str, cells: _Cells) -> str:
     """The unit of bare numbers, which the user is told of."""
     dimension = units.dimension_of(name)
-    bare = [number for cell in cells if (number := _number(cell.text)) > 0]
-    unit = {"rate": "Mbit/s", "time": "ms"}.get(dimension, "km" if name == "length" else "")
+    bare = [number for _, text in cells if (number := _number(text)) > 0]
+    unit = UNITS.get(dimension, "km" if name == "length" else "")
     if dimension == "rate" and bare and max(bare) >= _TOO_MANY_MBITS:
         unit = "bit/s"
     if bare and unit:
@@ -111,14 +106,14 @@ def _quantity(text: str, name: str, unit: str) -> float:
     if name == "length":
         return link_values.kilometres(text, unit)
     value = units.parse(text, dimension, None if dimension == "number" else unit)
-    return link_values.from_base_units(value, dimension)
+    return from_base_units(value, dimension)
 
 
-def _read_zoo_speed(draft: Draft, link: Link, attributes: Attributes) -> None:
+def _read_zoo_speed(draft: Draft, link: DraftLink, attributes: Attributes) -> None:
     if stated := zoo.stated_speed(attributes):
         number, mbits = stated
         if speed := draft.amount(number, "the link's speed", link.where):
-            link.values["bandwidth"] = link_values.scaled(speed, mbits)
+            link.values["bandwidth"] = scaled(speed, mbits)
             return
     if named := zoo.speed_in_label(attributes):
         link.values["bandwidth"] = named

@@ -6,12 +6,11 @@ declared a multigraph, and text outside ASCII, and so most of the Zoo.
 
 import html
 import re
-from collections import Counter
-from dataclasses import dataclass, field
 
 from controller.text.wording import quote
-from controller.topologies.draft import Draft, Link
-from controller.topologies.formats.attributes import Attributes, NodeEntry, add_links, add_nodes
+from controller.topologies.draft import Draft, DraftLink
+from controller.topologies.formats.attributes import add_links, add_nodes
+from controller.topologies.formats.tree import Element, TreeBuilder, first_graph
 
 _TOKEN = re.compile(
     r"""  \#.*                          # a comment
@@ -27,92 +26,62 @@ _KEY = re.compile(r"[^\W\d][\w.:-]*")
 _ENTITY = re.compile(r"&#?\w{1,10};")
 
 
-@dataclass(slots=True)
-class _Block:
-    """`key [ ... ]`"""
-
-    key: str
-    line: int
-    values: dict[str, str] = field(default_factory=dict)
-    blocks: list["_Block"] = field(default_factory=list)
-
-    def named(self, key: str) -> list["_Block"]:
-        return [block for block in self.blocks if block.key == key]
-
-
 def read_gml(text: str, draft: Draft) -> None:
     draft.format = "GML"
-    graphs = _Parser(text, draft).parse().named("graph")
+    graphs = _parse(text, draft).named("graph")
     if not graphs:
         raise draft.error(None, "expected a GML file with a 'graph [ ... ]' in it")
-    if len(graphs) > 1:
-        draft.notes.append(f"Read only the first of the file's {len(graphs):,} graphs.")
-    graph = graphs[0]
+    graph = first_graph(graphs, draft)
     nodes = [
-        NodeEntry(_identifier(draft, node, "id"), node.values, node.line)
-        for node in graph.named("node")
+        (_required(node, "id", draft), node.attributes, node.line) for node in graph.named("node")
     ]
     add_nodes(draft, nodes)
-    one_way = graph.values.get("directed") == "1"
-    links: list[tuple[Link, Attributes]] = []
+    one_way = graph.attributes.get("directed") == "1"
+    links = []
     for edge in graph.named("edge"):
-        a, b = _identifier(draft, edge, "source"), _identifier(draft, edge, "target")
-        links.append((Link(a, b, edge.line, one_way=one_way), edge.values))
-    add_links(draft, links, graph.values)
+        a, b = _required(edge, "source", draft), _required(edge, "target", draft)
+        links.append((DraftLink(a, b, edge.line, one_way=one_way), edge.attributes))
+    add_links(draft, links, graph.attributes)
 
 
-def _identifier(draft: Draft, block: _Block, key: str) -> str:
-    if key not in block.values:
-        raise draft.error(block.line, f"this {block.key} has no {key!r}")
-    return block.values[key]
+def _required(block: Element, key: str, draft: Draft) -> str:
+    if key not in block.attributes:
+        raise draft.error(block.line, f"this {block.tag} has no {key!r}")
+    return block.attributes[key]
 
 
-class _Parser:
-    def __init__(self, text: str, draft: Draft) -> None:
-        self._text = text
-        self._draft = draft
-        self._open = [_Block("", 1)]
-        self._seen: Counter[str] = Counter()
-        self._counted = (0, 1)  # a position, and its line
-
-    def parse(self) -> _Block:
-        tokens = (token for token in _TOKEN.finditer(self._text) if token[0][0] != "#")
-        for key in tokens:
-            if key[0] == "]" and len(self._open) > 1:
-                self._open.pop()
-            elif _KEY.fullmatch(key[0]):
-                value = next(tokens, None)
-                self._add(key, value[0] if value else "]")
-            else:
-                cause = f"expected a key, found {quote(key[0])}; is a quote or a value missing?"
-                raise self._draft.error(self._line(key), cause)
-        if len(self._open) > 1:
-            block = self._open[-1]
-            cause = f"{quote(block.key + ' [')} is never closed; is the file cut short?"
-            raise self._draft.error(block.line, cause)
-        return self._open[0]
-
-    def _add(self, key: re.Match[str], value: str) -> None:
+def _parse(text: str, draft: Draft) -> Element:
+    """`key [ ... ]` becomes an element, and `key value` an attribute."""
+    tree = TreeBuilder(draft)
+    tokens = (token for token in _TOKEN.finditer(text) if token[0][0] != "#")
+    line, counted = 1, 0
+    for token in tokens:
+        line, counted = line + text.count("\n", counted, token.start()), token.start()
+        key = token[0]
+        if key == "]" and len(tree.open) > 1:
+            tree.open.pop()
+            continue
+        if not _KEY.fullmatch(key):
+            raise draft.error(
+                line, f"expected a key, found {quote(key)}; is a quote or a value missing?"
+            )
+        value = next(tokens, "]")[0]
         if value == "[":
-            self._open_block(_Block(key[0].lower(), self._line(key)))
+            tree.start(Element(key.lower(), line))
         elif value == "]":
-            raise self._draft.error(self._line(key), f"{quote(key[0])} has no value")
+            raise draft.error(line, f"{quote(key)} has no value")
         elif value == '"':
-            raise self._draft.error(self._line(key), "a quote is opened and never closed")
-        elif value.startswith('"'):
-            text = _ENTITY.sub(lambda entity: html.unescape(entity[0]), value[1:-1])
-            self._open[-1].values.setdefault(key[0], text)
+            raise draft.error(line, "a quote is opened and never closed")
         else:
-            self._open[-1].values.setdefault(key[0], value)
+            tree.open[-1].attributes.setdefault(key, _unquoted(value))
+    if len(tree.open) > 1:
+        block = tree.open[-1]
+        cause = f"{quote(block.tag + ' [')} is never closed; is the file cut short?"
+        raise draft.error(block.line, cause)
+    return tree.open[0]
 
-    def _open_block(self, block: _Block) -> None:
-        self._seen[block.key] += 1
-        nodes, links = self._seen["node"], self._seen["edge"]
-        self._draft.check_size(block.line, nodes=nodes, links=links, nesting=len(self._open))
-        self._open[-1].blocks.append(block)
-        self._open.append(block)
 
-    def _line(self, token: re.Match[str]) -> int:
-        position, line = self._counted
-        self._counted = token.start(), line + self._text.count("\n", position, token.start())
-        return self._counted[1]
+def _unquoted(value: str) -> str:
+    if not value.startswith('"'):
+        return value
+    return _ENTITY.sub(lambda entity: html.unescape(entity[0]), value[1:-1])

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from controller.text.wording import count
 from controller.topologies import limits
-from controller.topologies.draft import Draft, Link
+from controller.topologies.draft import Draft, DraftLink
 from controller.topologies.formats.attributes import Attributes, NodeEntry, add_links, add_nodes
-from controller.topologies.formats.xml_tree import Element
+from controller.topologies.formats.tree import Element, first_graph
 
 
 def read_graphml(root: Element, draft: Draft) -> None:
@@ -14,9 +14,7 @@ def read_graphml(root: Element, draft: Draft) -> None:
     graphs = root.named("graph")
     if not graphs:
         raise draft.error(root.line, "there is no <graph> in this <graphml>")
-    if len(graphs) > 1:
-        draft.notes.append(f"Read only the first of the file's {len(graphs):,} graphs.")
-    graph, keys = graphs[0], _Keys(root, draft)
+    graph, keys = first_graph(graphs, draft), _Keys(root, draft)
     links = list(_links(graph, keys, draft))
     linked = {end for link, _ in links for end in (link.a, link.b)}
     add_nodes(draft, _nodes(graph, keys, linked, draft))
@@ -60,12 +58,12 @@ def _nodes(graph: Element, keys: _Keys, linked: set[str], draft: Draft) -> Itera
         for data in node.named("data"):
             for drawn_label in data.descendants("NodeLabel"):  # where yEd keeps a name
                 attributes.setdefault("label", drawn_label.text)
-        yield NodeEntry(identifier, attributes, node.line)
+        yield identifier, attributes, node.line
 
 
-def _links(graph: Element, keys: _Keys, draft: Draft) -> Iterator[tuple[Link, Attributes]]:
+def _links(graph: Element, keys: _Keys, draft: Draft) -> Iterator[tuple[DraftLink, Attributes]]:
     default = "true" if graph.attributes.get("edgedefault") == "directed" else "false"
     for edge in graph.descendants("edge"):
         a, b = edge.required("source", draft), edge.required("target", draft)
         one_way = edge.attributes.get("directed", default) in ("true", "1")
-        yield Link(a, b, edge.line, one_way=one_way), keys.attributes(edge)
+        yield DraftLink(a, b, edge.line, one_way=one_way), keys.attributes(edge)

@@ -6,7 +6,8 @@ from controller.errors import InputError
 from controller.sheets.headings import LINK_COLUMNS
 from controller.text import units
 from controller.text.wording import quote
-from controller.topologies.draft import Link
+from controller.topologies.draft import DraftLink
+from controller.topologies.topology import scaled
 
 #: A link table's columns, and two more that stand in for a cost and a delay.
 COLUMNS = {
@@ -16,18 +17,7 @@ COLUMNS = {
 }
 
 _CRITERIA = {"capacity": "bandwidth"}
-#: A topology holds rates in Mbit/s and times in ms, where the configuration has base units.
-_PER_BASE_UNIT = {"rate": 1e-6, "time": 1e3}
 _KILOMETRES = {"km": 1.0, "m": 1e-3, "mi": 1.609344, "miles": 1.609344}
-
-
-def from_base_units(value: float, dimension: str) -> float:
-    return scaled(value, _PER_BASE_UNIT.get(dimension, 1))
-
-
-def scaled(value: float, factor: float) -> float:
-    """The product without the noise in its last bits: 2.1, not 2.0999999999999996."""
-    return value if factor == 1 else float(f"{value * factor:.14g}")
 
 
 def kilometres(text: str, unit: str | None, decimal_mark: units.DecimalMark = ".") -> float:
@@ -40,18 +30,18 @@ def kilometres(text: str, unit: str | None, decimal_mark: units.DecimalMark = ".
     return scaled(value, _KILOMETRES[unit.lower()])
 
 
-def value_of(link: Link, name: str) -> float | None:
+def value_of(link: DraftLink, name: str) -> float | None:
     return link.kilometres if name == "length" else link.values.get(_CRITERIA.get(name, name))
 
 
-def set_value(link: Link, name: str, value: float) -> None:
+def set_value(link: DraftLink, name: str, value: float) -> None:
     if name == "length":
         link.kilometres = value
     else:
         link.values[_CRITERIA.get(name, name)] = value
 
 
-def use_weights_as_costs(links: list[Link]) -> None:
+def use_weights_as_costs(links: list[DraftLink]) -> None:
     """Only where no link has a cost: the two are not on one scale."""
     if any("cost" in link.values for link in links):
         return

@@ -4,8 +4,8 @@ import json
 from typing import Any
 
 from controller.topologies import limits
-from controller.topologies.draft import Draft, Link
-from controller.topologies.formats.attributes import Attributes, NodeEntry, add_links, add_nodes
+from controller.topologies.draft import Draft, DraftLink
+from controller.topologies.formats.attributes import add_links, add_nodes
 
 _Entries = list[dict[str, Any]]
 
@@ -19,13 +19,10 @@ def read_node_link(text: str, draft: Draft) -> None:
     nodes, links = _entries(document, "nodes", draft), _entries(document, links_key, draft)
     draft.check_size(None, nodes=len(nodes), links=len(links))
     identifiers = [_text(node.get("id", node.get("name", n))) for n, node in enumerate(nodes)]
-    add_nodes(
-        draft,
-        (NodeEntry(identifiers[n], node, f"node {n + 1}") for n, node in enumerate(nodes)),
-    )
+    add_nodes(draft, ((identifiers[n], node, f"node {n + 1}") for n, node in enumerate(nodes)))
     one_way = document.get("directed") is True
-    entries: list[tuple[Link, Attributes]] = [
-        (Link(a, b, f"link {n + 1}", one_way=one_way), links[n])
+    entries = [
+        (DraftLink(a, b, f"link {n + 1}", one_way=one_way), links[n])
         for n, (a, b) in enumerate(_ends(links, identifiers, draft))
     ]
     graph = document.get("graph")

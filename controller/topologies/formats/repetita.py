@@ -2,11 +2,11 @@
 
 import re
 
+from controller.text.files import content_lines
 from controller.text.wording import quote
-from controller.topologies.draft import Draft, Link, Node
+from controller.topologies.draft import Draft, DraftLink, DraftNode
 from controller.topologies.formats.coordinates import place_if_geographic
-from controller.topologies.formats.lines import content_lines
-from controller.topologies.formats.link_values import scaled
+from controller.topologies.topology import scaled
 
 _HEADING = re.compile(r"(NODES|EDGES)\s+(\d{1,12})")
 _LAYOUTS = {"NODES": "label x y", "EDGES": "label src dest weight bw delay"}
@@ -21,7 +21,7 @@ def read_repetita(text: str, draft: Draft) -> None:
     sections = _sections(text, draft)
     points = {}
     for index, (line, (label, x, y)) in enumerate(sections["NODES"]):
-        draft.add_node(str(index), Node(label.replace("+", " ")), line)
+        draft.add_node(str(index), DraftNode(label.replace("+", " ")), line)
         points[str(index)] = draft.point(x, y, line)
     place_if_geographic(draft, points)
     for line, (_, a, b, weight, bandwidth, delay) in sections["EDGES"]:
@@ -30,7 +30,7 @@ def read_repetita(text: str, draft: Draft) -> None:
             "delay": draft.amount(delay, "the delay", line),
             "cost": draft.amount(weight, "the weight", line),
         }
-        draft.add_link(Link(a, b, line, values, one_way=True))
+        draft.add_link(DraftLink(a, b, line, values, one_way=True))
     _settle_units(draft, [fields[0] for _, fields in sections["EDGES"]])
 
 

@@ -3,9 +3,9 @@
 import re
 from pathlib import PurePath
 
+from controller.text.files import content_lines
 from controller.text.wording import count, quote, some
-from controller.topologies.draft import Draft, Link, Node
-from controller.topologies.formats.lines import content_lines
+from controller.topologies.draft import Draft, DraftLink, DraftNode
 
 # uid @place [+] [bb] (count) [&externals] -> <neighbour>... {-external}... =name[!] rN
 _ROUTER = re.compile(r"(?P<uid>\d+)\s+@(?P<place>\S*)")
@@ -23,11 +23,10 @@ def read_intra(text: str, draft: Draft) -> None:
             raise draft.error(number, f"expected 'from to value', found {quote(line)}")
         value = draft.amount(fields[2], f"the {criterion}", number)
         a, b = (name.replace("+", " ") for name in fields[:2])
-        link = Link(a, b, number, {criterion: value}, one_way=True)
-        draft.add_ends(link)
-        draft.add_link(link)
-    for name, node in draft.nodes.items():
-        node.place = name.rstrip("0123456789")
+        for name in (a, b):
+            if name not in draft.nodes:
+                draft.add_node(name, DraftNode(place=name.rstrip("0123456789")), number)
+        draft.add_link(DraftLink(a, b, number, {criterion: value}, one_way=True))
 
 
 def read_cch(text: str, draft: Draft) -> None:
@@ -42,11 +41,11 @@ def read_cch(text: str, draft: Draft) -> None:
         if not router or "->" not in line:
             raise draft.error(number, f"expected 'uid @place ... -> <uid>...', found {quote(line)}")
         uid, place = router["uid"], router["place"].replace("+", " ")
-        draft.add_node(uid, Node(place="" if place in ("T", "?") else place), number)
+        draft.add_node(uid, DraftNode(place="" if place in ("T", "?") else place), number)
         for neighbour in _NEIGHBOUR.findall(line):
             if (neighbour, uid) not in pairs and (uid, neighbour) not in pairs:
                 pairs.add((uid, neighbour))
-                draft.add_link(Link(uid, neighbour, number))
+                draft.add_link(DraftLink(uid, neighbour, number))
     if external:
         draft.notes.append(f"Dropped {count(external, 'external router')}.")
     _drop_links_to_undeclared_routers(draft)

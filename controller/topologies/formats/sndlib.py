@@ -8,12 +8,12 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from controller.text.files import content_lines
 from controller.text.wording import quote
-from controller.topologies.draft import Draft, Link, Node
+from controller.topologies.draft import Draft, DraftLink, DraftNode
 from controller.topologies.formats import coordinates
-from controller.topologies.formats.lines import content_lines
-from controller.topologies.formats.link_values import scaled
-from controller.topologies.formats.xml_tree import Element
+from controller.topologies.formats.tree import Element
+from controller.topologies.topology import scaled
 
 _MBITS = {"BITPERSEC": 1e-6, "KBITPERSEC": 1e-3, "MBITPERSEC": 1.0, "GBITPERSEC": 1e3}
 _SECTION = re.compile(r"([A-Z_]+) \(( \))?")
@@ -21,7 +21,7 @@ _NODE = re.compile(r"([^\s()]+)(?: \( (?:([^\s,]+)(?: ?, ?| )([^\s,]+) )?\))?")
 _LINK = re.compile(r"\S+ \( (\S+) (\S+) \) (\S+) \S+ (\S+) (\S+)(?: \( ([^()]*)\))?")
 
 
-class _Offer(NamedTuple):
+class _SndlibLink(NamedTuple):
     """A link as SNDlib describes it, with its numbers still as text."""
 
     a: str
@@ -36,21 +36,21 @@ class _Offer(NamedTuple):
 
 def read_sndlib_text(text: str, draft: Draft) -> None:
     draft.format = "SNDlib text"
-    points, offers, unit = {}, [], ""
+    points, entries, unit = {}, [], ""
     for section, line, content in _records(text, draft):
         if section == "META" and content.partition("=")[0].strip() == "unit":
             unit = content.partition("=")[2].strip()
         elif section == "NODES":
             if not (node := _NODE.fullmatch(content)):
                 raise draft.error(line, f"expected 'name ( x y )', found {quote(content)}")
-            draft.add_node(node[1], Node(), line)
+            draft.add_node(node[1], DraftNode(), line)
             if node[2]:
                 points[node[1]] = draft.point(node[2], node[3], line)
         elif section == "LINKS":
-            offers.append(_text_offer(content, line, draft))
-            draft.check_size(line, links=len(offers))
+            entries.append(_text_link(content, line, draft))
+            draft.check_size(line, links=len(entries))
     coordinates.place_if_geographic(draft, points)
-    _add_links(draft, offers, unit)
+    _add_links(draft, entries, unit)
 
 
 def read_sndlib_xml(root: Element, draft: Draft) -> None:
@@ -58,7 +58,7 @@ def read_sndlib_xml(root: Element, draft: Draft) -> None:
     points = {}
     for node in root.descendants("node"):
         name = node.required("id", draft)
-        draft.add_node(name, Node(), node.line)
+        draft.add_node(name, DraftNode(), node.line)
         for place in node.named("coordinates"):
             points[name] = draft.point(place.text_of("x"), place.text_of("y"), place.line)
     kinds = {nodes.attributes.get("coordinatesType") for nodes in root.descendants("nodes")}
@@ -67,7 +67,7 @@ def read_sndlib_xml(root: Element, draft: Draft) -> None:
     else:
         coordinates.place_if_geographic(draft, points)
     unit = next((meta.text_of("unit") for meta in root.named("meta")), "")
-    _add_links(draft, [_xml_offer(link) for link in root.descendants("link")], unit)
+    _add_links(draft, [_xml_link(link) for link in root.descendants("link")], unit)
 
 
 def _records(text: str, draft: Draft) -> Iterator[tuple[str, int, str]]:
@@ -90,19 +90,19 @@ def _records(text: str, draft: Draft) -> Iterator[tuple[str, int, str]]:
         raise draft.error(start, f"the {section} section is never closed; is the file cut short?")
 
 
-def _text_offer(content: str, line: int, draft: Draft) -> _Offer:
+def _text_link(content: str, line: int, draft: Draft) -> _SndlibLink:
     link = _LINK.fullmatch(content)
     numbers = (link[6] or "").split() if link else []
     if not link or len(numbers) % 2:
         layout = "name ( source target ) capacity cost routing_cost setup_cost ( modules )"
         raise draft.error(line, f"expected '{layout}', found {quote(content)}")
     modules = list(zip(numbers[::2], numbers[1::2], strict=True))
-    return _Offer(link[1], link[2], line, link[3], link[4], link[5], modules)
+    return _SndlibLink(link[1], link[2], line, link[3], link[4], link[5], modules)
 
 
-def _xml_offer(link: Element) -> _Offer:
+def _xml_link(link: Element) -> _SndlibLink:
     installed = (module.text_of("capacity") for module in link.named("preInstalledModule"))
-    return _Offer(
+    return _SndlibLink(
         link.text_of("source"),
         link.text_of("target"),
         link.line,
@@ -116,16 +116,16 @@ def _xml_offer(link: Element) -> _Offer:
     )
 
 
-def _add_links(draft: Draft, offers: list[_Offer], unit: str) -> None:
-    if not offers:
+def _add_links(draft: Draft, entries: list[_SndlibLink], unit: str) -> None:
+    if not entries:
         raise draft.error(None, "no links found; is this a demand matrix, and not a network?")
     if unit not in _MBITS:
         draft.notes.append("The capacities have no known unit, so they are read as Mbit/s.")
     prices = []
-    for offer in offers:
-        link = Link(offer.a, offer.b, offer.line)
-        capacity, price = max(_modules(draft, offer), default=(0.0, None))
-        if installed := draft.amount(offer.installed, "the capacity", offer.line):
+    for entry in entries:
+        link = DraftLink(entry.a, entry.b, entry.line)
+        capacity, price = max(_modules(draft, entry), default=(0.0, None))
+        if installed := draft.amount(entry.installed, "the capacity", entry.line):
             capacity = installed
         elif capacity:
             link.derived["bandwidth"] = "the largest module on offer"
@@ -133,22 +133,24 @@ def _add_links(draft: Draft, offers: list[_Offer], unit: str) -> None:
             link.values["bandwidth"] = scaled(capacity, _MBITS.get(unit, 1))
         prices.append(price)
         draft.add_link(link)
-    _set_costs(draft, offers, prices)
+    _set_costs(draft, entries, prices)
     draft.detect_directions()
 
 
-def _modules(draft: Draft, offer: _Offer) -> Iterator[tuple[float, float]]:
-    for capacity, price in offer.modules:
+def _modules(draft: Draft, entry: _SndlibLink) -> Iterator[tuple[float, float]]:
+    for capacity, price in entry.modules:
         yield (
-            draft.amount(capacity, "a module's capacity", offer.line),
-            draft.amount(price, "a module's cost", offer.line),
+            draft.amount(capacity, "a module's capacity", entry.line),
+            draft.amount(price, "a module's cost", entry.line),
         )
 
 
-def _set_costs(draft: Draft, offers: list[_Offer], prices: list[float | None]) -> None:
+def _set_costs(draft: Draft, entries: list[_SndlibLink], prices: list[float | None]) -> None:
     """Use the first kind of cost that the file fills in, and the same kind for every link."""
-    routing = [draft.amount(offer.routing_cost, "the routing cost", offer.line) for offer in offers]
-    setup = [draft.amount(offer.setup_cost, "the setup cost", offer.line) for offer in offers]
+    routing = [
+        draft.amount(entry.routing_cost, "the routing cost", entry.line) for entry in entries
+    ]
+    setup = [draft.amount(entry.setup_cost, "the setup cost", entry.line) for entry in entries]
     kinds = ("", routing), ("the largest module's price", prices), ("the setup cost", setup)
     for basis, costs in kinds:
         if any(costs):

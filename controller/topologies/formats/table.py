@@ -2,17 +2,19 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 from controller.errors import InputError
+from controller.model.network import LinkName
 from controller.sheets import Table, read_table
 from controller.text import units
 from controller.text.problems import Place, Problems
 from controller.text.wording import one_line, some
-from controller.topologies.draft import Draft, Link, Node
+from controller.topologies.draft import Draft, DraftLink, DraftNode
 from controller.topologies.formats import link_values
+from controller.topologies.topology import from_base_units
 
-_ENDS = ("a", "b", "a_port", "b_port")
 _ROW_NUMBERS = ("id", "link", "link_id", "no", "no.", "nr", "index", "#")
 _HEX_ID = re.compile(r"0x[0-9a-f]{1,16}|(?:[0-9a-f]{2}[:-]){7}[0-9a-f]{2}")
 
@@ -23,14 +25,14 @@ def read_link_table(path: Path, draft: Draft) -> None:
     table = read_table(path, link_values.COLUMNS, problems=problems)
     if not table.rows:
         problems.error(Place(table.file, table.header_line), "the table has no rows")
-    nodes = _Nodes(draft)
+    nodes, spelling_notes = _add_nodes(table, draft)
     links = {}
     for line, cells in table.rows.items():
-        links[line] = Link(nodes.find(cells["a"], line), nodes.find(cells["b"], line), line)
+        links[line] = DraftLink(nodes[cells["a"]], nodes[cells["b"]], line)
         draft.add_link(links[line])
     ignored = []
     for name, column in table.columns.items():
-        if name in _ENDS:
+        if name in LinkName._fields:
             continue
         values = _further(table, name) if name in table.unknown else _known(table, name, problems)
         for line, value in values.items():
@@ -41,41 +43,40 @@ def read_link_table(path: Path, draft: Draft) -> None:
     draft.notes += [f"{warning}." for warning in problems.warnings]
     if ignored:
         draft.notes.append(f"Ignored the columns {some(ignored)}.")
-    nodes.note_spellings()
+    draft.notes += spelling_notes
     link_values.use_weights_as_costs(draft.links)
     draft.detect_directions()
 
 
-class _Nodes:
-    """One node for a name in any letter case, and for a datapath id in any of its forms."""
+def _add_nodes(table: Table, draft: Draft) -> tuple[dict[str, str], list[str]]:
+    """One node for a name in any letter case, and for a datapath id in any of its forms.
 
-    def __init__(self, draft: Draft) -> None:
-        self._draft = draft
-        self._known: dict[str, tuple[str, str]] = {}  # the id and the first spelling
-        self._respelt: dict[str, None] = {}
+    Gives the node's id for each spelling, and notes on the spellings.
+    """
+    identifiers: dict[str, str] = {}
+    first_spellings: dict[str, str] = {}
+    for line, cells in table.rows.items():
+        for text in (cells["a"], cells["b"]):
+            key, identifier = unicodedata.normalize("NFKC", one_line(text)).casefold(), text
+            if _HEX_ID.fullmatch(key):
+                key = identifier = str(int(re.sub("[:-]", "", key), 16))
+            if key not in first_spellings:
+                first_spellings[key], identifiers[text] = text, identifier
+                draft.add_node(identifier, DraftNode(text if text != identifier else ""), line)
+            identifiers[text] = identifiers[first_spellings[key]]
+    return identifiers, list(_spelling_notes(identifiers, first_spellings))
 
-    def find(self, text: str, line: int) -> str:
-        key, identifier = unicodedata.normalize("NFKC", one_line(text)).casefold(), text
-        if _HEX_ID.fullmatch(key):
-            key = identifier = str(int(re.sub("[:-]", "", key), 16))
-        if key not in self._known:
-            self._known[key] = identifier, text
-            self._draft.add_node(identifier, Node(text if text != identifier else ""), line)
-        identifier, spelling = self._known[key]
-        if text != spelling:
-            self._respelt[text] = None
-        return identifier
 
-    def note_spellings(self) -> None:
-        notes = self._draft.notes
-        if self._respelt:
-            notes.append(f"Took {some(self._respelt)} as other spellings of earlier nodes.")
-        if slips := [
-            spelling
-            for key, (_, spelling) in self._known.items()
-            if (bare := key.strip(".,;:'\"")) != key and bare in self._known
-        ]:
-            notes.append(f"Kept {some(slips)} apart from nodes that only lack the punctuation.")
+def _spelling_notes(spellings: Iterable[str], first_spellings: Mapping[str, str]) -> Iterator[str]:
+    firsts = set(first_spellings.values())
+    if others := [text for text in spellings if text not in firsts]:
+        yield f"Took {some(others)} as other spellings of earlier nodes."
+    if slips := [
+        text
+        for key, text in first_spellings.items()
+        if (bare := key.strip(".,;:'\"")) != key and bare in first_spellings
+    ]:
+        yield f"Kept {some(slips)} apart from nodes that only lack the punctuation."
 
 
 def _known(table: Table, name: str, problems: Problems) -> dict[int, float]:
@@ -83,7 +84,7 @@ def _known(table: Table, name: str, problems: Problems) -> dict[int, float]:
     if name == "length":
         return _lengths(table, problems)
     values = table.quantities(name, dimension, problems)
-    return {line: link_values.from_base_units(value, dimension) for line, value in values.items()}
+    return {line: from_base_units(value, dimension) for line, value in values.items()}
 
 
 def _lengths(table: Table, problems: Problems) -> dict[int, float]:

@@ -9,7 +9,7 @@ from typing import Any
 
 from controller.model.network import Link, LinkState, Port, Snapshot
 from controller.model.rounds import Round
-from controller.model.routes import RouteKey
+from controller.model.routes import Branch, Route, RouteKey
 
 
 def pack(value: object) -> bytes:
@@ -42,6 +42,10 @@ def _read(end: socket.socket, size: int) -> bytearray:
 def _link(a: int, a_port: int, b: int, b_port: int) -> Link:
     """Cached, so that all the routes over a link hold the same object."""
     return Link(Port(a, a_port), Port(b, b_port))
+
+
+def _route(*branches: tuple) -> Route:
+    return Route(tuple([tuple.__new__(Branch, branch) for branch in branches]))
 
 
 # A round's links and routes are mostly those of the round before, so both ends keep the last.
@@ -87,6 +91,7 @@ def _reduce_snapshot(snapshot: Snapshot) -> tuple:
 
 _REDUCERS: dict[type, Any] = {
     Link: lambda link: (_link, link.src + link.dst),
+    Route: lambda route: (_route, tuple(map(tuple, route.branches))),
     Snapshot: _reduce_snapshot,
     Round: lambda round_: (_round, (_all_but(round_, "keys"), _pack_keys(round_.keys))),
 }

@@ -2,6 +2,9 @@
 
 Busy processors only ever make a probe late, so a true delay is at the low end of its samples.
 Rises are believed at once if they stand clear of the noise, and otherwise only when they last.
+
+Each filter takes readings by `add`, and keeps its estimates in plain attributes. A switch has a
+`ChannelFilter`, a port a `RateFilter`, and a link's direction a `DelayFilter` and a `LossFilter`.
 """
 
 import math
@@ -20,8 +23,6 @@ PATIENCE = 60.0
 class Samples:
     """The latest times that something took."""
 
-    __slots__ = ("_changes", "jitter", "latest", "window")
-
     def __init__(self) -> None:
         self.window: deque[float] = deque(maxlen=WINDOW)
         self.latest: deque[float] = deque(maxlen=STEP)
@@ -39,9 +40,10 @@ class Samples:
         self.window.append(sample)
         self.latest.append(sample)
 
-    def low(self) -> float:
-        """The very lowest is passed over where possible, as a wrong calibration can give it."""
-        return sorted(self.window)[1 if len(self.window) > STEP else 0]
+    def lows(self) -> tuple[float, float]:
+        """The lowest, and the next where there are enough, as a wrong calibration can give one."""
+        ordered = sorted(self.window)
+        return ordered[0], ordered[1 if len(ordered) > STEP else 0]
 
     def keep_latest(self) -> None:
         self.window = deque(self.latest, maxlen=WINDOW)
@@ -65,16 +67,6 @@ class ChannelFilter:
     BEYOND_BARRIER = 0.0003
     #: Less waiting is not worth more barriers.
     NEGLIGIBLE = 0.0001
-
-    __slots__ = (
-        "_barriers",
-        "_confirmed_at",
-        "_samples",
-        "_waiting",
-        "jitter",
-        "noise",
-        "round_trip",
-    )
 
     def __init__(self) -> None:
         self._samples = Samples()
@@ -106,7 +98,8 @@ class ChannelFilter:
         stepped = latest[0] - self.round_trip > RESOLUTION + 2 * (latest[-1] - latest[0])
         if stepped:
             samples.keep_latest()
-        low = min(samples.low(), min(samples.window) + RESOLUTION)
+        lowest, low = samples.lows()
+        low = min(low, lowest + RESOLUTION)
         if stepped or low < self.round_trip + RESOLUTION or now > self._confirmed_at + PATIENCE:
             if low - self.round_trip > RESOLUTION:
                 self._barriers.clear()  # they are of a quicker channel
@@ -172,7 +165,7 @@ class DelayFilter:
             samples.keep_latest()
         # A probe waits for two switches and a loopback for one, so fewer probes are undisturbed.
         # Hence the very lowest counts here, unless it stands far apart.
-        lowest, low = min(samples.window), samples.low()
+        lowest, low = samples.lows()
         self._consider(now, (lowest if low - lowest < 2 * RESOLUTION else low) - calibration, noise)
         surprise = abs(took - calibration - self.delay) > clear_rise + 3 * self.spread
         self.in_doubt = surprise or len(samples.window) < STEP
@@ -208,8 +201,6 @@ class LossFilter:
     #: Loss has ended when this many were to be expected and none came.
     ALL_CLEAR = 14
 
-    __slots__ = ("_count", "_start", "loss", "losses")
-
     def __init__(self) -> None:
         self._count = 0
         self._start = 0
@@ -243,8 +234,6 @@ class RateFilter:
     MISSING = 2**64 - 1
     #: More packets than this between two readings are traffic, and not a neighbour's chatter.
     CHATTER = 3
-
-    __slots__ = ("_base", "_base_at", "_distrust", "_received", "measured_at", "rate", "receiving")
 
     def __init__(self) -> None:
         self._base: PortCounters | None = None

@@ -5,6 +5,7 @@ A value that rests on a default is named in `LinkState.assumed`.
 """
 
 from collections.abc import Mapping
+from functools import partial
 from typing import NamedTuple
 
 from controller.config.model import Config
@@ -21,6 +22,8 @@ SHORTEST_DELAY = 10e-6
 _FROM_TABLE = frozenset(
     ["capacity", *(name for name, each in BUILT_IN_CRITERIA.items() if each.source == "table")]
 )
+#: `LinkState` itself takes keywords slowly, and one is made for every probe and every counter.
+_new_state = partial(LinkState.__new__, LinkState)
 
 
 class TableValues(NamedTuple):
@@ -89,7 +92,7 @@ def link_state(direction: LinkDirection, back: LinkDirection, table: TableValues
         assumed |= {"jitter"}
     if traffic.measured_at is None and "bandwidth" not in given:
         assumed |= {"bandwidth"}
-    return LinkState(
+    return _new_state(
         delay=given.get("delay", max(delay, SHORTEST_DELAY)),
         jitter=given.get("jitter", jitter or 0.0),
         loss=given.get("loss", direction.loss.loss),

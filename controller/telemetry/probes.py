@@ -104,6 +104,8 @@ class Probes:
 
     def send_barriers(self, now: float, busy: Container[KnownSwitch], out: Outgoing) -> None:
         """A barrier goes alone, since answers that are read together get the time of the last."""
+        if not self._to_time:
+            return
         for switch in [each for each in self._to_time if not (each.batches or each in busy)]:
             del self._to_time[switch]
             if switch.reachable and not switch.barrier_at:

@@ -248,11 +248,12 @@ class ProbeSchedule:
 
     def _ports_on_beat(self, switch: KnownSwitch) -> list[KnownPort]:
         switch.beats += 1
-        if switch.beats % self._periods.used_every or not switch.reachable:
+        beats, periods = switch.beats, self._periods
+        if beats % periods.used_every or not switch.reachable:
             return []
-        if switch.beats % self._periods.edge_every == 0:
+        if beats % periods.edge_every == 0:
             return [port for port in switch.ports.values() if port.up]
-        wanted = self._used if switch.beats % self._periods.idle_every else self._links.ports
+        wanted = self._used if beats % periods.idle_every else self._links.ports
         return [port for port in switch.ports.values() if port.id in wanted and port.up]
 
     def _read(self, now: float, switch: KnownSwitch) -> None:

@@ -85,8 +85,9 @@ class KnownSwitch:
 
     def is_lagging(self, now: float) -> bool:
         """Whether the switch, its channel or the controller is behind with its work."""
-        usual = self.channel.round_trip + OVERDUE
-        return bool(self.batches) and now - self.batches[0].sent_at > usual
+        if not self.batches:
+            return False
+        return now - self.batches[0].sent_at > self.channel.round_trip + OVERDUE
 
 
 class KnownPort:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence, Set
 
 from controller.config.model import Config, LinkRow
 from controller.model.network import Host, Link, LinkState, Port, Snapshot
-from controller.openflow.messages import Outgoing, PortCounters, PortInfo, PortStatus, Reading
+from controller.openflow.messages import Outgoing, PortInfo, PortStatus, Reading
 from controller.openflow.rules import CONTROLLER, MAX_PORT
 from controller.packets import parse
 from controller.packets.ethernet import Malformed
@@ -130,10 +130,16 @@ class Telemetry:
         if not record:
             return
         read_at, all_counters = record.gather_counters(now, reading)
+        usual = self._config.probing.stats_period / 2
         for counters in all_counters:
             port = record.ports.get(counters.number)
-            if port and port.up:
-                self._count(read_at, port, counters)
+            if not (port and port.up):
+                continue
+            shortest = min(usual, FIRST_RATE_OVER) if port.traffic.measured_at is None else usual
+            line_rate = max(port.speed, self._links.capacity(port)) or math.inf
+            if port.traffic.add(read_at, counters, shortest, line_rate):
+                self._links.measured(port)
+                self._schedule.counted(port)
 
     def barrier_answered(self, now: float, switch: int) -> None:
         """Take the reply to a `TIMED_BARRIER`."""
@@ -300,13 +306,3 @@ class Telemetry:
         self._take_down(now, port)
         self._links.forget(port)
         del port.switch.ports[port.id.number]
-
-    def _count(self, now: float, port: KnownPort, counters: PortCounters) -> None:
-        line_rate = max(port.speed, self._links.capacity(port)) or math.inf
-        period = self._config.probing.stats_period
-        shortest = period / 2
-        if port.traffic.measured_at is None:
-            shortest = min(shortest, FIRST_RATE_OVER)
-        if port.traffic.add(now, counters, shortest, line_rate):
-            self._links.measured(port)
-            self._schedule.counted(port)

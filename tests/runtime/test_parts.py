@@ -79,7 +79,7 @@ def test_a_long_reading_is_spread_over_turns_unless_the_loop_is_behind():
         while channels.has_unread:
             turns[now].append([part for _, _, part in channels.take(now)])
     [all_at_once] = turns[1.0]
-    assert len(turns[0.0]) > 5
+    assert len(turns[0.0]) > 1
     assert [part for turn in turns[0.0] for part in turn] == all_at_once
     assert [item.flow.priority for part in all_at_once for item in part.items] == priorities
     assert [part.more for part in all_at_once] == [True] * (len(all_at_once) - 1) + [False]

@@ -69,7 +69,7 @@ class Bench:
         self.outcomes = Counter()
         self.sent = Counter()
         self.reads = self.barriers = 0
-        self.repairing = False
+        self.urgent = False
         self._bytes = Counter()
         self._counted_at = {}
         self._events = []
@@ -155,7 +155,7 @@ class Bench:
             channel.last_up += seconds
 
     def step(self):
-        self.send(self.telemetry.tick(self.now, self.repairing))
+        self.send(self.telemetry.tick(self.now, self.urgent))
         end = self.now + TICK
         while self._events and self._events[0][0] <= end:
             at, _, action, arguments = heapq.heappop(self._events)

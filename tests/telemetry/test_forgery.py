@@ -59,7 +59,7 @@ def test_old_probes_make_no_link():
     for there, back in zip(caught[a.port], caught[b.port], strict=True):
         bench.inject(b.port, there)
         bench.inject(a.port, back)
-    assert bench.run(1).outcomes["replayed"] == 10
+    assert bench.run(1).outcomes["replayed"] == 2 * len(caught[a.port]) > 0
     assert only_link_is(bench, link)
 
 

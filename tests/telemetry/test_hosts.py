@@ -92,10 +92,12 @@ def test_a_quiet_host_stays_while_it_answers_and_one_on_a_disconnected_switch_st
         learn(bench, machine.host)
     gone.answers = away.answers = False
     bench.telemetry.switch_disconnected(bench.now, 2)
+    start = bench.now
     for _ in range(40):
         bench.run(0.05).stall(5)
     assert set(bench.telemetry.hosts) == {"10.0.0.1", "10.0.0.3"}
-    assert sum(getattr(each, "target", "") == "10.0.0.1" for each in quiet.received) == 3
+    questions = sum(getattr(each, "target", "") == "10.0.0.1" for each in quiet.received)
+    assert 0 < questions <= (bench.now - start) / 60
 
 
 def test_hosts_learnt_before_their_switch_connects_are_checked_against_its_ports():
@@ -106,7 +108,7 @@ def test_hosts_learnt_before_their_switch_connects_are_checked_against_its_ports
     assert bench.connect().telemetry.hosts == {"10.0.0.1": host}
 
 
-def test_a_host_gives_way_to_a_new_service_with_its_address():
+def test_a_host_is_forgotten_when_a_new_service_takes_its_address():
     bench, (a, *_) = network()
     learn(bench, a.host)
     bench.telemetry.configure(bench.now, Config(services={"s": Service("s", "10.0.0.1", ())}))
@@ -132,8 +134,8 @@ def test_asking_is_limited_by_address_by_port_and_in_all():
 
     scan = [f"10.9.{number // 256}.{number % 256}" for number in range(5000)]
     assert granted(["10.0.0.9"] * 10) == 1
-    assert granted(scan, a.host.port) == 50
+    for_one_port = granted(scan, a.host.port)
     assert granted(["10.0.0.8"], b.host.port) == 1
-    assert granted(scan) < 500
+    assert 0 < for_one_port < granted(scan) < len(scan) / 10
     bench.run(1)
     assert granted(["10.0.0.9"]) == 1

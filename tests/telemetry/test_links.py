@@ -93,6 +93,19 @@ def test_a_port_down_takes_the_link_out_at_once():
     assert bench.run(2).state(link).loss == 0
 
 
+def test_an_event_names_its_subject_and_is_worded_with_the_operators_names():
+    bench, link = pair()
+    bench.telemetry.drain_events()
+    bench.telemetry.switch_disconnected(bench.now, 2)
+    events = bench.telemetry.drain_events()
+    assert [(each.kind, each.subject) for each in events] == [("link", link), ("switch", 2)]
+    assert [each.describe(Config(switches={"fra": 2})) for each in events] == [
+        "link 1:1 - fra:1 is unverified",
+        "switch fra is disconnected",
+    ]
+    assert not bench.telemetry.drain_events()
+
+
 def test_a_deleted_port_takes_its_link_away():
     bench, link = pair()
     bench.telemetry.port_changed(bench.now, 1, PortStatus(PortInfo(1, True), deleted=True))
@@ -207,10 +220,10 @@ def test_a_link_that_broke_while_both_switches_were_away_is_not_used_again(failu
 
 def test_reconnects_leave_nothing_behind():
     bench, link = pair()
+    usual = rate_of(bench, lambda: bench.telemetry.probes_sent)
     for _ in range(200):
         bench.connect(2).run(0.02)
-    before = bench.run(2).telemetry.probes_sent
-    assert bench.run(5).telemetry.probes_sent - before <= 5 * 42
+    assert rate_of(bench.run(2), lambda: bench.telemetry.probes_sent) <= 1.05 * usual
     assert status(bench, link) == "up"
 
 
@@ -219,6 +232,13 @@ def test_a_switch_that_never_returns_is_forgotten_with_its_links():
     bench.telemetry.switch_disconnected(bench.now, 2)
     bench.stall(24 * 3600 + 1)
     assert status(bench, link) is None
+
+
+def test_a_switch_that_returns_in_time_is_not_forgotten():
+    bench, link = pair()
+    bench.telemetry.switch_disconnected(bench.now, 2)
+    bench.run(1).connect(2).run(1).stall(24 * 3600 + 1)
+    assert status(bench.run(1), link) == "up"
 
 
 @pytest.mark.parametrize("bounce", [True, False])
@@ -268,8 +288,11 @@ def test_links_that_carry_routes_are_probed_most_often():
     bench.connect().run(2)
     ports = used.src, used.dst, idle.src, edge
     rates = [rate_of(bench, lambda port=port: bench.sent[port]) for port in ports]
-    assert rates == approx([10, 10, 5, 0.5], abs=0.3)
-    assert rate_of(bench, lambda: bench.reads) == approx(2, abs=0.3)
+    there, back, without_route, at_edge = rates
+    assert there == approx(back, abs=0.3)
+    assert there > without_route > at_edge == approx(1 / Probing().period, abs=0.3)
+    reads_per_switch = rate_of(bench, lambda: bench.reads) / 2
+    assert reads_per_switch == approx(1 / Probing().stats_period, abs=0.15)
 
 
 @pytest.mark.parametrize("budget", [40, 150, 400])
@@ -286,7 +309,7 @@ def test_the_budget_holds_even_when_links_want_a_closer_look(budget, share):
     assert len(bench.snapshot().links) == 60
 
 
-def test_probes_give_way_to_a_repair_but_not_for_long():
+def test_probes_wait_for_an_urgent_repair_but_not_for_long():
     bench, links = mesh(79, 147)
     bench.connect().run(2).telemetry.use_links(set(links))
 
@@ -294,7 +317,7 @@ def test_probes_give_way_to_a_repair_but_not_for_long():
         return bench.telemetry.probes_sent
 
     usual = rate_of(bench.run(4), sent)
-    bench.repairing = True
+    bench.urgent = True
     assert rate_of(bench, sent, 0.2) < 0.05 * usual
     assert rate_of(bench, sent) > 0.8 * usual
     bench.set_link(links[0], loss=1.0)

@@ -43,6 +43,7 @@ def test_a_target_is_found_at_once_and_stays_healthy(method, at):
     bench, _ = network(method, seconds=0, at=at)
     assert target(bench) == TargetState(None, healthy=False)
     assert bench.time_until(lambda: target(bench) == TargetState(Port(2, 2), True)) < 0.2
+    assert ("target", f"target {ADDRESS} is at 2:2") in bench.events()
     version = bench.run(0.2).telemetry.version
     assert bench.run(10).telemetry.version == version
 

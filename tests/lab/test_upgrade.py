@@ -6,6 +6,7 @@ import re
 from mininet_topos.lab import Lab, wait_for
 from mininet_topos.observe import route_of
 from tests.scenarios.stage import SERVICE
+from tests.support import manual
 from tests.upgrade import story
 
 
@@ -53,5 +54,25 @@ def test_an_upgrade_under_traffic_loses_no_packet_and_no_connection():
             answered = re.findall(rf"from {address}: icmp_seq=(\d+) ", ping.output)
             assert len(answered) > 100
             assert sorted(map(int, answered)) == list(range(1, len(answered) + 1))
+        assert "cookie=0x5d5d01" in lab.ofctl("s1", "dump-flows", "table=2,tcp,tp_src=20001")
         assert "Traceback" not in lab.controller.log
         assert lab.controller.metrics().total("pareto_sdn_openflow_errors_total") == 0
+
+
+def test_the_manuals_commands_remove_our_rules_and_no_others():
+    def rules():
+        dumps = ["dump-groups"], ["dump-meters"], ["dump-flows", "--no-stats"]
+        return [lab.ofctl("s1", *dump) for dump in dumps]
+
+    (script,) = manual.blocks(
+        manual.section(manual.read("upgrading.md"), "Removing our rules"), "sh"
+    )
+    with Lab(story.LAB_NETWORK, story.LAB_HOSTS, controller=False) as lab:
+        lab.ofctl("s1", "add-meter", "meter=1,pktps,band=type=drop,rate=5")
+        lab.ofctl("s1", "add-group", "group_id=1,type=all,bucket=output:1")
+        lab.ofctl("s1", "add-flow", "cookie=0x77,dl_type=0x88b5,actions=meter:1,group:1")
+        foreign = rules()
+        install_released_rules(lab)
+        assert all(now != before for now, before in zip(rules(), foreign, strict=True))
+        assert lab.run("s1", ["sh", "-ec", script.replace("br0", "s1")]).returncode == 0
+        assert rules() == foreign

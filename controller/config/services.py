@@ -7,6 +7,7 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Literal
 
 from controller.config.keys import (
@@ -35,6 +36,7 @@ MAX_SERVICES = 1000
 MAX_TARGETS = 256
 
 
+@lru_cache(maxsize=4096)  # services share their targets, and `ipaddress` is slow
 def _parse_address(text: str) -> str:
     try:
         address = ipaddress.IPv4Address(text)

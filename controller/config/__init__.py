@@ -5,8 +5,9 @@ Each key is declared once, as a field of its section's dataclass:
     period: float = key(2.0, quantity("time", 0.05, 600), "Between two probes on a port.")
 
 That gives its default, its form and its description. A form reads a value and knows its JSON
-Schema, so the reading, the errors and the schema all follow from the declaration (`keys`).
-`model` has the top level and the small sections; `policies`, `services` and `listener` have theirs.
+Schema, so the reading, the errors and the schema all follow from the declaration (`keys`,
+`forms`). `model` has the top level and the small sections; `policies`, `services` and `listener`
+have their own.
 
 Loading has three steps (`loader`). The YAML becomes a tree of plain text with lines (`document`).
 The keys are read in the order of their declarations, so one can refer to an earlier one, as a
@@ -14,7 +15,7 @@ service does to a policy. Last come the link table and the checks that span sect
 recorded with its file and line, and reading goes on, so that the user sees all of them at once.
 """
 
-from controller.config.loader import find_switch, load_config, parse_policy
+from controller.config.loader import load_config, parse_policy
 from controller.config.model import Config
 
-__all__ = ["Config", "find_switch", "load_config", "parse_policy"]
+__all__ = ["Config", "load_config", "parse_policy"]

@@ -4,7 +4,8 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import get_args
 
-from controller.config.keys import NUMBER, Form, Key, mapping, object_of, quantity, word
+from controller.config.forms import NUMBER, quantity, word
+from controller.config.keys import Form, Key, mapping, object_of
 from controller.config.values import Value
 from controller.model.criteria import BUILT_IN_CRITERIA, Criterion, OwnCriterion, OwnKind
 from controller.sheets import LINK_COLUMNS

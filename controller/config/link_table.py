@@ -33,7 +33,7 @@ def read_link_table(
 ) -> tuple[LinkRow, ...]:
     """One row for each link. Raises `InputError` if the file cannot be read at all."""
     columns = {**LINK_COLUMNS, **{criterion.name: () for criterion in own}}
-    table = read_table(path, columns, names=names, problems=problems)
+    table = read_table(path, columns, problems, names=names)
     _report_columns(table, list(columns), problems)
     values = _read_values(table, columns, all_criteria(own).values(), problems)
     _report_gaps(table, values, problems)

@@ -8,7 +8,8 @@ import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from controller.config.keys import FILE, Form, key, parsed, section
+from controller.config.forms import FILE, parsed
+from controller.config.keys import Form, key, section
 from controller.config.values import Value
 from controller.errors import InputError
 from controller.text import files

@@ -5,13 +5,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from controller.config import criteria, document, services, switches
+from controller.config import criteria, document, services
 from controller.config.keys import keys_of, read_keys
 from controller.config.link_table import read_link_table
 from controller.config.listener import HTTP
 from controller.config.model import Config
 from controller.config.policies import POLICY, Policy
-from controller.config.values import Reading, Value
+from controller.config.values import Scope, Value
 from controller.errors import InputError
 from controller.text import files
 from controller.text.problems import Place, Problems
@@ -26,7 +26,7 @@ def load_config(path: str | os.PathLike[str], replacing: Config | None = None) -
     problems = Problems()
     root = _read_document(Path(path), problems)
     config = _read_keys(root)
-    services.check_health_rates(root.reading)
+    services.check_health_rates(root.scope)
     _check_ending(config, root)
     config = _with_link_table(config, root)
     if replacing and not problems.error_count:
@@ -43,16 +43,11 @@ def load_config(path: str | os.PathLike[str], replacing: Config | None = None) -
 
 def parse_policy(mapping: Mapping[str, object], config: Config) -> Policy:
     """Read a policy that has the keys of the file's, with `config`'s switches and criteria."""
-    reading = Reading(Problems(), vars(config))
-    policy = POLICY.read(Value(document.from_data(mapping), Place(), reading, "policy", "what-if"))
-    reading.problems.raise_errors()
+    scope = Scope(Problems(), vars(config))
+    policy = POLICY.read(Value(document.from_data(mapping), Place(), scope, "policy", "what-if"))
+    scope.problems.raise_errors()
     assert policy is not None
     return policy
-
-
-def find_switch(text: str, config: Config) -> int:
-    """The datapath id for a switch's name, or for an id in any of its forms."""
-    return switches.find(text, config.switches, Problems())
 
 
 def _read_document(path: Path, problems: Problems) -> Value:
@@ -68,15 +63,15 @@ def _read_document(path: Path, problems: Problems) -> Value:
     if not node.content:
         message = "the file is empty or half written; the least it can hold is 'version: 1'"
         raise InputError(place.say(message))
-    return Value(node, place, Reading(problems, vars(Config())))
+    return Value(node, place, Scope(problems, vars(Config())))
 
 
 def _read_keys(root: Value) -> Config:
-    fields = root.reading.config
+    fields = root.scope.config
     for name, found in read_keys(root, keys_of(Config)):
         fields[name] = found  # at once, as the next key may refer to it
     if "http" not in root:  # the environment can still give a token
-        no_keys = Value(document.from_data({}), Place(root.place.file), root.reading)
+        no_keys = Value(document.from_data({}), Place(root.place.file), root.scope)
         fields["http"] = HTTP.read(no_keys)
     return Config(**fields)
 

@@ -11,43 +11,20 @@ from functools import cached_property
 from pathlib import Path
 
 from controller.config.criteria import OWN_CRITERIA
-from controller.config.keys import (
-    FILE,
-    FLAG,
-    NUMBER,
-    Form,
-    integer,
-    key,
-    named,
-    quantity,
-    section,
-    word,
-)
+from controller.config.forms import FILE, FLAG, NUMBER, integer, quantity, word
+from controller.config.keys import Form, key, named, section
 from controller.config.link_table import LinkRow
 from controller.config.listener import HTTP, Http
 from controller.config.policies import POLICY, Policy
-from controller.config.services import KNOWN_TARGETS, SERVICES, HealthCheck, Service, Target
+from controller.config.services import KNOWN_TARGETS, SERVICES, Service
+from controller.config.services import HealthCheck as HealthCheck
+from controller.config.services import Target as Target
 from controller.config.switches import ALLOWED_SWITCHES, LINKS, LOCATIONS, SWITCH_NAMES, SWITCHES
 from controller.config.values import Value
 from controller.errors import InputError
 from controller.model.criteria import OwnCriterion
 from controller.model.network import Link, LinkName
 from controller.text.wording import quote
-
-__all__ = [
-    "Config",
-    "Drain",
-    "HealthCheck",
-    "Http",
-    "Install",
-    "Limits",
-    "LinkRow",
-    "Policy",
-    "Probing",
-    "Search",
-    "Service",
-    "Target",
-]
 
 VERSION = 1
 #: Those of `pathcomp`, which is too slow to import for this.

@@ -8,20 +8,8 @@ from functools import lru_cache
 from typing import Any, Literal
 
 from controller.config.criteria import all_criteria, largest
-from controller.config.keys import (
-    NUMBER,
-    Form,
-    Key,
-    Schema,
-    any_of,
-    integer,
-    key,
-    mapping,
-    object_of,
-    quantity,
-    section,
-    word,
-)
+from controller.config.forms import NUMBER, integer, quantity, word
+from controller.config.keys import Form, Key, Schema, any_of, key, mapping, object_of, section
 from controller.config.switches import LINKS, SWITCHES
 from controller.config.values import Value
 from controller.model.criteria import BUILT_IN_CRITERIA, Criterion
@@ -38,7 +26,7 @@ _SYNONYMS = {other: name for name, each in BUILT_IN_CRITERIA.items() for other i
 
 
 def _criterion(name: str, value: Value, *other_words: str) -> Criterion | None:
-    known = all_criteria(value.reading.config["criteria"])
+    known = all_criteria(value.scope.config["criteria"])
     if name not in known:
         advice = value.advice(name, [*known, *other_words], _SYNONYMS)
         value.error(f"unknown criterion {quote(name)}{advice}")

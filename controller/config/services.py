@@ -10,23 +10,11 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Literal
 
-from controller.config.keys import (
-    NAME_SCHEMA,
-    Form,
-    any_of,
-    integer,
-    key,
-    listed,
-    named,
-    object_of,
-    parsed,
-    quantity,
-    section,
-    word,
-)
+from controller.config.forms import NAME_SCHEMA, integer, parsed, quantity, word
+from controller.config.keys import Form, any_of, key, listed, named, object_of, section
 from controller.config.policies import POLICY, Policy
 from controller.config.switches import PORT, SWITCH, by_switch
-from controller.config.values import Reading, Value
+from controller.config.values import Scope, Value
 from controller.errors import InputError
 from controller.model.network import Port
 from controller.text import units
@@ -110,7 +98,7 @@ class HealthCheck:
 def _read_policy(value: Value) -> Policy | None:
     if value.is_mapping:
         return POLICY.read(value)
-    policies = {"default": Policy(), **value.reading.config["policies"]}
+    policies = {"default": Policy(), **value.scope.config["policies"]}
     name = value.text()
     if name and name not in policies:
         value.error(f"unknown policy {quote(name)}{value.advice(name, policies)}")
@@ -134,7 +122,7 @@ def _read_demand(value: Value) -> tuple[float, dict[int, float]]:
 def _demand_entries(value: Value) -> tuple[Value | None, dict[int, Value]]:
     """The entry `default`, unless a switch has that name, and the others by switch."""
     entries = value.entries()
-    is_switch = "default" in value.reading.config["switches"]
+    is_switch = "default" in value.scope.config["switches"]
     return None if is_switch else entries.pop("default", None), by_switch(entries)
 
 
@@ -196,7 +184,7 @@ def _complete(service: Service, value: Value) -> Service:
     if "health" in value:
         service = replace(service, health=_complete_health(service, value["health"]))
     if "policy" not in value:
-        return replace(service, policy=value.reading.config["policies"].get("default", Policy()))
+        return replace(service, policy=value.scope.config["policies"].get("default", Policy()))
     if value["policy"].is_mapping:
         return replace(service, policy=replace(service.policy, name=service.name))
     return service
@@ -219,8 +207,8 @@ def _complete_health(service: Service, value: Value) -> HealthCheck:
 def _check_together(services: dict[str, Service], given: Value) -> dict[str, Service]:
     if len(services) > MAX_SERVICES:
         given.error(f"more than the limit of {MAX_SERVICES:,} services")
-    _check_target_ports(given.reading)
-    targets = _first_mentions(given.reading)
+    _check_target_ports(given.scope)
+    targets = _first_mentions(given.scope)
     owners: dict[tuple[object, ...], str] = {}
     for name, service in services.items():
         value = given[name]
@@ -236,34 +224,34 @@ def _check_together(services: dict[str, Service], given: Value) -> dict[str, Ser
     return services
 
 
-def _check_target_ports(reading: Reading) -> None:
+def _check_target_ports(scope: Scope) -> None:
     pins: dict[str, tuple[Port, int]] = {}
-    for target, value in reading.sections[Target]:
+    for target, value in scope.sections[Target]:
         if target.address and target.at:
             port, line = pins.setdefault(target.address, (target.at, value["at"].place.line))
             if port != target.at:
                 value["at"].error(f"{target.address} is pinned to another port on line {line}")
 
 
-def _first_mentions(reading: Reading) -> dict[str, Value]:
+def _first_mentions(scope: Scope) -> dict[str, Value]:
     """Where each target is first named."""
-    mentions = reversed(reading.sections[Target])
+    mentions = reversed(scope.sections[Target])
     return {target.address: value for target, value in mentions if target.address}
 
 
-def check_health_rates(reading: Reading) -> None:
+def check_health_rates(scope: Scope) -> None:
     """Answers to health checks count against their port's limit, and lost ones are misses."""
     checks = {
         (target.address, service.health, service.health.method == "arp" or service.address)
-        for service in reading.config["services"].values()
+        for service in scope.config["services"].values()
         for target in service.targets
     }
     answers: defaultdict[str, float] = defaultdict(float)
     for address, health, _ in checks:
         answers[address] += 1 / health.interval
-    targets = _first_mentions(reading)
+    targets = _first_mentions(scope)
     for address, rate in sorted(answers.items()):
-        if rate > reading.config["limits"].packet_in_rate / 2:
+        if rate > scope.config["limits"].packet_in_rate / 2:
             targets[address].warn(
                 f"{address} is checked {rate:.0f} times a second, which is over half of "
                 "'limits.packet_in_rate'; it could be taken for down"
@@ -271,7 +259,7 @@ def check_health_rates(reading: Reading) -> None:
 
 
 def _read_known_targets(value: Value) -> frozenset[str]:
-    services = value.reading.config["services"].values()
+    services = value.scope.config["services"].values()
     known = dict.fromkeys(target.address for service in services for target in service.targets)
     addresses = set()
     for item in value.items():

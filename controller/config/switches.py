@@ -5,16 +5,8 @@ import unicodedata
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
-from controller.config.keys import (
-    NAME_SCHEMA,
-    Form,
-    Key,
-    any_of,
-    integer,
-    listed,
-    mapping,
-    object_of,
-)
+from controller.config.forms import NAME_SCHEMA, integer
+from controller.config.keys import Form, Key, any_of, listed, mapping, object_of
 from controller.config.values import Value
 from controller.errors import InputError
 from controller.model.network import LinkName, Port
@@ -47,7 +39,7 @@ def padding_doubt(text: str, switch: int) -> str | None:
     return None
 
 
-def find(text: str, names: Mapping[str, int], problems: Problems) -> int:
+def _find(text: str, names: Mapping[str, int], problems: Problems) -> int:
     switch = names.get(text) or parse_datapath_id(text)
     if switch is None:
         advice = problems.suggest(text, names)
@@ -57,7 +49,7 @@ def find(text: str, names: Mapping[str, int], problems: Problems) -> int:
 
 
 def loose_finder(names: Mapping[str, int], problems: Problems) -> Callable[[str], int]:
-    """A `find` that forgives what a spreadsheet does to a name: its case, its spaces, 7 as 7.0."""
+    """Finds switches, and forgives what a spreadsheet does to a name: case, spaces, 7 as 7.0."""
     by_loose_name: dict[str, list[str]] = {}
     for name in names:
         by_loose_name.setdefault(_loose(name), []).append(name)
@@ -75,7 +67,7 @@ def loose_finder(names: Mapping[str, int], problems: Problems) -> Callable[[str]
                 f"{quote(text)} could be the switch {quote(alike[0])} or a datapath id; "
                 f"write the name in full, or {int(text):#x}"
             )
-        return find(text, names, problems)
+        return _find(text, names, problems)
 
     return find_loosely
 
@@ -126,8 +118,8 @@ SWITCH_NAMES = Form(_read_names, object_of(_ID_SCHEMA))
 
 
 def _read_switch(value: Value) -> int | None:
-    names = value.reading.config["switches"]
-    switch = value.parsed(lambda text: find(text, names, value.problems))
+    names = value.scope.config["switches"]
+    switch = value.parsed(lambda text: _find(text, names, value.problems))
     text = str(value.node.content)
     if switch and text not in names and (doubt := padding_doubt(text, switch)):
         value.warn(doubt)
@@ -165,7 +157,7 @@ def _read_locations(section: Value) -> dict[int, tuple[float, float]]:
 def _check_allowed(allowed: frozenset[int], value: Value) -> frozenset[int]:
     if value.node.content == []:
         value.error("no switch could connect; leave the key out to allow all")
-    names = value.reading.config["switches"]
+    names = value.scope.config["switches"]
     if shut_out := [name for name, switch in names.items() if switch not in allowed]:
         others = f" and {len(shut_out) - 1:,} more" if shut_out[1:] else ""
         value.warn(f"{quote(shut_out[0])}{others} of the named switches cannot connect")

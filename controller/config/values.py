@@ -21,7 +21,7 @@ MAX_NAME = 200
 
 
 @dataclass
-class Reading:
+class Scope:
     """What all the values of one file share."""
 
     problems: Problems
@@ -38,7 +38,7 @@ class Value:
     node: Node
     #: For a value in a mapping, the line is its key's.
     place: Place
-    reading: Reading
+    scope: Scope
     #: The keys that lead here, as messages show them: `policies.gold.max`.
     keys: str = ""
     #: The last of those keys, as it was written.
@@ -46,7 +46,7 @@ class Value:
 
     @property
     def problems(self) -> Problems:
-        return self.reading.problems
+        return self.scope.problems
 
     @property
     def is_mapping(self) -> bool:
@@ -64,14 +64,14 @@ class Value:
 
     def at(self, entry: "Value") -> "Value":
         """This mapping on the line of one of its entries, for an error about the entry's key."""
-        return Value(self.node, entry.place, self.reading, self.keys)
+        return Value(self.node, entry.place, self.scope, self.keys)
 
     def __getitem__(self, key: str) -> "Value":
         assert isinstance(self.node.content, dict)
         line, node = self.node.content[key]
         shown = key if re.fullmatch(r"[\w-]{1,60}", key) else quote(key)
         keys = f"{self.keys}.{shown}" if self.keys else shown
-        return Value(node, Place(self.place.file, line), self.reading, keys, key)
+        return Value(node, Place(self.place.file, line), self.scope, keys, key)
 
     def __contains__(self, key: object) -> bool:
         return isinstance(self.node.content, dict) and key in self.node.content
@@ -100,7 +100,7 @@ class Value:
             self._mismatch("a list", "[]")
             return []
         return [
-            Value(node, Place(self.place.file, node.line), self.reading, self.keys)
+            Value(node, Place(self.place.file, node.line), self.scope, self.keys)
             for node in self.node.content
         ]
 

@@ -4,7 +4,6 @@ Looking for the header also settles the separator, and passes over whatever titl
 """
 
 import itertools
-import os
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -13,7 +12,7 @@ from pathlib import Path
 from controller.errors import InputError
 from controller.sheets import delimited, workbook
 from controller.sheets.delimited import Line
-from controller.sheets.headings import LINK_COLUMNS, Column, Headings
+from controller.sheets.headings import Column, Headings
 from controller.sheets.quantities import read_quantities
 from controller.text import files, units
 from controller.text.problems import Place, Problems
@@ -38,8 +37,6 @@ class Table:
     unknown: list[str] = field(default_factory=list)
     #: By line, then by column name. Empty cells are left out.
     rows: dict[int, dict[str, str]] = field(default_factory=dict)
-    #: What was guessed or passed over, each with its file and line.
-    notes: tuple[str, ...] = ()
     #: For a column whose own numbers do not show theirs.
     decimal_mark: units.DecimalMark = "."
 
@@ -60,25 +57,19 @@ class Table:
 
 
 def read_table(
-    path: str | os.PathLike[str],
-    columns: Mapping[str, Iterable[str]] = LINK_COLUMNS,
+    path: Path,
+    columns: Mapping[str, Iterable[str]],
+    problems: Problems,
     required: Sequence[str] = ("a", "b"),
-    *,
     names: Collection[str] = (),
-    problems: Problems | None = None,
 ) -> Table:
     """Read CSV or `.xlsx`. `columns` gives the other headings of each column that is wanted.
 
-    `names` are those expected in the cells, and settle a code page. Bad rows raise `InputError`
-    together; given `problems`, they are left out and recorded there, as are the notes.
+    `names` are those expected in the cells, and settle a code page. Bad rows are left out, and go
+    to `problems`, as do guesses. Raises `InputError` if the file cannot be read at all.
     """
-    reader = _TableReader(str(path), columns, required, names, problems or Problems())
-    data = files.read_bytes(Path(path), MAX_BYTES)
-    table = reader.read(data)
-    if problems is None:
-        reader.problems.raise_errors()
-        table.notes = reader.problems.warnings
-    return table
+    reader = _TableReader(str(path), columns, required, names, problems)
+    return reader.read(files.read_bytes(path, MAX_BYTES))
 
 
 class _TableReader:
@@ -90,7 +81,7 @@ class _TableReader:
         names: Collection[str],
         problems: Problems,
     ) -> None:
-        self.problems = problems
+        self._problems = problems
         self._table = Table(file)
         self._wanted = columns
         self._headings = Headings(columns)
@@ -270,7 +261,7 @@ class _TableReader:
         return InputError(Place(self._table.file, line).say(message))
 
     def _error(self, line: int, message: str) -> None:
-        self.problems.error(Place(self._table.file, line), message)
+        self._problems.error(Place(self._table.file, line), message)
 
     def _warn(self, line: int, message: str) -> None:
-        self.problems.warn(Place(self._table.file, line), message)
+        self._problems.warn(Place(self._table.file, line), message)

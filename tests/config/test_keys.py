@@ -7,8 +7,9 @@ import pytest
 import yaml
 
 from controller.config.document import parse_yaml
-from controller.config.keys import FLAG, integer, key, listed, named, quantity, section
-from controller.config.values import Reading, Value
+from controller.config.forms import FLAG, integer, quantity
+from controller.config.keys import key, listed, named, section
+from controller.config.values import Scope, Value
 from controller.text.problems import Place, Problems
 
 
@@ -26,7 +27,7 @@ SITES = named(section(Site, short="vlans"))
 def read(text):
     problems = Problems()
     node = parse_yaml(text, "sites.yaml", problems)
-    sites = SITES.read(Value(node, Place("sites.yaml", 1), Reading(problems, {})))
+    sites = SITES.read(Value(node, Place("sites.yaml", 1), Scope(problems, {})))
     problems.raise_errors()
     return sites
 

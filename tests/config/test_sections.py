@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from controller.config import Config, find_switch, load_config, model, parse_policy
+from controller.config import Config, load_config, model, parse_policy
 from controller.config.model import HealthCheck, Http, Policy
 from controller.errors import InputError
 from controller.model.criteria import OwnCriterion
@@ -174,7 +174,8 @@ def test_ids_work_wherever_names_do(load):
 def test_a_name_wins_over_an_id_and_no_two_switches_are_shown_alike(load):
     config = load("switches: {1: 7}")
     assert [config.switch_name(switch) for switch in (7, 1, 2)] == ["1", "0x1", "2"]
-    assert [find_switch(name, config) for name in ("1", "0x1", "2")] == [7, 1, 2]
+    drains = [load(f"switches: {{1: 7}}\ndrain: {{switches: {n}}}").drain for n in (1, "0x1", 2)]
+    assert [drain.switches for drain in drains] == [{7}, {1}, {2}]
 
 
 def test_a_service_with_no_policy_gets_the_one_named_default(load):

@@ -10,8 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from controller.errors import InputError
-from controller.sheets import read_table, tables, workbook, write_csv
+from controller.sheets import LINK_COLUMNS, read_table, tables, workbook, write_csv
 from controller.text.problems import Problems
 
 SHEET = "xl/worksheets/sheet1.xml"
@@ -115,16 +114,19 @@ def test_rows_and_cells_are_counted_against_their_limits(table_errors, monkeypat
 
 def test_other_tables_can_name_their_own_columns(tmp_path):
     (tmp_path / "sites.csv").write_text("Site;Distance (km);RTT [ms]\nams;1,5;4\n")
-    table = read_table("sites.csv", {"name": ["site"], "rtt": []}, required=["name"])
+    table = read_table(
+        tmp_path / "sites.csv", {"name": ["site"], "rtt": []}, Problems(), required=["name"]
+    )
     assert table.unknown == ["distance"]
     assert table.quantities("distance", "number", Problems()) == {2: 1.5}
     assert table.quantities("rtt", "time", Problems()) == {2: 0.004}
 
 
-def test_bad_rows_raise_together_when_nobody_gathers_them(tmp_path):
-    (tmp_path / "links.csv").write_text("a,b\nams,\n,fra\n")
-    with pytest.raises(InputError, match=r"(?s)csv:2: .*csv:3: "):
-        read_table("links.csv")
+def test_bad_rows_are_told_together(table_errors):
+    assert table_errors("a,b,cost\nams,,1\n,fra,1\nams,fra,1\n") == [
+        "links.csv:2: the row has nothing under 'b'",
+        "links.csv:3: the row has nothing under 'a'",
+    ]
 
 
 def test_written_text_cannot_run_as_a_formula():
@@ -147,4 +149,5 @@ NAMES = st.text("xé=+-@#'\",; \t\n1", min_size=1, max_size=5).map(str.strip).fi
 def test_written_names_read_back(tmp_path_factory, rows):
     path = tmp_path_factory.getbasetemp() / "written.csv"
     write_csv(path, ["a", "b"], rows)
-    assert [(row["a"], row["b"]) for row in read_table(path).rows.values()] == rows
+    table = read_table(path, LINK_COLUMNS, Problems())
+    assert [(row["a"], row["b"]) for row in table.rows.values()] == rows

@@ -22,7 +22,7 @@ _HEX_ID = re.compile(r"0x[0-9a-f]{1,16}|(?:[0-9a-f]{2}[:-]){7}[0-9a-f]{2}")
 def read_link_table(path: Path, draft: Draft) -> None:
     draft.format = "link table"
     problems = Problems()
-    table = read_table(path, link_values.COLUMNS, problems=problems)
+    table = read_table(path, link_values.COLUMNS, problems)
     if not table.rows:
         problems.error(Place(table.file, table.header_line), "the table has no rows")
     nodes, spelling_notes = _add_nodes(table, draft)

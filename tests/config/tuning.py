@@ -1,15 +1,15 @@
 """The tuning keys, as the manual's table gives them."""
 
 import re
-from pathlib import Path
 
 from controller.config.keys import keys_of
 from controller.config.model import Config
+from tests.support import manual
 
 SECTIONS = ("probing", "search", "install", "limits")
 KEYS = [(name, key) for name in SECTIONS for key in keys_of(getattr(Config, name))]
 
-_MANUAL = (Path(__file__).parents[2] / "docs/configuration.md").read_text()
+_MANUAL = manual.read("configuration.md")
 
 
 def documented(section, key):

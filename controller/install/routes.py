@@ -97,7 +97,7 @@ class Routes:
         for name, old_target in read_handovers(flows, services).items():
             self._mover(RouteKey(name, ingress)).handover.open(now, old_target)
         for name, connection, target in read_affinities(flows, services):
-            self._mover(RouteKey(name, ingress)).handover.affinities[connection] = target
+            self._mover(RouteKey(name, ingress)).handover.adopt(connection, target)
 
     def expire(self, now: float, ingress: int) -> None:
         for mover in self._at(ingress):

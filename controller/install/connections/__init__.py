@@ -7,8 +7,8 @@ Stateless rules cannot do two things, and there is one class for each:
 - `Replies`, at a target's switch, tells which service a reply belongs to. `HostRules` tells it
   which services a host runs, and asks which rules must be confirmed before they can be sent there.
 
-Both own their rules, read them back in `adopt`, and drop the idle ones in `expire`. No other part
-of the installer keeps anything about a connection.
+Both own their rules, take over an earlier run's in `adopt`, and drop the idle ones in `expire`. No
+other part of the installer keeps anything about a connection.
 """
 
 from controller.install.connections.handover import Handover

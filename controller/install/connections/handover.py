@@ -66,6 +66,10 @@ class Handover:
             self._want_affinity(connection)
         return self._reconciler.is_confirmed(self._owner(connection))
 
+    def adopt(self, connection: FiveTuple, target: str) -> None:
+        """Its flow is wanted once a path to the target has been laid."""
+        self.affinities[connection] = target
+
     def needed_targets(self, now: float, is_alive: Callable[[str], bool]) -> set[str]:
         """End what is over, and return the targets that connections may still be using."""
         old = self.old_target

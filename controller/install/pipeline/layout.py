@@ -78,8 +78,8 @@ class FlowKind(Enum):
 
     def __init__(self, number: int, table: int, priority: int, flags: int = 0) -> None:
         self.table, self.priority = table, priority
-        # A hop keeps the cookie of version 0. Any release takes a different flow under a label
-        # for a clash, and relabels the path, which would cost packets in a roll-back.
+        # A hop keeps the cookie of version 0. Every release takes a flow that differs under a
+        # label for a clash, and relabels the path, which would lose packets in a roll-back.
         version = VERSION if number else 0
         self.cookie = COOKIE | version << 40 | number << 32 | flags
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from operator import attrgetter, call
 from typing import Literal, NamedTuple
 
 from controller.model.network import LinkState
@@ -44,6 +45,11 @@ class Criterion:
     @property
     def is_measured(self) -> bool:
         return self.noise_floor > 1e-9
+
+    @property
+    def neutral(self) -> float:
+        """The value of a link that changes nothing."""
+        return {"bottleneck": math.inf, "multiplicative": 1.0}.get(self.kind, 0.0)
 
     def noise(self, value: float) -> float:
         share = self.noise_share * value
@@ -140,36 +146,41 @@ class Criteria(dict[str, Criterion]):
         self.update((name, Criterion(name, kind)) for name, kind, _ in self.own)
         #: Those that each link has a value of, in the order of its *row*.
         self.columns = tuple(name for name, c in self.items() if c.source in ("probes", "table"))
-        self._sums = [(name, _SUMS[self[name].kind]) for name in self.columns]
+        self._sums = [_SUMS[self[name].kind] for name in self.columns]
+        self._no_link = [[self[name].neutral for name in self.columns]]
 
     def __missing__(self, name: str) -> Criterion:
         """The planner adds plain counts of its own, which no policy can name."""
         return Criterion(name)
 
-    def columns_of(self, states: Sequence[LinkState]) -> dict[str, Sequence[float]]:
-        """The values of at least one link, by criterion, with `capacity` and `available`."""
-        fields = dict(zip(LinkState._fields, zip(*states, strict=True), strict=True))
-        # A snapshot taken just before a reload may hold other criteria than the configuration.
-        defaults = tuple(criterion.default for criterion in self.own)
-        own = [values if len(values) == len(defaults) else defaults for values in fields["own"]]
-        fields.update(zip((c.name for c in self.own), zip(*own, strict=True), strict=True))
-        return {name: fields[name] for name in (*self.columns, "capacity", "available")}
+    def columns_of(self, states: Sequence[LinkState]) -> dict[str, list[float]]:
+        """The values of links, by criterion, with `capacity` and `available`."""
+        names = (*self.columns[: len(self.columns) - len(self.own)], "capacity", "available")
+        columns = {name: list(map(attrgetter(name), states)) for name in names}
+        for index, (name, _, default) in enumerate(self.own):
+            # A snapshot taken just before a reload may hold other criteria than the configuration.
+            columns[name] = [
+                s.own[index] if len(s.own) == len(self.own) else default for s in states
+            ]
+        return columns
 
     def along(
         self, rows: Sequence[Sequence[float]], bandwidth: float, load: float
     ) -> dict[str, float]:
         """The values of a path, from the rows of its links."""
-        columns = zip(*rows, strict=False) if rows else [()] * len(self._sums)
-        values = {
-            name: add(column) for (name, add), column in zip(self._sums, columns, strict=True)
-        }
-        values.update(bandwidth=bandwidth, hops=float(len(rows)), load=load)
+        sums = map(call, self._sums, zip(*(rows or self._no_link), strict=False))
+        values = dict(zip(self.columns, sums, strict=False))
+        values["bandwidth"], values["hops"], values["load"] = bandwidth, float(len(rows)), load
         return values
 
 
+def _loss_along(losses: Sequence[float]) -> float:
+    return 1.0 - math.prod([1.0 - loss for loss in losses]) if any(losses) else 0.0
+
+
 _SUMS: dict[str, Callable[[Sequence[float]], float]] = {
-    "additive": lambda values: sum(values, 0.0),
-    "bottleneck": lambda values: min(values, default=math.inf),
-    "multiplicative": lambda values: math.prod(values, start=1.0),
-    "loss": lambda values: 1.0 - math.prod([1.0 - lost for lost in values]) if any(values) else 0.0,
+    "additive": sum,
+    "bottleneck": min,
+    "multiplicative": math.prod,
+    "loss": _loss_along,
 }

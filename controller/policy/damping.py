@@ -196,7 +196,7 @@ def _leaves_drain(route: RouteRecord, choice: Choice, network: Network) -> bool:
     def count(target: str, arcs: Arcs) -> int:
         return len(closed.intersection(arcs)) + (target in network.config.drain.targets)
 
-    is_fewer = count(choice.target, choice.arcs) < count(route.branch.target, route.arcs)
+    is_fewer = count(choice.target, choice.arcs) < count(route.target, route.arcs)
     return is_fewer or not network.links.usable.issuperset(route.arcs)
 
 

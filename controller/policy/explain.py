@@ -32,7 +32,7 @@ def explain(
         valuation = valuation.at(winner.level)
     paths = _ranked(route, winner) if winner else []
     on_front = len(paths)
-    in_use = (route.branch.target, route.arcs) if route.route else None
+    in_use = (route.target, route.arcs) if route.route else None
     if in_use and in_use not in paths:
         paths.append(in_use)
 

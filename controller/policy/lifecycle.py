@@ -110,16 +110,18 @@ class RouteRecord(NamedTuple):
     reopened: Move | None = None
 
     route: Route | None = None
-    #: The main branch in numbers: its path, and its detours and then its replies' detours.
+    #: Of the main branch: its target, the switch of that, and in numbers its path, and its detours
+    #: and then those of its replies.
+    target: str = ""
+    end: int = 0
     arcs: Arcs = ()
     detours: Detours | None = None
     #: Whether its demand fits, and so is booked.
     booked: bool = True
     #: The links that its own traffic has lately filled, by arc.
     queues: Mapping[int, OwnQueue] = MappingProxyType({})
-    #: The service's epochs in which its path was last decided, and its detours last checked.
+    #: The service's epoch in which its path was last decided.
     decided_in: int = -1
-    protected_in: int = -1
 
     #: What damping goes by: when it took its path, when it last left one that worked, since when
     #: a proposal has been on hold, and how many times the policy's `hold` that takes.
@@ -280,17 +282,16 @@ class RouteTable:
         """Note that a route has just moved by choice, and not for a repair."""
         self._write(route, moved_at=self._network.now, hold_factor=hold_factor)
 
-    def protect(self, route: RouteRecord, detours: Detours | None, is_final: bool) -> None:
-        protected, links = route.route, self._network.links
-        if detours != route.detours:
-            paths = tuple([None if way is None else links.path(way) for way in detours or ()])
-            half = len(paths) // 2
-            branch = route.branch._replace(detours=paths[:half], reply_detours=paths[half:])
-            protected = Route.of(branch)
-        if protected != route.route:
+    def protect(self, route: RouteRecord, detours: Detours | None) -> None:
+        if detours == route.detours:
+            return
+        links = self._network.links
+        paths = tuple([None if way is None else links.path(way) for way in detours or ()])
+        half = len(paths) // 2
+        branch = route.branch._replace(detours=paths[:half], reply_detours=paths[half:])
+        if branch != route.branch:
             self._unsent.setdefault(route.key)
-        epoch = route.service.epoch if is_final else -1
-        self._write(route, route=protected, detours=detours, protected_in=epoch)
+        self._write(route, route=Route.of(branch), detours=detours)
 
     # What the controller has to tell
 
@@ -339,9 +340,7 @@ class RouteTable:
             why = Move("config", "the policy changed")
             route = self._write(route, reopened=why, kept_target=None, held_since=None)
         new = RouteRecord.new(route.key, service)
-        self._write(
-            route, service=service, demand=new.demand, sla=new.sla, decided_in=-1, protected_in=-1
-        )
+        self._write(route, service=service, demand=new.demand, sla=new.sla, decided_in=-1)
 
     def _keep_only(self, keys: frozenset[RouteKey]) -> None:
         if keys is self._keys or keys == self._keys:
@@ -383,8 +382,7 @@ class RouteTable:
     def _renumber(self) -> None:
         self._network.renumber()
         for route in self.all():
-            arcs, detours = self._numbered(route.route)
-            self._write(route, arcs=arcs, detours=detours, queues={})
+            self._write(self._numbered(route), queues={})
         self._arcs_kept, self._stale = len(self._network.links.links), True
 
     # What the network has done
@@ -392,7 +390,11 @@ class RouteTable:
     def _check_all(self) -> None:
         network = self._network
         if self._stale:
-            drawn = {route.key: self._booking(route) for route in self.all() if route.route}
+            drawn = {
+                route.key: route.booking(route.target, route.arcs, route.booked, network)
+                for route in self.all()
+                if route.route
+            }
             self.bookings = Bookings(len(network.links.links), drawn)
             network.measure(self.bookings.on_links(TRAFFIC_ONLY))
             self._stale, self._measured_growth = False, network.links.growth
@@ -410,12 +412,12 @@ class RouteTable:
         for route in routes:
             if route.backoff.switches and network.now >= route.backoff.ends_at:
                 backoff = route.backoff._replace(switches=frozenset())
-                route = self._write(route, backoff=backoff, protected_in=-1)
+                route = self._write(route, backoff=backoff)
             if route.route is None:
                 continue
             is_unharmed = not (is_new_epoch or route.decided_in < 0) or (
                 usable.issuperset(route.arcs)
-                and ends.get(route.branch.target) == end_of(route.key, route.branch)
+                and ends.get(route.target) == route.end
                 and route.key.ingress in network.snapshot.switches
             )
             if route.fault or not is_unharmed:
@@ -427,7 +429,7 @@ class RouteTable:
         network, key, branch = self._network, route.key, route.branch
         # After a restart, or a switch's return, what has not been seen yet is probably still there.
         expects_links = network.now < route.adopted_at + GRACE
-        is_back = network.now < network.last_away(end_of(key, branch)) + GRACE
+        is_back = network.now < network.last_away(route.end) + GRACE
         expected = (expects_links, expects_links or is_back)
         fault = diagnose(key, branch, network.snapshot, network.config, *expected)
         if fault == route.fault:
@@ -463,25 +465,22 @@ class RouteTable:
 
     def _lay(self, record: RouteRecord, route: Route | None) -> RouteRecord:
         """A record with another route, which has yet to be checked."""
-        arcs, detours = self._numbered(route)
-        return record._replace(
-            route=route, arcs=arcs, detours=detours, fault=None, decided_in=-1, protected_in=-1
+        return self._numbered(record._replace(route=route, fault=None, decided_in=-1))
+
+    def _numbered(self, route: RouteRecord) -> RouteRecord:
+        if route.route is None:
+            return route._replace(target="", arcs=(), detours=None)
+        links, branch = self._network.links, route.branch
+        arcs, ways = links.arcs(branch.path), (*branch.detours, *branch.reply_detours)
+        detours = tuple([None if way is None else links.arcs(way) for way in ways])
+        return route._replace(
+            target=branch.target,
+            end=end_of(route.key, branch),
+            arcs=arcs,
+            detours=detours if len(detours) == 2 * len(arcs) else None,
         )
 
-    def _numbered(self, route: Route | None) -> tuple[Arcs, Detours | None]:
-        if route is None:
-            return (), None
-        links, branch = self._network.links, route.main
-        arcs, ways = links.arcs(branch.path), (*branch.detours, *branch.reply_detours)
-        if len(ways) != 2 * len(arcs):
-            return arcs, None
-        return arcs, tuple([None if way is None else links.arcs(way) for way in ways])
-
     def _book(self, route: RouteRecord) -> RouteRecord:
-        self.bookings.replace(route.key, self._booking(route))
+        booking = route.booking(route.target, route.arcs, route.booked, self._network)
+        self.bookings.replace(route.key, booking if route.route else NOTHING)
         return route
-
-    def _booking(self, route: RouteRecord) -> Booking:
-        if route.route is None:
-            return NOTHING
-        return route.booking(route.branch.target, route.arcs, route.booked, self._network)

@@ -128,14 +128,9 @@ class Planner:
         self._reporter.look_at(route, values, front, self._triage.is_news_due(proposal.route))
 
     def _protect(self) -> None:
-        table, protector = self._table, self._protector
-        for routes, improve in (
-            (self._triage.unprotected(), False),
-            (self._triage.improvable(), True),
-        ):
-            for route in routes:
-                detours = protector.detours(route, table.bookings, improve)
-                table.protect(route, detours, is_final=not protector.may_be_unseen(route))
+        table = self._table
+        for route, improve in self._triage.to_protect():
+            table.protect(route, self._protector.detours(route, table.bookings, improve))
 
     def _outcome(self, started: float) -> Outcome:
         routes, moves = self._table.take_changes()

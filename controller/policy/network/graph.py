@@ -112,7 +112,7 @@ class Graph:
         self._ends = np.concatenate((links.ends()[:, self._arcs], [leaving, self.targets]), axis=1)
 
         rows = np.concatenate((self._arcs, self._arc_count + np.arange(len(leaving))))
-        columns = [problem.column(c.name, _neutral(c))[rows] for c in self._criteria]
+        columns = [problem.column(c.name, c.neutral)[rows] for c in self._criteria]
         self._scales = list(map(_scale, self._criteria, columns))
         self._values = np.array([s.encode(c) for s, c in zip(self._scales, columns, strict=True)]).T
 
@@ -156,10 +156,6 @@ class Graph:
     def _decoded(self, values: Floats) -> dict[str, Floats]:
         columns = zip(self.names, self._scales, values.T, strict=True)
         return {name: scale.decode(column) for name, scale, column in columns}
-
-
-def _neutral(criterion: Criterion) -> float:
-    return {"bottleneck": math.inf, "multiplicative": 1.0}.get(criterion.kind, 0.0)
 
 
 def _scale(criterion: Criterion, column: Floats) -> _Scale:

@@ -7,7 +7,7 @@ might move to by the most.
 """
 
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -47,10 +47,11 @@ class Readings:
         self._raw = {name: np.zeros(0) for name in (*criteria.columns, "capacity", "available")}
         self._calm = {name: np.zeros(0) for name in PROBED}
         self._known_background = np.zeros(0)
+        self._listed = np.zeros(0, np.intp)
         self.states: Mapping[int, LinkState] = {}
         #: The values of `Criteria.columns`, by name and as a row for each arc.
         self.columns = {name: np.zeros(0) for name in criteria.columns}
-        self.rows: list[list[float]] = []
+        self.rows: list[Sequence[float]] = []
         #: Of the last seconds: what probes measure, `background`, `share` in use and `routed`.
         self.least: dict[str, Column] = {}
         self.most: dict[str, Column] = {}
@@ -103,28 +104,30 @@ class Readings:
         """What probes measured on a busy link before it was busy."""
         return {name: column.item(arc) for name, column in self._calm.items()}
 
-    def row_with(self, arc: int, values: Values) -> list[float]:
+    def row_with(self, arc: int, values: Values) -> Sequence[float]:
         pairs = zip(self._criteria.columns, self.rows[arc], strict=True)
         return [values.get(name, value) for name, value in pairs]
 
     def _read(self, states: Mapping[int, LinkState], flipped: NDArray[np.intp]) -> None:
         self.states = states
         self._raw = {name: _padded(raw, len(flipped), 0.0) for name, raw in self._raw.items()}
-        if states:
-            arcs = np.fromiter(states, np.intp, len(states))
-            for name, values in self._criteria.columns_of(list(states.values())).items():
-                self._raw[name][arcs] = values
+        self._listed = np.fromiter(states, np.intp, len(states))
+        for name, values in self._criteria.columns_of(list(states.values())).items():
+            self._raw[name][self._listed] = values
         self.columns = {}
         for name in self._criteria.columns:
             criterion, raw = self._criteria[name], self._raw[name]
             worse = (np.minimum if criterion.more_is_better else np.maximum)(raw, raw[flipped])
             decimals = criterion.decimals
             self.columns[name] = worse if decimals is None else worse.round(decimals)
-        self.rows = np.column_stack(list(self.columns.values())).tolist()
+        by_link = list(
+            zip(*(column[::2].tolist() for column in self.columns.values()), strict=True)
+        )
+        self.rows = [row for row in by_link for _ in range(2)]
 
     def _remember(self, now: float, values: dict[str, Column], stats_period: float) -> None:
         """Find the least and the most of each value while counters may still disagree."""
-        samples, arcs = self._samples, list(self.states)
+        samples, arcs = self._samples, self._listed
         sample = np.full((len(self.rows), len(values)), np.nan)
         sample[arcs] = np.column_stack(list(values.values()))[arcs]
         # A sample stands until the next one is taken.

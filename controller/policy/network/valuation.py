@@ -106,7 +106,7 @@ class Valuation:
 
     def _own(self, excused: Mapping[int, Values]) -> dict[str, float]:
         bandwidth = min(self._rooms.values(), default=math.inf)
-        return self._along(self.route.branch.target, self.route.arcs, bandwidth, excused)
+        return self._along(self.route.target, self.route.arcs, bandwidth, excused)
 
     def _along(
         self, address: str, arcs: Arcs, bandwidth: float, excused: Mapping[int, Values]

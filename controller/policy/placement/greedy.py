@@ -39,7 +39,7 @@ def place(
             taken = route.booking(choice.target, choice.arcs, choice.booked, network)
             bookings.replace(route.key, taken)
         elif proposal.booked != route.booked:
-            taken = route.booking(route.branch.target, route.arcs, proposal.booked, network)
+            taken = route.booking(route.target, route.arcs, proposal.booked, network)
             bookings.replace(route.key, taken)
     return proposals
 
@@ -52,15 +52,18 @@ def appraise(valuation: Valuation) -> Proposal:
         return Proposal(route, purpose, booked=route.booked)
     measured = valuation.measured()
     current = valuation.current() if valuation.excused else measured
+    is_breached = bool(route.sla.broken(measured))
     if route.state in (UNVERIFIED, BROKEN) or (route.fault and route.needs_repair):
         purpose = "repair"
     elif route.reopened:
         purpose = "reconsider"
     else:
-        purpose = "escape" if route.sla.broken(current) else "improve"
-    booked = valuation.can_book(route.branch.target, route.arcs, measured)
+        purpose = "escape" if is_breached and route.sla.broken(current) else "improve"
+    booked = valuation.can_book(route.target, route.arcs, measured)
     queues, traffic = valuation.queues, max(valuation.booking.traffic)
-    return Proposal(route, purpose, measured, current, booked, queues, valuation.is_queued, traffic)
+    return Proposal(
+        route, purpose, measured, current, is_breached, booked, queues, valuation.is_queued, traffic
+    )
 
 
 def propose(proposal: Proposal, valuation: Valuation, fronts: Fronts) -> Proposal:

@@ -45,7 +45,7 @@ class Choice(NamedTuple):
     makes_way: bool = False
 
     def is_taken_by(self, route: RouteRecord) -> bool:
-        return self.arcs == route.arcs and bool(route.route) and self.target == route.branch.target
+        return (self.target, self.arcs) == (route.target, route.arcs)
 
     def has_room(self, room: float) -> bool:
         return not room or self.values["bandwidth"] >= room
@@ -58,7 +58,8 @@ class Proposal(NamedTuple):
     #: What packets get on the route's own path, and that without its own queues. Empty with none.
     measured: Values = _NO_VALUES
     current: Values = _NO_VALUES
-    #: Whether its demand fits there.
+    #: Whether those packets break the SLA, and whether its demand fits there.
+    is_breached: bool = False
     booked: bool = True
     #: The links there that its traffic fills, and whether any is busy, whoever's the traffic.
     queues: Mapping[int, OwnQueue] = MappingProxyType({})
@@ -69,10 +70,6 @@ class Proposal(NamedTuple):
     #: Whether a path was looked for, and the one that was found.
     searched: bool = False
     choice: Choice | None = None
-
-    @property
-    def is_breached(self) -> bool:
-        return bool(self.measured and self.route.sla.broken(self.measured))
 
     def room(self, from_queue: bool = False) -> float:
         """The bandwidth that another path needs for the route's traffic."""

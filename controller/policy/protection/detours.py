@@ -36,7 +36,11 @@ class DetourFinder:
         self._found: dict[tuple[int, int, frozenset[int]], Arcs | None] = {}
         self._bridges: set[int] = set()
         #: What all that was worked out from.
-        self._links, self._rows, self._usable = network.links, [[0.0]], frozenset[int]()
+        self._links, self._rows, self._usable = (
+            network.links,
+            network.readings.rows,
+            frozenset[int](),
+        )
 
     def is_bridge(self, arc: int) -> bool:
         """Whether a link is known to have no way around it."""

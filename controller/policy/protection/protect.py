@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from controller.policy.bookings import TRAFFIC_ONLY, Bookings
-from controller.policy.faults import GRACE, end_of
+from controller.policy.faults import GRACE
 from controller.policy.lifecycle import Detours, RouteRecord
 from controller.policy.network.graph import Exit
 from controller.policy.network.links import Arcs, Barriers
@@ -50,12 +50,11 @@ class Protector:
                 quickest = self._quickest(gap)
                 way = (quickest and self._within(route.sla.tight, gap, quickest, valuation)) or way
             new.append(way)
-        self._searcher.work["detour"] += len(new)
         return tuple(new)
 
-    def may_be_unseen(self, route: RouteRecord) -> bool:
+    def _may_be_unseen(self, route: RouteRecord) -> bool:
         """Whether links of an adopted route's detours may just not have been discovered yet."""
-        return self._network.now < route.adopted_at + GRACE and not self._is_whole(route)
+        return self._network.now < route.adopted_at + GRACE
 
     def _is_whole(self, route: RouteRecord) -> bool:
         """The quick answer for most routes after most changes."""
@@ -78,7 +77,7 @@ class Protector:
         return None if route.sla.broken(valuation.current()) else valuation
 
     def _gaps(self, route: RouteRecord) -> Iterator[_Gap]:
-        arcs, ingress, end = route.arcs, route.key.ingress, end_of(route.key, route.branch)
+        arcs, ingress, end = route.arcs, route.key.ingress, route.end
         barriers = route.service.avoided | self._network.drained
         if refused := route.backoff.switches:
             barriers |= Barriers(refused - {link.src.switch for link in route.branch.path})
@@ -98,7 +97,7 @@ class Protector:
             return False
         if links.standing.issuperset(way):
             return True
-        return self.may_be_unseen(route) and not any(link in down for link in links.path(way))
+        return self._may_be_unseen(route) and not any(link in down for link in links.path(way))
 
     def _quickest(self, gap: _Gap) -> Arcs | None:
         return self._finder.around(gap.arc, self._network.links.nodes[gap.end], gap.closed)
@@ -116,7 +115,7 @@ class Protector:
         bounds = sla.left_after(spent, without=("load", OVERBOOKING))
         names = tuple(dict.fromkeys(("delay", *bounds)))
         problem = valuation.problem(names, links.usable - gap.closed - {gap.arc, gap.arc ^ 1}, ())
-        problem = problem._replace(exits=(Exit(valuation.route.branch.target, gap.end, {}),))
+        problem = problem._replace(exits=(Exit(valuation.route.target, gap.end, {}),))
         front = self._searcher.within(problem, links.links[gap.arc].src.switch, names, bounds)
         if not front.sizes:
             return None
@@ -125,4 +124,4 @@ class Protector:
 
 
 def _trip(gap: _Gap, way: Arcs, valuation: Valuation) -> dict[str, float]:
-    return valuation.values(valuation.route.branch.target, gap.before + way)
+    return valuation.values(valuation.route.target, gap.before + way)

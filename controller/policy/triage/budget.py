@@ -8,7 +8,7 @@ _PRICES = {
     "review": 70.0,
     "repair": 120.0,
     "new route": 700.0,
-    "detour": 15.0,
+    "detour": 20.0,
     "search": 250.0,
     "arc": 0.25,
     "plain arc": 20.0,

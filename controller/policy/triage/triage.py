@@ -8,6 +8,7 @@ from typing import NamedTuple
 from controller.model.rounds import Round
 from controller.model.routes import RouteKey
 from controller.policy.damping import Verdict, must_wait
+from controller.policy.faults import GRACE
 from controller.policy.lifecycle import NEW, RouteRecord, RouteTable
 from controller.policy.network.measured import Network
 from controller.policy.network.search import Searcher
@@ -46,7 +47,10 @@ class Triage:
         self._measured_at, self._pass_is_due = -math.inf, False
         #: The services that the review has yet to reach.
         self._to_review: deque[str] = deque()
-        #: The routes whose detours are to be checked against their SLA.
+        #: The routes whose detours are to be checked: against the links, as of these epochs of
+        #: their services; and against their SLA.
+        self._to_protect: dict[RouteKey, None] = {}
+        self._epochs: dict[str, int] = {}
         self._to_improve: dict[RouteKey, None] = {}
 
         # Of the round that is running:
@@ -62,6 +66,7 @@ class Triage:
         self._budget, self._urgent = Budget(interrupted), round.urgent
         self._searcher.work = self._budget.work
         self._seen, self._moved = set(), {}
+        self._to_protect.update(dict.fromkeys([*round.adopted, *(r.key for r in round.refusals)]))
         self.unfinished = self.left_broken = False
         if round.urgent or goes_on:
             return False
@@ -91,27 +96,13 @@ class Triage:
         elif proposal.searched:
             self._budget.work["new route" if route.state is NEW else "repair"] += 1
         if verdict.action == "move":
-            self._moved[route.key] = route.state is NEW
+            self._moved[route.key], self._to_protect[route.key] = route.state is NEW, None
         stays_down = verdict.action in ("drop", "down") and route.route is None
         self._turns.note(proposal, stays=verdict.action == "stay" or stays_down)
 
-    def unprotected(self) -> Iterator[RouteRecord]:
-        """The routes whose detours may be missing, or lost."""
-        now, table, since = self._network.now, self._table, self._budget.spent
-        can_wait = self._urgent and len(self._network.links.usable) > SMALL_NETWORK
-        # A route that has just moved goes out whole, to be installed only once.
-        for key, is_new in self._moved.items():
-            if (is_new or not can_wait) and (route := table.get(key)) and route.takes_detours(now):
-                yield route
-        for route in table.all():
-            if route.protected_in != route.service.epoch and route.takes_detours(now):
-                if can_wait or self._budget.is_over(DETOURS, since):
-                    self.unfinished = True
-                    return
-                yield route
-
-    def improvable(self) -> Iterator[RouteRecord]:
-        """A few routes whose detours may have come to break their SLA."""
+    def to_protect(self) -> Iterator[tuple[RouteRecord, bool]]:
+        """Routes whose detours may be missing or lost; then, with True, a few to improve."""
+        yield from ((route, False) for route in self._unprotected())
         since = self._budget.spent
         while self._to_improve and not (
             self._urgent or self._budget.is_over(BETTER_DETOURS, since)
@@ -119,6 +110,36 @@ class Triage:
             del self._to_improve[key := next(iter(self._to_improve))]
             route = self._table.get(key)
             if route and not route.kept_target and route.takes_detours(self._network.now):
+                self._budget.work["detour"] += 2 * len(route.arcs)
+                yield route, True
+
+    def _unprotected(self) -> Iterator[RouteRecord]:
+        table, now, since, due = (
+            self._table,
+            self._network.now,
+            self._budget.spent,
+            self._to_protect,
+        )
+        for name, service in table.services.items():
+            if self._epochs.get(name) != service.epoch:
+                self._epochs[name] = service.epoch
+                due.update((route.key, None) for route in table.records[name].values())
+        can_wait = self._urgent and len(self._network.links.usable) > SMALL_NETWORK
+        # A route that has just moved goes out whole, to be installed only once.
+        whole = dict.fromkeys(key for key, is_new in self._moved.items() if is_new or not can_wait)
+        for key in whole | due:
+            route = table.get(key)
+            if route is None or route.route is None:
+                due.pop(key, None)
+            elif route.takes_detours(now):
+                if key not in whole and (can_wait or self._budget.is_over(DETOURS, since)):
+                    self.unfinished = True
+                    return
+                del due[key]
+                # Switches that refused it, and links yet to be discovered, may soon be of use.
+                if route.backoff.switches or now < route.adopted_at + GRACE:
+                    due[key] = None
+                self._budget.work["detour"] += 1 if route.detours else 2 * len(route.arcs)
                 yield route
 
     def _repairs(self) -> Iterator[Batch]:

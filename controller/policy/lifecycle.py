@@ -336,7 +336,7 @@ class RouteTable:
             self._check_all()
 
     def _reconfigure(self, route: RouteRecord, service: ServiceState) -> None:
-        if route.route and not service.chooses_like(route.service):
+        if route.state is not NEW and not service.chooses_like(route.service):
             why = Move("config", "the policy changed")
             route = self._write(route, reopened=why, kept_target=None, held_since=None)
         new = RouteRecord.new(route.key, service)

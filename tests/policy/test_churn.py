@@ -57,7 +57,7 @@ def disturb(world, draw):
             return {"refusals": (Refusal(key, a, draw.choice([None, world.routes.get(key)])),)}
         case 9:
             world.planner = Planner(world.config)
-            routes = {key: route for key, route in world.routes.items() if route}
+            routes = {key: route for key, route in sorted(world.routes.items()) if route}
             return {"adopted": {k: draw.choice([r, r, r.target]) for k, r in routes.items()}}
     return {}
 

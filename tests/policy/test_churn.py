@@ -1,4 +1,4 @@
-"""Seeded runs of random trouble: routes are valid after every round, and right once it is over."""
+"""Seeded runs of random changes: routes are valid after every round, and right once it is over."""
 
 import dataclasses
 import random
@@ -56,7 +56,7 @@ def disturb(world, draw):
         case 8:
             return {"refusals": (Refusal(key, a, draw.choice([None, world.routes.get(key)])),)}
         case 9:
-            world.planner = Planner(world.config)
+            world.planner = Planner(world.config, turns=world.turns)
             routes = {key: route for key, route in sorted(world.routes.items()) if route}
             return {"adopted": {k: draw.choice([r, r, r.target]) for k, r in routes.items()}}
     return {}

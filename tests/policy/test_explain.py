@@ -53,6 +53,32 @@ def test_an_explanation_says_why_a_route_stays_off_the_front(delay, why):
     assert why in explanation.summary
 
 
+@pytest.mark.parametrize(
+    ("policy", "second", "delay", "sent", "why"),
+    [
+        ({}, {"capacity": 10 * MBPS, "available": 10 * MBPS}, 50, 40, "the winner has too little room for its traffic"),
+        ({"max": {"delay": 20.2 * MS}, "prefer": ("cost",)}, {"cost": 0}, 5, 0, "within noise of"),
+        ({"max": {"delay": 30 * MS}, "prefer": ("hops",)}, {}, 25.2, 0, "the breach is new"),
+    ],
+)
+def test_an_explanation_gives_the_reason_for_which_damping_keeps_a_route(
+    policy, second, delay, sent, why
+):
+    world = World(two_ways(), service(4, **policy)).run()
+    world.offered = dict.fromkeys(world.keys, sent * MBPS)
+    world.set(3, 4, **second)
+    world.set(2, 4, delay=delay * MS)
+    summary = world.run(2).explain().summary
+    assert not world.moves
+    assert "The route stays on its path, as " in summary and why in summary
+
+
+def test_an_explanation_says_how_long_dropped_traffic_has_yet_to_wait():
+    world = World([(1, 2, 45)], service(2, max={"delay": 30 * MS}, otherwise="drop")).run()
+    world.set(1, 2, delay=29.9 * MS)
+    assert "still dropped, as the gain has lasted 2 s of the 10 s" in world.run(3).explain().summary
+
+
 @pytest.mark.parametrize(("otherwise", "winner"), [("closest", 0), ("drop", None)])
 def test_an_explanation_of_a_missed_sla(otherwise, winner):
     world = World(two_ways(), service(4, max={"delay": 1 * MS}, otherwise=otherwise)).run()

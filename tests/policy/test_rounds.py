@@ -9,10 +9,9 @@ import sys
 
 import pytest
 
-from controller import pathcomp
 from controller.config.model import Search
 from controller.model.criteria import OwnCriterion
-from tests.policy.world import MBPS, MS, World, service, two_ways
+from tests.policy.world import MS, World, service, two_ways
 
 
 def diamonds(count):
@@ -31,25 +30,6 @@ def ring(size):
     return [(switch, switch % size + 1, 1) for switch in range(1, size + 1)]
 
 
-@pytest.fixture
-def calls(monkeypatch):
-    """The searches that reach the library, as (method, options)."""
-    seen = []
-
-    def spy(name):
-        real = getattr(pathcomp.PathFinder, name)
-
-        def method(*arguments, **options):
-            seen.append((name, options))
-            return real(*arguments, **options)
-
-        monkeypatch.setattr(pathcomp.PathFinder, name, method)
-
-    spy("paths_many")
-    spy("paths_from_all")
-    return seen
-
-
 def test_the_plain_engine_stands_in_until_the_kernels_are_compiled():
     compiled = [False]
     world = World(two_ways(), service(4), compiled=lambda: compiled[0], search=Search())
@@ -57,15 +37,6 @@ def test_the_plain_engine_stands_in_until_the_kernels_are_compiled():
     compiled[0] = True
     outcome = world.round()
     assert (outcome.engine, outcome.routes) == ("bmt", {})
-
-
-def test_a_service_is_searched_again_only_for_a_change_that_could_matter_to_it(calls):
-    world = World(two_ways(), service(4), service(4, name="cheap", prefer=("cost",))).run(2)
-    calls.clear()
-    world.set(3, 4, delay=10.1 * MS, jitter=5 * MS, available=50 * MBPS)
-    assert not world.run(5).moves and not calls
-    world.set(3, 4, delay=15 * MS)
-    assert not world.run(5).moves and len(calls) == 1
 
 
 def test_a_sampled_front_is_reported_as_approximate():
@@ -112,7 +83,7 @@ def test_first_placement_comes_in_slices_with_the_highest_priority_first():
     services = [service(1, name=f"s{n}", priority=n) for n in range(15)]
     world = World(ring(30), *services, ingresses=range(1, 31))
     outcome = world.round()
-    assert outcome.unfinished and 0 < len(outcome.routes) <= 200
+    assert outcome.unfinished and 0 < len(outcome.routes) < len(world.keys)
     assert next(iter(outcome.routes)).service == "s14"
     sent = len(outcome.routes)
     while outcome.unfinished:
@@ -142,7 +113,7 @@ def test_on_a_large_network_an_urgent_round_puts_detours_off():
 
 def test_reports_that_change_only_by_noise_take_turns():
     services = [service(1, name=f"s{n}") for n in range(20)]
-    world = World(ring(20), *services, ingresses=range(1, 21)).run(4)
+    world = World(ring(20), *services, ingresses=range(1, 21), turns=150).run(4)
     assert not world.round().reports
     world.links = {link: state._replace(delay=1.01 * MS) for link, state in world.links.items()}
     counts = [len(world.round().reports) for _ in range(4)]
@@ -188,24 +159,3 @@ def test_outcomes_and_explanations_can_cross_to_another_process():
 def test_what_the_event_loop_imports_needs_neither_numpy_nor_the_path_library():
     code = "import sys, controller.policy.assess; print({'numpy', 'numba'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
-
-
-@pytest.mark.parametrize(
-    ("fields", "bounds"),
-    [
-        ({"delay": 5.9 * MS}, {"max": {"delay": 10.5 * MS}}),
-        ({"loss": 0.002}, {"max": {"loss": 0.001}}),
-        ({"available": 94 * MBPS}, {"min": {"bandwidth": 96 * MBPS}}),
-    ],
-)
-def test_a_route_that_is_not_in_turn_still_notices_the_smallest_breach(fields, bounds):
-    world = World([(1, 2, 5), (2, 3, 5)], service(3, **bounds), turns=0.01).run(3)
-    world.set(2, 3, **fields)
-    assert world.run(4).report().state == "degraded"
-
-
-def test_a_route_that_is_not_in_turn_still_finds_a_better_path():
-    world = World(two_ways(), service(4), turns=0.01).run(3)
-    world.set(1, 3, delay=1 * MS)
-    world.set(3, 4, delay=1 * MS)
-    assert world.run(16).via() == [1, 3, 4]

@@ -62,6 +62,7 @@ class World(FluidNetwork):
         self.routes, self.reports, self.moves = {}, {}, []
         self._flow_counts = deque([{}] * lag, maxlen=lag + 1)
         self._port_counts = deque([{}] * min(lag, 1), maxlen=min(lag, 1) + 1)
+        self.turns = turns
         self.planner = Planner(self.config, compiled, turns)
 
     def add_link(self, a, b, delay, fields=None):

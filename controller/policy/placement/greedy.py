@@ -48,7 +48,9 @@ def appraise(valuation: Valuation) -> Proposal:
     """How a route stands, and what another path would be for."""
     route = valuation.route
     if route.route is None:
-        purpose: Purpose = "restore" if route.state is DROPPED and not route.needs_repair else "repair"
+        purpose: Purpose = (
+            "restore" if route.state is DROPPED and not route.needs_repair else "repair"
+        )
         return Proposal(route, purpose, booked=route.booked)
     measured = valuation.measured()
     current = valuation.current() if valuation.excused else measured

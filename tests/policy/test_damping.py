@@ -153,7 +153,7 @@ def test_drop_takes_a_route_down_past_its_sla_and_brings_it_back():
 @pytest.mark.parametrize("lag", [0, 1, 2, 3])
 @pytest.mark.parametrize("demand", [0.0, 60 * MBPS])
 @pytest.mark.parametrize("rate", [70 * MBPS, 100 * MBPS, 250 * MBPS])
-def test_a_route_does_not_flee_from_its_own_traffic(lag, demand, rate):
+def test_a_route_does_not_move_for_its_own_traffic(lag, demand, rate):
     bounds = {"max": BOUND | {"loss": 0.01, "jitter": 2 * MS}, "min": {"bandwidth": 50 * MBPS}}
     web = service(4, demand=demand, prefer=("bandwidth", "delay"), hold=3.0, **bounds)
     world = World(two_ways(), web, lag=lag).run(2)

@@ -208,7 +208,7 @@ def refuse(world, switch, in_force):
     return world.round(0.01, urgent=True, refusals=(Refusal(KEY, switch, in_force),))
 
 
-def test_after_a_setback_another_candidate_is_tried_even_off_the_front():
+def test_after_a_refusal_another_candidate_is_tried_even_off_the_front():
     world = World(THREE_WAYS, service(4)).run()
     assert refuse(world, 2, None).moves[KEY] == ("refused", "switch 2 did not take the route")
     assert world.via() == [1, 3, 4]

@@ -61,12 +61,13 @@ def random_story(seed, turns):
     return story
 
 
-@pytest.mark.parametrize("seed", range(7))
-def test_routes_end_up_the_same_with_triage_and_without(seed):
-    whole = random_story(seed, turns=None)
-    assert any(before != after for before, after in pairwise(whole))
-    for turns in (150, 2):
-        assert random_story(seed, turns) == whole
+def test_routes_end_up_the_same_with_triage_and_without():
+    changes = 0
+    for seed in range(8):
+        whole = random_story(seed, turns=None)
+        assert random_story(seed, turns=150) == random_story(seed, turns=2) == whole, seed
+        changes += sum(before != after for before, after in pairwise(whole))
+    assert changes >= 10
 
 
 def searches(world, rounds):

@@ -48,6 +48,7 @@ lint: .venv/dev.stamp node_modules/lint.stamp ## check style and types
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache --no-logo
 	node_modules/.bin/biome ci --error-on-warnings
 	@mkdir -p build && $(BIN)/python scripts/api-types.py >build/openapi.d.ts
 	node_modules/.bin/tsc

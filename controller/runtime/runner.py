@@ -87,9 +87,10 @@ class Runner:
     def view(self) -> View:
         now = time.monotonic()
         if not self._view or now >= self._view[0]:
+            view = self.core.view(now, self.pause)
             view = dataclasses.replace(
-                self.core.view(now, self.pause),
-                faults=tuple(self._faults(now)),
+                view,
+                faults=(*view.faults, *self._faults(now)),
                 task_restarts=dict(self.tasks.restarts),
                 framework=framework.VERSION,
             )

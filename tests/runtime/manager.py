@@ -87,9 +87,10 @@ class Manager:
 
 
 class BareSwitch:
-    """Has no ports and no rules, and says yes to everything."""
+    """Has no ports, and says yes to everything. It holds one empty flow for each of `cookies`."""
 
-    def __init__(self, manager, datapath_id, version=4, tls=None):
+    def __init__(self, manager, datapath_id, version=4, tls=None, cookies=()):
+        self.cookies = cookies
         self.flow_mods = 0
         self.mute = False
         self.is_open = True
@@ -129,6 +130,8 @@ class BareSwitch:
             self._send(21, xid)
         elif kind == 18:
             (what,) = struct.unpack_from("!H", body)
+            items = bytes({8: 40, 11: 16}.get(what, 0))
             if what == 1:
                 self.is_being_read.set()
-            self._send(19, xid, body[:2] + bytes(6) + bytes({8: 40, 11: 16}.get(what, 0)))
+                items = b"".join(struct.pack("!H22xQ16xHH4x", 56, c, 1, 4) for c in self.cookies)
+            self._send(19, xid, body[:2] + bytes(6) + items)

@@ -3,11 +3,13 @@
 import os
 import signal
 import socket
+import subprocess
 
 import pytest
 
+from controller.install.pipeline.layout import COOKIE, VERSION
 from mininet_topos.lab import wait_for
-from tests.runtime.manager import BareSwitch, Manager
+from tests.runtime.manager import BIN, BareSwitch, Manager
 
 SERVICE = "services: {%s: {address: 10.100.0.1, targets: [10.0.0.2]}}"
 
@@ -112,6 +114,19 @@ def test_a_dead_planner_is_restarted_and_one_that_keeps_dying_fails_the_health_c
             wait_for(lambda n=kills: manager.log.count("planner was restarted") == n, 20, "restart")
             wait_for(lambda code=health: manager.get("/healthz")[0] == code, 20, "the health")
         assert "the planner task keeps failing" in manager.get("/healthz")[1]
+
+
+def test_rules_of_a_later_release_show_in_the_health_check_and_in_the_status(tmp_path):
+    fault = f"switch 7 holds rules of layout {VERSION + 1}"
+    with Manager(tmp_path, "install: {audit_period: 1s}") as manager:
+        switch = BareSwitch(manager.wait_until_up(), 7, cookies=[COOKIE | (VERSION + 1) << 40])
+        wait_for(lambda: manager.get("/healthz")[0] == 503, 20, "the health check to fail")
+        assert fault in manager.get("/healthz")[1]
+        command = [BIN / "pareto-sdn", "status", "--url", f"http://127.0.0.1:{manager.http_port}"]
+        assert fault in subprocess.check_output(command, text=True)
+        switch.cookies = []
+        manager.wait_until_up()
+        switch.close()
 
 
 @pytest.mark.parametrize("command", [("osken-manager", "controller.app"), ("pareto-sdn", "run")])

@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 from controller.config.model import Config, LinkRow, Policy
 from controller.model.network import Link, Path, Snapshot
 from controller.model.routes import Report, Route, RouteKey
+
+EventKind = Literal["move", "state", "switch", "link", "target", "config", "task"]
 
 
 class Event(NamedTuple):
@@ -14,8 +16,7 @@ class Event(NamedTuple):
     number: int
     #: On the controller's clock; compare with `View.now`.
     at: float
-    #: "move", "state", "switch", "link", "target", "config" or "task".
-    kind: str
+    kind: EventKind
     detail: str
     key: RouteKey | None = None
     #: For a move, one of `MoveReason`.

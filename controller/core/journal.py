@@ -5,7 +5,7 @@ import logging
 from collections import Counter, defaultdict, deque
 
 from controller.model.routes import RouteKey
-from controller.view import Event, Histogram
+from controller.view import Event, EventKind, Histogram
 
 _EVENTS_KEPT = 1000
 _BOUNDS = (0.001, 0.0025, 0.005, 0.01, 0.02, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0)
@@ -29,7 +29,7 @@ class Journal:
     def record(
         self,
         now: float,
-        kind: str,
+        kind: EventKind,
         detail: str,
         key: RouteKey | None = None,
         reason: str | None = None,

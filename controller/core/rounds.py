@@ -14,7 +14,7 @@ from controller.install.installer import Installer
 from controller.model.rounds import Outcome, Refusal, Round
 from controller.model.routes import Move, Report, Route, RouteKey
 from controller.telemetry import Telemetry
-from controller.view import Event
+from controller.view import Event, EventKind
 
 # The full round after an urgent one adds detours, which would start an unfinished move afresh.
 # So it waits this long, and at most that much more for the urgent moves.
@@ -161,7 +161,7 @@ class Rounds:
         self._installer.routes.place(key, route, urgent)
 
     def _record(
-        self, now: float, kind: str, detail: str, key: RouteKey, reason: str | None = None
+        self, now: float, kind: EventKind, detail: str, key: RouteKey, reason: str | None = None
     ) -> Event:
         subject = f"{key.service} at {self._config.switch_name(key.ingress)}"
         return self._journal.record(now, kind, detail, key, reason, subject)

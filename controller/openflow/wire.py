@@ -61,6 +61,7 @@ _MORE = 1
 _OUR_MAC = bytes.fromhex(CONTROLLER_MAC.replace(":", ""))
 
 _HEADER = struct.Struct("!BBHI")
+HEADER_SIZE = _HEADER.size
 _FLOW_MOD_HEAD = struct.Struct("!QQBBHHHIIIH2x")
 _FLOW_STATS_HEAD = struct.Struct("!2xBx8xH2xH6xQQQ")
 _PORT = struct.Struct("!I28xII16xI4x")

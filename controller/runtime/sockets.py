@@ -16,7 +16,6 @@ from typing import Any
 from controller import framework
 from controller.openflow import wire
 
-_HEADER_SIZE = 8
 _READ_SIZE = 65536
 # From Linux's headers; the socket module lacks it.
 _SO_TIMESTAMPNS = 35
@@ -118,8 +117,8 @@ class Tap:
     def _share(self, arrived: float, data: bytes) -> bytes:
         """Give the sink the messages that are now whole, and return the manager's."""
         data, start, messages = self._incomplete + data, 0, []
-        while start + _HEADER_SIZE <= len(data):
-            end = start + max(data[start + 2] << 8 | data[start + 3], _HEADER_SIZE)
+        while start + wire.HEADER_SIZE <= len(data):
+            end = start + max(data[start + 2] << 8 | data[start + 3], wire.HEADER_SIZE)
             if end > len(data):
                 break
             messages.append(data[start:end])

@@ -1,19 +1,17 @@
 """The operations under /api/v1. Each takes a call, and gives a document."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 from werkzeug import Request
 from werkzeug.exceptions import NotFound, UnprocessableEntity
 
 from controller.errors import InputError
-from controller.view import Backend, View
+from controller.view import Backend, EventKind, View
 from controller.web import inputs
 from controller.web.documents import Document, Documents
 from controller.web.inventory import STATES, Work, directions, list_network, list_services
 from controller.web.status import status
-
-EVENT_KINDS = ("move", "state", "switch", "link", "target", "config", "task")
 
 
 class Call(NamedTuple):
@@ -98,7 +96,7 @@ def get_explanation(call: Call) -> Work[Document]:
 
 def get_events(call: Call) -> Work[Document]:
     service, ingress = yield from inputs.route_filter(call.request, call.view)
-    kind = inputs.choice(call.request, "kind", EVENT_KINDS)
+    kind = inputs.choice(call.request, "kind", get_args(EventKind))
     after = inputs.count(call.request, "after", default=0)
     known, events = call.view.events, []
     for event in known:

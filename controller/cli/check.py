@@ -3,15 +3,21 @@
 import argparse
 import os
 import sys
+from collections import Counter, defaultdict
+from collections.abc import Iterable
 
 from controller.cli import DEFAULT_FILE
-from controller.config import Config, load_config
-from controller.config.coverage import coverage_warnings
-from controller.config.model import Service
-from controller.config.schema import schema_text
+from controller.config import load_config
+from controller.config.model import Config, LinkRow, Service, schema_text
+from controller.config.switches import loose_finder
+from controller.errors import InputError
 from controller.model.criteria import BUILT_IN_CRITERIA
 from controller.text import units
-from controller.text.wording import count
+from controller.text.problems import Place, Problems
+from controller.text.wording import count, quote
+
+#: The two switches of a topology's link, named as a link table would name them.
+Ends = tuple[str, str]
 
 #: What the controller measures on a link, unless the link table pins it.
 _MEASURED = [each for each in BUILT_IN_CRITERIA.values() if each.source in ("probes", "counters")]
@@ -46,7 +52,7 @@ def run(arguments: argparse.Namespace) -> int:
         from controller.topologies import load_topology  # networkx is slow to import
 
         links = load_topology(arguments.topology).graph.edges()
-        warnings += coverage_warnings(config, arguments.topology, links)
+        warnings += _coverage_warnings(config, arguments.topology, links)
     for warning in warnings:
         print(f"warning: {warning}", file=sys.stderr)
     remark = f", with {count(len(warnings), 'warning')}" if warnings else ""
@@ -105,3 +111,46 @@ def _print_links(config: Config) -> None:
             for name, value in row.values.items()
         )
         print(f"  {a} - {b}: {', '.join(values) or 'no values'}")
+
+
+def _coverage_warnings(config: Config, network: str, links: Iterable[Ends]) -> tuple[str, ...]:
+    """Of rows that match no link of the network, and of links with no row."""
+    unmatched_rows, links_without_row = _match(config, links)
+    problems = Problems()
+    for row in sorted(unmatched_rows, key=lambda row: row.line):
+        ends = _between(config.switch_name(row.link.a), config.switch_name(row.link.b))
+        problems.warn(Place(str(config.link_data), row.line), f"{network} has no such link {ends}")
+    for (a, b), number in Counter(links_without_row).items():
+        problems.warn(Place(network), f"no row for {count(number, 'link')} {_between(a, b)}")
+    return problems.warnings
+
+
+def _match(config: Config, links: Iterable[Ends]) -> tuple[list[LinkRow], list[Ends]]:
+    """What is left over of each. With no ports to go by, parallel links are only counted."""
+    find_switch = loose_finder(config.switches, Problems())
+    rows: dict[frozenset[int], list[LinkRow]] = defaultdict(list)
+    for row in config.link_rows:
+        rows[frozenset((row.link.a, row.link.b))].append(row)
+    unmatched_rows, links_without_row = [], []
+    link_counts: Counter[frozenset[int]] = Counter()
+    for a, b in links:
+        try:
+            ends = frozenset((find_switch(a), find_switch(b)))
+        except InputError:
+            links_without_row.append((a, b))
+            continue
+        link_counts[ends] += 1
+        if link_counts[ends] > len(rows[ends]) and all(map(_names_a_port, rows[ends])):
+            links_without_row.append((a, b))
+    for ends, between in rows.items():
+        with_ports = [row for row in between if _names_a_port(row)]
+        unmatched_rows += with_ports[link_counts[ends] :] if link_counts[ends] else between
+    return unmatched_rows, links_without_row
+
+
+def _names_a_port(row: LinkRow) -> bool:
+    return row.link.a_port is not None or row.link.b_port is not None
+
+
+def _between(a: str, b: str) -> str:
+    return f"between {quote(a)} and {quote(b)}"

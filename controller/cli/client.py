@@ -12,8 +12,7 @@ from typing import Any
 from urllib.parse import urlencode, urlsplit
 
 from controller.config import load_config
-from controller.config.listener import TOKEN_PATTERN, TOKEN_VARIABLE
-from controller.config.model import Http
+from controller.config.model import TOKEN_PATTERN, TOKEN_VARIABLE, Http
 from controller.errors import InputError
 
 Document = dict[str, Any]

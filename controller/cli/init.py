@@ -6,7 +6,7 @@ from importlib import resources
 from pathlib import Path
 
 from controller.cli import DEFAULT_FILE
-from controller.config.schema import schema_text
+from controller.config.model import schema_text
 from controller.errors import InputError
 
 #: The starting file's first line points editors at this name.

@@ -5,17 +5,129 @@ Each key is declared once, as a field of its section's dataclass:
     period: float = key(2.0, quantity("time", 0.05, 600), "Between two probes on a port.")
 
 That gives its default, its form and its description. A form reads a value and knows its JSON
-Schema, so the reading, the errors and the schema all follow from the declaration (`keys`,
-`forms`). `model` has the top level and the small sections; `policies`, `services` and `listener`
+Schema, so the reading, the errors and the schema all follow from the declaration (`keys`).
+`model` has the top level and the small sections; `switches`, `criteria`, `policies` and `services`
 have their own.
 
-Loading has three steps (`loader`). The YAML becomes a tree of plain text with lines (`document`).
+Loading has three steps. The YAML becomes a tree of plain text with lines (`document`).
 The keys are read in the order of their declarations, so one can refer to an earlier one, as a
 service does to a policy. Last come the link table and the checks that span sections. A mistake is
 recorded with its file and line, and reading goes on, so that the user sees all of them at once.
 """
 
-from controller.config.loader import load_config, parse_policy
-from controller.config.model import Config
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+from controller.config import criteria, document, services
+from controller.config.document import Scope, Value
+from controller.config.keys import keys_of, read_keys
+from controller.config.link_table import read_link_table
+from controller.config.model import HTTP, Config
+from controller.config.policies import POLICY, Policy
+from controller.errors import InputError
+from controller.text import files
+from controller.text.problems import Place
+from controller.text.wording import quote
 
 __all__ = ["Config", "load_config", "parse_policy"]
+
+
+def load_config(path: str | os.PathLike[str], replacing: Config | None = None) -> Config:
+    """Read a configuration and its link table. `InputError` lists every error, one to a line.
+
+    On a reload, `replacing` is the one in force, which shows more files to be half written.
+    """
+    root = _read_document(Path(path))
+    problems = root.scope.problems
+    config = _read_keys(root)
+    services.check_health_rates(root.scope)
+    _check_ending(config, root)
+    config = _with_link_table(config, root)
+    if replacing and not problems.error_count:
+        _check_nothing_is_cut(config, root, replacing)
+    problems.raise_errors()
+    sources = (Path(path), config.link_data, config.http.token_file)
+    return replace(
+        config,
+        files=tuple(file.absolute() for file in sources if file),
+        link_data=config.link_data and config.link_data.absolute(),
+        warnings=problems.warnings,
+    )
+
+
+def parse_policy(mapping: Mapping[str, object], config: Config) -> Policy:
+    """Read a policy that has the keys of the file's, with `config`'s switches and criteria."""
+    scope = Scope(file="", config=vars(config))
+    policy = POLICY.read(replace(document.from_data(mapping, scope), keys="policy", name="what-if"))
+    scope.problems.raise_errors()
+    assert policy is not None
+    return policy
+
+
+def _read_document(path: Path) -> Value:
+    scope = Scope(str(path), vars(Config()))
+    text, guess = files.decode(files.read_bytes(path, document.MAX_BYTES), scope.file)
+    if guess:
+        scope.problems.warn(Place(scope.file), files.GUESSED_ENCODING.format(guess))
+    root = document.parse_yaml(text, scope)
+    if not root.content:
+        message = "the file is empty or half written; the least it can hold is 'version: 1'"
+        raise root.place.refusal(message)
+    return root
+
+
+def _read_keys(root: Value) -> Config:
+    fields = root.scope.config
+    for name, found in read_keys(root, keys_of(Config)):
+        fields[name] = found  # at once, as the next key may refer to it
+    if "http" not in root:  # the environment can still give a token
+        fields["http"] = HTTP.read(document.from_data({}, root.scope))
+    return Config(**fields)
+
+
+def _with_link_table(config: Config, root: Value) -> Config:
+    """The table's rows, and the defaults that the operator's own criteria take from them."""
+    problems = root.scope.problems
+    errors = problems.error_count
+    if config.link_data:
+        try:
+            rows = read_link_table(config.link_data, config.switches, config.criteria, problems)
+            config = replace(config, link_rows=rows)
+        except InputError as error:
+            root["link_data"].error(str(error))
+    if problems.error_count > errors or ("link_data" in root and not config.link_data):
+        return config  # a table with errors says nothing about which values it lacks
+    links = [row.values for row in config.link_rows]
+    own = (
+        criteria.with_default(each, root["criteria"][each.name], links) for each in config.criteria
+    )
+    return replace(config, criteria=tuple(own))
+
+
+def _check_ending(config: Config, root: Value) -> None:
+    """A file cut between two lines is still YAML, but may leave a policy with no service."""
+    used = {service.policy.name for service in config.services.values()}
+    unused = next((name for name in config.policies if name not in used), None)
+    if unused is None:
+        return
+    if not config.services:
+        root["policies"][unused].warn("no service uses this policy, as there are no services")
+    elif list(root.entries())[-1] == "services" and "default" not in config.policies:
+        last = root["services"][list(config.services)[-1]]
+        # A mistake among the services, such as a misspelt name, is the likelier cause.
+        if "policy" not in last and not root.scope.problems.has_error_from(root["services"].place):
+            last.error(
+                f"the file ends with no 'policy' here, and {quote(unused)} is unused; is it "
+                "half written? If not, write 'policy: default'"
+            )
+
+
+def _check_nothing_is_cut(config: Config, root: Value, replacing: Config) -> None:
+    if replacing.services and "services" not in root:
+        advice = "To remove every service, write 'services: {}'"
+        root.error(f"the key 'services' is gone; is the file half written? {advice}")
+    if replacing.link_rows and config.link_data and not config.link_rows:
+        advice = "To do without it, remove 'link_data'"
+        root["link_data"].error(f"the table has no rows; is it half written? {advice}")

@@ -1,12 +1,11 @@
 """The `criteria` section, which adds the operator's own criteria to the built-in ones."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import get_args
 
-from controller.config.forms import NUMBER, quantity, word
-from controller.config.keys import Form, Key, mapping, object_of
-from controller.config.values import Value
+from controller.config.document import Value
+from controller.config.keys import NUMBER, Form, Key, mapping, object_of, quantity, word
 from controller.model.criteria import BUILT_IN_CRITERIA, Criterion, OwnCriterion, OwnKind
 from controller.sheets import LINK_COLUMNS
 from controller.sheets.headings import Headings
@@ -30,11 +29,6 @@ _DECLARATION = mapping(
     },
     short="kind",
 )
-
-
-def all_criteria(own: Iterable[OwnCriterion]) -> dict[str, Criterion]:
-    """Every criterion that a policy can name."""
-    return BUILT_IN_CRITERIA | {name: Criterion(name, kind) for name, kind, _ in own}
 
 
 def largest(criterion: Criterion) -> float:

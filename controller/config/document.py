@@ -1,157 +1,271 @@
-"""YAML as a tree of text that remembers its lines.
+"""YAML as a tree of values that know their lines, and can say what is wrong with them.
 
 The tree is built from the parser's events, and no scalar is given a type: `no`, `0010` and
 `00:00:00:00:00:00:00:01` stay the text that was typed, until a key says what they are. Events
 come one at a time, so nesting and aliases are refused before they cost anything.
+
+A method of `Value` that finds something wrong records the error and returns None or nothing, so
+that reading goes on and finds the rest. What is built from a file with errors is never used.
 """
 
 import re
-from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
 
 import yaml
 
 from controller.errors import InputError
 from controller.text.problems import Place, Problems
-from controller.text.wording import quote
+from controller.text.wording import either, quote
+
+T = TypeVar("T")
 
 MAX_BYTES = 4 << 20
 MAX_DEPTH = 32
 #: An alias counts as all that it stands for.
 MAX_VALUES = 500_000
 MAX_TEXT = 4096
+MAX_NAME = 200
 
 _TOO_DEEP = f"nested deeper than the limit of {MAX_DEPTH}"
 _PARSER = yaml.CSafeLoader if yaml.__with_libyaml__ else yaml.SafeLoader
 _HARMLESS_TAG = re.compile(r"tag:yaml\.org,2002:(str|int|float|bool|map|seq)|!")
+_PLAIN_NAME = re.compile(r"[\w-]{1,60}")
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
-class Node(NamedTuple):
+@dataclass
+class Scope:
+    """What all the values of one file share."""
+
+    file: str
+    #: The fields of `Config`, with those that have been read so far in place of their defaults.
+    config: dict[str, Any]
+    problems: Problems = field(default_factory=Problems)
+    #: Each `Target` that has been read and its value, for checks that span services.
+    targets: list[tuple[Any, "Value"]] = field(default_factory=list)
+
+
+@dataclass(slots=True)
+class Value:
+    #: None where nothing was written.
+    content: "str | list[Value] | dict[str, Value] | None"
+    #: For a value in a mapping, the line is its key's.
     line: int
-    #: None where nothing was written. In a mapping, each value comes after its key's line.
-    content: "str | list[Node] | dict[str, tuple[int, Node]] | None"
+    scope: Scope
+    #: The keys that lead here, as messages show them: `policies.gold.max`. They are added on
+    #: the way down the tree, since an alias lets one value stand in several places.
+    keys: str = ""
+    #: The last of those keys, as it was written.
+    name: str = ""
+
+    @property
+    def place(self) -> Place:
+        return Place(self.scope.file, self.line)
+
+    @property
+    def is_mapping(self) -> bool:
+        return isinstance(self.content, dict)
+
+    @property
+    def is_list(self) -> bool:
+        return isinstance(self.content, list)
+
+    def error(self, message: str) -> None:
+        self.scope.problems.error(self.place, f"{self.keys}: {message}" if self.keys else message)
+
+    def warn(self, message: str) -> None:
+        self.scope.problems.warn(self.place, f"{self.keys}: {message}" if self.keys else message)
+
+    def at(self, entry: "Value") -> "Value":
+        """This mapping on the line of one of its entries, for an error about the entry's key."""
+        return Value(self.content, entry.line, self.scope, self.keys)
+
+    def __getitem__(self, key: str) -> "Value":
+        assert isinstance(self.content, dict)
+        entry = self.content[key]
+        shown = key if _PLAIN_NAME.fullmatch(key) else quote(key)
+        keys = f"{self.keys}.{shown}" if self.keys else shown
+        return Value(entry.content, entry.line, self.scope, keys, key)
+
+    def __contains__(self, key: object) -> bool:
+        return isinstance(self.content, dict) and key in self.content
+
+    def entries(self) -> dict[str, "Value"]:
+        if not isinstance(self.content, dict):
+            self._mismatch("keys with values", "{}")
+            return {}
+        entries = {}
+        for key in self.content:
+            entry = self[key]
+            if entry.content is None and (joined := re.match(r"([^:=]+[:=])\S", key)):
+                shown = quote(joined[1] + "...")  # the rest could be a token
+                self.at(entry).error(f"put a colon and a space between key and value in {shown}")
+            elif len(key) > MAX_NAME or _CONTROL_CHARACTER.search(key):
+                entry.error(f"a name is one line of at most {MAX_NAME} characters")
+            else:
+                entries[key] = entry
+        return entries
+
+    def items(self) -> list["Value"]:
+        """A list; one value on its own is a list of one."""
+        if isinstance(self.content, str):
+            return [self]
+        if not isinstance(self.content, list):
+            self._mismatch("a list", "[]")
+            return []
+        return [Value(item.content, item.line, self.scope, self.keys) for item in self.content]
+
+    def text(self) -> str | None:
+        if isinstance(self.content, str):
+            return self.content
+        self._mismatch("a single value")
+        return None
+
+    def parsed(self, parse: Callable[[str], T]) -> T | None:
+        text = self.text()
+        try:
+            return None if text is None else parse(text)
+        except InputError as error:
+            self.error(str(error))
+            return None
+
+    def advice(
+        self, word: str, choices: Collection[str], synonyms: Mapping[str, str] | None = None
+    ) -> str:
+        """The end of a message about an unknown word: the nearest choice, or else all of them."""
+        meant = (synonyms or {}).get(word.lower(), word)
+        listing = f"; expected {either(choices)}" if 0 < len(choices) <= 20 else ""
+        return self.scope.problems.suggest(meant, choices) or listing
+
+    def _mismatch(self, expected: str, empty: str = "") -> None:
+        if self.content is None:
+            advice = f" Write {empty} if it is meant to be empty." if empty else ""
+            self.error(f"the value is missing; is the file half written?{advice}")
+        elif isinstance(self.content, str):
+            self.error(f"expected {expected}, not {quote(self.content)}")
+        else:
+            self.error(f"expected {expected}, not {'a list' if self.is_list else 'keys'}")
 
 
-def parse_yaml(text: str, file: str, problems: Problems) -> Node:
-    """Duplicate keys go to `problems`; what makes the rest unreadable is raised."""
+def from_data(data: object, scope: Scope, depth: int = 0) -> Value:
+    """The tree of what was decoded from JSON, which has no lines."""
+    if depth > MAX_DEPTH:
+        raise InputError(_TOO_DEEP)
+    if isinstance(data, Mapping):
+        entries = {str(key): from_data(item, scope, depth + 1) for key, item in data.items()}
+        return Value(entries, 0, scope)
+    if isinstance(data, list | tuple):
+        return Value([from_data(item, scope, depth + 1) for item in data], 0, scope)
+    return Value(None if data is None else str(data), 0, scope)
+
+
+def parse_yaml(text: str, scope: Scope) -> Value:
+    """Duplicate keys are recorded as errors; what makes the rest unreadable is raised."""
     try:
-        return _NodeBuilder(yaml.parse(text, _PARSER), file, problems).document()
+        return _YamlReader(yaml.parse(text, _PARSER), scope).document()
     except yaml.MarkedYAMLError as error:
-        raise InputError(_syntax_error(error, text, file)) from None
+        raise _syntax_error(error, text, scope.file) from None
     except yaml.reader.ReaderError as error:
         character = chr(error.character)
         line = text.count("\n", 0, max(text.find(character), 0)) + 1
         message = f"the control character {quote(character)} is not allowed"
-        raise InputError(Place(file, line).say(message)) from None
+        raise Place(scope.file, line).refusal(message) from None
 
 
-def from_data(data: object, depth: int = 0) -> Node:
-    """The same tree for what was decoded from JSON."""
-    if depth > MAX_DEPTH:
-        raise InputError(_TOO_DEEP)
-    if isinstance(data, Mapping):
-        return Node(0, {str(key): (0, from_data(item, depth + 1)) for key, item in data.items()})
-    if isinstance(data, list | tuple):
-        return Node(0, [from_data(item, depth + 1) for item in data])
-    return Node(0, None if data is None else str(data))
-
-
-class _NodeBuilder:
-    def __init__(self, events: Iterator[yaml.Event], file: str, problems: Problems) -> None:
+class _YamlReader:
+    def __init__(self, events: Iterator[yaml.Event], scope: Scope) -> None:
         self._events = events
-        self._file = file
-        self._problems = problems
+        self._scope = scope
         #: Each with the number of values in it.
-        self._anchors: dict[str, tuple[Node, int]] = {}
+        self._anchors: dict[str, tuple[Value, int]] = {}
         self._values = 0
 
-    def document(self) -> Node:
-        root = Node(1, None)
+    def document(self) -> Value:
+        root = Value(None, 1, self._scope)
         for event in self._events:
             if isinstance(event, yaml.NodeEvent):
-                node = self._node(event, 0)
-                if node.content is None:
+                value = self._value(event, 0)
+                if value.content is None:
                     continue
                 if root.content is not None:
-                    raise self._refusal(node.line, "a second document starts; remove the '---'")
-                root = node
+                    raise value.place.refusal("a second document starts; remove the '---'")
+                root = value
         return root
 
-    def _node(self, event: yaml.Event, depth: int) -> Node:
+    def _value(self, event: yaml.Event, depth: int) -> Value:
         assert isinstance(event, yaml.NodeEvent) and event.start_mark is not None
-        line, before = event.start_mark.line + 1, self._values
+        value, before = Value(None, event.start_mark.line + 1, self._scope), self._values
         if depth > MAX_DEPTH:
-            raise self._refusal(line, _TOO_DEEP)
+            raise value.place.refusal(_TOO_DEEP)
         if isinstance(event, yaml.AliasEvent):
-            return self._alias(str(event.anchor), line)
-        self._count(1, line)
+            return self._alias(str(event.anchor), value)
+        self._count(1, value)
         tag = getattr(event, "tag", None)
         if tag and not _HARMLESS_TAG.fullmatch(tag):
-            raise self._refusal(line, f"the tag {quote(tag)} is not supported; if text, quote it")
+            raise value.place.refusal(f"the tag {quote(tag)} is not supported; if text, quote it")
         if isinstance(event, yaml.ScalarEvent):
             if len(event.value) > MAX_TEXT:
-                raise self._refusal(line, f"a value is over the limit of {MAX_TEXT:,} characters")
-            node = Node(line, event.value.strip() or None)
+                raise value.place.refusal(f"a value is over the limit of {MAX_TEXT:,} characters")
+            value.content = event.value.strip() or None
         elif isinstance(event, yaml.SequenceStartEvent):
-            node = Node(line, list(self._children(depth)))
+            value.content = list(self._children(depth))
         else:
-            node = Node(line, self._mapping(self._children(depth)))
+            value.content = _mapping(self._children(depth))
         if event.anchor:
-            self._anchors[event.anchor] = node, self._values - before
-        return node
+            self._anchors[event.anchor] = value, self._values - before
+        return value
 
-    def _children(self, depth: int) -> Iterator[Node]:
+    def _children(self, depth: int) -> Iterator[Value]:
         for event in self._events:
             if isinstance(event, yaml.CollectionEndEvent):
                 return
-            yield self._node(event, depth + 1)
+            yield self._value(event, depth + 1)
 
-    def _mapping(self, children: Iterator[Node]) -> dict[str, tuple[int, Node]]:
-        entries: dict[str, tuple[int, Node]] = {}
-        for key in children:
-            value, place = next(children), Place(self._file, key.line)
-            if not isinstance(key.content, str):
-                self._problems.error(place, "a key must be plain text")
-            elif key.content in entries:
-                first = entries[key.content][0]
-                message = f"duplicate key {quote(key.content)}; the first is on line {first}"
-                self._problems.error(place, message)
-            else:
-                entries[key.content] = key.line, value
-        if "<<" in entries:
-            self._merge(entries, entries.pop("<<")[1])
-        return entries
-
-    def _merge(self, entries: dict[str, tuple[int, Node]], merged: Node) -> None:
-        for source in merged.content if isinstance(merged.content, list) else [merged]:
-            if not isinstance(source.content, dict):
-                raise self._refusal(merged.line, "'<<' can only merge mappings")
-            for key, entry in source.content.items():
-                entries.setdefault(key, entry)
-
-    def _alias(self, anchor: str, line: int) -> Node:
+    def _alias(self, anchor: str, alias: Value) -> Value:
         if anchor not in self._anchors:
-            advice = self._problems.suggest(anchor, self._anchors)
-            raise self._refusal(line, f"no anchor {quote(anchor)} ends before this alias{advice}")
-        node, size = self._anchors[anchor]
-        self._count(size, line)
-        return node
+            advice = self._scope.problems.suggest(anchor, self._anchors)
+            raise alias.place.refusal(f"no anchor {quote(anchor)} ends before this alias{advice}")
+        value, size = self._anchors[anchor]
+        self._count(size, alias)
+        return value
 
-    def _count(self, values: int, line: int) -> None:
+    def _count(self, values: int, latest: Value) -> None:
         self._values += values
         if self._values > MAX_VALUES:
             message = f"more than the limit of {MAX_VALUES:,} values, with aliases expanded"
-            raise self._refusal(line, message)
-
-    def _refusal(self, line: int, message: str) -> InputError:
-        return InputError(Place(self._file, line).say(message))
+            raise latest.place.refusal(message)
 
 
-def _syntax_error(error: yaml.MarkedYAMLError, text: str, file: str) -> str:
+def _mapping(children: Iterator[Value]) -> dict[str, Value]:
+    entries: dict[str, Value] = {}
+    merged = None
+    for key in children:
+        value = next(children)
+        if not isinstance(key.content, str):
+            key.error("a key must be plain text")
+        elif first := entries.get(key.content):
+            key.error(f"duplicate key {quote(key.content)}; the first is on line {first.line}")
+        else:
+            entries[key.content] = Value(value.content, key.line, key.scope)
+            if key.content == "<<":
+                merged = value
+    if merged:
+        del entries["<<"]
+        for source in merged.content if isinstance(merged.content, list) else [merged]:
+            if not isinstance(source.content, dict):
+                raise merged.place.refusal("'<<' can only merge mappings")
+            for name, entry in source.content.items():
+                entries.setdefault(name, entry)
+    return entries
+
+
+def _syntax_error(error: yaml.MarkedYAMLError, text: str, file: str) -> InputError:
     lines = text.rstrip("\n").split("\n")
     line = min(error.problem_mark.line + 1 if error.problem_mark else 1, len(lines))
     if "nesting depth" in str(error.problem):  # the scanner reads ahead, and may get there first
-        return Place(file, line).say(_TOO_DEEP)
+        return Place(file, line).refusal(_TOO_DEEP)
     message = f"not valid YAML: {error.problem}"
     if error.context and error.context_mark and error.context_mark.line + 1 < line:
         message += f", {error.context} that starts on line {error.context_mark.line + 1}"
@@ -161,4 +275,4 @@ def _syntax_error(error: yaml.MarkedYAMLError, text: str, file: str) -> str:
         message += f"; line {spaces[0]} has a no-break space, as text copied from a page can"
     elif error.problem_mark and error.problem_mark.index >= len(text.rstrip()):
         message += "; is the file half written?"
-    return Place(file, line).say(message)
+    return Place(file, line).refusal(message)

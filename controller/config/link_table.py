@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from controller.config.criteria import all_criteria, largest
+from controller.config.criteria import largest
 from controller.config.switches import MAX_PORT, loose_finder, padding_doubt
 from controller.errors import InputError
-from controller.model.criteria import Criterion, OwnCriterion
+from controller.model.criteria import Criteria, Criterion, OwnCriterion
 from controller.model.network import LinkName
 from controller.sheets import LINK_COLUMNS, Table, read_table
 from controller.text import units
@@ -35,7 +35,7 @@ def read_link_table(
     columns = {**LINK_COLUMNS, **{criterion.name: () for criterion in own}}
     table = read_table(path, columns, problems, names=names)
     _report_columns(table, list(columns), problems)
-    values = _read_values(table, columns, all_criteria(own).values(), problems)
+    values = _read_values(table, columns, Criteria(own).values(), problems)
     _report_gaps(table, values, problems)
     find_switch = loose_finder(names, problems)
     rows = [

@@ -1,18 +1,28 @@
 """A policy: bounds on a path's criteria, and a preference among the paths that meet them."""
 
-# ruff: noqa: RUF009  (`key` gives a field, not a shared default)
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, Literal
 
-from controller.config.criteria import all_criteria, largest
-from controller.config.forms import NUMBER, integer, quantity, word
-from controller.config.keys import Form, Key, Schema, any_of, key, mapping, object_of, section
+from controller.config.criteria import largest
+from controller.config.document import Value
+from controller.config.keys import (
+    NUMBER,
+    Form,
+    Key,
+    Schema,
+    any_of,
+    integer,
+    key,
+    mapping,
+    object_of,
+    quantity,
+    section,
+    word,
+)
 from controller.config.switches import LINKS, SWITCHES
-from controller.config.values import Value
-from controller.model.criteria import BUILT_IN_CRITERIA, Criterion
+from controller.model.criteria import BUILT_IN_CRITERIA, Criteria, Criterion
 from controller.model.network import LinkName
 from controller.text import units
 from controller.text.wording import quote
@@ -26,7 +36,9 @@ _SYNONYMS = {other: name for name, each in BUILT_IN_CRITERIA.items() for other i
 
 
 def _criterion(name: str, value: Value, *other_words: str) -> Criterion | None:
-    known = all_criteria(value.scope.config["criteria"])
+    known = (
+        BUILT_IN_CRITERIA if name in BUILT_IN_CRITERIA else Criteria(value.scope.config["criteria"])
+    )
     if name not in known:
         advice = value.advice(name, [*known, *other_words], _SYNONYMS)
         value.error(f"unknown criterion {quote(name)}{advice}")
@@ -80,9 +92,9 @@ def _bounds(side: str) -> Form[dict[str, float]]:
 def _read_preference(value: Value) -> Preference:
     if value.is_mapping:
         return _read_weights(value)
-    if value.node.content == "balanced":
+    if value.content == "balanced":
         return "balanced"
-    if value.node.content == []:
+    if value.content == []:
         value.error("name at least one criterion")
     order: list[str] = []
     for item in value.items():
@@ -97,13 +109,13 @@ def _read_preference(value: Value) -> Preference:
 
 
 def _read_weights(given: Value) -> dict[str, float]:
-    errors = given.problems.error_count
+    errors = given.scope.problems.error_count
     weights = {
         name: NUMBER.read(value)
         for name, value in given.entries().items()
         if _criterion(name, given.at(value))
     }
-    if not any(weights.values()) and errors == given.problems.error_count:
+    if not any(weights.values()) and errors == given.scope.problems.error_count:
         given.error("give at least one criterion a weight above 0")
     return {name: weight for name, weight in weights.items() if weight}
 

@@ -1,7 +1,5 @@
 """A service: the address that clients call, its targets, and how those are checked."""
 
-# ruff: noqa: RUF009  (`key` gives a field, not a shared default)
-
 import ipaddress
 import re
 from collections import defaultdict
@@ -10,11 +8,24 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Literal
 
-from controller.config.forms import NAME_SCHEMA, integer, parsed, quantity, word
-from controller.config.keys import Form, any_of, key, listed, named, object_of, section
+from controller.config.document import Scope, Value
+from controller.config.keys import (
+    NAME_SCHEMA,
+    Form,
+    any_of,
+    integer,
+    key,
+    list_of,
+    listed,
+    named,
+    object_of,
+    parsed,
+    quantity,
+    section,
+    word,
+)
 from controller.config.policies import POLICY, Policy
 from controller.config.switches import PORT, SWITCH, by_switch
-from controller.config.values import Scope, Value
 from controller.errors import InputError
 from controller.model.network import Port
 from controller.text import units
@@ -74,10 +85,11 @@ def _read_targets(value: Value) -> tuple[Target, ...]:
     targets: dict[str, Target] = {}
     for item in items:
         target = _TARGET.read(item)
-        if target and target.address in targets:
-            item.error(f"{target.address} is listed twice")
-        elif target and target.address:
-            targets[target.address] = target
+        if target and target.address:
+            if target.address in targets:
+                item.error(f"{target.address} is listed twice")
+            targets.setdefault(target.address, target)
+            value.scope.targets.append((target, item))
     return tuple(targets.values())
 
 
@@ -105,12 +117,6 @@ def _read_policy(value: Value) -> Policy | None:
     return policies.get(name)
 
 
-def _check_ingresses(ingresses: frozenset[int], value: Value) -> frozenset[int]:
-    if value.node.content == []:
-        value.error("name a switch, or leave the key out to mean all")
-    return ingresses
-
-
 def _read_demand(value: Value) -> tuple[float, dict[int, float]]:
     if not value.is_mapping:
         return _RATE.read(value) or 0.0, {}
@@ -127,10 +133,10 @@ def _demand_entries(value: Value) -> tuple[Value | None, dict[int, Value]]:
 
 
 _TARGETS = Form(
-    _read_targets, listed(_TARGET, minItems=1, maxItems=MAX_TARGETS, uniqueItems=True).schema
+    _read_targets, list_of(_TARGET.schema, minItems=1, maxItems=MAX_TARGETS, uniqueItems=True)
 )
 _POLICY_OR_NAME = Form(_read_policy, any_of(NAME_SCHEMA, POLICY.schema))
-_INGRESSES = listed(SWITCH, frozenset, minItems=1).then(_check_ingresses)
+_INGRESSES = listed(SWITCH, frozenset, if_empty="name a switch, or leave the key out to mean all")
 _DEMAND = Form(_read_demand, any_of(_RATE.schema, object_of(_RATE.schema)))
 
 
@@ -226,17 +232,16 @@ def _check_together(services: dict[str, Service], given: Value) -> dict[str, Ser
 
 def _check_target_ports(scope: Scope) -> None:
     pins: dict[str, tuple[Port, int]] = {}
-    for target, value in scope.sections[Target]:
-        if target.address and target.at:
-            port, line = pins.setdefault(target.address, (target.at, value["at"].place.line))
+    for target, value in scope.targets:
+        if target.at:
+            port, line = pins.setdefault(target.address, (target.at, value["at"].line))
             if port != target.at:
                 value["at"].error(f"{target.address} is pinned to another port on line {line}")
 
 
 def _first_mentions(scope: Scope) -> dict[str, Value]:
     """Where each target is first named."""
-    mentions = reversed(scope.sections[Target])
-    return {target.address: value for target, value in mentions if target.address}
+    return {target.address: value for target, value in reversed(scope.targets)}
 
 
 def check_health_rates(scope: Scope) -> None:
@@ -266,11 +271,11 @@ def _read_known_targets(value: Value) -> frozenset[str]:
         if (address := ADDRESS.read(item)) and address in known:
             addresses.add(address)
         elif address:
-            advice = item.problems.suggest(address, known)
+            advice = item.scope.problems.suggest(address, known)
             item.error(f"{address} is not a target of any service{advice}")
     return frozenset(addresses)
 
 
 _SERVICE = section(Service).then(_complete, dependencies={"port": ["protocol"]})
 SERVICES = named(_SERVICE).then(_check_together, maxProperties=MAX_SERVICES)
-KNOWN_TARGETS = Form(_read_known_targets, listed(ADDRESS).schema)
+KNOWN_TARGETS = Form(_read_known_targets, list_of(ADDRESS.schema))

@@ -5,9 +5,17 @@ import unicodedata
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
-from controller.config.forms import NAME_SCHEMA, integer
-from controller.config.keys import Form, Key, any_of, listed, mapping, object_of
-from controller.config.values import Value
+from controller.config.document import Value
+from controller.config.keys import (
+    NAME_SCHEMA,
+    Form,
+    Key,
+    any_of,
+    integer,
+    listed,
+    mapping,
+    object_of,
+)
 from controller.errors import InputError
 from controller.model.network import LinkName, Port
 from controller.text.problems import Problems
@@ -119,8 +127,8 @@ SWITCH_NAMES = Form(_read_names, object_of(_ID_SCHEMA))
 
 def _read_switch(value: Value) -> int | None:
     names = value.scope.config["switches"]
-    switch = value.parsed(lambda text: _find(text, names, value.problems))
-    text = str(value.node.content)
+    switch = value.parsed(lambda text: _find(text, names, value.scope.problems))
+    text = str(value.content)
     if switch and text not in names and (doubt := padding_doubt(text, switch)):
         value.warn(doubt)
     return switch
@@ -130,9 +138,9 @@ def by_switch(entries: Mapping[str, Value]) -> dict[int, Value]:
     """Entries whose keys are switches."""
     found: dict[int, Value] = {}
     for name, value in entries.items():
-        switch = _read_switch(replace(value, node=value.node._replace(content=name)))
+        switch = _read_switch(replace(value, content=name))
         if switch in found:
-            value.error(f"the same switch is on line {found[switch].place.line}")
+            value.error(f"the same switch is on line {found[switch].line}")
         elif switch:
             found[switch] = value
     return found
@@ -155,8 +163,6 @@ def _read_locations(section: Value) -> dict[int, tuple[float, float]]:
 
 
 def _check_allowed(allowed: frozenset[int], value: Value) -> frozenset[int]:
-    if value.node.content == []:
-        value.error("no switch could connect; leave the key out to allow all")
     names = value.scope.config["switches"]
     if shut_out := [name for name, switch in names.items() if switch not in allowed]:
         others = f" and {len(shut_out) - 1:,} more" if shut_out[1:] else ""
@@ -168,7 +174,8 @@ SWITCH = Form(
     _read_switch, {"description": "A switch's name, or its datapath id.", **NAME_SCHEMA}
 ).shared("switch")
 SWITCHES = listed(SWITCH, frozenset)
-ALLOWED_SWITCHES = listed(SWITCH, frozenset, minItems=1).then(_check_allowed)
+_NONE_ALLOWED = "no switch could connect; leave the key out to allow all"
+ALLOWED_SWITCHES = listed(SWITCH, frozenset, _NONE_ALLOWED).then(_check_allowed)
 
 _DEGREES = [{"type": "number", "minimum": -most, "maximum": most} for most in (90, 180)]
 _PAIR = {"type": "array", "minItems": 2, "maxItems": 2}
@@ -183,7 +190,7 @@ _LINK = mapping({"a": _END, "b": _END, "a_port": Key(_PORT_NUMBER), "b_port": Ke
 
 def _read_links(value: Value) -> tuple[LinkName, ...]:
     items = value.items()
-    if any(isinstance(item.node.content, str) for item in items):
+    if any(isinstance(item.content, str) for item in items):
         value.error("expected a list of pairs, as in [[ams, fra]]")
         return ()
     return tuple(filter(None, map(_read_link, items)))

@@ -124,10 +124,7 @@ class _TableReader:
         self._read_lines(iter(rows))
 
     def _read_text(self, data: bytes) -> None:
-        try:
-            text, guess = files.decode(data, self._names)
-        except InputError as error:
-            raise self._refusal(str(error)) from None
+        text, guess = files.decode(data, self._table.file, self._names)
         if not text.strip():
             raise self._refusal("the file is empty")
         if text.count("\n") > delimited.MAX_LINES:

@@ -1,14 +1,16 @@
 """Reading a user's file: within a limit, and in whatever encoding it was saved."""
 
 import codecs
-import os
 import re
 import stat
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
 from controller.errors import InputError
-from controller.text.wording import quote, suggest
+from controller.text.problems import Place
+from controller.text.wording import suggest
+
+GUESSED_ENCODING = "not valid UTF-8, so read as {}; save it as UTF-8"
 
 # The mark of UTF-32 begins with that of UTF-16, so it comes first.
 _MARKS = (
@@ -26,13 +28,6 @@ _CODE_PAGES = (
 _COMMENT = re.compile(r"(?<!\S)#.*")
 _SAMPLE_BYTES = 1 << 16
 _SAMPLE_NAMES = 200
-
-
-def beside(folder: Path, name: str) -> Path:
-    """The file that a configuration in `folder` means by `name`."""
-    if not name.isprintable():
-        raise InputError(f"{quote(name)} is not a file's name")
-    return folder / os.path.expanduser(name)
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -56,7 +51,7 @@ def too_large(source: object, limit: int) -> InputError:
     return InputError(f"{source}: larger than the limit of {limit / 2**20:g} MiB")
 
 
-def decode(data: bytes, names: Collection[str] = ()) -> tuple[str, str | None]:
+def decode(data: bytes, file: str, names: Collection[str] = ()) -> tuple[str, str | None]:
     """The text, with plain line ends, and how it was read if that is a guess.
 
     Nothing in a file names its code page, so the one that spells most of `names` is taken.
@@ -67,10 +62,10 @@ def decode(data: bytes, names: Collection[str] = ()) -> tuple[str, str | None]:
         text = data.decode(encoding)
     except UnicodeDecodeError:
         if encoding != "utf-8":
-            raise InputError(f"not valid {encoding.upper()}; was it cut short?") from None
+            raise Place(file).refusal(f"not valid {encoding.upper()}; was it cut short?") from None
         text, guess = _from_code_page(data.removeprefix(codecs.BOM_UTF8), names)
     if "\0" in text:
-        raise InputError("holds zero bytes, so it is half written or not text")
+        raise Place(file).refusal("holds zero bytes, so it is half written or not text")
     # Files that were joined have a mark in the middle; DOS ends a file with Ctrl-Z.
     text = text.replace("\ufeff", "").removesuffix("\x1a")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), guess

@@ -22,6 +22,10 @@ class Place(NamedTuple):
             return message
         return f"{self.file}:{self.line}: {message}" if self.line else f"{self.file}: {message}"
 
+    def refusal(self, message: str) -> InputError:
+        """To raise, for a mistake after which nothing more can be read."""
+        return InputError(self.say(message))
+
 
 class Problems:
     def __init__(self) -> None:

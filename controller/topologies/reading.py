@@ -55,7 +55,7 @@ def _decode(content: bytes, draft: Draft) -> tuple[str, str | None]:
     """The text, and its code page if that had to be guessed."""
     try:
         # Valid UTF-8 wins over an XML declaration, which editors leave as it was.
-        text, code_page = decode(content)
+        text, code_page = decode(content, "")
         if code_page and (declared := _DECLARED_ENCODING.match(content)):
             with suppress(LookupError, UnicodeError):
                 return content.decode(declared[1].decode()), None

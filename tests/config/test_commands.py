@@ -10,7 +10,7 @@ import yaml
 
 from controller.cli import main
 from controller.config import Config
-from controller.config.schema import schema
+from controller.config.model import schema_text
 from controller.sheets.headings import LINK_COLUMNS, Headings
 from controller.text import units
 from tests.config import tuning
@@ -78,14 +78,14 @@ def test_check_compares_the_table_with_a_topology(load_table, capsys):
 @pytest.mark.parametrize("path", sorted((ROOT / "examples").rglob("*.yaml")), ids=str)
 def test_the_examples_are_valid(path):
     assert main(["check", "--strict", str(path)]) == 0
-    jsonschema.validate(yaml.safe_load(path.read_text()), schema())
+    jsonschema.validate(yaml.safe_load(path.read_text()), json.loads(schema_text()))
 
 
 @pytest.mark.parametrize("text", blocks(CONFIGURATION + LINK_TABLE, "yaml"))
 def test_the_configurations_in_the_manual_are_valid(load, text):
     table = blocks(LINK_TABLE, "csv")[2 if "criteria" in text else 0]
     assert load(text, table).warnings == ()
-    jsonschema.validate(yaml.safe_load(text), schema())
+    jsonschema.validate(yaml.safe_load(text), json.loads(schema_text()))
 
 
 def test_check_prints_the_errors_that_the_manual_shows(capsys):
@@ -137,4 +137,6 @@ def test_the_units_in_the_manual_pass_the_loader_and_the_schema():
             assert units.parse(text, dimension) > 0
             bound = float(text) if units.is_bare(text) else text
             policy = {"min" if dimension == "rate" else "max": {criterion: bound}}
-            jsonschema.Draft7Validator(schema()).validate({"policies": {"any": policy}})
+            jsonschema.Draft7Validator(json.loads(schema_text())).validate(
+                {"policies": {"any": policy}}
+            )

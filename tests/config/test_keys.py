@@ -6,11 +6,8 @@ import jsonschema
 import pytest
 import yaml
 
-from controller.config.document import parse_yaml
-from controller.config.forms import FLAG, integer, quantity
-from controller.config.keys import key, listed, named, section
-from controller.config.values import Scope, Value
-from controller.text.problems import Place, Problems
+from controller.config.document import Scope, parse_yaml
+from controller.config.keys import FLAG, integer, key, listed, named, quantity, section
 
 
 @dataclass(frozen=True)
@@ -25,10 +22,9 @@ SITES = named(section(Site, short="vlans"))
 
 
 def read(text):
-    problems = Problems()
-    node = parse_yaml(text, "sites.yaml", problems)
-    sites = SITES.read(Value(node, Place("sites.yaml", 1), Scope(problems, {})))
-    problems.raise_errors()
+    scope = Scope("sites.yaml", {})
+    sites = SITES.read(parse_yaml(text, scope))
+    scope.problems.raise_errors()
     return sites
 
 

@@ -150,13 +150,12 @@ def test_an_empty_cost_is_no_cost_and_is_told(load_table):
     assert config.warnings[0].startswith("links.csv:2: this row has no cost, nor have 1 more")
 
 
-def test_a_row_with_a_port_wins_over_one_without(load_table):
+def test_a_row_with_a_port_comes_after_one_without_and_so_wins(load_table):
     config = load_table("a,b,b_port,cost,capacity\nams,fra,7,9,\nams,fra,,1,1G\n")
     named, other = Link(Port(1, 4), Port(2, 7)), Link(Port(1, 7), Port(2, 8))
-    assert config.link_values(named) == {"cost": 9, "capacity": 1e9}
-    assert config.link_values(named.reverse) == {"cost": 9, "capacity": 1e9}
-    assert config.link_values(other) == {"cost": 1, "capacity": 1e9}
-    assert config.link_values(Link(Port(1, 1), Port(3, 1))) == {}
+    for link, costs in ((named, [1, 9]), (named.reverse, [1, 9]), (other, [1])):
+        assert [row.values["cost"] for row in config.rows_for(link)] == costs
+    assert config.rows_for(Link(Port(1, 1), Port(3, 1))) == []
 
 
 def test_a_criterion_of_the_operator_takes_its_column_from_a_synonym(load_table):

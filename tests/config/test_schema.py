@@ -10,14 +10,15 @@ import pytest
 import yaml
 
 from controller.config import load_config
-from controller.config.schema import schema, schema_text
+from controller.config.model import schema_text
 from controller.errors import InputError
 from tests.support import manual
 
 ROOT = Path(__file__).parents[2]
 FOLDER = Path(__file__).with_name("version-1")
 EVERY_KEY = yaml.safe_load((FOLDER / "net.yaml").read_text())
-VALIDATOR = jsonschema.Draft7Validator(schema())
+SCHEMA = json.loads(schema_text())
+VALIDATOR = jsonschema.Draft7Validator(SCHEMA)
 
 DELETED = object()
 CHANGES = (
@@ -82,7 +83,7 @@ def keys_of(shape):
 
 
 def test_the_published_schema_is_valid_and_current():
-    jsonschema.Draft7Validator.check_schema(schema())
+    jsonschema.Draft7Validator.check_schema(SCHEMA)
     published = (ROOT / "docs/configuration.schema.json").read_text()
     assert published == schema_text(), "write it again with `pareto-sdn check --schema`"
 
@@ -90,12 +91,12 @@ def test_the_published_schema_is_valid_and_current():
 def test_the_stored_file_uses_every_key_of_the_schema():
     VALIDATOR.validate(EVERY_KEY)
     used = {path[-1] for path in places(EVERY_KEY)}
-    assert keys_of(schema()) - used == {"token"}  # it cannot stand beside token_file
+    assert keys_of(SCHEMA) - used == {"token"}  # it cannot stand beside token_file
 
 
 def test_the_manual_names_every_key_of_the_schema():
     pages = manual.read("configuration.md") + manual.read("link-table.md")
-    assert [key for key in keys_of(schema()) if not re.search(rf"[`.{{ ]{key}[`:,]", pages)] == []
+    assert [key for key in keys_of(SCHEMA) if not re.search(rf"[`.{{ ]{key}[`:,]", pages)] == []
 
 
 @pytest.mark.parametrize("section", EVERY_KEY)

@@ -143,8 +143,8 @@ class Controller:
         for _, (period, job) in self._timers.take_due(now):
             self._timers.add(now + period, (period, job))
             outgoing += job(now) or []
-        for event in self._telemetry.drain_events():
-            self.journal.record(now, event.kind, event.describe(self.config))
+        for kind, detail in self._telemetry.drain_events():
+            self.journal.record(now, kind, detail)
         self._installer.backlog.run_some(now)
         return outgoing + self._advance(now)
 

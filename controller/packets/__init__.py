@@ -3,20 +3,20 @@
 `parse` reads the Ethernet header, and hands the rest to the reader that its ethertype names. A
 reader returns an immutable header, with addresses as text, or raises `Malformed`. Each protocol
 has one file with its constants, its reader and its writers, so another needs a file and a row in
-`_READERS`. Nothing here knows of switches or of OpenFlow.
+`_READERS`. LLDP has no reader, since a probe is known by its bytes as a whole.
+Nothing here knows of switches or of OpenFlow.
 """
 
 from collections.abc import Callable
 
-from controller.packets import ethernet, ipv4, lldp
+from controller.packets import ethernet, ipv4
 
-Header = ipv4.Arp | ipv4.Ipv4 | lldp.Lldp
+Header = ipv4.Arp | ipv4.Ipv4
 
 #: By ethertype. Each takes the source MAC, the destination MAC and the frame's payload.
 _READERS: dict[int, Callable[[str, str, bytes], Header]] = {
     ethernet.ARP: ipv4.read_arp,
     ethernet.IPV4: ipv4.read_ipv4,
-    ethernet.LLDP: lldp.read_lldp,
 }
 
 

@@ -47,14 +47,6 @@ class Ipv4(NamedTuple):
     icmp_type: int | None = None
 
 
-def address_bytes(address: str) -> bytes:
-    return inet_aton(address)
-
-
-def address_text(address: bytes) -> str:
-    return inet_ntoa(address)
-
-
 def is_unicast(address: str) -> bool:
     """Whether a host on the network can have this address."""
     parsed = IPv4Address(address)
@@ -68,8 +60,8 @@ def read_arp(eth_src: str, eth_dst: str, packet: bytes) -> Arp:
     kind, op, sender_mac, sender, target_mac, target = _ARP.unpack_from(packet)
     if kind != _IPV4_OVER_ETHERNET or op not in (ARP_REQUEST, ARP_REPLY):
         raise Malformed("not an ARP request or reply for IPv4 over Ethernet")
-    sender = mac_text(sender_mac), address_text(sender)
-    target = mac_text(target_mac), address_text(target)
+    sender = mac_text(sender_mac), inet_ntoa(sender)
+    target = mac_text(target_mac), inet_ntoa(target)
     return Arp(eth_src, eth_dst, op, *sender, *target)
 
 
@@ -80,7 +72,7 @@ def read_ipv4(eth_src: str, eth_dst: str, packet: bytes) -> Ipv4:
     header_size = (first & 0x0F) * 4
     if first >> 4 != 4 or not _IPV4.size <= header_size <= length <= len(packet):
         raise Malformed("the IPv4 header has a wrong version or length")
-    common = eth_src, eth_dst, address_text(src), address_text(dst), protocol
+    common = eth_src, eth_dst, inet_ntoa(src), inet_ntoa(dst), protocol
     if fragment & _MORE_FRAGMENTS_AND_OFFSET or protocol not in _HEADER_SIZES:
         return Ipv4(*common)
     if length - header_size < _HEADER_SIZES[protocol]:
@@ -92,15 +84,15 @@ def read_ipv4(eth_src: str, eth_dst: str, packet: bytes) -> Ipv4:
 
 
 def arp_frame(arp: Arp) -> bytes:
-    sender = mac_bytes(arp.sender_mac), address_bytes(arp.sender)
-    target = mac_bytes(arp.target_mac), address_bytes(arp.target)
+    sender = mac_bytes(arp.sender_mac), inet_aton(arp.sender)
+    target = mac_bytes(arp.target_mac), inet_aton(arp.target)
     packet = _ARP.pack(_IPV4_OVER_ETHERNET, arp.op, *sender, *target)
     return ethernet.frame(arp.eth_src, arp.eth_dst, ethernet.ARP, packet)
 
 
 def ipv4_frame(ip: Ipv4, sequence: int = 0) -> bytes:
     """An empty ICMP echo or TCP segment. For an echo, `sequence` holds the identifier too."""
-    src, dst = address_bytes(ip.src), address_bytes(ip.dst)
+    src, dst = inet_aton(ip.src), inet_aton(ip.dst)
     if ip.protocol == ICMP:
         body = _with_checksum(struct.pack("!B3xI", ip.icmp_type, sequence), at=2)
     else:

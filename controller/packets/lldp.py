@@ -1,14 +1,12 @@
 """LLDP, and the probe: an LLDP frame with one field of our own, which is stamped and signed."""
 
-import hashlib
 import hmac
 import struct
-from typing import NamedTuple
+from hashlib import blake2s
 
 from controller.model.addresses import CONTROLLER_MAC
 from controller.model.network import Port
 from controller.packets import ethernet
-from controller.packets.ethernet import Malformed
 
 #: The kinds of field.
 _END, _CHASSIS, _PORT, _TTL, _ORGANISATION = 0, 1, 2, 3, 127
@@ -24,30 +22,20 @@ _SIGNATURE_SIZE = 16
 _END_FIELD = b"\0\0"
 
 
-class Lldp(NamedTuple):
-    """The two identifiers each start with their subtype."""
-
-    eth_src: str
-    eth_dst: str
-    chassis_id: bytes
-    port_id: bytes
-    ttl: int
-
-
-def read_lldp(eth_src: str, eth_dst: str, packet: bytes) -> Lldp:
-    kinds, values, start = [], [], 0
+def is_well_formed(frame: bytes) -> bool:
+    """Whether its fields are whole, and start with a chassis, a port and a time to live."""
+    *_, packet = ethernet.split(frame)
+    kinds, sizes, start = [], [], 0
     while start < len(packet):
         kind, size = divmod(int.from_bytes(packet[start : start + 2]), 512)
-        if start + 2 + size > len(packet):
-            raise Malformed("an LLDP field is cut short")
+        start += 2 + size
+        if start > len(packet):
+            return False
         if kind == _END:
             break
         kinds.append(kind)
-        values.append(packet[start + 2 : start + 2 + size])
-        start += 2 + size
-    if kinds[:3] != [_CHASSIS, _PORT, _TTL] or min(map(len, values[:3])) < 2:
-        raise Malformed("LLDP must start with a chassis, a port and a time to live")
-    return Lldp(eth_src, eth_dst, values[0], values[1], int.from_bytes(values[2][:2]))
+        sizes.append(size)
+    return kinds[:3] == [_CHASSIS, _PORT, _TTL] and min(sizes[:3]) >= 2
 
 
 def _field(kind: int, value: bytes, to_follow: int = 0) -> bytes:
@@ -74,22 +62,20 @@ def claims_to_be_probe(frame: bytes) -> bool:
     return frame.endswith(_OUR_FIELD, 0, _PREAMBLE_SIZE)
 
 
-class Signer:
-    """Makes probes, no two alike, that nobody can make without the secret."""
+def signing_key(secret: bytes) -> blake2s:
+    return blake2s(key=blake2s(secret).digest(), digest_size=_SIGNATURE_SIZE)
 
-    def __init__(self, secret: bytes) -> None:
-        key = hashlib.blake2s(secret).digest()
-        self._keyed = hashlib.blake2s(key=key, digest_size=_SIGNATURE_SIZE)
-        self.count = 0
 
-    def probe(self, preamble: bytes, now: float) -> bytes:
-        self.count += 1
-        return self._signed(preamble + _STAMP.pack(self.count, now))
+def probe(key: blake2s, preamble: bytes, serial: int, now: float) -> bytes:
+    """Nobody can make one without the key, and the serial number makes each unlike the rest."""
+    return _signed(key, preamble + _STAMP.pack(serial, now))
 
-    def is_genuine(self, frame: bytes) -> bool:
-        return hmac.compare_digest(frame[:PROBE_SIZE], self._signed(frame[:_SIGNED_SIZE]))
 
-    def _signed(self, start: bytes) -> bytes:
-        signature = self._keyed.copy()
-        signature.update(start)
-        return start + signature.digest() + _END_FIELD
+def is_genuine(key: blake2s, frame: bytes) -> bool:
+    return hmac.compare_digest(frame[:PROBE_SIZE], _signed(key, frame[:_SIGNED_SIZE]))
+
+
+def _signed(key: blake2s, start: bytes) -> bytes:
+    signature = key.copy()
+    signature.update(start)
+    return start + signature.digest() + _END_FIELD

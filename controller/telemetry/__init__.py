@@ -1,23 +1,22 @@
 """Measures the network, and gives it out as an immutable snapshot.
 
-`Telemetry` has no clock and does no I/O. The core tells it what the switches say and calls `tick`.
-It returns messages to send, and events. A snapshot's version rises whenever a switch, link or
-target comes, goes or changes its health; measurements change without it.
+`Telemetry` has no clock and does no I/O. The core tells it the time and what the switches say, and
+calls `tick`. It returns messages to send, and events. A snapshot's version rises whenever a switch,
+link or target comes, goes or changes its health; measurements change without it.
 
 Links are found and measured by probes. `schedule` decides which ports get one, within the periods
 that `budget` allows, and `probes` sends them and matches those that come back. The switches' port
 counters are read on the same schedule. `filters` turns both into delay, jitter, loss and rate,
 which `link_values` merges with the operator's link table. `links` says which links may be used.
 
-Hosts are learnt from their packets and kept in `hosts`. `host_search` asks for those that are
-wanted and unknown, and `health` checks those that are targets.
+`hosts` learns hosts from their packets, and asks for those that are wanted and unknown. `health`
+checks those that are targets.
 
 All parts see the records in `switches`, which say who writes each field. To measure something
 new, give a port or a link's direction a filter for it, feed that in `Probes.arrived` or
 `Telemetry.counters_read`, and read it in `link_values.link_state`.
 """
 
-from controller.telemetry.events import NetworkEvent
 from controller.telemetry.telemetry import Telemetry
 
-__all__ = ["NetworkEvent", "Telemetry"]
+__all__ = ["Telemetry"]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from controller.config.model import Probing
 
-#: LinkMonitor that carry routes are probed this often on a small network,
+#: Links that carry routes are probed this often on a small network,
 FASTEST = 0.1
 #: and this often on a larger one, for as long as the budget lasts.
 FAST_ENOUGH = 0.5

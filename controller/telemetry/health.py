@@ -13,18 +13,8 @@ from controller.errors import InputError
 from controller.model.addresses import SERVICE_MAC
 from controller.model.network import Host, Port, TargetState
 from controller.openflow.messages import Outgoing
-from controller.packets.ipv4 import (
-    ACK,
-    ECHO_REPLY,
-    ECHO_REQUEST,
-    ICMP,
-    RST,
-    SYN,
-    TCP,
-    Ipv4,
-    ipv4_frame,
-)
-from controller.telemetry.events import NetworkEvent, Notify
+from controller.packets import ipv4
+from controller.packets.ipv4 import ACK, ICMP, RST, SYN, TCP, Ipv4, ipv4_frame
 from controller.telemetry.hosts import HostTable, send_to, who_has
 from controller.telemetry.switches import OVERDUE, KnownSwitch
 from controller.timing import Agenda
@@ -65,7 +55,7 @@ class HealthChecks:
         self,
         switches: Mapping[int, KnownSwitch],
         hosts: HostTable,
-        notify: Notify,
+        notify: Callable[[str, str, Port | None], None],
         send_loopback: Callable[[KnownSwitch], None],
     ) -> None:
         self._switches = switches
@@ -141,6 +131,7 @@ class HealthChecks:
         }
 
     def report_load(self, now: float, address: str, load: float) -> None:
+        """Raises `InputError` unless the address is a target's and the load is at least 0."""
         if address not in self._by_address:
             raise InputError(f"{address} is not a target of any service")
         if not 0 <= load < math.inf:
@@ -159,7 +150,7 @@ class HealthChecks:
         for check in self._by_address.get(ip.src, ()):
             if check.source != ip.dst or not check.host or check.host.port != port:
                 continue
-            if check.how.method == "ping" and ip.icmp_type == ECHO_REPLY:
+            if check.how.method == "ping" and ip.icmp_type == ipv4.ECHO_REPLY:
                 self._pass(check)
                 taken = True
             elif ip.protocol == TCP and ip.src_port == check.how.port:
@@ -167,9 +158,8 @@ class HealthChecks:
         return taken
 
     def tick(self, now: float, out: Outgoing) -> None:
-        if self._resets:
-            out += self._resets
-            self._resets = []
+        out += self._resets
+        self._resets.clear()
         for _, check in self._agenda.take_due(now, most=25):
             self._agenda.reschedule(now + self._run(now, check, out), check)
 
@@ -199,7 +189,7 @@ class HealthChecks:
         self._serial += 1
         if check.how.method == "ping":
             ends = SERVICE_MAC, host.mac, check.source, host.address
-            return ipv4_frame(Ipv4(*ends, ICMP, icmp_type=ECHO_REQUEST), self._serial % 2**32)
+            return ipv4_frame(Ipv4(*ends, ICMP, icmp_type=ipv4.ECHO_REQUEST), self._serial % 2**32)
         check.open_ports.append(FIRST_PORT + self._serial % PORTS)
         return _segment(check, host, check.open_ports[-1], SYN, sequence=0)
 
@@ -232,7 +222,7 @@ class HealthChecks:
 
     def _changed(self, address: str, what: str, port: Port | None = None) -> None:
         self._missing = None
-        self._notify(NetworkEvent("target", address, what, port))
+        self._notify(address, what, port)
 
 
 def _check_key(service: Service, address: str) -> CheckKey:

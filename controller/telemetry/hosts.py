@@ -1,25 +1,29 @@
-"""Where the hosts are: a bounded table that forgets those who leave.
+"""Where the hosts are: a bounded table that forgets those who leave, and the search for others.
 
 A host enters the table, or moves, by `learn`. It leaves when its port goes down, or when it ignores
 our ARP requests. Those are sent to a host that has long been quiet, and, in quick succession, as a
 *challenge* to one whose port seems to lead to a switch.
+
+The search asks by ARP on edge ports only, so that nothing is ever flooded over a link. An address
+that a host wants is asked for once, at all switches together. Targets that are missing are searched
+for again and again, a few switches in each tick.
 """
 
+import itertools
 import math
-from collections.abc import Mapping, Set
+from collections.abc import Callable, Mapping, Set
 from dataclasses import dataclass
 from functools import lru_cache
 
-from controller.config.model import Config
+from controller.config.model import Config, Limits
 from controller.model.addresses import CONTROLLER_MAC, is_reserved
 from controller.model.network import Host, Link, Port
 from controller.openflow.messages import Outgoing, PacketOut
 from controller.openflow.rules import MAX_PORT, Action
 from controller.packets.ethernet import BROADCAST, NO_MAC, is_multicast
 from controller.packets.ipv4 import ARP_REQUEST, NO_ADDRESS, Arp, arp_frame, is_unicast
-from controller.telemetry.events import NetworkEvent, Notify
 from controller.telemetry.switches import KnownSwitch
-from controller.timing import Agenda
+from controller.timing import Agenda, TokenBucket
 
 #: A host that has been quiet for this long is asked whether it is still there,
 QUIET = 60.0
@@ -33,6 +37,17 @@ CHALLENGE_LASTS = 1.5
 CHALLENGE_HOLDS = 10.0
 #: A link that is refused is reported no more often than this.
 REFUSAL_GAP = 60.0
+
+#: One address is asked for no more often than this.
+ASK_GAP = 0.5
+#: Addresses a second that one port may have us ask for.
+ASKS_PER_PORT = 50
+#: Requests a second to switches: on behalf of hosts, and in search of targets.
+ASK_RATE, SEARCH_RATE = 2000.0, 4000.0
+#: Targets that stay missing are searched for this often, and at no more than this mean rate.
+SEARCH_GAP, STEADY_RATE = 1.0, 300.0
+#: Switches that one tick looks at, and requests that it sends.
+SEARCH_BURST = 50
 
 
 @lru_cache(maxsize=1024)
@@ -56,7 +71,9 @@ class KnownHost:
 
 
 class HostTable:
-    def __init__(self, config: Config, switches: Mapping[int, KnownSwitch], notify: Notify) -> None:
+    def __init__(
+        self, switches: Mapping[int, KnownSwitch], notify: Callable[[Link, str], None]
+    ) -> None:
         self._switches = switches
         self._notify = notify
         self._by_port: dict[Port, dict[str, KnownHost]] = {}
@@ -65,7 +82,7 @@ class HostTable:
         self._refused: Agenda[Link] = Agenda()
         #: The ports whose hosts are being challenged.
         self._closed: Agenda[Port] = Agenda()
-        self._limits = config.limits
+        self._limits = Limits()
         self._services: Set[str] = frozenset()
         self._targets: Set[str] = frozenset()
         #: The ports that the configuration pins targets to.
@@ -192,4 +209,94 @@ class HostTable:
         link = min(link, link.reverse)
         if not self._refused.is_running(now, link):
             self._refused.reschedule(now + REFUSAL_GAP, link)
-            self._notify(NetworkEvent("link", link, f"is refused: {reason}"))
+            self._notify(link, f"is refused: {reason}")
+
+
+class HostSearch:
+    def __init__(
+        self, switches: Mapping[int, KnownSwitch], link_ports: Set[Port], hosts: HostTable
+    ) -> None:
+        self._switches = switches
+        self._link_ports = link_ports
+        self._hosts = hosts
+        self._asked: Agenda[str] = Agenda()
+        self._ask_allowance = TokenBucket(ASK_RATE, ASK_RATE / 2)
+        self._port_allowances: dict[Port, TokenBucket] = {}
+        self._search_allowance = TokenBucket(SEARCH_RATE, SEARCH_BURST)
+        #: The switches still to be searched, with the addresses left for those that were begun.
+        self._queue: dict[KnownSwitch, list[str]] = {}
+        self._missing: Set[str] = frozenset()
+        self._search_at = -math.inf
+
+    def ask_for(self, now: float, address: str, asker: Port | None = None) -> Outgoing:
+        """ARP requests for a host. With `asker`, each port gets only its share of these."""
+        if self._asked.is_running(now, address) or not self._may_ask(now, asker):
+            return []
+        self._asked.reschedule(now + ASK_GAP, address)
+        out: Outgoing = []
+        if pin := self._hosts.pins.get(address):
+            if pin.switch in self._switches and self._switches[pin.switch].reachable:
+                send_to(pin, who_has(address), out)
+        else:
+            for switch in self._switches.values():
+                if outputs := self._edge_outputs(switch):
+                    out.append((switch.id, PacketOut(who_has(address), outputs)))
+        self._ask_allowance.spend(len(out) + 1)
+        return out
+
+    def search(self, switch: KnownSwitch) -> None:
+        """Search a switch that has a new port."""
+        self._queue[switch] = []
+
+    def tick(self, now: float, missing: Set[str], out: Outgoing) -> None:
+        """Go on searching for these targets. A new one among them starts the search afresh."""
+        if missing is not self._missing and not missing <= self._missing:
+            self._queue = {switch: [] for switch in self._switches.values()}
+        self._missing = missing
+        if not missing:
+            self._queue.clear()
+        elif self._queue:
+            self._search_some(now, out)
+        elif now >= self._search_at:
+            self._queue = {switch: [] for switch in self._switches.values()}
+
+    def _search_some(self, now: float, out: Outgoing) -> None:
+        for switch in list(itertools.islice(self._queue, SEARCH_BURST)):
+            if not self._search_allowance.is_open(now):
+                break
+            left = self._queue.pop(switch)
+            if any(port.tries for port in switch.ports.values()):
+                # Its probes have yet to show which of its ports are edge ports.
+                self._queue[switch] = left
+            elif outputs := self._edge_outputs(switch):
+                left = [each for each in left or sorted(self._missing) if each in self._missing]
+                asked, left = left[:SEARCH_BURST], left[SEARCH_BURST:]
+                out += [(switch.id, PacketOut(who_has(address), outputs)) for address in asked]
+                self._search_allowance.spend(len(asked))
+                if left:
+                    self._queue[switch] = left
+        if not self._queue:
+            cost = len(self._missing) * len(self._switches)
+            self._search_at = now + max(SEARCH_GAP, cost / STEADY_RATE)
+
+    def _may_ask(self, now: float, asker: Port | None) -> bool:
+        if not self._ask_allowance.is_open(now):
+            return False
+        if asker is None:
+            return True
+        # A port's share shrinks as the network grows, so that one host cannot use up the whole.
+        rate = min(ASKS_PER_PORT, ASK_RATE / 4 / max(len(self._switches), 1))
+        allowance = self._port_allowances.setdefault(asker, TokenBucket(rate, ASKS_PER_PORT))
+        allowance.rate = rate
+        if not allowance.is_open(now):
+            return False
+        allowance.spend(1)
+        return True
+
+    def _edge_outputs(self, switch: KnownSwitch) -> tuple[Action, ...]:
+        if not switch.reachable:
+            return ()
+        links = self._link_ports
+        return tuple(
+            port.output[0] for port in switch.ports.values() if port.up and port.id not in links
+        )

@@ -14,7 +14,6 @@ from dataclasses import dataclass
 
 from controller.config.model import Config, LinkRow
 from controller.model.network import Link, LinkState, Port
-from controller.telemetry.events import NetworkEvent, Notify
 from controller.telemetry.filters import DelayFilter
 from controller.telemetry.link_values import LinkTable, TableValues, link_state
 from controller.telemetry.switches import KnownPort, LinkDirection
@@ -48,7 +47,10 @@ class KnownLink:
 
 class LinkMonitor:
     def __init__(
-        self, config: Config, notify: Notify, may_join: Callable[[float, Link], bool]
+        self,
+        config: Config,
+        notify: Callable[[Link, str], None],
+        may_join: Callable[[float, Link], bool],
     ) -> None:
         """`may_join` says whether a link is credible, given the hosts on its ports."""
         self._notify = notify
@@ -66,8 +68,9 @@ class LinkMonitor:
         self.up: dict[Link, LinkState] = {}
         self.unverified: dict[Link, LinkState] = {}
         self.down: dict[Link, str] = {}
-        #: LinkMonitor that have entered or left `up`, or whose rows changed, for the next snapshot.
+        #: Links that have entered or left `up`, or whose rows changed, for the next snapshot.
         self._changed: set[Link] = set()
+        self._last_given: Mapping[Link, LinkState] = {}
 
     def configure(self, config: Config) -> None:
         old, self._table = self._table, LinkTable(config)
@@ -163,22 +166,21 @@ class LinkMonitor:
             self._release(direction.src)
             direction.src.out = None
         self._row_report = None
-        self._notify(NetworkEvent("link", known.link, "is gone"))
+        self._notify(known.link, "is gone")
 
-    def for_snapshot(self, before: Mapping[Link, LinkState] | None) -> Mapping[Link, LinkState]:
-        """A copy of the links that are up: all afresh, or only those changed since `before`."""
-        changed, self._changed = self._changed, set()
-        if before is None:
-            return dict(self.up)
-        if not changed:
-            return before
-        links = dict(before)
-        for link in changed:
-            if link in self.up:
-                links[link] = self.up[link]
-            else:
-                links.pop(link, None)
-        return links
+    def for_snapshot(self, measure: bool) -> Mapping[Link, LinkState]:
+        """A copy of `up`. Without `measure`, links that stay in use keep the last copy's values."""
+        if measure:
+            self._last_given = dict(self.up)
+        elif self._changed:
+            self._last_given = links = dict(self._last_given)
+            for link in self._changed:
+                if link in self.up:
+                    links[link] = self.up[link]
+                else:
+                    links.pop(link, None)
+        self._changed = set()
+        return self._last_given
 
     def row_report(self) -> tuple[tuple[LinkRow, ...], tuple[Link, ...]]:
         """The rows that match no link, and the links that have no row."""
@@ -236,7 +238,7 @@ class LinkMonitor:
             direction.watched = status not in FAILED
         self._enter(known)
         what = "has a port down" if status == PORT_DOWN else f"is {status}"
-        self._notify(NetworkEvent("link", known.link, what))
+        self._notify(known.link, what)
 
     def _enter(self, known: KnownLink) -> None:
         """Put both directions into `up`, `unverified` or `down`."""

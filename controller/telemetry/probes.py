@@ -14,7 +14,7 @@ Mininet. Barriers are then timed too, for `ChannelFilter`.
 
 import math
 from collections import Counter
-from collections.abc import Container
+from collections.abc import Container, Mapping
 
 from controller.model.network import Link
 from controller.openflow.messages import FIRST_XID, Barrier, Outgoing, PacketOut
@@ -55,8 +55,12 @@ TIMED_BARRIER = Barrier(FIRST_XID)
 
 
 class Probes:
-    def __init__(self, secret: bytes, links: LinkMonitor) -> None:
-        self._signer = lldp.Signer(secret)
+    def __init__(
+        self, secret: bytes, switches: Mapping[int, KnownSwitch], links: LinkMonitor
+    ) -> None:
+        self.sent = 0
+        self._key = lldp.signing_key(secret)
+        self._switches = switches
         self._links = links
         # Looking up the whole frame checks its signature and that it is fresh, at no cost.
         self._probes: dict[bytes, Probe] = {}
@@ -67,29 +71,23 @@ class Probes:
         #: The switches that wait for a timed barrier.
         self._to_time: dict[KnownSwitch, None] = {}
 
-    @property
-    def sent(self) -> int:
-        return self._signer.count
-
     def connects_from(self, switch: int, address: str | None) -> None:
-        """None means that the switch has disconnected."""
-        if (old := self._addresses.pop(switch, None)) is not None:
-            self._switches_at[old] -= 1
-            if not self._switches_at[old]:
-                del self._switches_at[old]
-        if address is not None:
+        """Say where a new connection comes from. None means that the switch has disconnected."""
+        if address is None:
+            self._addresses.pop(switch, None)
+        else:
             self._addresses[switch] = address
-            self._switches_at[address] += 1
+        self._switches_at = Counter(self._addresses.values())
 
     def send(self, now: float, switch: KnownSwitch, ports: list[KnownPort], out: Outgoing) -> None:
         """One probe for each entry of `ports`, and the loopback."""
-        batch = ProbeBatch(switch, now, self._signer.probe(switch.preamble, now), written_at=now)
+        batch = ProbeBatch(switch, now, self._new_frame(now, switch.preamble), written_at=now)
         # A probe waits in the switch for those before it, so each port is sometimes the first.
         first = self.sent % len(ports) if ports else 0
         for port in ports[first:] + ports[:first]:
             if port.probes:
                 self._settle(now, port)
-            probe = Probe(port, batch, self._signer.probe(port.preamble, now))
+            probe = Probe(port, batch, self._new_frame(now, port.preamble))
             self._probes[probe.frame] = probe
             port.probes.append(probe)
             out.append((switch.id, PacketOut(probe.frame, port.output)))
@@ -112,12 +110,19 @@ class Probes:
                 switch.barrier_at = now, now
                 out.append((switch.id, TIMED_BARRIER))
 
-    def barrier_returned(self, now: float, switch: KnownSwitch) -> None:
-        if switch.barrier_at and now >= switch.barrier_at[1]:
-            switch.channel.add_barrier(now - switch.barrier_at[1])
-        switch.barrier_at = None
+    def barrier_answered(self, now: float, datapath: int) -> None:
+        """Take the reply to a `TIMED_BARRIER`."""
+        switch = self._switches.get(datapath)
+        if switch and switch.barrier_at:
+            if now >= switch.barrier_at[1]:
+                switch.channel.add_barrier(now - switch.barrier_at[1])
+            switch.barrier_at = None
 
-    def written(self, now: float, switch: KnownSwitch) -> None:
+    def written(self, now: float, datapath: int) -> None:
+        """What is queued for a switch goes into its socket now. The wait so far is no delay."""
+        switch = self._switches.get(datapath)
+        if not switch:
+            return
         if switch.barrier_at and switch.barrier_at[0] == switch.barrier_at[1]:
             switch.barrier_at = switch.barrier_at[0], now
         for batch in reversed(switch.batches):
@@ -169,9 +174,11 @@ class Probes:
 
     def classify(self, frame: bytes) -> str:
         """Why some LLDP frame was not taken."""
+        if not lldp.is_well_formed(frame):
+            return "malformed"
         if not lldp.claims_to_be_probe(frame):
             return "foreign"
-        return "replayed" if self._signer.is_genuine(frame) else "forged"
+        return "replayed" if lldp.is_genuine(self._key, frame) else "forged"
 
     def is_silent(self, direction: LinkDirection) -> bool:
         """Whether so many probes are known to be lost, for so long, that the link has failed."""
@@ -199,6 +206,10 @@ class Probes:
         switch.waiting_since = switch.barrier_at = None
         for port in switch.ports.values():
             self.abandon_port(port)
+
+    def _new_frame(self, now: float, preamble: bytes) -> bytes:
+        self.sent += 1
+        return lldp.probe(self._key, preamble, self.sent, now)
 
     def _rewire(self, now: float, src: KnownPort, dst: KnownPort) -> LinkDirection | None:
         if src is dst or self._links.is_taken(src) or self._links.is_taken(dst):

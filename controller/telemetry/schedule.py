@@ -110,6 +110,7 @@ class ProbeSchedule:
         self._planned_for = None
 
     def use_links(self, links: Set[Link]) -> None:
+        """Name the links that carry routes, in either direction. They are probed most often."""
         if links != self._used_links:
             self._used_links = frozenset(links)
             self._used = {port for link in links for port in link}

@@ -4,22 +4,20 @@ import math
 from collections.abc import Mapping, Sequence, Set
 
 from controller.config.model import Config, LinkRow
-from controller.model.network import Host, Link, LinkState, Port, Snapshot
+from controller.model.network import Host, Link, Port, Snapshot
 from controller.openflow.messages import Outgoing, PortInfo, PortStatus, Reading
 from controller.openflow.rules import CONTROLLER, MAX_PORT
 from controller.packets import parse
-from controller.packets.ethernet import Malformed
+from controller.packets.ethernet import LLDP, Malformed, ethertype_of
 from controller.packets.ipv4 import Ipv4
-from controller.packets.lldp import Lldp
-from controller.telemetry.events import NetworkEvent
 from controller.telemetry.health import HealthChecks
-from controller.telemetry.host_search import HostSearch
-from controller.telemetry.hosts import HostTable
+from controller.telemetry.hosts import HostSearch, HostTable
 from controller.telemetry.links import LinkMonitor
 from controller.telemetry.probes import Probes
 from controller.telemetry.schedule import ProbeSchedule
 from controller.telemetry.switches import KnownPort, KnownSwitch
 from controller.timing import Agenda
+from controller.view import EventKind
 
 #: A switch that stays disconnected for this long is forgotten, with its links and hosts.
 FORGET_SWITCH_AFTER = 24 * 3600.0
@@ -28,42 +26,41 @@ FIRST_RATE_OVER = 0.05
 
 
 class Telemetry:
-    """Has no clock and does no I/O: every call is given the time, on one monotonic clock."""
-
     def __init__(self, config: Config, secret: bytes) -> None:
-        self._config = config
         #: The version of a snapshot taken now.
         self.version = 0
-        self._events: list[NetworkEvent] = []
+        self._events: list[tuple[EventKind, str]] = []
         self._switches: dict[int, KnownSwitch] = {}
         #: When each disconnected switch is forgotten.
         self._departures: Agenda[KnownSwitch] = Agenda()
         #: By switch: the ports that hosts were learnt on before it had told us its ports.
         self._unchecked_ports: dict[int, set[int]] = {}
+        self._snapshot_hosts: tuple[int, Mapping[str, Host]] = (0, {})
+
         switches = self._switches
         # The host table only reports links that it refuses, which change no snapshot.
-        self._hosts = hosts = HostTable(config, switches, self._events.append)
-        self._links = links = LinkMonitor(config, self._changed, hosts.may_join)
-        self._probes = probes = Probes(secret, links)
+        self._hosts = hosts = HostTable(switches, self._report_link)
+        self._links = links = LinkMonitor(config, self._link_changed, hosts.may_join)
+        self._probes = probes = Probes(secret, switches, links)
         self._schedule = ProbeSchedule(config.probing, switches, links, probes, self._fell_mute)
-        self._search = HostSearch(switches, links, hosts)
-        self._health = HealthChecks(switches, hosts, self._changed, self._schedule.send_loopback)
-        self._snapshot_links: Mapping[Link, LinkState] = {}
-        self._snapshot_hosts: tuple[int, Mapping[str, Host]] = (0, {})
+        self._search = HostSearch(switches, links.ports, hosts)
+        send_loopback = self._schedule.send_loopback
+        self._health = HealthChecks(switches, hosts, self._target_changed, send_loopback)
         self.configure(-math.inf, config)
 
-    @property
-    def hosts(self) -> Mapping[str, Host]:
-        return self._hosts.table
+        # What one part answers alone.
+        self.hosts: Mapping[str, Host] = hosts.table
+        self.link_ports: Set[Port] = links.ports
+        self.connects_from = probes.connects_from
+        self.written = probes.written
+        self.barrier_answered = probes.barrier_answered
+        self.use_links = self._schedule.use_links
+        self.ask_for = self._search.ask_for
+        self.report_load = self._health.report_load
 
     @property
     def hosts_version(self) -> int:
         return self._hosts.version
-
-    @property
-    def link_ports(self) -> Set[Port]:
-        """The ports that are up and known to lead to a switch."""
-        return self._links.ports
 
     @property
     def link_ports_version(self) -> int:
@@ -87,10 +84,6 @@ class Telemetry:
             self.version += 1
         self._health.follow_hosts(now)
 
-    def connects_from(self, switch: int, address: str) -> None:
-        """Say where a new connection comes from. This is optional."""
-        self._probes.connects_from(switch, address)
-
     def switch_connected(self, now: float, switch: int, ports: Sequence[PortInfo]) -> None:
         record = self._switches[switch] = self._switches.get(switch) or KnownSwitch(switch)
         self._lose(now, record)
@@ -113,7 +106,7 @@ class Telemetry:
             record.connected = False
             self._lose(now, record)
             self._departures.reschedule(now + FORGET_SWITCH_AFTER, record)
-            self._report(record, "is disconnected")
+            self._switch_changed(record, "is disconnected")
 
     def port_changed(self, now: float, switch: int, status: PortStatus) -> None:
         record = self._switches.get(switch)
@@ -141,11 +134,6 @@ class Telemetry:
                 self._links.measured(port)
                 self._schedule.counted(port)
 
-    def barrier_answered(self, now: float, switch: int) -> None:
-        """Take the reply to a `TIMED_BARRIER`."""
-        if record := self._switches.get(switch):
-            self._probes.barrier_returned(now, record)
-
     def frame_received(self, now: float, port: Port, frame: bytes) -> str:
         """Take LLDP, or the answer to a health check, and say in one word what it was."""
         switch = self._switches.get(port.switch)
@@ -158,12 +146,12 @@ class Telemetry:
             if not switch.reachable:
                 self._regain(now, switch, "answers again")
             return "probe"
+        if ethertype_of(frame) == LLDP:
+            return self._probes.classify(frame)
         try:
             packet = parse(frame)
         except Malformed:
             return "malformed"
-        if isinstance(packet, Lldp):
-            return self._probes.classify(frame)
         if isinstance(packet, Ipv4) and self._health.answered(port, packet):
             return "health"
         return "foreign"
@@ -183,18 +171,6 @@ class Telemetry:
         self._health.seen(host.address)
         return True
 
-    def ask_for(self, now: float, address: str, asker: Port | None = None) -> Outgoing:
-        """ARP requests for a host. With `asker`, each port gets only its share of these."""
-        return self._search.ask_for(now, address, asker)
-
-    def use_links(self, links: Set[Link]) -> None:
-        """Name the links that carry routes, in either direction. They are probed most often."""
-        self._schedule.use_links(links)
-
-    def report_load(self, now: float, address: str, load: float) -> None:
-        """Raises `InputError` unless the address is a target's and the load is at least 0."""
-        self._health.report_load(now, address, load)
-
     def tick(self, now: float, urgent: bool = False) -> Outgoing:
         """What is to be sent now. Call this every 10 to 20 ms.
 
@@ -211,18 +187,9 @@ class Telemetry:
         self._search.tick(now, self._health.missing(), out)
         return out
 
-    def written(self, now: float, switch: int) -> None:
-        """Say that what is queued for a switch goes into its socket now.
-
-        This is optional. It keeps the wait for other switches' messages out of the delays.
-        """
-        if record := self._switches.get(switch):
-            self._probes.written(now, record)
-
-    def drain_events(self) -> list[NetworkEvent]:
-        """What has happened since the last call."""
-        events = self._events.copy()
-        self._events.clear()
+    def drain_events(self) -> list[tuple[EventKind, str]]:
+        """What has happened since the last call: each event's kind, and a sentence."""
+        events, self._events = self._events, []
         return events
 
     def unmatched_rows(self) -> tuple[LinkRow, ...]:
@@ -233,14 +200,13 @@ class Telemetry:
 
     def snapshot(self, now: float, measure: bool = True) -> Snapshot:
         """Without `measure`, links that stay in use keep the values of the snapshot before."""
-        self._snapshot_links = self._links.for_snapshot(None if measure else self._snapshot_links)
         if self._snapshot_hosts[0] != self._hosts.version:
             self._snapshot_hosts = self._hosts.version, dict(self._hosts.table)
         return Snapshot(
             taken_at=now,
             version=self.version,
             switches=frozenset(each.id for each in self._switches.values() if each.reachable),
-            links=self._snapshot_links,
+            links=self._links.for_snapshot(measure),
             unverified=dict(self._links.unverified),
             down=dict(self._links.down),
             hosts=self._snapshot_hosts[1],
@@ -249,7 +215,7 @@ class Telemetry:
 
     def _fell_mute(self, now: float, switch: KnownSwitch) -> None:
         self._lose(now, switch)
-        self._report(switch, "does not answer")
+        self._switch_changed(switch, "does not answer")
 
     def _lose(self, now: float, switch: KnownSwitch) -> None:
         switch.lose()
@@ -265,20 +231,13 @@ class Telemetry:
             if port.up:
                 self._schedule.explore(now, port)
         self._search.search(switch)
-        self._report(switch, how)
+        self._switch_changed(switch, how)
 
     def _forget_switch(self, now: float, switch: KnownSwitch) -> None:
         for port in list(switch.ports.values()):
             self._delete_port(now, port)
         del self._switches[switch.id]
-        self._report(switch, "is forgotten")
-
-    def _report(self, switch: KnownSwitch, what: str) -> None:
-        self._changed(NetworkEvent("switch", switch.id, what))
-
-    def _changed(self, event: NetworkEvent) -> None:
-        self.version += 1
-        self._events.append(event)
+        self._switch_changed(switch, "is forgotten")
 
     def _update_port(self, now: float, switch: KnownSwitch, info: PortInfo) -> None:
         if info.number > MAX_PORT:
@@ -306,3 +265,23 @@ class Telemetry:
         self._take_down(now, port)
         self._links.forget(port)
         del port.switch.ports[port.id.number]
+
+    def _switch_changed(self, switch: KnownSwitch, what: str) -> None:
+        self.version += 1
+        self._events.append(("switch", f"switch {self._config.switch_name(switch.id)} {what}"))
+
+    def _target_changed(self, address: str, what: str, port: Port | None) -> None:
+        self.version += 1
+        place = f" {self._name(port)}" if port else ""
+        self._events.append(("target", f"target {address} {what}{place}"))
+
+    def _link_changed(self, link: Link, what: str) -> None:
+        self.version += 1
+        self._report_link(link, what)
+
+    def _report_link(self, link: Link, what: str) -> None:
+        ends = " - ".join(map(self._name, link))
+        self._events.append(("link", f"link {ends} {what}"))
+
+    def _name(self, port: Port) -> str:
+        return f"{self._config.switch_name(port.switch)}:{port.number}"

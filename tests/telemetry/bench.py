@@ -11,6 +11,7 @@ from controller.model.network import Host, Link, Port
 from controller.openflow.messages import Barrier, PortCounters, PortInfo, PortStatus, Read, Reading
 from controller.openflow.rules import CONTROLLER
 from controller.packets import ipv4, parse
+from controller.packets.ethernet import ethertype_of
 from controller.telemetry import Telemetry
 
 TICK = 0.01
@@ -49,6 +50,7 @@ class Machine:
     answers: bool = True
     pings: bool = True
     listening: set = field(default_factory=set)
+    #: The header of each ARP or IP packet, and the ethertype of any other.
     received: list = field(default_factory=list)
 
 
@@ -122,7 +124,7 @@ class Bench:
 
     def events(self):
         """What has happened since the last call: each event's kind, and its sentence."""
-        return [(each.kind, each.describe(Config())) for each in self.telemetry.drain_events()]
+        return self.telemetry.drain_events()
 
     def state(self, link):
         return self.snapshot().links[link]
@@ -240,7 +242,7 @@ class Bench:
 
 def _answer(machine, frame):
     packet, (address, mac, _) = parse(frame), machine.host
-    machine.received.append(packet)
+    machine.received.append(packet or ethertype_of(frame))
     if not machine.answers:
         return None
     if isinstance(packet, ipv4.Arp) and packet.target == address:

@@ -27,10 +27,10 @@ def only_link_is(bench, link):
 
 def test_lldp_from_a_host_makes_no_link():
     bench, link, (a, b) = two_hosts()
-    signer = lldp.Signer(b"a guess")
-    for _ in range(5):
+    key = lldp.signing_key(b"a guess")
+    for serial in range(5):
         for source, destination in ((a, b), (b, a)):
-            forged = signer.probe(lldp.preamble(source.port), bench.now)
+            forged = lldp.probe(key, lldp.preamble(source.port), serial, bench.now)
             assert bench.telemetry.frame_received(bench.now, destination.port, forged) == "forged"
     ordinary = forged[:12] + bytes.fromhex("88cc 0203046162 0403056162 06020078 0000")
     assert bench.telemetry.frame_received(bench.now, a.port, ordinary) == "foreign"

@@ -1,6 +1,7 @@
 import contextlib
 import socket
 import struct
+from itertools import accumulate
 
 import pytest
 from hypothesis import given
@@ -12,8 +13,8 @@ from controller.model.network import Port
 from controller.packets import lldp, parse
 from controller.packets.ethernet import ARP, IPV4, LLDP, Malformed
 from controller.packets.ipv4 import ICMP, TCP, UDP, Arp, Ipv4, arp_frame, ipv4_frame
-from controller.packets.lldp import Lldp
 
+KEY = lldp.signing_key(b"secret")
 A, B = "02:00:00:00:00:0a", "02:00:00:00:00:0b"
 macs = st.binary(min_size=6, max_size=6).map(lambda raw: raw.hex(":"))
 addresses = st.binary(min_size=4, max_size=4).map(socket.inet_ntoa)
@@ -23,8 +24,8 @@ ends = macs, macs, addresses, addresses
 segments = st.builds(Ipv4, *ends, st.just(TCP), numbers, numbers, st.integers(0, 255), st.none())
 echoes = st.builds(Ipv4, *ends, st.just(ICMP), *[st.just(0)] * 3, st.sampled_from([0, 8]))
 ports = st.builds(Port, st.integers(0, 2**64 - 1), st.integers(1, 2**32 - 1))
-probes = ports.map(lambda port: lldp.Signer(b"secret").probe(lldp.preamble(port), 12.5))
-sound_frames = arps.map(arp_frame) | (segments | echoes).map(ipv4_frame) | probes
+probes = ports.map(lambda port: lldp.probe(KEY, lldp.preamble(port), 1, 12.5))
+sound_frames = arps.map(arp_frame) | (segments | echoes).map(ipv4_frame)
 
 
 def ip_frame(protocol, body, fragment=0, options=b"", first=None, length=None):
@@ -57,27 +58,27 @@ def test_an_ip_frame_reads_back_as_written_and_its_checksums_hold(ip, sequence):
 
 @given(ports)
 def test_a_probe_is_lldp_to_another_library(port):
-    frame = lldp.Signer(b"secret").probe(lldp.preamble(port), 12.5)
+    frame = lldp.probe(KEY, lldp.preamble(port), 1, 12.5)
     chassis, port_id, ttl, ours, end = packet.Packet(frame).get_protocol(their_lldp.lldp).tlvs
     assert chassis.chassis_id == b"dpid:%016x" % port.switch
     assert int(port_id.port_id, 16) == port.number
     assert isinstance(ours, their_lldp.OrganizationallySpecific)
     assert isinstance(end, their_lldp.End)
-    assert parse(frame)[2:] == (b"\x07" + chassis.chassis_id, b"\x07" + port_id.port_id, ttl.ttl)
+    assert ttl.ttl > 0 and lldp.is_well_formed(frame)
 
 
 @given(probes, st.integers(0, 8 * lldp.PROBE_SIZE - 1))
 def test_no_bit_of_a_probe_can_be_changed(frame, bit):
     changed = (int.from_bytes(frame) ^ 1 << bit).to_bytes(len(frame))
-    assert lldp.Signer(b"secret").is_genuine(frame)
-    assert not lldp.Signer(b"secret").is_genuine(changed)
-    assert not lldp.Signer(b"another").is_genuine(frame)
+    assert lldp.is_genuine(KEY, frame)
+    assert not lldp.is_genuine(KEY, changed)
+    assert not lldp.is_genuine(lldp.signing_key(b"another"), frame)
 
 
-@given(st.sampled_from([ARP, IPV4, LLDP]), st.binary(max_size=120))
+@given(st.sampled_from([ARP, IPV4]), st.binary(max_size=120))
 def test_any_bytes_are_read_or_called_malformed(ethertype, body):
     with contextlib.suppress(Malformed):
-        kind = {ARP: Arp, IPV4: Ipv4, LLDP: Lldp}[ethertype]
+        kind = {ARP: Arp, IPV4: Ipv4}[ethertype]
         assert isinstance(parse(bytes(12) + ethertype.to_bytes(2) + body), kind)
 
 
@@ -100,6 +101,21 @@ def test_a_frame_cut_anywhere_is_never_misread(frame):
     assert min(readable) >= 42
 
 
+@given(probes)
+def test_lldp_that_is_cut_is_well_formed_only_where_a_field_ends(frame):
+    whole = [size for size in range(14, len(frame)) if lldp.is_well_formed(frame[:size])]
+    *fields, _ = packet.Packet(frame).get_protocol(their_lldp.lldp).tlvs
+    ends = list(accumulate((2 + field.len for field in fields), initial=14))
+    assert whole == ends[3:]
+
+
+@given(st.binary(max_size=120))
+def test_lldp_must_start_with_a_chassis(body):
+    if lldp.is_well_formed(bytes(12) + LLDP.to_bytes(2) + body):
+        assert body[0] >> 1 == their_lldp.LLDP_TLV_CHASSIS_ID
+    assert not lldp.is_well_formed(bytes(12) + LLDP.to_bytes(2) + bytes(2) + body)
+
+
 def test_ports_are_found_behind_ip_options():
     udp = struct.pack("!HHHH", 5000, 53, 8, 0)
     assert parse(ip_frame(UDP, udp, options=bytes(8)))[4:] == (UDP, 5000, 53, 0, None)
@@ -119,7 +135,6 @@ def test_a_fragment_has_no_ports(fragment):
         ip_frame(UDP, bytes(8), length=19),
         ip_frame(TCP, bytes(40), length=30),
         arp_frame(Arp(A, B, 9, A, "10.0.0.1", B, "10.0.0.2")),
-        bytes(12) + LLDP.to_bytes(2) + bytes(46),
     ],
 )
 def test_a_frame_that_contradicts_itself_is_malformed(frame):

@@ -5,7 +5,7 @@ import pytest
 from controller.config.model import Config, HealthCheck, Service, Target
 from controller.errors import InputError
 from controller.model.network import Port, TargetState
-from controller.packets import ipv4, lldp
+from controller.packets import ethernet, ipv4
 from tests.telemetry.bench import Bench, mesh
 
 ADDRESS = "10.0.0.2"
@@ -167,7 +167,7 @@ def test_a_reload_keeps_health_and_services_check_each_in_their_own_way():
     bench.telemetry.configure(bench.now, Config())
     machine.received.clear()
     assert not bench.run(3).snapshot().targets
-    assert all(isinstance(each, lldp.Lldp) for each in machine.received)
+    assert all(each == ethernet.LLDP for each in machine.received)
 
 
 def test_a_target_that_starts_late_is_found():

@@ -94,14 +94,12 @@ def test_a_port_down_takes_the_link_out_at_once():
 
 
 def test_an_event_names_its_subject_and_is_worded_with_the_operators_names():
-    bench, link = pair()
+    bench, _ = pair(Config(switches={"fra": 2}))
     bench.telemetry.drain_events()
     bench.telemetry.switch_disconnected(bench.now, 2)
-    events = bench.telemetry.drain_events()
-    assert [(each.kind, each.subject) for each in events] == [("link", link), ("switch", 2)]
-    assert [each.describe(Config(switches={"fra": 2})) for each in events] == [
-        "link 1:1 - fra:1 is unverified",
-        "switch fra is disconnected",
+    assert bench.telemetry.drain_events() == [
+        ("link", "link 1:1 - fra:1 is unverified"),
+        ("switch", "switch fra is disconnected"),
     ]
     assert not bench.telemetry.drain_events()
 

@@ -111,7 +111,8 @@ class HostRules:
                 for name, service in services.by_name.items()
                 if address in services.targets[name] or (name, address) in self._in_use
             ]
-            self._replies.serve(host, served, list(filter(services.takes_ping, served)), is_new)
+            pinged = list(filter(services.takes_ping, served))
+            self._replies.serve(host, deliver.target_flows(host, served, pinged), is_new)
 
     def _drop_answers_about(self, addresses: set[str]) -> None:
         for switch, answers in self._answers.items() if addresses else ():

@@ -10,7 +10,7 @@ from controller.install.direct import DirectPaths
 from controller.install.events import RouteEvent, SwitchEvent, SwitchRead
 from controller.install.hosts import HostRules
 from controller.install.paths import Paths
-from controller.install.pipeline import BASE_FLOWS, admit, punt
+from controller.install.pipeline import BASE_FLOWS, admit
 from controller.install.pipeline.services import Services
 from controller.install.reconciler import Reconciler
 from controller.install.recovery import PathReader
@@ -125,7 +125,7 @@ class Installer:
         if rules.is_read:
             self.reconciler.own_at(("base", switch), switch, BASE_FLOWS)
             meters, rate = rules.meter_limit, self._config.limits.packet_in_rate
-            limits = [r for port in ports if meters for r in punt.rate_limit(port, rate, meters)]
+            limits = [r for port in ports if meters for r in admit.rate_limit(port, rate, meters)]
             self.reconciler.own_at(("limits", switch), switch, limits)
 
     def has_base_rules(self, switch: int) -> bool:

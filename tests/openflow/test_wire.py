@@ -9,8 +9,7 @@ from ryu.ofproto import ofproto_parser, ofproto_protocol
 from ryu.ofproto import ofproto_v1_3_parser as ryu
 
 from controller.config.model import Service, Target
-from controller.install.connections.replies import target_flows
-from controller.install.pipeline import BASE_FLOWS, admit, classify, deliver, punt, route
+from controller.install.pipeline import BASE_FLOWS, admit, deliver, route
 from controller.install.pipeline.fields import FiveTuple, label_mac
 from controller.model.network import Host, Port
 from controller.openflow import wire
@@ -38,16 +37,15 @@ TRACKED = FiveTuple(UDP, "10.0.0.1", 5, HOST.address, 53)
 FLOWS = [
     *BASE_FLOWS,
     *admit.link_port(7),
-    punt.rate_limit(7, 200, 1000)[1],
+    admit.rate_limit(7, 200, 1000)[1],
     admit.admission(HOST),
     admit.arp_answer(HOST, "10.0.0.9", "02:00:00:00:00:09"),
     *route.entries(WEB, True, (HOST.address, LABEL)),
     route.reply(WEB, HOST.address, "10.0.0.1", LABEL),
     route.handover(WEB, HOST.address, 300),
     route.affinity(WEB, FiveTuple(TCP, "10.0.0.1", 5, WEB.address, 80), "10.0.0.2", LABEL),
-    *target_flows(HOST, [WEB, ALL], [WEB, ALL]),
-    classify.tracked_replies(TRACKED, HOST.mac),
-    *deliver.tracked_requests(HOST, TRACKED, HOST.mac),
+    *deliver.target_flows(HOST, [WEB, ALL], [WEB, ALL]),
+    *deliver.tracked(HOST, TRACKED, HOST.mac),
     Flow(3, 1, (("eth_dst", LABEL),), (Action("group", 0x5ABCDEF1),)),
 ]
 

@@ -7,7 +7,7 @@ import pytest
 from controller.core.startup import Startup
 from controller.install import switch_rules
 from controller.install.pipeline import migration
-from controller.install.pipeline.layout import FlowKind, version_of
+from controller.install.pipeline.layout import ROUTE, FlowKind, version_of
 from controller.openflow.rules import Flow
 from tests.scenarios import stage
 from tests.scenarios.stage import CLIENT, FAR, NEAR, SERVICE
@@ -119,11 +119,11 @@ def cannot_read_the_old_layout(patch):
 
 
 def forgets_handovers(patch):
-    patch.delitem(migration._VERSION_0[2], FlowKind.HANDOVER.priority)
+    patch.delitem(migration._VERSION_0, (ROUTE, FlowKind.HANDOVER.priority))
 
 
 def forgets_affinities(patch):
-    patch.delitem(migration._VERSION_0[2], FlowKind.AFFINITY.priority)
+    patch.delitem(migration._VERSION_0, (ROUTE, FlowKind.AFFINITY.priority))
 
 
 def removes_what_it_finds_at_once(patch):

@@ -10,20 +10,18 @@ When the owner changes, the open connections must be tracked first, or their rep
 the wrong service. So a change takes steps: see `first_step` and `next_step`.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from controller.config.model import Limits, Service
-from controller.install.pipeline import classify, deliver, route
-from controller.install.pipeline.fields import DIRECT_MARK, FiveTuple, tag
+from controller.config.model import Limits
+from controller.install.pipeline import deliver
+from controller.install.pipeline.fields import FiveTuple
 from controller.install.pipeline.layout import CLASSIFY, DELIVER, is_kind
 from controller.install.reconciler import Reconciler
 from controller.install.switch_rules import Slot, SwitchRules
 from controller.model.network import Host
 from controller.openflow.rules import Flow
 
-# Odd code points, which ordinary traffic classes leave free; 1 is taken for "lower effort".
-_SERVICE_MARKS = range(DIRECT_MARK - 2, 1, -2)
 # Open vSwitch confirms a flow before it has revised its cache, and tells nobody when it has. Until
 # then a nearby target's reply would be taken for another service's.
 _CACHE_LAG = 0.03
@@ -52,12 +50,9 @@ class Replies:
         """Once these are confirmed, the target can serve each of its services."""
         return self._reconciler.slots_of(("target", address))
 
-    def serve(
-        self, host: Host, services: Sequence[Service], pinged: Sequence[Service], is_new: bool
-    ) -> None:
-        """`services` are those on a host, in order, and `pinged` those of them that take ping."""
+    def serve(self, host: Host, goal: list[Flow], is_new: bool) -> None:
+        """Bring a host's `deliver.target_flows` to `goal`."""
         address, switch = host.address, host.port.switch
-        goal = target_flows(host, services, pinged)
         if is_new:
             found = _left_for(host, self._reconciler[switch])
             self._own(address, switch, goal if found is None else found)
@@ -83,8 +78,7 @@ class Replies:
                     return False
                 self._tracked_count += 1
             tracked[connection] = eth_src
-            replies = classify.tracked_replies(connection, eth_src)
-            flows = [replies, *deliver.tracked_requests(target, connection, eth_src)]
+            flows = deliver.tracked(target, connection, eth_src)
             self._reconciler.own_at(("tracked", connection), target.port.switch, flows)
         if not self._reconciler.is_confirmed(("tracked", connection)):
             self._confirmed_at.pop(connection, None)
@@ -130,31 +124,6 @@ class Replies:
         self._reconciler.own(("tracked", connection))
 
 
-def target_flows(host: Host, services: Sequence[Service], pinged: Sequence[Service]) -> list[Flow]:
-    if not services:
-        return []
-    flows = [deliver.replies_to(host)]
-    for owner in {(each.protocol, each.port): each for each in reversed(services)}.values():
-        flows += [classify.owned_replies(host, owner), *deliver.owned_requests(host, owner)]
-    for address in dict.fromkeys(service.address for service in services):
-        flows.append(route.health_answers(host, address))
-    if pinged:
-        owner, marks = pinged[0], _marks(pinged)
-        flows += [*classify.ping_replies(host, owner, marks), *deliver.pings(host, owner, marks)]
-    return flows
-
-
-def _marks(services: Sequence[Service]) -> dict[int, str]:
-    """A service's mark follows from its name, so that it stays when others come and go."""
-    names: dict[int, str] = {}
-    for service in services[: len(_SERVICE_MARKS)]:
-        index = tag(service.name)
-        while (mark := _SERVICE_MARKS[index % len(_SERVICE_MARKS)]) in names:
-            index += 1
-        names[mark] = service.name
-    return names
-
-
 def _left_for(host: Host, rules: SwitchRules) -> list[Flow] | None:
     """The flows that an earlier run left for a host, or None if it did not deliver to it."""
     delivery = deliver.delivery(host)
@@ -163,9 +132,7 @@ def _left_for(host: Host, rules: SwitchRules) -> list[Flow] | None:
         return None
     if deliver.replies_to(host).key not in rules.strays:
         return []
-    flows = rules.found_flows()
-    readers = classify.read_target, route.read_target, deliver.read_target
-    return [flow for read in readers for flow in read(flows, host)]
+    return deliver.read_target_flows(rules.found_flows(), host)
 
 
 def first_step(flows: list[Flow], goal: list[Flow]) -> list[Flow]:
@@ -192,8 +159,8 @@ def next_step(flows: list[Flow], goal: list[Flow]) -> list[Flow]:
 
 
 def _names_owner(rule: Flow) -> bool:
-    return is_kind(rule, *classify.OWNER_KINDS)
+    return is_kind(rule, *deliver.NAMING_OWNER)
 
 
 def _trusts_owner(rule: Flow) -> bool:
-    return is_kind(rule, *deliver.OWNER_KINDS)
+    return is_kind(rule, *deliver.TRUSTING_OWNER)

@@ -1,6 +1,7 @@
 """What our rules look like. These are pure functions, from values to rules and back.
 
-A packet passes the tables in this order, and each has a file that builds and reads its rules:
+A packet passes the tables in this order. Each kind of rule is built beside its reader, in the file
+of its table's name; `admit` also has punt, and `deliver` has classify.
 
     admit     lets in labelled packets from links, and IPv4 from known hosts; repeats ARP answers
     classify  marks a target's packet, in the metadata, as a reply for one of its services
@@ -13,7 +14,7 @@ A packet that matches nothing is dropped: no table floods. `layout` lists every 
 `migration` reads those of earlier releases.
 """
 
-from controller.install.pipeline import admit, classify, label, punt, route
+from controller.install.pipeline import admit, deliver, label, route
 
 #: What every switch holds, whatever its hosts and routes.
-BASE_FLOWS = (*admit.BASE, *classify.BASE, *route.BASE, *label.BASE, *punt.BASE)
+BASE_FLOWS = (*admit.BASE[:-1], *deliver.BASE, *route.BASE, *label.BASE, admit.BASE[-1])

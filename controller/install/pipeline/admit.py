@@ -1,25 +1,26 @@
-"""Table 0: who may send what on which port."""
+"""Tables 0 and 5: who may send what on which port, and how much may go to the controller."""
 
 from collections.abc import Iterable
 
 from controller.install.pipeline.fields import ANY_LABEL, ip
-from controller.install.pipeline.layout import CLASSIFY, LABEL, PUNT, FlowKind, flow, read
-from controller.install.pipeline.punt import TO_CONTROLLER
+from controller.install.pipeline.layout import CLASSIFY, LABEL, METERS, PUNT, FlowKind, flow, read
 from controller.model.network import Host, Port
-from controller.openflow.rules import IN_PORT, Action, Flow, match
+from controller.openflow.rules import CONTROLLER, IN_PORT, Action, Flow, Meter, match
 from controller.packets.ethernet import ARP, IPV4, LLDP
 from controller.packets.ipv4 import ARP_REPLY, ARP_REQUEST
 
+_TO_CONTROLLER = Action("output", CONTROLLER)
 BASE = (
     flow(FlowKind.FORGED_LABEL, match(eth_dst=ANY_LABEL)),
     *(flow(FlowKind.UNKNOWN_SENDER, match(eth_type=each), goto=PUNT) for each in (LLDP, ARP, IPV4)),
+    flow(FlowKind.UNMETERED_PUNT, (), _TO_CONTROLLER),
 )
 
 
 def link_port(port: int) -> tuple[Flow, Flow]:
     """Probes pass no meter, and labels are believed, only on a port that leads to a switch."""
     return (
-        flow(FlowKind.PROBE, match(in_port=port, eth_type=LLDP), TO_CONTROLLER),
+        flow(FlowKind.PROBE, match(in_port=port, eth_type=LLDP), _TO_CONTROLLER),
         flow(FlowKind.LINK_PORT, match(in_port=port, eth_dst=ANY_LABEL), goto=LABEL),
     )
 
@@ -67,3 +68,9 @@ def read_arp_questions(flows: Iterable[Flow]) -> list[tuple[str, str]]:
     """Who asked, and for which address."""
     answers = read(flows, FlowKind.ARP_ANSWER, "arp_spa", "arp_tpa")
     return [(each["arp_spa"], each["arp_tpa"]) for each in answers]
+
+
+def rate_limit(port: int, rate: int, meter_limit: int) -> tuple[Meter, Flow]:
+    # Counted down from the switch's highest meter, since other applications count up.
+    meter = Meter(meter_limit - port % min(meter_limit, METERS), rate, rate)
+    return meter, flow(FlowKind.METERED_PUNT, match(in_port=port), _TO_CONTROLLER, meter=meter.id)

@@ -1,24 +1,33 @@
-"""Table 4: hands a packet to its host.
+"""Tables 4 and 1: hand a packet to its host, and tell which service a target's packet answers for.
 
-A target's requests are first marked or tracked, where `classify` could not otherwise tell their
-replies apart.
+The two work in pairs. Table 1 writes a service's tag into the metadata of a reply, and where it
+could not otherwise tell which, table 4 has marked or tracked the request. `connections.replies`
+has the reasons.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Sequence
 
 from controller.config.model import Service
-from controller.install.pipeline.fields import DIRECT_MARK, PROTOCOLS, FiveTuple, ip, tag_mac
-from controller.install.pipeline.layout import PUNT, FlowKind, flow, is_kind, read
-from controller.install.pipeline.services import service_fields, specificity
-from controller.model.addresses import SERVICE_MAC
+from controller.install.pipeline.fields import DIRECT_MARK, FiveTuple, ip, number_in, tag, tag_mac
+from controller.install.pipeline.layout import DELIVER, PUNT, ROUTE, FlowKind, flow, is_kind, read
+from controller.install.pipeline.services import PROTOCOLS, service_fields, specificity
+from controller.model.addresses import SERVICE_MAC, TAG_PREFIX
 from controller.model.network import Host
 from controller.openflow.rules import Action, Flow
-from controller.packets.ipv4 import ECHO_REQUEST, ICMP
+from controller.packets.ipv4 import ECHO_REPLY, ECHO_REQUEST, ICMP
 
+BASE = (flow(FlowKind.NO_REPLY, (), goto=ROUTE),)
+# Odd code points, which ordinary traffic classes leave free; 1 is taken for "lower effort".
+_SERVICE_MARKS = range(DIRECT_MARK - 2, 1, -2)
+#: These say whose the replies are that are neither tracked nor marked.
+NAMING_OWNER = (FlowKind.OWNED_REPLY, FlowKind.OWNED_PING_REPLY, FlowKind.OTHER_ICMP)
 #: These deliver an owner's requests neither tracked nor marked.
-OWNER_KINDS = (FlowKind.OWNED_REQUEST, FlowKind.OWNED_PING)
+TRUSTING_OWNER = (FlowKind.OWNED_REQUEST, FlowKind.OWNED_PING)
 _TARGET_KINDS = (
-    *OWNER_KINDS,
+    *NAMING_OWNER,
+    *TRUSTING_OWNER,
+    FlowKind.MARKED_PING_REPLY,
+    FlowKind.HEALTH_ANSWER,
     FlowKind.REPLY_TO_TARGET,
     FlowKind.SERVICE_PING,
     FlowKind.DIRECT_PING,
@@ -40,43 +49,37 @@ def replies_to(target: Host) -> Flow:
     return flow(FlowKind.REPLY_TO_TARGET, fields, *hand_to(target))
 
 
-def owned_requests(target: Host, owner: Service) -> list[Flow]:
-    """The owner's requests pass. Others to its protocol and port go to the controller."""
-    fields, above = service_fields(owner), specificity(owner)
-    owned = ip(eth_src=tag_mac(owner.name), ipv4_dst=target.address, **fields)
-    flows = [flow(FlowKind.OWNED_REQUEST, owned, *hand_to(target), above=above)]
-    for each in [fields] if fields else [{"ip_proto": number} for number in PROTOCOLS.values()]:
-        others = ip(ipv4_dst=target.address, **each)
-        flows.append(flow(FlowKind.UNTRACKED_REQUEST, others, above=above, goto=PUNT))
+def target_flows(host: Host, services: Sequence[Service], pinged: Sequence[Service]) -> list[Flow]:
+    """`services` are those on the host, in order, and `pinged` those of them that take ping."""
+    if not services:
+        return []
+    flows = [replies_to(host)]
+    for owner in {(each.protocol, each.port): each for each in reversed(services)}.values():
+        flows += _owned(host, owner)
+    # Health checks come from a service's address, so what is sent to that answers one.
+    for address in dict.fromkeys(service.address for service in services):
+        answers = ip(ipv4_src=host.address, ipv4_dst=address)
+        flows.append(flow(FlowKind.HEALTH_ANSWER, answers, goto=PUNT))
+    if pinged:
+        flows += _ping_replies(host, pinged) + _pings(host, pinged)
     return flows
 
 
-def pings(target: Host, owner: Service, marks: Mapping[int, str]) -> list[Flow]:
-    """The owner's pings pass, and others get a DSCP. `marks` gives the service for each."""
-    ping = {"ipv4_dst": target.address, "ip_proto": ICMP, "icmpv4_type": ECHO_REQUEST}
-    hand_over = hand_to(target)
-    flows = [
-        flow(FlowKind.OWNED_PING, ip(eth_src=tag_mac(owner.name), **ping), *hand_over),
-        flow(FlowKind.DIRECT_PING, ip(**ping), Action("ip_dscp", DIRECT_MARK), *hand_over),
-    ]
-    for mark, name in marks.items():
-        tagged = ip(eth_src=tag_mac(name), **ping)
-        flows.append(flow(FlowKind.SERVICE_PING, tagged, Action("ip_dscp", mark), *hand_over))
-    return flows
+def read_target_flows(flows: Iterable[Flow], target: Host) -> list[Flow]:
+    to_it, from_it = ("ipv4_dst", target.address), ("ipv4_src", target.address)
+    its = (each for each in flows if (to_it if each.table == DELIVER else from_it) in each.match)
+    return sorted([each for each in its if is_kind(each, *_TARGET_KINDS)], key=lambda f: f.table)
 
 
-def read_target(flows: Iterable[Flow], target: Host) -> list[Flow]:
-    """A target's flows in this table, but for its delivery and those of tracked connections."""
-    its = (each for each in flows if ("ipv4_dst", target.address) in each.match)
-    return [each for each in its if is_kind(each, *_TARGET_KINDS)]
-
-
-def tracked_requests(target: Host, connection: FiveTuple, eth_src: str) -> list[Flow]:
-    fields = connection.fields()
+def tracked(target: Host, connection: FiveTuple, eth_src: str) -> list[Flow]:
+    """For a connection whose requests come from `eth_src`: a service's tag, or a host."""
+    requests, replies = connection.fields(), connection.reverse.fields()
+    service = number_in(eth_src) if eth_src.startswith(TAG_PREFIX) else None
     return [
-        flow(FlowKind.TRACKED_REQUEST, ip(eth_src=eth_src, **fields), *hand_to(target)),
+        flow(FlowKind.TRACKED_REPLY, ip(**replies), goto=ROUTE, metadata=service),
+        flow(FlowKind.TRACKED_REQUEST, ip(eth_src=eth_src, **requests), *hand_to(target)),
         # The client may use the same port again, for another service.
-        flow(FlowKind.REUSED_PORT, ip(**fields), goto=PUNT),
+        flow(FlowKind.REUSED_PORT, ip(**requests), goto=PUNT),
     ]
 
 
@@ -87,3 +90,59 @@ def read_tracked(flows: Iterable[Flow]) -> list[tuple[FiveTuple, str]]:
         for each in read(flows, FlowKind.TRACKED_REQUEST, "eth_src")
         if (connection := FiveTuple.from_fields(each))
     ]
+
+
+def _owned(target: Host, owner: Service) -> list[Flow]:
+    """The owner's requests pass. Others to its protocol and port go to the controller."""
+    fields, above = service_fields(owner), specificity(owner)
+    replies = ip(ipv4_src=target.address, **service_fields(owner, "src"))
+    requests = ip(eth_src=tag_mac(owner.name), ipv4_dst=target.address, **fields)
+    flows = [
+        flow(FlowKind.OWNED_REPLY, replies, above=above, goto=ROUTE, metadata=tag(owner.name)),
+        flow(FlowKind.OWNED_REQUEST, requests, *hand_to(target), above=above),
+    ]
+    for each in [fields] if fields else [{"ip_proto": number} for number in PROTOCOLS.values()]:
+        others = ip(ipv4_dst=target.address, **each)
+        flows.append(flow(FlowKind.UNTRACKED_REQUEST, others, above=above, goto=PUNT))
+    return flows
+
+
+def _pings(target: Host, services: Sequence[Service]) -> list[Flow]:
+    """The first service's pings pass, and others get a DSCP."""
+    ping = {"ipv4_dst": target.address, "ip_proto": ICMP, "icmpv4_type": ECHO_REQUEST}
+    hand_over = hand_to(target)
+    flows = [
+        flow(FlowKind.OWNED_PING, ip(eth_src=tag_mac(services[0].name), **ping), *hand_over),
+        flow(FlowKind.DIRECT_PING, ip(**ping), Action("ip_dscp", DIRECT_MARK), *hand_over),
+    ]
+    for mark, name in _marks(services).items():
+        tagged = ip(eth_src=tag_mac(name), **ping)
+        flows.append(flow(FlowKind.SERVICE_PING, tagged, Action("ip_dscp", mark), *hand_over))
+    return flows
+
+
+def _ping_replies(target: Host, services: Sequence[Service]) -> list[Flow]:
+    reply = {"ipv4_src": target.address, "ip_proto": ICMP, "icmpv4_type": ECHO_REPLY}
+    flows = [
+        flow(FlowKind.OTHER_ICMP, ip(ipv4_src=target.address, ip_proto=ICMP), goto=ROUTE),
+        flow(FlowKind.OWNED_PING_REPLY, ip(**reply), goto=ROUTE, metadata=tag(services[0].name)),
+        # This mark stays until the path ends, as the reply may yet pass through the controller.
+        flow(FlowKind.MARKED_PING_REPLY, ip(ip_dscp=DIRECT_MARK, **reply), goto=ROUTE),
+    ]
+    for mark, name in _marks(services).items():
+        marked, unmark = ip(ip_dscp=mark, **reply), Action("ip_dscp", 0)
+        flows.append(
+            flow(FlowKind.MARKED_PING_REPLY, marked, unmark, goto=ROUTE, metadata=tag(name))
+        )
+    return flows
+
+
+def _marks(services: Sequence[Service]) -> dict[int, str]:
+    """A service's mark follows from its name, so that it stays when others come and go."""
+    names: dict[int, str] = {}
+    for service in services[: len(_SERVICE_MARKS)]:
+        index = tag(service.name)
+        while (mark := _SERVICE_MARKS[index % len(_SERVICE_MARKS)]) in names:
+            index += 1
+        names[mark] = service.name
+    return names

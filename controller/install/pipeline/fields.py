@@ -3,12 +3,11 @@
 import zlib
 from typing import Any, NamedTuple
 
+from controller.install.pipeline.services import PROTOCOLS
 from controller.model.addresses import LABEL_PREFIX, TAG_PREFIX
 from controller.openflow.rules import Match, match
 from controller.packets.ethernet import IPV4
-from controller.packets.ipv4 import TCP, UDP
 
-PROTOCOLS = {"tcp": TCP, "udp": UDP}
 _PROTOCOL_NAMES = {number: name for name, number in PROTOCOLS.items()}
 #: The DSCP of a ping to a target's own address, which tells its reply from those for a service.
 DIRECT_MARK = 63

@@ -7,10 +7,9 @@ from typing import Any
 from controller.config.model import Service
 from controller.install.pipeline import layout
 from controller.install.pipeline.fields import FiveTuple, ip, tag, tag_mac
-from controller.install.pipeline.layout import LABEL, PUNT, ROUTE, FlowKind, flow, is_kind, read
+from controller.install.pipeline.layout import LABEL, PUNT, ROUTE, FlowKind, flow, read
 from controller.install.pipeline.services import Services, service_fields, specificity
 from controller.model.addresses import SERVICE_MAC
-from controller.model.network import Host
 from controller.openflow.messages import Read
 from controller.openflow.rules import Action, Flow, Key, Rule
 from controller.packets.ipv4 import ICMP, TCP
@@ -42,10 +41,10 @@ def entries(service: Service, takes_ping: bool, way: tuple[str, str] | None) -> 
 
 def read_entries(flows: Iterable[Flow], services: Services) -> dict[str, tuple[str, str]]:
     """The target and the first label, by service."""
-    found = read(flows, FlowKind.ENTRY, "ipv4_dst", "set_ipv4_dst", "set_eth_dst")
+    found = _read_by_service(flows, services, FlowKind.ENTRY, "set_ipv4_dst", "set_eth_dst")
     return {
         service.name: (each["set_ipv4_dst"], each["set_eth_dst"])
-        for service, each in _with_services(found, services)
+        for service, each in found
         if each["priority"] == FlowKind.ENTRY.priority + specificity(service)
     }
 
@@ -80,10 +79,9 @@ def handover(service: Service, old_target: str, seconds: float) -> Flow:
 
 def read_handovers(flows: Iterable[Flow], services: Services) -> dict[str, str]:
     """The old target, by service."""
-    found = read(flows, FlowKind.HANDOVER, "ipv4_dst", "set_metadata")
     return {
         service.name: str(IPv4Address(each["set_metadata"]))
-        for service, each in _with_services(found, services)
+        for service, each in _read_by_service(flows, services, FlowKind.HANDOVER, "set_metadata")
         if each["set_metadata"] < 2**32
     }
 
@@ -96,10 +94,9 @@ def affinity(service: Service, connection: FiveTuple, target: str, label: str) -
 
 def read_affinities(flows: Iterable[Flow], services: Services) -> list[tuple[str, FiveTuple, str]]:
     """Each one's service, connection and target."""
-    found = read(flows, FlowKind.AFFINITY, "ipv4_dst", "set_ipv4_dst")
     return [
         (service.name, connection, each["set_ipv4_dst"])
-        for service, each in _with_services(found, services)
+        for service, each in _read_by_service(flows, services, FlowKind.AFFINITY, "set_ipv4_dst")
         if (connection := FiveTuple.from_fields(each))
     ]
 
@@ -114,26 +111,16 @@ def read_direct(flows: Iterable[Flow]) -> dict[str, str]:
     return {each["ipv4_dst"]: each["set_eth_dst"] for each in found}
 
 
-def health_answers(target: Host, address: str) -> Flow:
-    """Health checks come from a service's address, so what is sent to that answers one."""
-    return flow(FlowKind.HEALTH_ANSWER, ip(ipv4_src=target.address, ipv4_dst=address), goto=PUNT)
-
-
-def read_target(flows: Iterable[Flow], target: Host) -> list[Flow]:
-    its = (each for each in flows if ("ipv4_src", target.address) in each.match)
-    return [each for each in its if is_kind(each, FlowKind.HEALTH_ANSWER)]
-
-
 def _send_to(service: Service, target: str, label: str) -> tuple[Action, ...]:
     source = Action("eth_src", tag_mac(service.name))
     return source, Action("ipv4_dst", target), Action("eth_dst", label)
 
 
-def _with_services(
-    found: Iterable[dict[str, Any]], services: Services
+def _read_by_service(
+    flows: Iterable[Flow], services: Services, kind: FlowKind, *needed: str
 ) -> Iterator[tuple[Service, dict[str, Any]]]:
     """Leaves out the flows of services that are no longer configured."""
-    for each in found:
+    for each in read(flows, kind, "ipv4_dst", *needed):
         port = each.get("tcp_dst", each.get("udp_dst", 0))
         if service := services.find(each["ipv4_dst"], each.get("ip_proto", 0), port):
             yield service, each

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from controller.config.model import Service
-from controller.install.pipeline.fields import PROTOCOLS
-from controller.packets.ipv4 import ICMP
+from controller.packets.ipv4 import ICMP, TCP, UDP
+
+PROTOCOLS = {"tcp": TCP, "udp": UDP}
 
 
 def service_fields(service: Service, end: str = "dst") -> dict[str, Any]:

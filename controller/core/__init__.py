@@ -5,13 +5,11 @@ each one finds to the next: telemetry's snapshot goes into a round, the round's 
 installer, and the installer's events go into the next round and the journal.
 
     controller  takes every event, hands it to its part, and runs the timers
-    switches    brings a connected switch into service
-    startup     waits for discovery, adopts an earlier run's routes, then removes what is left
+    switches    brings a switch into service, and takes it over from an earlier run
     rounds      when the planner is asked, and what becomes of its answer
     packet_ins  answers, forwards or holds what switches send us
     traffic     each route's rate, from its flows' counters
-    journal     events, counts and timings; `stopwatch` times rounds and repairs
-    status      how routes and switches stand, for the view
+    journal     events, counts and timings
 
 Work is *urgent* when it repairs a route, and then comes first in every part.
 """

@@ -4,32 +4,23 @@ import logging
 from collections.abc import Callable
 
 from controller.config.model import Config
-from controller.core import status, traffic
+from controller.core import traffic
 from controller.core.journal import Journal
 from controller.core.packet_ins import PacketIns
 from controller.core.rounds import Rounds
-from controller.core.startup import Startup
-from controller.core.stopwatch import Stopwatch
 from controller.core.switches import ConnectedSwitches
 from controller.errors import InputError
-from controller.install.events import NewerLayout, SwitchEvent, SwitchRead
 from controller.install.installer import Installer
 from controller.install.pipeline import layout
+from controller.install.switch_rules import SwitchRead, SwitchRules
 from controller.model.network import Port, Snapshot
 from controller.model.rounds import Outcome, Round
-from controller.openflow.messages import (
-    BarrierReply,
-    Outgoing,
-    PacketIn,
-    PortStatus,
-    Reading,
-    Reply,
-)
+from controller.openflow.messages import Barrier, Outgoing, PacketIn, PortStatus, Reading, Reply
 from controller.openflow.rules import Rule
 from controller.telemetry import Telemetry
 from controller.telemetry.probes import TIMED_BARRIER
 from controller.timing import Agenda
-from controller.view import View
+from controller.view import SwitchView, View
 
 _ROUTES_BETWEEN_PAUSES = 100
 # For so long after the start, links have too few samples to pass over a late one.
@@ -48,15 +39,13 @@ class Controller:
 
     def __init__(self, config: Config, now: float, secret: bytes) -> None:
         self.config = config
-        self.journal = journal = Journal()
         self._telemetry = telemetry = Telemetry(config, secret)
         self._installer = installer = Installer(config)
+        self.journal = journal = Journal(installer)
         self._switches = ConnectedSwitches(telemetry, installer)
-        self._startup = Startup(self._switches, installer, telemetry)
         self._packet_ins = PacketIns(config.limits, telemetry, installer, journal)
-        self._traffic = traffic.Traffic(installer, lambda: telemetry.link_ports)
-        self._rounds = Rounds(config, telemetry, installer, self._traffic, journal)
-        self._stopwatch = Stopwatch(installer, journal)
+        self._traffic: dict[int, traffic.SwitchTraffic] = {}
+        self._rounds = Rounds(config, telemetry, installer, journal)
         self._snapshot = Snapshot(now, version=-1)
         self._hosts_version = self._link_ports_version = -1
         self._links_in_use_changed = False
@@ -96,11 +85,10 @@ class Controller:
             return []
         if switch in self._switches.connected:
             self._disconnect(now, switch)
-        self._switches.connect(switch)
+        self._traffic[switch] = traffic.SwitchTraffic(switch, self._installer)
         if address:
             self._telemetry.connects_from(switch, address)
-        self._startup.network_changed(now)
-        return self._installer.reconciler.connect(now, switch) + self._advance(now)
+        return self._switches.connect(now, switch) + self._advance(now)
 
     def switch_disconnected(self, now: float, switch: int) -> Outgoing:
         if switch in self._switches.connected:
@@ -117,21 +105,21 @@ class Controller:
             return outgoing + self._advance(now)
         if isinstance(reply, PortStatus):
             if reply.deleted or not reply.port.up:
-                self._stopwatch.port_went_down(now, Port(switch, reply.port.number))
+                self.journal.port_went_down(now, Port(switch, reply.port.number))
             self._switches.port_changed(now, switch, reply)
         elif isinstance(reply, Reading) and reply.what == "port_counters":
             self._telemetry.counters_read(now, switch, reply)
-            period = self.config.probing.stats_period
-            return self._traffic.ports_counted(now, switch, reply, period) + self._advance(now)
+            link_ports, period = self._telemetry.link_ports, self.config.probing.stats_period
+            outgoing = self._traffic[switch].ports_counted(now, reply, link_ports, period)
+            return outgoing + self._advance(now)
         elif isinstance(reply, Reading) and reply.xid == traffic.XID:
-            self._traffic.receive(now, switch, reply)
-        elif isinstance(reply, BarrierReply) and reply.xid == TIMED_BARRIER.xid:
+            self._traffic[switch].flows_counted(now, reply)
+        elif isinstance(reply, Barrier) and reply.xid == TIMED_BARRIER.xid:
             self._telemetry.barrier_answered(now, switch)
         else:
             if event := self._installer.receive(now, switch, reply):
-                self._hear(now, event)
-            if self._switches.serve_if_ready(now, switch):
-                self._startup.switch_is_new(now, switch)
+                self._switch_read(now, switch, event)
+            self._switches.serve_if_ready(now, switch)
             return self._advance(now) + self._packet_ins.retry_if_few(now)
         return self._advance(now)
 
@@ -149,13 +137,11 @@ class Controller:
         return outgoing + self._advance(now)
 
     def take_round(self, now: float) -> Round | None:
-        if not self._startup.settled:
+        if not self._switches.settled:
             return None
-        return self._rounds.take(now, self._startup.unadopted)
+        return self._rounds.take(now, self._switches.unadopted, self._traffic.values())
 
     def planned(self, now: float, outcome: Outcome) -> Outgoing:
-        if (running := self._rounds.running) and not running.urgent:
-            self._stopwatch.round_planned(running.now)
         self._rounds.apply(now, outcome)
         self._installer.backlog.run_some(now)
         return self._advance(now)
@@ -170,7 +156,7 @@ class Controller:
 
     def all_sent(self, now: float) -> None:
         """For the timings: the messages returned so far are on their way."""
-        self._stopwatch.all_sent(now)
+        self.journal.all_sent(now)
 
     def reconfigure(self, now: float, config: Config) -> Outgoing:
         self.config = config
@@ -202,12 +188,9 @@ class Controller:
     def view(self, now: float, pause: Callable[[], None] = lambda: None) -> View:
         """Other events may be handled while this calls `pause`."""
         telemetry, reconciler = self._telemetry, self._installer.reconciler
-        snapshot = telemetry.snapshot(now, measure=not self._startup.settled)
-        rates = self._traffic.rates()
+        snapshot = telemetry.snapshot(now, measure=not self._switches.settled)
         config, routes = self.config, {}
-        for key, route in status.route_views(
-            config, snapshot, self._installer, self._rounds, rates
-        ):
+        for key, route in self._rounds.views(snapshot, self._traffic.values()):
             routes[key] = route
             if len(routes) % _ROUTES_BETWEEN_PAUSES == 0:
                 pause()
@@ -217,7 +200,7 @@ class Controller:
             config,
             snapshot,
             routes,
-            switches={n: status.switch_view(reconciler[n]) for n in known if self.allows(n)},
+            switches={n: _switch_view(reconciler[n]) for n in known if self.allows(n)},
             events=tuple(self.journal.events),
             moves=dict(self.journal.moves),
             openflow_errors=dict(reconciler.errors),
@@ -237,16 +220,14 @@ class Controller:
 
     def _disconnect(self, now: float, switch: int) -> None:
         self._switches.disconnect(now, switch)
-        self._traffic.forget(switch)
+        del self._traffic[switch]
 
-    def _hear(self, now: float, event: SwitchEvent) -> None:
-        match event:
-            case SwitchRead(switch, ports):
-                self._switches.ports_read(now, switch, ports)
-                self._startup.switch_read(now, switch)
-            case NewerLayout(switch, version) if switch not in self._switches.barred:
-                self._switches.bar(now, switch, version)
-                self.journal.record(now, "switch", self._why_barred(switch), level=logging.WARNING)
+    def _switch_read(self, now: float, switch: int, event: SwitchRead) -> None:
+        if not event.newer_layout:
+            self._switches.switch_read(now, switch, event.ports)
+        elif switch not in self._switches.barred:
+            self._switches.bar(now, switch, event.newer_layout)
+            self.journal.record(now, "switch", self._why_barred(switch), level=logging.WARNING)
 
     def _why_barred(self, switch: int) -> str:
         return (
@@ -256,7 +237,7 @@ class Controller:
         )
 
     def _advance_startup(self, now: float) -> None:
-        if self._startup.advance(now, self._snapshot, self._rounds.is_complete):
+        if self._switches.take_over(now, self._snapshot, self._rounds.is_complete):
             self._follow_telemetry(now)
             self._rounds.clients_changed()
         if not self._ready:
@@ -270,18 +251,18 @@ class Controller:
             self._installer.use_link_ports(self._telemetry.link_ports)
         if self._links_in_use_changed:
             self._links_in_use_changed = False
-            self._telemetry.use_links(self._installer.routes.by_link.keys())
+            self._telemetry.use_links(self._installer.routes_by_link.keys())
 
     def _follow_telemetry(self, now: float) -> None:
         telemetry = self._telemetry
         # During discovery every probe brings news, so the snapshot follows it a tick at a time.
-        due = self._startup.settled or now >= self._snapshot.taken_at + 0.05
+        due = self._switches.settled or now >= self._snapshot.taken_at + 0.05
         if telemetry.version != self._snapshot.version and due:
             self._snapshot = telemetry.snapshot(now, measure=False)
             self._installer.use_topology(self._snapshot)
-            self._startup.network_changed(now)
+            self._switches.changed_at = now
             self._rounds.topology_changed()
-        if telemetry.hosts_version != self._hosts_version and self._startup.settled:
+        if telemetry.hosts_version != self._hosts_version and self._switches.settled:
             self._hosts_version = telemetry.hosts_version
             self._installer.use_hosts(telemetry.hosts)
             self._rounds.clients_changed()
@@ -294,3 +275,13 @@ class Controller:
             self._links_in_use_changed = True
             self._rounds.hear(now, event)
         return outgoing
+
+
+def _switch_view(rules: SwitchRules) -> SwitchView:
+    return SwitchView(
+        connected=rules.state != "away",
+        flows=len(rules.present) - rules.groups - rules.meters,
+        groups=rules.groups,
+        has_failover=rules.group_limit > 0,
+        has_meters=rules.meter_limit > 0,
+    )

@@ -161,9 +161,9 @@ class PacketIns:
                 return []
             key = RouteKey(service.name, switch)
             opens = header.tcp_flags & (ipv4.SYN | ipv4.ACK) == ipv4.SYN
-            ready = self._installer.routes.carries(key, _connection(header), opens)
+            ready = self._installer.carries(key, _connection(header), opens)
         else:
-            ready = self._installer.direct.carries(now, switch, header.src, header.dst)
+            ready = self._installer.carries_direct(now, switch, header.src, header.dst)
         sender = Host(header.src, header.eth_src, packet.port)
         return self._resubmit(packet) if ready and self._hosts.is_admitted(sender) else None
 

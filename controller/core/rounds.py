@@ -1,42 +1,40 @@
-"""Decides when the planner is asked for a round, and hands its answers to the installer.
+"""Decides when the planner is asked for a round, hands its answers on, and tells how they stand.
 
 One round runs at a time. A change of the network, a route found in the switches or a refusal asks
 for an urgent round, which only mends. A full round follows it, and then one every period.
 """
 
-from collections.abc import Collection, Set
+from collections.abc import Iterable, Iterator, Set
 
 from controller.config.model import Config
 from controller.core.journal import Journal
-from controller.core.traffic import Traffic
-from controller.install.events import MoveEnded, RouteEvent, RouteFound
-from controller.install.installer import Installer
+from controller.core.traffic import SwitchTraffic, rates
+from controller.install.installer import Installer, MoveEnded, RouteEvent, RouteFound
+from controller.install.paths import LaidRoute
+from controller.model.network import Snapshot
 from controller.model.rounds import Outcome, Refusal, Round
 from controller.model.routes import Move, Report, Route, RouteKey
+from controller.policy.assess import assess
 from controller.telemetry import Telemetry
-from controller.view import Event, EventKind
+from controller.view import Event, EventKind, RouteView
 
 # The full round after an urgent one adds detours, which would start an unfinished move afresh.
 # So it waits this long, and at most that much more for the urgent moves.
 _AFTER_URGENT, _URGENT_MOVES_TAKE = 0.1, 0.9
+_UNINSTALLED = Report("down", "no path is installed yet", {})
 
 
 class Rounds:
     def __init__(
-        self,
-        config: Config,
-        telemetry: Telemetry,
-        installer: Installer,
-        traffic: Traffic,
-        journal: Journal,
+        self, config: Config, telemetry: Telemetry, installer: Installer, journal: Journal
     ) -> None:
         self._config, self._telemetry, self._installer = config, telemetry, installer
-        self._traffic, self._journal = traffic, journal
-        self.keys: frozenset[RouteKey] = frozenset()
+        self._journal = journal
+        self._keys: frozenset[RouteKey] = frozenset()
         #: The planner's latest word on each route.
-        self.planned: dict[RouteKey, Route | None] = {}
-        self.reports: dict[RouteKey, Report] = {}
-        self.last_moves: dict[RouteKey, Event] = {}
+        self._planned: dict[RouteKey, Route | None] = {}
+        self._reports: dict[RouteKey, Report] = {}
+        self._last_moves: dict[RouteKey, Event] = {}
         self.engine = ""
         #: The round that the planner is working on.
         self.running: Round | None = None
@@ -63,7 +61,7 @@ class Rounds:
 
     def configure(self, config: Config) -> None:
         self._config, self._full_at, self._keys_are_stale = config, 0.0, True
-        self._forget({key for key in self.keys if key.service not in config.services})
+        self._forget({key for key in self._keys if key.service not in config.services})
         for pair in [pair for pair in self._journal.moves if pair[0] not in config.services]:
             del self._journal.moves[pair]
 
@@ -78,37 +76,41 @@ class Rounds:
         if self.running:
             self._found.update(self.running.adopted)
         self.running, self._network_changed, self._refusals = None, True, {}
-        for key, route in self.planned.items():
+        for key, route in self._planned.items():
             if route:
                 self._found.setdefault(key, route)
 
-    def take(self, now: float, unadopted: Collection[int]) -> Round | None:
+    def take(
+        self, now: float, unadopted: list[int], traffic: Iterable[SwitchTraffic]
+    ) -> Round | None:
         """The next round, if one is due. No route is planned at a switch in `unadopted`."""
         urgent = self.urgent_round_is_due
         due = urgent or now >= self._full_at + (_URGENT_MOVES_TAKE if self._urgent_moves else 0.0)
-        if self.running or self._installer.is_adopting or not due:
+        if self.running or self._installer.adopting or not due:
             return None
         if not urgent:
             self._urgent_moves.clear()
         if self._keys_are_stale or self._found:
             keys = self._wanted_keys(set(unadopted))
-            self._forget(self.keys - keys)
-            self.keys, self._keys_are_stale = keys, False
-            self._installer.routes.keep_only(now, keys)
-        adopted = {key: found for key, found in self._found.items() if key in self.keys}
-        refusals = tuple(each for each in self._refusals.values() if each.key in self.keys)
-        self.planned.update((k, found) for k, found in adopted.items() if isinstance(found, Route))
-        self.planned.update((refusal.key, refusal.in_force) for refusal in refusals)
+            self._forget(self._keys - keys)
+            self._keys, self._keys_are_stale = keys, False
+            self._installer.keep_only(now, keys)
+        adopted = {key: found for key, found in self._found.items() if key in self._keys}
+        refusals = tuple(each for each in self._refusals.values() if each.key in self._keys)
+        self._planned.update((k, found) for k, found in adopted.items() if isinstance(found, Route))
+        self._planned.update((refusal.key, refusal.in_force) for refusal in refusals)
         self._found, self._refusals, self._network_changed = {}, {}, False
         self.is_complete &= not adopted
         self._full_at = now + (_AFTER_URGENT if urgent else self._config.search.period)
         snapshot = self._telemetry.snapshot(now, measure=not urgent or not self.engine)
-        traffic = self._traffic.rates(generous=True)
-        self.running = Round(now, snapshot, self.keys, traffic, adopted, refusals, urgent)
+        load = rates(traffic, generous=True)
+        self.running = Round(now, snapshot, self._keys, load, adopted, refusals, urgent)
         return self.running
 
     def apply(self, now: float, outcome: Outcome) -> None:
         urgent = bool(self.running and self.running.urgent)
+        if self.running and not urgent:
+            self._journal.round_planned(self.running.now)
         self.running, self.engine = None, outcome.engine
         self.is_complete = not outcome.unfinished and (self.is_complete or not urgent)
         if outcome.unfinished and not urgent:
@@ -117,13 +119,13 @@ class Rounds:
         self._journal.searches.update(outcome.searches)
         self._journal.observe("compute", outcome.seconds)
         for key, route in outcome.routes.items():
-            if key in self.keys:
-                self._place(key, route, urgent and self.planned.get(key) is not None)
+            if key in self._keys:
+                self._place(key, route, urgent and self._planned.get(key) is not None)
                 if key in outcome.moves:
                     self._moving[key] = now, outcome.moves[key]
         for key, report in outcome.reports.items():
-            if key in self.keys:
-                before, self.reports[key] = self.reports.get(key), report
+            if key in self._keys:
+                before, self._reports[key] = self._reports.get(key), report
                 if report.state != (before.state if before else "met"):
                     detail = f"{report.state}: {report.cause}" if report.cause else "meets its SLA"
                     self._record(now, "state", detail, key)
@@ -142,23 +144,49 @@ class Rounds:
                     self._record(now, "switch", detail, key)
             case MoveEnded(key, in_force):
                 self._urgent_moves.discard(key)
-                if key in self._moving and self.is_as_planned(key, in_force):
+                if key in self._moving and self._is_as_planned(key, in_force):
                     since, (reason, detail) = self._moving.pop(key)
                     self._journal.observe("install", now - since)
                     self._journal.moves[key.service, reason] += 1
-                    self.last_moves[key] = self._record(now, "move", detail, key, reason)
+                    self._last_moves[key] = self._record(now, "move", detail, key, reason)
 
-    def is_as_planned(self, key: RouteKey, route: Route | None) -> bool:
+    def views(
+        self, snapshot: Snapshot, traffic: Iterable[SwitchTraffic]
+    ) -> Iterator[tuple[RouteKey, RouteView]]:
+        """How each route stands, going by what the switches have confirmed."""
+        config, load, down = self._config, rates(traffic, generous=False), frozenset(snapshot.down)
+        by_link, movers = self._installer.routes_by_link, self._installer.movers
+        lost = [keys for link, keys in by_link.items() if link not in snapshot.links]
+        on_lost_links: set[RouteKey] = set().union(*lost)
+
+        def report_on(key: RouteKey, laid: LaidRoute | None) -> Report:
+            report = self._reports.get(key)
+            if not laid:
+                return report if report and report.state == "down" else _UNINSTALLED
+            as_planned = self._is_as_planned(key, laid.installed)
+            if report and as_planned and (key not in on_lost_links or report.state != "met"):
+                return report
+            # The planner's report is about a path that is not in the switches, or is out of date.
+            assessed = assess(key, laid.installed, snapshot, config, load.get(key, (0.0, 0.0)))
+            return assessed._replace(front_size=report.front_size) if report else assessed
+
+        for key in self._keys:
+            laid = movers[key].in_force if key in movers else None
+            route, protected = (laid.installed, laid.protected_links(down)) if laid else (None, 0)
+            rate, last_move = load.get(key, (0.0, 0.0)), self._last_moves.get(key)
+            yield key, RouteView(route, report_on(key, laid), protected, rate, last_move)
+
+    def _is_as_planned(self, key: RouteKey, route: Route | None) -> bool:
         """Whether a route has the planned targets and paths, whatever its detours."""
-        planned = self.planned.get(key)
+        planned = self._planned.get(key)
         return route is planned or bool(route and planned and route.paths == planned.paths)
 
     def _place(self, key: RouteKey, route: Route | None, urgent: bool) -> None:
         if urgent:
             self._urgent_moves.add(key)
-        self.planned[key] = route
+        self._planned[key] = route
         self._refusals.pop(key, None)
-        self._installer.routes.place(key, route, urgent)
+        self._installer.place(key, route, urgent)
 
     def _record(
         self, now: float, kind: EventKind, detail: str, key: RouteKey, reason: str | None = None
@@ -166,7 +194,7 @@ class Rounds:
         subject = f"{key.service} at {self._config.switch_name(key.ingress)}"
         return self._journal.record(now, kind, detail, key, reason, subject)
 
-    def _wanted_keys(self, unadopted: set[int]) -> frozenset[RouteKey]:
+    def _wanted_keys(self, unadopted: Set[int]) -> frozenset[RouteKey]:
         hosts = self._installer.hosts
         occupied = {host.port.switch for host in hosts.by_address.values()}
         keys: set[RouteKey] = set()
@@ -178,8 +206,8 @@ class Rounds:
         return frozenset(keys)
 
     def _forget(self, keys: Set[RouteKey]) -> None:
-        self.keys -= keys
-        records = self.planned, self.reports, self.last_moves, self._moving, self._refusals
+        self._keys -= keys
+        records = self._planned, self._reports, self._last_moves, self._moving, self._refusals
         for key in keys:
             for by_key in records:
                 by_key.pop(key, None)

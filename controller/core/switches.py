@@ -1,14 +1,25 @@
-"""Brings a connected switch into service, and follows its ports.
+"""Brings each connected switch into service, and takes it over from an earlier run.
 
-Its rules are read, then its base rules go in, and only then does telemetry hear of it, since
-probes need those rules.
+1. Its rules are read and its base rules go in. Only then is it *in service*, and telemetry hears
+   of it, since probes need those rules.
+2. Until discovery has *settled*, routes stay as they are found. The switches' own rules say which
+   ports led to other switches, so a restarted controller knows what it is still waiting for.
+3. The installer adopts the routes in each switch, and the planner may start.
+4. The rules that nobody has claimed are removed, once nothing can still be using them.
+
+A switch that comes after the rest have settled goes through these stages on its own.
 """
 
 from controller.install.installer import Installer
-from controller.model.network import Port
-from controller.openflow.messages import PortInfo, PortStatus
+from controller.model.network import Port, Snapshot
+from controller.openflow.messages import Outgoing, PortInfo, PortStatus
 from controller.openflow.rules import MAX_PORT
 from controller.telemetry import Telemetry
+
+_QUIET = 1.0
+# Open vSwitch may wait 8 s before it connects again.
+_LONGEST_WAIT = 12.0
+_LONGEST_WAIT_TO_REMOVE = 60.0
 
 
 class ConnectedSwitches:
@@ -19,9 +30,21 @@ class ConnectedSwitches:
         #: Those that are kept out of service, with the version of the layout that they hold.
         self.barred: dict[int, int] = {}
         self.ever_served: set[int] = set()
+        self.settled = False
+        #: Switches in service whose routes have not been adopted, so that none may be planned.
+        self.unadopted: list[int] = []
+        #: Ports that an earlier run knew to lead to a switch, and that have shown no link yet.
+        self._awaited: set[Port] = set()
+        #: Switches with rules that nobody has claimed, and since when.
+        self._with_strays: dict[int, float] = {}
+        self._began: float | None = None
+        #: When the network last changed.
+        self.changed_at = self._grew_at = self._busy_at = 0.0
+        self._size = 0
 
-    def connect(self, switch: int) -> None:
-        self.connected[switch] = {}
+    def connect(self, now: float, switch: int) -> Outgoing:
+        self.connected[switch], self.changed_at = {}, now
+        return self._installer.reconciler.connect(now, switch)
 
     def disconnect(self, now: float, switch: int) -> None:
         del self.connected[switch]
@@ -34,7 +57,7 @@ class ConnectedSwitches:
         if switch in self.in_service:
             self._leave_service(now, switch)
 
-    def is_up(self, port: Port) -> bool:
+    def _is_up(self, port: Port) -> bool:
         info = self.connected.get(port.switch, {}).get(port.number)
         return bool(info and info.up)
 
@@ -52,7 +75,7 @@ class ConnectedSwitches:
         if came_or_went:
             self.want_base_rules(switch)
 
-    def ports_read(self, now: float, switch: int, listed: list[PortInfo]) -> None:
+    def switch_read(self, now: float, switch: int, listed: list[PortInfo]) -> None:
         self.barred.pop(switch, None)
         ports = {port.number: port for port in listed if port.number <= MAX_PORT}
         known = self.connected[switch]
@@ -64,20 +87,84 @@ class ConnectedSwitches:
         else:
             self.connected[switch] = ports
             self.want_base_rules(switch)
+        if self._installer.reconciler[switch].strays:
+            self._with_strays.setdefault(switch, now)
 
     def want_base_rules(self, switch: int) -> None:
         self._installer.want_base_rules(switch, self.connected[switch])
 
-    def serve_if_ready(self, now: float, switch: int) -> bool:
-        """Returns whether the switch has entered service for the first time."""
+    def serve_if_ready(self, now: float, switch: int) -> None:
         if switch in self.in_service or not self._installer.has_base_rules(switch):
-            return False
+            return
         self.in_service.add(switch)
         self._telemetry.switch_connected(now, switch, list(self.connected[switch].values()))
-        is_new = switch not in self.ever_served
-        self.ever_served.add(switch)
-        return is_new
+        if switch not in self.ever_served:
+            self.ever_served.add(switch)
+            self.unadopted.append(switch)
+            self._recall(now, switch)
 
     def _leave_service(self, now: float, switch: int) -> None:
         self.in_service.discard(switch)
         self._telemetry.switch_disconnected(now, switch)
+
+    # Taking over
+
+    def take_over(self, now: float, snapshot: Snapshot, routes_are_planned: bool) -> bool:
+        """Returns whether any switches were adopted."""
+        if not self.unadopted:
+            if self.settled and self._with_strays:
+                self._remove_strays(now, snapshot, routes_are_planned)
+            return False
+        if self._began is None:
+            self._began = now
+        if not self._may_adopt(now, snapshot, overdue=now > self._began + _LONGEST_WAIT):
+            return False
+        for switch in self.unadopted:
+            self._installer.adopt(switch)
+        self.settled, self.unadopted, self._began = True, [], None
+        self._with_strays = dict.fromkeys(self._with_strays, now)
+        return True
+
+    def _recall(self, now: float, switch: int) -> None:
+        hosts, link_ports = self._installer.recall(switch)
+        self._awaited |= link_ports
+        for host in hosts:
+            if host.address not in self._telemetry.hosts and self._is_up(host.port):
+                self._telemetry.learn_host(now, host)
+
+    def _may_adopt(self, now: float, snapshot: Snapshot, overdue: bool) -> bool:
+        if self.settled:
+            return overdue or self._is_calm(now, snapshot)
+        # A large network may take longer than any fixed wait, so it gets as long as it grows.
+        if len(snapshot.switches) + len(snapshot.links) > self._size:
+            self._size, self._grew_at = len(snapshot.switches) + len(snapshot.links), now
+        if overdue and now > self._grew_at + 2 * _QUIET:
+            return True
+        # There, even the first link may take seconds to appear, which must not pass for calm.
+        all_in = len(self.in_service) == len(self.connected)
+        return all_in and self._is_calm(now, snapshot) and not self._telemetry.is_exploring()
+
+    def _is_calm(self, now: float, snapshot: Snapshot) -> bool:
+        return now >= self.changed_at + _QUIET and not self._awaits_links(snapshot)
+
+    def _awaits_links(self, snapshot: Snapshot) -> bool:
+        if self._awaited:
+            self._awaited -= {link.src for link in (*snapshot.links, *snapshot.down)}
+        return any(map(self._is_up, self._awaited))
+
+    def _remove_strays(self, now: float, snapshot: Snapshot, routes_are_planned: bool) -> None:
+        """Strays go once routes have left them for long enough to drain.
+
+        A link that is still missing may lead to an ingress whose traffic they carry.
+        """
+        if not routes_are_planned or self._installer.needs_strays or self._awaits_links(snapshot):
+            self._busy_at = now
+        reconciler = self._installer.reconciler
+        for switch, since in list(self._with_strays.items()):
+            overdue_at = since + _LONGEST_WAIT_TO_REMOVE
+            if now >= min(max(since, self._busy_at), overdue_at) + reconciler.settings.linger:
+                del self._with_strays[switch]
+                reconciler.remove_strays(switch)
+            elif now >= overdue_at:
+                # They may still be in use, so their paths get time to drain.
+                reconciler.remove_strays(switch, only_entries=True)

@@ -2,14 +2,14 @@
 
 import math
 from collections import defaultdict, deque
-from collections.abc import Callable, Set
+from collections.abc import Iterable, Set
 
 from controller.install.installer import Installer
 from controller.install.pipeline.route import counters_request
 from controller.model.network import Port
 from controller.model.routes import RouteKey
 from controller.openflow.messages import FIRST_XID, FlowCounters, Outgoing, PortCounters, Reading
-from controller.openflow.rules import Flow
+from controller.openflow.rules import Flow, Match
 
 XID = FIRST_XID
 _READ = counters_request(XID)
@@ -23,81 +23,68 @@ _HEALTH_ANSWER = 64
 _Stream = tuple[RouteKey, bool]
 
 
-class _Counters:
-    """One switch's last readings, and the bytes and seconds of the intervals before them."""
-
-    def __init__(self) -> None:
-        self.from_hosts: dict[int, int] = {}
-        self.hosts_spoke = False
-        self.checked_at = -math.inf
-        self.at: float | None = None
-        self.bytes: dict[object, int] = {}
-        self.parts: list[FlowCounters] = []
+class SwitchTraffic:
+    def __init__(self, switch: int, installer: Installer) -> None:
+        self._switch, self._installer = switch, installer
+        #: The bytes and seconds between the last few readings.
         self.intervals: dict[_Stream, deque[tuple[int, float]]] = {}
+        self._from_hosts: dict[int, int] = {}
+        self._hosts_spoke = False
+        self._checked_at = -math.inf
+        self._read_at: float | None = None
+        self._bytes: dict[Match, int] = {}
+        self._parts: list[FlowCounters] = []
 
-
-class Traffic:
-    def __init__(self, installer: Installer, link_ports: Callable[[], Set[Port]]) -> None:
-        self._installer, self._link_ports = installer, link_ports
-        self._counters: defaultdict[int, _Counters] = defaultdict(_Counters)
-
-    def ports_counted(self, now: float, switch: int, reading: Reading, period: float) -> Outgoing:
+    def ports_counted(
+        self, now: float, reading: Reading, link_ports: Set[Port], period: float
+    ) -> Outgoing:
         """Flows are read right after the ports, and only if a host has sent something."""
-        counters, link_ports = self._counters[switch], self._link_ports()
         for item in reading.items:
-            if isinstance(item, PortCounters) and (switch, item.number) not in link_ports:
-                sent = item.rx_bytes - counters.from_hosts.get(item.number, 0)
-                counters.hosts_spoke |= (
-                    not 0 <= sent <= _HEALTH_ANSWER or item.rx_bytes == _NO_COUNTER
-                )
-                counters.from_hosts[item.number] = item.rx_bytes
-        if reading.more or now < counters.checked_at + period / 2:
+            if isinstance(item, PortCounters) and (self._switch, item.number) not in link_ports:
+                sent = item.rx_bytes - self._from_hosts.get(item.number, 0)
+                self._hosts_spoke |= not 0 <= sent <= _HEALTH_ANSWER or item.rx_bytes == _NO_COUNTER
+                self._from_hosts[item.number] = item.rx_bytes
+        if reading.more or now < self._checked_at + period / 2:
             return []
-        spoke, counters.hosts_spoke, counters.checked_at = counters.hosts_spoke, False, now
-        if spoke or counters.intervals or counters.at is None:
-            return [(switch, _READ)]
-        counters.at = now
+        spoke, self._hosts_spoke, self._checked_at = self._hosts_spoke, False, now
+        if spoke or self.intervals or self._read_at is None:
+            return [(self._switch, _READ)]
+        self._read_at = now
         return []
 
-    def forget(self, switch: int) -> None:
-        self._counters.pop(switch, None)
-
-    def receive(self, now: float, switch: int, reading: Reading) -> None:
-        counters = self._counters[switch]
-        counters.parts += [item for item in reading.items if isinstance(item, FlowCounters)]
+    def flows_counted(self, now: float, reading: Reading) -> None:
+        self._parts += [item for item in reading.items if isinstance(item, FlowCounters)]
         if reading.more:
             return
-        parts, counters.parts = counters.parts, []
-        if counters.at is not None and now - counters.at < 0.05:
+        parts, self._parts = self._parts, []
+        if self._read_at is not None and now - self._read_at < 0.05:
             return
-        before = counters.bytes
-        counters.bytes = {flow.match: size for flow, _, size in parts if 0 < size < _NO_COUNTER}
-        if counters.at is not None:
+        before = self._bytes
+        self._bytes = {flow.match: size for flow, _, size in parts if 0 < size < _NO_COUNTER}
+        if self._read_at is not None:
             grown = [(flow, size - before.get(flow.match, 0)) for flow, _, size in parts if size]
-            self._add_interval(switch, counters, grown, now - counters.at)
-        counters.at = now
+            self._add_interval(grown, now - self._read_at)
+        self._read_at = now
 
-    def rates(self, generous: bool = False) -> dict[RouteKey, tuple[float, float]]:
-        """Bit/s each way. `generous` follows a rise at once, or it would pass for others' load."""
-        rates: defaultdict[RouteKey, list[float]] = defaultdict(lambda: [0.0, 0.0])
-        for counters in self._counters.values():
-            for (key, is_reply), intervals in counters.intervals.items():
-                sizes, seconds = zip(*intervals, strict=True)
-                mean, last = sum(sizes) / sum(seconds), sizes[-1] / seconds[-1]
-                rates[key][is_reply] += 8 * (max(mean, last) if generous else mean)
-        return {key: (out, back) for key, (out, back) in rates.items()}
-
-    def _add_interval(
-        self, switch: int, counters: _Counters, grown: list[tuple[Flow, int]], seconds: float
-    ) -> None:
-        sizes = dict.fromkeys(counters.intervals, 0)
+    def _add_interval(self, grown: list[tuple[Flow, int]], seconds: float) -> None:
+        sizes = dict.fromkeys(self.intervals, 0)
         for flow, size in grown:
-            stream = self._installer.routes.counted_by(switch, flow) if size > 0 else None
-            if stream and flow.match in counters.bytes:
+            stream = self._installer.counted_by(self._switch, flow) if size > 0 else None
+            if stream and flow.match in self._bytes:
                 sizes[stream] = sizes.get(stream, 0) + size
         for stream, size in sizes.items():
             if size:
-                intervals = counters.intervals.setdefault(stream, deque(maxlen=_INTERVALS))
-                intervals.append((size, seconds))
+                self.intervals.setdefault(stream, deque(maxlen=_INTERVALS)).append((size, seconds))
             else:
-                del counters.intervals[stream]
+                del self.intervals[stream]
+
+
+def rates(switches: Iterable[SwitchTraffic], generous: bool) -> dict[RouteKey, tuple[float, float]]:
+    """Bit/s each way. `generous` follows a rise at once, or it would pass for others' load."""
+    totals: defaultdict[RouteKey, list[float]] = defaultdict(lambda: [0.0, 0.0])
+    for switch in switches:
+        for (key, is_reply), intervals in switch.intervals.items():
+            sizes, seconds = zip(*intervals, strict=True)
+            mean, last = sum(sizes) / sum(seconds), sizes[-1] / seconds[-1]
+            totals[key][is_reply] += 8 * (max(mean, last) if generous else mean)
+    return {key: (out, back) for key, (out, back) in totals.items()}

@@ -5,16 +5,16 @@ Two sets of rules are kept for each switch: those that are *wanted*, and those t
 sends the difference, and the part can wait until its rules are confirmed before it takes its next
 step. That is how a move makes the new path before it breaks the old one.
 
-    installer      routes and hosts in; messages and `events` out
-    routes, moves  which route is in force, and the steps from one to the next
-    direct         paths between ordinary hosts, from `shortest`
+    installer      routes and hosts in; messages and events out
+    moves          one route: what is in force, and the steps to the next
+    direct         one path between ordinary hosts, from `shortest`
     hosts          admission, delivery and ARP answers
     connections/   keeps connections at their targets, and replies with their services
     paths          paths as shared chains of labels
     pipeline/      what each kind of rule looks like, and how it is read back
     reconciler     wanted against confirmed rules; `switch_rules` does one switch
 
-The switches are the only stored state. After a restart, `recovery` and the pipeline's readers find
+The switches are the only stored state. After a restart, `paths` and the pipeline's readers find
 the routes in their rules, and nothing is removed until the core says that it is safe. Long work
 goes through the `backlog`, a little at each tick. docs/forwarding.md follows a packet.
 """

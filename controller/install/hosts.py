@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 
 from controller.config.model import Limits
-from controller.install.connections import Replies
+from controller.install.connections.replies import Replies
 from controller.install.pipeline import admit, deliver
 from controller.install.pipeline.services import Services
 from controller.install.reconciler import Reconciler

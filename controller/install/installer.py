@@ -1,26 +1,52 @@
 """Routes, hosts and what switches answer go in; messages and events come out."""
 
-from collections.abc import Callable, Iterable, Mapping, Set
+from collections.abc import Iterable, Iterator, Mapping, Set
 from functools import partial
+from typing import NamedTuple
 
 from controller.config.model import Config
 from controller.install.backlog import Backlog
-from controller.install.connections import Replies
-from controller.install.direct import DirectPaths
-from controller.install.events import RouteEvent, SwitchEvent, SwitchRead
+from controller.install.connections.replies import Replies
+from controller.install.direct import DirectPath
 from controller.install.hosts import HostRules
-from controller.install.paths import Paths
+from controller.install.moves import Mover
+from controller.install.paths import LaidRoute, Paths
 from controller.install.pipeline import BASE_FLOWS, admit
+from controller.install.pipeline import route as route_table
+from controller.install.pipeline.fields import FiveTuple
+from controller.install.pipeline.layout import FlowKind, is_kind
+from controller.install.pipeline.migration import migrated
 from controller.install.pipeline.services import Services
 from controller.install.reconciler import Reconciler
-from controller.install.recovery import PathReader
-from controller.install.routes import Routes
 from controller.install.shortest import ShortestPaths
-from controller.model.network import Host, Port, Snapshot
-from controller.openflow.messages import BarrierReply, Error, Outgoing, Reading
-from controller.timing import Agenda
+from controller.install.switch_rules import SwitchRead
+from controller.model.network import Host, Link, Port, Snapshot
+from controller.model.rounds import Refusal
+from controller.model.routes import Route, RouteKey
+from controller.openflow.messages import Answer, Outgoing
+from controller.openflow.rules import Flow
+from controller.packets.ipv4 import TCP
 
 _CHECK_EVERY = 0.25
+
+
+class RouteFound(NamedTuple):
+    """An earlier run left a route in the switches."""
+
+    key: RouteKey
+    #: Only its target's address, if its path could not be read.
+    route: Route | str
+
+
+class MoveEnded(NamedTuple):
+    """A move is over. One that the planner must hear has failed gives a `Refusal` instead."""
+
+    key: RouteKey
+    #: The route that the switches now carry, as it was planned.
+    in_force: Route | None
+
+
+RouteEvent = RouteFound | MoveEnded | Refusal
 
 
 class Installer:
@@ -29,58 +55,61 @@ class Installer:
     def __init__(self, config: Config) -> None:
         self._config = config
         self._events: list[RouteEvent] = []
-        self.backlog = backlog = Backlog()
+        self.backlog = Backlog()
         self.reconciler = reconciler = Reconciler(config.install)
-        self._paths = paths = Paths(reconciler, ShortestPaths(Snapshot(), config.drain))
+        self._paths = Paths(reconciler, ShortestPaths(Snapshot(), config.drain))
         self.replies = Replies(reconciler, config.limits)
         self.hosts = HostRules(reconciler, self.replies, Services(config.services), config.limits)
-        self.routes = Routes(reconciler, paths, self.hosts, backlog, self._events.append)
-        self.direct = DirectPaths(reconciler, paths, self.hosts, backlog)
+        self.movers: dict[RouteKey, Mover] = {}
+        #: The routes in force over each link, in the direction of the target.
+        self.routes_by_link: dict[Link, set[RouteKey]] = {}
+        self._untidy: dict[RouteKey, Mover] = {}
+        #: By switch, and the address that each leads to.
+        self._direct: dict[int, dict[str, DirectPath]] = {}
         self._link_ports: set[Port] = set()
-        self._unadopted = 0
-        self._checks: Agenda[Callable[[float], Outgoing | None]] = Agenda()
-        self._checks.add(0.0, self.routes.tidy)
-        self._checks.add(0.0, reconciler.check)
+        #: How many switches are waiting in the backlog to be adopted.
+        self.adopting = 0
+        self._check_at = 0.0
 
     @property
     def is_quiet(self) -> bool:
         """Whether every path that was asked for has been laid, or has failed."""
-        moving = (mover.is_moving for mover in self.routes.by_key.values())
-        return not (self.backlog or any(moving) or self.direct.is_laying)
+        moving = (mover.is_moving for mover in self.movers.values())
+        laying = (way.is_laying for way in self._direct_paths())
+        return not (self.backlog or any(moving) or any(laying))
 
     @property
     def needs_strays(self) -> bool:
         """Whether rules of an earlier run may still be carrying a route's traffic."""
-        return not self.is_quiet or any(mover.inherits for mover in self.routes.by_key.values())
-
-    @property
-    def is_adopting(self) -> bool:
-        return self._unadopted > 0
+        return not self.is_quiet or any(mover.inherits for mover in self.movers.values())
 
     def flush(self, now: float) -> tuple[Outgoing, list[RouteEvent]]:
         """The changes to send, and what has become of routes since the last call."""
         outgoing = self.reconciler.flush(now, gather=self.backlog.can_wait(now))
-        events = self._events.copy()
-        self._events.clear()
+        events, self._events = self._events, []
         return outgoing, events
 
     def tick(self, now: float) -> Outgoing:
         self._paths.tick(now)
         self.replies.tick(now)
         outgoing = self.reconciler.send_gathered(now)
-        for _, check in self._checks.take_due(now):
-            self._checks.add(now + _CHECK_EVERY, check)
-            outgoing += check(now) or []
+        if now >= self._check_at:
+            self._check_at = now + _CHECK_EVERY
+            for mover in list(self._untidy.values()):
+                mover.tidy(now)
+            self._untidy = {key: mover for key, mover in self._untidy.items() if not mover.is_tidy}
+            outgoing += self.reconciler.check(now)
         return outgoing
 
-    def receive(
-        self, now: float, switch: int, reply: BarrierReply | Error | Reading
-    ) -> SwitchEvent | None:
+    def receive(self, now: float, switch: int, reply: Answer) -> SwitchRead | None:
         event = self.reconciler.receive(now, switch, reply)
-        if isinstance(event, SwitchRead):
+        if event and not event.newer_layout:
             # The counters are fresh, and show which rules have fallen idle.
-            for part in (self.hosts, self.replies, self.direct, self.routes):
-                part.expire(now, switch)
+            self.hosts.expire(now, switch)
+            self.replies.expire(now, switch)
+            self._expire_direct(now, switch)
+            for mover in self._movers_at(switch):
+                mover.handover.expire(now)
         return event
 
     def configure(self, now: float, config: Config) -> None:
@@ -89,15 +118,19 @@ class Installer:
         self.hosts.limits = self.replies.limits = config.limits
         # The order of services counts, as it says which of them owns a target's replies.
         if list(before.services.values()) != list(config.services.values()):
-            kept = {key for key in self.routes.by_key if key.service in config.services}
-            self.routes.keep_only(now, kept)
-            self.routes.services_changed()
+            self.keep_only(now, {key for key in self.movers if key.service in config.services})
+            for key in self.movers:
+                self.backlog.add(("refresh", key), partial(self._refresh, key))
             self.hosts.use_services(Services(config.services))
         self.use_topology(self._paths.shortest.snapshot, review_all=config.drain != before.drain)
 
+    # Switches and hosts
+
     def use_topology(self, snapshot: Snapshot, review_all: bool = False) -> None:
-        self._paths.shortest = ShortestPaths(snapshot, self._config.drain)
-        self.direct.topology_changed(review_all)
+        self._paths.shortest = shortest = ShortestPaths(snapshot, self._config.drain)
+        for way in self._direct_paths():
+            if way.path and (review_all or not shortest.is_sound(way.path)):
+                self.backlog.add(way.owner, way.review)
 
     def use_link_ports(self, ports: Set[Port]) -> None:
         for port in ports - self._link_ports:
@@ -109,8 +142,10 @@ class Installer:
     def use_hosts(self, hosts: Mapping[str, Host]) -> None:
         for old, new in self.hosts.use_hosts(hosts):
             if old:
-                self.direct.host_changed(old.address)
-                self.backlog.add(("left", old), partial(self._host_left, old))
+                for ways in self._direct.values():
+                    if way := ways.get(old.address):
+                        self.backlog.add(way.owner, way.review)
+                self.backlog.add(("left", old), partial(self._clients_changed, old))
             if new:
                 self.backlog.add(("came", new), partial(self._host_came, new))
 
@@ -132,35 +167,160 @@ class Installer:
         return self.reconciler.is_confirmed(("base", switch))
 
     def switch_left(self, switch: int) -> None:
-        self.reconciler[switch].disconnect()
+        self.reconciler[switch].reset("away")
         self.reconciler.own(("base", switch))
         self.reconciler.own(("limits", switch))
+
+    def _host_came(self, host: Host, now: float) -> None:
+        """A client is let in once its replies have a way back, or a switch has failed at that."""
+        self._clients_changed(host, now)
+        slots = [slot for mover in self._movers_at(host.port.switch) for slot in mover.slots()]
+        slots += self.hosts.delivery_slots(host.address)
+        self.reconciler.wait(slots, lambda *_: self.hosts.admit(host))
+
+    def _clients_changed(self, host: Host, now: float) -> None:
+        for mover in self._movers_at(host.port.switch):
+            mover.refresh()
+
+    # Services' routes
+
+    def place(self, key: RouteKey, route: Route | None, urgent: bool = False) -> None:
+        """Move to a route, or with None drop its traffic. An event will say how that ended."""
+        self.backlog.add(("place", key), partial(self._place, self._mover(key), route), urgent)
+
+    def keep_only(self, now: float, keys: Set[RouteKey]) -> None:
+        for key in [key for key in self.movers if key not in keys]:
+            mover = self.movers.pop(key)
+            self._index(key, mover.in_force, None)
+            mover.remove(now)
+            self._untidy.pop(key, None)
+
+    def carries(self, key: RouteKey, connection: FiveTuple, opens: bool) -> bool:
+        """Whether the ingress now knows what to do with a packet that it sent to the controller."""
+        mover = self.movers.get(key)
+        if not mover:
+            return False
+        if connection.protocol == TCP and mover.handover.old_target:
+            affinities = sum(len(each.handover.affinities) for each in self._untidy.values())
+            if affinities >= self._config.limits.connections:
+                # The busy connections have theirs by now. New ones must not wait for the idle.
+                mover.handover.close()
+            if (is_confirmed := mover.handover.assign(connection, opens)) is not None:
+                return is_confirmed
+        return mover.is_steering()
+
+    def counted_by(self, switch: int, flow: Flow) -> tuple[RouteKey, bool] | None:
+        """The route whose bytes a flow counts, and whether they are its replies."""
+        owner = self.reconciler.owner_of((switch, flow.key))
+        if isinstance(owner, tuple) and owner[0] in ("route", "affinity"):
+            return owner[1], is_kind(migrated(flow), FlowKind.REPLY)
+        return None
+
+    def _mover(self, key: RouteKey) -> Mover:
+        if key not in self.movers:
+            self.movers[key] = Mover(
+                key, self.reconciler, self._paths, self.hosts, self._move_ended
+            )
+        return self.movers[key]
+
+    def _movers_at(self, ingress: int) -> list[Mover]:
+        keys = (RouteKey(name, ingress) for name in self.hosts.services.by_name)
+        return [self.movers[key] for key in keys if key in self.movers]
+
+    def _place(self, mover: Mover, route: Route | None, now: float) -> None:
+        if self.movers.get(mover.key) is mover:
+            mover.place(now, route)
+
+    def _refresh(self, key: RouteKey, now: float) -> None:
+        if key in self.movers:
+            self.movers[key].refresh()
+
+    def _move_ended(self, key: RouteKey, was: LaidRoute | None, failed: int | None) -> None:
+        mover = self._untidy[key] = self.movers[key]
+        self._index(key, was, mover.in_force)
+        in_force = mover.in_force.planned if mover.in_force else None
+        # The planner need not hear of a failure if it has already chosen something else.
+        if failed is None or ("place", key) in self.backlog:
+            self._events.append(MoveEnded(key, in_force))
+        else:
+            self._events.append(Refusal(key, failed, in_force))
+
+    def _index(self, key: RouteKey, old: LaidRoute | None, new: LaidRoute | None) -> None:
+        for link in old.path if old else ():
+            self.routes_by_link[link].discard(key)
+            if not self.routes_by_link[link]:
+                del self.routes_by_link[link]
+        for link in new.path if new else ():
+            self.routes_by_link.setdefault(link, set()).add(key)
+
+    # Paths between hosts
+
+    def carries_direct(self, now: float, switch: int, source: str, destination: str) -> bool:
+        """Whether a switch has a path for a host's packets yet. If not, one is laid."""
+        host = self.hosts.by_address.get(destination)
+        if not host or source not in self.hosts.by_address:
+            return False
+        # The reply will need its way back, so that is laid at the same time.
+        back, out = self._way(host.port.switch, source), self._way(switch, destination)
+        for way in (back, out):
+            if way.is_missing and now >= way.retry_at:
+                self.backlog.add(way.owner, way.review)
+        return self.reconciler.is_confirmed(out.owner)
+
+    def _way(self, switch: int, address: str) -> DirectPath:
+        ways = self._direct.setdefault(switch, {})
+        if address not in ways:
+            ways[address] = DirectPath(switch, address, self.reconciler, self._paths, self.hosts)
+        return ways[address]
+
+    def _direct_paths(self) -> Iterator[DirectPath]:
+        return (way for ways in self._direct.values() for way in ways.values())
+
+    def _expire_direct(self, now: float, switch: int) -> None:
+        ways = self._direct.get(switch, {})
+        for address, way in list(ways.items()):
+            if way.is_laying or way.owner in self.backlog:
+                continue
+            if self.reconciler.is_idle(now, way.owner):
+                ways.pop(address).turn(now, None)
+            else:
+                self.backlog.add(way.owner, way.review)
+
+    # Taking over from an earlier run
 
     def recall(self, switch: int) -> tuple[list[Host], set[Port]]:
         """The hosts that an earlier run knew at a switch, and its ports that led to others."""
         flows = self.reconciler[switch].found_flows()
         return admit.read_hosts(flows, switch), admit.read_link_ports(flows, switch)
 
-    def adopt(self, switches: Iterable[int], snapshot: Snapshot) -> None:
-        """Carry on with the routes and connections that an earlier run left in these switches."""
-        reader = PathReader(self.reconciler, snapshot)
-        for switch in switches:
-            self._unadopted += 1
-            self.backlog.add(("adopt", switch), partial(self._adopt, reader, switch))
+    def adopt(self, switch: int) -> None:
+        """Carry on with the routes and connections that an earlier run left in a switch."""
+        self.adopting += 1
+        self.backlog.add(("adopt", switch), partial(self._adopt, switch))
 
-    def _adopt(self, reader: PathReader, switch: int, now: float) -> None:
-        self._unadopted -= 1
+    def _adopt(self, switch: int, now: float) -> None:
+        self.adopting -= 1
         flows = self.reconciler[switch].found_flows()
-        self.routes.adopt(now, switch, flows, reader)
+        self._adopt_routes(now, switch, flows)
         self.hosts.adopt(flows)
         self.replies.adopt(now, flows, self.hosts.by_address)
-        self.direct.adopt(now, switch, flows, reader)
+        for address, label in route_table.read_direct(flows).items():
+            # A path that can be read is kept until a better one is laid.
+            way, path = self._way(switch, address), self._paths.read_path(switch, label)
+            if path is not None and way.is_missing:
+                way.turn(now, path)
+            self.backlog.add(way.owner, way.review)
 
-    def _host_came(self, host: Host, now: float) -> None:
-        """A client is let in once its replies have a way back, or a switch has failed at that."""
-        slots = self.routes.clients_changed(host.port.switch)
-        slots += self.hosts.delivery_slots(host.address)
-        self.reconciler.wait(slots, lambda *_: self.hosts.admit(host))
-
-    def _host_left(self, host: Host, now: float) -> None:
-        self.routes.clients_changed(host.port.switch)
+    def _adopt_routes(self, now: float, ingress: int, flows: list[Flow]) -> None:
+        services = self.hosts.services
+        for name, (target, label) in route_table.read_entries(flows, services).items():
+            key, clients = RouteKey(name, ingress), self.hosts.clients(name, ingress)
+            route = self._paths.read_route(services.by_name[name], ingress, target, label, clients)
+            self._events.append(RouteFound(key, route or target))
+            self._mover(key).inherits = True
+            if route:
+                self.place(key, route, urgent=True)
+        for name, old_target in route_table.read_handovers(flows, services).items():
+            self._mover(RouteKey(name, ingress)).handover.open(now, old_target)
+        for name, connection, target in route_table.read_affinities(flows, services):
+            self._mover(RouteKey(name, ingress)).handover.adopt(connection, target)

@@ -13,13 +13,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from functools import partial
+from typing import Literal
 
-from controller.install.connections import Handover
+from controller.install.connections.handover import Handover
 from controller.install.hosts import HostRules
 from controller.install.paths import LaidRoute, Paths, label_of
 from controller.install.pipeline.route import entries, reply
 from controller.install.reconciler import Reconciler
-from controller.install.switch_rules import Slot, Wait
+from controller.install.switch_rules import Slot
 from controller.model.routes import Branch, Route, RouteKey
 from controller.openflow.rules import Rule
 
@@ -27,7 +28,10 @@ _REFIT_EVERY = 10.0
 _MEND_EVERY = 1.0
 
 #: Takes the route's key, what was in force before, and the switch at which the move failed.
-OnMoveEnd = Callable[[RouteKey, LaidRoute | None, int | None], None]
+_OnEnd = Callable[[RouteKey, LaidRoute | None, int | None], None]
+#: The planner hears only of the failures of its own moves. The others add the detours that were
+#: left out, or mend the path to an earlier target, to which the ingress does not turn.
+_Purpose = Literal["planned", "add detours", "earlier target"]
 
 
 class MoveStep(Enum):
@@ -44,14 +48,10 @@ class _Progress:
     """A move that is under way."""
 
     new: LaidRoute
-    #: False when only the path to an earlier target is being mended.
-    turns_ingress: bool
-    #: False when the planner did not ask for it, and so need not hear of a failure.
-    asked: bool
+    purpose: _Purpose
     #: Switches that have failed it, so that it does without the detours that need them.
     shunned: frozenset[int]
     step: MoveStep = MoveStep.LAY
-    wait: Wait | None = None
     #: What led to the same target before, and the entries that have been turned away from it.
     replaced: LaidRoute | None = None
     turned: list[Slot] = field(default_factory=list)
@@ -59,12 +59,7 @@ class _Progress:
 
 class Mover:
     def __init__(
-        self,
-        key: RouteKey,
-        reconciler: Reconciler,
-        paths: Paths,
-        hosts: HostRules,
-        on_end: OnMoveEnd,
+        self, key: RouteKey, reconciler: Reconciler, paths: Paths, hosts: HostRules, on_end: _OnEnd
     ) -> None:
         self.key, self._owner, self._on_end = key, ("route", key), on_end
         self._reconciler, self._paths, self._hosts = reconciler, paths, hosts
@@ -115,7 +110,7 @@ class Mover:
         # After a refusal the planner names the route in force. Laying that again could only fail
         # again, and bring the next refusal.
         if route and not (was and route == was.planned):
-            self._lay(route, turns_ingress=True, asked=True)
+            self._lay(route, "planned")
             return
         # That no new path could be installed is no reason to stop what still works.
         if not route and not (self.inherits and self._was_refused):
@@ -158,6 +153,8 @@ class Mover:
     # The steps of a move
 
     def _step_ended(self, move: _Progress, now: float, failed: int | None) -> None:
+        if move is not self._move:
+            return
         match move.step, failed:
             case MoveStep.LAY, None:
                 self._turn_replies(now, move)
@@ -169,19 +166,13 @@ class Mover:
                 self._finish(now, move, failed)
 
     def _await(self, move: _Progress, step: MoveStep, slots: list[Slot]) -> None:
-        move.step, move.wait = step, self._reconciler.wait(slots, partial(self._step_ended, move))
+        move.step = step
+        self._reconciler.wait(slots, partial(self._step_ended, move))
 
-    def _lay(
-        self,
-        route: Route,
-        *,
-        turns_ingress: bool,
-        asked: bool,
-        shunned: frozenset[int] = frozenset(),
-    ) -> None:
+    def _lay(self, route: Route, purpose: _Purpose, shunned: frozenset[int] = frozenset()) -> None:
         new = self._paths.lay(self.key.ingress, route, shunned)
         self._hosts.use_target(self.key.service, new.target, +1)
-        self._move = _Progress(new, turns_ingress, asked, shunned)
+        self._move = _Progress(new, purpose, shunned)
         slots = [*self._paths.slots(new.out, new.back), *self._hosts.delivery_slots(new.target)]
         self._await(self._move, MoveStep.LAY, slots)
 
@@ -192,7 +183,7 @@ class Mover:
             self._release(move.new)
             self._end(now, move, self.in_force, failed)
         else:
-            self._lay(route, turns_ingress=move.turns_ingress, asked=move.asked, shunned=shunned)
+            self._lay(route, move.purpose, shunned)
             self._release(move.new)
 
     def _turn_replies(self, now: float, move: _Progress) -> None:
@@ -215,7 +206,7 @@ class Mover:
         if was and was.target != self._target and not self._is_alive(was.target):
             # The ingress may have turned without saying so, and there is nothing to go back to.
             failed = None
-        if failed is None and move.turns_ingress:
+        if failed is None and move.purpose != "earlier target":
             self.in_force, self._drops, self.inherits = move.new, False, False
         elif failed is not None:
             self._target = was.target if was else None
@@ -231,21 +222,21 @@ class Mover:
 
     def _end(self, now: float, move: _Progress, was: LaidRoute | None, failed: int | None) -> None:
         self._move, self._was_refused = None, failed is not None
-        self._on_end(self.key, was, failed if move.asked and not self._next else None)
+        self._on_end(
+            self.key, was, failed if move.purpose == "planned" and not self._next else None
+        )
         if self._next:
             self.place(now, self._next.pop())
 
     def _cancel(self, now: float) -> None:
         move, self._move, self._next = self._move, None, []
-        if move and move.wait:
-            move.wait.cancel()
-            if move.step is MoveStep.LAY:
-                self._release(move.new)
-            elif move.replaced:
-                self._retire(now, move.replaced, move.turned)
+        if move and move.step is MoveStep.LAY:
+            self._release(move.new)
+        elif move and move.replaced:
+            self._retire(now, move.replaced, move.turned)
 
     def _changes_target(self, move: _Progress) -> bool:
-        return move.turns_ingress and move.new.target != self._target
+        return move.purpose != "earlier target" and move.new.target != self._target
 
     # Between moves
 
@@ -276,12 +267,12 @@ class Mover:
                 continue
             path = shortest.path(self.key.ingress, host.port.switch)
             if path is not None:
-                self._lay(Route.of(Branch(target, path)), turns_ingress=False, asked=False)
+                self._lay(Route.of(Branch(target, path)), "earlier target")
                 return
         is_whole = current.installed is current.planned
         fits_better = not is_whole and self._paths.fit(current.planned) != current.installed
         if fits_better and shortest.is_sound(current.path):
-            self._lay(current.planned, turns_ingress=True, asked=False)
+            self._lay(current.planned, "add detours")
 
     def _is_alive(self, target: str) -> bool:
         state = self._paths.shortest.snapshot.targets.get((self.key.service, target))

@@ -7,7 +7,7 @@ that, and so of the whole rest of the path. This has three consequences:
 - Paths with the same remainder share their rules.
 - A hop never changes, and only points to hops made before it, so labels cannot form a loop,
   whatever part of an update the switches have applied.
-- A restarted controller derives the labels that are already in the switches.
+- A restarted controller, which reads the paths back from the switches, derives the same labels.
 
 Nothing else goes into the hash: not the service, and not a branch's weight, each change of which
 would relabel the path. A hop's rules are wanted for as long as it has a user.
@@ -19,13 +19,16 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from controller.install.pipeline import admit, label
+from controller.config.model import Service
+from controller.install.pipeline import admit
 from controller.install.pipeline.fields import ARRIVED, label_mac
+from controller.install.pipeline.label import hop_rules, read_hop
+from controller.install.pipeline.route import read_reply
 from controller.install.reconciler import Reconciler
 from controller.install.shortest import ShortestPaths
 from controller.install.switch_rules import Slot
 from controller.model.network import Link, Path, Port, reverse_path
-from controller.model.routes import Route
+from controller.model.routes import Branch, Route
 from controller.openflow.rules import Key
 from controller.timing import Agenda
 
@@ -33,6 +36,8 @@ from controller.timing import Agenda
 _PATIENCE = 60.0
 _CHECK_EVERY = 0.1
 _RELEASES_AT_A_TIME = 20
+# Longer than any path: rules that someone else has edited might form a loop.
+_MOST_HOPS = 1024
 
 
 @dataclass(eq=False, slots=True)
@@ -207,7 +212,7 @@ class Paths:
             content = hashlib.blake2s(content).digest()
             number = int.from_bytes(content[:4]) >> 4
             hop.label = label_mac(number)
-            rules = {r.key: r for r in label.hop(hop.label, onward, detour, hop.turns_back)}
+            rules = {r.key: r for r in hop_rules(hop.label, onward, detour, hop.turns_back)}
             # On the rare clash with another hop, even one of an earlier run, hash again.
             if number and not any(k in wanted or present.get(k, r) != r for k, r in rules.items()):
                 break
@@ -228,6 +233,51 @@ class Paths:
             self._reconciler[hop.link.src.switch].let_go(key)
         for link in filter(None, (hop.link, hop.detour_link)):
             self.release_link_port(link.dst)
+
+    # Reading an earlier run's labels. Each gives None where one leads nowhere, or to no known link.
+
+    def read_route(
+        self, service: Service, ingress: int, target: str, label: str, clients: list[str]
+    ) -> Route | None:
+        out = self._follow(ingress, label, with_detours=True)
+        if out is None:
+            return None
+        path, detours = out
+        reply_detours: tuple[Path | None, ...] = (None,) * len(path)
+        end = path[-1].dst.switch if path else ingress
+        for client in clients:
+            label = read_reply(self._reconciler[end].present, service, target, client)
+            back = self._follow(end, label, with_detours=True)
+            if back and back[0] == reverse_path(path):
+                reply_detours = back[1][::-1]
+                break
+        if any(detours) or any(reply_detours):
+            return Route.of(Branch(target, path, detours, reply_detours))
+        return Route.of(Branch(target, path))
+
+    def read_path(self, switch: int, label: str) -> Path | None:
+        found = self._follow(switch, label, with_detours=False)
+        return found[0] if found else None
+
+    def _follow(
+        self, switch: int, label: str, with_detours: bool
+    ) -> tuple[Path, tuple[Path | None, ...]] | None:
+        path: list[Link] = []
+        detours: list[Path | None] = []
+        while label != ARRIVED:
+            exits = read_hop(self._reconciler[switch].present, label)
+            link = self.shortest.link_from.get(Port(switch, exits[0][0])) if exits else None
+            if link is None or len(path) > _MOST_HOPS:
+                return None
+            path.append(link)
+            detours.append(self._detour(switch, *exits[1]) if with_detours and exits[1:] else None)
+            switch, label = link.dst.switch, exits[0][1]
+        return tuple(path), tuple(detours)
+
+    def _detour(self, switch: int, port: int, label: str) -> Path | None:
+        link = self.shortest.link_from.get(Port(switch, port))
+        rest = self.read_path(link.dst.switch, label) if link else None
+        return (link, *rest) if link and rest is not None else None
 
 
 def _content(hop: Hop) -> bytes:

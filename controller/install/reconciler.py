@@ -10,14 +10,16 @@ from collections import Counter, deque
 from collections.abc import Callable, Hashable, Iterable, Iterator
 
 from controller.config.model import Install
-from controller.install.events import SwitchEvent
-from controller.install.switch_rules import Slot, SwitchRules, Wait
-from controller.openflow.messages import FIRST_XID, BarrierReply, Change, Error, Outgoing, Reading
+from controller.install.switch_rules import Slot, SwitchRead, SwitchRules
+from controller.openflow.messages import FIRST_XID, Answer, Change, Error, Outgoing
 from controller.openflow.rules import Key, Rule
 from controller.timing import Agenda
 
 _GATHER_FOR = 0.25
 _GATHERED_AT_A_TIME = 150
+
+#: Takes the time, and None if every slot is confirmed, or else the switch that failed.
+_Then = Callable[[float, int | None], None]
 
 
 def _xids() -> Iterator[int]:
@@ -35,13 +37,13 @@ class Reconciler:
         self._xids = _xids()
         self._owned: dict[Hashable, dict[Slot, Rule]] = {}
         self._owners: dict[Slot, list[Hashable]] = {}
-        self._ended: deque[tuple[Wait, int | None]] = deque()
+        self._ended: deque[tuple[_Then, int | None]] = deque()
         self._to_flush: dict[int, None] = {}
         self._gathering: Agenda[int] = Agenda()
 
     def __getitem__(self, switch: int) -> SwitchRules:
         if switch not in self._by_switch:
-            self._by_switch[switch] = SwitchRules(switch, self._xids, self._end_wait)
+            self._by_switch[switch] = SwitchRules(switch, self._xids)
         return self._by_switch[switch]
 
     def want(self, switch: int, key: Key, rule: Rule | None) -> None:
@@ -94,30 +96,34 @@ class Reconciler:
         limit = self.settings.connection_idle
         return all(self[switch].idle_for(now, key) >= limit for switch, key in self.slots_of(owner))
 
-    def wait(self, slots: Iterable[Slot], then: Callable[[float, int | None], None]) -> Wait:
-        """`then` is called from `flush`, never from here."""
-        pending = [(switch, key) for switch, key in slots if not self[switch].is_confirmed(key)]
-        wait = Wait(set(pending), then)
+    def wait(self, slots: Iterable[Slot], then: _Then) -> None:
+        """`then` is called once, from `flush`, never from here."""
+        pending = {(s, key): None for s, key in slots if not self[s].is_confirmed(key)}
+
+        def on_settled(slot: Slot, is_confirmed: bool) -> None:
+            if slot in pending:
+                del pending[slot]
+                if not is_confirmed or not pending:
+                    pending.clear()
+                    self._ended.append((then, None if is_confirmed else slot[0]))
+
         failed = next((s for s, _ in pending if self[s].state not in ("joining", "ready")), None)
         if failed is not None or not pending:
-            self._end_wait(wait, failed)
-            return wait
-        for switch, key in dict.fromkeys(pending):
-            self[switch].wait_for(key, wait)
+            self._ended.append((then, failed))
+            return
+        for switch, key in pending:
+            self[switch].wait_for(key, on_settled)
             self._to_flush[switch] = None
-        return wait
 
     def connect(self, now: float, switch: int) -> Outgoing:
-        self[switch].connect()
+        self[switch].reset("joining")
         return [(switch, message) for message in self[switch].check(now, self.settings)]
 
     def remove_strays(self, switch: int, only_entries: bool = False) -> None:
         self[switch].remove_strays(only_entries)
         self._to_flush[switch] = None
 
-    def receive(
-        self, now: float, switch: int, reply: BarrierReply | Error | Reading
-    ) -> SwitchEvent | None:
+    def receive(self, now: float, switch: int, reply: Answer) -> SwitchRead | None:
         if isinstance(reply, Error):
             self.errors[reply.type] += 1
         self._to_flush[switch] = None
@@ -144,10 +150,8 @@ class Reconciler:
         outgoing: Outgoing = []
         while self._ended or self._to_flush:
             while self._ended:
-                wait, failed = self._ended.popleft()
-                then, wait.then = wait.then, None
-                if then:
-                    then(now, failed)
+                then, failed = self._ended.popleft()
+                then(now, failed)
             switches, self._to_flush = self._to_flush, {}
             for switch in switches:
                 if not gather:
@@ -173,6 +177,3 @@ class Reconciler:
         messages = self[switch].flush(now, self.settings)
         self.rules_sent += sum(isinstance(message, Change) for message in messages)
         return [(switch, message) for message in messages]
-
-    def _end_wait(self, wait: Wait, failed: int | None) -> None:
-        self._ended.append((wait, failed))

@@ -2,9 +2,10 @@
 
 import heapq
 from collections.abc import Collection
+from functools import cached_property
 
 from controller.config.model import Drain
-from controller.model.network import Link, Path, Snapshot
+from controller.model.network import Link, Path, Port, Snapshot
 
 # Added to each link's delay, so that noise cannot outweigh a hop on a network of short links.
 _HOP = 0.001
@@ -18,8 +19,11 @@ class ShortestPaths:
     def __init__(self, snapshot: Snapshot, drain: Drain) -> None:
         self.snapshot = snapshot
         self._drain = drain
-        self._links_into: dict[int, list[tuple[Link, float]]] | None = None
         self._trees: dict[int, dict[int, Link]] = {}
+
+    @cached_property
+    def link_from(self) -> dict[Port, Link]:
+        return {link.src: link for link in (*self.snapshot.unverified, *self.snapshot.links)}
 
     def is_sound(self, path: Path) -> bool:
         return all(map(self.snapshot.links.__contains__, path))
@@ -49,11 +53,14 @@ class ShortestPaths:
         drained = link.dst.switch in drain.switches or any(n.matches(link) for n in drain.links)
         return _LAST_RESORT if state is None or drained else state.delay + _HOP
 
+    @cached_property
+    def _links_into(self) -> dict[int, list[tuple[Link, float]]]:
+        into: dict[int, list[tuple[Link, float]]] = {}
+        for link in self.snapshot.links:
+            into.setdefault(link.dst.switch, []).append((link, self._length(link)))
+        return into
+
     def _tree(self, end: int, distrusted: Collection[int]) -> dict[int, Link]:
-        if self._links_into is None:
-            self._links_into = {}
-            for link in self.snapshot.links:
-                self._links_into.setdefault(link.dst.switch, []).append((link, self._length(link)))
         tree: dict[int, Link] = {}
         best, heap = {end: 0.0}, [(0.0, end)]
         while heap:

@@ -12,18 +12,16 @@ A switch with flows of a later layout than ours is *barred*. We cannot know what
 what ours would do beside them, so it is only read, until they are gone.
 """
 
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from controller.config.model import Install
-from controller.install.events import NewerLayout, SwitchEvent, SwitchRead
 from controller.install.pipeline import layout
 from controller.install.pipeline.migration import migrated
 from controller.openflow.messages import (
+    Answer,
     Barrier,
-    BarrierReply,
     Change,
     Error,
     FlowCounters,
@@ -44,27 +42,16 @@ _RETRY_AFTER = 2.0
 _READ_PATIENCE = 3
 
 
-@dataclass(eq=False)
-class Wait:
-    """Ends once: with None when every slot is confirmed, or with the switch that failed."""
+class SwitchRead(NamedTuple):
+    """A switch's rules have been read, on connecting or in an audit."""
 
-    pending: set[Slot]
-    then: Callable[[float, int | None], None] | None
-
-    def cancel(self) -> None:
-        self.then = None
-
-
-@dataclass
-class _Batch:
-    barrier: int
-    deadline: float
-    changes: dict[int, Change]
+    ports: list[PortInfo]
+    #: The version of the layout for which the switch is barred, if it is.
+    newer_layout: int | None = None
 
 
 @dataclass
 class _Audit:
-    deadline: float
     unanswered: set[int]
     found: dict[Key, Rule] = field(default_factory=dict)
     packets: dict[Key, int] = field(default_factory=dict)
@@ -74,9 +61,7 @@ class _Audit:
 
 
 class SwitchRules:
-    def __init__(
-        self, switch: int, xids: Iterator[int], end_wait: Callable[[Wait, int | None], None]
-    ) -> None:
+    def __init__(self, switch: int, xids: Iterator[int]) -> None:
         self.switch = switch
         self.state: _State = "away"
         self.wanted: dict[Key, Rule] = {}
@@ -85,11 +70,13 @@ class SwitchRules:
         #: The strays, and those of them that have become wanted since.
         self._inherited: set[Key] = set()
         self.group_limit = self.meter_limit = self.groups = self.meters = 0
-        self._xids, self._end_wait = xids, end_wait
-        self._waits: dict[Key, list[Wait]] = {}
+        self._xids = xids
+        self._waits: dict[Key, list[Callable[[Slot, bool], None]]] = {}
         self._dirty: dict[Key, None] = {}
         self._in_flight: set[Key] = set()
-        self._batches: deque[_Batch] = deque()
+        #: The unconfirmed changes by their xids, under that of the barrier that follows them.
+        self._batches: dict[int, dict[int, Change]] = {}
+        self._deadlines: Agenda[int | Literal["audit"]] = Agenda()
         self._refused: Agenda[Key] = Agenda()
         self._audit: _Audit | None = None
         self._audit_at = 0.0
@@ -105,12 +92,10 @@ class SwitchRules:
     def has_changes(self) -> bool:
         return bool(self._dirty)
 
-    def connect(self) -> None:
-        self.disconnect()
-        self.state = "joining"
-
-    def disconnect(self) -> None:
-        self._give_up("away")
+    def reset(self, state: _State) -> None:
+        """Forget all that the switch has said."""
+        self._give_up(state)
+        self._in_flight.clear()
         self.present, self.strays, self._inherited, self._use = {}, set(), set(), {}
         self.group_limit = self.meter_limit = self.groups = self.meters = 0
 
@@ -134,8 +119,9 @@ class SwitchRules:
         if self.state == "ready":
             self._dirty[key] = None
 
-    def wait_for(self, key: Key, wait: Wait) -> None:
-        self._waits.setdefault(key, []).append(wait)
+    def wait_for(self, key: Key, on_settled: Callable[[Slot, bool], None]) -> None:
+        """`on_settled` hears whether the rule has been confirmed, or has failed."""
+        self._waits.setdefault(key, []).append(on_settled)
         self.retry(key)
 
     def remove_strays(self, only_entries: bool) -> None:
@@ -167,8 +153,7 @@ class SwitchRules:
 
     def check(self, now: float, settings: Install) -> list[Request]:
         """Watch the deadlines, and start a reading when one is due."""
-        late_batch = self._batches and now > self._batches[0].deadline
-        if late_batch or (self._audit and now > self._audit.deadline):
+        if any(self._deadlines.take_due(now)):
             self._give_up("stalled" if self.is_read else self.state)
         for _, key in self._refused.take_due(now):
             self.retry(key)
@@ -177,7 +162,8 @@ class SwitchRules:
         # The switch's number spreads the readings, which all began together, over the period.
         spread = 0 if self.is_read else self.switch * 0.618 % 1
         self._audit_at = now + settings.audit_period * (1 - spread * 0.9)
-        return self._start_audit(now + settings.confirm_timeout * _READ_PATIENCE)
+        self._deadlines.reschedule(now + settings.confirm_timeout * _READ_PATIENCE, "audit")
+        return self._start_audit()
 
     def flush(self, now: float, settings: Install) -> list[Request]:
         """The changes that are due. A switch may reorder messages between two barriers.
@@ -206,18 +192,18 @@ class SwitchRules:
             barrier = next(self._xids)
             messages += [*step, Barrier(barrier)]
         if changes:
-            self._batches.append(_Batch(barrier, now + settings.confirm_timeout, changes))
+            self._batches[barrier] = changes
+            self._deadlines.reschedule(now + settings.confirm_timeout, barrier)
         return messages
 
-    def receive(self, now: float, reply: BarrierReply | Error | Reading) -> SwitchEvent | None:
+    def receive(self, now: float, reply: Answer) -> SwitchRead | None:
         if self._audit and reply.xid in self._audit.unanswered:
             return self._continue_audit(now, self._audit, reply)
         if isinstance(reply, Error):
             self._refuse(now, reply.xid)
-        elif any(batch.barrier == reply.xid for batch in self._batches):
-            # A barrier reply also vouches for the batches before it, whose own may be lost.
-            while self._confirm(self._batches.popleft()) != reply.xid:
-                pass
+        # A barrier reply also vouches for the batches before it, whose own may be lost.
+        while isinstance(reply, Barrier) and reply.xid in self._batches:
+            self._confirm(next(iter(self._batches)))
         return None
 
     def _change_for(self, key: Key) -> Change | None:
@@ -229,7 +215,7 @@ class SwitchRules:
                 # An inherited rule is not stored twice.
                 del self.present[key]
                 self.present[key] = wanted
-            self._confirm_waits(key)
+            self._settle(key, is_confirmed=True)
         elif wanted:
             replaces = present and not isinstance(wanted, Flow)
             return Change("modify" if replaces else "add", wanted, next(self._xids))
@@ -237,16 +223,16 @@ class SwitchRules:
             return Change("delete", present, next(self._xids))
         return None
 
-    def _confirm(self, batch: _Batch) -> int:
-        for change in batch.changes.values():
+    def _confirm(self, barrier: int) -> None:
+        self._deadlines.cancel(barrier)
+        for change in self._batches.pop(barrier).values():
             key = change.rule.key
             self._in_flight.discard(key)
             self._note(key, None if change.command == "delete" else change.rule)
             if self.is_confirmed(key):
-                self._confirm_waits(key)
+                self._settle(key, is_confirmed=True)
             else:
                 self._dirty[key] = None
-        return batch.barrier
 
     def _note(self, key: Key, rule: Rule | None) -> None:
         old = self.present.pop(key, None)
@@ -256,35 +242,27 @@ class SwitchRules:
         self.meters += isinstance(rule, Meter) - isinstance(old, Meter)
 
     def _refuse(self, now: float, xid: int) -> None:
-        for batch in self._batches:
-            if change := batch.changes.pop(xid, None):
+        for changes in self._batches.values():
+            if change := changes.pop(xid, None):
                 key = change.rule.key
                 self._in_flight.discard(key)
                 self._refused.reschedule(now + _RETRY_AFTER, key)
-                self._fail_waits([key])
+                self._settle(key, is_confirmed=False)
 
-    def _confirm_waits(self, key: Key) -> None:
-        for wait in self._waits.pop(key, ()):
-            wait.pending.discard((self.switch, key))
-            if not wait.pending:
-                self._end_wait(wait, None)
-
-    def _fail_waits(self, keys: Iterable[Key]) -> None:
-        for key in keys:
-            for wait in self._waits.pop(key, ()):
-                self._end_wait(wait, self.switch)
+    def _settle(self, key: Key, is_confirmed: bool) -> None:
+        for on_settled in self._waits.pop(key, ()):
+            on_settled((self.switch, key), is_confirmed)
 
     def _give_up(self, state: _State) -> None:
         self.state = state
         self._batches.clear()
         self._dirty.clear()
-        self._refused = Agenda()
+        self._refused, self._deadlines = Agenda(), Agenda()
         self._audit, self._audit_at = None, 0.0
-        if state == "away":
-            self._in_flight.clear()
-        self._fail_waits(list(self._waits))
+        for key in list(self._waits):
+            self._settle(key, is_confirmed=False)
 
-    def _start_audit(self, deadline: float) -> list[Request]:
+    def _start_audit(self) -> list[Request]:
         xids = self._xids
         requests: list[Barrier | Read] = [Barrier(next(xids))]
         if not self.is_read:
@@ -295,15 +273,13 @@ class SwitchRules:
             requests.append(Read("groups", next(xids)))
         flows = Read("flows", next(xids), cookie=layout.COOKIE, cookie_mask=layout.COOKIE_MASK)
         requests += [flows, Read("ports", next(xids))]
-        self._audit = _Audit(deadline, {request.xid for request in requests})
+        self._audit = _Audit({request.xid for request in requests})
         return list(requests)
 
-    def _continue_audit(
-        self, now: float, audit: _Audit, reply: BarrierReply | Error | Reading
-    ) -> SwitchEvent | None:
-        if isinstance(reply, BarrierReply):
-            while self._batches and self._batches[0].barrier < reply.xid:
-                self._confirm(self._batches.popleft())
+    def _continue_audit(self, now: float, audit: _Audit, reply: Answer) -> SwitchRead | None:
+        if isinstance(reply, Barrier):
+            for barrier in [barrier for barrier in self._batches if barrier < reply.xid]:
+                self._confirm(barrier)
         elif isinstance(reply, Reading):
             self._take_items(audit, reply)
             if reply.more:
@@ -328,15 +304,16 @@ class SwitchRules:
             elif isinstance(item, int):
                 self.meter_limit = item
 
-    def _finish_audit(self, now: float, audit: _Audit) -> SwitchEvent:
+    def _finish_audit(self, now: float, audit: _Audit) -> SwitchRead:
+        self._deadlines.cancel("audit")
         found = audit.found
         differing = {key: rule for key, rule in found.items() if self.present.get(key) != rule}
         version = max(map(layout.version_of, differing.values()), default=0)
         if version > layout.VERSION:
             next_audit = self._audit_at
-            self.disconnect()
-            self.state, self._audit_at = "barred", next_audit
-            return NewerLayout(self.switch, version)
+            self.reset("barred")
+            self._audit_at = next_audit
+            return SwitchRead(audit.ports, newer_layout=version)
         was, self.state, self._audit = self.state, "ready", None
         if was != "ready":
             self._in_flight.clear()
@@ -358,4 +335,4 @@ class SwitchRules:
             key: self._use[key] if self._use.get(key, (-1,))[0] == packets else (packets, now)
             for key, packets in audit.packets.items()
         }
-        return SwitchRead(self.switch, audit.ports)
+        return SwitchRead(audit.ports)

@@ -25,6 +25,8 @@ class Change:
 
 @dataclass(frozen=True, slots=True)
 class Barrier:
+    """A switch sends it back once it has dealt with all that came before."""
+
     xid: int
 
 
@@ -92,11 +94,6 @@ class PortStatus:
 
 
 @dataclass(frozen=True, slots=True)
-class BarrierReply:
-    xid: int
-
-
-@dataclass(frozen=True, slots=True)
 class Error:
     xid: int
     #: OpenFlow's name for the type, such as "flow_mod_failed" or "bad_request".
@@ -117,4 +114,5 @@ class Reading:
     more: bool = False
 
 
-Reply = PacketIn | PortStatus | BarrierReply | Error | Reading
+Answer = Barrier | Error | Reading
+Reply = Answer | PacketIn | PortStatus

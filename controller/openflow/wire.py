@@ -14,7 +14,6 @@ from controller.openflow import rule_format as layout
 from controller.openflow.messages import (
     FIRST_XID,
     Barrier,
-    BarrierReply,
     Change,
     Error,
     FlowCounters,
@@ -171,7 +170,7 @@ def _decode(data: bytes) -> Reply | None:
         in_port = _in_port(data[28 : 24 + int.from_bytes(data[26:28])])
         return None if in_port is None else PacketIn(in_port, data[_frame_start(data) :])
     if kind == _BARRIER_REPLY:
-        return BarrierReply(xid)
+        return Barrier(xid)
     if kind == _READING:
         code, flags = struct.unpack_from("!HH", data, 8)
         what = _READ_NAMES.get(code)

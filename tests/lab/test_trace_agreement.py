@@ -12,7 +12,7 @@ import pytest
 
 from controller.config.model import Service, Target
 from controller.openflow import wire
-from controller.openflow.messages import Barrier, BarrierReply, Change, Error, FlowCounters, Read
+from controller.openflow.messages import Barrier, Change, Error, FlowCounters, Read
 from controller.openflow.rules import CONTROLLER, Action, Flow, Group, Meter, match
 from controller.packets.ethernet import IPV4, LLDP
 from mininet_topos.lab import Lab, wait_for
@@ -64,7 +64,7 @@ class RealSwitch:
     def send(self, *requests):
         self._socket.sendall(b"".join(map(wire.encode, (*requests, Barrier(1)))))
         replies = []
-        while replies[-1:] != [BarrierReply(1)]:
+        while replies[-1:] != [Barrier(1)]:
             head = self._stream.read(8)
             replies.append(wire.decode(head + self._stream.read(int.from_bytes(head[2:4]) - 8)))
         return replies

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from controller.openflow.messages import BarrierReply
+from controller.openflow.messages import Barrier
 from tests.scenarios import stage
 from tests.scenarios.stage import BEST, CLIENT, FAR, NEAR, SECOND, SERVICE, THIRD
 
@@ -59,11 +59,11 @@ def test_a_move_and_a_move_back_restore_the_tables(bed):
 
 
 def never_answers_a_barrier(switch):
-    switch.channel.lateness = lambda reply: None if isinstance(reply, BarrierReply) else 0.0
+    switch.channel.lateness = lambda reply: None if isinstance(reply, Barrier) else 0.0
 
 
 def answers_barriers_late(switch):
-    switch.channel.lateness = lambda reply: 4.0 if isinstance(reply, BarrierReply) else 0.0
+    switch.channel.lateness = lambda reply: 4.0 if isinstance(reply, Barrier) else 0.0
 
 
 def has_a_full_table(switch):

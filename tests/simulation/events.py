@@ -6,7 +6,7 @@ route. Failures may break those that they touch.
 
 from random import Random
 
-from controller.openflow.messages import BarrierReply, PortStatus, Reading
+from controller.openflow.messages import Barrier, PortStatus, Reading
 from tests.simulation import world
 
 
@@ -57,7 +57,7 @@ def spoil_replies(run):
     def lateness(reply):
         if isinstance(reply, PortStatus):
             return run.random.choice((0.0, None))
-        if isinstance(reply, BarrierReply | Reading):
+        if isinstance(reply, Barrier | Reading):
             # The parts of one reply share its fate.
             return Random(salt + reply.xid).choice((0.0, 0.2, 0.7, None))
         return 0.0

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from controller.core.startup import Startup
+from controller.core.switches import ConnectedSwitches
 from controller.install import switch_rules
 from controller.install.pipeline import migration
 from controller.install.pipeline.layout import ROUTE, FlowKind, version_of
@@ -127,10 +127,13 @@ def forgets_affinities(patch):
 
 
 def removes_what_it_finds_at_once(patch):
-    def switch_read(self, now, switch):
+    switch_read = ConnectedSwitches.switch_read
+
+    def read_and_remove(self, now, switch, ports):
+        switch_read(self, now, switch, ports)
         self._installer.reconciler.remove_strays(switch)
 
-    patch.setattr(Startup, "switch_read", switch_read)
+    patch.setattr(ConnectedSwitches, "switch_read", read_and_remove)
 
 
 @pytest.mark.parametrize(

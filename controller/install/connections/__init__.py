@@ -10,8 +10,3 @@ Stateless rules cannot do two things, and there is one class for each:
 Both own their rules, take over an earlier run's in `adopt`, and drop the idle ones in `expire`. No
 other part of the installer keeps anything about a connection.
 """
-
-from controller.install.connections.handover import Handover
-from controller.install.connections.replies import Replies
-
-__all__ = ["Handover", "Replies"]

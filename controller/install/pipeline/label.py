@@ -18,7 +18,7 @@ BASE = (
 _HOP = flow(FlowKind.HOP, ())
 
 
-def hop(label: str, onward: Exit, detour: Exit | None, turns_back: bool) -> list[Rule]:
+def hop_rules(label: str, onward: Exit, detour: Exit | None, turns_back: bool) -> list[Rule]:
     """A detour that `turns_back` leaves by the port of arrival, which OpenFlow must be told."""
     port, next_label = onward
     actions: tuple[Action, ...] = (Action("eth_dst", next_label), Action("output", port))

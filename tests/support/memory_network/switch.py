@@ -3,7 +3,6 @@
 from controller.model.network import Port
 from controller.openflow.messages import (
     Barrier,
-    BarrierReply,
     Change,
     Error,
     FlowCounters,
@@ -117,7 +116,7 @@ class Switch:
             elif isinstance(request, Change):
                 self._change(request)
             elif isinstance(request, Barrier):
-                self.channel.reply(BarrierReply(request.xid))
+                self.channel.reply(Barrier(request.xid))
             else:
                 self._read(request)
         except Refused as refusal:

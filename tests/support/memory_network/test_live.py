@@ -6,7 +6,6 @@ import pytest
 from controller.openflow import wire as controller_side
 from controller.openflow.messages import (
     Barrier,
-    BarrierReply,
     Change,
     Error,
     FlowCounters,
@@ -49,7 +48,7 @@ def test_a_switch_reads_what_the_controller_writes(message):
     [
         PacketIn(3, b"frame"),
         PortStatus(PortInfo(3, False, 1e9), deleted=True),
-        BarrierReply(8),
+        Barrier(8),
         Error(5, "flow_mod_failed", 1),
         Reading("ports", 9, (PortInfo(3, True, 1e9),)),
         Reading("port_counters", 9, (PortCounters(3, 1000, 2000, 10, 20, 1.5),)),

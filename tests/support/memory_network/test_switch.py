@@ -3,7 +3,7 @@
 import pytest
 
 from controller.model.network import Port
-from controller.openflow.messages import Barrier, BarrierReply, Change, Error, PacketOut, Read
+from controller.openflow.messages import Barrier, Change, Error, PacketOut, Read
 from controller.openflow.rules import (
     CONTROLLER,
     IN_PORT,
@@ -172,7 +172,7 @@ def test_requests_change_places_but_never_pass_a_barrier(bench):
     applied = []
     bench.switch.watchers.append(lambda _, change: applied.append(change.rule.priority))
     changes = [Change("add", Flow(0, priority, match())) for priority in range(20)]
-    assert bench.send(*changes[:10], Barrier(1), *changes[10:]) == [BarrierReply(1)]
+    assert bench.send(*changes[:10], Barrier(1), *changes[10:]) == [Barrier(1)]
     assert applied != sorted(applied)
     assert sorted(applied[:10]) == list(range(10))
 

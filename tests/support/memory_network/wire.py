@@ -5,7 +5,6 @@ import struct
 from controller.openflow import rule_format as layout
 from controller.openflow.messages import (
     Barrier,
-    BarrierReply,
     Change,
     Error,
     PacketIn,
@@ -102,7 +101,7 @@ def encode(reply):
             return message(10, 0, head + match + bytes(2) + frame)
         case PortStatus(port, deleted):
             return message(12, 0, struct.pack("!B7x", 1 if deleted else 2) + _port(port))
-        case BarrierReply(xid):
+        case Barrier(xid):
             return message(21, xid)
         case Error(xid, kind, code):
             return message(1, xid, struct.pack("!HH", _ERRORS[kind], code))

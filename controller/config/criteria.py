@@ -8,7 +8,7 @@ from controller.config.document import Value
 from controller.config.keys import NUMBER, Form, Key, mapping, object_of, quantity, word
 from controller.model.criteria import BUILT_IN_CRITERIA, Criterion, OwnCriterion, OwnKind
 from controller.sheets import LINK_COLUMNS
-from controller.sheets.headings import Headings
+from controller.sheets.headings import read_heading, spellings_of
 from controller.text import units
 from controller.text.wording import quote
 
@@ -44,7 +44,7 @@ def _read_own_criteria(section: Value) -> tuple[OwnCriterion, ...]:
     own = []
     for name, value in list(entries.items())[: MAX_OWN + 1]:
         # Headings are matched loosely, so names must differ by more than case and dashes.
-        clash = Headings(dict.fromkeys(taken, ())).read(name)[0]
+        clash, _ = read_heading(name, spellings_of(dict.fromkeys(taken, ())))
         if not re.fullmatch(_NAME_PATTERN, name):
             value.error("a criterion's name is a letter, then up to 39 letters, digits, _ or -")
         elif clash in taken:

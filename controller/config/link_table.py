@@ -9,10 +9,13 @@ from controller.config.switches import MAX_PORT, loose_finder, padding_doubt
 from controller.errors import InputError
 from controller.model.criteria import Criteria, Criterion, OwnCriterion
 from controller.model.network import LinkName
-from controller.sheets import LINK_COLUMNS, Table, read_table
+from controller.sheets import LINK_COLUMNS, Table, read_quantities, read_table
 from controller.text import units
-from controller.text.problems import Place, Problems
-from controller.text.wording import quote, suggest
+from controller.text.problems import Problems
+from controller.text.wording import suggest
+
+#: By line, then by the name that `LinkRow.values` uses.
+_Values = dict[int, dict[str, float]]
 
 #: In seconds. A longer time on one link is a slip in its unit.
 _MAX_LINK_TIME = 60.0
@@ -34,100 +37,84 @@ def read_link_table(
     """One row for each link. Raises `InputError` if the file cannot be read at all."""
     columns = {**LINK_COLUMNS, **{criterion.name: () for criterion in own}}
     table = read_table(path, columns, problems, names=names)
-    _report_columns(table, list(columns), problems)
-    values = _read_values(table, columns, Criteria(own).values(), problems)
-    _report_gaps(table, values, problems)
+    _report_columns(table, list(columns))
+    values = _read_values(table, columns, Criteria(own).values())
+    _report_gaps(table, values)
     find_switch = loose_finder(names, problems)
-    rows = [
-        LinkRow(link, values[line], line)
-        for line in table.rows
-        if (link := _read_link(table, line, names, find_switch, problems))
-    ]
-    return _one_for_each_link(rows, table.file, problems)
+    links = {line: _read_link(table, line, find_switch) for line in table.rows}
+    rows = [LinkRow(link, values[line], line) for line, link in links.items() if link]
+    return _one_for_each_link(rows, table)
 
 
-def _report_columns(table: Table, known: list[str], problems: Problems) -> None:
-    header = Place(table.file, table.header_line)
-    absent = [name for name in known if name not in table.columns]
-    has_values = any(name in table.columns for name in known if name not in LinkName._fields)
-    for name in table.unknown:
-        if name not in _REMARKS:
+def _report_columns(table: Table, known: list[str]) -> None:
+    absent = [name for name in known if name not in table.headings]
+    has_values = any(name in table.headings for name in known if name not in LinkName._fields)
+    report = table.warn if has_values else table.error
+    for name in table.headings:
+        if name not in known and name not in _REMARKS:
             advice = suggest(name, absent) or "; to use it, declare it under 'criteria'"
             if name == "bandwidth":
                 advice = " beside 'capacity'; call it 'available' to pin what is free on a link"
-            message = f"column {quote(table.columns[name].heading)} is not read{advice}"
-            (problems.warn if has_values else problems.error)(header, message)
+            report(table.header_line, f"{table.column(name)} is not read{advice}")
     if not has_values:
-        problems.error(header, "no column gives a value, such as 'cost' or 'capacity'")
+        table.error(table.header_line, "no column gives a value, such as 'cost' or 'capacity'")
     elif not table.rows:
-        problems.warn(header, "the table has no rows")
+        table.warn(table.header_line, "the table has no rows")
 
 
-def _read_values(
-    table: Table, columns: Iterable[str], criteria: Iterable[Criterion], problems: Problems
-) -> dict[int, dict[str, float]]:
-    """By line, then by the name that `LinkRow.values` uses."""
+def _read_values(table: Table, columns: Iterable[str], criteria: Iterable[Criterion]) -> _Values:
     ranges = {"capacity": ("capacity", 1.0, units.MAX_RATE)}
     for criterion in criteria:
         high = _MAX_LINK_TIME if criterion.dimension == "time" else largest(criterion)
         ranges[criterion.column or criterion.name] = criterion.name, 0.0, high
-    values: dict[int, dict[str, float]] = {line: {} for line in table.rows}
+    values: _Values = {line: {} for line in table.rows}
     for column in filter(ranges.__contains__, columns):
         name, low, high = ranges[column]
         dimension = units.dimension_of(column)
-        for line, value in table.quantities(column, dimension, problems).items():
+        for line, value in read_quantities(table, column, dimension).items():
             try:
                 units.check_range(value, dimension, low, high)
             except InputError as error:
-                problems.error(*table.about_cell(line, column, error))
+                table.error(line, f"{table.column(column)}: {error}")
             values[line][name] = value
     for line, found in values.items():
         if found.get("bandwidth", 0) > found.get("capacity", units.MAX_RATE):
-            problems.error(Place(table.file, line), "more is available than the link's capacity")
+            table.error(line, "more is available than the link's capacity")
     return values
 
 
-def _report_gaps(
-    table: Table, values: Mapping[int, Mapping[str, float]], problems: Problems
-) -> None:
+def _report_gaps(table: Table, values: _Values) -> None:
     for name, stand_in in (("cost", "'default_cost'"), ("capacity", "the port's speed")):
         # A merged cell, too, is empty in all its rows but the first.
         empty = [line for line, found in values.items() if name not in found]
-        if name in table.columns and empty:
+        if name in table.headings and empty:
             others = f", nor have {len(empty) - 1:,} more" if empty[1:] else ""
             message = f"this row has no {name}{others}; unless another row has, {stand_in} is used"
-            problems.warn(Place(table.file, empty[0]), message)
+            table.warn(empty[0], message)
 
 
-def _read_link(
-    table: Table,
-    line: int,
-    names: Mapping[str, int],
-    find_switch: Callable[[str], int],
-    problems: Problems,
-) -> LinkName | None:
-    place, cells = Place(table.file, line), table.rows[line]
+def _read_link(table: Table, line: int, find_switch: Callable[[str], int]) -> LinkName | None:
     parts: dict[str, int] = {}
-    texts = {name: cells[name] for name in LinkName._fields if name in cells}
+    texts = {name: table.rows[line][name] for name in LinkName._fields if name in table.rows[line]}
     for name, text in texts.items():
         try:
             if name.endswith("_port"):
                 parts[name] = units.parse_integer(text, 1, MAX_PORT)
                 continue
             parts[name] = find_switch(text)
-            if text not in names and (doubt := padding_doubt(text, parts[name])):
-                problems.warn(place, doubt)
+            if text not in table.names and (doubt := padding_doubt(text, parts[name])):
+                table.warn(line, doubt)
         except InputError as error:
-            problems.error(*table.about_cell(line, name, error))
+            table.error(line, f"{table.column(name)}: {error}")
     if len(parts) < len(texts):
         return None
     if parts["a"] == parts["b"]:
-        problems.warn(place, "both ends are the same switch, so the row is not used")
+        table.warn(line, "both ends are the same switch, so the row is not used")
         return None
     return LinkName(**parts)
 
 
-def _one_for_each_link(rows: list[LinkRow], file: str, problems: Problems) -> tuple[LinkRow, ...]:
+def _one_for_each_link(rows: list[LinkRow], table: Table) -> tuple[LinkRow, ...]:
     """Join the rows that name one link, and report those that disagree."""
     joined: list[LinkRow] = []
     # Indexes into `joined`, by each port that a row names, or else by its two switches.
@@ -138,7 +125,7 @@ def _one_for_each_link(rows: list[LinkRow], file: str, problems: Problems) -> tu
         keys = keys or [frozenset((a, b))]
         earlier = sorted({known[key] for key in keys if key in known})
         for index in earlier:
-            joined[index] = _join(joined[index], row, Place(file, row.line), problems)
+            joined[index] = _join(joined[index], row, table)
         if not earlier:
             earlier = [len(joined)]
             joined.append(row)
@@ -147,7 +134,7 @@ def _one_for_each_link(rows: list[LinkRow], file: str, problems: Problems) -> tu
     return tuple(joined)
 
 
-def _join(first: LinkRow, row: LinkRow, place: Place, problems: Problems) -> LinkRow:
+def _join(first: LinkRow, row: LinkRow, table: Table) -> LinkRow:
     a, b, a_port, b_port = row.link
     turned = a != first.link.a
     if turned:
@@ -156,15 +143,13 @@ def _join(first: LinkRow, row: LinkRow, place: Place, problems: Problems) -> Lin
     if link[:2] != first.link[:2] or any(
         port not in (None, kept) for port, kept in ((a_port, link.a_port), (b_port, link.b_port))
     ):
-        problems.error(place, f"line {first.line} has the same port on another link")
+        table.error(row.line, f"line {first.line} has the same port on another link")
         return first
     for name, value in row.values.items():
         if first.values.get(name, value) != value:
             here, there = (units.format_value(name, v) for v in (value, first.values[name]))
             advice = "give 'a_port' and 'b_port' if these are parallel links"
             advice = "a row covers both directions" if turned else advice
-            problems.error(
-                place,
-                f"the same link has {name} {here} here, and {there} on line {first.line}; {advice}",
-            )
+            clash = f"the same link has {name} {here} here, and {there} on line {first.line}"
+            table.error(row.line, f"{clash}; {advice}")
     return LinkRow(link, {**row.values, **first.values}, first.line)

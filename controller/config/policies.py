@@ -62,7 +62,8 @@ def _bound(criterion: Criterion) -> Form[Any]:
 
 def _warn_if_bare(share: float, value: Value) -> float:
     if share and units.is_bare(text := str(value.text())):
-        value.warn(f"{text} is read as {units.format_share(share)}; write it with % to be sure")
+        shown = units.format_quantity(share, "share")
+        value.warn(f"{text} is read as {shown}; write it with % to be sure")
     return share
 
 

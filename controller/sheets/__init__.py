@@ -8,6 +8,7 @@ until a caller asks for a column's `quantities`. Whatever had to be guessed beco
 
 from controller.sheets.delimited import write_csv
 from controller.sheets.headings import LINK_COLUMNS
+from controller.sheets.quantities import read_quantities
 from controller.sheets.tables import Table, read_table
 
-__all__ = ["LINK_COLUMNS", "Table", "read_table", "write_csv"]
+__all__ = ["LINK_COLUMNS", "Table", "read_quantities", "read_table", "write_csv"]

@@ -8,7 +8,6 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TextIO
 
-from controller.errors import InputError
 from controller.text.problems import Place
 
 #: A row that holds anything: its line, and its cells.
@@ -48,7 +47,7 @@ def split(text: str, separator: str, file: str) -> Iterator[Line]:
             line = reader.line_num + 1
     except csv.Error:
         fault = "a cell is too long; is a quote left open?"
-    raise InputError(Place(file, line).say(fault))
+    raise Place(file, line).refusal(fault)
 
 
 def write_csv(

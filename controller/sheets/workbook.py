@@ -23,17 +23,18 @@ UNCALCULATED = "#UNCALCULATED!"
 Sheet = tuple[str, list[Line]]
 
 
-def read_sheets(data: bytes) -> list[Sheet]:
+def read_sheets(data: bytes, file: str) -> list[Sheet]:
     """The sheets that are not hidden."""
     try:
         has_formulas = _check_archive(data)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of styles and extensions that we do not read
             return _read_sheets(data, has_formulas)
-    except InputError:
-        raise
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
     except Exception as error:  # openpyxl lets through whatever its parsers raise
-        raise InputError("a damaged or half-written workbook; save it again as .xlsx") from error
+        cause = "a damaged or half-written workbook; save it again as .xlsx"
+        raise InputError(f"{file}: {cause}") from error
 
 
 def _check_archive(data: bytes) -> bool:

@@ -19,6 +19,8 @@ MAX_RATE = 1e15
 #: Of a cost, a weight, or a value of the operator's own.
 MAX_NUMBER = 1e12
 PERCENT = ("%", "percent", "pct")
+#: What a table's bare numbers are taken to be in, and what a topology keeps its values in.
+USUAL_UNITS = {"time": "ms", "rate": "Mbit/s"}
 
 _DIMENSIONS: dict[str, Dimension] = {
     "capacity": "rate",
@@ -37,6 +39,10 @@ _SECONDS = {
         "3600": "h hour hours",
     }.items()
     for unit in spellings.split()
+}
+_SHOWN_UNITS = {
+    "time": ((1.0, "s"), (1e-3, "ms")),
+    "rate": ((1e12, "Tbit/s"), (1e9, "Gbit/s"), (1e6, "Mbit/s"), (1e3, "kbit/s"), (1.0, "bit/s")),
 }
 _PREFIXES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
 _RATE = re.compile(
@@ -127,24 +133,19 @@ def depends_on_mark(text: str) -> bool:
     return bool(match and _could_be_thousands(match[2]))
 
 
-def format_time(seconds: float) -> str:
-    return _scaled(seconds, ((1.0, "s"), (1e-3, "ms")))
+def format_quantity(value: float, dimension: Dimension) -> str:
+    """Text for people, which `parse` reads back to within its rounding."""
+    if dimension == "share":
+        return f"{_rounded(value * 100, 4)}%"
+    if dimension == "number" or math.isinf(value):
+        return _rounded(value, 6)
+    steps = _SHOWN_UNITS[dimension]
+    size, unit = next((step for step in steps if abs(value) >= step[0] * 0.99995), steps[-1])
+    return f"{_rounded(value / size, 4)} {unit}"
 
 
 def format_rate(bits_per_second: float) -> str:
-    steps = ((1e12, "Tbit/s"), (1e9, "Gbit/s"), (1e6, "Mbit/s"), (1e3, "kbit/s"), (1.0, "bit/s"))
-    return _scaled(bits_per_second, steps)
-
-
-def format_share(share: float) -> str:
-    return f"{_rounded(share * 100, 4)}%"
-
-
-def format_quantity(value: float, dimension: Dimension) -> str:
-    """Text for people, which `parse` reads back to within its rounding."""
-    if dimension == "number":
-        return _rounded(value, 6)
-    return {"time": format_time, "rate": format_rate, "share": format_share}[dimension](value)
+    return format_quantity(bits_per_second, "rate")
 
 
 def format_value(criterion: str, value: float) -> str:
@@ -210,13 +211,6 @@ def _scale(unit: str, dimension: Dimension, text: str) -> Decimal:
     if dimension == "number":
         raise InputError(f"{quote(text)} is not a plain number")
     raise InputError(f"{quote(unit)} is not a unit of {dimension}, as in {_EXAMPLES[dimension]}")
-
-
-def _scaled(value: float, steps: tuple[tuple[float, str], ...]) -> str:
-    if math.isinf(value):
-        return "unlimited"
-    size, unit = next((step for step in steps if abs(value) >= step[0] * 0.99995), steps[-1])
-    return f"{_rounded(value / size, 4)} {unit}"
 
 
 def _rounded(value: float, digits: int) -> str:

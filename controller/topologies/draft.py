@@ -2,22 +2,27 @@
 
 import math
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from controller.errors import InputError
-from controller.text.wording import quote
+from controller.text.wording import count, quote, some
 from controller.topologies import limits
 
 Where = int | str | None
 """A line's number; in JSON, words such as "link 3"; None for the file as a whole."""
+Point = tuple[float, float]
+"""Longitude and latitude, or x and y."""
+
+#: So many nodes, all at whole numbers, were placed on a grid.
+_GRID_NODES = 10
 
 
 @dataclass(slots=True)
 class DraftNode:
     label: str = ""
-    latitude: float | None = None
-    longitude: float | None = None
     place: str = ""
+    coordinates: Point | None = None
 
 
 @dataclass(slots=True)
@@ -26,9 +31,9 @@ class DraftLink:
     b: str
     where: Where
     values: dict[str, float] = field(default_factory=dict)
+    """By criterion. A `length` in km is here only until a delay has been derived from it."""
     derived: dict[str, str] = field(default_factory=dict)
     """For values that the file does not state outright: what they were derived from."""
-    kilometres: float | None = None
     one_way: bool = False
     """The file lists each direction by itself, so another entry may be this link's way back."""
 
@@ -86,8 +91,42 @@ class Draft:
             raise self.error(where, f"{what} is {quote(text)}; it must be finite and not negative")
         return value
 
-    def point(self, x: str, y: str, where: Where) -> tuple[float, float]:
+    def point(self, x: str, y: str, where: Where) -> Point:
         try:
             return float(x), float(y)
         except ValueError:
             raise self.error(where, f"{quote(f'{x} {y}')} are not two coordinates") from None
+
+    def place_on_earth(self, points: Mapping[str, Point]) -> None:
+        """Use points that the file calls longitude and latitude."""
+        impossible = []
+        for identifier, point in points.items():
+            if not _is_on_earth(point):
+                impossible.append(identifier)
+            elif any(point):  # 0, 0 is in the sea, and stands for "not known"
+                self.nodes[identifier].coordinates = point
+        if impossible:
+            self.warnings.append(
+                f"{self.source}: dropped the coordinates of {count(len(impossible), 'node')} "
+                f"({some(impossible)}), which are no latitude and longitude."
+            )
+
+    def place_if_geographic(self, points: Mapping[str, Point]) -> None:
+        """Use points that the file only calls x and y, unless they look like a drawing."""
+        points = {key: point for key, point in points.items() if math.isfinite(sum(point))}
+        numbers = [number for point in points.values() for number in point]
+        if not any(numbers):
+            return
+        on_grid = len(points) >= _GRID_NODES and all(number.is_integer() for number in numbers)
+        in_unit_square = all(abs(number) <= 1 for number in numbers)
+        if on_grid or in_unit_square or not all(map(_is_on_earth, points.values())):
+            self.note_drawing()
+        else:
+            self.place_on_earth(points)
+
+    def note_drawing(self) -> None:
+        self.notes.append("Dropped the nodes' positions, which are not longitudes and latitudes.")
+
+
+def _is_on_earth(point: Point) -> bool:
+    return abs(point[0]) <= 180 and abs(point[1]) <= 90

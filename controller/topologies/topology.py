@@ -7,17 +7,17 @@ import networkx as nx
 
 from controller.errors import InputError
 from controller.model.criteria import BUILT_IN_CRITERIA
+from controller.text.units import USUAL_UNITS
 from controller.text.wording import count, did_you_mean, suggest
 
 #: A topology holds rates in Mbit/s and times in ms, where the configuration has base units.
-UNITS = {"rate": "Mbit/s", "time": "ms"}
 _PER_BASE_UNIT = {"rate": 1e-6, "time": 1e3}
 _SHOWN_NODES = 5
 
 
 def unit_of(criterion: str) -> str | None:
     known = BUILT_IN_CRITERIA.get(criterion)
-    return UNITS.get(known.dimension) if known else None
+    return USUAL_UNITS.get(known.dimension) if known else None
 
 
 def from_base_units(value: float, dimension: str) -> float:
@@ -62,7 +62,8 @@ class Topology:
         """The node that a user means: by name, by its id in the file, or by a loose spelling."""
         if text in self.graph:
             return text
-        for matches in (self._nodes_with("id", text), self._nodes_spelt_like(text)):
+        by_id = [node for node, identifier in self.graph.nodes(data="id") if identifier == text]
+        for matches in (by_id, self._nodes_spelt_like(text)):
             if len(matches) == 1:
                 return matches[0]
             if matches:
@@ -72,9 +73,6 @@ class Topology:
         advice = did_you_mean(parts[:_SHOWN_NODES]) or suggest(text, self.graph, most=3)
         advice = advice or "; `pareto-sdn info --nodes` lists them"
         raise InputError(f"{self.name} has no node {text!r}{advice}")
-
-    def _nodes_with(self, attribute: str, text: str) -> list[str]:
-        return [node for node, value in self.graph.nodes(data=attribute) if value == text]
 
     def _nodes_spelt_like(self, text: str) -> list[str]:
         wanted = _loose(text)

@@ -11,7 +11,7 @@ import yaml
 from controller.cli import main
 from controller.config import Config
 from controller.config.model import schema_text
-from controller.sheets.headings import LINK_COLUMNS, Headings
+from controller.sheets.headings import LINK_COLUMNS, read_heading, spellings_of
 from controller.text import units
 from tests.config import tuning
 from tests.support.manual import ROOT, blocks, read
@@ -110,7 +110,7 @@ def test_the_headings_in_the_manual_name_their_columns():
     assert [name for name, _ in rows] == list(LINK_COLUMNS)
     for name, others in rows:
         for heading in re.findall("`(.+?)`", others):
-            assert Headings(LINK_COLUMNS).read(heading)[0] == name
+            assert read_heading(heading, spellings_of(LINK_COLUMNS))[0] == name
 
 
 @pytest.mark.parametrize(("section", "key"), tuning.KEYS)

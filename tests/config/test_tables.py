@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from controller.sheets import LINK_COLUMNS, read_table, tables, workbook, write_csv
+from controller.sheets import LINK_COLUMNS, read_quantities, read_table, tables, workbook, write_csv
 from controller.text.problems import Problems
 
 SHEET = "xl/worksheets/sheet1.xml"
@@ -117,9 +117,9 @@ def test_other_tables_can_name_their_own_columns(tmp_path):
     table = read_table(
         tmp_path / "sites.csv", {"name": ["site"], "rtt": []}, Problems(), required=["name"]
     )
-    assert table.unknown == ["distance"]
-    assert table.quantities("distance", "number", Problems()) == {2: 1.5}
-    assert table.quantities("rtt", "time", Problems()) == {2: 0.004}
+    assert [name for name in table.headings if not table.wants(name)] == ["distance"]
+    assert read_quantities(table, "distance", "number") == {2: 1.5}
+    assert read_quantities(table, "rtt", "time") == {2: 0.004}
 
 
 def test_bad_rows_are_told_together(table_errors):

@@ -11,7 +11,7 @@ from http.server import HTTPServer, SimpleHTTPRequestHandler
 import pytest
 
 from controller.cli import main
-from controller.topologies import fetching, limits, load_topology, rocketfuel
+from controller.topologies import limits, load_topology, rocketfuel
 from tests.topologies.helpers import FILES
 
 LATENCIES = (FILES / "latencies.intra").read_bytes()
@@ -36,7 +36,7 @@ def mirror(tmp_path, monkeypatch, empty_cache):
     with HTTPServer(("127.0.0.1", 0), partial(QuietHandler, directory=tmp_path)) as server:
         threading.Thread(target=server.serve_forever, args=[0.001]).start()
         url = f"http://127.0.0.1:{server.server_port}"
-        monkeypatch.setattr(fetching, "ORIGIN", url)
+        monkeypatch.setattr("controller.cli.fetch.ORIGIN", url)
         yield url
         server.shutdown()
 

@@ -5,7 +5,6 @@ import re
 from controller.text.files import content_lines
 from controller.text.wording import quote
 from controller.topologies.draft import Draft, DraftLink, DraftNode
-from controller.topologies.formats.coordinates import place_if_geographic
 from controller.topologies.topology import scaled
 
 _HEADING = re.compile(r"(NODES|EDGES)\s+(\d{1,12})")
@@ -23,7 +22,7 @@ def read_repetita(text: str, draft: Draft) -> None:
     for index, (line, (label, x, y)) in enumerate(sections["NODES"]):
         draft.add_node(str(index), DraftNode(label.replace("+", " ")), line)
         points[str(index)] = draft.point(x, y, line)
-    place_if_geographic(draft, points)
+    draft.place_if_geographic(points)
     for line, (_, a, b, weight, bandwidth, delay) in sections["EDGES"]:
         values = {
             "bandwidth": scaled(draft.amount(bandwidth, "the bandwidth", line), 1e-3),

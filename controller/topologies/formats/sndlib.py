@@ -11,7 +11,6 @@ from typing import NamedTuple
 from controller.text.files import content_lines
 from controller.text.wording import quote
 from controller.topologies.draft import Draft, DraftLink, DraftNode
-from controller.topologies.formats import coordinates
 from controller.topologies.formats.tree import Element
 from controller.topologies.topology import scaled
 
@@ -49,7 +48,7 @@ def read_sndlib_text(text: str, draft: Draft) -> None:
         elif section == "LINKS":
             entries.append(_text_link(content, line, draft))
             draft.check_size(line, links=len(entries))
-    coordinates.place_if_geographic(draft, points)
+    draft.place_if_geographic(points)
     _add_links(draft, entries, unit)
 
 
@@ -63,9 +62,9 @@ def read_sndlib_xml(root: Element, draft: Draft) -> None:
             points[name] = draft.point(place.text_of("x"), place.text_of("y"), place.line)
     kinds = {nodes.attributes.get("coordinatesType") for nodes in root.descendants("nodes")}
     if "pixel" in kinds:
-        coordinates.note_drawing(draft)
+        draft.note_drawing()
     else:
-        coordinates.place_if_geographic(draft, points)
+        draft.place_if_geographic(points)
     unit = next((meta.text_of("unit") for meta in root.named("meta")), "")
     _add_links(draft, [_xml_link(link) for link in root.descendants("link")], unit)
 

@@ -5,7 +5,7 @@ import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Sequence
 
-from controller.cli.endings import exit_status
+from controller.cli import exit_status
 from mininet_topos.machine import LabError
 
 

@@ -7,7 +7,7 @@ from statistics import fmean
 from typing import Any, NamedTuple
 
 from benchmarks.figures import Table, markdown
-from controller.sheets import write_csv
+from controller.sheets import csv_text
 
 
 class Measurement(NamedTuple):
@@ -113,9 +113,10 @@ def report(rows: list[Measurement], folder: Path) -> None:
     }
     if "as3967" in summary.topologies:
         tables["figures-5-7"] = [summary.times("as3967", 5, count) for count in range(3, 8)]
-    write_csv(folder / "queries.csv", Measurement._fields, rows)
+    (folder / "queries.csv").write_text(csv_text(Measurement._fields, rows), "utf-8")
     for name, table in tables.items():
-        write_csv(folder / f"{name}.csv", list(table[0]), [list(row.values()) for row in table])
+        text = csv_text(list(table[0]), [list(row.values()) for row in table])
+        (folder / f"{name}.csv").write_text(text, "utf-8")
         print(f"\n{name}\n\n{markdown(table)}")
     try:
         plot(tables, folder)

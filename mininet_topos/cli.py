@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from controller import __version__
-from controller.cli.endings import exit_status
+from controller.cli import exit_status
 from mininet_topos.machine import LabError
 
 _TOPOLOGY = "a file, a Rocketfuel name such as as3967, or a topohub name such as sndlib/germany50"

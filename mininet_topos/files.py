@@ -1,13 +1,12 @@
 """The controller's configuration and link table for a lab. Delays are left for it to measure."""
 
-import io
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from controller.sheets import write_csv
+from controller.sheets import csv_text
 from mininet_topos.blueprint import Blueprint
 
 CONFIG_NAME = "net.yaml"
@@ -31,13 +30,12 @@ def write_config(folder: Path, blueprint: Blueprint, settings: Mapping[str, Any]
 
 
 def write_link_table(folder: Path, blueprint: Blueprint) -> Path:
-    text = io.StringIO()
     rows = (
         (link.a, link.b, link.a_port, link.b_port, link.cost, f"{link.mbps:.12g}Mbps")
         for link in blueprint.links
     )
-    write_csv(text, ("a", "b", "a_port", "b_port", "cost", "capacity"), rows)
-    return _replace(folder / LINK_TABLE_NAME, text.getvalue())
+    text = csv_text(("a", "b", "a_port", "b_port", "cost", "capacity"), rows)
+    return _replace(folder / LINK_TABLE_NAME, text)
 
 
 def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -7,11 +7,12 @@ Only the chosen one is imported, so that `status` does not wait for Numba to loa
 import argparse
 import importlib
 import io
+import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from controller import __version__
-from controller.cli.endings import exit_status
+from controller.errors import InputError
 
 #: The configuration that `init` writes, and that `check` and `run` look for.
 DEFAULT_FILE = "net.yaml"
@@ -48,3 +49,18 @@ def main(argv: Sequence[str] | None = None) -> int:
     else:
         arguments = parser.parse_args(words)
     return exit_status(lambda: int(arguments.run(arguments)))
+
+
+def exit_status(command: Callable[[], int]) -> int:
+    """Run a command, with no traceback for what is not a bug."""
+    try:
+        return command()
+    except InputError as error:
+        print(error, file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:
+        # The reader left, as `| head` does; keep Python from complaining when it flushes.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141

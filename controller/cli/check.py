@@ -14,7 +14,7 @@ from controller.errors import InputError
 from controller.model.criteria import BUILT_IN_CRITERIA
 from controller.text import units
 from controller.text.problems import Place, Problems
-from controller.text.wording import count, quote
+from controller.text.wording import count, preference, quote
 
 #: The two switches of a topology's link, named as a link table would name them.
 Ends = tuple[str, str]
@@ -88,15 +88,9 @@ def _describe(service: Service) -> str:
         for sign, side in (("<=", policy.max), (">=", policy.min))
         for name, bound in side.items()
     ]
-    if isinstance(policy.prefer, str):
-        preference = "a balance"
-    elif isinstance(policy.prefer, tuple):
-        preference = ", then ".join(policy.prefer)
-    else:
-        preference = " and ".join(f"{name} x {weight:g}" for name, weight in policy.prefer.items())
     return (
         f"{service.name}: {address} -> {count(len(service.targets), 'target')}; "
-        f"{', '.join(bounds) or 'no bounds'}; prefers {preference}"
+        f"{', '.join(bounds) or 'no bounds'}; prefers {preference(policy.prefer)}"
     )
 
 

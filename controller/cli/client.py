@@ -7,6 +7,7 @@ import re
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from http.client import HTTPConnection, HTTPException, HTTPSConnection
 from typing import Any
 from urllib.parse import urlencode, urlsplit
@@ -41,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def connect(arguments: argparse.Namespace) -> Callable[..., Document]:
     """A function that asks the controller, as in `get("routes", service="video")`."""
     url, token = _address_and_token(arguments)
-    return lambda operation, **parameters: _get(url, token, operation, parameters)
+    return partial(_get, url, token)
 
 
 def _address_and_token(arguments: argparse.Namespace) -> tuple[str, str | None]:
@@ -55,9 +56,7 @@ def _address_and_token(arguments: argparse.Namespace) -> tuple[str, str | None]:
     return _url_of(http), http.token or token
 
 
-def _get(
-    url: str, token: str | None, operation: str, parameters: dict[str, str | None]
-) -> Document:
+def _get(url: str, token: str | None, operation: str, **parameters: str | None) -> Document:
     query = {name: value for name, value in parameters.items() if value is not None}
     path = f"/api/v1/{operation}?{urlencode(query, errors='replace')}"
     status, document = _request(url, token, path)

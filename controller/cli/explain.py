@@ -9,7 +9,7 @@ from controller.cli import client, display
 from controller.cli.client import Document
 from controller.cli.display import styled
 from controller.text import units
-from controller.text.wording import count
+from controller.text.wording import count, preference
 
 MAX_PATHS = 12
 
@@ -63,14 +63,10 @@ def _show_route(explanation: Document) -> None:
 
 
 def _describe_policy(policy: Document) -> str:
-    prefer = policy["prefer"]
-    if isinstance(prefer, list):
-        preference = ", then ".join(prefer)
-    elif isinstance(prefer, dict):
-        preference = " and ".join(f"{name} x {weight:g}" for name, weight in prefer.items())
-    else:
-        preference = "a balance"
-    parts = [f"{policy['name']}: {display.bounds(policy)}", f"prefers {preference}"]
+    parts = [
+        f"{policy['name']}: {display.bounds(policy)}",
+        f"prefers {preference(policy['prefer'])}",
+    ]
     avoid = policy["avoid"]
     if avoided := [*avoid["switches"], *(f"{link['a']} - {link['b']}" for link in avoid["links"])]:
         parts.append(f"avoids {', '.join(avoided)}")

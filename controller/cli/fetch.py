@@ -11,10 +11,10 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from controller.errors import InputError
-from controller.text.files import read_bytes
+from controller.text.files import read_at_most, read_bytes
 from controller.text.wording import count
 from controller.topologies import limits, rocketfuel
-from controller.topologies.archives import read_at_most, unpack
+from controller.topologies.archives import unpack
 
 ORIGIN = "https://research.cs.washington.edu/networking/rocketfuel/maps/"
 _ARCHIVES = ("weights-dist.tar.gz", "rocketfuel_maps_cch.tar.gz")
@@ -69,13 +69,17 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _archives(arguments: argparse.Namespace) -> Iterator[tuple[str, bytes]]:
+    """A mirror is one archive, or a folder that holds the two original archives."""
     if arguments.archive:
         for path in arguments.archive:
             yield str(path), read_bytes(path, limits.MAX_FILE_BYTES)
-    else:
-        for url in _archives_at(arguments.mirror):
-            print(f"Downloading {url}", flush=True)
-            yield url, _download(url)
+        return
+    urls = [arguments.mirror]
+    if not urllib.parse.urlsplit(arguments.mirror).path.endswith(_ARCHIVE_ENDINGS):
+        urls = [f"{arguments.mirror.rstrip('/')}/{archive}" for archive in _ARCHIVES]
+    for url in urls:
+        print(f"Downloading {url}", flush=True)
+        yield url, _download(url)
 
 
 def _list_maps(folder: Path) -> None:
@@ -85,13 +89,6 @@ def _list_maps(folder: Path) -> None:
         print(f"Maps in {folder}: {', '.join(present)}")
     if lacking := [name for name in rocketfuel.PAPER_TOPOLOGIES if name not in present]:
         print(f"Still missing of the paper's five: {', '.join(lacking)}")
-
-
-def _archives_at(mirror: str) -> list[str]:
-    """A mirror is one archive, or a folder that holds the two original archives."""
-    if urllib.parse.urlsplit(mirror).path.endswith(_ARCHIVE_ENDINGS):
-        return [mirror]
-    return [f"{mirror.rstrip('/')}/{archive}" for archive in _ARCHIVES]
 
 
 def _download(url: str) -> bytes:

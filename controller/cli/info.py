@@ -13,8 +13,6 @@ from controller.topologies.build import PAPER_RANGES
 from controller.topologies.topology import unit_of
 
 TOPOLOGY_HELP = "a file, a Rocketfuel map (as3967) or a topohub network (sndlib/germany50)"
-#: Of the values that every topology has.
-_UNITS = {criterion: unit_of(criterion) for criterion in PAPER_RANGES}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -65,7 +63,7 @@ def _value_ranges(graph: nx.MultiGraph) -> dict[str, dict[str, Any]]:
             columns.setdefault(criterion, []).append(value)
     return {
         criterion: {
-            "unit": _UNITS.get(criterion),
+            "unit": unit_of(criterion) if criterion in PAPER_RANGES else None,
             "min": min(values),
             "median": statistics.median_low(values),
             "max": max(values),

@@ -24,6 +24,7 @@ _KINDS = {name: each.kind for name, each in BUILT_IN_CRITERIA.items()} | {
     "reliability": "multiplicative"
 }
 _PATIENCE_SECONDS = 2
+_STILL_SEARCHING = "Still searching. An engine's first use also compiles it, once."
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -70,7 +71,7 @@ def run(arguments: argparse.Namespace) -> int:
     for note in topology.notes:
         print(note, file=sys.stderr)
     options = {name: getattr(arguments, name) for name in ("sample", "epsilon", "max_labels")}
-    reminder = threading.Timer(_PATIENCE_SECONDS, _explain_wait)
+    reminder = threading.Timer(_PATIENCE_SECONDS, lambda: print(_STILL_SEARCHING, file=sys.stderr))
     reminder.start()
     try:
         front = finder.paths(source, targets, arguments.engine, bounds=bounds, **options)
@@ -125,10 +126,6 @@ def _plotter(file: Path) -> Any:
     except ModuleNotFoundError as error:
         raise InputError(f"--plot needs {error.name}: pip install matplotlib") from None
     return draw
-
-
-def _explain_wait() -> None:
-    print("Still searching. An engine's first use also compiles it, once.", file=sys.stderr)
 
 
 def _as_json(front: Front, topology: Topology, source: str, targets: list[str]) -> dict[str, Any]:

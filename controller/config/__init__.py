@@ -5,9 +5,9 @@ Each key is declared once, as a field of its section's dataclass:
     period: float = key(2.0, quantity("time", 0.05, 600), "Between two probes on a port.")
 
 That gives its default, its form and its description. A form reads a value and knows its JSON
-Schema, so the reading, the errors and the schema all follow from the declaration (`keys`).
-`model` has the top level and the small sections; `switches`, `criteria`, `policies` and `services`
-have their own.
+Schema, so the reading, the errors and the schema all follow from the declaration (`values`,
+`keys`). `model` has the top level and the small sections; `switches`, `link_table`, `policies` and
+`services` have their own.
 
 Loading has three steps. The YAML becomes a tree of plain text with lines (`document`).
 The keys are read in the order of their declarations, so one can refer to an earlier one, as a
@@ -20,12 +20,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from controller.config import criteria, document, services
-from controller.config.document import Scope, Value
+from controller.config import document, services
 from controller.config.keys import keys_of, read_keys
-from controller.config.link_table import read_link_table
+from controller.config.link_table import read_link_table, with_default
 from controller.config.model import HTTP, Config
 from controller.config.policies import POLICY, Policy
+from controller.config.values import Scope, Value
 from controller.errors import InputError
 from controller.text import files
 from controller.text.problems import Place
@@ -100,9 +100,7 @@ def _with_link_table(config: Config, root: Value) -> Config:
     if problems.error_count > errors or ("link_data" in root and not config.link_data):
         return config  # a table with errors says nothing about which values it lacks
     links = [row.values for row in config.link_rows]
-    own = (
-        criteria.with_default(each, root["criteria"][each.name], links) for each in config.criteria
-    )
+    own = (with_default(each, root["criteria"][each.name], links) for each in config.criteria)
     return replace(config, criteria=tuple(own))
 
 

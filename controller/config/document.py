@@ -1,152 +1,29 @@
-"""YAML as a tree of values that know their lines, and can say what is wrong with them.
+"""YAML as a tree of values that know their lines.
 
 The tree is built from the parser's events, and no scalar is given a type: `no`, `0010` and
 `00:00:00:00:00:00:00:01` stay the text that was typed, until a key says what they are. Events
 come one at a time, so nesting and aliases are refused before they cost anything.
-
-A method of `Value` that finds something wrong records the error and returns None or nothing, so
-that reading goes on and finds the rest. What is built from a file with errors is never used.
 """
 
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from collections.abc import Iterator, Mapping
 
 import yaml
 
+from controller.config.values import Scope, Value
 from controller.errors import InputError
-from controller.text.problems import Place, Problems
-from controller.text.wording import either, quote
-
-T = TypeVar("T")
+from controller.text.problems import Place
+from controller.text.wording import quote
 
 MAX_BYTES = 4 << 20
 MAX_DEPTH = 32
 #: An alias counts as all that it stands for.
 MAX_VALUES = 500_000
 MAX_TEXT = 4096
-MAX_NAME = 200
 
 _TOO_DEEP = f"nested deeper than the limit of {MAX_DEPTH}"
 _PARSER = yaml.CSafeLoader if yaml.__with_libyaml__ else yaml.SafeLoader
 _HARMLESS_TAG = re.compile(r"tag:yaml\.org,2002:(str|int|float|bool|map|seq)|!")
-_PLAIN_NAME = re.compile(r"[\w-]{1,60}")
-_CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f-\x9f]")
-
-
-@dataclass
-class Scope:
-    """What all the values of one file share."""
-
-    file: str
-    #: The fields of `Config`, with those that have been read so far in place of their defaults.
-    config: dict[str, Any]
-    problems: Problems = field(default_factory=Problems)
-    #: Each `Target` that has been read and its value, for checks that span services.
-    targets: list[tuple[Any, "Value"]] = field(default_factory=list)
-
-
-@dataclass(slots=True)
-class Value:
-    #: None where nothing was written.
-    content: "str | list[Value] | dict[str, Value] | None"
-    #: For a value in a mapping, the line is its key's.
-    line: int
-    scope: Scope
-    #: The keys that lead here, as messages show them: `policies.gold.max`. They are added on
-    #: the way down the tree, since an alias lets one value stand in several places.
-    keys: str = ""
-    #: The last of those keys, as it was written.
-    name: str = ""
-
-    @property
-    def place(self) -> Place:
-        return Place(self.scope.file, self.line)
-
-    @property
-    def is_mapping(self) -> bool:
-        return isinstance(self.content, dict)
-
-    @property
-    def is_list(self) -> bool:
-        return isinstance(self.content, list)
-
-    def error(self, message: str) -> None:
-        self.scope.problems.error(self.place, f"{self.keys}: {message}" if self.keys else message)
-
-    def warn(self, message: str) -> None:
-        self.scope.problems.warn(self.place, f"{self.keys}: {message}" if self.keys else message)
-
-    def at(self, entry: "Value") -> "Value":
-        """This mapping on the line of one of its entries, for an error about the entry's key."""
-        return Value(self.content, entry.line, self.scope, self.keys)
-
-    def __getitem__(self, key: str) -> "Value":
-        assert isinstance(self.content, dict)
-        entry = self.content[key]
-        shown = key if _PLAIN_NAME.fullmatch(key) else quote(key)
-        keys = f"{self.keys}.{shown}" if self.keys else shown
-        return Value(entry.content, entry.line, self.scope, keys, key)
-
-    def __contains__(self, key: object) -> bool:
-        return isinstance(self.content, dict) and key in self.content
-
-    def entries(self) -> dict[str, "Value"]:
-        if not isinstance(self.content, dict):
-            self._mismatch("keys with values", "{}")
-            return {}
-        entries = {}
-        for key in self.content:
-            entry = self[key]
-            if entry.content is None and (joined := re.match(r"([^:=]+[:=])\S", key)):
-                shown = quote(joined[1] + "...")  # the rest could be a token
-                self.at(entry).error(f"put a colon and a space between key and value in {shown}")
-            elif len(key) > MAX_NAME or _CONTROL_CHARACTER.search(key):
-                entry.error(f"a name is one line of at most {MAX_NAME} characters")
-            else:
-                entries[key] = entry
-        return entries
-
-    def items(self) -> list["Value"]:
-        """A list; one value on its own is a list of one."""
-        if isinstance(self.content, str):
-            return [self]
-        if not isinstance(self.content, list):
-            self._mismatch("a list", "[]")
-            return []
-        return [Value(item.content, item.line, self.scope, self.keys) for item in self.content]
-
-    def text(self) -> str | None:
-        if isinstance(self.content, str):
-            return self.content
-        self._mismatch("a single value")
-        return None
-
-    def parsed(self, parse: Callable[[str], T]) -> T | None:
-        text = self.text()
-        try:
-            return None if text is None else parse(text)
-        except InputError as error:
-            self.error(str(error))
-            return None
-
-    def advice(
-        self, word: str, choices: Collection[str], synonyms: Mapping[str, str] | None = None
-    ) -> str:
-        """The end of a message about an unknown word: the nearest choice, or else all of them."""
-        meant = (synonyms or {}).get(word.lower(), word)
-        listing = f"; expected {either(choices)}" if 0 < len(choices) <= 20 else ""
-        return self.scope.problems.suggest(meant, choices) or listing
-
-    def _mismatch(self, expected: str, empty: str = "") -> None:
-        if self.content is None:
-            advice = f" Write {empty} if it is meant to be empty." if empty else ""
-            self.error(f"the value is missing; is the file half written?{advice}")
-        elif isinstance(self.content, str):
-            self.error(f"expected {expected}, not {quote(self.content)}")
-        else:
-            self.error(f"expected {expected}, not {'a list' if self.is_list else 'keys'}")
 
 
 def from_data(data: object, scope: Scope, depth: int = 0) -> Value:

@@ -1,62 +1,21 @@
-"""How a key is declared and read, and the forms that its value can have.
+"""How a key is declared, and how a mapping of keys is read.
 
-A form reads a value, and has the JSON Schema of what it reads. Those of single values are put
-together into larger ones (`listed`, `named`, `section`), up to the whole file. A rule that
-involves several keys is a function that follows a form: `section(Service).then(_complete)`.
+The forms of single values (`values`) are put together into larger ones (`listed`, `named`,
+`section`), up to the whole file. A rule that involves several keys is a function that follows a
+form: `section(Service).then(_complete)`.
 """
 
-import os
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field, fields, replace
-from pathlib import Path
-from typing import Any, Generic, NamedTuple, TypeVar
+from dataclasses import field, fields
+from typing import Any, NamedTuple, TypeVar
 
-from controller.config.document import MAX_NAME, Value
-from controller.model.criteria import Dimension
-from controller.text import units
+from controller.config.values import DEFINITIONS, MAX_NAME, Form, Schema, Value, any_of
 from controller.text.wording import quote
 
 T = TypeVar("T")
-U = TypeVar("U")
-Schema = dict[str, Any]
 
-#: The schemas of the forms that many keys share, by name.
-DEFINITIONS: dict[str, Schema] = {}
 #: An editor's YAML parser gives a name such as `no` or `7` a type; the loader does not.
 NAME_SCHEMA = {"type": ["string", "number", "boolean"], "minLength": 1, "maxLength": MAX_NAME}
-
-_DIGITS = r"\+?[.,]?[0-9][0-9.,_' ]*([eE][+-]?[0-9]+)? ?"
-_UNITS = {
-    "time": "([nNuU\u00b5\u03bcmM]?[sS]([eE][cC]s?)?|[a-z]*seconds?|min(ute)?s?|h(ours?)?)",
-    "rate": "([kKmMgGtT]|[kKmMgGtT]?(b|bits?|Bits?)(ps|/s|/sec)?|[KMGT]?BPS|(G|Gb|Gig)E)",
-    "share": "(%|percent)",
-    "number": "%",
-}
-_TRUE_WORDS = ("true", "yes", "on")
-_FLAG_WORDS = (*_TRUE_WORDS, "false", "no", "off")
-
-
-@dataclass(frozen=True)
-class Form(Generic[T]):
-    #: Records what is wrong with the value. It gives None if nothing of it can be used.
-    read: Callable[[Value], T | None]
-    schema: Schema
-    #: A default as the file would have it, for the schema.
-    written: Callable[[Any], object] = lambda default: None
-
-    def then(self, step: Callable[[T, Value], U | None], **rules: object) -> "Form[U]":
-        """This form with a step that checks or converts what it read, and the step's schema."""
-
-        def read(value: Value) -> U | None:
-            found = self.read(value)
-            return None if found is None else step(found, value)
-
-        return Form(read, self.schema | rules, self.written)
-
-    def shared(self, name: str) -> "Form[T]":
-        """This form with its schema written out only once."""
-        DEFINITIONS[name] = self.schema
-        return replace(self, schema={"$ref": f"#/definitions/{name}"})
 
 
 class Key(NamedTuple):
@@ -121,81 +80,6 @@ def _known_entries(value: Value, keys: Mapping[str, Key]) -> dict[str, Value]:
     return entries
 
 
-def any_of(*schemas: Schema) -> Schema:
-    return {"anyOf": list(schemas)}
-
-
-def list_of(schema: Schema, **rules: object) -> Schema:
-    alone = schema.get("anyOf", [schema])[0]  # keys with values do need the brackets
-    return any_of({"type": "array", "items": schema, **rules}, alone)
-
-
-def object_of(schema: Schema, **rules: object) -> Schema:
-    return {"type": "object", "additionalProperties": schema, **rules}
-
-
-# The forms of single values
-
-
-def parsed(parse: Callable[[str], T], schema: Schema, written: Any = lambda it: it) -> Form[T]:
-    """Text for a function that raises `InputError`."""
-    return Form(lambda value: value.parsed(parse), schema, written)
-
-
-def integer(low: int, high: int) -> Form[int]:
-    schema = {"type": "integer", "minimum": low, "maximum": high}
-    return parsed(lambda text: units.parse_integer(text, low, high), schema)
-
-
-def quantity(dimension: Dimension, low: float, high: float) -> Form[float]:
-    """In base units. A schema cannot tell whether text with a unit is in range."""
-    schema: Schema = {"type": "string", "pattern": f"^{_DIGITS}{_UNITS[dimension]}$"}
-    if dimension == "number":
-        schema = any_of({"type": "number", "minimum": low, "maximum": high}, schema)
-    elif dimension == "share":
-        schema = any_of(schema, {"type": "number", "minimum": low, "exclusiveMaximum": 1})
-    elif not low:
-        schema = any_of(schema, {"const": 0})
-    return parsed(
-        lambda text: units.check_range(units.parse(text, dimension), dimension, low, high),
-        schema,
-        lambda it: it if dimension == "number" else units.format_quantity(it, dimension),
-    )
-
-
-def word(*choices: str) -> Form[Any]:
-    """One of `choices`, in any letter case."""
-
-    def read(value: Value) -> str | None:
-        text = value.text()
-        if text is not None and text.lower() not in choices:
-            value.error(f"{quote(text)} is not known{value.advice(text, choices)}")
-            return None
-        return text and text.lower()
-
-    return Form(read, {"enum": list(choices)}, str)
-
-
-def _read_file_name(value: Value) -> Path | None:
-    name = value.text()
-    if name and not name.isprintable():
-        value.error(f"{quote(name)} is not a file's name")
-        return None
-    return Path(value.scope.file).parent / os.path.expanduser(name) if name else None
-
-
-FILE = Form(_read_file_name, {"type": "string", "minLength": 1})
-FLAG = Form(
-    word(*_FLAG_WORDS).then(lambda found, _: found in _TRUE_WORDS).read,
-    {"enum": [True, False, *_FLAG_WORDS]},
-    bool,
-)
-NUMBER = quantity("number", 0, units.MAX_NUMBER).shared("number")
-
-
-# Forms that hold other forms
-
-
 def mapping(keys: Mapping[str, Key], short: str = "") -> Form[dict[str, Any]]:
     """Keys of ours, read into a dictionary."""
     properties = {name: _key_schema(declared) for name, declared in keys.items()}
@@ -241,6 +125,26 @@ def named(item: Form[T]) -> Form[dict[str, T]]:
         return {name: found for name, found in entries if found is not None}
 
     return Form(read, object_of(item.schema))
+
+
+def file_schema(top_level: type, title: str) -> Schema:
+    """For editors. It holds only what can be told from one value alone; loading tells the rest."""
+    return {
+        "$schema": "http://json-schema.org/draft-07/schema#",
+        "title": title,
+        **section(top_level).schema,
+        "minProperties": 1,
+        "definitions": DEFINITIONS,
+    }
+
+
+def list_of(schema: Schema, **rules: object) -> Schema:
+    alone = schema.get("anyOf", [schema])[0]  # keys with values do need the brackets
+    return any_of({"type": "array", "items": schema, **rules}, alone)
+
+
+def object_of(schema: Schema, **rules: object) -> Schema:
+    return {"type": "object", "additionalProperties": schema, **rules}
 
 
 def _key_schema(declared: Key) -> Schema:

@@ -1,18 +1,22 @@
-"""The operator's link table: costs, capacities, pinned values and criteria of their own."""
+"""The operator's link table: costs, capacities, pinned values, and criteria of their own."""
 
-from collections.abc import Callable, Iterable, Mapping
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import get_args
 
-from controller.config.criteria import largest
+from controller.config.keys import Key, mapping, object_of
 from controller.config.switches import MAX_PORT, loose_finder, padding_doubt
+from controller.config.values import NUMBER, Form, Value, quantity, word
 from controller.errors import InputError
-from controller.model.criteria import Criteria, Criterion, OwnCriterion
+from controller.model.criteria import BUILT_IN_CRITERIA, Criteria, Criterion, OwnCriterion, OwnKind
 from controller.model.network import LinkName
 from controller.sheets import LINK_COLUMNS, Table, read_quantities, read_table
+from controller.sheets.headings import read_heading, spellings_of
 from controller.text import units
 from controller.text.problems import Problems
-from controller.text.wording import suggest
+from controller.text.wording import quote, suggest
 
 #: By line, then by the name that `LinkRow.values` uses.
 _Values = dict[int, dict[str, float]]
@@ -65,7 +69,7 @@ def _report_columns(table: Table, known: list[str]) -> None:
 def _read_values(table: Table, columns: Iterable[str], criteria: Iterable[Criterion]) -> _Values:
     ranges = {"capacity": ("capacity", 1.0, units.MAX_RATE)}
     for criterion in criteria:
-        high = _MAX_LINK_TIME if criterion.dimension == "time" else largest(criterion)
+        high = _MAX_LINK_TIME if criterion.dimension == "time" else units.largest(criterion)
         ranges[criterion.column or criterion.name] = criterion.name, 0.0, high
     values: _Values = {line: {} for line in table.rows}
     for column in filter(ranges.__contains__, columns):
@@ -153,3 +157,71 @@ def _join(first: LinkRow, row: LinkRow, table: Table) -> LinkRow:
             clash = f"the same link has {name} {here} here, and {there} on line {first.line}"
             table.error(row.line, f"{clash}; {advice}")
     return LinkRow(link, {**row.values, **first.values}, first.line)
+
+
+# The key `criteria`, which declares the operator's own columns
+
+MAX_OWN = 16
+_NAME_PATTERN = "[A-Za-z][A-Za-z0-9_-]{0,39}"
+_DECLARATION = mapping(
+    {
+        "kind": Key(
+            word(*get_args(OwnKind)), "How the values of a path's links combine.", required=True
+        ),
+        # Left as text here, since its range depends on the kind.
+        "default": Key(
+            Form(Value.text, NUMBER.schema),
+            "For links with no value; by default the table's worst.",
+        ),
+    },
+    short="kind",
+)
+
+
+def _read_own_criteria(section: Value) -> tuple[OwnCriterion, ...]:
+    entries = section.entries()
+    if len(entries) > MAX_OWN:
+        section.error(f"more than the limit of {MAX_OWN} criteria")
+    taken = [*BUILT_IN_CRITERIA, *LINK_COLUMNS, "balanced"]
+    own = []
+    for name, value in list(entries.items())[: MAX_OWN + 1]:
+        # Headings are matched loosely, so names must differ by more than case and dashes.
+        clash, _ = read_heading(name, spellings_of(dict.fromkeys(taken, ())))
+        if not re.fullmatch(_NAME_PATTERN, name):
+            value.error("a criterion's name is a letter, then up to 39 letters, digits, _ or -")
+        elif clash in taken:
+            value.error(f"the name {quote(clash)} is taken")
+            continue
+        taken.append(name)
+        kind = (_DECLARATION.read(value) or {}).get("kind", "additive")
+        number = quantity("number", 0, units.largest(Criterion(name, kind)))
+        default = number.read(value["default"]) if "default" in value else None
+        own.append(OwnCriterion(name, kind, default or 0.0))
+    return tuple(own)
+
+
+OWN_CRITERIA = Form(
+    _read_own_criteria,
+    object_of(
+        _DECLARATION.schema,
+        propertyNames={"pattern": f"^{_NAME_PATTERN}$", "not": {"enum": list(BUILT_IN_CRITERIA)}},
+        maxProperties=MAX_OWN,
+    ),
+)
+
+
+def with_default(
+    criterion: OwnCriterion, declaration: Value, links: Sequence[Mapping[str, float]]
+) -> OwnCriterion:
+    """Unless a default is declared, a link with no value gets the worst of the table's `links`."""
+    name, kind, _ = criterion
+    values = [link[name] for link in links if name in link]
+    absence = f"the link table has no values in a column {quote(name)}"
+    if "default" in declaration:
+        if not values:
+            declaration.warn(f"{absence}, so every link gets the default")
+        return criterion
+    if not values:
+        declaration.error(absence)
+    worst = min if Criterion(name, kind).more_is_better else max
+    return OwnCriterion(name, kind, worst(values, default=0.0))

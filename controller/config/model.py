@@ -12,28 +12,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
-from controller.config.criteria import OWN_CRITERIA
-from controller.config.document import Value
-from controller.config.keys import (
-    DEFINITIONS,
-    FILE,
-    FLAG,
-    NUMBER,
-    Form,
-    integer,
-    key,
-    named,
-    parsed,
-    quantity,
-    section,
-    word,
-)
-from controller.config.link_table import LinkRow
+from controller.config.keys import file_schema, key, named, section
+from controller.config.link_table import OWN_CRITERIA, LinkRow
 from controller.config.policies import POLICY, Policy
 from controller.config.services import KNOWN_TARGETS, SERVICES, Service
 from controller.config.services import HealthCheck as HealthCheck
 from controller.config.services import Target as Target
 from controller.config.switches import ALLOWED_SWITCHES, LINKS, LOCATIONS, SWITCH_NAMES, SWITCHES
+from controller.config.values import FILE, FLAG, NUMBER, Form, Value, integer, quantity, word
 from controller.errors import InputError
 from controller.model.criteria import OwnCriterion
 from controller.model.network import Link, LinkName
@@ -68,8 +54,8 @@ def _parse_listen(text: str) -> tuple[str, int]:
     return host, parse_integer(match[4], 0, 65_535) if match and match[4] else Http.port
 
 
-_LISTEN = parsed(
-    _parse_listen,
+_LISTEN = Form(
+    lambda value: value.parsed(_parse_listen),
     {"type": ["string", "integer"], "minLength": 1, "minimum": 0, "maximum": 65_535},
     lambda host: f"{host}:{_DEFAULT_PORT}",
 )
@@ -285,12 +271,4 @@ class Config:
 
 
 def schema_text() -> str:
-    """The JSON Schema, for editors. It holds only what can be told from one value alone."""
-    schema = {
-        "$schema": "http://json-schema.org/draft-07/schema#",
-        "title": "pareto-sdn configuration",
-        **section(Config).schema,
-        "minProperties": 1,
-        "definitions": DEFINITIONS,
-    }
-    return json.dumps(schema, indent=2) + "\n"
+    return json.dumps(file_schema(Config, "pareto-sdn configuration"), indent=2) + "\n"

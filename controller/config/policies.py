@@ -2,26 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any, Literal
 
-from controller.config.criteria import largest
-from controller.config.document import Value
-from controller.config.keys import (
-    NUMBER,
-    Form,
-    Key,
-    Schema,
-    any_of,
-    integer,
-    key,
-    mapping,
-    object_of,
-    quantity,
-    section,
-    word,
-)
+from controller.config.keys import Key, key, mapping, object_of, section
 from controller.config.switches import LINKS, SWITCHES
+from controller.config.values import NUMBER, Form, Schema, Value, any_of, integer, quantity, word
 from controller.model.criteria import BUILT_IN_CRITERIA, Criteria, Criterion
 from controller.model.network import LinkName
 from controller.text import units
@@ -52,11 +37,10 @@ def _side_of(criterion: Criterion) -> str:
     return "min" if criterion.more_is_better else "max"
 
 
-@lru_cache
 def _bound(criterion: Criterion) -> Form[Any]:
     if criterion.source == "path":  # a count of links
         return integer(0, MAX_HOPS)
-    form = quantity(criterion.dimension, 0, largest(criterion))
+    form = quantity(criterion.dimension, 0, units.largest(criterion))
     return form.then(_warn_if_bare) if criterion.dimension == "share" else form
 
 

@@ -8,24 +8,10 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Literal
 
-from controller.config.document import Scope, Value
-from controller.config.keys import (
-    NAME_SCHEMA,
-    Form,
-    any_of,
-    integer,
-    key,
-    list_of,
-    listed,
-    named,
-    object_of,
-    parsed,
-    quantity,
-    section,
-    word,
-)
+from controller.config.keys import NAME_SCHEMA, key, list_of, listed, named, object_of, section
 from controller.config.policies import POLICY, Policy
 from controller.config.switches import PORT, SWITCH, by_switch
+from controller.config.values import Form, Scope, Value, any_of, integer, quantity, word
 from controller.errors import InputError
 from controller.model.network import Port
 from controller.text import units
@@ -56,8 +42,9 @@ def _parse_address(text: str) -> str:
 
 
 _OCTET = "(25[0-5]|2[0-4][0-9]|1[0-9][0-9]|[1-9]?[0-9])"
-ADDRESS = parsed(
-    _parse_address, {"type": "string", "pattern": rf"^{_OCTET}(\.{_OCTET}){{3}}$"}
+ADDRESS = Form(
+    lambda value: value.parsed(_parse_address),
+    {"type": "string", "pattern": rf"^{_OCTET}(\.{_OCTET}){{3}}$"},
 ).shared("address")
 _TRANSPORT_PORT = integer(1, 65_535)
 _RATE = quantity("rate", 0, units.MAX_RATE)

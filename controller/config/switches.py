@@ -5,17 +5,8 @@ import unicodedata
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
-from controller.config.document import Value
-from controller.config.keys import (
-    NAME_SCHEMA,
-    Form,
-    Key,
-    any_of,
-    integer,
-    listed,
-    mapping,
-    object_of,
-)
+from controller.config.keys import NAME_SCHEMA, Key, listed, mapping, object_of
+from controller.config.values import Form, Value, any_of, integer
 from controller.errors import InputError
 from controller.model.network import LinkName, Port
 from controller.text.problems import Problems
@@ -127,7 +118,7 @@ SWITCH_NAMES = Form(_read_names, object_of(_ID_SCHEMA))
 
 def _read_switch(value: Value) -> int | None:
     names = value.scope.config["switches"]
-    switch = value.parsed(lambda text: _find(text, names, value.scope.problems))
+    switch = value.parsed(_find, names, value.scope.problems)
     text = str(value.content)
     if switch and text not in names and (doubt := padding_doubt(text, switch)):
         value.warn(doubt)

@@ -3,12 +3,11 @@
 A file is first split into rows of text: CSV by `delimited`, a workbook by `workbook`. `tables` then
 finds the header, which is the first row that has the required columns, and passes over titles,
 totals and remarks. `headings` says which column a heading means, and in what unit. Cells stay text
-until a caller asks for a column's `quantities`. Whatever had to be guessed becomes a warning.
+until a caller asks for a column's quantities. Whatever had to be guessed becomes a warning.
 """
 
-from controller.sheets.delimited import write_csv
+from controller.sheets.delimited import csv_text
 from controller.sheets.headings import LINK_COLUMNS
-from controller.sheets.quantities import read_quantities
-from controller.sheets.tables import Table, read_table
+from controller.sheets.tables import Table, read_quantities, read_table
 
-__all__ = ["LINK_COLUMNS", "Table", "read_quantities", "read_table", "write_csv"]
+__all__ = ["LINK_COLUMNS", "Table", "csv_text", "read_quantities", "read_table"]

@@ -3,10 +3,8 @@
 import csv
 import io
 import itertools
-import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TextIO
 
 from controller.text.problems import Place
 
@@ -50,18 +48,9 @@ def split(text: str, separator: str, file: str) -> Iterator[Line]:
     raise Place(file, line).refusal(fault)
 
 
-def write_csv(
-    output: str | os.PathLike[str] | TextIO,
-    header: Sequence[str],
-    rows: Iterable[Sequence[object]],
-) -> None:
+def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """Text that would run as a formula gets an apostrophe, which `read_table` takes off again."""
-    if isinstance(output, str | os.PathLike):
-        with open(output, "w", encoding="utf-8", newline="") as file:
-            write_csv(file, header, rows)
-        return
-    for row in itertools.chain([header], rows):
-        output.write(",".join(map(_written, row)) + "\n")
+    return "".join(",".join(map(_written, row)) + "\n" for row in (header, *rows))
 
 
 def _written(value: object) -> str:

@@ -1,4 +1,4 @@
-"""Finds a table in a file: its header, its rows, and what stands around them.
+"""Finds a table in a file, among whatever stands around it, and reads its columns of quantities.
 
 Looking for the header also settles the separator, and passes over whatever title stands above.
 """
@@ -13,9 +13,8 @@ from controller.errors import InputError
 from controller.sheets import delimited, workbook
 from controller.sheets.delimited import Line
 from controller.sheets.headings import Spellings, read_heading, read_headings, spellings_of
-from controller.text import files
+from controller.text import files, units
 from controller.text.problems import Place, Problems
-from controller.text.units import DecimalMark, decimal_mark_of, is_unit
 from controller.text.wording import quote
 
 MAX_BYTES = 16 << 20
@@ -26,6 +25,10 @@ MAX_TITLE_ROWS = 50
 
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _TOTAL = re.compile(r"(?i)((grand |sub)?totals?|sum|summe|gesamt|average|mean)\W*")
+#: From here on, a bare rate is as likely to be in bit/s.
+_MAX_BARE_RATE = 1e12
+_NO_VALUE = frozenset({"-", "--", "\u2013", "\u2014", "n/a", "na", "none", "null"})
+_CURRENCY = re.compile(r"[$€£¥₹]|\b(?:EUR|USD|GBP|CHF|JPY|CNY|INR|CAD|AUD)\b")
 
 
 @dataclass
@@ -39,11 +42,11 @@ class Table:
     header_line: int = 0
     #: By column name: its heading as the file has it, and its unit.
     headings: dict[str, str] = field(default_factory=dict)
-    units: dict[str, str | None] = field(default_factory=dict)
+    unit_of: dict[str, str | None] = field(default_factory=dict)
     #: By line, then by column name. Empty cells are left out.
     rows: dict[int, dict[str, str]] = field(default_factory=dict)
     #: For a column whose own numbers do not show theirs.
-    decimal_mark: DecimalMark = "."
+    decimal_mark: units.DecimalMark = "."
 
     def wants(self, name: str) -> bool:
         return name in self.spellings.values()
@@ -63,6 +66,9 @@ class Table:
 
     def refusal(self, message: str, line: int = 0) -> InputError:
         return Place(self.file, line).refusal(message)
+
+
+# From a file to rows of text
 
 
 def read_table(
@@ -86,7 +92,7 @@ def read_table(
     else:
         _read_text(table, data)
     numbers = (cell for name in columns.keys() - required for cell in table.cells(name).values())
-    table.decimal_mark = decimal_mark_of(numbers, table.decimal_mark)
+    table.decimal_mark = units.decimal_mark_of(numbers, table.decimal_mark)
     return table
 
 
@@ -175,7 +181,7 @@ def _read_header(table: Table, headings: list[str]) -> list[str]:
             both = f"{quote(table.headings[name])} and {quote(heading)}"
             table.error(table.header_line, f"the columns {both} both mean {name}; keep one")
         if name and name not in table.headings:
-            table.headings[name], table.units[name] = heading, unit
+            table.headings[name], table.unit_of[name] = heading, unit
             layout.append(name)
         else:
             layout.append("")
@@ -215,9 +221,9 @@ def _read_units(table: Table, line: int, row: Mapping[str, str]) -> None:
     """A second row of the header."""
     for name, cell in row.items():
         unit = cell.strip("()[]- ")
-        if unit and table.units[name] not in (None, unit) and is_unit(unit):
+        if unit and table.unit_of[name] not in (None, unit) and units.is_unit(unit):
             table.error(line, f"{quote(unit)} is not the unit in {quote(table.headings[name])}")
-        table.units[name] = table.units[name] or unit or None
+        table.unit_of[name] = table.unit_of[name] or unit or None
 
 
 def _remark(table: Table, filled: list[str]) -> str | None:
@@ -231,3 +237,77 @@ def _remark(table: Table, filled: list[str]) -> str | None:
 
 def _too_many_rows(table: Table) -> InputError:
     return table.refusal(f"has more than the limit of {MAX_ROWS:,} rows")
+
+
+# From a column to quantities, whose unit may be in each cell, in the heading, or nowhere
+
+
+def read_quantities(table: Table, name: str, dimension: units.Dimension) -> dict[int, float]:
+    """A column's values in base units, by line. Empty cells and bad ones are left out."""
+    if name not in table.headings:
+        return {}
+    column, unit = table.column(name), table.unit_of[name]
+    cells = {n: cell for n, cell in table.cells(name).items() if cell.lower() not in _NO_VALUE}
+    is_assumed = dimension != "number" and not unit and _has_no_units(cells)
+    if dimension == "number":
+        cells = _without_currency(table, column, cells)
+        unit = unit if unit in units.PERCENT else None  # euros or km: the policy has the same unit
+    elif is_assumed:
+        unit = _usual_unit(table, name, dimension)
+    try:
+        units.parse("0", dimension, unit)
+    except InputError as error:
+        if any(map(units.is_bare, cells.values())):
+            table.error(table.header_line, f"{column}: {error}")
+            return {}
+        table.warn(table.header_line, f"{column}: {error}; the cells' own are used")
+        unit = None
+    mark = _decimal_mark(table, column, cells)
+    values = {}
+    for line, cell in cells.items():
+        try:
+            if cell == workbook.UNCALCULATED:
+                raise InputError("the formula has no saved result; open and save the workbook")
+            value = units.parse(cell, dimension, unit, mark)
+            if is_assumed and dimension == "rate" and value >= _MAX_BARE_RATE:
+                raise InputError(f"{quote(cell)} needs a unit: it could be bit/s or Mbit/s")
+            values[line] = value
+        except InputError as error:
+            table.error(line, f"{column}: {error}")
+    return values
+
+
+def _has_no_units(cells: Mapping[int, str]) -> bool:
+    """A bare number among numbers with units is a slip, or a row that was cut short."""
+    numbers = [cell for cell in cells.values() if re.match(r"[^a-zA-Z]*[1-9]", cell)]
+    return bool(numbers) and all(map(units.is_bare, numbers))
+
+
+def _usual_unit(table: Table, name: str, dimension: units.Dimension) -> str | None:
+    unit = units.USUAL_UNITS.get(dimension)
+    reading = unit or "fractions (0.01 is 1%)"
+    example = quote(f"{table.headings[name]} ({unit or '%'})")
+    message = f"{table.column(name)} has no unit, so it is read as {reading}"
+    table.warn(table.header_line, f"{message}; give it one, as in {example}")
+    return unit
+
+
+def _decimal_mark(table: Table, column: str, cells: Mapping[int, str]) -> units.DecimalMark:
+    mark = units.decimal_mark_of(cells.values(), table.decimal_mark)
+    if mark == "," and units.decimal_mark_of(cells.values(), None) is None:
+        line = next((line for line, cell in cells.items() if units.depends_on_mark(cell)), None)
+        if line:
+            message = f"{quote(cells[line])} is read with a decimal comma, as other columns have"
+            table.warn(line, f"{column}: {message}")
+    return mark
+
+
+def _without_currency(table: Table, column: str, cells: Mapping[int, str]) -> dict[int, str]:
+    first_lines: dict[str, int] = {}
+    for line, cell in cells.items():
+        if found := _CURRENCY.search(cell):
+            first_lines.setdefault(found[0], line)
+    if len(first_lines) > 1:
+        (one, one_line), (other, other_line) = list(first_lines.items())[:2]
+        table.error(other_line, f"{column} is in {other} here, and in {one} on line {one_line}")
+    return {line: _CURRENCY.sub("", cell).strip() or cell for line, cell in cells.items()}

@@ -1,6 +1,7 @@
 """Reading a user's file: within a limit, and in whatever encoding it was saved."""
 
 import codecs
+import io
 import re
 import stat
 from collections.abc import Collection, Iterator
@@ -37,17 +38,21 @@ def read_bytes(path: Path, limit: int) -> bytes:
             kind = "a folder" if stat.S_ISDIR(mode) else "a pipe or a device"
             raise InputError(f"{path}: this is {kind}, not a file")
         with path.open("rb") as file:
-            data = file.read(limit + 1)
+            return read_at_most(file, limit, str(path))
     except FileNotFoundError:
         raise InputError(f"{path}: no such file{_similar_file(path)}") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    if len(data) > limit:
-        raise too_large(path, limit)
-    return data
 
 
-def too_large(source: object, limit: int) -> InputError:
+def read_at_most(stream: io.BufferedIOBase, limit: int, source: str) -> bytes:
+    content = stream.read(limit + 1)
+    if len(content) > limit:
+        raise too_large(source, limit)
+    return content
+
+
+def too_large(source: str, limit: int) -> InputError:
     return InputError(f"{source}: larger than the limit of {limit / 2**20:g} MiB")
 
 

@@ -8,7 +8,7 @@ from decimal import Decimal
 from typing import Literal
 
 from controller.errors import InputError
-from controller.model.criteria import BUILT_IN_CRITERIA, Dimension
+from controller.model.criteria import BUILT_IN_CRITERIA, Criterion, Dimension
 from controller.text.wording import quote
 
 #: What a file is known to put before its decimals; None where that cannot be told.
@@ -27,6 +27,7 @@ _DIMENSIONS: dict[str, Dimension] = {
     **{each.column: each.dimension for each in BUILT_IN_CRITERIA.values() if each.column},
     **{name: criterion.dimension for name, criterion in BUILT_IN_CRITERIA.items()},
 }
+_LARGEST = {"time": 3600.0, "rate": MAX_RATE, "share": 1.0, "number": MAX_NUMBER}
 _EXAMPLES = {"time": "40ms or 2s", "rate": "100Mbps or 10G", "share": "0.5%", "number": "2.5"}
 _SECONDS = {
     unit: Decimal(seconds)
@@ -61,6 +62,11 @@ _PLAIN_FORMS = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | str.mak
 def dimension_of(name: str) -> Dimension:
     """Of a criterion, or of a column of the link table."""
     return _DIMENSIONS.get(name, "number")
+
+
+def largest(criterion: Criterion) -> float:
+    """The highest value that a path can be said to have."""
+    return 1.0 if criterion.kind == "multiplicative" else _LARGEST[criterion.dimension]
 
 
 def parse(

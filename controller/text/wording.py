@@ -2,7 +2,7 @@
 
 import difflib
 import unicodedata
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import islice
 
 _MAX_QUOTED = 60
@@ -38,6 +38,13 @@ def some(items: Collection[str]) -> str:
     """The first few items, quoted."""
     shown = ", ".join(quote(item) for item in islice(items, _SHOWN_ITEMS))
     return shown + (", ..." if len(items) > _SHOWN_ITEMS else "")
+
+
+def preference(prefer: str | Sequence[str] | Mapping[str, float]) -> str:
+    """What a policy prefers: a balance, criteria by weight, or criteria in order."""
+    if isinstance(prefer, Mapping):
+        return " and ".join(f"{name} x {weight:g}" for name, weight in prefer.items())
+    return "a balance" if prefer == "balanced" else ", then ".join(prefer)
 
 
 def one_line(text: str) -> str:

@@ -13,7 +13,7 @@ from functools import partial
 from pathlib import PureWindowsPath
 
 from controller.errors import InputError
-from controller.text.files import too_large
+from controller.text.files import read_at_most, too_large
 from controller.text.wording import quote
 from controller.topologies import limits
 
@@ -28,13 +28,6 @@ _UNREADABLE = (*_DAMAGE, tarfile.TarError, zipfile.BadZipFile, RuntimeError)
 
 #: A member's name and stated size, and what reads it; None if it is no regular file.
 _Member = tuple[str, int, Callable[[], bytes] | None]
-
-
-def read_at_most(stream: io.BufferedIOBase, limit: int, source: str) -> bytes:
-    content = stream.read(limit + 1)
-    if len(content) > limit:
-        raise too_large(source, limit)
-    return content
 
 
 def decompress(content: bytes, limit: int, source: str) -> bytes:

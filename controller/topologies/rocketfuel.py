@@ -5,7 +5,6 @@ Mahajan, Spring, Wetherall and Anderson (IMW 2002). They state no licence, so we
 """
 
 import os
-import re
 from pathlib import Path
 
 from controller.errors import InputError
@@ -48,11 +47,17 @@ _WEIGHTS = {
 }
 
 CHECKSUMS = {
-    **{f"cch/{name}.cch": checksum for name, checksum in _ROUTER_MAPS.items()},
-    **{f"weights/{name}/latencies.intra": checksum for name, checksum in _LATENCIES.items()},
-    **{f"weights/{name}/weights.intra": checksum for name, checksum in _WEIGHTS.items()},
+    **{f"cch/{number}.cch": checksum for number, checksum in _ROUTER_MAPS.items()},
+    **{f"weights/{number}/latencies.intra": checksum for number, checksum in _LATENCIES.items()},
+    **{f"weights/{number}/weights.intra": checksum for number, checksum in _WEIGHTS.items()},
 }
 """By each file's place in the `rocketfuel` folder."""
+
+MAP_FILES = {
+    **{f"as{number}-full": f"cch/{number}.cch" for number in _ROUTER_MAPS if number.isdigit()},
+    **{f"as{part}".replace(".", "-"): f"cch/{part}.cch" for part in _ROUTER_MAPS if "." in part},
+    **{f"as{number}": f"weights/{number}/latencies.intra" for number in _LATENCIES},
+}
 
 CUT_SHORT = "cch/6461.r0.cch"
 """The only known copy of this file is damaged, so a sound archive may well hold another."""
@@ -60,17 +65,6 @@ CUT_SHORT = "cch/6461.r0.cch"
 
 class RocketfuelMissing(InputError):
     """A Rocketfuel map was named, and its file has not been fetched."""
-
-
-def _map_name(file: str) -> str | None:
-    if latencies := re.fullmatch(r"weights/(\d+)/latencies\.intra", file):
-        return f"as{latencies[1]}"
-    if routers := re.fullmatch(r"cch/(\d+)(?:\.(r\d))?\.cch", file):
-        return f"as{routers[1]}-{routers[2] or 'full'}"
-    return None
-
-
-MAP_FILES = {name: file for file in CHECKSUMS if (name := _map_name(file))}
 
 
 def cache() -> Path:

@@ -6,8 +6,9 @@ import jsonschema
 import pytest
 import yaml
 
-from controller.config.document import Scope, parse_yaml
-from controller.config.keys import FLAG, integer, key, listed, named, quantity, section
+from controller.config.document import parse_yaml
+from controller.config.keys import key, listed, named, section
+from controller.config.values import FLAG, Scope, integer, quantity
 
 
 @dataclass(frozen=True)

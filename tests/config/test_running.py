@@ -5,7 +5,7 @@ from typing import get_args
 
 import pytest
 
-from controller.config import criteria, load_config
+from controller.config import link_table, load_config
 from controller.model.criteria import BUILT_IN_CRITERIA, OwnKind
 from tests.config import tuning
 from tests.support.memory_network.network import Network
@@ -68,7 +68,7 @@ def test_traffic_flows_with_table_values_at_the_ends_of_their_ranges(load, prefe
 
 def test_a_policy_can_name_every_criterion_at_once(load):
     kinds = get_args(OwnKind)
-    own = {f"c{n}": {"kind": kinds[n % 3], "default": 1} for n in range(criteria.MAX_OWN)}
+    own = {f"c{n}": {"kind": kinds[n % 3], "default": 1} for n in range(link_table.MAX_OWN)}
     names = [*own, *BUILT_IN_CRITERIA]
     bed = Testbed(triangle(), load(f"criteria: {own}\n" + SERVICE % {"prefer": names}))
     assert first_answer(bed) == "10.0.0.3"

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from controller.sheets import LINK_COLUMNS, read_quantities, read_table, tables, workbook, write_csv
+from controller.sheets import LINK_COLUMNS, csv_text, read_quantities, read_table, tables, workbook
 from controller.text.problems import Problems
 
 SHEET = "xl/worksheets/sheet1.xml"
@@ -130,16 +130,15 @@ def test_bad_rows_are_told_together(table_errors):
 
 
 def test_written_text_cannot_run_as_a_formula():
-    output = io.StringIO()
-    write_csv(output, ["=a", "b"], [["=1+1", -1.5], ["@x", "-2"], [" +1", "x;=2"], ["\t=1", None]])
-    assert list(csv.reader(io.StringIO(output.getvalue()))) == [
+    text = csv_text(["=a", "b"], [["=1+1", -1.5], ["@x", "-2"], [" +1", "x;=2"], ["\t=1", None]])
+    assert list(csv.reader(io.StringIO(text))) == [
         ["'=a", "b"],
         ["'=1+1", "-1.5"],
         ["'@x", "'-2"],
         ["' +1", "x;=2"],
         ["'\t=1", ""],
     ]
-    assert '"x;=2"' in output.getvalue()
+    assert '"x;=2"' in text
 
 
 NAMES = st.text("xé=+-@#'\",; \t\n1", min_size=1, max_size=5).map(str.strip).filter(bool)
@@ -148,6 +147,6 @@ NAMES = st.text("xé=+-@#'\",; \t\n1", min_size=1, max_size=5).map(str.strip).fi
 @given(rows=st.lists(st.tuples(NAMES, NAMES), max_size=4))
 def test_written_names_read_back(tmp_path_factory, rows):
     path = tmp_path_factory.getbasetemp() / "written.csv"
-    write_csv(path, ["a", "b"], rows)
+    path.write_text(csv_text(["a", "b"], rows), "utf-8")
     table = read_table(path, LINK_COLUMNS, Problems())
     assert [(row["a"], row["b"]) for row in table.rows.values()] == rows

@@ -6,6 +6,7 @@ of modules that could be bought.
 
 import re
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 from controller.text.files import content_lines
@@ -123,8 +124,13 @@ def _add_links(draft: Draft, entries: list[_SndlibLink], unit: str) -> None:
     prices = []
     for entry in entries:
         link = DraftLink(entry.a, entry.b, entry.line)
-        capacity, price = max(_modules(draft, entry), default=(0.0, None))
-        if installed := draft.amount(entry.installed, "the capacity", entry.line):
+        amount = partial(draft.amount, where=entry.line)
+        modules = [
+            (amount(capacity, "a module's capacity"), amount(price, "a module's cost"))
+            for capacity, price in entry.modules
+        ]
+        capacity, price = max(modules, default=(0.0, None))
+        if installed := amount(entry.installed, "the capacity"):
             capacity = installed
         elif capacity:
             link.derived["bandwidth"] = "the largest module on offer"
@@ -134,14 +140,6 @@ def _add_links(draft: Draft, entries: list[_SndlibLink], unit: str) -> None:
         draft.add_link(link)
     _set_costs(draft, entries, prices)
     draft.detect_directions()
-
-
-def _modules(draft: Draft, entry: _SndlibLink) -> Iterator[tuple[float, float]]:
-    for capacity, price in entry.modules:
-        yield (
-            draft.amount(capacity, "a module's capacity", entry.line),
-            draft.amount(price, "a module's cost", entry.line),
-        )
 
 
 def _set_costs(draft: Draft, entries: list[_SndlibLink], prices: list[float | None]) -> None:

@@ -109,7 +109,7 @@ def _lengths(table: Table) -> dict[int, float]:
     lengths = {}
     for line, cell in table.cells("length").items():
         try:
-            lengths[line] = kilometres(cell, table.units["length"], table.decimal_mark)
+            lengths[line] = kilometres(cell, table.unit_of["length"], table.decimal_mark)
         except InputError as error:
             table.error(line, f"{table.column('length')}: {error}")
     return lengths

@@ -1,0 +1,237 @@
+"""A value of the configuration, and the forms that read one: a quantity, a word, a file.
+
+Whatever finds something wrong with a value records the error and returns None or nothing, so that
+reading goes on and finds the rest. What is built from a file with errors is never used.
+"""
+
+import os
+import re
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+from controller.errors import InputError
+from controller.model.criteria import Dimension
+from controller.text import units
+from controller.text.problems import Place, Problems
+from controller.text.wording import either, quote
+
+T = TypeVar("T")
+U = TypeVar("U")
+Schema = dict[str, Any]
+
+MAX_NAME = 200
+#: The schemas of the forms that many keys share, by name.
+DEFINITIONS: dict[str, Schema] = {}
+
+_DIGITS = r"\+?[.,]?[0-9][0-9.,_' ]*([eE][+-]?[0-9]+)? ?"
+_UNITS = {
+    "time": "([nNuU\u00b5\u03bcmM]?[sS]([eE][cC]s?)?|[a-z]*seconds?|min(ute)?s?|h(ours?)?)",
+    "rate": "([kKmMgGtT]|[kKmMgGtT]?(b|bits?|Bits?)(ps|/s|/sec)?|[KMGT]?BPS|(G|Gb|Gig)E)",
+    "share": "(%|percent)",
+    "number": "%",
+}
+_TRUE_WORDS = ("true", "yes", "on")
+_FLAG_WORDS = (*_TRUE_WORDS, "false", "no", "off")
+_PLAIN_NAME = re.compile(r"[\w-]{1,60}")
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+
+
+@dataclass
+class Scope:
+    """What all the values of one file share."""
+
+    file: str
+    #: The fields of `Config`, with those that have been read so far in place of their defaults.
+    config: dict[str, Any]
+    problems: Problems = field(default_factory=Problems)
+    #: Each `Target` that has been read and its value, for checks that span services.
+    targets: list[tuple[Any, "Value"]] = field(default_factory=list)
+
+
+@dataclass(slots=True)
+class Value:
+    #: None where nothing was written.
+    content: "str | list[Value] | dict[str, Value] | None"
+    #: For a value in a mapping, the line is its key's.
+    line: int
+    scope: Scope
+    #: The keys that lead here, as messages show them: `policies.gold.max`. They are added on
+    #: the way down the tree, since an alias lets one value stand in several places.
+    keys: str = ""
+    #: The last of those keys, as it was written.
+    name: str = ""
+
+    @property
+    def place(self) -> Place:
+        return Place(self.scope.file, self.line)
+
+    @property
+    def is_mapping(self) -> bool:
+        return isinstance(self.content, dict)
+
+    @property
+    def is_list(self) -> bool:
+        return isinstance(self.content, list)
+
+    def error(self, message: str) -> None:
+        self.scope.problems.error(self.place, f"{self.keys}: {message}" if self.keys else message)
+
+    def warn(self, message: str) -> None:
+        self.scope.problems.warn(self.place, f"{self.keys}: {message}" if self.keys else message)
+
+    def at(self, entry: "Value") -> "Value":
+        """This mapping on the line of one of its entries, for an error about the entry's key."""
+        return Value(self.content, entry.line, self.scope, self.keys)
+
+    def __getitem__(self, key: str) -> "Value":
+        assert isinstance(self.content, dict)
+        entry = self.content[key]
+        shown = key if _PLAIN_NAME.fullmatch(key) else quote(key)
+        keys = f"{self.keys}.{shown}" if self.keys else shown
+        return Value(entry.content, entry.line, self.scope, keys, key)
+
+    def __contains__(self, key: object) -> bool:
+        return isinstance(self.content, dict) and key in self.content
+
+    def entries(self) -> dict[str, "Value"]:
+        if not isinstance(self.content, dict):
+            self._mismatch("keys with values", "{}")
+            return {}
+        entries = {}
+        for key in self.content:
+            entry = self[key]
+            if entry.content is None and (joined := re.match(r"([^:=]+[:=])\S", key)):
+                shown = quote(joined[1] + "...")  # the rest could be a token
+                self.at(entry).error(f"put a colon and a space between key and value in {shown}")
+            elif len(key) > MAX_NAME or _CONTROL_CHARACTER.search(key):
+                entry.error(f"a name is one line of at most {MAX_NAME} characters")
+            else:
+                entries[key] = entry
+        return entries
+
+    def items(self) -> list["Value"]:
+        """A list; one value on its own is a list of one."""
+        if isinstance(self.content, str):
+            return [self]
+        if not isinstance(self.content, list):
+            self._mismatch("a list", "[]")
+            return []
+        return [Value(item.content, item.line, self.scope, self.keys) for item in self.content]
+
+    def text(self) -> str | None:
+        if isinstance(self.content, str):
+            return self.content
+        self._mismatch("a single value")
+        return None
+
+    def parsed(self, parse: Callable[..., T], *arguments: object) -> T | None:
+        """What `parse(text, *arguments)` gives, unless it raises `InputError`."""
+        text = self.text()
+        try:
+            return None if text is None else parse(text, *arguments)
+        except InputError as error:
+            self.error(str(error))
+            return None
+
+    def advice(
+        self, word: str, choices: Collection[str], synonyms: Mapping[str, str] | None = None
+    ) -> str:
+        """The end of a message about an unknown word: the nearest choice, or else all of them."""
+        meant = (synonyms or {}).get(word.lower(), word)
+        listing = f"; expected {either(choices)}" if 0 < len(choices) <= 20 else ""
+        return self.scope.problems.suggest(meant, choices) or listing
+
+    def _mismatch(self, expected: str, empty: str = "") -> None:
+        if self.content is None:
+            advice = f" Write {empty} if it is meant to be empty." if empty else ""
+            self.error(f"the value is missing; is the file half written?{advice}")
+        elif isinstance(self.content, str):
+            self.error(f"expected {expected}, not {quote(self.content)}")
+        else:
+            self.error(f"expected {expected}, not {'a list' if self.is_list else 'keys'}")
+
+
+@dataclass(frozen=True)
+class Form(Generic[T]):
+    """Reads a value, and has the JSON Schema of what it reads."""
+
+    #: Records what is wrong with the value. It gives None if nothing of it can be used.
+    read: Callable[[Value], T | None]
+    schema: Schema
+    #: A default as the file would have it, for the schema.
+    written: Callable[[Any], object] = lambda default: None
+
+    def then(self, step: Callable[[T, Value], U | None], **rules: object) -> "Form[U]":
+        """This form with a step that checks or converts what it read, and the step's schema."""
+
+        def read(value: Value) -> U | None:
+            found = self.read(value)
+            return None if found is None else step(found, value)
+
+        return Form(read, self.schema | rules, self.written)
+
+    def shared(self, name: str) -> "Form[T]":
+        """This form with its schema written out only once."""
+        DEFINITIONS[name] = self.schema
+        return replace(self, schema={"$ref": f"#/definitions/{name}"})
+
+
+def any_of(*schemas: Schema) -> Schema:
+    return {"anyOf": list(schemas)}
+
+
+def integer(low: int, high: int) -> Form[int]:
+    schema = {"type": "integer", "minimum": low, "maximum": high}
+    return Form(lambda value: value.parsed(units.parse_integer, low, high), schema, int)
+
+
+def quantity(dimension: Dimension, low: float, high: float) -> Form[float]:
+    """In base units. A schema cannot tell whether text with a unit is in range."""
+    schema: Schema = {"type": "string", "pattern": f"^{_DIGITS}{_UNITS[dimension]}$"}
+    if dimension == "number":
+        schema = any_of({"type": "number", "minimum": low, "maximum": high}, schema)
+    elif dimension == "share":
+        schema = any_of(schema, {"type": "number", "minimum": low, "exclusiveMaximum": 1})
+    elif not low:
+        schema = any_of(schema, {"const": 0})
+
+    def parse(text: str) -> float:
+        return units.check_range(units.parse(text, dimension), dimension, low, high)
+
+    return Form(
+        lambda value: value.parsed(parse),
+        schema,
+        lambda it: it if dimension == "number" else units.format_quantity(it, dimension),
+    )
+
+
+def word(*choices: str) -> Form[Any]:
+    """One of `choices`, in any letter case."""
+
+    def read(value: Value) -> str | None:
+        text = value.text()
+        if text is not None and text.lower() not in choices:
+            value.error(f"{quote(text)} is not known{value.advice(text, choices)}")
+            return None
+        return text and text.lower()
+
+    return Form(read, {"enum": list(choices)}, str)
+
+
+def _read_file_name(value: Value) -> Path | None:
+    name = value.text()
+    if name and not name.isprintable():
+        value.error(f"{quote(name)} is not a file's name")
+        return None
+    return Path(value.scope.file).parent / os.path.expanduser(name) if name else None
+
+
+FILE = Form(_read_file_name, {"type": "string", "minLength": 1})
+FLAG = Form(
+    word(*_FLAG_WORDS).then(lambda found, _: found in _TRUE_WORDS).read,
+    {"enum": [True, False, *_FLAG_WORDS]},
+    bool,
+)
+NUMBER = quantity("number", 0, units.MAX_NUMBER).shared("number")

@@ -6,7 +6,6 @@ It turns the manager's events into calls on the core, one at a time, on the app'
 import logging
 import os
 import signal
-import time
 from functools import partial
 from typing import Any, NamedTuple, NoReturn
 
@@ -18,6 +17,7 @@ from controller.framework import events, handler
 from controller.openflow import wire
 from controller.runtime.channels import hang_up
 from controller.runtime.runner import Runner, Step
+from controller.runtime.sockets import Tap
 from controller.web import make_app
 
 log = logging.getLogger("pareto-sdn")
@@ -42,15 +42,13 @@ class ParetoSdn(framework.App):
             )
         self._runner = Runner(config, lambda step: self._send_event(_Posted(step), None))
         self._refused: set[int] = set()
-        self.register_handler(_Posted, self._on_posted)
-        framework.repair(self._runner.sockets.tap, _refuse_to_start)
+        self.register_handler(_Posted, lambda event: self._runner.run_step(event.step))
+        framework.repair(partial(Tap, self._runner.sockets), _refuse_to_start)
 
     def start(self) -> None:
         super().start()
         runner = self._runner
-        serve = partial(framework.serve_http, self._listener, make_app(runner))
-        runner.tasks.keep_running("http", serve)
-        runner.start()
+        runner.start(partial(framework.serve_http, self._listener, make_app(runner)))
         signal.signal(signal.SIGHUP, lambda *_: setattr(runner, "reload_requested", True))
         # Nothing needs saving, and the rules must stay. An exception raised in whichever
         # green thread happens to run would be logged and swallowed.
@@ -61,11 +59,8 @@ class ParetoSdn(framework.App):
         )
 
     def stop(self) -> None:
-        self._runner.tasks.stop()
+        self._runner.stop()
         super().stop()
-
-    def _on_posted(self, event: _Posted) -> None:
-        self._runner.run_step(event.step, time.monotonic())
 
     @handler.set_ev_cls(
         events.EventOFPStateChange, [handler.MAIN_DISPATCHER, handler.DEAD_DISPATCHER]
@@ -83,7 +78,7 @@ class ParetoSdn(framework.App):
         else:
             self._refuse(datapath)
             return
-        runner.run_step(lambda now: change(now, datapath), time.monotonic())
+        runner.run_step(lambda now: change(now, datapath))
 
     def _refuse(self, datapath: Any) -> None:
         hang_up(datapath)

@@ -56,25 +56,20 @@ def when_readable(descriptor: int, call: Callable[[], None]) -> Callable[[], Non
     return lambda: loop.remove(listener)
 
 
-class StallGauge:
-    """Times each turn of the loop, from one look at its sockets to the next."""
+def time_turns(report: Callable[[float], None]) -> None:
+    """Report how long each turn of the loop takes, from one look at its sockets to the next."""
+    loop = eventlet.hubs.get_hub()
+    wait, woke_at = loop.do_poll, time.monotonic()
 
-    def __init__(self) -> None:
-        loop = eventlet.hubs.get_hub()
-        self._wait, loop.do_poll = loop.do_poll, self._timed_wait
-        self._woke_at, self._longest = time.monotonic(), 0.0
-
-    def take_longest(self) -> float:
-        """Since the last call."""
-        longest, self._longest = self._longest, 0.0
-        return longest
-
-    def _timed_wait(self, seconds: float) -> Any:
-        self._longest = max(self._longest, time.monotonic() - self._woke_at)
+    def timed_wait(seconds: float) -> Any:
+        nonlocal woke_at
+        report(time.monotonic() - woke_at)
         try:
-            return self._wait(seconds)
+            return wait(seconds)
         finally:
-            self._woke_at = time.monotonic()
+            woke_at = time.monotonic()
+
+    loop.do_poll = timed_wait
 
 
 def serve_http(listener: socket.socket, application: Callable[..., Any]) -> None:

@@ -2,7 +2,7 @@
 
 The core has no clock and does no I/O, so `Runner` brings it both. All state changes in *steps*,
 which run one at a time on the app's event queue: a step is given the time, calls the core, and
-returns the messages to send. Green threads (`tasks`) only wait for something and then post a step.
+returns the messages to send. *Tasks*, which are green threads, only wait and then post a step.
 
 What a switch says is taken at its socket with its time of arrival (`sockets`), and waits in
 `channels`. Measurements wait there for the next tick, 10 or 20 ms later. Anything else, and all

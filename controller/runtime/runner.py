@@ -4,6 +4,7 @@ import dataclasses
 import logging
 import secrets
 import time
+from collections import Counter
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -22,7 +23,6 @@ from controller.runtime.channels import Channels
 from controller.runtime.config_watcher import ConfigWatcher
 from controller.runtime.planner_process import PlannerProcess
 from controller.runtime.sockets import SocketPoller
-from controller.runtime.tasks import Tasks
 from controller.view import Explanation, Unavailable, View, WhatIf
 
 #: Runs on the event queue with the time, and may return messages to send.
@@ -30,6 +30,9 @@ Step = Callable[[float], Outgoing | None]
 
 _TICK, _WATCH = 0.01, 0.25
 _STUCK_LOOP = 5.0
+_RESTART_AFTER = 0.5
+# A failure counts against health for this long, so that a scraper sees it.
+_FAULT_LASTS = 30.0
 # A view is kept for this many times as long as it took to make, and at most a second.
 _VIEW_LASTS = 50
 
@@ -43,7 +46,6 @@ class Runner:
         self.core = core = Controller(config, time.monotonic(), secrets.token_bytes(32))
         self.channels = Channels(core.switch_connected, core.switch_disconnected)
         self.sockets = SocketPoller()
-        self.tasks = Tasks()
         self.reload_requested = False
         self._post = post
         #: An entry here has the messages read without waiting for the tick.
@@ -53,19 +55,34 @@ class Runner:
         self._reloading = hub.Semaphore()
         self._load_error: str | None = None
         self._ticked_at = time.monotonic()
+        self._longest_turn = 0.0
         self._view: tuple[float, View] | None = None
+        self._threads: list[object] = []
+        self._restarts: Counter[str] = Counter()
+        #: By task: until when its last failure counts, and the cause.
+        self._failures: dict[str, tuple[float, str]] = {}
 
-    def start(self) -> None:
-        self._stalls = framework.StallGauge()
-        self.tasks.keep_running("planner", self._planner.run)
-        self.tasks.keep_running("inbox", self._deliver)
-        self.tasks.keep_running("timer", self._keep_time)
-        self.tasks.keep_running("watcher", self._watch)
-        self.tasks.keep_running("garbage", partial(garbage.keep_collecting, hub.sleep))
+    def start(self, serve_http: Callable[[], None]) -> None:
+        framework.time_turns(self._note_turn)
+        tasks = {
+            "http": serve_http,
+            "planner": self._planner.run,
+            "inbox": self._deliver,
+            "timer": self._keep_time,
+            "watcher": self._watch,
+            "garbage": partial(garbage.keep_collecting, hub.sleep),
+        }
+        for name, task in tasks.items():
+            self._restarts[name] = 0
+            self._threads.append(hub.spawn(self._keep_running, name, task))
 
-    def run_step(self, step: Step, now: float) -> None:
+    def stop(self) -> None:
+        for thread in self._threads:
+            hub.kill(thread)
+
+    def run_step(self, step: Step) -> None:
         try:
-            if outgoing := step(now):
+            if outgoing := step(time.monotonic()):
                 self.channels.send(outgoing)
             now = time.monotonic()
             self.core.all_sent(now)
@@ -74,7 +91,7 @@ class Runner:
                 self._wake()
         except Exception as error:
             log.exception("an event could not be handled")
-            self.tasks.report_fault("events", f"an event could not be handled: {error!r}")
+            self._report_fault("events", f"an event could not be handled: {error!r}")
 
     def receive(self, datapath: Any, arrived: float, messages: list[bytes]) -> None:
         """Never blocks. Probes and counters wait for the next tick, as handling many is cheaper."""
@@ -91,7 +108,7 @@ class Runner:
             view = dataclasses.replace(
                 view,
                 faults=(*view.faults, *self._faults(now)),
-                task_restarts=dict(self.tasks.restarts),
+                task_restarts=dict(self._restarts),
                 framework=framework.VERSION,
             )
             self._view = now + min((time.monotonic() - now) * _VIEW_LASTS, 1.0), view
@@ -125,14 +142,33 @@ class Runner:
         hub.sleep(0)
 
     def _faults(self, now: float) -> list[str]:
-        faults = self.tasks.faults()
+        faults = [cause for until, cause in self._failures.values() if now < until]
         if now > self._ticked_at + _STUCK_LOOP:
             faults.append("the event queue is stuck")
         if self._planner.starts and not self._planner.is_running:
             faults.append("the planner is not running")
         return faults
 
+    def _report_fault(self, task: str, cause: str) -> None:
+        self._failures[task] = time.monotonic() + _FAULT_LASTS, cause
+
     # The loop.
+
+    def _keep_running(self, name: str, task: Callable[[], None]) -> None:
+        recent_until = 0.0
+        while True:
+            try:
+                task()
+            except ChildProcessError as error:
+                log.error("%s; restarting it", error)
+            except Exception:
+                log.exception("the %s task failed; restarting it", name)
+            # One restart is a recovery. Another soon after means that the task cannot run.
+            if time.monotonic() < recent_until:
+                self._report_fault(name, f"the {name} task keeps failing")
+            recent_until = time.monotonic() + _FAULT_LASTS
+            self._restarts[name] += 1
+            hub.sleep(_RESTART_AFTER)
 
     def _call(self, step: Step) -> None:
         """Post a step and wait for it. What it raises for bad input is raised here."""
@@ -178,9 +214,13 @@ class Runner:
                 hub.sleep(_TICK)
             self._call(self._tick)
 
+    def _note_turn(self, seconds: float) -> None:
+        self._longest_turn = max(self._longest_turn, seconds)
+
     def _tick(self, now: float) -> Outgoing:
         self._ticked_at = now
-        self.core.journal.observe("loop_lag", self._stalls.take_longest())
+        self.core.journal.observe("loop_lag", self._longest_turn)
+        self._longest_turn = 0.0
         self.sockets.tick(self.core.needs_prompt_replies(now))
         self.channels.send(self._read_messages(now))
         self.channels.tick(now)

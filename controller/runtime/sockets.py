@@ -45,9 +45,6 @@ class SocketPoller:
     def reads_at_once(self) -> bool:
         return self._stop_waking is not None
 
-    def tap(self, peer: Any) -> "Tap":
-        return Tap(peer) if hasattr(peer, "cipher") else PlainTap(peer, self)
-
     @contextlib.contextmanager
     def watching(self, descriptor: int, read: Callable[[], None]) -> Iterator[None]:
         """`read` may be called by the loop itself, so it must not block."""
@@ -74,17 +71,26 @@ class SocketPoller:
 
 
 class Tap:
-    """Stands in for the socket, of any kind."""
+    """Stands in for a switch's socket.
 
-    def __init__(self, peer: Any) -> None:
+    Without TLS the poller reads it: the kernel can say when data came, and no green thread need
+    wake for it. With TLS, the manager's thread for the switch does the reading.
+    """
+
+    def __init__(self, poller: SocketPoller, peer: Any) -> None:
         #: Once set, it gets each batch of whole messages, with the time that they arrived.
         #: It must not block.
         self.sink: Callable[[float, list[bytes]], None] | None = None
         #: Once set, it is told the time just before each write.
         self.on_write: Callable[[float], None] | None = None
+        self._poller = poller
         self._peer = peer
         self._incomplete = b""
         self._writing = False
+        self._for_manager = framework.Queue()
+        self._has_tls = hasattr(peer, "cipher")
+        if not self._has_tls:
+            peer.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._peer, name)
@@ -101,10 +107,35 @@ class Tap:
 
     def send_at_once(self, data: bytearray) -> int:
         """Write what can be written without waiting, and return how much that was."""
-        return 0
+        if self._has_tls or self._writing:
+            return 0
+        if self.on_write:
+            self.on_write(time.monotonic())
+        try:
+            return int(self._peer.sendmsg([data]))
+        except OSError:
+            return 0
 
     def recv(self, size: int) -> bytes:
         """Whole messages, whatever `size` is: the manager's loop takes any amount."""
+        if self._has_tls:
+            return self._read_through_tls()
+        with self._poller.watching(self._peer.fileno(), self._read):
+            return bytes(self._for_manager.get())
+
+    def _read(self) -> None:
+        try:
+            data, stamps, _, _ = self._peer.recvmsg(_READ_SIZE, _STAMP_SPACE)
+        except BlockingIOError:
+            return
+        except OSError:
+            data = b""
+        if not data:
+            self._for_manager.put(b"")
+        elif for_manager := self._share(_arrival(stamps), data):
+            self._for_manager.put(for_manager)
+
+    def _read_through_tls(self) -> bytes:
         try:
             while data := self._peer.recv(_READ_SIZE):
                 if for_manager := self._share(time.monotonic(), data):
@@ -128,42 +159,6 @@ class Tap:
             self.sink(arrived, messages)
             messages = [message for message in messages if not wire.is_only_for_us(message)]
         return b"".join(messages)
-
-
-class PlainTap(Tap):
-    """Without TLS, the kernel can say when data came, and no green thread need wake for it."""
-
-    def __init__(self, peer: Any, poller: SocketPoller) -> None:
-        super().__init__(peer)
-        self._poller = poller
-        peer.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
-        self._for_manager = framework.Queue()
-
-    def send_at_once(self, data: bytearray) -> int:
-        if self._writing:
-            return 0
-        if self.on_write:
-            self.on_write(time.monotonic())
-        try:
-            return int(self._peer.sendmsg([data]))
-        except OSError:
-            return 0
-
-    def recv(self, size: int) -> bytes:
-        with self._poller.watching(self._peer.fileno(), self._read):
-            return bytes(self._for_manager.get())
-
-    def _read(self) -> None:
-        try:
-            data, stamps, _, _ = self._peer.recvmsg(_READ_SIZE, _STAMP_SPACE)
-        except BlockingIOError:
-            return
-        except OSError:
-            data = b""
-        if not data:
-            self._for_manager.put(b"")
-        elif for_manager := self._share(_arrival(stamps), data):
-            self._for_manager.put(for_manager)
 
 
 def _arrival(stamps: list[tuple[int, int, bytes]]) -> float:

@@ -14,7 +14,7 @@ from controller.openflow.messages import FIRST_XID
 from controller.runtime import pipe
 from controller.runtime.channels import Channels
 from controller.runtime.config_watcher import ConfigWatcher
-from controller.runtime.sockets import PlainTap, SocketPoller, Tap
+from controller.runtime.sockets import SocketPoller, Tap
 
 
 def message(kind, xid, body=b""):
@@ -27,6 +27,10 @@ def packet_in(source, destination="0180c200000e"):
 
 
 class Pieces:
+    """A TLS socket that gives these pieces."""
+
+    cipher = None
+
     def __init__(self, pieces):
         self._pieces = iter(pieces)
 
@@ -38,7 +42,7 @@ def test_a_message_has_the_time_of_its_arrival_however_late_it_is_read():
     with socket.create_server(("127.0.0.1", 0)) as server:
         switch, peer = socket.create_connection(server.getsockname()), server.accept()[0]
     with switch, peer:
-        tap, times = PlainTap(peer, SocketPoller()), []
+        tap, times = Tap(SocketPoller(), peer), []
         tap.sink = lambda arrived, _: times.append(arrived)
 
         def stamped_before_reading():
@@ -61,7 +65,8 @@ def test_the_manager_gets_whatever_is_not_ours_however_the_stream_is_cut(size):
     theirs.append(packet_in("020000000001", "0e5d00000002"))
     everything = [each for pair in zip(ours, theirs, strict=True) for each in pair]
     stream = b"".join(everything)
-    tap, seen = Tap(Pieces(stream[at : at + size] for at in range(0, len(stream), size))), []
+    pieces = Pieces(stream[at : at + size] for at in range(0, len(stream), size))
+    tap, seen = Tap(SocketPoller(), pieces), []
     tap.sink = lambda _, messages: seen.extend(messages)
     assert b"".join(iter(lambda: tap.recv(8), b"")) == b"".join(theirs)
     assert seen == everything

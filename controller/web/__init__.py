@@ -3,7 +3,7 @@
 A request takes one `View` from the backend, and its whole answer is read from that view. `app`
 finds the operation, and `access` lets the request in or not. The operation (in `api`, `page` or
 `metrics`) reads its parameters through `inputs`, lists what it needs of the view through
-`inventory`, and gives each thing its form through `documents`. `encoding` makes bytes of that.
+`inventory`, and gives each thing its form through `documents`. `app` makes bytes of that.
 
 Requests share the event loop with the probes, so none may hold it for long. Whatever loops over
 links or routes is therefore a generator, which yields after each small step and knows nothing of

@@ -30,15 +30,13 @@ def has_token(request: Request, http: Http) -> bool:
     return matches and scheme.lower() == "bearer"
 
 
-def require_token(request: Request, http: Http) -> None:
+def require_trusted(request: Request, http: Http) -> None:
+    """It must have the token, if one is set, and not come from another site's page."""
     if not has_token(request, http):
         raise Unauthorized(
             "send the controller's token as 'Authorization: Bearer TOKEN'",
             www_authenticate=WWWAuthenticate("bearer"),
         )
-
-
-def require_same_site(request: Request) -> None:
     origin = request.headers.get("Origin")
     host = request.headers.get("Host", "").lower()
     foreign = origin is not None and origin.lower() not in (f"http://{host}", f"https://{host}")

@@ -1,13 +1,15 @@
-"""The WSGI application: routes a request, lets it in or not, paces the work on its answer, and
-turns failures into JSON."""
+"""The WSGI application: takes a request to its operation, and the answer to bytes, in slices."""
 
+import json
 import logging
+import zlib
 from collections import Counter
 from collections.abc import Callable, Generator, Iterable, Iterator
 from functools import cache
+from itertools import islice
 from pathlib import Path
 from time import perf_counter
-from typing import TypeVar
+from typing import Any, TypeVar
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 import yaml
@@ -17,13 +19,15 @@ from werkzeug.routing import Map, Rule
 
 from controller.errors import InputError
 from controller.view import Backend, Unavailable, View
-from controller.web import access, encoding, inputs, metrics, page
+from controller.web import access, inputs, metrics, page
 from controller.web.api import OPERATIONS, Call, Operation
 from controller.web.documents import Document, Documents
-from controller.web.encoding import Pieces
+from controller.web.inventory import Pieces
 
 #: How long a request may work before it lets the event loop run.
 SLICE_SECONDS = 0.0005
+_BATCH_CHARACTERS = 2048
+_BLOCK_BYTES = 16_384
 
 #: How many of each kind may be under way, as each takes a slice of every turn of the event loop.
 #: Scrapes are counted apart, so that no use of the API can crowd them out.
@@ -41,6 +45,7 @@ _HEADERS = {
 
 T = TypeVar("T")
 
+_to_json = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False).encode
 log = logging.getLogger(__name__)
 
 
@@ -99,8 +104,7 @@ class _App:
     def _operate(
         self, request: Request, view: View, operation: Operation, **arguments: str
     ) -> Response:
-        access.require_token(request, view.config.http)
-        access.require_same_site(request)
+        access.require_trusted(request, view.config.http)
         inputs.check_parameters(request, operation.parameters)
         body = b""
         if operation.method != "GET":
@@ -108,12 +112,12 @@ class _App:
             # Before a slot is taken, so that a client that stalls holds none.
             body = inputs.read_body(request)
         call = Call(request, body, self._backend, view, Documents(view))
+        pieces = _json_pieces(operation, call, arguments)
         kind = "queries of the planner" if operation.uses_planner else "answers"
-        return self._build(request, kind, _json(operation, call, arguments), "application/json")
+        return self._build(request, kind, pieces, "application/json")
 
     def _scrape(self, request: Request, view: View) -> Response:
-        access.require_token(request, view.config.http)
-        access.require_same_site(request)
+        access.require_trusted(request, view.config.http)
         return self._build(request, "scrapes", metrics.scrape(view), metrics.CONTENT_TYPE)
 
     def _build(self, request: Request, kind: str, pieces: Pieces, content_type: str) -> Response:
@@ -125,7 +129,7 @@ class _App:
         is_gzipped = bool(request.accept_encodings["gzip"])
         self._under_way[kind] += 1
         try:
-            body = list(self._paced(encoding.blocks(pieces, is_gzipped)))
+            body = list(self._paced(_blocks(pieces, is_gzipped)))
         finally:
             self._under_way[kind] -= 1
         headers = {"Vary": "Accept-Encoding", "Content-Length": str(sum(map(len, body)))}
@@ -152,10 +156,43 @@ class _App:
         return response.make_conditional(request)
 
 
-def _json(operation: Operation, call: Call, arguments: dict[str, str]) -> Pieces:
+def _json_pieces(operation: Operation, call: Call, arguments: dict[str, str]) -> Pieces:
+    """A member that is an iterator becomes an array, built and encoded a few items at a time."""
     answer = operation.answer(call, **arguments)
     document = (yield from answer) if isinstance(answer, Generator) else answer
-    yield from encoding.json_pieces(document)
+    yield "{"
+    for position, (name, value) in enumerate(document.items()):
+        yield f"{',' if position else ''}{_to_json(name)}:"
+        if isinstance(value, Iterator):
+            yield from _array_pieces(value)
+        else:
+            yield _to_json(value)
+    yield "}\n"
+
+
+def _array_pieces(items: Iterator[Any]) -> Pieces:
+    """Each call of the encoder has a price, so small items go in larger batches."""
+    yield "["
+    size, comma = 1, ""
+    while batch := list(islice(items, size)):
+        text = _to_json(batch)
+        yield comma + text[1:-1]
+        size, comma = max(1, size * _BATCH_CHARACTERS // len(text)), ","
+    yield "]"
+
+
+def _blocks(pieces: Pieces, is_gzipped: bool) -> Iterator[bytes | None]:
+    """The pieces gathered into blocks, with a place to pause after each piece."""
+    gzip = zlib.compressobj(level=1, wbits=16 + zlib.MAX_WBITS) if is_gzipped else None
+    block = bytearray()
+    for piece in pieces:
+        yield None
+        if piece:
+            block += piece.encode(errors="replace")
+            if len(block) >= _BLOCK_BYTES:
+                yield gzip.compress(block) if gzip else bytes(block)
+                block.clear()
+    yield gzip.compress(block) + gzip.flush() if gzip else bytes(block)
 
 
 @cache
@@ -177,7 +214,7 @@ def _readiness(_: Request, view: View) -> Response:
 
 
 def _error(status: int, message: str) -> Response:
-    body = encoding.to_json({"error": message, "status": status})
+    body = _to_json({"error": message, "status": status})
     return Response(body, status, content_type="application/json")
 
 

@@ -13,6 +13,8 @@ T = TypeVar("T")
 
 #: A computation that yields wherever it may be paused: `result = yield from work`.
 Work = Generator[None, None, T]
+#: The pieces of an answer. A None holds nothing, and is only a place to pause.
+Pieces = Iterator[str | None]
 
 #: Of a route, worst first.
 STATES: tuple[State, ...] = ("down", "degraded", "met")

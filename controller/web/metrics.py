@@ -26,10 +26,10 @@ from controller.model.criteria import BUILT_IN_CRITERIA, Criterion
 from controller.model.network import LinkState
 from controller.model.routes import MoveReason
 from controller.view import Histogram, RouteView, SwitchView, View
-from controller.web.encoding import Pieces
 from controller.web.inventory import (
     ListedService,
     ListedTarget,
+    Pieces,
     directions,
     list_network,
     list_services,
@@ -282,15 +282,7 @@ def _controller_families(view: View) -> Iterator[Metric]:
     yield _gauge("ready", "1 once discovery has settled and the first round is done.", view.ready)
     yield _gauge("healthy", "1 if the health check passes.", not view.faults)
     yield _gauge("hosts", "Hosts that the controller knows.", len(view.snapshot.hosts))
-    yield from _config_families(view)
-    yield from _counters(view)
-    for name, help_text in _TIMINGS.items():
-        if name in view.timings:
-            yield _histogram(name, help_text, view.timings[name])
-    yield from _PROCESS.collect()
 
-
-def _config_families(view: View) -> Iterator[Metric]:
     yield _gauge(
         "config_last_reload_successful",
         "0 if the last reload was refused, and the configuration before it is in force.",
@@ -307,14 +299,16 @@ def _config_families(view: View) -> Iterator[Metric]:
         "links_without_row", "Links with no row in the link table.", len(view.links_without_row)
     )
 
-
-def _counters(view: View) -> Iterator[Metric]:
     yield _counter("openflow_errors", "Errors that switches sent.", "type", view.openflow_errors)
     yield _counter("packet_ins", "Packet-ins, by what became of them.", "outcome", view.packet_ins)
     yield _counter("searches", "Searches, by the kernel that ran.", "engine", view.searches)
     yield _counter("task_restarts", "Restarts of a background task.", "task", view.task_restarts)
     yield CounterMetricFamily(f"{PREFIX}rules_sent", "Rule changes sent.", view.rules_sent)
     yield CounterMetricFamily(f"{PREFIX}probes_sent", "Probes sent.", view.probes_sent)
+    for name, help_text in _TIMINGS.items():
+        if name in view.timings:
+            yield _histogram(name, help_text, view.timings[name])
+    yield from _PROCESS.collect()
 
 
 def _gauge(name: str, help_text: str, value: float) -> Metric:

@@ -1,9 +1,11 @@
 """The network at a glance: counts, and notices of whatever an operator should look into."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import TypeVar
 
 from controller import __version__
+from controller.config.model import LinkRow
 from controller.model.network import Link, LinkName
 from controller.model.routes import RouteKey
 from controller.view import SwitchView, View
@@ -11,6 +13,22 @@ from controller.web.documents import Document
 from controller.web.inventory import STATES, ListedLink, ListedService, Work, unprotected_links
 
 MAX_EXAMPLES = 20
+
+#: Each kind of notice, with its severity and its title.
+_NOTICES = {
+    "fault": ("error", "Faults in the controller"),
+    "config_error": ("error", "Errors that keep the new configuration out of force"),
+    "switch_disconnected": ("warning", "Switches not connected"),
+    "link_down": ("warning", "Links out of use"),
+    "target_unhealthy": ("warning", "Targets not answering"),
+    "stand_in_engine": ("info", "Engines that stand in until the named one is ready"),
+    "config_warning": ("warning", "Oddities in the configuration"),
+    "unmatched_row": ("warning", "Link table rows that match no link"),
+    "link_without_row": ("warning", "Links with no row in the link table"),
+    "assumed_value": ("info", "Links with an assumed value"),
+    "unprotected_route": ("info", "Routes not fully protected"),
+    "approximate_front": ("info", "Routes with an approximate front"),
+}
 
 T = TypeVar("T")
 
@@ -36,31 +54,12 @@ def status(
     stand_ins = [f"{view.engine}, for {named}"] if view.engine not in ("", named) else []
     # The gravest first.
     notices = [
-        _notice("fault", "error", "Faults in the controller", view.faults),
-        _notice(
-            "config_error", "error", "Errors that keep the new configuration out of force", errors
-        ),
-        _notice(
-            "switch_disconnected",
-            "warning",
-            "Switches not connected",
-            disconnected,
-            view.config.switch_name,
-        ),
-        _notice(
-            "link_down",
-            "warning",
-            "Links out of use",
-            down,
-            lambda each: f"{_name_of(each[0], view)} ({each[1]})",
-        ),
-        _notice("target_unhealthy", "warning", "Targets not answering", unhealthy),
-        _notice(
-            "stand_in_engine",
-            "info",
-            "Engines that stand in until the named one is ready",
-            stand_ins,
-        ),
+        _notice("fault", view.faults),
+        _notice("config_error", errors),
+        _notice("switch_disconnected", disconnected, view.config.switch_name),
+        _notice("link_down", down, lambda each: f"{_name_of(each[0], view)} ({each[1]})"),
+        _notice("target_unhealthy", unhealthy),
+        _notice("stand_in_engine", stand_ins),
         *(yield from _input_notices(view)),
         *(yield from _route_notices(view)),
     ]
@@ -85,29 +84,19 @@ def _input_notices(view: View) -> Work[list[Document]]:
             forward = link if link.src < link.dst else link.reverse
             assumed[forward] = values.assumed.union(assumed.get(forward, ()))
         yield
+
+    def with_line(row: LinkRow) -> str:
+        return f"line {row.line}: {_name_of(row.link, view)}"
+
+    def with_criteria(link: Link) -> str:
+        return f"{_name_of(link, view)} ({', '.join(sorted(assumed[link]))})"
+
+    without_row = _notice("link_without_row", view.links_without_row, partial(_name_of, view=view))
     return [
-        _notice("config_warning", "warning", "Oddities in the configuration", view.config.warnings),
-        _notice(
-            "unmatched_row",
-            "warning",
-            "Link table rows that match no link",
-            view.unmatched_rows,
-            lambda row: f"line {row.line}: {_name_of(row.link, view)}",
-        ),
-        _notice(
-            "link_without_row",
-            "warning" if view.config.link_rows else "info",
-            "Links with no row in the link table",
-            view.links_without_row,
-            lambda link: _name_of(link, view),
-        ),
-        _notice(
-            "assumed_value",
-            "info",
-            "Links with an assumed value",
-            list(assumed),
-            lambda link: f"{_name_of(link, view)} ({', '.join(sorted(assumed[link]))})",
-        ),
+        _notice("config_warning", view.config.warnings),
+        _notice("unmatched_row", view.unmatched_rows, with_line),
+        without_row if view.config.link_rows else without_row | {"severity": "info"},
+        _notice("assumed_value", list(assumed), with_criteria),
     ]
 
 
@@ -124,10 +113,8 @@ def _route_notices(view: View) -> Work[list[Document]]:
                 approximate.append(key)
         yield
     return [
-        _notice("unprotected_route", "info", "Routes not fully protected", unprotected, describe),
-        _notice(
-            "approximate_front", "info", "Routes with an approximate front", approximate, describe
-        ),
+        _notice("unprotected_route", unprotected, describe),
+        _notice("approximate_front", approximate, describe),
     ]
 
 
@@ -139,9 +126,8 @@ def _name_of(link: Link | LinkName, view: View) -> str:
     )
 
 
-def _notice(
-    kind: str, severity: str, title: str, items: Sequence[T], describe: Callable[[T], str] = str
-) -> Document:
+def _notice(kind: str, items: Sequence[T], describe: Callable[[T], str] = str) -> Document:
+    severity, title = _NOTICES[kind]
     return {
         "kind": kind,
         "severity": severity,

@@ -37,7 +37,7 @@ from controller.model.routes import Report, Route, RouteKey
 from controller.policy.planner import Planner
 from controller.topologies import Topology, load_topology
 from controller.view import Explanation, RouteView, SwitchView, Unavailable, View, WhatIf
-from controller.web import make_app
+from controller.web import WebApp
 from mininet_topos.lab import Lab
 from mininet_topos.observe import delay_errors
 
@@ -196,7 +196,7 @@ def compare_with_prometheus_client(text: str, seconds: float) -> str:
 def count_cpu(arguments: argparse.Namespace) -> None:
     topology = load_topology(arguments.topology).largest_component()
     backend = PlannedBackend(topology, arguments.services, arguments.ingresses)
-    client, view = Client(make_app(backend)), backend.view()
+    client, view = Client(WebApp(backend)), backend.view()
     gc.freeze()  # as the controller does
     print(
         f"{len(view.switches):,} switches, {len(view.snapshot.links) // 2:,} links, "

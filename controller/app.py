@@ -18,7 +18,7 @@ from controller.openflow import wire
 from controller.runtime.channels import hang_up
 from controller.runtime.runner import Runner, Step
 from controller.runtime.sockets import Tap
-from controller.web import make_app
+from controller.web import WebApp
 
 log = logging.getLogger("pareto-sdn")
 
@@ -48,7 +48,7 @@ class ParetoSdn(framework.App):
     def start(self) -> None:
         super().start()
         runner = self._runner
-        runner.start(partial(framework.serve_http, self._listener, make_app(runner)))
+        runner.start(partial(framework.serve_http, self._listener, WebApp(runner)))
         signal.signal(signal.SIGHUP, lambda *_: setattr(runner, "reload_requested", True))
         # Nothing needs saving, and the rules must stay. An exception raised in whichever
         # green thread happens to run would be logged and swallowed.

@@ -6,15 +6,15 @@ link or target comes, goes or changes its health; measurements change without it
 
 Links are found and measured by probes. `schedule` decides which ports get one, within the periods
 that `budget` allows, and `probes` sends them and matches those that come back. The switches' port
-counters are read on the same schedule. `filters` turns both into delay, jitter, loss and rate,
-which `link_values` merges with the operator's link table. `links` says which links may be used.
+counters are read on the same schedule. `filters` turns both into delay, jitter, loss and rate.
+`links` merges those with the operator's link table, and says which links may be used.
 
 `hosts` learns hosts from their packets, and asks for those that are wanted and unknown. `health`
 checks those that are targets.
 
 All parts see the records in `switches`, which say who writes each field. To measure something
 new, give a port or a link's direction a filter for it, feed that in `Probes.arrived` or
-`Telemetry.counters_read`, and read it in `link_values.link_state`.
+`Telemetry.counters_read`, and read it in `links.link_state`.
 """
 
 from controller.telemetry.telemetry import Telemetry

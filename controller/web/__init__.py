@@ -13,6 +13,6 @@ time. `app` alone runs these generators, and pauses whenever one has worked for 
 generated from it. The page itself is in `static/`, and starts at `js/main.js`.
 """
 
-from controller.web.app import make_app
+from controller.web.app import WebApp
 
-__all__ = ["make_app"]
+__all__ = ["WebApp"]

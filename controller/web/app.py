@@ -10,7 +10,7 @@ from itertools import islice
 from pathlib import Path
 from time import perf_counter
 from typing import Any, TypeVar
-from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
+from wsgiref.types import StartResponse, WSGIEnvironment
 
 import yaml
 from werkzeug import Request, Response
@@ -49,11 +49,7 @@ _to_json = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circul
 log = logging.getLogger(__name__)
 
 
-def make_app(backend: Backend) -> WSGIApplication:
-    return _App(backend)
-
-
-class _App:
+class WebApp:
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
         self._files = page.read_files()

@@ -3,7 +3,7 @@ import threading
 import pytest
 from werkzeug.serving import WSGIRequestHandler, make_server
 
-from controller.web import make_app
+from controller.web import WebApp
 from tests.support.page_backend import FakeBackend
 from tests.web.described import DescribedClient
 
@@ -27,12 +27,12 @@ def untouchable(backend):
 @pytest.fixture
 def client(backend):
     """Checks every answer against the OpenAPI description."""
-    return DescribedClient(make_app(backend))
+    return DescribedClient(WebApp(backend))
 
 
 @pytest.fixture
 def server(backend):
-    server = make_server("127.0.0.1", 0, make_app(backend), True, request_handler=QuietHandler)
+    server = make_server("127.0.0.1", 0, WebApp(backend), True, request_handler=QuietHandler)
     thread = threading.Thread(target=server.serve_forever, args=(0.005,))
     thread.start()
     yield server

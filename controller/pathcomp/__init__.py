@@ -8,16 +8,18 @@
 >>> [path.nodes for path in finder.paths("A", ["B", "C"])]
 [['A', 'C'], ['A', 'B']]
 
-The library knows graphs and criteria, and nothing of OpenFlow. Numba is imported only when a
-compiled engine is first used.
+The library knows graphs and criteria, and nothing of OpenFlow. `links` reads the graph once and
+numbers its nodes, and `scales` turns its values into whole weights, of which less is better. For
+each call, `finder` checks the options and states them in the terms of `problem`, and `engines`
+hands that to a search in `plain` or `compiled`. Every search returns the same flat arrays, which
+`results` shows as fronts and paths. Numba is imported only when a compiled engine is first used.
 """
 
-from controller.pathcomp.budget import TooManyLabels
 from controller.pathcomp.criteria import Criterion
-from controller.pathcomp.engines import ENGINES, is_compiled, warm_up
+from controller.pathcomp.engines import is_compiled, warm_up
 from controller.pathcomp.finder import PathFinder
-from controller.pathcomp.quality import Quality, quality
-from controller.pathcomp.results import Front, Path
+from controller.pathcomp.problem import ENGINES, TooManyLabels
+from controller.pathcomp.results import Front, Path, Quality, quality
 
 __all__ = [
     "ENGINES",

@@ -4,16 +4,15 @@ import math
 from collections.abc import Hashable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from numbers import Integral, Real
-from typing import Any, NamedTuple, TypedDict, Unpack
+from typing import Any, TypedDict, Unpack
 
 import numpy as np
 
 from controller.errors import InputError
-from controller.pathcomp.budget import DEFAULT_MAX_LABELS, Budget
+from controller.pathcomp import engines
 from controller.pathcomp.criteria import Criterion
-from controller.pathcomp.engines import COMPILED_ENGINES, family_of
-from controller.pathcomp.links import Links, TargetValues
-from controller.pathcomp.problem import Found, Network, Queries, Settings
+from controller.pathcomp.links import InputLinks, TargetValues, read_arrays, read_graph
+from controller.pathcomp.problem import DEFAULT_MAX_LABELS, ENGINES, Found, Queries, Request
 from controller.pathcomp.results import Answer, Front
 
 Query = tuple[Hashable, Iterable[Hashable]]
@@ -33,7 +32,7 @@ class Options(TypedDict, total=False):
     epsilon: float | None
     #: Raise TooManyLabels if a search needs more.
     max_labels: int | None
-    #: Links to leave out, by their `Path.link_indexes`.
+    #: InputLinks to leave out, by their `Path.link_indexes`.
     without_links: Iterable[int] | None
 
 
@@ -44,7 +43,7 @@ class PathFinder:
     """
 
     def __init__(self, graph: Any, criteria: Iterable[Criterion]) -> None:
-        self._links = Links.from_graph(graph, tuple(criteria))
+        self._links = read_graph(graph, tuple(criteria))
 
     @classmethod
     def from_arrays(
@@ -57,7 +56,7 @@ class PathFinder:
     ) -> "PathFinder":
         """One-way link i goes from nodes[tails[i]] to nodes[heads[i]], and has values[i]."""
         finder = cls.__new__(cls)
-        finder._links = Links.from_arrays(list(nodes), tails, heads, tuple(criteria), values)
+        finder._links = read_arrays(list(nodes), tails, heads, tuple(criteria), values)
         return finder
 
     @property
@@ -89,17 +88,18 @@ class PathFinder:
         **options: Unpack[Options],
     ) -> list[Front]:
         """The front of each (source, targets). Compiled engines can share them among threads."""
-        request = _Request.of(self._links, engine, options)
+        links = self._links.with_target_values(options.get("target_values"))
+        request = _request(links, engine, options)
         if sample is not None:
             _check_count("sample", sample, MAX_K)
         if threads == 1:
-            return request.fronts(queries, sample)
+            return _fronts(links, request, queries, sample)
         _check_count("threads", threads)
         queries = list(queries)
         size = len(queries) // (4 * threads) + 1  # several each, as queries differ in cost
         shares = [queries[start : start + size] for start in range(0, len(queries), size)]
         with ThreadPoolExecutor(threads) as pool:
-            parts = pool.map(lambda share: request.fronts(share, sample), shares)
+            parts = pool.map(lambda share: _fronts(links, request, share, sample), shares)
             return [front for part in parts for front in part]
 
     def paths_from_all(
@@ -110,17 +110,16 @@ class PathFinder:
         **options: Unpack[Options],
     ) -> dict[Any, Front]:
         """The front of every node, or of each of `sources`. They share the backward searches."""
-        request = _Request.of(self._links, engine, options)
-        links = request.links
+        links = self._links.with_target_values(options.get("target_values"))
+        request = _request(links, engine, options)
         if sources is None:
             names, numbers = links.nodes, np.arange(len(links.nodes), dtype=np.int32)
         else:
             names = list(dict.fromkeys(_several(sources)))
             numbers = links.numbers(names)
-        ends = request.stand_ins(links.numbers(list(_several(targets))))
-        network, settings = request.network, request.settings
-        found = family_of(engine).search_from_all(engine, network, numbers, ends, settings)
-        fronts = Answer(links, found, numbers, settings.epsilon > 0).fronts()
+        ends = _stand_ins(links, links.numbers(list(_several(targets))))
+        found = engines.search_from_all(request, numbers, ends)
+        fronts = Answer(links, found, numbers, request.epsilon > 0).fronts()
         return dict(zip(names, fronts, strict=True))
 
     def shortest_paths(
@@ -132,77 +131,71 @@ class PathFinder:
         The engine decides only whether the search is compiled or plain.
         """
         _check_count("k", k, MAX_K)
-        network = self._links.network
-        query = _Request.of(self._links, engine, {}).encode([(source, targets)])
-        paths = family_of(engine).shortest_paths(network, *next(query.each()), k)
-        front = [(network.weigh(arcs), list(arcs)) for arcs in set(map(tuple, paths))]
+        request = _request(self._links, engine, {})
+        query = _encode(self._links, [(source, targets)])
+        paths = engines.shortest_paths(request, *next(query.each()), k)
+        front = [(request.network.weigh(arcs), arcs) for arcs in set(map(tuple, paths))]
         found = Found.of([front], len(self.criteria))
         return Answer(self._links, found, query.sources, approximate=True).fronts()[0]
 
 
-class _Request(NamedTuple):
+def _fronts(
+    links: InputLinks, request: Request, queries: Iterable[Query], sample: int | None
+) -> list[Front]:
+    encoded = _encode(links, queries)
+    if sample is None:
+        found = engines.search(request, encoded)
+        return Answer(links, found, encoded.sources, request.epsilon > 0).fronts()
+    return [_sampled(links, request, source, targets, sample) for source, targets in encoded.each()]
+
+
+def _sampled(links: InputLinks, request: Request, source: int, targets: list[int], k: int) -> Front:
+    paths = engines.shortest_paths(request, source, targets, k)
+    part = links.sample(request.network, [arc for path in paths for arc in path])
+    query = Queries.one([source, *targets])
+    found = engines.search(request._replace(network=part), query)
+    return Answer(links, found, query.sources, approximate=True).fronts()[0]
+
+
+def _encode(links: InputLinks, queries: Iterable[Query]) -> Queries:
+    names: list[Hashable] = []
+    ends = [0]
+    for source, targets in queries:
+        names.append(source)
+        names.extend(targets if type(targets) is list else _several(targets))
+        ends.append(len(names))
+    starts, nodes = np.array(ends, np.int32), links.numbers(names)
+    if links.stand_ins:
+        sources, nodes = nodes[starts[:-1]], _stand_ins(links, nodes)
+        nodes[starts[:-1]] = sources
+    return Queries(starts, nodes)
+
+
+def _stand_ins(links: InputLinks, targets: np.ndarray) -> np.ndarray:
+    return np.array([links.stand_ins.get(target, target) for target in targets.tolist()], np.int32)
+
+
+def _request(links: InputLinks, engine: str, options: Options) -> Request:
     """A call's options, checked and turned into an engine's terms."""
-
-    links: Links
-    network: Network
-    engine: str
-    settings: Settings
-
-    @classmethod
-    def of(cls, links: Links, engine: str, options: Options) -> "_Request":
-        family_of(engine)
-        for name in options:
-            if name not in Options.__optional_keys__:
-                raise TypeError(f"unexpected keyword argument {name!r}")
-        if target_values := options.get("target_values"):
-            links = links.with_target_values(target_values)
-        left_out = options.get("without_links")
-        network = links.network if left_out is None else links.without(left_out)
-        epsilon, max_labels = options.get("epsilon"), options.get("max_labels")
-        if epsilon is not None and not (isinstance(epsilon, Real) and 0 <= epsilon < math.inf):
-            raise InputError(f"epsilon must be a finite number, zero or more, not {epsilon!r}")
-        if max_labels is not None:
-            _check_count("max_labels", max_labels)
-        budget = Budget.of(int(max_labels or DEFAULT_MAX_LABELS), engine in COMPILED_ENGINES)
-        limits = _limits(links, options.get("bounds"))
-        # Shaved, so that rounding in floats cannot take a search past the guarantee.
-        shaved = min(float(epsilon or 0), 1e18) * (1 - 1e-12)
-        return cls(links, network, engine, Settings(limits, shaved, budget))
-
-    def encode(self, queries: Iterable[Query]) -> Queries:
-        names: list[Hashable] = []
-        ends = [0]
-        for source, targets in queries:
-            names.append(source)
-            names.extend(targets if type(targets) is list else _several(targets))
-            ends.append(len(names))
-        starts, nodes = np.array(ends, np.int32), self.links.numbers(names)
-        if self.links.stand_ins:
-            sources, nodes = nodes[starts[:-1]], self.stand_ins(nodes)
-            nodes[starts[:-1]] = sources
-        return Queries(starts, nodes)
-
-    def stand_ins(self, targets: np.ndarray) -> np.ndarray:
-        stand_in = self.links.stand_ins.get
-        return np.array([stand_in(target, target) for target in targets.tolist()], np.int32)
-
-    def fronts(self, queries: Iterable[Query], sample: int | None) -> list[Front]:
-        encoded = self.encode(queries)
-        if sample is None:
-            return self._search(self.network, encoded, self.settings.epsilon > 0)
-        return [self._sampled(source, targets, sample) for source, targets in encoded.each()]
-
-    def _sampled(self, source: int, targets: list[int], k: int) -> Front:
-        paths = family_of(self.engine).shortest_paths(self.network, source, targets, k)
-        part = self.links.sample(self.network, [arc for path in paths for arc in path])
-        return self._search(part, Queries.one(source, targets), approximate=True)[0]
-
-    def _search(self, network: Network, queries: Queries, approximate: bool) -> list[Front]:
-        found = family_of(self.engine).search(self.engine, network, queries, self.settings)
-        return Answer(self.links, found, queries.sources, approximate).fronts()
+    if engine not in ENGINES:
+        raise InputError(f"engine {engine!r} is not one of {', '.join(ENGINES)}")
+    for name in options:
+        if name not in Options.__optional_keys__:
+            raise TypeError(f"unexpected keyword argument {name!r}")
+    left_out = options.get("without_links")
+    network = links.network if left_out is None else links.without(left_out)
+    epsilon, max_labels = options.get("epsilon"), options.get("max_labels")
+    if epsilon is not None and not (isinstance(epsilon, Real) and 0 <= epsilon < math.inf):
+        raise InputError(f"epsilon must be a finite number, zero or more, not {epsilon!r}")
+    if max_labels is not None:
+        _check_count("max_labels", max_labels)
+    limits = _limits(links, options.get("bounds"))
+    # Shaved, so that rounding in floats cannot take a search past the guarantee.
+    shaved = min(float(epsilon or 0), 1e18) * (1 - 1e-12)
+    return Request(network, engine, limits, shaved, int(max_labels or DEFAULT_MAX_LABELS))
 
 
-def _limits(links: Links, bounds: Mapping[str, float] | None) -> tuple[int, ...]:
+def _limits(links: InputLinks, bounds: Mapping[str, float] | None) -> tuple[int, ...]:
     if not bounds:
         return links.network.heaviest
     links.check_names(bounds, "bounds")

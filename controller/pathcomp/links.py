@@ -2,8 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from decimal import Decimal
-from functools import cached_property
-from itertools import chain, compress
+from itertools import chain, compress, count
 from numbers import Integral, Real
 from operator import itemgetter, methodcaller
 from typing import Any
@@ -12,13 +11,13 @@ import numpy as np
 
 from controller.errors import InputError
 from controller.pathcomp.criteria import MAX_CRITERIA, Criterion
-from controller.pathcomp.problem import Network
+from controller.pathcomp.problem import WeightedNetwork
 from controller.pathcomp.scales import Describe, make_scale
 
 TargetValues = Mapping[Any, Mapping[str, float]]
 
 
-class Links:
+class InputLinks:
     """Links in the order of `graph.edges`, or of the arrays that they came from.
 
     Arc i is link i from its tail to its head. In an undirected graph, arc `count + i` is the
@@ -28,7 +27,7 @@ class Links:
 
     def __init__(
         self,
-        nodes: Sequence[Hashable],
+        index: dict[Hashable, int],
         tails: np.ndarray,
         heads: np.ndarray,
         criteria: tuple[Criterion, ...],
@@ -38,89 +37,36 @@ class Links:
         keys: Sequence[Hashable] | None = None,
         stand_ins: Sequence[int] = (),
     ) -> None:
-        self.nodes, self.tails, self.heads, self.keys = nodes, tails, heads, keys
+        self.index, self.nodes = index, list(index)
+        self.tails, self.heads, self.keys = tails, heads, keys
         self.criteria, self.directed = criteria, directed
         self.names = _names(criteria)
         self.count = len(tails)
         self.arc_count = self.count if directed else 2 * self.count
         #: For each target with values of its own, the node that stands in for it.
-        self.stand_ins = {target: len(nodes) + place for place, target in enumerate(stand_ins)}
+        self.stand_ins = {target: len(index) + place for place, target in enumerate(stand_ins)}
         self._columns = [
             _numbers(criterion, column, self._describe)
             for criterion, column in zip(criteria, columns, strict=True)
         ]
         self.scales = [
-            make_scale(criterion, column, len(nodes), self._describe)
+            make_scale(criterion, column, len(index), self._describe)
             for criterion, column in zip(criteria, self._columns, strict=True)
         ]
         self.network = self._network()
 
-    @classmethod
-    def from_graph(cls, graph: Any, criteria: tuple[Criterion, ...]) -> "Links":
-        _names(criteria)
-        adjacency = dict(graph.adjacency())
-        nodes, adjacent = list(adjacency), list(adjacency.values())
-        index = dict(zip(nodes, range(len(nodes)), strict=True))
-        directed = graph.is_directed()
-        # This visits every link, so it is written with no loop in Python.
-        tails = np.arange(len(nodes), dtype=np.int32).repeat(list(map(len, adjacent)))
-        heads = np.fromiter(map(index.get, chain.from_iterable(adjacent)), np.int32, len(tails))
-        rows = list(chain.from_iterable(map(methodcaller("values"), adjacent)))
-        ends, keys = np.array((tails, heads)), None
-        if not directed:
-            first_seen = tails <= heads
-            ends, rows = (
-                ends.compress(first_seen, axis=1),
-                list(compress(rows, first_seen.tolist())),
-            )
-        if graph.is_multigraph():
-            ends = ends.repeat([len(parallel) for parallel in rows], axis=1)
-            keys = [key for parallel in rows for key in parallel]
-            rows = [row for parallel in rows for row in parallel.values()]
-        columns = [_attribute(rows, each.name, each.default) for each in criteria]
-        links = cls(nodes, ends[0], ends[1], criteria, columns, directed=directed, keys=keys)
-        links.index = index
-        return links
-
-    @classmethod
-    def from_arrays(
-        cls,
-        nodes: list[Hashable],
-        tails: Any,
-        heads: Any,
-        criteria: tuple[Criterion, ...],
-        values: Any,
-    ) -> "Links":
-        values = np.array(values)
-        if not len(tails) and not values.size:
-            values = values.reshape(0, len(criteria))
-        if len(tails) != len(heads) or values.shape != (len(tails), len(criteria)):
-            raise InputError("each link needs a tail, a head and a row with a value per criterion")
-        ends = np.array((tails, heads))
-        if ends.size and (
-            ends.dtype.kind not in "iu" or ends.min() < 0 or ends.max() >= len(nodes)
-        ):
-            raise InputError(f"tails and heads must be indexes into the {len(nodes)} nodes")
-        ends = ends.astype(np.int32)
-        links = cls(nodes, ends[0], ends[1], criteria, values.T)
-        if len(links.index) != len(nodes):
-            raise InputError("a node is listed twice")
-        return links
-
-    def with_target_values(self, target_values: TargetValues) -> "Links":
+    def with_target_values(self, target_values: TargetValues | None) -> "InputLinks":
+        if not target_values:
+            return self
         for values in target_values.values():
             self.check_names(values, "target_values")
         columns = [
             column.tolist() + [own.get(each.name, each.neutral) for own in target_values.values()]
             for each, column in zip(self.criteria, self._columns, strict=True)
         ]
-        table = self.nodes, self.tails, self.heads, self.criteria, columns
+        table = self.index, self.tails, self.heads, self.criteria, columns
         targets = self.numbers(list(target_values)).tolist()
-        return Links(*table, directed=self.directed, keys=self.keys, stand_ins=targets)
-
-    @cached_property
-    def index(self) -> dict[Hashable, int]:
-        return dict(zip(self.nodes, range(len(self.nodes)), strict=True))
+        return InputLinks(*table, directed=self.directed, keys=self.keys, stand_ins=targets)
 
     def numbers(self, nodes: Sequence[Hashable]) -> np.ndarray:
         try:
@@ -140,7 +86,7 @@ class Links:
             return arcs
         return [arc - self.count if arc >= self.count else arc for arc in arcs]
 
-    def without(self, links: Iterable[int]) -> Network:
+    def without(self, links: Iterable[int]) -> WeightedNetwork:
         keep = np.ones(len(self.network.ids), bool)
         for link in links:
             if not isinstance(link, Integral) or not 0 <= int(link) < self.count:
@@ -148,7 +94,7 @@ class Links:
             keep[link] = keep[link + self.arc_count - self.count] = False
         return self.network.part(keep)
 
-    def sample(self, network: Network, arcs: list[int]) -> Network:
+    def sample(self, network: WeightedNetwork, arcs: list[int]) -> WeightedNetwork:
         """The part of a network that has the links of these arcs, in both their directions."""
         keep = np.zeros(len(self.network.ids), bool)
         keep[network.ids[arcs]] = True
@@ -157,7 +103,7 @@ class Links:
             there[:] = back[:] = there | back
         return network.part(keep[network.ids])
 
-    def _network(self) -> Network:
+    def _network(self) -> WeightedNetwork:
         weights = np.empty((len(self._columns[0]), len(self.scales)), np.int64)
         for place, scale in enumerate(self.scales):
             weights[:, place] = scale.weights
@@ -168,7 +114,7 @@ class Links:
         if self.stand_ins:
             tails = np.concatenate((tails, list(self.stand_ins)), dtype=np.int32)
             heads = np.concatenate((heads, list(self.stand_ins.values())), dtype=np.int32)
-        return Network(
+        return WeightedNetwork(
             len(self.nodes) + len(self.stand_ins),
             tails,
             heads,
@@ -183,6 +129,45 @@ class Links:
             return f"target {self.nodes[list(self.stand_ins)[row - self.count]]!r}"
         ends = self.nodes[self.tails[row]], self.nodes[self.heads[row]]
         return f"link {ends if self.keys is None else (*ends, self.keys[row])!r}"
+
+
+def read_graph(graph: Any, criteria: tuple[Criterion, ...]) -> InputLinks:
+    _names(criteria)
+    adjacency = dict(graph.adjacency())
+    index, adjacent = dict(zip(adjacency, count())), list(adjacency.values())
+    directed = graph.is_directed()
+    # This visits every link, so it is written with no loop in Python.
+    tails = np.arange(len(index), dtype=np.int32).repeat(list(map(len, adjacent)))
+    heads = np.fromiter(map(index.get, chain.from_iterable(adjacent)), np.int32, len(tails))
+    rows = list(chain.from_iterable(map(methodcaller("values"), adjacent)))
+    ends, keys = np.array((tails, heads)), None
+    if not directed:
+        first_seen = tails <= heads
+        ends, rows = ends.compress(first_seen, axis=1), list(compress(rows, first_seen.tolist()))
+    if graph.is_multigraph():
+        ends = ends.repeat([len(parallel) for parallel in rows], axis=1)
+        keys = [key for parallel in rows for key in parallel]
+        rows = [row for parallel in rows for row in parallel.values()]
+    columns = [_attribute(rows, each.name, each.default) for each in criteria]
+    return InputLinks(index, ends[0], ends[1], criteria, columns, directed=directed, keys=keys)
+
+
+def read_arrays(
+    nodes: list[Hashable], tails: Any, heads: Any, criteria: tuple[Criterion, ...], values: Any
+) -> InputLinks:
+    values = np.array(values)
+    if not len(tails) and not values.size:
+        values = values.reshape(0, len(criteria))
+    if len(tails) != len(heads) or values.shape != (len(tails), len(criteria)):
+        raise InputError("each link needs a tail, a head and a row with a value per criterion")
+    ends = np.array((tails, heads))
+    if ends.size and (ends.dtype.kind not in "iu" or ends.min() < 0 or ends.max() >= len(nodes)):
+        raise InputError(f"tails and heads must be indexes into the {len(nodes)} nodes")
+    index = dict(zip(nodes, count()))
+    if len(index) != len(nodes):
+        raise InputError("a node is listed twice")
+    ends = ends.astype(np.int32)
+    return InputLinks(index, ends[0], ends[1], criteria, values.T)
 
 
 def _names(criteria: tuple[Criterion, ...]) -> tuple[str, ...]:

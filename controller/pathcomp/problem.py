@@ -1,19 +1,28 @@
 """What an engine is given and what it returns. Nodes are numbers here, and values are weights."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from controller.pathcomp.budget import Budget
+from controller.errors import InputError
+
+COMPILED_ENGINES = ("bmt", "best-first")
+ENGINES = (*COMPILED_ENGINES, "paper-bmt", "paretobfs")
+#: The one kernel for searches with an epsilon, whichever engine was named.
+EPSILON = "epsilon"
+DEFAULT_MAX_LABELS = 1_000_000
 
 Layout = TypeVar("Layout")
+#: One for each criterion.
+Weights = tuple[int, ...]
 
 
 @dataclass(eq=False)
-class Network:
+class WeightedNetwork:
     """A directed multigraph. An arc is one direction of a link."""
 
     size: int
@@ -26,23 +35,21 @@ class Network:
     #: For each criterion: whether weights combine by their maximum, and not by their sum.
     bottlenecks: tuple[bool, ...]
     #: For each criterion: no simple path weighs more.
-    heaviest: tuple[int, ...]
+    heaviest: Weights
+    _layouts: dict[object, Any] = field(default_factory=dict)
 
-    def __post_init__(self) -> None:
-        self._layouts: dict[object, Any] = {}
-
-    def layout(self, arrange: Callable[["Network"], Layout]) -> Layout:
+    def layout(self, arrange: Callable[["WeightedNetwork"], Layout]) -> Layout:
         """An engine's own arrangement of the arcs, which is made once."""
         if arrange not in self._layouts:
             self._layouts[arrange] = arrange(self)
         return self._layouts[arrange]
 
-    def part(self, keep: np.ndarray) -> "Network":
+    def part(self, keep: np.ndarray) -> "WeightedNetwork":
         """The same nodes with only the arcs that a mask or a list of places selects."""
         arcs = self.tails[keep], self.heads[keep], self.ids[keep], self.weights[keep]
-        return Network(self.size, *arcs, self.bottlenecks, self.heaviest)
+        return WeightedNetwork(self.size, *arcs, self.bottlenecks, self.heaviest)
 
-    def weigh(self, arcs: Sequence[int]) -> tuple[int, ...]:
+    def weigh(self, arcs: Sequence[int]) -> Weights:
         """The weights of the path over the arcs at these places."""
         columns = self.weights[list(arcs)].T.tolist()
         return tuple(
@@ -58,9 +65,8 @@ class Queries(NamedTuple):
     nodes: np.ndarray
 
     @classmethod
-    def one(cls, source: int, targets: list[int]) -> "Queries":
-        nodes = np.array([source, *targets], np.int32)
-        return cls(np.array([0, len(nodes)], np.int32), nodes)
+    def one(cls, nodes: list[int] | np.ndarray) -> "Queries":
+        return cls(np.array([0, len(nodes)], np.int32), np.asarray(nodes, np.int32))
 
     @property
     def sources(self) -> np.ndarray:
@@ -73,11 +79,36 @@ class Queries(NamedTuple):
             yield nodes[start], list(dict.fromkeys(nodes[start + 1 : end]))
 
 
-class Settings(NamedTuple):
+class TooManyLabels(InputError):
+    """A search went past its budget of labels."""
+
+
+class Request(NamedTuple):
+    """What the queries of one call share."""
+
+    network: WeightedNetwork
+    engine: str
     #: For each criterion: the greatest weight that a path may have.
-    limits: tuple[int, ...]
+    limits: Weights
     epsilon: float
-    budget: Budget
+    #: A label is a partial path that the search has to remember.
+    max_labels: int
+
+    @property
+    def kernel(self) -> str:
+        return EPSILON if self.epsilon else self.engine
+
+    @property
+    def max_labels_at_node(self) -> int:
+        # Each label is compared with the others at its node, so the work there grows as the square
+        # of their number. Holding that to a multiple of the budget's root keeps a refusal quick.
+        return (20 if self.engine in COMPILED_ENGINES else 2) * math.isqrt(self.max_labels)
+
+    def refusal(self) -> TooManyLabels:
+        return TooManyLabels(
+            f"the search passed its limit of {self.max_labels:,} labels (max_labels), or of "
+            f"{self.max_labels_at_node:,} at one node; set bounds or an epsilon, or raise the limit"
+        )
 
 
 class Found(NamedTuple):
@@ -92,7 +123,7 @@ class Found(NamedTuple):
     steps: np.ndarray
 
     @classmethod
-    def of(cls, fronts: list[list[tuple[tuple[int, ...], list[int]]]], criteria: int) -> "Found":
+    def of(cls, fronts: list[list[tuple[Weights, tuple[int, ...]]]], criteria: int) -> "Found":
         """From fronts as lists of (weights, arc ids)."""
         starts, weights, first_steps = [0], [], []
         steps: list[tuple[int, int]] = []

@@ -1,21 +1,25 @@
-"""Fronts and paths: thin views of an engine's flat arrays, which build lists only when asked."""
+"""Fronts, their paths and their quality. They view flat arrays, and build lists only when asked."""
 
+import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, overload
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 
+from controller.errors import InputError
 from controller.pathcomp.criteria import Criterion
-from controller.pathcomp.links import Links
+from controller.pathcomp.links import InputLinks
 from controller.pathcomp.problem import Found
 
 
 class Answer:
     """What the fronts of one search share."""
 
-    def __init__(self, links: Links, found: Found, sources: np.ndarray, approximate: bool) -> None:
+    def __init__(
+        self, links: InputLinks, found: Found, sources: np.ndarray, approximate: bool
+    ) -> None:
         self.links, self.found, self.sources = links, found, sources
         self.approximate = approximate
         self.starts: list[int] = found.starts.tolist()
@@ -153,3 +157,34 @@ class Front(Sequence[Path]):
 
     def __repr__(self) -> str:
         return f"Front({list(self)!r}{', approximate' if self.approximate else ''})"
+
+
+class Quality(NamedTuple):
+    #: PC: the number of paths over the number in the true front. Dominated paths count too.
+    path_count_ratio: float
+    #: PQ: the mean distance from a path to the nearest one of the true front. 0 is best.
+    path_quality: float
+    #: The share of the true front's value vectors that were found.
+    share_found: float
+
+
+def quality(found: Front, exact: Front) -> Quality:
+    """Compare paths with the true front of the same query, as the paper's Table 1 does.
+
+    Distances are Euclidean, with each criterion divided by its largest value in the true front.
+    """
+    if found.criteria != exact.criteria:
+        raise InputError("the two fronts have different criteria")
+    if not exact:
+        return Quality(1.0, 0.0, 1.0)
+    if not found:
+        return Quality(0.0, math.nan, 0.0)
+    ours, true = found.values, exact.values
+    largest = np.where(np.isfinite(true), true, 0).max(axis=0)
+    largest[largest == 0] = 1
+    # An unlimited bottleneck counts as the widest that the true front has.
+    our_points = np.where(np.isfinite(ours), ours / largest, 1)
+    true_points = np.where(np.isfinite(true), true / largest, 1)
+    distances = [np.linalg.norm(true_points - point, axis=1).min() for point in our_points]
+    shared = set(map(tuple, ours.tolist())) & set(map(tuple, true.tolist()))
+    return Quality(len(ours) / len(true), float(np.mean(distances)), len(shared) / len(true))

@@ -20,11 +20,13 @@ MAX_WEIGHT = 2**57
 
 #: Names the link or target that a row of values belongs to, for an error message.
 Describe = Callable[[int], str]
+#: The error for a row of values, given what is wrong with it.
+Refusal = Callable[[int, str], InputError]
 #: Gives the rows of values that make up each path. It is slow, so it is called only if needed.
 Paths = Callable[[], list[list[int]]]
 
 
-class Scale(ABC):
+class WeightScale(ABC):
     """One criterion's weights, and the way back from a path's weight to its value."""
 
     weights: np.ndarray
@@ -44,20 +46,27 @@ class Scale(ABC):
         return self.values(weights, paths).tolist()
 
 
-def make_scale(criterion: Criterion, column: np.ndarray, hops: int, describe: Describe) -> Scale:
+def make_scale(
+    criterion: Criterion, column: np.ndarray, hops: int, describe: Describe
+) -> WeightScale:
     """The scale for a column of link values, on paths of at most `hops` links."""
-    largest = _check_range(criterion, column, describe)
+
+    def refusal(row: int, cause: str) -> InputError:
+        value = column.item(row)
+        return InputError(f"{describe(row)}: {criterion.name} is {value!r}, which is {cause}")
+
+    largest = _check_range(criterion, column, refusal)
     if criterion.resolution is not None:
         column = _rounded(column, criterion.resolution)
-        largest = _check_range(criterion, column, describe)
+        largest = _check_range(criterion, column, refusal)
     if criterion.kind == "bottleneck":
         return Ranks(column)
     if criterion.kind == "additive":
-        return Decimals(criterion, column, largest, hops, describe)
-    return Logarithms(criterion, column, hops, describe)
+        return Decimals(column, largest, hops, refusal)
+    return Logarithms(column, criterion.kind == "loss", hops, refusal)
 
 
-class Ranks(Scale):
+class Ranks(WeightScale):
     """A bottleneck needs only the order of its values: 0 is unlimited, 1 the widest link."""
 
     def __init__(self, column: np.ndarray) -> None:
@@ -81,19 +90,17 @@ class Ranks(Scale):
         return [levels[weight] for weight in weights.tolist()]
 
 
-class Decimals(Scale):
+class Decimals(WeightScale):
     """Additive values, counted in units of their last decimal place."""
 
-    def __init__(
-        self, criterion: Criterion, column: np.ndarray, largest: float, hops: int, where: Describe
-    ) -> None:
+    def __init__(self, column: np.ndarray, largest: float, hops: int, refusal: Refusal) -> None:
         self._column, self._hops, self._exact = column, hops, True
         longest = largest * hops
         if longest > 1e6:  # a closer bound is worth its cost only where it may save a wider type
             with np.errstate(over="ignore"):
                 longest = min(longest, float(column.sum(dtype=float)))
         if longest >= MAX_WEIGHT:
-            raise _refusal(criterion, column, int(column.argmax()), where, "too large to add up")
+            raise refusal(int(column.argmax()), "too large to add up")
 
         places = _decimal_places(column, largest)
         if places is None or longest * 10.0**places >= MAX_WEIGHT:
@@ -104,7 +111,7 @@ class Decimals(Scale):
             finest = int(np.where(column > 0, column, math.inf).argmin())
             if column[finest] * 10.0**places < 1e6:
                 cause = f"too fine to add to {largest:g} exactly; give the criterion a resolution"
-                raise _refusal(criterion, column, finest, where, cause)
+                raise refusal(finest, cause)
         self._unit = 10**places
         self.weights = np.rint(column * float(self._unit)) if places else column
         self.heaviest = int(longest * self._unit * (1 + 1e-12)) + hops
@@ -122,17 +129,15 @@ class Decimals(Scale):
         return weights if self._unit == 1 else weights / float(self._unit)
 
 
-class Logarithms(Scale):
+class Logarithms(WeightScale):
     """Products become sums of logarithms.
 
     A share's weight is put together from the rounded logarithms of its prime factors, so that
     equal products, such as 0.9 * 0.8 and 0.72, get equal weights.
     """
 
-    def __init__(
-        self, criterion: Criterion, column: np.ndarray, hops: int, where: Describe
-    ) -> None:
-        self._is_loss = criterion.kind == "loss"
+    def __init__(self, column: np.ndarray, is_loss: bool, hops: int, refusal: Refusal) -> None:
+        self._is_loss = is_loss
         distinct, self._which = np.unique(column, return_inverse=True)
         self._shares = [self._share(value) for value in distinct.tolist()]
         worst: Fraction = min([Fraction(1), *self._shares])
@@ -143,7 +148,7 @@ class Logarithms(Scale):
             if share < 1 and min(float(1 - share), weights[index] / self._unit) < 1e-13:
                 link = int(np.argmax(self._which == index))
                 cause = "too fine to multiply exactly; give the criterion a resolution"
-                raise _refusal(criterion, column, link, where, cause)
+                raise refusal(link, cause)
         self.weights = np.array(weights, np.int64)[self._which]
         self.heaviest = max(weights, default=0) * hops
 
@@ -210,7 +215,7 @@ _RANGES: dict[str, tuple[Callable[[float], bool], str]] = {
 }
 
 
-def _check_range(criterion: Criterion, column: np.ndarray, where: Describe) -> float:
+def _check_range(criterion: Criterion, column: np.ndarray, refusal: Refusal) -> float:
     """Refuse values that the criterion cannot have, and return the largest."""
     if not len(column):
         return 0
@@ -218,11 +223,5 @@ def _check_range(criterion: Criterion, column: np.ndarray, where: Describe) -> f
     for row in (column.argmin(), column.argmax()):  # both point at a NaN if there is one
         value = column.item(row)
         if not allowed(value):
-            raise _refusal(criterion, column, int(row), where, f"not {wanted}")
+            raise refusal(int(row), f"not {wanted}")
     return value
-
-
-def _refusal(
-    criterion: Criterion, column: np.ndarray, row: int, where: Describe, cause: str
-) -> InputError:
-    return InputError(f"{where(row)}: {criterion.name} is {column.item(row)!r}, which is {cause}")

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from controller.pathcomp.problem import Network
+from controller.pathcomp.problem import WeightedNetwork
 
 UNREACHED = 2**62
 
@@ -23,7 +23,7 @@ class Arcs(NamedTuple):
     heads: Any
 
 
-def both_directions(network: Network) -> tuple[Arcs, Arcs]:
+def both_directions(network: WeightedNetwork) -> tuple[Arcs, Arcs]:
     """The arcs as they are, and reversed."""
 
     def leaving(tails: np.ndarray, heads: np.ndarray) -> Arcs:
@@ -34,7 +34,7 @@ def both_directions(network: Network) -> tuple[Arcs, Arcs]:
     return leaving(network.tails, network.heads), leaving(network.heads, network.tails)
 
 
-class Search(NamedTuple):
+class GoalSearch(NamedTuple):
     """What all searches towards one goal, by one criterion, share."""
 
     arcs: Arcs
@@ -48,24 +48,26 @@ class Search(NamedTuple):
 
 
 def k_shortest(
-    forward: Arcs, backward: Arcs, weights: Any, bottleneck: bool, source: int, targets: Any, k: int
+    forward: Arcs, backward: Arcs, columns: Any, bottlenecks: Any, source: int, targets: Any, k: int
 ) -> list[list[int]]:
-    """Up to k paths to each target, as lists of arcs. Among equals, fewer hops are preferred.
+    """Up to k paths for each column of weights and each target. Among equals, fewer hops win.
 
     The paths are built from the targets' end, so that one search from the source guides them all.
     """
     size = len(forward.starts) - 1
-    outwards = Search(forward, backward, weights, bottleneck, -1, [0] * size, [0] * size)
     paths = [[source][:0]][:0]  # empty, but spelt so that Numba can tell its type
-    to_go, hops_to_go, _ = a_star(outwards, source, 0, [False] * size, [source][:0])
-    search = Search(backward, forward, weights, bottleneck, source, to_go, hops_to_go)
-    for target in targets:
-        for path in best_paths(search, target, k):
-            paths.append(path[::-1])
+    for criterion, bottleneck in enumerate(bottlenecks):
+        weights = columns[criterion]
+        outwards = GoalSearch(forward, backward, weights, bottleneck, -1, [0] * size, [0] * size)
+        to_go, hops_to_go, _ = a_star(outwards, source, 0, [False] * size, [source][:0])
+        search = GoalSearch(backward, forward, weights, bottleneck, source, to_go, hops_to_go)
+        for target in targets:
+            for path in best_paths(search, target, k):
+                paths.append(path[::-1])
     return paths
 
 
-def best_paths(search: Search, start: int, k: int) -> list[list[int]]:
+def best_paths(search: GoalSearch, start: int, k: int) -> list[list[int]]:
     """Each path found may be left at any hop, by a fork that no other path has taken.
 
     A fork waits in the heap under a lower bound, and is searched only if it gets to the top.
@@ -101,7 +103,7 @@ def best_paths(search: Search, start: int, k: int) -> list[list[int]]:
 
 
 def fork_bound(
-    search: Search, node: int, weight: int, visited: list[bool], taken: list[int]
+    search: GoalSearch, node: int, weight: int, visited: list[bool], taken: list[int]
 ) -> tuple[int, int]:
     """The least weight of a path that forks here, by its first and last arcs, and likely hops."""
     arcs, reverse, weights, bottleneck, goal, to_go, hops_to_go = search
@@ -118,7 +120,7 @@ def fork_bound(
 
 
 def a_star(
-    search: Search, start: int, start_weight: int, visited: list[bool], taken: list[int]
+    search: GoalSearch, start: int, start_weight: int, visited: list[bool], taken: list[int]
 ) -> tuple[list[int], list[int], list[int]]:
     """Each node's weight, hops and last arc, as far as they are needed to reach the goal."""
     (starts, order, _, heads), _, weights, bottleneck, goal, to_go, hops_to_go = search

@@ -84,6 +84,14 @@ def test_a_batch_with_more_paths_than_its_first_room(engine):
 
 
 @pytest.mark.parametrize("engine", ["bmt", "best-first"])
+def test_a_batch_with_more_fronts_than_any_room_that_is_kept(engine):
+    finder = PathFinder.from_arrays("ab", [0], [1], [DELAY], [[3]])
+    fronts = finder.paths_many([("b", ["a"])] * 300_000 + [("a", ["b"])], engine)
+    assert not any(fronts[:-1])
+    assert fronts[-1].values.tolist() == [[3]]
+
+
+@pytest.mark.parametrize("engine", ["bmt", "best-first"])
 def test_a_query_gives_the_same_paths_alone_in_a_batch_and_on_threads(engine):
     graph, criteria, *_ = network_case(3)
     chance, finder = random.Random(3), PathFinder(graph, criteria)

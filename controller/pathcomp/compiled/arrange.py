@@ -9,18 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from controller.pathcomp.compiled.columns import columns
-from controller.pathcomp.compiled.jit import inlined, kernel
-from controller.pathcomp.compiled.memory import NONE, Graph, vectors
+from controller.pathcomp.compiled.jit import columns, inlined, kernel
+from controller.pathcomp.compiled.memory import NONE, FlatGraph, vectors
 from controller.pathcomp.compiled.vectors import LANES
-from controller.pathcomp.problem import Network
+from controller.pathcomp.problem import WeightedNetwork
 
 #: An estimate adds an arc and a bound to a path, and a key adds up all lanes. With paths below
 #: this, "infinite" can be twice as much and none of those sums overflows 32 bits.
 NARROW_LIMIT = 2**29
 
 
-def graph_of(network: Network) -> Graph:
+def graph_of(network: WeightedNetwork) -> FlatGraph:
     criteria, arcs, places = len(network.heaviest), 2 * len(network.ids), 2 * network.size
     bits = 32 if criteria <= LANES[32] and sum(network.heaviest) < NARROW_LIMIT else 64
     rows = vectors(bits, arcs + 3)
@@ -29,7 +28,7 @@ def graph_of(network: Network) -> Graph:
     rows[arcs + 1] = 2 ** (bits - 2)
     per_place, per_arc = np.zeros((3, places + 1), np.int32), np.empty((3, arcs), np.int32)
     constants = rows[arcs:], rows[arcs + 1 :], rows[arcs + 2 :]
-    graph = Graph._make((places, *per_place, *per_arc, rows, *constants))
+    graph = FlatGraph._make((places, *per_place, *per_arc, rows, *constants))
     given = network.tails, network.heads, network.ids, network.weights
     _arrange(*given, np.zeros((3, places), np.int64), rows, graph)
     return graph
@@ -37,7 +36,7 @@ def graph_of(network: Network) -> Graph:
 
 @kernel
 def _arrange(
-    tails: Any, heads: Any, ids: Any, weights: Any, spare: Any, rows: Any, arrays: Graph
+    tails: Any, heads: Any, ids: Any, weights: Any, spare: Any, rows: Any, arrays: FlatGraph
 ) -> None:
     """A counting sort by place, in which each arc appears once for each side."""
     graph = columns(arrays)
@@ -63,7 +62,7 @@ def _arrange(
 
 
 @inlined
-def _find_dead_ends(tails: Any, heads: Any, spare: Any, graph: Graph) -> None:
+def _find_dead_ends(tails: Any, heads: Any, spare: Any, graph: FlatGraph) -> None:
     """Peel off nodes that have one neighbour, until there are none.
 
     Such a node has one arc, or two whose other ends cancel in an exclusive or. Either way the sum

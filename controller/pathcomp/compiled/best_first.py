@@ -6,9 +6,8 @@ and on its turn is compared only with what came later.
 """
 
 from controller.pathcomp.compiled.bounds import prepare_bounds, prepare_no_bounds
-from controller.pathcomp.compiled.columns import columns
-from controller.pathcomp.compiled.jit import inlined, kernel
-from controller.pathcomp.compiled.memory import DONE, NONE, Graph, Memory, Output, Task
+from controller.pathcomp.compiled.jit import columns, inlined, kernel
+from controller.pathcomp.compiled.memory import DONE, NONE, FlatGraph, Memory, Task
 from controller.pathcomp.compiled.output import write_backward_steps, write_front, write_set
 from controller.pathcomp.compiled.radix_queue import clear_queue, pop, push
 from controller.pathcomp.compiled.sets import append, clear, extend, is_covered, new_label
@@ -16,66 +15,62 @@ from controller.pathcomp.compiled.vectors import covers, lane_sum
 
 
 @kernel
-def search(graph_arrays: Graph, task_arrays: Task, arrays: Memory, output_arrays: Output) -> int:
+def search(graph_arrays: FlatGraph, task_arrays: Task, arrays: Memory) -> int:
     """Each query's front, by a forward search that lower bounds guide."""
-    graph, task = columns(graph_arrays), columns(task_arrays)
-    memory, output = columns(arrays), columns(output_arrays)
-    first_query = output.fronts[0]
+    graph, task, memory = columns(graph_arrays), columns(task_arrays), columns(arrays)
+    first_query = memory.output.fronts[0]
     for query in range(first_query, task.queries):
         clear(graph, task, memory)
-        clear_queue(memory.queue)
-        prepare_bounds(graph, task, memory.scratch, first_query, query, 1)
+        clear_queue(memory)
+        prepare_bounds(graph, task, memory, first_query, query, 1)
         source = 2 * task.nodes[task.starts[query]]
-        estimate = memory.scratch.bounds[source ^ 1]
+        estimate = memory.bounds[source ^ 1]
         if covers(estimate, task.limits[0]):
-            enqueue(memory, new_label(task, memory, estimate, source, NONE, NONE), 0, 0)
+            enqueue(graph, memory, new_label(task, memory, estimate, source, NONE, NONE))
         settle(graph, task, memory, True)
-        if memory.status[0] == DONE:
-            write_front(graph, task, memory, output, memory.labels.weights)
+        write_front(graph, task, memory, memory.labels.weights)
         if memory.status[0] != DONE:
             break
     return memory.status[0]
 
 
 @kernel
-def search_from_all(
-    graph_arrays: Graph, task_arrays: Task, arrays: Memory, output_arrays: Output
-) -> int:
+def search_from_all(graph_arrays: FlatGraph, task_arrays: Task, arrays: Memory) -> int:
     """The front of each source, by one backward search. The nodes are sources, then targets."""
-    graph, task = columns(graph_arrays), columns(task_arrays)
-    memory, output = columns(arrays), columns(output_arrays)
+    graph, task, memory = columns(graph_arrays), columns(task_arrays), columns(arrays)
     clear(graph, task, memory)
-    clear_queue(memory.queue)
-    prepare_no_bounds(graph, memory.scratch)
+    clear_queue(memory)
+    prepare_no_bounds(graph, memory)
     if covers(graph.zero[0], task.limits[0]):
         for index in range(task.queries, task.starts[1]):
             target = 2 * task.nodes[index] + 1
             if memory.status[0] == DONE:
-                enqueue(memory, new_label(task, memory, graph.zero[0], target, NONE, NONE), 0, 0)
+                enqueue(graph, memory, new_label(task, memory, graph.zero[0], target, NONE, NONE))
     settle(graph, task, memory, False)
     for index in range(task.queries):
-        output.fronts[0] = index
-        write_set(task, memory, output, 2 * task.nodes[index] + 1, memory.labels.weights)
-    output.fronts[0] = task.queries
-    write_backward_steps(graph, memory, output)
+        memory.output.fronts[0] = index
+        write_set(task, memory, 2 * task.nodes[index] + 1, memory.labels.weights)
+    memory.output.fronts[0] = task.queries
+    write_backward_steps(graph, memory)
     return memory.status[0]
 
 
 @inlined
-def enqueue(memory: Memory, label: int, node_block: int, front_block: int) -> None:
-    labels = memory.labels
-    labels.note[label], labels.other_note[label] = node_block, front_block
+def enqueue(graph: FlatGraph, memory: Memory, label: int) -> None:
+    labels, sets, place = memory.labels, memory.sets, memory.labels.place[label]
+    labels.note[label] = sets.last[place] if sets.first[place] else 0
+    labels.other_note[label] = sets.last[graph.places] if sets.first[graph.places] else 0
     # Starts come first, so that a target is not served by another one over a free link.
     key = lane_sum(labels.weights[label]) + (labels.parent[label] != NONE)
-    push(memory.queue, labels.next, label, key)
+    push(memory, label, key)
 
 
 @inlined
-def settle(graph: Graph, task: Task, memory: Memory, guided: bool) -> None:
-    labels, sets, scratch = memory.labels, memory.sets, memory.scratch
+def settle(graph: FlatGraph, task: Task, memory: Memory, guided: bool) -> None:
+    labels, sets = memory.labels, memory.sets
     front, rows = graph.places, task.rows
     while memory.status[0] == DONE:
-        label = pop(memory.queue, labels.next)
+        label = pop(memory)
         if label == NONE:
             break
         place, estimate = labels.place[label], labels.weights[label]
@@ -85,19 +80,15 @@ def settle(graph: Graph, task: Task, memory: Memory, guided: bool) -> None:
             sets, rows, labels.other_note[label] or sets.first[front], estimate
         ):
             continue
-        arrived = guided and scratch.is_start[place ^ 1] != 0
+        arrived = guided and memory.is_start[place ^ 1] != 0
         append(graph, task, memory, front if arrived else place, label, estimate)
         if arrived:
             continue
         for index in range(extend(graph, task, memory, place, estimate, guided)):
-            longer, arc = scratch.candidates[index], scratch.candidate_arcs[index]
+            longer, arc = memory.candidates[index], memory.candidate_arcs[index]
             head = graph.heads[arc]
             if is_covered(sets, rows, sets.next[sets.first[head]], longer):
                 continue
             if guided and is_covered(sets, rows, sets.next[sets.first[front]], longer):
                 continue
-            node_block = sets.last[head] if sets.first[head] else 0
-            front_block = sets.last[front] if sets.first[front] else 0
-            enqueue(
-                memory, new_label(task, memory, longer, head, label, arc), node_block, front_block
-            )
+            enqueue(graph, memory, new_label(task, memory, longer, head, label, arc))

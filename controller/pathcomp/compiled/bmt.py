@@ -18,63 +18,56 @@ import numpy as np
 
 from controller.pathcomp.compiled.blocks import BLOCK
 from controller.pathcomp.compiled.bounds import prepare_bounds, prepare_no_bounds
-from controller.pathcomp.compiled.columns import columns
-from controller.pathcomp.compiled.jit import inlined, kernel
-from controller.pathcomp.compiled.memory import DONE, NONE, Graph, Memory, Output, Task
+from controller.pathcomp.compiled.jit import columns, inlined, kernel
+from controller.pathcomp.compiled.memory import DONE, NONE, FlatGraph, Memory, Task
 from controller.pathcomp.compiled.output import add_step, has_room_for_path, write_set
 from controller.pathcomp.compiled.sets import (
     clear,
-    combine,
     drop_covered,
     extend,
     is_covered,
     new_label,
     pareto_add,
-    without,
 )
-from controller.pathcomp.compiled.vectors import covers, lowest_bit, minimum
+from controller.pathcomp.compiled.vectors import combine, covers, lowest_bit, minimum, without
 
 #: The turn of the forward search. A plain 0 would make Numba compile its callee once more.
 FORWARD: Any = np.int64(0)
 
 
 @kernel
-def search(graph_arrays: Graph, task_arrays: Task, arrays: Memory, output_arrays: Output) -> int:
-    graph, task = columns(graph_arrays), columns(task_arrays)
-    memory, output = columns(arrays), columns(output_arrays)
-    first_query = output.fronts[0]
+def search(graph_arrays: FlatGraph, task_arrays: Task, arrays: Memory) -> int:
+    graph, task, memory = columns(graph_arrays), columns(task_arrays), columns(arrays)
+    first_query = memory.output.fronts[0]
     for query in range(first_query, task.queries):
         start, end = task.starts[query], task.starts[query + 1]
         clear(graph, task, memory)
         for side in range(2):
-            prepare_bounds(graph, task, memory.scratch, first_query, query, side)
+            prepare_bounds(graph, task, memory, first_query, query, side)
         searches = 0
         if begin(graph, task, memory, FORWARD, 2 * task.nodes[start]):
             searches = 1 + begin_backward(graph, task, memory, start + 1, end)
-        find_front(graph, task, memory, output, searches, False)
+        find_front(graph, task, memory, searches, False)
         if memory.status[0] != DONE:
             break
     return memory.status[0]
 
 
 @kernel
-def search_from_all(
-    graph_arrays: Graph, task_arrays: Task, arrays: Memory, output_arrays: Output
-) -> int:
+def search_from_all(graph_arrays: FlatGraph, task_arrays: Task, arrays: Memory) -> int:
     """The front of each source, with shared backward searches. Nodes are sources, then targets."""
-    graph, task = columns(graph_arrays), columns(task_arrays)
-    memory, output = columns(arrays), columns(output_arrays)
-    labels = memory.labels
+    graph, task, memory = columns(graph_arrays), columns(task_arrays), columns(arrays)
+    labels, output = memory.labels, memory.output
     # To carry on after running out of room would give other paths where there are ties.
     output.fronts[0] = output.steps_used[0] = 0
     clear(graph, task, memory)
-    prepare_no_bounds(graph, memory.scratch)
+    prepare_no_bounds(graph, memory)
     searches = 1 + begin_backward(graph, task, memory, task.queries, task.starts[1])
     for index in range(task.queries):
         first_label = labels.used[0]
         exhausted = not covers(best_backward(graph, memory, searches), task.limits[0])
         begun = begin(graph, task, memory, FORWARD, 2 * task.nodes[index])
-        find_front(graph, task, memory, output, searches if begun else 0, True)
+        find_front(graph, task, memory, searches if begun else 0, True)
         if memory.status[0] != DONE:
             break
         for label in range(first_label, labels.used[0]):
@@ -87,19 +80,19 @@ def search_from_all(
 
 
 @inlined
-def begin(graph: Graph, task: Task, memory: Memory, turn: int, place: int) -> bool:
+def begin(graph: FlatGraph, task: Task, memory: Memory, turn: int, place: int) -> bool:
     """Start a search at a place, unless the other side is out of its reach."""
-    scratch, estimate = memory.scratch, memory.scratch.bounds[place ^ 1]
+    estimate = memory.bounds[place ^ 1]
     if memory.status[0] != DONE or not covers(estimate, task.limits[0]):
         return False
-    scratch.inboxes[turn] = scratch.outboxes[turn] = NONE
-    scratch.inbox_best[turn] = graph.infinite[0]
+    memory.inboxes[turn] = memory.outboxes[turn] = NONE
+    memory.inbox_best[turn] = graph.infinite[0]
     admit(graph, task, memory, turn, new_label(task, memory, estimate, place, NONE, NONE))
     return True
 
 
 @inlined
-def begin_backward(graph: Graph, task: Task, memory: Memory, start: int, end: int) -> int:
+def begin_backward(graph: FlatGraph, task: Task, memory: Memory, start: int, end: int) -> int:
     """Start a search at each distinct target in nodes[start:end]. Returns how many."""
     searches = 0
     for index in range(start, end):
@@ -110,20 +103,17 @@ def begin_backward(graph: Graph, task: Task, memory: Memory, start: int, end: in
 
 
 @inlined
-def find_front(
-    graph: Graph, task: Task, memory: Memory, output: Output, searches: int, shared: bool
-) -> None:
+def find_front(graph: FlatGraph, task: Task, memory: Memory, searches: int, shared: bool) -> None:
     """Algorithm 1. Backward searches that are `shared` are not pruned by this source's front."""
     while memory.status[0] == DONE and front_may_grow(graph, task, memory, searches):
         for turn in range(searches):
             if memory.status[0] == DONE:
                 take_turn(graph, task, memory, turn, turn == FORWARD or not shared)
-    if memory.status[0] == DONE:
-        write_joined_front(graph, task, memory, output)
+    write_joined_front(graph, task, memory)
 
 
 @inlined
-def front_may_grow(graph: Graph, task: Task, memory: Memory, searches: int) -> bool:
+def front_may_grow(graph: FlatGraph, task: Task, memory: Memory, searches: int) -> bool:
     """The stopping rule: is the best conceivable join of queued labels still optimal?"""
     if not searches:
         return False
@@ -136,7 +126,7 @@ def front_may_grow(graph: Graph, task: Task, memory: Memory, searches: int) -> b
 
 
 @inlined
-def best_backward(graph: Graph, memory: Memory, searches: int) -> Any:
+def best_backward(graph: FlatGraph, memory: Memory, searches: int) -> Any:
     best = graph.infinite[0]
     for turn in range(1, searches):
         best = minimum(best, best_in_queue(memory, turn))
@@ -145,16 +135,16 @@ def best_backward(graph: Graph, memory: Memory, searches: int) -> Any:
 
 @inlined
 def best_in_queue(memory: Memory, turn: int) -> Any:
-    best, oldest = memory.scratch.inbox_best[turn], memory.scratch.outboxes[turn]
+    best, oldest = memory.inbox_best[turn], memory.outboxes[turn]
     return best if oldest == NONE else minimum(best, memory.labels.extra[oldest])
 
 
 @inlined
-def dequeue(graph: Graph, memory: Memory, turn: int) -> int:
-    labels, scratch = memory.labels, memory.scratch
-    oldest = scratch.outboxes[turn]
+def dequeue(graph: FlatGraph, memory: Memory, turn: int) -> int:
+    labels = memory.labels
+    oldest = memory.outboxes[turn]
     if oldest == NONE:
-        label, best = scratch.inboxes[turn], graph.infinite[0]
+        label, best = memory.inboxes[turn], graph.infinite[0]
         while label != NONE:
             older = labels.next[label]
             if labels.place[label] != NONE:
@@ -162,17 +152,17 @@ def dequeue(graph: Graph, memory: Memory, turn: int) -> int:
                 labels.extra[label], labels.next[label] = best, oldest
                 oldest = label
             label = older
-        scratch.inboxes[turn] = NONE
-        scratch.inbox_best[turn] = graph.infinite[0]
+        memory.inboxes[turn] = NONE
+        memory.inbox_best[turn] = graph.infinite[0]
     if oldest != NONE:
-        scratch.outboxes[turn] = labels.next[oldest]
+        memory.outboxes[turn] = labels.next[oldest]
     return oldest
 
 
 @inlined
-def take_turn(graph: Graph, task: Task, memory: Memory, turn: int, guided: bool) -> None:
+def take_turn(graph: FlatGraph, task: Task, memory: Memory, turn: int, guided: bool) -> None:
     """Algorithms 2 and 3, which differ only in their side."""
-    labels, sets, scratch = memory.labels, memory.sets, memory.scratch
+    labels, sets = memory.labels, memory.sets
     front, rows = graph.places, task.rows
     label = dequeue(graph, memory, turn)
     if label == NONE or labels.place[label] == NONE:
@@ -181,7 +171,7 @@ def take_turn(graph: Graph, task: Task, memory: Memory, turn: int, guided: bool)
     if guided and is_covered(sets, rows, sets.first[front], estimate):
         return
     for index in range(extend(graph, task, memory, place, estimate, guided)):
-        longer, arc = scratch.candidates[index], scratch.candidate_arcs[index]
+        longer, arc = memory.candidates[index], memory.candidate_arcs[index]
         head = graph.heads[arc]
         if not (
             is_covered(sets, rows, sets.first[head], longer)
@@ -191,21 +181,21 @@ def take_turn(graph: Graph, task: Task, memory: Memory, turn: int, guided: bool)
 
 
 @inlined
-def admit(graph: Graph, task: Task, memory: Memory, turn: int, label: int) -> None:
+def admit(graph: FlatGraph, task: Task, memory: Memory, turn: int, label: int) -> None:
     """Add a label to its Pareto set and its queue, and join it with those of the other side."""
-    labels, scratch = memory.labels, memory.scratch
+    labels = memory.labels
     place, estimate = labels.place[label], labels.weights[label]
-    so_far = without(estimate, scratch.bounds[place ^ 1], graph.additive[0])
+    so_far = without(estimate, memory.bounds[place ^ 1], graph.additive[0])
     pareto_add(graph, task, memory, place, label, estimate)
-    labels.extra[label], labels.next[label] = so_far, scratch.inboxes[turn]
-    scratch.inboxes[turn] = label
-    scratch.inbox_best[turn] = minimum(scratch.inbox_best[turn], so_far)
+    labels.extra[label], labels.next[label] = so_far, memory.inboxes[turn]
+    memory.inboxes[turn] = label
+    memory.inbox_best[turn] = minimum(memory.inbox_best[turn], so_far)
     combine_paths(graph, task, memory, label, place, so_far)
 
 
 @inlined
 def combine_paths(
-    graph: Graph, task: Task, memory: Memory, label: int, place: int, so_far: Any
+    graph: FlatGraph, task: Task, memory: Memory, label: int, place: int, so_far: Any
 ) -> None:
     """Algorithm 5. A joined label has its forward half as parent, and its backward half as arc."""
     labels, sets = memory.labels, memory.sets
@@ -216,7 +206,7 @@ def combine_paths(
         while lanes:
             other = sets.members[block * BLOCK + lowest_bit(lanes)]
             lanes &= lanes - 1
-            rest = without(labels.weights[other], memory.scratch.bounds[place], additive)
+            rest = without(labels.weights[other], memory.bounds[place], additive)
             whole = combine(so_far, rest, additive)
             if is_covered(sets, task.rows, sets.first[front], whole):
                 continue
@@ -228,15 +218,15 @@ def combine_paths(
 
 
 @inlined
-def write_joined_front(graph: Graph, task: Task, memory: Memory, output: Output) -> None:
+def write_joined_front(graph: FlatGraph, task: Task, memory: Memory) -> None:
     """Halves can cross where a loop costs nothing. Such a loop is cut out."""
-    labels, front = memory.labels, output.fronts[0]
-    arcs, step_from = memory.scratch.ring, memory.scratch.waiting
-    write_set(task, memory, output, graph.places, labels.weights)
+    labels, output, front = memory.labels, memory.output, memory.output.fronts[0]
+    arcs, step_from = memory.ring, memory.waiting
+    write_set(task, memory, graph.places, labels.weights)
     for node in range(graph.places >> 1):
         step_from[node] = NONE - 1
     for path in range(output.starts[front], output.starts[front + 1]):
-        if not has_room_for_path(graph, memory, output):
+        if not has_room_for_path(graph, memory):
             return
         joined = output.first_steps[path]
         label, count = labels.arc[joined], 0
@@ -246,12 +236,12 @@ def write_joined_front(graph: Graph, task: Task, memory: Memory, output: Output)
         step = NONE
         for index in range(count - 1, -1, -1):  # from the target to where the halves meet
             step_from[graph.tails[arcs[index]] >> 1] = step
-            step = add_step(output, graph.ids[arcs[index]], step)
+            step = add_step(memory, graph.ids[arcs[index]], step)
         label = labels.parent[joined]
         while labels.parent[label] != NONE:
             earlier = step_from[graph.tails[labels.arc[label]] >> 1]
             is_loop = earlier != NONE - 1
-            step = earlier if is_loop else add_step(output, graph.ids[labels.arc[label]], step)
+            step = earlier if is_loop else add_step(memory, graph.ids[labels.arc[label]], step)
             label = labels.parent[label]
         for index in range(count):
             step_from[graph.tails[arcs[index]] >> 1] = NONE - 1

@@ -7,56 +7,50 @@ queries at once, with a row for each criterion and a lane for each query.
 Arcs into dead ends (see `arrange`) are left out, unless an end of the query lies that way.
 """
 
-from controller.pathcomp.compiled.blocks import (
-    BLOCK,
-    fill_block,
-    fill_lanes,
-    read_lane,
-    relax_block,
-)
+from controller.pathcomp.compiled.blocks import BLOCK, fill_block, fill_lanes, read_lane, relax
 from controller.pathcomp.compiled.jit import inlined
-from controller.pathcomp.compiled.memory import NONE, Graph, Scratch, Task
-from controller.pathcomp.compiled.vectors import highest_bit, masked
+from controller.pathcomp.compiled.memory import NONE, FlatGraph, Memory, Task
+from controller.pathcomp.compiled.vectors import highest_bit
 
 
 @inlined
 def prepare_bounds(
-    graph: Graph, task: Task, scratch: Scratch, first_query: int, query: int, side: int
+    graph: FlatGraph, task: Task, memory: Memory, first_query: int, query: int, side: int
 ) -> None:
     """Set this side's `bounds` and `is_start`, and the other side's `ends`, for one query."""
     lane, nodes = (query - first_query) & (BLOCK - 1), graph.places >> 1
     if lane == 0:
-        find_bounds(graph, task, scratch, query, side)
+        find_bounds(graph, task, memory, query, side)
     for node in range(nodes):
         place, block = 2 * node + side, side * nodes + node
-        scratch.bounds[place] = read_lane(scratch.cells, task.rows, block, graph.zero[0], lane)
-        scratch.is_start[place] = 0
-        scratch.ends[place ^ 1] = graph.through_ends[place ^ 1]
+        memory.bounds[place] = read_lane(memory.bound_cells, task.rows, block, graph.zero[0], lane)
+        memory.is_start[place] = 0
+        memory.ends[place ^ 1] = graph.through_ends[place ^ 1]
     for index in range(task.starts[query], task.starts[query + 1]):
         node = task.nodes[index]
         starts_this_side = (index > task.starts[query]) == side
-        scratch.is_start[2 * node + side] |= starts_this_side
+        memory.is_start[2 * node + side] |= starts_this_side
         while graph.way_out[node] != NONE:
             if starts_this_side:  # the other side has to come in here
                 entrance = (2 * graph.way_out[node] + side) ^ 1
-                scratch.ends[entrance] = graph.starts[entrance + 1]
+                memory.ends[entrance] = graph.starts[entrance + 1]
             else:  # the other side starts in here, where no bounds were found
-                scratch.bounds[2 * node + side] = graph.zero[0]
+                memory.bounds[2 * node + side] = graph.zero[0]
             node = graph.way_out[node]
 
 
 @inlined
-def prepare_no_bounds(graph: Graph, scratch: Scratch) -> None:
+def prepare_no_bounds(graph: FlatGraph, memory: Memory) -> None:
     """For a search that serves many sources, and so may be led towards none."""
     for place in range(graph.places):
-        scratch.bounds[place] = graph.zero[0]
-        scratch.is_start[place] = 0
-        scratch.ends[place] = graph.starts[place + 1]
+        memory.bounds[place] = graph.zero[0]
+        memory.is_start[place] = 0
+        memory.ends[place] = graph.starts[place + 1]
 
 
 @inlined
-def find_bounds(graph: Graph, task: Task, scratch: Scratch, first_query: int, side: int) -> None:
-    cells, queued, ring, rows = scratch.cells, scratch.is_start, scratch.ring, task.rows
+def find_bounds(graph: FlatGraph, task: Task, memory: Memory, first_query: int, side: int) -> None:
+    cells, queued, ring, rows = memory.bound_cells, memory.is_start, memory.ring, task.rows
     first_block = side * (graph.places >> 1)
     for node in range(graph.places >> 1):
         fill_block(cells, rows, first_block + node, graph.infinite[0])
@@ -78,7 +72,7 @@ def find_bounds(graph: Graph, task: Task, scratch: Scratch, first_query: int, si
         for arc in range(graph.starts[place], graph.through_ends[place]):
             head, weights = graph.heads[arc], graph.weights[arc]
             block, was_queued = first_block + (head >> 1), queued[head]
-            fell = relax_block(cells, rows, block, weights, masked(weights, additive), origin)
+            fell = relax(cells, rows, block, weights, additive, origin)
             ring[added & wrap] = head  # queued by arithmetic, as a branch would be mispredicted
             added += fell & ~was_queued
             queued[head] = was_queued | fell

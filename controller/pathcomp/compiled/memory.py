@@ -1,16 +1,7 @@
 """The kernels' data: flat arrays in named tuples, made here and reused from search to search.
 
-- A **place** is a node as one direction of search sees it: 2 * node going forward from the
-  source, 2 * node + 1 going backward from the targets. So `place ^ 1` is the other side.
-- A **vector** holds a weight for each criterion: 8 lanes of 32 bits where that is enough, and
-  otherwise 16 of 64. An array with rows is an array of vectors.
-- A **label** is an index into the arrays of `Labels`. Its weights are an estimate for the whole
-  path: those so far, combined with the lower bound for the rest of the way.
-- A **set** is a chain of blocks of 16 labels (see `blocks`). Each place has one, and so has the
-  front.
-
-Counters are arrays of one item. Inside a kernel every array is a `Column`, with no index checks,
-so each kernel checks for room before it writes.
+Counters are arrays of one item. Inside a kernel no index is checked (see `jit`), so each
+kernel checks for room before it writes.
 """
 
 from typing import Any, NamedTuple
@@ -19,6 +10,7 @@ import numpy as np
 
 from controller.pathcomp.compiled.blocks import BLOCK
 from controller.pathcomp.compiled.vectors import LANES
+from controller.pathcomp.problem import Found
 
 NONE = -1
 
@@ -29,8 +21,12 @@ DONE, OUT_OF_LABELS, CROWDED_NODE, OUT_OF_OUTPUT = range(4)
 DIGIT_BITS = 6
 DIGITS = 11
 
+#: Memory with room for more labels or paths than this goes back to the system after use.
+_KEPT = 2**18
+_STEPS_PER_PATH = 16
 
-class Graph(NamedTuple):
+
+class FlatGraph(NamedTuple):
     """The arcs of a place are starts[place] up to starts[place + 1]."""
 
     places: int
@@ -61,6 +57,8 @@ class Labels(NamedTuple):
     arc: Any
     #: The label after this one in its queue.
     next: Any
+    #: Its key in the radix queue.
+    key: Any
     #: Two numbers that each kernel uses in its own way.
     note: Any
     other_note: Any
@@ -79,19 +77,40 @@ class Sets(NamedTuple):
     cells: Any
 
 
-class Queue(NamedTuple):
-    last_key: Any
-    #: For each digit of the keys, a bit for each bucket that is in use.
-    in_use: Any
-    buckets: Any
-    keys: Any
+class Output(NamedTuple):
+    """The arrays of `Found`. A kernel that ran out of room carries on from `fronts`."""
+
+    fronts: Any
+    steps_used: Any
+    starts: Any
+    weights: Any
+    first_steps: Any
+    steps: Any
+    max_paths: int
+    max_steps: int
+
+    def found(self, fronts: int, criteria: int) -> Found:
+        starts, paths = self.starts[: fronts + 1], self.starts.item(fronts)
+        steps = self.steps[: 2 * self.steps_used.item()].reshape(-1, 2)
+        arrays = starts, self.weights[:paths, :criteria], self.first_steps[:paths], steps
+        return Found(*[array.copy() for array in arrays])
 
 
-class Scratch(NamedTuple):
+class Memory(NamedTuple):
+    """All that a kernel writes to."""
+
+    bits: int
+    max_labels: int
+    max_places: int
+    max_arcs: int
+    status: Any
+    labels: Labels
+    sets: Sets
+    output: Output
     # For each place.
     bounds: Any
     #: A block, with the bounds of 16 queries.
-    cells: Any
+    bound_cells: Any
     is_start: Any
     #: Where the arcs end that this query needs.
     ends: Any
@@ -102,22 +121,39 @@ class Scratch(NamedTuple):
     # For each arc of the place that is being expanded.
     candidates: Any
     candidate_arcs: Any
-    # For each of BMT's searches.
+    # For the queue of each of BMT's searches.
     inboxes: Any
     outboxes: Any
     inbox_best: Any
+    # For the radix queue.
+    last_key: Any
+    buckets: Any
+    #: For each digit of the keys, a bit for each bucket that is in use.
+    buckets_in_use: Any
 
+    def with_room_for_labels(self, labels: int) -> "Memory":
+        return _new_memory(self.bits, labels, self.max_places, self.max_arcs, self.output)
 
-class Memory(NamedTuple):
-    status: Any
-    labels: Labels
-    sets: Sets
-    queue: Queue
-    scratch: Scratch
+    def with_room_for_paths(self, paths: int) -> "Memory":
+        """The fronts that are finished are kept."""
+        if paths <= self.output.max_paths:
+            return self
+        old, new = self.output, _new_output(self.bits, paths)
+        fronts, steps = old.fronts.item(), old.steps_used.item()
+        done = old.starts[fronts]
+        new.fronts[0], new.steps_used[0] = fronts, steps
+        new.starts[: fronts + 1] = old.starts[: fronts + 1]
+        new.steps[: 2 * steps] = old.steps[: 2 * steps]
+        new.weights[:done], new.first_steps[:done] = old.weights[:done], old.first_steps[:done]
+        return self._replace(output=new)
+
+    def give_back(self) -> None:
+        if max(self.max_labels, self.output.max_paths) <= _KEPT:
+            _spare[self.bits].append(self)
 
 
 class Task(NamedTuple):
-    """The arrays of `Queries`, and the settings."""
+    """The arrays of `Queries`, and what a kernel needs of the `Request`."""
 
     starts: Any
     nodes: Any
@@ -131,29 +167,38 @@ class Task(NamedTuple):
     max_blocks_in_set: int
 
 
-class Output(NamedTuple):
-    """The arrays of `Found`. A kernel that ran out of room carries on from `fronts`."""
-
-    fronts: Any
-    steps_used: Any
-    starts: Any
-    weights: Any
-    first_steps: Any
-    steps: Any
-    max_paths: int
-    max_steps: int
+#: Memory that no search is using, by the bits of a weight. `pop` and `append` are atomic.
+_spare: dict[int, list[Memory]] = {32: [], 64: []}
 
 
-def new_memory(bits: int, max_labels: int, places: int, arcs: int) -> Memory:
+def borrow(bits: int, places: int, arcs: int) -> Memory:
+    """Searches use memory in turn, so that they need not wait for the system to supply it."""
+    try:
+        memory = _spare[bits].pop()
+    except IndexError:
+        memory = _new_memory(bits, 2**16, 2**10, 2**12, _new_output(bits, 2**16))
+    if places > memory.max_places or arcs > memory.max_arcs:
+        places, arcs = max(places, memory.max_places), max(arcs, memory.max_arcs)
+        memory = _new_memory(bits, memory.max_labels, places, arcs, memory.output)
+    memory.output.fronts[0] = memory.output.steps_used[0] = 0
+    return memory
+
+
+def _new_memory(bits: int, max_labels: int, places: int, arcs: int, output: Output) -> Memory:
     """Pages that a search does not touch cost nothing, so the sizes are generous."""
     labels, sets = max_labels + 1, places + 2
     blocks = sets + 2 * labels // BLOCK + 2
     return Memory(
+        bits=bits,
+        max_labels=max_labels,
+        max_places=places,
+        max_arcs=arcs,
         status=_numbers(1),
         labels=Labels(
             used=_numbers(1),
             weights=vectors(bits, labels),
             extra=vectors(bits, labels),
+            key=np.empty(labels, np.int64),
             **_columns("place parent arc next note other_note", labels),
         ),
         sets=Sets(
@@ -163,22 +208,25 @@ def new_memory(bits: int, max_labels: int, places: int, arcs: int) -> Memory:
             **_columns("first last length", sets),
             **_columns("next occupied", blocks),
         ),
-        queue=Queue(
-            last_key=np.empty(1, np.int64),
-            in_use=np.empty(DIGITS, np.int64),
-            buckets=_numbers(DIGITS << DIGIT_BITS),
-            keys=np.empty(labels, np.int64),
-        ),
-        scratch=Scratch(
-            bounds=vectors(bits, sets),
-            cells=vectors(bits, sets * BLOCK).ravel(),
-            ring=_numbers(2 * sets),
-            candidates=vectors(bits, arcs + 1),
-            candidate_arcs=_numbers(arcs + 1),
-            inbox_best=vectors(bits, sets),
-            **_columns("is_start ends waiting inboxes outboxes", sets),
-        ),
+        output=output,
+        bounds=vectors(bits, sets),
+        bound_cells=vectors(bits, sets * BLOCK).ravel(),
+        ring=_numbers(2 * sets),
+        candidates=vectors(bits, arcs + 1),
+        candidate_arcs=_numbers(arcs + 1),
+        inbox_best=vectors(bits, sets),
+        last_key=np.empty(1, np.int64),
+        buckets=_numbers(DIGITS << DIGIT_BITS),
+        buckets_in_use=np.empty(DIGITS, np.int64),
+        **_columns("is_start ends waiting inboxes outboxes", sets),
     )
+
+
+def _new_output(bits: int, paths: int) -> Output:
+    """Room for this many paths, and for as many fronts."""
+    starts, steps = np.zeros(paths + 1, np.int32), _STEPS_PER_PATH * paths
+    arrays = starts, vectors(bits, paths), _numbers(paths), _numbers(2 * steps)
+    return Output(_numbers(1), _numbers(1), *arrays, paths, steps)
 
 
 def vectors(bits: int, count: int) -> np.ndarray:

@@ -9,63 +9,41 @@ from typing import Any
 
 from controller.pathcomp.compiled.blocks import BLOCK
 from controller.pathcomp.compiled.bounds import prepare_bounds, prepare_no_bounds
-from controller.pathcomp.compiled.columns import columns
-from controller.pathcomp.compiled.jit import inlined, kernel
-from controller.pathcomp.compiled.memory import (
-    CROWDED_NODE,
-    DONE,
-    NONE,
-    Graph,
-    Memory,
-    Output,
-    Task,
-)
+from controller.pathcomp.compiled.jit import columns, inlined, kernel
+from controller.pathcomp.compiled.memory import CROWDED_NODE, DONE, NONE, FlatGraph, Memory, Task
 from controller.pathcomp.compiled.output import write_backward_steps, write_front, write_set
 from controller.pathcomp.compiled.radix_queue import clear_queue, pop, push
-from controller.pathcomp.compiled.sets import (
-    append,
-    clear,
-    combine,
-    is_covered,
-    new_label,
-    pareto_add,
-    without,
-)
+from controller.pathcomp.compiled.sets import append, clear, is_covered, new_label, pareto_add
 from controller.pathcomp.compiled.vectors import (
+    combine,
     covers,
     lane_sum,
     lowest_bit,
-    masked,
     minimum,
-    plus,
-    scaled,
+    raised,
+    without,
 )
 
 
 @kernel
-def search(graph_arrays: Graph, task_arrays: Task, arrays: Memory, output_arrays: Output) -> int:
-    graph, task = columns(graph_arrays), columns(task_arrays)
-    memory, output = columns(arrays), columns(output_arrays)
-    first_query = output.fronts[0]
+def search(graph_arrays: FlatGraph, task_arrays: Task, arrays: Memory) -> int:
+    graph, task, memory = columns(graph_arrays), columns(task_arrays), columns(arrays)
+    first_query = memory.output.fronts[0]
     for query in range(first_query, task.queries):
         start = task.starts[query]
-        prepare_bounds(graph, task, memory.scratch, first_query, query, 1)
+        prepare_bounds(graph, task, memory, first_query, query, 1)
         settle(graph, task, memory, start, start + 1, 0)
-        if memory.status[0] == DONE:
-            write_front(graph, task, memory, output, memory.labels.extra)
+        write_front(graph, task, memory, memory.labels.extra)
         if memory.status[0] != DONE:
             break
     return memory.status[0]
 
 
 @kernel
-def search_from_all(
-    graph_arrays: Graph, task_arrays: Task, arrays: Memory, output_arrays: Output
-) -> int:
-    graph, task = columns(graph_arrays), columns(task_arrays)
-    memory, output = columns(arrays), columns(output_arrays)
+def search_from_all(graph_arrays: FlatGraph, task_arrays: Task, arrays: Memory) -> int:
+    graph, task, memory = columns(graph_arrays), columns(task_arrays), columns(arrays)
     sets, front = memory.sets, graph.places
-    prepare_no_bounds(graph, memory.scratch)
+    prepare_no_bounds(graph, memory)
     settle(graph, task, memory, task.queries, task.starts[1], 1)
     blocks_used = sets.used[0]
     for index in range(task.queries):
@@ -75,28 +53,28 @@ def search_from_all(
             for lane in range(lowest_bit(~sets.occupied[block])):
                 offer_to_front(graph, task, memory, sets.members[block * BLOCK + lane])
             block = sets.next[block]
-        output.fronts[0] = index
-        write_set(task, memory, output, front, memory.labels.extra)
-    output.fronts[0] = task.queries
-    write_backward_steps(graph, memory, output)
+        memory.output.fronts[0] = index
+        write_set(task, memory, front, memory.labels.extra)
+    memory.output.fronts[0] = task.queries
+    write_backward_steps(graph, memory)
     return memory.status[0]
 
 
 @inlined
-def settle(graph: Graph, task: Task, memory: Memory, start: int, end: int, side: int) -> None:
+def settle(graph: FlatGraph, task: Task, memory: Memory, start: int, end: int, side: int) -> None:
     """Search from nodes[start:end]."""
-    labels, scratch, additive = memory.labels, memory.scratch, graph.additive[0]
+    labels, additive = memory.labels, graph.additive[0]
     clear(graph, task, memory)
-    clear_queue(memory.queue)
+    clear_queue(memory)
     for place in range(graph.places):
-        scratch.waiting[place] = NONE
+        memory.waiting[place] = NONE
     for index in range(start, end):
         place = 2 * task.nodes[index] + side
-        bound = scratch.bounds[place ^ 1]
+        bound = memory.bounds[place ^ 1]
         if memory.status[0] == DONE and covers(bound, task.limits[0]):
             enqueue(memory, new_label(task, memory, bound, place, NONE, NONE), bound)
     while memory.status[0] == DONE:
-        label = pop(memory.queue, labels.next)
+        label = pop(memory)
         if label == NONE:
             break
         place, apex = labels.place[label], labels.weights[label]
@@ -104,32 +82,31 @@ def settle(graph: Graph, task: Task, memory: Memory, start: int, end: int, side:
         if place == NONE or not is_needed(graph, task, memory, place, apex):
             continue
         append(graph, task, memory, place, label, apex)
-        if scratch.is_start[place ^ 1]:
+        if memory.is_start[place ^ 1]:
             offer_to_front(graph, task, memory, label)
             continue
-        apex = without(apex, scratch.bounds[place ^ 1], additive)
-        path = without(labels.extra[label], scratch.bounds[place ^ 1], additive)
-        for arc in range(graph.starts[place], scratch.ends[place]):
-            rest = combine(graph.weights[arc], scratch.bounds[graph.heads[arc] ^ 1], additive)
+        apex = without(apex, memory.bounds[place ^ 1], additive)
+        path = without(labels.extra[label], memory.bounds[place ^ 1], additive)
+        for arc in range(graph.starts[place], memory.ends[place]):
+            head = graph.heads[arc]
+            rest = combine(graph.weights[arc], memory.bounds[head ^ 1], additive)
             longer = combine(apex, rest, additive)
-            if memory.status[0] == DONE and is_needed(
-                graph, task, memory, graph.heads[arc], longer
-            ):
+            if memory.status[0] == DONE and is_needed(graph, task, memory, head, longer):
                 offer(graph, task, memory, longer, combine(path, rest, additive), label, arc)
 
 
 @inlined
-def tolerated(graph: Graph, task: Task, apex: Any, share: float) -> Any:
-    return plus(apex, scaled(masked(apex, graph.additive[0]), task.epsilon * share, task.limits[0]))
+def tolerated(graph: FlatGraph, task: Task, apex: Any, share: float) -> Any:
+    return raised(apex, graph.additive[0], task.epsilon * share, task.limits[0])
 
 
 @inlined
-def may_stand_for(graph: Graph, task: Task, path: Any, hops: int, apex: Any) -> bool:
+def may_stand_for(graph: FlatGraph, task: Task, path: Any, hops: int, apex: Any) -> bool:
     return covers(path, tolerated(graph, task, apex, hops / (hops + 1)))
 
 
 @inlined
-def is_needed(graph: Graph, task: Task, memory: Memory, place: int, apex: Any) -> bool:
+def is_needed(graph: FlatGraph, task: Task, memory: Memory, place: int, apex: Any) -> bool:
     sets = memory.sets
     return covers(apex, task.limits[0]) and not (
         is_covered(sets, task.rows, sets.first[place], apex)
@@ -139,7 +116,7 @@ def is_needed(graph: Graph, task: Task, memory: Memory, place: int, apex: Any) -
 
 @inlined
 def offer(
-    graph: Graph, task: Task, memory: Memory, apex: Any, path: Any, parent: int, arc: int
+    graph: FlatGraph, task: Task, memory: Memory, apex: Any, path: Any, parent: int, arc: int
 ) -> None:
     """Queue a new label, merged with the first waiting one that allows it."""
     labels, place = memory.labels, graph.heads[arc]
@@ -150,7 +127,7 @@ def offer(
             break
         earlier = labels.parent[earlier]
     hops = labels.other_note[parent] + 1
-    other, previous, waiting = memory.scratch.waiting[place], NONE, 0
+    other, previous, waiting = memory.waiting[place], NONE, 0
     while other != NONE:
         if labels.place[other] != NONE:
             keep_other = may_stand_for(
@@ -166,7 +143,7 @@ def offer(
                 break
             previous, waiting = other, waiting + 1
         elif previous == NONE:
-            memory.scratch.waiting[place] = labels.note[other]
+            memory.waiting[place] = labels.note[other]
         else:
             labels.note[previous] = labels.note[other]
         other = labels.note[other]
@@ -177,21 +154,19 @@ def offer(
 
 @inlined
 def enqueue(memory: Memory, label: int, path: Any) -> None:
-    labels, waiting = memory.labels, memory.scratch.waiting
+    labels, waiting = memory.labels, memory.waiting
     parent = labels.parent[label]
     labels.extra[label] = path
     labels.other_note[label] = 0 if parent == NONE else labels.other_note[parent] + 1
     labels.note[label] = waiting[labels.place[label]]
     waiting[labels.place[label]] = label
     # A merged apex can be less than the queue's last key, which the queue does not allow.
-    key = max(lane_sum(labels.weights[label]), memory.queue.last_key[0])
-    push(memory.queue, labels.next, label, key)
+    key = max(lane_sum(labels.weights[label]), memory.last_key[0])
+    push(memory, label, key)
 
 
 @inlined
-def offer_to_front(graph: Graph, task: Task, memory: Memory, label: int) -> None:
-    path, front = memory.labels.extra[label], graph.places
-    if covers(path, task.limits[0]) and not is_covered(
-        memory.sets, task.rows, memory.sets.first[front], path
-    ):
+def offer_to_front(graph: FlatGraph, task: Task, memory: Memory, label: int) -> None:
+    sets, path, front = memory.sets, memory.labels.extra[label], graph.places
+    if covers(path, task.limits[0]) and not is_covered(sets, task.rows, sets.first[front], path):
         pareto_add(graph, task, memory, front, label, path)

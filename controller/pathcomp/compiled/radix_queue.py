@@ -6,59 +6,58 @@ of a higher digit is shared out again. No keys are compared on the way, so few b
 mispredicted.
 """
 
-from typing import Any
-
 from controller.pathcomp.compiled.jit import inlined
-from controller.pathcomp.compiled.memory import DIGIT_BITS, DIGITS, NONE, Queue
+from controller.pathcomp.compiled.memory import DIGIT_BITS, DIGITS, NONE, Memory
 from controller.pathcomp.compiled.vectors import highest_bit, lowest_bit
 
 DIGIT_MASK = (1 << DIGIT_BITS) - 1
 
 
 @inlined
-def clear_queue(queue: Queue) -> None:
-    queue.last_key[0] = 0
+def clear_queue(memory: Memory) -> None:
+    memory.last_key[0] = 0
     for digit in range(DIGITS):
-        queue.in_use[digit] = 0
+        memory.buckets_in_use[digit] = 0
 
 
 @inlined
-def push(queue: Queue, next_label: Any, label: int, key: int) -> None:
-    digit = (highest_bit((key ^ queue.last_key[0]) | 1) * 43) >> 8  # divides by DIGIT_BITS
+def push(memory: Memory, label: int, key: int) -> None:
+    digit = (highest_bit((key ^ memory.last_key[0]) | 1) * 43) >> 8  # divides by DIGIT_BITS
     value = (key >> (digit * DIGIT_BITS)) & DIGIT_MASK
-    bucket, in_use = (digit << DIGIT_BITS) + value, queue.in_use[digit]
-    queue.keys[label] = key
-    next_label[label] = queue.buckets[bucket] | (((in_use >> value) & 1) - 1)  # NONE if unused
-    queue.buckets[bucket] = label
-    queue.in_use[digit] = in_use | (1 << value)
+    bucket, in_use = (digit << DIGIT_BITS) + value, memory.buckets_in_use[digit]
+    memory.labels.key[label] = key
+    none_if_unused = ((in_use >> value) & 1) - 1
+    memory.labels.next[label] = memory.buckets[bucket] | none_if_unused
+    memory.buckets[bucket] = label
+    memory.buckets_in_use[digit] = in_use | (1 << value)
 
 
 @inlined
-def pop(queue: Queue, next_label: Any) -> int:
+def pop(memory: Memory) -> int:
     """A label with the least key, or NONE."""
-    if not queue.in_use[0]:
+    if not memory.buckets_in_use[0]:
         digit = 1
-        while not queue.in_use[digit]:
+        while not memory.buckets_in_use[digit]:
             digit += 1
             if digit == DIGITS:
                 return NONE
-        in_use = queue.in_use[digit]
-        queue.in_use[digit] = in_use & (in_use - 1)
-        first = queue.buckets[(digit << DIGIT_BITS) + lowest_bit(in_use)]
-        label, least = first, queue.keys[first]
+        in_use = memory.buckets_in_use[digit]
+        memory.buckets_in_use[digit] = in_use & (in_use - 1)
+        first = memory.buckets[(digit << DIGIT_BITS) + lowest_bit(in_use)]
+        label, least = first, memory.labels.key[first]
         while digit > 1 and label != NONE:
-            least = min(least, queue.keys[label])
-            label = next_label[label]
-        queue.last_key[0] = least
+            least = min(least, memory.labels.key[label])
+            label = memory.labels.next[label]
+        memory.last_key[0] = least
         label = first
         while label != NONE:
-            following = next_label[label]
-            push(queue, next_label, label, queue.keys[label])
+            following = memory.labels.next[label]
+            push(memory, label, memory.labels.key[label])
             label = following
-    in_use = queue.in_use[0]
+    in_use = memory.buckets_in_use[0]
     bucket = lowest_bit(in_use)
-    label = queue.buckets[bucket]
-    following = next_label[label]
-    queue.buckets[bucket] = following
-    queue.in_use[0] = in_use ^ (int(following == NONE) << bucket)
+    label = memory.buckets[bucket]
+    following = memory.labels.next[label]
+    memory.buckets[bucket] = following
+    memory.buckets_in_use[0] = in_use ^ (int(following == NONE) << bucket)
     return label

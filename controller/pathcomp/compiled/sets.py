@@ -2,43 +2,25 @@
 
 from typing import Any
 
-from controller.pathcomp.compiled.blocks import (
-    BLOCK,
-    fill_block,
-    fill_lanes,
-    lanes_covered,
-    lanes_covering,
-)
+from controller.pathcomp.compiled import blocks
 from controller.pathcomp.compiled.jit import inlined
 from controller.pathcomp.compiled.memory import (
     CROWDED_NODE,
     DONE,
     NONE,
     OUT_OF_LABELS,
-    Graph,
+    FlatGraph,
     Memory,
     Sets,
     Task,
 )
-from controller.pathcomp.compiled.vectors import covers, lowest_bit, masked, maximum, minus, plus
+from controller.pathcomp.compiled.vectors import combine, covers, lowest_bit, without
 
-FULL = (1 << BLOCK) - 1
-
-
-@inlined
-def combine(first: Any, second: Any, additive: Any) -> Any:
-    """The sum in additive lanes, and the maximum in the others."""
-    return maximum(plus(first, masked(second, additive)), second)
+FULL = (1 << blocks.BLOCK) - 1
 
 
 @inlined
-def without(estimate: Any, bound: Any, additive: Any) -> Any:
-    """Take a lower bound out of an estimate. A bottleneck keeps it: the path cannot do better."""
-    return minus(estimate, masked(bound, additive))
-
-
-@inlined
-def clear(graph: Graph, task: Task, memory: Memory) -> None:
+def clear(graph: FlatGraph, task: Task, memory: Memory) -> None:
     sets = memory.sets
     memory.status[0] = DONE
     memory.labels.used[0] = 0
@@ -47,7 +29,7 @@ def clear(graph: Graph, task: Task, memory: Memory) -> None:
     sets.used[0] = 1
     sets.next[0] = 0
     sets.occupied[0] = 0
-    fill_block(sets.cells, task.rows, 0, graph.infinite[0])
+    blocks.fill_block(sets.cells, task.rows, 0, graph.infinite[0])
 
 
 @inlined
@@ -70,14 +52,16 @@ def new_label(task: Task, memory: Memory, weights: Any, place: int, parent: int,
 def is_covered(sets: Sets, rows: int, block: int, weights: Any) -> bool:
     """Whether a label in this block, or later in its chain, dominates or equals the weights."""
     while block:
-        if lanes_covering(sets.cells, rows, block, weights):
+        if blocks.lanes_covering(sets.cells, rows, block, weights):
             return True
         block = sets.next[block]
     return False
 
 
 @inlined
-def append(graph: Graph, task: Task, memory: Memory, owner: int, label: int, weights: Any) -> None:
+def append(
+    graph: FlatGraph, task: Task, memory: Memory, owner: int, label: int, weights: Any
+) -> None:
     """Add a label to the end of a set."""
     sets = memory.sets
     block = sets.last[owner] if sets.first[owner] else 0
@@ -86,7 +70,7 @@ def append(graph: Graph, task: Task, memory: Memory, owner: int, label: int, wei
         sets.used[0] = block + 1
         sets.next[block] = 0
         sets.occupied[block] = 0
-        fill_block(sets.cells, task.rows, block, graph.infinite[0])
+        blocks.fill_block(sets.cells, task.rows, block, graph.infinite[0])
         sets.last[owner] = block
         if previous:
             sets.next[previous] = block
@@ -103,13 +87,13 @@ def append(graph: Graph, task: Task, memory: Memory, owner: int, label: int, wei
 def put(sets: Sets, rows: int, block: int, label: int, weights: Any) -> None:
     lane = lowest_bit(~sets.occupied[block])
     sets.occupied[block] |= 1 << lane
-    sets.members[block * BLOCK + lane] = label
-    fill_lanes(sets.cells, rows, block, weights, 1 << lane)
+    sets.members[block * blocks.BLOCK + lane] = label
+    blocks.fill_lanes(sets.cells, rows, block, weights, 1 << lane)
 
 
 @inlined
 def pareto_add(
-    graph: Graph, task: Task, memory: Memory, owner: int, label: int, weights: Any
+    graph: FlatGraph, task: Task, memory: Memory, owner: int, label: int, weights: Any
 ) -> None:
     """Add a label that nothing in the set covers. Those that it dominates lose their place."""
     if memory.status[0] != DONE:
@@ -122,20 +106,20 @@ def pareto_add(
 
 
 @inlined
-def drop_covered(graph: Graph, task: Task, memory: Memory, owner: int, weights: Any) -> int:
+def drop_covered(graph: FlatGraph, task: Task, memory: Memory, owner: int, weights: Any) -> int:
     """Take the labels that these weights cover out of a set. Returns a block with room, or 0."""
     sets = memory.sets
     block, with_room = sets.first[owner], 0
     while block:
-        beaten = lanes_covered(sets.cells, task.rows, block, weights)  # empty lanes too
+        beaten = blocks.lanes_covered(sets.cells, task.rows, block, weights)  # empty lanes too
         if beaten:
             with_room = with_room or block
             beaten &= sets.occupied[block]
             if beaten:
                 sets.occupied[block] ^= beaten
-                fill_lanes(sets.cells, task.rows, block, graph.infinite[0], beaten)
+                blocks.fill_lanes(sets.cells, task.rows, block, graph.infinite[0], beaten)
             while beaten:
-                memory.labels.place[sets.members[block * BLOCK + lowest_bit(beaten)]] = NONE
+                memory.labels.place[sets.members[block * blocks.BLOCK + lowest_bit(beaten)]] = NONE
                 beaten &= beaten - 1
         block = sets.next[block]
     return with_room
@@ -143,27 +127,27 @@ def drop_covered(graph: Graph, task: Task, memory: Memory, owner: int, weights: 
 
 @inlined
 def extend(
-    graph: Graph, task: Task, memory: Memory, place: int, estimate: Any, guided: bool
+    graph: FlatGraph, task: Task, memory: Memory, place: int, estimate: Any, guided: bool
 ) -> int:
-    """Extend a label over each arc into `scratch.candidates`, and return how many there are.
+    """Extend a label over each arc into `memory.candidates`, and return how many there are.
 
     Most extensions are dominated, and which ones cannot be predicted. So this loop weeds them out
     without a branch, by the first blocks of the head's set and of the front. The caller checks
     the few that are left against the other blocks.
     """
-    sets, scratch, additive = memory.sets, memory.scratch, graph.additive[0]
+    sets, additive = memory.sets, graph.additive[0]
     front, limits = sets.first[graph.places], task.limits[0]
-    so_far = without(estimate, scratch.bounds[place ^ 1], additive) if guided else estimate
+    so_far = without(estimate, memory.bounds[place ^ 1], additive) if guided else estimate
     count = 0
-    for arc in range(graph.starts[place], scratch.ends[place]):
+    for arc in range(graph.starts[place], memory.ends[place]):
         head = graph.heads[arc]
         longer = combine(graph.weights[arc], so_far, additive)
         if guided:
-            longer = combine(longer, scratch.bounds[head ^ 1], additive)
-        covering = lanes_covering(sets.cells, task.rows, sets.first[head], longer)
+            longer = combine(longer, memory.bounds[head ^ 1], additive)
+        covering = blocks.lanes_covering(sets.cells, task.rows, sets.first[head], longer)
         if guided:
-            covering |= lanes_covering(sets.cells, task.rows, front, longer)
-        scratch.candidates[count] = longer
-        scratch.candidate_arcs[count] = arc
+            covering |= blocks.lanes_covering(sets.cells, task.rows, front, longer)
+        memory.candidates[count] = longer
+        memory.candidate_arcs[count] = arc
         count += int(covers(longer, limits)) & int(covering == 0)
     return count

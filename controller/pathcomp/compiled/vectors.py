@@ -4,13 +4,13 @@ It uses LLVM's portable vector operations, which become AVX-512, AVX2, NEON or s
 according to the processor.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
-from numba.extending import models, register_model
 
 #: Lanes of a vector, by the bits of a weight. Lanes past the last criterion hold zero.
 LANES = {32: 8, 64: 16}
@@ -29,22 +29,26 @@ class Vector(types.Type):
         super().__init__(f"Vector{bits}")
 
 
-@register_model(Vector)
-class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, vector: Vector) -> None:
-        super().__init__(
-            manager, vector, ir.VectorType(ir.IntType(vector.bits), LANES[vector.bits])
-        )
+@extending.register_model(Vector)
+def _vector_model(manager: Any, vector: Vector) -> Any:
+    lanes = ir.VectorType(ir.IntType(vector.bits), LANES[vector.bits])
+    return extending.models.PrimitiveModel(manager, vector, lanes)
 
 
-def _on_two_vectors(result: Any = None) -> Callable[[Callable[..., Any]], Any]:
-    """Make a kernel function of two vectors from a function that emits its instructions."""
+def operation(result: Any = Vector) -> Callable[[Callable[..., Any]], Any]:
+    """Make a function for kernels from one that emits its instructions with a builder.
+
+    Whole numbers arrive in 64 bits. A result that is a vector is as wide as the vectors given.
+    """
 
     def define(emit: Callable[..., Any]) -> Any:
-        def typer(typing: Any, a: Any, b: Any) -> Any:
-            return (result or a)(a, b), lambda _, builder, __, values: emit(builder, *values)
+        @functools.wraps(emit)
+        def typer(typing: Any, *given: Any) -> Any:
+            kinds = [types.int64 if isinstance(kind, types.Integer) else kind for kind in given]
+            vectors = [kind for kind in given if isinstance(kind, Vector)]
+            signature = (vectors[0] if result is Vector else result)(*kinds)
+            return signature, lambda _, builder, __, values: emit(builder, *values)
 
-        typer.__name__ = emit.__name__
         return intrinsic(typer)
 
     return define
@@ -60,70 +64,47 @@ def bits_of(builder: Any, flags: Any) -> Any:
     return builder.zext(builder.bitcast(flags, ir.IntType(flags.type.count)), INT64)
 
 
-@_on_two_vectors()
-def plus(builder: Any, a: Any, b: Any) -> Any:
-    return builder.add(a, b)
+@operation()
+def combine(builder: Any, first: Any, second: Any, additive: Any) -> Any:
+    """The sum in additive lanes, and the maximum in the others."""
+    return pick(builder, ">", builder.add(first, builder.and_(second, additive)), second)
 
 
-@_on_two_vectors()
-def minus(builder: Any, a: Any, b: Any) -> Any:
-    return builder.sub(a, b)
+@operation()
+def without(builder: Any, estimate: Any, bound: Any, additive: Any) -> Any:
+    """Take a lower bound out of an estimate. A bottleneck keeps it: the path cannot do better."""
+    return builder.sub(estimate, builder.and_(bound, additive))
 
 
-@_on_two_vectors()
-def masked(builder: Any, a: Any, b: Any) -> Any:
-    return builder.and_(a, b)
-
-
-@_on_two_vectors()
-def maximum(builder: Any, a: Any, b: Any) -> Any:
-    return pick(builder, ">", a, b)
-
-
-@_on_two_vectors()
+@operation()
 def minimum(builder: Any, a: Any, b: Any) -> Any:
     return pick(builder, "<", a, b)
 
 
-@_on_two_vectors(types.boolean)
+@operation(types.boolean)
 def covers(builder: Any, a: Any, b: Any) -> Any:
     """Whether a dominates or equals b."""
     return builder.icmp_signed("==", bits_of(builder, builder.icmp_signed(">", a, b)), INT64(0))
 
 
-@intrinsic
-def lane_sum(typing: Any, vector: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind = arguments[0].type
-        name = f"llvm.vector.reduce.add.v{kind.count}i{vector.bits}"
-        reduce = cgutils.get_or_insert_function(
-            builder.module, ir.FunctionType(kind.element, [kind]), name
-        )
-        total = builder.call(reduce, arguments)
-        return builder.zext(total, INT64) if vector.bits < 64 else total
-
-    return types.int64(vector), generate
+@operation(types.int64)
+def lane_sum(builder: Any, vector: Any) -> Any:
+    lane = vector.type.element
+    name = f"llvm.vector.reduce.add.v{vector.type.count}i{lane.width}"
+    kind = ir.FunctionType(lane, [vector.type])
+    total = builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [vector])
+    return builder.zext(total, INT64) if lane.width < 64 else total
 
 
-@intrinsic
-def scaled(typing: Any, vector: Any, factor: Any, ceiling: Any) -> Any:
-    """Each lane times the factor, rounded down, and at most that lane of the ceiling."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        lanes, by, most = arguments
-        floats = ir.VectorType(ir.DoubleType(), lanes.type.count)
-        factors = repeated(builder, by, floats.count)
-        product = builder.fmul(builder.sitofp(lanes, floats), factors)
-        most = builder.sitofp(most, floats)
-        capped = builder.select(builder.fcmp_ordered("<", product, most), product, most)
-        return builder.fptosi(capped, lanes.type)
-
-    return vector(vector, types.float64, ceiling), generate
-
-
-def spread(builder: Any, vector: Any, lane: Any, count: int) -> Any:
-    """One lane of a vector, repeated."""
-    return repeated(builder, builder.extract_element(vector, lane), count)
+@operation()
+def raised(builder: Any, vector: Any, additive: Any, share: Any, ceiling: Any) -> Any:
+    """Each additive lane gains this share of itself, rounded down, and at most the ceiling's."""
+    floats = ir.VectorType(ir.DoubleType(), vector.type.count)
+    lanes = builder.sitofp(builder.and_(vector, additive), floats)
+    gain = builder.fmul(lanes, repeated(builder, share, floats.count))
+    most = builder.sitofp(ceiling, floats)
+    capped = builder.select(builder.fcmp_ordered("<", gain, most), gain, most)
+    return builder.add(vector, builder.fptosi(capped, vector.type))
 
 
 def repeated(builder: Any, value: Any, count: int) -> Any:
@@ -131,24 +112,16 @@ def repeated(builder: Any, value: Any, count: int) -> Any:
     return builder.shuffle_vector(first, first, ir.VectorType(INT32, count)(None))
 
 
-def _on_bits(emit: Callable[[Any, Any], Any]) -> Any:
-    def typer(typing: Any, bits: Any) -> Any:
-        return types.int64(types.int64), lambda _, builder, __, values: emit(builder, *values)
-
-    typer.__name__ = emit.__name__
-    return intrinsic(typer)
-
-
-@_on_bits
+@operation(types.int64)
 def lowest_bit(builder: Any, bits: Any) -> Any:
     return builder.cttz(bits, cgutils.true_bit)
 
 
-@_on_bits
+@operation(types.int64)
 def highest_bit(builder: Any, bits: Any) -> Any:
     return builder.xor(builder.ctlz(bits, cgutils.true_bit), INT64(63))
 
 
-@_on_bits
+@operation(types.int64)
 def bit_count(builder: Any, bits: Any) -> Any:
     return builder.ctpop(bits)

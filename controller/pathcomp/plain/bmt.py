@@ -8,19 +8,12 @@ from collections import defaultdict, deque
 from collections.abc import Iterable
 from itertools import cycle
 
-from controller.pathcomp.plain.labels import (
-    Graph,
-    Label,
-    ParetoSet,
-    Rules,
-    Weights,
-    covers,
-    is_optimal,
-)
+from controller.pathcomp.plain.labels import Label, ParetoSet, Rules, covers, is_optimal
+from controller.pathcomp.problem import Weights
 
 
-def search(graph: Graph, rules: Rules, source: int, targets: list[int]) -> ParetoSet:
-    return BmtParetoBfs(graph, rules, source, targets).run()
+def search(rules: Rules, source: int, targets: list[int]) -> ParetoSet:
+    return BmtParetoBfs(rules, source, targets).run()
 
 
 class PathQueue:
@@ -49,7 +42,7 @@ class PathQueue:
         return tuple([queue[0] for queue in self._monotonic])
 
 
-class Search:
+class OneWaySearch:
     """One of the N + 1 searches: its queue, and its Pareto set at each node."""
 
     def __init__(self, start: Label) -> None:
@@ -60,11 +53,11 @@ class Search:
 
 
 class BmtParetoBfs:
-    def __init__(self, graph: Graph, rules: Rules, source: int, targets: list[int]) -> None:
-        self.graph, self.rules = graph, rules
+    def __init__(self, rules: Rules, source: int, targets: list[int]) -> None:
+        self.rules = rules
         self.source, self.targets = source, set(targets)
-        self.forward = Search(rules.start(source))
-        self.backward = [Search(rules.start(target)) for target in targets]
+        self.forward = OneWaySearch(rules.start(source))
+        self.backward = [OneWaySearch(rules.start(target)) for target in targets]
         #: The paper's target_pareto_set.
         self.front: ParetoSet = {}
 
@@ -98,7 +91,7 @@ class BmtParetoBfs:
                 for search in self.backward:
                     self.combine_paths([label], search.pareto_sets[node].values())
 
-    def backward_search(self, search: Search) -> None:
+    def backward_search(self, search: OneWaySearch) -> None:
         """Algorithm 3: extend the next label from one target, against the arcs."""
         for label in self.next_extensions(search, backward=True):
             node = label.nodes[-1]
@@ -108,12 +101,12 @@ class BmtParetoBfs:
                 search.queue.push(label)
                 self.combine_paths(self.forward.pareto_sets[node].values(), [label])
 
-    def next_extensions(self, search: Search, backward: bool) -> Iterable[Label]:
+    def next_extensions(self, search: OneWaySearch, backward: bool) -> Iterable[Label]:
         """How Algorithms 2 and 3 both begin: dequeue, prune, extend, and prune again."""
         label = search.queue.pop()
         still_in_set = label.weights in search.pareto_sets[label.nodes[-1]]
         if still_in_set and is_optimal(label.weights, self.front):
-            arcs = self.graph.backward if backward else self.graph.forward
+            arcs = self.rules.backward_arcs if backward else self.rules.forward_arcs
             for longer in self.rules.extensions(label, arcs):
                 if is_optimal(longer.weights, self.front):
                     yield longer

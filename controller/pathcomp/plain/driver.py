@@ -1,72 +1,54 @@
 """Runs the plain engines on a network."""
 
-from collections.abc import Callable, Iterable
-from typing import NamedTuple
-
 import numpy as np
 
 from controller.pathcomp import yen
-from controller.pathcomp.counting import EPSILON, enter_kernel
 from controller.pathcomp.plain import bmt, merging, paretobfs, shared_bmt
-from controller.pathcomp.plain.labels import Graph, Label, ParetoSet, Rules, Weights
-from controller.pathcomp.problem import Found, Network, Queries, Settings
+from controller.pathcomp.plain.labels import ParetoSet, Rules
+from controller.pathcomp.problem import EPSILON, Found, Queries, Request, WeightedNetwork
 
-
-class _Kernel(NamedTuple):
-    search: Callable[[Graph, Rules, int, list[int]], ParetoSet]
-    search_from_all: Callable[[Graph, Rules, list[int], list[int]], list[ParetoSet]]
-
-
-_KERNELS = {
-    "paper-bmt": _Kernel(bmt.search, shared_bmt.search_from_all),
-    "paretobfs": _Kernel(paretobfs.search, paretobfs.search_from_all),
-    EPSILON: _Kernel(merging.search, merging.search_from_all),
+_SEARCH = {"paper-bmt": bmt.search, "paretobfs": paretobfs.search, EPSILON: merging.search}
+_SEARCH_FROM_ALL = {
+    "paper-bmt": shared_bmt.search_from_all,
+    "paretobfs": paretobfs.search_from_all,
+    EPSILON: merging.search_from_all,
 }
 
 
-def search(engine: str, network: Network, queries: Queries, settings: Settings) -> Found:
-    graph, fronts = network.layout(Graph.of), []
-    run = _KERNELS[enter_kernel(engine, settings)].search
-    for source, targets in queries.each():
-        rules = Rules(network, settings)
-        if not targets or min(settings.limits) < 0:
-            front = {}
-        elif source in targets:
-            label = rules.start(source)
-            front = {label.weights: label}
-        else:
-            front = run(graph, rules, source, targets)
-        fronts.append(_paths(front.values()))
-    return Found.of(fronts, len(settings.limits))
+def search(request: Request, queries: Queries) -> Found:
+    return _found(request, [_front(request, *query) for query in queries.each()])
 
 
-def search_from_all(
-    engine: str, network: Network, sources: np.ndarray, targets: np.ndarray, settings: Settings
-) -> Found:
-    graph, run = network.layout(Graph.of), _KERNELS[enter_kernel(engine, settings)].search_from_all
+def _front(request: Request, source: int, targets: list[int]) -> ParetoSet:
+    rules = Rules(request)
+    if not targets or min(request.limits) < 0:
+        return {}
+    if source in targets:
+        label = rules.start(source)
+        return {label.weights: label}
+    return _SEARCH[request.kernel](rules, source, targets)
+
+
+def search_from_all(request: Request, sources: np.ndarray, targets: np.ndarray) -> Found:
     starts, ends = sources.tolist(), list(dict.fromkeys(targets.tolist()))
-    if starts and ends and min(settings.limits) >= 0:
-        fronts = run(graph, Rules(network, settings), starts, ends)
-    else:
-        fronts = [{} for _ in starts]
-    return Found.of([_paths(front.values()) for front in fronts], len(settings.limits))
+    if not starts or not ends or min(request.limits) < 0:
+        return _found(request, [{} for _ in starts])
+    return _found(request, _SEARCH_FROM_ALL[request.kernel](Rules(request), starts, ends))
 
 
-def shortest_paths(network: Network, source: int, targets: list[int], k: int) -> list[list[int]]:
-    forward, backward, columns = network.layout(_lists)
-    return [
-        path
-        for weights, bottleneck in zip(columns, network.bottlenecks, strict=True)
-        for path in yen.k_shortest(forward, backward, weights, bottleneck, source, targets, k)
-    ]
+def _found(request: Request, fronts: list[ParetoSet]) -> Found:
+    paths = [[(label.weights, label.arcs) for label in front.values()] for front in fronts]
+    return Found.of(paths, len(request.limits))
 
 
-def _lists(network: Network) -> tuple[yen.Arcs, yen.Arcs, list[list[int]]]:
+def shortest_paths(request: Request, source: int, targets: list[int], k: int) -> list[list[int]]:
+    forward, backward, columns = request.network.layout(_lists)
+    bottlenecks = request.network.bottlenecks
+    return yen.k_shortest(forward, backward, columns, bottlenecks, source, targets, k)
+
+
+def _lists(network: WeightedNetwork) -> tuple[yen.Arcs, yen.Arcs, list[list[int]]]:
     forward, backward = (
         yen.Arcs(*(array.tolist() for array in arcs)) for arcs in yen.both_directions(network)
     )
     return forward, backward, network.weights.T.tolist()
-
-
-def _paths(labels: Iterable[Label]) -> list[tuple[Weights, list[int]]]:
-    return [(label.weights, list(label.arcs)) for label in labels]

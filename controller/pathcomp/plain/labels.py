@@ -4,9 +4,7 @@ from collections.abc import Iterable, Iterator
 from operator import add, le
 from typing import NamedTuple
 
-from controller.pathcomp.problem import Network, Settings
-
-Weights = tuple[int, ...]
+from controller.pathcomp.problem import Request, WeightedNetwork, Weights
 
 
 class Arc(NamedTuple):
@@ -30,22 +28,6 @@ class Label(NamedTuple):
 ParetoSet = dict[Weights, Label]
 
 
-class Graph(NamedTuple):
-    """For each node, the arcs that leave it, and those that enter it turned round."""
-
-    forward: list[list[Arc]]
-    backward: list[list[Arc]]
-
-    @classmethod
-    def of(cls, network: Network) -> "Graph":
-        graph = cls([[] for _ in range(network.size)], [[] for _ in range(network.size)])
-        columns = network.tails, network.heads, network.weights, network.ids
-        for tail, head, weights, arc in zip(*(each.tolist() for each in columns), strict=True):
-            graph.forward[tail].append(Arc(head, tuple(weights), arc))
-            graph.backward[head].append(Arc(tail, tuple(weights), arc))
-        return graph
-
-
 def covers(first: Weights, second: Weights) -> bool:
     """Whether the first dominates or equals the second."""
     return all(map(le, first, second))
@@ -61,22 +43,33 @@ def is_optimal(weights: Weights, others: Iterable[Weights]) -> bool:
     return True
 
 
-class Rules:
-    """How labels grow in one query, within its bounds and its budget."""
+def _arcs_by_node(network: WeightedNetwork) -> tuple[list[list[Arc]], list[list[Arc]]]:
+    forward: list[list[Arc]] = [[] for _ in range(network.size)]
+    backward: list[list[Arc]] = [[] for _ in range(network.size)]
+    columns = network.tails, network.heads, network.weights, network.ids
+    for tail, head, weights, arc in zip(*(each.tolist() for each in columns), strict=True):
+        forward[tail].append(Arc(head, tuple(weights), arc))
+        backward[head].append(Arc(tail, tuple(weights), arc))
+    return forward, backward
 
-    def __init__(self, network: Network, settings: Settings) -> None:
-        self.bottlenecks = network.bottlenecks
-        self.limits, self.epsilon, self._budget = settings
-        self._operators = [max if bottleneck else add for bottleneck in network.bottlenecks]
+
+class Rules:
+    """How labels grow in one query: over which arcs, and within which bounds and budget."""
+
+    def __init__(self, request: Request) -> None:
+        self.request, self.limits = request, request.limits
+        #: For each node, the arcs that leave it, and those that enter it turned round.
+        self.forward_arcs, self.backward_arcs = request.network.layout(_arcs_by_node)
+        self._operators = [max if bottleneck else add for bottleneck in request.network.bottlenecks]
+        self._max_at_node = request.max_labels_at_node
         self._labels = 0
 
     def start(self, node: int) -> Label:
         return Label((0,) * len(self.limits), (node,), ())
 
     def combine(self, first: Weights, second: Weights) -> Weights:
-        return tuple(
-            [join(a, b) for join, a, b in zip(self._operators, first, second, strict=True)]
-        )
+        lanes = zip(self._operators, first, second, strict=True)
+        return tuple([join(a, b) for join, a, b in lanes])
 
     def extensions(self, label: Label, arcs: list[list[Arc]]) -> Iterator[Label]:
         """The label with each arc that makes no loop and breaks no bound."""
@@ -100,5 +93,5 @@ class Rules:
 
     def spend(self, labels_at_node: int) -> None:
         self._labels += 1
-        if self._labels > self._budget.labels or labels_at_node > self._budget.labels_at_node:
-            raise self._budget.refusal()
+        if self._labels > self.request.max_labels or labels_at_node > self._max_at_node:
+            raise self.request.refusal()

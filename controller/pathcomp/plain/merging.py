@@ -13,26 +13,16 @@ from dataclasses import dataclass
 from heapq import heappop, heappush
 from itertools import count
 
-from controller.pathcomp.plain.labels import (
-    Arc,
-    Graph,
-    Label,
-    ParetoSet,
-    Rules,
-    Weights,
-    covers,
-    is_optimal,
-)
+from controller.pathcomp.plain.labels import Arc, Label, ParetoSet, Rules, covers, is_optimal
+from controller.pathcomp.problem import Weights
 
 
-def search(graph: Graph, rules: Rules, source: int, targets: list[int]) -> ParetoSet:
-    return MergingSearch(graph.forward, rules, set(targets)).run([source]).front
+def search(rules: Rules, source: int, targets: list[int]) -> ParetoSet:
+    return MergingSearch(rules.forward_arcs, rules, set(targets)).run([source]).front
 
 
-def search_from_all(
-    graph: Graph, rules: Rules, sources: list[int], targets: list[int]
-) -> list[ParetoSet]:
-    pareto_sets = MergingSearch(graph.backward, rules, set()).run(targets).pareto_sets
+def search_from_all(rules: Rules, sources: list[int], targets: list[int]) -> list[ParetoSet]:
+    pareto_sets = MergingSearch(rules.backward_arcs, rules, set()).run(targets).pareto_sets
     return [
         {weights: label.reversed() for weights, label in pareto_sets[source].items()}
         for source in sources
@@ -52,7 +42,7 @@ class MergingSearch:
 
     def __init__(self, arcs: list[list[Arc]], rules: Rules, goals: set[int]) -> None:
         self._arcs, self._rules, self._goals = arcs, rules, goals
-        self._epsilon = rules.epsilon
+        self._epsilon, self._bottlenecks = rules.request.epsilon, rules.request.network.bottlenecks
         self._heap: list[tuple[int, int, Bundle]] = []
         self._order = count()
         self._waiting: defaultdict[int, dict[Bundle, None]] = defaultdict(dict)
@@ -124,5 +114,5 @@ class MergingSearch:
 
     def _tolerated(self, apex: Weights, epsilon: float) -> Weights:
         """The worst that a label may weigh if it is to stand for the paths of this apex."""
-        lanes = zip(apex, self._rules.bottlenecks, strict=True)
+        lanes = zip(apex, self._bottlenecks, strict=True)
         return tuple([w if bottleneck else w + int(w * epsilon) for w, bottleneck in lanes])

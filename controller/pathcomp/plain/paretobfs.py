@@ -2,24 +2,22 @@
 
 from collections import defaultdict, deque
 
-from controller.pathcomp.plain.labels import Arc, Graph, ParetoSet, Rules, is_optimal
+from controller.pathcomp.plain.labels import Arc, ParetoSet, Rules, is_optimal
 
 
-def search(graph: Graph, rules: Rules, source: int, targets: list[int]) -> ParetoSet:
+def search(rules: Rules, source: int, targets: list[int]) -> ParetoSet:
     front: ParetoSet = {}
     for target in targets:
-        for label in pareto_bfs(graph.forward, rules, source, target)[target].values():
+        for label in pareto_bfs(rules.forward_arcs, rules, source, target)[target].values():
             rules.pareto_add(front, label)
     return front
 
 
-def search_from_all(
-    graph: Graph, rules: Rules, sources: list[int], targets: list[int]
-) -> list[ParetoSet]:
+def search_from_all(rules: Rules, sources: list[int], targets: list[int]) -> list[ParetoSet]:
     """Run backward and with no goal, the search of each target serves every source."""
     fronts: list[ParetoSet] = [{} for _ in sources]
     for target in targets:
-        pareto_sets = pareto_bfs(graph.backward, rules, target, None)
+        pareto_sets = pareto_bfs(rules.backward_arcs, rules, target, None)
         for source, front in zip(sources, fronts, strict=True):
             for label in pareto_sets[source].values():
                 rules.pareto_add(front, label.reversed())
@@ -36,9 +34,8 @@ def pareto_bfs(
     rules.pareto_add(pareto_sets[start], queue[0])
     while queue:
         label = queue.popleft()
-        if label.weights not in pareto_sets[label.nodes[-1]] or not is_optimal(
-            label.weights, front
-        ):
+        still_in_set = label.weights in pareto_sets[label.nodes[-1]]
+        if not (still_in_set and is_optimal(label.weights, front)):
             continue
         for longer in rules.extensions(label, arcs):
             node = longer.nodes[-1]

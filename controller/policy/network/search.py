@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from controller import pathcomp
-from controller.pathcomp.counting import counting_searches
 from controller.pathcomp.criteria import MAX_CRITERIA
+from controller.pathcomp.engines import counting_searches
 from controller.policy.network.graph import OVERRIDING, FrontTable, Graph, Problem
 from controller.policy.network.measured import Network
 

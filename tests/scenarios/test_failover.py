@@ -47,8 +47,12 @@ def test_the_controller_then_moves_the_route_to_the_best_path(bed):
     stage.assert_tidy(bed)
 
 
-def test_a_repair_through_a_slow_switch_is_not_started_afresh_for_its_detours(bed, monkeypatch):
-    monkeypatch.setattr("controller.policy.triage.triage.SMALL_NETWORK", 0)
+def test_a_repair_through_a_slow_switch_is_not_started_afresh_for_its_detours():
+    # With this mesh behind switch 6, the network is too large for a repair to bring its detours.
+    network = stage.network()
+    for pair in itertools.combinations(range(6, 21), 2):
+        network.add_link(*pair)
+    bed = stage.start(network)
     bed.switches[5].channel.latency = 0.1
     bed.changes.clear()
     bed.network.cable(2, 4).cut()

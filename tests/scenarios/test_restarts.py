@@ -9,7 +9,6 @@ from controller.install.pipeline.fields import label_mac
 from controller.install.pipeline.layout import COOKIE, LABEL
 from controller.openflow.rules import Action, Bucket, Flow, Group, Meter, match
 from controller.packets.ethernet import IPV4
-from controller.telemetry import schedule
 from tests.scenarios import stage
 from tests.scenarios.stage import BEST, CLIENT, FAR, NEAR, SECOND, SERVICE
 from tests.support.memory_network.network import Network
@@ -253,10 +252,11 @@ def test_a_connection_stays_pinned_if_its_switch_is_read_before_its_path_is_laid
     assert (set(old.answers), old.lost) == ({NEAR}, 0)
 
 
-def test_a_large_network_is_not_taken_for_settled_before_its_links_appear(monkeypatch):
-    # At this rate, 60 switches take as long to explore as 3,000 do at the real one.
-    monkeypatch.setattr(schedule, "STATUS_RATE", 40.0)
-    network = Network([(n, n % 60 + 1) for n in range(1, 61)])
+def test_a_large_network_is_not_taken_for_settled_before_its_links_appear():
+    # Each switch's links come after 48 ports with hosts, and so are probed seconds after the start.
+    network = Network(hosts={f"10.0.{n}.{host}": n for n in range(1, 41) for host in range(1, 49)})
+    for n in range(1, 40):
+        network.add_link(n, n + 1)
     bed = Testbed(network, Config(probing=Probing(budget=20)), tick=0.1)
     bed.run_until(lambda: bed.view().ready, timeout=60, step=0.5)
-    assert len(bed.view().snapshot.links) == 120
+    assert len(bed.view().snapshot.links) == 2 * 39

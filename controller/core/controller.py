@@ -4,11 +4,11 @@ import logging
 from collections.abc import Callable
 
 from controller.config.model import Config
-from controller.core import traffic
 from controller.core.journal import Journal
 from controller.core.packet_ins import PacketIns
 from controller.core.rounds import Rounds
 from controller.core.switches import ConnectedSwitches
+from controller.core.traffic import READ_FLOWS, SwitchTraffic
 from controller.errors import InputError
 from controller.install.installer import Installer
 from controller.install.pipeline import layout
@@ -44,7 +44,7 @@ class Controller:
         self.journal = journal = Journal(installer)
         self._switches = ConnectedSwitches(telemetry, installer)
         self._packet_ins = PacketIns(config.limits, telemetry, installer, journal)
-        self._traffic: dict[int, traffic.SwitchTraffic] = {}
+        self._traffic: dict[int, SwitchTraffic] = {}
         self._rounds = Rounds(config, telemetry, installer, journal)
         self._snapshot = Snapshot(now, version=-1)
         self._hosts_version = self._link_ports_version = -1
@@ -85,7 +85,7 @@ class Controller:
             return []
         if switch in self._switches.connected:
             self._disconnect(now, switch)
-        self._traffic[switch] = traffic.SwitchTraffic(switch, self._installer)
+        self._traffic[switch] = SwitchTraffic(switch, self._installer)
         if address:
             self._telemetry.connects_from(switch, address)
         return self._switches.connect(now, switch) + self._advance(now)
@@ -110,9 +110,9 @@ class Controller:
         elif isinstance(reply, Reading) and reply.what == "port_counters":
             self._telemetry.counters_read(now, switch, reply)
             link_ports, period = self._telemetry.link_ports, self.config.probing.stats_period
-            outgoing = self._traffic[switch].ports_counted(now, reply, link_ports, period)
-            return outgoing + self._advance(now)
-        elif isinstance(reply, Reading) and reply.xid == traffic.XID:
+            if self._traffic[switch].ports_counted(now, reply, link_ports, period):
+                return [(switch, READ_FLOWS), *self._advance(now)]
+        elif isinstance(reply, Reading) and reply.xid == READ_FLOWS.xid:
             self._traffic[switch].flows_counted(now, reply)
         elif isinstance(reply, Barrier) and reply.xid == TIMED_BARRIER.xid:
             self._telemetry.barrier_answered(now, switch)
@@ -248,7 +248,7 @@ class Controller:
         """Not after every event, as both sets are as large as the network."""
         if self._link_ports_version != self._telemetry.link_ports_version:
             self._link_ports_version = self._telemetry.link_ports_version
-            self._installer.use_link_ports(self._telemetry.link_ports)
+            self._installer.paths.use_link_ports(self._telemetry.link_ports)
         if self._links_in_use_changed:
             self._links_in_use_changed = False
             self._telemetry.use_links(self._installer.routes_by_link.keys())

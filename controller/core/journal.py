@@ -2,7 +2,7 @@
 
 import bisect
 import logging
-from collections import Counter, defaultdict, deque
+from collections import Counter, deque
 
 from controller.install.installer import Installer
 from controller.model.network import Link, Port
@@ -14,7 +14,7 @@ _BOUNDS = (0.001, 0.0025, 0.005, 0.01, 0.02, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0
 # Exported from the start, so that a rate sees the first of each.
 _PACKET_OUTCOMES = ("probe", "arp", "ipv4", "forged", "replayed", "malformed", "rate_limited")
 _LONGEST_REPAIR = 10.0
-TIMINGS = ("compute", "round", "install", "repair", "loop_lag")
+_TIMINGS = ("compute", "round", "install", "repair", "loop_lag")
 
 log = logging.getLogger("pareto-sdn")
 timing_log = logging.getLogger("pareto-sdn.timings")
@@ -27,8 +27,8 @@ class Journal:
         self.moves: Counter[tuple[str, str]] = Counter()
         self.packet_ins = Counter(dict.fromkeys(_PACKET_OUTCOMES, 0))
         self.searches: Counter[str] = Counter()
-        self._counts = {name: [0] * (len(_BOUNDS) + 1) for name in TIMINGS}
-        self._totals: defaultdict[str, float] = defaultdict(float)
+        self._counts = {name: [0] * (len(_BOUNDS) + 1) for name in _TIMINGS}
+        self._totals = dict.fromkeys(_TIMINGS, 0.0)
         self._round_began: float | None = None
         self._repairs: dict[frozenset[Link], tuple[float, set[RouteKey]]] = {}
 

@@ -5,14 +5,13 @@ from collections import defaultdict, deque
 from collections.abc import Iterable, Set
 
 from controller.install.installer import Installer
-from controller.install.pipeline.route import counters_request
+from controller.install.pipeline.layout import COOKIE, COOKIE_MASK, COUNTED, ROUTE
 from controller.model.network import Port
 from controller.model.routes import RouteKey
-from controller.openflow.messages import FIRST_XID, FlowCounters, Outgoing, PortCounters, Reading
+from controller.openflow.messages import FIRST_XID, FlowCounters, PortCounters, Read, Reading
 from controller.openflow.rules import Flow, Match
 
-XID = FIRST_XID
-_READ = counters_request(XID)
+READ_FLOWS = Read("flows", FIRST_XID, ROUTE, COOKIE | COUNTED, COOKIE_MASK | COUNTED)
 # Open vSwitch updates flow counters about twice a second, so a single interval is rough.
 _INTERVALS = 3
 _NO_COUNTER = 2**64 - 1
@@ -37,20 +36,20 @@ class SwitchTraffic:
 
     def ports_counted(
         self, now: float, reading: Reading, link_ports: Set[Port], period: float
-    ) -> Outgoing:
-        """Flows are read right after the ports, and only if a host has sent something."""
+    ) -> bool:
+        """Whether to send `READ_FLOWS` now: only if a host has sent something."""
         for item in reading.items:
             if isinstance(item, PortCounters) and (self._switch, item.number) not in link_ports:
                 sent = item.rx_bytes - self._from_hosts.get(item.number, 0)
                 self._hosts_spoke |= not 0 <= sent <= _HEALTH_ANSWER or item.rx_bytes == _NO_COUNTER
                 self._from_hosts[item.number] = item.rx_bytes
         if reading.more or now < self._checked_at + period / 2:
-            return []
+            return False
         spoke, self._hosts_spoke, self._checked_at = self._hosts_spoke, False, now
         if spoke or self.intervals or self._read_at is None:
-            return [(self._switch, _READ)]
+            return True
         self._read_at = now
-        return []
+        return False
 
     def flows_counted(self, now: float, reading: Reading) -> None:
         self._parts += [item for item in reading.items if isinstance(item, FlowCounters)]

@@ -26,7 +26,6 @@ class HostRules:
         self._in_use: Counter[tuple[str, str]] = Counter()
         #: By switch: who asked for which address.
         self._answers: dict[int, dict[tuple[str, str], None]] = {}
-        self._answer_count = 0
 
     def use_services(self, services: Services) -> None:
         before, self.services = self.services, services
@@ -87,10 +86,8 @@ class HostRules:
     def repeat_answer(self, asker_address: str, address: str) -> None:
         """Have the asker's switch answer this ARP question from now on."""
         asker, mac = self.by_address.get(asker_address), self.mac_of(address)
-        if asker and mac and self._answer_count < self.limits.connections:
-            answers = self._answers.setdefault(asker.port.switch, {})
-            self._answer_count += (asker_address, address) not in answers
-            answers[asker_address, address] = None
+        if asker and mac and sum(map(len, self._answers.values())) < self.limits.connections:
+            self._answers.setdefault(asker.port.switch, {})[asker_address, address] = None
             flow = admit.arp_answer(asker, address, mac)
             self._reconciler.own_at(("arp", asker_address, address), asker.port.switch, [flow])
 
@@ -121,5 +118,4 @@ class HostRules:
 
     def _drop_answer(self, switch: int, question: tuple[str, str]) -> None:
         del self._answers[switch][question]
-        self._answer_count -= 1
         self._reconciler.own(("arp", *question))

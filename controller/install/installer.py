@@ -57,7 +57,7 @@ class Installer:
         self._events: list[RouteEvent] = []
         self.backlog = Backlog()
         self.reconciler = reconciler = Reconciler(config.install)
-        self._paths = Paths(reconciler, ShortestPaths(Snapshot(), config.drain))
+        self.paths = Paths(reconciler, ShortestPaths(Snapshot(), config.drain))
         self.replies = Replies(reconciler, config.limits)
         self.hosts = HostRules(reconciler, self.replies, Services(config.services), config.limits)
         self.movers: dict[RouteKey, Mover] = {}
@@ -66,7 +66,6 @@ class Installer:
         self._untidy: dict[RouteKey, Mover] = {}
         #: By switch, and the address that each leads to.
         self._direct: dict[int, dict[str, DirectPath]] = {}
-        self._link_ports: set[Port] = set()
         #: How many switches are waiting in the backlog to be adopted.
         self.adopting = 0
         self._check_at = 0.0
@@ -90,7 +89,7 @@ class Installer:
         return outgoing, events
 
     def tick(self, now: float) -> Outgoing:
-        self._paths.tick(now)
+        self.paths.tick(now)
         self.replies.tick(now)
         outgoing = self.reconciler.send_gathered(now)
         if now >= self._check_at:
@@ -122,22 +121,15 @@ class Installer:
             for key in self.movers:
                 self.backlog.add(("refresh", key), partial(self._refresh, key))
             self.hosts.use_services(Services(config.services))
-        self.use_topology(self._paths.shortest.snapshot, review_all=config.drain != before.drain)
+        self.use_topology(self.paths.shortest.snapshot, review_all=config.drain != before.drain)
 
     # Switches and hosts
 
     def use_topology(self, snapshot: Snapshot, review_all: bool = False) -> None:
-        self._paths.shortest = shortest = ShortestPaths(snapshot, self._config.drain)
+        self.paths.shortest = shortest = ShortestPaths(snapshot, self._config.drain)
         for way in self._direct_paths():
             if way.path and (review_all or not shortest.is_sound(way.path)):
                 self.backlog.add(way.owner, way.review)
-
-    def use_link_ports(self, ports: Set[Port]) -> None:
-        for port in ports - self._link_ports:
-            self._paths.hold_link_port(port)
-        for port in self._link_ports - ports:
-            self._paths.release_link_port(port)
-        self._link_ports = set(ports)
 
     def use_hosts(self, hosts: Mapping[str, Host]) -> None:
         for old, new in self.hosts.use_hosts(hosts):
@@ -218,9 +210,7 @@ class Installer:
 
     def _mover(self, key: RouteKey) -> Mover:
         if key not in self.movers:
-            self.movers[key] = Mover(
-                key, self.reconciler, self._paths, self.hosts, self._move_ended
-            )
+            self.movers[key] = Mover(key, self.reconciler, self.paths, self.hosts, self._move_ended)
         return self.movers[key]
 
     def _movers_at(self, ingress: int) -> list[Mover]:
@@ -270,7 +260,7 @@ class Installer:
     def _way(self, switch: int, address: str) -> DirectPath:
         ways = self._direct.setdefault(switch, {})
         if address not in ways:
-            ways[address] = DirectPath(switch, address, self.reconciler, self._paths, self.hosts)
+            ways[address] = DirectPath(switch, address, self.reconciler, self.paths, self.hosts)
         return ways[address]
 
     def _direct_paths(self) -> Iterator[DirectPath]:
@@ -306,7 +296,7 @@ class Installer:
         self.replies.adopt(now, flows, self.hosts.by_address)
         for address, label in route_table.read_direct(flows).items():
             # A path that can be read is kept until a better one is laid.
-            way, path = self._way(switch, address), self._paths.read_path(switch, label)
+            way, path = self._way(switch, address), self.paths.read_path(switch, label)
             if path is not None and way.is_missing:
                 way.turn(now, path)
             self.backlog.add(way.owner, way.review)
@@ -315,7 +305,7 @@ class Installer:
         services = self.hosts.services
         for name, (target, label) in route_table.read_entries(flows, services).items():
             key, clients = RouteKey(name, ingress), self.hosts.clients(name, ingress)
-            route = self._paths.read_route(services.by_name[name], ingress, target, label, clients)
+            route = self.paths.read_route(services.by_name[name], ingress, target, label, clients)
             self._events.append(RouteFound(key, route or target))
             self._mover(key).inherits = True
             if route:

@@ -15,7 +15,7 @@ would relabel the path. A hop's rules are wanted for as long as it has a user.
 
 import hashlib
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence, Set
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -102,6 +102,7 @@ class Paths:
         self.shortest = shortest
         self._hops: dict[tuple[object, ...], Hop] = {}
         self._link_ports: Counter[Port] = Counter()
+        self._discovered: frozenset[Port] = frozenset()
         self._link_port_keys: dict[int, Key] = {}
         #: First hops, the entries that may still lead to them, and when to stop waiting for those.
         self._retiring: Agenda[tuple[Sequence[Hop | None], list[Slot], float]] = Agenda()
@@ -177,15 +178,22 @@ class Paths:
                 for link in filter(None, (hop.link, hop.detour_link)):
                     yield link.dst.switch, self._link_port_keys[link.dst.number]
 
-    def hold_link_port(self, port: Port) -> None:
-        """Accept labels on a port, until it has been released as often as held."""
+    def use_link_ports(self, ports: Set[Port]) -> None:
+        """Accept labels on these ports, as well as on those that hops lead to."""
+        for port in ports - self._discovered:
+            self._hold_link_port(port)
+        for port in self._discovered - ports:
+            self._release_link_port(port)
+        self._discovered = frozenset(ports)
+
+    def _hold_link_port(self, port: Port) -> None:
         self._link_ports[port] += 1
         if self._link_ports[port] == 1:
             probes, labels = admit.link_port(port.number)
             self._link_port_keys[port.number] = labels.key
             self._reconciler.own_at(("link port", port), port.switch, [probes, labels])
 
-    def release_link_port(self, port: Port) -> None:
+    def _release_link_port(self, port: Port) -> None:
         self._link_ports[port] -= 1
         if not self._link_ports[port]:
             del self._link_ports[port]
@@ -220,7 +228,7 @@ class Paths:
         for key, rule in rules.items():
             self._reconciler.want(switch, key, rule)
         for link in filter(None, (hop.link, hop.detour_link)):
-            self.hold_link_port(link.dst)
+            self._hold_link_port(link.dst)
         for later in filter(None, (hop.next, hop.detour_next)):
             later.users += 1
         self._hops[hop.identity] = hop
@@ -232,7 +240,7 @@ class Paths:
             # Nobody waits for this, so a later tick sends it, with others like it.
             self._reconciler[hop.link.src.switch].let_go(key)
         for link in filter(None, (hop.link, hop.detour_link)):
-            self.release_link_port(link.dst)
+            self._release_link_port(link.dst)
 
     # Reading an earlier run's labels. Each gives None where one leads nowhere, or to no known link.
 

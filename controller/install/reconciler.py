@@ -7,7 +7,7 @@ its whole set each time, and the reconciler works out the difference.
 import itertools
 import math
 from collections import Counter, deque
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable
 
 from controller.config.model import Install
 from controller.install.switch_rules import Slot, SwitchRead, SwitchRules
@@ -17,15 +17,11 @@ from controller.timing import Agenda
 
 _GATHER_FOR = 0.25
 _GATHERED_AT_A_TIME = 150
+# The very first is left to the reader of routes' counters.
+_XIDS = range(FIRST_XID + 1, 1 << 32)
 
 #: Takes the time, and None if every slot is confirmed, or else the switch that failed.
 _Then = Callable[[float, int | None], None]
-
-
-def _xids() -> Iterator[int]:
-    # The very first is left to the reader of routes' counters.
-    while True:
-        yield from range(FIRST_XID + 1, 1 << 32)
 
 
 class Reconciler:
@@ -34,7 +30,7 @@ class Reconciler:
         self._by_switch: dict[int, SwitchRules] = {}
         self.rules_sent = 0
         self.errors = Counter({"flow_mod_failed": 0, "group_mod_failed": 0})
-        self._xids = _xids()
+        self._xids = itertools.chain.from_iterable(itertools.repeat(_XIDS))
         self._owned: dict[Hashable, dict[Slot, Rule]] = {}
         self._owners: dict[Slot, list[Hashable]] = {}
         self._ended: deque[tuple[_Then, int | None]] = deque()

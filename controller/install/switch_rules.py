@@ -323,8 +323,7 @@ class SwitchRules:
             foreign = rule and key not in self.wanted and not layout.is_ours(rule, self.meter_limit)
             if key in audit.touched or foreign:
                 continue
-            # The wanted object is kept where they are equal, so that each rule is stored once.
-            self._note(key, self.wanted[key] if rule and self.wanted.get(key) == rule else rule)
+            self._note(key, rule)
             self._dirty[key] = None
         if was == "stalled":
             self._dirty.update(dict.fromkeys(self.present))

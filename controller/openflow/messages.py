@@ -1,6 +1,5 @@
 """Messages between the controller and a switch. A reply repeats its request's `xid`."""
 
-from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from controller.openflow.rules import CONTROLLER, Action, Flow, Group, Meter, Rule
@@ -9,8 +8,7 @@ from controller.openflow.rules import CONTROLLER, Action, Flow, Group, Meter, Ru
 FIRST_XID = 1 << 29
 
 
-@dataclass(frozen=True, slots=True)
-class Change:
+class Change(NamedTuple):
     """A flow-mod, group-mod or meter-mod.
 
     Adding a flow replaces the one with its key. Adding a group or meter that exists is an error,
@@ -23,22 +21,19 @@ class Change:
     xid: int = 0
 
 
-@dataclass(frozen=True, slots=True)
-class Barrier:
+class Barrier(NamedTuple):
     """A switch sends it back once it has dealt with all that came before."""
 
     xid: int
 
 
-@dataclass(frozen=True, slots=True)
-class PacketOut:
+class PacketOut(NamedTuple):
     frame: bytes
     actions: tuple[Action, ...]
     in_port: int = CONTROLLER
 
 
-@dataclass(frozen=True, slots=True)
-class Read:
+class Read(NamedTuple):
     """A multipart request. `table` and the cookie narrow a request for flows."""
 
     what: Literal[
@@ -80,29 +75,25 @@ class FlowCounters(NamedTuple):
     bytes: int
 
 
-@dataclass(frozen=True, slots=True)
-class PacketIn:
+class PacketIn(NamedTuple):
     #: `CONTROLLER` for a packet-out that was sent straight back.
     in_port: int
     frame: bytes
 
 
-@dataclass(frozen=True, slots=True)
-class PortStatus:
+class PortStatus(NamedTuple):
     port: PortInfo
     deleted: bool = False
 
 
-@dataclass(frozen=True, slots=True)
-class Error:
+class Error(NamedTuple):
     xid: int
     #: OpenFlow's name for the type, such as "flow_mod_failed" or "bad_request".
     type: str
     code: int
 
 
-@dataclass(frozen=True, slots=True)
-class Reading:
+class Reading(NamedTuple):
     """One part of the reply to a `Read`; `more` is set on all but the last.
 
     Features come as one integer: how many fast-failover groups, or packet-rate meters, fit.

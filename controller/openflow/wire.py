@@ -39,16 +39,6 @@ _ERROR_TYPES = (
     *("queue_op_failed", "switch_config_failed", "role_request_failed", "meter_mod_failed"),
     "table_features_failed",
 )
-_READ_TYPES = {
-    "flows": 1,
-    "port_counters": 4,
-    "groups": 7,
-    "group_features": 8,
-    "meters": 10,
-    "meter_features": 11,
-    "ports": 13,
-}
-_READ_NAMES = {code: name for name, code in _READ_TYPES.items()}
 _COMMANDS = {"add": 0, "modify": 1, "delete": 2}
 _DELETE_STRICT = 4
 _ALL_TABLES = 0xFF
@@ -69,15 +59,14 @@ _PORT_STATS = struct.Struct("!I4xQQQQ64xII")
 
 def encode(message: Request) -> bytes:
     match message:
-        case Change():
+        case Change(xid=xid):
             kind, body = _encode_change(message)
-            xid = message.xid
         case PacketOut(frame, actions, in_port):
             kind, body, xid = _PACKET_OUT, _packet_out_head(in_port, actions) + frame, 0
         case Barrier(xid):
             kind, body = _BARRIER, b""
-        case Read():
-            kind, body, xid = _READ, _encode_read(message), message.xid
+        case Read(xid=xid):
+            kind, body = _READ, _encode_read(message)
     return _HEADER.pack(VERSION, kind, _HEADER.size + len(body), xid) + body
 
 
@@ -106,7 +95,8 @@ def _encode_change(change: Change) -> tuple[int, bytes]:
 
 
 def _encode_read(read: Read) -> bytes:
-    body = struct.pack("!HH4x", _READ_TYPES[read.what], 0)
+    code, _ = _READS[read.what]
+    body = struct.pack("!HH4x", code, 0)
     if read.what == "flows":
         table = _ALL_TABLES if read.table is None else read.table
         body += struct.pack("!B3xII4xQQ", table, ANY, ANY, read.cookie, read.cookie_mask)
@@ -176,7 +166,8 @@ def _decode(data: bytes) -> Reply | None:
         what = _READ_NAMES.get(code)
         if what is None:
             return None
-        return Reading(what, xid, tuple(_READERS[what](data[16:])), bool(flags & _MORE))
+        _, read_items = _READS[what]
+        return Reading(what, xid, tuple(read_items(data[16:])), bool(flags & _MORE))
     if kind == _PORT_STATUS:
         (port,) = _ports(data[16:])
         return PortStatus(port, data[8] == _PORT_DELETED)
@@ -246,12 +237,14 @@ def _meter_features(data: bytes) -> Iterator[int]:
     yield most if bands & 1 << _DROP_BAND and abilities & needed == needed else 0
 
 
-_READERS: dict[str, Callable[[bytes], Iterator[Any]]] = {
-    "ports": _ports,
-    "port_counters": _port_counters,
-    "flows": _flows,
-    "groups": _groups,
-    "meters": _meters,
-    "group_features": _group_features,
-    "meter_features": _meter_features,
+#: Each kind of `Read` with its multipart type, and what reads the reply.
+_READS: dict[str, tuple[int, Callable[[bytes], Iterator[Any]]]] = {
+    "flows": (1, _flows),
+    "port_counters": (4, _port_counters),
+    "groups": (7, _groups),
+    "group_features": (8, _group_features),
+    "meters": (10, _meters),
+    "meter_features": (11, _meter_features),
+    "ports": (13, _ports),
 }
+_READ_NAMES = {code: what for what, (code, _) in _READS.items()}

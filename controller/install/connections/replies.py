@@ -43,7 +43,6 @@ class Replies:
         self._transitions: dict[str, _Transition] = {}
         #: By switch: the source MAC of each tracked connection's requests.
         self._tracked: dict[int, dict[FiveTuple, str]] = {}
-        self._tracked_count = 0
         self._confirmed_at: dict[FiveTuple, float] = {}
 
     def slots(self, address: str) -> list[Slot]:
@@ -57,7 +56,7 @@ class Replies:
             found = _left_for(host, self._reconciler[switch])
             self._own(address, switch, goal if found is None else found)
         under_way = self._transitions.pop(address, None)
-        first = first_step(self._flows.get(address, []), goal)
+        first = first_step(self._flows[address], goal)
         changed = self._own(address, switch, first) + (under_way.changed if under_way else [])
         if set(first) != set(goal):
             self._transitions[address] = _Transition(switch, goal, changed)
@@ -65,7 +64,8 @@ class Replies:
     def leave(self, host: Host) -> None:
         switch = host.port.switch
         self._transitions.pop(host.address, None)
-        self._own(host.address, switch, [])
+        self._flows.pop(host.address, None)
+        self._reconciler.own(("target", host.address))
         for connection in [c for c in self._tracked.get(switch, ()) if c.dst == host.address]:
             self._untrack(switch, connection)
 
@@ -73,10 +73,9 @@ class Replies:
         """Whether the flows for a connection to a target are in force in its switch yet."""
         tracked = self._tracked.setdefault(target.port.switch, {})
         if tracked.get(connection) != eth_src:
-            if connection not in tracked:
-                if self._tracked_count >= self.limits.connections:
-                    return False
-                self._tracked_count += 1
+            is_full = sum(map(len, self._tracked.values())) >= self.limits.connections
+            if is_full and connection not in tracked:
+                return False
             tracked[connection] = eth_src
             flows = deliver.tracked(target, connection, eth_src)
             self._reconciler.own_at(("tracked", connection), target.port.switch, flows)
@@ -113,14 +112,11 @@ class Replies:
 
     def _own(self, address: str, switch: int, flows: list[Flow]) -> list[Slot]:
         self._flows[address] = flows
-        if not flows:
-            del self._flows[address]
         return self._reconciler.own_at(("target", address), switch, flows)
 
     def _untrack(self, switch: int, connection: FiveTuple) -> None:
         del self._tracked[switch][connection]
         self._confirmed_at.pop(connection, None)
-        self._tracked_count -= 1
         self._reconciler.own(("tracked", connection))
 
 

@@ -17,4 +17,4 @@ A packet that matches nothing is dropped: no table floods. `layout` lists every 
 from controller.install.pipeline import admit, deliver, label, route
 
 #: What every switch holds, whatever its hosts and routes.
-BASE_FLOWS = (*admit.BASE[:-1], *deliver.BASE, *route.BASE, *label.BASE, admit.BASE[-1])
+BASE_FLOWS = (*admit.BASE, *deliver.BASE, *route.BASE, *label.BASE)

@@ -68,7 +68,7 @@ def target_flows(host: Host, services: Sequence[Service], pinged: Sequence[Servi
 def read_target_flows(flows: Iterable[Flow], target: Host) -> list[Flow]:
     to_it, from_it = ("ipv4_dst", target.address), ("ipv4_src", target.address)
     its = (each for each in flows if (to_it if each.table == DELIVER else from_it) in each.match)
-    return sorted([each for each in its if is_kind(each, *_TARGET_KINDS)], key=lambda f: f.table)
+    return [each for each in its if is_kind(each, *_TARGET_KINDS)]
 
 
 def tracked(target: Host, connection: FiveTuple, eth_src: str) -> list[Flow]:

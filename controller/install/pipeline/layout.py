@@ -1,12 +1,7 @@
 """Every kind of flow with its table, priority and cookie, and how our rules are told from others.
 
-A flow's cookie says what it is, so that nothing has to be guessed from its shape:
-
-    0x5d5d 01 23 00000001
-      |    |  |  flags
-      |    |  kind
-      |    the layout's version
-      ours
+A flow's cookie has our prefix, the layout's version, the flow's kind and its flags, so that nothing
+has to be guessed from its shape. docs/forwarding.md takes one apart.
 
 Raise `VERSION` whenever the release before could not safely take over the new rules, and teach
 `migration` to read the old ones. The prefix and the flags mean the same in every version.

@@ -5,23 +5,15 @@ from ipaddress import IPv4Address
 from typing import Any
 
 from controller.config.model import Service
-from controller.install.pipeline import layout
 from controller.install.pipeline.fields import FiveTuple, ip, tag, tag_mac
-from controller.install.pipeline.layout import LABEL, PUNT, ROUTE, FlowKind, flow, read
+from controller.install.pipeline.layout import LABEL, PUNT, FlowKind, flow, read
 from controller.install.pipeline.services import Services, service_fields, specificity
 from controller.model.addresses import SERVICE_MAC
-from controller.openflow.messages import Read
 from controller.openflow.rules import Action, Flow, Key, Rule
 from controller.packets.ipv4 import ICMP, TCP
 
 BASE = (flow(FlowKind.NO_ROUTE, (), goto=PUNT),)
 _LONGEST_TIMEOUT = 0xFFFF
-
-
-def counters_request(xid: int) -> Read:
-    """Asks for the flows whose bytes are routes' traffic."""
-    counted = layout.COUNTED
-    return Read("flows", xid, ROUTE, layout.COOKIE | counted, layout.COOKIE_MASK | counted)
 
 
 def entries(service: Service, takes_ping: bool, way: tuple[str, str] | None) -> list[Flow]:

@@ -81,13 +81,16 @@ class Probes:
 
     def send(self, now: float, switch: KnownSwitch, ports: list[KnownPort], out: Outgoing) -> None:
         """One probe for each entry of `ports`, and the loopback."""
-        batch = ProbeBatch(switch, now, self._new_frame(now, switch.preamble), written_at=now)
+        self.sent += 1
+        loopback = lldp.probe(self._key, switch.preamble, self.sent, now)
+        batch = ProbeBatch(switch, now, loopback, written_at=now)
         # A probe waits in the switch for those before it, so each port is sometimes the first.
         first = self.sent % len(ports) if ports else 0
         for port in ports[first:] + ports[:first]:
             if port.probes:
                 self._settle(now, port)
-            probe = Probe(port, batch, self._new_frame(now, port.preamble))
+            self.sent += 1
+            probe = Probe(port, batch, lldp.probe(self._key, port.preamble, self.sent, now))
             self._probes[probe.frame] = probe
             port.probes.append(probe)
             out.append((switch.id, PacketOut(probe.frame, port.output)))
@@ -206,10 +209,6 @@ class Probes:
         switch.waiting_since = switch.barrier_at = None
         for port in switch.ports.values():
             self.abandon_port(port)
-
-    def _new_frame(self, now: float, preamble: bytes) -> bytes:
-        self.sent += 1
-        return lldp.probe(self._key, preamble, self.sent, now)
 
     def _rewire(self, now: float, src: KnownPort, dst: KnownPort) -> LinkDirection | None:
         if src is dst or self._links.is_taken(src) or self._links.is_taken(dst):

@@ -18,7 +18,6 @@ from controller.policy.network.congestion import awaits_counters, room_needed
 from controller.policy.network.links import Arcs
 from controller.policy.network.measured import Network
 from controller.policy.placement.proposal import Choice, Proposal
-from controller.policy.preference import STRICT_MARGIN
 from controller.policy.sla import against
 
 #: In seconds: a breach that is within the noise is not acted on sooner.
@@ -28,8 +27,6 @@ _SETTLED = 6
 _MAX_HOLD_FACTOR = 32
 #: A breach by less than this share of the bounds is narrow.
 _NARROW = 0.1
-#: In seconds. A hold of ten periods should not take eleven for want of a rounding error.
-_SLACK = 1e-3
 
 
 class Verdict(NamedTuple):
@@ -45,7 +42,6 @@ class Verdict(NamedTuple):
 _NOTHING_BETTER = Verdict("stay", "no other path is clearly better")
 _NO_ROOM = Verdict("stay", "the winner has too little room for its traffic")
 _JUST_REFUSED = Verdict("wait", "a switch has just refused a change")
-_AWAITS_LINKS = Verdict("wait", "links that may give it a way are still being verified")
 
 
 def damp(proposal: Proposal, network: Network, siblings: Collection[RouteRecord]) -> Verdict:
@@ -129,8 +125,6 @@ def _repair(route: RouteRecord, choice: Choice, network: Network) -> Verdict:
     why = Move(fault.reason, fault.text) if fault else None
     if not (drops and route.sla.broken(choice.values)):
         return _move(why or route.reopened or Move("placed", _why_placed(route)))
-    if _awaits_links(route, network):
-        return _AWAITS_LINKS
     if route.state is UNVERIFIED:
         return Verdict("stay", "its path may still work, and no other meets the SLA")
     return _drop(route, choice.values, why)
@@ -140,8 +134,9 @@ def _without_a_path(route: RouteRecord, network: Network) -> Verdict:
     fault = route.fault
     if route.backs_off(network.now):
         return _JUST_REFUSED
-    if _awaits_links(route, network):
-        return _AWAITS_LINKS
+    still_works = fault is not None and fault.kind != "dead"
+    if still_works and network.links.unverified and _is_in_grace(route, network):
+        return Verdict("wait", "links that may give it a way are still being verified")
     if fault and (fault.kind in ("drained", "unverified") or route.is_on_detour(network)):
         return Verdict("stay", f"there is no other way, though {fault.text}")
     cause = _why_none(route, network)
@@ -182,11 +177,6 @@ def _restore(route: RouteRecord, choice: Choice, now: float) -> Verdict:
 def _is_in_grace(route: RouteRecord, network: Network) -> bool:
     """When an ingress is back, its links are verified one by one, and the first may be poor."""
     return network.now < max(route.since, network.last_away(route.key.ingress)) + GRACE
-
-
-def _awaits_links(route: RouteRecord, network: Network) -> bool:
-    still_works = route.fault is not None and route.fault.kind != "dead"
-    return still_works and bool(network.links.unverified) and _is_in_grace(route, network)
 
 
 def _leaves_drain(route: RouteRecord, choice: Choice, network: Network) -> bool:
@@ -260,8 +250,7 @@ def _miss_by_less(
         return _NOTHING_BETTER
     if not choice.has_room(room_needed(proposal.traffic, rival["bandwidth"], from_queue=False)):
         return _NO_ROOM
-    margin = route.service.policy.margin + route.is_established(now) * STRICT_MARGIN
-    if sla.misses_by_less(choice.values, rival, margin):
+    if sla.misses_by_less(choice.values, rival, route.service.policy.margin):
         move = Move("sla", f"{sla.cause(rival)}, and another path misses by less")
         return _move(move) if _has_settled(route, now) else _after_hold(route, move, now)
     gains = route.gains(choice.values, rival, choice.ideals, now)
@@ -271,7 +260,7 @@ def _miss_by_less(
 
 
 def _breach_age(route: RouteRecord, now: float) -> float:
-    return 0.0 if route.breached_since is None else now - route.breached_since + _SLACK
+    return 0.0 if route.breached_since is None else now - route.breached_since
 
 
 def _has_settled(route: RouteRecord, now: float) -> bool:
@@ -325,7 +314,7 @@ def _move(move: Move) -> Verdict:
 
 def _after_hold(route: RouteRecord, move: Move, now: float) -> Verdict:
     lasted = 0.0 if route.held_since is None else now - route.held_since
-    if lasted >= route.hold - _SLACK:
+    if lasted >= route.hold:
         return _move(move)
     return Verdict("hold", f"the gain has lasted {lasted:.0f} s of the {route.hold:g} s to hold")
 

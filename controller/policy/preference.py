@@ -20,8 +20,8 @@ USUAL = ("delay", "cost", "bandwidth")
 _MISS_NOISE = 0.01
 #: A move takes this many times the noise, so that a path on the edge of a tie cannot flap.
 _CLEAR = 2.0
-#: The noise of a score, or of a miss.
-STRICT_MARGIN = 0.02
+#: The noise of a score.
+_STRICT_MARGIN = 0.02
 
 
 class Table(NamedTuple):
@@ -113,7 +113,7 @@ class Preference:
                 ahead.append(criterion)
             elif self.in_order and lead < -noise / (1 + strict):
                 return []
-        margin += strict * STRICT_MARGIN
+        margin += strict * _STRICT_MARGIN
         if ahead and self.score(values, ideals) < self.score(current, ideals) * (1 - margin):
             return ahead
         return []

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import pytest
 
+from controller.config.model import Probing
 from tests.policy.world import MBPS, MS, World, service, two_ways
 
 BOUND = {"delay": 30 * MS}
@@ -254,3 +255,86 @@ def test_a_route_leaves_its_own_queue_only_for_a_path_that_it_would_not_fill(cap
     world.offered = dict.fromkeys(world.keys, 20 * MBPS)
     assert len(world.run(50).moves) == moves
     assert world.report().state == ("met" if moves else "degraded")
+
+
+def test_a_route_that_keeps_barely_breaking_its_bound_returns_ever_less_often_until_it_settles():
+    web = service(4, max=BOUND, prefer=("cost",), hold=4.0)
+    world = World(two_ways(second={"cost": 9}), web).run()
+
+    def seconds_away():
+        world.set(2, 4, delay=27 * MS)
+        assert world.run().via() == [1, 3, 4]
+        world.set(2, 4, delay=5 * MS)
+        return next(n for n in range(1, 99) if world.run().via() == [1, 2, 4])
+
+    first, second, third = (seconds_away() for _ in range(3))
+    assert first < second < third
+    world.round(1000)
+    assert seconds_away() == first
+
+
+def test_a_degraded_route_still_follows_its_preference_among_equal_misses():
+    world = World(two_ways(), service(4, max={"hops": 1})).run()
+    world.set(2, 4, delay=40 * MS)
+    assert (world.run(12).via(), world.reasons) == ([1, 3, 4], ["better"])
+
+
+def test_a_degraded_route_does_not_take_a_nearer_miss_that_is_too_narrow_for_its_traffic():
+    links = two_ways(second={"capacity": 10 * MBPS}, delays=(20, 25))
+    world = World(links, service(4, max=BOUND)).run()
+    world.offered = dict.fromkeys(world.keys, 40 * MBPS)
+    world.run(5).set(2, 4, delay=31 * MS)
+    world.set(3, 4, delay=6 * MS)
+    assert not world.run(15).moves
+
+
+def test_a_route_takes_the_only_path_within_its_sla_though_it_has_little_room():
+    links = [*two_ways(second={"capacity": 45 * MBPS}), (1, 5, 15.5), (5, 4, 15.5)]
+    world = World(links, service(4, max=BOUND)).run()
+    world.offered = dict.fromkeys(world.keys, 39 * MBPS)
+    world.run(5).set(2, 4, delay=40 * MS)
+    assert (world.run(5).via(), world.report().state) == ([1, 3, 4], "met")
+
+
+def test_traffic_that_takes_all_there_is_leaves_its_queue_only_for_twice_as_much():
+    for capacity, moves in ((15, 0), (25, 1)):
+        links = two_ways({"capacity": 10 * MBPS}, {"capacity": capacity * MBPS})
+        world = World(links, service(4, max=BOUND), lag=1).run()
+        world.offered = dict.fromkeys(world.keys, 10 * MBPS)
+        assert len(world.run(30).moves) == moves
+
+
+def test_traffic_that_takes_all_there_is_still_moves_to_a_better_path_of_the_same_width():
+    world = World(two_ways(), service(4, prefer=("cost",))).run()
+    world.offered = dict.fromkeys(world.keys, 95 * MBPS)
+    world.set(2, 4, cost=9)
+    assert world.run(15).via() == [1, 3, 4]
+
+
+@pytest.mark.parametrize(("name", "left"), [("loss", 0.05), ("jitter", 4 * MS)])
+def test_what_a_routes_own_queue_leaves_behind_is_excused_but_not_for_ever(name, left):
+    world = World(two_ways(), service(4, max={name: left / 2})).run(2)
+    world.offered = dict.fromkeys(world.keys, 150 * MBPS)
+    world.run(8).offered.clear()
+    world.set(2, 4, **{name: left})
+    world.run(20).offered = dict.fromkeys(world.keys, 150 * MBPS)
+    world.run(8).offered.clear()
+    assert not world.run(20).moves
+    world.round(600)
+    assert world.run(3).via() == [1, 3, 4]
+
+
+def test_a_link_that_is_busy_but_not_with_the_routes_traffic_is_not_excused_for_long():
+    world = World(two_ways(), service(4, max=BOUND), lag=1).run(2)
+    world.offered = dict.fromkeys(world.keys, 1 * MBPS)
+    for second in range(15):
+        world.set(2, 4, delay=40 * MS, available=(5 if second % 2 else 90) * MBPS)
+        world.run()
+    assert world.via() == [1, 3, 4]
+
+
+def test_a_breach_does_not_wait_long_for_counters_that_are_read_seldom():
+    slow = Probing(stats_period=20.0)
+    world = World(two_ways(), service(4, max=BOUND), probing=slow).run(2)
+    world.set(2, 4, delay=40 * MS, rate_at=world.now)
+    assert world.run(4).via() == [1, 3, 4]

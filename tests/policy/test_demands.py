@@ -162,3 +162,34 @@ def test_a_full_link_does_not_hide_its_background():
     world = World([(1, 2, 1, {"available": 50 * MBPS})], flood).run(2)
     world.offered = {("flood", 1): 90 * MBPS}
     assert world.run(10).report(name="flood").values["bandwidth"] == 50 * MBPS
+
+
+def test_a_higher_priority_is_not_dropped_for_traffic_that_has_to_make_way_for_it():
+    high = service(2, name="vip", demand=60 * MBPS, priority=1, otherwise="drop")
+    world = World([(1, 2, 1)], high, service(2, demand=30 * MBPS)).run()
+    world.offered = {("web", 1): 70 * MBPS}
+    assert world.run(15).via(name="vip") == [1, 2]
+    assert world.report().values["bandwidth"] == 40 * MBPS
+
+
+def test_a_higher_priority_displaces_nobody_for_a_mere_gain():
+    links = two_ways(second={"capacity": 61 * MBPS})
+    world = World(links, low := service(4, demand=60 * MBPS)).run()
+    world.offered = {("web", 1): 60 * MBPS}
+    world.run(5).reload(low, service(4, name="vip", demand=60 * MBPS, priority=1))
+    assert (world.run(15).via(name="vip"), world.moves) == ([1, 3, 4], [])
+
+
+def test_traffic_that_a_narrow_link_drops_does_not_count_on_the_links_behind_it():
+    links = [(1, 2, 1, {"capacity": 10 * MBPS}), (2, 3, 1)]
+    other = dataclasses.replace(service(3, name="other"), ingresses=frozenset({2}))
+    world = World(links, service(3), other).run()
+    world.offered = {("web", 1): 80 * MBPS}
+    # The fluid model drops nothing, so the link behind is told what really reaches it.
+    world.carried = lambda: dict.fromkeys(world.route().path, 10 * MBPS)
+    assert world.run(5).report(2, "other").values["bandwidth"] == 90 * MBPS
+
+
+def test_an_idle_link_shows_its_whole_capacity_though_probes_cross_it():
+    world = World([(1, 2, 1, {"available": 99.9 * MBPS})], service(2, demand=100 * MBPS))
+    assert world.run().report().state == "met"

@@ -56,7 +56,7 @@ def test_an_explanation_says_why_a_route_stays_off_the_front(delay, why):
 @pytest.mark.parametrize(
     ("policy", "second", "delay", "sent", "why"),
     [
-        ({}, {"capacity": 10 * MBPS, "available": 10 * MBPS}, 50, 40, "the winner has too little room for its traffic"),
+        ({}, {"capacity": 10 * MBPS, "available": 10 * MBPS}, 50, 40, "has too little room"),
         ({"max": {"delay": 20.2 * MS}, "prefer": ("cost",)}, {"cost": 0}, 5, 0, "within noise of"),
         ({"max": {"delay": 30 * MS}, "prefer": ("hops",)}, {}, 25.2, 0, "the breach is new"),
     ],

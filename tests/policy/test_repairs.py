@@ -8,7 +8,7 @@ from controller.model.network import LinkName, Port
 from controller.model.rounds import Refusal
 from controller.model.routes import Route, RouteKey
 from controller.policy.planner import Planner
-from tests.policy.world import MS, World, address, service, two_ways
+from tests.policy.world import MBPS, MS, World, address, service, two_ways
 
 KEY = RouteKey("web", 1)
 THREE_WAYS = [*two_ways(), (1, 5, 20), (5, 4, 20)]
@@ -291,3 +291,91 @@ def test_a_route_that_must_move_waits_a_moment_for_links_to_be_verified(proved):
     if proved:
         world.unproved.clear()
     assert world.run(3).via() == ([1, 3, 4] if proved else None)
+
+
+def test_an_urgent_round_sends_repairs_before_it_places_new_routes():
+    world = World(two_ways(), service(4)).run()
+    world.ingresses = (1, 3)
+    world.cut(2, 4)
+    outcome = world.round(urgent=True)
+    assert (list(outcome.routes), outcome.unfinished) == ([KEY], True)
+    assert len(world.route().detours) == 2
+
+
+def test_a_route_that_uses_what_is_drained_for_want_of_a_way_is_not_moved_again_and_again():
+    world = World([*two_ways(), (4, 5, 1)], service(5)).run()
+    world.reload(drain=Drain(switches=frozenset({5})))
+    world.run().cut(3, 4)
+    assert not world.run().moves
+    world.mend(3, 4)
+    world.disconnect(2)
+    assert world.run(5).via() == [1, 3, 4, 5]
+
+
+def test_a_refusal_does_not_send_a_route_through_what_is_drained():
+    world = World(two_ways(), service(4), drain=Drain(switches=frozenset({3}))).run()
+    refuse(world, 2, None)
+    assert world.via() is None
+    assert world.run().via() == [1, 2, 4]
+
+
+def test_a_refused_move_is_not_replaced_by_one_for_a_gain_within_the_margin():
+    world = World(THREE_WAYS, service(4, hold=2.0)).run()
+    old = world.route()
+    world.set(2, 4, delay=38 * MS)
+    assert world.run(3).via() == [1, 3, 4]
+    refuse(world, 3, old)
+    assert world.via() == [1, 2, 4]
+
+
+def test_detours_that_a_switch_refused_are_tried_again_later():
+    world = World(two_ways(), service(4)).run()
+    whole = world.route()
+    bare = whole._replace(detours=(), reply_detours=())
+    assert refuse(world, 2, bare).routes == {KEY: Route.of(bare)}
+    assert world.run().route() == whole
+    refuse(world, 3, bare)
+    assert world.run(5).route().detours == (None, None)
+    assert world.run(30).route() == whole
+
+
+def test_a_reload_to_a_policy_that_drops_does_so_at_once():
+    world = World(two_ways(), service(4)).run()
+    world.reload(service(4, max={"delay": 9.9 * MS}, otherwise="drop"))
+    assert (world.run().via(), world.reasons) == (None, ["config"])
+
+
+def test_a_reload_does_not_move_a_route_to_a_path_too_narrow_for_its_traffic():
+    world = World(two_ways({"cost": 9}, {"capacity": 10 * MBPS}), service(4)).run()
+    world.offered = dict.fromkeys(world.keys, 40 * MBPS)
+    world.run(3).reload(service(4, prefer=("cost",)))
+    assert not world.run().moves
+
+
+def test_a_route_that_may_still_work_is_not_dropped():
+    world = World(two_ways(), service(4, max={"delay": 15 * MS}, otherwise="drop")).run()
+    world.disconnect(2)
+    assert world.run(8).via() == [1, 2, 4]
+
+
+def test_an_adopted_route_is_mended_and_not_dropped_on_young_measurements():
+    world = World(two_ways(), service(4, max={"delay": 30 * MS}, otherwise="drop")).run()
+    world.cut(2, 4)
+    world.set(1, 3, delay=100 * MS, assumed=frozenset({"delay"}))
+    restarted(world, world.route())
+    assert world.via() == [1, 3, 4]
+
+
+def test_an_adopted_route_is_not_called_met_before_its_links_have_been_seen():
+    world = World(two_ways(), service(4)).run()
+    world.links = {}
+    restarted(world, world.route())
+    assert world.report()[:2] == ("degraded", "link 1 - 2 cannot be verified")
+
+
+def test_an_adopted_route_keeps_detours_whose_links_have_yet_to_be_seen():
+    world = World(two_ways(), service(4)).run()
+    unseen = {link: world.links.pop(link) for link in world.between(3, 4)}
+    assert not restarted(world, world.route()).routes
+    world.links |= unseen
+    assert not world.round().routes

@@ -5,7 +5,8 @@ from itertools import pairwise
 
 import pytest
 
-from controller.config.model import Drain, Target
+from controller.config.model import Drain, Search, Target
+from tests.policy.test_rounds import diamonds, ring
 from tests.policy.world import MBPS, MS, World, address, service, two_ways
 
 SWITCHES = range(1, 10)
@@ -124,3 +125,47 @@ def test_a_route_that_is_not_in_turn_still_returns_to_a_link_that_is_back():
     world.cut(2, 4)
     world.run(3).mend(2, 4)
     assert world.run(3).via() == [1, 2, 4]
+
+
+def test_routes_that_searched_in_vain_wait_for_their_next_search_unless_their_sla_breaks():
+    ingresses = range(10, 90)
+    links = [*two_ways(second={"capacity": 0.1 * MBPS}), (1, 5, 14), (5, 4, 14)]
+    links += [(ingress, 1, 0) for ingress in ingresses]
+    web = service(4, max={"delay": 40 * MS})
+    world = World(links, web, ingresses=ingresses, search=Search()).run()
+    world.offered = dict.fromkeys(world.keys, 0.5 * MBPS)
+    world.set(2, 4, delay=20 * MS)
+    assert searches(world.run(5), 5) < len(ingresses) * 5 / 3
+    world.set(2, 4, delay=50 * MS)
+    assert {world.via(ingress)[2] for ingress in world.run().ingresses} == {5}
+
+
+def test_a_change_that_decides_nothing_still_reaches_the_size_of_the_front():
+    world = World(two_ways(), service(4)).run(2)
+    world.set(3, 4, cost=0)
+    assert [world.run(n).report().front_size for n in (1, 60)] == [1, 2]
+
+
+def test_a_small_change_is_noticed_where_the_bound_is_small_too():
+    links = two_ways({"loss": 0.002}, {"loss": 0.003})
+    world = World(links, service(4, max={"loss": 0.001}, hold=2.0)).run(3)
+    world.set(3, 4, loss=0.0008)
+    assert world.run(5).via() == [1, 3, 4]
+
+
+def test_a_search_that_passed_its_budget_is_not_tried_again_at_once():
+    web = service(13, max={"delay": 20 * MS}, prefer=("cost",))
+    world = World(diamonds(12), web, search=Search(max_labels=1000), turns=None)
+    first, second, later = (world.round(wait).searches.get("bmt", 0) for wait in (1, 1, 100))
+    assert first == later > second
+
+
+def test_on_a_large_network_the_plain_engine_searches_only_what_the_policy_names():
+    assert World(ring(200), service(9)).run().explain().criteria == ("delay",)
+
+
+def test_a_route_does_not_search_on_its_own_for_less_than_its_service_has_found():
+    web = service(4, prefer=("bandwidth",), margin=0.9)
+    world = World(two_ways(), web, ingresses=(1, 2)).run(2)
+    world.offered = {("web", 1): 10 * MBPS, ("web", 2): 10 * MBPS}
+    assert searches(world.run(10), 5) == 0

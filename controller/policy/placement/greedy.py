@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable
 
-from controller.model.criteria import PROBED
 from controller.policy.bookings import NO_TRAFFIC, Bookings
 from controller.policy.lifecycle import BROKEN, DROPPED, UNVERIFIED, RouteRecord
 from controller.policy.network.readings import BUSY
@@ -74,61 +73,39 @@ def propose(proposal: Proposal, valuation: Valuation, fronts: Fronts) -> Proposa
         return proposal._replace(purpose="widen", searched=True, choice=wider)
     if not _has_prospects(proposal, valuation, fronts):
         return proposal
-    find = {"reconsider": _anew, "restore": _way_back, "escape": _way_out, "improve": _better}
-    choice = find.get(proposal.purpose, _any)(proposal, valuation, fronts)
+    match proposal.purpose:
+        case "improve":
+            choice = choose(valuation, fronts, tight=True, room=proposal.room())
+        case "escape":
+            choice = _way_out(proposal, valuation, fronts)
+        case "reconsider" if not proposal.is_breached:
+            choice = choose(valuation, fronts, room=proposal.room())
+        case _:
+            choice = choose(valuation, fronts)
     return proposal._replace(searched=True, choice=choice)
-
-
-def _any(proposal: Proposal, valuation: Valuation, fronts: Fronts) -> Choice | None:
-    return choose(valuation, fronts)
-
-
-def _anew(proposal: Proposal, valuation: Valuation, fronts: Fronts) -> Choice | None:
-    room = 0.0 if proposal.route.sla.broken(proposal.current) else proposal.room()
-    return choose(valuation, fronts, room=room)
-
-
-def _better(proposal: Proposal, valuation: Valuation, fronts: Fronts) -> Choice | None:
-    return choose(valuation, fronts, tight=True, room=proposal.room())
-
-
-def _way_back(proposal: Proposal, valuation: Valuation, fronts: Fronts) -> Choice | None:
-    sla, choice = proposal.route.sla, choose(valuation, fronts)
-    if choice and not sla.broken(choice.values) and sla.tight.broken(choice.values):
-        return _well_within(valuation, fronts, 0.0) or choice
-    return choice
 
 
 def _way_out(proposal: Proposal, valuation: Valuation, fronts: Fronts) -> Choice | None:
     """A path within the SLA, with room for the traffic if there is one; or the nearest miss."""
-    sla = proposal.route.sla
-    may_be_queue = all(bound.name in PROBED for bound in sla.broken(proposal.current))
-    room = proposal.room(from_queue=may_be_queue and proposal.is_queued)
+    sla, room = proposal.route.sla, proposal.room(from_queue=proposal.is_queued)
     choice = choose(valuation, fronts, room=room)
     if choice and sla.broken(choice.values) and room > sla.bandwidth:
         narrow = choose(valuation, fronts)
-        choice = narrow if narrow and not sla.broken(narrow.values) else choice
-    if choice is None or sla.broken(choice.values) or not sla.broken(choice.rival):
-        return choice
-    if sla.clearly_nearer(choice.values, choice.rival):
-        return choice
-    return _well_within(valuation, fronts, room) or choice
-
-
-def _well_within(valuation: Valuation, fronts: Fronts, room: float) -> Choice | None:
-    """A path that is within the SLA by more than noise."""
-    choice = choose(valuation, fronts, tight=True, room=room)
-    return choice if choice and not valuation.route.sla.tight.broken(choice.values) else None
+        return narrow if narrow and not sla.broken(narrow.values) else choice
+    return choice
 
 
 def _wider(proposal: Proposal, valuation: Valuation, fronts: Fronts) -> Choice | None:
     """For a route whose own queue breaks its SLA: a path that its traffic would not fill."""
     if not (proposal.queues and proposal.is_queued and proposal.is_breached):
         return None
-    sent = max(fronts.network.traffic.get(proposal.route.key, NO_TRAFFIC))
+    route = proposal.route
+    sent = max(fronts.network.traffic.get(route.key, NO_TRAFFIC))
     room = max(_WIDER * proposal.current["bandwidth"], sent / BUSY)
-    choice = _well_within(valuation, fronts, room)
-    return choice if choice and choice.level == valuation.level and choice.has_room(room) else None
+    choice = choose(valuation, fronts, tight=True, room=room)
+    if choice is None or choice.level != valuation.level:
+        return None
+    return None if route.sla.tight.with_bandwidth(room).broken(choice.values) else choice
 
 
 def _has_prospects(proposal: Proposal, valuation: Valuation, fronts: Fronts) -> bool:

@@ -109,7 +109,7 @@ class Triage:
         ):
             del self._to_improve[key := next(iter(self._to_improve))]
             route = self._table.get(key)
-            if route and not route.kept_target and route.takes_detours(self._network.now):
+            if route and route.takes_detours(self._network.now):
                 self._budget.work["detour"] += 2 * len(route.arcs)
                 yield route, True
 

@@ -6,7 +6,7 @@ A route is a set of weighted branches. In each round, `planner` takes five steps
 2. `placement` proposes the best path for each, from its front and the `bookings`. It changes
    nothing.
 3. `damping` says whether the route may take that path now, and why. `explain` prints the reason.
-4. `lifecycle` commits the verdict. It names a route's states, and is their only writer.
+4. `lifecycle` commits the verdict. It alone changes a route's `record`, and so its state.
 5. `protection` gives each link of a branch its detours.
 
 They work on `network`, which holds the links as numbers and searches them, and judge by a

@@ -13,11 +13,11 @@ from controller.model.criteria import PROBED, Criterion, Values
 from controller.model.routes import Move
 from controller.policy.bookings import Level
 from controller.policy.faults import GRACE, ingress_away
-from controller.policy.lifecycle import DROPPED, NEW, UNVERIFIED, RouteRecord
 from controller.policy.network.congestion import awaits_counters, room_needed
 from controller.policy.network.links import Arcs
 from controller.policy.network.measured import Network
 from controller.policy.placement.proposal import Choice, Proposal
+from controller.policy.record import DROPPED, NEW, UNVERIFIED, RouteRecord
 from controller.policy.sla import against
 
 #: In seconds: a breach that is within the noise is not acted on sooner.

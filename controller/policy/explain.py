@@ -7,13 +7,13 @@ from controller.errors import InputError
 from controller.model.criteria import Values
 from controller.model.routes import RouteKey
 from controller.policy.damping import Verdict
-from controller.policy.lifecycle import DROPPED, RouteRecord
 from controller.policy.network.graph import CROWDED, DRAINED, OVERRIDING
 from controller.policy.network.links import Arcs
 from controller.policy.network.measured import Network
 from controller.policy.network.valuation import Valuation
 from controller.policy.placement.proposal import Choice
 from controller.policy.preference import Preference
+from controller.policy.record import DROPPED, RouteRecord
 from controller.policy.services import ServiceState, TargetStatus
 from controller.policy.sla import OVERBOOKING, against, for_people, show
 from controller.view import Candidate, Explanation, WhatIf

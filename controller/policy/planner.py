@@ -9,7 +9,7 @@ from controller.model.rounds import Outcome, Round
 from controller.model.routes import RouteKey
 from controller.policy.damping import Verdict, damp, next_hold_factor, too_soon
 from controller.policy.explain import explain, imagined_route
-from controller.policy.lifecycle import RouteRecord, RouteTable
+from controller.policy.lifecycle import RouteTable
 from controller.policy.network.measured import Network
 from controller.policy.network.search import Searcher
 from controller.policy.network.shared import Fronts
@@ -18,6 +18,7 @@ from controller.policy.placement.choice import choose
 from controller.policy.placement.greedy import appraise, place, propose
 from controller.policy.placement.proposal import Proposal
 from controller.policy.protection.protect import Protector
+from controller.policy.record import RouteRecord
 from controller.policy.reports import Reporter
 from controller.policy.triage.triage import Triage
 from controller.view import Explanation, WhatIf
@@ -41,13 +42,13 @@ class Planner:
         self._searcher = Searcher(network, compiled)
         self._protector = Protector(network, self._searcher)
         self._reporter = Reporter(network)
-        self._turns = turns
-        self._triage = Triage(network, self._table, self._searcher, turns)
+        self._fronts, self._turns = Fronts(network, self._searcher), turns
+        self._triage = Triage(self._fronts, self._table, turns)
 
     def configure(self, config: Config) -> None:
         self._table.configure(config)
         self._searcher.forget()
-        self._triage = Triage(self._network, self._table, self._searcher, self._turns)
+        self._triage = Triage(self._fronts, self._table, self._turns)
 
     def plan(self, round: Round, interrupted: Callable[[], bool] | None = None) -> Outcome:
         """`interrupted` is polled now and then; once it is true, the round ends unfinished."""
@@ -67,8 +68,7 @@ class Planner:
         if route is None:
             ingress = self._network.config.switch_name(key.ingress)
             raise InputError(f"service {key.service!r} has no route at {ingress}")
-        fronts = Fronts(self._network, self._searcher)
-        valuation = Valuation(route, self._network, self._table.bookings)
+        valuation, fronts = Valuation(route, self._network, self._table.bookings), self._fronts
         winner = choose(valuation, fronts)
         if winner is None or winner.is_taken_by(route):
             return explain(valuation, winner)
@@ -113,18 +113,20 @@ class Planner:
                 assert choice is not None
                 route = table.move(route, choice.target, choice.arcs, choice.booked, verdict.move)
             case "drop" | "down":
-                route = table.take_down(
-                    route, verdict.reason, verdict.action == "drop", verdict.move
-                )
+                is_dropped = verdict.action == "drop"
+                route = table.take_down(route, verdict.reason, is_dropped, verdict.move)
             case "hold":
                 table.hold(route)
             case "stay":
                 table.stay(route)
         if verdict.move and proposal.purpose not in ("repair", "reconsider"):
             table.count_move(route, next_hold_factor(proposal, self._network.now))
+        self._report(route, proposal, fronts)
 
+    def _report(self, route: RouteRecord, proposal: Proposal, fronts: Fronts) -> None:
         values = proposal.measured if route.route is proposal.route.route else self._measure(route)
-        front = choice.front if choice else fronts.shared.fronts if fronts.shared else None
+        shared = fronts.shared.fronts if fronts.shared else None
+        front = proposal.choice.front if proposal.choice else shared
         self._reporter.look_at(route, values, front, self._triage.is_news_due(proposal.route))
 
     def _protect(self) -> None:

@@ -24,7 +24,7 @@ _CLEAR = 2.0
 _STRICT_MARGIN = 0.02
 
 
-class Table(NamedTuple):
+class FrontValues(NamedTuple):
     """The values of several fronts, none empty, one after the other."""
 
     columns: Mapping[str, Floats]
@@ -33,7 +33,7 @@ class Table(NamedTuple):
     owners: Indexes
 
     @classmethod
-    def of(cls, columns: Mapping[str, Floats], sizes: Sequence[int]) -> "Table":
+    def of(cls, columns: Mapping[str, Floats], sizes: Sequence[int]) -> "FrontValues":
         counts = np.array(sizes, dtype=np.intp)
         return cls(columns, counts.cumsum() - counts, np.arange(len(counts)).repeat(counts))
 
@@ -60,7 +60,7 @@ class Preference:
         self._weights = [weight / total for weight in weights.values()]
         self.tie_breakers = [criteria[name] for name in dict.fromkeys((*weights, *USUAL))]
 
-    def winners(self, table: Table, miss: Floats) -> tuple[Indexes, dict[str, Floats]]:
+    def winners(self, table: FrontValues, miss: Floats) -> tuple[Indexes, dict[str, Floats]]:
         """For each front, the row of the best path with no `miss`, or else of the nearest miss.
 
         With them come each front's *ideals*, the best value of each criterion, which scores are
@@ -119,13 +119,13 @@ class Preference:
         return []
 
 
-def _nearest(table: Table, miss: Floats) -> Mask:
+def _nearest(table: FrontValues, miss: Floats) -> Mask:
     """The paths that meet their SLA, or the nearest misses of a front with none."""
     least = np.minimum.reduceat(miss, table.starts)
     return miss <= np.where(least > 0, least + _MISS_NOISE, 0.0)[table.owners]
 
 
-def _keep_best(table: Table, criterion: Criterion, among: Mask, within_noise: bool) -> Mask:
+def _keep_best(table: FrontValues, criterion: Criterion, among: Mask, within_noise: bool) -> Mask:
     column = table.columns[criterion.name]
     values = -column if criterion.more_is_better else column
     best = table.least(values, among)
@@ -135,7 +135,7 @@ def _keep_best(table: Table, criterion: Criterion, among: Mask, within_noise: bo
     return among & (values <= best)
 
 
-def _ideal(table: Table, criterion: Criterion, among: Mask) -> Floats:
+def _ideal(table: FrontValues, criterion: Criterion, among: Mask) -> Floats:
     """For each row, the best value of its front, as a yardstick for the others.
 
     The best stays put under noise, whereas the worst of a front comes and goes.

@@ -6,9 +6,9 @@ from typing import NamedTuple
 from controller.model.criteria import PROBED, Values
 from controller.model.routes import Report, RouteKey, State
 from controller.policy.faults import GRACE
-from controller.policy.lifecycle import UNVERIFIED, RouteRecord
 from controller.policy.network.graph import FrontTable
 from controller.policy.network.measured import Network
+from controller.policy.record import UNVERIFIED, RouteRecord
 from controller.policy.sla import for_people
 
 

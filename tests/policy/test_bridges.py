@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from controller.model.network import Link, LinkState, Port, Snapshot
 from controller.policy.network.links import Links
-from controller.policy.protection.bridges import find_bridges
+from controller.policy.protection.detours import find_bridges
 
 SWITCHES = st.integers(1, 8)
 

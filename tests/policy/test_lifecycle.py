@@ -2,11 +2,12 @@
 
 from controller.model.rounds import Round
 from controller.policy.bookings import EVERY_DEMAND
-from controller.policy.lifecycle import NEW, TRANSITIONS, RouteState, RouteTable
+from controller.policy.lifecycle import TRANSITIONS, RouteTable
 from controller.policy.network.measured import Network
 from controller.policy.network.search import Searcher
 from controller.policy.network.shared import Fronts
 from controller.policy.placement.greedy import place
+from controller.policy.record import NEW, RouteState
 from tests.policy.world import MBPS, World, service, switches_of, two_ways
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from controller import pathcomp
 from controller.model.criteria import Criteria, Criterion
 from controller.policy.network.links import Arcs, Links
-from controller.policy.preference import Floats, Table
+from controller.policy.preference import Floats, FrontValues
 from controller.policy.sla import Sla
 
 #: How many drained links, switches and targets a path uses, where it cannot avoid them all.
@@ -64,7 +64,7 @@ class FrontTable:
             paths = {ingress: [front[row] for row in least.tolist()]}
         #: By ingress, for those with any path.
         self.sizes = {ingress: len(front) for ingress, front in paths.items()}
-        self.table = Table.of(columns, list(self.sizes.values()))
+        self.table = FrontValues.of(columns, list(self.sizes.values()))
         self.approximate = approximate
         self._fronts, self._graph = list(paths.values()), graph
         self._starts: list[int] = self.table.starts.tolist()

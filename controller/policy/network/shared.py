@@ -4,7 +4,7 @@ It runs on a network in which each link and target is as good as it is to any of
 no route can do better than its winner here, and if the winner holds for the route, it is its own.
 """
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +13,7 @@ from controller.model.criteria import Values
 from controller.policy.network.graph import Problem
 from controller.policy.network.measured import Network
 from controller.policy.network.search import Searcher
-from controller.policy.services import ServiceState
-from controller.policy.sla import Sla
+from controller.policy.record import RouteRecord
 
 
 class Winner(NamedTuple):
@@ -27,17 +26,18 @@ class Winner(NamedTuple):
 class SharedFronts:
     def __init__(
         self,
-        service: ServiceState,
-        slas: Mapping[int, Sla],
+        routes: Sequence[RouteRecord],
         problem: Problem,
-        searcher: Searcher,
-        roughness: float = 1.0,
+        source: "Fronts",
+        roughness: float = 1,
     ) -> None:
-        """`slas` are by ingress. The values may come to be off by `roughness` times the noise."""
-        self.slas, self.roughness = slas, roughness
-        self._service, self._problem, self._engine = service, problem, searcher.engine
+        """The values may come to be off by `rough` times the noise."""
+        self.slas = {route.key.ingress: route.sla for route in routes}
+        self.roughness, self.made_at = rough, source.network.now
+        self._service = service = routes[0].service
+        self._problem, self._engine = problem, source.searcher.engine
         self._winners: dict[bool, dict[int, Winner]] = {}
-        self.fronts = searcher.fronts(problem, list(slas), service.named, service.name)
+        self.fronts = source.searcher.fronts(problem, list(self.slas), service.named, service.name)
 
     def winner(self, ingress: int, tight: bool) -> Winner | None:
         """The best path within the SLA, or within its tight form; else the nearest miss."""

@@ -7,12 +7,12 @@ import numpy as np
 
 from controller.model.criteria import Values
 from controller.policy.bookings import BOOKED, EVERY_DEMAND, Bookings, Level
-from controller.policy.lifecycle import RouteRecord
 from controller.policy.network.congestion import excuse
 from controller.policy.network.graph import Exit, Problem
 from controller.policy.network.links import Arcs
 from controller.policy.network.measured import Network
 from controller.policy.network.readings import OwnQueue
+from controller.policy.record import RouteRecord
 from controller.policy.services import TargetStatus
 from controller.policy.sla import OVERBOOKING
 
@@ -102,7 +102,7 @@ class Valuation:
         self, names: Iterable[str], arcs: frozenset[int], targets: Iterable[TargetStatus]
     ) -> Problem:
         route, network, bookings = self.route, self.network, self.bookings
-        return problem_of([route], network, bookings, self.level, names, arcs, targets)
+        return _problem([route], network, bookings, self.level, names, arcs, targets)
 
     def _own(self, excused: Mapping[int, Values]) -> dict[str, float]:
         bandwidth = min(self._rooms.values(), default=math.inf)
@@ -124,7 +124,16 @@ class Valuation:
         return values
 
 
-def problem_of(
+def shared_problem(routes: Sequence[RouteRecord], network: Network, bookings: Bookings) -> Problem:
+    """What to search for many routes of one service at once."""
+    service = routes[0].service
+    arcs, level = network.links.open(service.avoided | network.drained), Level(service.priority)
+    return _problem(
+        routes, network, bookings, level, service.searched, arcs, service.open_targets()
+    )
+
+
+def _problem(
     routes: Sequence[RouteRecord],
     network: Network,
     bookings: Bookings,

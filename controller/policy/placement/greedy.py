@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterable
 
 from controller.policy.bookings import NO_TRAFFIC, Bookings
-from controller.policy.lifecycle import BROKEN, DROPPED, UNVERIFIED, RouteRecord
 from controller.policy.network.readings import BUSY
 from controller.policy.network.shared import Fronts
 from controller.policy.network.valuation import Valuation
 from controller.policy.placement.choice import choose
 from controller.policy.placement.proposal import Choice, Proposal, Purpose
+from controller.policy.record import BROKEN, DROPPED, UNVERIFIED, RouteRecord
 
 #: A route leaves its own queue only for this many times the bandwidth, so it never comes back.
 _WIDER = 2.0

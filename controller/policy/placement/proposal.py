@@ -6,11 +6,11 @@ from typing import Literal, NamedTuple
 
 from controller.model.criteria import Values
 from controller.policy.bookings import Level
-from controller.policy.lifecycle import RouteRecord
 from controller.policy.network.congestion import room_needed
 from controller.policy.network.graph import FrontTable
 from controller.policy.network.links import Arcs
 from controller.policy.network.readings import OwnQueue
+from controller.policy.record import RouteRecord
 
 #: What a route needs another path for:
 #:

@@ -1,5 +1,5 @@
 """Detours: for each link of a branch, the way that switches take by themselves when it fails.
 
-`detours` finds the quickest way round a link, and `bridges` the links that have none. `protect`
-gives a branch its detours, and keeps those that it has for as long as they are good.
+`detours` finds the quickest way round a link, and `protect` gives a branch its detours and keeps
+them for as long as they are good.
 """

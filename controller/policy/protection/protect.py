@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 from controller.policy.bookings import TRAFFIC_ONLY, Bookings
 from controller.policy.faults import GRACE
-from controller.policy.lifecycle import Detours, RouteRecord
 from controller.policy.network.graph import Exit
 from controller.policy.network.links import Arcs, Barriers
 from controller.policy.network.measured import Network
 from controller.policy.network.search import Searcher
 from controller.policy.network.valuation import Valuation
 from controller.policy.protection.detours import DetourFinder
+from controller.policy.record import Detours, RouteRecord
 from controller.policy.sla import OVERBOOKING, Sla
 
 

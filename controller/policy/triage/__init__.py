@@ -4,7 +4,6 @@ The whole computation is simple, and always right: look at every route in every 
 search of its own. All that is here only saves work. It can make a decision later, and a test shows
 that with it and without it routes end up the same.
 
-`triage` orders a round's work: repairs, then a review of the other routes, then detours. In a
-review, `turns` picks the routes that are worth a look, and `searches` keeps one search for each
-service for as long as it holds. `budget` counts the work, and ends the round.
+`triage` orders a round's work: repairs, then a `review` of those other routes that are worth a
+look, then detours. `budget` counts the work, and ends the round.
 """

@@ -3,32 +3,26 @@
 import math
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
 
 from controller.model.rounds import Round
 from controller.model.routes import RouteKey
 from controller.policy.damping import Verdict, must_wait
 from controller.policy.faults import GRACE
-from controller.policy.lifecycle import NEW, RouteRecord, RouteTable
-from controller.policy.network.measured import Network
-from controller.policy.network.search import Searcher
+from controller.policy.lifecycle import RouteTable
 from controller.policy.network.shared import Fronts, SharedFronts
+from controller.policy.network.valuation import shared_problem
 from controller.policy.placement.proposal import Proposal
+from controller.policy.record import NEW, RouteRecord
 from controller.policy.triage.budget import BETTER_DETOURS, DECISIONS, DETOURS, Budget
-from controller.policy.triage.searches import Searches
-from controller.policy.triage.turns import Turns
+from controller.policy.triage.review import Review
 
 #: New routes are placed so many at a time, between looks at the budget.
 _BATCH = 10
 #: Up to this many arcs, detours cost so little that even an urgent round works them out.
-SMALL_NETWORK = 100
+_SMALL_NETWORK = 100
 
-
-class Batch(NamedTuple):
-    """Routes of one service, to be placed together."""
-
-    routes: Sequence[RouteRecord]
-    fronts: Fronts
+#: Routes of one service, to be placed together, and where their fronts come from.
+Batch = tuple[Sequence[RouteRecord], Fronts]
 
 
 class Triage:
@@ -37,13 +31,10 @@ class Triage:
     With None, all have, and each is searched on its own: the whole computation.
     """
 
-    def __init__(
-        self, network: Network, table: RouteTable, searcher: Searcher, turns: float | None
-    ) -> None:
-        self._network, self._table, self._searcher = network, table, searcher
+    def __init__(self, fronts: Fronts, table: RouteTable, turns: float | None) -> None:
+        self._fronts, self._network, self._table = fronts, fronts.network, table
         self._is_on = turns is not None
-        self._turns = Turns(network, table, turns or math.inf)
-        self._searches = Searches(network, table, searcher)
+        self._review = Review(fronts, table, turns or math.inf)
         self._measured_at, self._pass_is_due = -math.inf, False
         #: The services that the review has yet to reach.
         self._to_review: deque[str] = deque()
@@ -64,7 +55,7 @@ class Triage:
         period = self._network.config.search.period
         goes_on = self.unfinished and round.now < self._measured_at + period
         self._budget, self._urgent = Budget(interrupted), round.urgent
-        self._searcher.work = self._budget.work
+        self._fronts.searcher.work = self._budget.work
         self._seen, self._moved = set(), {}
         self._to_protect.update(dict.fromkeys([*round.adopted, *(r.key for r in round.refusals)]))
         self.unfinished = self.left_broken = False
@@ -77,17 +68,17 @@ class Triage:
         """Repairs, and unless the round is urgent a review. Commit each before taking the next."""
         yield from self._repairs()
         if not (self._urgent or self.unfinished):
-            yield from self._review()
+            yield from self._reviews()
 
     def may_search(self, proposal: Proposal) -> bool:
         """Not where the last search led to nothing, and little has changed since."""
         if not self._is_on or proposal.route.needs_repair:
             return True
-        return proposal.purpose != "repair" and not self._turns.is_resting(proposal)
+        return proposal.purpose != "repair" and not self._review.is_resting(proposal)
 
     def is_news_due(self, route: RouteRecord) -> bool:
         """Whether a route's report is to follow even changes that are mere noise."""
-        return route.needs_repair or self._turns.has_turn(route.key)
+        return route.needs_repair or self._review.has_turn(route.key)
 
     def note(self, proposal: Proposal, verdict: Verdict) -> None:
         route = proposal.route
@@ -98,7 +89,7 @@ class Triage:
         if verdict.action == "move":
             self._moved[route.key], self._to_protect[route.key] = route.state is NEW, None
         stays_down = verdict.action in ("drop", "down") and route.route is None
-        self._turns.note(proposal, stays=verdict.action == "stay" or stays_down)
+        self._review.note(proposal, stays=verdict.action == "stay" or stays_down)
 
     def to_protect(self) -> Iterator[tuple[RouteRecord, bool]]:
         """Routes whose detours may be missing or lost; then, with True, a few to improve."""
@@ -114,17 +105,13 @@ class Triage:
                 yield route, True
 
     def _unprotected(self) -> Iterator[RouteRecord]:
-        table, now, since, due = (
-            self._table,
-            self._network.now,
-            self._budget.spent,
-            self._to_protect,
-        )
+        table, due = self._table, self._to_protect
+        now, since = self._network.now, self._budget.spent
         for name, service in table.services.items():
             if self._epochs.get(name) != service.epoch:
                 self._epochs[name] = service.epoch
                 due.update((route.key, None) for route in table.records[name].values())
-        can_wait = self._urgent and len(self._network.links.usable) > SMALL_NETWORK
+        can_wait = self._urgent and len(self._network.links.usable) > _SMALL_NETWORK
         # A route that has just moved goes out whole, to be installed only once.
         whole = dict.fromkeys(key for key, is_new in self._moved.items() if is_new or not can_wait)
         for key in whole | due:
@@ -168,34 +155,29 @@ class Triage:
                 shared = shared or self._search(routes)
                 yield self._batch(routes[start : start + _BATCH], shared)
 
-    def _review(self) -> Iterator[Batch]:
+    def _reviews(self) -> Iterator[Batch]:
         if self._pass_is_due and not self._to_review:
             self._pass_is_due = False
             self._to_review.extend(self._table.services)
-            self._turns.begin_pass()
+            self._review.begin_pass()
         while self._to_review and not self._must_stop():
             routes = list(self._table.records[self._to_review.popleft()].values())
             if all(route.key in self._seen for route in routes):
                 continue
-            picked, shared, is_new = self._pick(routes) if self._is_on else (routes, None, True)
-            if is_new:
+            picked, shared = self._review.pick(routes) if self._is_on else (routes, None)
+            if shared is None or shared.made_at == self._network.now:
                 self._to_improve.update((route.key, None) for route in routes if route.sla.bounds)
             yield self._batch([route for route in picked if route.key not in self._seen], shared)
 
-    def _pick(self, routes: list[RouteRecord]) -> tuple[list[RouteRecord], SharedFronts, bool]:
-        turns, service = self._turns, routes[0].service
-        touched = turns.touched(service, routes)
-        shared, is_new = self._searches.renew(
-            routes, turns.has_turn(service.name), turns.roughness, turns.changed_at, len(touched)
-        )
-        return turns.pick(routes, touched, shared if is_new else None), shared, is_new
-
     def _search(self, routes: list[RouteRecord]) -> SharedFronts | None:
-        return self._searches.once(routes) if self._is_on else None
+        if not self._is_on:
+            return None
+        problem = shared_problem(routes, self._network, self._table.bookings)
+        return SharedFronts(routes, problem, self._fronts)
 
     def _batch(self, routes: list[RouteRecord], shared: SharedFronts | None) -> Batch:
         self._seen.update(route.key for route in routes)
-        return Batch(routes, Fronts(self._network, self._searcher, shared))
+        return routes, self._fronts._replace(shared=shared)
 
     def _must_stop(self) -> bool:
         self.unfinished = self._budget.is_over(DECISIONS)

@@ -1,9 +1,11 @@
-"""Which routes a review looks at.
+"""Which routes a review looks at, and on which search.
 
 Measurements wobble on every link all the time, so in each *pass* over the services only some
 routes have their turn. Another is looked at only if it waits for something, is near a bound or has
 crossed one, has a link that changed by far more than noise, or is promised a gain by a new search.
 With few routes, every pass is everyone's turn.
+
+Each service's shared search is kept for as long as a new one would decide the same.
 """
 
 import math
@@ -14,43 +16,44 @@ import numpy as np
 from controller.model.criteria import PROBED, Values
 from controller.model.routes import RouteKey
 from controller.policy.bookings import Level
-from controller.policy.lifecycle import BREACHED, SOUND, RouteRecord, RouteTable
+from controller.policy.lifecycle import RouteTable
 from controller.policy.network.links import both_ways
-from controller.policy.network.measured import Network
-from controller.policy.network.shared import SharedFronts
+from controller.policy.network.shared import Fronts, SharedFronts
+from controller.policy.network.valuation import shared_problem
 from controller.policy.placement.proposal import Proposal
-from controller.policy.services import ServiceState
+from controller.policy.record import BREACHED, SOUND, RouteRecord
 
-#: How many times the noise a link must change by to be noticed out of turn.
-_COARSE = 4.0
+#: How many times the noise a link must change by to be noticed out of turn, and in turn.
+_COARSE, _FINE = 4.0, 0.5
+#: In seconds: out of turn, how soon measurements alone make a service search again; and how long
+#: a search lasts at most, so that changes which decide nothing still reach the sizes of fronts.
+_PAUSE, _MAX_AGE = 5.0, 30.0
+#: A shared search costs as much as a search of their own for one route in this many.
+_ROUTES_PER_SEARCH = 20
 #: A smaller change cannot take a route with this many times the bandwidth it needs below that.
 _AMPLE = 1.3
 #: So many routes a second may search again after a search that led to nothing.
 _RETRIES = 15.0
 
 
-class Turns:
-    def __init__(self, network: Network, table: RouteTable, per_pass: float) -> None:
-        self._network, self._table, self._per_pass = network, table, per_pass
+class Review:
+    def __init__(self, fronts: Fronts, table: RouteTable, per_pass: float) -> None:
+        self._fronts, self._network, self._table = fronts, fronts.network, table
+        self._per_pass = per_pass
         #: After `cycle` passes, every route and every service has had its turn.
         self._passes, self._cycle = 0, 1
         self._in_turn: set[RouteKey | str] = set()
         #: What links were last taken to be: by criterion, and for bandwidth also by priority.
         self._baselines: dict[tuple[str, int], np.ndarray] = {}
         self._changed: set[int] = set()
-        self.changed_at = -math.inf
-        #: By service, its targets and their bookings when it was last reviewed.
-        self._targets: dict[str, object] = {}
+        #: By service: its search, and its targets and the links' growth when last reviewed.
+        self._searches: dict[str, SharedFronts] = {}
+        self._seen: dict[str, tuple[object, int]] = {}
         #: The values of the routes that need no look until something changes.
         self._calm: dict[RouteKey, Values] = {}
         #: Routes whose search led to nothing queue up for their next; the last one's time.
         self._rests: dict[RouteKey, float] = {}
         self._last_rest = -math.inf
-
-    @property
-    def roughness(self) -> float:
-        """By how many times the noise a link may change unnoticed."""
-        return _COARSE if self._cycle > 1 else 1.0
 
     def begin_pass(self) -> None:
         keys = [route.key for route in self._table.all()]
@@ -59,33 +62,26 @@ class Turns:
         turn = slice(self._passes % self._cycle, None, self._cycle)
         self._in_turn = {*keys[turn], *list(self._table.services)[turn]}
         self._changed = self._changed_arcs()
-        if self._changed:
-            self.changed_at = self._network.now
         if len(self._calm) + len(self._rests) > 2 * len(keys):
             self._calm = {key: self._calm[key] for key in keys if key in self._calm}
             self._rests = {key: self._rests[key] for key in keys if key in self._rests}
 
-    def has_turn(self, route_or_service: RouteKey | str) -> bool:
-        return route_or_service in self._in_turn
+    def has_turn(self, key: RouteKey) -> bool:
+        return key in self._in_turn
 
-    def touched(self, service: ServiceState, routes: Sequence[RouteRecord]) -> set[RouteKey]:
-        """The routes whose links or targets have changed."""
+    def pick(self, routes: Sequence[RouteRecord]) -> tuple[list[RouteRecord], SharedFronts]:
+        """Those of a service's routes that are worth a look, and the search for all of them."""
+        service, growth = routes[0].service, self._network.links.growth
         booked = service.targets if service.books_targets else ()
         on_targets = [self._table.bookings.on_target(service.priority, each) for each in booked]
-        before = self._targets.get(service.name)
-        self._targets[service.name] = targets = (service.targets, on_targets)
-        return {r.key for r in routes if targets != before or not self._changed.isdisjoint(r.arcs)}
-
-    def pick(
-        self, routes: Sequence[RouteRecord], touched: set[RouteKey], news: SharedFronts | None
-    ) -> list[RouteRecord]:
-        """Of one service's routes. `news` is its shared search, if that has just been made."""
-        due = touched.union(self._crossing(routes))
-        return [
-            route
-            for route in routes
-            if route.key in self._in_turn or route.key in due or self._needs_look(route, news)
-        ]
+        targets, seen = (service.targets, on_targets), self._seen.get(service.name, (None, 0))
+        self._seen[service.name] = targets, growth
+        due = {r.key for r in routes if targets != seen[0] or not self._changed.isdisjoint(r.arcs)}
+        old = self._searches.get(service.name)
+        new = self._searches[service.name] = self._renew(old, routes, len(due), seen[1] != growth)
+        due.update(self._crossing(routes))
+        news = None if new is old else new
+        return [r for r in routes if r.key in due or self._needs_look(r, news)], new
 
     def is_resting(self, proposal: Proposal) -> bool:
         route = proposal.route
@@ -105,9 +101,28 @@ class Turns:
         elif key in self._rests and not (stays and now < self._rests[key]):
             del self._rests[key]
 
+    def _renew(
+        self, old: SharedFronts | None, routes: Sequence[RouteRecord], touched: int, has_grown: bool
+    ) -> SharedFronts:
+        """The old search will do while no link is better, nor worse for more than a few routes."""
+        network, service = self._network, routes[0].service
+        in_turn, roughness = service.name in self._in_turn, _COARSE if self._cycle > 1 else 1.0
+        if old and any(route.key.ingress not in old.slas for route in routes):
+            old = None
+        age = network.now - old.made_at if old else math.inf
+        if old and age < _PAUSE and not (in_turn or has_grown or touched == len(routes)):
+            return old
+        problem = shared_problem(routes, network, self._table.bookings)
+        if old and (age < _MAX_AGE or not in_turn) and old.is_like(problem, self._fronts.searcher):
+            better, worse = old.compare(problem, network, _FINE if in_turn else roughness)
+            few_care = (touched + 1) * _ROUTES_PER_SEARCH < len(routes)
+            if not better and (few_care or not worse):
+                return old
+        return SharedFronts(routes, problem, self._fronts, roughness)
+
     def _needs_look(self, route: RouteRecord, news: SharedFronts | None) -> bool:
         values, now = self._calm.get(route.key), self._network.now
-        if values is None or route.fault:
+        if values is None or route.fault or route.key in self._in_turn:
             return True
         if route.key in self._rests:
             return now >= self._rests[route.key]

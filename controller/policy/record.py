@@ -1,0 +1,176 @@
+"""All that the planner remembers of a route. A record never changes; `lifecycle` replaces it."""
+
+import math
+from collections.abc import Mapping
+from enum import Enum, auto
+from types import MappingProxyType
+from typing import NamedTuple
+
+from controller.model.criteria import Criterion, Values
+from controller.model.routes import Branch, Move, Route, RouteKey
+from controller.policy.bookings import (
+    NO_TRAFFIC,
+    NOTHING,
+    UNBOOKED,
+    Booking,
+)
+from controller.policy.faults import Fault
+from controller.policy.network.links import Arcs
+from controller.policy.network.measured import Network
+from controller.policy.network.readings import OwnQueue
+from controller.policy.services import ServiceState
+from controller.policy.sla import Sla
+
+#: In seconds: a route is established once it has been on its path for this long and a hold.
+_ESTABLISHED = 30.0
+#: In seconds, doubling with each refusal in a row: until the next try, and until a switch that
+#: refused is as good as any other again.
+_RETRY, _MAX_RETRY = 1.0, 16.0
+_SHUN, _MAX_SHUN = 10.0, 160.0
+
+
+class RouteState(Enum):
+    #: It has had no decision yet.
+    NEW = auto()
+    #: Its path works, and is within the SLA.
+    SOUND = auto()
+    #: Its path works, but breaks the SLA.
+    BREACHED = auto()
+    #: There is no telling whether its path works, as a switch is out of reach.
+    UNVERIFIED = auto()
+    #: Its path has failed, or the configuration no longer allows it.
+    BROKEN = auto()
+    #: It has no path, as none meets the SLA and the policy says `drop`.
+    DROPPED = auto()
+    #: It has no path, as none leads to a target or a switch has refused it.
+    DOWN = auto()
+
+
+NEW, SOUND, BREACHED, UNVERIFIED, BROKEN, DROPPED, DOWN = RouteState
+
+Detours = tuple[Arcs | None, ...]
+
+
+class Backoff(NamedTuple):
+    """The switches that refused a route's rules, and when to try them again."""
+
+    switches: frozenset[int] = frozenset()
+    retry_at: float = -math.inf
+    ends_at: float = -math.inf
+    factor: int = 0
+
+    def after_refusal(self, now: float, switch: int) -> "Backoff":
+        in_a_row = now < self.ends_at + _MAX_SHUN / 4
+        factor = min(2 * self.factor, 64) if in_a_row else 1
+        retry, shun = min(_RETRY * factor, _MAX_RETRY), min(_SHUN * factor, _MAX_SHUN)
+        return Backoff(self.switches | {switch}, now + retry, now + shun, factor)
+
+
+class RouteRecord(NamedTuple):
+    key: RouteKey
+    service: ServiceState
+    demand: float
+    sla: Sla
+
+    state: RouteState = NEW
+    since: float = -math.inf
+    #: What is wrong with its path. A path that is only drained still counts as working.
+    fault: Fault | None = None
+    #: Why it has no path.
+    down_cause: str = "not placed yet"
+    #: Why its path is to be chosen again, with no hold.
+    reopened: Move | None = None
+
+    route: Route | None = None
+    #: Of the main branch: its target, the switch of that, and in numbers its path, and its detours
+    #: and then those of its replies.
+    target: str = ""
+    end: int = 0
+    arcs: Arcs = ()
+    detours: Detours | None = None
+    #: Whether its demand fits, and so is booked.
+    booked: bool = True
+    #: The links that its own traffic has lately filled, by arc.
+    queues: Mapping[int, OwnQueue] = MappingProxyType({})
+    #: The service's epoch in which its path was last decided.
+    decided_in: int = -1
+
+    #: What damping goes by: when it took its path, when it last left one that worked, since when
+    #: a proposal has been on hold, and how many times the policy's `hold` that takes.
+    placed_at: float = -math.inf
+    moved_at: float = -math.inf
+    held_since: float | None = None
+    hold_factor: int = 1
+    backoff: Backoff = Backoff()
+    #: When it was found in the switches, and the target that it keeps while measurements are young.
+    adopted_at: float = -math.inf
+    kept_target: str | None = None
+
+    @classmethod
+    def new(cls, key: RouteKey, service: ServiceState) -> "RouteRecord":
+        demand = service.settings.demands.get(key.ingress, service.settings.demand)
+        return cls(key, service, demand, service.slas[demand])
+
+    @property
+    def branch(self) -> Branch:
+        assert self.route is not None
+        return self.route.main
+
+    @property
+    def needs_repair(self) -> bool:
+        """Whether it needs a decision that cannot wait for its turn."""
+        is_amiss = self.route is None or self.fault or self.reopened
+        return bool(is_amiss) and self.decided_in != self.service.epoch
+
+    @property
+    def hold(self) -> float:
+        return self.service.policy.hold * self.hold_factor
+
+    @property
+    def breached_since(self) -> float | None:
+        return self.since if self.state is BREACHED else None
+
+    def is_established(self, now: float) -> bool:
+        return now - self.placed_at >= _ESTABLISHED + self.hold
+
+    def backs_off(self, now: float) -> bool:
+        return now < self.backoff.retry_at
+
+    def takes_detours(self, now: float) -> bool:
+        """Whether its path works, and none of its switches has just refused rules."""
+        if self.state not in (SOUND, BREACHED):
+            return False
+        if not self.backs_off(now):
+            return True
+        on_path = {self.key.ingress, *(link.dst.switch for link in self.branch.path)}
+        return on_path.isdisjoint(self.backoff.switches)
+
+    def gains(self, values: Values, current: Values, ideals: Values, now: float) -> list[Criterion]:
+        """The criteria in which a path beats the current one by the policy's margin.
+
+        An established route asks for more. Otherwise noise would, sooner or later, tip over every
+        gain that lies right at a threshold.
+        """
+        margin, strict = self.service.policy.margin, self.is_established(now)
+        return self.service.preference.gains(values, current, margin, ideals, strict)
+
+    def is_on_detour(self, network: Network) -> bool:
+        """Whether links of the path are down, and the switches have a way round them."""
+        standing = network.links.standing
+        dead = [index for index, arc in enumerate(self.arcs) if arc not in standing]
+        if not (dead and self.detours and self.fault and self.fault.reason == "failure"):
+            return False
+        ways = (self.detours[dead[0]], self.detours[len(self.arcs) + dead[-1]])
+        return all(way is not None and standing.issuperset(way) for way in ways)
+
+    def booking(self, target: str, arcs: Arcs, booked: bool, network: Network) -> Booking:
+        """What it takes, or would take, on a path."""
+        traffic, readings = network.traffic.get(self.key, NO_TRAFFIC), network.readings
+        if not self.demand and traffic == NO_TRAFFIC:
+            return NOTHING
+        if max(traffic) > readings.narrowest:
+            # Traffic is counted where it enters, before a narrow link has dropped the excess.
+            known = [readings.capacity[arc] for arc in arcs if arc < len(readings.capacity)]
+            traffic = (min([traffic[0], *known]), min([traffic[1], *known]))
+        priority = self.service.priority if booked and self.demand else UNBOOKED
+        return Booking(priority, target, arcs, self.demand, traffic)

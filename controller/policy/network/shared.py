@@ -31,9 +31,9 @@ class SharedFronts:
         source: "Fronts",
         roughness: float = 1,
     ) -> None:
-        """The values may come to be off by `rough` times the noise."""
+        """The values may come to be off by `roughness` times the noise."""
         self.slas = {route.key.ingress: route.sla for route in routes}
-        self.roughness, self.made_at = rough, source.network.now
+        self.roughness, self.made_at = roughness, source.network.now
         self._service = service = routes[0].service
         self._problem, self._engine = problem, source.searcher.engine
         self._winners: dict[bool, dict[int, Winner]] = {}

@@ -9,8 +9,7 @@ import networkx as nx
 
 from controller.text.wording import aligned, count
 from controller.topologies import Topology, load_topology, topology_names
-from controller.topologies.build import PAPER_RANGES
-from controller.topologies.topology import unit_of
+from controller.topologies.topology import PAPER_RANGES, unit_of
 
 TOPOLOGY_HELP = "a file, a Rocketfuel map (as3967) or a topohub network (sndlib/germany50)"
 

@@ -16,8 +16,7 @@ from controller.pathcomp.criteria import Kind
 from controller.text import units
 from controller.text.wording import aligned, count, suggest
 from controller.topologies import Topology, load_topology
-from controller.topologies.build import PAPER_RANGES
-from controller.topologies.topology import from_base_units, unit_of
+from controller.topologies.topology import PAPER_RANGES, from_base_units, unit_of
 
 #: Any other value is additive, unless `--criteria` gives its kind.
 _KINDS = {name: each.kind for name, each in BUILT_IN_CRITERIA.items()} | {

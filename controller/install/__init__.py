@@ -7,8 +7,7 @@ step. That is how a move makes the new path before it breaks the old one.
 
     installer      routes and hosts in; messages and events out
     moves          one route: what is in force, and the steps to the next
-    direct         one path between ordinary hosts, from `shortest`
-    hosts          admission, delivery and ARP answers
+    hosts          admission, delivery, ARP answers, and paths between hosts, from `shortest`
     connections/   keeps connections at their targets, and replies with their services
     paths          paths as shared chains of labels
     pipeline/      what each kind of rule looks like, and how it is read back
@@ -16,5 +15,5 @@ step. That is how a move makes the new path before it breaks the old one.
 
 The switches are the only stored state. After a restart, `paths` and the pipeline's readers find
 the routes in their rules, and nothing is removed until the core says that it is safe. Long work
-goes through the `backlog`, a little at each tick. docs/forwarding.md follows a packet.
+goes through the `Backlog`, a little at each tick. docs/forwarding.md follows a packet.
 """

@@ -1,14 +1,13 @@
 """Routes, hosts and what switches answer go in; messages and events come out."""
 
-from collections.abc import Iterable, Iterator, Mapping, Set
+from collections import OrderedDict
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Set
 from functools import partial
 from typing import NamedTuple
 
 from controller.config.model import Config
-from controller.install.backlog import Backlog
 from controller.install.connections.replies import Replies
-from controller.install.direct import DirectPath
-from controller.install.hosts import HostRules
+from controller.install.hosts import DirectPath, HostRules
 from controller.install.moves import Mover
 from controller.install.paths import LaidRoute, Paths
 from controller.install.pipeline import BASE_FLOWS, admit
@@ -27,7 +26,14 @@ from controller.openflow.messages import Answer, Outgoing
 from controller.openflow.rules import Flow
 from controller.packets.ipv4 import TCP
 
+Job = Callable[[float], None]
+
 _CHECK_EVERY = 0.25
+# A protected route on a large network takes about a millisecond. A repair, which has no detours
+# at first, takes a quarter of that.
+_JOBS_AT_A_TIME, _URGENT_JOBS_AT_A_TIME = 4, 24
+# For how long a repair's later steps stay urgent.
+_URGENCY_LASTS = 1.0
 
 
 class RouteFound(NamedTuple):
@@ -47,6 +53,48 @@ class MoveEnded(NamedTuple):
 
 
 RouteEvent = RouteFound | MoveEnded | Refusal
+
+
+class Backlog:
+    """Work that is put off, so that no single event holds up the loop. Urgent jobs go first."""
+
+    def __init__(self) -> None:
+        self._jobs: OrderedDict[Hashable, Job] = OrderedDict()
+        self._urgent: OrderedDict[Hashable, Job] = OrderedDict()
+        self._urgent_until = 0.0
+
+    def __bool__(self) -> bool:
+        return bool(self._jobs or self._urgent)
+
+    def __contains__(self, name: Hashable) -> bool:
+        return name in self._jobs or name in self._urgent
+
+    @property
+    def has_urgent_jobs(self) -> bool:
+        return bool(self._urgent)
+
+    def is_urgent(self, now: float) -> bool:
+        return now < self._urgent_until
+
+    def can_wait(self, now: float) -> bool:
+        """Whether there is much to do and none of it is urgent, so that changes may be gathered."""
+        return len(self._jobs) > 4 * _JOBS_AT_A_TIME and not self.is_urgent(now)
+
+    def add(self, name: Hashable, job: Job, urgent: bool = False) -> None:
+        """A job replaces a waiting one of the same name."""
+        if urgent or name in self._urgent:
+            self._jobs.pop(name, None)
+            self._urgent[name] = job
+        else:
+            self._jobs[name] = job
+
+    def run_some(self, now: float) -> None:
+        jobs, most = self._jobs, _JOBS_AT_A_TIME
+        if self._urgent:
+            jobs, most = self._urgent, _URGENT_JOBS_AT_A_TIME
+            self._urgent_until = now + _URGENCY_LASTS
+        for _ in range(min(most, len(jobs))):
+            jobs.popitem(last=False)[1](now)
 
 
 class Installer:

@@ -10,6 +10,6 @@ work that is urgent, gets a step at once.
 
 After each step the core is asked for a planning round. That goes through `planner_process` and
 `pipe` to a process of its own (`worker`), and the outcome comes back as a step. The same process
-reads the configuration when `config_watcher` has seen it change. Nothing here may hold up the loop
+reads the configuration when `ConfigWatcher` has seen it change. Nothing here may hold up the loop
 for long, as that would show in the measured delays; hence `garbage` too.
 """

@@ -5,8 +5,9 @@ import logging
 import secrets
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from controller import framework
@@ -20,13 +21,13 @@ from controller.openflow import wire
 from controller.openflow.messages import Outgoing
 from controller.runtime import garbage
 from controller.runtime.channels import Channels
-from controller.runtime.config_watcher import ConfigWatcher
 from controller.runtime.planner_process import PlannerProcess
 from controller.runtime.sockets import SocketPoller
 from controller.view import Explanation, Unavailable, View, WhatIf
 
 #: Runs on the event queue with the time, and may return messages to send.
 Step = Callable[[float], Outgoing | None]
+_Stamps = dict[Path, tuple[int, int, int] | None]
 
 _TICK, _WATCH = 0.01, 0.25
 _STUCK_LOOP = 5.0
@@ -35,6 +36,8 @@ _RESTART_AFTER = 0.5
 _FAULT_LASTS = 30.0
 # A view is kept for this many times as long as it took to make, and at most a second.
 _VIEW_LASTS = 50
+# A refused configuration may name a link table that does not exist yet, and so is not watched.
+_RETRY_REFUSED_AFTER = 5.0
 
 log = logging.getLogger("pareto-sdn")
 
@@ -279,3 +282,42 @@ class Runner:
         self._planner.configure(config)
         self.channels.keep_only(now, self.core.allows)
         return outgoing
+
+
+def _stamps(files: Iterable[Path]) -> _Stamps:
+    stamps: _Stamps = {}
+    for file in files:
+        try:
+            status = file.stat()
+            stamps[file] = status.st_ino, status.st_size, status.st_mtime_ns
+        except OSError:
+            stamps[file] = None
+    return stamps
+
+
+class ConfigWatcher:
+    """Tells when the configuration's files have changed and their writer has finished."""
+
+    def __init__(self, files: Iterable[Path]) -> None:
+        self._loaded = self._seen = _stamps(files)
+        self._retry_at: float | None = None
+
+    def is_due(self, now: float) -> bool:
+        """Call this regularly: a file counts as written when two calls find it the same."""
+        before, self._seen = self._seen, _stamps(self._seen)
+        retry = self._retry_at is not None and now >= self._retry_at
+        return self._seen == before and (retry or self._seen != self._loaded)
+
+    def begin_reading(self) -> None:
+        self._loaded = self._seen = _stamps(self._seen)
+
+    def changed_while_reading(self) -> bool:
+        return _stamps(self._loaded) != self._loaded
+
+    def accepted(self, files: Iterable[Path]) -> None:
+        fresh = _stamps(files)
+        self._loaded = self._seen = {file: self._loaded.get(file, fresh[file]) for file in fresh}
+        self._retry_at = None
+
+    def refused(self, now: float) -> None:
+        self._retry_at = now + _RETRY_REFUSED_AFTER

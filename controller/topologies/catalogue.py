@@ -14,7 +14,6 @@ from controller.text.files import content_lines, decode, read_bytes
 from controller.text.wording import did_you_mean, quote, suggest
 from controller.topologies import limits, rocketfuel
 from controller.topologies.archives import decompress
-from controller.topologies.build import build
 from controller.topologies.draft import Draft
 from controller.topologies.formats.gml import read_gml
 from controller.topologies.formats.graphml import read_graphml
@@ -24,7 +23,7 @@ from controller.topologies.formats.rocketfuel import read_cch, read_intra
 from controller.topologies.formats.sndlib import read_sndlib_text, read_sndlib_xml
 from controller.topologies.formats.table import read_link_table
 from controller.topologies.formats.tree import parse_xml
-from controller.topologies.topology import Topology
+from controller.topologies.topology import Topology, build
 
 _Reader = Callable[[str, Draft], None]
 

@@ -1,7 +1,7 @@
 """Metrics, the JSON API and the page, as one WSGI application.
 
 A request takes one `View` from the backend, and its whole answer is read from that view. `app`
-finds the operation, and `access` lets the request in or not. The operation (in `api`, `page` or
+finds the operation, and `inputs` lets the request in or not. The operation (in `api` or
 `metrics`) reads its parameters through `inputs`, lists what it needs of the view through
 `inventory`, and gives each thing its form through `documents`. `app` makes bytes of that.
 

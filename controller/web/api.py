@@ -1,17 +1,37 @@
-"""The operations under /api/v1. Each takes a call, and gives a document."""
+"""The operations of the API and of the page. Each takes a call, and gives a document."""
 
 from collections.abc import Callable
+from itertools import islice
 from typing import NamedTuple, get_args
 
 from werkzeug import Request
 from werkzeug.exceptions import NotFound, UnprocessableEntity
 
 from controller.errors import InputError
-from controller.view import Backend, EventKind, View
-from controller.web import inputs
-from controller.web.documents import Document, Documents
-from controller.web.inventory import STATES, Work, directions, list_network, list_services
-from controller.web.status import status
+from controller.model.criteria import BUILT_IN_CRITERIA
+from controller.view import Backend, EventKind, RouteView, View
+from controller.web import inputs, inventory
+from controller.web.documents import Document, Documents, finite, status
+from controller.web.inventory import STATES, ListedLink, Work
+
+RECENT_EVENTS = 40
+
+#: The long lists are sent as arrays, which are much quicker to write. These name their columns.
+_COLUMNS = {
+    "switches": ("name", "connected", "drained", "location"),
+    "routes": ("ingress", "state", "delay", "unprotected", "approximate"),
+    "links": (
+        *("src", "src_port", "dst", "dst_port", "state"),
+        # The row of a link that is down ends before these.
+        *("load", "delay", "loss", "capacity", "cost", "assumed", "drained"),
+    ),
+}
+
+#: What the page needs to write a value. The operator's own criteria are plain numbers.
+_CRITERIA = {
+    name: {"dimension": criterion.dimension, "is_count": criterion.source == "path"}
+    for name, criterion in BUILT_IN_CRITERIA.items()
+}
 
 
 class Call(NamedTuple):
@@ -35,13 +55,13 @@ class Operation(NamedTuple):
 
 
 def get_status(call: Call) -> Work[Document]:
-    switches, links = yield from list_network(call.view)
-    services = yield from list_services(call.view)
+    switches, links = yield from inventory.list_network(call.view)
+    services = yield from inventory.list_services(call.view)
     return (yield from status(call.view, switches, links, services))
 
 
 def get_topology(call: Call) -> Work[Document]:
-    switches, links = yield from list_network(call.view)
+    switches, links = yield from inventory.list_network(call.view)
     return {
         "switches": (call.documents.switch(*item) for item in switches.items()),
         "links": (call.documents.ends(link) | {"state": state} for link, state, _ in links),
@@ -51,7 +71,7 @@ def get_topology(call: Call) -> Work[Document]:
 
 def get_links(call: Call) -> Document:
     return {
-        "links": map(call.documents.link, directions(call.view)),
+        "links": map(call.documents.link, inventory.directions(call.view)),
         "unmatched_rows": (
             call.documents.link_name(row.link) | {"line": row.line}
             for row in call.view.unmatched_rows
@@ -60,7 +80,7 @@ def get_links(call: Call) -> Document:
 
 
 def get_services(call: Call) -> Work[Document]:
-    services = yield from list_services(call.view)
+    services = yield from inventory.list_services(call.view)
     return {"services": map(call.documents.service, services)}
 
 
@@ -153,3 +173,67 @@ OPERATIONS = (
     Operation("PUT", "/api/v1/targets/<address>/load", put_load),
     Operation("POST", "/api/v1/reload", post_reload),
 )
+
+
+# What the page polls: one compact document, which is no part of the API
+
+
+def get_overview(call: Call) -> Work[Document]:
+    """All that the page shows of the whole network, and the routes of one service."""
+    view, documents, config = call.view, call.documents, call.view.config
+    switches, links = yield from inventory.list_network(view)
+    services = yield from inventory.list_services(view)
+    chosen = call.request.args.get("service", "")
+    routes = next((listed.routes for listed in services if listed.service.name == chosen), {})
+    moves = (event for event in reversed(view.events) if event.kind == "move")
+    others = (event for event in reversed(view.events) if event.kind != "move")
+    return {
+        "status": (yield from status(view, switches, links, services)),
+        "switches": (
+            (
+                documents.name(id_),
+                state.connected,
+                id_ in config.drain.switches,
+                config.locations.get(id_),
+            )
+            for id_, state in switches.items()
+        ),
+        "links": (_link_row(call, link) for link in links),
+        "services": map(documents.service, services),
+        "service": chosen,
+        "routes": (_route_row(documents.name(id_), route) for id_, route in routes.items()),
+        "moves": map(documents.event, islice(moves, RECENT_EVENTS)),
+        "events": map(documents.event, islice(others, RECENT_EVENTS)),
+        "columns": _COLUMNS,
+        "criteria": _CRITERIA,
+    }
+
+
+def _route_row(ingress: str, route: RouteView) -> tuple[object, ...]:
+    report = route.report
+    delay = finite(report.values.get("delay"))
+    return ingress, report.state, delay, inventory.unprotected_links(route), report.approximate
+
+
+def _link_row(call: Call, listed: ListedLink) -> tuple[object, ...]:
+    """A link counts with the worse of its two directions, as it does for a route.
+
+    Whole numbers are much quicker to write than fractions, so shares and times are in millionths.
+    """
+    name, snapshot = call.documents.name, call.view.snapshot
+    link, state, there = listed
+    src, dst = link
+    row = (name(src.switch), src.number, name(dst.switch), dst.number, state)
+    if there is None:
+        return row
+    back = (snapshot.links if state == "up" else snapshot.unverified).get(link.reverse, there)
+    return (
+        *row,
+        int(inventory.utilisation(there if there.available < back.available else back) * 1e6),
+        int(max(there.delay, back.delay) * 1e6),
+        int(max(there.loss, back.loss) * 1e6),
+        int(min(there.capacity, back.capacity)),
+        there.cost,
+        sorted(there.assumed | back.assumed),
+        inventory.is_drained(link, call.view),
+    )

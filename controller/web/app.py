@@ -1,5 +1,6 @@
 """The WSGI application: takes a request to its operation, and the answer to bytes, in slices."""
 
+import hashlib
 import json
 import logging
 import zlib
@@ -19,8 +20,8 @@ from werkzeug.routing import Map, Rule
 
 from controller.errors import InputError
 from controller.view import Backend, Unavailable, View
-from controller.web import access, inputs, metrics, page
-from controller.web.api import OPERATIONS, Call, Operation
+from controller.web import inputs, metrics
+from controller.web.api import OPERATIONS, Call, Operation, get_overview
 from controller.web.documents import Document, Documents
 from controller.web.inventory import Pieces
 
@@ -32,6 +33,15 @@ _BLOCK_BYTES = 16_384
 #: How many of each kind may be under way, as each takes a slice of every turn of the event loop.
 #: Scrapes are counted apart, so that no use of the API can crowd them out.
 _LIMITS = {"answers": 8, "scrapes": 4, "queries of the planner": 4}
+
+_STATIC = Path(__file__).with_name("static")
+_TYPES = {
+    ".html": "text/html; charset=utf-8",
+    ".css": "text/css; charset=utf-8",
+    ".js": "text/javascript; charset=utf-8",
+    ".svg": "image/svg+xml",
+    ".json": "application/json",
+}
 
 _HEADERS = {
     "Content-Security-Policy": (
@@ -52,14 +62,14 @@ log = logging.getLogger(__name__)
 class WebApp:
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
-        self._files = page.read_files()
+        self._files = _read_files()
         # Requests are green threads that switch only where they pause, so this needs no lock.
         self._under_way: Counter[str] = Counter()
         description = _description()
         operations = (
             *OPERATIONS,
             Operation("GET", "/api/v1/openapi.json", lambda _: description),
-            Operation("GET", "/page/overview", page.get_overview, ("service",)),
+            Operation("GET", "/page/overview", get_overview, ("service",)),
         )
         others: dict[str, Callable[[Request, View], Response]]
         others = {"/metrics": self._scrape, "/healthz": _health, "/readyz": _readiness}
@@ -88,7 +98,7 @@ class WebApp:
         self._backend.pause()
         view = self._backend.view()
         if view.config.http.token is None:
-            access.require_local(request)
+            inputs.require_local(request)
         try:
             endpoint, arguments = self._urls.match(request.path, request.method)
         except NotFound:
@@ -100,11 +110,10 @@ class WebApp:
     def _operate(
         self, request: Request, view: View, operation: Operation, **arguments: str
     ) -> Response:
-        access.require_trusted(request, view.config.http)
+        inputs.require_trusted(request, view.config.http)
         inputs.check_parameters(request, operation.parameters)
         body = b""
         if operation.method != "GET":
-            access.require_json(request)
             # Before a slot is taken, so that a client that stalls holds none.
             body = inputs.read_body(request)
         call = Call(request, body, self._backend, view, Documents(view))
@@ -113,7 +122,7 @@ class WebApp:
         return self._build(request, kind, pieces, "application/json")
 
     def _scrape(self, request: Request, view: View) -> Response:
-        access.require_trusted(request, view.config.http)
+        inputs.require_trusted(request, view.config.http)
         return self._build(request, "scrapes", metrics.scrape(view), metrics.CONTENT_TYPE)
 
     def _build(self, request: Request, kind: str, pieces: Pieces, content_type: str) -> Response:
@@ -191,6 +200,21 @@ def _blocks(pieces: Pieces, is_gzipped: bool) -> Iterator[bytes | None]:
     yield gzip.compress(block) + gzip.flush() if gzip else bytes(block)
 
 
+def _read_files() -> dict[str, tuple[bytes, str, str]]:
+    """The content, type and ETag of each of the page's files, by URL path.
+
+    They are read once, so that no request waits for the disk or names a file.
+    """
+    files = {}
+    for path in _STATIC.rglob("*"):
+        if path.suffix in _TYPES:
+            content = path.read_bytes()
+            url = f"/static/{path.relative_to(_STATIC).as_posix()}"
+            files[url] = content, _TYPES[path.suffix], hashlib.sha256(content).hexdigest()
+    files["/"] = files.pop("/static/index.html")
+    return files
+
+
 @cache
 def _description() -> Document:
     return yaml.safe_load(Path(__file__).with_name("openapi.yaml").read_bytes())
@@ -198,7 +222,7 @@ def _description() -> Document:
 
 def _health(request: Request, view: View) -> Response:
     if view.faults:
-        trusted = access.has_token(request, view.config.http)
+        trusted = inputs.has_token(request, view.config.http)
         return _error(503, "; ".join(view.faults) if trusted else "not healthy")
     return Response('{"healthy":true}\n', content_type="application/json")
 

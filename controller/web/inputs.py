@@ -1,16 +1,27 @@
-"""Reading what a client sent: parameters and bodies, each bounded and checked."""
+"""Checks what a client sent: who it is and from which page, then its parameters and its body."""
 
+import hmac
 import json
 from collections.abc import Collection, Iterator
 from contextlib import suppress
-from ipaddress import IPv4Address
+from ipaddress import IPv4Address, ip_address
 from typing import Any
+from urllib.parse import urlsplit
 
 from werkzeug import Request
-from werkzeug.exceptions import ClientDisconnected, LengthRequired, NotFound, RequestEntityTooLarge
+from werkzeug.datastructures import WWWAuthenticate
+from werkzeug.exceptions import (
+    ClientDisconnected,
+    Forbidden,
+    LengthRequired,
+    NotFound,
+    RequestEntityTooLarge,
+    Unauthorized,
+    UnsupportedMediaType,
+)
 
 from controller.config import parse_policy
-from controller.config.model import Config, Policy
+from controller.config.model import Config, Http, Policy
 from controller.config.switches import parse_datapath_id
 from controller.errors import InputError
 from controller.model.routes import RouteKey
@@ -24,6 +35,59 @@ MAX_BODY_BYTES = 16_384
 MAX_TARGETS = 64
 MAX_POLICY_VALUES = 128
 _MAX_DISCARDED_BYTES = 64 << 20
+
+
+def require_local(request: Request) -> None:
+    """What stands in for a token. Any port will do, as a tunnel or the lab may forward ours."""
+    # A reload can drop the token while the socket stays bound to a public address.
+    if request.remote_addr and not _is_loopback(request.remote_addr):
+        raise Forbidden("a client on another machine needs a token: set http.token")
+    # A page whose own name was made to resolve to 127.0.0.1 still sends that name.
+    host = request.headers.get("Host")
+    if host is not None and not _is_loopback(_host_name(host)):
+        raise Forbidden("without a token, address the controller as localhost or a loopback IP")
+
+
+def has_token(request: Request, http: Http) -> bool:
+    if http.token is None:
+        return True
+    scheme, _, given = request.headers.get("Authorization", "").partition(" ")
+    matches = hmac.compare_digest(given.strip().encode("latin-1", "replace"), http.token.encode())
+    return matches and scheme.lower() == "bearer"
+
+
+def require_trusted(request: Request, http: Http) -> None:
+    """It must have the token, if one is set, and not come from another site's page."""
+    if not has_token(request, http):
+        raise Unauthorized(
+            "send the controller's token as 'Authorization: Bearer TOKEN'",
+            www_authenticate=WWWAuthenticate("bearer"),
+        )
+    origin = request.headers.get("Origin")
+    host = request.headers.get("Host", "").lower()
+    foreign = origin is not None and origin.lower() not in (f"http://{host}", f"https://{host}")
+    # An image or a script tag sends no Origin, yet could keep the planner busy.
+    embedded = (
+        request.headers.get("Sec-Fetch-Site") in ("cross-site", "same-site")
+        and request.headers.get("Sec-Fetch-Dest") != "document"
+    )
+    if foreign or embedded:
+        raise Forbidden("requests from another site's page are refused")
+
+
+def _host_name(host: str) -> str:
+    try:
+        return urlsplit(f"//{host}").hostname or ""
+    except ValueError:
+        return ""
+
+
+def _is_loopback(name: str) -> bool:
+    try:
+        address = ip_address(name)
+    except ValueError:
+        return name == "localhost"
+    return (getattr(address, "ipv4_mapped", None) or address).is_loopback
 
 
 def check_parameters(request: Request, allowed: Collection[str]) -> None:
@@ -92,6 +156,9 @@ def _switch_named(name: str, config: Config, switches: Collection[int]) -> int:
 
 
 def read_body(request: Request) -> bytes:
+    # A browser sends this type to another site only after a preflight, which we never grant.
+    if request.mimetype != "application/json":
+        raise UnsupportedMediaType("send 'Content-Type: application/json'")
     # The server's reader of chunks puts no bound on a line, so a body must state its length.
     if "Transfer-Encoding" in request.headers:
         raise LengthRequired("send the body with a Content-Length, not in chunks")

@@ -26,16 +26,8 @@ from controller.model.criteria import BUILT_IN_CRITERIA, Criterion
 from controller.model.network import LinkState
 from controller.model.routes import MoveReason
 from controller.view import Histogram, RouteView, SwitchView, View
-from controller.web.inventory import (
-    ListedService,
-    ListedTarget,
-    Pieces,
-    directions,
-    list_network,
-    list_services,
-    unprotected_links,
-    utilisation,
-)
+from controller.web import inventory
+from controller.web.inventory import ListedService, ListedTarget, Pieces
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 PREFIX = "pareto_sdn_"
@@ -67,7 +59,7 @@ _LINK: list[Family[LinkState]] = [
     ("link_jitter_seconds", "Variation of the delay.", lambda link: link.jitter),
     ("link_loss_ratio", "Share of packets lost.", lambda link: link.loss),
     ("link_capacity_bytes_per_second", "Capacity.", lambda link: _bytes(link.capacity)),
-    ("link_utilisation_ratio", "Share of the capacity that is in use.", utilisation),
+    ("link_utilisation_ratio", "Share of the capacity that is in use.", inventory.utilisation),
     ("link_available_bits_per_second", "Capacity less the measured rate.", lambda v: v.available),
     ("link_cost", "The operator's cost.", lambda link: link.cost),
 ]
@@ -91,7 +83,7 @@ _ROUTE: list[Family[RouteView]] = [
     (
         "route_unprotected_links",
         "Links of the path with no detour installed.",
-        lambda route: unprotected_links(route) if route.route else None,
+        lambda route: inventory.unprotected_links(route) if route.route else None,
     ),
     ("route_request_bytes_per_second", "Traffic to the target.", lambda r: _bytes(r.traffic[0])),
     ("route_reply_bytes_per_second", "Traffic from the target.", lambda r: _bytes(r.traffic[1])),
@@ -128,8 +120,8 @@ _PROCESS = ProcessCollector(namespace=PREFIX.rstrip("_"), registry=None)
 
 
 def scrape(view: View) -> Pieces:
-    switches, _ = yield from list_network(view)
-    services = yield from list_services(view)
+    switches, _ = yield from inventory.list_network(view)
+    services = yield from inventory.list_services(view)
     names = {}
     for switch in switches:
         names[switch] = _quote(view.config.switch_name(switch))
@@ -144,7 +136,7 @@ def scrape(view: View) -> Pieces:
 
 def _link_series(view: View, names: Mapping[int, str]) -> Pieces:
     states, measured, assumed = [], [], []
-    for (src, dst), state, values in directions(view):
+    for (src, dst), state, values in inventory.directions(view):
         labels = (
             f'src={names[src.switch]},dst={names[dst.switch]},src_port="{src.number}",'
             f'dst_port="{dst.number}"'

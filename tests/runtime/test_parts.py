@@ -13,7 +13,7 @@ from controller.model.routes import Branch, Move, Report, Route, RouteKey
 from controller.openflow.messages import FIRST_XID
 from controller.runtime import pipe
 from controller.runtime.channels import Channels
-from controller.runtime.config_watcher import ConfigWatcher
+from controller.runtime.runner import ConfigWatcher
 from controller.runtime.sockets import SocketPoller, Tap
 
 

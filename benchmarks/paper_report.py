@@ -7,7 +7,7 @@ from statistics import fmean
 from typing import Any, NamedTuple
 
 from benchmarks.figures import Table, markdown
-from controller.sheets import csv_text
+from controller.sheets.delimited import csv_text
 
 
 class Measurement(NamedTuple):

@@ -37,7 +37,7 @@ from controller.model.routes import Report, Route, RouteKey
 from controller.policy.planner import Planner
 from controller.topologies import Topology, load_topology
 from controller.view import Explanation, RouteView, SwitchView, Unavailable, View, WhatIf
-from controller.web import WebApp
+from controller.web.app import WebApp
 from mininet_topos.lab import Lab
 from mininet_topos.observe import delay_errors
 

@@ -18,7 +18,7 @@ from controller.openflow import wire
 from controller.runtime.channels import hang_up
 from controller.runtime.runner import Runner, Step
 from controller.runtime.sockets import Tap
-from controller.web import WebApp
+from controller.web.app import WebApp
 
 log = logging.getLogger("pareto-sdn")
 
@@ -74,7 +74,7 @@ class ParetoSdn(framework.App):
             # Other apps' requests are then numbered below ours.
             datapath.xid = 0
             datapath.socket.sink = partial(runner.receive, datapath)
-            datapath.socket.on_write = partial(runner.core.written, switch=datapath.id)
+            datapath.socket.on_write = partial(runner.core.written, datapath=datapath.id)
         else:
             self._refuse(datapath)
             return

@@ -41,10 +41,6 @@ class Agenda(Generic[Item]):
             pass
         return item in self._timers
 
-    def has_due(self, now: float) -> bool:
-        """A quick look, which a timer that was replaced or cancelled may make true."""
-        return bool(self._heap) and self._heap[0][0] <= now
-
     def take_due(self, now: float, most: float = math.inf) -> Iterator[tuple[float, Item]]:
         heap, timers = self._heap, self._timers
         while heap and heap[0][0] <= now and most > 0:

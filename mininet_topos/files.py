@@ -6,7 +6,7 @@ from typing import Any
 
 import yaml
 
-from controller.sheets import csv_text
+from controller.sheets.delimited import csv_text
 from mininet_topos.blueprint import Blueprint
 
 CONFIG_NAME = "net.yaml"

@@ -83,28 +83,19 @@ def _describe(service: Service) -> str:
     address = " ".join(
         str(part) for part in (service.address, service.protocol, service.port) if part
     )
-    bounds = [
-        f"{name} {sign} {units.format_value(name, bound)}"
-        for sign, side in (("<=", policy.max), (">=", policy.min))
-        for name, bound in side.items()
-    ]
     return (
         f"{service.name}: {address} -> {count(len(service.targets), 'target')}; "
-        f"{', '.join(bounds) or 'no bounds'}; prefers {preference(policy.prefer)}"
+        f"{units.format_bounds(policy.max, policy.min)}; prefers {preference(policy.prefer)}"
     )
 
 
 def _print_links(config: Config) -> None:
     for row in config.link_rows:
-        a, b = (
-            config.switch_name(switch) + (f" port {port}" if port else "")
-            for switch, port in ((row.link.a, row.link.a_port), (row.link.b, row.link.b_port))
-        )
         values = (
             f"{_COLUMNS.get(name, name)} {units.format_value(name, value)}"
             for name, value in row.values.items()
         )
-        print(f"  {a} - {b}: {', '.join(values) or 'no values'}")
+        print(f"  {config.link_name(row.link)}: {', '.join(values) or 'no values'}")
 
 
 def _coverage_warnings(config: Config, network: str, links: Iterable[Ends]) -> tuple[str, ...]:

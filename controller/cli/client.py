@@ -41,19 +41,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def connect(arguments: argparse.Namespace) -> Callable[..., Document]:
     """A function that asks the controller, as in `get("routes", service="video")`."""
-    url, token = _address_and_token(arguments)
-    return partial(_get, url, token)
-
-
-def _address_and_token(arguments: argparse.Namespace) -> tuple[str, str | None]:
     token = os.environ.get(TOKEN_VARIABLE, "").strip() or None
     if token and not re.fullmatch(TOKEN_PATTERN, token):
         raise InputError(f"{TOKEN_VARIABLE}: a token has only visible ASCII characters")
     url = arguments.url or os.environ.get("PARETO_SDN_URL")
     if url and not arguments.config:
-        return _checked_url(url), token
+        return partial(_get, _checked_url(url), token)
     http = load_config(arguments.config).http if arguments.config else _default_listener()
-    return _url_of(http), http.token or token
+    return partial(_get, _url_of(http), http.token or token)
 
 
 def _get(url: str, token: str | None, operation: str, **parameters: str | None) -> Document:

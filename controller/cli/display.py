@@ -73,15 +73,6 @@ def path(nodes: Sequence[str]) -> str:
     return " > ".join(nodes)
 
 
-def bounds(policy: Document) -> str:
-    stated = [
-        f"{criterion} {sign} {value(policy[side], criterion)}"
-        for side, sign in (("max", "<="), ("min", ">="))
-        for criterion in policy[side]
-    ]
-    return ", ".join(stated) or "no bounds"
-
-
 def margin(share: float | None) -> str:
     return "-" if share is None else f"{share:.0%}"
 

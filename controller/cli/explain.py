@@ -64,7 +64,7 @@ def _show_route(explanation: Document) -> None:
 
 def _describe_policy(policy: Document) -> str:
     parts = [
-        f"{policy['name']}: {display.bounds(policy)}",
+        f"{policy['name']}: {units.format_bounds(policy['max'], policy['min'])}",
         f"prefers {preference(policy['prefer'])}",
     ]
     avoid = policy["avoid"]

@@ -9,6 +9,7 @@ from rich.text import Text
 from controller.cli import client, display
 from controller.cli.client import Document
 from controller.cli.display import styled
+from controller.text.units import format_bounds
 from controller.text.wording import count
 
 MAX_ROUTES = 30
@@ -77,7 +78,7 @@ def _show_services(services: list[Document]) -> None:
             display.state(service["state"]),
             f"{service['routes']['met']}/{sum(service['routes'].values())}",
             f"{sum(t['healthy'] for t in service['targets'])}/{len(service['targets'])}",
-            display.bounds(service["policy"]),
+            format_bounds(service["policy"]["max"], service["policy"]["min"]),
         )
         for service in sorted(services, key=lambda service: _WORST_FIRST.index(service["state"]))
     ]

@@ -31,8 +31,6 @@ from controller.text import files
 from controller.text.problems import Place
 from controller.text.wording import quote
 
-__all__ = ["Config", "load_config", "parse_policy"]
-
 
 def load_config(path: str | os.PathLike[str], replacing: Config | None = None) -> Config:
     """Read a configuration and its link table. `InputError` lists every error, one to a line.

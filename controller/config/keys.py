@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import field, fields
 from typing import Any, NamedTuple, TypeVar
 
-from controller.config.values import DEFINITIONS, MAX_NAME, Form, Schema, Value, any_of
+from controller.config.values import MAX_NAME, Form, Schema, Value, any_of
 from controller.text.wording import quote
 
 T = TypeVar("T")
@@ -125,17 +125,6 @@ def named(item: Form[T]) -> Form[dict[str, T]]:
         return {name: found for name, found in entries if found is not None}
 
     return Form(read, object_of(item.schema))
-
-
-def file_schema(top_level: type, title: str) -> Schema:
-    """For editors. It holds only what can be told from one value alone; loading tells the rest."""
-    return {
-        "$schema": "http://json-schema.org/draft-07/schema#",
-        "title": title,
-        **section(top_level).schema,
-        "minProperties": 1,
-        "definitions": DEFINITIONS,
-    }
 
 
 def list_of(schema: Schema, **rules: object) -> Schema:

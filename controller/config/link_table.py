@@ -12,8 +12,8 @@ from controller.config.values import NUMBER, Form, Value, quantity, word
 from controller.errors import InputError
 from controller.model.criteria import BUILT_IN_CRITERIA, Criteria, Criterion, OwnCriterion, OwnKind
 from controller.model.network import LinkName
-from controller.sheets import LINK_COLUMNS, Table, read_quantities, read_table
-from controller.sheets.headings import read_heading, spellings_of
+from controller.sheets.headings import LINK_COLUMNS, read_heading, spellings_of
+from controller.sheets.tables import Table, read_quantities, read_table
 from controller.text import units
 from controller.text.problems import Problems
 from controller.text.wording import quote, suggest

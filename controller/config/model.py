@@ -12,7 +12,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
-from controller.config.keys import file_schema, key, named, section
+from controller.config import values
+from controller.config.keys import key, named, section
 from controller.config.link_table import OWN_CRITERIA, LinkRow
 from controller.config.policies import POLICY, Policy
 from controller.config.services import KNOWN_TARGETS, SERVICES, Service
@@ -253,6 +254,13 @@ class Config:
         # Names may be numbers, and two switches must never be shown alike.
         return hex(switch) if str(switch) in self.switches else str(switch)
 
+    def link_name(self, link: Link | LinkName) -> str:
+        ends = link if isinstance(link, Link) else ((link.a, link.a_port), (link.b, link.b_port))
+        return " - ".join(
+            self.switch_name(switch) + ("" if port is None else f" port {port}")
+            for switch, port in ends
+        )
+
     def rows_for(self, link: Link) -> list[LinkRow]:
         """The rows of the link table that match a link; those that name ports come last."""
         ends = frozenset((link.src.switch, link.dst.switch))
@@ -271,4 +279,12 @@ class Config:
 
 
 def schema_text() -> str:
-    return json.dumps(file_schema(Config, "pareto-sdn configuration"), indent=2) + "\n"
+    """For editors. It holds only what can be told from one value alone; loading tells the rest."""
+    schema = {
+        "$schema": "http://json-schema.org/draft-07/schema#",
+        "title": "pareto-sdn configuration",
+        **section(Config).schema,
+        "minProperties": 1,
+        "definitions": values.DEFINITIONS,
+    }
+    return json.dumps(schema, indent=2) + "\n"

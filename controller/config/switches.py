@@ -9,11 +9,9 @@ from controller.config.keys import NAME_SCHEMA, Key, listed, mapping, object_of
 from controller.config.values import Form, Value, any_of, integer
 from controller.errors import InputError
 from controller.model.network import LinkName, Port
+from controller.openflow.rules import MAX_PORT
 from controller.text.problems import Problems
 from controller.text.wording import quote
-
-#: OpenFlow keeps the numbers above this for itself.
-MAX_PORT = 0xFFFFFF00
 
 
 def parse_datapath_id(text: str) -> int | None:

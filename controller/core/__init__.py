@@ -13,7 +13,3 @@ installer, and the installer's events go into the next round and the journal.
 
 Work is *urgent* when it repairs a route, and then comes first in every part.
 """
-
-from controller.core.controller import Controller
-
-__all__ = ["Controller"]

@@ -9,7 +9,6 @@ from controller.core.packet_ins import PacketIns
 from controller.core.rounds import Rounds
 from controller.core.switches import ConnectedSwitches
 from controller.core.traffic import READ_FLOWS, SwitchTraffic
-from controller.errors import InputError
 from controller.install.installer import Installer
 from controller.install.pipeline import layout
 from controller.install.switch_rules import SwitchRead, SwitchRules
@@ -17,8 +16,8 @@ from controller.model.network import Port, Snapshot
 from controller.model.rounds import Outcome, Round
 from controller.openflow.messages import Barrier, Outgoing, PacketIn, PortStatus, Reading, Reply
 from controller.openflow.rules import Rule
-from controller.telemetry import Telemetry
 from controller.telemetry.probes import TIMED_BARRIER
+from controller.telemetry.telemetry import Telemetry
 from controller.timing import Agenda
 from controller.view import SwitchView, View
 
@@ -50,7 +49,7 @@ class Controller:
         self._hosts_version = self._link_ports_version = -1
         self._links_in_use_changed = False
         self._loaded_at = now
-        self._load_error: str | None = None
+        self.load_error: str | None = None
         self._ready = False
         self._young_until = now + _YOUNG
         self._timers: Agenda[_Timer] = Agenda()
@@ -58,6 +57,8 @@ class Controller:
         self._timers.add(now, (1.0, self._packet_ins.forget_old))
         self._timers.add(now, (0.1, self._advance_startup))
         self._timers.add(now, (0.1, self._exchange_links))
+        # What telemetry answers alone. `written` is safe to call at any time, even within an event.
+        self.written, self.report_load = telemetry.written, telemetry.report_load
 
     @property
     def has_urgent_work(self) -> bool:
@@ -83,16 +84,14 @@ class Controller:
     def switch_connected(self, now: float, switch: int, address: str | None = None) -> Outgoing:
         if not self.allows(switch):
             return []
-        if switch in self._switches.connected:
-            self._disconnect(now, switch)
+        self._disconnect(now, switch)
         self._traffic[switch] = SwitchTraffic(switch, self._installer)
         if address:
             self._telemetry.connects_from(switch, address)
         return self._switches.connect(now, switch) + self._advance(now)
 
     def switch_disconnected(self, now: float, switch: int) -> Outgoing:
-        if switch in self._switches.connected:
-            self._disconnect(now, switch)
+        self._disconnect(now, switch)
         return self._advance(now)
 
     def receive(self, now: float, switch: int, reply: Reply) -> Outgoing:
@@ -150,17 +149,9 @@ class Controller:
         self.journal.record(now, "task", "the planner was restarted")
         self._rounds.planner_restarted()
 
-    def written(self, now: float, switch: int) -> None:
-        """What is queued for a switch goes into its socket now. Safe to call at any time."""
-        self._telemetry.written(now, switch)
-
-    def all_sent(self, now: float) -> None:
-        """For the timings: the messages returned so far are on their way."""
-        self.journal.all_sent(now)
-
     def reconfigure(self, now: float, config: Config) -> Outgoing:
         self.config = config
-        self._loaded_at, self._load_error = now, None
+        self._loaded_at, self.load_error = now, None
         self._telemetry.configure(now, config)
         self._installer.configure(now, config)
         self._rounds.configure(config)
@@ -174,13 +165,8 @@ class Controller:
         return self._advance(now)
 
     def reload_failed(self, now: float, error: str) -> None:
-        self._load_error = error
+        self.load_error = error
         self.journal.record(now, "config", f"the old configuration stays in force: {error}")
-
-    def report_load(self, now: float, address: str, load: float) -> None:
-        if not any(address in each for each in self._installer.hosts.services.targets.values()):
-            raise InputError(f"{address} is not a target of any service")
-        self._telemetry.report_load(now, address, load)
 
     def wanted_rules(self, switch: int) -> set[Rule]:
         return set(self._installer.reconciler[switch].wanted.values())
@@ -195,6 +181,7 @@ class Controller:
             if len(routes) % _ROUTES_BETWEEN_PAUSES == 0:
                 pause()
         known = {*self._switches.connected, *self._switches.ever_served}
+        unmatched_rows, links_without_row = telemetry.row_report()
         return View(
             now,
             config,
@@ -210,17 +197,18 @@ class Controller:
             timings=self.journal.timings(),
             engine=self._rounds.engine,
             searches={config.search.engine: 0, **self.journal.searches},
-            unmatched_rows=tuple(telemetry.unmatched_rows()),
-            links_without_row=tuple(telemetry.links_without_row()),
+            unmatched_rows=unmatched_rows,
+            links_without_row=links_without_row,
             config_loaded_at=self._loaded_at,
-            config_error=self._load_error,
+            config_error=self.load_error,
             faults=tuple(map(self._why_barred, self._switches.barred)),
             ready=self._ready,
         )
 
     def _disconnect(self, now: float, switch: int) -> None:
-        self._switches.disconnect(now, switch)
-        del self._traffic[switch]
+        if switch in self._switches.connected:
+            self._switches.disconnect(now, switch)
+            del self._traffic[switch]
 
     def _switch_read(self, now: float, switch: int, event: SwitchRead) -> None:
         if not event.newer_layout:
@@ -261,7 +249,7 @@ class Controller:
             self._snapshot = telemetry.snapshot(now, measure=False)
             self._installer.use_topology(self._snapshot)
             self._switches.changed_at = now
-            self._rounds.topology_changed()
+            self._rounds.network_changed = True
         if telemetry.hosts_version != self._hosts_version and self._switches.settled:
             self._hosts_version = telemetry.hosts_version
             self._installer.use_hosts(telemetry.hosts)

@@ -19,7 +19,7 @@ from controller.openflow.messages import Outgoing, PacketOut
 from controller.openflow.rules import CONTROLLER, TABLE, Action
 from controller.packets import ethernet, ipv4, parse
 from controller.packets.ipv4 import Arp, Ipv4
-from controller.telemetry import Telemetry
+from controller.telemetry.telemetry import Telemetry
 from controller.timing import TokenBucket
 
 _HOLD_FOR = 5.0

@@ -15,7 +15,7 @@ from controller.model.network import Snapshot
 from controller.model.rounds import Outcome, Refusal, Round
 from controller.model.routes import Move, Report, Route, RouteKey
 from controller.policy.assess import assess
-from controller.telemetry import Telemetry
+from controller.telemetry.telemetry import Telemetry
 from controller.view import Event, EventKind, RouteView
 
 # The full round after an urgent one adds detours, which would start an unfinished move afresh.
@@ -46,12 +46,12 @@ class Rounds:
         #: The moves that the switches have yet to confirm, with when each was decided.
         self._moving: dict[RouteKey, tuple[float, Move]] = {}
         self._urgent_moves: set[RouteKey] = set()
-        self._network_changed = self._keys_are_stale = True
+        self.network_changed = self._keys_are_stale = True
         self._full_at = 0.0
 
     @property
     def urgent_round_is_due(self) -> bool:
-        return self._network_changed or bool(self._refusals or self._found)
+        return self.network_changed or bool(self._refusals or self._found)
 
     @property
     def is_urgent(self) -> bool:
@@ -65,17 +65,14 @@ class Rounds:
         for pair in [pair for pair in self._journal.moves if pair[0] not in config.services]:
             del self._journal.moves[pair]
 
-    def topology_changed(self) -> None:
-        self._network_changed = True
-
     def clients_changed(self) -> None:
-        self._network_changed = self._keys_are_stale = True
+        self.network_changed = self._keys_are_stale = True
 
     def planner_restarted(self) -> None:
         """The new planner takes over the routes as it would after a restart of the controller."""
         if self.running:
             self._found.update(self.running.adopted)
-        self.running, self._network_changed, self._refusals = None, True, {}
+        self.running, self.network_changed, self._refusals = None, True, {}
         for key, route in self._planned.items():
             if route:
                 self._found.setdefault(key, route)
@@ -99,7 +96,7 @@ class Rounds:
         refusals = tuple(each for each in self._refusals.values() if each.key in self._keys)
         self._planned.update((k, found) for k, found in adopted.items() if isinstance(found, Route))
         self._planned.update((refusal.key, refusal.in_force) for refusal in refusals)
-        self._found, self._refusals, self._network_changed = {}, {}, False
+        self._found, self._refusals, self.network_changed = {}, {}, False
         self.is_complete &= not adopted
         self._full_at = now + (_AFTER_URGENT if urgent else self._config.search.period)
         snapshot = self._telemetry.snapshot(now, measure=not urgent or not self.engine)
@@ -115,7 +112,7 @@ class Rounds:
         self.is_complete = not outcome.unfinished and (self.is_complete or not urgent)
         if outcome.unfinished and not urgent:
             self._full_at = now
-        self._network_changed |= urgent and outcome.left_broken and bool(outcome.routes)
+        self.network_changed |= urgent and outcome.left_broken and bool(outcome.routes)
         self._journal.searches.update(outcome.searches)
         self._journal.observe("compute", outcome.seconds)
         for key, route in outcome.routes.items():

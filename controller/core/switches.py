@@ -14,7 +14,7 @@ from controller.install.installer import Installer
 from controller.model.network import Port, Snapshot
 from controller.openflow.messages import Outgoing, PortInfo, PortStatus
 from controller.openflow.rules import MAX_PORT
-from controller.telemetry import Telemetry
+from controller.telemetry.telemetry import Telemetry
 
 _QUIET = 1.0
 # Open vSwitch may wait 8 s before it connects again.

@@ -7,9 +7,9 @@ step. That is how a move makes the new path before it breaks the old one.
 
     installer      routes and hosts in; messages and events out
     moves          one route: what is in force, and the steps to the next
-    hosts          admission, delivery, ARP answers, and paths between hosts, from `shortest`
+    hosts          admission, delivery, ARP answers, and paths between hosts
     connections/   keeps connections at their targets, and replies with their services
-    paths          paths as shared chains of labels
+    paths          paths as shared chains of labels, and short paths for traffic with no policy
     pipeline/      what each kind of rule looks like, and how it is read back
     reconciler     wanted against confirmed rules; `switch_rules` does one switch
 

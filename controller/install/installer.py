@@ -9,7 +9,7 @@ from controller.config.model import Config
 from controller.install.connections.replies import Replies
 from controller.install.hosts import DirectPath, HostRules
 from controller.install.moves import Mover
-from controller.install.paths import LaidRoute, Paths
+from controller.install.paths import LaidRoute, Paths, ShortestPaths
 from controller.install.pipeline import BASE_FLOWS, admit
 from controller.install.pipeline import route as route_table
 from controller.install.pipeline.fields import FiveTuple
@@ -17,7 +17,6 @@ from controller.install.pipeline.layout import FlowKind, is_kind
 from controller.install.pipeline.migration import migrated
 from controller.install.pipeline.services import Services
 from controller.install.reconciler import Reconciler
-from controller.install.shortest import ShortestPaths
 from controller.install.switch_rules import SwitchRead
 from controller.model.network import Host, Link, Port, Snapshot
 from controller.model.rounds import Refusal

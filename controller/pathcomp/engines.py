@@ -16,7 +16,6 @@ _counts: ContextVar[Counter[str] | None] = ContextVar("counts", default=None)
 
 
 def search(request: Request, queries: Queries) -> Found:
-    """The front of each query."""
     _count(request)
     return _driver(request.engine).search(request, queries)
 

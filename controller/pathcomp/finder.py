@@ -32,7 +32,7 @@ class Options(TypedDict, total=False):
     epsilon: float | None
     #: Raise TooManyLabels if a search needs more.
     max_labels: int | None
-    #: InputLinks to leave out, by their `Path.link_indexes`.
+    #: Links to leave out, by their `Path.link_indexes`.
     without_links: Iterable[int] | None
 
 

@@ -93,10 +93,8 @@ class Channels:
 
     def put(self, datapath: Any, arrived: float, messages: list[bytes]) -> None:
         for message in messages:
-            if len(message) <= _LONG:
-                self._unread.append((datapath, arrived, message))
-            else:
-                self._unread += [(datapath, arrived, x) for x in wire.in_parts(message, _LONG)]
+            for part in wire.in_parts(message, _LONG):
+                self._unread.append((datapath, arrived, part))
 
     def take(self, now: float) -> Iterator[tuple[float, int, Reply]]:
         """The messages for one turn of the loop, each with its time of arrival and its switch."""

@@ -12,7 +12,7 @@ from typing import Any
 
 from controller import framework
 from controller.config.model import Config
-from controller.core import Controller
+from controller.core.controller import Controller
 from controller.errors import InputError
 from controller.framework import Queue, hub
 from controller.model.rounds import Outcome
@@ -56,7 +56,6 @@ class Runner:
         self._planner = PlannerProcess(lambda: self._call(self._planner_started))
         self._watcher = ConfigWatcher(config.files)
         self._reloading = hub.Semaphore()
-        self._load_error: str | None = None
         self._ticked_at = time.monotonic()
         self._longest_turn = 0.0
         self._view: tuple[float, View] | None = None
@@ -88,7 +87,7 @@ class Runner:
             if outgoing := step(time.monotonic()):
                 self.channels.send(outgoing)
             now = time.monotonic()
-            self.core.all_sent(now)
+            self.core.journal.all_sent(now)
             self._feed_planner(now)
             if self.core.has_urgent_work:
                 self._wake()
@@ -264,13 +263,13 @@ class Runner:
 
     def _refuse(self, error: str, now: float) -> None:
         self._watcher.refused(now)
-        if error != self._load_error:
-            self._load_error, self._view = error, None
+        if error != self.core.load_error:
+            self._view = None
             self.core.reload_failed(now, error)
 
     def _reconfigure(self, config: Config, now: float) -> Outgoing:
         self._watcher.accepted(config.files)
-        self._load_error, self._view = None, None
+        self._view = None
         http = self.core.config.http
         if (config.http.host, config.http.port) != (http.host, http.port):
             # The token goes with the address: the old one may be open to the network.

@@ -5,9 +5,3 @@ finds the header, which is the first row that has the required columns, and pass
 totals and remarks. `headings` says which column a heading means, and in what unit. Cells stay text
 until a caller asks for a column's quantities. Whatever had to be guessed becomes a warning.
 """
-
-from controller.sheets.delimited import csv_text
-from controller.sheets.headings import LINK_COLUMNS
-from controller.sheets.tables import Table, read_quantities, read_table
-
-__all__ = ["LINK_COLUMNS", "Table", "csv_text", "read_quantities", "read_table"]

@@ -16,7 +16,3 @@ All parts see the records in `switches`, which say who writes each field. To mea
 new, give a port or a link's direction a filter for it, feed that in `Probes.arrived` or
 `Telemetry.counters_read`, and read it in `links.link_state`.
 """
-
-from controller.telemetry.telemetry import Telemetry
-
-__all__ = ["Telemetry"]

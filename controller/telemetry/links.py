@@ -225,7 +225,6 @@ class LinkMonitor:
             self._set_status(known, SILENT)
 
     def forget(self, port: KnownPort) -> None:
-        """Drop the link at this port, if there is one."""
         port.out = None
         known = self._by_port.get(port)
         if not known:

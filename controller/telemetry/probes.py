@@ -24,7 +24,6 @@ from controller.telemetry.filters import ChannelFilter
 from controller.telemetry.links import LinkMonitor
 from controller.telemetry.switches import (
     OVERDUE,
-    PROOFS,
     KnownPort,
     KnownSwitch,
     LinkDirection,
@@ -32,6 +31,8 @@ from controller.telemetry.switches import (
     ProbeBatch,
 )
 
+#: Probes that must cross a link, each way, before it is used.
+PROOFS = 3
 #: A probe that takes longer is not waited for.
 LIFETIME = 5.0
 #: Samples of the delay are at least this far apart, so that no one hiccup spoils them all.
@@ -105,8 +106,6 @@ class Probes:
 
     def send_barriers(self, now: float, busy: Container[KnownSwitch], out: Outgoing) -> None:
         """A barrier goes alone, since answers that are read together get the time of the last."""
-        if not self._to_time:
-            return
         for switch in [each for each in self._to_time if not (each.batches or each in busy)]:
             del self._to_time[switch]
             if switch.reachable and not switch.barrier_at:
@@ -114,7 +113,6 @@ class Probes:
                 out.append((switch.id, TIMED_BARRIER))
 
     def barrier_answered(self, now: float, datapath: int) -> None:
-        """Take the reply to a `TIMED_BARRIER`."""
         switch = self._switches.get(datapath)
         if switch and switch.barrier_at:
             if now >= switch.barrier_at[1]:

@@ -19,15 +19,8 @@ from controller.model.network import Link, Port
 from controller.openflow.messages import Outgoing, Read
 from controller.telemetry.budget import LOADED_GAP, share_budget
 from controller.telemetry.links import LinkMonitor
-from controller.telemetry.probes import Probes
-from controller.telemetry.switches import (
-    FRESH,
-    OVERDUE,
-    PROOFS,
-    KnownPort,
-    KnownSwitch,
-    LinkDirection,
-)
+from controller.telemetry.probes import PROOFS, Probes
+from controller.telemetry.switches import FRESH, OVERDUE, KnownPort, KnownSwitch, LinkDirection
 from controller.timing import Agenda, TokenBucket
 
 #: The waits between extra probes, and how many go out at a time, by what is to be found out.
@@ -117,7 +110,6 @@ class ProbeSchedule:
             self._planned_for = None
 
     def counted(self, port: KnownPort) -> None:
-        """Take note of a port's new rate."""
         if (port.traffic.rate > LOADED_RATE) != (port.id in self._loaded):
             self._loaded ^= {port.id}
             self._planned_for = None
@@ -180,17 +172,12 @@ class ProbeSchedule:
         if self._planned_for != self._links.ports_version and now >= self._plan_at:
             self._plan(now)
         orders: Orders = {}
-        if self._left_over:
-            self._take_left_over(orders)
-        if self._beats.has_due(self._beat_clock):
-            self._take_beats(now, orders)
-        if self._deadlines.has_due(now):
-            self._take_deadlines(now)
-        if self._extras.has_due(now):
-            self._take_extras(now)
-        if self._status_queue:
-            self._grant(now, self._status_queue, self._status_allowance, orders)
-        if self._detail_queue and not paused:
+        self._take_left_over(orders)
+        self._take_beats(now, orders)
+        self._take_deadlines(now)
+        self._take_extras(now)
+        self._grant(now, self._status_queue, self._status_allowance, orders)
+        if not paused:
             self._grant(now, self._detail_queue, self._detail_allowance, orders)
         self._probes.send_barriers(now, orders, out)
         for switch, ports in orders.items():

@@ -10,8 +10,6 @@ from controller.openflow.rules import CONTROLLER, Action
 from controller.packets import lldp
 from controller.telemetry.filters import ChannelFilter, DelayFilter, LossFilter, RateFilter
 
-#: Probes that must cross a link, each way, before it is used.
-PROOFS = 3
 #: A probe or a loopback is overdue when it is this much later than usual.
 OVERDUE = 0.05
 #: For a link to count as working, probes must have crossed it both ways within this time.

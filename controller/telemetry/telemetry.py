@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence, Set
 
-from controller.config.model import Config, LinkRow
+from controller.config.model import Config
 from controller.model.network import Host, Link, Port, Snapshot
 from controller.openflow.messages import Outgoing, PortInfo, PortStatus, Reading
 from controller.openflow.rules import CONTROLLER, MAX_PORT
@@ -51,6 +51,7 @@ class Telemetry:
         # What one part answers alone.
         self.hosts: Mapping[str, Host] = hosts.table
         self.link_ports: Set[Port] = links.ports
+        self.row_report = links.row_report
         self.connects_from = probes.connects_from
         self.written = probes.written
         self.barrier_answered = probes.barrier_answered
@@ -157,7 +158,6 @@ class Telemetry:
         return "foreign"
 
     def learn_host(self, now: float, host: Host) -> bool:
-        """Note that a host was seen. False if it is not believed, or there is no room for it."""
         switch = self._switches.get(host.port.switch)
         if switch and switch.connected:
             port = switch.ports.get(host.port.number)
@@ -191,12 +191,6 @@ class Telemetry:
         """What has happened since the last call: each event's kind, and a sentence."""
         events, self._events = self._events, []
         return events
-
-    def unmatched_rows(self) -> tuple[LinkRow, ...]:
-        return self._links.row_report()[0]
-
-    def links_without_row(self) -> tuple[Link, ...]:
-        return self._links.row_report()[1]
 
     def snapshot(self, now: float, measure: bool = True) -> Snapshot:
         """Without `measure`, links that stay in use keep the values of the snapshot before."""

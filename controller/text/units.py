@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from typing import Literal
 
@@ -156,6 +156,12 @@ def format_rate(bits_per_second: float) -> str:
 
 def format_value(criterion: str, value: float) -> str:
     return format_quantity(value, dimension_of(criterion))
+
+
+def format_bounds(most: Mapping[str, float], least: Mapping[str, float]) -> str:
+    stated = [f"{name} <= {format_value(name, bound)}" for name, bound in most.items()]
+    stated += [f"{name} >= {format_value(name, bound)}" for name, bound in least.items()]
+    return ", ".join(stated) or "no bounds"
 
 
 def _match(text: str) -> re.Match[str] | None:

@@ -1,8 +1,8 @@
 """Topologies from files and public collections, as networkx graphs with link values.
 
 `catalogue` finds the file that a name stands for, and tells its format by its content. That
-format's reader (`formats/`) fills a draft with what the file says, and no more. `build` turns any
-draft into a `Topology` by the same rules: it joins a link's two directions, names the nodes, and
+format's reader (`formats/`) fills a draft with what the file says, and no more. `topology.build`
+treats every draft by the same rules: it joins a link's two directions, names the nodes, and
 derives or draws the values that a link lacks. Each step notes what it guessed or dropped.
 """
 

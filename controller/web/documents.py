@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable, Mapping, Sequence
 from datetime import UTC, datetime
-from functools import cache, partial
+from functools import cache
 from typing import Any, TypeVar
 
 from controller import __version__
@@ -87,10 +87,8 @@ class Documents:
     def link(self, listed: ListedLink) -> Document:
         link, state, values = listed
         document = self.ends(link)
-        has_row = bool(self._config.rows_for(link))
-        document.update(
-            state=state, drained=inventory.is_drained(link, self._view), has_row=has_row
-        )
+        drained = inventory.is_drained(link, self._view)
+        document.update(state=state, drained=drained, has_row=bool(self._config.rows_for(link)))
         if values is None:
             document.update(dict.fromkeys(_LINK_VALUES), own={}, assumed=[])
             return document | {"age": dict.fromkeys(("delay", "loss", "rate"))}
@@ -254,7 +252,7 @@ def status(
         _notice("fault", view.faults),
         _notice("config_error", errors),
         _notice("switch_disconnected", disconnected, view.config.switch_name),
-        _notice("link_down", down, lambda each: f"{_name_of(each[0], view)} ({each[1]})"),
+        _notice("link_down", down, lambda each: f"{view.config.link_name(each[0])} ({each[1]})"),
         _notice("target_unhealthy", unhealthy),
         _notice("stand_in_engine", stand_ins),
         *(yield from _input_notices(view)),
@@ -283,12 +281,12 @@ def _input_notices(view: View) -> Work[list[Document]]:
         yield
 
     def with_line(row: LinkRow) -> str:
-        return f"line {row.line}: {_name_of(row.link, view)}"
+        return f"line {row.line}: {view.config.link_name(row.link)}"
 
     def with_criteria(link: Link) -> str:
-        return f"{_name_of(link, view)} ({', '.join(sorted(assumed[link]))})"
+        return f"{view.config.link_name(link)} ({', '.join(sorted(assumed[link]))})"
 
-    without_row = _notice("link_without_row", view.links_without_row, partial(_name_of, view=view))
+    without_row = _notice("link_without_row", view.links_without_row, view.config.link_name)
     return [
         _notice("config_warning", view.config.warnings),
         _notice("unmatched_row", view.unmatched_rows, with_line),
@@ -313,14 +311,6 @@ def _route_notices(view: View) -> Work[list[Document]]:
         _notice("unprotected_route", unprotected, describe),
         _notice("approximate_front", approximate, describe),
     ]
-
-
-def _name_of(link: Link | LinkName, view: View) -> str:
-    name = view.config.switch_name
-    ends = link if isinstance(link, Link) else ((link.a, link.a_port), (link.b, link.b_port))
-    return " - ".join(
-        name(switch) if port is None else f"{name(switch)} port {port}" for switch, port in ends
-    )
 
 
 def _notice(kind: str, items: Sequence[T], describe: Callable[[T], str] = str) -> Document:

@@ -10,7 +10,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from controller.sheets import LINK_COLUMNS, csv_text, read_quantities, read_table, tables, workbook
+from controller.sheets import tables, workbook
+from controller.sheets.delimited import csv_text
+from controller.sheets.headings import LINK_COLUMNS
+from controller.sheets.tables import read_quantities, read_table
 from controller.text.problems import Problems
 
 SHEET = "xl/worksheets/sheet1.xml"

@@ -10,7 +10,7 @@ def test_items_come_due_in_order_once_for_each_time_that_they_were_added():
     agenda = Agenda()
     for at, item in ((2, "b"), (1, "a"), (2, "a"), (3, "c")):
         agenda.add(at, item)
-    assert not agenda.has_due(0.9)
+    assert not list(agenda.take_due(0.9))
     assert list(agenda.take_due(2, most=1)) == [(1, "a")]
     assert list(agenda.take_due(2)) == [(2, "b"), (2, "a")]
 

@@ -12,7 +12,7 @@ from controller.openflow.messages import Barrier, PortCounters, PortInfo, PortSt
 from controller.openflow.rules import CONTROLLER
 from controller.packets import ipv4, parse
 from controller.packets.ethernet import ethertype_of
-from controller.telemetry import Telemetry
+from controller.telemetry.telemetry import Telemetry
 
 TICK = 0.01
 

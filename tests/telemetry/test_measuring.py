@@ -348,12 +348,12 @@ def test_rows_tell_parallel_links_apart_and_what_is_left_over_is_reported():
     )
     bench = Bench(config)
     first, second, unlisted = bench.cable(1, 2), bench.cable(1, 2), bench.cable(2, 3)
-    assert bench.telemetry.unmatched_rows() == config.link_rows
+    assert bench.telemetry.row_report()[0] == config.link_rows
     bench.connect().run(1)
     assert [bench.state(link).cost for link in (first, second)] == [3, 5]
     assert bench.state(second).capacity == 1e6
-    assert bench.telemetry.unmatched_rows() == config.link_rows[2:]
-    assert bench.telemetry.links_without_row() == (unlisted,)
+    assert bench.telemetry.row_report()[0] == config.link_rows[2:]
+    assert bench.telemetry.row_report()[1] == (unlisted,)
 
 
 def test_a_new_table_applies_at_once():
@@ -361,7 +361,7 @@ def test_a_new_table_applies_at_once():
     bench.snapshot()
     bench.telemetry.configure(bench.now, table(((1, 2), {"cost": 6})))
     assert bench.telemetry.snapshot(bench.now, measure=False).links[link].cost == 6
-    assert bench.telemetry.links_without_row() == ()
+    assert bench.telemetry.row_report()[1] == ()
 
 
 def test_a_snapshot_never_changes_and_can_cross_to_another_process():

@@ -3,7 +3,7 @@ import threading
 import pytest
 from werkzeug.serving import WSGIRequestHandler, make_server
 
-from controller.web import WebApp
+from controller.web.app import WebApp
 from tests.support.page_backend import FakeBackend
 from tests.web.described import DescribedClient
 

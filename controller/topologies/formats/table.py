@@ -9,7 +9,8 @@ from pathlib import Path
 
 from controller.errors import InputError
 from controller.model.network import LinkName
-from controller.sheets import LINK_COLUMNS, Table, read_quantities, read_table
+from controller.sheets.headings import LINK_COLUMNS
+from controller.sheets.tables import Table, read_quantities, read_table
 from controller.text import units
 from controller.text.problems import Problems
 from controller.text.wording import one_line, quote, some

@@ -3,7 +3,7 @@
 from collections import defaultdict
 
 from controller.config.model import Config
-from controller.core import Controller
+from controller.core.controller import Controller
 from controller.model.addresses import SERVICE_MAC
 from controller.model.routes import RouteKey
 from controller.openflow.messages import Change

@@ -71,3 +71,10 @@ def test_the_tls_recipe_lets_in_switches_with_a_certificate_and_no_other(tmp_pat
         wait_for(lambda: all(switch.flow_mods for switch in switches), 30, "the base rules")
         wait_for(lambda: "refused a switch" in manager.log, 30, "the refusal")
         assert refused.flow_mods == 0 and "Traceback" not in manager.log
+
+
+def test_the_functions_that_the_architecture_follows_exist():
+    steps = re.findall(r"^\| \d+ \| `(.*?)` \| `(.*?)` \|", manual.read("architecture.md"), re.M)
+    assert len(steps) > 10
+    for file, function in steps:
+        assert f"def {function}(" in (manual.ROOT / "controller" / file).read_text(), file

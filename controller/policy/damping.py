@@ -5,13 +5,11 @@ neither noise nor the route's own queue. A mere gain must pass the policy's marg
 hold. `damp` is a pure function, so `explain` asks it just as a round does.
 """
 
-import math
 from collections.abc import Collection
 from typing import Literal, NamedTuple
 
 from controller.model.criteria import PROBED, Criterion, Values
 from controller.model.routes import Move
-from controller.policy.bookings import Level
 from controller.policy.faults import GRACE, ingress_away
 from controller.policy.network.congestion import awaits_counters, room_needed
 from controller.policy.network.links import Arcs
@@ -159,7 +157,7 @@ def _reconsider(proposal: Proposal, choice: Choice) -> Verdict:
     gains = service.preference.gains(choice.values, current, margin, choice.ideals)
     if not gains:
         return _NOTHING_BETTER
-    if not old_miss and not choice.has_room(proposal.room()):
+    if not old_miss and not choice.has_room(proposal.room):
         return _NO_ROOM
     return _move(Move(why.reason, f"{why.detail}: {against(gains, choice.values, current)}"))
 
@@ -216,11 +214,14 @@ def _why_none(route: RouteRecord, network: Network) -> str:
 def _escape(
     proposal: Proposal, choice: Choice, now: float, siblings: Collection[RouteRecord]
 ) -> Verdict:
-    route, sla = proposal.route, proposal.route.sla
+    route, sla, rival = proposal.route, proposal.route.sla, choice.rival
     if not sla.broken(choice.current):
         return Verdict("stay", "routes of a lower priority have to make way for it")
-    if sla.broken(choice.rival) and not sla.broken(choice.values):
-        return _meet(proposal, choice, now)
+    if sla.broken(rival) and not sla.broken(choice.values):
+        is_sure = sla.clearly_nearer(choice.values, rival) or not sla.tight.broken(choice.values)
+        if is_sure or _breach_age(route, now) >= route.hold:
+            return _move(Move("sla", sla.cause(rival)))
+        return Verdict("wait", "the winner is not yet known to be clearly better")
     if route.service.policy.otherwise != "drop":
         return _miss_by_less(proposal, choice, now, siblings)
     if sla.clearly_broken(proposal.current) or _breach_age(route, now) >= route.hold:
@@ -228,27 +229,15 @@ def _escape(
     return Verdict("wait", "the breach is within the noise, and has not lasted a hold")
 
 
-def _meet(proposal: Proposal, choice: Choice, now: float) -> Verdict:
-    """At once, unless the paths differ by mere noise or the route has been to and fro."""
-    route, sla = proposal.route, proposal.route.sla
-    is_clear = sla.clearly_nearer(choice.values, choice.rival)
-    if not is_clear and sla.tight.broken(choice.values) and _breach_age(route, now) < route.hold:
-        return Verdict("wait", "the winner is not yet known to be clearly better")
-    move = Move("sla", sla.cause(choice.rival))
-    is_cramped = not choice.has_room(room_needed(proposal.traffic, math.inf, from_queue=True))
-    return _after_hold(route, move, now) if is_cramped and route.hold_factor > 1 else _move(move)
-
-
 def _miss_by_less(
     proposal: Proposal, choice: Choice, now: float, siblings: Collection[RouteRecord]
 ) -> Verdict:
     route, sla, rival = proposal.route, proposal.route.sla, choice.rival
     if choice.makes_way:
-        move = Move("sla", "its demand fits nowhere, so it makes way for booked ones")
-        return _move(move) if route.hold_factor == 1 else _after_hold(route, move, now)
+        return _move(Move("sla", "its demand fits nowhere, so it makes way for booked ones"))
     if choice.is_taken_by(route):
         return _NOTHING_BETTER
-    if not choice.has_room(room_needed(proposal.traffic, rival["bandwidth"], from_queue=False)):
+    if not choice.has_room(room_needed(proposal.traffic, rival["bandwidth"])):
         return _NO_ROOM
     if sla.misses_by_less(choice.values, rival, route.service.policy.margin):
         move = Move("sla", f"{sla.cause(rival)}, and another path misses by less")
@@ -274,12 +263,10 @@ def _improve(
     proposal: Proposal, choice: Choice, now: float, siblings: Collection[RouteRecord]
 ) -> Verdict:
     route, policy = proposal.route, proposal.route.service.policy
-    if choice.level != Level(route.service.priority):
-        return Verdict("stay", "a mere gain is no reason to displace other routes")
     gains = route.gains(choice.values, choice.rival, choice.ideals, now)
     if choice.is_taken_by(route) or not gains:
         return Verdict("stay", f"the gain is within the margin of {policy.margin:.0%} or the noise")
-    if not choice.has_room(proposal.room()):
+    if not choice.has_room(proposal.room):
         return _NO_ROOM
     safe = route.sla.tight.tight if route.is_established(now) else route.sla.tight
     if safe.broken(choice.values):

@@ -16,8 +16,6 @@ Mask = NDArray[np.bool_]
 
 #: The criteria of the paper's fronts, in the order in which they break ties.
 USUAL = ("delay", "cost", "bandwidth")
-#: Misses this close count as equal, and the preference decides between them.
-_MISS_NOISE = 0.01
 #: A move takes this many times the noise, so that a path on the edge of a tie cannot flap.
 _CLEAR = 2.0
 #: The noise of a score.
@@ -66,7 +64,7 @@ class Preference:
         With them come each front's *ideals*, the best value of each criterion, which scores are
         relative to. A preference in order has none.
         """
-        among, ideals = _nearest(table, miss), {}
+        among, ideals = miss <= np.minimum.reduceat(miss, table.starts)[table.owners], {}
         if self.in_order:
             for criterion in self.criteria:
                 among = _keep_best(table, criterion, among, within_noise=True)
@@ -117,12 +115,6 @@ class Preference:
         if ahead and self.score(values, ideals) < self.score(current, ideals) * (1 - margin):
             return ahead
         return []
-
-
-def _nearest(table: FrontValues, miss: Floats) -> Mask:
-    """The paths that meet their SLA, or the nearest misses of a front with none."""
-    least = np.minimum.reduceat(miss, table.starts)
-    return miss <= np.where(least > 0, least + _MISS_NOISE, 0.0)[table.owners]
 
 
 def _keep_best(table: FrontValues, criterion: Criterion, among: Mask, within_noise: bool) -> Mask:

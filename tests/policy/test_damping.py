@@ -283,13 +283,13 @@ def test_a_degraded_route_does_not_take_a_nearer_miss_that_is_too_narrow_for_its
     links = two_ways(second={"capacity": 10 * MBPS}, delays=(20, 25))
     world = World(links, service(4, max=BOUND)).run()
     world.offered = dict.fromkeys(world.keys, 40 * MBPS)
-    world.run(5).set(2, 4, delay=31 * MS)
+    world.run(5).set(2, 4, delay=80 * MS)
     world.set(3, 4, delay=6 * MS)
     assert not world.run(15).moves
 
 
 def test_a_route_takes_the_only_path_within_its_sla_though_it_has_little_room():
-    links = [*two_ways(second={"capacity": 45 * MBPS}), (1, 5, 15.5), (5, 4, 15.5)]
+    links = [*two_ways(second={"capacity": 40 * MBPS}), (1, 5, 15.5), (5, 4, 15.5)]
     world = World(links, service(4, max=BOUND)).run()
     world.offered = dict.fromkeys(world.keys, 39 * MBPS)
     world.run(5).set(2, 4, delay=40 * MS)
@@ -338,3 +338,30 @@ def test_a_breach_does_not_wait_long_for_counters_that_are_read_seldom():
     world = World(two_ways(), service(4, max=BOUND), probing=slow).run(2)
     world.set(2, 4, delay=40 * MS, rate_at=world.now)
     assert world.run(4).via() == [1, 3, 4]
+
+
+def test_a_route_does_not_leave_a_shared_queue_for_a_path_where_it_would_make_another():
+    half = {"available": 50 * MBPS}
+    world = World(two_ways(half, half), service(4, max=BOUND)).run(2)
+    world.offered = dict.fromkeys(world.keys, 50 * MBPS)
+    assert not world.run(30).moves
+
+
+def test_a_route_does_not_move_to_a_link_whose_other_traffic_comes_and_goes():
+    world = World(two_ways({"capacity": 50 * MBPS}), service(4, prefer=("bandwidth",)))
+    for second in range(30):
+        world.set(3, 4, available=(100 if second % 2 else 20) * MBPS)
+        assert world.run().via() == [1, 2, 4]
+
+
+def test_a_breach_waits_for_another_count_while_the_use_of_its_link_is_rising():
+    world = World(two_ways(), service(4, max=BOUND)).run(3)
+    world.set(2, 4, delay=40 * MS, available=50 * MBPS, rate_at=world.now + 1)
+    assert not world.run().moves
+    assert world.run(2).moves
+
+
+def test_the_wobble_of_a_loaded_links_counters_is_not_reported():
+    world = World([(1, 2, 1, {"available": 50.01 * MBPS})], service(2)).run()
+    world.set(1, 2, available=49.99 * MBPS)
+    assert not any(world.round().reports for _ in range(5))

@@ -159,8 +159,9 @@ def test_demands_that_fit_nowhere_crowd_as_few_booked_ones_as_they_can():
 
 def test_a_full_link_does_not_hide_its_background():
     flood = service(2, name="flood", demand=90 * MBPS)
-    world = World([(1, 2, 1, {"available": 50 * MBPS})], flood).run(2)
-    world.offered = {("flood", 1): 90 * MBPS}
+    world = World([(1, 2, 1)], flood)
+    world.set(1, 2, one_way=True, available=50 * MBPS)
+    world.run(2).offered = {("flood", 1): 90 * MBPS}
     assert world.run(10).report(name="flood").values["bandwidth"] == 50 * MBPS
 
 
@@ -172,9 +173,10 @@ def test_a_higher_priority_is_not_dropped_for_traffic_that_has_to_make_way_for_i
     assert world.report().values["bandwidth"] == 40 * MBPS
 
 
-def test_a_higher_priority_displaces_nobody_for_a_mere_gain():
+@pytest.mark.parametrize("turns", [150, None])
+def test_a_higher_priority_displaces_nobody_for_a_mere_gain(turns):
     links = two_ways(second={"capacity": 61 * MBPS})
-    world = World(links, low := service(4, demand=60 * MBPS)).run()
+    world = World(links, low := service(4, demand=60 * MBPS), turns=turns).run()
     world.offered = {("web", 1): 60 * MBPS}
     world.run(5).reload(low, service(4, name="vip", demand=60 * MBPS, priority=1))
     assert (world.run(15).via(name="vip"), world.moves) == ([1, 3, 4], [])

@@ -159,3 +159,9 @@ def test_outcomes_and_explanations_can_cross_to_another_process():
 def test_what_the_event_loop_imports_needs_neither_numpy_nor_the_path_library():
     code = "import sys, controller.policy.assess; print({'numpy', 'numba'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+def test_the_one_path_within_the_sla_is_found_though_the_front_is_too_large():
+    web = service(13, max={"delay": 13.65 * MS, "cost": 2**12 - 1 - 1365})
+    world = World(diamonds(12), web, search=Search(max_labels=2000)).run()
+    assert (world.report().state, world.report().approximate) == ("met", True)

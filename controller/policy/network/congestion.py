@@ -68,7 +68,7 @@ def awaits_counters(arcs: Arcs, breached_since: float, network: Network) -> bool
     return is_stale or not readings.rising.isdisjoint(arcs)
 
 
-def room_needed(traffic: float, room_now: float, from_queue: bool) -> float:
+def room_needed(traffic: float, room_now: float, from_queue: bool = False) -> float:
     """The bandwidth that a path needs for a route's traffic to be no worse off there.
 
     Traffic that takes all it can get never fits, so about as much as it has now will do too;

@@ -83,20 +83,12 @@ class Valuation:
         return self.fits(self.at(self.level._replace(displacing=True)).values(target, arcs))
 
     def crowded_routes(self) -> np.ndarray:
-        """By arc, how many booked routes would lose bandwidth to the route's traffic.
-
-        Each whole capacity by which a link is overloaded counts as one more, or all that fit
-        nowhere would end up starving each other on one narrow link.
-        """
+        """By arc, how many booked routes would lose bandwidth to the route's traffic."""
         route, network, bookings = self.route, self.network, self.bookings
-        traffic = max(network.traffic[route.key])
-        others = bookings.booked_routes(without=route.key)
-        excess = np.maximum(traffic - _rooms([route], network, bookings, EVERY_DEMAND), 0.0)
-        is_crowded = _rooms([route], network, bookings, BOOKED) < traffic
+        others, traffic = bookings.booked_routes(without=route.key), max(network.traffic[route.key])
         # Those on a link that is overloaded anyway have less to lose.
-        others[excess > traffic] /= 2
-        overloads = np.floor(excess / np.maximum(network.readings.capacity, 1.0))
-        return np.where(is_crowded, others, 0.0) + overloads
+        others[_rooms([route], network, bookings, EVERY_DEMAND) < 0] /= 2
+        return np.where(_rooms([route], network, bookings, BOOKED) < traffic, others, 0.0)
 
     def problem(
         self, names: Iterable[str], arcs: frozenset[int], targets: Iterable[TargetStatus]

@@ -23,6 +23,8 @@ class _Query(NamedTuple):
     aim: Sla
     barriers: Barriers
     targets: Sequence[TargetStatus]
+    #: Other routes may be asked to make way, which a mere gain is no reason for.
+    contends: bool
     #: Drained elements are allowed, as few as can be.
     last_resort: bool = False
     #: By arc, if as few booked routes as can be are to be crowded.
@@ -41,7 +43,7 @@ def choose(
     if route.key.ingress not in network.snapshot.switches:
         return None
     aim = (route.sla.tight if tight else route.sla).with_bandwidth(room)
-    usual = _Query(aim, service.avoided | network.drained, service.open_targets())
+    usual = _Query(aim, service.avoided | network.drained, service.open_targets(), not tight)
     choice = None
     if kept := [target for target in usual.targets if target.address == route.kept_target]:
         choice = _avoiding_refusers(usual._replace(targets=kept), valuation, fronts)
@@ -86,7 +88,7 @@ def _last_resort(usual: _Query, valuation: Valuation, fronts: Fronts) -> Choice 
     if route.backs_off(network.now) and _search(usual, valuation, fronts):
         return None
     targets = [target for target in service.targets.values() if target.available]
-    query = _Query(usual.aim, service.avoided, targets, last_resort=True)
+    query = usual._replace(barriers=service.avoided, targets=targets, last_resort=True)
     return _avoiding_refusers(query, valuation, fronts)
 
 
@@ -113,7 +115,7 @@ def _contend(choice: Choice, query: _Query, valuation: Valuation, fronts: Fronts
     Failing that, a demand that fits nowhere does as little harm as it can.
     """
     route, aim = valuation.route, query.aim
-    if not aim.broken(choice.values):
+    if not (query.contends and aim.broken(choice.values)):
         return choice
     if route.sla.bandwidth and valuation.bookings.can_displace(route.service.priority):
         displacing = _search(query, valuation.at(valuation.level._replace(displacing=True)), fronts)

@@ -75,11 +75,11 @@ def propose(proposal: Proposal, valuation: Valuation, fronts: Fronts) -> Proposa
         return proposal
     match proposal.purpose:
         case "improve":
-            choice = choose(valuation, fronts, tight=True, room=proposal.room())
+            choice = choose(valuation, fronts, tight=True, room=proposal.room)
         case "escape":
             choice = _way_out(proposal, valuation, fronts)
         case "reconsider" if not proposal.is_breached:
-            choice = choose(valuation, fronts, room=proposal.room())
+            choice = choose(valuation, fronts, room=proposal.room)
         case _:
             choice = choose(valuation, fronts)
     return proposal._replace(searched=True, choice=choice)
@@ -87,7 +87,7 @@ def propose(proposal: Proposal, valuation: Valuation, fronts: Fronts) -> Proposa
 
 def _way_out(proposal: Proposal, valuation: Valuation, fronts: Fronts) -> Choice | None:
     """A path within the SLA, with room for the traffic if there is one; or the nearest miss."""
-    sla, room = proposal.route.sla, proposal.room(from_queue=proposal.is_queued)
+    sla, room = proposal.route.sla, proposal.room
     choice = choose(valuation, fronts, room=room)
     if choice and sla.broken(choice.values) and room > sla.bandwidth:
         narrow = choose(valuation, fronts)
@@ -103,9 +103,8 @@ def _wider(proposal: Proposal, valuation: Valuation, fronts: Fronts) -> Choice |
     sent = max(fronts.network.traffic.get(route.key, NO_TRAFFIC))
     room = max(_WIDER * proposal.current["bandwidth"], sent / BUSY)
     choice = choose(valuation, fronts, tight=True, room=room)
-    if choice is None or choice.level != valuation.level:
-        return None
-    return None if route.sla.tight.with_bandwidth(room).broken(choice.values) else choice
+    is_wide = choice and not route.sla.tight.with_bandwidth(room).broken(choice.values)
+    return choice if is_wide else None
 
 
 def _has_prospects(proposal: Proposal, valuation: Valuation, fronts: Fronts) -> bool:

@@ -71,6 +71,7 @@ class Proposal(NamedTuple):
     searched: bool = False
     choice: Choice | None = None
 
-    def room(self, from_queue: bool = False) -> float:
+    @property
+    def room(self) -> float:
         """The bandwidth that another path needs for the route's traffic."""
-        return room_needed(self.traffic, self.current["bandwidth"], from_queue)
+        return room_needed(self.traffic, self.current["bandwidth"])

@@ -22,8 +22,7 @@ from typing import TypeVar
 from benchmarks.command import run_benchmark
 from controller import pathcomp
 from controller.config.model import Config, Policy, Search, Service, Target
-from controller.model.rounds import Outcome, Round
-from controller.model.routes import Route, RouteKey
+from controller.model.routes import Outcome, Round, Route, RouteKey
 from controller.policy.planner import Planner
 from controller.topologies import load_topology
 from controller.view import WhatIf

@@ -20,8 +20,7 @@ from benchmarks.sla_lab import in_the_lab
 from benchmarks.sla_mix import KINDS, STRATEGIES, Delivery, Mix, Score
 from controller.config import parse_policy
 from controller.config.model import Config, Search, Service, Target
-from controller.model.rounds import Round
-from controller.model.routes import Route, RouteKey
+from controller.model.routes import Round, Route, RouteKey
 from controller.policy.planner import Planner
 from controller.topologies import load_topology
 from tests.support.fluid import FluidNetwork, Loads

@@ -32,8 +32,7 @@ from benchmarks.figures import spread
 from benchmarks.watching import Gauge, counter, latest_event
 from controller.config.model import Config, Policy, Service, Target
 from controller.model.network import Host, Link, LinkState, Port, Snapshot, TargetState
-from controller.model.rounds import Round
-from controller.model.routes import Report, Route, RouteKey
+from controller.model.routes import Report, Round, Route, RouteKey
 from controller.policy.planner import Planner
 from controller.topologies import Topology, load_topology
 from controller.view import Explanation, RouteView, SwitchView, Unavailable, View, WhatIf

@@ -13,7 +13,7 @@ from controller.install.installer import Installer
 from controller.install.pipeline import layout
 from controller.install.switch_rules import SwitchRead, SwitchRules
 from controller.model.network import Port, Snapshot
-from controller.model.rounds import Outcome, Round
+from controller.model.routes import Outcome, Round
 from controller.openflow.messages import Barrier, Outgoing, PacketIn, PortStatus, Reading, Reply
 from controller.openflow.rules import Rule
 from controller.telemetry.probes import TIMED_BARRIER

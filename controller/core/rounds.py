@@ -12,8 +12,7 @@ from controller.core.traffic import SwitchTraffic, rates
 from controller.install.installer import Installer, MoveEnded, RouteEvent, RouteFound
 from controller.install.paths import LaidRoute
 from controller.model.network import Snapshot
-from controller.model.rounds import Outcome, Refusal, Round
-from controller.model.routes import Move, Report, Route, RouteKey
+from controller.model.routes import Move, Outcome, Refusal, Report, Round, Route, RouteKey
 from controller.policy.assess import assess
 from controller.telemetry.telemetry import Telemetry
 from controller.view import Event, EventKind, RouteView

@@ -19,8 +19,7 @@ from controller.install.pipeline.services import Services
 from controller.install.reconciler import Reconciler
 from controller.install.switch_rules import SwitchRead
 from controller.model.network import Host, Link, Port, Snapshot
-from controller.model.rounds import Refusal
-from controller.model.routes import Route, RouteKey
+from controller.model.routes import Refusal, Route, RouteKey
 from controller.openflow.messages import Answer, Outgoing
 from controller.openflow.rules import Flow
 from controller.packets.ipv4 import TCP

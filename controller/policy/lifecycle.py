@@ -4,8 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from controller.config.model import Config
-from controller.model.rounds import Refusal, Round
-from controller.model.routes import Branch, Move, Route, RouteKey
+from controller.model.routes import Branch, Move, Refusal, Round, Route, RouteKey
 from controller.policy.bookings import (
     NOTHING,
     TRAFFIC_ONLY,

@@ -5,8 +5,7 @@ from collections.abc import Callable, Sequence
 
 from controller.config.model import Config
 from controller.errors import InputError
-from controller.model.rounds import Outcome, Round
-from controller.model.routes import RouteKey
+from controller.model.routes import Outcome, Round, RouteKey
 from controller.policy.damping import Verdict, damp, next_hold_factor, too_soon
 from controller.policy.explain import explain, imagined_route
 from controller.policy.lifecycle import RouteTable

@@ -8,8 +8,7 @@ from functools import lru_cache, partial
 from typing import Any
 
 from controller.model.network import Link, LinkState, Port, Snapshot
-from controller.model.rounds import Round
-from controller.model.routes import Branch, Route, RouteKey
+from controller.model.routes import Branch, Round, Route, RouteKey
 
 
 def pack(value: object) -> bytes:

@@ -12,7 +12,7 @@ from typing import Any
 from controller.config.model import Config
 from controller.errors import InputError
 from controller.framework import Queue, Timeout, hub
-from controller.model.rounds import Outcome, Round
+from controller.model.routes import Outcome, Round
 from controller.runtime import pipe
 from controller.view import Unavailable
 

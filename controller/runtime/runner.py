@@ -15,8 +15,7 @@ from controller.config.model import Config
 from controller.core.controller import Controller
 from controller.errors import InputError
 from controller.framework import Queue, hub
-from controller.model.rounds import Outcome
-from controller.model.routes import RouteKey
+from controller.model.routes import Outcome, RouteKey
 from controller.openflow import wire
 from controller.openflow.messages import Outgoing
 from controller.runtime import garbage

@@ -8,7 +8,7 @@ import pytest
 
 from controller.config.model import Drain, Target
 from controller.model.network import LinkName, Port
-from controller.model.rounds import Refusal
+from controller.model.routes import Refusal
 from controller.policy.planner import Planner
 from tests.policy.generated import CRITERIA, random_fields, random_links, random_policy
 from tests.policy.world import MBPS, MS, World, address, service, switches_of

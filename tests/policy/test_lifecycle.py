@@ -1,6 +1,6 @@
 """A route's states, and that only the commit step changes anything."""
 
-from controller.model.rounds import Round
+from controller.model.routes import Round
 from controller.policy.bookings import EVERY_DEMAND
 from controller.policy.lifecycle import TRANSITIONS, RouteTable
 from controller.policy.network.measured import Network

@@ -5,8 +5,7 @@ import pytest
 from controller.config.model import Drain
 from controller.model.criteria import OwnCriterion
 from controller.model.network import LinkName, Port
-from controller.model.rounds import Refusal
-from controller.model.routes import Route, RouteKey
+from controller.model.routes import Refusal, Route, RouteKey
 from controller.policy.planner import Planner
 from tests.policy.world import MBPS, MS, World, address, service, two_ways
 

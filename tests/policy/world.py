@@ -5,8 +5,7 @@ from collections import deque
 
 from controller.config.model import Config, Policy, Search, Service, Target
 from controller.model.network import Host, LinkState, Port, TargetState
-from controller.model.rounds import Round
-from controller.model.routes import Route, RouteKey
+from controller.model.routes import Round, Route, RouteKey
 from controller.policy.assess import assess
 from controller.policy.planner import TURNS, Planner
 from tests.support.fluid import Congestion, FluidNetwork

@@ -8,8 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from controller.model.network import Link, LinkState, Port, Snapshot
-from controller.model.rounds import Outcome, Refusal, Round
-from controller.model.routes import Branch, Move, Report, Route, RouteKey
+from controller.model.routes import Branch, Move, Outcome, Refusal, Report, Round, Route, RouteKey
 from controller.openflow.messages import FIRST_XID
 from controller.runtime import pipe
 from controller.runtime.channels import Channels

@@ -1,7 +1,6 @@
 """Routes of several branches, which the planner does not make yet, as the installer takes them."""
 
-from controller.model.rounds import Outcome
-from controller.model.routes import Branch, Route, RouteKey
+from controller.model.routes import Branch, Outcome, Route, RouteKey
 from tests.scenarios import stage
 from tests.scenarios.stage import BEST, NEAR
 

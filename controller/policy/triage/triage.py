@@ -4,8 +4,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 
-from controller.model.rounds import Round
-from controller.model.routes import RouteKey
+from controller.model.routes import Round, RouteKey
 from controller.policy.damping import Verdict, must_wait
 from controller.policy.faults import GRACE
 from controller.policy.lifecycle import RouteTable

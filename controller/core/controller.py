@@ -15,7 +15,6 @@ from controller.install.switch_rules import SwitchRead, SwitchRules
 from controller.model.network import Port, Snapshot
 from controller.model.routes import Outcome, Round
 from controller.openflow.messages import Barrier, Outgoing, PacketIn, PortStatus, Reading, Reply
-from controller.openflow.rules import Rule
 from controller.telemetry.probes import TIMED_BARRIER
 from controller.telemetry.telemetry import Telemetry
 from controller.timing import Agenda
@@ -39,7 +38,7 @@ class Controller:
     def __init__(self, config: Config, now: float, secret: bytes) -> None:
         self.config = config
         self._telemetry = telemetry = Telemetry(config, secret)
-        self._installer = installer = Installer(config)
+        self.installer = installer = Installer(config)
         self.journal = journal = Journal(installer)
         self._switches = ConnectedSwitches(telemetry, installer)
         self._packet_ins = PacketIns(config.limits, telemetry, installer, journal)
@@ -58,15 +57,11 @@ class Controller:
         self._timers.add(now, (0.1, self._advance_startup))
         self._timers.add(now, (0.1, self._exchange_links))
         # What telemetry answers alone. `written` is safe to call at any time, even within an event.
-        self.written, self.report_load = telemetry.written, telemetry.report_load
+        self.written, self.report_load = telemetry.probes.written, telemetry.health.report_load
 
     @property
     def has_urgent_work(self) -> bool:
-        return self._installer.backlog.has_urgent_jobs
-
-    @property
-    def has_backlog(self) -> bool:
-        return bool(self._installer.backlog)
+        return self.installer.backlog.has_urgent_jobs
 
     @property
     def urgent_round_waits(self) -> bool:
@@ -76,7 +71,7 @@ class Controller:
 
     def needs_prompt_replies(self, now: float) -> bool:
         """Whether a repair is waiting for what switches say, or delays rest on few samples."""
-        return now < self._young_until or self._installer.backlog.is_urgent(now)
+        return now < self._young_until or self.installer.backlog.is_urgent(now)
 
     def allows(self, switch: int) -> bool:
         return self.config.allowed_switches is None or switch in self.config.allowed_switches
@@ -85,9 +80,9 @@ class Controller:
         if not self.allows(switch):
             return []
         self._disconnect(now, switch)
-        self._traffic[switch] = SwitchTraffic(switch, self._installer)
+        self._traffic[switch] = SwitchTraffic(switch, self.installer)
         if address:
-            self._telemetry.connects_from(switch, address)
+            self._telemetry.probes.connects_from(switch, address)
         return self._switches.connect(now, switch) + self._advance(now)
 
     def switch_disconnected(self, now: float, switch: int) -> Outgoing:
@@ -108,15 +103,15 @@ class Controller:
             self._switches.port_changed(now, switch, reply)
         elif isinstance(reply, Reading) and reply.what == "port_counters":
             self._telemetry.counters_read(now, switch, reply)
-            link_ports, period = self._telemetry.link_ports, self.config.probing.stats_period
+            link_ports, period = self._telemetry.links.ports, self.config.probing.stats_period
             if self._traffic[switch].ports_counted(now, reply, link_ports, period):
                 return [(switch, READ_FLOWS), *self._advance(now)]
         elif isinstance(reply, Reading) and reply.xid == READ_FLOWS.xid:
             self._traffic[switch].flows_counted(now, reply)
         elif isinstance(reply, Barrier) and reply.xid == TIMED_BARRIER.xid:
-            self._telemetry.barrier_answered(now, switch)
+            self._telemetry.probes.barrier_answered(now, switch)
         else:
-            if event := self._installer.receive(now, switch, reply):
+            if event := self.installer.receive(now, switch, reply):
                 self._switch_read(now, switch, event)
             self._switches.serve_if_ready(now, switch)
             return self._advance(now) + self._packet_ins.retry_if_few(now)
@@ -125,14 +120,14 @@ class Controller:
     def tick(self, now: float) -> Outgoing:
         # Probes go first: they carry the time.
         outgoing = self._telemetry.tick(now, urgent=self._rounds.is_urgent)
-        outgoing += self._installer.tick(now)
+        outgoing += self.installer.tick(now)
         outgoing += self._packet_ins.retry_if_few(now)
         for _, (period, job) in self._timers.take_due(now):
             self._timers.add(now + period, (period, job))
             outgoing += job(now) or []
         for kind, detail in self._telemetry.drain_events():
             self.journal.record(now, kind, detail)
-        self._installer.backlog.run_some(now)
+        self.installer.backlog.run_some(now)
         return outgoing + self._advance(now)
 
     def take_round(self, now: float) -> Round | None:
@@ -142,7 +137,7 @@ class Controller:
 
     def planned(self, now: float, outcome: Outcome) -> Outgoing:
         self._rounds.apply(now, outcome)
-        self._installer.backlog.run_some(now)
+        self.installer.backlog.run_some(now)
         return self._advance(now)
 
     def planner_restarted(self, now: float) -> None:
@@ -153,7 +148,7 @@ class Controller:
         self.config = config
         self._loaded_at, self.load_error = now, None
         self._telemetry.configure(now, config)
-        self._installer.configure(now, config)
+        self.installer.configure(now, config)
         self._rounds.configure(config)
         self._packet_ins.configure(config.limits)
         for switch in list(self._switches.connected):
@@ -168,12 +163,9 @@ class Controller:
         self.load_error = error
         self.journal.record(now, "config", f"the old configuration stays in force: {error}")
 
-    def wanted_rules(self, switch: int) -> set[Rule]:
-        return set(self._installer.reconciler[switch].wanted.values())
-
     def view(self, now: float, pause: Callable[[], None] = lambda: None) -> View:
         """Other events may be handled while this calls `pause`."""
-        telemetry, reconciler = self._telemetry, self._installer.reconciler
+        telemetry, reconciler = self._telemetry, self.installer.reconciler
         snapshot = telemetry.snapshot(now, measure=not self._switches.settled)
         config, routes = self.config, {}
         for key, route in self._rounds.views(snapshot, self._traffic.values()):
@@ -181,7 +173,7 @@ class Controller:
             if len(routes) % _ROUTES_BETWEEN_PAUSES == 0:
                 pause()
         known = {*self._switches.connected, *self._switches.ever_served}
-        unmatched_rows, links_without_row = telemetry.row_report()
+        unmatched_rows, links_without_row = telemetry.links.row_report()
         return View(
             now,
             config,
@@ -193,7 +185,7 @@ class Controller:
             openflow_errors=dict(reconciler.errors),
             packet_ins=dict(self.journal.packet_ins),
             rules_sent=reconciler.rules_sent,
-            probes_sent=telemetry.probes_sent,
+            probes_sent=telemetry.probes.sent,
             timings=self.journal.timings(),
             engine=self._rounds.engine,
             searches={config.search.engine: 0, **self.journal.searches},
@@ -230,16 +222,16 @@ class Controller:
             self._rounds.clients_changed()
         if not self._ready:
             self._young_until = now + _YOUNG
-            self._ready = self._rounds.is_complete and self._installer.is_quiet
+            self._ready = self._rounds.is_complete and self.installer.is_quiet
 
     def _exchange_links(self, now: float) -> None:
         """Not after every event, as both sets are as large as the network."""
-        if self._link_ports_version != self._telemetry.link_ports_version:
-            self._link_ports_version = self._telemetry.link_ports_version
-            self._installer.paths.use_link_ports(self._telemetry.link_ports)
+        if self._link_ports_version != self._telemetry.links.ports_version:
+            self._link_ports_version = self._telemetry.links.ports_version
+            self.installer.paths.use_link_ports(self._telemetry.links.ports)
         if self._links_in_use_changed:
             self._links_in_use_changed = False
-            self._telemetry.use_links(self._installer.routes_by_link.keys())
+            self._telemetry.schedule.use_links(self.installer.routes_by_link.keys())
 
     def _follow_telemetry(self, now: float) -> None:
         telemetry = self._telemetry
@@ -247,18 +239,18 @@ class Controller:
         due = self._switches.settled or now >= self._snapshot.taken_at + 0.05
         if telemetry.version != self._snapshot.version and due:
             self._snapshot = telemetry.snapshot(now, measure=False)
-            self._installer.use_topology(self._snapshot)
+            self.installer.use_topology(self._snapshot)
             self._switches.changed_at = now
             self._rounds.network_changed = True
-        if telemetry.hosts_version != self._hosts_version and self._switches.settled:
-            self._hosts_version = telemetry.hosts_version
-            self._installer.use_hosts(telemetry.hosts)
+        if telemetry.hosts.version != self._hosts_version and self._switches.settled:
+            self._hosts_version = telemetry.hosts.version
+            self.installer.use_hosts(telemetry.hosts.table)
             self._rounds.clients_changed()
 
     def _advance(self, now: float) -> Outgoing:
         """Every event ends here: pass on what it changed, and return the rules to send."""
         self._follow_telemetry(now)
-        outgoing, events = self._installer.flush(now)
+        outgoing, events = self.installer.flush(now)
         for event in events:
             self._links_in_use_changed = True
             self._rounds.hear(now, event)

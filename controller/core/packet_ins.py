@@ -12,8 +12,7 @@ from controller.core.journal import Journal
 from controller.install.installer import Installer
 from controller.install.pipeline.deliver import hand_to
 from controller.install.pipeline.fields import ARRIVED, FiveTuple
-from controller.model.addresses import is_reserved
-from controller.model.network import Host, Port
+from controller.model.network import Host, Port, is_reserved
 from controller.model.routes import RouteKey
 from controller.openflow.messages import Outgoing, PacketOut
 from controller.openflow.rules import CONTROLLER, TABLE, Action
@@ -57,7 +56,7 @@ class PacketIns:
 
     def receive(self, now: float, port: Port, frame: bytes) -> Outgoing:
         is_lldp = ethernet.ethertype_of(frame) == ethernet.LLDP
-        trusted = is_lldp and (port.number == CONTROLLER or port in self._telemetry.link_ports)
+        trusted = is_lldp and (port.number == CONTROLLER or port in self._telemetry.links.ports)
         if not trusted and not self._allow(now, port):
             self._counts["rate_limited"] += 1
             return []
@@ -120,7 +119,9 @@ class PacketIns:
             return outgoing
         self._hold(packet)
         wanted = header.target if isinstance(header, Arp) else header.dst
-        return [] if self._mac_of(wanted) else self._telemetry.ask_for(now, wanted, packet.port)
+        if self._mac_of(wanted):
+            return []
+        return self._telemetry.search.ask_for(now, wanted, packet.port)
 
     def _learn(self, now: float, packet: _Packet) -> bool:
         header = packet.header
@@ -128,7 +129,7 @@ class PacketIns:
             sender = Host(header.sender, header.sender_mac, packet.port)
         else:
             sender = Host(header.src, header.eth_src, packet.port)
-            if self._telemetry.hosts.get(sender.address) == sender:
+            if self._telemetry.hosts.table.get(sender.address) == sender:
                 return True
         if sender.address == ipv4.NO_ADDRESS or is_reserved(header.eth_src):
             return False
@@ -168,7 +169,7 @@ class PacketIns:
         return self._resubmit(packet) if ready and self._hosts.is_admitted(sender) else None
 
     def _mac_of(self, address: str) -> str | None:
-        host = self._telemetry.hosts.get(address)
+        host = self._telemetry.hosts.table.get(address)
         return host.mac if host else self._hosts.mac_of(address)
 
     def _answer(self, port: Port, arp: Arp) -> Outgoing | None:

@@ -129,7 +129,7 @@ class ConnectedSwitches:
         hosts, link_ports = self._installer.recall(switch)
         self._awaited |= link_ports
         for host in hosts:
-            if host.address not in self._telemetry.hosts and self._is_up(host.port):
+            if host.address not in self._telemetry.hosts.table and self._is_up(host.port):
                 self._telemetry.learn_host(now, host)
 
     def _may_adopt(self, now: float, snapshot: Snapshot, overdue: bool) -> bool:

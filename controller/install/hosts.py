@@ -11,8 +11,7 @@ from controller.install.pipeline import admit, deliver, route
 from controller.install.pipeline.services import Services
 from controller.install.reconciler import Reconciler
 from controller.install.switch_rules import Slot
-from controller.model.addresses import SERVICE_MAC
-from controller.model.network import Host, Path
+from controller.model.network import SERVICE_MAC, Host, Path
 from controller.openflow.rules import Flow
 
 _RETRY_AFTER = 0.5

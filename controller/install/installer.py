@@ -13,8 +13,7 @@ from controller.install.paths import LaidRoute, Paths, ShortestPaths
 from controller.install.pipeline import BASE_FLOWS, admit
 from controller.install.pipeline import route as route_table
 from controller.install.pipeline.fields import FiveTuple
-from controller.install.pipeline.layout import FlowKind, is_kind
-from controller.install.pipeline.migration import migrated
+from controller.install.pipeline.layout import FlowKind, is_kind, migrated
 from controller.install.pipeline.services import Services
 from controller.install.reconciler import Reconciler
 from controller.install.switch_rules import SwitchRead

@@ -18,7 +18,6 @@ from typing import Literal, NamedTuple
 
 from controller.config.model import Install
 from controller.install.pipeline import layout
-from controller.install.pipeline.migration import migrated
 from controller.openflow.messages import (
     Answer,
     Barrier,
@@ -138,7 +137,7 @@ class SwitchRules:
     def found_flows(self) -> list[Flow]:
         """The present flows in today's layout, for the pipeline's readers. Hops are left out."""
         flows = (rule for rule in self.present.values() if isinstance(rule, Flow))
-        return [migrated(flow) for flow in flows if flow.table != layout.LABEL]
+        return [layout.migrated(flow) for flow in flows if flow.table != layout.LABEL]
 
     def is_confirmed(self, key: Key) -> bool:
         # Not through `is_read`, as this is called for every rule of every move.

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from functools import lru_cache
 from typing import Any
 
-from controller.model.addresses import CONTROLLER_MAC
+from controller.model.network import CONTROLLER_MAC
 from controller.openflow import rule_format as layout
 from controller.openflow.messages import (
     FIRST_XID,

@@ -4,8 +4,7 @@ import hmac
 import struct
 from hashlib import blake2s
 
-from controller.model.addresses import CONTROLLER_MAC
-from controller.model.network import Port
+from controller.model.network import CONTROLLER_MAC, Port
 from controller.packets import ethernet
 
 #: The kinds of field.

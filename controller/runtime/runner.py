@@ -209,7 +209,7 @@ class Runner:
     def _keep_time(self) -> None:
         while True:
             hub.sleep(_TICK)
-            if not (self.sockets.reads_at_once or self.core.has_backlog):
+            if not (self.sockets.reads_at_once or self.core.installer.backlog):
                 # Every tick starts on cold caches, so fewer and fuller ones cost less.
                 self.sockets.read()
                 hub.sleep(_TICK)

@@ -10,8 +10,7 @@ from dataclasses import dataclass, field
 
 from controller.config.model import Config, HealthCheck, Service
 from controller.errors import InputError
-from controller.model.addresses import SERVICE_MAC
-from controller.model.network import Host, Port, TargetState
+from controller.model.network import SERVICE_MAC, Host, Port, TargetState
 from controller.openflow.messages import Outgoing
 from controller.packets import ipv4
 from controller.packets.ipv4 import ACK, ICMP, RST, SYN, TCP, Ipv4, ipv4_frame

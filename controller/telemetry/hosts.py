@@ -16,8 +16,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from controller.config.model import Config, Limits
-from controller.model.addresses import CONTROLLER_MAC, is_reserved
-from controller.model.network import Host, Link, Port
+from controller.model.network import CONTROLLER_MAC, Host, Link, Port, is_reserved
 from controller.openflow.messages import Outgoing, PacketOut
 from controller.openflow.rules import MAX_PORT, Action
 from controller.packets.ethernet import BROADCAST, NO_MAC, is_multicast

@@ -1,7 +1,7 @@
 """Takes what the switches say, returns what to send them, and gives out snapshots."""
 
 import math
-from collections.abc import Mapping, Sequence, Set
+from collections.abc import Mapping, Sequence
 
 from controller.config.model import Config
 from controller.model.network import Host, Link, Port, Snapshot
@@ -26,6 +26,8 @@ FIRST_RATE_OVER = 0.05
 
 
 class Telemetry:
+    """Its methods concern several parts. For what concerns only one, callers go to that part."""
+
     def __init__(self, config: Config, secret: bytes) -> None:
         #: The version of a snapshot taken now.
         self.version = 0
@@ -39,51 +41,28 @@ class Telemetry:
 
         switches = self._switches
         # The host table only reports links that it refuses, which change no snapshot.
-        self._hosts = hosts = HostTable(switches, self._report_link)
-        self._links = links = LinkMonitor(config, self._link_changed, hosts.may_join)
-        self._probes = probes = Probes(secret, switches, links)
-        self._schedule = ProbeSchedule(config.probing, switches, links, probes, self._fell_mute)
-        self._search = HostSearch(switches, links.ports, hosts)
-        send_loopback = self._schedule.send_loopback
-        self._health = HealthChecks(switches, hosts, self._target_changed, send_loopback)
+        self.hosts = hosts = HostTable(switches, self._report_link)
+        self.links = links = LinkMonitor(config, self._link_changed, hosts.may_join)
+        self.probes = probes = Probes(secret, switches, links)
+        self.schedule = ProbeSchedule(config.probing, switches, links, probes, self._fell_mute)
+        self.search = HostSearch(switches, links.ports, hosts)
+        send_loopback = self.schedule.send_loopback
+        self.health = HealthChecks(switches, hosts, self._target_changed, send_loopback)
         self.configure(-math.inf, config)
-
-        # What one part answers alone.
-        self.hosts: Mapping[str, Host] = hosts.table
-        self.link_ports: Set[Port] = links.ports
-        self.row_report = links.row_report
-        self.connects_from = probes.connects_from
-        self.written = probes.written
-        self.barrier_answered = probes.barrier_answered
-        self.use_links = self._schedule.use_links
-        self.ask_for = self._search.ask_for
-        self.report_load = self._health.report_load
-
-    @property
-    def hosts_version(self) -> int:
-        return self._hosts.version
-
-    @property
-    def link_ports_version(self) -> int:
-        return self._links.ports_version
 
     def is_exploring(self) -> bool:
         """Whether some port is still to get the probes that show where it leads."""
         switches = (switch for switch in self._switches.values() if switch.reachable)
         return any(port.up and port.tries for each in switches for port in each.ports.values())
 
-    @property
-    def probes_sent(self) -> int:
-        return self._probes.sent
-
     def configure(self, now: float, config: Config) -> None:
         self._config = config
-        self._schedule.configure(config.probing)
-        self._links.configure(config)
-        self._hosts.configure(config)
-        if self._health.configure(config):
+        self.schedule.configure(config.probing)
+        self.links.configure(config)
+        self.hosts.configure(config)
+        if self.health.configure(config):
             self.version += 1
-        self._health.follow_hosts(now)
+        self.health.follow_hosts(now)
 
     def switch_connected(self, now: float, switch: int, ports: Sequence[PortInfo]) -> None:
         record = self._switches[switch] = self._switches.get(switch) or KnownSwitch(switch)
@@ -95,13 +74,13 @@ class Telemetry:
         for port in ports:
             self._update_port(now, record, port)
         for number in self._unchecked_ports.pop(switch, set()) - {p.number for p in ports if p.up}:
-            self._hosts.clear_port(Port(switch, number))
-        self._schedule.start(record)
+            self.hosts.clear_port(Port(switch, number))
+        self.schedule.start(record)
         self._regain(now, record, "is connected")
-        self._health.follow_hosts(now)
+        self.health.follow_hosts(now)
 
     def switch_disconnected(self, now: float, switch: int) -> None:
-        self._probes.connects_from(switch, None)
+        self.probes.connects_from(switch, None)
         record = self._switches.get(switch)
         if record and record.connected:
             record.connected = False
@@ -117,7 +96,7 @@ class Telemetry:
             self._update_port(now, record, status.port)
         elif port := record.ports.get(status.port.number):
             self._delete_port(now, port)
-        self._health.follow_hosts(now)
+        self.health.follow_hosts(now)
 
     def counters_read(self, now: float, switch: int, reading: Reading) -> None:
         record = self._switches.get(switch)
@@ -130,30 +109,30 @@ class Telemetry:
             if not (port and port.up):
                 continue
             shortest = min(usual, FIRST_RATE_OVER) if port.traffic.measured_at is None else usual
-            line_rate = max(port.speed, self._links.capacity(port)) or math.inf
+            line_rate = max(port.speed, self.links.capacity(port)) or math.inf
             if port.traffic.add(read_at, counters, shortest, line_rate):
-                self._links.measured(port)
-                self._schedule.counted(port)
+                self.links.measured(port)
+                self.schedule.counted(port)
 
     def frame_received(self, now: float, port: Port, frame: bytes) -> str:
         """Take LLDP, or the answer to a health check, and say in one word what it was."""
         switch = self._switches.get(port.switch)
         arrival = switch.ports.get(port.number) if switch and switch.reachable else None
         if arrival and arrival.up:
-            if direction := self._probes.arrived(now, arrival, frame):
-                self._schedule.crossed(now, direction)
+            if direction := self.probes.arrived(now, arrival, frame):
+                self.schedule.crossed(now, direction)
                 return "probe"
-        elif port.number == CONTROLLER and switch and self._probes.returned(now, switch, frame):
+        elif port.number == CONTROLLER and switch and self.probes.returned(now, switch, frame):
             if not switch.reachable:
                 self._regain(now, switch, "answers again")
             return "probe"
         if ethertype_of(frame) == LLDP:
-            return self._probes.classify(frame)
+            return self.probes.classify(frame)
         try:
             packet = parse(frame)
         except Malformed:
             return "malformed"
-        if isinstance(packet, Ipv4) and self._health.answered(port, packet):
+        if isinstance(packet, Ipv4) and self.health.answered(port, packet):
             return "health"
         return "foreign"
 
@@ -165,10 +144,10 @@ class Telemetry:
                 return False
         else:
             self._unchecked_ports.setdefault(host.port.switch, set()).add(host.port.number)
-        if host.port in self._links.ports or not self._hosts.learn(now, host):
+        if host.port in self.links.ports or not self.hosts.learn(now, host):
             return False
-        self._health.follow_hosts(now)
-        self._health.seen(host.address)
+        self.health.follow_hosts(now)
+        self.health.seen(host.address)
         return True
 
     def tick(self, now: float, urgent: bool = False) -> Outgoing:
@@ -177,14 +156,14 @@ class Telemetry:
         While a repair is `urgent`, routine probes wait a moment, to leave the switches to it.
         """
         out: Outgoing = []
-        self._schedule.tick(now, out, urgent)
-        self._links.tick(now)
-        self._hosts.tick(now, out)
+        self.schedule.tick(now, out, urgent)
+        self.links.tick(now)
+        self.hosts.tick(now, out)
         for _, switch in self._departures.take_due(now):
             self._forget_switch(now, switch)
-        self._health.follow_hosts(now)
-        self._health.tick(now, out)
-        self._search.tick(now, self._health.missing(), out)
+        self.health.follow_hosts(now)
+        self.health.tick(now, out)
+        self.search.tick(now, self.health.missing(), out)
         return out
 
     def drain_events(self) -> list[tuple[EventKind, str]]:
@@ -194,17 +173,17 @@ class Telemetry:
 
     def snapshot(self, now: float, measure: bool = True) -> Snapshot:
         """Without `measure`, links that stay in use keep the values of the snapshot before."""
-        if self._snapshot_hosts[0] != self._hosts.version:
-            self._snapshot_hosts = self._hosts.version, dict(self._hosts.table)
+        if self._snapshot_hosts[0] != self.hosts.version:
+            self._snapshot_hosts = self.hosts.version, dict(self.hosts.table)
         return Snapshot(
             taken_at=now,
             version=self.version,
             switches=frozenset(each.id for each in self._switches.values() if each.reachable),
-            links=self._links.for_snapshot(measure),
-            unverified=dict(self._links.unverified),
-            down=dict(self._links.down),
+            links=self.links.for_snapshot(measure),
+            unverified=dict(self.links.unverified),
+            down=dict(self.links.down),
             hosts=self._snapshot_hosts[1],
-            targets=self._health.states(now),
+            targets=self.health.states(now),
         )
 
     def _fell_mute(self, now: float, switch: KnownSwitch) -> None:
@@ -213,18 +192,18 @@ class Telemetry:
 
     def _lose(self, now: float, switch: KnownSwitch) -> None:
         switch.lose()
-        self._probes.abandon_switch(switch)
+        self.probes.abandon_switch(switch)
         for port in switch.ports.values():
-            self._links.out_of_reach(now, port)
+            self.links.out_of_reach(now, port)
 
     def _regain(self, now: float, switch: KnownSwitch, how: str) -> None:
         # Loopbacks that were held up with the switch would spoil its calibration.
-        self._probes.abandon_switch(switch)
+        self.probes.abandon_switch(switch)
         switch.reachable, switch.reachable_since = True, now
         for port in switch.ports.values():
             if port.up:
-                self._schedule.explore(now, port)
-        self._search.search(switch)
+                self.schedule.explore(now, port)
+        self.search.search(switch)
         self._switch_changed(switch, how)
 
     def _forget_switch(self, now: float, switch: KnownSwitch) -> None:
@@ -241,23 +220,23 @@ class Telemetry:
             port = switch.ports[info.number] = KnownPort(switch, info.number)
         if info.up and info.speed != port.speed:
             port.speed = info.speed
-            self._links.speed_changed(port)
+            self.links.speed_changed(port)
         if port.up and not info.up:
             self._take_down(now, port)
         elif info.up and not port.up:
             port.up = True
-            self._schedule.explore(now, port)
-            self._search.search(switch)
+            self.schedule.explore(now, port)
+            self.search.search(switch)
 
     def _take_down(self, now: float, port: KnownPort) -> None:
         port.up = False
-        self._probes.abandon_port(port)
-        self._links.port_down(now, port)
-        self._hosts.clear_port(port.id)
+        self.probes.abandon_port(port)
+        self.links.port_down(now, port)
+        self.hosts.clear_port(port.id)
 
     def _delete_port(self, now: float, port: KnownPort) -> None:
         self._take_down(now, port)
-        self._links.forget(port)
+        self.links.forget(port)
         del port.switch.ports[port.id.number]
 
     def _switch_changed(self, switch: KnownSwitch, what: str) -> None:

@@ -195,7 +195,8 @@ def test_the_rules_of_another_application_stay():
     bed.reload(stage.with_services())
     bed.settle()
     for number, switch in network.switches.items():
-        assert switch.rules() - bed.controller.wanted_rules(number) == set(FOREIGN)
+        wanted = bed.controller.installer.reconciler[number].wanted
+        assert switch.rules() - set(wanted.values()) == set(FOREIGN)
 
 
 def test_a_planner_that_dies_is_told_the_routes_in_force(bed):

@@ -11,7 +11,8 @@ from tests.support.memory_network import packets
 def table_faults(bed):
     for number, switch in bed.switches.items():
         if switch.powered:
-            present, wanted = switch.rules(), bed.controller.wanted_rules(number)
+            present = switch.rules()
+            wanted = set(bed.controller.installer.reconciler[number].wanted.values())
             yield from (f"switch {number} lacks {rule}" for rule in wanted - present)
             yield from (f"switch {number} has unwanted {rule}" for rule in present - wanted)
 

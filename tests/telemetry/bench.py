@@ -193,7 +193,7 @@ class Bench:
             self.channels[switch].held.append((self._obey, (switch, message)))
         elif isinstance(message, Barrier):
             self.barriers += 1
-            self._reply(switch, lambda: self.telemetry.barrier_answered(self.now, switch))
+            self._reply(switch, lambda: self.telemetry.probes.barrier_answered(self.now, switch))
         elif isinstance(message, Read):
             self.reads += 1
             counters = tuple(self._counters(Port(switch, number)) for number in self.ports[switch])
@@ -264,7 +264,7 @@ def pair(config=None, delay=0.005, used=True, **options):
     """Two switches and the link between them, discovered and measured."""
     bench = Bench(config, **options)
     link = bench.cable(1, 2, delay)
-    bench.telemetry.use_links({link} if used else set())
+    bench.telemetry.schedule.use_links({link} if used else set())
     return bench.connect().run(2), link
 
 

@@ -33,12 +33,12 @@ def disturb(bench):
 @pytest.mark.parametrize("seed", range(12))
 def test_after_any_churn_the_snapshot_is_the_network(seed):
     bench, links = mesh(4, 6, seed=seed)
-    bench.connect().telemetry.use_links(set(links[:3]))
+    bench.connect().telemetry.schedule.use_links(set(links[:3]))
     for _ in range(40):
         disturb(bench)
         snapshot = bench.run(bench.random.choice([0.01, 0.05, 0.6])).snapshot()
         assert all(link.reverse in snapshot.links for link in snapshot.links)
-        assert {link.src for link in snapshot.links} <= bench.telemetry.link_ports
+        assert {link.src for link in snapshot.links} <= bench.telemetry.links.ports
         assert {link.src.switch for link in snapshot.links} <= snapshot.switches
     for switch, channel in bench.channels.items():
         if channel.held is not None:

@@ -21,7 +21,7 @@ def relay(bench, source, destination):
 
 def only_link_is(bench, link):
     snapshot = bench.snapshot()
-    ports_right = bench.telemetry.link_ports == set(link)
+    ports_right = bench.telemetry.links.ports == set(link)
     return ports_right and set(snapshot.links) == {link, link.reverse} and not snapshot.down
 
 
@@ -74,7 +74,7 @@ def test_probes_relayed_one_way_make_no_link_and_evict_no_host():
     assert bench.telemetry.learn_host(bench.now, b)
     relay(bench, a.port, b.port)
     assert only_link_is(bench.run(8), link)
-    assert bench.telemetry.hosts == {b.address: b}
+    assert bench.telemetry.hosts.table == {b.address: b}
     assert bench.sent[a.port] + bench.sent[b.port] < 40
 
 
@@ -116,14 +116,14 @@ def test_hosts_falsely_learnt_on_a_link_port_go():
     def traffic():
         for number in range(1, 4):
             host = Host(f"10.0.0.{number}", "02:00:00:00:00:01", link.src)
-            if host.address not in bench.telemetry.hosts:
+            if host.address not in bench.telemetry.hosts.table:
                 bench.telemetry.learn_host(bench.now, host)
 
     traffic()
-    assert len(bench.telemetry.hosts) == 3
+    assert len(bench.telemetry.hosts.table) == 3
     bench.connect(2).run(0.8, traffic)
     assert only_link_is(bench, link)
-    assert not bench.run(3, traffic).telemetry.hosts
+    assert not bench.run(3, traffic).telemetry.hosts.table
 
 
 QUIET_PAIR, QUIET_LINK = pair()

@@ -184,12 +184,12 @@ def test_many_targets_on_a_large_network_are_found_in_seconds():
     bench, _ = mesh(100, 200, Config(services={"web": web}))
     for switch, address in enumerate(addresses, 1):
         bench.machine(switch, address)
-    assert bench.connect().time_until(lambda: len(bench.telemetry.hosts) == 80) < 2.5
+    assert bench.connect().time_until(lambda: len(bench.telemetry.hosts.table) == 80) < 2.5
 
 
 def test_a_report_of_load_expires():
     bench, _ = network()
-    bench.telemetry.report_load(bench.now, ADDRESS, 0.7)
+    bench.telemetry.health.report_load(bench.now, ADDRESS, 0.7)
     assert bench.telemetry.snapshot(bench.now + 29).targets["web", ADDRESS].load == 0.7
     assert bench.telemetry.snapshot(bench.now + 31).targets["web", ADDRESS].load is None
 
@@ -201,4 +201,4 @@ def test_a_report_of_load_expires():
 def test_a_bad_report_of_load_is_refused(address, load):
     bench, _ = network(seconds=0)
     with pytest.raises(InputError):
-        bench.telemetry.report_load(bench.now, address, load)
+        bench.telemetry.health.report_load(bench.now, address, load)

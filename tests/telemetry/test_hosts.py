@@ -1,8 +1,7 @@
 import pytest
 
 from controller.config.model import Config, Limits, Service, Target
-from controller.model.addresses import CONTROLLER_MAC, SERVICE_MAC
-from controller.model.network import Host, Port
+from controller.model.network import CONTROLLER_MAC, SERVICE_MAC, Host, Port
 from controller.packets import parse
 from tests.telemetry.bench import Bench
 
@@ -32,13 +31,13 @@ def test_a_host_is_learnt_and_followed():
     bench, (a, b, *_) = network()
     before = bench.snapshot()
     assert learn(bench, a.host)
-    version = bench.telemetry.hosts_version
+    version = bench.telemetry.hosts.version
     assert learn(bench, a.host)
-    assert bench.telemetry.hosts_version == version
+    assert bench.telemetry.hosts.version == version
     moved = a.host._replace(port=b.host.port)
     assert learn(bench, moved)
-    assert bench.telemetry.hosts_version > version
-    assert bench.snapshot().hosts == bench.telemetry.hosts == {"10.0.0.1": moved}
+    assert bench.telemetry.hosts.version > version
+    assert bench.snapshot().hosts == bench.telemetry.hosts.table == {"10.0.0.1": moved}
     assert not before.hosts
 
 
@@ -55,7 +54,7 @@ def test_a_host_is_learnt_and_followed():
 def test_what_cannot_be_a_host_is_refused(change):
     bench, (a, *_) = network()
     assert not learn(bench, a.host._replace(**change))
-    assert not bench.telemetry.hosts
+    assert not bench.telemetry.hosts.table
 
 
 def test_a_noisy_port_is_bounded_and_evicts_nobody():
@@ -64,7 +63,7 @@ def test_a_noisy_port_is_bounded_and_evicts_nobody():
     assert flood(bench, b.host.port) == 10
     assert learn(bench, c.host)
     assert not learn(bench, a.host._replace(port=b.host.port))
-    assert bench.telemetry.hosts["10.0.0.1"] == a.host
+    assert bench.telemetry.hosts.table["10.0.0.1"] == a.host
 
 
 def test_a_full_table_still_takes_targets_and_each_ports_first_host():
@@ -73,9 +72,9 @@ def test_a_full_table_still_takes_targets_and_each_ports_first_host():
     assert flood(bench, b.host.port) == 19
     assert flood(bench, c.host.port) == 1
     assert learn(bench, d.host)
-    assert len(bench.telemetry.hosts) == 20
+    assert len(bench.telemetry.hosts.table) == 20
     assert learn(bench, Host("10.0.0.200", MAC, b.host.port))
-    assert bench.telemetry.hosts["10.0.0.1"] == a.host
+    assert bench.telemetry.hosts.table["10.0.0.1"] == a.host
 
 
 def test_a_host_goes_with_its_port():
@@ -83,7 +82,7 @@ def test_a_host_goes_with_its_port():
     learn(bench, a.host)
     learn(bench, b.host)
     bench.set_port(a.host.port, up=False)
-    assert set(bench.telemetry.hosts) == {"10.0.0.2"}
+    assert set(bench.telemetry.hosts.table) == {"10.0.0.2"}
 
 
 def test_a_quiet_host_stays_while_it_answers_and_one_on_a_disconnected_switch_stays_too():
@@ -95,7 +94,7 @@ def test_a_quiet_host_stays_while_it_answers_and_one_on_a_disconnected_switch_st
     start = bench.now
     for _ in range(40):
         bench.run(0.05).stall(5)
-    assert set(bench.telemetry.hosts) == {"10.0.0.1", "10.0.0.3"}
+    assert set(bench.telemetry.hosts.table) == {"10.0.0.1", "10.0.0.3"}
     questions = sum(getattr(each, "target", "") == "10.0.0.1" for each in quiet.received)
     assert 0 < questions <= (bench.now - start) / 60
 
@@ -105,32 +104,34 @@ def test_hosts_learnt_before_their_switch_connects_are_checked_against_its_ports
     host = bench.machine(1, "10.0.0.1").host
     assert learn(bench, host)
     assert learn(bench, Host("10.0.0.2", MAC, Port(1, 9)))
-    assert bench.connect().telemetry.hosts == {"10.0.0.1": host}
+    assert bench.connect().telemetry.hosts.table == {"10.0.0.1": host}
 
 
 def test_a_host_is_forgotten_when_a_new_service_takes_its_address():
     bench, (a, *_) = network()
     learn(bench, a.host)
     bench.telemetry.configure(bench.now, Config(services={"s": Service("s", "10.0.0.1", ())}))
-    assert not bench.telemetry.hosts
+    assert not bench.telemetry.hosts.table
 
 
 def test_hosts_are_asked_for_on_edge_ports_only():
     bench, machines = network()
-    outgoing = bench.telemetry.ask_for(bench.now, "10.0.0.3")
+    outgoing = bench.telemetry.search.ask_for(bench.now, "10.0.0.3")
     ports = [Port(switch, action.value) for switch, out in outgoing for action in out.actions]
     assert ports == [machine.host.port for machine in machines]
     request = parse(outgoing[0][1].frame)
     assert (request.sender_mac, request.sender) == (CONTROLLER_MAC, "0.0.0.0")
     bench.send(outgoing)
-    assert "10.0.0.3" in bench.run(0.02).telemetry.hosts
+    assert "10.0.0.3" in bench.run(0.02).telemetry.hosts.table
 
 
 def test_asking_is_limited_by_address_by_port_and_in_all():
     bench, (a, b, *_) = network()
 
     def granted(addresses, asker=None):
-        return sum(bool(bench.telemetry.ask_for(bench.now, each, asker)) for each in addresses)
+        return sum(
+            bool(bench.telemetry.search.ask_for(bench.now, each, asker)) for each in addresses
+        )
 
     scan = [f"10.9.{number // 256}.{number % 256}" for number in range(5000)]
     assert granted(["10.0.0.9"] * 10) == 1

@@ -36,8 +36,8 @@ def test_a_small_network_is_discovered_in_a_moment():
     edge = bench.add_port(1)
     bench.connect()
     assert bench.time_until(lambda: len(bench.snapshot().links) == 28) < 0.2
-    assert bench.telemetry.link_ports == {port for link in links for port in link}
-    assert edge not in bench.telemetry.link_ports
+    assert bench.telemetry.links.ports == {port for link in links for port in link}
+    assert edge not in bench.telemetry.links.ports
     for link in links:
         assert bench.state(link).delay == approx(bench.wires[link.src].delay)
 
@@ -70,7 +70,7 @@ def test_a_link_that_works_one_way_is_no_link():
     link = bench.cable(1, 2)
     bench.wires[link.dst].carries = False
     assert status(bench.connect().run(5), link) is None
-    assert not bench.telemetry.link_ports
+    assert not bench.telemetry.links.ports
     assert bench.sent[link.dst] < 30
 
 
@@ -85,7 +85,7 @@ def test_a_port_down_takes_the_link_out_at_once():
     bench.events()
     bench.set_port(link.dst, up=False)
     assert status(bench, link) == "port down"
-    assert link.dst not in bench.telemetry.link_ports
+    assert link.dst not in bench.telemetry.links.ports
     assert bench.events() == [("link", "link 1:1 - 2:1 has a port down")]
     bench.run(3).set_port(link.dst, up=True)
     assert status(bench, link) == "port down"
@@ -108,7 +108,7 @@ def test_a_deleted_port_takes_its_link_away():
     bench, link = pair()
     bench.telemetry.port_changed(bench.now, 1, PortStatus(PortInfo(1, True), deleted=True))
     assert status(bench.run(1), link) is None
-    assert not bench.telemetry.link_ports
+    assert not bench.telemetry.links.ports
 
 
 def test_a_link_that_stays_down_is_forgotten():
@@ -180,7 +180,7 @@ def test_a_switch_that_stops_answering_leaves_its_links_unverified():
     bench.freeze(2)
     assert 1.7 < becomes(bench, link, "unverified") < 2.2
     assert bench.run(3).snapshot().switches == {1}
-    assert bench.telemetry.link_ports == set(link)
+    assert bench.telemetry.links.ports == set(link)
     bench.thaw(2)
     assert becomes(bench, link, "up") < 0.2
     assert bench.snapshot().switches == {1, 2}
@@ -218,10 +218,10 @@ def test_a_link_that_broke_while_both_switches_were_away_is_not_used_again(failu
 
 def test_reconnects_leave_nothing_behind():
     bench, link = pair()
-    usual = rate_of(bench, lambda: bench.telemetry.probes_sent)
+    usual = rate_of(bench, lambda: bench.telemetry.probes.sent)
     for _ in range(200):
         bench.connect(2).run(0.02)
-    assert rate_of(bench.run(2), lambda: bench.telemetry.probes_sent) <= 1.05 * usual
+    assert rate_of(bench.run(2), lambda: bench.telemetry.probes.sent) <= 1.05 * usual
     assert status(bench, link) == "up"
 
 
@@ -250,7 +250,7 @@ def test_a_cable_that_is_moved_gives_a_new_link(bounce):
         bench.set_port(old.src, up)
     assert becomes(bench, new, "up") < (0.2 if bounce else 2)
     assert status(bench, old) is None
-    assert bench.telemetry.link_ports == set(new)
+    assert bench.telemetry.links.ports == set(new)
 
 
 @pytest.mark.parametrize("how", ["port", "silence"])
@@ -267,7 +267,7 @@ def test_a_flapping_link_is_damped_and_forgiven_later(how):
         return status(bench, link)
 
     assert [flap() for _ in range(8)] == ["up"] + ["damped"] * 7
-    assert bench.telemetry.link_ports == set(link)
+    assert bench.telemetry.links.ports == set(link)
     assert 25 < becomes(bench, link, "up") < 30
     bench.stall(60)
     assert flap() == "up"
@@ -282,7 +282,7 @@ def rate_of(bench, count, seconds=4):
 def test_links_that_carry_routes_are_probed_most_often():
     bench = Bench()
     used, idle, edge = bench.cable(1, 2), bench.cable(1, 2), bench.add_port(1)
-    bench.telemetry.use_links({used})
+    bench.telemetry.schedule.use_links({used})
     bench.connect().run(2)
     ports = used.src, used.dst, idle.src, edge
     rates = [rate_of(bench, lambda port=port: bench.sent[port]) for port in ports]
@@ -297,22 +297,22 @@ def test_links_that_carry_routes_are_probed_most_often():
 @pytest.mark.parametrize("share", [0.0, 0.3, 1.0])
 def test_the_budget_holds_even_when_links_want_a_closer_look(budget, share):
     bench, links = mesh(15, 30, Config(probing=Probing(budget=budget)))
-    bench.telemetry.use_links(set(links[: int(30 * share)]))
+    bench.telemetry.schedule.use_links(set(links[: int(30 * share)]))
     for link in links:
         bench.set_link(link, jitter=0.001)
     bench.connect().run(2)
     for link in links:
         bench.set_link(link, delay=0.03)
-    assert rate_of(bench, lambda: bench.telemetry.probes_sent, 10) <= 1.02 * budget + 6
+    assert rate_of(bench, lambda: bench.telemetry.probes.sent, 10) <= 1.02 * budget + 6
     assert len(bench.snapshot().links) == 60
 
 
 def test_probes_wait_for_an_urgent_repair_but_not_for_long():
     bench, links = mesh(79, 147)
-    bench.connect().run(2).telemetry.use_links(set(links))
+    bench.connect().run(2).telemetry.schedule.use_links(set(links))
 
     def sent():
-        return bench.telemetry.probes_sent
+        return bench.telemetry.probes.sent
 
     usual = rate_of(bench.run(4), sent)
     bench.urgent = True
@@ -324,9 +324,9 @@ def test_probes_wait_for_an_urgent_repair_but_not_for_long():
 
 def test_probes_stay_spread_out_when_the_pace_changes():
     bench, links = mesh(79, 147)
-    bench.connect().run(2).telemetry.use_links(set(links))
+    bench.connect().run(2).telemetry.schedule.use_links(set(links))
     sent = []
-    bench.run(2).run(2, lambda: sent.append(bench.telemetry.probes_sent))
+    bench.run(2).run(2, lambda: sent.append(bench.telemetry.probes.sent))
     assert max(after - before for before, after in itertools.pairwise(sent)) < 30
 
 
@@ -335,9 +335,9 @@ def test_353_switches_are_discovered_in_seconds_and_a_silent_link_is_still_found
     bench, links = mesh(353, 820, Config(probing=Probing(budget=budget)))
     for link in links[:loaded]:
         bench.set_link(link, rate=1e6)
-    bench.connect().telemetry.use_links(set(links))
+    bench.connect().telemetry.schedule.use_links(set(links))
     assert len(bench.run(4.5).snapshot().links) == 1640
-    assert rate_of(bench.run(3), lambda: bench.telemetry.probes_sent, 3) <= 1.03 * budget
+    assert rate_of(bench.run(3), lambda: bench.telemetry.probes.sent, 3) <= 1.03 * budget
     for link in links[:8]:
         bench.wires[link.src].carries = False
     assert len(bench.run(1.5).snapshot().down) == 16

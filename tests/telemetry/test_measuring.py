@@ -68,7 +68,7 @@ def on_daemons(addresses, **channel):
     bench = Bench()
     links = [bench.cable(switch, switch + 1) for switch in range(1, len(addresses))]
     for switch, address in enumerate(addresses, 1):
-        bench.telemetry.connects_from(switch, address)
+        bench.telemetry.probes.connects_from(switch, address)
         vars(bench.channels[switch]).update(channel)
     return bench.connect().run(2), links[0]
 
@@ -104,7 +104,7 @@ def test_the_wait_for_the_socket_does_not_show_in_the_delay():
     def send_late(outgoing, send=bench.send):
         for switch, wait in ((1, 0.0), (2, bench.random.uniform(2 * MS, 4 * MS))):
             bench.now += wait
-            bench.telemetry.written(bench.now, switch)
+            bench.telemetry.probes.written(bench.now, switch)
             send([each for each in outgoing if each[0] == switch])
             bench.now -= wait
 
@@ -152,12 +152,12 @@ def test_a_delay_step_shows_within_two_seconds_and_is_no_loss(delay, used):
 
 def test_an_overloaded_controller_sees_little_more_delay_and_no_jitter():
     bench, link = pair()
-    before = bench.run(4).telemetry.probes_sent
+    before = bench.run(4).telemetry.probes.sent
     bench.noise = lambda: bench.random.expovariate(1 / (4 * MS))
     delays = watch(bench, link, "delay", 20)
     assert 4.5 * MS < min(delays) <= max(delays) < 10 * MS
     assert bench.state(link).jitter < MS
-    assert (bench.telemetry.probes_sent - before) / 20 < 50
+    assert (bench.telemetry.probes.sent - before) / 20 < 50
     bench.set_link(link, delay=50 * MS)
     assert bench.time_until(lambda: bench.state(link).delay > 49 * MS) < 2
 
@@ -348,12 +348,12 @@ def test_rows_tell_parallel_links_apart_and_what_is_left_over_is_reported():
     )
     bench = Bench(config)
     first, second, unlisted = bench.cable(1, 2), bench.cable(1, 2), bench.cable(2, 3)
-    assert bench.telemetry.row_report()[0] == config.link_rows
+    assert bench.telemetry.links.row_report()[0] == config.link_rows
     bench.connect().run(1)
     assert [bench.state(link).cost for link in (first, second)] == [3, 5]
     assert bench.state(second).capacity == 1e6
-    assert bench.telemetry.row_report()[0] == config.link_rows[2:]
-    assert bench.telemetry.row_report()[1] == (unlisted,)
+    assert bench.telemetry.links.row_report()[0] == config.link_rows[2:]
+    assert bench.telemetry.links.row_report()[1] == (unlisted,)
 
 
 def test_a_new_table_applies_at_once():
@@ -361,7 +361,7 @@ def test_a_new_table_applies_at_once():
     bench.snapshot()
     bench.telemetry.configure(bench.now, table(((1, 2), {"cost": 6})))
     assert bench.telemetry.snapshot(bench.now, measure=False).links[link].cost == 6
-    assert bench.telemetry.row_report()[1] == ()
+    assert bench.telemetry.links.row_report()[1] == ()
 
 
 def test_a_snapshot_never_changes_and_can_cross_to_another_process():

@@ -5,8 +5,7 @@ from dataclasses import replace
 import pytest
 
 from controller.core.switches import ConnectedSwitches
-from controller.install import switch_rules
-from controller.install.pipeline import migration
+from controller.install.pipeline import layout
 from controller.install.pipeline.layout import ROUTE, FlowKind, version_of
 from controller.openflow.rules import Flow
 from tests.scenarios import stage
@@ -89,7 +88,7 @@ def test_the_detours_of_the_release_work_during_an_upgrade():
 
 
 def test_the_release_left_every_kind_of_flow_and_each_is_read_as_we_would_write_it():
-    migrated = {(n, migration.migrated(r) if isinstance(r, Flow) else r) for n, r in RELEASED}
+    migrated = {(n, layout.migrated(r) if isinstance(r, Flow) else r) for n, r in RELEASED}
     cookies = {rule.cookie for _, rule in migrated if isinstance(rule, Flow)}
     assert cookies == {kind.cookie for kind in FlowKind}
     bed, _ = story.play()
@@ -115,15 +114,15 @@ def test_an_upgrade_changes_only_what_the_release_ignores_so_that_it_can_come_ba
 
 
 def cannot_read_the_old_layout(patch):
-    patch.setattr(switch_rules, "migrated", lambda flow: flow)
+    patch.setattr(layout, "migrated", lambda flow: flow)
 
 
 def forgets_handovers(patch):
-    patch.delitem(migration._VERSION_0, (ROUTE, FlowKind.HANDOVER.priority))
+    patch.delitem(layout._VERSION_0, (ROUTE, FlowKind.HANDOVER.priority))
 
 
 def forgets_affinities(patch):
-    patch.delitem(migration._VERSION_0, (ROUTE, FlowKind.AFFINITY.priority))
+    patch.delitem(layout._VERSION_0, (ROUTE, FlowKind.AFFINITY.priority))
 
 
 def removes_what_it_finds_at_once(patch):

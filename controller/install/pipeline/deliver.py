@@ -11,8 +11,7 @@ from controller.config.model import Service
 from controller.install.pipeline.fields import DIRECT_MARK, FiveTuple, ip, number_in, tag, tag_mac
 from controller.install.pipeline.layout import DELIVER, PUNT, ROUTE, FlowKind, flow, is_kind, read
 from controller.install.pipeline.services import PROTOCOLS, service_fields, specificity
-from controller.model.addresses import SERVICE_MAC, TAG_PREFIX
-from controller.model.network import Host
+from controller.model.network import SERVICE_MAC, TAG_PREFIX, Host
 from controller.openflow.rules import Action, Flow
 from controller.packets.ipv4 import ECHO_REPLY, ECHO_REQUEST, ICMP
 

@@ -4,7 +4,7 @@ import zlib
 from typing import Any, NamedTuple
 
 from controller.install.pipeline.services import PROTOCOLS
-from controller.model.addresses import LABEL_PREFIX, TAG_PREFIX
+from controller.model.network import LABEL_PREFIX, TAG_PREFIX
 from controller.openflow.rules import Match, match
 from controller.packets.ethernet import IPV4
 

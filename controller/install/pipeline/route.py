@@ -8,7 +8,7 @@ from controller.config.model import Service
 from controller.install.pipeline.fields import FiveTuple, ip, tag, tag_mac
 from controller.install.pipeline.layout import LABEL, PUNT, FlowKind, flow, read
 from controller.install.pipeline.services import Services, service_fields, specificity
-from controller.model.addresses import SERVICE_MAC
+from controller.model.network import SERVICE_MAC
 from controller.openflow.rules import Action, Flow, Key, Rule
 from controller.packets.ipv4 import ICMP, TCP
 

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 from controller.config.model import Config
 from controller.core.controller import Controller
-from controller.model.addresses import SERVICE_MAC
+from controller.model.network import SERVICE_MAC
 from controller.model.routes import RouteKey
 from controller.openflow.messages import Change
 from controller.policy.planner import Planner

@@ -45,7 +45,7 @@ def _show_route(explanation: Document) -> None:
     )
     facts = {"Policy": _describe_policy(policy)}
     if route["target"]:
-        there, back = (units.format_rate(rate) for rate in route["traffic"].values())
+        there, back = (units.format_quantity(rate, "rate") for rate in route["traffic"].values())
         facts["Path"] = f"{display.path(route['nodes'])}, to {route['target']}"
         facts["Traffic"] = f"{there} to the target, {back} back"
     if route["links"]:

@@ -61,7 +61,7 @@ class Controller:
 
     @property
     def has_urgent_work(self) -> bool:
-        return self.installer.backlog.has_urgent_jobs
+        return bool(self.installer.backlog.urgent_jobs)
 
     @property
     def urgent_round_waits(self) -> bool:

@@ -57,18 +57,14 @@ class Backlog:
 
     def __init__(self) -> None:
         self._jobs: OrderedDict[Hashable, Job] = OrderedDict()
-        self._urgent: OrderedDict[Hashable, Job] = OrderedDict()
+        self.urgent_jobs: OrderedDict[Hashable, Job] = OrderedDict()
         self._urgent_until = 0.0
 
     def __bool__(self) -> bool:
-        return bool(self._jobs or self._urgent)
+        return bool(self._jobs or self.urgent_jobs)
 
     def __contains__(self, name: Hashable) -> bool:
-        return name in self._jobs or name in self._urgent
-
-    @property
-    def has_urgent_jobs(self) -> bool:
-        return bool(self._urgent)
+        return name in self._jobs or name in self.urgent_jobs
 
     def is_urgent(self, now: float) -> bool:
         return now < self._urgent_until
@@ -79,16 +75,16 @@ class Backlog:
 
     def add(self, name: Hashable, job: Job, urgent: bool = False) -> None:
         """A job replaces a waiting one of the same name."""
-        if urgent or name in self._urgent:
+        if urgent or name in self.urgent_jobs:
             self._jobs.pop(name, None)
-            self._urgent[name] = job
+            self.urgent_jobs[name] = job
         else:
             self._jobs[name] = job
 
     def run_some(self, now: float) -> None:
         jobs, most = self._jobs, _JOBS_AT_A_TIME
-        if self._urgent:
-            jobs, most = self._urgent, _URGENT_JOBS_AT_A_TIME
+        if self.urgent_jobs:
+            jobs, most = self.urgent_jobs, _URGENT_JOBS_AT_A_TIME
             self._urgent_until = now + _URGENCY_LASTS
         for _ in range(min(most, len(jobs))):
             jobs.popitem(last=False)[1](now)

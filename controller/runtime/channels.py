@@ -56,11 +56,7 @@ class Channels:
         self._challenges: Agenda[_Channel] = Agenda()
         self._backed_up: set[int] = set()
         #: What the core has yet to hear, in order: the connection, the time of arrival, the bytes.
-        self._unread: deque[tuple[Any, float, bytes]] = deque()
-
-    @property
-    def has_unread(self) -> bool:
-        return bool(self._unread)
+        self.unread: deque[tuple[Any, float, bytes]] = deque()
 
     def connected(self, now: float, datapath: Any) -> None:
         channel = self._channels.get(datapath.id)
@@ -94,12 +90,12 @@ class Channels:
     def put(self, datapath: Any, arrived: float, messages: list[bytes]) -> None:
         for message in messages:
             for part in wire.in_parts(message, _LONG):
-                self._unread.append((datapath, arrived, part))
+                self.unread.append((datapath, arrived, part))
 
     def take(self, now: float) -> Iterator[tuple[float, int, Reply]]:
         """The messages for one turn of the loop, each with its time of arrival and its switch."""
-        while self._unread:
-            datapath, arrived, message = self._unread.popleft()
+        while self.unread:
+            datapath, arrived, message = self.unread.popleft()
             channel = self._channels.get(datapath.id)
             if channel is None or channel.datapath is not datapath:
                 continue

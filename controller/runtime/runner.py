@@ -202,7 +202,7 @@ class Runner:
         outgoing: Outgoing = []
         for arrived, switch, reply in self.channels.take(now):
             outgoing += self.core.receive(arrived, switch, reply)
-        if self.channels.has_unread:
+        if self.channels.unread:
             self._wake()
         return outgoing
 

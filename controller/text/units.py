@@ -150,10 +150,6 @@ def format_quantity(value: float, dimension: Dimension) -> str:
     return f"{_rounded(value / size, 4)} {unit}"
 
 
-def format_rate(bits_per_second: float) -> str:
-    return format_quantity(bits_per_second, "rate")
-
-
 def format_value(criterion: str, value: float) -> str:
     return format_quantity(value, dimension_of(criterion))
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from rich.console import Console
 
-from controller.text.units import format_rate
+from controller.text.units import format_quantity
 from controller.topologies import Topology
 from mininet_topos import observe
 from mininet_topos.blueprint import Link, draw_up
@@ -131,7 +131,7 @@ class Story:
             [
                 (
                     ms(path["values"]["delay"]),
-                    format_rate(round(path["values"]["bandwidth"], -6)),
+                    format_quantity(round(path["values"]["bandwidth"], -6), "rate"),
                     f"{path['values']['cost']:g}",
                     observe.host_name(lab, path["target"]),
                     path_text(path["nodes"]),

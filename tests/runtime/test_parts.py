@@ -80,7 +80,7 @@ def test_a_long_reading_is_spread_over_turns_unless_the_loop_is_behind():
         channels, turns[now] = Channels(opened=lambda *_: [], closed=lambda *_: []), []
         channels.connected(0.0, datapath)
         channels.put(datapath, 0.0, [reading])
-        while channels.has_unread:
+        while channels.unread:
             turns[now].append([part for _, _, part in channels.take(now)])
     [all_at_once] = turns[1.0]
     assert len(turns[0.0]) > 1

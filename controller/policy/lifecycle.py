@@ -57,8 +57,8 @@ class RouteTable:
         self._network = network
         #: Highest priority first, and then in the file's order.
         self.services: dict[str, ServiceState] = {}
-        #: By service name, and then by ingress.
-        self.records: dict[str, dict[int, RouteRecord]] = {}
+        #: By service name, and then by key.
+        self.records: dict[str, dict[RouteKey, RouteRecord]] = {}
         self.bookings = Bookings(0, {})
         #: The routes that the controller has yet to hear of, with why for those that moved.
         self._unsent: dict[RouteKey, Move | None] = {}
@@ -70,7 +70,7 @@ class RouteTable:
         self.configure(network.config)
 
     def get(self, key: RouteKey) -> RouteRecord | None:
-        return self.records.get(key.service, {}).get(key.ingress)
+        return self.records.get(key.service, {}).get(key)
 
     def all(self) -> list[RouteRecord]:
         return [route for routes in self.records.values() for route in routes.values()]
@@ -78,7 +78,7 @@ class RouteTable:
     def take_changes(self) -> tuple[dict[RouteKey, Route | None], dict[RouteKey, Move]]:
         """The routes that have changed since the last call, and why for those that moved."""
         unsent, self._unsent = self._unsent, {}
-        routes = {key: self.records[key.service][key.ingress].route for key in unsent}
+        routes = {key: self.records[key.service][key].route for key in unsent}
         return routes, {key: move for key, move in unsent.items() if move}
 
     # What damping and protection have decided
@@ -194,7 +194,7 @@ class RouteTable:
         self._keys = keys
         for route in self.all():
             if route.key not in keys:
-                del self.records[route.key.service][route.key.ingress]
+                del self.records[route.key.service][route.key]
                 self._stale = True
         for key in sorted(keys):
             if key.service in self.services and not self.get(key):
@@ -255,6 +255,7 @@ class RouteTable:
         network = self._network
         usable = network.links.open(service.avoided | network.drained)
         ends = {target.address: target.switch for target in service.open_targets()}
+        switches = network.snapshot.switches
         for route in routes:
             if route.backoff.switches and network.now >= route.backoff.ends_at:
                 backoff = route.backoff._replace(switches=frozenset())
@@ -264,7 +265,7 @@ class RouteTable:
             is_unharmed = not (is_new_epoch or route.decided_in < 0) or (
                 usable.issuperset(route.arcs)
                 and ends.get(route.target) == route.end
-                and route.key.ingress in network.snapshot.switches
+                and route.key.ingress in switches
             )
             if route.fault or not is_unharmed:
                 route = self._diagnose(route)
@@ -303,7 +304,7 @@ class RouteTable:
 
     def _write(self, record: RouteRecord, /, **fields: Any) -> RouteRecord:
         record = record._replace(**fields)
-        self.records[record.key.service][record.key.ingress] = record
+        self.records[record.key.service][record.key] = record
         return record
 
     def _decided(self, route: RouteRecord) -> RouteRecord:

@@ -123,10 +123,13 @@ class Planner:
         self._report(route, proposal, fronts)
 
     def _report(self, route: RouteRecord, proposal: Proposal, fronts: Fronts) -> None:
-        values = proposal.measured if route.route is proposal.route.route else self._measure(route)
-        shared = fronts.shared.fronts if fronts.shared else None
-        front = proposal.choice.front if proposal.choice else shared
-        self._reporter.look_at(route, values, front, self._triage.is_news_due(proposal.route))
+        if proposal.choice:
+            self._reporter.note_front(route.key, proposal.choice.front)
+        elif fronts.shared and (route.key.ingress in fronts.shared.fronts.sizes or not route.route):
+            self._reporter.note_front(route.key, fronts.shared.fronts)
+        if route.route is proposal.route.route:
+            exactly = self._triage.is_news_due(proposal.route)
+            self._reporter.look_at(route, proposal.measured, exactly)
 
     def _protect(self) -> None:
         table = self._table
@@ -135,10 +138,10 @@ class Planner:
 
     def _outcome(self, started: float) -> Outcome:
         routes, moves = self._table.take_changes()
-        # Routes that were placed later in the round may have changed the values of these.
-        for key in routes:
-            if route := self._table.get(key):
-                self._reporter.look_at(route, self._measure(route), None, exactly=True)
+        # These are valued last, as routes placed after them may have changed their values.
+        for route in filter(None, map(self._table.get, routes)):
+            valuation = Valuation(route, self._network, self._table.bookings)
+            self._reporter.look_at(route, valuation.measured() if route.route else {}, exactly=True)
         searches, triage = dict(self._searcher.by_kernel), self._triage
         self._searcher.by_kernel.clear()
         return Outcome(
@@ -151,8 +154,3 @@ class Planner:
             triage.left_broken,
             searches,
         )
-
-    def _measure(self, route: RouteRecord) -> dict[str, float]:
-        if route.route is None:
-            return {}
-        return Valuation(route, self._network, self._table.bookings).measured()

@@ -1,6 +1,5 @@
 """Saying how routes stand, and saying it only when there is news."""
 
-from types import MappingProxyType
 from typing import NamedTuple
 
 from controller.model.criteria import PROBED, Values
@@ -14,40 +13,42 @@ from controller.policy.sla import for_people
 
 class _Sent(NamedTuple):
     #: The state, and its causes without their figures.
-    gist: tuple[object, ...] = ()
-    values: Values = MappingProxyType({})
-    front_size: int = 0
-    approximate: bool = False
+    gist: tuple[object, ...]
+    values: Values
+    front_size: int
 
 
 class Reporter:
     def __init__(self, network: Network) -> None:
         self._network = network
         self._sent: dict[RouteKey, _Sent] = {}
+        #: The size of each route's latest front, and whether that is approximate.
+        self._fronts: dict[RouteKey, tuple[int, bool]] = {}
         self._reports: dict[RouteKey, Report] = {}
 
     def keep_only(self, keys: frozenset[RouteKey]) -> None:
-        if not keys.issuperset(self._sent):
-            self._sent = {key: sent for key, sent in self._sent.items() if key in keys}
+        for key in self._sent.keys() - keys:
+            del self._sent[key]
+            self._fronts.pop(key, None)
 
     def collect(self) -> dict[RouteKey, Report]:
         reports, self._reports = self._reports, {}
         return reports
 
-    def look_at(
-        self, route: RouteRecord, values: Values, front: FrontTable | None, exactly: bool
-    ) -> None:
-        """`front` is the route's latest, if one is at hand. Unless `exactly`, noise is no news."""
-        sent = self._sent.get(route.key) or _Sent()
-        size, approximate = sent.front_size, sent.approximate
-        if front and (route.key.ingress in front.sizes or route.route is None):
-            size, approximate = front.sizes.get(route.key.ingress, 0), front.approximate
+    def note_front(self, key: RouteKey, front: FrontTable) -> None:
+        self._fronts[key] = front.sizes.get(key.ingress, 0), front.approximate
+
+    def look_at(self, route: RouteRecord, values: Values, exactly: bool) -> None:
+        """Unless `exactly`, noise is no news."""
+        size, approximate = self._fronts.get(route.key, (0, False))
         broken = [bound.name for bound in route.sla.broken(values)] if values else []
         state, note = self._standing(route, broken)
-        new = _Sent((state, note, broken, approximate, route.sla), values, size, approximate)
-        if new == sent or (new.gist == sent.gist and not exactly and self._is_noise(new, sent)):
-            return
-        self._sent[route.key] = new
+        gist, sent = (state, note, broken, approximate, route.sla), self._sent.get(route.key)
+        if sent and sent.gist == gist:
+            is_same = sent.values == values and sent.front_size == size
+            if is_same or (not exactly and self._is_noise(values, sent.values)):
+                return
+        self._sent[route.key] = _Sent(gist, values, size)
         if state == "down":
             self._reports[route.key] = Report(state, note, {}, None, size, approximate)
             return
@@ -75,10 +76,10 @@ class Reporter:
             return state, ""
         return "degraded", fault.text
 
-    def _is_noise(self, new: _Sent, sent: _Sent) -> bool:
+    def _is_noise(self, values: Values, sent: Values) -> bool:
         criteria = self._network.criteria
-        for name, value in new.values.items():
-            old = sent.values[name]
+        for name, value in values.items():
+            old = sent[name]
             if value != old and abs(value - old) > criteria[name].noise(min(value, old)):
                 return False
         return True

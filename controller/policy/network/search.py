@@ -44,8 +44,8 @@ class Searcher:
         self._label_limit = label_limit
         #: When an attempt last passed its budget, by whom it was for.
         self._failed: dict[tuple[str, bool, _Attempt], float] = {}
-        #: What has been done, for triage to put a price on, and the searches of each kernel.
-        self.work: Counter[str] = Counter()
+        #: Is told what work has been done, and how much. Triage puts a price on it.
+        self.spend: Callable[[str, int], None] = lambda kind, amount: None
         self.by_kernel: Counter[str] = Counter()
         self.pick_engine()
 
@@ -84,7 +84,7 @@ class Searcher:
             except pathcomp.TooManyLabels:
                 self._failed = {k: until for k, until in self._failed.items() if until > now}
                 self._failed[key] = now + _RETRY_AFTER
-                self.work["label wasted"] += attempt.labels
+                self.spend("label wasted", attempt.labels)
                 continue
             return graph.fronts(found, attempt.approximate or sample is not None)
         return self._best_of_each(Graph(problem, names, self._network.criteria), sources)
@@ -142,7 +142,8 @@ class Searcher:
         arcs = (
             len(self._network.links.usable) * (sample or 1) * (_MANY if at_once else len(sources))
         )
-        self.work.update({"search": 1, "plain arc" if engine in _PLAIN_ENGINES else "arc": arcs})
+        self.spend("search", 1)
+        self.spend("plain arc" if engine in _PLAIN_ENGINES else "arc", arcs)
         with counting_searches(self.by_kernel):
             if at_once:
                 found = finder.paths_from_all(graph.targets, sources.values(), engine, **options)

@@ -49,6 +49,8 @@ class Review:
         #: By service: its search, and its targets and the links' growth when last reviewed.
         self._searches: dict[str, SharedFronts] = {}
         self._seen: dict[str, tuple[object, int]] = {}
+        #: The services for which links have changed since their search was last checked.
+        self._in_doubt: set[str] = set()
         #: The values of the routes that need no look until something changes.
         self._calm: dict[RouteKey, Values] = {}
         #: Routes whose search led to nothing queue up for their next; the last one's time.
@@ -56,12 +58,13 @@ class Review:
         self._last_rest = -math.inf
 
     def begin_pass(self) -> None:
-        keys = [route.key for route in self._table.all()]
+        keys = [key for records in self._table.records.values() for key in records]
         self._passes += 1
         self._cycle = math.ceil(len(keys) / self._per_pass) or 1
         turn = slice(self._passes % self._cycle, None, self._cycle)
         self._in_turn = {*keys[turn], *list(self._table.services)[turn]}
         self._changed = self._changed_arcs()
+        self._in_doubt.update(self._searches if self._changed else ())
         if len(self._calm) + len(self._rests) > 2 * len(keys):
             self._calm = {key: self._calm[key] for key in keys if key in self._calm}
             self._rests = {key: self._rests[key] for key in keys if key in self._rests}
@@ -80,8 +83,11 @@ class Review:
         old = self._searches.get(service.name)
         new = self._searches[service.name] = self._renew(old, routes, len(due), seen[1] != growth)
         due.update(self._crossing(routes))
-        news = None if new is old else new
-        return [r for r in routes if r.key in due or self._needs_look(r, news)], new
+        if new is not old:
+            due.update(route.key for route in routes if self._may_gain(route, new))
+        now, calm, in_turn = self._network.now, self._calm, self._in_turn
+        due.update(key for key, until in self._rests.items() if until <= now)
+        return [r for r in routes if r.key in due or r.key in in_turn or r.key not in calm], new
 
     def is_resting(self, proposal: Proposal) -> bool:
         route = proposal.route
@@ -110,26 +116,24 @@ class Review:
         if old and any(route.key.ingress not in old.slas for route in routes):
             old = None
         age = network.now - old.made_at if old else math.inf
-        if old and age < _PAUSE and not (in_turn or has_grown or touched == len(routes)):
+        has_news = service.name in self._in_doubt and age >= _PAUSE
+        if old and not (in_turn or has_news or has_grown or touched == len(routes)):
             return old
+        self._in_doubt.discard(service.name)
         problem = shared_problem(routes, network, self._table.bookings)
-        if old and (age < _MAX_AGE or not in_turn) and old.is_like(problem, self._fronts.searcher):
+        if old and age < _MAX_AGE and old.is_like(problem, self._fronts.searcher):
             better, worse = old.compare(problem, network, _FINE if in_turn else roughness)
             few_care = (touched + 1) * _ROUTES_PER_SEARCH < len(routes)
             if not better and (few_care or not worse):
                 return old
         return SharedFronts(routes, problem, self._fronts, roughness)
 
-    def _needs_look(self, route: RouteRecord, news: SharedFronts | None) -> bool:
-        values, now = self._calm.get(route.key), self._network.now
-        if values is None or route.fault or route.key in self._in_turn:
-            return True
-        if route.key in self._rests:
-            return now >= self._rests[route.key]
-        if news is None:
+    def _may_gain(self, route: RouteRecord, shared: SharedFronts) -> bool:
+        values = self._calm.get(route.key)
+        if values is None or route.key in self._rests:
             return False
-        best = news.winner(route.key.ingress, tight=True)
-        gains = best and route.gains(best.values, values, best.ideals, now)
+        best = shared.winner(route.key.ingress, tight=True)
+        gains = best and route.gains(best.values, values, best.ideals, self._network.now)
         return bool(gains) or route.state is BREACHED
 
     def _crossing(self, routes: Sequence[RouteRecord]) -> Iterator[RouteKey]:
@@ -167,7 +171,9 @@ class Review:
 def _is_calm(proposal: Proposal) -> bool:
     """Whether no change that goes unnoticed can call for a decision."""
     route, values = proposal.route, proposal.measured
-    if not values or route.backoff.switches or proposal.queues or proposal.current != values:
+    if not values or route.fault or route.backoff.switches:
+        return False
+    if proposal.queues or proposal.current != values:
         return False
     needed = route.sla.bandwidth
     return not needed / _AMPLE < values["bandwidth"] < needed * _AMPLE

@@ -54,7 +54,7 @@ class Triage:
         period = self._network.config.search.period
         goes_on = self.unfinished and round.now < self._measured_at + period
         self._budget, self._urgent = Budget(interrupted), round.urgent
-        self._fronts.searcher.work = self._budget.work
+        self._fronts.searcher.spend = self._budget.spend
         self._seen, self._moved = set(), {}
         self._to_protect.update(dict.fromkeys([*round.adopted, *(r.key for r in round.refusals)]))
         self.unfinished = self.left_broken = False
@@ -82,9 +82,9 @@ class Triage:
     def note(self, proposal: Proposal, verdict: Verdict) -> None:
         route = proposal.route
         if not route.needs_repair:
-            self._budget.work["review"] += 1
+            self._budget.spend("review")
         elif proposal.searched:
-            self._budget.work["new route" if route.state is NEW else "repair"] += 1
+            self._budget.spend("new route" if route.state is NEW else "repair")
         if verdict.action == "move":
             self._moved[route.key], self._to_protect[route.key] = route.state is NEW, None
         stays_down = verdict.action in ("drop", "down") and route.route is None
@@ -100,7 +100,7 @@ class Triage:
             del self._to_improve[key := next(iter(self._to_improve))]
             route = self._table.get(key)
             if route and route.takes_detours(self._network.now):
-                self._budget.work["detour"] += 2 * len(route.arcs)
+                self._budget.spend("detour", 2 * len(route.arcs))
                 yield route, True
 
     def _unprotected(self) -> Iterator[RouteRecord]:
@@ -109,7 +109,7 @@ class Triage:
         for name, service in table.services.items():
             if self._epochs.get(name) != service.epoch:
                 self._epochs[name] = service.epoch
-                due.update((route.key, None) for route in table.records[name].values())
+                due.update(dict.fromkeys(table.records[name]))
         can_wait = self._urgent and len(self._network.links.usable) > _SMALL_NETWORK
         # A route that has just moved goes out whole, to be installed only once.
         whole = dict.fromkeys(key for key, is_new in self._moved.items() if is_new or not can_wait)
@@ -125,7 +125,7 @@ class Triage:
                 # Switches that refused it, and links yet to be discovered, may soon be of use.
                 if route.backoff.switches or now < route.adopted_at + GRACE:
                     due[key] = None
-                self._budget.work["detour"] += 1 if route.detours else 2 * len(route.arcs)
+                self._budget.spend("detour", 1 if route.detours else 2 * len(route.arcs))
                 yield route
 
     def _repairs(self) -> Iterator[Batch]:

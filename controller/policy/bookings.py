@@ -11,6 +11,7 @@ import math
 import sys
 from collections import defaultdict
 from collections.abc import Mapping
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -63,10 +64,11 @@ class Bookings:
         self._changed: dict[RouteKey, Booking] = {}
         self._lowest = min((b.priority for b in drawn.values() if b.demand), default=math.inf)
         # These four have an entry for each direction of each link of each booking.
-        arcs = np.array([arc for booking in drawn.values() for arc in booking.arcs], np.intp)
-        rows = np.array([(b.priority, b.demand, *b.traffic) for b in drawn.values()])
-        lengths = np.array([len(booking.arcs) for booking in drawn.values()], np.intp)
-        priorities, demands, there, back = rows.reshape(-1, 4).repeat(lengths, axis=0).T
+        paths = [booking.arcs for booking in drawn.values()]
+        arcs = np.fromiter(chain.from_iterable(paths), np.intp)
+        rows = chain.from_iterable((b.priority, b.demand, *b.traffic) for b in drawn.values())
+        table, lengths = np.fromiter(rows, float), np.fromiter(map(len, paths), np.intp)
+        priorities, demands, there, back = table.reshape(-1, 4).repeat(lengths, axis=0).T
         self._arcs, self._traffic = np.concatenate((arcs, arcs ^ 1)), np.concatenate((there, back))
         self._priorities, self._demands = np.tile(priorities, 2), np.tile(demands, 2)
         # Sums are made when they are first asked for, and kept up to date from then on.

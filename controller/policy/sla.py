@@ -115,9 +115,8 @@ def against(criteria: Iterable[Criterion], values: Values, other: Values) -> str
 
 def for_people(values: Values) -> dict[str, float]:
     """Without the planner's own criterion, bandwidth below zero, or the dust of float sums."""
-    return {
-        name: round(max(value, 0.0), 12) for name, value in values.items() if name != OVERBOOKING
-    }
+    shown = {name: max(value, 0.0) for name, value in values.items() if name != OVERBOOKING}
+    return {name: round(value, 12) if value % 1 else value for name, value in shown.items()}
 
 
 def _remainder(bound: Bound, part: float) -> float:

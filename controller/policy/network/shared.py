@@ -45,38 +45,26 @@ class SharedFronts:
             self._winners[tight] = self._choose(tight)
         return self._winners[tight].get(ingress)
 
-    def is_like(self, problem: Problem, searcher: Searcher) -> bool:
-        """Whether a new search would differ only in its links and their values."""
-        old = self._problem
-        return (
-            self._engine == searcher.engine
-            and [(e.target, e.switch) for e in old.exits]
-            == [(e.target, e.switch) for e in problem.exits]
-            and old.links is problem.links
-            and len(old.columns["delay"]) == len(problem.columns["delay"])
-        )
-
-    def compare(self, problem: Problem, network: Network, tolerance: float) -> tuple[bool, bool]:
-        """Whether anything that decides has got better, and whether anything has got worse.
-
-        A change counts beyond `tolerance` times the noise.
-        """
+    def holds_for(self, problem: Problem, source: "Fronts", tolerance: float) -> bool:
+        """Whether nothing that decides has changed by `tolerance` times the noise."""
         service, old = self._service, self._problem
-        same_arcs = problem.arcs is old.arcs
-        better = not (same_arcs or problem.arcs <= old.arcs)
-        worse = not (same_arcs or old.arcs <= problem.arcs)
+        is_same_graph = old.links is problem.links and old.arcs == problem.arcs
+        if not is_same_graph or self._engine != source.searcher.engine:
+            return False
+        places = [[(exit_.target, exit_.switch) for exit_ in each.exits] for each in (old, problem)]
+        if places[0] != places[1] or len(old.columns["delay"]) != len(problem.columns["delay"]):
+            return False
         for name in service.named:
-            criterion = network.criteria[name]
+            criterion = source.network.criteria[name]
             before, after = old.column(name, 0.0), problem.column(name, 0.0)
             if name == "bandwidth" and name not in service.preference.names:
                 enough = max(sla.tight.bandwidth for sla in service.slas.values())
                 before, after = np.minimum(before, enough), np.minimum(after, enough)
-            lead = after - before if criterion.more_is_better else before - after
             noise = np.maximum(criterion.noise_floor, criterion.noise_share * np.abs(before))
             noise = tolerance * np.minimum(noise, service.policy.max.get(name, np.inf) / 10)
-            better |= bool((lead > noise).any())
-            worse |= bool((lead < -noise).any())
-        return better, worse
+            if (np.abs(after - before) > noise).any():
+                return False
+        return True
 
     def _choose(self, tight: bool) -> dict[int, Winner]:
         table, ingresses = self.fronts.table, list(self.fronts.sizes)

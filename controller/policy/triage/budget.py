@@ -14,7 +14,7 @@ _PRICES = {
     "label wasted": 1.0,
 }
 #: What a round may spend on its decisions, on missing detours, and on better ones.
-DECISIONS, DETOURS, BETTER_DETOURS = 150_000.0, 60_000.0, 3_000.0
+DECISIONS, DETOURS, BETTER_DETOURS = 150_000.0, 60_000.0, 2_200.0
 
 
 class Budget:

@@ -28,12 +28,10 @@ _COARSE, _FINE = 4.0, 0.5
 #: In seconds: out of turn, how soon measurements alone make a service search again; and how long
 #: a search lasts at most, so that changes which decide nothing still reach the sizes of fronts.
 _PAUSE, _MAX_AGE = 5.0, 30.0
-#: A shared search costs as much as a search of their own for one route in this many.
-_ROUTES_PER_SEARCH = 20
 #: A smaller change cannot take a route with this many times the bandwidth it needs below that.
 _AMPLE = 1.3
 #: So many routes a second may search again after a search that led to nothing.
-_RETRIES = 15.0
+_RETRIES = 8.0
 
 
 class Review:
@@ -79,9 +77,12 @@ class Review:
         on_targets = [self._table.bookings.on_target(service.priority, each) for each in booked]
         targets, seen = (service.targets, on_targets), self._seen.get(service.name, (None, 0))
         self._seen[service.name] = targets, growth
-        due = {r.key for r in routes if targets != seen[0] or not self._changed.isdisjoint(r.arcs)}
+        due = {r.key for r in routes if not self._changed.isdisjoint(r.arcs)}
+        if targets != seen[0]:
+            due = {route.key for route in routes}
         old = self._searches.get(service.name)
-        new = self._searches[service.name] = self._renew(old, routes, len(due), seen[1] != growth)
+        has_changed = seen != (targets, growth)
+        new = self._searches[service.name] = self._renew(old, routes, has_changed)
         due.update(self._crossing(routes))
         if new is not old:
             due.update(route.key for route in routes if self._may_gain(route, new))
@@ -108,24 +109,22 @@ class Review:
             del self._rests[key]
 
     def _renew(
-        self, old: SharedFronts | None, routes: Sequence[RouteRecord], touched: int, has_grown: bool
+        self, old: SharedFronts | None, routes: Sequence[RouteRecord], has_changed: bool
     ) -> SharedFronts:
-        """The old search will do while no link is better, nor worse for more than a few routes."""
+        """`has_changed` is whether the targets have, or a link has come, since the last review."""
         network, service = self._network, routes[0].service
         in_turn, roughness = service.name in self._in_turn, _COARSE if self._cycle > 1 else 1.0
         if old and any(route.key.ingress not in old.slas for route in routes):
             old = None
         age = network.now - old.made_at if old else math.inf
         has_news = service.name in self._in_doubt and age >= _PAUSE
-        if old and not (in_turn or has_news or has_grown or touched == len(routes)):
+        if old and not (in_turn or has_news or has_changed):
             return old
         self._in_doubt.discard(service.name)
         problem = shared_problem(routes, network, self._table.bookings)
-        if old and age < _MAX_AGE and old.is_like(problem, self._fronts.searcher):
-            better, worse = old.compare(problem, network, _FINE if in_turn else roughness)
-            few_care = (touched + 1) * _ROUTES_PER_SEARCH < len(routes)
-            if not better and (few_care or not worse):
-                return old
+        tolerance = _FINE if in_turn else roughness
+        if old and age < _MAX_AGE and old.holds_for(problem, self._fronts, tolerance):
+            return old
         return SharedFronts(routes, problem, self._fronts, roughness)
 
     def _may_gain(self, route: RouteRecord, shared: SharedFronts) -> bool:

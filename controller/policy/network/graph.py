@@ -83,8 +83,8 @@ class FrontTable:
         """`Sla.miss` for each row, given each front's SLA."""
         table = self.table
         total = np.zeros(len(table.owners))
-        for sla in dict.fromkeys(slas):
-            rows = np.array([each is sla for each in slas])[table.owners]
+        for sla in (kinds := dict.fromkeys(slas)):
+            rows = np.array([s is sla for s in slas])[table.owners] if len(kinds) > 1 else ...
             for bound in sla.bounds:
                 past = bound.sign * table.columns[bound.name][rows] - bound.edge
                 total[rows] += np.maximum(past, 0.0) / bound.scale

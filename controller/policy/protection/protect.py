@@ -61,8 +61,10 @@ class Protector:
         if route.detours is None or route.backoff.switches:
             return False
         open_arcs = self._network.links.open(route.service.avoided | self._network.drained)
-        ways = zip(route.detours, route.arcs * 2, strict=True)
-        return all(open_arcs.issuperset(w) if w else self._finder.is_bridge(a) for w, a in ways)
+        for way, arc in zip(route.detours, route.arcs * 2, strict=True):
+            if not (open_arcs.issuperset(way) if way else self._finder.is_bridge(arc)):
+                return False
+        return True
 
     def _valuation(self, route: RouteRecord, bookings: Bookings) -> Valuation | None:
         """None where the quickest detours will do: with no SLA, or one that the path itself breaks.

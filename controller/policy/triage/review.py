@@ -21,7 +21,7 @@ from controller.policy.network.links import both_ways
 from controller.policy.network.shared import Fronts, SharedFronts
 from controller.policy.network.valuation import shared_problem
 from controller.policy.placement.proposal import Proposal
-from controller.policy.record import BREACHED, SOUND, RouteRecord
+from controller.policy.record import BREACHED, BROKEN, SOUND, RouteRecord
 
 #: How many times the noise a link must change by to be noticed out of turn, and in turn.
 _COARSE, _FINE = 4.0, 0.5
@@ -84,7 +84,7 @@ class Review:
         has_changed = seen != (targets, growth)
         new = self._searches[service.name] = self._renew(old, routes, has_changed)
         due.update(self._crossing(routes))
-        if new is not old:
+        if new is not old or has_changed:
             due.update(route.key for route in routes if self._may_gain(route, new))
         now, calm, in_turn = self._network.now, self._calm, self._in_turn
         due.update(key for key, until in self._rests.items() if until <= now)
@@ -96,13 +96,20 @@ class Review:
             return False
         return self._network.now < self._rests[route.key]
 
-    def note(self, proposal: Proposal, stays: bool) -> None:
+    def note(self, proposal: Proposal, stays: bool, moves: bool) -> None:
         """`stays` is whether the route is left as it is, with nothing to wait for."""
-        key, now = proposal.route.key, self._network.now
-        if stays and _is_calm(proposal):
-            self._calm[key] = proposal.measured
+        route, key, now = proposal.route, proposal.route.key, self._network.now
+        self._calm.pop(key, None)
+        if moves and proposal.choice and route.state is BROKEN:
+            # It has just been given the best path that is left.
+            values = {} if route.sla.broken(proposal.choice.values) else proposal.choice.values
         else:
-            self._calm.pop(key, None)
+            is_excused = proposal.queues or proposal.current != proposal.measured
+            values = proposal.measured if stays and not (route.fault or is_excused) else {}
+        needed = route.sla.bandwidth
+        is_near = values and needed / _AMPLE < values["bandwidth"] < needed * _AMPLE
+        if values and not (is_near or route.backoff.switches):
+            self._calm[key] = values
         if stays and proposal.searched:
             self._last_rest = self._rests[key] = max(self._last_rest, now - 0.5) + 1 / _RETRIES
         elif key in self._rests and not (stays and now < self._rests[key]):
@@ -165,14 +172,3 @@ class Review:
             changed |= is_far
             self._baselines[key] = np.where(is_far | np.isnan(old), nearest, old)
         return set(both_ways(np.flatnonzero(changed).tolist()))
-
-
-def _is_calm(proposal: Proposal) -> bool:
-    """Whether no change that goes unnoticed can call for a decision."""
-    route, values = proposal.route, proposal.measured
-    if not values or route.fault or route.backoff.switches:
-        return False
-    if proposal.queues or proposal.current != values:
-        return False
-    needed = route.sla.bandwidth
-    return not needed / _AMPLE < values["bandwidth"] < needed * _AMPLE

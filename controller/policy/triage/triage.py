@@ -85,10 +85,10 @@ class Triage:
             self._budget.spend("review")
         elif proposal.searched:
             self._budget.spend("new route" if route.state is NEW else "repair")
-        if verdict.action == "move":
+        if moves := verdict.action == "move":
             self._moved[route.key], self._to_protect[route.key] = route.state is NEW, None
         stays_down = verdict.action in ("drop", "down") and route.route is None
-        self._review.note(proposal, stays=verdict.action == "stay" or stays_down)
+        self._review.note(proposal, verdict.action == "stay" or stays_down, moves)
 
     def to_protect(self) -> Iterator[tuple[RouteRecord, bool]]:
         """Routes whose detours may be missing or lost; then, with True, a few to improve."""

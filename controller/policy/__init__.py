@@ -11,5 +11,5 @@ A route is a set of weighted branches. In each round, `planner` takes five steps
 
 They work on `network`, which holds the links as numbers and searches them, and judge by a
 service's `sla` and `preference`. Nothing here reads a clock or does I/O, so a run can be repeated.
-docs/planner.md lists every rule of thumb, with the test that needs it.
+docs/planner.md lists each rule of thumb, with the test that needs it.
 """

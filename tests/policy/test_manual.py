@@ -1,6 +1,7 @@
-"""The examples and the table of noise in docs/policies.md."""
+"""The examples and the table of noise in docs/policies.md, and the rules in docs/planner.md."""
 
 import re
+from pathlib import Path
 
 import pytest
 import yaml
@@ -40,3 +41,14 @@ def test_the_noise_is_what_the_page_says(name):
     criterion = Criteria(())[name]
     floor = units.parse(floor.replace(" points", "%"), units.dimension_of(name))
     assert (floor, int(share) / 100) == (criterion.noise_floor, criterion.noise_share)
+
+
+def test_every_rule_of_thumb_names_tests_that_exist():
+    cells = re.findall(
+        r"^\| .*\. \| (`\w+`.*) \|$", manual.read("planner.md").partition("## Rules")[2], re.M
+    )
+    sources = "".join(file.read_text() for file in Path(__file__).parent.glob("test_*.py"))
+    names = " ".join(re.findall(r"^def (test_\w+)", sources, re.M))
+    parts = [part for cell in cells for part in re.findall(r"`(\w+)`", cell)]
+    assert len(parts) > 40
+    assert not [part for part in parts if part not in names]

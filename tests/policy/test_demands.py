@@ -157,6 +157,15 @@ def test_demands_that_fit_nowhere_crowd_as_few_booked_ones_as_they_can():
     assert len(world.run(30).moves) == moves
 
 
+def test_demands_that_fit_nowhere_do_not_all_starve_on_one_narrow_link():
+    widths = {2: 70, 3: 70, 4: 10}
+    links = [*FAN[:13], *((m, 5, m, {"capacity": width * MBPS}) for m, width in widths.items())]
+    world = World(links, service(5, demand=30 * MBPS), ingresses=TEN, lag=1).run()
+    world.offered = dict.fromkeys(world.keys, 30 * MBPS)
+    world.run(30)
+    assert Counter(world.via(i)[2] for i in TEN)[4] == 1
+
+
 def test_a_full_link_does_not_hide_its_background():
     flood = service(2, name="flood", demand=90 * MBPS)
     world = World([(1, 2, 1)], flood)

@@ -83,12 +83,18 @@ class Valuation:
         return self.fits(self.at(self.level._replace(displacing=True)).values(target, arcs))
 
     def crowded_routes(self) -> np.ndarray:
-        """By arc, how many booked routes would lose bandwidth to the route's traffic."""
+        """By arc, how many booked routes would lose bandwidth to the route's traffic.
+
+        Each whole capacity by which a link is overloaded counts as one more, or all that fit
+        nowhere would end up starving each other on one narrow link.
+        """
         route, network, bookings = self.route, self.network, self.bookings
         others, traffic = bookings.booked_routes(without=route.key), max(network.traffic[route.key])
+        excess = np.maximum(traffic - _rooms([route], network, bookings, EVERY_DEMAND), 0.0)
         # Those on a link that is overloaded anyway have less to lose.
-        others[_rooms([route], network, bookings, EVERY_DEMAND) < 0] /= 2
-        return np.where(_rooms([route], network, bookings, BOOKED) < traffic, others, 0.0)
+        others[excess > traffic] /= 2
+        others[_rooms([route], network, bookings, BOOKED) >= traffic] = 0.0
+        return others + np.floor(excess / np.maximum(network.readings.capacity, 1.0))
 
     def problem(
         self, names: Iterable[str], arcs: frozenset[int], targets: Iterable[TargetStatus]

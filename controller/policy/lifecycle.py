@@ -1,15 +1,11 @@
 """A route's transitions, and `RouteTable`, which alone writes records and bookings."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from controller.config.model import Config
 from controller.model.routes import Branch, Move, Refusal, Round, Route, RouteKey
-from controller.policy.bookings import (
-    NOTHING,
-    TRAFFIC_ONLY,
-    Bookings,
-)
+from controller.policy.bookings import NOTHING, TRAFFIC_ONLY, Bookings
 from controller.policy.faults import GRACE, diagnose, end_of
 from controller.policy.network.links import Arcs, both_ways
 from controller.policy.network.measured import Network
@@ -59,6 +55,8 @@ class RouteTable:
         self.services: dict[str, ServiceState] = {}
         #: By service name, and then by key.
         self.records: dict[str, dict[RouteKey, RouteRecord]] = {}
+        #: By service name: the routes that may need a look in a round in which nothing changes.
+        self._watched: dict[str, set[RouteKey]] = {}
         self.bookings = Bookings(0, {})
         #: The routes that the controller has yet to hear of, with why for those that moved.
         self._unsent: dict[RouteKey, Move | None] = {}
@@ -74,6 +72,10 @@ class RouteTable:
 
     def all(self) -> list[RouteRecord]:
         return [route for routes in self.records.values() for route in routes.values()]
+
+    def watched(self, service: str) -> list[RouteRecord]:
+        records = self.records[service]
+        return [records[key] for key in sorted(self._watched[service]) if key in records]
 
     def take_changes(self) -> tuple[dict[RouteKey, Route | None], dict[RouteKey, Move]]:
         """The routes that have changed since the last call, and why for those that moved."""
@@ -148,6 +150,7 @@ class RouteTable:
         by_priority = sorted(config.services.values(), key=lambda service: -service.priority)
         self.services = {s.name: ServiceState(s, network.criteria) for s in by_priority}
         self.records = {name: {} for name in self.services}
+        self._watched = {name: set() for name in self.services}
         for name, service in self.services.items():
             for route in old.get(name, {}).values():
                 self._reconfigure(route, service)
@@ -228,7 +231,7 @@ class RouteTable:
     def _renumber(self) -> None:
         self._network.renumber()
         for route in self.all():
-            self._write(self._numbered(route), queues={})
+            self._write(route, queues={}, **self._numbered(route.key, route.route))
         self._arcs_kept, self._stale = len(self._network.links.links), True
 
     # What the network has done
@@ -245,32 +248,30 @@ class RouteTable:
             network.measure(self.bookings.on_links(TRAFFIC_ONLY))
             self._stale, self._measured_growth = False, network.links.growth
         for name, service in self.services.items():
-            is_new_epoch = service.refresh(network.snapshot, network.links, network.config)
-            self._check(service, list(self.records[name].values()), is_new_epoch)
+            if service.refresh(network.snapshot, network.links, network.config):
+                self._watched[name].update(self._harmed(service))
+            routes = map(self._check, self.watched(name))
+            self._watched[name] = {route.key for route in routes if route.needs_watching}
 
-    def _check(
-        self, service: ServiceState, routes: Iterable[RouteRecord], is_new_epoch: bool
-    ) -> None:
-        """Find the faults that have come or gone, and the waits that are over."""
-        network = self._network
-        usable = network.links.open(service.avoided | network.drained)
+    def _harmed(self, service: ServiceState) -> list[RouteKey]:
+        """The routes that have lost a link, their target or their ingress."""
+        is_open, switches = service.open_arcs.issuperset, self._network.snapshot.switches
         ends = {target.address: target.switch for target in service.open_targets()}
-        switches = network.snapshot.switches
-        for route in routes:
-            if route.backoff.switches and network.now >= route.backoff.ends_at:
-                backoff = route.backoff._replace(switches=frozenset())
-                route = self._write(route, backoff=backoff)
-            if route.route is None:
-                continue
-            is_unharmed = not (is_new_epoch or route.decided_in < 0) or (
-                usable.issuperset(route.arcs)
-                and ends.get(route.target) == route.end
-                and route.key.ingress in switches
-            )
-            if route.fault or not is_unharmed:
-                route = self._diagnose(route)
-            if route.kept_target and route.state in (SOUND, BREACHED) and not self._is_young(route):
-                self._write(route, kept_target=None)
+        return [
+            key
+            for key, r in self.records[service.name].items()
+            if not (is_open(r.arcs) and ends.get(r.target) == r.end and key.ingress in switches)
+        ]
+
+    def _check(self, route: RouteRecord) -> RouteRecord:
+        """Find the faults that have come or gone, and the waits that are over."""
+        if route.backoff.switches and self._network.now >= route.backoff.ends_at:
+            route = self._write(route, backoff=route.backoff._replace(switches=frozenset()))
+        if route.route:
+            route = self._diagnose(route)
+        if route.kept_target and route.state in (SOUND, BREACHED) and not self._is_young(route):
+            route = self._write(route, kept_target=None)
+        return route
 
     def _diagnose(self, route: RouteRecord) -> RouteRecord:
         network, key, branch = self._network, route.key, route.branch
@@ -305,6 +306,8 @@ class RouteTable:
     def _write(self, record: RouteRecord, /, **fields: Any) -> RouteRecord:
         record = record._replace(**fields)
         self.records[record.key.service][record.key] = record
+        if record.needs_watching:
+            self._watched[record.key.service].add(record.key)
         return record
 
     def _decided(self, route: RouteRecord) -> RouteRecord:
@@ -312,20 +315,18 @@ class RouteTable:
 
     def _lay(self, record: RouteRecord, route: Route | None) -> RouteRecord:
         """A record with another route, which has yet to be checked."""
-        return self._numbered(record._replace(route=route, fault=None, decided_in=-1))
+        fields = self._numbered(record.key, route)
+        return record._replace(route=route, fault=None, decided_in=-1, **fields)
 
-    def _numbered(self, route: RouteRecord) -> RouteRecord:
-        if route.route is None:
-            return route._replace(target="", arcs=(), detours=None)
-        links, branch = self._network.links, route.branch
+    def _numbered(self, key: RouteKey, route: Route | None) -> dict[str, Any]:
+        """The fields of a record that repeat its main branch."""
+        if route is None:
+            return {"target": "", "arcs": (), "detours": None}
+        links, branch = self._network.links, route.main
         arcs, ways = links.arcs(branch.path), (*branch.detours, *branch.reply_detours)
-        detours = tuple([None if way is None else links.arcs(way) for way in ways])
-        return route._replace(
-            target=branch.target,
-            end=end_of(route.key, branch),
-            arcs=arcs,
-            detours=detours if len(detours) == 2 * len(arcs) else None,
-        )
+        found = tuple([None if way is None else links.arcs(way) for way in ways])
+        known = found if len(found) == 2 * len(arcs) else None
+        return {"target": branch.target, "end": end_of(key, branch), "arcs": arcs, "detours": known}
 
     def _book(self, route: RouteRecord) -> RouteRecord:
         booking = route.booking(route.target, route.arcs, route.booked, self._network)

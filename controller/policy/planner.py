@@ -133,7 +133,7 @@ class Planner:
 
     def _protect(self) -> None:
         table = self._table
-        for route, improve in self._triage.to_protect():
+        for route, improve in self._triage.to_protect(self._protector):
             table.protect(route, self._protector.detours(route, table.bookings, improve))
 
     def _outcome(self, started: float) -> Outcome:

@@ -8,18 +8,13 @@ from typing import NamedTuple
 
 from controller.model.criteria import Criterion, Values
 from controller.model.routes import Branch, Move, Route, RouteKey
-from controller.policy.bookings import (
-    NO_TRAFFIC,
-    NOTHING,
-    UNBOOKED,
-    Booking,
-)
+from controller.policy.bookings import NO_TRAFFIC, NOTHING, UNBOOKED, Booking
 from controller.policy.faults import Fault
 from controller.policy.network.links import Arcs
 from controller.policy.network.measured import Network
 from controller.policy.network.readings import OwnQueue
 from controller.policy.services import ServiceState
-from controller.policy.sla import Sla
+from controller.policy.sla import OVERBOOKING, Sla
 
 #: In seconds: a route is established once it has been on its path for this long and a hold.
 _ESTABLISHED = 30.0
@@ -123,6 +118,12 @@ class RouteRecord(NamedTuple):
         return bool(is_amiss) and self.decided_in != self.service.epoch
 
     @property
+    def needs_watching(self) -> bool:
+        """Whether it waits for something: a path, a decision, or the end of a delay."""
+        is_amiss = self.route is None or self.fault or self.reopened
+        return bool(is_amiss or self.kept_target or self.backoff.switches)
+
+    @property
     def hold(self) -> float:
         return self.service.policy.hold * self.hold_factor
 
@@ -153,6 +154,11 @@ class RouteRecord(NamedTuple):
         """
         margin, strict = self.service.policy.margin, self.is_established(now)
         return self.service.preference.gains(values, current, margin, ideals, strict)
+
+    def fits(self, values: Values) -> bool:
+        """Whether a path and its target have room for its demand, if it has one."""
+        is_wide = values["bandwidth"] >= self.demand * (1 - 1e-9)
+        return not self.demand or (is_wide and not values[OVERBOOKING])
 
     def is_on_detour(self, network: Network) -> bool:
         """Whether links of the path are down, and the switches have a way round them."""

@@ -40,12 +40,17 @@ class ServiceState:
         self.books_targets = OVERBOOKING in bounded
         #: By address.
         self.targets: dict[str, TargetStatus] = {}
+        #: The arcs that its new paths may use: usable, and neither avoided nor drained.
+        self.open_arcs: frozenset[int] = frozenset()
         #: Rises whenever a switch, a link or one of the targets comes or goes.
         self.epoch = 0
         self._seen: object = None
 
     def refresh(self, snapshot: Snapshot, links: Links, config: Config) -> bool:
         """Look at the targets. True if a new epoch begins."""
+        self.open_arcs = links.open(
+            self.avoided | Barriers(config.drain.switches, config.drain.links)
+        )
         self.targets = {}
         for target in self.settings.targets:
             address, drained = target.address, target.address in config.drain.targets

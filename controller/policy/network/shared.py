@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.model.criteria import Values
+from controller.policy.bookings import Bookings
 from controller.policy.network.graph import Problem
 from controller.policy.network.measured import Network
 from controller.policy.network.search import Searcher
@@ -35,7 +36,7 @@ class SharedFronts:
         self.slas = {route.key.ingress: route.sla for route in routes}
         self.roughness, self.made_at = roughness, source.network.now
         self._service = service = routes[0].service
-        self._problem, self._engine = problem, source.searcher.engine
+        self._problem, self._source, self._engine = problem, source, source.searcher.engine
         self._winners: dict[bool, dict[int, Winner]] = {}
         self.fronts = source.searcher.fronts(problem, list(self.slas), service.named, service.name)
 
@@ -45,9 +46,33 @@ class SharedFronts:
             self._winners[tight] = self._choose(tight)
         return self._winners[tight].get(ingress)
 
-    def holds_for(self, problem: Problem, source: "Fronts", tolerance: float) -> bool:
+    def has_prospects(
+        self, route: RouteRecord, current: Values, is_sound: bool, bookings: Bookings
+    ) -> bool:
+        """False if a search of the route's own would find nothing worth a move."""
+        best, sla, policy = (
+            self.winner(route.key.ingress, is_sound),
+            route.sla,
+            self._service.policy,
+        )
+        if best is None:
+            return True
+        gains = route.gains(best.values, current, best.ideals, self._source.network.now)
+        if is_sound:
+            return bool(gains) and not sla.tight.broken(best.values)
+        return bool(
+            gains
+            or not sla.broken(best.values)
+            or sla.misses_by_less(best.values, current, policy.margin)
+            or self.fronts.approximate
+            or policy.otherwise == "drop"
+            or not route.fits(current)
+            or (sla.bandwidth and bookings.can_displace(self._service.priority))
+        )
+
+    def holds_for(self, problem: Problem, tolerance: float) -> bool:
         """Whether nothing that decides has changed by `tolerance` times the noise."""
-        service, old = self._service, self._problem
+        service, old, source = self._service, self._problem, self._source
         is_same_graph = old.links is problem.links and old.arcs == problem.arcs
         if not is_same_graph or self._engine != source.searcher.engine:
             return False

@@ -70,17 +70,10 @@ class Valuation:
                 bandwidth = room
         return self._along(target, arcs, bandwidth, self.excused)
 
-    def fits(self, values: Values) -> bool:
-        """Whether a path and its target have room for the route's demand, if it has one."""
-        demand = self.route.demand
-        is_wide = values["bandwidth"] >= demand * (1 - 1e-9)
-        return not demand or (is_wide and not values[OVERBOOKING])
-
     def can_book(self, target: str, arcs: Arcs, values: Values) -> bool:
         """Whether the demand fits on a path with these values, once lower routes have made way."""
-        if self.fits(values):
-            return True
-        return self.fits(self.at(self.level._replace(displacing=True)).values(target, arcs))
+        fits, level = self.route.fits, self.level
+        return fits(values) or fits(self.at(level._replace(displacing=True)).values(target, arcs))
 
     def crowded_routes(self) -> np.ndarray:
         """By arc, how many booked routes would lose bandwidth to the route's traffic.
@@ -125,10 +118,8 @@ class Valuation:
 def shared_problem(routes: Sequence[RouteRecord], network: Network, bookings: Bookings) -> Problem:
     """What to search for many routes of one service at once."""
     service = routes[0].service
-    arcs, level = network.links.open(service.avoided | network.drained), Level(service.priority)
-    return _problem(
-        routes, network, bookings, level, service.searched, arcs, service.open_targets()
-    )
+    level, targets = Level(service.priority), service.open_targets()
+    return _problem(routes, network, bookings, level, service.searched, service.open_arcs, targets)
 
 
 def _problem(
@@ -188,7 +179,7 @@ def _rooms(
     routes: Sequence[RouteRecord], network: Network, bookings: Bookings, level: Level
 ) -> np.ndarray:
     """By arc, the most bandwidth that the link has for any of the routes."""
-    at_best, at_worst = network.readings.spare - np.array(bookings.on_links(level))
+    at_best, at_worst = network.readings.spare - np.fromiter(bookings.on_links(level), float)
     rooms = np.minimum(at_worst[::2], at_worst[1::2])
     if arcs := [arc for route in routes for arc in route.arcs]:
         own = [bookings.of(route.key).seen_from(level) for route in routes]

@@ -121,7 +121,7 @@ def _contend(choice: Choice, query: _Query, valuation: Valuation, fronts: Fronts
         displacing = _search(query, valuation.at(valuation.level._replace(displacing=True)), fronts)
         if displacing and not aim.broken(displacing.values):
             return displacing
-    if valuation.fits(choice.values) or route.service.policy.otherwise == "drop":
+    if route.fits(choice.values) or route.service.policy.otherwise == "drop":
         return choice
     aside = _stand_aside(query, valuation.at(EVERY_DEMAND), fronts)
     if aside is None:

@@ -71,8 +71,10 @@ def propose(proposal: Proposal, valuation: Valuation, fronts: Fronts) -> Proposa
     """Add the path that serves a proposal's purpose best."""
     if proposal.purpose == "improve" and (wider := _wider(proposal, valuation, fronts)):
         return proposal._replace(purpose="widen", searched=True, choice=wider)
-    if not _has_prospects(proposal, valuation, fronts):
-        return proposal
+    if fronts.shared and proposal.purpose in ("improve", "escape"):
+        has_prospects, is_sound = fronts.shared.has_prospects, proposal.purpose == "improve"
+        if not has_prospects(proposal.route, proposal.current, is_sound, valuation.bookings):
+            return proposal
     match proposal.purpose:
         case "improve":
             choice = choose(valuation, fronts, tight=True, room=proposal.room)
@@ -105,26 +107,3 @@ def _wider(proposal: Proposal, valuation: Valuation, fronts: Fronts) -> Choice |
     choice = choose(valuation, fronts, tight=True, room=room)
     is_wide = choice and not route.sla.tight.with_bandwidth(room).broken(choice.values)
     return choice if is_wide else None
-
-
-def _has_prospects(proposal: Proposal, valuation: Valuation, fronts: Fronts) -> bool:
-    """False if the shared search shows that the route's own would find nothing worth a move."""
-    route, current, shared = proposal.route, proposal.current, fronts.shared
-    sla, service, is_sound = route.sla, route.service, proposal.purpose == "improve"
-    if shared is None or proposal.purpose not in ("improve", "escape"):
-        return True
-    best = shared.winner(route.key.ingress, tight=is_sound)
-    if best is None:
-        return True
-    gains = route.gains(best.values, current, best.ideals, fronts.network.now)
-    if is_sound:
-        return bool(gains) and not sla.tight.broken(best.values)
-    return bool(
-        gains
-        or not sla.broken(best.values)
-        or sla.misses_by_less(best.values, current, service.policy.margin)
-        or shared.fronts.approximate
-        or service.policy.otherwise == "drop"
-        or not valuation.fits(current)
-        or (sla.bandwidth and valuation.bookings.can_displace(service.priority))
-    )

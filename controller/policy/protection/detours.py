@@ -41,14 +41,14 @@ class DetourFinder:
             frozenset[int](),
         )
 
-    def is_bridge(self, arc: int) -> bool:
-        """Whether a link is known to have no way around it."""
+    def bridges(self) -> set[int]:
+        """The arcs of the links that are known to have no way around them."""
         self._keep_up()
-        return arc in self._bridges
+        return self._bridges
 
     def around(self, arc: int, end: int, closed: frozenset[int]) -> Arcs | None:
         """From the tail of `arc` to the node `end`, without that link or the closed arcs."""
-        if self.is_bridge(arc):
+        if arc in self.bridges():
             return None
         key = (arc, end, closed)
         if key not in self._found:

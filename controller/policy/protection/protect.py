@@ -31,14 +31,25 @@ class Protector:
         self._network, self._searcher = network, searcher
         self._finder = DetourFinder(network)
 
+    def is_whole(self, route: RouteRecord) -> bool:
+        """Whether no detour is missing or lost, as for most routes after most changes."""
+        ways = route.detours
+        if not self._network.config.install.failover:
+            return ways is None
+        if ways is None or route.backoff.switches:
+            return False
+        is_open, bridges = route.service.open_arcs.issuperset, self._finder.bridges()
+        for way, arc in zip(ways, route.arcs * 2, strict=False):
+            if not (is_open(way) if way else arc in bridges):
+                return False
+        return True
+
     def detours(
         self, route: RouteRecord, bookings: Bookings, improve: bool = False
     ) -> Detours | None:
         """With those replaced that are missing or lost; to `improve`, also those past the SLA."""
         if not self._network.config.install.failover:
             return None
-        if not improve and self._is_whole(route):
-            return route.detours
         valuation = self._valuation(route, bookings)
         old, new = route.detours or [None] * (2 * len(route.arcs)), []
         for gap, way in zip(self._gaps(route), old, strict=True):
@@ -55,16 +66,6 @@ class Protector:
     def _may_be_unseen(self, route: RouteRecord) -> bool:
         """Whether links of an adopted route's detours may just not have been discovered yet."""
         return self._network.now < route.adopted_at + GRACE
-
-    def _is_whole(self, route: RouteRecord) -> bool:
-        """The quick answer for most routes after most changes."""
-        if route.detours is None or route.backoff.switches:
-            return False
-        open_arcs = self._network.links.open(route.service.avoided | self._network.drained)
-        for way, arc in zip(route.detours, route.arcs * 2, strict=True):
-            if not (open_arcs.issuperset(way) if way else self._finder.is_bridge(arc)):
-                return False
-        return True
 
     def _valuation(self, route: RouteRecord, bookings: Bookings) -> Valuation | None:
         """None where the quickest detours will do: with no SLA, or one that the path itself breaks.

@@ -21,7 +21,7 @@ from controller.policy.network.links import both_ways
 from controller.policy.network.shared import Fronts, SharedFronts
 from controller.policy.network.valuation import shared_problem
 from controller.policy.placement.proposal import Proposal
-from controller.policy.record import BREACHED, BROKEN, SOUND, RouteRecord
+from controller.policy.record import BROKEN, SOUND, RouteRecord
 
 #: How many times the noise a link must change by to be noticed out of turn, and in turn.
 _COARSE, _FINE = 4.0, 0.5
@@ -130,7 +130,7 @@ class Review:
         self._in_doubt.discard(service.name)
         problem = shared_problem(routes, network, self._table.bookings)
         tolerance = _FINE if in_turn else roughness
-        if old and age < _MAX_AGE and old.holds_for(problem, self._fronts, tolerance):
+        if old and age < _MAX_AGE and old.holds_for(problem, tolerance):
             return old
         return SharedFronts(routes, problem, self._fronts, roughness)
 
@@ -138,9 +138,7 @@ class Review:
         values = self._calm.get(route.key)
         if values is None or route.key in self._rests:
             return False
-        best = shared.winner(route.key.ingress, tight=True)
-        gains = best and route.gains(best.values, values, best.ideals, self._network.now)
-        return bool(gains) or route.state is BREACHED
+        return shared.has_prospects(route, values, route.state is SOUND, self._table.bookings)
 
     def _crossing(self, routes: Sequence[RouteRecord]) -> Iterator[RouteKey]:
         """The routes that have crossed a bound on what probes measure, since their last look."""

@@ -11,6 +11,7 @@ from controller.policy.lifecycle import RouteTable
 from controller.policy.network.shared import Fronts, SharedFronts
 from controller.policy.network.valuation import shared_problem
 from controller.policy.placement.proposal import Proposal
+from controller.policy.protection.protect import Protector
 from controller.policy.record import NEW, RouteRecord
 from controller.policy.triage.budget import BETTER_DETOURS, DECISIONS, DETOURS, Budget
 from controller.policy.triage.review import Review
@@ -90,9 +91,9 @@ class Triage:
         stays_down = verdict.action in ("drop", "down") and route.route is None
         self._review.note(proposal, verdict.action == "stay" or stays_down, moves)
 
-    def to_protect(self) -> Iterator[tuple[RouteRecord, bool]]:
-        """Routes whose detours may be missing or lost; then, with True, a few to improve."""
-        yield from ((route, False) for route in self._unprotected())
+    def to_protect(self, protector: Protector) -> Iterator[tuple[RouteRecord, bool]]:
+        """Routes whose detours are missing or lost; then, with True, a few to improve."""
+        yield from ((route, False) for route in self._unprotected(protector))
         since = self._budget.spent
         while self._to_improve and not (
             self._urgent or self._budget.is_over(BETTER_DETOURS, since)
@@ -103,35 +104,39 @@ class Triage:
                 self._budget.spend("detour", 2 * len(route.arcs))
                 yield route, True
 
-    def _unprotected(self) -> Iterator[RouteRecord]:
+    def _unprotected(self, protector: Protector) -> Iterator[RouteRecord]:
         table, due = self._table, self._to_protect
         now, since = self._network.now, self._budget.spent
+        can_wait = self._urgent and len(self._network.links.usable) > _SMALL_NETWORK
         for name, service in table.services.items():
-            if self._epochs.get(name) != service.epoch:
+            if self._epochs.get(name) == service.epoch:
+                continue
+            if can_wait:
+                self.unfinished = True
+            else:
                 self._epochs[name] = service.epoch
                 due.update(dict.fromkeys(table.records[name]))
-        can_wait = self._urgent and len(self._network.links.usable) > _SMALL_NETWORK
         # A route that has just moved goes out whole, to be installed only once.
         whole = dict.fromkeys(key for key, is_new in self._moved.items() if is_new or not can_wait)
         for key in whole | due:
+            if key not in whole and (can_wait or self._budget.is_over(DETOURS, since)):
+                self.unfinished = True
+                return
             route = table.get(key)
-            if route is None or route.route is None:
+            if route is None or route.route is None or protector.is_whole(route):
                 due.pop(key, None)
             elif route.takes_detours(now):
-                if key not in whole and (can_wait or self._budget.is_over(DETOURS, since)):
-                    self.unfinished = True
-                    return
                 del due[key]
                 # Switches that refused it, and links yet to be discovered, may soon be of use.
                 if route.backoff.switches or now < route.adopted_at + GRACE:
                     due[key] = None
-                self._budget.spend("detour", 1 if route.detours else 2 * len(route.arcs))
+                self._budget.spend("detour", 2 * len(route.arcs))
                 yield route
 
     def _repairs(self) -> Iterator[Batch]:
         broken, new = [], []
-        for records in self._table.records.values():
-            due = [route for route in records.values() if route.needs_repair]
+        for name in self._table.services:
+            due = [route for route in self._table.watched(name) if route.needs_repair]
             if waiting := [route for route in due if must_wait(route, self._network)]:
                 yield self._batch(waiting, None)
             due = [route for route in due if route.key not in self._seen]

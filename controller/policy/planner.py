@@ -111,6 +111,8 @@ class Planner:
             case "move":
                 assert choice is not None
                 route = table.move(route, choice.target, choice.arcs, choice.booked, verdict.move)
+                is_breached = bool(route.sla.broken(choice.values))
+                route = table.judge(route, is_breached, route.booked, route.queues)
             case "drop" | "down":
                 is_dropped = verdict.action == "drop"
                 route = table.take_down(route, verdict.reason, is_dropped, verdict.move)
@@ -141,7 +143,7 @@ class Planner:
         # These are valued last, as routes placed after them may have changed their values.
         for route in filter(None, map(self._table.get, routes)):
             valuation = Valuation(route, self._network, self._table.bookings)
-            self._reporter.look_at(route, valuation.measured() if route.route else {}, exactly=True)
+            self._reporter.look_at(route, valuation.measured, exactly=True)
         searches, triage = dict(self._searcher.by_kernel), self._triage
         self._searcher.by_kernel.clear()
         return Outcome(

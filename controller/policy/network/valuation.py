@@ -35,6 +35,9 @@ class Valuation:
             for arc in route.arcs
         }
         self.excused, self.queues = _excuse(route, network, bookings)
+        #: What packets get on the route's path, and what that path is judged by. Empty with none.
+        self.measured = self._own({}) if route.route else {}
+        self.current = self._own(self.excused) if self.excused else self.measured
 
     @property
     def is_queued(self) -> bool:
@@ -43,14 +46,6 @@ class Valuation:
 
     def at(self, level: Level) -> "Valuation":
         return Valuation(self.route, self.network, self.bookings, level)
-
-    def measured(self) -> dict[str, float]:
-        """What packets get on the route's path."""
-        return self._own({})
-
-    def current(self) -> dict[str, float]:
-        """What the route's path is judged by."""
-        return self._own(self.excused)
 
     def without_queues(self) -> dict[str, float]:
         """The values that the route's path had before its links were busy."""

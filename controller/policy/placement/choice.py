@@ -184,7 +184,7 @@ def _winner(front: FrontTable, valuation: Valuation, aim: Sla) -> Choice | None:
 def _choice(
     valuation: Valuation, target: str, arcs: Arcs, values: Values, front: FrontTable, ideals: Values
 ) -> Choice:
-    rival = current = valuation.current() if valuation.route.route else {}
+    rival = current = valuation.current
     if valuation.is_queued:
         room = room_needed(max(valuation.booking.traffic), current["bandwidth"], from_queue=True)
         if room and values["bandwidth"] < room:

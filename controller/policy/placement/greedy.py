@@ -51,8 +51,7 @@ def appraise(valuation: Valuation) -> Proposal:
             "restore" if route.state is DROPPED and not route.needs_repair else "repair"
         )
         return Proposal(route, purpose, booked=route.booked)
-    measured = valuation.measured()
-    current = valuation.current() if valuation.excused else measured
+    measured, current = valuation.measured, valuation.current
     is_breached = bool(route.sla.broken(measured))
     if route.state in (UNVERIFIED, BROKEN) or (route.fault and route.needs_repair):
         purpose = "repair"

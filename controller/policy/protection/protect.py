@@ -75,7 +75,7 @@ class Protector:
         if not route.sla.bounds:
             return None
         valuation = Valuation(route, self._network, bookings, TRAFFIC_ONLY)
-        return None if route.sla.broken(valuation.current()) else valuation
+        return None if route.sla.broken(valuation.current) else valuation
 
     def _gaps(self, route: RouteRecord) -> Iterator[_Gap]:
         arcs, ingress, end = route.arcs, route.key.ingress, route.end

@@ -102,7 +102,7 @@ class Review:
         self._calm.pop(key, None)
         if moves and proposal.choice and route.state is BROKEN:
             # It has just been given the best path that is left.
-            values = {} if route.sla.broken(proposal.choice.values) else proposal.choice.values
+            values = proposal.choice.values
         else:
             is_excused = proposal.queues or proposal.current != proposal.measured
             values = proposal.measured if stays and not (route.fault or is_excused) else {}

@@ -168,8 +168,9 @@ class Criteria(dict[str, Criterion]):
         self, rows: Sequence[Sequence[float]], bandwidth: float, load: float
     ) -> dict[str, float]:
         """The values of a path, from the rows of its links."""
-        sums = map(call, self._sums, zip(*(rows or self._no_link), strict=False))
-        values = dict(zip(self.columns, sums, strict=False))
+        # The planner's commonest call: `strict` would add a third to its time.
+        sums = map(call, self._sums, zip(*(rows or self._no_link)))  # noqa: B905
+        values = dict(zip(self.columns, sums))  # noqa: B905
         values["bandwidth"], values["hops"], values["load"] = bandwidth, float(len(rows)), load
         return values
 

@@ -5,6 +5,7 @@ no route can do better than its winner here, and if the winner holds for the rou
 """
 
 from collections.abc import Sequence
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -112,4 +113,4 @@ class Fronts(NamedTuple):
 
 def _by_row(columns: dict[str, np.ndarray]) -> list[Values]:
     rows = zip(*(column.tolist() for column in columns.values()), strict=True)
-    return [dict(zip(columns, row, strict=False)) for row in rows]
+    return list(map(dict, map(zip, repeat(columns), rows)))

@@ -51,11 +51,8 @@ class SharedFronts:
         self, route: RouteRecord, current: Values, is_sound: bool, bookings: Bookings
     ) -> bool:
         """False if a search of the route's own would find nothing worth a move."""
-        best, sla, policy = (
-            self.winner(route.key.ingress, is_sound),
-            route.sla,
-            self._service.policy,
-        )
+        sla, policy = route.sla, self._service.policy
+        best = self.winner(route.key.ingress, tight=is_sound)
         if best is None:
             return True
         gains = route.gains(best.values, current, best.ideals, self._source.network.now)

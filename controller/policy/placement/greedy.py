@@ -47,14 +47,12 @@ def appraise(valuation: Valuation) -> Proposal:
     """How a route stands, and what another path would be for."""
     route = valuation.route
     if route.route is None:
-        purpose: Purpose = (
-            "restore" if route.state is DROPPED and not route.needs_repair else "repair"
-        )
-        return Proposal(route, purpose, booked=route.booked)
+        stays_dropped = route.state is DROPPED and not route.needs_repair
+        return Proposal(route, "restore" if stays_dropped else "repair", booked=route.booked)
     measured, current = valuation.measured, valuation.current
     is_breached = bool(route.sla.broken(measured))
     if route.state in (UNVERIFIED, BROKEN) or (route.fault and route.needs_repair):
-        purpose = "repair"
+        purpose: Purpose = "repair"
     elif route.reopened:
         purpose = "reconsider"
     else:

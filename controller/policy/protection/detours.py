@@ -35,11 +35,8 @@ class DetourFinder:
         self._found: dict[tuple[int, int, frozenset[int]], Arcs | None] = {}
         self._bridges: set[int] = set()
         #: What all that was worked out from.
-        self._links, self._rows, self._usable = (
-            network.links,
-            network.readings.rows,
-            frozenset[int](),
-        )
+        self._links, self._rows = network.links, network.readings.rows
+        self._usable: frozenset[int] = frozenset()
 
     def bridges(self) -> set[int]:
         """The arcs of the links that are known to have no way around them."""
@@ -92,7 +89,7 @@ class DetourFinder:
         links, delays = self._network.links, self._delays
         usable, heads = links.usable, links.heads
         distances, onward = self._tree(end)
-        barred = (lost, lost ^ 1)
+        barred = closed | {lost, lost ^ 1}
         queue: list[tuple[float, float, int, Arcs]] = [(0.0, 0.0, links.tails[lost], ())]
         reached = set()
         while queue:
@@ -101,19 +98,14 @@ class DetourFinder:
                 continue
             reached.add(node)
             rest, at = [], node
-            while (arc := onward[at]) in usable and arc not in barred and arc not in closed:
+            while (arc := onward[at]) in usable and arc not in barred:
                 rest.append(arc)
                 at = heads[arc]
             if at == end:
                 return (*way, *rest)
             for arc in links.leaving[node]:
                 head = heads[arc]
-                if (
-                    head not in reached
-                    and arc in usable
-                    and arc not in barred
-                    and arc not in closed
-                ):
+                if head not in reached and arc in usable and arc not in barred:
                     delay = spent + delays[arc]
                     heapq.heappush(queue, (delay + distances[head], delay, head, (*way, arc)))
         return None

@@ -63,10 +63,6 @@ class Protector:
             new.append(way)
         return tuple(new)
 
-    def _may_be_unseen(self, route: RouteRecord) -> bool:
-        """Whether links of an adopted route's detours may just not have been discovered yet."""
-        return self._network.now < route.adopted_at + GRACE
-
     def _valuation(self, route: RouteRecord, bookings: Bookings) -> Valuation | None:
         """None where the quickest detours will do: with no SLA, or one that the path itself breaks.
 
@@ -98,7 +94,9 @@ class Protector:
             return False
         if links.standing.issuperset(way):
             return True
-        return self._may_be_unseen(route) and not any(link in down for link in links.path(way))
+        # Links of an adopted route's detours may just not have been discovered yet.
+        may_be_unseen = self._network.now < route.adopted_at + GRACE
+        return may_be_unseen and not any(link in down for link in links.path(way))
 
     def _quickest(self, gap: _Gap) -> Arcs | None:
         return self._finder.around(gap.arc, self._network.links.nodes[gap.end], gap.closed)

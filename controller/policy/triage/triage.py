@@ -95,10 +95,9 @@ class Triage:
         """Routes whose detours are missing or lost; then, with True, a few to improve."""
         yield from ((route, False) for route in self._unprotected(protector))
         since = self._budget.spent
-        while self._to_improve and not (
-            self._urgent or self._budget.is_over(BETTER_DETOURS, since)
-        ):
-            del self._to_improve[key := next(iter(self._to_improve))]
+        due = {} if self._urgent else self._to_improve
+        while due and not self._budget.is_over(BETTER_DETOURS, since):
+            del due[key := next(iter(due))]
             route = self._table.get(key)
             if route and route.takes_detours(self._network.now):
                 self._budget.spend("detour", 2 * len(route.arcs))
@@ -130,7 +129,7 @@ class Triage:
                 # Switches that refused it, and links yet to be discovered, may soon be of use.
                 if route.backoff.switches or now < route.adopted_at + GRACE:
                     due[key] = None
-                self._budget.spend("detour", 2 * len(route.arcs))
+                self._budget.spend("detour", 1 if route.detours else 2 * len(route.arcs))
                 yield route
 
     def _repairs(self) -> Iterator[Batch]:

@@ -135,7 +135,7 @@ class Planner:
 
     def _protect(self) -> None:
         table = self._table
-        for route, improve in self._triage.to_protect(self._protector):
+        for route, improve in self._triage.to_protect(self._protector.is_whole):
             table.protect(route, self._protector.detours(route, table.bookings, improve))
 
     def _outcome(self, started: float) -> Outcome:

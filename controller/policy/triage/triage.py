@@ -11,7 +11,6 @@ from controller.policy.lifecycle import RouteTable
 from controller.policy.network.shared import Fronts, SharedFronts
 from controller.policy.network.valuation import shared_problem
 from controller.policy.placement.proposal import Proposal
-from controller.policy.protection.protect import Protector
 from controller.policy.record import NEW, RouteRecord
 from controller.policy.triage.budget import BETTER_DETOURS, DECISIONS, DETOURS, Budget
 from controller.policy.triage.review import Review
@@ -23,6 +22,7 @@ _SMALL_NETWORK = 100
 
 #: Routes of one service, to be placed together, and where their fronts come from.
 Batch = tuple[Sequence[RouteRecord], Fronts]
+_RouteTest = Callable[[RouteRecord], bool]
 
 
 class Triage:
@@ -91,9 +91,9 @@ class Triage:
         stays_down = verdict.action in ("drop", "down") and route.route is None
         self._review.note(proposal, verdict.action == "stay" or stays_down, moves)
 
-    def to_protect(self, protector: Protector) -> Iterator[tuple[RouteRecord, bool]]:
+    def to_protect(self, is_whole: _RouteTest) -> Iterator[tuple[RouteRecord, bool]]:
         """Routes whose detours are missing or lost; then, with True, a few to improve."""
-        yield from ((route, False) for route in self._unprotected(protector))
+        yield from ((route, False) for route in self._unprotected(is_whole))
         since = self._budget.spent
         due = {} if self._urgent else self._to_improve
         while due and not self._budget.is_over(BETTER_DETOURS, since):
@@ -103,7 +103,7 @@ class Triage:
                 self._budget.spend("detour", 2 * len(route.arcs))
                 yield route, True
 
-    def _unprotected(self, protector: Protector) -> Iterator[RouteRecord]:
+    def _unprotected(self, is_whole: _RouteTest) -> Iterator[RouteRecord]:
         table, due = self._table, self._to_protect
         now, since = self._network.now, self._budget.spent
         can_wait = self._urgent and len(self._network.links.usable) > _SMALL_NETWORK
@@ -122,7 +122,7 @@ class Triage:
                 self.unfinished = True
                 return
             route = table.get(key)
-            if route is None or route.route is None or protector.is_whole(route):
+            if route is None or route.route is None or is_whole(route):
                 due.pop(key, None)
             elif route.takes_detours(now):
                 del due[key]

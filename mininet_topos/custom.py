@@ -9,12 +9,11 @@ also go by their own names, as in `--topo as3967`.
 import os
 import sys
 from functools import partial
-from importlib.util import find_spec
 from pathlib import Path
 
 
 def _switch_to_project_python() -> None:
-    """The system's `mn` runs on the system's Python, which lacks this project."""
+    """The system's `mn` runs on the system's Python, which lacks this project or what it needs."""
     # Mininet executes this file without setting `__file__`.
     scripts = Path(sys._getframe().f_code.co_filename).resolve().parents[1] / ".venv" / "bin"
     if not (scripts / "mn").exists() or Path(sys.prefix) == scripts.parent:
@@ -22,10 +21,10 @@ def _switch_to_project_python() -> None:
     os.execv(scripts / "python", [str(scripts / "python"), str(scripts / "mn"), *sys.argv[1:]])
 
 
-if find_spec("mininet_topos"):
+try:
     from mininet_topos.mn import PAPER_TOPOLOGIES, Prompt, topology
-
-    CLI = Prompt
-    topos = {"pareto": topology} | {name: partial(topology, name) for name in PAPER_TOPOLOGIES}
-else:
+except ModuleNotFoundError:
     _switch_to_project_python()
+
+CLI = Prompt
+topos = {"pareto": topology} | {name: partial(topology, name) for name in PAPER_TOPOLOGIES}

@@ -75,7 +75,7 @@ def test_up_gives_a_prompt_that_changes_links_and_a_page_on_the_users_loopback(s
         fetch("/healthz")
 
 
-def run_mn(tmp_path, config, links, mn, is_measured, prepare="true"):
+def run_mn(tmp_path, config, links, mn, options, is_measured, prepare="true"):
     """Start a controller and `mn` side by side, and run `pingall` once the links are measured."""
     # `mn` would raise the machine's sysctls, and on an error delete files in the shared /tmp.
     harmless = tmp_path / "harmless.py"
@@ -86,10 +86,9 @@ def run_mn(tmp_path, config, links, mn, is_measured, prepare="true"):
         controller = Manager(sandbox, config, Http(), tmp_path / "controller.log", [])
         controller.start()
         controller.wait_listening()
-        line = (
-            f"{prepare} && HOME={tmp_path} {mn} --custom {harmless} --controller remote <{script}"
-        )
-        mininet = sandbox.start(None, line)
+        # The harmless file comes first, as another may fail to load.
+        command = f"{mn} --custom {harmless} {options} --controller remote"
+        mininet = sandbox.start(None, f"{prepare} && HOME={tmp_path} {command} <{script}")
 
         def discovered():
             assert mininet.running, mininet.output
@@ -111,13 +110,13 @@ def test_mn_runs_our_topologies_with_a_controller_that_the_user_started(square, 
     # The system's `mn` hands over to the checkout's own, where there is one.
     in_checkout = CUSTOM.parents[1] / ".venv" / "bin" == SCRIPTS
     mn = (in_checkout and shutil.which("mn", path=os.defpath)) or SCRIPTS / "mn"
-    command = f"{mn} --custom {CUSTOM} --topo pareto,{square}"
+    options = f"--custom {CUSTOM} --topo pareto,{square}"
 
     def has_true_delays(metrics):
         slow = metrics.samples("pareto_sdn_link_delay_seconds", src="lon")
         return [delay.value for delay in slow] == pytest.approx([0.01, 0.01], abs=0.003)
 
-    output = run_mn(tmp_path, tmp_path / "net.yaml", 4, command, has_true_delays)
+    output = run_mn(tmp_path, tmp_path / "net.yaml", 4, mn, options, has_true_delays)
     assert "0% dropped (12/12 received)" in output and describe_machine() in output
 
 
@@ -127,10 +126,10 @@ def test_pingall_passes_on_a_stock_mininet_with_loops_and_no_configuration(tmp_p
         " && ovs-vsctl --no-wait init && ovs-vswitchd --detach"
     )
     datapath = "kernel" if has_kernel_datapath() else "user"
-    command = f"{SCRIPTS / 'mn'} --topo torus,3,3 --switch ovs,datapath={datapath}"
+    mn, options = SCRIPTS / "mn", f"--topo torus,3,3 --switch ovs,datapath={datapath}"
 
     def doubts_the_ports_speeds(metrics):
         return metrics.total("pareto_sdn_link_assumed", criterion="capacity") == 2 * 18
 
-    output = run_mn(tmp_path, None, 18, command, doubts_the_ports_speeds, prepare=open_vswitch)
+    output = run_mn(tmp_path, None, 18, mn, options, doubts_the_ports_speeds, open_vswitch)
     assert "0% dropped (72/72 received)" in output

@@ -248,7 +248,7 @@ class RouteTable:
             network.measure(self.bookings.on_links(TRAFFIC_ONLY))
             self._stale, self._measured_growth = False, network.links.growth
         for name, service in self.services.items():
-            if service.refresh(network.snapshot, network.links, network.config):
+            if service.refresh(network.snapshot, network.links, network.config, network.drained):
                 self._watched[name].update(self._harmed(service))
             routes = map(self._check, self.watched(name))
             self._watched[name] = {route.key for route in routes if route.needs_watching}

@@ -112,16 +112,19 @@ class RouteRecord(NamedTuple):
         return self.route.main
 
     @property
+    def is_amiss(self) -> bool:
+        """Whether it has no path, or one that is faulty or is to be chosen again."""
+        return bool(self.route is None or self.fault or self.reopened)
+
+    @property
     def needs_repair(self) -> bool:
         """Whether it needs a decision that cannot wait for its turn."""
-        is_amiss = self.route is None or self.fault or self.reopened
-        return bool(is_amiss) and self.decided_in != self.service.epoch
+        return self.is_amiss and self.decided_in != self.service.epoch
 
     @property
     def needs_watching(self) -> bool:
         """Whether it waits for something: a path, a decision, or the end of a delay."""
-        is_amiss = self.route is None or self.fault or self.reopened
-        return bool(is_amiss or self.kept_target or self.backoff.switches)
+        return self.is_amiss or bool(self.kept_target or self.backoff.switches)
 
     @property
     def hold(self) -> float:

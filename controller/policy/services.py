@@ -46,11 +46,9 @@ class ServiceState:
         self.epoch = 0
         self._seen: object = None
 
-    def refresh(self, snapshot: Snapshot, links: Links, config: Config) -> bool:
-        """Look at the targets. True if a new epoch begins."""
-        self.open_arcs = links.open(
-            self.avoided | Barriers(config.drain.switches, config.drain.links)
-        )
+    def refresh(self, snapshot: Snapshot, links: Links, config: Config, barred: Barriers) -> bool:
+        """Look at the targets, and at the links that are not `barred`. True in a new epoch."""
+        self.open_arcs = links.open(self.avoided | barred)
         self.targets = {}
         for target in self.settings.targets:
             address, drained = target.address, target.address in config.drain.targets

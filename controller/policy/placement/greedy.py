@@ -47,8 +47,8 @@ def appraise(valuation: Valuation) -> Proposal:
     """How a route stands, and what another path would be for."""
     route = valuation.route
     if route.route is None:
-        stays_dropped = route.state is DROPPED and not route.needs_repair
-        return Proposal(route, "restore" if stays_dropped else "repair", booked=route.booked)
+        is_dropped = route.state is DROPPED and not route.needs_repair
+        return Proposal(route, "restore" if is_dropped else "repair", booked=route.booked)
     measured, current = valuation.measured, valuation.current
     is_breached = bool(route.sla.broken(measured))
     if route.state in (UNVERIFIED, BROKEN) or (route.fault and route.needs_repair):

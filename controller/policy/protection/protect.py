@@ -39,7 +39,7 @@ class Protector:
         if ways is None or route.backoff.switches:
             return False
         is_open, bridges = route.service.open_arcs.issuperset, self._finder.bridges()
-        for way, arc in zip(ways, route.arcs * 2, strict=False):
+        for way, arc in zip(ways, route.arcs * 2, strict=True):
             if not (is_open(way) if way else arc in bridges):
                 return False
         return True

@@ -132,6 +132,6 @@ def _share_delivered(load: Stream) -> float:
 
 
 def _one_way(timer: Stream) -> float:
-    """In the map's time. An overloaded link delays every packet, a large frame ahead only some."""
+    """What nine packets in ten get, in the map's time."""
     trips = sorted(timer.stop(patience=0).round_trips)
-    return trips[len(trips) // 4] / 2 / STRETCH if trips else math.inf
+    return trips[int(0.9 * len(trips))] / 2 / STRETCH if trips else math.inf

@@ -24,6 +24,7 @@ from controller.packets.ipv4 import ARP_REQUEST, Arp, arp_frame
 from controller.topologies import load_topology
 from mininet_topos import files, iperf
 from mininet_topos.blueprint import Host, Link, Placement, Switch, check_link, draw_up
+from mininet_topos.emulation.shaping import LARGEST_MTU
 from mininet_topos.isolation.forwarding import Forwarder
 from mininet_topos.isolation.sandbox import Command, Process, Result, Sandbox
 from mininet_topos.machine import LabError
@@ -213,6 +214,13 @@ class Lab:
         self.sandbox.inside.change_link(link, a if one_way else None, values)
         if not one_way:
             self._blueprint.links[self._blueprint.links.index(link)] = changed
+
+    def set_mtu(self, a: str, b: str, index: int = 0, *, mtu: int | None) -> None:
+        """Lose larger packets without a word, as a tunnel may. None lifts the limit."""
+        link = self.link(a, b, index)
+        if mtu is not None and not 68 <= mtu <= LARGEST_MTU:
+            raise InputError(f"link {a} - {b}: the MTU must be from 68 to 65,535 bytes, not {mtu}")
+        self.sandbox.inside.change_link(link, None, {"mtu": mtu or LARGEST_MTU})
 
     def cut(self, a: str, b: str, index: int = 0) -> None:
         """Take both ports of a link down."""

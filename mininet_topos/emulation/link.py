@@ -104,7 +104,7 @@ class LabLink(Link):
         self._ends = self.wiring.connect((_port(name1, mac1, node1), _port(name2, mac2, node2)))
 
     def change(self, sender: Any = None, **values: float) -> None:
-        """Set `delay_ms`, `mbps` or `loss`: both ways, or only away from the node `sender`.
+        """Set fields of `Shape`: both ways, or only away from the node `sender`.
 
         If the values are refused, the link stays as it was.
         """

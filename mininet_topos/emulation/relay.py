@@ -21,7 +21,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from mininet_topos.emulation.carrier import CarrierWatch
-from mininet_topos.emulation.shaping import Shape
+from mininet_topos.emulation.shaping import ETHERNET_HEADER, Shape
 from mininet_topos.priority import real_time_turns
 from mininet_topos.sockets import enlarge_buffers
 
@@ -52,7 +52,7 @@ class RelayedDirection:
     def arrival(self, now: float, size: int) -> float | None:
         """When a frame that enters now comes out; None if it is lost."""
         shape = self.shape
-        if shape.loss and self.chance() < shape.loss:
+        if size > shape.mtu + ETHERNET_HEADER or (shape.loss and self.chance() < shape.loss):
             return None
         rate = shape.bytes_per_second
         sent = max(now, self.busy_until) + size / rate

@@ -1,12 +1,13 @@
 """What one direction of a link does to frames, whether netem or the relay enforces it.
 
-A frame is first lost by chance, or dropped if the queue has no room for it. Otherwise it takes
-the link's delay and its own sending time, and overtakes no other.
+A frame is first lost by chance or for its size, or dropped if the queue has no room for it.
+Otherwise it takes the link's delay and its own sending time, and overtakes no other.
 """
 
 from typing import NamedTuple
 
-FULL_FRAME = 1514
+FULL_FRAME, ETHERNET_HEADER = 1514, 14
+LARGEST_MTU = 65_535
 QUEUE_SECONDS = 0.02
 
 _DRAWS = 2**30
@@ -16,6 +17,7 @@ class Shape(NamedTuple):
     delay_ms: float = 0.0
     mbps: float = 10_000.0
     loss: float = 0.0
+    mtu: float = LARGEST_MTU
 
     @property
     def bytes_per_second(self) -> float:
@@ -37,7 +39,8 @@ class Shape(NamedTuple):
         egress = f"filter replace dev {device} egress protocol all"
         return [
             f"{egress} pref 1 handle 1 basic"
-            f" match 'meta(random mask {_DRAWS - 1} lt {round(self.loss * _DRAWS)})' action drop",
+            f" match 'meta(random mask {_DRAWS - 1} lt {round(self.loss * _DRAWS)})'"
+            f" or 'meta(pkt_len gt {round(self.mtu) + ETHERNET_HEADER})' action drop",
             f"{egress} pref 2 handle 1 basic"
             f" action police {rate} burst {self.queue_bytes} mtu 65535 drop",
             f"qdisc replace dev {device} root netem limit 1000000"

@@ -46,6 +46,12 @@ def test_a_small_frame_fits_where_a_full_one_does_not():
     assert link.arrival(0, 90)
 
 
+def test_a_packet_past_the_mtu_is_lost():
+    link = direction(mtu=1400)
+    assert link.arrival(0, 1414) and not link.arrival(1, 1415)
+    assert " or 'meta(pkt_len gt 1414)' action drop" in link.shape.netem_commands("exit")[0]
+
+
 def test_the_share_that_is_lost_is_the_loss():
     link = direction(loss=0.2)
     assert sum(link.arrival(n, 100) is None for n in range(5000)) == pytest.approx(1000, rel=0.1)

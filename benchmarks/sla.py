@@ -82,7 +82,11 @@ class Model:
         delay, share, cost = 0.0, 1.0, 0.0
         for link in route.main.path:
             state = self.network.state(link, loads[link])
-            delay, share, cost = delay + state.delay, share * (1 - state.loss), cost + state.cost
+            delay, share, cost = (
+                delay + state.delay_p90,
+                share * (1 - state.loss),
+                cost + state.cost,
+            )
         return Delivery(KINDS[key.service], delay, share, cost)
 
     def possible_alone(self) -> float:
@@ -94,7 +98,7 @@ class Model:
             for link in network.one_direction():
                 state = network.state(link, network.background[link])
                 if state.available >= kind.mbps * 1e6:
-                    wide.add_edge(link.src.switch, link.dst.switch, weight=state.delay)
+                    wide.add_edge(link.src.switch, link.dst.switch, weight=state.delay_p90)
             targets = {self.switches[node] for node in self.mix.targets[name]}
             near = nx.multi_source_dijkstra_path_length(wide, targets, kind.delay + 1e-9)
             possible += sum(self.switches[ingress] in near for ingress in self.mix.ingresses)

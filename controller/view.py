@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, Protocol
 
 from controller.config.model import Config, LinkRow, Policy
-from controller.model.network import Link, Path, Snapshot
+from controller.model.network import Link, Path, Port, Snapshot
 from controller.model.routes import Report, Route, RouteKey
 
 EventKind = Literal["move", "state", "switch", "link", "target", "config", "task"]
@@ -42,6 +42,15 @@ class SwitchView(NamedTuple):
     has_meters: bool
 
 
+class Metered(NamedTuple):
+    """What a meter of ours has dropped."""
+
+    #: Packets.
+    dropped: int
+    #: When it was last seen to drop any.
+    at: float
+
+
 class Histogram(NamedTuple):
     #: Upper bounds in seconds. `counts` is not cumulative, and has one more entry for the rest.
     bounds: tuple[float, ...]
@@ -64,9 +73,13 @@ class View:
     openflow_errors: Mapping[str, int] = field(default_factory=dict)
     #: Packet-ins by what became of them, such as "probe", "malformed" or "rate_limited".
     packet_ins: Mapping[str, int] = field(default_factory=dict)
+    #: By the port whose packets for the controller a meter has dropped.
+    metered: Mapping[Port, Metered] = field(default_factory=dict)
     #: Flow, group and meter changes sent to switches.
     rules_sent: int = 0
     probes_sent: int = 0
+    #: Whether links that change get fewer probes than they need.
+    short_of_probes: bool = False
     #: "compute" (a round in the planner), "round" (from snapshot to rule difference), "install"
     #: (from decision to confirmation), "repair" (from a port-down to the last message that
     #: mends it) and "loop_lag" (the event loop's longest turn between two ticks).

@@ -147,6 +147,9 @@ class Probing:
     stats_period: float = key(
         1.0, quantity("time", 0.05, 600), "Between two readings of port counters."
     )
+    mtu: int = key(
+        1500, integer(576, 9216), "The largest packet, in bytes, that every link should carry."
+    )
 
 
 @dataclass(frozen=True)

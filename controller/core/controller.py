@@ -5,10 +5,11 @@ from collections.abc import Callable
 
 from controller.config.model import Config
 from controller.core.journal import Journal
+from controller.core.meters import READ_METERS, MeterDrops
 from controller.core.packet_ins import PacketIns
 from controller.core.rounds import Rounds
 from controller.core.switches import ConnectedSwitches
-from controller.core.traffic import READ_FLOWS, SwitchTraffic
+from controller.core.traffic import READ_FLOWS, RouteTraffic
 from controller.install.installer import Installer
 from controller.install.pipeline import layout
 from controller.install.switch_rules import SwitchRead, SwitchRules
@@ -42,7 +43,7 @@ class Controller:
         self.journal = journal = Journal(installer)
         self._switches = ConnectedSwitches(telemetry, installer)
         self._packet_ins = PacketIns(config.limits, telemetry, installer, journal)
-        self._traffic: dict[int, SwitchTraffic] = {}
+        self._traffic, self._meters = RouteTraffic(installer), MeterDrops()
         self._rounds = Rounds(config, telemetry, installer, journal)
         self._snapshot = Snapshot(now, version=-1)
         self._hosts_version = self._link_ports_version = -1
@@ -80,7 +81,6 @@ class Controller:
         if not self.allows(switch):
             return []
         self._disconnect(now, switch)
-        self._traffic[switch] = SwitchTraffic(switch, self.installer)
         if address:
             self._telemetry.probes.connects_from(switch, address)
         return self._switches.connect(now, switch) + self._advance(now)
@@ -102,12 +102,12 @@ class Controller:
                 self.journal.port_went_down(now, Port(switch, reply.port.number))
             self._switches.port_changed(now, switch, reply)
         elif isinstance(reply, Reading) and reply.what == "port_counters":
-            self._telemetry.counters_read(now, switch, reply)
-            link_ports, period = self._telemetry.links.ports, self.config.probing.stats_period
-            if self._traffic[switch].ports_counted(now, reply, link_ports, period):
-                return [(switch, READ_FLOWS), *self._advance(now)]
+            return self._ports_counted(now, switch, reply) + self._advance(now)
+        elif isinstance(reply, Reading) and reply.what == READ_METERS.what:
+            meter_limit = self.installer.reconciler[switch].meter_limit
+            self._meters.meters_counted(now, switch, reply, meter_limit)
         elif isinstance(reply, Reading) and reply.xid == READ_FLOWS.xid:
-            self._traffic[switch].flows_counted(now, reply)
+            self._traffic.flows_counted(now, switch, reply, self.config.probing.stats_period)
         elif isinstance(reply, Barrier) and reply.xid == TIMED_BARRIER.xid:
             self._telemetry.probes.barrier_answered(now, switch)
         else:
@@ -133,7 +133,7 @@ class Controller:
     def take_round(self, now: float) -> Round | None:
         if not self._switches.settled:
             return None
-        return self._rounds.take(now, self._switches.unadopted, self._traffic.values())
+        return self._rounds.take(now, self._switches.unadopted, self._traffic)
 
     def planned(self, now: float, outcome: Outcome) -> Outgoing:
         self._rounds.apply(now, outcome)
@@ -168,7 +168,7 @@ class Controller:
         telemetry, reconciler = self._telemetry, self.installer.reconciler
         snapshot = telemetry.snapshot(now, measure=not self._switches.settled)
         config, routes = self.config, {}
-        for key, route in self._rounds.views(snapshot, self._traffic.values()):
+        for key, route in self._rounds.views(snapshot, self._traffic):
             routes[key] = route
             if len(routes) % _ROUTES_BETWEEN_PAUSES == 0:
                 pause()
@@ -184,8 +184,10 @@ class Controller:
             moves=dict(self.journal.moves),
             openflow_errors=dict(reconciler.errors),
             packet_ins=dict(self.journal.packet_ins),
+            metered=dict(self._meters.by_port),
             rules_sent=reconciler.rules_sent,
             probes_sent=telemetry.probes.sent,
+            short_of_probes=telemetry.schedule.is_short_of_budget,
             timings=self.journal.timings(),
             engine=self._rounds.engine,
             searches={config.search.engine: 0, **self.journal.searches},
@@ -200,7 +202,19 @@ class Controller:
     def _disconnect(self, now: float, switch: int) -> None:
         if switch in self._switches.connected:
             self._switches.disconnect(now, switch)
-            del self._traffic[switch]
+            self._traffic.switch_left(switch)
+
+    def _ports_counted(self, now: float, switch: int, reading: Reading) -> Outgoing:
+        """The ports' counters say which others are worth reading."""
+        self._telemetry.counters_read(now, switch, reading)
+        link_ports, period = self._telemetry.links.ports, self.config.probing.stats_period
+        outgoing: Outgoing = []
+        if self._traffic.ports_counted(now, switch, reading, link_ports, period):
+            outgoing.append((switch, READ_FLOWS))
+        has_meters = self.installer.reconciler[switch].meter_limit > 0
+        if has_meters and self._meters.ports_counted(switch, reading, link_ports, self.config):
+            outgoing.append((switch, READ_METERS))
+        return outgoing
 
     def _switch_read(self, now: float, switch: int, event: SwitchRead) -> None:
         if not event.newer_layout:

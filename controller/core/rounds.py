@@ -4,11 +4,11 @@ One round runs at a time. A change of the network, a route found in the switches
 for an urgent round, which only mends. A full round follows it, and then one every period.
 """
 
-from collections.abc import Iterable, Iterator, Set
+from collections.abc import Iterator, Set
 
 from controller.config.model import Config
 from controller.core.journal import Journal
-from controller.core.traffic import SwitchTraffic, rates
+from controller.core.traffic import RouteTraffic
 from controller.install.installer import Installer, MoveEnded, RouteEvent, RouteFound
 from controller.install.paths import LaidRoute
 from controller.model.network import Snapshot
@@ -76,9 +76,7 @@ class Rounds:
             if route:
                 self._found.setdefault(key, route)
 
-    def take(
-        self, now: float, unadopted: list[int], traffic: Iterable[SwitchTraffic]
-    ) -> Round | None:
+    def take(self, now: float, unadopted: list[int], traffic: RouteTraffic) -> Round | None:
         """The next round, if one is due. No route is planned at a switch in `unadopted`."""
         urgent = self.urgent_round_is_due
         due = urgent or now >= self._full_at + (_URGENT_MOVES_TAKE if self._urgent_moves else 0.0)
@@ -99,8 +97,13 @@ class Rounds:
         self.is_complete &= not adopted
         self._full_at = now + (_AFTER_URGENT if urgent else self._config.search.period)
         snapshot = self._telemetry.snapshot(now, measure=not urgent or not self.engine)
-        load = rates(traffic, generous=True)
-        self.running = Round(now, snapshot, self._keys, load, adopted, refusals, urgent)
+        load, movers = traffic.rates(generous=True), self._installer.movers
+        deliveries = {
+            key: each
+            for key, each in ({} if urgent else traffic.deliveries()).items()
+            if (laid := movers[key].in_force) and self._is_as_planned(key, laid.installed)
+        }
+        self.running = Round(now, snapshot, self._keys, load, adopted, refusals, urgent, deliveries)
         return self.running
 
     def apply(self, now: float, outcome: Outcome) -> None:
@@ -147,10 +150,10 @@ class Rounds:
                     self._last_moves[key] = self._record(now, "move", detail, key, reason)
 
     def views(
-        self, snapshot: Snapshot, traffic: Iterable[SwitchTraffic]
+        self, snapshot: Snapshot, traffic: RouteTraffic
     ) -> Iterator[tuple[RouteKey, RouteView]]:
         """How each route stands, going by what the switches have confirmed."""
-        config, load, down = self._config, rates(traffic, generous=False), frozenset(snapshot.down)
+        config, load, down = self._config, traffic.rates(generous=False), frozenset(snapshot.down)
         by_link, movers = self._installer.routes_by_link, self._installer.movers
         lost = [keys for link, keys in by_link.items() if link not in snapshot.links]
         on_lost_links: set[RouteKey] = set().union(*lost)

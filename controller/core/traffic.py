@@ -1,20 +1,33 @@
-"""Measures each route's own traffic, from the byte counters of its entries."""
+"""Measures each route's own traffic: its rate where it enters, and what of it arrives.
+
+A *stream* is a route's packets in one direction. Flows count it at the switch where it enters the
+path and at the one where it leaves. The difference is all that the path loses, also where no port's
+counter shows it: in the queue of a shaped port, or inside a switch.
+"""
 
 import math
-from collections import defaultdict, deque
-from collections.abc import Iterable, Set
+from collections import Counter, defaultdict, deque
+from collections.abc import Set
+from dataclasses import dataclass, field
 
 from controller.install.installer import Installer
-from controller.install.pipeline.layout import COOKIE, COOKIE_MASK, COUNTED, ROUTE
-from controller.model.network import Port
-from controller.model.routes import RouteKey
-from controller.openflow.messages import FIRST_XID, FlowCounters, PortCounters, Read, Reading
-from controller.openflow.rules import Flow, Match
+from controller.install.pipeline.layout import COOKIE, COOKIE_MASK, COUNTED
+from controller.model.network import Path, Port
+from controller.model.routes import Deliveries, Delivery, RouteKey
+from controller.openflow.messages import (
+    FIRST_XID,
+    NO_COUNTER,
+    FlowCounters,
+    PortCounters,
+    Read,
+    Reading,
+)
+from controller.openflow.rules import Key
+from controller.telemetry.counters import CounterLoss, Tally
 
-READ_FLOWS = Read("flows", FIRST_XID, ROUTE, COOKIE | COUNTED, COOKIE_MASK | COUNTED)
-# Open vSwitch updates flow counters about twice a second, so a single interval is rough.
-_INTERVALS = 3
-_NO_COUNTER = 2**64 - 1
+READ_FLOWS = Read("flows", FIRST_XID, None, COOKIE | COUNTED, COOKIE_MASK | COUNTED)
+# Open vSwitch updates flow counters this often, so a single interval is rough.
+_STALENESS, _INTERVALS = 0.5, 3
 # The bytes of one ARP reply, which is no route's traffic.
 _HEALTH_ANSWER = 64
 
@@ -22,68 +35,160 @@ _HEALTH_ANSWER = 64
 _Stream = tuple[RouteKey, bool]
 
 
-class SwitchTraffic:
-    def __init__(self, switch: int, installer: Installer) -> None:
-        self._switch, self._installer = switch, installer
-        #: The bytes and seconds between the last few readings.
-        self.intervals: dict[_Stream, deque[tuple[int, float]]] = {}
-        self._from_hosts: dict[int, int] = {}
-        self._hosts_spoke = False
-        self._checked_at = -math.inf
-        self._read_at: float | None = None
-        self._bytes: dict[Match, int] = {}
-        self._parts: list[FlowCounters] = []
+@dataclass
+class _Switch:
+    #: Of each stream that enters here: the bytes, packets and seconds between the last readings.
+    intervals: dict[_Stream, deque[tuple[int, int, float]]] = field(default_factory=dict)
+    #: The streams that are being compared, and have an end here.
+    compared: set[_Stream] = field(default_factory=set)
+    from_hosts: dict[int, int] = field(default_factory=dict)
+    hosts_spoke: bool = False
+    checked_at: float = -math.inf
+    read_at: float | None = None
+    counts: dict[Key, tuple[int, int]] = field(default_factory=dict)
+    parts: list[FlowCounters] = field(default_factory=list)
+
+
+@dataclass
+class _Comparison:
+    """Of one stream, on one path."""
+
+    target: str
+    path: Path
+    #: The switches where it enters and arrives, and the packets counted at each.
+    ends: tuple[int, int]
+    totals: list[int] = field(default_factory=lambda: [0, 0])
+    counters: CounterLoss = field(default_factory=lambda: CounterLoss(Tally(), Tally()))
+
+
+class RouteTraffic:
+    def __init__(self, installer: Installer) -> None:
+        self._installer = installer
+        self._switches: defaultdict[int, _Switch] = defaultdict(_Switch)
+        self._comparisons: dict[_Stream, _Comparison] = {}
+
+    def switch_left(self, switch: int) -> None:
+        for stream in list(self._switches[switch].compared):
+            self._end_comparison(stream)
+        del self._switches[switch]
 
     def ports_counted(
-        self, now: float, reading: Reading, link_ports: Set[Port], period: float
+        self, now: float, switch: int, reading: Reading, link_ports: Set[Port], period: float
     ) -> bool:
-        """Whether to send `READ_FLOWS` now: only if a host has sent something."""
+        """Whether to send `READ_FLOWS` now: only if the switch may have traffic to count."""
+        state = self._switches[switch]
         for item in reading.items:
-            if isinstance(item, PortCounters) and (self._switch, item.number) not in link_ports:
-                sent = item.rx_bytes - self._from_hosts.get(item.number, 0)
-                self._hosts_spoke |= not 0 <= sent <= _HEALTH_ANSWER or item.rx_bytes == _NO_COUNTER
-                self._from_hosts[item.number] = item.rx_bytes
-        if reading.more or now < self._checked_at + period / 2:
+            if isinstance(item, PortCounters) and (switch, item.number) not in link_ports:
+                sent = item.rx_bytes - state.from_hosts.get(item.number, 0)
+                state.hosts_spoke |= not 0 <= sent <= _HEALTH_ANSWER or item.rx_bytes == NO_COUNTER
+                state.from_hosts[item.number] = item.rx_bytes
+        if reading.more or now < state.checked_at + period / 2:
             return False
-        spoke, self._hosts_spoke, self._checked_at = self._hosts_spoke, False, now
-        if spoke or self.intervals or self._read_at is None:
+        spoke, state.hosts_spoke, state.checked_at = state.hosts_spoke, False, now
+        if spoke or state.intervals or state.compared or state.read_at is None:
             return True
-        self._read_at = now
+        state.read_at = now
         return False
 
-    def flows_counted(self, now: float, reading: Reading) -> None:
-        self._parts += [item for item in reading.items if isinstance(item, FlowCounters)]
+    def flows_counted(self, now: float, switch: int, reading: Reading, period: float) -> None:
+        state = self._switches[switch]
+        state.parts += [item for item in reading.items if isinstance(item, FlowCounters)]
         if reading.more:
             return
-        parts, self._parts = self._parts, []
-        if self._read_at is not None and now - self._read_at < 0.05:
+        parts, state.parts = state.parts, []
+        if state.read_at is not None and now - state.read_at < 0.05:
             return
-        before = self._bytes
-        self._bytes = {flow.match: size for flow, _, size in parts if 0 < size < _NO_COUNTER}
-        if self._read_at is not None:
-            grown = [(flow, size - before.get(flow.match, 0)) for flow, _, size in parts if size]
-            self._add_interval(grown, now - self._read_at)
-        self._read_at = now
+        sizes, packets, on_path = self._growth(switch, parts)
+        if state.read_at is not None:
+            self._add_interval(state, sizes, packets, now - state.read_at)
+        state.read_at = now
+        for stream in state.compared | state.intervals.keys():
+            if comparison := self._comparison(stream):
+                counters = comparison.counters
+                for end, tally in enumerate((counters.sent, counters.arrived)):
+                    # A flow that is missing has counted nothing, which is no loss.
+                    if comparison.ends[end] == switch and (stream, end) in on_path:
+                        comparison.totals[end] += on_path[stream, end]
+                        tally.add(now, comparison.totals[end])
+                counters.update(period, _STALENESS)
 
-    def _add_interval(self, grown: list[tuple[Flow, int]], seconds: float) -> None:
-        sizes = dict.fromkeys(self.intervals, 0)
-        for flow, size in grown:
-            stream = self._installer.counted_by(self._switch, flow) if size > 0 else None
-            if stream and flow.match in self._bytes:
-                sizes[stream] = sizes.get(stream, 0) + size
+    def rates(self, generous: bool) -> dict[RouteKey, tuple[float, float]]:
+        """Bit/s each way. `generous` follows a rise at once, or it would pass for others' load."""
+        totals: defaultdict[RouteKey, list[float]] = defaultdict(lambda: [0.0, 0.0])
+        for state in self._switches.values():
+            for (key, is_reply), intervals in state.intervals.items():
+                sizes, _, seconds = zip(*intervals, strict=True)
+                mean, last = sum(sizes) / sum(seconds), sizes[-1] / seconds[-1]
+                totals[key][is_reply] += 8 * (max(mean, last) if generous else mean)
+        return {key: (out, back) for key, (out, back) in totals.items()}
+
+    def deliveries(self) -> dict[RouteKey, Deliveries]:
+        """Of the routes with traffic, on the paths in force: towards the target, and back."""
+        found: defaultdict[RouteKey, list[Delivery | None]] = defaultdict(lambda: [None, None])
+        for stream in list(self._comparisons):
+            if comparison := self._comparison(stream):
+                intervals = self._switches[comparison.ends[0]].intervals[stream]
+                size, packets, _ = map(sum, zip(*intervals, strict=True))
+                counters, (key, is_reply) = comparison.counters, stream
+                found[key][is_reply] = Delivery(
+                    size / max(packets, 1), counters.loss, counters.most
+                )
+        return {key: (out, back) for key, (out, back) in found.items()}
+
+    def _growth(
+        self, switch: int, parts: list[FlowCounters]
+    ) -> tuple[Counter[_Stream], Counter[_Stream], Counter[tuple[_Stream, int]]]:
+        """Since the last reading: the bytes and the packets of each stream that enters here.
+
+        Then the packets at either end of each stream, without those of an earlier target.
+        """
+        state = self._switches[switch]
+        before, state.counts = state.counts, {}
+        sizes: Counter[_Stream] = Counter()
+        packets: Counter[_Stream] = Counter()
+        on_path: Counter[tuple[_Stream, int]] = Counter()
+        for flow, count, size in parts:
+            if size == NO_COUNTER or not (size or state.compared):
+                continue
+            state.counts[flow.key] = count, size
+            old_count, old_size = before.get(flow.key, (0, 0))
+            counted = self._installer.counted_by(switch, flow)
+            if counted is None:
+                continue
+            stream, grown = (counted.key, counted.is_reply), max(count - old_count, 0)
+            if size > old_size and not counted.has_arrived:
+                sizes[stream] += size - old_size
+                packets[stream] += grown
+            if counted.is_on_path and count != NO_COUNTER:
+                on_path[stream, counted.has_arrived] += grown
+        return sizes, packets, on_path
+
+    def _add_interval(
+        self, state: _Switch, sizes: Counter[_Stream], packets: Counter[_Stream], seconds: float
+    ) -> None:
+        for stream in state.intervals.keys() - sizes.keys():
+            del state.intervals[stream]
         for stream, size in sizes.items():
-            if size:
-                self.intervals.setdefault(stream, deque(maxlen=_INTERVALS)).append((size, seconds))
-            else:
-                del self.intervals[stream]
+            intervals = state.intervals.setdefault(stream, deque(maxlen=_INTERVALS))
+            intervals.append((size, packets[stream], seconds))
 
+    def _comparison(self, stream: _Stream) -> _Comparison | None:
+        """It begins afresh on each path, and ends with the traffic."""
+        key, is_reply = stream
+        mover, comparison = self._installer.movers.get(key), self._comparisons.get(stream)
+        laid = mover.in_force if mover else None
+        ends = laid and ((laid.end, key.ingress) if is_reply else (key.ingress, laid.end))
+        if not (laid and ends and stream in self._switches[ends[0]].intervals):
+            self._end_comparison(stream)
+            return None
+        if not comparison or (comparison.target, comparison.path) != (laid.target, laid.path):
+            self._end_comparison(stream)
+            comparison = self._comparisons[stream] = _Comparison(laid.target, laid.path, ends)
+            for switch in ends:
+                self._switches[switch].compared.add(stream)
+        return comparison
 
-def rates(switches: Iterable[SwitchTraffic], generous: bool) -> dict[RouteKey, tuple[float, float]]:
-    """Bit/s each way. `generous` follows a rise at once, or it would pass for others' load."""
-    totals: defaultdict[RouteKey, list[float]] = defaultdict(lambda: [0.0, 0.0])
-    for switch in switches:
-        for (key, is_reply), intervals in switch.intervals.items():
-            sizes, seconds = zip(*intervals, strict=True)
-            mean, last = sum(sizes) / sum(seconds), sizes[-1] / seconds[-1]
-            totals[key][is_reply] += 8 * (max(mean, last) if generous else mean)
-    return {key: (out, back) for key, (out, back) in totals.items()}
+    def _end_comparison(self, stream: _Stream) -> None:
+        if comparison := self._comparisons.pop(stream, None):
+            for switch in comparison.ends:
+                self._switches[switch].compared.discard(stream)

@@ -13,7 +13,7 @@ from controller.install.paths import LaidRoute, Paths, ShortestPaths
 from controller.install.pipeline import BASE_FLOWS, admit
 from controller.install.pipeline import route as route_table
 from controller.install.pipeline.fields import FiveTuple
-from controller.install.pipeline.layout import FlowKind, is_kind, migrated
+from controller.install.pipeline.layout import LABEL, FlowKind, is_kind, migrated
 from controller.install.pipeline.services import Services
 from controller.install.reconciler import Reconciler
 from controller.install.switch_rules import SwitchRead
@@ -50,6 +50,17 @@ class MoveEnded(NamedTuple):
 
 
 RouteEvent = RouteFound | MoveEnded | Refusal
+
+
+class Counted(NamedTuple):
+    """Whose packets a flow counts."""
+
+    key: RouteKey
+    is_reply: bool
+    #: At the end of their path, and not at its start.
+    has_arrived: bool
+    #: On the route's path in force, and not on one to an earlier target.
+    is_on_path: bool
 
 
 class Backlog:
@@ -242,12 +253,17 @@ class Installer:
                 return is_confirmed
         return mover.is_steering()
 
-    def counted_by(self, switch: int, flow: Flow) -> tuple[RouteKey, bool] | None:
-        """The route whose bytes a flow counts, and whether they are its replies."""
+    def counted_by(self, switch: int, flow: Flow) -> Counted | None:
         owner = self.reconciler.owner_of((switch, flow.key))
-        if isinstance(owner, tuple) and owner[0] in ("route", "affinity"):
-            return owner[1], is_kind(migrated(flow), FlowKind.REPLY)
-        return None
+        if not (isinstance(owner, tuple) and owner[0] in ("route", "affinity")):
+            return None
+        flow, laid = migrated(flow), self.movers[owner[1]].in_force
+        is_reply = is_kind(flow, FlowKind.REPLY, FlowKind.ARRIVED_REPLY)
+        # A reply that has arrived no longer says which target it is from.
+        side = "ipv4_src" if is_reply else "ipv4_dst"
+        is_on_path = laid is not None and (side, laid.target) in (*flow.match, *flow.actions)
+        is_on_path |= is_kind(flow, FlowKind.ARRIVED_REPLY)
+        return Counted(owner[1], is_reply, flow.table == LABEL, is_on_path)
 
     def _mover(self, key: RouteKey) -> Mover:
         if key not in self.movers:

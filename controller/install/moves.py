@@ -18,6 +18,7 @@ from typing import Literal
 from controller.install.connections.handover import Handover
 from controller.install.hosts import HostRules
 from controller.install.paths import LaidRoute, Paths, label_of
+from controller.install.pipeline.label import arrived_replies, arrived_requests
 from controller.install.pipeline.route import entries, reply
 from controller.install.reconciler import Reconciler
 from controller.install.switch_rules import Slot
@@ -127,16 +128,22 @@ class Mover:
         """Want the entries for the present targets and clients. Returns what changed."""
         services, ingress = self._hosts.services, self.key.ingress
         service = services.by_name[self.key.service]
+        clients, takes_ping = self._hosts.clients(*self.key), services.takes_ping(service)
         labels = {target: label_of(laid.out) for target, laid in self._laid.items()}
         rules: list[tuple[int, Rule]] = [
-            (laid.end, reply(service, target, client, label_of(laid.back)))
-            for client in self._hosts.clients(*self.key)
+            (laid.end, rule)
+            for client in clients
             for target, laid in self._laid.items()
+            for rule in (
+                reply(service, target, client, label_of(laid.back)),
+                arrived_requests(service, target, client),
+            )
         ]
+        if clients and self._laid:
+            rules += [(ingress, flow) for flow in arrived_replies(service, takes_ping)]
         if self._target or self._drops:
             way = (self._target, labels[self._target]) if self._target else None
-            flows = entries(service, services.takes_ping(service), way)
-            rules += [(ingress, flow) for flow in flows]
+            rules += [(ingress, flow) for flow in entries(service, takes_ping, way)]
         changed = self._reconciler.own(self._owner, rules)
         return changed + self.handover.follow(service, self._target, labels)
 

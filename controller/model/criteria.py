@@ -37,6 +37,8 @@ class Criterion:
     #: Its column in a link table, if that has another name, and the column's other headings.
     column: str = ""
     headings: tuple[str, ...] = ()
+    #: The attribute of a link's state that it is judged by, if that has another name.
+    judged_by: str = ""
 
     @property
     def more_is_better(self) -> bool:
@@ -87,8 +89,9 @@ BUILT_IN_CRITERIA = {
             0.02,
             5,
             ("latency", "rtt"),
-            meaning="One-way delay of the path.",
+            meaning="One-way delay of the path, for nine packets in ten.",
             headings=("latency", "one way delay", "link delay"),
+            judged_by="delay_p90",
         ),
         Criterion(
             "jitter", "additive", "time", "probes", 0.5e-3, 0.25, 5, meaning="Jitter of the path."
@@ -140,6 +143,9 @@ PROBED = tuple(name for name, c in BUILT_IN_CRITERIA.items() if c.source == "pro
 class Criteria(dict[str, Criterion]):
     """The built-in criteria and the operator's own, by name."""
 
+    #: What `columns_of` gives of a link beside its criteria.
+    BESIDES = ("capacity", "available", "queue_p90")
+
     def __init__(self, own: Iterable[OwnCriterion] = ()) -> None:
         self.own = tuple(own)
         super().__init__(BUILT_IN_CRITERIA)
@@ -154,9 +160,9 @@ class Criteria(dict[str, Criterion]):
         return Criterion(name)
 
     def columns_of(self, states: Sequence[LinkState]) -> dict[str, list[float]]:
-        """The values of links, by criterion, with `capacity` and `available`."""
-        names = (*self.columns[: len(self.columns) - len(self.own)], "capacity", "available")
-        columns = {name: list(map(attrgetter(name), states)) for name in names}
+        """The values of links, by criterion."""
+        names = (*self.columns[: len(self.columns) - len(self.own)], *self.BESIDES)
+        columns = {n: list(map(attrgetter(self[n].judged_by or n), states)) for n in names}
         for index, (name, _, default) in enumerate(self.own):
             # A snapshot taken just before a reload may hold other criteria than the configuration.
             columns[name] = [

@@ -66,8 +66,10 @@ class LinkName(NamedTuple):
 class LinkState(NamedTuple):
     """What is known of one direction of a link."""
 
+    #: The floor of the delay, which is the link's length.
     delay: float
     jitter: float
+    #: The worst of the three measures of loss below.
     loss: float
     capacity: float
     available: float
@@ -80,6 +82,21 @@ class LinkState(NamedTuple):
     rate_at: float | None = None
     #: The criteria (and "capacity") that hold a default, for want of a measurement or a row.
     assumed: frozenset[str] = frozenset()
+    #: How long half of the packets wait beyond the floor at most, and nine in ten.
+    queue_median: float = 0.0
+    queue_p90: float = 0.0
+    #: The share lost of its traffic, of small probes, and of full-size ones.
+    traffic_loss: float = 0.0
+    probe_loss: float = 0.0
+    full_size_loss: float = 0.0
+
+    @property
+    def delay_median(self) -> float:
+        return self.delay + self.queue_median
+
+    @property
+    def delay_p90(self) -> float:
+        return self.delay + self.queue_p90
 
 
 class Host(NamedTuple):

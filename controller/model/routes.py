@@ -82,6 +82,20 @@ class Refusal(NamedTuple):
     in_force: Route | None
 
 
+class Delivery(NamedTuple):
+    """What a route's own counters say of its packets in one direction, on its present path."""
+
+    #: Their mean size, in bytes.
+    size: float
+    #: The share that is known to be lost, and the most that may be.
+    loss: float = 0.0
+    most_loss: float = 1.0
+
+
+#: Towards the target, and back. None for a direction with no traffic.
+Deliveries = tuple[Delivery | None, Delivery | None]
+
+
 @dataclass(frozen=True)
 class Round:
     now: float
@@ -96,6 +110,8 @@ class Round:
     refusals: tuple[Refusal, ...] = ()
     #: Only mend routes that are broken, refused or new, as fast as possible.
     urgent: bool = False
+    #: Only of the routes that have traffic, and are in the switches as they were planned.
+    deliveries: Mapping[RouteKey, Deliveries] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

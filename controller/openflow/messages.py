@@ -6,6 +6,8 @@ from controller.openflow.rules import CONTROLLER, Action, Flow, Group, Meter, Ru
 
 #: Our requests are numbered 0, or from here on. The rest is left to the manager's other apps.
 FIRST_XID = 1 << 29
+#: What a switch gives for a counter that it does not keep.
+NO_COUNTER = 2**64 - 1
 
 
 class Change(NamedTuple):
@@ -37,7 +39,14 @@ class Read(NamedTuple):
     """A multipart request. `table` and the cookie narrow a request for flows."""
 
     what: Literal[
-        "ports", "port_counters", "flows", "groups", "meters", "group_features", "meter_features"
+        "ports",
+        "port_counters",
+        "flows",
+        "groups",
+        "meters",
+        "meter_counters",
+        "group_features",
+        "meter_features",
     ]
     xid: int = 0
     table: int | None = None
@@ -58,7 +67,7 @@ class PortInfo(NamedTuple):
 
 
 class PortCounters(NamedTuple):
-    """Raw 64-bit counters: all ones where the switch does not keep one."""
+    """Raw 64-bit counters."""
 
     number: int
     tx_bytes: int
@@ -67,12 +76,20 @@ class PortCounters(NamedTuple):
     rx_packets: int
     #: How long the port has existed, by the switch's clock; None if it does not say.
     duration: float | None = None
+    #: The packets that it should have sent and did not, whether dropped or in error.
+    tx_lost: int = 0
 
 
 class FlowCounters(NamedTuple):
     flow: Flow
     packets: int
     bytes: int
+
+
+class MeterCounters(NamedTuple):
+    id: int
+    #: Packets.
+    dropped: int
 
 
 class PacketIn(NamedTuple):
@@ -101,7 +118,7 @@ class Reading(NamedTuple):
 
     what: str
     xid: int
-    items: tuple[PortInfo | PortCounters | FlowCounters | Group | Meter | int, ...]
+    items: tuple[PortInfo | PortCounters | FlowCounters | MeterCounters | Group | Meter | int, ...]
     more: bool = False
 
 

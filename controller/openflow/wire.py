@@ -13,10 +13,12 @@ from controller.model.network import CONTROLLER_MAC
 from controller.openflow import rule_format as layout
 from controller.openflow.messages import (
     FIRST_XID,
+    NO_COUNTER,
     Barrier,
     Change,
     Error,
     FlowCounters,
+    MeterCounters,
     PacketIn,
     PacketOut,
     PortCounters,
@@ -54,7 +56,8 @@ HEADER_SIZE = _HEADER.size
 _FLOW_MOD_HEAD = struct.Struct("!QQBBHHHIIIH2x")
 _FLOW_STATS_HEAD = struct.Struct("!2xBx8xH2xH6xQQQ")
 _PORT = struct.Struct("!I28xII16xI4x")
-_PORT_STATS = struct.Struct("!I4xQQQQ64xII")
+_PORT_STATS = struct.Struct("!I4xQQQQ8xQ8xQ32xII")
+_METER_STATS_SIZE = 40
 
 
 def encode(message: Request) -> bytes:
@@ -101,7 +104,7 @@ def _encode_read(read: Read) -> bytes:
         table = _ALL_TABLES if read.table is None else read.table
         body += struct.pack("!B3xII4xQQ", table, ANY, ANY, read.cookie, read.cookie_mask)
         return body + layout.encode_match(())
-    if read.what in ("port_counters", "meters"):
+    if read.what in ("port_counters", "meters", "meter_counters"):
         return body + struct.pack("!I4x", ANY)
     return body
 
@@ -190,9 +193,10 @@ def _ports(data: bytes) -> Iterator[PortInfo]:
 
 def _port_counters(data: bytes) -> Iterator[PortCounters]:
     for entry in _PORT_STATS.iter_unpack(data):
-        number, rx_packets, tx_packets, rx_bytes, tx_bytes, seconds, nanoseconds = entry
+        number, rx_packets, tx_packets, rx_bytes, tx_bytes, *unsent, seconds, nanoseconds = entry
         duration = None if seconds == ANY else seconds + nanoseconds / 1e9
-        yield PortCounters(number, tx_bytes, rx_bytes, tx_packets, rx_packets, duration)
+        tx_lost = sum(count for count in unsent if count != NO_COUNTER)
+        yield PortCounters(number, tx_bytes, rx_bytes, tx_packets, rx_packets, duration, tx_lost)
 
 
 def _flows(data: bytes) -> Iterator[FlowCounters]:
@@ -226,6 +230,15 @@ def _meters(data: bytes) -> Iterator[Meter]:
         yield Meter(number, rate, burst)
 
 
+def _meter_counters(data: bytes) -> Iterator[MeterCounters]:
+    offset = 0
+    while offset < len(data):
+        number, length = struct.unpack_from("!IH", data, offset)
+        bands = struct.iter_unpack("!Q8x", data[offset + _METER_STATS_SIZE : offset + length])
+        yield MeterCounters(number, sum(count for (count,) in bands if count != NO_COUNTER))
+        offset += max(length, _METER_STATS_SIZE)
+
+
 def _group_features(data: bytes) -> Iterator[int]:
     types, most = struct.unpack_from("!I16xI", data)
     yield most if types & 1 << _FAST_FAILOVER else 0
@@ -243,6 +256,7 @@ _READS: dict[str, tuple[int, Callable[[bytes], Iterator[Any]]]] = {
     "port_counters": (4, _port_counters),
     "groups": (7, _groups),
     "group_features": (8, _group_features),
+    "meter_counters": (9, _meter_counters),
     "meters": (10, _meters),
     "meter_features": (11, _meter_features),
     "ports": (13, _ports),

@@ -7,7 +7,7 @@ BROADCAST = "ff:ff:ff:ff:ff:ff"
 NO_MAC = "00:00:00:00:00:00"
 
 _HEADER = struct.Struct("!6s6sH")
-_SHORTEST_FRAME = 60
+HEADER_SIZE, _SHORTEST_FRAME = _HEADER.size, 60
 
 
 class Malformed(ValueError):

@@ -70,6 +70,11 @@ def probe(key: blake2s, preamble: bytes, serial: int, now: float) -> bytes:
     return _signed(key, preamble + _STAMP.pack(serial, now))
 
 
+def padded(probe: bytes, mtu: int) -> bytes:
+    """A frame as large as any that a link of this MTU carries."""
+    return probe.ljust(ethernet.HEADER_SIZE + mtu, b"\0")
+
+
 def is_genuine(key: blake2s, frame: bytes) -> bool:
     return hmac.compare_digest(frame[:PROBE_SIZE], _signed(key, frame[:_SIGNED_SIZE]))
 

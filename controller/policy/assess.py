@@ -10,6 +10,7 @@ from controller.config.model import Config
 from controller.model.criteria import Criteria
 from controller.model.network import LinkState, Snapshot
 from controller.model.routes import Report, Route, RouteKey
+from controller.policy.causes import cause_of
 from controller.policy.faults import link_faults, target_faults
 from controller.policy.sla import OVERBOOKING, Sla, for_people
 
@@ -23,7 +24,7 @@ def assess(
 ) -> Report:
     """What packets get on a route. Its own `traffic` does not count against it.
 
-    Unlike the planner's reports, this one knows nothing of other routes' bookings.
+    Unlike the planner's reports, this one knows nothing of bookings, or of the route's counters.
     """
     branch, service = route.main, config.services[key.service]
     faults = [
@@ -45,7 +46,8 @@ def assess(
     values = criteria.along(rows, bandwidth, load) | {OVERBOOKING: 0.0}
 
     sla = Sla.of(service, service.demands.get(key.ingress, service.demand), criteria)
-    cause = sla.cause(values) or (faults[0].text if faults else "")
+    cause = cause_of(sla, values, branch.path, traffic, snapshot, config).text
+    cause = cause or (faults[0].text if faults else "")
     return Report("degraded" if cause else "met", cause, for_people(values), sla.margin(values))
 
 

@@ -102,12 +102,12 @@ def must_wait(route: RouteRecord, network: Network) -> Verdict | None:
 
 
 def next_hold_factor(proposal: Proposal, now: float) -> int:
-    """After a move. A queue or a narrow breach may be gone and back each time, so slow down."""
+    """After a move. A queue, a narrow breach or unexplained loss may come back, so slow down."""
     route = proposal.route
     if _has_settled(route, now):
         return 1
     is_narrow = proposal.is_breached and route.sla.miss(proposal.measured) < _NARROW
-    if proposal.is_queued or is_narrow:
+    if proposal.is_queued or is_narrow or proposal.suspects:
         return min(2 * route.hold_factor, _MAX_HOLD_FACTOR)
     return route.hold_factor
 

@@ -55,9 +55,9 @@ def link_faults(
         if link in snapshot.links:
             continue
         if link in snapshot.unverified or (expected and link not in snapshot.down):
-            yield Fault("unverified", "failure", f"{_name(link, config)} cannot be verified")
+            yield Fault("unverified", "failure", f"{link_name(link, config)} cannot be verified")
         else:
-            yield Fault("dead", "failure", f"{_name(link, config)} is down")
+            yield Fault("dead", "failure", f"{link_name(link, config)} is down")
 
 
 def target_faults(
@@ -90,8 +90,8 @@ def _among(
         if link.dst.switch in switches:
             yield f"switch {config.switch_name(link.dst.switch)}"
         elif any(name.matches(link) for name in links):
-            yield _name(link, config)
+            yield link_name(link, config)
 
 
-def _name(link: Link, config: Config) -> str:
+def link_name(link: Link, config: Config) -> str:
     return f"link {config.switch_name(link.src.switch)} - {config.switch_name(link.dst.switch)}"

@@ -1,23 +1,25 @@
 """A route's transitions, and `RouteTable`, which alone writes records and bookings."""
 
-from collections.abc import Mapping
 from typing import Any
 
 from controller.config.model import Config
 from controller.model.routes import Branch, Move, Refusal, Round, Route, RouteKey
 from controller.policy.bookings import NOTHING, TRAFFIC_ONLY, Bookings
 from controller.policy.faults import GRACE, diagnose, end_of
-from controller.policy.network.links import Arcs, both_ways
+from controller.policy.network.links import both_ways
 from controller.policy.network.measured import Network
-from controller.policy.network.readings import OwnQueue
+from controller.policy.placement.proposal import Choice, Proposal
 from controller.policy.record import (
     BREACHED,
     BROKEN,
     DOWN,
     DROPPED,
     NEW,
+    RECOVERING,
+    RECOVERY,
     SOUND,
     UNVERIFIED,
+    WORKING,
     Detours,
     RouteRecord,
     RouteState,
@@ -29,13 +31,14 @@ TRANSITIONS: dict[str, tuple[tuple[RouteState, ...], RouteState]] = {
     # It moves, is found in the switches, or falls back to its old path after a refusal.
     "takes a path": (tuple(RouteState), SOUND),
     "loses its path": (tuple(RouteState), DOWN),
-    "is dropped": ((NEW, SOUND, BREACHED, BROKEN, DROPPED, DOWN), DROPPED),
+    "is dropped": ((NEW, *WORKING, BROKEN, DROPPED, DOWN), DROPPED),
     # Its values are judged.
-    "breaks its SLA": ((SOUND,), BREACHED),
-    "meets its SLA": ((BREACHED,), SOUND),
+    "breaks its SLA": ((SOUND, RECOVERING), BREACHED),
+    "barely meets its SLA": ((BREACHED,), RECOVERING),
+    "meets its SLA": ((BREACHED, RECOVERING), SOUND),
     # Switches, links and targets come and go.
-    "cannot be verified": ((SOUND, BREACHED, BROKEN), UNVERIFIED),
-    "fails": ((SOUND, BREACHED, UNVERIFIED), BROKEN),
+    "cannot be verified": ((*WORKING, BROKEN), UNVERIFIED),
+    "fails": ((*WORKING, UNVERIFIED), BROKEN),
     "recovers": ((UNVERIFIED, BROKEN), SOUND),
 }
 
@@ -85,14 +88,18 @@ class RouteTable:
 
     # What damping and protection have decided
 
-    def judge(
-        self, route: RouteRecord, breached: bool, booked: bool, queues: Mapping[int, OwnQueue]
-    ) -> RouteRecord:
+    def judge(self, proposal: Proposal) -> RouteRecord:
         """Note how a route's path has been valued."""
-        if route.state is (SOUND if breached else BREACHED):
-            route = self._step(route, "breaks its SLA" if breached else "meets its SLA")
-        if booked != route.booked or queues != route.queues:
-            route = self._book(self._write(route, booked=booked, queues=queues))
+        route, booked = proposal.route, proposal.booked
+        has_lasted = route.state is RECOVERING and self._network.now >= route.since + RECOVERY
+        if proposal.is_breached:
+            route = self._step_if_can(route, "breaks its SLA")
+        elif route.state in (BREACHED, RECOVERING):
+            is_sure = proposal.is_safe or has_lasted
+            route = self._step_if_can(route, "meets its SLA" if is_sure else "barely meets its SLA")
+        queues, suspects = proposal.queues, proposal.suspects
+        if (booked, queues, suspects) != (route.booked, route.queues, route.suspects):
+            route = self._book(self._write(route, booked=booked, queues=queues, suspects=suspects))
         return route
 
     def hold(self, route: RouteRecord) -> None:
@@ -103,19 +110,20 @@ class RouteTable:
         if route.needs_repair or route.decided_in < 0 or route.held_since is not None:
             self._write(route, held_since=None, reopened=None, decided_in=route.service.epoch)
 
-    def move(
-        self, route: RouteRecord, target: str, arcs: Arcs, booked: bool, why: Move | None
-    ) -> RouteRecord:
-        branch = Branch(target, self._network.links.path(arcs))
+    def move(self, route: RouteRecord, choice: Choice, why: Move | None) -> RouteRecord:
+        arcs = choice.arcs
+        branch = Branch(choice.target, self._network.links.path(arcs))
         route = self._step(
             self._lay(route, Route.of(branch)),
             "takes a path",
-            booked=booked,
+            booked=choice.booked,
             placed_at=self._network.now,
             queues={arc: queue for arc, queue in route.queues.items() if arc in arcs},
         )
         self._unsent[route.key] = why
-        return self._book(self._decided(self._diagnose(route)))
+        route = self._book(self._decided(self._diagnose(route)))
+        is_breached = route.sla.broken(choice.values)
+        return self._step_if_can(route, "breaks its SLA") if is_breached else route
 
     def take_down(
         self, route: RouteRecord, cause: str, dropped: bool, why: Move | None
@@ -176,6 +184,8 @@ class RouteTable:
         self._stale |= measure or lacking or network.links.growth != self._measured_growth
         if self._stale and (round.traffic or not round.urgent):
             network.traffic = round.traffic
+        if not round.urgent:
+            network.deliveries, network.delivered_at = round.deliveries, round.now
         self._check_all()
 
     def catch_up(self) -> None:
@@ -231,7 +241,7 @@ class RouteTable:
     def _renumber(self) -> None:
         self._network.renumber()
         for route in self.all():
-            self._write(route, queues={}, **self._numbered(route.key, route.route))
+            self._write(route, queues={}, suspects={}, **self._numbered(route.key, route.route))
         self._arcs_kept, self._stale = len(self._network.links.links), True
 
     # What the network has done
@@ -269,7 +279,7 @@ class RouteTable:
             route = self._write(route, backoff=route.backoff._replace(switches=frozenset()))
         if route.route:
             route = self._diagnose(route)
-        if route.kept_target and route.state in (SOUND, BREACHED) and not self._is_young(route):
+        if route.kept_target and route.state in WORKING and not self._is_young(route):
             route = self._write(route, kept_target=None)
         return route
 
@@ -287,7 +297,7 @@ class RouteTable:
             event = "recovers"
         else:
             event = "cannot be verified" if fault.kind == "unverified" else "fails"
-        return self._step(route, event) if route.state in TRANSITIONS[event][0] else route
+        return self._step_if_can(route, event)
 
     def _is_young(self, route: RouteRecord) -> bool:
         """Whether a route was adopted so lately that measurements say little about it."""
@@ -302,6 +312,9 @@ class RouteTable:
         before, after = TRANSITIONS[event]
         assert route.state in before, f"a route that is {route.state.name} {event}"
         return self._write(route, state=after, since=self._network.now, held_since=None, **fields)
+
+    def _step_if_can(self, route: RouteRecord, event: str) -> RouteRecord:
+        return self._step(route, event) if route.state in TRANSITIONS[event][0] else route
 
     def _write(self, record: RouteRecord, /, **fields: Any) -> RouteRecord:
         record = record._replace(**fields)

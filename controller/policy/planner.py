@@ -106,13 +106,11 @@ class Planner:
     def _commit(self, proposal: Proposal, verdict: Verdict, fronts: Fronts) -> None:
         table, choice = self._table, proposal.choice
         self._triage.note(proposal, verdict)
-        route = table.judge(proposal.route, proposal.is_breached, proposal.booked, proposal.queues)
+        route = table.judge(proposal)
         match verdict.action:
             case "move":
                 assert choice is not None
-                route = table.move(route, choice.target, choice.arcs, choice.booked, verdict.move)
-                is_breached = bool(route.sla.broken(choice.values))
-                route = table.judge(route, is_breached, route.booked, route.queues)
+                route = table.move(route, choice, verdict.move)
             case "drop" | "down":
                 is_dropped = verdict.action == "drop"
                 route = table.take_down(route, verdict.reason, is_dropped, verdict.move)

@@ -7,9 +7,10 @@ from types import MappingProxyType
 from typing import NamedTuple
 
 from controller.model.criteria import Criterion, Values
-from controller.model.routes import Branch, Move, Route, RouteKey
+from controller.model.routes import Branch, Deliveries, Move, Route, RouteKey
 from controller.policy.bookings import NO_TRAFFIC, NOTHING, UNBOOKED, Booking
 from controller.policy.faults import Fault
+from controller.policy.network.delivered import Suspicion
 from controller.policy.network.links import Arcs
 from controller.policy.network.measured import Network
 from controller.policy.network.readings import OwnQueue
@@ -31,6 +32,8 @@ class RouteState(Enum):
     SOUND = auto()
     #: Its path works, but breaks the SLA.
     BREACHED = auto()
+    #: Its path is within the SLA again, but only just or on a busy link, and not for long yet.
+    RECOVERING = auto()
     #: There is no telling whether its path works, as a switch is out of reach.
     UNVERIFIED = auto()
     #: Its path has failed, or the configuration no longer allows it.
@@ -41,7 +44,10 @@ class RouteState(Enum):
     DOWN = auto()
 
 
-NEW, SOUND, BREACHED, UNVERIFIED, BROKEN, DROPPED, DOWN = RouteState
+NEW, SOUND, BREACHED, RECOVERING, UNVERIFIED, BROKEN, DROPPED, DOWN = RouteState
+WORKING = SOUND, BREACHED, RECOVERING
+#: In seconds: how long a route is recovering at most.
+RECOVERY = 15.0
 
 Detours = tuple[Arcs | None, ...]
 
@@ -87,6 +93,8 @@ class RouteRecord(NamedTuple):
     booked: bool = True
     #: The links that its own traffic has lately filled, by arc.
     queues: Mapping[int, OwnQueue] = MappingProxyType({})
+    #: The links on which it has lost more than they showed, by arc.
+    suspects: Mapping[int, Suspicion] = MappingProxyType({})
     #: The service's epoch in which its path was last decided.
     decided_in: int = -1
 
@@ -142,7 +150,7 @@ class RouteRecord(NamedTuple):
 
     def takes_detours(self, now: float) -> bool:
         """Whether its path works, and none of its switches has just refused rules."""
-        if self.state not in (SOUND, BREACHED):
+        if self.state not in WORKING:
             return False
         if not self.backs_off(now):
             return True
@@ -171,6 +179,11 @@ class RouteRecord(NamedTuple):
             return False
         ways = (self.detours[dead[0]], self.detours[len(self.arcs) + dead[-1]])
         return all(way is not None and standing.issuperset(way) for way in ways)
+
+    def deliveries(self, network: Network) -> Deliveries:
+        """None from before it took its path."""
+        is_current = self.route is not None and self.placed_at < network.delivered_at
+        return network.deliveries.get(self.key, (None, None)) if is_current else (None, None)
 
     def booking(self, target: str, arcs: Arcs, booked: bool, network: Network) -> Booking:
         """What it takes, or would take, on a path."""

@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 from controller.model.criteria import PROBED, Values
 from controller.model.routes import Report, RouteKey, State
+from controller.policy.bookings import NO_TRAFFIC
+from controller.policy.causes import Cause, cause_of
 from controller.policy.faults import GRACE
 from controller.policy.network.graph import FrontTable
 from controller.policy.network.measured import Network
-from controller.policy.record import UNVERIFIED, RouteRecord
+from controller.policy.record import RECOVERING, RECOVERY, UNVERIFIED, RouteRecord
 from controller.policy.sla import for_people
 
 
@@ -43,7 +45,9 @@ class Reporter:
         size, approximate = self._fronts.get(route.key, (0, False))
         broken = [bound.name for bound in route.sla.broken(values)] if values else []
         state, note = self._standing(route, broken)
-        gist, sent = (state, note, broken, approximate, route.sla), self._sent.get(route.key)
+        cause = self._cause(route, values) if broken and route.route else Cause("")
+        gist = state, note, broken, cause.links, approximate, route.sla
+        sent = self._sent.get(route.key)
         if sent and sent.gist == gist:
             is_same = sent.values == values and sent.front_size == size
             if is_same or (not exactly and self._is_noise(values, sent.values)):
@@ -52,15 +56,22 @@ class Reporter:
         if state == "down":
             self._reports[route.key] = Report(state, note, {}, None, size, approximate)
             return
-        cause = "; ".join(filter(None, (note, route.sla.cause(values))))
+        text = "; ".join(filter(None, (note, cause.text)))
         shown, margin = for_people(values), route.sla.margin(values)
-        self._reports[route.key] = Report(state, cause, shown, margin, size, approximate)
+        self._reports[route.key] = Report(state, text, shown, margin, size, approximate)
+
+    def _cause(self, route: RouteRecord, values: Values) -> Cause:
+        network, path = self._network, route.branch.path
+        traffic = network.traffic.get(route.key, NO_TRAFFIC)
+        return cause_of(route.sla, values, path, traffic, network.snapshot, network.config)
 
     def _standing(self, route: RouteRecord, broken: list[str]) -> tuple[State, str]:
         if route.route is None:
             return "down", route.down_cause
         state: State = "degraded" if broken else "met"
         fault, network = route.fault, self._network
+        if route.state is RECOVERING and not broken:
+            return "degraded", f"it has been within its bounds for less than {RECOVERY:g} s"
         if fault is None:
             is_own = route.queues and any(name in PROBED for name in broken)
             return state, "the route's own traffic fills a link" if is_own else ""

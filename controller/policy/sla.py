@@ -61,6 +61,11 @@ class Sla:
         """Whether noise cannot explain it."""
         return any(b.criterion.clearly_better(b.limit, values[b.name]) for b in self.broken(values))
 
+    def clearly_met(self, values: Values) -> bool:
+        """Whether noise could not break a bound."""
+        measured = (b for b in self.bounds if b.criterion.is_measured and values[b.name])
+        return all(b.criterion.clearly_better(values[b.name], b.limit) for b in measured)
+
     def clearly_nearer(self, values: Values, current: Values) -> bool:
         """Whether a path is better beyond noise in a criterion whose bound `current` breaks."""
         broken = self.broken(current)

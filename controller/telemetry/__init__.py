@@ -6,8 +6,8 @@ link or target comes, goes or changes its health; measurements change without it
 
 Links are found and measured by probes. `schedule` decides which ports get one, within the periods
 that `budget` allows, and `probes` sends them and matches those that come back. The switches' port
-counters are read on the same schedule. `filters` turns both into delay, jitter, loss and rate.
-`links` merges those with the operator's link table, and says which links may be used.
+counters are read on the same schedule. The filters in `delays`, `losses` and `counters` turn both
+into values. `links` merges those with the operator's link table, and says which links may be used.
 
 `hosts` learns hosts from their packets, and asks for those that are wanted and unknown. `health`
 checks those that are targets.

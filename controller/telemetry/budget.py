@@ -9,7 +9,8 @@ from controller.config.model import Probing
 #: Links that carry routes are probed this often on a small network,
 FASTEST = 0.1
 #: and this often on a larger one, for as long as the budget lasts.
-FAST_ENOUGH = 0.5
+#: It is no round number, or traffic that comes in bursts every second could always be missed.
+FAST_ENOUGH = 0.47
 #: When it does not last, ports that send traffic still wait no longer than this.
 LOADED_GAP = 0.7
 #: Probing faster than is needed may take this share of the budget.
@@ -18,6 +19,8 @@ SURPLUS_SHARE = 0.125
 REGULAR_SHARE = 0.95
 #: When the budget is short, other ports wait this many times as long as links that carry routes.
 IDLE_FACTOR = 4
+#: Links get a full-size probe this often, unless that takes more than this share of the budget.
+FULL_SIZE_GAP, FULL_SIZE_SHARE = 1.0, 0.05
 
 
 class ProbePeriods(NamedTuple):
@@ -31,15 +34,26 @@ class ProbePeriods(NamedTuple):
     spare: float
     #: Whether ports that send traffic get probes between those.
     favours_loaded: bool = False
+    #: The seconds between two full-size probes on a link.
+    full_size_gap: float = FULL_SIZE_GAP
 
 
 def share_budget(
-    probing: Probing, used: int, idle: int, edge: int, loaded: int = 0
+    probing: Probing, used: int, idle: int, edge: int, loaded: int = 0, links: int = 0
 ) -> ProbePeriods:
     """Share the budget between the three kinds of port. Each count includes its loopbacks.
 
-    Where that is too slow to notice a silent link in time, the `loaded` ports, which have
-    traffic to lose, are served first, if they are few enough for that to help.
+    `links` counts the ports that get full-size probes besides.
+    """
+    gap = max(FULL_SIZE_GAP, links / (FULL_SIZE_SHARE * probing.budget))
+    rest = replace(probing, budget=probing.budget - links / gap)
+    return _favour_loaded(rest, used, idle, edge, loaded)._replace(full_size_gap=gap)
+
+
+def _favour_loaded(probing: Probing, used: int, idle: int, edge: int, loaded: int) -> ProbePeriods:
+    """Where probes are too few to notice a silent link in time, the `loaded` ports come first.
+
+    Those have traffic to lose. They must be few enough for that to help.
     """
     periods = _share_out(probing, used, idle, edge)
     # Each such probe has a loopback of its own.

@@ -20,7 +20,6 @@ from typing import NamedTuple
 from controller.config.model import Config, LinkRow
 from controller.model.criteria import BUILT_IN_CRITERIA
 from controller.model.network import Link, LinkName, LinkState, Port
-from controller.telemetry.filters import DelayFilter
 from controller.telemetry.switches import KnownPort, LinkDirection
 from controller.timing import Agenda
 
@@ -296,8 +295,7 @@ class LinkMonitor:
             self._timers.reschedule(now + FORGET_AFTER, known)
         for direction in known.directions:
             direction.doubt()
-            # A link that is mended may take another way.
-            direction.delay = DelayFilter()
+            direction.forget_way()
         if known.status != status:
             self._set_status(known, status)
 
@@ -334,7 +332,7 @@ class LinkMonitor:
 
 
 def link_state(direction: LinkDirection, back: LinkDirection, table: TableValues) -> LinkState:
-    delay, delay_back = direction.delay.delay, back.delay.delay
+    delay, delay_back = direction.queue.floor, back.queue.floor
     if delay < 0 or delay_back < 0:
         # Only a channel that is slower one way than the other does this. The sum is still right.
         delay = (delay + delay_back) / 2
@@ -344,10 +342,14 @@ def link_state(direction: LinkDirection, back: LinkDirection, table: TableValues
         assumed |= {"jitter"}
     if traffic.measured_at is None and "bandwidth" not in given:
         assumed |= {"bandwidth"}
+    queue = (0.0, 0.0) if "delay" in given else (direction.queue.median, direction.queue.high)
+    losses = direction.traffic.loss, direction.loss.loss, direction.full_size.loss
+    if "loss" in given:
+        losses = (given["loss"],) * 3
     return _new_state(
         delay=given.get("delay", max(delay, SHORTEST_DELAY)),
         jitter=given.get("jitter", jitter or 0.0),
-        loss=given.get("loss", direction.loss.loss),
+        loss=max(losses),
         capacity=table.capacity,
         available=given.get("bandwidth", max(table.capacity - traffic.rate, 0.0)),
         cost=table.cost,
@@ -356,4 +358,9 @@ def link_state(direction: LinkDirection, back: LinkDirection, table: TableValues
         loss_at=direction.loss_at,
         rate_at=traffic.measured_at,
         assumed=assumed,
+        queue_median=queue[0],
+        queue_p90=queue[1],
+        traffic_loss=losses[0],
+        probe_loss=losses[1],
+        full_size_loss=losses[2],
     )

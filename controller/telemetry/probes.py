@@ -8,19 +8,21 @@ Loopbacks also tell a lost probe from a late one. A channel keeps its order, so 
 loopback is back its probes have left, and when a later loopback is back from the far switch,
 any probe that got there is back too.
 
+Some batches also hold a full-size probe for a link. Its time is of no use, only whether it arrives.
+
 Where many switches connect from one address, they are taken to share a daemon, as in a stock
 Mininet. Barriers are then timed too, for `ChannelFilter`.
 """
 
 import math
 from collections import Counter
-from collections.abc import Container, Mapping
+from collections.abc import Container, Iterable, Mapping
 
 from controller.model.network import Link
 from controller.openflow.messages import FIRST_XID, Barrier, Outgoing, PacketOut
 from controller.openflow.rules import CONTROLLER, Action
 from controller.packets import lldp
-from controller.telemetry.filters import ChannelFilter
+from controller.telemetry.delays import ChannelFilter
 from controller.telemetry.links import LinkMonitor
 from controller.telemetry.switches import (
     OVERDUE,
@@ -59,7 +61,7 @@ class Probes:
     def __init__(
         self, secret: bytes, switches: Mapping[int, KnownSwitch], links: LinkMonitor
     ) -> None:
-        self.sent = 0
+        self.sent = self.mtu = 0
         self._key = lldp.signing_key(secret)
         self._switches = switches
         self._links = links
@@ -80,21 +82,26 @@ class Probes:
             self._addresses[switch] = address
         self._switches_at = Counter(self._addresses.values())
 
-    def send(self, now: float, switch: KnownSwitch, ports: list[KnownPort], out: Outgoing) -> None:
-        """One probe for each entry of `ports`, and the loopback."""
+    def send(
+        self,
+        now: float,
+        switch: KnownSwitch,
+        ports: list[KnownPort],
+        full_size: Iterable[KnownPort],
+        out: Outgoing,
+    ) -> None:
+        """A probe for each entry of `ports`, then one for each of `full_size`, and the loopback."""
         self.sent += 1
         loopback = lldp.probe(self._key, switch.preamble, self.sent, now)
         batch = ProbeBatch(switch, now, loopback, written_at=now)
         # A probe waits in the switch for those before it, so each port is sometimes the first.
         first = self.sent % len(ports) if ports else 0
         for port in ports[first:] + ports[:first]:
-            if port.probes:
-                self._settle(now, port)
-            self.sent += 1
-            probe = Probe(port, batch, lldp.probe(self._key, port.preamble, self.sent, now))
-            self._probes[probe.frame] = probe
-            port.probes.append(probe)
-            out.append((switch.id, PacketOut(probe.frame, port.output)))
+            out.append((switch.id, PacketOut(self._launch(port, batch, False), port.output)))
+        for port in full_size:
+            frame = lldp.padded(self._launch(port, batch, True), self.mtu)
+            port.traffic.probed += len(frame)
+            out.append((switch.id, PacketOut(frame, port.output)))
         while switch.batches and now - switch.batches[0].sent_at > LIFETIME:
             del self._loopbacks[switch.batches.popleft().loopback]
         self._loopbacks[batch.loopback] = batch
@@ -158,16 +165,18 @@ class Probes:
                 return None
         del self._probes[probe.frame]
         probe.arrived = True
-        direction.arrived_at, direction.took = now, now - probe.batch.written_at
+        port.probes_in += 1
         if not direction.proofs:
             # What was sent before the link worked says nothing of its loss.
             while src.probes[0] is not probe:
                 self._probes.pop(src.probes.popleft().frame, None)
+        if not probe.is_full_size:
+            direction.arrived_at, direction.took = now, now - probe.batch.written_at
         if sent_at > direction.heard_until:
             direction.heard_until = sent_at
             direction.suspect_since = None
         self._settle(now, src)
-        self._sample(now, direction, sent_at)
+        self._sample(now, direction, probe)
         if direction.watched and direction.proved:
             self._links.measured(src)
         self._links.crossed(now, direction)
@@ -189,6 +198,7 @@ class Probes:
             for probe in direction.src.probes
             if probe.batch.sent_at > direction.heard_until
             and probe.batch.returned_at + OVERDUE <= horizon
+            and not probe.is_full_size
         ]
         loss = min(direction.loss.loss, 0.75)
         needed = max(MISSES, math.log(FALSE_ALARM, loss)) if loss else MISSES
@@ -208,6 +218,16 @@ class Probes:
         for port in switch.ports.values():
             self.abandon_port(port)
 
+    def _launch(self, port: KnownPort, batch: ProbeBatch, is_full_size: bool) -> bytes:
+        if port.probes:
+            self._settle(batch.sent_at, port)
+        self.sent += 1
+        port.probes_out += 1
+        frame = lldp.probe(self._key, port.preamble, self.sent, batch.sent_at)
+        self._probes[frame] = probe = Probe(port, batch, frame, is_full_size)
+        port.probes.append(probe)
+        return frame
+
     def _rewire(self, now: float, src: KnownPort, dst: KnownPort) -> LinkDirection | None:
         if src is dst or self._links.is_taken(src) or self._links.is_taken(dst):
             return None
@@ -223,7 +243,10 @@ class Probes:
         while probes:
             probe = probes[0]
             if direction and (probe.arrived or _is_lost(probe, direction)):
-                direction.loss.add(lost=not probe.arrived)
+                if probe.is_full_size:
+                    direction.full_size.add(not probe.arrived, direction.loss.loss)
+                else:
+                    direction.loss.add(lost=not probe.arrived)
                 direction.loss_at = now
             elif now - probe.batch.sent_at < LIFETIME:
                 return
@@ -231,23 +254,31 @@ class Probes:
             if not probe.arrived:
                 del self._probes[probe.frame]
 
-    def _sample(self, now: float, direction: LinkDirection, sent_at: float) -> None:
+    def _sample(self, now: float, direction: LinkDirection, probe: Probe) -> None:
         near, far = direction.src.switch.channel, direction.dst.switch.channel
+        batch, floor, took = probe.batch, direction.delay, direction.took
         # A probe that waited for the far switch to wake up has measured only that.
-        if not 0 <= direction.took <= LIFETIME or sent_at < direction.dst.switch.reachable_since:
+        if not 0 <= took <= LIFETIME or batch.sent_at < direction.dst.switch.reachable_since:
             return
         if not direction.proved:
-            direction.proofs.append(direction.took)
-            if len(direction.proofs) < PROOFS or not (near.is_calibrated and far.is_calibrated):
+            if not probe.is_full_size:
+                direction.proofs.append(took)
+            is_ready = near.is_calibrated and far.is_calibrated and direction.full_size.is_known
+            if len(direction.proofs) < PROOFS or not is_ready:
                 return
             direction.proved, direction.proved_at = True, now
-            for took in direction.proofs:
-                direction.delay.add(now, took, near, far)
-        elif sent_at - direction.sampled_until >= SAMPLE_GAP:
-            direction.delay.add(now, direction.took, near, far)
+            for each in direction.proofs:
+                floor.add(now, each, near, far)
+            direction.queue.add(now, floor.delay, floor.delay, noise=0.0)
+        elif batch.sent_at - direction.sampled_until >= SAMPLE_GAP and not probe.is_full_size:
+            floor.add(now, took, near, far)
+            # Whatever held up the batch's loopback has most likely held up the probe too.
+            held_up = max(min(batch.returned_at, now) - batch.written_at - near.round_trip, 0.0)
+            delay = took - near.share - far.share - held_up
+            direction.queue.add(now, delay, floor.delay, near.high_noise + far.high_noise)
         else:
             return
-        direction.sampled_until = sent_at
+        direction.sampled_until = batch.sent_at
         direction.delay_at = now
 
 

@@ -8,10 +8,14 @@ extra probes for as long as there is an open question, of one of two kinds:
 
 A tick gathers its *orders* from the beats that are due and from the two queues of extra probes, and
 then sends each switch one batch. While a repair is urgent, beats and detail probes wait a moment.
+A full-size probe goes along with a small one, whenever its link is due for one.
+
+An idle switch's counters are read on its beat. Those at the ends of loaded links are all read
+together, since loss is told by comparing them.
 """
 
 import math
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Mapping, Set
 
 from controller.config.model import Probing
@@ -28,6 +32,14 @@ DISCOVERY_GAP = 0.025
 SUSPECT_GAP, SUSPECT_PROBES = 0.035, 2
 LOSS_GAP, LOSS_PROBES = 0.045, 5
 DELAY_GAP = 0.115
+#: Full-size probes may take this share of a link's capacity, and this share while some are lost.
+FULL_SIZE_LOAD, FULL_SIZE_LOAD_IN_DOUBT = 0.005, 0.02
+#: The least wait between two of them, for a closer look or on a link that is being found.
+FULL_SIZE_SOONEST = 0.06
+#: So many switches are asked for their counters in one tick.
+READS_AT_A_TIME = 20
+#: The budget is short when detail probes have been waiting without a break for this long.
+SHORT_AFTER = 10.0
 #: While a link is suspect, its far switch's counters are read this often.
 SUSPECT_READ_GAP = 0.1
 #: A new switch's counters are read again this soon, so that its links have a rate from the start.
@@ -73,7 +85,7 @@ class ProbeSchedule:
         self._on_mute = on_mute
         self._used_links: Set[Link] = frozenset()
         self._used: set[Port] = set()
-        self._loaded: set[Port] = set()
+        self._loaded: dict[Port, KnownPort] = {}
         self._periods = share_budget(probing, 0, 0, 0)
         #: The version of the link ports that the periods are for; None if they are out of date.
         self._planned_for: int | None = None
@@ -86,7 +98,10 @@ class ProbeSchedule:
         self._extras: Agenda[KnownPort] = Agenda()
         #: For each probe on a watched link, when it is overdue; with the time it was sent.
         self._deadlines: Agenda[tuple[LinkDirection, float]] = Agenda()
-        self._to_read: list[KnownSwitch] = []
+        self._to_read: deque[KnownSwitch] = deque()
+        #: The switches at the ends of loaded links, and when they are next read.
+        self._read_together: dict[KnownSwitch, None] = {}
+        self._read_together_at = -math.inf
         #: The ports of a beat that did not fit into its first batch.
         self._left_over: Orders = {}
         self._status_queue: ProbeQueue = {}
@@ -97,6 +112,12 @@ class ProbeSchedule:
         self._ticked_at = math.inf
         #: A clock that stops while we are stalled.
         self._attended = 0.0
+        self._detail_waits_since = math.inf
+
+    @property
+    def is_short_of_budget(self) -> bool:
+        """Whether links that change get fewer probes than they need."""
+        return self._ticked_at > self._detail_waits_since + SHORT_AFTER
 
     def configure(self, probing: Probing) -> None:
         self._probing = probing
@@ -111,7 +132,8 @@ class ProbeSchedule:
 
     def counted(self, port: KnownPort) -> None:
         if (port.traffic.rate > LOADED_RATE) != (port.id in self._loaded):
-            self._loaded ^= {port.id}
+            if not self._loaded.pop(port.id, None):
+                self._loaded[port.id] = port
             self._planned_for = None
 
     def start(self, switch: KnownSwitch) -> None:
@@ -140,7 +162,7 @@ class ProbeSchedule:
         elif self._extras.time_of(src) > now + DELAY_GAP:
             if direction.loss.losses:
                 self._probe_by(now + LOSS_GAP, src)
-            elif direction.delay.in_doubt:
+            elif direction.in_doubt:
                 self._probe_by(max(now, direction.sampled_until + DELAY_GAP), src)
             elif self._is_favoured(src):
                 self._probe_by(max(now, direction.heard_until + LOADED_GAP), src)
@@ -152,7 +174,8 @@ class ProbeSchedule:
         """Probe whichever way it takes to make a link of a direction that works."""
         src, back = direction.src, direction.reverse
         if not direction.proved:
-            if not src.tries and not src.probes:
+            awaited = any(not (probe.arrived or probe.is_full_size) for probe in src.probes)
+            if not (src.tries or awaited):
                 self.explore(now + DISCOVERY_GAP / 2, src, 1)
         elif back and back.proved and now - direction.proved_at < FRESH:
             # All that stands in the way is a host on one of the ports, which may prove false.
@@ -179,13 +202,20 @@ class ProbeSchedule:
         self._grant(now, self._status_queue, self._status_allowance, orders)
         if not paused:
             self._grant(now, self._detail_queue, self._detail_allowance, orders)
+        is_waiting = bool(self._detail_queue)
+        self._detail_waits_since = min(self._detail_waits_since, now) if is_waiting else math.inf
         self._probes.send_barriers(now, orders, out)
         for switch, ports in orders.items():
             if switch.connected:
                 self._send(now, switch, ports, out)
+        if now >= self._read_together_at and not paused:
+            self._read_together_at = now + self._probing.stats_period
+            for switch in self._read_together:
+                self._read(now, switch)
         # A switch takes a while over its counters, so the probes go first.
-        while self._to_read:
-            out.append((self._to_read.pop().id, _READ_COUNTERS))
+        for _ in range(min(len(self._to_read), READS_AT_A_TIME)):
+            if (switch := self._to_read.popleft()).reachable:
+                out.append((switch.id, _READ_COUNTERS))
 
     def _plan(self, now: float) -> None:
         """Count the probes of each kind, with their loopbacks, and share the budget afresh."""
@@ -195,8 +225,10 @@ class ProbeSchedule:
         loopbacks = sum(_batches(len(switch.ports)) for switch in switches)
         idle = len(self._links.ports) - len(used) + max(loopbacks - busy, 0)
         edge = max(sum(len(switch.ports) for switch in switches) - len(self._links.ports), 0)
-        loaded = len(used & self._loaded)
-        self._periods = share_budget(self._probing, len(used) + busy, idle, edge, loaded)
+        loaded, links = len(used & self._loaded.keys()), len(self._links.ports)
+        self._periods = share_budget(self._probing, len(used) + busy, idle, edge, loaded, links)
+        ends = [(port, port.out.dst) for port in self._loaded.values() if port.out]
+        self._read_together = {port.switch: None for pair in ends for port in pair}
         self._detail_allowance.rate = self._periods.spare
         self._status_allowance.rate = max(STATUS_RATE, 2 * self._probing.budget)
         self._planned_for = self._links.ports_version
@@ -216,7 +248,8 @@ class ProbeSchedule:
             doubted = switch.is_lagging(now) or not switch.reachable
             if ports or doubted or switch.beats % self._periods.idle_every == 0:
                 self._order(switch, ports, orders)
-            if switch.reachable and now + self._periods.beat / 2 >= switch.read_due:
+            is_due = now + self._periods.beat / 2 >= switch.read_due
+            if is_due and switch not in self._read_together:
                 self._read(now, switch)
             room -= len(ports) + 1
             if room <= 0:
@@ -290,7 +323,7 @@ class ProbeSchedule:
             port.tries = 0
             return 0
         if port.tries:
-            return self._next_try(now, port)
+            return self._next_try(now, port, orders)
         if not (direction and direction.watched and direction.dst.switch.reachable):
             return 0
         if direction.suspect_since is not None:
@@ -301,7 +334,7 @@ class ProbeSchedule:
         if direction.loss.losses:
             self._probe_by(now + LOSS_GAP, port)
             count = LOSS_PROBES
-        elif direction.delay.in_doubt:
+        elif direction.in_doubt:
             self._probe_by(now + DELAY_GAP, port)
             count = 1
         elif self._is_favoured(port):
@@ -313,11 +346,14 @@ class ProbeSchedule:
         orders.setdefault(direction.dst.switch, [])
         return count
 
-    def _next_try(self, now: float, port: KnownPort) -> int:
+    def _next_try(self, now: float, port: KnownPort, orders: Orders) -> int:
         self._probe_by(now + DISCOVERY_GAP, port)
         if port.switch.channel.is_calibrated and port.switch.is_lagging(now):
             return 0
         port.tries -= 1
+        if port.out and not port.out.full_size.is_known:
+            # It takes a loopback from the far switch to know that a full-size probe is lost.
+            orders.setdefault(port.out.dst.switch, [])
         return 1
 
     def _investigate(self, now: float, direction: LinkDirection, orders: Orders) -> int:
@@ -338,7 +374,8 @@ class ProbeSchedule:
     def _send(self, now: float, switch: KnownSwitch, ports: list[KnownPort], out: Outgoing) -> None:
         if switch.read_at == -math.inf:
             self._read(now, switch)
-        self._probes.send(now, switch, ports, out)
+        full_size = [port for port in ports if port.out and self._takes_full_size(now, port.out)]
+        self._probes.send(now, switch, ports, full_size, out)
         if switch.waiting_since is None:
             switch.waiting_since = self._attended
         for port in ports:
@@ -348,6 +385,20 @@ class ProbeSchedule:
                 channels = (near.round_trip + far.round_trip) / 2 + near.noise + far.noise
                 overdue_at = now + channels + direction.longest_delay + OVERDUE
                 self._deadlines.add(overdue_at, (direction, now))
+
+    def _takes_full_size(self, now: float, direction: LinkDirection) -> bool:
+        in_doubt = direction.full_size.in_doubt or not direction.full_size.is_known
+        gap = FULL_SIZE_SOONEST if in_doubt else self._periods.full_size_gap
+        if now < direction.full_size_at + gap:
+            return False
+        if direction.proved and (capacity := self._links.capacity(direction.src)):
+            allowed = capacity * (FULL_SIZE_LOAD_IN_DOUBT if in_doubt else FULL_SIZE_LOAD)
+            if now < direction.full_size_at + 8 * self._probing.mtu / allowed:
+                return False
+        direction.full_size_at = now
+        if in_doubt and direction.proved:
+            self._detail_allowance.spend(1)
+        return True
 
 
 def _batches(ports: int) -> int:

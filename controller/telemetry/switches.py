@@ -5,10 +5,12 @@ from collections import deque
 from dataclasses import dataclass, field
 
 from controller.model.network import Link, Port
-from controller.openflow.messages import PortCounters, Reading
+from controller.openflow.messages import NO_COUNTER, PortCounters, Reading
 from controller.openflow.rules import CONTROLLER, Action
 from controller.packets import lldp
-from controller.telemetry.filters import ChannelFilter, DelayFilter, LossFilter, RateFilter
+from controller.telemetry.counters import CounterLoss, RateFilter, Tally
+from controller.telemetry.delays import ChannelFilter, DelayFilter, QueueFilter
+from controller.telemetry.losses import FullSizeFilter, LossFilter
 
 #: A probe or a loopback is overdue when it is this much later than usual.
 OVERDUE = 0.05
@@ -33,7 +35,9 @@ class ProbeBatch:
 class Probe:
     port: "KnownPort"
     batch: ProbeBatch
+    #: Without any padding.
     frame: bytes
+    is_full_size: bool = False
     arrived: bool = False
 
 
@@ -97,6 +101,11 @@ class KnownPort:
         self.up = False
         self.speed = 0.0
         self.traffic = RateFilter()
+        #: The packets, other than probes, that it has been given to send and has received.
+        self.sent, self.received = Tally(), Tally()
+        self._counters: PortCounters | None = None
+        #: How many probes have left by it and come in by it. Written by `Probes`.
+        self.probes_out = self.probes_in = 0
         #: The probes whose fate is still open, oldest first. Written by `Probes`.
         self.probes: deque[Probe] = deque()
         #: Where its probes arrive. That is only a link once they also come the other way.
@@ -105,17 +114,34 @@ class KnownPort:
         #: Probes still to send, to find out where the port leads. Written by `ProbeSchedule`.
         self.tries = 0
 
+    def count(self, now: float, counters: PortCounters) -> bool:
+        """Take a reading, and say whether it can be compared with the one before."""
+        old, self._counters = self._counters or counters, counters
+        pairs = (old.tx_packets, counters.tx_packets), (old.rx_packets, counters.rx_packets)
+        if not all(before <= count < NO_COUNTER for before, count in pairs):
+            self.sent.clear()
+            self.received.clear()
+            return False
+        self.sent.add(now, counters.tx_packets + counters.tx_lost - self.probes_out)
+        self.received.add(now, counters.rx_packets - self.probes_in)
+        return True
+
 
 @dataclass(slots=True, eq=False)
 class LinkDirection:
-    """What the probes that go one way over a link have shown. `Probes` writes most of it."""
+    """What has been measured one way over a link. `Probes` writes most of it."""
 
     link: Link
     src: KnownPort
     dst: KnownPort
     found_at: float
     delay: DelayFilter = field(default_factory=DelayFilter)
+    queue: QueueFilter = field(default_factory=QueueFilter)
     loss: LossFilter = field(default_factory=LossFilter)
+    full_size: FullSizeFilter = field(default_factory=FullSizeFilter)
+    traffic: CounterLoss = field(init=False)
+    #: When a full-size probe was last sent. Written by `ProbeSchedule`.
+    full_size_at: float = -math.inf
     delay_at: float | None = None
     loss_at: float | None = None
     #: How long the first probes took. They are calibrated together, once there are enough.
@@ -133,6 +159,9 @@ class LinkDirection:
     #: Since when a probe has been overdue, with none arriving after it. Set by `ProbeSchedule`.
     suspect_since: float | None = None
 
+    def __post_init__(self) -> None:
+        self.traffic = CounterLoss(self.src.sent, self.dst.received)
+
     @property
     def reverse(self) -> "LinkDirection | None":
         back = self.dst.out
@@ -141,7 +170,12 @@ class LinkDirection:
     @property
     def longest_delay(self) -> float:
         """The most that a probe should take over the link itself."""
-        return max(self.delay.delay, 0.0) + 4 * self.delay.spread
+        return max(self.delay.delay, self.queue.floor + self.queue.high, 0) + 4 * self.delay.spread
+
+    @property
+    def in_doubt(self) -> bool:
+        """Whether more probes are wanted soon, for its delay or for its loss of large frames."""
+        return self.delay.in_doubt or self.queue.in_doubt or self.full_size.in_doubt
 
     def works(self, now: float) -> bool:
         """Whether a probe has crossed just now."""
@@ -152,3 +186,8 @@ class LinkDirection:
         self.proofs.clear()
         self.proved = False
         self.suspect_since = None
+        self.traffic.forget()
+
+    def forget_way(self) -> None:
+        """A link that is mended may take another way."""
+        self.delay, self.queue, self.full_size = DelayFilter(), QueueFilter(), FullSizeFilter()

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from controller.config.model import Config
 from controller.model.network import Host, Link, Port, Snapshot
-from controller.openflow.messages import Outgoing, PortInfo, PortStatus, Reading
+from controller.openflow.messages import Outgoing, PortCounters, PortInfo, PortStatus, Reading
 from controller.openflow.rules import CONTROLLER, MAX_PORT
 from controller.packets import parse
 from controller.packets.ethernet import LLDP, Malformed, ethertype_of
@@ -15,7 +15,7 @@ from controller.telemetry.hosts import HostSearch, HostTable
 from controller.telemetry.links import LinkMonitor
 from controller.telemetry.probes import Probes
 from controller.telemetry.schedule import ProbeSchedule
-from controller.telemetry.switches import KnownPort, KnownSwitch
+from controller.telemetry.switches import OVERDUE, KnownPort, KnownSwitch
 from controller.timing import Agenda
 from controller.view import EventKind
 
@@ -23,6 +23,8 @@ from controller.view import EventKind
 FORGET_SWITCH_AFTER = 24 * 3600.0
 #: The shortest time over which a port's first rate is taken.
 FIRST_RATE_OVER = 0.05
+#: A port that sends this share of its link's capacity may have a queue that never drains.
+NEARLY_FULL = 0.75
 
 
 class Telemetry:
@@ -58,6 +60,7 @@ class Telemetry:
     def configure(self, now: float, config: Config) -> None:
         self._config = config
         self.schedule.configure(config.probing)
+        self.probes.mtu = config.probing.mtu
         self.links.configure(config)
         self.hosts.configure(config)
         if self.health.configure(config):
@@ -103,16 +106,31 @@ class Telemetry:
         if not record:
             return
         read_at, all_counters = record.gather_counters(now, reading)
-        usual = self._config.probing.stats_period / 2
         for counters in all_counters:
             port = record.ports.get(counters.number)
-            if not (port and port.up):
-                continue
-            shortest = min(usual, FIRST_RATE_OVER) if port.traffic.measured_at is None else usual
-            line_rate = max(port.speed, self.links.capacity(port)) or math.inf
-            if port.traffic.add(read_at, counters, shortest, line_rate):
-                self.links.measured(port)
-                self.schedule.counted(port)
+            if port and port.up:
+                self._count_packets(read_at, port, counters)
+                self._count_bytes(read_at, port, counters)
+
+    def _count_packets(self, now: float, port: KnownPort, counters: PortCounters) -> None:
+        is_comparable = port.count(now, counters)
+        for direction in filter(None, (port.out, port.out and port.out.reverse)):
+            traffic, before = direction.traffic, direction.traffic.loss
+            if is_comparable and direction.proved:
+                traffic.update(self._config.probing.stats_period, direction.longest_delay + OVERDUE)
+            else:
+                traffic.forget()
+            if traffic.loss != before:
+                self.links.measured(direction.src)
+
+    def _count_bytes(self, now: float, port: KnownPort, counters: PortCounters) -> None:
+        usual, capacity = self._config.probing.stats_period / 2, self.links.capacity(port)
+        shortest = min(usual, FIRST_RATE_OVER) if port.traffic.measured_at is None else usual
+        if port.traffic.add(now, counters, shortest, max(port.speed, capacity) or math.inf):
+            if port.out and port.traffic.rate >= NEARLY_FULL * capacity > 0:
+                port.out.queue.port_is_full(now)
+            self.links.measured(port)
+            self.schedule.counted(port)
 
     def frame_received(self, now: float, port: Port, frame: bytes) -> str:
         """Take LLDP, or the answer to a health check, and say in one word what it was."""

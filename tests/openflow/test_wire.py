@@ -18,6 +18,7 @@ from controller.openflow.messages import (
     Change,
     Error,
     FlowCounters,
+    MeterCounters,
     PacketIn,
     PacketOut,
     PortCounters,
@@ -184,7 +185,13 @@ def test_replies_read_as_ryu_reads_them():
     data = reading(4, struct.pack("!I4x12QII", 4, *range(1, 13), 7, 500_000_000))
     (theirs,) = parsed_by_ryu(data).body
     counts = theirs.tx_bytes, theirs.rx_bytes, theirs.tx_packets, theirs.rx_packets
-    assert wire.decode(data).items == (PortCounters(4, *counts, 7.5),)
+    unsent = theirs.tx_dropped + theirs.tx_errors
+    assert wire.decode(data).items == (PortCounters(4, *counts, 7.5, unsent),)
+
+    data = reading(9, struct.pack("!IH6xIQQIIQQ", 3, 56, 1, 900, 90_000, 7, 0, 400, 40_000))
+    (theirs,) = parsed_by_ryu(data).body
+    dropped = theirs.band_stats[0].packet_band_count
+    assert wire.decode(data).items == (MeterCounters(theirs.meter_id, dropped),) == ((3, 400),)
 
     data = reading(8, struct.pack("!10I", 0b1001, 0, 1, 2, 3, 40, 0, 0, 0, 0))
     assert wire.decode(data).items == (parsed_by_ryu(data).body.max_groups[3],) == (40,)

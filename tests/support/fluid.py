@@ -104,7 +104,7 @@ class FluidNetwork:
         if load and load >= state.available:
             queue, jitter, loss = self.congestion
             loss = 1 - state.available / load if loss is None else loss
-            state = state._replace(delay=state.delay + queue, jitter=jitter, loss=loss)
+            state = state._replace(queue_median=queue, queue_p90=queue, jitter=jitter, loss=loss)
         used = load if counted is None else counted
         return state._replace(available=max(state.available - used, 0.0))
 

@@ -4,6 +4,7 @@ import heapq
 import itertools
 import random
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from controller.config.model import Config
@@ -28,6 +29,12 @@ class Wire:
     #: Bit/s of other traffic that goes in, and whether any of it comes out.
     rate: float = 0.0
     carries: bool = True
+    #: The share of that traffic that is lost on the way, and the share that the port itself drops.
+    traffic_loss: float = 0.0
+    port_drops: float = 0.0
+    mtu: int = 9000
+    #: Gives the time that a frame waits, from the time at which it enters.
+    queue: Callable[[float], float] = lambda now: 0.0
 
 
 @dataclass
@@ -73,7 +80,8 @@ class Bench:
         self.reads = self.barriers = 0
         self.urgent = False
         self._bytes = Counter()
-        self._counted_at = {}
+        self._probes = Counter()
+        self._counted_at = self.now
         self._events = []
         self._order = itertools.count()
 
@@ -175,6 +183,7 @@ class Bench:
     def inject(self, port, frame):
         """A frame comes into a switch."""
         if port.number == CONTROLLER or self.ports[port.switch][port.number]:
+            self._probes[port, "rx"] += 1
             self._reply(port.switch, self._packet_in, port, frame)
 
     def _at(self, at, action, *arguments):
@@ -202,15 +211,23 @@ class Bench:
             for action in message.actions:
                 self._output(Port(switch, action.value), message.frame)
 
+    def _count_traffic(self):
+        elapsed, self._counted_at = self.now - self._counted_at, self.now
+        for port, wire in self.wires.items():
+            offered = wire.rate * elapsed / 8
+            sent = offered * (1 - wire.port_drops)
+            self._bytes[port, "dropped"] += offered - sent
+            self._bytes[port, "tx"] += sent
+            self._bytes[wire.to, "rx"] += sent * wire.carries * (1 - wire.traffic_loss)
+
     def _counters(self, port):
-        elapsed = self.now - self._counted_at.get(port, self.now)
-        self._counted_at[port] = self.now
-        if wire := self.wires.get(port):
-            back = self.wires[wire.to]
-            self._bytes[port, "tx"] += wire.rate * elapsed / 8
-            self._bytes[port, "rx"] += back.rate * back.carries * elapsed / 8
-        tx, rx = int(self._bytes[port, "tx"]), int(self._bytes[port, "rx"])
-        return PortCounters(port.number, tx, rx, tx // 1000, rx // 1000, self.now - 0.4321)
+        """Traffic comes in packets of 1,000 bytes. The bytes of small probes are left out."""
+        if self._counted_at != self.now:
+            self._count_traffic()
+        tx, rx, dropped = (int(self._bytes[port, way]) for way in ("tx", "rx", "dropped"))
+        packets = tx // 1000 + self.sent[port], rx // 1000 + self._probes[port, "rx"]
+        tx += self._probes[port, "bytes"]
+        return PortCounters(port.number, tx, rx, *packets, self.now - 0.4321, dropped // 1000)
 
     def _output(self, port, frame):
         self.sent[port] += 1
@@ -223,9 +240,10 @@ class Bench:
         elif not self.ports[port.switch][port.number]:
             return
         elif wire := self.wires.get(port):
-            if wire.carries and self.random.random() >= wire.loss:
+            self._probes[port, "bytes"] += len(frame) * (len(frame) > 500)
+            if wire.carries and self.random.random() >= wire.loss and len(frame) <= wire.mtu + 14:
                 delay = wire.delay + self.random.uniform(-wire.jitter, wire.jitter)
-                self._at(self.now + delay, self.inject, wire.to, frame)
+                self._at(self.now + delay + wire.queue(self.now), self.inject, wire.to, frame)
         elif (machine := self.machines.get(port)) and (answer := _answer(machine, frame)):
             self._at(self.now + 0.0001, self.inject, port, answer)
 

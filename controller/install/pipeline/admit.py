@@ -70,7 +70,11 @@ def read_arp_questions(flows: Iterable[Flow]) -> list[tuple[str, str]]:
     return [(each["arp_spa"], each["arp_tpa"]) for each in answers]
 
 
+def meter_of(port: int, meter_limit: int) -> int:
+    """Counted down from the switch's highest meter, since other applications count up."""
+    return meter_limit - port % min(meter_limit, METERS)
+
+
 def rate_limit(port: int, rate: int, meter_limit: int) -> tuple[Meter, Flow]:
-    # Counted down from the switch's highest meter, since other applications count up.
-    meter = Meter(meter_limit - port % min(meter_limit, METERS), rate, rate)
+    meter = Meter(meter_of(port, meter_limit), rate, rate)
     return meter, flow(FlowKind.METERED_PUNT, match(in_port=port), _TO_CONTROLLER, meter=meter.id)

@@ -1,9 +1,15 @@
-"""Table 3: one hop along a path. A hop with a detour has a fast-failover group."""
+"""Table 3: one hop along a path. A hop with a detour has a fast-failover group.
+
+Where a path ends, a route's packets are counted by flows that do nothing else.
+"""
 
 from collections.abc import Mapping
 
-from controller.install.pipeline.fields import ARRIVED, DIRECT_MARK, ip, number_in
+from controller.config.model import Service
+from controller.install.pipeline.fields import ARRIVED, DIRECT_MARK, ip, number_in, tag_mac
 from controller.install.pipeline.layout import DELIVER, FIRST_GROUP, FlowKind, flow
+from controller.install.pipeline.services import service_fields, specificity
+from controller.model.network import SERVICE_MAC
 from controller.openflow.rules import IN_PORT, Action, Bucket, Flow, Group, Key, Rule, match
 from controller.packets.ipv4 import ECHO_REPLY, ICMP
 
@@ -43,6 +49,24 @@ def read_hop(rules: Mapping[Key, Rule], label: str) -> list[Exit]:
     group = rules.get(("group", number))
     buckets = group.buckets if isinstance(group, Group) else ()
     return [(port, _label_in(actions)) for port, actions in buckets]
+
+
+def arrived_requests(service: Service, target: str, client: str) -> Flow:
+    """The flow at a target's switch. Only its client tells which route a request has taken."""
+    fields = ip(eth_dst=ARRIVED, eth_src=tag_mac(service.name), ipv4_src=client, ipv4_dst=target)
+    return flow(FlowKind.ARRIVED_REQUEST, fields, goto=DELIVER)
+
+
+def arrived_replies(service: Service, takes_ping: bool) -> list[Flow]:
+    """The flows at an ingress, which answer to those of `route.entries`."""
+    matches = [(specificity(service), service_fields(service, "src"))]
+    if takes_ping and service.protocol is not None:
+        matches.append((0, {"ip_proto": ICMP}))
+    source = {"eth_dst": ARRIVED, "eth_src": SERVICE_MAC, "ipv4_src": service.address}
+    return [
+        flow(FlowKind.ARRIVED_REPLY, ip(**source, **more), above=above, goto=DELIVER)
+        for above, more in matches
+    ]
 
 
 def _key(label: str) -> tuple[int, int, tuple[tuple[str, str]]]:

@@ -6,9 +6,9 @@ has to be guessed from its shape. docs/forwarding.md takes one apart.
 Raise `VERSION` whenever the release before could not safely take over the new rules, and teach
 `migrated` to read the old ones. The prefix and the flags mean the same in every version.
 
-Version 0 (commit 9401d0f) had the same flows, with no kind in their cookies. So its kinds are told
-by table and priority, in `migrated` alone. Those are still the ones in `FlowKind`: a layout that
-changes any must keep the old numbers there, and the upgrade tests fail until it does.
+Version 0 (commit 9401d0f) had nearly the same flows, with no kind in their cookies. So its kinds
+are told by table and priority, in `migrated` alone. Those are still the ones in `FlowKind`: a
+layout that changes any must keep the old numbers there, and the upgrade tests fail until it does.
 
 A migrated flow that is still wanted differs from the one in the switch only by its cookie, so the
 reconciler overwrites it in place, which a switch does in one step.
@@ -25,7 +25,7 @@ VERSION = 1
 ADMIT, CLASSIFY, ROUTE, LABEL, DELIVER, PUNT = range(6)
 
 COOKIE, COOKIE_MASK = 0x5D5D << 48, 0xFFFF << 48
-#: Flag: the flow's bytes count as a route's traffic.
+#: Flag: the flow counts a route's traffic.
 COUNTED = 1
 #: Flag: a packet asked for the flow, and it goes when it falls idle.
 ON_DEMAND = 2
@@ -62,6 +62,8 @@ class FlowKind(Enum):
     DIRECT = 0x28, ROUTE, 100, ON_DEMAND
     NO_ROUTE = 0x29, ROUTE, 0
 
+    ARRIVED_REQUEST = 0x33, LABEL, 100, COUNTED
+    ARRIVED_REPLY = 0x34, LABEL, 100, COUNTED
     UNMARK = 0x31, LABEL, 2
     PATH_END = 0x32, LABEL, 1
     HOP = 0x00, LABEL, 1
@@ -144,6 +146,7 @@ _VERSION_0: dict[tuple[int, int], FlowKind] = {
     for specificity in ((0, 10, 20) if kind in _OF_SERVICES else (0,))
     # These share their priorities with a hop or an entry, and are told by what they do.
     if kind not in (FlowKind.PATH_END, FlowKind.CLOSED_ENTRY, FlowKind.PING_ENTRY)
+    and kind not in (FlowKind.ARRIVED_REQUEST, FlowKind.ARRIVED_REPLY)  # version 0 had none
 }
 
 

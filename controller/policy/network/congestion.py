@@ -1,7 +1,8 @@
 """Telling a route's own queue from a link that has really got worse.
 
 A route that fills a link raises its delay, jitter and loss, and would do the same wherever it
-went. So such a link is *excused*: it is judged by what probes measured before the queue.
+went. So such a link is *excused*: it is judged by what probes measured before the queue. The same
+goes for one that the route fills only in bursts.
 """
 
 from collections.abc import Iterator, Mapping
@@ -22,6 +23,8 @@ _FIRST_COUNT, _FULL_COUNT = 1.75, 6.0
 _MAX_FIRST_COUNT = 2.5
 #: Jitter and loss are taken over many probes, so they outlast a queue by up to so many seconds.
 _FADING, _FADES_IN = ("jitter", "loss"), 180.0
+#: The delay that nine packets in ten get outlasts it by so many.
+_DELAY_FADES_IN = 8.0
 
 
 def excuse(
@@ -51,8 +54,14 @@ def excuse(
             # Either counters have yet to show whose traffic it is, or others have just left.
             if is_counting:
                 excused[arc] = calm
-        if queue and (arc in excused or _is_fading(queue, readings.probed(arc), network)):
-            excused.setdefault(arc, _least(readings.probed(arc), queue))
+        if queue and arc not in excused:
+            probed = readings.probed(arc)
+            rest = _least(probed, queue) if _is_fading(queue, probed, network) else probed
+            if now - queue.at < _DELAY_FADES_IN:
+                rest = {**rest, "delay": readings.floors.item(arc)}
+            if rest != probed:
+                excused[arc] = rest
+        if queue and arc in excused:
             still[arc] = queue
     return excused, still
 
@@ -85,6 +94,9 @@ def _shares(
     for direction, own in zip((arc, arc ^ 1), traffic, strict=True):
         capacity = max(readings.capacity[direction], 1.0)
         others = capacity - readings.spare_at_best[direction] + sent[direction] - own
+        # Bursts fill a link whatever its capacity, so what counts is whose they are.
+        if direction in readings.bursting:
+            capacity = max(own + others, readings.bursting[direction] / 2)
         # Once some routes have left, the rest wait to see if that was enough, unless it cannot be.
         relieved = sent[direction] < readings.most["routed"][direction] - (1 - FULL) * capacity
         yield own / capacity, others / capacity, FULL if relieved else BUSY

@@ -8,7 +8,7 @@ import numpy as np
 from controller.config.model import Config
 from controller.model.criteria import Criteria
 from controller.model.network import Snapshot
-from controller.model.routes import RouteKey
+from controller.model.routes import Deliveries, RouteKey
 from controller.policy.network.links import Barriers, Links
 from controller.policy.network.readings import Readings
 
@@ -21,6 +21,9 @@ class Network:
         self.snapshot = Snapshot()
         #: Measured bit/s of each route that is not idle: towards the target, and back.
         self.traffic: Mapping[RouteKey, tuple[float, float]] = {}
+        #: What the counters of those routes say of their paths, and the time of that round.
+        self.deliveries: Mapping[RouteKey, Deliveries] = {}
+        self.delivered_at = -math.inf
         self._last_away: dict[int, float] = {}
 
     def configure(self, config: Config) -> None:

@@ -26,6 +26,15 @@ _IDLE = 0.002
 _SETTLE = 2.5
 #: A rise in use by this share of the capacity may be the start of a flood.
 _RISE = 0.1
+#: A link has a queue when packets wait for so many bits, which is more than steady traffic causes.
+_QUEUE_BITS = 3 * 8 * 1500
+#: A queue is made by the link's own traffic only if that takes this share of the capacity, and has
+#: grown by this factor over what it was in so many seconds before.
+_BURSTS, _GROWTH, _BEFORE = 0.08, 1.5, 10.0
+#: In bit/s: the same where the capacity is not known.
+_LEAST_BURSTS = 250e3
+#: In seconds: a link is troubled for this long after it has lost anything.
+_TROUBLE_LASTS = 30.0
 
 
 class OwnQueue(NamedTuple):
@@ -44,9 +53,12 @@ class Readings:
     def __init__(self, criteria: Criteria) -> None:
         self._criteria = criteria
         self._samples: deque[tuple[float, Column]] = deque()
-        self._raw = {name: np.zeros(0) for name in (*criteria.columns, "capacity", "available")}
+        self._raw = {name: np.zeros(0) for name in (*criteria.columns, *criteria.BESIDES)}
         self._calm = {name: np.zeros(0) for name in PROBED}
         self._known_background = np.zeros(0)
+        #: The bit/s that links carried before they had a queue, and when they last lost anything.
+        self._used_before, self._lost_at = np.zeros(0), np.zeros(0)
+        self._updated_at = -np.inf
         self._listed = np.zeros(0, np.intp)
         self.states: Mapping[int, LinkState] = {}
         #: The values of `Criteria.columns`, by name and as a row for each arc.
@@ -64,6 +76,14 @@ class Readings:
         #: The arcs of links that were lately busy, or whose use is rising, in either direction.
         self.busy: frozenset[int] = frozenset()
         self.rising: frozenset[int] = frozenset()
+        #: The directions that are busy only in bursts, with the most bit/s that they carry.
+        self.bursting: dict[int, float] = {}
+        #: The arcs of links that are busy, have a queue, or have lately lost packets.
+        self.troubled: frozenset[int] = frozenset()
+        #: The seconds that each takes to send one bit.
+        self.bit_times = np.zeros(0)
+        #: The delay with no queue.
+        self.floors = np.zeros(0)
 
     def update(
         self, now: float, states: Mapping[int, LinkState], routed: Column, stats_period: float
@@ -88,14 +108,25 @@ class Readings:
         self.narrowest = min(self.capacity, default=0.0)
         self.spare = _spare(capacity, np.array([least["background"], most["background"]]))
         self.spare_at_best, self.spare_at_worst = self.spare.tolist()
-        busy = most["share"] >= BUSY
-        busy |= busy[flipped]
-        self.busy = frozenset(np.flatnonzero(busy).tolist())
+        self.bit_times = 1 / np.maximum(np.minimum(capacity, capacity[flipped]), 1.0)
         rising = share - least["share"] >= _RISE
-        self.rising = frozenset(np.flatnonzero(rising | rising[flipped]).tolist())
+        self.rising = _arcs(rising | rising[flipped])
+        queued = self._raw["queue_p90"] > _QUEUE_BITS * self.bit_times
+        full = most["share"] >= BUSY
+        full |= full[flipped]
+        bursting = self._find_bursts(now, queued, most["share"] * capacity) & ~full
+        busy = full | bursting | bursting[flipped]
+        self.busy = _arcs(busy)
+        self._lost_at = np.where(self.columns["loss"] > 0, now, _padded(self._lost_at, count))
+        has_lost = self._lost_at > now - _TROUBLE_LASTS
+        self.troubled = _arcs(busy | queued | queued[flipped] | has_lost)
         for name, calm in self._calm.items():
             lowest = np.fmin(_padded(calm, count), least[name])
             self._calm[name] = np.where(busy, lowest, least[name])
+        # Between bursts the floor shows, and so does any real change in it.
+        self.floors = self._raw["delay"] - self._raw["queue_p90"]
+        self.floors = np.maximum(self.floors, self.floors[flipped]).round(5)
+        self._calm["delay"] = np.where(busy & ~full, self.floors, self._calm["delay"])
 
     def probed(self, arc: int) -> dict[str, float]:
         return {name: self.columns[name].item(arc) for name in PROBED}
@@ -107,6 +138,23 @@ class Readings:
     def row_with(self, arc: int, values: Values) -> Sequence[float]:
         pairs = zip(self._criteria.columns, self.rows[arc], strict=True)
         return [values.get(name, value) for name, value in pairs]
+
+    def _find_bursts(
+        self, now: float, queued: NDArray[np.bool_], used: Column
+    ) -> NDArray[np.bool_]:
+        """Where a queue came with the link's traffic, and not from somewhere along the link."""
+        before, weight = _padded(self._used_before, len(used)), (now - self._updated_at) / _BEFORE
+        followed = np.fmin(before + (used - before) * min(weight, 1.0), used)
+        self._used_before, self._updated_at = np.where(queued, np.fmin(before, used), followed), now
+        bursting = queued & (used > _GROWTH * self._used_before)
+        for arc in np.flatnonzero(bursting).tolist():
+            # What a port claims says nothing of how much it takes to fill its link.
+            is_known = arc in self.states and "capacity" not in self.states[arc].assumed
+            bursting[arc] = used[arc] >= (
+                _BURSTS * self.capacity[arc] if is_known else _LEAST_BURSTS
+            )
+        self.bursting = {arc: used.item(arc) for arc in _arcs(bursting)}
+        return bursting
 
     def _read(self, states: Mapping[int, LinkState], flipped: NDArray[np.intp]) -> None:
         self.states = states
@@ -138,6 +186,10 @@ class Readings:
             samples.append((now, sample))
         self.least = dict(zip(values, np.fmin.reduce(window).T, strict=True))
         self.most = dict(zip(values, np.fmax.reduce(window).T, strict=True))
+
+
+def _arcs(chosen: NDArray[np.bool_]) -> frozenset[int]:
+    return frozenset(np.flatnonzero(chosen).tolist())
 
 
 def _spare(capacity: Column, background: Column) -> Column:

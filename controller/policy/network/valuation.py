@@ -1,13 +1,15 @@
-"""The network as one route sees it: without its own traffic, booking and queues."""
+"""The network as one route sees it: by its own packets, and without its booking and queues."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from controller.model.criteria import Values
 from controller.policy.bookings import BOOKED, EVERY_DEMAND, Bookings, Level
 from controller.policy.network.congestion import excuse
+from controller.policy.network.delivered import Suspicion, as_delivered, bits_beyond_probe
 from controller.policy.network.graph import Exit, Problem
 from controller.policy.network.links import Arcs
 from controller.policy.network.measured import Network
@@ -15,6 +17,21 @@ from controller.policy.network.readings import OwnQueue
 from controller.policy.record import RouteRecord
 from controller.policy.services import TargetStatus
 from controller.policy.sla import OVERBOOKING
+
+
+class _Sight(NamedTuple):
+    """How links differ to one route, by arc."""
+
+    #: By what its packets get; and that with its own queues excused.
+    delivered: Mapping[int, Values]
+    judged: Mapping[int, Values]
+    queues: Mapping[int, OwnQueue]
+    suspects: Mapping[int, Suspicion]
+    #: How many bits more than a probe each of its packets has.
+    bits: float
+
+
+_LIKE_ANY = _Sight({}, {}, {}, {}, 0.0)
 
 
 class Valuation:
@@ -34,10 +51,12 @@ class Valuation:
             arc: min(spare[arc] - taken[arc] + there, spare[arc ^ 1] - taken[arc ^ 1] + back)
             for arc in route.arcs
         }
-        self.excused, self.queues = _excuse(route, network, bookings)
+        self._sight = sight = _sight(route, network, bookings)
+        self.queues, self.suspects = sight.queues, sight.suspects
         #: What packets get on the route's path, and what that path is judged by. Empty with none.
-        self.measured = self._own({}) if route.route else {}
-        self.current = self._own(self.excused) if self.excused else self.measured
+        self.measured = self._own(sight.delivered) if route.route else {}
+        is_excused = sight.judged is not sight.delivered
+        self.current = self._own(sight.judged) if is_excused else self.measured
 
     @property
     def is_queued(self) -> bool:
@@ -49,9 +68,9 @@ class Valuation:
 
     def without_queues(self) -> dict[str, float]:
         """The values that the route's path had before its links were busy."""
-        readings = self.network.readings
-        calm = {arc: readings.calm(arc) for arc in readings.busy.intersection(self.route.arcs)}
-        return self._own({**calm, **self.excused})
+        readings, judged = self.network.readings, self._sight.judged
+        busy = readings.busy.intersection(self.route.arcs).difference(self.queues)
+        return self._own({**judged, **{arc: readings.calm(arc) for arc in busy}})
 
     def values(self, target: str, arcs: Arcs) -> dict[str, float]:
         """What a path is judged by."""
@@ -63,7 +82,7 @@ class Valuation:
                 room = min(spare[arc] - taken[arc], spare[arc ^ 1] - taken[arc ^ 1])
             if room < bandwidth:
                 bandwidth = room
-        return self._along(target, arcs, bandwidth, self.excused)
+        return self._along(target, arcs, bandwidth, self._sight.judged)
 
     def can_book(self, target: str, arcs: Arcs, values: Values) -> bool:
         """Whether the demand fits on a path with these values, once lower routes have made way."""
@@ -90,20 +109,24 @@ class Valuation:
         route, network, bookings = self.route, self.network, self.bookings
         return _problem([route], network, bookings, self.level, names, arcs, targets)
 
-    def _own(self, excused: Mapping[int, Values]) -> dict[str, float]:
+    def _own(self, differing: Mapping[int, Values]) -> dict[str, float]:
         bandwidth = min(self._rooms.values(), default=math.inf)
-        return self._along(self.route.target, self.route.arcs, bandwidth, excused)
+        return self._along(self.route.target, self.route.arcs, bandwidth, differing)
 
     def _along(
-        self, address: str, arcs: Arcs, bandwidth: float, excused: Mapping[int, Values]
+        self, address: str, arcs: Arcs, bandwidth: float, differing: Mapping[int, Values]
     ) -> dict[str, float]:
         service, readings = self.route.service, self.network.readings
-        if excused:
-            rows = [readings.row_with(a, excused.get(a) or excused.get(a ^ 1, {})) for a in arcs]
+        if differing:
+            rows = [
+                readings.row_with(a, differing.get(a) or differing.get(a ^ 1, {})) for a in arcs
+            ]
         else:
             rows = [readings.rows[arc] for arc in arcs]
         target = service.targets.get(address)
         values = self.network.criteria.along(rows, bandwidth, target.load if target else 0.0)
+        if self._sight.bits:
+            values["delay"] += self._sight.bits * sum(map(readings.bit_times.item, arcs))
         values[OVERBOOKING] = 0.0
         if target and service.books_targets:
             values[OVERBOOKING] = _overbooking(self.route, target, self.bookings, self.level)
@@ -127,15 +150,19 @@ def _problem(
     targets: Iterable[TargetStatus],
 ) -> Problem:
     """What to search: each link and target as good as it is to any of the routes."""
-    excused = [pair for route in routes for pair in _excuse(route, network, bookings)[0].items()]
+    sights = [_sight(route, network, bookings) for route in routes]
+    differing = [pair for sight in sights for pair in sight.judged.items()]
     columns = {}
     for name in names:
         if name == "bandwidth":
             columns[name] = _rooms(routes, network, bookings, level)
         elif name in network.readings.columns:
             columns[name] = column = network.readings.columns[name].copy()
-            for arc, values in excused:
-                column[[arc, arc ^ 1]] = min(column[arc], values.get(name, math.inf))
+            for arc, values in differing:
+                if name in values and (values[name] < column[arc] or len(routes) == 1):
+                    column[[arc, arc ^ 1]] = values[name]
+            if name == "delay":
+                column += min(sight.bits for sight in sights) * network.readings.bit_times
         else:
             columns[name] = np.full(len(network.links.links), float(name == "hops"))
 
@@ -150,13 +177,21 @@ def _problem(
     return Problem(network.links, arcs, columns, tuple(exits))
 
 
-def _excuse(
-    route: RouteRecord, network: Network, bookings: Bookings
-) -> tuple[dict[int, Values], dict[int, OwnQueue]]:
-    if not route.queues and network.readings.busy.isdisjoint(route.arcs):
-        return {}, {}
-    traffic = bookings.of(route.key).traffic
-    return excuse(route.arcs, traffic, route.queues, route.breached_since, network, bookings)
+def _sight(route: RouteRecord, network: Network, bookings: Bookings) -> _Sight:
+    may_queue = route.queues or not network.readings.busy.isdisjoint(route.arcs)
+    if not (may_queue or route.suspects or route.key in network.deliveries):
+        return _LIKE_ANY
+    deliveries = route.deliveries(network)
+    delivered, suspects = as_delivered(route.arcs, deliveries, route.suspects, network)
+    judged = delivered
+    queues: dict[int, OwnQueue] = {}
+    if may_queue:
+        traffic, since = bookings.of(route.key).traffic, route.breached_since
+        excused, queues = excuse(route.arcs, traffic, route.queues, since, network, bookings)
+        for arc, values in excused.items():
+            own = delivered.get(arc, values)
+            judged = {**judged, arc: {name: min(values[name], own[name]) for name in values}}
+    return _Sight(delivered, judged, queues, suspects, bits_beyond_probe(deliveries))
 
 
 def _overbooking(

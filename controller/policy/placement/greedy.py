@@ -48,19 +48,20 @@ def appraise(valuation: Valuation) -> Proposal:
     route = valuation.route
     if route.route is None:
         is_dropped = route.state is DROPPED and not route.needs_repair
-        return Proposal(route, "restore" if is_dropped else "repair", booked=route.booked)
+        purpose: Purpose = "restore" if is_dropped else "repair"
+        return Proposal(route, purpose, booked=route.booked, suspects=valuation.suspects)
     measured, current = valuation.measured, valuation.current
     is_breached = bool(route.sla.broken(measured))
     if route.state in (UNVERIFIED, BROKEN) or (route.fault and route.needs_repair):
-        purpose: Purpose = "repair"
+        purpose = "repair"
     elif route.reopened:
         purpose = "reconsider"
     else:
         purpose = "escape" if is_breached and route.sla.broken(current) else "improve"
     booked = valuation.can_book(route.target, route.arcs, measured)
-    queues, traffic = valuation.queues, max(valuation.booking.traffic)
+    load = valuation.queues, valuation.is_queued, max(valuation.booking.traffic)
     return Proposal(
-        route, purpose, measured, current, is_breached, booked, queues, valuation.is_queued, traffic
+        route, purpose, measured, current, is_breached, booked, *load, valuation.suspects
     )
 
 

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 from controller.model.criteria import Values
 from controller.policy.bookings import Level
 from controller.policy.network.congestion import room_needed
+from controller.policy.network.delivered import Suspicion
 from controller.policy.network.graph import FrontTable
 from controller.policy.network.links import Arcs
 from controller.policy.network.readings import OwnQueue
@@ -66,10 +67,17 @@ class Proposal(NamedTuple):
     is_queued: bool = False
     #: The bit/s that it sends, in the busier direction.
     traffic: float = 0.0
+    #: The links on which it has lost more than they showed.
+    suspects: Mapping[int, Suspicion] = MappingProxyType({})
 
     #: Whether a path was looked for, and the one that was found.
     searched: bool = False
     choice: Choice | None = None
+
+    @property
+    def is_safe(self) -> bool:
+        """Whether neither noise nor a queue is likely to make its path break the SLA."""
+        return not self.is_queued and self.route.sla.clearly_met(self.measured)
 
     @property
     def room(self) -> float:

@@ -2,8 +2,8 @@
 
 Measurements wobble on every link all the time, so in each *pass* over the services only some
 routes have their turn. Another is looked at only if it waits for something, is near a bound or has
-crossed one, has a link that changed by far more than noise, or is promised a gain by a new search.
-With few routes, every pass is everyone's turn.
+crossed one, loses packets, has a link that changed by far more than noise, or is promised a gain by
+a new search. With few routes, every pass is everyone's turn.
 
 Each service's shared search is kept for as long as a new one would decide the same.
 """
@@ -21,7 +21,7 @@ from controller.policy.network.links import both_ways
 from controller.policy.network.shared import Fronts, SharedFronts
 from controller.policy.network.valuation import shared_problem
 from controller.policy.placement.proposal import Proposal
-from controller.policy.record import BROKEN, SOUND, RouteRecord
+from controller.policy.record import BREACHED, BROKEN, RECOVERING, SOUND, RouteRecord
 
 #: How many times the noise a link must change by to be noticed out of turn, and in turn.
 _COARSE, _FINE = 4.0, 0.5
@@ -44,6 +44,8 @@ class Review:
         #: What links were last taken to be: by criterion, and for bandwidth also by priority.
         self._baselines: dict[tuple[str, int], np.ndarray] = {}
         self._changed: set[int] = set()
+        #: The routes whose own counters show loss, which no link need show.
+        self._losing: set[RouteKey] = set()
         #: By service: its search, and its targets and the links' growth when last reviewed.
         self._searches: dict[str, SharedFronts] = {}
         self._seen: dict[str, tuple[object, int]] = {}
@@ -62,6 +64,8 @@ class Review:
         turn = slice(self._passes % self._cycle, None, self._cycle)
         self._in_turn = {*keys[turn], *list(self._table.services)[turn]}
         self._changed = self._changed_arcs()
+        deliveries = self._network.deliveries.items()
+        self._losing = {key for key, ways in deliveries if any(way and way.loss for way in ways)}
         self._in_doubt.update(self._searches if self._changed else ())
         if len(self._calm) + len(self._rests) > 2 * len(keys):
             self._calm = {key: self._calm[key] for key in keys if key in self._calm}
@@ -78,6 +82,7 @@ class Review:
         targets, seen = (service.targets, on_targets), self._seen.get(service.name, (None, 0))
         self._seen[service.name] = targets, growth
         due = {r.key for r in routes if not self._changed.isdisjoint(r.arcs)}
+        due.update(self._losing)
         if targets != seen[0]:
             due = {route.key for route in routes}
         old = self._searches.get(service.name)
@@ -92,7 +97,7 @@ class Review:
 
     def is_resting(self, proposal: Proposal) -> bool:
         route = proposal.route
-        if route.key not in self._rests or (route.state is SOUND and proposal.is_breached):
+        if route.key not in self._rests or (route.state is not BREACHED and proposal.is_breached):
             return False
         return self._network.now < self._rests[route.key]
 
@@ -105,7 +110,10 @@ class Review:
             values = proposal.choice.values
         else:
             is_excused = proposal.queues or proposal.current != proposal.measured
-            values = proposal.measured if stays and not (route.fault or is_excused) else {}
+            recovers = route.state in (BREACHED, RECOVERING) and not proposal.is_breached
+            values = (
+                proposal.measured if stays and not (route.fault or is_excused or recovers) else {}
+            )
         needed = route.sla.bandwidth
         is_near = values and needed / _AMPLE < values["bandwidth"] < needed * _AMPLE
         if values and not (is_near or route.backoff.switches):

@@ -1,5 +1,6 @@
 """Switches and hosts joined by cables, and a trace of where a packet would go."""
 
+import math
 from dataclasses import dataclass, field
 from random import Random
 
@@ -7,16 +8,19 @@ from controller.model.network import Link
 from controller.openflow.rules import CONTROLLER
 from tests.support.memory_network.clock import Clock
 from tests.support.memory_network.hosts import Host
+from tests.support.memory_network.packets import size
 from tests.support.memory_network.switch import Switch
 
 
 class Cable:
-    """Joins two ports, or a port and a host. Set `delay`, `loss` and `silent` at any time."""
+    """Joins two ports, or a port and a host. Its attributes may be set at any time."""
 
     def __init__(self, a, b, delay, clock, random):
         self.ends = (a, b)
         self.delay = delay
         self.loss = 0.0
+        #: In bytes, of the largest frame that it carries.
+        self.largest = math.inf
         #: It carries nothing, though its ports stay up.
         self.silent = False
         self.plugged = True
@@ -51,7 +55,8 @@ class Cable:
             end.carrier_changed(self.up)
 
     def carry(self, sender, packet):
-        if self.works and not (self.loss and self._random.random() < self.loss):
+        is_lost = self.works and self.loss and self._random.random() < self.loss
+        if self.works and not is_lost and size(packet) <= self.largest:
             self._clock.after(self.delay, self._arrive, self.other_end(sender), packet)
 
     def _arrive(self, receiver, packet):

@@ -1,6 +1,6 @@
 """A switch's rules: how OpenFlow 1.3 changes them, and what they do to a packet."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 from controller.openflow.rules import CONTROLLER, IN_PORT, MAX_PORT, TABLE, Flow, Group
 from controller.packets.ethernet import ARP, IPV4
@@ -52,6 +52,8 @@ class Pipeline:
         self.meters = {}
         self._tables = defaultdict(FlowTable)
         self._tokens = {}
+        #: Packets, by meter.
+        self.dropped = Counter()
 
     def rules(self):
         flows = (entry.flow for entry in self.entries.values())
@@ -205,4 +207,5 @@ class Pipeline:
         tokens = min(max(meter.burst, 1), tokens + (now - then) * meter.rate)
         passes = tokens >= 1
         self._tokens[meter_id] = (tokens - passes, now)
+        self.dropped[meter_id] += not passes
         return passes

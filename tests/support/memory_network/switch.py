@@ -6,6 +6,7 @@ from controller.openflow.messages import (
     Change,
     Error,
     FlowCounters,
+    MeterCounters,
     PacketIn,
     PacketOut,
     PortCounters,
@@ -29,6 +30,8 @@ class SwitchPort:
         self.speed = speed
         self.cable = None
         self.up = False
+        #: Whether to drop a packet before it is counted, as the queue of a shaped port does.
+        self.drops = lambda packet: False
         self.reset_counters()
 
     def reset_counters(self):
@@ -54,7 +57,7 @@ class SwitchPort:
         self.switch.emit(self.number, self.switch.pipeline.process(self.number, packet))
 
     def send(self, packet):
-        if self.up:
+        if self.up and not self.drops(packet):
             self.tx_packets += 1
             self.tx_bytes += size(packet)
             self.cable.carry(self, packet)
@@ -169,6 +172,8 @@ class Switch:
                 return (pipeline.max_groups,)
             case "meters" if pipeline.max_meters:
                 return pipeline.meters.values()
+            case "meter_counters" if pipeline.max_meters:
+                return (MeterCounters(meter, pipeline.dropped[meter]) for meter in pipeline.meters)
             case "meter_features" if pipeline.max_meters:
                 return (pipeline.max_meters,)
         raise Refused(*_BAD_MULTIPART)

@@ -24,6 +24,7 @@ _READS = {
     4: "port_counters",
     7: "groups",
     8: "group_features",
+    9: "meter_counters",
     10: "meters",
     11: "meter_features",
     13: "ports",
@@ -144,6 +145,7 @@ _WRITERS = {
     "flows": _flow,
     "groups": _group,
     "meters": _meter,
+    "meter_counters": lambda meter: struct.pack("!IH34xQ8x", meter.id, 56, meter.dropped),
     "group_features": lambda most: struct.pack("!I16xI16x", 1 << _FAST_FAILOVER, most),
     "meter_features": lambda most: struct.pack(
         "!III4x", most, 1 << _DROP_BAND, _PACKETS_WITH_BURST

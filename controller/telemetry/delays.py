@@ -1,16 +1,17 @@
-"""From noisy readings to a link's delay, jitter, loss and rate.
+"""From the times that probes take to a link's delay: its floor, and the queue above that.
 
-Busy processors only ever make a probe late, so a true delay is at the low end of its samples.
-Rises are believed at once if they stand clear of the noise, and otherwise only when they last.
+Busy processors only ever make a probe late, so the floor is at the low end of its samples. Its
+rises are believed at once if they stand clear of the noise, and otherwise only when they last.
+
+A queue makes probes late too. What tells it from noise is the loopbacks, which share the probes'
+channels and processors but not their link: a probe has *queued* only if it is later than those.
 
 Each filter takes readings by `add`, and keeps its estimates in plain attributes. A switch has a
-`ChannelFilter`, a port a `RateFilter`, and a link's direction a `DelayFilter` and a `LossFilter`.
+`ChannelFilter`, and a link's direction a `DelayFilter` and a `QueueFilter`.
 """
 
 import math
 from collections import deque
-
-from controller.openflow.messages import PortCounters
 
 #: How many samples a delay rests on, and how many in a row make a step.
 WINDOW, STEP = 32, 7
@@ -77,6 +78,8 @@ class ChannelFilter:
         self.round_trip = 0.0
         #: How much longer it has usually taken of late.
         self.noise = 0.0
+        #: How much longer one in ten has taken.
+        self.high_noise = 0.0
         self.jitter = 0.0
 
     @property
@@ -105,6 +108,8 @@ class ChannelFilter:
                 self._barriers.clear()  # they are of a quicker channel
             self.round_trip, self._confirmed_at = low, now
         self.noise = max(latest[len(latest) // 2] - self.round_trip, 0.0)
+        recent = sorted(list(samples.window)[-WINDOW // 2 :])
+        self.high_noise = max(_percentile(recent, 0.9) - self.round_trip, 0.0)
         self.jitter = samples.jitter or 0.0
         self._compare()
 
@@ -189,90 +194,68 @@ class DelayFilter:
             self._confirmed_at = now
 
 
-class LossFilter:
-    """The share of probes lost, over a window that starts afresh when loss begins or ends."""
+class QueueFilter:
+    """How long packets wait on a link beyond its floor: the median, and the 90th percentile.
 
-    #: Enough for 5% to read between 3 and 7%, by 3.5 standard deviations.
-    WINDOW = 1500
-    #: The first few losses are spread over at least this many probes.
-    SHORTEST = 200
-    #: How many of the probes from before the first loss stay in the window.
-    LEAD_IN = 20
-    #: Loss has ended when this many were to be expected and none came.
-    ALL_CLEAR = 14
+    Both are 0 until several probes have queued. The first that seems to asks for more of them.
+    """
+
+    #: The percentiles are of so many seconds, or of so many samples if that is longer.
+    SPAN, FEWEST = 5.5, 16
+    #: So many probes must have queued. Noise gives one or two.
+    CONVINCING = 6
+    #: After a probe that has queued, more are wanted for this long.
+    FOLLOW_FOR = 2.0
+    #: The floor is held from this long before a port is known to be full, until this long after.
+    COUNTERS_LAG, FULL_LASTS = 3.0, 5.0
 
     def __init__(self) -> None:
-        self._count = 0
-        self._start = 0
-        #: The numbers of the lost probes in the window.
-        self.losses: deque[int] = deque()
-        self.loss = 0.0
+        #: When each sample was taken, and the floor then.
+        self._floors: deque[tuple[float, float]] = deque()
+        #: Of those that queued: when, the delay, and the most noise that it may hold.
+        self._queued: deque[tuple[float, float, float]] = deque()
+        self._full_until = -math.inf
+        #: The link's length. Unlike `DelayFilter.delay`, it leaves out a queue that never drains.
+        self.floor = 0.0
+        self.median = self.high = 0.0
+        #: Whether another sample is wanted soon.
+        self.in_doubt = False
 
-    def add(self, lost: bool) -> None:
-        self._count += 1
-        losses = self.losses
-        if lost:
-            if not losses:
-                self._start = max(0, self._count - self.LEAD_IN)
-            losses.append(self._count)
-        if not losses:
+    def port_is_full(self, now: float) -> None:
+        lately = [floor for at, floor in self._floors if at > now - self.COUNTERS_LAG]
+        self._full_until = now + self.FULL_LASTS
+        self._estimate(min([self.floor, *lately]))
+
+    def add(self, now: float, delay: float, floor: float, noise: float) -> None:
+        """`delay` is what a probe took over the link, give or take `noise`."""
+        floors, queued = self._floors, self._queued
+        if now < self._full_until and floors:
+            floor = min(floor, self.floor)
+        floors.append((now, floor))
+        if delay - floor > noise + 2 * RESOLUTION:
+            queued.append((now, delay, noise + 2 * RESOLUTION))
+        while len(floors) > self.FEWEST and floors[0][0] < now - self.SPAN:
+            floors.popleft()
+        while queued and queued[0][0] < floors[0][0]:
+            queued.popleft()
+        self._estimate(floor)
+
+    def _estimate(self, floor: float) -> None:
+        self.floor = floor
+        if not (self._queued or self.in_doubt):
             return
-        expected = (self._count - losses[-1]) * len(losses) / (losses[-1] - self._start)
-        self._start = max(self._start, self._count - self.WINDOW)
-        if expected > self.ALL_CLEAR:
-            losses.clear()
-        elif losses[0] <= self._start:
-            losses.popleft()
-        # One lost probe is no rate.
-        window = max(self._count - self._start, self.SHORTEST)
-        self.loss = len(losses) / window if len(losses) > 1 else 0.0
+        # A probe that met a step in the floor seemed to have queued, until the floor followed.
+        queued = [(at, delay - floor) for at, delay, noise in self._queued if delay - floor > noise]
+        waits = [0.0] * (len(self._floors) - len(queued)) + sorted(wait for _, wait in queued)
+        if len(queued) >= self.CONVINCING:
+            self.median = _percentile(waits, 0.5)
+            # It moves only when it has to, or a queue for a tenth of the time would come and go.
+            self.high = min(max(self.high, _percentile(waits, 0.9)), _percentile(waits, 0.95))
+        else:
+            self.median = self.high = 0.0
+        is_new = bool(queued) and queued[-1][0] > self._floors[-1][0] - self.FOLLOW_FOR
+        self.in_doubt = is_new or self.high > 0
 
 
-class RateFilter:
-    """What a port sends, from counters that may be missing, wrap, start again or jump."""
-
-    MISSING = 2**64 - 1
-    #: More packets than this between two readings are traffic, and not a neighbour's chatter.
-    CHATTER = 3
-
-    def __init__(self) -> None:
-        self._base: PortCounters | None = None
-        self._base_at = 0.0
-        self._distrust = False
-        self._received = self.MISSING
-        self.rate = 0.0
-        self.measured_at: float | None = None
-        #: Whether traffic came in between the last two readings.
-        self.receiving = False
-
-    def add(self, now: float, counters: PortCounters, shortest: float, line_rate: float) -> bool:
-        """Take a reading, and say whether it gave a rate over at least `shortest` seconds."""
-        self.receiving = self._received + self.CHATTER < counters.rx_packets < self.MISSING
-        self._received = counters.rx_packets
-        if counters.tx_bytes == self.MISSING:
-            return False
-        base, elapsed = self._base, self._elapsed(now, counters)
-        if base and 0 <= elapsed < shortest:
-            return False
-        self._base, self._base_at = counters, now
-        if base is None:
-            return False
-        sent = (counters.tx_bytes - base.tx_bytes) % 2**64
-        if elapsed < 0 or sent >= 2**63:
-            # A counter that fell may leap back to where it was, so the next reading is void too.
-            self._base = None
-            return False
-        rate = 8 * sent / elapsed
-        # Virtual ports do exceed their speed, but then they do so twice in a row.
-        self._distrust = rate > 2 * line_rate and not self._distrust and self.rate <= line_rate
-        if self._distrust:
-            return False
-        self.rate, self.measured_at = rate, now
-        return True
-
-    def _elapsed(self, now: float, counters: PortCounters) -> float:
-        """By the switch's clock, which no slow channel distorts, if that is finer than seconds."""
-        before, after = self._base and self._base.duration, counters.duration
-        if before and after and (before % 1 or after % 1):
-            return after - before
-        return now - self._base_at
+def _percentile(ordered: list[float], share: float) -> float:
+    return ordered[int(share * len(ordered))]

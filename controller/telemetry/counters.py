@@ -1,0 +1,193 @@
+"""What counters say: the rate that a port sends, and the share lost between two counters.
+
+Two counters of the same packets never agree. They are read at different times, packets are in
+flight, and a switch may bring a counter up to date only now and then. But those errors do not add
+up, while loss does. So loss is believed only as far as the differences of several *intervals*, less
+all that such errors could explain, are still positive.
+"""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from controller.openflow.messages import NO_COUNTER, PortCounters
+
+#: More packets than this between two readings are traffic, and not a neighbour's chatter.
+CHATTER = 3
+
+
+class RateFilter:
+    """What a port sends, from counters that may be missing, wrap, start again or jump."""
+
+    def __init__(self) -> None:
+        self._base: PortCounters | None = None
+        self._base_at = 0.0
+        self._base_probed = 0
+        #: The bytes of the full-size probes sent so far, which are left out. Written by `Probes`.
+        self.probed = 0
+        self._distrust = False
+        self._received = NO_COUNTER
+        self.rate = 0.0
+        self.measured_at: float | None = None
+        #: Whether traffic came in between the last two readings.
+        self.receiving = False
+
+    def add(self, now: float, counters: PortCounters, shortest: float, line_rate: float) -> bool:
+        """Take a reading, and say whether it gave a rate over at least `shortest` seconds."""
+        self.receiving = self._received + CHATTER < counters.rx_packets < NO_COUNTER
+        self._received = counters.rx_packets
+        if counters.tx_bytes == NO_COUNTER:
+            return False
+        base, elapsed = self._base, self._elapsed(now, counters)
+        if base and 0 <= elapsed < shortest:
+            return False
+        probed = self.probed - self._base_probed
+        self._base, self._base_at, self._base_probed = counters, now, self.probed
+        if base is None:
+            return False
+        sent = (counters.tx_bytes - base.tx_bytes) % 2**64
+        if elapsed < 0 or sent >= 2**63:
+            # A counter that fell may leap back to where it was, so the next reading is void too.
+            self._base = None
+            return False
+        rate = 8 * max(sent - probed, 0) / elapsed
+        # Virtual ports do exceed their speed, but then they do so twice in a row.
+        self._distrust = rate > 2 * line_rate and not self._distrust and self.rate <= line_rate
+        if self._distrust:
+            return False
+        self.rate, self.measured_at = rate, now
+        return True
+
+    def _elapsed(self, now: float, counters: PortCounters) -> float:
+        """By the switch's clock, which no slow channel distorts, if that is finer than seconds."""
+        before, after = self._base and self._base.duration, counters.duration
+        if before and after and (before % 1 or after % 1):
+            return after - before
+        return now - self._base_at
+
+
+class Tally:
+    """The last few readings of a count of packets."""
+
+    def __init__(self) -> None:
+        self._readings: deque[tuple[float, float]] = deque(maxlen=3)
+
+    @property
+    def read_at(self) -> float:
+        return self._readings[-1][0] if self._readings else -math.inf
+
+    def add(self, now: float, count: float) -> None:
+        if now > self.read_at:
+            self._readings.append((now, count))
+
+    def clear(self) -> None:
+        self._readings.clear()
+
+    def at(self, time: float) -> tuple[float, float] | None:
+        """The count at some time, and how far that is from a reading. None before the oldest."""
+        later, count = self._readings[-1]
+        for earlier, before in reversed(self._readings):
+            if earlier == time:
+                return before, 0.0
+            if earlier < time:
+                guess = before + (count - before) * (time - earlier) / (later - earlier)
+                return guess, min(time - earlier, later - time)
+            later, count = earlier, before
+        return None
+
+
+class _Interval(NamedTuple):
+    sent: float
+    lost: float
+    #: How far apart in time its two counts may be, as a share of its length.
+    skew: float
+
+
+class CounterLoss:
+    """The share of packets lost between the counter that `sent` them and that where they `arrived`.
+
+    It is of the longest run of intervals that agrees with every shorter, more recent one. So heavy
+    loss shows and ends within a few readings, and slight loss is steady.
+    """
+
+    #: The runs that are compared, in intervals.
+    RUNS = (4, 6, 9, 14, 20, 30)
+    #: Steady traffic is counted alike at any skew, but the skew wanders, by this share of itself.
+    WANDER = 0.4
+    #: Packets, for those that either count has just missed; and standard deviations of chance.
+    ROUNDING, DEVIATIONS = 2.0, 2.5
+
+    def __init__(self, sent: Tally, arrived: Tally) -> None:
+        self.sent, self.arrived = sent, arrived
+        self._intervals: deque[_Interval] = deque(maxlen=self.RUNS[-1])
+        #: When the last interval ended, and both counts then.
+        self._last: tuple[float, float, float] | None = None
+        self.loss = 0.0
+
+    @property
+    def most(self) -> float:
+        """The most that may be lost now. It is 1 where nothing is known."""
+        intervals = list(self._intervals)
+        runs = [intervals[-length:] for length in self.RUNS if length <= len(intervals)]
+        return min([1.0, *(self._bounds(run)[2] for run in runs)])
+
+    def forget(self) -> None:
+        self._intervals.clear()
+        self._last, self.loss = None, 0.0
+
+    def update(self, period: float, staleness: float) -> None:
+        """Call this after each reading of either count, which may be `staleness` seconds old."""
+        time, last = min(self.sent.read_at, self.arrived.read_at), self._last
+        if time == -math.inf or (last and time < last[0] + 0.7 * period):
+            return
+        sent, arrived = self.sent.at(time), self.arrived.at(time)
+        if not (sent and arrived):
+            return
+        self._last = time, sent[0], arrived[0]
+        if last:
+            count, skew = sent[0] - last[1], (staleness + sent[1] + arrived[1]) / (time - last[0])
+            self._add(_Interval(max(count, 0.0), count - (arrived[0] - last[2]), skew))
+
+    def _add(self, interval: _Interval) -> None:
+        intervals = self._intervals
+        if interval.sent <= CHATTER and (not intervals or intervals[-1].sent <= CHATTER):
+            intervals.clear()
+            self.loss = 0.0
+            return
+        intervals.append(interval)
+        if self.loss or interval.lost >= 0.5:
+            self.loss = self._estimate(list(intervals))
+
+    def _estimate(self, intervals: list[_Interval]) -> float:
+        loss, is_sure = 0.0, False
+        # The tightest bounds so far, each with the length of the run that gave it.
+        low, high = (-math.inf, 0), (math.inf, 0)
+        for length in sorted({min(length, len(intervals)) for length in self.RUNS}):
+            run = intervals[-length:]
+            sure, least, most = self._bounds(run)
+            if least > high[0] or most < low[0]:
+                # Loss has changed, so what came before the change no longer counts.
+                recent = intervals[-(high[1] if least > high[0] else low[1]) :]
+                self._intervals = deque(recent, maxlen=self.RUNS[-1])
+                return self._estimate(recent)
+            low, high = max(low, (least, length)), min(high, (most, length))
+            if sure > 0:
+                is_sure, loss = True, sum(each.lost for each in run) / sum(e.sent for e in run)
+        return min(max(loss, low[0]), high[0], 1.0) if is_sure else 0.0
+
+    def _bounds(self, run: Sequence[_Interval]) -> tuple[float, float, float]:
+        """The share that was surely lost; and the least and most that chance allows the loss."""
+        counts, losses = [each.sent for each in run], sorted(each.lost for each in run)
+        sent, lost = sum(counts), sum(losses)
+        if sent < 1 or len(run) < self.RUNS[0]:
+            return 0.0, 0.0, math.inf
+        unsteady = max(counts) - min(counts) + self.WANDER * sent / len(run)
+        # More cannot arrive than was sent, so an interval in which it did shows how rough they are.
+        doubt = self.ROUNDING + unsteady * max(each.skew for each in run) - min(losses[0], 0.0)
+        # Either count may fall behind in one step, and neither an outage nor a move is loss.
+        sure = lost - doubt - sum(max(each, 0.0) for each in losses[-2:])
+        chance = self.DEVIATIONS * math.sqrt(max(lost, 0.0) + 1)
+        most = lost + doubt + chance
+        # Far more arrived than was sent, so these are not counts of the same packets.
+        return sure / sent, (sure - chance) / sent, most / sent if lost > -doubt else math.inf

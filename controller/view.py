@@ -75,6 +75,8 @@ class View:
     packet_ins: Mapping[str, int] = field(default_factory=dict)
     #: By the port whose packets for the controller a meter has dropped.
     metered: Mapping[Port, Metered] = field(default_factory=dict)
+    #: The switches that have had no room for a flow since they connected.
+    full_switches: tuple[int, ...] = ()
     #: Flow, group and meter changes sent to switches.
     rules_sent: int = 0
     probes_sent: int = 0

@@ -184,6 +184,7 @@ class Controller:
             moves=dict(self.journal.moves),
             openflow_errors=dict(reconciler.errors),
             packet_ins=dict(self.journal.packet_ins),
+            full_switches=tuple(n for n in self._switches.connected if reconciler[n].is_full),
             metered=dict(self._meters.by_port),
             rules_sent=reconciler.rules_sent,
             probes_sent=telemetry.probes.sent,

@@ -176,7 +176,7 @@ class RouteTraffic:
         """It begins afresh on each path, and ends with the traffic."""
         key, is_reply = stream
         mover, comparison = self._installer.movers.get(key), self._comparisons.get(stream)
-        laid = mover.in_force if mover else None
+        laid = mover.in_force if mover and mover.counts_arrivals else None
         ends = laid and ((laid.end, key.ingress) if is_reply else (key.ingress, laid.end))
         if not (laid and ends and stream in self._switches[ends[0]].intervals):
             self._end_comparison(stream)

@@ -153,7 +153,10 @@ class Installer:
         return outgoing
 
     def receive(self, now: float, switch: int, reply: Answer) -> SwitchRead | None:
+        was_full = self.reconciler[switch].is_full
         event = self.reconciler.receive(now, switch, reply)
+        if self.reconciler[switch].is_full and not was_full:
+            self._refresh_all()
         if event and not event.newer_layout:
             # The counters are fresh, and show which rules have fallen idle.
             self.hosts.expire(now, switch)
@@ -170,8 +173,7 @@ class Installer:
         # The order of services counts, as it says which of them owns a target's replies.
         if list(before.services.values()) != list(config.services.values()):
             self.keep_only(now, {key for key in self.movers if key.service in config.services})
-            for key in self.movers:
-                self.backlog.add(("refresh", key), partial(self._refresh, key))
+            self._refresh_all()
             self.hosts.use_services(Services(config.services))
         self.use_topology(self.paths.shortest.snapshot, review_all=config.drain != before.drain)
 
@@ -211,6 +213,8 @@ class Installer:
         return self.reconciler.is_confirmed(("base", switch))
 
     def switch_left(self, switch: int) -> None:
+        if self.reconciler[switch].is_full:
+            self._refresh_all()
         self.reconciler[switch].reset("away")
         self.reconciler.own(("base", switch))
         self.reconciler.own(("limits", switch))
@@ -255,7 +259,7 @@ class Installer:
 
     def counted_by(self, switch: int, flow: Flow) -> Counted | None:
         owner = self.reconciler.owner_of((switch, flow.key))
-        if not (isinstance(owner, tuple) and owner[0] in ("route", "affinity")):
+        if not (isinstance(owner, tuple) and owner[0] in ("route", "affinity", "arrivals")):
             return None
         flow, laid = migrated(flow), self.movers[owner[1]].in_force
         is_reply = is_kind(flow, FlowKind.REPLY, FlowKind.ARRIVED_REPLY)
@@ -277,6 +281,10 @@ class Installer:
     def _place(self, mover: Mover, route: Route | None, now: float) -> None:
         if self.movers.get(mover.key) is mover:
             mover.place(now, route)
+
+    def _refresh_all(self) -> None:
+        for key in self.movers:
+            self.backlog.add(("refresh", key), partial(self._refresh, key))
 
     def _refresh(self, key: RouteKey, now: float) -> None:
         if key in self.movers:

@@ -15,6 +15,7 @@ from enum import Enum, auto
 from functools import partial
 from typing import Literal
 
+from controller.config.model import Service
 from controller.install.connections.handover import Handover
 from controller.install.hosts import HostRules
 from controller.install.paths import LaidRoute, Paths, label_of
@@ -93,6 +94,10 @@ class Mover:
         has_extras = not self.handover.is_over or len(self._laid) > (laid is not None)
         return not has_extras and (laid is None or laid.installed is laid.planned)
 
+    @property
+    def counts_arrivals(self) -> bool:
+        return self._reconciler.is_confirmed(("arrivals", self.key))
+
     def is_steering(self) -> bool:
         """Whether the ingress has confirmed what it should do with the traffic."""
         decided = self._drops or self.in_force is not None
@@ -131,21 +136,17 @@ class Mover:
         clients, takes_ping = self._hosts.clients(*self.key), services.takes_ping(service)
         labels = {target: label_of(laid.out) for target, laid in self._laid.items()}
         rules: list[tuple[int, Rule]] = [
-            (laid.end, rule)
+            (laid.end, reply(service, target, client, label_of(laid.back)))
             for client in clients
             for target, laid in self._laid.items()
-            for rule in (
-                reply(service, target, client, label_of(laid.back)),
-                arrived_requests(service, target, client),
-            )
         ]
-        if clients and self._laid:
-            rules += [(ingress, flow) for flow in arrived_replies(service, takes_ping)]
         if self._target or self._drops:
             way = (self._target, labels[self._target]) if self._target else None
             rules += [(ingress, flow) for flow in entries(service, takes_ping, way)]
         changed = self._reconciler.own(self._owner, rules)
-        return changed + self.handover.follow(service, self._target, labels)
+        changed += self.handover.follow(service, self._target, labels)
+        self._count_arrivals(service, takes_ping, clients)
+        return changed
 
     def tidy(self, now: float) -> None:
         """End what is over, and mend what the planner does not look after."""
@@ -246,6 +247,15 @@ class Mover:
         return move.purpose != "earlier target" and move.new.target != self._target
 
     # Between moves
+
+    def _count_arrivals(self, service: Service, takes_ping: bool, clients: list[str]) -> None:
+        """No move waits for these flows, and they leave a full switch to those that forward."""
+        rules: list[tuple[int, Rule]] = []
+        if clients and (laid := self.wanted):
+            rules += [(laid.end, arrived_requests(service, laid.target, each)) for each in clients]
+            rules += [(self.key.ingress, flow) for flow in arrived_replies(service, takes_ping)]
+        fitting = [(switch, rule) for switch, rule in rules if not self._reconciler[switch].is_full]
+        self._reconciler.own(("arrivals", self.key), fitting)
 
     def _clear(self, now: float) -> None:
         unused = list(self._laid.values())

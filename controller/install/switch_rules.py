@@ -37,6 +37,7 @@ Slot = tuple[int, Key]
 _State = Literal["away", "joining", "barred", "ready", "stalled"]
 
 _RETRY_AFTER = 2.0
+_TABLE_FULL = "flow_mod_failed", 1
 # Reading every rule of a busy switch takes longer than confirming a few.
 _READ_PATIENCE = 3
 
@@ -69,6 +70,8 @@ class SwitchRules:
         #: The strays, and those of them that have become wanted since.
         self._inherited: set[Key] = set()
         self.group_limit = self.meter_limit = self.groups = self.meters = 0
+        #: Whether it has refused a flow for want of room.
+        self.is_full = False
         self._xids = xids
         self._waits: dict[Key, list[Callable[[Slot, bool], None]]] = {}
         self._dirty: dict[Key, None] = {}
@@ -97,6 +100,7 @@ class SwitchRules:
         self._in_flight.clear()
         self.present, self.strays, self._inherited, self._use = {}, set(), set(), {}
         self.group_limit = self.meter_limit = self.groups = self.meters = 0
+        self.is_full = False
 
     def want(self, key: Key, rule: Rule | None) -> None:
         if rule is None:
@@ -199,6 +203,7 @@ class SwitchRules:
         if self._audit and reply.xid in self._audit.unanswered:
             return self._continue_audit(now, self._audit, reply)
         if isinstance(reply, Error):
+            self.is_full |= (reply.type, reply.code) == _TABLE_FULL
             self._refuse(now, reply.xid)
         # A barrier reply also vouches for the batches before it, whose own may be lost.
         while isinstance(reply, Barrier) and reply.xid in self._batches:

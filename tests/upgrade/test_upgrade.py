@@ -90,9 +90,11 @@ def test_the_detours_of_the_release_work_during_an_upgrade():
 def test_the_release_left_every_kind_of_flow_and_each_is_read_as_we_would_write_it():
     migrated = {(n, layout.migrated(r) if isinstance(r, Flow) else r) for n, r in RELEASED}
     cookies = {rule.cookie for _, rule in migrated if isinstance(rule, Flow)}
-    assert cookies == {kind.cookie for kind in FlowKind}
+    newer = {FlowKind.ARRIVED_REQUEST.cookie, FlowKind.ARRIVED_REPLY.cookie}
+    assert cookies == {kind.cookie for kind in FlowKind} - newer
     bed, _ = story.play()
-    assert migrated == {(n, rule) for n, rules in stage.tables(bed).items() for rule in rules}
+    written = {(n, rule) for n, rules in stage.tables(bed).items() for rule in rules}
+    assert migrated == {(n, r) for n, r in written if getattr(r, "cookie", None) not in newer}
 
 
 def test_an_upgrade_changes_only_what_the_release_ignores_so_that_it_can_come_back():

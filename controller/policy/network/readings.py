@@ -114,7 +114,9 @@ class Readings:
         queued = self._raw["queue_p90"] > _QUEUE_BITS * self.bit_times
         full = most["share"] >= BUSY
         full |= full[flipped]
-        bursting = self._find_bursts(now, queued, most["share"] * capacity) & ~full
+        peak = most["share"] * capacity
+        bursting = self._find_bursts(now, queued, peak) & ~full
+        self.bursting = {arc: peak.item(arc) for arc in _arcs(bursting)}
         busy = full | bursting | bursting[flipped]
         self.busy = _arcs(busy)
         self._lost_at = np.where(self.columns["loss"] > 0, now, _padded(self._lost_at, count))
@@ -153,7 +155,6 @@ class Readings:
             bursting[arc] = used[arc] >= (
                 _BURSTS * self.capacity[arc] if is_known else _LEAST_BURSTS
             )
-        self.bursting = {arc: used.item(arc) for arc in _arcs(bursting)}
         return bursting
 
     def _read(self, states: Mapping[int, LinkState], flipped: NDArray[np.intp]) -> None:

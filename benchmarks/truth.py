@@ -136,9 +136,12 @@ def episode(lab: Lab, kind: str, a: str, b: str, seed: float, seconds: int) -> I
         yield
 
 
-def play(lab: Lab, draw: random.Random, episodes: int, seconds: int) -> list[Sample]:
-    """Each kind in turn, on a link of some route's first path: every other time, a spur's."""
-    hops = sorted({hop for route in routes(lab).values() for hop in pairwise(route["nodes"])})
+def play(
+    lab: Lab, graph: nx.Graph, draw: random.Random, episodes: int, seconds: int
+) -> list[Sample]:
+    """Each kind in turn, on a link of some route's quickest path: every other time, a spur's."""
+    paths = [nx.dijkstra_path(graph, call.client, call.server, weight="delay") for call in CALLS]
+    hops = sorted({hop for path in paths for hop in pairwise(path)})
     spurs, others = list(SPURS.items()), [hop for hop in hops if hop[0] not in SPURS]
     samples: list[Sample] = []
     kinds: list[str] = []
@@ -202,7 +205,7 @@ def run(options: argparse.Namespace) -> None:
         ways = [connect(lab, number, stack) for number in range(len(CALLS))]
         longest = options.episodes * (options.seconds + 10)
         with sending([way for each in ways for way in each], DATAGRAMS_A_SECOND, longest):
-            samples = play(lab, draw, options.episodes, options.seconds)
+            samples = play(lab, graph, draw, options.episodes, options.seconds)
             time.sleep(1)
         moves = counter(lab, "route_moves") - len(CALLS)
     print(markdown(summary(judge(samples, ways, graph, options.verbose))))

@@ -45,7 +45,7 @@ def cause_of(
             link = max(states, key=lambda each: badness(states[each]))
             name, state = link_name(link, config), states[link]
             if any(badness(state)):
-                text += f": {name} {_trouble(bound.name, state)}"
+                text += f": {name} {_trouble(bound.name, state, config)}"
                 blamed.append(link)
             else:
                 text += ", though no link shows any"
@@ -53,20 +53,20 @@ def cause_of(
     return Cause("; ".join(parts), tuple(blamed))
 
 
-def why_lossy(state: LinkState) -> str:
+def why_lossy(state: LinkState, config: Config) -> str:
     """It completes "the link ..."."""
     if _is_full(state):
         return "is full"
     if state.queue_p90:
         return "has a queue that overflows"
     if state.full_size_loss >= _NEARLY_ALL:
-        return "drops full-size frames"
+        return f"drops packets of {config.probing.mtu:,} bytes (probing.mtu)"
     return f"loses {show('loss', state.loss)}"
 
 
-def _trouble(criterion: str, state: LinkState) -> str:
+def _trouble(criterion: str, state: LinkState, config: Config) -> str:
     if criterion == "loss":
-        return why_lossy(state)
+        return why_lossy(state, config)
     if criterion == "jitter":
         return f"adds {show('jitter', state.jitter)}"
     if state.queue_p90:

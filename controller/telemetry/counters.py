@@ -9,12 +9,16 @@ all that such errors could explain, are still positive.
 import math
 from collections import deque
 from collections.abc import Sequence
+from operator import attrgetter
 from typing import NamedTuple
 
 from controller.openflow.messages import NO_COUNTER, PortCounters
 
 #: More packets than this between two readings are traffic, and not a neighbour's chatter.
 CHATTER = 3
+#: Errors of two counts: the packets that either has just missed, the share of an interval by which
+#: a reading's time is blurred, and the share of itself by which a skew drifts in one interval.
+_ROUNDING, _BLUR, _DRIFT = 2.0, 0.02, 0.02
 
 
 class RateFilter:
@@ -107,16 +111,14 @@ class _Interval(NamedTuple):
 class CounterLoss:
     """The share of packets lost between the counter that `sent` them and that where they `arrived`.
 
-    It is of the longest run of intervals that agrees with every shorter, more recent one. So heavy
-    loss shows and ends within a few readings, and slight loss is steady.
+    It is of the intervals since it last changed. So heavy loss shows and ends within a few
+    readings, and slight loss is steady.
     """
 
-    #: The runs that are compared, in intervals.
-    RUNS = (4, 6, 9, 14, 20, 30)
-    #: Steady traffic is counted alike at any skew, but the skew wanders, by this share of itself.
-    WANDER = 0.4
-    #: Packets, for those that either count has just missed; and standard deviations of chance.
-    ROUNDING, DEVIATIONS = 2.0, 2.5
+    #: The runs of recent intervals that are looked at, by their length.
+    RUNS = (4, 5, 6, 7, 9, 12, 16, 22, 30)
+    #: Standard deviations: a run that differs by more from those before it is a change.
+    DEVIATIONS = 3.0
 
     def __init__(self, sent: Tally, arrived: Tally) -> None:
         self.sent, self.arrived = sent, arrived
@@ -127,10 +129,15 @@ class CounterLoss:
 
     @property
     def most(self) -> float:
-        """The most that may be lost now. It is 1 where nothing is known."""
-        intervals = list(self._intervals)
-        runs = [intervals[-length:] for length in self.RUNS if length <= len(intervals)]
-        return min([1.0, *(self._bounds(run)[2] for run in runs)])
+        """The most that may be lost. It is 1 where nothing is known."""
+        if len(self._intervals) < self.RUNS[0]:
+            return 1.0
+        sent, lost, doubt = _totals(self._intervals)
+        # Where more arrives than was sent, these are not counts of the same packets.
+        if sent < 1 or lost < -2 * doubt:
+            return 1.0
+        lost = max(lost, 0.0)
+        return min((lost + doubt + self.DEVIATIONS * math.sqrt(lost + 1)) / sent, 1.0)
 
     def forget(self) -> None:
         self._intervals.clear()
@@ -157,37 +164,60 @@ class CounterLoss:
             return
         intervals.append(interval)
         if self.loss or interval.lost >= 0.5:
-            self.loss = self._estimate(list(intervals))
+            self.loss = self._estimate()
 
-    def _estimate(self, intervals: list[_Interval]) -> float:
-        loss, is_sure = 0.0, False
-        # The tightest bounds so far, each with the length of the run that gave it.
-        low, high = (-math.inf, 0), (math.inf, 0)
-        for length in sorted({min(length, len(intervals)) for length in self.RUNS}):
-            run = intervals[-length:]
-            sure, least, most = self._bounds(run)
-            if least > high[0] or most < low[0]:
-                # Loss has changed, so what came before the change no longer counts.
-                recent = intervals[-(high[1] if least > high[0] else low[1]) :]
-                self._intervals = deque(recent, maxlen=self.RUNS[-1])
-                return self._estimate(recent)
-            low, high = max(low, (least, length)), min(high, (most, length))
-            if sure > 0:
-                is_sure, loss = True, sum(each.lost for each in run) / sum(e.sent for e in run)
-        return min(max(loss, low[0]), high[0], 1.0) if is_sure else 0.0
+    def _estimate(self) -> float:
+        """Loss must be sure to begin, and then lasts for as long as it is likely."""
+        intervals, alike = list(self._intervals), self._since_change()
+        if not self.loss or alike < len(intervals):
+            lengths = [length for length in self.RUNS if length <= alike]
+            sure = next((length for length in lengths if _surely_loses(intervals[-length:])), 0)
+            intervals = intervals[-(sure or alike) :]
+            self._intervals = deque(intervals, maxlen=self.RUNS[-1])
+            if not sure:
+                return 0.0
+        (sent, lost, doubt), (all_sent, all_lost, _) = map(_totals, (_usual(intervals), intervals))
+        if self.loss and lost <= doubt / 2:
+            return 0.0
+        return min(max(lost / max(sent, 1.0), all_lost / max(all_sent, 1.0)), 1.0)
 
-    def _bounds(self, run: Sequence[_Interval]) -> tuple[float, float, float]:
-        """The share that was surely lost; and the least and most that chance allows the loss."""
-        counts, losses = [each.sent for each in run], sorted(each.lost for each in run)
-        sent, lost = sum(counts), sum(losses)
-        if sent < 1 or len(run) < self.RUNS[0]:
-            return 0.0, 0.0, math.inf
-        unsteady = max(counts) - min(counts) + self.WANDER * sent / len(run)
-        # More cannot arrive than was sent, so an interval in which it did shows how rough they are.
-        doubt = self.ROUNDING + unsteady * max(each.skew for each in run) - min(losses[0], 0.0)
-        # Either count may fall behind in one step, and neither an outage nor a move is loss.
-        sure = lost - doubt - sum(max(each, 0.0) for each in losses[-2:])
-        chance = self.DEVIATIONS * math.sqrt(max(lost, 0.0) + 1)
-        most = lost + doubt + chance
-        # Far more arrived than was sent, so these are not counts of the same packets.
-        return sure / sent, (sure - chance) / sent, most / sent if lost > -doubt else math.inf
+    def _since_change(self) -> int:
+        """How many of the latest intervals are alike."""
+        intervals = list(self._intervals)
+        clearest, count = self.DEVIATIONS, len(intervals)
+        for length in (each for each in self.RUNS if each + 3 <= len(intervals)):
+            parts = _usual(intervals[-length:]), _usual(intervals[:-length])
+            (sent, lost, doubt), (sent_before, lost_before, doubt_before) = map(_totals, parts)
+            if min(sent, sent_before) < 1:
+                continue
+            gap = abs(lost / sent - lost_before / sent_before)
+            gap -= max(doubt / sent, doubt_before / sent_before)
+            share = max(lost + lost_before, 1.0) / (sent + sent_before)
+            deviations = gap / math.sqrt(share * (1 / sent + 1 / sent_before))
+            if deviations > clearest:
+                clearest, count = deviations, length
+        return count
+
+
+def _totals(run: Sequence[_Interval]) -> tuple[float, float, float]:
+    """The packets sent and lost, and by how many the latter may be wrong for want of timing."""
+    counts, losses, skews = zip(*run, strict=True)
+    sent, skew = sum(counts), max(skews)
+    # Steady traffic is counted alike at any skew, but for the skew's own slow drift.
+    timing = skew * (max(counts) - min(counts) + _DRIFT * sent) + _BLUR * sent / len(run)
+    return sent, sum(losses), _ROUNDING + timing
+
+
+def _surely_loses(run: Sequence[_Interval]) -> bool:
+    _, lost, doubt = _totals(run)
+    losses = sorted(each.lost for each in run)
+    # More cannot arrive than was sent, so an interval in which it did shows how rough they are.
+    roughness = max(-losses[0], 0.0)
+    # Either count may fall behind in one step, and neither an outage nor a move is loss.
+    steps = sum(max(each, 0.0) for each in losses[-2:])
+    return lost > doubt + roughness + steps
+
+
+def _usual(run: list[_Interval]) -> list[_Interval]:
+    """Without the best and the worst interval, in which a counter may have taken a step."""
+    return sorted(run, key=attrgetter("lost"))[1:-1]

@@ -23,7 +23,7 @@ _COLUMNS = {
     "links": (
         *("src", "src_port", "dst", "dst_port", "state"),
         # The row of a link that is down ends before these.
-        *("load", "delay", "loss", "capacity", "cost", "assumed", "drained"),
+        *("load", "delay", "queue", "loss", "capacity", "cost", "assumed", "drained"),
     ),
 }
 
@@ -231,6 +231,7 @@ def _link_row(call: Call, listed: ListedLink) -> tuple[object, ...]:
         *row,
         int(inventory.utilisation(there if there.available < back.available else back) * 1e6),
         int(max(there.delay, back.delay) * 1e6),
+        int(max(there.queue_p90, back.queue_p90) * 1e6),
         int(max(there.loss, back.loss) * 1e6),
         int(min(there.capacity, back.capacity)),
         there.cost,

@@ -4,13 +4,17 @@ import math
 import time
 from collections.abc import Callable, Mapping, Sequence
 from datetime import UTC, datetime
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar
 
 from controller import __version__
-from controller.config.model import LinkRow, Policy
-from controller.model.network import Host, Link, LinkName, Path
+from controller.config.model import Config, LinkRow, Policy
+from controller.model.criteria import BUILT_IN_CRITERIA
+from controller.model.network import Host, Link, LinkName, Path, Port
 from controller.model.routes import RouteKey
+from controller.policy.causes import why_lossy
+from controller.text.units import format_value
+from controller.text.wording import count
 from controller.view import Candidate, Event, Explanation, RouteView, SwitchView, View
 from controller.web import inventory
 from controller.web.inventory import STATES, ListedLink, ListedService, ListedTarget, Work
@@ -18,8 +22,15 @@ from controller.web.inventory import STATES, ListedLink, ListedService, ListedTa
 Document = dict[str, Any]
 T = TypeVar("T")
 
-_LINK_VALUES = ("delay", "jitter", "loss", "capacity", "available", "cost")
+_LINK_VALUES = (
+    *("delay", "delay_median", "delay_p90", "jitter", "capacity", "available", "cost"),
+    *("loss", "traffic_loss", "probe_loss", "full_size_loss"),
+)
 MAX_EXAMPLES = 20
+#: Less loss is noise, and no notice.
+_NOTABLE_LOSS = BUILT_IN_CRITERIA["loss"].noise_floor
+#: In seconds: a meter is a notice for this long after it has dropped anything.
+_METERED_LATELY = 60.0
 
 #: Each kind of notice, with its severity and its title.
 _NOTICES = {
@@ -28,6 +39,11 @@ _NOTICES = {
     "switch_disconnected": ("warning", "Switches not connected"),
     "link_down": ("warning", "Links out of use"),
     "target_unhealthy": ("warning", "Targets not answering"),
+    "losing_route": ("warning", "Routes that lose traffic"),
+    "lossy_link": ("warning", "Links that lose packets"),
+    "metered_port": ("warning", "Ports past limits.packet_in_rate, whose excess we drop"),
+    "full_switch": ("warning", "Switches with full tables, where routes' loss is not counted"),
+    "probe_budget": ("warning", "Limits that slow the measuring of links that change"),
     "stand_in_engine": ("info", "Engines that stand in until the named one is ready"),
     "config_warning": ("warning", "Oddities in the configuration"),
     "unmatched_row": ("warning", "Link table rows that match no link"),
@@ -132,7 +148,7 @@ class Documents:
             "port": service.port,
             "priority": service.priority,
             "policy": self.policy(service.policy),
-            "state": next((state for state, count in counts.items() if count), "idle"),
+            "state": next((state for state, routes in counts.items() if routes), "idle"),
             "routes": counts,
             "targets": [self._target(target) for target in listed.targets],
         }
@@ -247,6 +263,7 @@ def status(
     errors = (view.config_error or "").splitlines()
     named = view.config.search.engine
     stand_ins = [f"{view.engine}, for {named}"] if view.engine not in ("", named) else []
+    budget = f"probing.budget, of {view.config.probing.budget:g} probes a second"
     # The gravest first.
     notices = [
         _notice("fault", view.faults),
@@ -254,6 +271,9 @@ def status(
         _notice("switch_disconnected", disconnected, view.config.switch_name),
         _notice("link_down", down, lambda each: f"{view.config.link_name(each[0])} ({each[1]})"),
         _notice("target_unhealthy", unhealthy),
+        *(yield from _loss_notices(view)),
+        _notice("full_switch", view.full_switches, view.config.switch_name),
+        _notice("probe_budget", [budget] if view.short_of_probes else []),
         _notice("stand_in_engine", stand_ins),
         *(yield from _input_notices(view)),
         *(yield from _route_notices(view)),
@@ -270,6 +290,40 @@ def status(
         "routes": {state: sum(listed.counts[state] for listed in services) for state in STATES},
         "notices": [notice for notice in notices if notice["count"]],
     }
+
+
+def _loss_notices(view: View) -> Work[list[Document]]:
+    """Whatever the SLAs say."""
+    config, links, routes, lossy = view.config, view.snapshot.links, [], []
+    for key, route in view.routes.items():
+        if any(route.traffic) and route.report.values.get("loss", 0.0) > _NOTABLE_LOSS:
+            routes.append((key, route.report.values["loss"]))
+        yield
+    for link, state in links.items():
+        if state.loss > _NOTABLE_LOSS:
+            lossy.append(link)
+        yield
+    lately = [port for port, each in view.metered.items() if view.now - each.at < _METERED_LATELY]
+
+    def with_share(each: tuple[RouteKey, float]) -> str:
+        return f"{_route_name(each[0], config)} ({format_value('loss', each[1])})"
+
+    def with_cause(link: Link) -> str:
+        return f"{config.link_name(link)} {why_lossy(links[link], config)}"
+
+    def with_count(port: Port) -> str:
+        dropped = count(view.metered[port].dropped, "packet")
+        return f"{config.switch_name(port.switch)} port {port.number} ({dropped} in all)"
+
+    return [
+        _notice("losing_route", routes, with_share),
+        _notice("lossy_link", lossy, with_cause),
+        _notice("metered_port", lately, with_count),
+    ]
+
+
+def _route_name(key: RouteKey, config: Config) -> str:
+    return f"{key.service} at {config.switch_name(key.ingress)}"
 
 
 def _input_notices(view: View) -> Work[list[Document]]:
@@ -296,10 +350,8 @@ def _input_notices(view: View) -> Work[list[Document]]:
 
 
 def _route_notices(view: View) -> Work[list[Document]]:
-    def describe(key: RouteKey) -> str:
-        return f"{key.service} at {config.switch_name(key.ingress)}"
-
     config, unprotected, approximate = view.config, [], []
+    describe = partial(_route_name, config=config)
     for key, route in view.routes.items():
         if key.service in config.services:
             if config.install.failover and inventory.unprotected_links(route):

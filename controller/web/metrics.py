@@ -55,9 +55,12 @@ def _path_value(criterion: Criterion) -> Family[RouteView]:
 
 
 _LINK: list[Family[LinkState]] = [
-    ("link_delay_seconds", "One-way delay.", lambda link: link.delay),
+    ("link_delay_seconds", "One-way delay with no queue: the floor.", lambda link: link.delay),
+    ("link_delay_median_seconds", "Delay that half the packets get.", lambda v: v.delay_median),
+    ("link_delay_p90_seconds", "Delay that nine packets in ten get.", lambda v: v.delay_p90),
     ("link_jitter_seconds", "Variation of the delay.", lambda link: link.jitter),
-    ("link_loss_ratio", "Share of packets lost.", lambda link: link.loss),
+    ("link_loss_ratio", "Share lost: the worst of traffic and probes.", lambda link: link.loss),
+    ("link_traffic_loss_ratio", "Share of the traffic lost.", lambda link: link.traffic_loss),
     ("link_capacity_bytes_per_second", "Capacity.", lambda link: _bytes(link.capacity)),
     ("link_utilisation_ratio", "Share of the capacity that is in use.", inventory.utilisation),
     ("link_available_bits_per_second", "Capacity less the measured rate.", lambda v: v.available),
@@ -130,6 +133,7 @@ def scrape(view: View) -> Pieces:
     yield from _route_series(view)
     yield from _service_series(view, services)
     yield from _switch_series(switches, names)
+    yield from _meter_series(view)
     for family in _controller_families(view):
         yield generate_latest(SimpleNamespace(collect=[family].copy)).decode()
 
@@ -231,6 +235,15 @@ def _switch_series(switches: Mapping[int, SwitchView], names: Mapping[int, str])
     is_connected = ((labels, state.connected) for labels, state in known)
     yield from _write_one("switch_connected", "1 if the switch is connected.", is_connected)
     yield from _write(_CONNECTED_SWITCH, [(labels, s) for labels, s in known if s.connected])
+
+
+def _meter_series(view: View) -> Pieces:
+    series = (
+        (f'switch={_quote(view.config.switch_name(switch))},port="{port}"', metered.dropped)
+        for (switch, port), metered in view.metered.items()
+    )
+    help_text = "Packets for the controller that a port's meter dropped on purpose."
+    return _write_one("metered_packets_total", help_text, series, "counter")
 
 
 def _write(

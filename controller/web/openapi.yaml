@@ -350,6 +350,11 @@ components:
             - switch_disconnected
             - link_down
             - target_unhealthy
+            - losing_route
+            - lossy_link
+            - metered_port
+            - full_switch
+            - probe_budget
             - stand_in_engine
             - config_warning
             - unmatched_row
@@ -424,14 +429,20 @@ components:
       $ref: "#/components/schemas/Ends"
       description: The values are null while the link is down.
       required:
-        [state, drained, has_row, delay, jitter, loss, capacity, available, cost, own, assumed, age]
+        [state, drained, has_row, delay, delay_median, delay_p90, jitter, loss, traffic_loss,
+         probe_loss, full_size_loss, capacity, available, cost, own, assumed, age]
       properties:
         state: {$ref: "#/components/schemas/LinkState"}
         drained: {type: boolean}
         has_row: {type: boolean, description: Whether the link table names it.}
-        delay: {type: [number, "null"]}
+        delay: {type: [number, "null"], description: "The floor, with no queue."}
+        delay_median: {type: [number, "null"]}
+        delay_p90: {type: [number, "null"], description: What nine packets in ten get. Bounds are judged by it.}
         jitter: {type: [number, "null"]}
-        loss: {type: [number, "null"]}
+        loss: {type: [number, "null"], description: The worst of the next three.}
+        traffic_loss: {type: [number, "null"], description: By the counters at its two ends.}
+        probe_loss: {type: [number, "null"], description: Of small probes.}
+        full_size_loss: {type: [number, "null"], description: "Of full-size probes, where that is clearly more."}
         capacity: {type: [number, "null"]}
         available: {type: [number, "null"]}
         cost: {type: [number, "null"]}

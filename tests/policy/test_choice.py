@@ -158,7 +158,7 @@ def test_with_no_path_in_the_sla_closest_takes_the_nearest_miss():
     assert world.via() == [1, 3, 5]
     assert world.report()[:2] == (
         "degraded",
-        "delay 8 ms is above the maximum of 4 ms: link s1 - s3 takes 4 ms; "
+        "delay 8 ms is above the maximum of 4 ms: link 1 - 3 takes 8 ms; "
         "cost 2 is above the maximum of 1.9",
     )
 

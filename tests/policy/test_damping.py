@@ -119,7 +119,7 @@ def test_a_route_says_so_when_its_only_path_gets_worse_than_the_sla():
     world.set(1, 2, delay=45 * MS)
     report = world.run().report()
     assert report.state == "degraded"
-    assert report.cause == "delay 45 ms is above the maximum of 30 ms: link s1 - s2 takes 45 ms"
+    assert report.cause == "delay 45 ms is above the maximum of 30 ms: link 1 - 2 takes 45 ms"
     assert report.margin == pytest.approx(-0.5)
     world.set(1, 2, delay=15 * MS)
     assert world.run().report()[:2] == ("met", "")

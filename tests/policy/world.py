@@ -58,6 +58,8 @@ class World(FluidNetwork):
         self.config = Config(services={s.name: s for s in services}, **settings)
         self.ingresses = ingresses
         self.offered = {}
+        #: Gives what a route's counters say, from its branch; None for nothing.
+        self.delivered = lambda branch: None
         self.routes, self.reports, self.moves = {}, {}, []
         self._flow_counts = deque([{}] * lag, maxlen=lag + 1)
         self._port_counts = deque([{}] * min(lag, 1), maxlen=min(lag, 1) + 1)
@@ -134,6 +136,8 @@ class World(FluidNetwork):
         self.routes.update((k, b) for k, b in adopted.items() if not isinstance(b, str))
         adopted = {k: b if isinstance(b, str) else Route.of(b) for k, b in adopted.items()}
         refusals = tuple(r._replace(in_force=r.in_force and Route.of(r.in_force)) for r in refusals)
+        counted = {k: self.routes.get(k) and self.delivered(self.routes[k]) for k in traffic}
+        fields["deliveries"] = {key: each for key, each in counted.items() if each}
         round = Round(self.now, self.snapshot(), self.keys, traffic, adopted, refusals, **fields)
         outcome = self.planner.plan(round, interrupted)
         self.routes.update((k, route and route.main) for k, route in outcome.routes.items())

@@ -18,6 +18,6 @@ def test_the_example_shows_the_defaults(tmp_path):
 
 @pytest.mark.parametrize(("switches", "links"), [(6, 9), (79, 147), (353, 820)])
 def test_the_table_of_periods_is_true(switches, links):
-    beat, *every, _, _ = share_budget(Probing(), used=2 * links + switches, idle=0, edge=switches)
-    periods = " | ".join(f"{beat * beats:.1f}" for beats in every)
-    assert f"| {switches} | {links} | {periods} |" in PAGE
+    plan = share_budget(Probing(), 2 * links + switches, idle=0, edge=switches, links=2 * links)
+    gaps = [*(plan.beat * beats for beats in plan[1:4]), plan.full_size_gap]
+    assert f"| {switches} | {links} | {' | '.join(f'{gap:.1f}' for gap in gaps)} |" in PAGE

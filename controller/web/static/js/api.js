@@ -33,7 +33,8 @@
  *
  * @typedef {object} LinkValues Each is that of the worse direction.
  * @property {number} load
- * @property {number} delay
+ * @property {number} delay With no queue.
+ * @property {number} queue The most that nine packets in ten wait.
  * @property {number} loss
  * @property {number} capacity
  * @property {number} cost
@@ -120,9 +121,9 @@ function linkOf(row) {
   const { src, src_port, dst, dst_port, state } = row;
   const link = { id: linkId(row), src, src_port, dst, dst_port, state };
   if (!("load" in row)) return { ...link, drained: false, values: null };
-  const { load, delay, loss, capacity, cost, assumed, drained } = row;
+  const { load, delay, queue, loss, capacity, cost, assumed, drained } = row;
   const measured = { load: load / MILLION, delay: delay / MILLION, loss: loss / MILLION };
-  return { ...link, drained, values: { ...measured, capacity, cost, assumed } };
+  return { ...link, drained, values: { ...measured, queue: queue / MILLION, capacity, cost, assumed } };
 }
 
 /**

@@ -215,6 +215,7 @@ function LinkCard({ link }) {
       html`
       <table>
         ${row("delay", value("delay", values.delay))}
+        ${values.queue > 0 && row("queue", value("delay", values.queue))}
         ${row("loss", value("loss", values.loss))}
         ${row("load", percent(values.load))}
         ${row("capacity", rate(values.capacity))}

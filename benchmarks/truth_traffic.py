@@ -79,9 +79,16 @@ def sending(ways: list[OneWay], rate: float, seconds: float) -> Iterator[None]:
 
 @contextlib.contextmanager
 def flooding(
-    lab: Lab, host: str, sink: str, mbps: float, on: float, period: float, seconds: float
+    lab: Lab,
+    host: str,
+    sink: str,
+    mbps: float,
+    on: float,
+    period: float,
+    seconds: float,
+    address: str = "",
 ) -> Iterator[None]:
-    """UDP at `mbps`, for the first `on` seconds of each `period`."""
+    """UDP at `mbps`, for the first `on` seconds of each `period`, to `sink` or its service."""
     stop, start, gap = threading.Event(), time.monotonic(), 8e-6 * (_PAYLOAD + _HEADERS) / mbps
 
     def send() -> None:
@@ -89,7 +96,7 @@ def flooding(
             if number * gap % period < on:
                 if stop.wait(start + number * gap - time.monotonic()):
                     return
-                source.sendto(bytes(_PAYLOAD), (lab.address(sink), _DISCARD_PORT))
+                source.sendto(bytes(_PAYLOAD), (address or lab.address(sink), _DISCARD_PORT))
 
     udp = socket.SOCK_DGRAM
     with lab.socket(host, kind=udp) as source, lab.socket(sink, kind=udp) as unread:

@@ -133,7 +133,7 @@ def scrape(view: View) -> Pieces:
     yield from _route_series(view)
     yield from _service_series(view, services)
     yield from _switch_series(switches, names)
-    yield from _meter_series(view)
+    yield from _meter_series(view, names)
     for family in _controller_families(view):
         yield generate_latest(SimpleNamespace(collect=[family].copy)).decode()
 
@@ -237,12 +237,13 @@ def _switch_series(switches: Mapping[int, SwitchView], names: Mapping[int, str])
     yield from _write(_CONNECTED_SWITCH, [(labels, s) for labels, s in known if s.connected])
 
 
-def _meter_series(view: View) -> Pieces:
-    series = (
-        (f'switch={_quote(view.config.switch_name(switch))},port="{port}"', metered.dropped)
-        for (switch, port), metered in view.metered.items()
-    )
-    help_text = "Packets for the controller that a port's meter dropped on purpose."
+def _meter_series(view: View, names: Mapping[int, str]) -> Pieces:
+    dropped = dict.fromkeys(names, 0)
+    for port, metered in view.metered.items():
+        if port.switch in dropped:
+            dropped[port.switch] += metered.dropped
+    series = ((f"switch={names[switch]}", count) for switch, count in dropped.items())
+    help_text = "Packets for the controller that our meters dropped on purpose."
     return _write_one("metered_packets_total", help_text, series, "counter")
 
 

@@ -28,7 +28,7 @@ SMALL_NETWORK = "--services 2 --ingresses 3"
 SCALE = f"--topology {MAP} {SMALL_NETWORK} --calm-seconds 0.5 --steady-seconds 2 --cuts 1"
 STRATEGIES = ("fewest hops", "lowest delay", "weighted sum", "SLA policies")
 SPREAD = r"median (\S+) \S+, 95% \S+ \S+, most \S+ \S+ \(of [1-9]"
-NEED_ROOT = ["accuracy", "scale", "sla --lab", "traffic_loss", "web --lab"]
+NEED_ROOT = ["accuracy", "scale", "sla --lab", "traffic_loss", "truth", "web --lab"]
 
 
 @pytest.fixture(scope="module")
@@ -239,6 +239,12 @@ def test_accuracy_sees_each_disturbance(run):
     for name in ("delay error", "of the load", "step shows after", "link is out after"):
         assert number(text, f"{name}: {SPREAD}") >= 0
     assert 0 < number(text, r"20% loss reads: \S+ to (\S+)%") < 100
+
+
+@pytest.mark.lab
+def test_truth_sets_states_against_packets(run):
+    seconds, agree, false_met, kept = row(run("--episodes 1 --seconds 12"), "all")
+    assert seconds == 2 * 8 and agree > 0 and kept > 0 and agree + false_met <= 100
 
 
 @pytest.mark.lab

@@ -10,8 +10,8 @@ from openapi_spec_validator import validate
 
 from controller.config.model import Config, Drain
 from controller.errors import InputError
-from controller.model.network import LinkName, Snapshot
-from controller.view import Unavailable, View
+from controller.model.network import LinkName, Port, Snapshot
+from controller.view import Metered, Unavailable, View
 from controller.web.api import OPERATIONS
 from tests.support.page_backend import AWKWARD, ODD_SERVICE, TAGGED
 from tests.web.described import DESCRIPTION
@@ -91,6 +91,27 @@ def test_status_says_when_another_engine_stands_in(client, backend):
     backend.change(engine="paper-bmt")
     notices = {notice["kind"]: notice["examples"] for notice in get(client, "status")["notices"]}
     assert notices["stand_in_engine"] == ["paper-bmt, for bmt"]
+
+
+def test_status_notices_loss_and_the_limits_on_measuring_it(client, backend):
+    view = backend.view()
+    link, state = next(iter(view.snapshot.links.items()))
+    key, route = next((key, route) for key, route in view.routes.items() if route.route)
+    report = route.report._replace(values={**route.report.values, "loss": 0.25})
+    lossy = state._replace(loss=0.25, traffic_loss=0.25)
+    backend.change(
+        snapshot=replace(view.snapshot, links={**view.snapshot.links, link: lossy}),
+        routes={key: route._replace(report=report, traffic=(1e6, 0.0))},
+        metered={Port(1, 9): Metered(1200, view.now), Port(1, 8): Metered(5, view.now - 600)},
+        full_switches=(1,),
+        short_of_probes=True,
+    )
+    notices = {notice["kind"]: notice["examples"] for notice in get(client, "status")["notices"]}
+    assert notices["losing_route"] == ["render at ams (25%)"]
+    assert notices["lossy_link"][0] == f"{view.config.link_name(link)} loses 25%"
+    assert notices["metered_port"] == ["ams port 9 (1,200 packets in all)"]
+    assert notices["full_switch"] == ["ams"]
+    assert notices["probe_budget"] == ["probing.budget, of 1000 probes a second"]
 
 
 def test_status_notices_all_that_needs_a_look(client, backend):

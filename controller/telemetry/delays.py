@@ -164,7 +164,7 @@ class DelayFilter:
         if samples.jitter is not None:
             self.spread = samples.jitter
             self.jitter = max(self.spread - 2 * max(near.jitter, far.jitter), 0.0)
-        noise = max(near.noise, far.noise)
+        noise = max(near.noise, far.noise, near.high_noise / 2, far.high_noise / 2)
         clear_rise = RESOLUTION + 2 * noise
         if min(samples.latest) - calibration - self.delay > clear_rise + self.spread:
             samples.keep_latest()

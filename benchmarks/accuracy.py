@@ -70,7 +70,7 @@ def watch_quiet(lab: Lab, seconds: float) -> None:
     """Change nothing, and see what the controller makes of it."""
     moves, probes = counter(lab, "route_moves"), counter(lab, "probes_sent")
     first_event, gauge = latest_event(lab), Gauge(lab)
-    errors, jitters, losses, loads = [], [], [], []
+    errors, jitters, losses, queues, loads = [], [], [], [], []
     while gauge.seconds < seconds:
         # Only between readings, since answering them is no part of the controller's quiet work.
         between = Gauge(lab)
@@ -83,6 +83,7 @@ def watch_quiet(lab: Lab, seconds: float) -> None:
                     errors.append(abs(seen["delay"] * 1000 - link.delay_ms))
                     jitters.append(seen["jitter"] * 1000)
                     losses.append(seen["loss"])
+                    queues.append(seen["delay_p90"] > seen["delay"])
     took = gauge.seconds
     moves, probes = counter(lab, "route_moves") - moves, counter(lab, "probes_sent") - probes
     events = lab.controller.get(f"/api/v1/events?after={first_event}&limit=1000")["events"]
@@ -92,7 +93,7 @@ def watch_quiet(lab: Lab, seconds: float) -> None:
         print(f"    {event['kind']}: {event['detail']}")
     print(f"  delay error: {spread(errors, digits=2)}")
     print(f"  jitter: {spread(jitters, digits=2)}")
-    print(f"  readings with loss: {sum(map(bool, losses))}")
+    print(f"  readings with loss: {sum(map(bool, losses))}; with a queue: {sum(queues)}")
     print(f"  {probes / took:.0f} probes a second")
     print(f"  the manager's process: {statistics.mean(loads):.0%} of a core")
 

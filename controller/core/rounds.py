@@ -98,9 +98,10 @@ class Rounds:
         self._full_at = now + (_AFTER_URGENT if urgent else self._config.search.period)
         snapshot = self._telemetry.snapshot(now, measure=not urgent or not self.engine)
         load, movers = traffic.rates(generous=True), self._installer.movers
+        counted = {} if urgent else traffic.deliveries(self._config.probing.mtu)
         deliveries = {
             key: each
-            for key, each in ({} if urgent else traffic.deliveries()).items()
+            for key, each in counted.items()
             if (laid := movers[key].in_force) and self._is_as_planned(key, laid.installed)
         }
         self.running = Round(now, snapshot, self._keys, load, adopted, refusals, urgent, deliveries)

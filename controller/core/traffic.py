@@ -6,9 +6,10 @@ counter shows it: in the queue of a shaped port, or inside a switch.
 """
 
 import math
-from collections import Counter, defaultdict, deque
+from collections import defaultdict, deque
 from collections.abc import Set
 from dataclasses import dataclass, field
+from functools import reduce
 
 from controller.install.installer import Installer
 from controller.install.pipeline.layout import COOKIE, COOKIE_MASK, COUNTED
@@ -23,7 +24,8 @@ from controller.openflow.messages import (
     Reading,
 )
 from controller.openflow.rules import Key
-from controller.telemetry.counters import CounterLoss, Tally
+from controller.packets import ethernet
+from controller.telemetry.counters import Count, CounterLoss, Tally
 
 READ_FLOWS = Read("flows", FIRST_XID, None, COOKIE | COUNTED, COOKIE_MASK | COUNTED)
 # Open vSwitch updates flow counters this often, so a single interval is rough.
@@ -33,19 +35,21 @@ _HEALTH_ANSWER = 64
 
 #: A route, and whether its replies are meant.
 _Stream = tuple[RouteKey, bool]
+#: By stream and end: what has entered or arrived.
+_Counts = defaultdict[tuple[_Stream, bool], Count]
 
 
 @dataclass
 class _Switch:
-    #: Of each stream that enters here: the bytes, packets and seconds between the last readings.
-    intervals: dict[_Stream, deque[tuple[int, int, float]]] = field(default_factory=dict)
+    #: Of each stream that enters here: what did between the last readings, and in what time.
+    intervals: dict[_Stream, deque[tuple[Count, float]]] = field(default_factory=dict)
     #: The streams that are being compared, and have an end here.
     compared: set[_Stream] = field(default_factory=set)
     from_hosts: dict[int, int] = field(default_factory=dict)
     hosts_spoke: bool = False
     checked_at: float = -math.inf
     read_at: float | None = None
-    counts: dict[Key, tuple[int, int]] = field(default_factory=dict)
+    counts: dict[Key, Count] = field(default_factory=dict)
     parts: list[FlowCounters] = field(default_factory=list)
 
 
@@ -55,9 +59,9 @@ class _Comparison:
 
     target: str
     path: Path
-    #: The switches where it enters and arrives, and the packets counted at each.
+    #: The switches where it enters and arrives, and what has been counted at each.
     ends: tuple[int, int]
-    totals: list[int] = field(default_factory=lambda: [0, 0])
+    totals: list[Count] = field(default_factory=lambda: [Count(), Count()])
     counters: CounterLoss = field(default_factory=lambda: CounterLoss(Tally(), Tally()))
 
 
@@ -98,18 +102,22 @@ class RouteTraffic:
         parts, state.parts = state.parts, []
         if state.read_at is not None and now - state.read_at < 0.05:
             return
-        sizes, packets, on_path = self._growth(switch, parts)
+        entered, on_path = self._growth(switch, parts)
         if state.read_at is not None:
-            self._add_interval(state, sizes, packets, now - state.read_at)
+            for stream in state.intervals.keys() - entered.keys():
+                del state.intervals[stream]
+            for stream, count in entered.items():
+                intervals = state.intervals.setdefault(stream, deque(maxlen=_INTERVALS))
+                intervals.append((count, now - state.read_at))
         state.read_at = now
         for stream in state.compared | state.intervals.keys():
             if comparison := self._comparison(stream):
-                counters = comparison.counters
-                for end, tally in enumerate((counters.sent, counters.arrived)):
+                counters, totals = comparison.counters, comparison.totals
+                for end, tally in ((False, counters.sent), (True, counters.arrived)):
                     # A flow that is missing has counted nothing, which is no loss.
                     if comparison.ends[end] == switch and (stream, end) in on_path:
-                        comparison.totals[end] += on_path[stream, end]
-                        tally.add(now, comparison.totals[end])
+                        totals[end] = totals[end].plus(on_path[stream, end])
+                        tally.add(now, totals[end])
                 counters.update(period, _STALENESS)
 
     def rates(self, generous: bool) -> dict[RouteKey, tuple[float, float]]:
@@ -117,60 +125,45 @@ class RouteTraffic:
         totals: defaultdict[RouteKey, list[float]] = defaultdict(lambda: [0.0, 0.0])
         for state in self._switches.values():
             for (key, is_reply), intervals in state.intervals.items():
-                sizes, _, seconds = zip(*intervals, strict=True)
+                sizes, seconds = zip(*((c.bytes, time) for c, time in intervals), strict=True)
                 mean, last = sum(sizes) / sum(seconds), sizes[-1] / seconds[-1]
                 totals[key][is_reply] += 8 * (max(mean, last) if generous else mean)
         return {key: (out, back) for key, (out, back) in totals.items()}
 
-    def deliveries(self) -> dict[RouteKey, Deliveries]:
+    def deliveries(self, mtu: int) -> dict[RouteKey, Deliveries]:
         """Of the routes with traffic, on the paths in force: towards the target, and back."""
         found: defaultdict[RouteKey, list[Delivery | None]] = defaultdict(lambda: [None, None])
         for stream in list(self._comparisons):
             if comparison := self._comparison(stream):
                 intervals = self._switches[comparison.ends[0]].intervals[stream]
-                size, packets, _ = map(sum, zip(*intervals, strict=True))
+                total = reduce(Count.plus, (count for count, _ in intervals))
+                # Linux counts a run of TCP segments as one packet.
+                size = min(total.bytes / max(total.packets, 1), mtu + ethernet.HEADER_SIZE)
                 counters, (key, is_reply) = comparison.counters, stream
-                found[key][is_reply] = Delivery(
-                    size / max(packets, 1), counters.loss, counters.most
-                )
+                found[key][is_reply] = Delivery(size, counters.loss, counters.most)
         return {key: (out, back) for key, (out, back) in found.items()}
 
     def _growth(
         self, switch: int, parts: list[FlowCounters]
-    ) -> tuple[Counter[_Stream], Counter[_Stream], Counter[tuple[_Stream, int]]]:
-        """Since the last reading: the bytes and the packets of each stream that enters here.
-
-        Then the packets at either end of each stream, without those of an earlier target.
-        """
+    ) -> tuple[dict[_Stream, Count], _Counts]:
+        """Since the last reading: what has entered here, and what was on the paths in force."""
         state = self._switches[switch]
         before, state.counts = state.counts, {}
-        sizes: Counter[_Stream] = Counter()
-        packets: Counter[_Stream] = Counter()
-        on_path: Counter[tuple[_Stream, int]] = Counter()
-        for flow, count, size in parts:
+        entered: defaultdict[_Stream, Count] = defaultdict(Count)
+        on_path: _Counts = defaultdict(Count)
+        for flow, packets, size in parts:
             if size == NO_COUNTER or not (size or state.compared):
                 continue
-            state.counts[flow.key] = count, size
-            old_count, old_size = before.get(flow.key, (0, 0))
-            counted = self._installer.counted_by(switch, flow)
-            if counted is None:
-                continue
-            stream, grown = (counted.key, counted.is_reply), max(count - old_count, 0)
-            if size > old_size and not counted.has_arrived:
-                sizes[stream] += size - old_size
-                packets[stream] += grown
-            if counted.is_on_path and count != NO_COUNTER:
-                on_path[stream, counted.has_arrived] += grown
-        return sizes, packets, on_path
-
-    def _add_interval(
-        self, state: _Switch, sizes: Counter[_Stream], packets: Counter[_Stream], seconds: float
-    ) -> None:
-        for stream in state.intervals.keys() - sizes.keys():
-            del state.intervals[stream]
-        for stream, size in sizes.items():
-            intervals = state.intervals.setdefault(stream, deque(maxlen=_INTERVALS))
-            intervals.append((size, packets[stream], seconds))
+            state.counts[flow.key] = count = Count(packets, size)
+            old = before.get(flow.key, Count())
+            grown = count.plus(old, -1) if size > old.bytes else Count()
+            if counted := self._installer.counted_by(switch, flow):
+                stream, end = (counted.key, counted.is_reply), counted.has_arrived
+                if grown.bytes and not end:
+                    entered[stream] = entered[stream].plus(grown)
+                if counted.is_on_path and packets != NO_COUNTER:
+                    on_path[stream, end] = on_path[stream, end].plus(grown)
+        return entered, on_path
 
     def _comparison(self, stream: _Stream) -> _Comparison | None:
         """It begins afresh on each path, and ends with the traffic."""

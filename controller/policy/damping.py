@@ -61,7 +61,7 @@ def damp(proposal: Proposal, network: Network, siblings: Collection[RouteRecord]
             return _escape(proposal, choice, network.now, siblings)
         case "widen":
             move = Move("sla", "its own traffic filled a link, and another path has room")
-            return _after_hold(route, move, network.now)
+            return _soon(route, move, network.now)
         case "improve":
             return _improve(proposal, choice, network.now, siblings)
 
@@ -241,7 +241,7 @@ def _miss_by_less(
         return _NO_ROOM
     if sla.misses_by_less(choice.values, rival, route.service.policy.margin):
         move = Move("sla", f"{sla.cause(rival)}, and another path misses by less")
-        return _move(move) if _has_settled(route, now) else _after_hold(route, move, now)
+        return _soon(route, move, now)
     gains = route.gains(choice.values, rival, choice.ideals, now)
     if gains and sla.miss(choice.values) <= sla.miss(rival):
         return _for_a_gain(route, choice, gains, now, siblings)
@@ -304,6 +304,11 @@ def _after_hold(route: RouteRecord, move: Move, now: float) -> Verdict:
     if lasted >= route.hold:
         return _move(move)
     return Verdict("hold", f"the gain has lasted {lasted:.0f} s of the {route.hold:g} s to hold")
+
+
+def _soon(route: RouteRecord, move: Move, now: float) -> Verdict:
+    """At once, unless the route has moved lately."""
+    return _move(move) if _has_settled(route, now) else _after_hold(route, move, now)
 
 
 def _drop(route: RouteRecord, best: Values, why: Move | None = None) -> Verdict:

@@ -19,6 +19,8 @@ CHATTER = 3
 #: Errors of two counts: the packets that either has just missed, the share of an interval by which
 #: a reading's time is blurred, and the share of itself by which a skew drifts in one interval.
 _ROUNDING, _BLUR, _DRIFT = 2.0, 0.02, 0.02
+#: The bytes of a TCP segment's headers, with timestamps.
+_HEADERS = 66
 
 
 class RateFilter:
@@ -71,31 +73,39 @@ class RateFilter:
         return now - self._base_at
 
 
+class Count(NamedTuple):
+    packets: float = 0.0
+    bytes: float = 0.0
+
+    def plus(self, other: "Count", times: float = 1.0) -> "Count":
+        return Count(self.packets + times * other.packets, self.bytes + times * other.bytes)
+
+
 class Tally:
-    """The last few readings of a count of packets."""
+    """The last few readings of a counter."""
 
     def __init__(self) -> None:
-        self._readings: deque[tuple[float, float]] = deque(maxlen=3)
+        self._readings: deque[tuple[float, Count]] = deque(maxlen=3)
 
     @property
     def read_at(self) -> float:
         return self._readings[-1][0] if self._readings else -math.inf
 
-    def add(self, now: float, count: float) -> None:
+    def add(self, now: float, count: Count) -> None:
         if now > self.read_at:
             self._readings.append((now, count))
 
     def clear(self) -> None:
         self._readings.clear()
 
-    def at(self, time: float) -> tuple[float, float] | None:
+    def at(self, time: float) -> tuple[Count, float] | None:
         """The count at some time, and how far that is from a reading. None before the oldest."""
         later, count = self._readings[-1]
         for earlier, before in reversed(self._readings):
             if earlier == time:
                 return before, 0.0
             if earlier < time:
-                guess = before + (count - before) * (time - earlier) / (later - earlier)
+                guess = before.plus(count.plus(before, -1), (time - earlier) / (later - earlier))
                 return guess, min(time - earlier, later - time)
             later, count = earlier, before
         return None
@@ -117,6 +127,7 @@ class CounterLoss:
 
     #: The runs of recent intervals that are looked at, by their length.
     RUNS = (4, 5, 6, 7, 9, 12, 16, 22, 30)
+    LATELY = 9
     #: Standard deviations: a run that differs by more from those before it is a change.
     DEVIATIONS = 3.0
 
@@ -124,15 +135,15 @@ class CounterLoss:
         self.sent, self.arrived = sent, arrived
         self._intervals: deque[_Interval] = deque(maxlen=self.RUNS[-1])
         #: When the last interval ended, and both counts then.
-        self._last: tuple[float, float, float] | None = None
+        self._last: tuple[float, Count, Count] | None = None
         self.loss = 0.0
 
     @property
     def most(self) -> float:
-        """The most that may be lost. It is 1 where nothing is known."""
+        """The most that may have been lost lately. It is 1 where nothing is known."""
         if len(self._intervals) < self.RUNS[0]:
             return 1.0
-        sent, lost, doubt = _totals(self._intervals)
+        sent, lost, doubt = _totals(list(self._intervals)[-self.LATELY :])
         # Where more arrives than was sent, these are not counts of the same packets.
         if sent < 1 or lost < -2 * doubt:
             return 1.0
@@ -153,8 +164,9 @@ class CounterLoss:
             return
         self._last = time, sent[0], arrived[0]
         if last:
-            count, skew = sent[0] - last[1], (staleness + sent[1] + arrived[1]) / (time - last[0])
-            self._add(_Interval(max(count, 0.0), count - (arrived[0] - last[2]), skew))
+            given, got = sent[0].plus(last[1], -1), arrived[0].plus(last[2], -1)
+            skew = (staleness + sent[1] + arrived[1]) / (time - last[0])
+            self._add(_Interval(max(given.packets, 0.0), _lost(given, got), skew))
 
     def _add(self, interval: _Interval) -> None:
         intervals = self._intervals
@@ -197,6 +209,13 @@ class CounterLoss:
             if deviations > clearest:
                 clearest, count = deviations, length
         return count
+
+
+def _lost(sent: Count, arrived: Count) -> float:
+    """Linux may merge TCP segments on their way, which takes packets and headers, not payload."""
+    packets, size = sent.plus(arrived, -1)
+    payload = sent.bytes / max(sent.packets, 1.0) - _HEADERS
+    return min(packets, (size - _HEADERS * packets) / payload) if payload > _HEADERS else packets
 
 
 def _totals(run: Sequence[_Interval]) -> tuple[float, float, float]:

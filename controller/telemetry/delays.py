@@ -78,7 +78,7 @@ class ChannelFilter:
         self.round_trip = 0.0
         #: How much longer it has usually taken of late.
         self.noise = 0.0
-        #: How much longer one in ten has taken.
+        #: How much longer one in twenty has taken.
         self.high_noise = 0.0
         self.jitter = 0.0
 
@@ -107,9 +107,11 @@ class ChannelFilter:
             if low - self.round_trip > RESOLUTION:
                 self._barriers.clear()  # they are of a quicker channel
             self.round_trip, self._confirmed_at = low, now
-        self.noise = max(latest[len(latest) // 2] - self.round_trip, 0.0)
         recent = sorted(list(samples.window)[-WINDOW // 2 :])
-        self.high_noise = max(_percentile(recent, 0.9) - self.round_trip, 0.0)
+        # A spell of noise outlasts the few quick loopbacks that come in the middle of it.
+        usual = max(_percentile(latest, 0.5), _percentile(recent, 0.7))
+        self.noise = max(usual - self.round_trip, 0.0)
+        self.high_noise = max(_percentile(sorted(samples.window), 0.95) - self.round_trip, 0.0)
         self.jitter = samples.jitter or 0.0
         self._compare()
 
@@ -164,7 +166,7 @@ class DelayFilter:
         if samples.jitter is not None:
             self.spread = samples.jitter
             self.jitter = max(self.spread - 2 * max(near.jitter, far.jitter), 0.0)
-        noise = max(near.noise, far.noise, near.high_noise / 2, far.high_noise / 2)
+        noise = max(near.noise, far.noise)
         clear_rise = RESOLUTION + 2 * noise
         if min(samples.latest) - calibration - self.delay > clear_rise + self.spread:
             samples.keep_latest()
@@ -202,8 +204,8 @@ class QueueFilter:
 
     #: The percentiles are of so many seconds, or of so many samples if that is longer.
     SPAN, FEWEST = 5.5, 16
-    #: So many probes must have queued. Noise gives one or two.
-    CONVINCING = 6
+    #: So many probes must have queued for a queue to begin. Noise gives one or two.
+    CONVINCING = 5
     #: After a probe that has queued, more are wanted for this long.
     FOLLOW_FOR = 2.0
     #: The floor is held from this long before a port is known to be full, until this long after.
@@ -247,10 +249,10 @@ class QueueFilter:
         # A probe that met a step in the floor seemed to have queued, until the floor followed.
         queued = [(at, delay - floor) for at, delay, noise in self._queued if delay - floor > noise]
         waits = [0.0] * (len(self._floors) - len(queued)) + sorted(wait for _, wait in queued)
-        if len(queued) >= self.CONVINCING:
-            self.median = _percentile(waits, 0.5)
+        p50, p90, p95 = (_percentile(waits, share) for share in (0.5, 0.9, 0.95))
+        if len(queued) >= self.CONVINCING or p95 > self.high / 2 > 0:
             # It moves only when it has to, or a queue for a tenth of the time would come and go.
-            self.high = min(max(self.high, _percentile(waits, 0.9)), _percentile(waits, 0.95))
+            self.median, self.high = p50, min(max(self.high, p90), p95)
         else:
             self.median = self.high = 0.0
         is_new = bool(queued) and queued[-1][0] > self._floors[-1][0] - self.FOLLOW_FOR

@@ -8,7 +8,7 @@ Loopbacks also tell a lost probe from a late one. A channel keeps its order, so 
 loopback is back its probes have left, and when a later loopback is back from the far switch,
 any probe that got there is back too.
 
-Some batches also hold a full-size probe for a link. Its time is of no use, only whether it arrives.
+Some batches also hold a full-size probe for a link. It tells only whether such frames arrive.
 
 Where many switches connect from one address, they are taken to share a daemon, as in a stock
 Mininet. Barriers are then timed too, for `ChannelFilter`.
@@ -22,6 +22,7 @@ from controller.model.network import Link
 from controller.openflow.messages import FIRST_XID, Barrier, Outgoing, PacketOut
 from controller.openflow.rules import CONTROLLER, Action
 from controller.packets import lldp
+from controller.telemetry.counters import Count
 from controller.telemetry.delays import ChannelFilter
 from controller.telemetry.links import LinkMonitor
 from controller.telemetry.switches import (
@@ -97,11 +98,9 @@ class Probes:
         # A probe waits in the switch for those before it, so each port is sometimes the first.
         first = self.sent % len(ports) if ports else 0
         for port in ports[first:] + ports[:first]:
-            out.append((switch.id, PacketOut(self._launch(port, batch, False), port.output)))
+            out.append((switch.id, self._launch(port, batch, is_full_size=False)))
         for port in full_size:
-            frame = lldp.padded(self._launch(port, batch, True), self.mtu)
-            port.traffic.probed += len(frame)
-            out.append((switch.id, PacketOut(frame, port.output)))
+            out.append((switch.id, self._launch(port, batch, is_full_size=True)))
         while switch.batches and now - switch.batches[0].sent_at > LIFETIME:
             del self._loopbacks[switch.batches.popleft().loopback]
         self._loopbacks[batch.loopback] = batch
@@ -165,7 +164,7 @@ class Probes:
                 return None
         del self._probes[probe.frame]
         probe.arrived = True
-        port.probes_in += 1
+        port.probes_in = port.probes_in.plus(Count(1, len(frame)))
         if not direction.proofs:
             # What was sent before the link worked says nothing of its loss.
             while src.probes[0] is not probe:
@@ -218,15 +217,18 @@ class Probes:
         for port in switch.ports.values():
             self.abandon_port(port)
 
-    def _launch(self, port: KnownPort, batch: ProbeBatch, is_full_size: bool) -> bytes:
+    def _launch(self, port: KnownPort, batch: ProbeBatch, is_full_size: bool) -> PacketOut:
         if port.probes:
             self._settle(batch.sent_at, port)
         self.sent += 1
-        port.probes_out += 1
         frame = lldp.probe(self._key, port.preamble, self.sent, batch.sent_at)
         self._probes[frame] = probe = Probe(port, batch, frame, is_full_size)
         port.probes.append(probe)
-        return frame
+        if is_full_size:
+            frame = lldp.padded(frame, self.mtu)
+            port.traffic.probed += len(frame)
+        port.probes_out = port.probes_out.plus(Count(1, len(frame)))
+        return PacketOut(frame, port.output)
 
     def _rewire(self, now: float, src: KnownPort, dst: KnownPort) -> LinkDirection | None:
         if src is dst or self._links.is_taken(src) or self._links.is_taken(dst):

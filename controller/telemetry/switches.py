@@ -3,12 +3,13 @@
 import math
 from collections import deque
 from dataclasses import dataclass, field
+from operator import attrgetter
 
 from controller.model.network import Link, Port
 from controller.openflow.messages import NO_COUNTER, PortCounters, Reading
 from controller.openflow.rules import CONTROLLER, Action
 from controller.packets import lldp
-from controller.telemetry.counters import CounterLoss, RateFilter, Tally
+from controller.telemetry.counters import Count, CounterLoss, RateFilter, Tally
 from controller.telemetry.delays import ChannelFilter, DelayFilter, QueueFilter
 from controller.telemetry.losses import FullSizeFilter, LossFilter
 
@@ -16,6 +17,10 @@ from controller.telemetry.losses import FullSizeFilter, LossFilter
 OVERDUE = 0.05
 #: For a link to count as working, probes must have crossed it both ways within this time.
 FRESH = 1.5
+
+_TOTALS = attrgetter("tx_packets", "tx_bytes", "rx_packets", "rx_bytes")
+#: A port does not say how large the packets were that it failed to send.
+_UNSENT = Count(1, 1514)
 
 
 @dataclass(slots=True, eq=False)
@@ -104,8 +109,8 @@ class KnownPort:
         #: The packets, other than probes, that it has been given to send and has received.
         self.sent, self.received = Tally(), Tally()
         self._counters: PortCounters | None = None
-        #: How many probes have left by it and come in by it. Written by `Probes`.
-        self.probes_out = self.probes_in = 0
+        #: The probes that have left by it and come in by it. Written by `Probes`.
+        self.probes_out = self.probes_in = Count()
         #: The probes whose fate is still open, oldest first. Written by `Probes`.
         self.probes: deque[Probe] = deque()
         #: Where its probes arrive. That is only a link once they also come the other way.
@@ -117,13 +122,16 @@ class KnownPort:
     def count(self, now: float, counters: PortCounters) -> bool:
         """Take a reading, and say whether it can be compared with the one before."""
         old, self._counters = self._counters or counters, counters
-        pairs = (old.tx_packets, counters.tx_packets), (old.rx_packets, counters.rx_packets)
+        pairs = zip(_TOTALS(old), _TOTALS(counters), strict=True)
         if not all(before <= count < NO_COUNTER for before, count in pairs):
             self.sent.clear()
             self.received.clear()
             return False
-        self.sent.add(now, counters.tx_packets + counters.tx_lost - self.probes_out)
-        self.received.add(now, counters.rx_packets - self.probes_in)
+        given = Count(counters.tx_packets, counters.tx_bytes).plus(_UNSENT, counters.tx_lost)
+        self.sent.add(now, given.plus(self.probes_out, -1))
+        self.received.add(
+            now, Count(counters.rx_packets, counters.rx_bytes).plus(self.probes_in, -1)
+        )
         return True
 
 

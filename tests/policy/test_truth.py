@@ -143,3 +143,11 @@ def test_a_state_does_not_flicker_near_a_bound_or_on_a_busy_link(available, low,
         states.append(world.run().report().state)
     assert set(states) == {"degraded"} and "less than 15 s" in world.report().cause
     assert world.run(10).report()[:2] == ("met", "")
+
+
+def test_traffic_that_does_not_yield_leaves_its_own_queue_at_once_for_a_path_that_fits_it():
+    links = two_ways({"capacity": 10 * MBPS}, {"capacity": 16 * MBPS})
+    world = World(links, service(4, max=LOSS), lag=1).run(3)
+    world.offered = dict.fromkeys(world.keys, 13 * MBPS)
+    assert world.run(4).via() == [1, 3, 4]
+    assert world.run(60).report().state == "met" and len(world.moves) == 1

@@ -184,6 +184,7 @@ class Bench:
         """A frame comes into a switch."""
         if port.number == CONTROLLER or self.ports[port.switch][port.number]:
             self._probes[port, "rx"] += 1
+            self._probes[port, "bytes in"] += len(frame) * (len(frame) > 500)
             self._reply(port.switch, self._packet_in, port, frame)
 
     def _at(self, at, action, *arguments):
@@ -226,7 +227,7 @@ class Bench:
             self._count_traffic()
         tx, rx, dropped = (int(self._bytes[port, way]) for way in ("tx", "rx", "dropped"))
         packets = tx // 1000 + self.sent[port], rx // 1000 + self._probes[port, "rx"]
-        tx += self._probes[port, "bytes"]
+        tx, rx = tx + self._probes[port, "bytes out"], rx + self._probes[port, "bytes in"]
         return PortCounters(port.number, tx, rx, *packets, self.now - 0.4321, dropped // 1000)
 
     def _output(self, port, frame):
@@ -240,7 +241,7 @@ class Bench:
         elif not self.ports[port.switch][port.number]:
             return
         elif wire := self.wires.get(port):
-            self._probes[port, "bytes"] += len(frame) * (len(frame) > 500)
+            self._probes[port, "bytes out"] += len(frame) * (len(frame) > 500)
             if wire.carries and self.random.random() >= wire.loss and len(frame) <= wire.mtu + 14:
                 delay = wire.delay + self.random.uniform(-wire.jitter, wire.jitter)
                 self._at(self.now + delay + wire.queue(self.now), self.inject, wire.to, frame)

@@ -38,9 +38,9 @@ def test_a_queue_that_comes_and_goes_shows_above_the_floor(share, median, period
 
 def test_a_queue_for_a_tenth_of_the_time_keeps_one_value():
     bench, link = pair()
-    bench.wires[link.src].queue = bursts(0.14, period=0.83)
+    bench.wires[link.src].queue = bursts(0.1, period=0.83)
     bench.time_until(lambda: bench.state(link).queue_p90)
-    assert min(watch(bench, link, "queue_p90", 10)[::2]) == approx(20 * MS)
+    assert min(watch(bench, link, "queue_p90", 30)[::2]) == approx(20 * MS)
 
 
 def test_a_queue_that_never_drains_is_not_the_links_length():

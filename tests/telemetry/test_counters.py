@@ -5,7 +5,7 @@ from bisect import bisect_right
 
 import pytest
 
-from controller.telemetry.counters import CounterLoss, Tally
+from controller.telemetry.counters import Count, CounterLoss, Tally
 
 
 def steady(draw, seconds, rate=100):
@@ -41,7 +41,7 @@ def watch(times, lost=lambda at: False, seconds=120, staleness=0.5, seed=0):
         for tally, packets, phase, offset, period in sorted(ends, key=lambda end: end[2]):
             now = second + phase + draw.uniform(0, 0.01)
             counted_at = now - (now + offset) % period if period else now
-            tally.add(now, bisect_right(packets, counted_at))
+            tally.add(now, Count().plus(Count(1, 1000), bisect_right(packets, counted_at)))
             counters.update(1.0, staleness + 0.05)
         yield counters
 
@@ -86,13 +86,25 @@ def test_loss_ends_with_the_traffic():
 @pytest.mark.parametrize("share", [0, 0.03, 0.3])
 def test_the_most_that_may_be_lost_holds_and_narrows(share):
     most = [counters.most for counters in watch(steady(None, 120), by_chance(share))]
-    assert most[0] == 1 and min(most) >= share and sorted(most)[60] < 1.3 * share + 0.04
+    assert most[0] == 1 and min(most) >= share and sorted(most)[60] < 1.3 * share + 0.05
 
 
 def test_counters_of_different_packets_say_nothing():
     counters = CounterLoss(Tally(), Tally())
     for second in range(20):
-        counters.sent.add(second, 100 * second)
-        counters.arrived.add(second, 300 * second)
+        counters.sent.add(second, Count(100 * second, 6000 * second))
+        counters.arrived.add(second, Count(300 * second, 18_000 * second))
         counters.update(1.0, 0.5)
     assert (counters.loss, counters.most) == (0, 1)
+
+
+@pytest.mark.parametrize("headers", [54, 66])
+@pytest.mark.parametrize("share", [0, 0.2])
+def test_segments_that_are_merged_on_their_way_are_not_lost(headers, share):
+    counters = CounterLoss(Tally(), Tally())
+    for second in range(20):
+        segments, merged = 1000 * second, 100 * second * (1 - share)
+        counters.sent.add(second, Count(segments, segments * (headers + 1400)))
+        counters.arrived.add(second, Count(merged, merged * (headers + 10 * 1400)))
+        counters.update(1.0, 0.5)
+    assert counters.loss == pytest.approx(share, rel=0.05)

@@ -75,10 +75,8 @@ def _losses(
         return losses, {}
     with_signs = [arc for arc in way if arc in readings.troubled]
     blamed = with_signs or way
-    for arc in blamed:
-        losses[arc] = 1.0 - (1.0 - losses[arc]) * ((1.0 - delivery.loss) / passing) ** (
-            1 / len(blamed)
-        )
+    each_passes = ((1.0 - delivery.loss) / passing) ** (1 / len(blamed))
+    losses |= {arc: 1.0 - (1.0 - losses[arc]) * each_passes for arc in blamed}
     if not network.criteria["loss"].clearly_better(1.0 - passing, delivery.loss):
         return losses, {}
     until = network.now + (_WITH_SIGNS if with_signs else _WITHOUT_SIGNS)

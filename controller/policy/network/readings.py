@@ -152,9 +152,8 @@ class Readings:
         for arc in np.flatnonzero(bursting).tolist():
             # What a port claims says nothing of how much it takes to fill its link.
             is_known = arc in self.states and "capacity" not in self.states[arc].assumed
-            bursting[arc] = used[arc] >= (
-                _BURSTS * self.capacity[arc] if is_known else _LEAST_BURSTS
-            )
+            least = _BURSTS * self.capacity[arc] if is_known else _LEAST_BURSTS
+            bursting[arc] = used[arc] >= least
         return bursting
 
     def _read(self, states: Mapping[int, LinkState], flipped: NDArray[np.intp]) -> None:

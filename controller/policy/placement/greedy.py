@@ -12,6 +12,8 @@ from controller.policy.record import BROKEN, DROPPED, UNVERIFIED, RouteRecord
 
 #: A route leaves its own queue only for this many times the bandwidth, so it never comes back.
 _WIDER = 2.0
+#: But traffic of this many times the bandwidth does not adapt to it, and needs only to fit.
+_UNYIELDING = 1.15
 
 
 def place(
@@ -101,7 +103,8 @@ def _wider(proposal: Proposal, valuation: Valuation, fronts: Fronts) -> Choice |
         return None
     route = proposal.route
     sent = max(fronts.network.traffic.get(route.key, NO_TRAFFIC))
-    room = max(_WIDER * proposal.current["bandwidth"], sent / BUSY)
+    bandwidth = proposal.current["bandwidth"]
+    room = sent / BUSY if sent > _UNYIELDING * bandwidth else _WIDER * bandwidth
     choice = choose(valuation, fronts, tight=True, room=room)
     is_wide = choice and not route.sla.tight.with_bandwidth(room).broken(choice.values)
     return choice if is_wide else None

@@ -53,6 +53,8 @@ FALSE_ALARM = 1e-7
 REWIRE_AFTER = 0.5
 #: With fewer switches, a daemon's turn is too short to matter.
 SHARED_BY = 5
+#: In bit/s: a port that sends less is unlikely to fill any link.
+MAY_QUEUE = 250e3
 
 _TO_CONTROLLER = (Action("output", CONTROLLER),)
 TIMED_BARRIER = Barrier(FIRST_XID)
@@ -277,11 +279,17 @@ class Probes:
             # Whatever held up the batch's loopback has most likely held up the probe too.
             held_up = max(min(batch.returned_at, now) - batch.written_at - near.round_trip, 0.0)
             delay = took - near.share - far.share - held_up
-            direction.queue.add(now, delay, floor.delay, near.high_noise + far.high_noise)
+            direction.queue.add(now, delay, floor.delay, _noise(direction))
         else:
             return
         direction.sampled_until = batch.sent_at
         direction.delay_at = now
+
+
+def _noise(direction: LinkDirection) -> float:
+    """What the channels may add to a probe. A queue needs less proof where there is traffic."""
+    less, more = sorted(end.switch.channel.high_noise for end in (direction.src, direction.dst))
+    return more + (less / 2 if direction.src.traffic.rate > MAY_QUEUE else less)
 
 
 def _is_lost(probe: Probe, direction: LinkDirection) -> bool:

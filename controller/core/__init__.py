@@ -8,7 +8,8 @@ installer, and the installer's events go into the next round and the journal.
     switches    brings a switch into service, and takes it over from an earlier run
     rounds      when the planner is asked, and what becomes of its answer
     packet_ins  answers, forwards or holds what switches send us
-    traffic     each route's rate, from its flows' counters
+    traffic     each route's rate and loss, from its flows' counters
+    meters      what our own meters drop
     journal     events, counts and timings
 
 Work is *urgent* when it repairs a route, and then comes first in every part.

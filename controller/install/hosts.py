@@ -68,6 +68,9 @@ class HostRules:
         is_known = self.by_address.get(host.address) == host
         return is_known and self._reconciler.is_confirmed(("admission", host.address))
 
+    def at_switch(self, switch: int) -> list[str]:
+        return list(self._at_switch.get(switch, ()))
+
     def clients(self, service: str, ingress: int) -> list[str]:
         targets = self.services.targets[service]
         return [address for address in self._at_switch.get(ingress, ()) if address not in targets]

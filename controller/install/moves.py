@@ -145,7 +145,7 @@ class Mover:
             rules += [(ingress, flow) for flow in entries(service, takes_ping, way)]
         changed = self._reconciler.own(self._owner, rules)
         changed += self.handover.follow(service, self._target, labels)
-        self._count_arrivals(service, takes_ping, clients)
+        self._count_arrivals(service, takes_ping)
         return changed
 
     def tidy(self, now: float) -> None:
@@ -248,11 +248,13 @@ class Mover:
 
     # Between moves
 
-    def _count_arrivals(self, service: Service, takes_ping: bool, clients: list[str]) -> None:
+    def _count_arrivals(self, service: Service, takes_ping: bool) -> None:
         """No move waits for these flows, and they leave a full switch to those that forward."""
         rules: list[tuple[int, Rule]] = []
-        if clients and (laid := self.wanted):
-            rules += [(laid.end, arrived_requests(service, laid.target, each)) for each in clients]
+        # An entry counts what any host sends to the service, even one of its own targets.
+        senders = self._hosts.at_switch(self.key.ingress)
+        if senders and (laid := self.wanted):
+            rules += [(laid.end, arrived_requests(service, laid.target, each)) for each in senders]
             rules += [(self.key.ingress, flow) for flow in arrived_replies(service, takes_ping)]
         fitting = [(switch, rule) for switch, rule in rules if not self._reconciler[switch].is_full]
         self._reconciler.own(("arrivals", self.key), fitting)

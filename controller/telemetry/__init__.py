@@ -5,8 +5,8 @@ calls `tick`. It returns messages to send, and events. A snapshot's version rise
 link or target comes, goes or changes its health; measurements change without it.
 
 Links are found and measured by probes. `schedule` decides which ports get one, within the periods
-that `budget` allows, and `probes` sends them and matches those that come back. The switches' port
-counters are read on the same schedule. The filters in `delays`, `losses` and `counters` turn both
+that `budget` allows, and `probes` sends them and matches those that come back. `reads` says when
+the switches' port counters are read. The filters in `delays`, `losses` and `counters` turn both
 into values. `links` merges those with the operator's link table, and says which links may be used.
 
 `hosts` learns hosts from their packets, and asks for those that are wanted and unknown. `health`

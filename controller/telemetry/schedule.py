@@ -1,4 +1,4 @@
-"""Which probes go out when, and when counters are read.
+"""Which probes go out when.
 
 Each switch has a steady *beat*, on which its ports are probed together. Between beats a port gets
 extra probes for as long as there is an open question, of one of two kinds:
@@ -9,21 +9,19 @@ extra probes for as long as there is an open question, of one of two kinds:
 A tick gathers its *orders* from the beats that are due and from the two queues of extra probes, and
 then sends each switch one batch. While a repair is urgent, beats and detail probes wait a moment.
 A full-size probe goes along with a small one, whenever its link is due for one.
-
-An idle switch's counters are read on its beat. Those at the ends of loaded links are all read
-together, since loss is told by comparing them.
 """
 
 import math
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Callable, Mapping, Set
 
 from controller.config.model import Probing
 from controller.model.network import Link, Port
-from controller.openflow.messages import Outgoing, Read
+from controller.openflow.messages import Outgoing
 from controller.telemetry.budget import LOADED_GAP, share_budget
 from controller.telemetry.links import LinkMonitor
 from controller.telemetry.probes import PROOFS, Probes
+from controller.telemetry.reads import ReadSchedule
 from controller.telemetry.switches import FRESH, OVERDUE, KnownPort, KnownSwitch, LinkDirection
 from controller.timing import Agenda, TokenBucket
 
@@ -36,14 +34,10 @@ DELAY_GAP = 0.115
 FULL_SIZE_LOAD, FULL_SIZE_LOAD_IN_DOUBT = 0.005, 0.02
 #: The least wait between two of them, for a closer look or on a link that is being found.
 FULL_SIZE_SOONEST = 0.06
-#: So many switches are asked for their counters in one tick.
-READS_AT_A_TIME = 20
 #: The budget is short when detail probes have been waiting without a break for this long.
 SHORT_AFTER = 10.0
 #: While a link is suspect, its far switch's counters are read this often.
 SUSPECT_READ_GAP = 0.1
-#: A new switch's counters are read again this soon, so that its links have a rate from the start.
-SECOND_READ = 0.2
 #: Status probes a second are limited to twice the budget, or to this if it is more.
 STATUS_RATE = 2000.0
 #: Probes that one tick may send of each kind, so that their answers do not come as a flood.
@@ -61,7 +55,6 @@ PAUSE_FOR, PAUSE_SHARE = 0.2, 0.15
 #: In bit/s: a port that sends more has traffic beside our probes.
 LOADED_RATE = 5000.0
 _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
-_READ_COUNTERS = Read("port_counters")
 
 #: The ports to probe at each switch. A switch with none still gets a loopback.
 Orders = dict[KnownSwitch, list[KnownPort]]
@@ -98,10 +91,7 @@ class ProbeSchedule:
         self._extras: Agenda[KnownPort] = Agenda()
         #: For each probe on a watched link, when it is overdue; with the time it was sent.
         self._deadlines: Agenda[tuple[LinkDirection, float]] = Agenda()
-        self._to_read: deque[KnownSwitch] = deque()
-        #: The switches at the ends of loaded links, and when they are next read.
-        self._read_together: dict[KnownSwitch, None] = {}
-        self._read_together_at = -math.inf
+        self._reads = ReadSchedule(probing.stats_period)
         #: The ports of a beat that did not fit into its first batch.
         self._left_over: Orders = {}
         self._status_queue: ProbeQueue = {}
@@ -120,7 +110,7 @@ class ProbeSchedule:
         return self._ticked_at > self._detail_waits_since + SHORT_AFTER
 
     def configure(self, probing: Probing) -> None:
-        self._probing = probing
+        self._probing, self._reads.period = probing, probing.stats_period
         self._planned_for = None
 
     def use_links(self, links: Set[Link]) -> None:
@@ -208,14 +198,8 @@ class ProbeSchedule:
         for switch, ports in orders.items():
             if switch.connected:
                 self._send(now, switch, ports, out)
-        if now >= self._read_together_at and not paused:
-            self._read_together_at = now + self._probing.stats_period
-            for switch in self._read_together:
-                self._read(now, switch)
         # A switch takes a while over its counters, so the probes go first.
-        for _ in range(min(len(self._to_read), READS_AT_A_TIME)):
-            if (switch := self._to_read.popleft()).reachable:
-                out.append((switch.id, _READ_COUNTERS))
+        self._reads.tick(now, paused, out)
 
     def _plan(self, now: float) -> None:
         """Count the probes of each kind, with their loopbacks, and share the budget afresh."""
@@ -227,8 +211,7 @@ class ProbeSchedule:
         edge = max(sum(len(switch.ports) for switch in switches) - len(self._links.ports), 0)
         loaded, links = len(used & self._loaded.keys()), len(self._links.ports)
         self._periods = share_budget(self._probing, len(used) + busy, idle, edge, loaded, links)
-        ends = [(port, port.out.dst) for port in self._loaded.values() if port.out]
-        self._read_together = {port.switch: None for pair in ends for port in pair}
+        self._reads.use_loaded(self._loaded.values())
         self._detail_allowance.rate = self._periods.spare
         self._status_allowance.rate = max(STATUS_RATE, 2 * self._probing.budget)
         self._planned_for = self._links.ports_version
@@ -248,9 +231,7 @@ class ProbeSchedule:
             doubted = switch.is_lagging(now) or not switch.reachable
             if ports or doubted or switch.beats % self._periods.idle_every == 0:
                 self._order(switch, ports, orders)
-            is_due = now + self._periods.beat / 2 >= switch.read_due
-            if is_due and switch not in self._read_together:
-                self._read(now, switch)
+            self._reads.on_beat(now, switch, self._periods.beat)
             room -= len(ports) + 1
             if room <= 0:
                 break
@@ -276,13 +257,6 @@ class ProbeSchedule:
             return [port for port in switch.ports.values() if port.up]
         wanted = self._used if beats % periods.idle_every else self._links.ports
         return [port for port in switch.ports.values() if port.id in wanted and port.up]
-
-    def _read(self, now: float, switch: KnownSwitch) -> None:
-        period = self._probing.stats_period
-        first = switch.read_at == -math.inf
-        switch.read_due = now + (min(SECOND_READ, period) if first else period)
-        switch.read_at = now
-        self._to_read.append(switch)
 
     def _take_deadlines(self, now: float) -> None:
         for _, (direction, sent_at) in self._deadlines.take_due(now):
@@ -367,13 +341,13 @@ class ProbeSchedule:
             # More probes would only add to the backlog that holds up the first.
             return 0
         if now - max(far.read_at, direction.suspect_since or 0.0) >= SUSPECT_READ_GAP:
-            self._read(now, far)
+            self._reads.read(now, far)
         orders.setdefault(far, [])
         return SUSPECT_PROBES
 
     def _send(self, now: float, switch: KnownSwitch, ports: list[KnownPort], out: Outgoing) -> None:
         if switch.read_at == -math.inf:
-            self._read(now, switch)
+            self._reads.read(now, switch)
         full_size = [port for port in ports if port.out and self._takes_full_size(now, port.out)]
         self._probes.send(now, switch, ports, full_size, out)
         if switch.waiting_since is None:

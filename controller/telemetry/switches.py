@@ -74,7 +74,7 @@ class KnownSwitch:
         #: Since when a loopback has been awaited, on the clock that stops while we are stalled.
         #: `Probes` clears it.
         self.waiting_since: float | None = None
-        #: When its counters were last asked for, and when they are next.
+        #: When its counters were last asked for, and when they are next. Written by `ReadSchedule`.
         self.read_at = self.read_due = -math.inf
 
     def lose(self) -> None:

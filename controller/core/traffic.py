@@ -25,7 +25,7 @@ from controller.openflow.messages import (
 )
 from controller.openflow.rules import Key
 from controller.packets import ethernet
-from controller.telemetry.counters import Count, CounterLoss, Tally
+from controller.telemetry.counters import Count, CounterLoss
 
 READ_FLOWS = Read("flows", FIRST_XID, None, COOKIE | COUNTED, COOKIE_MASK | COUNTED)
 # Open vSwitch updates flow counters this often, so a single interval is rough.
@@ -62,7 +62,7 @@ class _Comparison:
     #: The switches where it enters and arrives, and what has been counted at each.
     ends: tuple[int, int]
     totals: list[Count] = field(default_factory=lambda: [Count(), Count()])
-    counters: CounterLoss = field(default_factory=lambda: CounterLoss(Tally(), Tally()))
+    counters: CounterLoss = field(default_factory=CounterLoss)
 
 
 class RouteTraffic:

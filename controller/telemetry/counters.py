@@ -95,9 +95,6 @@ class Tally:
         if now > self.read_at:
             self._readings.append((now, count))
 
-    def clear(self) -> None:
-        self._readings.clear()
-
     def at(self, time: float) -> tuple[Count, float] | None:
         """The count at some time, and how far that is from a reading. None before the oldest."""
         later, count = self._readings[-1]
@@ -131,8 +128,8 @@ class CounterLoss:
     #: Standard deviations: a run that differs by more from those before it is a change.
     DEVIATIONS = 3.0
 
-    def __init__(self, sent: Tally, arrived: Tally) -> None:
-        self.sent, self.arrived = sent, arrived
+    def __init__(self) -> None:
+        self.sent, self.arrived = Tally(), Tally()
         self._intervals: deque[_Interval] = deque(maxlen=self.RUNS[-1])
         #: When the last interval ended, and both counts then.
         self._last: tuple[float, Count, Count] | None = None
@@ -150,7 +147,12 @@ class CounterLoss:
         lost = max(lost, 0.0)
         return min((lost + doubt + self.DEVIATIONS * math.sqrt(lost + 1)) / sent, 1.0)
 
+    @property
+    def has_traffic(self) -> bool:
+        return bool(self._intervals)
+
     def forget(self) -> None:
+        self.sent, self.arrived = Tally(), Tally()
         self._intervals.clear()
         self._last, self.loss = None, 0.0
 
@@ -171,8 +173,7 @@ class CounterLoss:
     def _add(self, interval: _Interval) -> None:
         intervals = self._intervals
         if interval.sent <= CHATTER and (not intervals or intervals[-1].sent <= CHATTER):
-            intervals.clear()
-            self.loss = 0.0
+            self.forget()
             return
         intervals.append(interval)
         if self.loss or interval.lost >= 0.5:

@@ -31,8 +31,11 @@ class ReadSchedule:
         self._together = {port.switch: None for pair in ends for port in pair}
 
     def on_beat(self, now: float, switch: KnownSwitch, beat: float) -> None:
-        if now + beat / 2 >= switch.read_due and switch not in self._together:
+        due = switch.read_due
+        if now + beat / 2 >= due and switch not in self._together:
             self.read(now, switch)
+            # Beats seldom fall on the time, and readings that are all early would add up.
+            switch.read_due += max(due - now, 0.0)
 
     def read(self, now: float, switch: KnownSwitch) -> None:
         first = switch.read_at == -math.inf

@@ -3,13 +3,13 @@
 import math
 from collections import deque
 from dataclasses import dataclass, field
-from operator import attrgetter
+from operator import attrgetter, le
 
 from controller.model.network import Link, Port
 from controller.openflow.messages import NO_COUNTER, PortCounters, Reading
 from controller.openflow.rules import CONTROLLER, Action
 from controller.packets import lldp
-from controller.telemetry.counters import Count, CounterLoss, RateFilter, Tally
+from controller.telemetry.counters import CHATTER, Count, CounterLoss, RateFilter
 from controller.telemetry.delays import ChannelFilter, DelayFilter, QueueFilter
 from controller.telemetry.losses import FullSizeFilter, LossFilter
 
@@ -106,8 +106,9 @@ class KnownPort:
         self.up = False
         self.speed = 0.0
         self.traffic = RateFilter()
-        #: The packets, other than probes, that it has been given to send and has received.
-        self.sent, self.received = Tally(), Tally()
+        #: Whether it was given traffic to send between the last two readings.
+        self.is_sending = False
+        self._given = math.inf
         self._counters: PortCounters | None = None
         #: The probes that have left by it and come in by it. Written by `Probes`.
         self.probes_out = self.probes_in = Count()
@@ -119,20 +120,21 @@ class KnownPort:
         #: Probes still to send, to find out where the port leads. Written by `ProbeSchedule`.
         self.tries = 0
 
-    def count(self, now: float, counters: PortCounters) -> bool:
+    def count(self, counters: PortCounters) -> bool:
         """Take a reading, and say whether it can be compared with the one before."""
         old, self._counters = self._counters or counters, counters
-        pairs = zip(_TOTALS(old), _TOTALS(counters), strict=True)
-        if not all(before <= count < NO_COUNTER for before, count in pairs):
-            self.sent.clear()
-            self.received.clear()
-            return False
+        given = counters.tx_packets + counters.tx_lost - self.probes_out.packets
+        self.is_sending, self._given = given > self._given + CHATTER, given
+        totals = _TOTALS(counters)
+        return NO_COUNTER not in totals and all(map(le, _TOTALS(old), totals))
+
+    def sent(self, counters: PortCounters) -> Count:
+        """What it has been given to send, beside probes."""
         given = Count(counters.tx_packets, counters.tx_bytes).plus(_UNSENT, counters.tx_lost)
-        self.sent.add(now, given.plus(self.probes_out, -1))
-        self.received.add(
-            now, Count(counters.rx_packets, counters.rx_bytes).plus(self.probes_in, -1)
-        )
-        return True
+        return given.plus(self.probes_out, -1)
+
+    def received(self, counters: PortCounters) -> Count:
+        return Count(counters.rx_packets, counters.rx_bytes).plus(self.probes_in, -1)
 
 
 @dataclass(slots=True, eq=False)
@@ -147,7 +149,7 @@ class LinkDirection:
     queue: QueueFilter = field(default_factory=QueueFilter)
     loss: LossFilter = field(default_factory=LossFilter)
     full_size: FullSizeFilter = field(default_factory=FullSizeFilter)
-    traffic: CounterLoss = field(init=False)
+    traffic: CounterLoss = field(default_factory=CounterLoss)
     #: When a full-size probe was last sent. Written by `ProbeSchedule`.
     full_size_at: float = -math.inf
     delay_at: float | None = None
@@ -166,9 +168,6 @@ class LinkDirection:
     watched: bool = False
     #: Since when a probe has been overdue, with none arriving after it. Set by `ProbeSchedule`.
     suspect_since: float | None = None
-
-    def __post_init__(self) -> None:
-        self.traffic = CounterLoss(self.src.sent, self.dst.received)
 
     @property
     def reverse(self) -> "LinkDirection | None":

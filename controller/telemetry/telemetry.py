@@ -113,13 +113,17 @@ class Telemetry:
                 self._count_bytes(read_at, port, counters)
 
     def _count_packets(self, now: float, port: KnownPort, counters: PortCounters) -> None:
-        is_comparable = port.count(now, counters)
+        is_comparable = port.count(counters)
         for direction in filter(None, (port.out, port.out and port.out.reverse)):
             traffic, before = direction.traffic, direction.traffic.loss
-            if is_comparable and direction.proved:
-                traffic.update(self._config.probing.stats_period, direction.longest_delay + OVERDUE)
-            else:
+            if not (is_comparable and direction.proved):
                 traffic.forget()
+            elif direction.src.is_sending or traffic.has_traffic:
+                if direction.src is port:
+                    traffic.sent.add(now, port.sent(counters))
+                else:
+                    traffic.arrived.add(now, port.received(counters))
+                traffic.update(self._config.probing.stats_period, direction.longest_delay + OVERDUE)
             if traffic.loss != before:
                 self.links.measured(direction.src)
 

@@ -5,7 +5,7 @@ from bisect import bisect_right
 
 import pytest
 
-from controller.telemetry.counters import Count, CounterLoss, Tally
+from controller.telemetry.counters import Count, CounterLoss
 
 
 def steady(draw, seconds, rate=100):
@@ -31,17 +31,18 @@ def on_and_off(draw, seconds):
 
 def watch(times, lost=lambda at: False, seconds=120, staleness=0.5, seed=0):
     """The filter after each second. Either counter is updated about every `staleness` seconds."""
-    draw, counters = random.Random(seed), CounterLoss(Tally(), Tally())
+    draw, counters = random.Random(seed), CounterLoss()
     arrivals = [at + 0.01 for at in times if not lost(at)]
     ends = [
         (tally, packets, draw.random(), draw.random(), staleness * draw.uniform(1.0, 1.006))
-        for tally, packets in ((counters.sent, times), (counters.arrived, arrivals))
+        for tally, packets in (("sent", times), ("arrived", arrivals))
     ]
     for second in range(seconds):
         for tally, packets, phase, offset, period in sorted(ends, key=lambda end: end[2]):
             now = second + phase + draw.uniform(0, 0.01)
             counted_at = now - (now + offset) % period if period else now
-            tally.add(now, Count().plus(Count(1, 1000), bisect_right(packets, counted_at)))
+            count = bisect_right(packets, counted_at)
+            getattr(counters, tally).add(now, Count(count, 1000 * count))
             counters.update(1.0, staleness + 0.05)
         yield counters
 
@@ -90,7 +91,7 @@ def test_the_most_that_may_be_lost_holds_and_narrows(share):
 
 
 def test_counters_of_different_packets_say_nothing():
-    counters = CounterLoss(Tally(), Tally())
+    counters = CounterLoss()
     for second in range(20):
         counters.sent.add(second, Count(100 * second, 6000 * second))
         counters.arrived.add(second, Count(300 * second, 18_000 * second))
@@ -101,7 +102,7 @@ def test_counters_of_different_packets_say_nothing():
 @pytest.mark.parametrize("headers", [54, 66])
 @pytest.mark.parametrize("share", [0, 0.2])
 def test_segments_that_are_merged_on_their_way_are_not_lost(headers, share):
-    counters = CounterLoss(Tally(), Tally())
+    counters = CounterLoss()
     for second in range(20):
         segments, merged = 1000 * second, 100 * second * (1 - share)
         counters.sent.add(second, Count(segments, segments * (headers + 1400)))

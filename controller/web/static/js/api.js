@@ -123,7 +123,11 @@ function linkOf(row) {
   if (!("load" in row)) return { ...link, drained: false, values: null };
   const { load, delay, queue, loss, capacity, cost, assumed, drained } = row;
   const measured = { load: load / MILLION, delay: delay / MILLION, loss: loss / MILLION };
-  return { ...link, drained, values: { ...measured, queue: queue / MILLION, capacity, cost, assumed } };
+  return {
+    ...link,
+    drained,
+    values: { ...measured, queue: queue / MILLION, capacity, cost, assumed },
+  };
 }
 
 /**

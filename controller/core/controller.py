@@ -71,8 +71,9 @@ class Controller:
         return bool(running and not running.urgent and self._rounds.urgent_round_is_due)
 
     def needs_prompt_replies(self, now: float) -> bool:
-        """Whether a repair is waiting for what switches say, or delays rest on few samples."""
-        return now < self._young_until or self.installer.backlog.is_urgent(now)
+        """Whether a repair is waiting for what switches say, or delays rest on each sample."""
+        until = max(self._young_until, self._telemetry.schedule.follows_queue_until)
+        return now < until or self.installer.backlog.is_urgent(now)
 
     def allows(self, switch: int) -> bool:
         return self.config.allowed_switches is None or switch in self.config.allowed_switches

@@ -103,6 +103,8 @@ class ProbeSchedule:
         #: A clock that stops while we are stalled.
         self._attended = 0.0
         self._detail_waits_since = math.inf
+        #: Until when probes are out that follow a queue, whose every time must be exact.
+        self.follows_queue_until = -math.inf
 
     @property
     def is_short_of_budget(self) -> bool:
@@ -311,6 +313,8 @@ class ProbeSchedule:
         elif direction.in_doubt:
             self._probe_by(now + DELAY_GAP, port)
             count = 1
+            if direction.queue.in_doubt:
+                self.follows_queue_until = now + direction.longest_delay + 2 * DELAY_GAP
         elif self._is_favoured(port):
             self._probe_by(now + LOADED_GAP, port)
             return 1

@@ -10,6 +10,7 @@ import math
 from collections import deque
 from collections.abc import Sequence
 from operator import attrgetter
+from statistics import median_high
 from typing import NamedTuple
 
 from controller.openflow.messages import NO_COUNTER, PortCounters
@@ -140,11 +141,13 @@ class CounterLoss:
         """The most that may have been lost lately. It is 1 where nothing is known."""
         if len(self._intervals) < self.RUNS[0]:
             return 1.0
-        sent, lost, doubt = _totals(list(self._intervals)[-self.LATELY :])
-        # Where more arrives than was sent, these are not counts of the same packets.
-        if sent < 1 or lost < -2 * doubt:
+        run = list(self._intervals)[-self.LATELY :]
+        (sent, lost, doubt), losses = _totals(run), [each.lost for each in run]
+        # Where more usually arrives than was sent, these are not counts of the same packets.
+        if sent < 1 or median_high(losses) * len(run) < -2 * doubt:
             return 1.0
-        lost = max(lost, 0.0)
+        # Where it did once, a counter took a step, which may hide as much loss.
+        lost = max(lost - min(*losses, 0.0), 0.0)
         return min((lost + doubt + self.DEVIATIONS * math.sqrt(lost + 1)) / sent, 1.0)
 
     @property

@@ -90,6 +90,19 @@ def test_the_most_that_may_be_lost_holds_and_narrows(share):
     assert most[0] == 1 and min(most) >= share and sorted(most)[60] < 1.3 * share + 0.05
 
 
+@pytest.mark.parametrize("share", [0, 0.04])
+@pytest.mark.parametrize("end", [0, 1])
+def test_a_counter_that_catches_up_in_a_step_still_bounds_the_loss(share, end):
+    counters = CounterLoss()
+    for second in range(40):
+        counts = [50 * second, 50 * second * (1 - share)]
+        counts[end] += 25 * (second == 1 or 3 <= second < 20)
+        for tally, count in zip((counters.sent, counters.arrived), counts, strict=True):
+            tally.add(second, Count(count, 200 * count))
+        counters.update(1.0, 0.5)
+        assert second < 4 or share <= counters.most < 0.5
+
+
 def test_counters_of_different_packets_say_nothing():
     counters = CounterLoss()
     for second in range(20):

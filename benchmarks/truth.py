@@ -194,6 +194,12 @@ def summary(judged: list[tuple[str, bool, bool]]) -> Table:
     return table
 
 
+def changes(samples: list[Sample]) -> int:
+    """How often a route's state differed from that of a second before, in one episode."""
+    pairs = pairwise(sorted(samples, key=lambda sample: (sample.call, sample.at)))
+    return sum(0 < b.at - a.at < GRACE and a.route["state"] != b.route["state"] for a, b in pairs)
+
+
 def run(options: argparse.Namespace) -> None:
     if options.seconds <= GRACE or options.episodes < 1:
         raise InputError(f"give at least one episode, of more than {GRACE} seconds")
@@ -209,7 +215,7 @@ def run(options: argparse.Namespace) -> None:
             time.sleep(1)
         moves = counter(lab, "route_moves") - len(CALLS)
     print(markdown(summary(judge(samples, ways, graph, options.verbose))))
-    print(f"Routes moved {moves} times.")
+    print(f"Routes moved {moves} times. In these seconds, states changed {changes(samples)} times.")
 
 
 def main(argv: list[str] | None = None) -> int:

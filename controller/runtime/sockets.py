@@ -21,8 +21,9 @@ _READ_SIZE = 65536
 _SO_TIMESTAMPNS = 35
 _TIMESPEC = struct.Struct("ll")
 _STAMP_SPACE = socket.CMSG_SPACE(_TIMESPEC.size)
-# A longer wait in the socket may be a step of the wall clock, which the kernel stamps with.
-_LONGEST_WAIT = 0.25
+# The kernel stamps with the wall clock, which may step. So a wait in the socket is believed only
+# if it exceeds the time since the last poll by less than the first, and is less than the second.
+_SLACK, _LONGEST_WAIT = 0.25, 2.0
 # Messages that gather in one socket get the time of the last. That is rare only where the probe
 # budget is spread over many switches.
 _MANY = 100
@@ -39,6 +40,8 @@ class SocketPoller:
         self._reads: dict[int, Callable[[], None]] = {}
         self._sockets = framework.select.epoll()
         self._stop_waking: Callable[[], None] | None = None
+        #: When the last poll began that has ended.
+        self.polled_at = time.monotonic()
         self.tick(promptly=True)
 
     @property
@@ -66,8 +69,10 @@ class SocketPoller:
             self._stop_waking = None
 
     def read(self) -> None:
+        began = time.monotonic()
         for descriptor, _ in self._sockets.poll(0):
             self._reads[descriptor]()
+        self.polled_at = began
 
 
 class Tap:
@@ -132,7 +137,7 @@ class Tap:
             data = b""
         if not data:
             self._for_manager.put(b"")
-        elif for_manager := self._share(_arrival(stamps), data):
+        elif for_manager := self._share(_arrival(stamps, self._poller.polled_at), data):
             self._for_manager.put(for_manager)
 
     def _read_through_tls(self) -> bytes:
@@ -161,9 +166,9 @@ class Tap:
         return b"".join(messages)
 
 
-def _arrival(stamps: list[tuple[int, int, bytes]]) -> float:
+def _arrival(stamps: list[tuple[int, int, bytes]], polled_at: float) -> float:
     # In this order, a pause between the two can only make a probe late.
     wall, now = time.time(), time.monotonic()
     seconds, nanoseconds = _TIMESPEC.unpack(stamps[0][2]) if stamps else (wall, 0)
     waited = wall - seconds - nanoseconds / 1e9
-    return now - waited if 0 < waited < _LONGEST_WAIT else now
+    return now - waited if 0 < waited < min(now - polled_at + _SLACK, _LONGEST_WAIT) else now

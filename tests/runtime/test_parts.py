@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from controller.model.network import Link, LinkState, Port, Snapshot
 from controller.model.routes import Branch, Move, Outcome, Refusal, Report, Round, Route, RouteKey
 from controller.openflow.messages import FIRST_XID
-from controller.runtime import pipe
+from controller.runtime import pipe, sockets
 from controller.runtime.channels import Channels
 from controller.runtime.runner import ConfigWatcher
 from controller.runtime.sockets import SocketPoller, Tap
@@ -37,7 +37,7 @@ class Pieces:
         return next(self._pieces, b"")
 
 
-def test_a_message_has_the_time_of_its_arrival_however_late_it_is_read():
+def test_a_message_has_the_time_of_its_arrival_however_late_it_is_read(monkeypatch):
     with socket.create_server(("127.0.0.1", 0)) as server:
         switch, peer = socket.create_connection(server.getsockname()), server.accept()[0]
     with switch, peer:
@@ -54,6 +54,21 @@ def test_a_message_has_the_time_of_its_arrival_however_late_it_is_read():
 
         # The kernel takes a moment to turn its stamps on.
         assert any(stamped_before_reading() for _ in range(10_000))
+
+        def waited(stall, step):
+            """How long a message seems to have waited, if the wall clock steps while we stall."""
+            tap._poller.read()
+            switch.sendall(message(2, 0))
+            select.select([peer], [], [])
+            wall, now = time.time() + stall + step, time.monotonic() + stall
+            clocks = SimpleNamespace(time=lambda: wall, monotonic=lambda: now)
+            with monkeypatch.context() as patch:
+                patch.setattr(sockets, "time", clocks)
+                tap.recv(8)
+            return now - times[-1]
+
+        assert waited(stall=0.5, step=0) >= 0.5
+        assert waited(stall=0, step=1) == waited(stall=0, step=-60) == 0
 
 
 @given(st.integers(1, 120))

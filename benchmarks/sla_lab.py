@@ -19,6 +19,8 @@ SHRINK = 800
 #: Delays and their bounds are multiplied by this. Forwarding on links so slow adds milliseconds,
 #: which would otherwise decide the demands that lie near their bound.
 STRETCH = 5
+#: Probes a second. With the default, their cost to the switches' daemons delays every packet.
+BUDGET = 250
 #: A frame's bytes, by kind, and how many of them are headers.
 FRAMES, HEADERS = {"vr": 1000, "gaming": 250, "bulk": 1400}, 42
 #: The most central links each carry one flow of background traffic.
@@ -41,7 +43,7 @@ def in_the_lab(
     hosts = {f"client{n}": node for n, node in enumerate(mix.ingresses)}
     servers = {f"{name}{n}": node for name in KINDS for n, node in enumerate(mix.targets[name])}
     hosts |= servers | {f"b{n}x{e}": link[e] for n, link in enumerate(loaded) for e in (0, 1)}
-    with Lab(graph, hosts) as lab:
+    with Lab(graph, hosts, {"probing": {"budget": BUDGET}}) as lab:
         for server in servers:
             lab.serve(server)
         seconds = round(len(STRATEGIES) * (settling + measuring + 30))

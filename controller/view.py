@@ -1,6 +1,6 @@
 """What the web layer may read of a running controller, and what it may ask of it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, Protocol
 
@@ -9,6 +9,9 @@ from controller.model.network import Link, Path, Port, Snapshot
 from controller.model.routes import Report, Route, RouteKey
 
 EventKind = Literal["move", "state", "switch", "link", "target", "config", "task"]
+ConnectionNotice = Literal[
+    "connections_full", "connections_throttled", "needs_conntrack", "plain_switch"
+]
 
 
 class Event(NamedTuple):
@@ -40,6 +43,8 @@ class SwitchView(NamedTuple):
     groups: int
     has_failover: bool
     has_meters: bool
+    #: False also while `install.conntrack` is off.
+    has_conntrack: bool = False
 
 
 class Metered(NamedTuple):
@@ -77,6 +82,10 @@ class View:
     metered: Mapping[Port, Metered] = field(default_factory=dict)
     #: The switches that have had no room for a flow since they connected.
     full_switches: tuple[int, ...] = ()
+    #: For people: what stands in the way of connections.
+    connection_notices: Mapping[ConnectionNotice, Sequence[str]] = field(default_factory=dict)
+    #: By service and drained target: for how long no packet of that service was seen there.
+    quiet_for: Mapping[tuple[str, str], float] = field(default_factory=dict)
     #: Flow, group and meter changes sent to switches.
     rules_sent: int = 0
     probes_sent: int = 0

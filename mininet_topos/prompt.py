@@ -156,7 +156,7 @@ class Prompt(CLI):
         if service is None:
             server = self._blueprint.host(destination)
             address, servers = server.address, [server]
-        elif service.protocol == "udp":
+        elif not service.takes("tcp"):
             raise InputError(f"iperf3 needs TCP too, and the service {destination} takes only UDP")
         else:
             targets = {target.address for target in service.targets}
@@ -165,7 +165,7 @@ class Prompt(CLI):
         port = (service and service.port) or next(self._ports)
         for server in servers:
             self._listen(server.name, port, seconds)
-        udp = bool(mbps) and not (service and service.protocol)
+        udp = bool(mbps) and (not service or service.takes("udp"))
         self._start(client.name, iperf.client_command(address, port, seconds, mbps, udp))
         pace = f"{mbps:g} Mbit/s" if mbps else "full speed"
         kind = "UDP" if udp else "TCP"

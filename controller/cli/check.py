@@ -80,9 +80,8 @@ def _totals(config: Config) -> str:
 
 def _describe(service: Service) -> str:
     policy = service.policy
-    address = " ".join(
-        str(part) for part in (service.address, service.protocol, service.port) if part
-    )
+    lists = (",".join(map(str, each)) for each in (service.protocols, service.ports))
+    address = " ".join(filter(None, (service.address, *lists)))
     return (
         f"{service.name}: {address} -> {count(len(service.targets), 'target')}; "
         f"{units.format_bounds(policy.max, policy.min)}; prefers {preference(policy.prefer)}"

@@ -63,6 +63,7 @@ def _show_headline(status: Document, routes: list[Document]) -> None:
     switches, links = status["switches"], status["links"]
     display.line(
         f"Switches connected: {switches['connected']} of {switches['known']}. "
+        f"With conntrack: {switches['conntrack']}. "
         f"Links up: {links['up']} of {links['known']}. Hosts: {status['hosts']}.",
         "" if status["ready"] else styled(" Still discovering the network.", "yellow"),
     )
@@ -74,7 +75,7 @@ def _show_services(services: list[Document]) -> None:
     rows = [
         (
             service["name"],
-            " ".join(str(service[key]) for key in ("address", "protocol", "port") if service[key]),
+            _address(service),
             display.state(service["state"]),
             f"{service['routes']['met']}/{sum(service['routes'].values())}",
             f"{sum(t['healthy'] for t in service['targets'])}/{len(service['targets'])}",
@@ -84,6 +85,11 @@ def _show_services(services: list[Document]) -> None:
     ]
     headings = ("Service", "Address", "State", "Routes met", "Targets up", "SLA")
     display.table(headings, rows, numbers=headings[3:5])
+
+
+def _address(service: Document) -> str:
+    lists = (",".join(map(str, service[key])) for key in ("protocols", "ports"))
+    return " ".join(filter(None, (service["address"], *lists)))
 
 
 def _show_routes(routes: list[Document], limit: int | None) -> None:

@@ -20,7 +20,17 @@ from controller.config.services import KNOWN_TARGETS, SERVICES, Service
 from controller.config.services import HealthCheck as HealthCheck
 from controller.config.services import Target as Target
 from controller.config.switches import ALLOWED_SWITCHES, LINKS, LOCATIONS, SWITCH_NAMES, SWITCHES
-from controller.config.values import FILE, FLAG, NUMBER, Form, Value, integer, quantity, word
+from controller.config.values import (
+    AUTO_OR_OFF,
+    FILE,
+    FLAG,
+    NUMBER,
+    Form,
+    Value,
+    integer,
+    quantity,
+    word,
+)
 from controller.errors import InputError
 from controller.model.criteria import OwnCriterion
 from controller.model.network import Link, LinkName
@@ -176,9 +186,12 @@ class Install:
         60.0, quantity("time", 0.5, 86_400), "Between two readings of a switch's rules."
     )
     connection_idle: float = key(
-        300.0, quantity("time", 1, 65_535), "When a silent connection is forgotten."
+        300.0, quantity("time", 1, 65_535), "When a silent connection's own rules go."
     )
     failover: bool = key(True, FLAG, "Whether to install detours in fast-failover groups.")
+    conntrack: bool = key(
+        True, AUTO_OR_OFF, "Whether switches that have conntrack keep the connections."
+    )
 
 
 @dataclass(frozen=True)

@@ -3,15 +3,16 @@
 import ipaddress
 import re
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Literal
 
 from controller.config.keys import NAME_SCHEMA, key, list_of, listed, named, object_of, section
 from controller.config.policies import POLICY, Policy
+from controller.config.ports import PORT_NUMBER, PORTS, PROTOCOLS, PortRange
 from controller.config.switches import PORT, SWITCH, by_switch
-from controller.config.values import Form, Scope, Value, any_of, integer, quantity, word
+from controller.config.values import FLAG, Form, Scope, Value, any_of, integer, quantity, word
 from controller.errors import InputError
 from controller.model.network import Port
 from controller.text import units
@@ -46,7 +47,6 @@ ADDRESS = Form(
     lambda value: value.parsed(_parse_address),
     {"type": "string", "pattern": rf"^{_OCTET}(\.{_OCTET}){{3}}$"},
 ).shared("address")
-_TRANSPORT_PORT = integer(1, 65_535)
 _RATE = quantity("rate", 0, units.MAX_RATE)
 
 
@@ -60,6 +60,7 @@ class Target:
     capacity: float | None = key(
         None, quantity("rate", 1, units.MAX_RATE), "The most demand it can take."
     )
+    backup: bool = key(False, FLAG, "Use it only when no other target is healthy.")
 
 
 _TARGET = section(Target, short="address")
@@ -86,7 +87,7 @@ class HealthCheck:
         "arp", word("arp", "ping", "tcp"), "How a target is asked whether it lives."
     )
     port: int | None = key(
-        None, _TRANSPORT_PORT, "The port of a tcp check; by default the service's."
+        None, PORT_NUMBER, "The port of a tcp check; by default the service's first."
     )
     interval: float = key(1.0, quantity("time", 0.05, 3600), "Between two checks.")
     misses: int = key(
@@ -147,10 +148,18 @@ class Service:
         Policy(), _POLICY_OR_NAME, "A policy's name, or a policy.", synonyms=("sla",)
     )
     protocol: Literal["tcp", "udp"] | None = key(
-        None, word("tcp", "udp"), "Take only this protocol's traffic to the address."
+        None,
+        PROTOCOLS,
+        "Take only these protocols' traffic to the address.",
+        also="listed_protocols",
+        synonyms=("protocols",),
     )
     port: int | None = key(
-        None, _TRANSPORT_PORT, "Take only the traffic to this port. It needs a protocol."
+        None,
+        PORTS,
+        "Take only the traffic to these ports and ranges. They need a protocol.",
+        also="listed_ports",
+        synonyms=("ports",),
     )
     ingresses: frozenset[int] | None = key(
         None, _INGRESSES, "By default, every switch with a client."
@@ -164,12 +173,33 @@ class Service:
     health: HealthCheck = key(
         HealthCheck(), section(HealthCheck, short="method"), "How targets are checked."
     )
+    udp: Literal["follow", "stay"] = key(
+        "follow", word("follow", "stay"), "Whether busy UDP flows move with their route's target."
+    )
+    #: Empty unless there are more than `protocol` and `port`, which are the first of each.
+    listed_protocols: tuple[str, ...] = ()
+    listed_ports: tuple[PortRange, ...] = ()
+
+    @property
+    def protocols(self) -> tuple[str, ...]:
+        """Empty for all."""
+        return self.listed_protocols or ((self.protocol,) if self.protocol else ())
+
+    @property
+    def ports(self) -> tuple[PortRange, ...]:
+        """Empty for all."""
+        return self.listed_ports or ((PortRange(self.port, self.port),) if self.port else ())
+
+    def takes(self, protocol: str) -> bool:
+        return not self.protocol or protocol in self.protocols
 
 
 def _complete(service: Service, value: Value) -> Service:
     """Check a service's keys against each other, and fill in what one takes from another."""
     if "port" in value and "protocol" not in value:
         value["port"].error("a port needs a 'protocol', tcp or udp")
+    if service.udp == "stay" and not service.takes("udp"):
+        value["udp"].error("the service takes no UDP")
     if service.ingresses and (strays := service.demands.keys() - service.ingresses):
         for switch, entry in _demand_entries(value["demand"])[1].items():
             if switch in strays:
@@ -186,7 +216,7 @@ def _complete(service: Service, value: Value) -> Service:
 def _complete_health(service: Service, value: Value) -> HealthCheck:
     health = service.health
     if health.method == "tcp" and "port" not in value:
-        if service.protocol != "tcp" or not service.port:
+        if not (service.takes("tcp") and service.port):
             value.error("a tcp check needs a 'port', as the service has no TCP port")
         return replace(health, port=service.port)
     if health.method != "tcp" and "port" in value:
@@ -202,7 +232,7 @@ def _check_together(services: dict[str, Service], given: Value) -> dict[str, Ser
         given.error(f"more than the limit of {MAX_SERVICES:,} services")
     _check_target_ports(given.scope)
     targets = _first_mentions(given.scope)
-    owners: dict[tuple[object, ...], str] = {}
+    alike: defaultdict[tuple[object, ...], list[Service]] = defaultdict(list)
     for name, service in services.items():
         value = given[name]
         if target := targets.get(service.address):
@@ -210,11 +240,26 @@ def _check_together(services: dict[str, Service], given: Value) -> dict[str, Ser
         traffic = {"address": service.address, "protocol": service.protocol, "port": service.port}
         # A value that was wrong has had its error, and is not known.
         if service.address and all(found or part not in value for part, found in traffic.items()):
-            owner = owners.setdefault(tuple(traffic.values()), name)
-            if owner != name:
-                clash = f"the service {quote(owner)} has the same address, protocol and port"
-                value["address"].error(clash)
+            for protocol in service.protocols or (None,):
+                alike[service.address, protocol, bool(service.port)].append(service)
+    clashes = {clash[0]: clash[1:] for each in alike.values() for clash in _clashes(each)}
+    for name, (owner, port) in clashes.items():
+        clash = f"the service {quote(owner)} has the same address, protocol and port"
+        is_listed = services[name].listed_ports or services[owner].listed_ports
+        given[name]["address"].error(f"{clash}, {port}" if is_listed else clash)
     return services
+
+
+def _clashes(alike: list[Service]) -> Iterator[tuple[str, str, int]]:
+    """Each service that shares a port with an earlier one: its name, the other's, and the port."""
+    every_port = (PortRange(1, 65_535),)
+    ranges = [(each, n) for n, service in enumerate(alike) for each in service.ports or every_port]
+    reach, holder = 0, 0
+    for (first, last), number in sorted(ranges):
+        if first <= reach:
+            yield alike[max(number, holder)].name, alike[min(number, holder)].name, first
+        if last > reach:
+            reach, holder = last, number
 
 
 def _check_target_ports(scope: Scope) -> None:

@@ -234,4 +234,10 @@ FLAG = Form(
     {"enum": [True, False, *_FLAG_WORDS]},
     bool,
 )
+#: For what is used wherever it can be. `true` can mean no more than `auto` does.
+AUTO_OR_OFF = Form(
+    word("auto", *_FLAG_WORDS).then(lambda found, _: found in ("auto", *_TRUE_WORDS)).read,
+    {"enum": ["auto", True, False, *_FLAG_WORDS]},
+    lambda is_on: is_on and "auto",
+)
 NUMBER = quantity("number", 0, units.MAX_NUMBER).shared("number")

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable
 
 from controller.config.model import Config
+from controller.core.connections import ConnectionWatch
 from controller.core.journal import Journal
 from controller.core.meters import READ_METERS, MeterDrops
 from controller.core.packet_ins import PacketIns
@@ -12,7 +13,7 @@ from controller.core.switches import ConnectedSwitches
 from controller.core.traffic import READ_FLOWS, RouteTraffic
 from controller.install.installer import Installer
 from controller.install.pipeline import layout
-from controller.install.switch_rules import SwitchRead, SwitchRules
+from controller.install.switch_rules import SwitchRead
 from controller.model.network import Port, Snapshot
 from controller.model.routes import Outcome, Round
 from controller.openflow.messages import Barrier, Outgoing, PacketIn, PortStatus, Reading, Reply
@@ -42,11 +43,13 @@ class Controller:
         self.installer = installer = Installer(config)
         self.journal = journal = Journal(installer)
         self._switches = ConnectedSwitches(telemetry, installer)
-        self._packet_ins = PacketIns(config.limits, telemetry, installer, journal)
-        self._traffic, self._meters = RouteTraffic(installer), MeterDrops()
+        self._connections = watch = ConnectionWatch(installer, journal)
+        self._packet_ins = PacketIns(config.limits, telemetry, installer, journal, watch)
+        self._traffic, self._meters = RouteTraffic(installer, now), MeterDrops()
         self._rounds = Rounds(config, telemetry, installer, journal)
         self._snapshot = Snapshot(now, version=-1)
         self._hosts_version = self._link_ports_version = -1
+        self._callers = 0
         self._links_in_use_changed = False
         self._loaded_at = now
         self.load_error: str | None = None
@@ -55,6 +58,7 @@ class Controller:
         self._timers: Agenda[_Timer] = Agenda()
         self._timers.add(now, (0.05, self._packet_ins.retry))
         self._timers.add(now, (1.0, self._packet_ins.forget_old))
+        self._timers.add(now, (1.0, watch.forget_old))
         self._timers.add(now, (0.1, self._advance_startup))
         self._timers.add(now, (0.1, self._exchange_links))
         # What telemetry answers alone. `written` is safe to call at any time, even within an event.
@@ -114,8 +118,10 @@ class Controller:
         else:
             if event := self.installer.receive(now, switch, reply):
                 self._switch_read(now, switch, event)
-            self._switches.serve_if_ready(now, switch)
-            return self._advance(now) + self._packet_ins.retry_if_few(now)
+            outgoing = self._advance(now)
+            if self._switches.serve_if_ready(now, switch):
+                outgoing += self._advance(now)
+            return outgoing + self._packet_ins.retry_if_few(now)
         return self._advance(now)
 
     def tick(self, now: float) -> Outgoing:
@@ -170,7 +176,8 @@ class Controller:
         snapshot = telemetry.snapshot(now, measure=not self._switches.settled)
         config, routes = self.config, {}
         for key, route in self._rounds.views(snapshot, self._traffic):
-            routes[key] = route
+            report = self._connections.judge(key, route.report, config)
+            routes[key] = route if report is route.report else route._replace(report=report)
             if len(routes) % _ROUTES_BETWEEN_PAUSES == 0:
                 pause()
         known = {*self._switches.connected, *self._switches.ever_served}
@@ -180,13 +187,15 @@ class Controller:
             config,
             snapshot,
             routes,
-            switches={n: _switch_view(reconciler[n]) for n in known if self.allows(n)},
+            switches={n: self._switch_view(n) for n in known if self.allows(n)},
             events=tuple(self.journal.events),
             moves=dict(self.journal.moves),
             openflow_errors=dict(reconciler.errors),
             packet_ins=dict(self.journal.packet_ins),
             full_switches=tuple(n for n in self._switches.connected if reconciler[n].is_full),
             metered=dict(self._meters.by_port),
+            connection_notices=self._connections.notices(config),
+            quiet_for=self._traffic.quiet_for(now, config),
             rules_sent=reconciler.rules_sent,
             probes_sent=telemetry.probes.sent,
             short_of_probes=telemetry.schedule.is_short_of_budget,
@@ -205,14 +214,19 @@ class Controller:
         if switch in self._switches.connected:
             self._switches.disconnect(now, switch)
             self._traffic.switch_left(switch)
+            self._connections.switch_left(switch)
 
     def _ports_counted(self, now: float, switch: int, reading: Reading) -> Outgoing:
         """The ports' counters say which others are worth reading."""
         self._telemetry.counters_read(now, switch, reading)
         link_ports, period = self._telemetry.links.ports, self.config.probing.stats_period
         outgoing: Outgoing = []
-        if self._traffic.ports_counted(now, switch, reading, link_ports, period):
+        drained = map(self.installer.hosts.by_address.get, self.config.drain.targets)
+        is_watched = any(host and host.port.switch == switch for host in drained)
+        is_busy = self._traffic.ports_counted(now, switch, reading, link_ports, period, is_watched)
+        if is_busy:
             outgoing.append((switch, READ_FLOWS))
+        outgoing += self._connections.test_room(now, switch, is_busy, self.config)
         has_meters = self.installer.reconciler[switch].meter_limit > 0
         if has_meters and self._meters.ports_counted(switch, reading, link_ports, self.config):
             outgoing.append((switch, READ_METERS))
@@ -262,6 +276,9 @@ class Controller:
             self._hosts_version = telemetry.hosts.version
             self.installer.use_hosts(telemetry.hosts.table)
             self._rounds.clients_changed()
+        if len(self.installer.hosts.callers) != self._callers:
+            self._callers = len(self.installer.hosts.callers)
+            self._rounds.clients_changed()
 
     def _advance(self, now: float) -> Outgoing:
         """Every event ends here: pass on what it changed, and return the rules to send."""
@@ -272,12 +289,13 @@ class Controller:
             self._rounds.hear(now, event)
         return outgoing
 
-
-def _switch_view(rules: SwitchRules) -> SwitchView:
-    return SwitchView(
-        connected=rules.state != "away",
-        flows=len(rules.present) - rules.groups - rules.meters,
-        groups=rules.groups,
-        has_failover=rules.group_limit > 0,
-        has_meters=rules.meter_limit > 0,
-    )
+    def _switch_view(self, switch: int) -> SwitchView:
+        rules = self.installer.reconciler[switch]
+        return SwitchView(
+            connected=rules.state != "away",
+            flows=len(rules.present) - rules.groups - rules.meters,
+            groups=rules.groups,
+            has_failover=rules.group_limit > 0,
+            has_meters=rules.meter_limit > 0,
+            has_conntrack=self.installer.conntrack.has(switch),
+        )

@@ -89,4 +89,4 @@ class Journal:
 
     def _still_uses(self, key: RouteKey, cut: frozenset[Link]) -> bool:
         mover = self._installer.movers.get(key)
-        return bool(mover and mover.wanted and not cut.isdisjoint(mover.wanted.path))
+        return bool(mover and mover.ends.wanted and not cut.isdisjoint(mover.ends.wanted.path))

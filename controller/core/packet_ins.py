@@ -4,15 +4,18 @@ One that cannot be dealt with yet, because a host is unknown or a rule unconfirm
 tried again. So the first packet of a conversation is late, but it is not lost.
 """
 
-from collections import Counter, deque
+from collections import Counter, defaultdict, deque
 from typing import NamedTuple
 
 from controller.config.model import Limits
+from controller.core.connections import ConnectionWatch
 from controller.core.journal import Journal
 from controller.install.installer import Installer
 from controller.install.pipeline.deliver import hand_to
-from controller.install.pipeline.fields import ARRIVED, FiveTuple
-from controller.model.network import Host, Port, is_reserved
+from controller.install.pipeline.fields import ARRIVED, FiveTuple, number_in
+from controller.install.pipeline.layout import ROUTE
+from controller.install.pipeline.services import fits_plain
+from controller.model.network import SERVICE_MAC, TAG_PREFIX, Host, Port, is_reserved
 from controller.model.routes import RouteKey
 from controller.openflow.messages import Outgoing, PacketOut
 from controller.openflow.rules import CONTROLLER, TABLE, Action
@@ -29,6 +32,8 @@ _FEW = 16
 _MOST_PASSES = 8
 # Our own limit is for switches with no meters, and a little wider than the meters are.
 _BEYOND_METERS = 1.25
+# A port that brings this share of its limit in a second is taken to be losing the rest.
+_AT_THE_LIMIT = 0.95
 
 
 class _Packet(NamedTuple):
@@ -40,14 +45,22 @@ class _Packet(NamedTuple):
 
 class PacketIns:
     def __init__(
-        self, limits: Limits, telemetry: Telemetry, installer: Installer, journal: Journal
+        self,
+        limits: Limits,
+        telemetry: Telemetry,
+        installer: Installer,
+        journal: Journal,
+        watch: ConnectionWatch,
     ) -> None:
+        self._watch = watch
         self._telemetry, self._installer, self._counts = telemetry, installer, journal.packet_ins
         self._hosts = installer.hosts
         self._held: deque[_Packet] = deque()
         self._held_at: Counter[Port] = Counter()
         self._passes: Counter[int] = Counter()
-        self._busy_ports: set[Port] = set()
+        #: In this second: each port's packets, and the routes whose connections were among them.
+        self._arrived: Counter[Port] = Counter()
+        self._routes_at: defaultdict[Port, set[RouteKey]] = defaultdict(set)
         self.configure(limits)
 
     def configure(self, limits: Limits) -> None:
@@ -56,7 +69,7 @@ class PacketIns:
 
     def receive(self, now: float, port: Port, frame: bytes) -> Outgoing:
         is_lldp = ethernet.ethertype_of(frame) == ethernet.LLDP
-        trusted = is_lldp and (port.number == CONTROLLER or port in self._telemetry.links.ports)
+        trusted = port.number == CONTROLLER or (is_lldp and port in self._telemetry.links.ports)
         if not trusted and not self._allow(now, port):
             self._counts["rate_limited"] += 1
             return []
@@ -71,6 +84,10 @@ class PacketIns:
         if not isinstance(header, Arp | Ipv4):
             self._counts["ignored"] += 1
             return []
+        if port.number == CONTROLLER and isinstance(header, Ipv4):
+            self._counts["probe"] += 1
+            self._watch.test_returned(port.switch, header)
+            return []
         return self._receive_from_host(now, _Packet(port, frame, header, now + _HOLD_FOR))
 
     def retry(self, now: float) -> Outgoing:
@@ -80,7 +97,7 @@ class PacketIns:
             if now > packet.expires:
                 self._counts["expired"] += 1
             elif (messages := self._forward(now, packet)) is None:
-                self._hold(packet)
+                self._hold(now, packet)
             else:
                 outgoing += messages
         return outgoing
@@ -91,11 +108,16 @@ class PacketIns:
     def forget_old(self, now: float) -> None:
         """Call this once a second, in which the bucket of a quiet port has filled up."""
         self._passes.clear()
-        self._buckets = {p: bucket for p, bucket in self._buckets.items() if p in self._busy_ports}
-        self._busy_ports.clear()
+        self._buckets = {p: bucket for p, bucket in self._buckets.items() if p in self._arrived}
+        for port, keys in self._routes_at.items():
+            if self._arrived[port] >= self._rate / _BEYOND_METERS * _AT_THE_LIMIT:
+                for key in keys:
+                    self._watch.failed(now, key, "connections_throttled")
+        self._arrived.clear()
+        self._routes_at.clear()
 
     def _allow(self, now: float, port: Port) -> bool:
-        self._busy_ports.add(port)
+        self._arrived[port] += 1
         if port not in self._buckets:
             self._buckets[port] = TokenBucket(self._rate, burst=self._rate)
         if is_open := self._buckets[port].is_open(now):
@@ -114,10 +136,12 @@ class PacketIns:
             return []
         else:
             self._counts["arp" if isinstance(header, Arp) else "ipv4"] += 1
+        if key := self._tracking_route(packet):
+            self._routes_at[packet.port].add(key)
         outgoing = self._forward(now, packet)
         if outgoing is not None:
             return outgoing
-        self._hold(packet)
+        self._hold(now, packet)
         wanted = header.target if isinstance(header, Arp) else header.dst
         if self._mac_of(wanted):
             return []
@@ -138,11 +162,32 @@ class PacketIns:
     def _is_health_answer(self, header: Ipv4) -> bool:
         services = self._hosts.services
         offered = services.by_address.get(header.dst, ())
-        return any(header.src in services.targets[service.name] for service in offered)
+        is_from_target = any(header.src in services.targets[service.name] for service in offered)
+        if header.protocol == ipv4.TCP:
+            is_answer = header.tcp_flags & ipv4.ACK and header.tcp_flags & (ipv4.SYN | ipv4.RST)
+            return is_from_target and bool(is_answer)
+        return is_from_target and header.icmp_type not in (None, ipv4.ECHO_REQUEST)
 
-    def _hold(self, packet: _Packet) -> None:
+    def _tracking_route(self, packet: _Packet) -> RouteKey | None:
+        """The route of a packet that is here only because the controller tracks its connection."""
+        header, services = packet.header, self._hosts.services
+        if not isinstance(header, Ipv4):
+            return None
+        if header.eth_dst == ARRIVED and header.eth_src.startswith(TAG_PREFIX):
+            name, client = (
+                services.by_tag.get(number_in(header.eth_src)),
+                self._hosts.by_address.get(header.src),
+            )
+            return RouteKey(name, client.port.switch) if name and client else None
+        service = services.find(header.dst, header.protocol, header.dst_port)
+        mover = service and self._installer.movers.get(RouteKey(service.name, packet.port.switch))
+        return mover.key if mover and mover.ends.handover.old_target else None
+
+    def _hold(self, now: float, packet: _Packet) -> None:
         if len(self._held) >= _MOST_HELD or self._held_at[packet.port] >= _MOST_HELD_PER_PORT:
             self._counts["overflow"] += 1
+            if key := self._tracking_route(packet):
+                self._watch.failed(now, key, "connections_throttled")
             return
         self._held.append(packet)
         self._held_at[packet.port] += 1
@@ -152,21 +197,53 @@ class PacketIns:
         header, switch, services = packet.header, packet.port.switch, self._hosts.services
         if isinstance(header, Arp):
             return self._answer(packet.port, header)
+        if header.eth_dst == ARRIVED and header.eth_src == SERVICE_MAC:
+            # A reply of no known branch, which has been given its service's address.
+            if not self._installer.conntrack.verdicts.get(switch):
+                return []
+            ready = self._installer.carries_direct(now, switch, None, header.dst)
+            return self._resubmit(packet, Action("resubmit", ROUTE)) if ready else None
         if header.eth_dst == ARRIVED:
             return self._track(now, packet, header)
         if ethernet.is_multicast(header.eth_dst):
             return []
         if header.dst in services.by_address:
-            service = services.find(header.dst, header.protocol, header.dst_port)
-            if not service or (service.ingresses is not None and switch not in service.ingresses):
+            key = self._route_for(now, switch, header)
+            if not key:
                 return []
-            key = RouteKey(service.name, switch)
-            opens = header.tcp_flags & (ipv4.SYN | ipv4.ACK) == ipv4.SYN
-            ready = self._installer.carries(key, _connection(header), opens)
+            ready = self._carries(now, key, header)
         else:
             ready = self._installer.carries_direct(now, switch, header.src, header.dst)
         sender = Host(header.src, header.eth_src, packet.port)
-        return self._resubmit(packet) if ready and self._hosts.is_admitted(sender) else None
+        if ready and self._hosts.is_admitted(sender):
+            return self._resubmit(packet, Action("output", TABLE))
+        return None
+
+    def _route_for(self, now: float, switch: int, header: Ipv4) -> RouteKey | None:
+        """None if no route will take the packet."""
+        hosts, services = self._hosts, self._hosts.services
+        service = services.find(header.dst, header.protocol, header.dst_port)
+        if not service or (service.ingresses is not None and switch not in service.ingresses):
+            return None
+        key = RouteKey(service.name, switch)
+        is_plain = hosts.targets.switch_without_conntrack(key) is not None
+        if any(
+            header.src in services.targets[each.name] for each in services.by_address[header.dst]
+        ):
+            if is_plain or self._installer.replies.has_flows(header.src):
+                self._watch.failed(now, key, "needs_conntrack")
+                return None
+            hosts.callers.add((header.src, service.name))
+        return None if is_plain and not fits_plain(service) else key
+
+    def _carries(self, now: float, key: RouteKey, header: Ipv4) -> bool:
+        mover = self._installer.movers.get(key)
+        was_open = mover and mover.ends.handover.old_target
+        opens = header.tcp_flags & (ipv4.SYN | ipv4.ACK) == ipv4.SYN
+        ready = self._installer.carries(key, _connection(header), opens)
+        if mover and was_open and not mover.ends.handover.old_target:
+            self._watch.failed(now, key, "connections_full")
+        return ready
 
     def _mac_of(self, address: str) -> str | None:
         host = self._telemetry.hosts.table.get(address)
@@ -193,13 +270,13 @@ class PacketIns:
             return None
         return [(target.port.switch, PacketOut(packet.frame, hand_to(target)))]
 
-    def _resubmit(self, packet: _Packet) -> Outgoing:
+    def _resubmit(self, packet: _Packet, action: Action) -> Outgoing:
         fingerprint = hash(packet.frame)
         self._passes[fingerprint] += 1
         if self._passes[fingerprint] > _MOST_PASSES:
             self._counts["looped"] += 1
             return []
-        again = PacketOut(packet.frame, (Action("output", TABLE),), packet.port.number)
+        again = PacketOut(packet.frame, (action,), packet.port.number)
         return [(packet.port.switch, again)]
 
 

@@ -1,7 +1,7 @@
 """Brings each connected switch into service, and takes it over from an earlier run.
 
-1. Its rules are read and its base rules go in. Only then is it *in service*, and telemetry hears
-   of it, since probes need those rules.
+1. Its rules are read and its base rules go in, which shows whether it has conntrack. Only then is it
+   *in service*, and telemetry hears of it, since probes need those rules.
 2. Until discovery has *settled*, routes stay as they are found. The switches' own rules say which
    ports led to other switches, so a restarted controller knows what it is still waiting for.
 3. The installer adopts the routes in each switch, and the planner may start.
@@ -93,15 +93,17 @@ class ConnectedSwitches:
     def want_base_rules(self, switch: int) -> None:
         self._installer.want_base_rules(switch, self.connected[switch])
 
-    def serve_if_ready(self, now: float, switch: int) -> None:
+    def serve_if_ready(self, now: float, switch: int) -> bool:
+        """Returns whether it has now come into service."""
         if switch in self.in_service or not self._installer.has_base_rules(switch):
-            return
+            return False
         self.in_service.add(switch)
         self._telemetry.switch_connected(now, switch, list(self.connected[switch].values()))
         if switch not in self.ever_served:
             self.ever_served.add(switch)
             self.unadopted.append(switch)
             self._recall(now, switch)
+        return True
 
     def _leave_service(self, now: float, switch: int) -> None:
         self.in_service.discard(switch)

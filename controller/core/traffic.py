@@ -11,6 +11,7 @@ from collections.abc import Set
 from dataclasses import dataclass, field
 from functools import reduce
 
+from controller.config.model import Config
 from controller.install.installer import Installer
 from controller.install.pipeline.layout import COOKIE, COOKIE_MASK, COUNTED
 from controller.model.network import Path, Port
@@ -46,7 +47,8 @@ class _Switch:
     #: The streams that are being compared, and have an end here.
     compared: set[_Stream] = field(default_factory=set)
     from_hosts: dict[int, int] = field(default_factory=dict)
-    hosts_spoke: bool = False
+    #: How many more readings are owed to what hosts have sent. A flow's counters may lag by one.
+    readings_owed: int = 0
     checked_at: float = -math.inf
     read_at: float | None = None
     counts: dict[Key, Count] = field(default_factory=dict)
@@ -66,8 +68,10 @@ class _Comparison:
 
 
 class RouteTraffic:
-    def __init__(self, installer: Installer) -> None:
-        self._installer = installer
+    def __init__(self, installer: Installer, now: float) -> None:
+        self._installer, self._began = installer, now
+        #: By service and target.
+        self._last_packet_at: dict[tuple[str, str], float] = {}
         self._switches: defaultdict[int, _Switch] = defaultdict(_Switch)
         self._comparisons: dict[_Stream, _Comparison] = {}
 
@@ -77,19 +81,27 @@ class RouteTraffic:
         del self._switches[switch]
 
     def ports_counted(
-        self, now: float, switch: int, reading: Reading, link_ports: Set[Port], period: float
+        self,
+        now: float,
+        switch: int,
+        reading: Reading,
+        link_ports: Set[Port],
+        period: float,
+        is_watched: bool,
     ) -> bool:
         """Whether to send `READ_FLOWS` now: only if the switch may have traffic to count."""
         state = self._switches[switch]
         for item in reading.items:
             if isinstance(item, PortCounters) and (switch, item.number) not in link_ports:
                 sent = item.rx_bytes - state.from_hosts.get(item.number, 0)
-                state.hosts_spoke |= not 0 <= sent <= _HEALTH_ANSWER or item.rx_bytes == NO_COUNTER
+                if not 0 <= sent <= _HEALTH_ANSWER or item.rx_bytes == NO_COUNTER:
+                    state.readings_owed = 2
                 state.from_hosts[item.number] = item.rx_bytes
         if reading.more or now < state.checked_at + period / 2:
             return False
-        spoke, state.hosts_spoke, state.checked_at = state.hosts_spoke, False, now
-        if spoke or state.intervals or state.compared or state.read_at is None:
+        spoke, state.checked_at = state.readings_owed > 0, now
+        state.readings_owed -= spoke
+        if spoke or is_watched or state.intervals or state.compared or state.read_at is None:
             return True
         state.read_at = now
         return False
@@ -102,7 +114,7 @@ class RouteTraffic:
         parts, state.parts = state.parts, []
         if state.read_at is not None and now - state.read_at < 0.05:
             return
-        entered, on_path = self._growth(switch, parts)
+        entered, on_path = self._growth(now, switch, parts)
         if state.read_at is not None:
             for stream in state.intervals.keys() - entered.keys():
                 del state.intervals[stream]
@@ -130,6 +142,15 @@ class RouteTraffic:
                 totals[key][is_reply] += 8 * (max(mean, last) if generous else mean)
         return {key: (out, back) for key, (out, back) in totals.items()}
 
+    def quiet_for(self, now: float, config: Config) -> dict[tuple[str, str], float]:
+        """By service and drained target. Nothing is known of the time before we began."""
+        services = config.services.values() if config.drain.targets else ()
+        pairs = (
+            (service.name, target.address) for service in services for target in service.targets
+        )
+        drained = (pair for pair in pairs if pair[1] in config.drain.targets)
+        return {pair: now - self._last_packet_at.get(pair, self._began) for pair in drained}
+
     def deliveries(self, mtu: int) -> dict[RouteKey, Deliveries]:
         """Of the routes with traffic, on the paths in force: towards the target, and back."""
         found: defaultdict[RouteKey, list[Delivery | None]] = defaultdict(lambda: [None, None])
@@ -144,7 +165,7 @@ class RouteTraffic:
         return {key: (out, back) for key, (out, back) in found.items()}
 
     def _growth(
-        self, switch: int, parts: list[FlowCounters]
+        self, now: float, switch: int, parts: list[FlowCounters]
     ) -> tuple[dict[_Stream, Count], _Counts]:
         """Since the last reading: what has entered here, and what was on the paths in force."""
         state = self._switches[switch]
@@ -159,6 +180,11 @@ class RouteTraffic:
             grown = count.plus(old, -1) if size > old.bytes else Count()
             if counted := self._installer.counted_by(switch, flow):
                 stream, end = (counted.key, counted.is_reply), counted.has_arrived
+                if grown.bytes and counted.target:
+                    self._last_packet_at[counted.key.service, counted.target] = now
+                    self._installer.movers[counted.key].ends.branches.saw_packets(
+                        now, counted.target
+                    )
                 if grown.bytes and not end:
                     entered[stream] = entered[stream].plus(grown)
                 if counted.is_on_path and packets != NO_COUNTER:
@@ -169,7 +195,7 @@ class RouteTraffic:
         """It begins afresh on each path, and ends with the traffic."""
         key, is_reply = stream
         mover, comparison = self._installer.movers.get(key), self._comparisons.get(stream)
-        laid = mover.in_force if mover and mover.counts_arrivals else None
+        laid = mover.in_force if mover and mover.ends.counts_arrivals else None
         ends = laid and ((laid.end, key.ingress) if is_reply else (key.ingress, laid.end))
         if not (laid and ends and stream in self._switches[ends[0]].intervals):
             self._end_comparison(stream)

@@ -7,13 +7,15 @@ step. That is how a move makes the new path before it breaks the old one.
 
     installer      routes and hosts in; messages and events out
     moves          one route: what is in force, and the steps to the next
+    ends           one route: the flows at its ingress and at its targets' switches
+    recovery       the routes that an earlier run left at an ingress
     hosts          admission, delivery, ARP answers, and paths between hosts
     connections/   keeps connections at their targets, and replies with their services
     paths          paths as shared chains of labels, and short paths for traffic with no policy
     pipeline/      what each kind of rule looks like, and how it is read back
     reconciler     wanted against confirmed rules; `switch_rules` does one switch
 
-The switches are the only stored state. After a restart, `paths` and the pipeline's readers find
-the routes in their rules, and nothing is removed until the core says that it is safe. Long work
+The switches are the only stored state. After a restart, the routes are read back from their
+rules, and nothing is removed until the core says that it is safe. Long work
 goes through the `Backlog`, a little at each tick. docs/forwarding.md follows a packet.
 """

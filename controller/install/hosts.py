@@ -1,11 +1,10 @@
 """The rules for hosts: admission, delivery, ARP answers, and the paths between them."""
 
-from collections import Counter
 from collections.abc import Iterable, Mapping, Set
 from functools import partial
 
 from controller.config.model import Limits
-from controller.install.connections.replies import Replies
+from controller.install.connections.targets import TargetRules
 from controller.install.paths import Hop, Paths, label_of
 from controller.install.pipeline import admit, deliver, route
 from controller.install.pipeline.services import Services
@@ -21,22 +20,23 @@ _WORTH_MOVING = 0.7
 
 class HostRules:
     def __init__(
-        self, reconciler: Reconciler, replies: Replies, services: Services, limits: Limits
+        self, reconciler: Reconciler, targets: TargetRules, services: Services, limits: Limits
     ) -> None:
-        self._reconciler, self._replies = reconciler, replies
+        self._reconciler, self.targets = reconciler, targets
         self.services, self.limits = services, limits
         self.by_address: dict[str, Host] = {}
         self._at_switch: dict[int, dict[str, None]] = {}
-        # A target taken out of the configuration keeps its flows while routes still lead to it.
-        self._in_use: Counter[tuple[str, str]] = Counter()
+        #: The targets that have called a service of their own, each with that service.
+        self.callers: set[tuple[str, str]] = set()
         #: By switch: who asked for which address.
         self._answers: dict[int, dict[tuple[str, str], None]] = {}
 
     def use_services(self, services: Services) -> None:
         before, self.services = self.services, services
-        targets = {target for _, target in self._in_use}
-        for target in targets.union(*before.targets.values(), *services.targets.values()):
-            self._serve(target)
+        self.targets.use_services(services)
+        self.callers = {
+            (a, name) for a, name in self.callers if a in services.targets.get(name, ())
+        }
         self._drop_answers_about(before.by_address.keys() ^ services.by_address.keys())
 
     def use_hosts(self, hosts: Mapping[str, Host]) -> list[tuple[Host | None, Host | None]]:
@@ -49,11 +49,11 @@ class HostRules:
             if old:
                 del self._at_switch[old.port.switch][address]
                 self._reconciler.own(("admission", address))
-                self._replies.leave(old)
+                self.targets.host_left(old)
             if new:
                 known[address] = new
                 self._at_switch.setdefault(new.port.switch, {})[address] = None
-                self._serve(address, is_new=True)
+                self.targets.host_came(new)
             delivery = [(new.port.switch, deliver.delivery(new))] if new else []
             self._reconciler.own(("delivery", address), delivery)
         self._drop_answers_about({old.address for old, _ in changes if old})
@@ -72,19 +72,11 @@ class HostRules:
         return list(self._at_switch.get(switch, ()))
 
     def clients(self, service: str, ingress: int) -> list[str]:
-        targets = self.services.targets[service]
-        return [address for address in self._at_switch.get(ingress, ()) if address not in targets]
+        targets, present = self.services.targets[service], self._at_switch.get(ingress, ())
+        return [each for each in present if each not in targets or (each, service) in self.callers]
 
     def delivery_slots(self, address: str) -> list[Slot]:
-        return self._reconciler.slots_of(("delivery", address)) + self._replies.slots(address)
-
-    def use_target(self, service: str, target: str, change: int) -> None:
-        """Count the laid routes that lead to a target up or down."""
-        self._in_use[service, target] += change
-        if not self._in_use[service, target]:
-            del self._in_use[service, target]
-        if target not in self.services.targets.get(service, ()):
-            self._serve(target)
+        return self._reconciler.slots_of(("delivery", address)) + self.targets.slots(address)
 
     def mac_of(self, address: str) -> str | None:
         if address in self.services.by_address:
@@ -107,17 +99,6 @@ class HostRules:
         for question in list(self._answers.get(switch, ())):
             if self._reconciler.is_idle(now, ("arp", *question)):
                 self._drop_answer(switch, question)
-
-    def _serve(self, address: str, is_new: bool = False) -> None:
-        if host := self.by_address.get(address):
-            services = self.services
-            served = [
-                service
-                for name, service in services.by_name.items()
-                if address in services.targets[name] or (name, address) in self._in_use
-            ]
-            pinged = list(filter(services.takes_ping, served))
-            self._replies.serve(host, deliver.target_flows(host, served, pinged), is_new)
 
     def _drop_answers_about(self, addresses: set[str]) -> None:
         for switch, answers in self._answers.items() if addresses else ():

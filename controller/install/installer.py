@@ -1,27 +1,35 @@
 """Routes, hosts and what switches answer go in; messages and events come out."""
 
+import math
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Set
 from functools import partial
 from typing import NamedTuple
 
 from controller.config.model import Config
-from controller.install.connections.replies import Replies
+from controller.install.connections.conntrack.branches import Branches
+from controller.install.connections.conntrack.numbers import Numbers
+from controller.install.connections.conntrack.support import ConntrackSupport
+from controller.install.connections.targets import TargetRules
+from controller.install.ends import Ends
 from controller.install.hosts import DirectPath, HostRules
 from controller.install.moves import Mover
 from controller.install.paths import LaidRoute, Paths, ShortestPaths
 from controller.install.pipeline import BASE_FLOWS, admit
 from controller.install.pipeline import route as route_table
+from controller.install.pipeline.conntrack.actions import MARKS
 from controller.install.pipeline.fields import FiveTuple
-from controller.install.pipeline.layout import LABEL, FlowKind, is_kind, migrated
+from controller.install.pipeline.layout import REPLIES, FlowKind, is_kind, migrated
 from controller.install.pipeline.services import Services
 from controller.install.reconciler import Reconciler
+from controller.install.recovery import Recovery
 from controller.install.switch_rules import SwitchRead
 from controller.model.network import Host, Link, Port, Snapshot
 from controller.model.routes import Refusal, Route, RouteKey
 from controller.openflow.messages import Answer, Outgoing
 from controller.openflow.rules import Flow
 from controller.packets.ipv4 import TCP
+from controller.timing import Agenda
 
 Job = Callable[[float], None]
 
@@ -31,6 +39,7 @@ _CHECK_EVERY = 0.25
 _JOBS_AT_A_TIME, _URGENT_JOBS_AT_A_TIME = 4, 24
 # For how long a repair's later steps stay urgent.
 _URGENCY_LASTS = 1.0
+_TIDIED_AT_A_TIME = 25
 
 
 class RouteFound(NamedTuple):
@@ -61,6 +70,8 @@ class Counted(NamedTuple):
     has_arrived: bool
     #: On the route's path in force, and not on one to an earlier target.
     is_on_path: bool
+    #: None if the flow does not say.
+    target: str | None
 
 
 class Backlog:
@@ -110,12 +121,19 @@ class Installer:
         self.backlog = Backlog()
         self.reconciler = reconciler = Reconciler(config.install)
         self.paths = Paths(reconciler, ShortestPaths(Snapshot(), config.drain))
-        self.replies = Replies(reconciler, config.limits)
-        self.hosts = HostRules(reconciler, self.replies, Services(config.services), config.limits)
+        self.conntrack = ConntrackSupport(reconciler, self._ways_changed)
+        services = Services(config.services)
+        targets = TargetRules(reconciler, self.conntrack, services, config.limits)
+        self.replies = targets.replies
+        self.hosts = HostRules(reconciler, targets, services, config.limits)
         self.movers: dict[RouteKey, Mover] = {}
+        self._marks = Numbers(MARKS)
+        self._branches: dict[RouteKey, Branches] = {}
         #: The routes in force over each link, in the direction of the target.
         self.routes_by_link: dict[Link, set[RouteKey]] = {}
-        self._untidy: dict[RouteKey, Mover] = {}
+        self._to_tidy: Agenda[RouteKey] = Agenda()
+        #: The routes that are in a handover, or have paths to targets that they have left.
+        self._with_extras: set[RouteKey] = set()
         #: By switch, and the address that each leads to.
         self._direct: dict[int, dict[str, DirectPath]] = {}
         #: How many switches are waiting in the backlog to be adopted.
@@ -144,11 +162,16 @@ class Installer:
         self.paths.tick(now)
         self.replies.tick(now)
         outgoing = self.reconciler.send_gathered(now)
+        # A repair's own moves come first.
+        most = 0 if self.backlog.urgent_jobs else _TIDIED_AT_A_TIME
+        for _, key in self._to_tidy.take_due(now, most):
+            self._tidy(now, key)
         if now >= self._check_at:
             self._check_at = now + _CHECK_EVERY
-            for mover in list(self._untidy.values()):
-                mover.tidy(now)
-            self._untidy = {key: mover for key, mover in self._untidy.items() if not mover.is_tidy}
+            if self.conntrack.is_left_over and not any(
+                m.ends.uses(True) for m in self.movers.values()
+            ):
+                self.conntrack.remove_all()
             outgoing += self.reconciler.check(now)
         return outgoing
 
@@ -158,12 +181,13 @@ class Installer:
         if self.reconciler[switch].is_full and not was_full:
             self._refresh_all()
         if event and not event.newer_layout:
+            self.conntrack.try_out(switch)
             # The counters are fresh, and show which rules have fallen idle.
             self.hosts.expire(now, switch)
             self.replies.expire(now, switch)
             self._expire_direct(now, switch)
             for mover in self._movers_at(switch):
-                mover.handover.expire(now)
+                mover.ends.handover.expire(now)
         return event
 
     def configure(self, now: float, config: Config) -> None:
@@ -175,18 +199,25 @@ class Installer:
             self.keep_only(now, {key for key in self.movers if key.service in config.services})
             self._refresh_all()
             self.hosts.use_services(Services(config.services))
+            self._pass_branches_on(before)
+            self._tidy_soon(self.movers)
+        if before.install.conntrack != config.install.conntrack:
+            self._ways_changed()
         self.use_topology(self.paths.shortest.snapshot, review_all=config.drain != before.drain)
 
     # Switches and hosts
 
     def use_topology(self, snapshot: Snapshot, review_all: bool = False) -> None:
         self.paths.shortest = shortest = ShortestPaths(snapshot, self._config.drain)
+        self._tidy_soon(self._with_extras)
         for way in self._direct_paths():
             if way.path and (review_all or not shortest.is_sound(way.path)):
                 self.backlog.add(way.owner, way.review)
 
     def use_hosts(self, hosts: Mapping[str, Host]) -> None:
         for old, new in self.hosts.use_hosts(hosts):
+            if any(host and self.hosts.targets.is_target(host.address) for host in (old, new)):
+                self._tidy_soon(self.movers if self.conntrack.is_mixed else self._with_extras)
             if old:
                 for ways in self._direct.values():
                     if way := ways.get(old.address):
@@ -208,9 +239,10 @@ class Installer:
             meters, rate = rules.meter_limit, self._config.limits.packet_in_rate
             limits = [r for port in ports if meters for r in admit.rate_limit(port, rate, meters)]
             self.reconciler.own_at(("limits", switch), switch, limits)
+            self.conntrack.try_out(switch)
 
     def has_base_rules(self, switch: int) -> bool:
-        return self.reconciler.is_confirmed(("base", switch))
+        return self.reconciler.is_confirmed(("base", switch)) and self.conntrack.is_known(switch)
 
     def switch_left(self, switch: int) -> None:
         if self.reconciler[switch].is_full:
@@ -218,17 +250,18 @@ class Installer:
         self.reconciler[switch].reset("away")
         self.reconciler.own(("base", switch))
         self.reconciler.own(("limits", switch))
+        self.conntrack.forget(switch)
 
     def _host_came(self, host: Host, now: float) -> None:
         """A client is let in once its replies have a way back, or a switch has failed at that."""
         self._clients_changed(host, now)
-        slots = [slot for mover in self._movers_at(host.port.switch) for slot in mover.slots()]
+        slots = [slot for mover in self._movers_at(host.port.switch) for slot in mover.ends.slots()]
         slots += self.hosts.delivery_slots(host.address)
         self.reconciler.wait(slots, lambda *_: self.hosts.admit(host))
 
     def _clients_changed(self, host: Host, now: float) -> None:
         for mover in self._movers_at(host.port.switch):
-            mover.refresh()
+            mover.ends.refresh()
 
     # Services' routes
 
@@ -241,19 +274,21 @@ class Installer:
             mover = self.movers.pop(key)
             self._index(key, mover.in_force, None)
             mover.remove(now)
-            self._untidy.pop(key, None)
+            self._to_tidy.cancel(key)
+            self._with_extras.discard(key)
 
     def carries(self, key: RouteKey, connection: FiveTuple, opens: bool) -> bool:
         """Whether the ingress now knows what to do with a packet that it sent to the controller."""
         mover = self.movers.get(key)
         if not mover:
             return False
-        if connection.protocol == TCP and mover.handover.old_target:
-            affinities = sum(len(each.handover.affinities) for each in self._untidy.values())
-            if affinities >= self._config.limits.connections:
+        handover = mover.ends.handover
+        if connection.protocol == TCP and handover.old_target:
+            handovers = (self.movers[each].ends.handover for each in self._with_extras)
+            if sum(len(each.affinities) for each in handovers) >= self._config.limits.connections:
                 # The busy connections have theirs by now. New ones must not wait for the idle.
-                mover.handover.close()
-            if (is_confirmed := mover.handover.assign(connection, opens)) is not None:
+                handover.close()
+            if (is_confirmed := handover.assign(connection, opens)) is not None:
                 return is_confirmed
         return mover.is_steering()
 
@@ -261,18 +296,48 @@ class Installer:
         owner = self.reconciler.owner_of((switch, flow.key))
         if not (isinstance(owner, tuple) and owner[0] in ("route", "affinity", "arrivals")):
             return None
-        flow, laid = migrated(flow), self.movers[owner[1]].in_force
-        is_reply = is_kind(flow, FlowKind.REPLY, FlowKind.ARRIVED_REPLY)
-        # A reply that has arrived no longer says which target it is from.
-        side = "ipv4_src" if is_reply else "ipv4_dst"
-        is_on_path = laid is not None and (side, laid.target) in (*flow.match, *flow.actions)
-        is_on_path |= is_kind(flow, FlowKind.ARRIVED_REPLY)
-        return Counted(owner[1], is_reply, flow.table == LABEL, is_on_path)
+        flow, mover = migrated(flow), self.movers[owner[1]]
+        is_reply, target = is_kind(flow, *REPLIES), mover.ends.target_of(flow)
+        laid = mover.in_force
+        # A plain reply that has arrived no longer says which target it is from.
+        is_on_path = bool(laid and target == laid.target) or is_kind(flow, FlowKind.ARRIVED_REPLY)
+        return Counted(owner[1], is_reply, owner[0] == "arrivals", is_on_path, target)
 
     def _mover(self, key: RouteKey) -> Mover:
         if key not in self.movers:
-            self.movers[key] = Mover(key, self.reconciler, self.paths, self.hosts, self._move_ended)
+            parts = self.reconciler, self.paths, self.hosts
+            branches = self._branches.setdefault(key, Branches(key, self._marks))
+            self.movers[key] = Mover(Ends(branches, *parts), *parts, self._move_ended)
         return self.movers[key]
+
+    def _pass_branches_on(self, before: Config) -> None:
+        """A service that has only been renamed keeps its connections."""
+        services = self.hosts.services
+        for key in [key for key in self._branches if key.service not in services.by_name]:
+            branches = self._branches.pop(key)
+            heir = services.successor(before.services[key.service])
+            if heir and (new := key._replace(service=heir.name)) not in self._branches:
+                branches.key, self._branches[new] = new, branches
+            else:
+                branches.forget(*branches.by_target)
+
+    def _ways_changed(self) -> None:
+        if self.hosts.by_address:
+            self.hosts.use_services(self.hosts.services)
+        self._tidy_soon(self.movers)
+
+    def _tidy_soon(self, keys: Iterable[RouteKey]) -> None:
+        for key in keys:
+            if self._to_tidy.time_of(key) > -math.inf:
+                self._to_tidy.reschedule(-math.inf, key)
+
+    def _tidy(self, now: float, key: RouteKey) -> None:
+        again_at = self.movers[key].tidy(now)
+        if again_at < math.inf:
+            # An agenda keeps every time that it is given until then, so none is far off.
+            self._to_tidy.reschedule(min(again_at, now + self._config.install.audit_period), key)
+        elif not self.movers[key].is_moving:
+            self._with_extras.discard(key)
 
     def _movers_at(self, ingress: int) -> list[Mover]:
         keys = (RouteKey(name, ingress) for name in self.hosts.services.by_name)
@@ -288,10 +353,12 @@ class Installer:
 
     def _refresh(self, key: RouteKey, now: float) -> None:
         if key in self.movers:
-            self.movers[key].refresh()
+            self.movers[key].ends.refresh()
 
     def _move_ended(self, key: RouteKey, was: LaidRoute | None, failed: int | None) -> None:
-        mover = self._untidy[key] = self.movers[key]
+        mover = self.movers[key]
+        self._with_extras.add(key)
+        self._tidy_soon([key])
         self._index(key, was, mover.in_force)
         in_force = mover.in_force.planned if mover.in_force else None
         # The planner need not hear of a failure if it has already chosen something else.
@@ -310,14 +377,15 @@ class Installer:
 
     # Paths between hosts
 
-    def carries_direct(self, now: float, switch: int, source: str, destination: str) -> bool:
+    def carries_direct(self, now: float, switch: int, source: str | None, destination: str) -> bool:
         """Whether a switch has a path for a host's packets yet. If not, one is laid."""
         host = self.hosts.by_address.get(destination)
-        if not host or source not in self.hosts.by_address:
+        if not host or (source and source not in self.hosts.by_address):
             return False
         # The reply will need its way back, so that is laid at the same time.
-        back, out = self._way(host.port.switch, source), self._way(switch, destination)
-        for way in (back, out):
+        back = [self._way(host.port.switch, source)] if source else []
+        out = self._way(switch, destination)
+        for way in (*back, out):
             if way.is_missing and now >= way.retry_at:
                 self.backlog.add(way.owner, way.review)
         return self.reconciler.is_confirmed(out.owner)
@@ -346,6 +414,7 @@ class Installer:
     def recall(self, switch: int) -> tuple[list[Host], set[Port]]:
         """The hosts that an earlier run knew at a switch, and its ports that led to others."""
         flows = self.reconciler[switch].found_flows()
+        self.hosts.targets.recall_zones(flows)
         return admit.read_hosts(flows, switch), admit.read_link_ports(flows, switch)
 
     def adopt(self, switch: int) -> None:
@@ -356,7 +425,11 @@ class Installer:
     def _adopt(self, switch: int, now: float) -> None:
         self.adopting -= 1
         flows = self.reconciler[switch].found_flows()
-        self._adopt_routes(now, switch, flows)
+        recovery = Recovery(self.reconciler, self.paths, self.hosts, self._mover)
+        for key, found in recovery.routes(now, switch, flows):
+            self._events.append(RouteFound(key, found))
+            if isinstance(found, Route):
+                self.place(key, found, urgent=True)
         self.hosts.adopt(flows)
         self.replies.adopt(now, flows, self.hosts.by_address)
         for address, label in route_table.read_direct(flows).items():
@@ -365,17 +438,3 @@ class Installer:
             if path is not None and way.is_missing:
                 way.turn(now, path)
             self.backlog.add(way.owner, way.review)
-
-    def _adopt_routes(self, now: float, ingress: int, flows: list[Flow]) -> None:
-        services = self.hosts.services
-        for name, (target, label) in route_table.read_entries(flows, services).items():
-            key, clients = RouteKey(name, ingress), self.hosts.clients(name, ingress)
-            route = self.paths.read_route(services.by_name[name], ingress, target, label, clients)
-            self._events.append(RouteFound(key, route or target))
-            self._mover(key).inherits = True
-            if route:
-                self.place(key, route, urgent=True)
-        for name, old_target in route_table.read_handovers(flows, services).items():
-            self._mover(RouteKey(name, ingress)).handover.open(now, old_target)
-        for name, connection, target in route_table.read_affinities(flows, services):
-            self._mover(RouteKey(name, ingress)).handover.adopt(connection, target)

@@ -1,39 +1,39 @@
 """Moves one route from path to path without losing a packet.
 
 A move takes the three steps of `MoveStep`, and each waits until the switches have confirmed the
-one before. If the target stays the same, the last two are independent and go together. The old
-path is then retired. If a step fails, the ingress goes back to the old path, which was never
-touched.
+one before. If the target and the way stay the same, the last two are independent and go together.
+The old path is then retired. If a step fails, the ingress goes back to the old path, which was
+never touched.
 
-A move to another target opens a `Handover`. The path to the old target stays laid for as long as
-that needs it, and is mended here, since the planner no longer looks after it.
+The path to a target that the route has left stays laid while connections may be using it, and is
+mended here, since the planner no longer looks after it. `Ends` says for how long, and has the flows
+at both ends of each path.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from functools import partial
 from typing import Literal
 
-from controller.config.model import Service
-from controller.install.connections.handover import Handover
+from controller.install.ends import Ends
 from controller.install.hosts import HostRules
-from controller.install.paths import LaidRoute, Paths, label_of
-from controller.install.pipeline.label import arrived_replies, arrived_requests
-from controller.install.pipeline.route import entries, reply
+from controller.install.paths import LaidRoute, Paths
 from controller.install.reconciler import Reconciler
 from controller.install.switch_rules import Slot
 from controller.model.routes import Branch, Route, RouteKey
-from controller.openflow.rules import Rule
 
 _REFIT_EVERY = 10.0
 _MEND_EVERY = 1.0
+_TIDY_EVERY = 0.25
 
 #: Takes the route's key, what was in force before, and the switch at which the move failed.
 _OnEnd = Callable[[RouteKey, LaidRoute | None, int | None], None]
 #: The planner hears only of the failures of its own moves. The others add the detours that were
-#: left out, or mend the path to an earlier target, to which the ingress does not turn.
-_Purpose = Literal["planned", "add detours", "earlier target"]
+#: left out or change the way of keeping connections, or mend the path to an earlier target, to
+#: which the ingress does not turn.
+_Purpose = Literal["planned", "same route", "earlier target"]
 
 
 class MoveStep(Enum):
@@ -53,6 +53,9 @@ class _Progress:
     purpose: _Purpose
     #: Switches that have failed it, so that it does without the detours that need them.
     shunned: frozenset[int]
+    by_conntrack: bool
+    #: The way that the ingress went before.
+    was_by_conntrack: bool | None
     step: MoveStep = MoveStep.LAY
     #: What led to the same target before, and the entries that have been turned away from it.
     replaced: LaidRoute | None = None
@@ -61,50 +64,28 @@ class _Progress:
 
 class Mover:
     def __init__(
-        self, key: RouteKey, reconciler: Reconciler, paths: Paths, hosts: HostRules, on_end: _OnEnd
+        self, ends: Ends, reconciler: Reconciler, paths: Paths, hosts: HostRules, on_end: _OnEnd
     ) -> None:
-        self.key, self._owner, self._on_end = key, ("route", key), on_end
+        self.key, self.ends, self._on_end = ends.key, ends, on_end
         self._reconciler, self._paths, self._hosts = reconciler, paths, hosts
         #: What the switches have confirmed.
         self.in_force: LaidRoute | None = None
-        self.handover = Handover(key, reconciler)
         #: An earlier run's entry carries the traffic, until a move succeeds.
         self.inherits = False
-        #: Where the ingress should send new traffic, and every target that replies may come from.
-        self._target: str | None = None
-        self._laid: dict[str, LaidRoute] = {}
-        self._drops = self._was_refused = False
+        self._was_refused = False
         self._move: _Progress | None = None
         #: At most one route, which waits for a move that can no longer be called off.
         self._next: list[Route | None] = []
         self._retry_at = 0.0
 
     @property
-    def wanted(self) -> LaidRoute | None:
-        """What the ingress has been told to use, confirmed or not."""
-        return self._laid[self._target] if self._target else None
-
-    @property
     def is_moving(self) -> bool:
         return self._move is not None
 
-    @property
-    def is_tidy(self) -> bool:
-        laid = self.in_force
-        has_extras = not self.handover.is_over or len(self._laid) > (laid is not None)
-        return not has_extras and (laid is None or laid.installed is laid.planned)
-
-    @property
-    def counts_arrivals(self) -> bool:
-        return self._reconciler.is_confirmed(("arrivals", self.key))
-
     def is_steering(self) -> bool:
         """Whether the ingress has confirmed what it should do with the traffic."""
-        decided = self._drops or self.in_force is not None
+        decided = self.ends.drops or self.in_force is not None
         return decided and self._reconciler.are_confirmed(self._slots_at(self.key.ingress))
-
-    def slots(self) -> list[Slot]:
-        return self._reconciler.slots_of(self._owner) + self.handover.slots()
 
     def place(self, now: float, route: Route | None) -> None:
         """Move to a route, or with None drop the traffic."""
@@ -120,43 +101,47 @@ class Mover:
             return
         # That no new path could be installed is no reason to stop what still works.
         if not route and not (self.inherits and self._was_refused):
-            self._drops, self.inherits = True, False
-            self._clear(now)
+            self.in_force, self.inherits = None, False
+            self._retire_unused(now, self.ends.drop(now))
         self._on_end(self.key, was, None)
 
     def remove(self, now: float) -> None:
         self._cancel(now)
-        self._drops = False
-        self._clear(now)
+        self.in_force = None
+        self._retire_unused(now, self.ends.clear(now))
 
-    def refresh(self) -> list[Slot]:
-        """Want the entries for the present targets and clients. Returns what changed."""
-        services, ingress = self._hosts.services, self.key.ingress
-        service = services.by_name[self.key.service]
-        clients, takes_ping = self._hosts.clients(*self.key), services.takes_ping(service)
-        labels = {target: label_of(laid.out) for target, laid in self._laid.items()}
-        rules: list[tuple[int, Rule]] = [
-            (laid.end, reply(service, target, client, label_of(laid.back)))
-            for client in clients
-            for target, laid in self._laid.items()
-        ]
-        if self._target or self._drops:
-            way = (self._target, labels[self._target]) if self._target else None
-            rules += [(ingress, flow) for flow in entries(service, takes_ping, way)]
-        changed = self._reconciler.own(self._owner, rules)
-        changed += self.handover.follow(service, self._target, labels)
-        self._count_arrivals(service, takes_ping)
-        return changed
+    def adopt_path(self, route: Route) -> None:
+        """An earlier run's path to one of the route's targets, which is in the switches already."""
+        if route.main.target not in self.ends.laid:
+            self.ends.laid[route.main.target] = self._paths.lay(self.key.ingress, route, ())
 
-    def tidy(self, now: float) -> None:
-        """End what is over, and mend what the planner does not look after."""
-        if self._move or not self.in_force:
-            return
-        needed = self.handover.needed_targets(now, self._is_alive)
-        self._drop_unneeded(now, needed)
-        if now >= self._retry_at:
-            self._retry_at = now + _MEND_EVERY
-            self._mend(self.in_force, needed)
+    def tidy(self, now: float) -> float:
+        """End what is over, and mend what the planner does not look after.
+
+        Returns when to do so again, if no move ends and the network stays as it is.
+        """
+        ends, linger = self.ends, self._reconciler.settings.linger
+        if self._move or not (self.in_force or ends.drops):
+            return math.inf
+        if ends.drops and ends.by_conntrack != ends.should_be_by_conntrack():
+            self._retire_unused(now, ends.drop(now))
+        needed, is_steering = ends.needed_targets(now), self.is_steering()
+        for target, laid in ends.laid.items():
+            if target in needed or not is_steering:
+                laid.needed_until = now + linger
+        spare = ends.laid.keys() - needed - {ends.target}
+        unused = [ends.laid.pop(t) for t in sorted(spare) if now >= ends.laid[t].needed_until]
+        if ends.let_go(now, needed, is_steering) or unused:
+            self._retire_unused(now, unused)
+        if mend := self._next_mend(now, needed):
+            if now >= self._retry_at:
+                self._retry_at = now + _MEND_EVERY
+                self._lay(*mend)
+            return self._retry_at
+        if spare or not is_steering or ends.is_turning:
+            return now + _TIDY_EVERY
+        is_whole = not self.in_force or self.in_force.installed is self.in_force.planned
+        return ends.next_change(now) if is_whole else now + _MEND_EVERY
 
     # The steps of a move
 
@@ -168,8 +153,8 @@ class Mover:
                 self._turn_replies(now, move)
             case MoveStep.LAY, int(switch):
                 self._lay_again_without(now, move, switch)
-            case MoveStep.TURN_REPLIES, None if self._changes_target(move):
-                self._turn_ingress(move)
+            case MoveStep.TURN_REPLIES, None if self._turns_ingress(move):
+                self._turn_ingress(now, move)
             case _:
                 self._finish(now, move, failed)
 
@@ -178,9 +163,11 @@ class Mover:
         self._reconciler.wait(slots, partial(self._step_ended, move))
 
     def _lay(self, route: Route, purpose: _Purpose, shunned: frozenset[int] = frozenset()) -> None:
-        new = self._paths.lay(self.key.ingress, route, shunned)
-        self._hosts.use_target(self.key.service, new.target, +1)
-        self._move = _Progress(new, purpose, shunned)
+        new, was = self._paths.lay(self.key.ingress, route, shunned), self.ends.by_conntrack
+        new.is_ordinary = purpose == "earlier target"
+        by_conntrack = bool(was) if new.is_ordinary else self.ends.should_be_by_conntrack()
+        self._move = _Progress(new, purpose, shunned, by_conntrack, was)
+        self.ends.expect((new.target, by_conntrack))
         slots = [*self._paths.slots(new.out, new.back), *self._hosts.delivery_slots(new.target)]
         self._await(self._move, MoveStep.LAY, slots)
 
@@ -188,48 +175,50 @@ class Mover:
         """Before giving up a path, try it without the detours that need the failing switch."""
         route, shunned = move.new.planned, move.shunned | {failed}
         if self._paths.fit(route, shunned) == move.new.installed:
-            self._release(move.new)
+            self._paths.release(move.new.out, move.new.back)
             self._end(now, move, self.in_force, failed)
         else:
             self._lay(route, move.purpose, shunned)
-            self._release(move.new)
+            self._paths.release(move.new.out, move.new.back)
 
     def _turn_replies(self, now: float, move: _Progress) -> None:
-        new, old_target = move.new, self._target
-        move.replaced = self._laid.get(new.target)
-        self._laid[new.target] = new
-        if old_target and self._changes_target(move) and self._may_have_connections(old_target):
-            self.handover.open(now, old_target)
-        move.turned = self.refresh()
+        new = move.new
+        move.replaced = self.ends.laid.get(new.target)
+        self.ends.laid[new.target] = new
+        self.ends.prepare(now, new.target, move.by_conntrack, self._turns_ingress(move))
+        move.turned = self.ends.refresh()
         self._await(move, MoveStep.TURN_REPLIES, self._slots_at(new.end, self.key.ingress))
 
-    def _turn_ingress(self, move: _Progress) -> None:
-        self._target = move.new.target
-        move.turned += self.refresh()
+    def _turn_ingress(self, now: float, move: _Progress) -> None:
+        self.ends.turn(now, move.new.target, move.by_conntrack)
+        move.turned += self.ends.refresh()
         self._await(move, MoveStep.TURN_INGRESS, self._slots_at(self.key.ingress))
 
     def _finish(self, now: float, move: _Progress, failed: int | None) -> None:
         """Put the new route in force, or after a failure go back to the old one."""
-        was, unused = self.in_force, move.replaced
-        if was and was.target != self._target and not self._is_alive(was.target):
+        ends, was, unused = self.ends, self.in_force, move.replaced
+        if was and was.target != ends.target and not ends.is_healthy(was.target):
             # The ingress may have turned without saying so, and there is nothing to go back to.
             failed = None
         if failed is None and move.purpose != "earlier target":
-            self.in_force, self._drops, self.inherits = move.new, False, False
+            self.in_force, self.inherits, ends.drops = move.new, False, False
         elif failed is not None:
-            self._target = was.target if was else None
+            ends.turn(now, was.target if was else None, move.was_by_conntrack)
             if was and was is move.replaced:
-                self._laid[was.target], unused = was, move.new
-            move.turned += self.refresh()
-        for laid in self._laid.values():
+                ends.laid[was.target], unused = was, move.new
+            move.turned += ends.refresh()
+        for laid in ends.laid.values():
             laid.needed_until = now + self._reconciler.settings.linger
         if unused:
-            self._retire(now, unused, move.turned)
-        self._retry_at = now + (_REFIT_EVERY if move.shunned else 0.0)
+            self._paths.retire(now, move.turned, unused.out, unused.back)
+        self._retry_at = now + (
+            _REFIT_EVERY if move.shunned else 0.0 if failed is None else _MEND_EVERY
+        )
         self._end(now, move, was, failed)
 
     def _end(self, now: float, move: _Progress, was: LaidRoute | None, failed: int | None) -> None:
         self._move, self._was_refused = None, failed is not None
+        self.ends.expect(None)
         self._on_end(
             self.key, was, failed if move.purpose == "planned" and not self._next else None
         )
@@ -238,76 +227,54 @@ class Mover:
 
     def _cancel(self, now: float) -> None:
         move, self._move, self._next = self._move, None, []
+        self.ends.expect(None)
         if move and move.step is MoveStep.LAY:
-            self._release(move.new)
+            self._paths.release(move.new.out, move.new.back)
         elif move and move.replaced:
-            self._retire(now, move.replaced, move.turned)
+            self._paths.retire(now, move.turned, move.replaced.out, move.replaced.back)
 
-    def _changes_target(self, move: _Progress) -> bool:
-        return move.purpose != "earlier target" and move.new.target != self._target
+    def _turns_ingress(self, move: _Progress) -> bool:
+        before = self.ends.target, self.ends.by_conntrack
+        return move.purpose != "earlier target" and (move.new.target, move.by_conntrack) != before
 
     # Between moves
 
-    def _count_arrivals(self, service: Service, takes_ping: bool) -> None:
-        """No move waits for these flows, and they leave a full switch to those that forward."""
-        rules: list[tuple[int, Rule]] = []
-        # An entry counts what any host sends to the service, even one of its own targets.
-        senders = self._hosts.at_switch(self.key.ingress)
-        if senders and (laid := self.wanted):
-            rules += [(laid.end, arrived_requests(service, laid.target, each)) for each in senders]
-            rules += [(self.key.ingress, flow) for flow in arrived_replies(service, takes_ping)]
-        fitting = [(switch, rule) for switch, rule in rules if not self._reconciler[switch].is_full]
-        self._reconciler.own(("arrivals", self.key), fitting)
-
-    def _clear(self, now: float) -> None:
-        unused = list(self._laid.values())
-        self.in_force, self._target, self._laid = None, None, {}
-        self.handover.clear()
-        changed = self.refresh()
-        for laid in unused:
-            self._retire(now, laid, changed)
-
-    def _drop_unneeded(self, now: float, needed: set[str]) -> None:
-        for target, laid in list(self._laid.items()):
-            if target == self._target:
-                continue
-            if target in needed or not self.is_steering():
-                laid.needed_until = now + self._reconciler.settings.linger
-            elif now >= laid.needed_until:
-                del self._laid[target]
-                self._retire(now, laid, self.refresh())
-
-    def _mend(self, current: LaidRoute, needed: set[str]) -> None:
-        """Lay a missing or broken path to an earlier target, or else the detours left out."""
-        shortest = self._paths.shortest
-        for target in sorted(needed - {self._target}):
-            laid, host = self._laid.get(target), self._hosts.by_address.get(target)
-            if not host or (laid and laid.end == host.port.switch and shortest.is_sound(laid.path)):
-                continue
-            path = shortest.path(self.key.ingress, host.port.switch)
-            if path is not None:
-                self._lay(Route.of(Branch(target, path)), "earlier target")
-                return
+    def _next_mend(self, now: float, needed: set[str]) -> tuple[Route, _Purpose] | None:
+        """A path to an earlier target, or else the other way or the detours that were left out."""
+        for target in sorted(needed - {self.ends.target}):
+            if route := self._new_path_to(now, target):
+                return route, "earlier target"
+        if not (current := self.in_force) or not self._paths.shortest.is_sound(current.path):
+            return None
         is_whole = current.installed is current.planned
         fits_better = not is_whole and self._paths.fit(current.planned) != current.installed
-        if fits_better and shortest.is_sound(current.path):
-            self._lay(current.planned, "add detours")
+        if fits_better or self.ends.by_conntrack != self.ends.should_be_by_conntrack():
+            return current.planned, "same route"
+        return None
 
-    def _is_alive(self, target: str) -> bool:
-        state = self._paths.shortest.snapshot.targets.get((self.key.service, target))
-        return state.healthy if state else target in self._hosts.by_address
+    def _new_path_to(self, now: float, target: str) -> Route | None:
+        """A busy path is left alone if it can be, as another might reorder its packets."""
+        shortest = self._paths.shortest.avoiding(self.ends.service.policy)
+        laid, host = self.ends.laid.get(target), self._hosts.by_address.get(target)
+        if not host or not self.ends.can_keep(target):
+            return None
+        if laid and laid.end != host.port.switch:
+            laid = None
+        is_spare = laid and not laid.is_ordinary and self.ends.is_quiet(now, target)
+        if laid and not is_spare and not shortest.last_resorts(laid.path):
+            return None
+        path = shortest.path(self.key.ingress, host.port.switch)
+        if path is None:
+            return None
+        if laid and not is_spare and shortest.is_sound(laid.path):
+            is_better = shortest.last_resorts(path) < shortest.last_resorts(laid.path)
+            return Route.of(Branch(target, path)) if is_better else None
+        return Route.of(Branch(target, path))
 
-    def _may_have_connections(self, target: str) -> bool:
-        takes_tcp = self._hosts.services.by_name[self.key.service].protocol != "udp"
-        return takes_tcp and bool(self._hosts.clients(*self.key)) and self._is_alive(target)
-
-    def _release(self, laid: LaidRoute) -> None:
-        self._hosts.use_target(self.key.service, laid.target, -1)
-        self._paths.release(laid.out, laid.back)
-
-    def _retire(self, now: float, laid: LaidRoute, turned: list[Slot]) -> None:
-        self._hosts.use_target(self.key.service, laid.target, -1)
-        self._paths.retire(now, turned, laid.out, laid.back)
+    def _retire_unused(self, now: float, unused: list[LaidRoute]) -> None:
+        changed = self.ends.refresh()
+        for laid in unused:
+            self._paths.retire(now, changed, laid.out, laid.back)
 
     def _slots_at(self, *switches: int) -> list[Slot]:
-        return [slot for slot in self.slots() if slot[0] in switches]
+        return [slot for slot in self.ends.slots() if slot[0] in switches]

@@ -16,15 +16,14 @@ would relabel the path. A hop's rules are wanted for as long as it has a user.
 import hashlib
 import heapq
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence, Set
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence, Set
 from dataclasses import dataclass
 from functools import cached_property
 
-from controller.config.model import Drain, Service
+from controller.config.model import Drain, Policy
 from controller.install.pipeline import admit
 from controller.install.pipeline.fields import ARRIVED, label_mac
 from controller.install.pipeline.label import hop_rules, read_hop
-from controller.install.pipeline.route import read_reply
 from controller.install.reconciler import Reconciler
 from controller.install.switch_rules import Slot
 from controller.model.network import Link, Path, Port, Snapshot, reverse_path
@@ -80,6 +79,8 @@ class LaidRoute:
     back: Hop | None
     #: After the ingress has turned away, replies may still be on their way until then.
     needed_until: float = 0.0
+    #: It is a short path with no policy, to a target that the route has left.
+    is_ordinary: bool = False
 
     @property
     def path(self) -> Path:
@@ -249,16 +250,16 @@ class Paths:
     # Reading an earlier run's labels. Each gives None where one leads nowhere, or to no known link.
 
     def read_route(
-        self, service: Service, ingress: int, target: str, label: str, clients: list[str]
+        self, ingress: int, target: str, label: str, labels_back: Callable[[int], Iterable[str]]
     ) -> Route | None:
+        """`labels_back` gives the labels that replies may take from the switch where it ends."""
         out = self._follow(ingress, label, with_detours=True)
         if out is None:
             return None
         path, detours = out
         reply_detours: tuple[Path | None, ...] = (None,) * len(path)
         end = path[-1].dst.switch if path else ingress
-        for client in clients:
-            label = read_reply(self._reconciler[end].present, service, target, client)
+        for label in labels_back(end):
             back = self._follow(end, label, with_detours=True)
             if back and back[0] == reverse_path(path):
                 reply_detours = back[1][::-1]
@@ -311,6 +312,21 @@ class ShortestPaths:
         self.snapshot = snapshot
         self._drain = drain
         self._trees: dict[int, dict[int, Link]] = {}
+        self._avoiding: dict[Drain, ShortestPaths] = {}
+
+    def avoiding(self, policy: Policy) -> "ShortestPaths":
+        """The same, with what a policy avoids taken as drained."""
+        if not (policy.avoid_switches or policy.avoid_links):
+            return self
+        drain = self._drain
+        both = Drain(drain.switches | policy.avoid_switches, (*drain.links, *policy.avoid_links))
+        if both not in self._avoiding:
+            self._avoiding[both] = ShortestPaths(self.snapshot, both)
+        return self._avoiding[both]
+
+    def last_resorts(self, path: Path) -> int:
+        """How many of a path's links are drained or out of use."""
+        return int(self.length(path) // _LAST_RESORT)
 
     @cached_property
     def link_from(self) -> dict[Port, Link]:

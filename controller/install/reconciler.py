@@ -120,7 +120,7 @@ class Reconciler:
         self._to_flush[switch] = None
 
     def receive(self, now: float, switch: int, reply: Answer) -> SwitchRead | None:
-        if isinstance(reply, Error):
+        if isinstance(reply, Error) and not self[switch].is_trial(reply.xid):
             self.errors[reply.type] += 1
         self._to_flush[switch] = None
         return self[switch].receive(now, reply)

@@ -18,6 +18,7 @@ from typing import Literal, NamedTuple
 
 from controller.config.model import Install
 from controller.install.pipeline import layout
+from controller.install.pipeline.conntrack import TRIAL
 from controller.openflow.messages import (
     Answer,
     Barrier,
@@ -171,12 +172,9 @@ class SwitchRules:
     def flush(self, now: float, settings: Install) -> list[Request]:
         """The changes that are due. A switch may reorder messages between two barriers.
 
-        What other flows rely on comes first and goes last: groups, meters, and the flows that
-        classify the replies to what is delivered.
+        What other flows rely on comes first and goes last: see `_step_of`.
         """
-        before: list[Change] = []
-        flows: list[Change] = []
-        after: list[Change] = []
+        steps: dict[int, list[Change]] = {}
         changes: dict[int, Change] = {}
         dirty, self._dirty = self._dirty, {}
         for key in dirty:
@@ -186,14 +184,11 @@ class SwitchRules:
                 self._in_flight.add(key)
                 if self._audit:
                     self._audit.touched.add(key)
-                if isinstance(change.rule, Flow) and change.rule.table != layout.CLASSIFY:
-                    flows.append(change)
-                else:
-                    (after if change.command == "delete" else before).append(change)
+                steps.setdefault(_step_of(change), []).append(change)
         messages: list[Request] = []
-        for step in filter(None, (before, flows, after)):
+        for step in sorted(steps):
             barrier = next(self._xids)
-            messages += [*step, Barrier(barrier)]
+            messages += [*steps[step], Barrier(barrier)]
         if changes:
             self._batches[barrier] = changes
             self._deadlines.reschedule(now + settings.confirm_timeout, barrier)
@@ -203,12 +198,16 @@ class SwitchRules:
         if self._audit and reply.xid in self._audit.unanswered:
             return self._continue_audit(now, self._audit, reply)
         if isinstance(reply, Error):
-            self.is_full |= (reply.type, reply.code) == _TABLE_FULL
+            self.is_full |= (reply.type, reply.code) == _TABLE_FULL and not self.is_trial(reply.xid)
             self._refuse(now, reply.xid)
         # A barrier reply also vouches for the batches before it, whose own may be lost.
         while isinstance(reply, Barrier) and reply.xid in self._batches:
             self._confirm(next(iter(self._batches)))
         return None
+
+    def is_trial(self, xid: int) -> bool:
+        """Whether a change only asks if the switch has conntrack, so that a refusal is no error."""
+        return any(xid in each and each[xid].rule == TRIAL for each in self._batches.values())
 
     def _change_for(self, key: Key) -> Change | None:
         if key in self._in_flight or key in self.strays:
@@ -339,3 +338,10 @@ class SwitchRules:
             for key, packets in audit.packets.items()
         }
         return SwitchRead(audit.ports)
+
+
+def _step_of(change: Change) -> int:
+    """Groups, meters and conntrack's tables are outermost; then what classifies replies."""
+    table = change.rule.table if isinstance(change.rule, Flow) else None
+    depth = 2 if table is None or table > layout.PUNT else int(table == layout.CLASSIFY)
+    return depth if change.command == "delete" else -depth

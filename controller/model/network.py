@@ -16,11 +16,17 @@ SERVICE_MAC = "0e:5d:00:00:00:02"
 #: These two are followed by 28 bits: a label, and a tag that names a service.
 LABEL_PREFIX = "0e:5d:1"
 TAG_PREFIX = "0e:5d:2"
+#: So are these: a branch's mark, on its requests and on its replies.
+REQUEST_PREFIX, REPLY_PREFIX = "0e:5d:3", "0e:5d:4"
+_PREFIXES = LABEL_PREFIX, TAG_PREFIX, REQUEST_PREFIX, REPLY_PREFIX
+
+#: The source ports of TCP health checks, which come from a service's address.
+CHECK_PORTS = range(61000, 65096)
 
 
 def is_reserved(mac: str) -> bool:
     """No host may have such an address."""
-    return mac in (CONTROLLER_MAC, SERVICE_MAC) or mac.startswith((LABEL_PREFIX, TAG_PREFIX))
+    return mac in (CONTROLLER_MAC, SERVICE_MAC) or mac.startswith(_PREFIXES)
 
 
 class Port(NamedTuple):

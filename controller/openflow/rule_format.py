@@ -7,15 +7,16 @@ not know becomes a value that equals nothing we would install.
 import socket
 import struct
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
-from controller.openflow.rules import Action, Bucket, Flow, Match, Value
+from controller.openflow.rules import Action, Bucket, Conntrack, Flow, Match, Nat, Value
 
 ANY = 0xFFFFFFFF
 _ALL_BITS = 0xFFFFFFFFFFFFFFFF
 _WHOLE_PACKET = 0xFFFF
-_BASIC_CLASS = 0x8000
-_OUTPUT, _GROUP, _SET_FIELD = 0, 22, 25
+# A field's code has its class in front.
+_BASIC, _NICIRA, _EXPERIMENTER = 0x8000 << 7, 0x0001 << 7, 0xFFFF << 7
+_OUTPUT, _GROUP, _SET_FIELD, _VENDOR = 0, 22, 25, 0xFFFF
 _GOTO, _WRITE_METADATA, _APPLY, _METER = 1, 2, 4, 6
 _TYPE_AND_LENGTH = struct.Struct("!HH")
 _UNKNOWN = Action("unknown", 0)
@@ -26,20 +27,25 @@ class _Field(NamedTuple):
     size: int
     pack: Callable[[Any], bytes]
     unpack: Callable[[bytes], Any]
+    #: What comes between the header and the value.
+    vendor: bytes = b""
 
 
-def _number(code: int, size: int) -> _Field:
-    return _Field(code, size, lambda value: value.to_bytes(size), int.from_bytes)
+def _number(code: int, size: int, family: int = _BASIC) -> _Field:
+    return _Field(family | code, size, lambda value: value.to_bytes(size), int.from_bytes)
 
 
 def _mac(code: int) -> _Field:
-    return _Field(code, 6, lambda mac: bytes.fromhex(mac.replace(":", "")), lambda b: b.hex(":"))
+    return _Field(
+        _BASIC | code, 6, lambda m: bytes.fromhex(m.replace(":", "")), lambda b: b.hex(":")
+    )
 
 
 def _ipv4(code: int) -> _Field:
-    return _Field(code, 4, socket.inet_aton, socket.inet_ntoa)
+    return _Field(_BASIC | code, 4, socket.inet_aton, socket.inet_ntoa)
 
 
+#: Each comes after those that it depends on, and is sent in this order.
 _FIELDS = {
     "in_port": _number(0, 4),
     "metadata": _number(2, 8),
@@ -60,8 +66,17 @@ _FIELDS = {
     "arp_tpa": _ipv4(23),
     "arp_sha": _mac(24),
     "arp_tha": _mac(25),
+    "tcp_flags": _number(42, 2, _EXPERIMENTER)._replace(vendor=b"ONF\0"),
+    "reg0": _number(0, 4, _NICIRA),
+    "reg1": _number(1, 4, _NICIRA),
+    "ip_frag": _number(26, 1, _NICIRA),
+    "ct_state": _number(105, 4, _NICIRA),
+    "ct_mark": _number(107, 4, _NICIRA),
+    "ct_nw_proto": _number(119, 1, _NICIRA),
+    "ct_tp_dst": _number(125, 2, _NICIRA),
 }
-_NAMES = {_BASIC_CLASS << 7 | field.code: name for name, field in _FIELDS.items()}
+_NAMES = {field.code: name for name, field in _FIELDS.items()}
+_PLACES = {name: place for place, name in enumerate(_FIELDS)}
 
 
 def padded(length: int) -> int:
@@ -74,7 +89,12 @@ def _encode_field(name: str, value: Any) -> bytes:
         return bytes.fromhex(value)
     masked = isinstance(value, tuple)
     body = field.pack(value[0]) + field.pack(value[1]) if masked else field.pack(value)
-    return struct.pack("!HBB", _BASIC_CLASS, field.code << 1 | masked, len(body)) + body
+    return _field_header(field, masked) + field.vendor + body
+
+
+def _field_header(field: _Field, masked: bool = False) -> bytes:
+    length = len(field.vendor) + field.size * (1 + masked)
+    return (field.code << 9 | masked << 8 | length).to_bytes(4)
 
 
 def _decode_field(data: bytes, start: int) -> tuple[str, Value, int]:
@@ -84,14 +104,14 @@ def _decode_field(data: bytes, start: int) -> tuple[str, Value, int]:
     name = _NAMES.get(header >> 1)
     if name is None:
         return f"unknown_{header:x}", data[start:end].hex(), end
-    _, size, _, unpack = _FIELDS[name]
-    value = unpack(data[start + 4 : start + 4 + size])
+    _, size, _, unpack, vendor = _FIELDS[name]
+    start += 4 + len(vendor)
+    value = unpack(data[start : start + size])
     return name, (value, unpack(data[end - size : end])) if header & 1 else value, end
 
 
 def _wire_order(item: tuple[str, Value]) -> int:
-    # By field code, which puts each field after those that it depends on.
-    return _FIELDS[item[0]].code if item[0] in _FIELDS else ANY
+    return _PLACES.get(item[0], ANY)
 
 
 def encode_match(match: Match) -> bytes:
@@ -109,7 +129,11 @@ def decode_match(data: bytes) -> Match:
     return tuple(sorted(fields))
 
 
-def _encode_action(name: str, value: int | str) -> bytes:
+def _encode_action(name: str, value: int | str | Conntrack) -> bytes:
+    if isinstance(value, Conntrack):
+        return _encode_conntrack(value)
+    if name == "resubmit":
+        return _vendor_action(_RESUBMIT, struct.pack("!HB", _SAME_PORT, value))
     if name == "output":
         return struct.pack("!HHIH6x", _OUTPUT, 16, value, _WHOLE_PACKET)
     if name == "group":
@@ -151,7 +175,7 @@ def _decode_actions(data: bytes) -> tuple[Action, ...]:
             name = "output" if kind == _OUTPUT else "group"
             actions.append(Action(name, int.from_bytes(body[:4])))
         else:
-            actions.append(_UNKNOWN)
+            actions.append(_decode_vendor_action(body) if kind == _VENDOR else _UNKNOWN)
     return tuple(actions)
 
 
@@ -199,3 +223,63 @@ def decode_buckets(data: bytes) -> tuple[Bucket, ...]:
         Bucket(int.from_bytes(entry[4:8]), _decode_actions(entry[16:]))
         for entry in sized_entries(data)
     )
+
+
+# Open vSwitch's own actions
+
+_NICIRA_ID = (0x2320).to_bytes(4)
+_MOVE, _RESUBMIT, _CONNTRACK, _NAT = 6, 14, 35, 36
+_SAME_PORT, _NO_TABLE = 0xFFF8, 0xFF
+_CONNTRACK_HEAD = struct.Struct("!H4xHB5x")
+_NAT_HEAD = struct.Struct("!2xHH")
+_NAT_SIDES: tuple[Literal["", "src", "dst"], ...] = ("", "src", "dst")
+_HAS_ADDRESS, _HAS_PORTS = 0x01, 0x30
+
+
+def _vendor_action(subtype: int, body: bytes) -> bytes:
+    length = padded(10 + len(body))
+    head = _TYPE_AND_LENGTH.pack(_VENDOR, length) + _NICIRA_ID + subtype.to_bytes(2)
+    return (head + body).ljust(length, b"\0")
+
+
+def _encode_conntrack(action: Conntrack) -> bytes:
+    """NAT comes last, which is where the switch puts it when it is read back."""
+    zone, table, mark, nat = action
+    body = _CONNTRACK_HEAD.pack(mark is not None, zone, _NO_TABLE if table is None else table)
+    if isinstance(mark, int):
+        body += _encode_action("ct_mark", mark)
+    elif mark:
+        ends = _field_header(_FIELDS[mark]) + _field_header(_FIELDS["ct_mark"])
+        body += _vendor_action(_MOVE, struct.pack("!H4x", 32) + ends)
+    if nat:
+        present = _HAS_ADDRESS * bool(nat.address) | _HAS_PORTS * bool(nat.ports)
+        ranges = socket.inet_aton(nat.address) if nat.address else b""
+        ranges += struct.pack("!HH", *nat.ports) if nat.ports else b""
+        body += _vendor_action(_NAT, _NAT_HEAD.pack(_NAT_SIDES.index(nat.side), present) + ranges)
+    return _vendor_action(_CONNTRACK, body)
+
+
+def _decode_vendor_action(body: bytes) -> Action:
+    """Read loosely, and believed only if it would be written with the very same bytes."""
+    subtype, action = int.from_bytes(body[4:6]), _UNKNOWN
+    if subtype == _RESUBMIT and len(body) > 8:
+        action = Action("resubmit", body[8])
+    elif subtype == _CONNTRACK and len(body) >= 6 + _CONNTRACK_HEAD.size:
+        action = Action("ct", _decode_conntrack(body[6:]))
+    return action if action is not _UNKNOWN and _encode_action(*action)[4:] == body else _UNKNOWN
+
+
+def _decode_conntrack(data: bytes) -> Conntrack:
+    _, zone, table = _CONNTRACK_HEAD.unpack_from(data)
+    found = Conntrack(zone, None if table == _NO_TABLE else table)
+    for kind, body in typed_entries(data[_CONNTRACK_HEAD.size :]):
+        if kind == _SET_FIELD:
+            found = found._replace(mark=int.from_bytes(body[4:8]))
+        elif int.from_bytes(body[4:6]) != _NAT:
+            found = found._replace(mark="reg1")
+        else:
+            side, present, *ports = struct.unpack_from("!8xHH4xHH", body.ljust(20, b"\0"))
+            address = socket.inet_ntoa(body[12:16]) if present & _HAS_ADDRESS else ""
+            span = (ports[0], ports[1]) if present & _HAS_PORTS else None
+            found = found._replace(nat=Nat(_NAT_SIDES[side % 3], address, span))
+    return found

@@ -1,18 +1,21 @@
 """Rules as immutable values: flows, fast-failover groups and meters.
 
-Fields have OpenFlow's OXM names. MAC and IPv4 addresses are text, the rest are integers, and a
-masked field is a `(value, mask)` pair.
+Fields have OpenFlow's OXM names, or Open vSwitch's. MAC and IPv4 addresses are text, the rest are
+integers, and a masked field is a `(value, mask)` pair.
 """
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 IN_PORT = 0xFFFFFFF8
 TABLE = 0xFFFFFFF9
 CONTROLLER = 0xFFFFFFFD
 #: Higher numbers are reserved, like the three above.
 MAX_PORT = 0xFFFFFF00
+#: Bits of `ct_state` and of `ip_frag`.
+CT_RELATED, CT_INVALID, CT_TRACKED = 0x04, 0x10, 0x20
+FRAGMENT, LATER_FRAGMENT = 1, 2
 
-Value = int | str | tuple[str, str]
+Value = int | str | tuple[str, str] | tuple[int, int]
 #: Sorted by field name, so that equal matches compare equal.
 Match = tuple[tuple[str, Value], ...]
 
@@ -21,11 +24,34 @@ def match(**fields: Value) -> Match:
     return tuple(sorted(fields.items()))
 
 
+class Nat(NamedTuple):
+    """With no `side`, a packet is translated as its connection already is."""
+
+    side: Literal["", "src", "dst"] = ""
+    address: str = ""
+    #: The lowest and the highest that it may use.
+    ports: tuple[int, int] | None = None
+
+
+class Conntrack(NamedTuple):
+    """Open vSwitch's `ct`: looks a packet's connection up, and with `mark` commits it."""
+
+    zone: int
+    #: Where a copy of the packet goes on, with the connection's state and mark to match.
+    table: int | None = None
+    #: A number, or the register that holds it.
+    mark: int | Literal["reg1"] | None = None
+    nat: Nat | None = None
+
+
 class Action(NamedTuple):
-    """`("output", port)`, `("group", id)`, or a field's name and the value to set it to."""
+    """`("output", port)`, `("group", id)`, or a field's name and the value to set it to.
+
+    Open vSwitch also has `("ct", Conntrack(...))`, and `("resubmit", table)` to reach any table.
+    """
 
     name: str
-    value: int | str
+    value: int | str | Conntrack
 
 
 class Flow(NamedTuple):

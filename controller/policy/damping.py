@@ -181,8 +181,8 @@ def _leaves_drain(route: RouteRecord, choice: Choice, network: Network) -> bool:
     """Whether a path uses fewer drained elements than the route's, or that one is unverified."""
     closed = network.links.closed(network.drained)
 
-    def count(target: str, arcs: Arcs) -> int:
-        return len(closed.intersection(arcs)) + (target in network.config.drain.targets)
+    def count(target: str, arcs: Arcs) -> float:
+        return len(closed.intersection(arcs)) + route.service.targets[target].reluctance
 
     is_fewer = count(choice.target, choice.arcs) < count(route.target, route.arcs)
     return is_fewer or not network.links.usable.issuperset(route.arcs)

@@ -175,7 +175,7 @@ def _summary(valuation: Valuation, choice: Choice | None, verdict: Verdict | Non
     if CROWDED in table.columns:
         parts.append("Only the paths that crowd the fewest booked routes are shown.")
     if DRAINED in table.columns:
-        parts.append("It uses what is drained, as nothing else reaches a target.")
+        parts.append("It uses what is drained, or a backup, as nothing else reaches a target.")
     if verdict and route.route and verdict.move:
         parts.append(f"The route is about to leave its path: {verdict.reason}.")
     elif verdict and route.route:

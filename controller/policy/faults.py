@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator
 from typing import Literal, NamedTuple
 
-from controller.config.model import Config
+from controller.config.model import Config, Service
 from controller.model.network import Link, LinkName, Path, Snapshot
 from controller.model.routes import Branch, MoveReason, RouteKey
 
@@ -45,7 +45,20 @@ def diagnose(
         faults.append(Fault("drained", "drain", f"{name} is drained"))
     if address in drain.targets:
         faults.append(Fault("drained", "drain", f"target {address} is drained"))
+    if address in standing_by(service, snapshot, config):
+        faults.append(Fault("drained", "target", f"target {address} is only a backup"))
     return min(faults, key=lambda fault: _KINDS.index(fault.kind), default=None)
+
+
+def standing_by(service: Service, snapshot: Snapshot, config: Config) -> set[str]:
+    """A service's backups, unless none of its other targets can take new connections."""
+    backups = {target.address for target in service.targets if target.backup}
+    for target in service.targets if backups else ():
+        state = snapshot.targets.get((service.name, target.address))
+        is_up = state and state.healthy and state.port and state.port.switch in snapshot.switches
+        if is_up and not target.backup and target.address not in config.drain.targets:
+            return backups
+    return set()
 
 
 def link_faults(

@@ -5,11 +5,13 @@ from typing import NamedTuple
 from controller.config.model import Config, Service
 from controller.model.criteria import Criteria
 from controller.model.network import Snapshot, TargetState
+from controller.policy.faults import standing_by
 from controller.policy.network.links import Barriers, Links
 from controller.policy.preference import USUAL, Preference
 from controller.policy.sla import OVERBOOKING, Sla
 
 _NOT_FOUND = TargetState(None, False)
+_MORE_THAN_ANY_PATH = 1000.0
 
 
 class TargetStatus(NamedTuple):
@@ -21,6 +23,13 @@ class TargetStatus(NamedTuple):
     drained: bool
     capacity: float | None = None
     load: float = 0.0
+    #: It is a backup, and is not needed.
+    stands_by: bool = False
+
+    @property
+    def reluctance(self) -> float:
+        """As a number of drained elements. Any way to another target beats one that stands by."""
+        return self.drained + _MORE_THAN_ANY_PATH * self.stands_by
 
 
 class ServiceState:
@@ -49,14 +58,15 @@ class ServiceState:
     def refresh(self, snapshot: Snapshot, links: Links, config: Config, barred: Barriers) -> bool:
         """Look at the targets, and at the links that are not `barred`. True in a new epoch."""
         self.open_arcs = links.open(self.avoided | barred)
-        self.targets = {}
+        self.targets, spare = {}, standing_by(self.settings, snapshot, config)
         for target in self.settings.targets:
             address, drained = target.address, target.address in config.drain.targets
             state = snapshot.targets.get((self.name, address), _NOT_FOUND)
             switch = state.port.switch if state.port else None
             available = state.healthy and switch in snapshot.switches
+            load = state.load or 0.0
             self.targets[address] = TargetStatus(
-                address, switch, available, drained, target.capacity, state.load or 0.0
+                address, switch, available, drained, target.capacity, load, address in spare
             )
         places = [(target.switch, target.available) for target in self.targets.values()]
         seen = (links, links.version, snapshot.switches, places)
@@ -67,7 +77,7 @@ class ServiceState:
         return True
 
     def open_targets(self) -> list[TargetStatus]:
-        return [t for t in self.targets.values() if t.available and not t.drained]
+        return [t for t in self.targets.values() if t.available and not (t.drained or t.stands_by)]
 
     def chooses_like(self, other: "ServiceState") -> bool:
         a, b = self.policy, other.policy

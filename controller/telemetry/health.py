@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 
 from controller.config.model import Config, HealthCheck, Service
 from controller.errors import InputError
-from controller.model.network import SERVICE_MAC, Host, Port, TargetState
+from controller.model.network import CHECK_PORTS, SERVICE_MAC, Host, Port, TargetState
 from controller.openflow.messages import Outgoing
 from controller.packets import ipv4
 from controller.packets.ipv4 import ACK, ICMP, RST, SYN, TCP, Ipv4, ipv4_frame
@@ -20,8 +20,6 @@ from controller.timing import Agenda
 
 #: A report of load counts for this long.
 LOAD_LIFETIME = 30.0
-#: The source ports of TCP checks.
-FIRST_PORT, PORTS = 61000, 4096
 
 #: A target's address, how it is checked, and from which address. Services may share a check.
 CheckKey = tuple[str, HealthCheck, str]
@@ -189,7 +187,7 @@ class HealthChecks:
         if check.how.method == "ping":
             ends = SERVICE_MAC, host.mac, check.source, host.address
             return ipv4_frame(Ipv4(*ends, ICMP, icmp_type=ipv4.ECHO_REQUEST), self._serial % 2**32)
-        check.open_ports.append(FIRST_PORT + self._serial % PORTS)
+        check.open_ports.append(CHECK_PORTS[self._serial % len(CHECK_PORTS)])
         return _segment(check, host, check.open_ports[-1], SYN, sequence=0)
 
     def _handshake_answered(self, check: TargetCheck, host: Host, ip: Ipv4) -> bool:

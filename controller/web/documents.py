@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from datetime import UTC, datetime
 from functools import cache, partial
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
 from controller import __version__
 from controller.config.model import Config, LinkRow, Policy
@@ -15,7 +15,15 @@ from controller.model.routes import RouteKey
 from controller.policy.causes import why_lossy
 from controller.text.units import format_value
 from controller.text.wording import count
-from controller.view import Candidate, Event, Explanation, RouteView, SwitchView, View
+from controller.view import (
+    Candidate,
+    ConnectionNotice,
+    Event,
+    Explanation,
+    RouteView,
+    SwitchView,
+    View,
+)
 from controller.web import inventory
 from controller.web.inventory import STATES, ListedLink, ListedService, ListedTarget, Work
 
@@ -41,6 +49,14 @@ _NOTICES = {
     "target_unhealthy": ("warning", "Targets not answering"),
     "losing_route": ("warning", "Routes that lose traffic"),
     "lossy_link": ("warning", "Links that lose packets"),
+    "connections_full": ("warning", "Full tables of connections"),
+    "connections_throttled": (
+        "warning",
+        "Routes past limits.packet_in_rate, whose connections stall",
+    ),
+    "needs_conntrack": ("warning", "What is refused for want of conntrack"),
+    "plain_switch": ("info", "Switches with no conntrack, whose connections the controller tracks"),
+    "drained_target": ("info", "Drained targets"),
     "metered_port": ("warning", "Ports past limits.packet_in_rate, whose excess we drop"),
     "full_switch": ("warning", "Switches with full tables, where routes' loss is not counted"),
     "probe_budget": ("warning", "Limits that slow the measuring of links that change"),
@@ -146,6 +162,11 @@ class Documents:
             "address": service.address,
             "protocol": service.protocol,
             "port": service.port,
+            "protocols": list(service.protocols),
+            "ports": [
+                each.first if each.first == each.last else str(each) for each in service.ports
+            ],
+            "udp": service.udp,
             "priority": service.priority,
             "policy": self.policy(service.policy),
             "state": next((state for state, routes in counts.items() if routes), "idle"),
@@ -160,7 +181,9 @@ class Documents:
             "switch": self.name(port.switch) if port else None,
             "port": port.number if port else None,
             "healthy": listed.state.healthy,
+            "backup": listed.target.backup,
             "drained": listed.drained,
+            "quiet_for": None if listed.quiet_for is None else round(listed.quiet_for, 1),
             "load": finite(listed.state.load),
             "capacity": finite(listed.target.capacity),
             "routes": listed.routes,
@@ -272,6 +295,11 @@ def status(
         _notice("link_down", down, lambda each: f"{view.config.link_name(each[0])} ({each[1]})"),
         _notice("target_unhealthy", unhealthy),
         *(yield from _loss_notices(view)),
+        *(
+            _notice(kind, view.connection_notices.get(kind, ()))
+            for kind in get_args(ConnectionNotice)
+        ),
+        _notice("drained_target", _quiet_targets(view)),
         _notice("full_switch", view.full_switches, view.config.switch_name),
         _notice("probe_budget", [budget] if view.short_of_probes else []),
         _notice("stand_in_engine", stand_ins),
@@ -284,12 +312,29 @@ def status(
         "engine": view.engine,
         "ready": view.ready,
         "healthy": not view.faults,
-        "switches": {"known": len(switches), "connected": len(switches) - len(disconnected)},
+        "switches": {
+            "known": len(switches),
+            "connected": len(switches) - len(disconnected),
+            "conntrack": sum(each.connected and each.has_conntrack for each in switches.values()),
+        },
         "links": {"known": len(links), "up": len(links) - len(down)},
         "hosts": len(view.snapshot.hosts),
         "routes": {state: sum(listed.counts[state] for listed in services) for state in STATES},
         "notices": [notice for notice in notices if notice["count"]],
     }
+
+
+def _quiet_targets(view: View) -> list[str]:
+    quiet: dict[str, float] = {}
+    for (_, address), seconds in view.quiet_for.items():
+        quiet[address] = min(seconds, quiet.get(address, math.inf))
+    # Counters are read once a period, and may be one behind.
+    busy = 2 * view.config.probing.stats_period
+    return [
+        f"{address} "
+        + ("still has traffic" if seconds < busy else f"has been quiet for {seconds:,.0f} s")
+        for address, seconds in quiet.items()
+    ]
 
 
 def _loss_notices(view: View) -> Work[list[Document]]:

@@ -32,6 +32,8 @@ class ListedTarget(NamedTuple):
     drained: bool
     #: How many of the service's routes end here.
     routes: int
+    #: In seconds; None unless it is drained.
+    quiet_for: float | None
 
 
 class ListedService(NamedTuple):
@@ -89,7 +91,8 @@ def list_services(view: View) -> Work[list[ListedService]]:
             state = view.snapshot.targets.get((name, target.address), _MISSING_TARGET)
             drained = target.address in view.config.drain.targets
             routes = ending_at[name, target.address]
-            listed.targets.append(ListedTarget(target, state, drained, routes))
+            quiet_for = view.quiet_for.get((name, target.address))
+            listed.targets.append(ListedTarget(target, state, drained, routes, quiet_for))
             yield
     return list(services.values())
 

@@ -95,6 +95,11 @@ _ROUTE: list[Family[RouteView]] = [
 _TARGET: list[Family[ListedTarget]] = [
     ("target_healthy", "1 if the target passes its health check.", lambda t: t.state.healthy),
     ("target_drained", "1 if the target is drained.", lambda t: t.drained),
+    (
+        "target_quiet_seconds",
+        "Since a drained target's last packet of the service.",
+        lambda t: t.quiet_for,
+    ),
     ("target_load", BUILT_IN_CRITERIA["load"].meaning, lambda t: t.state.load),
     (
         "target_capacity_bytes_per_second",
@@ -109,6 +114,7 @@ _CONNECTED_SWITCH: list[Family[SwitchView]] = [
     ("switch_groups", "Our group entries on the switch.", lambda s: s.groups),
     ("switch_has_failover", "1 if it has fast-failover groups.", lambda s: s.has_failover),
     ("switch_has_meters", "1 if it has meters.", lambda s: s.has_meters),
+    ("switch_has_conntrack", "1 if its conntrack can be used.", lambda s: s.has_conntrack),
 ]
 
 _TIMINGS = {

@@ -118,7 +118,7 @@ def test_a_host_cannot_pass_for_a_service(bed):
     received = client.received
     rogue.send(packets.arp(packets.ARP_REPLY, rogue.mac, SERVICE, CLIENT, client.mac))
     rogue.send(packets.icmp(SERVICE, CLIENT).but(eth_src=rogue.mac, eth_dst=client.mac))
-    rogue.send(packets.icmp(ROGUE, CLIENT).but(eth_src=tag_mac("web"), eth_dst=client.mac))
+    rogue.send(packets.icmp(ROGUE, CLIENT).but(eth_src=tag_mac(1), eth_dst=client.mac))
     bed.run(1)
     assert client.received == received
     assert bed.ping(CLIENT, SERVICE) == NEAR

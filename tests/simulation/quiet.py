@@ -63,7 +63,7 @@ def _path_faults(bed, name, client, service, route):
         yield f"{name} goes by {out.switches} to {out.receiver}, not by {route}"
         return
     target, request = out.delivered[0]
-    back = bed.network.trace(target.port, packets.reply_to(request))
+    back = bed.network.trace(target.port, packets.reply_to(request), after=out)
     if (back.receiver, tuple(back.links)) != (client.address, reverse_path(route.main.path)):
         yield f"{name} comes back by {back.switches} to {back.receiver}, not by {route}"
 
@@ -82,7 +82,9 @@ def leftover_faults(bed):
                 labelled[number, rule.id] = rule
             elif isinstance(rule, Flow) and rule.table == LABEL and rule.goto is None:
                 labelled[number, dict(rule.match)["eth_dst"]] = rule
-            elif isinstance(rule, Flow) and rule.goto == LABEL:
+            elif isinstance(rule, Flow) and (
+                rule.goto == LABEL or ("resubmit", LABEL) in rule.actions
+            ):
                 ahead.append((number, dict(rule.actions).get("eth_dst")))
     for place in ahead:
         if rule := labelled.pop(place, None):

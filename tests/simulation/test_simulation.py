@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from controller.install.connections import replies
+from controller.install.connections.plain import replies
 from controller.install.paths import Paths
 from controller.install.pipeline.layout import DELIVER
 from controller.install.reconciler import Reconciler

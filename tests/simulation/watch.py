@@ -70,7 +70,7 @@ class Journey:
             if request["ipv4_src"] != self.subject.conversation.host.address:
                 raise Violation(f"{self.subject.name}: the client's address is lost: {request}")
             port, packet = server.port, packets.reply_to(request)
-        self.back = network.trace(port, packet)
+        self.back = network.trace(port, packet, after=self.out)
         conversation = self.subject.conversation
         if self._arrives(self.back, {conversation.host.address}):
             source = self.back.delivered[0][1]["ipv4_src"]

@@ -1,12 +1,9 @@
-"""Tracking of connections by the controller, for switches with plain OpenFlow 1.3.
+"""Keeps connections at their targets, and replies with their services. There are two ways.
 
-Stateless rules cannot do two things, and there is one class for each:
+`conntrack` leaves every connection to the switches. `plain` is for those with only OpenFlow 1.3,
+where the controller tracks the connections that stateless rules cannot serve.
 
-- `Handover`, at an ingress, keeps open connections at their target when their route leaves it.
-  A route's `Mover` tells it where the route leads, and asks which targets are still needed.
-- `Replies`, at a target's switch, tells which service a reply belongs to. `HostRules` tells it
-  which services a host runs, and asks which rules must be confirmed before they can be sent there.
-
-Both own their rules, take over an earlier run's in `adopt`, and drop the idle ones in `expire`. No
-other part of the installer keeps anything about a connection.
+Each route goes one way: by conntrack if its ingress and all its targets' switches have that. A
+change of way is a move like any other. `targets` gives a target the flows of the ways that its
+routes use, and of both while some are turning.
 """

@@ -11,7 +11,7 @@ of its table's name; `admit` also has punt, and `deliver` has classify.
     punt      sends to the controller, through a meter for each port
 
 A packet that matches nothing is dropped: no table floods. `layout` lists every kind of flow, and
-reads those of earlier releases.
+reads those of earlier releases. `conntrack` adds tables of its own, where a switch has that.
 """
 
 from controller.install.pipeline import admit, deliver, label, route

@@ -1,16 +1,22 @@
 """Tables 4 and 1: hand a packet to its host, and tell which service a target's packet answers for.
 
 The two work in pairs. Table 1 writes a service's tag into the metadata of a reply, and where it
-could not otherwise tell which, table 4 has marked or tracked the request. `connections.replies`
+could not otherwise tell which, table 4 has marked or tracked the request. `plain.replies`
 has the reasons.
 """
 
 from collections.abc import Iterable, Sequence
 
 from controller.config.model import Service
-from controller.install.pipeline.fields import DIRECT_MARK, FiveTuple, ip, number_in, tag, tag_mac
+from controller.install.pipeline.fields import DIRECT_MARK, FiveTuple, ip, number_in, tag_mac
 from controller.install.pipeline.layout import DELIVER, PUNT, ROUTE, FlowKind, flow, is_kind, read
-from controller.install.pipeline.services import PROTOCOLS, service_fields, specificity
+from controller.install.pipeline.services import (
+    PROTOCOLS,
+    Fields,
+    Services,
+    plain_matches,
+    specificity,
+)
 from controller.model.network import SERVICE_MAC, TAG_PREFIX, Host
 from controller.openflow.rules import Action, Flow
 from controller.packets.ipv4 import ECHO_REPLY, ECHO_REQUEST, ICMP
@@ -48,18 +54,25 @@ def replies_to(target: Host) -> Flow:
     return flow(FlowKind.REPLY_TO_TARGET, fields, *hand_to(target))
 
 
-def target_flows(host: Host, services: Sequence[Service], pinged: Sequence[Service]) -> list[Flow]:
-    """`services` are those on the host, in order, and `pinged` those of them that take ping."""
+def target_flows(host: Host, services: Sequence[Service], every: Services) -> list[Flow]:
+    """`services` are those on the host, in order."""
     if not services:
         return []
-    flows = [replies_to(host)]
-    for owner in {(each.protocol, each.port): each for each in reversed(services)}.values():
-        flows += _owned(host, owner)
+    flows, owned = [replies_to(host)], set()
+    for service in services:
+        for to_it, from_it in zip(
+            plain_matches(service), plain_matches(service, "src"), strict=True
+        ):
+            if ip(**to_it) not in owned:
+                owned.add(ip(**to_it))
+                flows += _owned(
+                    host, every.tags[service.name], specificity(service), to_it, from_it
+                )
     # Health checks come from a service's address, so what is sent to that answers one.
     for address in dict.fromkeys(service.address for service in services):
         answers = ip(ipv4_src=host.address, ipv4_dst=address)
         flows.append(flow(FlowKind.HEALTH_ANSWER, answers, goto=PUNT))
-    if pinged:
+    if pinged := [every.tags[each.name] for each in services if every.takes_ping(each)]:
         flows += _ping_replies(host, pinged) + _pings(host, pinged)
     return flows
 
@@ -91,13 +104,12 @@ def read_tracked(flows: Iterable[Flow]) -> list[tuple[FiveTuple, str]]:
     ]
 
 
-def _owned(target: Host, owner: Service) -> list[Flow]:
+def _owned(target: Host, tag: int, above: int, fields: Fields, back: Fields) -> list[Flow]:
     """The owner's requests pass. Others to its protocol and port go to the controller."""
-    fields, above = service_fields(owner), specificity(owner)
-    replies = ip(ipv4_src=target.address, **service_fields(owner, "src"))
-    requests = ip(eth_src=tag_mac(owner.name), ipv4_dst=target.address, **fields)
+    replies = ip(ipv4_src=target.address, **back)
+    requests = ip(eth_src=tag_mac(tag), ipv4_dst=target.address, **fields)
     flows = [
-        flow(FlowKind.OWNED_REPLY, replies, above=above, goto=ROUTE, metadata=tag(owner.name)),
+        flow(FlowKind.OWNED_REPLY, replies, above=above, goto=ROUTE, metadata=tag),
         flow(FlowKind.OWNED_REQUEST, requests, *hand_to(target), above=above),
     ]
     for each in [fields] if fields else [{"ip_proto": number} for number in PROTOCOLS.values()]:
@@ -106,42 +118,40 @@ def _owned(target: Host, owner: Service) -> list[Flow]:
     return flows
 
 
-def _pings(target: Host, services: Sequence[Service]) -> list[Flow]:
+def _pings(target: Host, tags: Sequence[int]) -> list[Flow]:
     """The first service's pings pass, and others get a DSCP."""
     ping = {"ipv4_dst": target.address, "ip_proto": ICMP, "icmpv4_type": ECHO_REQUEST}
     hand_over = hand_to(target)
     flows = [
-        flow(FlowKind.OWNED_PING, ip(eth_src=tag_mac(services[0].name), **ping), *hand_over),
+        flow(FlowKind.OWNED_PING, ip(eth_src=tag_mac(tags[0]), **ping), *hand_over),
         flow(FlowKind.DIRECT_PING, ip(**ping), Action("ip_dscp", DIRECT_MARK), *hand_over),
     ]
-    for mark, name in _marks(services).items():
-        tagged = ip(eth_src=tag_mac(name), **ping)
+    for mark, tag in _marks(tags).items():
+        tagged = ip(eth_src=tag_mac(tag), **ping)
         flows.append(flow(FlowKind.SERVICE_PING, tagged, Action("ip_dscp", mark), *hand_over))
     return flows
 
 
-def _ping_replies(target: Host, services: Sequence[Service]) -> list[Flow]:
+def _ping_replies(target: Host, tags: Sequence[int]) -> list[Flow]:
     reply = {"ipv4_src": target.address, "ip_proto": ICMP, "icmpv4_type": ECHO_REPLY}
     flows = [
         flow(FlowKind.OTHER_ICMP, ip(ipv4_src=target.address, ip_proto=ICMP), goto=ROUTE),
-        flow(FlowKind.OWNED_PING_REPLY, ip(**reply), goto=ROUTE, metadata=tag(services[0].name)),
+        flow(FlowKind.OWNED_PING_REPLY, ip(**reply), goto=ROUTE, metadata=tags[0]),
         # This mark stays until the path ends, as the reply may yet pass through the controller.
         flow(FlowKind.MARKED_PING_REPLY, ip(ip_dscp=DIRECT_MARK, **reply), goto=ROUTE),
     ]
-    for mark, name in _marks(services).items():
+    for mark, tag in _marks(tags).items():
         marked, unmark = ip(ip_dscp=mark, **reply), Action("ip_dscp", 0)
-        flows.append(
-            flow(FlowKind.MARKED_PING_REPLY, marked, unmark, goto=ROUTE, metadata=tag(name))
-        )
+        flows.append(flow(FlowKind.MARKED_PING_REPLY, marked, unmark, goto=ROUTE, metadata=tag))
     return flows
 
 
-def _marks(services: Sequence[Service]) -> dict[int, str]:
-    """A service's mark follows from its name, so that it stays when others come and go."""
-    names: dict[int, str] = {}
-    for service in services[: len(_SERVICE_MARKS)]:
-        index = tag(service.name)
-        while (mark := _SERVICE_MARKS[index % len(_SERVICE_MARKS)]) in names:
+def _marks(tags: Sequence[int]) -> dict[int, int]:
+    """A service's mark follows from its tag, so that it stays when others come and go."""
+    marks: dict[int, int] = {}
+    for tag in tags[: len(_SERVICE_MARKS)]:
+        index = tag
+        while (mark := _SERVICE_MARKS[index % len(_SERVICE_MARKS)]) in marks:
             index += 1
-        names[mark] = service.name
-    return names
+        marks[mark] = tag
+    return marks

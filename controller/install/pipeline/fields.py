@@ -1,14 +1,12 @@
 """Header fields that the flows of several tables match or write."""
 
-import zlib
 from typing import Any, NamedTuple
 
-from controller.install.pipeline.services import PROTOCOLS
-from controller.model.network import LABEL_PREFIX, TAG_PREFIX
+from controller.install.pipeline.services import PROTOCOL_NAMES
+from controller.model.network import LABEL_PREFIX, REPLY_PREFIX, REQUEST_PREFIX, TAG_PREFIX
 from controller.openflow.rules import Match, match
 from controller.packets.ethernet import IPV4
 
-_PROTOCOL_NAMES = {number: name for name, number in PROTOCOLS.items()}
 #: The DSCP of a ping to a target's own address, which tells its reply from those for a service.
 DIRECT_MARK = 63
 
@@ -21,13 +19,16 @@ def label_mac(number: int) -> str:
     return _reserved_mac(LABEL_PREFIX, number)
 
 
-def tag(service_name: str) -> int:
-    """Names a service in its packets' source MAC, and in the metadata of their replies."""
-    return zlib.crc32(service_name.encode()) % (2**28 - 1) + 1
+def tag_mac(tag: int) -> str:
+    return _reserved_mac(TAG_PREFIX, tag)
 
 
-def tag_mac(service_name: str) -> str:
-    return _reserved_mac(TAG_PREFIX, tag(service_name))
+def request_mac(mark: int) -> str:
+    return _reserved_mac(REQUEST_PREFIX, mark)
+
+
+def reply_mac(mark: int) -> str:
+    return _reserved_mac(REPLY_PREFIX, mark)
 
 
 def number_in(mac: str) -> int:
@@ -41,7 +42,9 @@ def _reserved_mac(prefix: str, number: int) -> str:
 
 #: The label at the end of every path.
 ARRIVED = label_mac(0)
-ANY_LABEL = (ARRIVED, "ff:ff:f0:00:00:00")
+_PREFIX_MASK = "ff:ff:f0:00:00:00"
+ANY_LABEL = (ARRIVED, _PREFIX_MASK)
+ANY_REQUEST, ANY_REPLY = (request_mac(0), _PREFIX_MASK), (reply_mac(0), _PREFIX_MASK)
 
 
 class FiveTuple(NamedTuple):
@@ -54,13 +57,13 @@ class FiveTuple(NamedTuple):
     dst_port: int
 
     def fields(self) -> dict[str, Any]:
-        name = _PROTOCOL_NAMES[self.protocol]
+        name = PROTOCOL_NAMES[self.protocol]
         ports = {f"{name}_src": self.src_port, f"{name}_dst": self.dst_port}
         return {"ip_proto": self.protocol, "ipv4_src": self.src, "ipv4_dst": self.dst, **ports}
 
     @classmethod
     def from_fields(cls, fields: dict[str, Any]) -> "FiveTuple | None":
-        name = _PROTOCOL_NAMES.get(fields.get("ip_proto", 0))
+        name = PROTOCOL_NAMES.get(fields.get("ip_proto", 0))
         names = "ip_proto", "ipv4_src", f"{name}_src", "ipv4_dst", f"{name}_dst"
         return cls(*(fields[n] for n in names)) if fields.keys() >= set(names) else None
 

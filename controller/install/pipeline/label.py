@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from controller.config.model import Service
 from controller.install.pipeline.fields import ARRIVED, DIRECT_MARK, ip, number_in, tag_mac
 from controller.install.pipeline.layout import DELIVER, FIRST_GROUP, FlowKind, flow
-from controller.install.pipeline.services import service_fields, specificity
+from controller.install.pipeline.services import plain_matches, specificity
 from controller.model.network import SERVICE_MAC
 from controller.openflow.rules import IN_PORT, Action, Bucket, Flow, Group, Key, Rule, match
 from controller.packets.ipv4 import ECHO_REPLY, ICMP
@@ -44,22 +44,22 @@ def read_hop(rules: Mapping[Key, Rule], label: str) -> list[Exit]:
     if not isinstance(found, Flow) or not found.actions:
         return []
     name, number = found.actions[-1]
-    if name == "output":
-        return [(int(number), _label_in(found.actions))]
+    if name == "output" and isinstance(number, int):
+        return [(number, _label_in(found.actions))]
     group = rules.get(("group", number))
     buckets = group.buckets if isinstance(group, Group) else ()
     return [(port, _label_in(actions)) for port, actions in buckets]
 
 
-def arrived_requests(service: Service, target: str, client: str) -> Flow:
+def arrived_requests(tag: int, target: str, client: str) -> Flow:
     """The flow at a target's switch. Only its client tells which route a request has taken."""
-    fields = ip(eth_dst=ARRIVED, eth_src=tag_mac(service.name), ipv4_src=client, ipv4_dst=target)
+    fields = ip(eth_dst=ARRIVED, eth_src=tag_mac(tag), ipv4_src=client, ipv4_dst=target)
     return flow(FlowKind.ARRIVED_REQUEST, fields, goto=DELIVER)
 
 
 def arrived_replies(service: Service, takes_ping: bool) -> list[Flow]:
     """The flows at an ingress, which answer to those of `route.entries`."""
-    matches = [(specificity(service), service_fields(service, "src"))]
+    matches = [(specificity(service), fields) for fields in plain_matches(service, "src")]
     if takes_ping and service.protocol is not None:
         matches.append((0, {"ip_proto": ICMP}))
     source = {"eth_dst": ARRIVED, "eth_src": SERVICE_MAC, "ipv4_src": service.address}

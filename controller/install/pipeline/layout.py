@@ -4,7 +4,8 @@ A flow's cookie has our prefix, the layout's version, the flow's kind and its fl
 has to be guessed from its shape. docs/forwarding.md takes one apart.
 
 Raise `VERSION` whenever the release before could not safely take over the new rules, and teach
-`migrated` to read the old ones. The prefix and the flags mean the same in every version.
+`migrated` to read the old ones. The prefix and the flags mean the same in every version. Each kind
+has the version that brought it in, so switches without conntrack hold nothing newer than 1.
 
 Version 0 (commit 9401d0f) had nearly the same flows, with no kind in their cookies. So its kinds
 are told by table and priority, in `migrated` alone. Those are still the ones in `FlowKind`: a
@@ -21,8 +22,13 @@ from typing import Any
 from controller.openflow.rules import Action, Flow, Group, Match, Meter, Rule
 from controller.packets.ipv4 import ICMP
 
-VERSION = 1
+VERSION = 2
 ADMIT, CLASSIFY, ROUTE, LABEL, DELIVER, PUNT = range(6)
+#: Only switches with conntrack have these.
+FRAGMENT, KEEP, STEER, PICK, TRANSLATE, ALIAS, UNALIAS, COUNT, HAND_OVER, HAIRPIN, RETURN = range(
+    10, 21
+)
+_FIRST_OF_CONNTRACK = 0x60
 
 COOKIE, COOKIE_MASK = 0x5D5D << 48, 0xFFFF << 48
 #: Flag: the flow counts a route's traffic.
@@ -81,12 +87,67 @@ class FlowKind(Enum):
     METERED_PUNT = 0x51, PUNT, 1
     UNMETERED_PUNT = 0x52, PUNT, 0
 
+    # With conntrack: in the plain tables
+
+    TO_SERVICE = 0x60, CLASSIFY, 1001
+    FROM_TARGET = 0x61, CLASSIFY, 1000
+    OWN_CALL = 0x62, CLASSIFY, 90
+    GUESS = 0x63, CLASSIFY, 50
+    CHECK_ANSWER = 0x64, ROUTE, 701
+    FRAGMENTS = 0x65, ROUTE, 330
+    LOOK_UP = 0x66, ROUTE, 300
+    GUESSED_REPLY = 0x67, ROUTE, 150
+    ARRIVE = 0x68, DELIVER, 1001
+    REPLY_LOOK_UP = 0x69, DELIVER, 1000
+    TO_OWN_ADDRESS = 0x6A, DELIVER, 50
+
+    # At an ingress
+
+    SORT_FRAGMENT = 0x70, FRAGMENT, 200
+    SERVICE_FRAGMENT = 0x71, FRAGMENT, 100
+    OTHER_FRAGMENT = 0x72, FRAGMENT, 0
+    KEEP_OR_PICK = 0x73, KEEP, 200
+    LEAVE = 0x74, KEEP, 100
+    STAYS = 0x75, KEEP, 0
+    BRANCH = 0x76, STEER, 100, COUNTED
+    TAKE_UP = 0x77, STEER, 50, COUNTED
+    NO_BRANCH = 0x78, STEER, 0
+    NEW_CONNECTION = 0x79, PICK, 100, COUNTED
+
+    # On the way to a host
+
+    TRANSLATION = 0x80, TRANSLATE, 100
+    NO_ALIAS_NEEDED = 0x81, ALIAS, 200
+    TO_ALIAS = 0x82, ALIAS, 100
+    FROM_ALIAS = 0x83, UNALIAS, 100
+    NO_ALIAS_GIVEN = 0x84, UNALIAS, 0
+    COUNT_REQUEST = 0x85, COUNT, 100, COUNTED
+    COUNT_REPLY = 0x86, COUNT, 100, COUNTED
+    ROOM = 0x87, COUNT, 100
+    NOT_COUNTED = 0x88, COUNT, 0
+    REPLY_HAND_OVER = 0x89, HAND_OVER, 200
+    TO_TARGET = 0x8A, HAND_OVER, 100
+
+    # From a target
+
+    HAIRPIN_REPLY = 0x90, HAIRPIN, 100
+    NO_HAIRPIN = 0x91, HAIRPIN, 0
+    BRANCH_REPLY = 0x92, RETURN, 100, COUNTED
+    OWN_REPLY = 0x93, RETURN, 100
+    ALIASED_REPLY = 0x94, RETURN, 100
+    UNKNOWN_CONNECTION = 0x95, RETURN, 100
+    UNKNOWN_BRANCH = 0x96, RETURN, 0
+
     def __init__(self, number: int, table: int, priority: int, flags: int = 0) -> None:
         self.table, self.priority = table, priority
         # A hop keeps the cookie of version 0. Every release takes a flow that differs under a
         # label for a clash, and relabels the path, which would lose packets in a roll-back.
-        version = VERSION if number else 0
-        self.cookie = COOKIE | version << 40 | number << 32 | flags
+        self.version = 2 if number >= _FIRST_OF_CONNTRACK else 1 if number else 0
+        self.cookie = COOKIE | self.version << 40 | number << 32 | flags
+
+
+#: Of the flows that count, these count a route's replies.
+REPLIES = FlowKind.REPLY, FlowKind.ARRIVED_REPLY, FlowKind.BRANCH_REPLY, FlowKind.COUNT_REPLY
 
 
 def flow(
@@ -143,6 +204,7 @@ _OF_SERVICES = (
 _VERSION_0: dict[tuple[int, int], FlowKind] = {
     (kind.table, kind.priority + specificity): kind
     for kind in FlowKind
+    if kind.version < 2
     for specificity in ((0, 10, 20) if kind in _OF_SERVICES else (0,))
     # These share their priorities with a hop or an entry, and are told by what they do.
     if kind not in (FlowKind.PATH_END, FlowKind.CLOSED_ENTRY, FlowKind.PING_ENTRY)

@@ -1,20 +1,52 @@
 """Which packets are a service's: as fields to match, and as a look-up that agrees with them."""
 
-from collections.abc import Mapping
+import zlib
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from controller.config.model import Service
 from controller.packets.ipv4 import ICMP, TCP, UDP
 
 PROTOCOLS = {"tcp": TCP, "udp": UDP}
+PROTOCOL_NAMES = {number: name for name, number in PROTOCOLS.items()}
+#: Plain OpenFlow 1.3 matches one port at a time. This many, over both protocols, get flows.
+MOST_PLAIN_PORTS = 256
+_TAGS = 2**28 - 1
+
+Fields = dict[str, Any]
 
 
-def service_fields(service: Service, end: str = "dst") -> dict[str, Any]:
-    """The protocol and port that mark a service's packets, or with `end="src"` its replies."""
-    if service.protocol is None:
-        return {}
-    port = {} if service.port is None else {f"{service.protocol}_{end}": service.port}
-    return {"ip_proto": PROTOCOLS[service.protocol], **port}
+def fits_plain(service: Service) -> bool:
+    ports = sum(last - first + 1 for first, last in service.ports)
+    return ports * len(service.protocols) <= MOST_PLAIN_PORTS
+
+
+def plain_matches(service: Service, end: str = "dst") -> list[Fields]:
+    """The protocols and ports that mark a service's packets, or with `end="src"` its replies."""
+    if not fits_plain(service):
+        return []
+    return _matches(service, end, [n for a, b in service.ports for n in range(a, b + 1)])
+
+
+def masked_matches(service: Service, end: str = "dst") -> list[Fields]:
+    """The same with masks, which Open vSwitch allows. A range takes at most 30."""
+    return _matches(service, end, [block for each in service.ports for block in blocks(*each)])
+
+
+def blocks(first: int, last: int) -> Iterator[int | tuple[int, int]]:
+    """A range of ports as single ones, and pairs of a value and a mask."""
+    while first <= last:
+        size = min(first & -first, 1 << (last - first + 1).bit_length() - 1)
+        yield first if size == 1 else (first, 0x10000 - size)
+        first += size
+
+
+def _matches(service: Service, end: str, ports: list[Any]) -> list[Fields]:
+    return [
+        {"ip_proto": PROTOCOLS[name], **({f"{name}_{end}": port} if port else {})}
+        for name in service.protocols
+        for port in ports or [None]
+    ] or [{}]
 
 
 def specificity(service: Service) -> int:
@@ -33,6 +65,13 @@ class Services:
             name: frozenset(target.address for target in service.targets)
             for name, service in by_name.items()
         }
+        #: A tag names a service in rules and packets. It is a hash of the name, or the next free.
+        self.by_tag: dict[int, str] = {}
+        for name in by_name:
+            tag = zlib.crc32(name.encode()) % _TAGS + 1
+            while self.by_tag.setdefault(tag, name) != name:
+                tag = tag % _TAGS + 1
+        self.tags = {name: tag for tag, name in self.by_tag.items()}
 
     def takes_ping(self, service: Service) -> bool:
         """Of the services that share an address, one also answers its pings."""
@@ -43,7 +82,11 @@ class Services:
         if services and protocol == ICMP:
             return services[0]
         for service in reversed(services):
-            takes_protocol = service.protocol is None or PROTOCOLS[service.protocol] == protocol
-            if takes_protocol and service.port in (None, port):
+            takes_port = not service.port or any(a <= port <= b for a, b in service.ports)
+            if takes_port and service.takes(PROTOCOL_NAMES.get(protocol, "")):
                 return service
         return None
+
+    def successor(self, old: Service) -> Service | None:
+        """The service that now takes the traffic of one from an earlier configuration."""
+        return self.find(old.address, PROTOCOLS.get(old.protocol or "", 0), old.port or 0)

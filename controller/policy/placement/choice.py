@@ -36,7 +36,7 @@ def choose(
 ) -> Choice | None:
     """The best path that meets the SLA, or its `tight` form, and has `room`; else the nearest miss.
 
-    An adopted route's own target comes first, and what is drained comes last.
+    An adopted route's own target comes first, and what is drained or stands by comes last.
     """
     route, network, shared = valuation.route, fronts.network, fronts.shared
     service = route.service
@@ -82,7 +82,8 @@ def _from_shared(
 def _last_resort(usual: _Query, valuation: Valuation, fronts: Fronts) -> Choice | None:
     route, network = valuation.route, fronts.network
     drain, service = network.config.drain, route.service
-    if not (drain.switches or drain.links or drain.targets):
+    has_spare = any(target.stands_by for target in service.targets.values())
+    if not (drain.switches or drain.links or drain.targets or has_spare):
         return None
     # An undrained way through a switch that will soon be tried again is worth the wait.
     if route.backs_off(network.now) and _search(usual, valuation, fronts):
@@ -168,7 +169,7 @@ def _problem(query: _Query, valuation: Valuation) -> Problem:
         problem.columns[DRAINED] = column = np.zeros(len(network.links.links))
         column[list(network.links.closed(network.drained))] = 1.0
         for exit_, target in zip(problem.exits, query.targets, strict=True):
-            exit_.values[DRAINED] = float(target.drained)
+            exit_.values[DRAINED] = target.reluctance
     return problem
 
 

@@ -80,6 +80,8 @@ class Trace:
     looped: bool = False
     #: For each switch passed, (table, packet, flow or None) for each look-up.
     look_ups: dict = field(default_factory=dict)
+    #: For each switch passed, its connections as they would then be.
+    connections: dict = field(default_factory=dict)
 
     @property
     def switches(self):
@@ -130,6 +132,12 @@ class Network:
         Cable(self.add_switch(switch).add_port(1e9), host, 0.0, self.clock, self.random)
         return host
 
+    def without_conntrack(self, *switches):
+        """Make these switches plain, or all of them."""
+        for number in switches or self.switches:
+            self.switches[number].pipeline.has_conntrack = False
+        return self
+
     def cable(self, a, b):
         """The first cable between two switches."""
         return next(c for c in self.cables if {end.switch.id for end in c.ends} == {a, b})
@@ -137,9 +145,12 @@ class Network:
     def cable_at(self, port):
         return self.switches[port.switch].ports[port.number].cable
 
-    def trace(self, port, packet):
-        """Follow a packet that comes in by a switch's port. No time passes and nothing changes."""
-        trace, seen = Trace(), {}
+    def trace(self, port, packet, after=None):
+        """Follow a packet that comes in by a switch's port. No time passes and nothing changes.
+
+        A reply needs the trace of its request as `after`, for the connections that it opened.
+        """
+        trace, seen = Trace(connections=dict(after.connections) if after else {}), {}
         arrivals = [(self.switches[port.switch].ports[port.number], packet)]
         for arrived_at, packet in arrivals:
             earlier = seen.setdefault(arrived_at, [])
@@ -149,7 +160,9 @@ class Network:
             earlier.append(packet)
             switch = arrived_at.switch
             look_ups = trace.look_ups.setdefault(switch.id, [])
-            for number, sent in switch.pipeline.process(arrived_at.number, packet, look_ups):
+            pipeline = switch.pipeline
+            known = trace.connections.setdefault(switch.id, pipeline.connections.scratch())
+            for number, sent in pipeline.process(arrived_at.number, packet, look_ups, known):
                 if number == CONTROLLER:
                     trace.punted.append((arrived_at.name, sent))
                 elif number in switch.ports:

@@ -12,6 +12,8 @@ from controller.packets.ipv4 import ICMP, TCP, UDP
 BROADCAST = "ff:ff:ff:ff:ff:ff"
 ARP_REQUEST, ARP_REPLY = 1, 2
 ECHO_REPLY, ECHO_REQUEST = 0, 8
+#: Unreachable, and time exceeded.
+ERRORS = (3, 11)
 FIN, SYN, RST, ACK = 0x01, 0x02, 0x04, 0x10
 
 _ARP = struct.Struct("!6sH6s4s6s4s")
@@ -60,6 +62,21 @@ def udp(src, dst, src_port, dst_port, payload=b""):
 def tcp(src, dst, src_port, dst_port, flags=SYN, payload=b"", seq=0, ack=0):
     ports = {"tcp_src": src_port, "tcp_dst": dst_port}
     return _ipv4(src, dst, TCP, payload, tcp_flags=flags, tcp_seq=seq, tcp_ack=ack, **ports)
+
+
+def error_about(packet, sender, code=3):
+    """An ICMP "unreachable". Code 3 is for a closed port, and 4 for a packet that is too big."""
+    return icmp(sender, packet["ipv4_src"], ERRORS[0], quoting(packet)).but(icmpv4_code=code)
+
+
+def quoting(packet):
+    return bytes(4) + _encode_ipv4(packet)
+
+
+def quoted(error):
+    packet = Packet(eth_type=IPV4)
+    _decode_ipv4(packet, error["payload"][4:])
+    return packet
 
 
 def _ipv4(src, dst, protocol, payload, **fields):

@@ -1,10 +1,21 @@
 """A switch's rules: how OpenFlow 1.3 changes them, and what they do to a packet."""
 
 from collections import Counter, defaultdict
+from typing import NamedTuple
 
-from controller.openflow.rules import CONTROLLER, IN_PORT, MAX_PORT, TABLE, Flow, Group
+from controller.openflow.rules import (
+    CONTROLLER,
+    FRAGMENT,
+    IN_PORT,
+    LATER_FRAGMENT,
+    MAX_PORT,
+    TABLE,
+    Flow,
+    Group,
+)
 from controller.packets.ethernet import ARP, IPV4
 from controller.packets.ipv4 import ICMP, TCP, UDP
+from tests.support.memory_network.conntrack import UNTRACKED, Connections
 from tests.support.memory_network.packets import Packet, size
 from tests.support.memory_network.tables import Entry, FlowTable
 
@@ -17,8 +28,19 @@ _PREREQUISITES = {
     **dict.fromkeys(("udp_src", "udp_dst"), ("ip_proto", UDP)),
     **dict.fromkeys(("icmpv4_type", "icmpv4_code"), ("ip_proto", ICMP)),
 }
+#: The same for what only Open vSwitch has.
+_EXTENSIONS = {
+    **dict.fromkeys(("reg0", "reg1", "ct_state", "ct_mark", "resubmit")),
+    **dict.fromkeys(("ip_frag", "ct_nw_proto", "ct_tp_dst", "ct"), ("eth_type", IPV4)),
+    "tcp_flags": ("ip_proto", TCP),
+}
+_PLAIN_TABLES = 6
+_AT_THE_START = {"metadata": 0, "reg0": 0, "reg1": 0, **UNTRACKED}
 
 # OpenFlow's error types and codes.
+BAD_EXPERIMENTER = ("bad_action", 2)
+BAD_FIELD = ("bad_match", 6)
+NO_SUCH_TABLE = ("flow_mod_failed", 2)
 BAD_OUT_PORT = ("bad_action", 4)
 BAD_OUT_GROUP = ("bad_action", 9)
 MATCH_INCONSISTENT = ("bad_action", 10)
@@ -38,12 +60,29 @@ class Refused(Exception):
     """Its arguments are the type and code of the error to send."""
 
 
+class _Run(NamedTuple):
+    """One packet's way through a switch."""
+
+    outputs: list
+    looked_up: list | None
+    connections: Connections
+
+
+def _entering(in_port, packet):
+    fragment = packet["fragment"] or 0
+    kind = FRAGMENT * bool(fragment & 0x3FFF) | LATER_FRAGMENT * bool(fragment & 0x1FFF)
+    return Packet(packet, in_port=in_port, ip_frag=kind, **_AT_THE_START)
+
+
 class Pipeline:
     def __init__(self, clock, is_up):
         self._clock = clock
         self._is_up = is_up
         #: How many of each fit. Set one to 0 for a switch without that feature.
         self.max_flows = self.max_groups = self.max_meters = 1_000_000
+        #: Without it, this is plain OpenFlow 1.3 with six tables.
+        self.has_conntrack = True
+        self.connections = Connections(clock)
         self.clear()
 
     def clear(self):
@@ -91,7 +130,10 @@ class Pipeline:
 
     def _check(self, flow):
         allowed = {None, *flow.match}
-        if not allowed.issuperset([_PREREQUISITES[name] for name, _ in flow.match]):
+        known = _PREREQUISITES | _EXTENSIONS if self.has_conntrack else _PREREQUISITES
+        if not self.has_conntrack:
+            self._check_plain(flow)
+        if not allowed.issuperset([known[name] for name, _ in flow.match]):
             raise Refused(*BAD_PREREQUISITE)
         if flow.goto is not None and flow.goto <= flow.table:
             raise Refused(*BAD_TABLE_ID)
@@ -99,8 +141,17 @@ class Pipeline:
             raise Refused(*INVALID_METER)
         self._check_outputs(flow.actions)
         for name, _ in flow.actions:
-            if name not in ("output", "group") and _PREREQUISITES[name] not in allowed:
+            if name not in ("output", "group") and known[name] not in allowed:
                 raise Refused(*MATCH_INCONSISTENT)
+
+    def _check_plain(self, flow):
+        if any(name in _EXTENSIONS for name, _ in flow.actions):
+            raise Refused(*BAD_EXPERIMENTER)
+        for name, value in flow.match:
+            if name in _EXTENSIONS or (isinstance(value, tuple) and isinstance(value[0], int)):
+                raise Refused(*BAD_FIELD)
+        if max(flow.table, flow.goto or 0) >= _PLAIN_TABLES:
+            raise Refused(*NO_SUCH_TABLE)
 
     def _check_outputs(self, actions):
         for name, value in actions:
@@ -150,56 +201,73 @@ class Pipeline:
         self.meters[meter.id] = meter
         self._tokens[meter.id] = (meter.burst, self._clock.now)
 
-    def process(self, in_port, packet, looked_up=None):
+    def process(self, in_port, packet, looked_up=None, connections=None):
         """Where a packet leaves, as (port, packet) pairs.
 
-        Given a list as `looked_up`, this is a trace: counters and meters are left alone, and the
-        list gets (table, packet, flow or None) for each look-up.
+        Given a list as `looked_up`, this is a trace: counters, meters and connections are left
+        alone, and the list gets (table, packet, flow or None) for each look-up. A trace keeps what
+        it commits in `connections`.
         """
-        outputs = []
-        packet = Packet(packet, in_port=in_port, metadata=0)
-        table = 0
+        if connections is None:
+            connections = self.connections if looked_up is None else self.connections.scratch()
+        run = _Run([], looked_up, connections)
+        self._from_table(0, _entering(in_port, packet), run)
+        return run.outputs
+
+    def send_out(self, in_port, packet, actions):
+        """Where a packet-out leaves."""
+        run = _Run([], None, self.connections)
+        self._act(actions, _entering(in_port, packet), run)
+        return run.outputs
+
+    def _from_table(self, table, packet, run):
         while table is not None:
             entry = self._tables[table].look_up(packet)
-            if looked_up is not None:
-                looked_up.append((table, packet, entry and entry.flow))
+            if run.looked_up is not None:
+                run.looked_up.append((table, packet, entry and entry.flow))
             if entry is None:
                 break
             flow = entry.flow
-            if looked_up is None:
+            if run.looked_up is None:
                 entry.packets += 1
                 entry.bytes += size(packet)
                 if flow.meter is not None and not self._passes_meter(flow.meter):
                     break
             if flow.actions:
-                packet = self.act(flow.actions, packet, outputs)
+                packet = self._act(flow.actions, packet, run)
             if flow.metadata is not None:
                 packet = Packet(packet, metadata=flow.metadata)
             table = flow.goto
-        return outputs
+        return packet
 
-    def act(self, actions, packet, outputs):
-        """Add to `outputs`, and return the packet as changed. None is changed in place."""
+    def _act(self, actions, packet, run):
+        """Return the packet as changed. None is changed in place."""
         for name, value in actions:
             if name == "output":
-                self._output(value, packet, outputs)
+                self._output(value, packet, run)
             elif name == "group":
                 buckets = self.groups[value].buckets if value in self.groups else ()
                 live = next((bucket for bucket in buckets if self._is_up(bucket.watch_port)), None)
                 if live:
-                    self.act(live.actions, packet, outputs)
+                    self._act(live.actions, packet, run)
+            elif name == "resubmit":
+                packet = self._from_table(value, packet, run)
+            elif name == "ct":
+                packet = run.connections.track(value, packet)
+                self._from_table(value.table, packet, run)
+                packet = packet.but(**UNTRACKED)
             elif name in packet:
                 packet = Packet(packet)
                 packet[name] = value
         return packet
 
-    def _output(self, port, packet, outputs):
+    def _output(self, port, packet, run):
         if port == IN_PORT:
-            outputs.append((packet["in_port"], packet))
+            run.outputs.append((packet["in_port"], packet))
         elif port == TABLE:
-            outputs += self.process(packet["in_port"], packet)
+            run.outputs.extend(self.process(packet["in_port"], packet))
         elif port == CONTROLLER or (port <= MAX_PORT and port != packet["in_port"]):
-            outputs.append((port, packet))
+            run.outputs.append((port, packet))
 
     def _passes_meter(self, meter_id):
         meter, now = self.meters[meter_id], self._clock.now

@@ -92,9 +92,10 @@ class Switch:
         return self.ports[number]
 
     def power_off(self):
-        """Lose every rule and counter, and take the links down."""
+        """Lose every rule, counter and connection, and take the links down."""
         self.channel.close()
         self.pipeline.clear()
+        self.pipeline.connections.flush()
         self._set_power(False)
 
     def power_on(self):
@@ -136,9 +137,7 @@ class Switch:
                 self.ports[number].send(packet)
 
     def _packet_out(self, request):
-        packet, outputs = decode(request.frame), []
-        packet["in_port"] = request.in_port
-        self.pipeline.act(request.actions, packet, outputs)
+        outputs = self.pipeline.send_out(request.in_port, decode(request.frame), request.actions)
         self.emit(request.in_port, outputs)
 
     def _change(self, change):

@@ -13,10 +13,11 @@ the wrong service. So a change takes steps: see `first_step` and `next_step`.
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from controller.config.model import Limits
+from controller.config.model import Limits, Service
 from controller.install.pipeline import deliver
 from controller.install.pipeline.fields import FiveTuple
-from controller.install.pipeline.layout import CLASSIFY, DELIVER, is_kind
+from controller.install.pipeline.layout import CLASSIFY, DELIVER, FlowKind, is_kind
+from controller.install.pipeline.services import plain_matches
 from controller.install.reconciler import Reconciler
 from controller.install.switch_rules import Slot, SwitchRules
 from controller.model.network import Host
@@ -49,10 +50,27 @@ class Replies:
         """Once these are confirmed, the target can serve each of its services."""
         return self._reconciler.slots_of(("target", address))
 
-    def serve(self, host: Host, goal: list[Flow], is_new: bool) -> None:
+    @property
+    def is_full(self) -> bool:
+        return sum(map(len, self._tracked.values())) >= self.limits.connections
+
+    def serves(self, address: str) -> bool:
+        return address in self._flows
+
+    def has_flows(self, address: str) -> bool:
+        return bool(self._flows.get(address))
+
+    def owns(self, address: str, service: Service, tag: int) -> bool:
+        """Whether none of a service's connections to a target needs tracking."""
+        owned = (
+            each for each in self._flows.get(address, ()) if is_kind(each, FlowKind.OWNED_REPLY)
+        )
+        return sum(each.metadata == tag for each in owned) == len(plain_matches(service))
+
+    def serve(self, host: Host, goal: list[Flow]) -> None:
         """Bring a host's `deliver.target_flows` to `goal`."""
         address, switch = host.address, host.port.switch
-        if is_new:
+        if address not in self._flows:
             found = _left_for(host, self._reconciler[switch])
             self._own(address, switch, goal if found is None else found)
         under_way = self._transitions.pop(address, None)
@@ -73,8 +91,7 @@ class Replies:
         """Whether the flows for a connection to a target are in force in its switch yet."""
         tracked = self._tracked.setdefault(target.port.switch, {})
         if tracked.get(connection) != eth_src:
-            is_full = sum(map(len, self._tracked.values())) >= self.limits.connections
-            if is_full and connection not in tracked:
+            if self.is_full and connection not in tracked:
                 return False
             tracked[connection] = eth_src
             flows = deliver.tracked(target, connection, eth_src)
@@ -126,7 +143,7 @@ def _left_for(host: Host, rules: SwitchRules) -> list[Flow] | None:
     found = rules.present.get(delivery.key)
     if not isinstance(found, Flow) or found.actions != delivery.actions:
         return None
-    if deliver.replies_to(host).key not in rules.strays:
+    if deliver.replies_to(host).key not in rules.present:
         return []
     return deliver.read_target_flows(rules.found_flows(), host)
 

@@ -23,6 +23,7 @@ class Handover:
         self.affinities: dict[FiveTuple, str] = {}
         self._closes_at = 0.0
         self._service: Service | None = None
+        self._tag = 0
         self._target: str | None = None
         self._labels: Mapping[str, str] = {}
 
@@ -30,9 +31,11 @@ class Handover:
     def is_over(self) -> bool:
         return not self.old_target and not self.affinities
 
-    def follow(self, service: Service, target: str | None, labels: Mapping[str, str]) -> list[Slot]:
+    def follow(
+        self, service: Service, tag: int, target: str | None, labels: Mapping[str, str]
+    ) -> list[Slot]:
         """Take the route's target, and the first label towards each. Returns what changed."""
-        self._service, self._target, self._labels = service, target, labels
+        self._service, self._tag, self._target, self._labels = service, tag, target, labels
         changed = self._want_catch() if self.old_target else []
         for connection in self.affinities:
             changed += self._want_affinity(connection)
@@ -92,16 +95,16 @@ class Handover:
 
     def _want_catch(self) -> list[Slot]:
         service, flows = self._service, []
-        if self.old_target and self._target and service and service.protocol != "udp":
+        if self.old_target and self._target and service:
             seconds = self._reconciler.settings.connection_idle
-            flows.append(route.handover(service, self.old_target, seconds))
+            flows = route.handover(service, self.old_target, seconds)
         return self._reconciler.own_at(("handover", self._key), self._key.ingress, flows)
 
     def _want_affinity(self, connection: FiveTuple) -> list[Slot]:
         target = self.affinities[connection]
         if not self._service or target not in self._labels:
             return []
-        flow = route.affinity(self._service, connection, target, self._labels[target])
+        flow = route.affinity(self._tag, connection, target, self._labels[target])
         return self._reconciler.own_at(self._owner(connection), self._key.ingress, [flow])
 
     def _forget(self, chosen: Callable[[FiveTuple, str], bool]) -> None:

@@ -1,0 +1,119 @@
+"""The targets that one route's connections may be using, each with its branch's mark.
+
+OpenFlow cannot ask a switch for its connections, and a silent one shows in no counter. So a target
+that the route has left keeps its branch for as long as conntrack could remember a connection to it,
+unless its host is gone. A failed health check is no reason to let go: it only ends new connections.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from controller.config.model import Service
+from controller.install.connections.conntrack.numbers import Numbers
+from controller.install.pipeline.conntrack import ingress
+from controller.install.pipeline.conntrack.ingress import Way
+from controller.model.routes import RouteKey
+from controller.openflow.rules import Flow
+
+#: Linux keeps a silent TCP connection for five days, and Open vSwitch's userspace for one.
+LONGEST_MEMORY, SHORTEST_MEMORY = 5 * 86_400.0, 86_400.0
+#: How long a target may be missing. Its connections then go to another, which resets them.
+LONGEST_ABSENCE = 120.0
+
+
+@dataclass
+class _Branch:
+    mark: int
+    #: When it was last seen to carry a packet, or new connections last went to it.
+    used_at: float
+    #: New connections have turned away from it.
+    is_left: bool = False
+    missing_since: float = math.inf
+    #: The first label that an earlier run used, which does until a path is laid.
+    found_label: str = ""
+
+
+class Branches:
+    """This outlives its route, whose only client may be away for a moment."""
+
+    def __init__(self, key: RouteKey, marks: Numbers) -> None:
+        self.key, self._marks = key, marks
+        self.by_target: dict[str, _Branch] = {}
+        #: The target of the connections that were opened the plain way, and until when.
+        self._unmarked: tuple[str, float] | None = None
+
+    def mark(self, target: str) -> int | None:
+        return self.by_target[target].mark if target in self.by_target else None
+
+    def add(self, now: float, target: str) -> None:
+        if target not in self.by_target:
+            self.by_target[target] = _Branch(self._marks.take((*self.key, target)), now)
+
+    def adopt(self, now: float, way: Way, is_left: bool) -> None:
+        if way.target not in self.by_target:
+            mark = self._marks.take(way, found=way.mark)
+            self.by_target[way.target] = _Branch(mark, now, is_left, found_label=way.label)
+
+    def take_up(self, now: float, target: str) -> None:
+        """Connections that have no mark yet are at this target."""
+        self.add(now, target)
+        self._unmarked = target, now + SHORTEST_MEMORY
+
+    def turn_to(self, now: float, target: str | None) -> None:
+        for address, branch in self.by_target.items():
+            if not branch.is_left:
+                branch.used_at = now
+            branch.is_left = address != target
+
+    def saw_packets(self, now: float, target: str) -> None:
+        if target in self.by_target:
+            self.by_target[target].used_at = now
+
+    def needed_targets(self, now: float, is_there: Callable[[str], bool]) -> set[str]:
+        """Those that have been left, and may still have connections."""
+        if self._unmarked and now >= self._unmarked[1]:
+            self._unmarked = None
+        for target, branch in self.by_target.items():
+            branch.missing_since = math.inf if is_there(target) else min(now, branch.missing_since)
+        return {target for target, b in self.by_target.items() if b.is_left and now < _end_of(b)}
+
+    def next_change(self, now: float, quiet: float) -> float:
+        """When something runs out, or a branch will have been `quiet` for that long."""
+        left = [branch for branch in self.by_target.values() if branch.is_left]
+        times = [*map(_end_of, left), *(branch.used_at + quiet for branch in left)]
+        times += [self._unmarked[1]] if self._unmarked else []
+        return min((time for time in times if time > now), default=math.inf)
+
+    def forget(self, *targets: str) -> None:
+        for target in targets:
+            if branch := self.by_target.pop(target, None):
+                self._marks.give_back(branch.mark)
+            if self._unmarked and self._unmarked[0] == target:
+                self._unmarked = None
+
+    def flows(
+        self,
+        service: Service,
+        tag: int,
+        picked: str | None,
+        labels: Mapping[str, str],
+        is_healthy: Callable[[str], bool],
+    ) -> list[Flow]:
+        """Those at the ingress. A target with an empty label has its packets dropped."""
+        flows = []
+        for target, branch in self.by_target.items():
+            way = Way(tag, target, branch.mark, labels.get(target, branch.found_label))
+            flows.append(ingress.steer(way))
+            if target == picked:
+                flows.append(ingress.pick(way))
+            if self._unmarked and self._unmarked[0] == target:
+                flows.append(ingress.take_up(way))
+            stays = service.udp == "stay" and is_healthy(target)
+            if branch.is_left and service.takes("udp") and not stays:
+                flows.append(ingress.leave(branch.mark))
+        return flows
+
+
+def _end_of(branch: _Branch) -> float:
+    return min(branch.used_at + LONGEST_MEMORY, branch.missing_since + LONGEST_ABSENCE)

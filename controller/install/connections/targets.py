@@ -1,0 +1,138 @@
+"""The flows at each target's switch, and which way each route's connections are kept."""
+
+from collections import Counter
+from collections.abc import Iterable, Set
+from typing import NamedTuple
+
+from controller.config.model import Limits
+from controller.install.connections.conntrack.numbers import Numbers
+from controller.install.connections.conntrack.support import ConntrackSupport
+from controller.install.connections.plain.replies import Replies
+from controller.install.pipeline import deliver
+from controller.install.pipeline.conntrack import direct, target
+from controller.install.pipeline.conntrack.actions import TARGET_ZONES
+from controller.install.pipeline.services import Services
+from controller.install.reconciler import Reconciler
+from controller.install.switch_rules import Slot
+from controller.model.network import Host
+from controller.model.routes import RouteKey
+from controller.openflow.rules import Flow
+
+
+class Use(NamedTuple):
+    """A laid route leads to a target, in one of the two ways."""
+
+    target: str
+    service: str
+    by_conntrack: bool
+
+
+class TargetRules:
+    def __init__(
+        self, reconciler: Reconciler, support: ConntrackSupport, services: Services, limits: Limits
+    ) -> None:
+        self._reconciler, self._support, self._services = reconciler, support, services
+        self.replies = Replies(reconciler, limits)
+        self._hosts: dict[str, Host] = {}
+        #: Where each target is or last was, so that its absence changes no route's way.
+        self._switch_of: dict[str, int] = {}
+        self._uses_of: dict[RouteKey, Set[Use]] = {}
+        # A target taken out of the configuration keeps its flows while routes still lead to it.
+        self._uses: Counter[Use] = Counter()
+        self._free_zones = Numbers(TARGET_ZONES)
+        self._zones: dict[str, int] = {}
+        self._plain_switch: dict[str, int | None] = {}
+
+    def switch_without_conntrack(self, key: RouteKey) -> int | None:
+        """One that makes a route go the plain way, if any does."""
+        if not self._support.has(key.ingress):
+            return key.ingress
+        if key.service not in self._plain_switch:
+            found = map(self._switch_of.get, sorted(self._services.targets[key.service]))
+            plain = (each for each in found if each is not None and not self._support.has(each))
+            self._plain_switch[key.service] = next(plain, None)
+        return self._plain_switch[key.service]
+
+    def is_target(self, address: str) -> bool:
+        return address in self._switch_of
+
+    def can_keep(self, address: str) -> bool:
+        """Whether a target is there, on a switch that can keep its connections."""
+        return address in self._hosts and self._support.has(self._hosts[address].port.switch)
+
+    def zone(self, address: str) -> int:
+        if address not in self._zones:
+            self._zones[address] = self._free_zones.take(address)
+        return self._zones[address]
+
+    def recall_zones(self, flows: Iterable[Flow]) -> None:
+        for address, zone in target.read_zones(flows).items():
+            if address not in self._zones:
+                self._zones[address] = self._free_zones.take(address, found=zone)
+
+    def slots(self, address: str) -> list[Slot]:
+        """Once these are confirmed, a target can serve each of its services."""
+        return self._reconciler.slots_of(("zone", address)) + self.replies.slots(address)
+
+    def use(self, key: RouteKey, uses: Set[Use]) -> None:
+        """Replace all that one route uses."""
+        before = self._uses_of.pop(key, frozenset())
+        if uses:
+            self._uses_of[key] = uses
+        for use in uses ^ before:
+            self._uses[use] += 1 if use in uses else -1
+            is_first_or_last = self._uses[use] == (use in uses)
+            if not self._uses[use]:
+                del self._uses[use]
+            is_listed = use.target in self._services.targets.get(use.service, ())
+            is_usual = is_listed and use.by_conntrack == self.can_keep(use.target)
+            if is_first_or_last and not is_usual:
+                self._serve(use.target)
+
+    def use_services(self, services: Services) -> None:
+        """Call this also when it has changed which switches have conntrack."""
+        before, self._services = self._services, services
+        self._plain_switch.clear()
+        wanted = {use.target for use in self._uses}.union(*services.targets.values())
+        for address in wanted.union(*before.targets.values()):
+            self._serve(address)
+        for address in self._zones.keys() - wanted:
+            self._free_zones.give_back(self._zones.pop(address))
+        self._switch_of = {a: switch for a, switch in self._switch_of.items() if a in wanted}
+
+    def host_came(self, host: Host) -> None:
+        self._hosts[host.address] = host
+        self._serve(host.address)
+
+    def host_left(self, host: Host) -> None:
+        del self._hosts[host.address]
+        self.replies.leave(host)
+        self._reconciler.own(("zone", host.address))
+
+    def _serve(self, address: str) -> None:
+        if not (host := self._hosts.get(address)):
+            return
+        services, switch = self._services, host.port.switch
+        ways = {name: self._ways(address, name) for name in services.by_name}
+        served = [
+            service
+            for name, service in services.by_name.items()
+            if ways[name] or address in services.targets[name]
+        ]
+        if served and self._switch_of.get(address) != switch:
+            self._switch_of[address] = switch
+            self._plain_switch.clear()
+        in_use = {self._support.has(switch)}.union(*ways.values())
+        # What an earlier run left for the plain way, and nobody needs, goes with its other strays.
+        if False in in_use or self.replies.serves(address):
+            plain = deliver.target_flows(host, served if False in in_use else [], services)
+            self.replies.serve(host, plain)
+        flows = []
+        if served and True in in_use and self._support.verdicts.get(switch):
+            zone = self.zone(address)
+            flows = target.target_flows(host, zone, served, services)
+            flows += direct.direct_flows(host, zone, served)
+        self._reconciler.own_at(("zone", address), switch, flows)
+
+    def _ways(self, address: str, service: str) -> list[bool]:
+        return [way for way in (False, True) if (address, service, way) in self._uses]

@@ -1,0 +1,242 @@
+"""The flows at the two ends of one route's paths: at its ingress, and at each target's switch.
+
+The `Mover` says which paths are laid and where the ingress is to send new traffic. From that,
+`refresh` wants the flows, for the way in which the route's connections are kept. A route that
+changes its way has both sets for a while: the new one before its ingress turns, and the old one
+until the last packet and connection that need it are gone.
+"""
+
+import math
+
+from controller.config.model import Service
+from controller.install.connections.conntrack.branches import Branches
+from controller.install.connections.plain.handover import Handover
+from controller.install.connections.targets import Use
+from controller.install.hosts import HostRules
+from controller.install.paths import LaidRoute, Paths, label_of
+from controller.install.pipeline import label, layout, route
+from controller.install.pipeline.conntrack import ingress
+from controller.install.pipeline.conntrack import target as target_switch
+from controller.install.reconciler import Reconciler
+from controller.install.switch_rules import Slot
+from controller.openflow.rules import Flow, Rule
+
+_Placed = list[tuple[int, Rule]]
+
+
+class Ends:
+    def __init__(
+        self, branches: Branches, reconciler: Reconciler, paths: Paths, hosts: HostRules
+    ) -> None:
+        self.key, self.branches = branches.key, branches
+        self._reconciler, self._paths, self._hosts = reconciler, paths, hosts
+        self.handover = Handover(self.key, reconciler)
+        #: By target: every path that packets or their replies may take.
+        self.laid: dict[str, LaidRoute] = {}
+        #: Where the ingress sends new traffic, or that it drops it; and in which way.
+        self.target: str | None = None
+        self.drops = False
+        self.by_conntrack: bool | None = None
+        #: The ways whose flows are wanted, and until when the one that is not in use must stay.
+        self._ways: set[bool] = set()
+        self._other_way_until = 0.0
+        #: The target and way of a path that is being laid.
+        self._expected: tuple[str, bool] | None = None
+        self._had_clients = bool(branches.by_target)
+        self._healthy: set[str] = set()
+
+    @property
+    def service(self) -> Service:
+        return self._hosts.services.by_name[self.key.service]
+
+    @property
+    def wanted(self) -> LaidRoute | None:
+        """What the ingress has been told to use, confirmed or not."""
+        return self.laid[self.target] if self.target else None
+
+    @property
+    def is_turning(self) -> bool:
+        """Whether a handover or a change of way is still going on."""
+        return len(self._ways) > 1 or not self.handover.is_over
+
+    @property
+    def counts_arrivals(self) -> bool:
+        return self._reconciler.is_confirmed(("arrivals", self.key))
+
+    def uses(self, by_conntrack: bool) -> bool:
+        return by_conntrack in self._ways or bool(
+            self._expected and self._expected[1] == by_conntrack
+        )
+
+    def should_be_by_conntrack(self) -> bool:
+        return self._hosts.targets.switch_without_conntrack(self.key) is None
+
+    def slots(self) -> list[Slot]:
+        return self._reconciler.slots_of(("route", self.key)) + self.handover.slots()
+
+    def adopt(self, now: float, way: ingress.Way, is_left: bool) -> None:
+        self.branches.adopt(now, way, is_left)
+        self._had_clients = True
+
+    # What a move does. `refresh` follows all but the first.
+
+    def expect(self, target_and_way: tuple[str, bool] | None) -> None:
+        self._expected = target_and_way
+        self._use_targets()
+
+    def prepare(self, now: float, target: str, by_conntrack: bool, will_turn: bool) -> None:
+        """Get ready for a target's traffic, and for open connections to stay where they are."""
+        old, self._other_way_until = self.target, math.inf
+        self._ways.add(by_conntrack)
+        if not self.handover.is_over:
+            self._ways.add(False)
+        if by_conntrack:
+            self.branches.add(now, target)
+            if old and not self.by_conntrack:
+                self.branches.take_up(now, old)
+        elif will_turn and old and old != target and self._may_need_handover(old):
+            self.handover.open(now, old)
+
+    def turn(self, now: float, target: str | None, by_conntrack: bool | None) -> None:
+        self.target, self.by_conntrack = target, by_conntrack
+        self.branches.turn_to(now, target)
+
+    def drop(self, now: float) -> list[LaidRoute]:
+        """Take no new traffic. Returns the paths that are no longer needed."""
+        by_conntrack = self.should_be_by_conntrack()
+        unused = [] if by_conntrack else self.clear(now)
+        self.handover.clear()
+        self.turn(now, None, by_conntrack)
+        self.drops, self._ways = True, {by_conntrack}
+        return unused
+
+    def clear(self, now: float) -> list[LaidRoute]:
+        unused, self.laid = list(self.laid.values()), {}
+        self.turn(now, None, None)
+        self.drops, self._ways = False, set()
+        self.handover.clear()
+        for branch in self.branches.by_target.values():
+            branch.found_label = ""
+        return unused
+
+    # Between moves
+
+    def needed_targets(self, now: float) -> set[str]:
+        """The targets that the route has left, and connections may still be using."""
+        needed = self.handover.needed_targets(now, self.is_healthy)
+        service = self.service
+        if (
+            self.by_conntrack
+            and self._had_clients
+            and (service.takes("tcp") or service.udp == "stay")
+        ):
+            needed |= self.branches.needed_targets(now, self.can_keep)
+        return needed
+
+    def let_go(self, now: float, needed: set[str], is_steering: bool) -> bool:
+        """Give up the branches and the way that nothing needs. Returns whether to `refresh`."""
+        before = set(self._ways), len(self.branches.by_target), self._healthy
+        if not is_steering or not self.handover.is_over or self._other_way_until == math.inf:
+            self._other_way_until = now + self._reconciler.settings.linger
+        elif now >= self._other_way_until:
+            self._ways = {bool(self.by_conntrack)}
+        kept = needed.union(self.laid) if True in self._ways else set()
+        self.branches.forget(*self.branches.by_target.keys() - kept)
+        self._healthy = set(filter(self.is_healthy, needed))
+        return before != (self._ways, len(self.branches.by_target), self._healthy)
+
+    def next_change(self, now: float) -> float:
+        return self.branches.next_change(now, self._reconciler.settings.connection_idle)
+
+    def can_keep(self, target: str) -> bool:
+        return not self.by_conntrack or self._hosts.targets.can_keep(target)
+
+    def is_quiet(self, now: float, target: str) -> bool:
+        branch = self.branches.by_target.get(target) if self.by_conntrack else None
+        return bool(branch and now >= branch.used_at + self._reconciler.settings.connection_idle)
+
+    def is_healthy(self, target: str) -> bool:
+        state = self._paths.shortest.snapshot.targets.get((self.key.service, target))
+        return state.healthy if state else target in self._hosts.by_address
+
+    # The flows
+
+    def target_of(self, flow: Flow) -> str | None:
+        """Whose packets one of the route's flows counts, if it says."""
+        if layout.version_of(flow) > 1:
+            mark = ingress.mark_in(flow)
+            return next((t for t, b in self.branches.by_target.items() if b.mark == mark), None)
+        side = "ipv4_src" if layout.is_kind(flow, *layout.REPLIES) else "ipv4_dst"
+        return next((t for t in self.laid if (side, t) in (*flow.match, *flow.actions)), None)
+
+    def refresh(self) -> list[Slot]:
+        """Want the flows for the present paths, targets and clients. Returns what changed."""
+        services, service, at = self._hosts.services, self.service, self.key.ingress
+        tag, takes_ping = services.tags[service.name], services.takes_ping(service)
+        labels = {target: label_of(laid.out) for target, laid in self.laid.items()}
+        self._had_clients |= bool(self._hosts.at_switch(at))
+        rules = self._plain_replies(tag) if False in self._ways else []
+        rules += self._branch_flows(tag, labels) if True in self._ways else []
+        if self.by_conntrack and (self.target or self.drops):
+            rules += [(at, flow) for flow in ingress.entries(service, tag, takes_ping)]
+        elif self.target or self.drops:
+            way = (self.target, labels[self.target]) if self.target else None
+            rules += [(at, flow) for flow in route.entries(service, tag, takes_ping, way)]
+        self._use_targets()
+        changed = self._reconciler.own(("route", self.key), rules)
+        changed += self.handover.follow(service, tag, self.target, labels)
+        # No move waits for these flows, and they leave a full switch to those that forward.
+        counting = self._counting_flows(tag, takes_ping)
+        fitting = [each for each in counting if not self._reconciler[each[0]].is_full]
+        self._reconciler.own(("arrivals", self.key), fitting)
+        return changed
+
+    def _plain_replies(self, tag: int) -> _Placed:
+        address = self.service.address
+        return [
+            (laid.end, route.reply(address, tag, target, client, label_of(laid.back)))
+            for client in self._hosts.clients(*self.key)
+            for target, laid in self.laid.items()
+        ]
+
+    def _branch_flows(self, tag: int, labels: dict[str, str]) -> _Placed:
+        service, branches = self.service, self.branches
+        if self.drops and not self.target:
+            # If a target is healthy, it is the policy that drops, and that spares no connection.
+            labels = labels | dict.fromkeys(filter(self.is_healthy, branches.by_target), "")
+        picked = self.target if self.by_conntrack else None
+        flows = branches.flows(service, tag, picked, labels, self.is_healthy)
+        rules: _Placed = [(self.key.ingress, flow) for flow in flows]
+        for target, laid in self.laid.items():
+            if mark := branches.mark(target):
+                zone, back = self._hosts.targets.zone(target), label_of(laid.back)
+                rules += [
+                    (laid.end, f) for f in target_switch.branch_flows(service, mark, zone, back)
+                ]
+        return rules
+
+    def _counting_flows(self, tag: int, takes_ping: bool) -> _Placed:
+        rules: _Placed = []
+        # An entry counts what any host sends to the service, even one of its own targets.
+        at, senders = self.key.ingress, self._hosts.at_switch(self.key.ingress)
+        if not (senders and self.target):
+            return rules
+        end = self.laid[self.target].end
+        if False in self._ways:
+            rules += [(end, label.arrived_requests(tag, self.target, each)) for each in senders]
+            rules += [(at, flow) for flow in label.arrived_replies(self.service, takes_ping)]
+        if True in self._ways and (mark := self.branches.mark(self.target)):
+            rules += [
+                (end, target_switch.arrived_requests(mark)),
+                (at, ingress.arrived_replies(mark)),
+            ]
+        return rules
+
+    def _use_targets(self) -> None:
+        pairs = [(target, way) for target in self.laid for way in self._ways]
+        pairs += [self._expected] if self._expected else []
+        self._hosts.targets.use(self.key, {Use(to, self.key.service, way) for to, way in pairs})
+
+    def _may_need_handover(self, target: str) -> bool:
+        has_clients = bool(self._hosts.clients(*self.key))
+        return self.service.takes("tcp") and has_clients and self.is_healthy(target)

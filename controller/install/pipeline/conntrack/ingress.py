@@ -1,0 +1,178 @@
+"""At an ingress: a new connection picks its branch, and an open one is steered by its mark.
+
+From the entry on, `reg0` holds the service's tag.
+"""
+
+from collections.abc import Iterable, Iterator
+from ipaddress import IPv4Address
+from typing import Any, NamedTuple
+
+from controller.config.model import Service
+from controller.install.pipeline.conntrack.actions import INGRESS_ZONE, KNOWN, ct, resubmit
+from controller.install.pipeline.fields import (
+    ANY_REPLY,
+    ARRIVED,
+    ip,
+    number_in,
+    reply_mac,
+    request_mac,
+)
+from controller.install.pipeline.layout import (
+    COUNT,
+    DELIVER,
+    FRAGMENT,
+    HAND_OVER,
+    KEEP,
+    LABEL,
+    PICK,
+    ROUTE,
+    STEER,
+    FlowKind,
+    flow,
+    read,
+)
+from controller.install.pipeline.services import (
+    PROTOCOLS,
+    Services,
+    blocks,
+    masked_matches,
+    specificity,
+)
+from controller.model.network import CONTROLLER_MAC, SERVICE_MAC
+from controller.openflow import rules
+from controller.openflow.rules import CONTROLLER, Action, Flow, match
+from controller.packets.ipv4 import ACK, ECHO_REPLY, ICMP, SYN, TCP
+
+OPENS = {"ip_proto": TCP, "tcp_flags": (SYN, SYN | ACK)}
+IS_FRAGMENT = {"ip_frag": (rules.FRAGMENT, rules.FRAGMENT)}
+_IS_LATER_FRAGMENT = {"ip_frag": rules.FRAGMENT | rules.LATER_FRAGMENT}
+_IS_VALID = {"ct_state": (rules.CT_TRACKED, rules.CT_TRACKED | rules.CT_INVALID)}
+_IS_ERROR = {"ct_state": (rules.CT_TRACKED | rules.CT_RELATED,) * 2}
+#: For the controller's own pings. A request comes back if there is room for it, and a reply always.
+TEST_ROOM = ct(INGRESS_ZONE, COUNT, mark=KNOWN)
+
+BASE = (
+    # Only a datagram's first fragment shows its port, so it must be the last to enter a `ct`, which
+    # then takes all of them on. Of the two copies, the first only puts the later ones in to wait.
+    flow(
+        FlowKind.SORT_FRAGMENT, ip(eth_dst=ARRIVED, **_IS_LATER_FRAGMENT), ct(INGRESS_ZONE), above=3
+    ),
+    flow(FlowKind.SORT_FRAGMENT, match(eth_dst=ARRIVED), above=2),
+    flow(FlowKind.SORT_FRAGMENT, ip(**_IS_LATER_FRAGMENT), above=1),
+    flow(FlowKind.OTHER_FRAGMENT, ip(), Action("reg0", 1), ct(INGRESS_ZONE, ROUTE)),
+    # A SYN opens a new connection, even from a port that conntrack still knows.
+    flow(FlowKind.KEEP_OR_PICK, ip(**OPENS), above=4, goto=PICK),
+    flow(FlowKind.KEEP_OR_PICK, ip(ip_proto=TCP), above=3, goto=STEER),
+    flow(FlowKind.KEEP_OR_PICK, ip(**_IS_ERROR), above=2, goto=STEER),
+    flow(FlowKind.KEEP_OR_PICK, ip(ip_proto=ICMP), above=1, goto=PICK),
+    flow(FlowKind.STAYS, (), goto=STEER),
+    flow(FlowKind.NO_BRANCH, (), goto=PICK),
+    # Conntrack forgets a connection within a minute unless it sees the replies too.
+    flow(FlowKind.REPLY_LOOK_UP, ip(eth_src=ANY_REPLY), ct(INGRESS_ZONE, COUNT)),
+    # With no port of arrival, a reply can leave by the one that it came in on.
+    flow(
+        FlowKind.REPLY_HAND_OVER,
+        match(eth_src=ANY_REPLY),
+        *(Action("eth_src", SERVICE_MAC), Action("in_port", 0), resubmit(DELIVER)),
+    ),
+    *(
+        flow(FlowKind.ROOM, ip(eth_src=CONTROLLER_MAC, **fields), Action("output", CONTROLLER))
+        for fields in ({"ct_mark": KNOWN}, {"ip_proto": ICMP, "icmpv4_type": ECHO_REPLY})
+    ),
+)
+
+
+class Way(NamedTuple):
+    """How an ingress sends a service's packets to one target."""
+
+    #: The service's tag.
+    tag: int
+    target: str
+    mark: int
+    #: The first of the path; empty to drop the packets.
+    label: str
+
+
+def entries(service: Service, tag: int, takes_ping: bool) -> list[Flow]:
+    """These have the keys of the plain entries, so that a route turns without a gap."""
+    look_up, address = (Action("reg0", tag), ct(INGRESS_ZONE, KEEP)), service.address
+    flows = []
+    for fields in masked_matches(service):
+        # A block of ports gives way to the plain entries that it replaces, while those last.
+        above = specificity(service) - any(isinstance(each, tuple) for each in fields.values())
+        flows.append(flow(FlowKind.LOOK_UP, ip(ipv4_dst=address, **fields), *look_up, above=above))
+    if takes_ping and service.protocol:
+        flows.append(flow(FlowKind.LOOK_UP, ip(ipv4_dst=address, ip_proto=ICMP), *look_up))
+    two_copies = [
+        action
+        for mac in (ARRIVED, SERVICE_MAC)
+        for action in (Action("eth_dst", mac), ct(INGRESS_ZONE, FRAGMENT))
+    ]
+    for protocol in (PROTOCOLS[name] for name in service.protocols if service.port):
+        fields = {"ipv4_dst": address, "ip_proto": protocol}
+        flows.append(flow(FlowKind.FRAGMENTS, ip(reg0=0, **fields, **IS_FRAGMENT), *two_copies))
+        for port in (block for each in service.ports for block in blocks(*each)):
+            whole = ip(ct_tp_dst=port, **fields, **_IS_VALID)
+            flows.append(flow(FlowKind.SERVICE_FRAGMENT, whole, *look_up))
+    return flows
+
+
+def pick(way: Way) -> Flow:
+    """Gives a connection its branch. The packet goes on even if there is no room to keep that."""
+    return _send(FlowKind.NEW_CONNECTION, {"reg0": way.tag}, way, ct(INGRESS_ZONE, mark=way.mark))
+
+
+def steer(way: Way) -> Flow:
+    return _send(FlowKind.BRANCH, {"ct_mark": way.mark}, way)
+
+
+def leave(mark: int) -> Flow:
+    """All but TCP leaves this branch, and picks again."""
+    return flow(FlowKind.LEAVE, ip(ct_mark=mark), goto=PICK)
+
+
+def take_up(way: Way) -> Flow:
+    """TCP that has no mark in midstream was opened the plain way, to this target."""
+    fields = {"reg0": way.tag, "ip_proto": TCP, "ct_mark": 0}
+    return _send(FlowKind.TAKE_UP, fields, way, ct(INGRESS_ZONE, mark=way.mark))
+
+
+def arrived_replies(mark: int) -> Flow:
+    return flow(FlowKind.COUNT_REPLY, match(eth_src=reply_mac(mark)), goto=HAND_OVER)
+
+
+def _send(kind: FlowKind, fields: dict[str, Any], way: Way, *first: Action) -> Flow:
+    """No flow reads the metadata: it tells a restarted controller whose way this is."""
+    label = Action("eth_dst", way.label), resubmit(LABEL)
+    actions = (*first, Action("eth_src", request_mac(way.mark)), *label) if way.label else ()
+    return flow(kind, ip(**fields), *actions, metadata=way.tag << 32 | int(IPv4Address(way.target)))
+
+
+def mark_in(counting: Flow) -> int:
+    """Of a flow that counts: each matches a mark, or has one in the source MAC."""
+    fields = dict((*counting.match, *counting.actions))
+    mac, mark = fields.get("eth_src"), fields.get("ct_mark")
+    return number_in(mac) if isinstance(mac, str) else mark if isinstance(mark, int) else 0
+
+
+def read_ways(flows: list[Flow], kind: FlowKind, services: Services) -> Iterator[tuple[str, Way]]:
+    """Each way of a kind, with its service. That is found by the entries, as names may change."""
+    names = dict(_read_entries(flows, services))
+    for each in read(flows, kind, "set_metadata"):
+        tag, target = divmod(each["set_metadata"], 1 << 32)
+        mark = each["set_ct"].mark if "set_ct" in each else each.get("ct_mark")
+        if tag in names and isinstance(mark, int) and mark:
+            yield names[tag], Way(tag, str(IPv4Address(target)), mark, each.get("set_eth_dst", ""))
+
+
+def _read_entries(flows: Iterable[Flow], services: Services) -> Iterator[tuple[int, str]]:
+    for each in read(flows, FlowKind.LOOK_UP, "ipv4_dst", "set_reg0"):
+        service = services.by_name.get(services.by_tag.get(each["set_reg0"], ""))
+        if not service or service.address != each["ipv4_dst"]:
+            port = each.get("tcp_dst", each.get("udp_dst", 0))
+            is_ping = each.get("ip_proto") == ICMP
+            service = (
+                None if is_ping else services.find(each["ipv4_dst"], each.get("ip_proto", 0), port)
+            )
+        if service:
+            yield each["set_reg0"], service.name

@@ -67,6 +67,8 @@ _FIELDS = {
     "arp_sha": _mac(24),
     "arp_tha": _mac(25),
     "tcp_flags": _number(42, 2, _EXPERIMENTER)._replace(vendor=b"ONF\0"),
+    # `in_port` cannot be set, but its older form can.
+    "old_in_port": _number(0, 2, family=0),
     "reg0": _number(0, 4, _NICIRA),
     "reg1": _number(1, 4, _NICIRA),
     "ip_frag": _number(26, 1, _NICIRA),

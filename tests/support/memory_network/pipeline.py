@@ -30,7 +30,7 @@ _PREREQUISITES = {
 }
 #: The same for what only Open vSwitch has.
 _EXTENSIONS = {
-    **dict.fromkeys(("reg0", "reg1", "ct_state", "ct_mark", "resubmit")),
+    **dict.fromkeys(("reg0", "reg1", "ct_state", "ct_mark", "resubmit", "old_in_port")),
     **dict.fromkeys(("ip_frag", "ct_nw_proto", "ct_tp_dst", "ct"), ("eth_type", IPV4)),
     "tcp_flags": ("ip_proto", TCP),
 }
@@ -256,6 +256,8 @@ class Pipeline:
                 packet = run.connections.track(value, packet)
                 self._from_table(value.table, packet, run)
                 packet = packet.but(**UNTRACKED)
+            elif name == "old_in_port":
+                packet = packet.but(in_port=value)
             elif name in packet:
                 packet = Packet(packet)
                 packet[name] = value

@@ -73,7 +73,7 @@ BASE = (
     flow(
         FlowKind.REPLY_HAND_OVER,
         match(eth_src=ANY_REPLY),
-        *(Action("eth_src", SERVICE_MAC), Action("in_port", 0), resubmit(DELIVER)),
+        *(Action("eth_src", SERVICE_MAC), Action("old_in_port", 0), resubmit(DELIVER)),
     ),
     *(
         flow(FlowKind.ROOM, ip(eth_src=CONTROLLER_MAC, **fields), Action("output", CONTROLLER))
@@ -112,7 +112,7 @@ def entries(service: Service, tag: int, takes_ping: bool) -> list[Flow]:
         fields = {"ipv4_dst": address, "ip_proto": protocol}
         flows.append(flow(FlowKind.FRAGMENTS, ip(reg0=0, **fields, **IS_FRAGMENT), *two_copies))
         for port in (block for each in service.ports for block in blocks(*each)):
-            whole = ip(ct_tp_dst=port, **fields, **_IS_VALID)
+            whole = ip(ct_nw_proto=protocol, ct_tp_dst=port, **fields, **_IS_VALID)
             flows.append(flow(FlowKind.SERVICE_FRAGMENT, whole, *look_up))
     return flows
 

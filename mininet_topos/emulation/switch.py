@@ -38,6 +38,9 @@ _SETTINGS = (
     "other_config:stats-update-interval=3600000",
 )
 
+# As docs/production.md advises. Conntrack in userspace otherwise drops those under 1,200 bytes.
+_KEEP_SMALL_FRAGMENTS = ("ovs-appctl", "dpctl/ipf-set-min-frag", "v4", "400")
+
 
 class Daemon(NetworkNamespace):
     """One `ovs-vswitchd` with its database."""
@@ -169,6 +172,11 @@ class LabSwitch(OVSSwitch):
             _, complaint = process.communicate()
             if process.returncode or "Error detected" in complaint:
                 raise LabError(f"Open vSwitch refused the switches: {complaint.strip()}")
+        in_userspace = {switch.daemon for switch in switches if switch.datapath == "user"}
+        for process in [
+            each.spawn(_KEEP_SMALL_FRAGMENTS, env=each.environment) for each in in_userspace
+        ]:
+            process.communicate()
         return switches
 
     @classmethod

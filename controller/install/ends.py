@@ -9,7 +9,7 @@ until the last packet and connection that need it are gone.
 import math
 
 from controller.config.model import Service
-from controller.install.connections.conntrack.branches import Branches
+from controller.install.connections.conntrack.branches import Branches, keeps_connections
 from controller.install.connections.plain.handover import Handover
 from controller.install.connections.targets import Use
 from controller.install.hosts import HostRules
@@ -124,12 +124,7 @@ class Ends:
     def needed_targets(self, now: float) -> set[str]:
         """The targets that the route has left, and connections may still be using."""
         needed = self.handover.needed_targets(now, self.is_healthy)
-        service = self.service
-        if (
-            self.by_conntrack
-            and self._had_clients
-            and (service.takes("tcp") or service.udp == "stay")
-        ):
+        if self.by_conntrack and self._had_clients and keeps_connections(self.service):
             needed |= self.branches.needed_targets(now, self.can_keep)
         return needed
 
@@ -150,6 +145,10 @@ class Ends:
 
     def can_keep(self, target: str) -> bool:
         return not self.by_conntrack or self._hosts.targets.can_keep(target)
+
+    def is_closed(self, target: str) -> bool:
+        """If a target is healthy, it is the policy that drops, and that spares no connection."""
+        return self.drops and not self.target and self.is_healthy(target)
 
     def is_quiet(self, now: float, target: str) -> bool:
         branch = self.branches.by_target.get(target) if self.by_conntrack else None
@@ -201,9 +200,7 @@ class Ends:
 
     def _branch_flows(self, tag: int, labels: dict[str, str]) -> _Placed:
         service, branches = self.service, self.branches
-        if self.drops and not self.target:
-            # If a target is healthy, it is the policy that drops, and that spares no connection.
-            labels = labels | dict.fromkeys(filter(self.is_healthy, branches.by_target), "")
+        labels = labels | dict.fromkeys(filter(self.is_closed, branches.by_target), "")
         picked = self.target if self.by_conntrack else None
         flows = branches.flows(service, tag, picked, labels, self.is_healthy)
         rules: _Placed = [(self.key.ingress, flow) for flow in flows]

@@ -160,7 +160,7 @@ class Installer:
 
     def tick(self, now: float) -> Outgoing:
         self.paths.tick(now)
-        self.replies.tick(now)
+        self.hosts.targets.tick(now)
         outgoing = self.reconciler.send_gathered(now)
         # A repair's own moves come first.
         most = 0 if self.backlog.urgent_jobs else _TIDIED_AT_A_TIME

@@ -125,13 +125,14 @@ class Mover:
             return math.inf
         if ends.drops and ends.by_conntrack != ends.should_be_by_conntrack():
             self._retire_unused(now, ends.drop(now))
-        needed, is_steering = ends.needed_targets(now), self.is_steering()
+        kept, is_steering = ends.needed_targets(now), self.is_steering()
+        needed = {target for target in kept if not ends.is_closed(target)}
         for target, laid in ends.laid.items():
             if target in needed or not is_steering:
                 laid.needed_until = now + linger
         spare = ends.laid.keys() - needed - {ends.target}
         unused = [ends.laid.pop(t) for t in sorted(spare) if now >= ends.laid[t].needed_until]
-        if ends.let_go(now, needed, is_steering) or unused:
+        if ends.let_go(now, kept, is_steering) or unused:
             self._retire_unused(now, unused)
         if mend := self._next_mend(now, needed):
             if now >= self._retry_at:

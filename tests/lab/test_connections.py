@@ -302,7 +302,8 @@ def test_an_audit_finds_nothing_to_resend_and_the_plain_way_takes_over_without_l
 
 
 def test_a_target_calls_its_own_service_and_a_guest_shares_its_port(lab):
-    pid = wait_for(lambda p=lab.start("guest", "echo $$; exec sleep 60"): p.output.strip())
+    shell = lab.start("guest", "echo $$; exec sleep 60")
+    pid = wait_for(lambda: shell.output.strip())
     lab.run("guest", "ip address flush dev guest-eth0; ip link set guest-eth0 down")
     mac = lab.hosts["near"].mac
     bridge = f"""set -e; ip link add br0 address {mac} up type bridge

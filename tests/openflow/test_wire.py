@@ -11,6 +11,7 @@ from ryu.ofproto import ofproto_v1_3_parser as ryu
 from controller.config.model import Service, Target
 from controller.install.pipeline import BASE_FLOWS, admit, deliver, route
 from controller.install.pipeline.fields import FiveTuple, label_mac
+from controller.install.pipeline.services import Services
 from controller.model.network import Host, Port
 from controller.openflow import wire
 from controller.openflow.messages import (
@@ -33,6 +34,7 @@ SWITCH = ofproto_protocol.ProtocolDesc(4)
 HOST = Host("10.0.0.2", "02:00:00:00:00:02", Port(1, 3))
 WEB = Service("web", "10.100.0.1", (Target(HOST.address),), protocol="tcp", port=80)
 ALL = Service("all", "10.100.0.2", (Target(HOST.address),))
+SERVICES = Services({"web": WEB, "all": ALL})
 LABEL = label_mac(0xABCDEF1)
 TRACKED = FiveTuple(UDP, "10.0.0.1", 5, HOST.address, 53)
 FLOWS = [
@@ -41,11 +43,11 @@ FLOWS = [
     admit.rate_limit(7, 200, 1000)[1],
     admit.admission(HOST),
     admit.arp_answer(HOST, "10.0.0.9", "02:00:00:00:00:09"),
-    *route.entries(WEB, True, (HOST.address, LABEL)),
-    route.reply(WEB, HOST.address, "10.0.0.1", LABEL),
-    route.handover(WEB, HOST.address, 300),
-    route.affinity(WEB, FiveTuple(TCP, "10.0.0.1", 5, WEB.address, 80), "10.0.0.2", LABEL),
-    *deliver.target_flows(HOST, [WEB, ALL], [WEB, ALL]),
+    *route.entries(WEB, 7, True, (HOST.address, LABEL)),
+    route.reply(WEB.address, 7, HOST.address, "10.0.0.1", LABEL),
+    *route.handover(WEB, HOST.address, 300),
+    route.affinity(7, FiveTuple(TCP, "10.0.0.1", 5, WEB.address, 80), "10.0.0.2", LABEL),
+    *deliver.target_flows(HOST, [WEB, ALL], SERVICES),
     *deliver.tracked(HOST, TRACKED, HOST.mac),
     Flow(3, 1, (("eth_dst", LABEL),), (Action("group", 0x5ABCDEF1),)),
 ]

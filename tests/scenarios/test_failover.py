@@ -137,7 +137,7 @@ def test_switches_without_groups_or_meters_still_forward(lacking):
     bed = stage.start(network)
     assert (bed.ping(CLIENT, SERVICE), bed.ping(CLIENT, FAR)) == (NEAR, FAR)
     assert bed.route("web", 1).protected_links == (0 if "groups" in lacking else 2)
-    assert bed.view().switches[1][3:] == ("groups" not in lacking, "meters" not in lacking)
+    assert bed.view().switches[1][3:5] == ("groups" not in lacking, "meters" not in lacking)
     assert not any(switch.refusals for switch in network.switches.values())
     network.cable(1, 2).cut()
     bed.run_until(lambda: stage.way(bed) == SECOND, timeout=0.1)

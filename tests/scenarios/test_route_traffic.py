@@ -83,7 +83,7 @@ def test_no_route_takes_a_link_that_drops_large_frames():
 
 
 def test_a_full_switch_gives_up_counting_and_says_so():
-    bed = stage.start(config=BOUNDED)
+    bed = stage.start(stage.network().without_conntrack(), BOUNDED)
     talk(bed, 15)
     pipeline = bed.switches[4].pipeline
     pipeline.max_flows = len(pipeline.entries) + 2

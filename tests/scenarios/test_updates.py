@@ -165,4 +165,5 @@ def test_open_connections_finish_at_the_old_target(bed):
     assert (set(old.answers), set(new.answers), old.lost, new.lost) == ({NEAR}, {FAR}, 0, 0)
     bed.run(20)
     stage.assert_tidy(bed)
-    assert bed.ask(old.send()) is None
+    # Only the plain way forgets a silent connection.
+    assert bed.ask(old.send()) == (NEAR if bed.view().switches[1].has_conntrack else None)

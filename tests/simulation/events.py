@@ -92,6 +92,7 @@ def power_off(run):
     if not switch.powered:
         return f"switch {switch.id} is still off"
     switch.power_off()
+    run.lasting.lost_power(switch.id)
     ports = [port.name for port in switch.ports.values()]
     ports += [end for c in run.network.cables if set(c.link) & set(ports) for end in c.link]
     return f"switch {switch.id} loses power" + run.failed(ports, switch.power_on)

@@ -6,6 +6,7 @@ from itertools import chain
 from random import Random
 
 from tests.simulation import events, quiet, world
+from tests.simulation.lasting import LastingConnections
 from tests.simulation.watch import Subject, Violation, Watch
 from tests.support.memory_network.testbed import Testbed
 
@@ -27,6 +28,7 @@ class Run:
         self._config = world.random_config(self.random, self.network)
         self.bed = Testbed(self.network, replace(self._config, services={}), tick=0.05)
         self.watch = Watch(self.network)
+        self.lasting = LastingConnections(self.bed)
         self.log = []
         self.counts = Counter()
         self._clock = self.network.clock
@@ -44,6 +46,7 @@ class Run:
             self._keep_talking()
             self.reload(self._config)
             self._await_quiet()
+            self.lasting.open(self._clients)
             for _ in range(_BURSTS):
                 self._burst()
             self._tear_down(bare)
@@ -51,6 +54,7 @@ class Run:
             error.add_note("\n".join([*self.log, f"{self._clock.now:.4f} stopped"]))
             raise
         self.counts["changes"] = self.watch.changes_checked
+        self.counts["checks of lasting connections"] = self.lasting.checked
         self.counts["seconds"] = round(self._clock.now - 1000)
         return self.counts
 
@@ -63,6 +67,7 @@ class Run:
                 subject.wanted &= name in after
                 subject.needs_another_target |= not before[name] <= after.get(name, set())
         self.bed.reload(config)
+        self.lasting.reloaded()
 
     def for_a_while(self, undo, seconds=None):
         seconds = seconds or self.random.choice(_DURATIONS)
@@ -107,6 +112,7 @@ class Run:
             client.announce()
         self._await(self._faults)
         self._note("quiet")
+        self.lasting.check()
         old = self.watch.subjects
         self.watch.watch([])
         self.watch.failed_ports = {port for ports, _ in self._standing for port in ports}
@@ -149,13 +155,14 @@ class Run:
             for name, service in self.bed.config.services.items():
                 targets, servers = _targets(self.bed.config)[name], self._servers[name]
                 if quiet.reachable(self.bed, client, targets):
-                    talk = self._open(client, service.address, service.protocol, service.port)
+                    port = self.random.randint(*self.random.choice(service.ports or [(80, 80)]))
+                    talk = self._open(client, service.address, service.protocols, port)
                     subjects.append(Subject(f"{name} from {client.address}", talk, servers))
                     subjects[-1].needs_another_target = servers != targets
             peer = self.random.choice([a for a in self.network.hosts if a != client.address])
             if quiet.reachable(self.bed, client, [peer]):
                 self.network.hosts[peer].announce()
-                talk = self._open(client, peer, None, None)
+                talk = self._open(client, peer, (), 80)
                 subjects.append(Subject(f"{peer} from {client.address}", talk, {peer}))
         self._clock.run(3.0, until=lambda: all(s.conversation.answers for s in subjects))
         for subject in subjects:
@@ -164,16 +171,17 @@ class Run:
         self.counts["conversations"] += len(subjects)
         return subjects
 
-    def _open(self, client, address, protocol, port):
-        match protocol or self.random.choice(("icmp", "tcp", "udp")):
+    def _open(self, client, address, protocols, port):
+        match self.random.choice(protocols or ("icmp", "tcp", "udp")):
             case "tcp":
-                return client.connect(address, port or 80)
+                return client.connect(address, port)
             case "udp":
-                return client.udp(address, port or 7777)
+                return client.udp(address, port)
         return client.ping(address)
 
     def _keep_talking(self):
         self._clock.after(0.45, self._keep_talking)
+        self.lasting.speak()
         for subject in self.watch.subjects:
             subject.conversation.send()
 
@@ -192,6 +200,7 @@ class Run:
         """With all mended, no service and no traffic, the tables must be as they first were."""
         self._note("everything is mended, and the services are removed")
         self.watch.watch([])
+        self.lasting.close()
         for _, mend in self._standing:
             mend()
         install = replace(self._config.install, connection_idle=0.1, audit_period=1.0)

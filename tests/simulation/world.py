@@ -13,17 +13,20 @@ from controller.config.model import (
     Service,
     Target,
 )
+from controller.config.ports import PortRange
 from controller.model.network import LinkName
 from tests.support.memory_network.network import Network
 
 CLIENTS = ("10.0.1.1", "10.0.1.2", "10.0.1.3")
 TARGETS = ("10.0.2.1", "10.0.2.2", "10.0.2.3")
 
-#: Name, address, protocol and port. The last two share an address.
+_BOTH = {"listed_protocols": ("tcp", "udp"), "listed_ports": (PortRange(79, 83),)}
+#: With no targets yet. Two share an address, and two a port.
 _SERVICES = (
-    ("any", "10.100.0.1", None, None),
-    ("web", "10.100.0.2", "tcp", 80),
-    ("game", "10.100.0.2", "udp", 7777),
+    Service("any", "10.100.0.1", ()),
+    Service("web", "10.100.0.2", (), protocol="tcp", port=80),
+    Service("game", "10.100.0.2", (), protocol="udp", port=7777),
+    Service("range", "10.100.0.3", (), protocol="tcp", port=79, udp="stay", **_BOTH),
 )
 
 
@@ -38,7 +41,9 @@ def random_network(random):
         {address: random.choice(switches) for address in hosts},
         seed=random.random(),
     )
+    share_of_plain = random.choice((0, 0, 0, 0.3, 1))
     for switch in network.switches.values():
+        switch.pipeline.has_conntrack = random.random() >= share_of_plain
         switch.channel.latency = random.choice((0.0002, 0.001, 0.005, 0.02))
         switch.channel.change_time = random.choice((0.0, 0.0002, 0.002))
         switch.part_size = random.choice((5, 50))
@@ -68,7 +73,7 @@ def edited(random, network, config):
     """The configuration after one edit of the kind that operators make."""
     services = dict(config.services)
     name = random.choice(list(services))
-    match random.randrange(7):
+    match random.randrange(8):
         case 0:
             return replace(config, link_rows=_random_costs(random, network))
         case 1:
@@ -82,6 +87,9 @@ def edited(random, network, config):
             services[name] = replace(services[name], targets=_random_targets(random, network))
         case 5 if len(services) > 1:
             del services[name]
+        case 6:
+            install = replace(config.install, conntrack=not config.install.conntrack)
+            return replace(config, install=install)
         case _:
             service = _random_service(random, network, random.choice(_SERVICES))
             services[service.name] = service
@@ -93,15 +101,15 @@ def _with_services(config, services):
 
 
 def _random_service(random, network, kind):
-    name, address, protocol, port = kind
     health = HealthCheck(random.choice(("arp", "ping")), interval=0.5)
     targets, policy = _random_targets(random, network), _random_policy(random)
-    return Service(name, address, targets, policy, protocol, port, health=health)
+    return replace(kind, targets=targets, policy=policy, health=health)
 
 
 def _random_targets(random, network):
     addresses = [address for address in TARGETS if address in network.hosts]
-    return tuple(map(Target, random.sample(addresses, random.randint(1, len(addresses)))))
+    chosen = random.sample(addresses, random.randint(1, len(addresses)))
+    return tuple(Target(address, backup=random.random() < 0.2) for address in chosen)
 
 
 def _random_policy(random):

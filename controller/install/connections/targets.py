@@ -8,7 +8,7 @@ from controller.config.model import Limits
 from controller.install.connections.conntrack.numbers import Numbers
 from controller.install.connections.conntrack.support import ConntrackSupport
 from controller.install.connections.plain.replies import Replies
-from controller.install.pipeline import deliver
+from controller.install.pipeline import admit, deliver
 from controller.install.pipeline.conntrack import direct, target
 from controller.install.pipeline.conntrack.actions import TARGET_ZONES
 from controller.install.pipeline.services import Services
@@ -17,6 +17,7 @@ from controller.install.switch_rules import Slot
 from controller.model.network import Host
 from controller.model.routes import RouteKey
 from controller.openflow.rules import Flow
+from controller.timing import Agenda
 
 
 class Use(NamedTuple):
@@ -42,6 +43,8 @@ class TargetRules:
         self._free_zones = Numbers(TARGET_ZONES)
         self._zones: dict[str, int] = {}
         self._plain_switch: dict[str, int | None] = {}
+        self._later_guesses: dict[str, list[Flow]] = {}
+        self._guesses_due: Agenda[str] = Agenda()
 
     def switch_without_conntrack(self, key: RouteKey) -> int | None:
         """One that makes a route go the plain way, if any does."""
@@ -108,6 +111,18 @@ class TargetRules:
         del self._hosts[host.address]
         self.replies.leave(host)
         self._reconciler.own(("zone", host.address))
+        self._guess(host, [])
+
+    def tick(self, now: float) -> None:
+        self.replies.tick(now)
+        for _, address in list(self._guesses_due.take_due(now)):
+            if address not in self._later_guesses:
+                continue
+            if self._reconciler.is_confirmed(("zone", address)):
+                switch, guesses = self._hosts[address].port.switch, self._later_guesses.pop(address)
+                self._reconciler.own_at(("guesses", address), switch, guesses)
+            else:
+                self._await_guesses(address)
 
     def _serve(self, address: str) -> None:
         if not (host := self._hosts.get(address)):
@@ -127,12 +142,33 @@ class TargetRules:
         if False in in_use or self.replies.serves(address):
             plain = deliver.target_flows(host, served if False in in_use else [], services)
             self.replies.serve(host, plain)
-        flows = []
+        flows, guesses = [], []
         if served and True in in_use and self._support.verdicts.get(switch):
             zone = self.zone(address)
-            flows = target.target_flows(host, zone, served, services)
-            flows += direct.direct_flows(host, zone, served)
+            flows = target.target_flows(host, zone, served) + direct.direct_flows(
+                host, zone, served
+            )
+            guesses = target.guesses(host, served, services)
         self._reconciler.own_at(("zone", address), switch, flows)
+        self._guess(host, guesses)
+
+    def _guess(self, host: Host, guesses: list[Flow]) -> None:
+        """A new guess waits until conntrack has met the host's own open connections."""
+        present, address = self._reconciler[host.port.switch].present, host.address
+        may_have_any = admit.admission(host).key in present
+        ready = [each for each in guesses if not may_have_any or present.get(each.key) == each]
+        self._reconciler.own_at(("guesses", address), host.port.switch, ready)
+        self._later_guesses.pop(address, None)
+        self._guesses_due.cancel(address)
+        if len(ready) < len(guesses):
+            self._later_guesses[address] = guesses
+            self._await_guesses(address)
+
+    def _await_guesses(self, address: str) -> None:
+        def then(now: float, _: int | None) -> None:
+            self._guesses_due.reschedule(now + self._reconciler.settings.linger, address)
+
+        self._reconciler.wait(self._reconciler.slots_of(("zone", address)), then)
 
     def _ways(self, address: str, service: str) -> list[bool]:
         return [way for way in (False, True) if (address, service, way) in self._uses]

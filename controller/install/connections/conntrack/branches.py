@@ -103,6 +103,8 @@ class Branches:
         """Those at the ingress. A target with an empty label has its packets dropped."""
         flows = []
         for target, branch in self.by_target.items():
+            if branch.is_left and not keeps_connections(service):
+                continue
             way = Way(tag, target, branch.mark, labels.get(target, branch.found_label))
             flows.append(ingress.steer(way))
             if target == picked:
@@ -113,6 +115,10 @@ class Branches:
             if branch.is_left and service.takes("udp") and not stays:
                 flows.append(ingress.leave(branch.mark))
         return flows
+
+
+def keeps_connections(service: Service) -> bool:
+    return service.takes("tcp") or service.udp == "stay"
 
 
 def _end_of(branch: _Branch) -> float:

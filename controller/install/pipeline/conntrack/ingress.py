@@ -11,7 +11,6 @@ from controller.config.model import Service
 from controller.install.pipeline.conntrack.actions import INGRESS_ZONE, KNOWN, ct, resubmit
 from controller.install.pipeline.fields import (
     ANY_REPLY,
-    ARRIVED,
     ip,
     number_in,
     reply_mac,
@@ -48,6 +47,7 @@ IS_FRAGMENT = {"ip_frag": (rules.FRAGMENT, rules.FRAGMENT)}
 _IS_LATER_FRAGMENT = {"ip_frag": rules.FRAGMENT | rules.LATER_FRAGMENT}
 _IS_VALID = {"ct_state": (rules.CT_TRACKED, rules.CT_TRACKED | rules.CT_INVALID)}
 _IS_ERROR = {"ct_state": (rules.CT_TRACKED | rules.CT_RELATED,) * 2}
+_FIRST_COPY = CONTROLLER_MAC
 #: For the controller's own pings. A request comes back if there is room for it, and a reply always.
 TEST_ROOM = ct(INGRESS_ZONE, COUNT, mark=KNOWN)
 
@@ -55,9 +55,12 @@ BASE = (
     # Only a datagram's first fragment shows its port, so it must be the last to enter a `ct`, which
     # then takes all of them on. Of the two copies, the first only puts the later ones in to wait.
     flow(
-        FlowKind.SORT_FRAGMENT, ip(eth_dst=ARRIVED, **_IS_LATER_FRAGMENT), ct(INGRESS_ZONE), above=3
+        FlowKind.SORT_FRAGMENT,
+        ip(eth_dst=_FIRST_COPY, **_IS_LATER_FRAGMENT),
+        ct(INGRESS_ZONE),
+        above=3,
     ),
-    flow(FlowKind.SORT_FRAGMENT, match(eth_dst=ARRIVED), above=2),
+    flow(FlowKind.SORT_FRAGMENT, match(eth_dst=_FIRST_COPY), above=2),
     flow(FlowKind.SORT_FRAGMENT, ip(**_IS_LATER_FRAGMENT), above=1),
     flow(FlowKind.OTHER_FRAGMENT, ip(), Action("reg0", 1), ct(INGRESS_ZONE, ROUTE)),
     # A SYN opens a new connection, even from a port that conntrack still knows.
@@ -105,7 +108,7 @@ def entries(service: Service, tag: int, takes_ping: bool) -> list[Flow]:
         flows.append(flow(FlowKind.LOOK_UP, ip(ipv4_dst=address, ip_proto=ICMP), *look_up))
     two_copies = [
         action
-        for mac in (ARRIVED, SERVICE_MAC)
+        for mac in (_FIRST_COPY, SERVICE_MAC)
         for action in (Action("eth_dst", mac), ct(INGRESS_ZONE, FRAGMENT))
     ]
     for protocol in (PROTOCOLS[name] for name in service.protocols if service.port):
@@ -141,10 +144,11 @@ def arrived_replies(mark: int) -> Flow:
     return flow(FlowKind.COUNT_REPLY, match(eth_src=reply_mac(mark)), goto=HAND_OVER)
 
 
-def _send(kind: FlowKind, fields: dict[str, Any], way: Way, *first: Action) -> Flow:
+def _send(kind: FlowKind, fields: dict[str, Any], way: Way, *commit: Action) -> Flow:
     """No flow reads the metadata: it tells a restarted controller whose way this is."""
-    label = Action("eth_dst", way.label), resubmit(LABEL)
-    actions = (*first, Action("eth_src", request_mac(way.mark)), *label) if way.label else ()
+    # Written first: a `ct` holds fragments back, and lets all go with the last one's actions.
+    macs = Action("eth_src", request_mac(way.mark)), Action("eth_dst", way.label)
+    actions = (*macs, *commit, resubmit(LABEL)) if way.label else ()
     return flow(kind, ip(**fields), *actions, metadata=way.tag << 32 | int(IPv4Address(way.target)))
 
 

@@ -76,7 +76,7 @@ def arrived_requests(mark: int) -> Flow:
     return flow(FlowKind.COUNT_REQUEST, match(eth_src=request_mac(mark)), goto=HAND_OVER)
 
 
-def target_flows(host: Host, zone: int, served: Sequence[Service], every: Services) -> list[Flow]:
+def target_flows(host: Host, zone: int, served: Sequence[Service]) -> list[Flow]:
     flows = [replies_to(host), *_requests(host, zone, served[0].address)]
     # What a target sends to a service is a call of its own, or a reply to a hidden client.
     to_service = ip(ipv4_src=host.address, eth_dst=SERVICE_MAC)
@@ -86,7 +86,7 @@ def target_flows(host: Host, zone: int, served: Sequence[Service], every: Servic
         flows.append(flow(FlowKind.FROM_TARGET, from_it, ct(zone, RETURN, nat=Nat())))
     for service in served:
         flows += _health_answers(host, service)
-    return flows + _guesses(host, served, every)
+    return flows
 
 
 def read_zones(flows: Iterable[Flow]) -> dict[str, int]:
@@ -134,7 +134,7 @@ def _health_answers(host: Host, service: Service) -> list[Flow]:
     return [flow(FlowKind.CHECK_ANSWER, answers, goto=PUNT)]
 
 
-def _guesses(host: Host, served: Sequence[Service], every: Services) -> list[Flow]:
+def guesses(host: Host, served: Sequence[Service], every: Services) -> list[Flow]:
     """For a target that speaks first on a connection that conntrack has not seen, or has lost.
 
     The first service with the narrowest claim to the source port is taken to be meant. UDP has no

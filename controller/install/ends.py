@@ -43,7 +43,8 @@ class Ends:
         #: The target and way of a path that is being laid.
         self._expected: tuple[str, bool] | None = None
         self._had_clients = bool(branches.by_target)
-        self._healthy: set[str] = set()
+        #: Of the targets that the route has left, when the flows were last made.
+        self._health: list[tuple[bool, bool]] = []
 
     @property
     def service(self) -> Service:
@@ -62,11 +63,6 @@ class Ends:
     @property
     def counts_arrivals(self) -> bool:
         return self._reconciler.is_confirmed(("arrivals", self.key))
-
-    def uses(self, by_conntrack: bool) -> bool:
-        return by_conntrack in self._ways or bool(
-            self._expected and self._expected[1] == by_conntrack
-        )
 
     def should_be_by_conntrack(self) -> bool:
         return self._hosts.targets.switch_without_conntrack(self.key) is None
@@ -130,15 +126,17 @@ class Ends:
 
     def let_go(self, now: float, needed: set[str], is_steering: bool) -> bool:
         """Give up the branches and the way that nothing needs. Returns whether to `refresh`."""
-        before = set(self._ways), len(self.branches.by_target), self._healthy
+        before = set(self._ways), len(self.branches.by_target)
         if not is_steering or not self.handover.is_over or self._other_way_until == math.inf:
             self._other_way_until = now + self._reconciler.settings.linger
         elif now >= self._other_way_until:
             self._ways = {bool(self.by_conntrack)}
         kept = needed.union(self.laid) if True in self._ways else set()
         self.branches.forget(*self.branches.by_target.keys() - kept)
-        self._healthy = set(filter(self.is_healthy, needed))
-        return before != (self._ways, len(self.branches.by_target), self._healthy)
+        return (
+            before != (self._ways, len(self.branches.by_target))
+            or self._health != self._health_now()
+        )
 
     def next_change(self, now: float) -> float:
         return self.branches.next_change(now, self._reconciler.settings.connection_idle)
@@ -147,8 +145,10 @@ class Ends:
         return not self.by_conntrack or self._hosts.targets.can_keep(target)
 
     def is_closed(self, target: str) -> bool:
-        """If a target is healthy, it is the policy that drops, and that spares no connection."""
-        return self.drops and not self.target and self.is_healthy(target)
+        """Where there is a healthy target, it is the policy that drops, even open connections."""
+        if not self.drops or self.target or not self.is_healthy(target):
+            return False
+        return any(self.is_healthy(each.address) for each in self.service.targets)
 
     def is_quiet(self, now: float, target: str) -> bool:
         branch = self.branches.by_target.get(target) if self.by_conntrack else None
@@ -181,6 +181,7 @@ class Ends:
         elif self.target or self.drops:
             way = (self.target, labels[self.target]) if self.target else None
             rules += [(at, flow) for flow in route.entries(service, tag, takes_ping, way)]
+        self._health = self._health_now()
         self._use_targets()
         changed = self._reconciler.own(("route", self.key), rules)
         changed += self.handover.follow(service, tag, self.target, labels)
@@ -233,6 +234,10 @@ class Ends:
         pairs = [(target, way) for target in self.laid for way in self._ways]
         pairs += [self._expected] if self._expected else []
         self._hosts.targets.use(self.key, {Use(to, self.key.service, way) for to, way in pairs})
+
+    def _health_now(self) -> list[tuple[bool, bool]]:
+        left = (target for target, branch in self.branches.by_target.items() if branch.is_left)
+        return [(self.is_healthy(target), self.is_closed(target)) for target in left]
 
     def _may_need_handover(self, target: str) -> bool:
         has_clients = bool(self._hosts.clients(*self.key))

@@ -168,10 +168,7 @@ class Installer:
             self._tidy(now, key)
         if now >= self._check_at:
             self._check_at = now + _CHECK_EVERY
-            if self.conntrack.is_left_over and not any(
-                m.ends.uses(True) for m in self.movers.values()
-            ):
-                self.conntrack.remove_all()
+            self.conntrack.remove_if_off()
             outgoing += self.reconciler.check(now)
         return outgoing
 
@@ -250,7 +247,7 @@ class Installer:
         self.reconciler[switch].reset("away")
         self.reconciler.own(("base", switch))
         self.reconciler.own(("limits", switch))
-        self.conntrack.forget(switch)
+        self.conntrack.switch_left(switch)
 
     def _host_came(self, host: Host, now: float) -> None:
         """A client is let in once its replies have a way back, or a switch has failed at that."""

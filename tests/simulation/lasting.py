@@ -21,6 +21,14 @@ class _Lasting:
     reached_at: float
 
 
+def may_use_conntrack(bed, config, name):
+    """Whether a service exists, and nothing but an ingress can make it go the plain way."""
+    if not (name in config.services and config.install.conntrack):
+        return False
+    hosts = [bed.hosts[target.address] for target in config.services[name].targets]
+    return all(bed.switches[host.port.switch].pipeline.has_conntrack for host in hosts)
+
+
 class LastingConnections:
     def __init__(self, bed):
         self._bed, self._open = bed, []
@@ -43,16 +51,7 @@ class LastingConnections:
                 each.talk.send()
 
     def reloaded(self):
-        bed = self._bed
-
-        def needs_what_is_gone(each):
-            service = bed.config.services.get(each.service)
-            if not (service and bed.config.install.conntrack):
-                return True
-            hosts = [bed.hosts[target.address] for target in service.targets]
-            return not all(bed.switches[host.port.switch].pipeline.has_conntrack for host in hosts)
-
-        self._let_off(needs_what_is_gone)
+        self._let_off(lambda each: not may_use_conntrack(self._bed, self._bed.config, each.service))
 
     def lost_power(self, switch):
         """An ingress that has lost its table picks again."""

@@ -6,7 +6,7 @@ from itertools import chain
 from random import Random
 
 from tests.simulation import events, quiet, world
-from tests.simulation.lasting import LastingConnections
+from tests.simulation.lasting import LastingConnections, may_use_conntrack
 from tests.simulation.watch import Subject, Violation, Watch
 from tests.support.memory_network.testbed import Testbed
 
@@ -66,6 +66,8 @@ class Run:
             if (name := subject.name.split()[0]) in before:
                 subject.wanted &= name in after
                 subject.needs_another_target |= not before[name] <= after.get(name, set())
+                had, has = (may_use_conntrack(self.bed, c, name) for c in (self.bed.config, config))
+                subject.lost_conntrack |= had and not has
         self.bed.reload(config)
         self.lasting.reloaded()
 
@@ -119,12 +121,19 @@ class Run:
         self.watch.watch(self._new_subjects())
         for subject in old if lose_nothing else ():
             talk = subject.conversation
+            if subject.lost_conntrack and talk.reset and self._is_at_an_earlier_target(subject):
+                continue
             if subject.wanted and not self._clock.run(1.0, until=lambda t=talk: not t.lost):
                 how = "is reset" if talk.reset else f"loses {talk.lost} of {talk.sent} packets"
                 raise Violation(f"{subject.name} {how} in a planned change")
             self.counts["packets through planned changes"] += talk.sent
         if strays := [packet for host in self.network.hosts.values() for packet in host.strays]:
             raise Violation(f"the wrong host got {strays[0]}")
+
+    def _is_at_an_earlier_target(self, subject):
+        talk = subject.conversation
+        seen = self.bed.route(subject.name.split()[0], talk.host.port.switch)
+        return not (seen and seen.route) or seen.route.main.target != talk.served_by
 
     def _await(self, faults):
         start = self._clock.now

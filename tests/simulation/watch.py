@@ -33,6 +33,8 @@ class Subject:
     wanted: bool = True
     #: A target has been taken from its service. The others may all be out of reach.
     needs_another_target: bool = False
+    #: Its route has had to give up conntrack, and with that the targets that it had left.
+    lost_conntrack: bool = False
 
 
 class Journey:

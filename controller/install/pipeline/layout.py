@@ -136,7 +136,8 @@ class FlowKind(Enum):
     OWN_REPLY = 0x93, RETURN, 100
     ALIASED_REPLY = 0x94, RETURN, 100
     UNKNOWN_CONNECTION = 0x95, RETURN, 100
-    UNKNOWN_BRANCH = 0x96, RETURN, 0
+    UNKNOWN_PING = 0x96, RETURN, 50
+    UNKNOWN_BRANCH = 0x97, RETURN, 0
 
     def __init__(self, number: int, table: int, priority: int, flags: int = 0) -> None:
         self.table, self.priority = table, priority

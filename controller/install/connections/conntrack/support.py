@@ -3,10 +3,12 @@
 Asking for a switch's table features would take a megabyte, and they leave out vendors' actions.
 """
 
+import itertools
 from collections.abc import Callable
 from functools import partial
 
 from controller.install.pipeline.conntrack import BASE_FLOWS, TRIAL
+from controller.install.pipeline.layout import version_of
 from controller.install.reconciler import Reconciler
 
 
@@ -29,23 +31,23 @@ class ConntrackSupport:
     def is_mixed(self) -> bool:
         return len(set(self.verdicts.values())) > 1
 
-    @property
-    def is_left_over(self) -> bool:
-        """Whether conntrack has been turned off, and its base flows have yet to be removed."""
-        return bool(self._tried) and not self._reconciler.settings.conntrack
-
     def try_out(self, switch: int) -> None:
         if not self.is_known(switch) and switch not in self._trying:
             self._try(switch, in_full=self.has(switch))
 
-    def forget(self, switch: int) -> None:
+    def switch_left(self, switch: int) -> None:
         self._tried.discard(switch)
-        self._reconciler.own(("conntrack", switch))
 
-    def remove_all(self) -> None:
-        for switch in list(self._tried):
-            self.forget(switch)
-        self.verdicts.clear()
+    def remove_if_off(self) -> None:
+        """Once conntrack is turned off, a switch's base flows go after the last that needs them."""
+        for switch in [] if self._reconciler.settings.conntrack else list(self.verdicts):
+            rules = self._reconciler[switch]
+            every = itertools.chain(rules.wanted.values(), rules.present.values())
+            needed = any(version_of(rule) > 1 and rule not in BASE_FLOWS for rule in every)
+            if rules.is_read and not needed and switch not in self._trying:
+                del self.verdicts[switch]
+                self._tried.discard(switch)
+                self._reconciler.own(("conntrack", switch))
 
     def _try(self, switch: int, in_full: bool) -> None:
         owner = "conntrack", switch
@@ -58,6 +60,8 @@ class ConntrackSupport:
         self._trying.remove(switch)
         rules, before = self._reconciler[switch], self.verdicts.get(switch)
         if rules.state != "ready":
+            if not before:
+                self._reconciler.own(("conntrack", switch))
             return  # It is tried again when it has been read.
         if failed is None and not in_full:
             self._try(switch, in_full=True)

@@ -38,11 +38,13 @@ from controller.packets.ipv4 import ECHO_REPLY, ECHO_REQUEST, ICMP, TCP
 
 #: A reply with a service's address, and no branch to go by, takes the path between the two hosts.
 _AS_ANY_PACKET = Action("eth_src", SERVICE_MAC), Action("eth_dst", ARRIVED), resubmit(ROUTE)
+_TO_PLAIN_FLOWS = Action("reg0", 1), resubmit(CLASSIFY)
 _HAIRPIN_PORTS = 1024, CHECK_PORTS.start - 1
 
 BASE = (
     flow(FlowKind.NOT_COUNTED, (), goto=HAND_OVER),
-    flow(FlowKind.UNKNOWN_CONNECTION, ip(ct_mark=0), Action("reg0", 1), resubmit(CLASSIFY)),
+    flow(FlowKind.UNKNOWN_CONNECTION, ip(ct_mark=0), *_TO_PLAIN_FLOWS),
+    flow(FlowKind.UNKNOWN_PING, ip(ip_proto=ICMP, icmpv4_type=ECHO_REPLY), *_TO_PLAIN_FLOWS),
     flow(FlowKind.UNKNOWN_BRANCH, (), *_AS_ANY_PACKET),
     flow(FlowKind.HAIRPIN_REPLY, ip(ct_mark=KNOWN), Action("eth_dst", ARRIVED), resubmit(CLASSIFY)),
     flow(FlowKind.NO_HAIRPIN, (), resubmit(ROUTE)),

@@ -199,8 +199,6 @@ class PacketIns:
             return self._answer(packet.port, header)
         if header.eth_dst == ARRIVED and header.eth_src == SERVICE_MAC:
             # A reply of no known branch, which has been given its service's address.
-            if not self._installer.conntrack.verdicts.get(switch):
-                return []
             ready = self._installer.carries_direct(now, switch, None, header.dst)
             return self._resubmit(packet, Action("resubmit", ROUTE)) if ready else None
         if header.eth_dst == ARRIVED:

@@ -162,11 +162,12 @@ class ConnectedSwitches:
         if not routes_are_planned or self._installer.needs_strays or self._awaits_links(snapshot):
             self._busy_at = now
         reconciler = self._installer.reconciler
+        linger = reconciler.settings.linger
         for switch, since in list(self._with_strays.items()):
-            overdue_at = since + _LONGEST_WAIT_TO_REMOVE
-            if now >= min(max(since, self._busy_at), overdue_at) + reconciler.settings.linger:
+            entries_go_at = min(max(since, self._busy_at) + linger, since + _LONGEST_WAIT_TO_REMOVE)
+            if now >= entries_go_at + linger:
                 del self._with_strays[switch]
                 reconciler.remove_strays(switch)
-            elif now >= overdue_at:
+            elif now >= entries_go_at:
                 # They may still be in use, so their paths get time to drain.
                 reconciler.remove_strays(switch, only_entries=True)

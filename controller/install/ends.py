@@ -86,11 +86,13 @@ class Ends:
         self._ways.add(by_conntrack)
         if not self.handover.is_over:
             self._ways.add(False)
-        if by_conntrack:
+        if by_conntrack and self._hosts.targets.takes_flows(self.laid[target].end):
             self.branches.add(now, target)
-            if old and not self.by_conntrack:
-                self.branches.take_up(now, old)
-        elif will_turn and old and old != target and self._may_need_handover(old):
+        if not (old and will_turn) or (by_conntrack and self.by_conntrack):
+            return
+        if by_conntrack and self._hosts.targets.can_keep(old):
+            self.branches.take_up(now, old)
+        elif old != target and self._may_need_handover(old):
             self.handover.open(now, old)
 
     def turn(self, now: float, target: str | None, by_conntrack: bool | None) -> None:
@@ -121,7 +123,7 @@ class Ends:
         """The targets that the route has left, and connections may still be using."""
         needed = self.handover.needed_targets(now, self.is_healthy)
         if self.by_conntrack and self._had_clients and keeps_connections(self.service):
-            needed |= self.branches.needed_targets(now, self.can_keep)
+            needed |= self.branches.needed_targets(now, self._hosts.targets.can_keep)
         return needed
 
     def let_go(self, now: float, needed: set[str], is_steering: bool) -> bool:
@@ -141,14 +143,13 @@ class Ends:
     def next_change(self, now: float) -> float:
         return self.branches.next_change(now, self._reconciler.settings.connection_idle)
 
-    def can_keep(self, target: str) -> bool:
-        return not self.by_conntrack or self._hosts.targets.can_keep(target)
-
     def is_closed(self, target: str) -> bool:
-        """Where there is a healthy target, it is the policy that drops, even open connections."""
+        """A policy that drops the traffic spares no connection. A failed health check does."""
         if not self.drops or self.target or not self.is_healthy(target):
             return False
-        return any(self.is_healthy(each.address) for each in self.service.targets)
+        policy = self.service.policy
+        may_drop = policy.otherwise == "drop" or bool(policy.avoid_switches or policy.avoid_links)
+        return may_drop and any(self.is_healthy(each.address) for each in self.service.targets)
 
     def is_quiet(self, now: float, target: str) -> bool:
         branch = self.branches.by_target.get(target) if self.by_conntrack else None
@@ -206,7 +207,7 @@ class Ends:
         flows = branches.flows(service, tag, picked, labels, self.is_healthy)
         rules: _Placed = [(self.key.ingress, flow) for flow in flows]
         for target, laid in self.laid.items():
-            if mark := branches.mark(target):
+            if (mark := branches.mark(target)) and self._hosts.targets.takes_flows(laid.end):
                 zone, back = self._hosts.targets.zone(target), label_of(laid.back)
                 rules += [
                     (laid.end, f) for f in target_switch.branch_flows(service, mark, zone, back)

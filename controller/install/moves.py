@@ -188,7 +188,14 @@ class Mover:
         self.ends.laid[new.target] = new
         self.ends.prepare(now, new.target, move.by_conntrack, self._turns_ingress(move))
         move.turned = self.ends.refresh()
-        self._await(move, MoveStep.TURN_REPLIES, self._slots_at(new.end, self.key.ingress))
+        affected = [new]
+        # In another way, the connections at the present target need other flows there too.
+        old = self.ends.wanted if move.by_conntrack != move.was_by_conntrack else None
+        if old and self.ends.is_healthy(old.target) and self._reconciler[old.end].state == "ready":
+            affected.append(old)
+        slots = self._slots_at(self.key.ingress, *(laid.end for laid in affected))
+        slots += [slot for laid in affected for slot in self._hosts.delivery_slots(laid.target)]
+        self._await(move, MoveStep.TURN_REPLIES, slots)
 
     def _turn_ingress(self, now: float, move: _Progress) -> None:
         self.ends.turn(now, move.new.target, move.by_conntrack)
@@ -257,7 +264,7 @@ class Mover:
         """A busy path is left alone if it can be, as another might reorder its packets."""
         shortest = self._paths.shortest.avoiding(self.ends.service.policy)
         laid, host = self.ends.laid.get(target), self._hosts.by_address.get(target)
-        if not host or not self.ends.can_keep(target):
+        if not host:
             return None
         if laid and laid.end != host.port.switch:
             laid = None

@@ -44,7 +44,7 @@ class Recovery:
     def _plain(self, now: float, key: RouteKey, target: str, label: str) -> Route | str:
         mover, tag = self._mover_of(key), self._hosts.services.tags[key.service]
         mover.inherits = True
-        if mover.ends.should_be_by_conntrack():
+        if mover.ends.should_be_by_conntrack() and self._hosts.targets.can_keep(target):
             mover.ends.branches.take_up(now, target)
 
         def labels_back(end: int) -> Iterator[str]:

@@ -73,6 +73,8 @@ class SwitchRules:
         self.group_limit = self.meter_limit = self.groups = self.meters = 0
         #: Whether it has refused a flow for want of room.
         self.is_full = False
+        #: Whether that was why it refused the last rule that it did, a trial included.
+        self.last_lacked_room = False
         self._xids = xids
         self._waits: dict[Key, list[Callable[[Slot, bool], None]]] = {}
         self._dirty: dict[Key, None] = {}
@@ -129,10 +131,10 @@ class SwitchRules:
         self.retry(key)
 
     def remove_strays(self, only_entries: bool) -> None:
-        """Entries are the flows that put packets on a path."""
+        """Entries are the flows that put packets on a path, or lead to conntrack's that do."""
         for key in list(self.strays):
             rule = self.present.get(key)
-            if not only_entries or (isinstance(rule, Flow) and rule.table == layout.ROUTE):
+            if not only_entries or (isinstance(rule, Flow) and _is_entry(rule)):
                 self.strays.remove(key)
                 self._inherited.discard(key)
                 self.retry(key)
@@ -198,7 +200,8 @@ class SwitchRules:
         if self._audit and reply.xid in self._audit.unanswered:
             return self._continue_audit(now, self._audit, reply)
         if isinstance(reply, Error):
-            self.is_full |= (reply.type, reply.code) == _TABLE_FULL and not self.is_trial(reply.xid)
+            self.last_lacked_room = (reply.type, reply.code) == _TABLE_FULL
+            self.is_full |= self.last_lacked_room and not self.is_trial(reply.xid)
             self._refuse(now, reply.xid)
         # A barrier reply also vouches for the batches before it, whose own may be lost.
         while isinstance(reply, Barrier) and reply.xid in self._batches:
@@ -338,6 +341,10 @@ class SwitchRules:
             for key, packets in audit.packets.items()
         }
         return SwitchRead(audit.ports)
+
+
+def _is_entry(flow: Flow) -> bool:
+    return flow.table == layout.ROUTE or layout.is_kind(flow, layout.FlowKind.FROM_TARGET)
 
 
 def _step_of(change: Change) -> int:

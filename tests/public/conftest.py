@@ -24,11 +24,11 @@ SERVICE = {"targets": [{"address": "10.0.0.2", "capacity": "1Gbps"}], "ingresses
 
 
 class RefusingSwitch(BareSwitch):
-    """Answers its first flow with an error."""
+    """Answers a flow with an error: its second, as the first only asks for conntrack."""
 
     def _answer(self, kind, xid, body):
         super()._answer(kind, xid, body)
-        if kind == 14 and self.flow_mods == 1:
+        if kind == 14 and self.flow_mods == 2:
             self._send(1, xid, struct.pack("!HH", 5, 1))
 
 

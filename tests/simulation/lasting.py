@@ -65,6 +65,8 @@ class LastingConnections:
             if talk.host.cable.works and quiet.reachable(bed, talk.host, talk.answers[:1]):
                 each.reached_at = bed.clock.now
                 self.checked += 1
+                # Nobody searches for a host that has stopped being a target.
+                bed.hosts[talk.answers[0]].announce()
                 # A path to a target that its route has left is mended after the route's own.
                 if not any(bed.ask(talk.send()) for _ in range(5)):
                     raise Violation(f"{name} from {talk.host.address} is not answered")

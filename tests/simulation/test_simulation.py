@@ -114,7 +114,7 @@ def test_a_loop_is_caught(watched):
 
 def test_a_packet_for_the_wrong_host_is_caught(watched):
     bystander = watched.network.add_host("10.0.0.9", 4)
-    astray = Flow(DELIVER, 999, match(), (Action("output", bystander.port.number),))
+    astray = Flow(DELIVER, 2000, match(), (Action("output", bystander.port.number),))
     with pytest.raises(Violation, match="wrong host"):
         watched.switches[4].handle(Change("add", astray))
 

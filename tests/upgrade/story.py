@@ -36,6 +36,8 @@ def play():
     `web` ends in a handover from NEAR to FAR, where a fresh start would not put it.
     """
     network = stage.network()
+    for switch in network.switches.values():
+        switch.pipeline.has_conntrack = False  # so that today's controller goes the release's way
     network.add_host(OTHER, 5)
     bed = stage.start(network, CONFIG)
     client, other = bed.hosts[CLIENT], bed.hosts[OTHER]

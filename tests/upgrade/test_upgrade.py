@@ -4,8 +4,10 @@ from dataclasses import replace
 
 import pytest
 
+from controller.config.model import Drain
 from controller.core.switches import ConnectedSwitches
 from controller.install.pipeline import layout
+from controller.install.pipeline.conntrack import TRIAL
 from controller.install.pipeline.layout import ROUTE, FlowKind, version_of
 from controller.openflow.rules import Flow
 from tests.scenarios import stage
@@ -17,12 +19,18 @@ RELEASED = story.load_rules(story.RELEASE / "memory.jsonl")
 SILENT = "silent at the old target"
 
 
-def left_by_the_release():
+@pytest.fixture(params=["conntrack", "plain"])
+def left(request):
+    return left_by_the_release(request.param == "conntrack")
+
+
+def left_by_the_release(has_conntrack=False):
     """The hosts have their conversations open, the switches hold its rules, and nobody runs."""
     bed, talks = story.play()
     bed.kill()
     for switch in bed.switches.values():
         switch.pipeline.clear()
+        switch.pipeline.has_conntrack = has_conntrack
     for number, rule in RELEASED:
         bed.switches[number].pipeline.apply("add", rule)
     bed.changes.clear()
@@ -46,40 +54,52 @@ def harm_done(bed, talks, seconds=5):
     return {name for name, talk in talks.items() if talk.lost or len(set(talk.answers)) != 1}
 
 
-def test_an_upgrade_under_traffic_loses_no_packet_and_no_connection():
-    bed, talks = left_by_the_release()
+def test_an_upgrade_under_traffic_loses_no_packet_and_no_connection(left):
+    bed, talks = left
     assert harm_done(bed, talks) == set()
     assert talks[SILENT].served_by == NEAR
     assert bed.ask(bed.hosts[CLIENT].connect(SERVICE, 80)) == FAR
-    assert not [switch.refusals for switch in bed.switches.values() if switch.refusals]
+    assert {change.rule for each in bed.switches.values() for change, _ in each.refusals} <= {TRIAL}
     assert not [host.strays for host in bed.hosts.values() if host.strays]
     stage.assert_tidy(stage.end_handover(bed))
 
 
 @pytest.mark.parametrize("slow", [1, 2, 4, 6])
-def test_a_slow_switch_loses_no_packet_in_an_upgrade(slow):
-    bed, talks = left_by_the_release()
+def test_a_slow_switch_loses_no_packet_in_an_upgrade(left, slow):
+    bed, talks = left
     bed.switches[slow].channel.latency = 0.03
     bed.switches[slow].channel.change_time = 0.005
     assert harm_done(bed, talks) == set()
 
 
-def test_full_tables_lose_no_packet_in_an_upgrade():
-    bed, talks = left_by_the_release()
+def test_full_tables_lose_no_packet_in_an_upgrade(left):
+    bed, talks = left
     for switch in bed.switches.values():
         switch.pipeline.max_flows = len(switch.pipeline.entries)
     bed.switches[1].pipeline.max_flows += 1  # For the silent connection, when it speaks.
     assert harm_done(bed, talks) == set()
 
 
-def test_an_upgrade_that_gives_a_targets_replies_to_another_service_loses_no_packet():
-    bed, talks = left_by_the_release()
+def test_an_upgrade_that_gives_a_targets_replies_to_another_service_loses_no_packet(left):
+    bed, talks = left
     bed.config = replace(bed.config, services=dict(reversed(bed.config.services.items())))
     assert harm_done(bed, talks) == set()
 
 
-def test_the_detours_of_the_release_work_during_an_upgrade():
-    bed, talks = left_by_the_release()
+def test_a_connection_that_is_silent_through_an_upgrade_keeps_its_target_over_a_later_move():
+    bed, talks = left_by_the_release(has_conntrack=True)
+    bed.start()
+    stage.end_handover(stage.end_handover(bed.settle()))
+    bed.reload(replace(bed.config, drain=Drain(targets=frozenset({FAR}))))
+    assert stage.end_handover(bed.settle()).ask(bed.hosts[CLIENT].connect(SERVICE, 80)) == NEAR
+    assert bed.ask(talks["at the new target"].send()) == FAR
+    tables = stage.tables(bed).values()
+    flows = [rule for rules in tables for rule in rules if isinstance(rule, Flow)]
+    assert not [f for f in flows if layout.is_kind(f, FlowKind.REPLY, FlowKind.OWNED_REQUEST)]
+
+
+def test_the_detours_of_the_release_work_during_an_upgrade(left):
+    bed, talks = left
     bed.start()
     bed.run(0.5)
     bed.network.cable(1, 2).cut()
@@ -91,13 +111,13 @@ def test_the_release_left_every_kind_of_flow_and_each_is_read_as_we_would_write_
     migrated = {(n, layout.migrated(r) if isinstance(r, Flow) else r) for n, r in RELEASED}
     cookies = {rule.cookie for _, rule in migrated if isinstance(rule, Flow)}
     newer = {FlowKind.ARRIVED_REQUEST.cookie, FlowKind.ARRIVED_REPLY.cookie}
-    assert cookies == {kind.cookie for kind in FlowKind} - newer
+    assert cookies == {kind.cookie for kind in FlowKind if kind.version < 2} - newer
     bed, _ = story.play()
     written = {(n, rule) for n, rules in stage.tables(bed).items() for rule in rules}
     assert migrated == {(n, r) for n, r in written if getattr(r, "cookie", None) not in newer}
 
 
-def test_an_upgrade_changes_only_what_the_release_ignores_so_that_it_can_come_back():
+def test_the_plain_way_changes_only_what_the_release_ignores_so_that_it_can_come_back():
     """It knows its flows by the cookie's prefix and flags, and its hops by the whole cookie."""
     bed, _ = left_by_the_release()
     bed.start()

@@ -63,6 +63,10 @@ class TargetRules:
         """Whether a target is there, on a switch that can keep its connections."""
         return address in self._hosts and self._support.has(self._hosts[address].port.switch)
 
+    def takes_flows(self, switch: int) -> bool:
+        """Whether a switch has conntrack's base flows, which outlast its being turned off."""
+        return self._support.verdicts.get(switch, False)
+
     def zone(self, address: str) -> int:
         if address not in self._zones:
             self._zones[address] = self._free_zones.take(address)
@@ -143,7 +147,7 @@ class TargetRules:
             plain = deliver.target_flows(host, served if False in in_use else [], services)
             self.replies.serve(host, plain)
         flows, guesses = [], []
-        if served and True in in_use and self._support.verdicts.get(switch):
+        if served and True in in_use and self.takes_flows(switch):
             zone = self.zone(address)
             flows = target.target_flows(host, zone, served) + direct.direct_flows(
                 host, zone, served

@@ -20,6 +20,8 @@ class ConntrackSupport:
         #: Those that have been tried since they connected, or are being tried.
         self._tried: set[int] = set()
         self._trying: set[int] = set()
+        #: Those that had no room for the flows, and are tried again at each audit.
+        self._were_full: set[int] = set()
 
     def has(self, switch: int) -> bool:
         return self._reconciler.settings.conntrack and self.verdicts.get(switch, False)
@@ -32,7 +34,8 @@ class ConntrackSupport:
         return len(set(self.verdicts.values())) > 1
 
     def try_out(self, switch: int) -> None:
-        if not self.is_known(switch) and switch not in self._trying:
+        may_have_room = switch in self._were_full and self._reconciler.settings.conntrack
+        if (may_have_room or not self.is_known(switch)) and switch not in self._trying:
             self._try(switch, in_full=self.has(switch))
 
     def switch_left(self, switch: int) -> None:
@@ -52,6 +55,7 @@ class ConntrackSupport:
     def _try(self, switch: int, in_full: bool) -> None:
         owner = "conntrack", switch
         self._trying.add(switch)
+        self._were_full.discard(switch)
         self._reconciler.own_at(owner, switch, BASE_FLOWS if in_full else [TRIAL])
         slots = self._reconciler.slots_of(owner)
         self._reconciler.wait(slots, partial(self._answered, switch, in_full))
@@ -60,6 +64,7 @@ class ConntrackSupport:
         self._trying.remove(switch)
         rules, before = self._reconciler[switch], self.verdicts.get(switch)
         if rules.state != "ready":
+            self._tried.discard(switch)
             if not before:
                 self._reconciler.own(("conntrack", switch))
             return  # It is tried again when it has been read.
@@ -67,8 +72,10 @@ class ConntrackSupport:
             self._try(switch, in_full=True)
             return
         self._tried.add(switch)
-        self.verdicts[switch] = failed is None or bool(before and rules.is_full)
+        self.verdicts[switch] = failed is None or bool(before and rules.last_lacked_room)
         if not self.verdicts[switch]:
             self._reconciler.own(("conntrack", switch))
+            if rules.last_lacked_room:
+                self._were_full.add(switch)
         if self.verdicts[switch] != before:
             self._on_change()

@@ -328,8 +328,11 @@ components:
         healthy: {type: boolean}
         switches:
           type: object
-          required: [known, connected]
-          properties: {known: {type: integer}, connected: {type: integer}}
+          required: [known, connected, conntrack]
+          properties:
+            known: {type: integer}
+            connected: {type: integer}
+            conntrack: {type: integer, description: The connected ones whose conntrack is used.}
         links:
           type: object
           description: A link's two directions count as one.
@@ -353,6 +356,11 @@ components:
             - losing_route
             - lossy_link
             - metered_port
+            - connections_full
+            - connections_throttled
+            - needs_conntrack
+            - plain_switch
+            - drained_target
             - full_switch
             - probe_budget
             - stand_in_engine
@@ -377,6 +385,7 @@ components:
         - groups
         - has_failover
         - has_meters
+        - has_conntrack
         - drained
         - latitude
         - longitude
@@ -388,6 +397,7 @@ components:
         groups: {type: integer}
         has_failover: {type: boolean}
         has_meters: {type: boolean}
+        has_conntrack: {type: boolean, description: False also while install.conntrack is off.}
         drained: {type: boolean}
         latitude: {type: [number, "null"]}
         longitude: {type: [number, "null"]}
@@ -489,12 +499,20 @@ components:
 
     Service:
       type: object
-      required: [name, address, protocol, port, priority, policy, state, routes, targets]
+      required:
+        [name, address, protocol, port, protocols, ports, udp, priority, policy, state, routes,
+         targets]
       properties:
         name: {type: string}
         address: {type: string}
-        protocol: {enum: [tcp, udp, null]}
-        port: {type: [integer, "null"]}
+        protocol: {enum: [tcp, udp, null], description: The first of its protocols.}
+        port: {type: [integer, "null"], description: The first of its ports.}
+        protocols: {type: array, items: {enum: [tcp, udp]}, description: Empty for all.}
+        ports:
+          type: array
+          items: {type: [integer, string]}
+          description: Empty for all. A range is text, such as 8000-8100.
+        udp: {enum: [follow, stay]}
         priority: {type: integer}
         policy: {$ref: "#/components/schemas/Policy"}
         state:
@@ -505,13 +523,17 @@ components:
 
     Target:
       type: object
-      required: [address, switch, port, healthy, drained, load, capacity, routes]
+      required: [address, switch, port, healthy, backup, drained, quiet_for, load, capacity, routes]
       properties:
         address: {type: string}
         switch: {type: [string, "null"], description: Null until the target has been found.}
         port: {type: [integer, "null"]}
         healthy: {type: boolean}
+        backup: {type: boolean}
         drained: {type: boolean}
+        quiet_for:
+          type: [number, "null"]
+          description: Seconds since its last packet of this service. Null unless it is drained.
         load: {type: [number, "null"], description: Null with no fresh report.}
         capacity: {type: [number, "null"]}
         routes: {type: integer, description: How many of the service's routes end here.}

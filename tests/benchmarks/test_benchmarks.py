@@ -28,7 +28,7 @@ SMALL_NETWORK = "--services 2 --ingresses 3"
 SCALE = f"--topology {MAP} {SMALL_NETWORK} --calm-seconds 0.5 --steady-seconds 2 --cuts 1"
 STRATEGIES = ("fewest hops", "lowest delay", "weighted sum", "SLA policies")
 SPREAD = r"median (\S+) \S+, 95% \S+ \S+, most \S+ \S+ \(of [1-9]"
-NEED_ROOT = ["accuracy", "scale", "sla --lab", "traffic_loss", "truth", "web --lab"]
+NEED_ROOT = ["accuracy", "connections", "scale", "sla --lab", "traffic_loss", "truth", "web --lab"]
 
 
 @pytest.fixture(scope="module")

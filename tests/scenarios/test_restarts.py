@@ -6,6 +6,7 @@ import pytest
 
 from controller.config.model import Config, Probing, Service, Target
 from controller.install.pipeline.fields import label_mac
+from controller.install.pipeline.conntrack import TRIAL
 from controller.install.pipeline.layout import COOKIE, LABEL
 from controller.openflow.rules import Action, Bucket, Flow, Group, Meter, match
 from controller.packets.ethernet import IPV4
@@ -32,7 +33,13 @@ def plant(switch, rules):
 
 
 def sent(bed):
-    return sorted((switch, change.command, repr(change.rule)) for switch, change in bed.changes)
+    """Each change but the question that a switch without conntrack is asked when it connects."""
+    changes = [
+        (switch, change)
+        for switch, change in bed.changes
+        if change.rule != TRIAL or bed.switches[switch].pipeline.has_conntrack
+    ]
+    return sorted((switch, change.command, repr(change.rule)) for switch, change in changes)
 
 
 def test_all_our_flows_carry_our_cookie(bed):

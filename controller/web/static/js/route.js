@@ -201,7 +201,9 @@ function Targets({ service }) {
   const row = (target) => {
     const remarks = [
       !target.healthy && "not answering",
+      target.backup && "backup",
       target.drained && "drained",
+      target.quiet_for !== null && `quiet for ${Math.floor(target.quiet_for)} s`,
       target.load !== null && `load ${format.value("load", target.load)}`,
       format.count(target.routes, "route"),
     ];
@@ -212,7 +214,8 @@ function Targets({ service }) {
         <span>${remarks.filter(Boolean).join(", ")}</span>
       </li>`;
   };
-  const address = [service.address, service.protocol, service.port].filter(Boolean).join(" ");
+  const lists = [service.protocols, service.ports].map((each) => each.join(", "));
+  const address = [service.address, ...lists].filter(Boolean).join(" ");
   return html`
     <section class="targets">
       <h2>Targets <span>of ${address}</span></h2>

@@ -57,6 +57,7 @@ def _check_ports(ranges: Sequence[PortRange], value: Value) -> tuple[int, object
 def _check_protocols(names: Sequence[str], value: Value) -> tuple[str, object] | None:
     if len(set(names)) < len(names):
         value.error("a protocol is listed twice")
+        return None
     return (names[0], names if names[1:] else ()) if names else None
 
 

@@ -1,7 +1,7 @@
 """Brings each connected switch into service, and takes it over from an earlier run.
 
-1. Its rules are read and its base rules go in, which shows whether it has conntrack. Only then is it
-   *in service*, and telemetry hears of it, since probes need those rules.
+1. Its rules are read and its base rules go in, which shows whether it has conntrack. Only then is
+   it *in service*, and telemetry hears of it, since probes need those rules.
 2. Until discovery has *settled*, routes stay as they are found. The switches' own rules say which
    ports led to other switches, so a restarted controller knows what it is still waiting for.
 3. The installer adopts the routes in each switch, and the planner may start.

@@ -248,6 +248,16 @@ def test_truth_sets_states_against_packets(run):
 
 
 @pytest.mark.lab
+def test_connections_sets_the_two_ways_side_by_side(run):
+    rows = [
+        line.replace(",", "").split("|")[1:-1] for line in run("--seconds 1 --runs 1").splitlines()
+    ]
+    figures = {name.strip(): (float(kept), float(plain)) for name, kept, plain in rows[2:]}
+    kept, plain = figures.pop("Packet-ins for all those connections")
+    assert kept == 0 < plain and min(map(min, figures.values())) > 0
+
+
+@pytest.mark.lab
 def test_traffic_loss_counts_datagrams(run):
     experiments = ["moves", "cuts-stopped", "silent", "restarts"]
     # It exits with 1 if a trial is over its limit, which is a matter of speed.

@@ -17,6 +17,10 @@ from tests.support import manual
 ROOT = Path(__file__).parents[2]
 FOLDER = Path(__file__).with_name("version-1")
 EVERY_KEY = yaml.safe_load((FOLDER / "net.yaml").read_text())
+# What has been added since that file was stored.
+EVERY_KEY["install"]["conntrack"] = "auto"
+EVERY_KEY["services"]["game"] |= {"udp": "stay", "protocol": ["udp", "tcp"], "port": [53, "90-99"]}
+EVERY_KEY["services"]["render"]["targets"][1]["backup"] = True
 SCHEMA = json.loads(schema_text())
 VALIDATOR = jsonschema.Draft7Validator(SCHEMA)
 
@@ -48,6 +52,7 @@ BEYOND_A_SCHEMA = (
     "is not a target of any",
     "not among the service's",
     "only a check with",
+    "takes no UDP",
     "has the same address",
     "min.uptime",
     "no values in a column",

@@ -11,12 +11,12 @@ from random import Random
 import pytest
 
 from controller.config.model import Service, Target
-from controller.openflow import wire
-from controller.openflow.messages import Barrier, Change, Error, FlowCounters, Read
-from controller.openflow.rules import CONTROLLER, Action, Flow, Group, Meter, match
+from controller.openflow.messages import Change, Read
+from controller.openflow.rules import Action, Flow, Group, Meter, match
 from controller.packets.ethernet import IPV4, LLDP
 from mininet_topos.lab import Lab, wait_for
 from tests.lab.networks import graph
+from tests.lab.real_switch import RealSwitch
 from tests.scenarios import stage
 from tests.scenarios.stage import CLIENT, FAR, NEAR, SERVICE, WEB
 from tests.support.memory_network import packets
@@ -28,71 +28,11 @@ HOSTS = {CLIENT: 1, NEAR: 3, FAR: 4}
 TWIN = Service("twin", "10.100.0.2", (Target(NEAR),))
 GAME = Service("game", "10.100.0.3", (Target(NEAR),), protocol="udp", port=7777)
 
-#: The datapath's names for the fields that it sets.
-FIELDS = {
-    "eth": {"src": "eth_src", "dst": "eth_dst"},
-    "ipv4": {"src": "ipv4_src", "dst": "ipv4_dst", "tos": "ip_dscp"},
-    "arp": {"sip": "arp_spa", "tip": "arp_tpa", "op": "arp_op", "sha": "arp_sha", "tha": "arp_tha"},
-}
 
-
-class RealSwitch:
-    """An OpenFlow connection of the test's own to one of the lab's switches."""
-
-    def __init__(self, lab, number):
-        self._lab, self._name = lab, f"s{number}"
-        self._bridge, port = lab.switches[self._name].bridge, 16600 + number
-        with lab.socket(None) as listener:
-            listener.bind(("127.0.0.1", port))
-            listener.listen()
-            listener.settimeout(10)
-            point = ["set-controller", self._bridge, f"tcp:127.0.0.1:{port}"]
-            never_probe = ["set", "controller", self._bridge, "inactivity_probe=0"]
-            lab.vsctl(self._name, *point, "--", *never_probe)
-            self._socket, _ = listener.accept()
-        self._socket.settimeout(10)
-        self._stream = self._socket.makefile("rb")
-        self._socket.sendall(bytes([wire.VERSION, 0, 0, 8, 0, 0, 0, 0]))
-        listing = lab.appctl(self._name, "dpif/show")
-        pairs = re.findall(rf"{self._bridge}-eth\d+ (\d+)/(\d+)", listing)
-        self._ports = {datapath_port: int(port) for port, datapath_port in pairs}
-
-    def close(self):
-        self._stream.close()
-        self._socket.close()
-
-    def send(self, *requests):
-        self._socket.sendall(b"".join(map(wire.encode, (*requests, Barrier(1)))))
-        replies = []
-        while replies[-1:] != [Barrier(1)]:
-            head = self._stream.read(8)
-            replies.append(wire.decode(head + self._stream.read(int.from_bytes(head[2:4]) - 8)))
-        return replies
-
-    def errors(self, *changes):
-        return [(reply.type, reply.code) for reply in self.send(*changes) if type(reply) is Error]
-
-    def rules(self):
-        replies = self.send(Read("flows"), Read("groups"), Read("meters"))
-        items = [item for reply in replies for item in getattr(reply, "items", ())]
-        return {item.flow if isinstance(item, FlowCounters) else item for item in items}
-
-    def trace(self, in_port, packet):
-        """The tables that are passed, and (port, frame) for each copy that leaves."""
-        frame = packets.encode(packet).hex()
-        text = self._lab.appctl(
-            self._name, "ofproto/trace", self._bridge, f"in_port={in_port}", frame
-        )
-        outputs, actions = [], re.search(r"Datapath actions: (.*)", text)[1]
-        for header, values, port in re.findall(
-            r"set\((\w+)\((.*?)\)\)|(controller(?=\()|(?<![^,])\d+(?![^,]))", actions
-        ):
-            if port:
-                outputs.append((self._ports.get(port, CONTROLLER), packets.encode(packet)))
-            for name, value in re.findall(r"(\w+)=([^,/]+)", values):
-                value = value if name not in ("tos", "op") else int(value, 0) >> 2 * (name == "tos")
-                packet = packet.but(**{FIELDS[header][name]: value})
-        return [int(table) for table in re.findall(r"^ *(\d+)\. ", text, re.MULTILINE)], outputs
+def in_the_plain_way(*services):
+    """A trace stops at a `ct`, so test_conntrack_agreement.py sends real packets for those."""
+    install = replace(stage.CONFIG.install, conntrack=False)
+    return replace(stage.with_services(*services), install=install)
 
 
 def trace_in_memory(switch, in_port, packet):
@@ -107,7 +47,7 @@ def play_story():
     network = Network(hosts=HOSTS)  # As in the lab, hosts take a switch's first ports.
     for a, b, delay in LINKS:
         network.add_link(a, b, delay / 1000)
-    bed = stage.start(network, stage.with_services(WEB, TWIN, GAME))
+    bed = stage.start(network, in_the_plain_way(WEB, TWIN, GAME))
     network.cable(4, 3).cut()
     bed.settle().network.cable(4, 3).mend()
     bed.run_until(lambda: bed.route("web", 1).protected_links == 2)
@@ -117,7 +57,7 @@ def play_story():
         talks += [client.ping(address), client.udp(address, 53), client.connect(address, 80)]
     bed.run(1)
     moved = replace(WEB, policy=replace(WEB.policy, avoid_switches=frozenset({3})))
-    bed.reload(stage.with_services(moved, TWIN, GAME))
+    bed.reload(in_the_plain_way(moved, TWIN, GAME))
     talks.append(bed.settle().hosts[CLIENT].connect(SERVICE, 80))
     for talk in talks:
         assert bed.ask(talk.send())

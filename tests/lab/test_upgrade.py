@@ -55,6 +55,7 @@ def test_an_upgrade_under_traffic_loses_no_packet_and_no_connection():
             assert len(answered) > 100
             assert sorted(map(int, answered)) == list(range(1, len(answered) + 1))
         assert "cookie=0x5d5d01" in lab.ofctl("s1", "dump-flows", "table=2,tcp,tp_src=20001")
+        assert "ct(commit" in lab.ofctl("s1", "dump-flows", "table=13")
         assert "Traceback" not in lab.controller.log
         assert lab.controller.metrics().total("pareto_sdn_openflow_errors_total") == 0
 

@@ -20,7 +20,10 @@ POLICY = {
     "prefer": ["cost", "risk"],
     "avoid": {"switches": ["par"], "links": [["ams", "par"]]},
 }
-SERVICE = {"targets": [{"address": "10.0.0.2", "capacity": "1Gbps"}], "ingresses": ["ams"]}
+SERVICE = {
+    "targets": [{"address": "10.0.0.2", "capacity": "1Gbps"}, "10.0.0.3"],
+    "ingresses": ["ams"],
+}
 
 
 class RefusingSwitch(BareSwitch):
@@ -50,6 +53,7 @@ def lab(graph, tmp_path_factory):
         "search": {"engine": "paper-bmt"},  # it needs no compiling
         "policies": {"near": POLICY},
         "services": {"web": SERVICE | {"address": "10.100.0.1", "policy": "near"}},
+        "drain": {"targets": ["10.0.0.3"]},
     }
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("PARETO_SDN_TOKEN", TOKEN)

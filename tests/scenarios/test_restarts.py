@@ -5,8 +5,8 @@ from dataclasses import replace
 import pytest
 
 from controller.config.model import Config, Probing, Service, Target
-from controller.install.pipeline.fields import label_mac
 from controller.install.pipeline.conntrack import TRIAL
+from controller.install.pipeline.fields import label_mac
 from controller.install.pipeline.layout import COOKIE, LABEL
 from controller.openflow.rules import Action, Bucket, Flow, Group, Meter, match
 from controller.packets.ethernet import IPV4

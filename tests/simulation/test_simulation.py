@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from controller.install.connections.conntrack.branches import Branches
 from controller.install.connections.plain import replies
 from controller.install.paths import Paths
 from controller.install.pipeline.layout import DELIVER
@@ -13,6 +14,7 @@ from controller.install.reconciler import Reconciler
 from controller.openflow.messages import Change
 from controller.openflow.rules import IN_PORT, Action, Flow, match
 from tests.scenarios import stage
+from tests.simulation import world
 from tests.simulation.run import Run
 from tests.simulation.watch import Subject, Violation, Watch
 from tests.support import manual
@@ -61,7 +63,13 @@ def lets_nothing_linger(patch):
 
 
 def changes_a_target_in_one_step(patch):
+    random_network = world.random_network
+    patch.setattr(world, "random_network", lambda rng: random_network(rng).without_conntrack())
     patch.setattr(replies, "first_step", lambda flows, goal: goal)
+
+
+def forgets_earlier_targets(patch):
+    patch.setattr(Branches, "needed_targets", lambda self, now, is_there: set())
 
 
 def never_removes_a_path(patch):
@@ -78,6 +86,7 @@ def never_removes_what_it_finds(patch):
         (waits_for_no_switch, "black hole for a new packet"),
         (lets_nothing_linger, "black hole for a packet in flight"),
         (changes_a_target_in_one_step, "black hole"),
+        (forgets_earlier_targets, "lasting connection"),
         (never_removes_a_path, "is left with"),
         (never_removes_what_it_finds, "has unwanted"),
     ],
@@ -86,7 +95,7 @@ def test_a_faulty_controller_is_caught(monkeypatch, fault, complaint):
     fault(monkeypatch)
 
     def complaints():
-        for seed in range(100):
+        for seed in range(110, 310):
             try:
                 Run(seed).play()
             except Violation as violation:

@@ -44,6 +44,7 @@ def test_no_subject_has_more_series_than_stated(client, backend):
     assumed = frozenset(BUILT_IN_CRITERIA) - {"hops", "load"} | {"capacity", "risk"}
     worst = both_ways({AMS_FRA: measured(0.001, assumed=assumed)})
     backend.change(snapshot=replace(backend.current.snapshot, links={}, unverified=worst))
+    backend.change(quiet_for={("render", "10.0.0.2"): 5.0})
     samples = Scrape(client.get("/metrics").text).samples
     rows = re.findall(
         r"\| (.*?) \| (\d+)(?:, and (\d))?", manual.section(METRICS, "How many series")

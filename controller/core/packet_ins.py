@@ -199,7 +199,7 @@ class PacketIns:
             return self._answer(packet.port, header)
         if header.eth_dst == ARRIVED and header.eth_src == SERVICE_MAC:
             # A reply of no known branch, which has been given its service's address.
-            ready = self._installer.carries_direct(now, switch, None, header.dst)
+            ready = self._installer.direct.carries(now, switch, None, header.dst)
             return self._resubmit(packet, Action("resubmit", ROUTE)) if ready else None
         if header.eth_dst == ARRIVED:
             return self._track(now, packet, header)
@@ -211,7 +211,7 @@ class PacketIns:
                 return []
             ready = self._carries(now, key, header)
         else:
-            ready = self._installer.carries_direct(now, switch, header.src, header.dst)
+            ready = self._installer.direct.carries(now, switch, header.src, header.dst)
         sender = Host(header.src, header.eth_src, packet.port)
         if ready and self._hosts.is_admitted(sender):
             return self._resubmit(packet, Action("output", TABLE))

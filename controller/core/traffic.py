@@ -149,7 +149,15 @@ class RouteTraffic:
             (service.name, target.address) for service in services for target in service.targets
         )
         drained = (pair for pair in pairs if pair[1] in config.drain.targets)
-        return {pair: now - self._last_packet_at.get(pair, self._began) for pair in drained}
+        return {
+            pair: now - self._last_packet_at.get(pair, self._began) if self._sees(pair[1]) else 0.0
+            for pair in drained
+        }
+
+    def _sees(self, target: str) -> bool:
+        """A target behind a switch that is out of reach may be busy, for all we know."""
+        host = self._installer.hosts.by_address.get(target)
+        return not host or self._installer.reconciler[host.port.switch].state == "ready"
 
     def deliveries(self, mtu: int) -> dict[RouteKey, Deliveries]:
         """Of the routes with traffic, on the paths in force: towards the target, and back."""
@@ -185,7 +193,8 @@ class RouteTraffic:
                     self._installer.movers[counted.key].ends.branches.saw_packets(
                         now, counted.target
                     )
-                if grown.bytes and not end:
+                # What goes to an earlier target is on other links, where it is anyone's load.
+                if grown.bytes and not end and counted.is_on_path:
                     entered[stream] = entered[stream].plus(grown)
                 if counted.is_on_path and packets != NO_COUNTER:
                     on_path[stream, end] = on_path[stream, end].plus(grown)

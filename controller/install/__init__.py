@@ -9,7 +9,8 @@ step. That is how a move makes the new path before it breaks the old one.
     moves          one route: what is in force, and the steps to the next
     ends           one route: the flows at its ingress and at its targets' switches
     recovery       the routes that an earlier run left at an ingress
-    hosts          admission, delivery, ARP answers, and paths between hosts
+    hosts          admission, delivery and ARP answers
+    direct         paths between hosts
     connections/   keeps connections at their targets, and replies with their services
     paths          paths as shared chains of labels, and short paths for traffic with no policy
     pipeline/      what each kind of rule looks like, and how it is read back

@@ -1,22 +1,22 @@
 """Routes, hosts and what switches answer go in; messages and events come out."""
 
 import math
-from collections import OrderedDict
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Set
+from collections.abc import Iterable, Mapping, Set
 from functools import partial
 from typing import NamedTuple
 
 from controller.config.model import Config
+from controller.install.backlog import Backlog
 from controller.install.connections.conntrack.branches import Branches
 from controller.install.connections.conntrack.numbers import Numbers
 from controller.install.connections.conntrack.support import ConntrackSupport
 from controller.install.connections.targets import TargetRules
+from controller.install.direct import DirectPaths
 from controller.install.ends import Ends
-from controller.install.hosts import DirectPath, HostRules
+from controller.install.hosts import HostRules
 from controller.install.moves import Mover
 from controller.install.paths import LaidRoute, Paths, ShortestPaths
 from controller.install.pipeline import BASE_FLOWS, admit
-from controller.install.pipeline import route as route_table
 from controller.install.pipeline.conntrack.actions import MARKS
 from controller.install.pipeline.fields import FiveTuple
 from controller.install.pipeline.layout import REPLIES, FlowKind, is_kind, migrated
@@ -31,14 +31,7 @@ from controller.openflow.rules import Flow
 from controller.packets.ipv4 import TCP
 from controller.timing import Agenda
 
-Job = Callable[[float], None]
-
 _CHECK_EVERY = 0.25
-# A protected route on a large network takes about a millisecond. A repair, which has no detours
-# at first, takes a quarter of that.
-_JOBS_AT_A_TIME, _URGENT_JOBS_AT_A_TIME = 4, 24
-# For how long a repair's later steps stay urgent.
-_URGENCY_LASTS = 1.0
 _TIDIED_AT_A_TIME = 25
 
 
@@ -74,44 +67,6 @@ class Counted(NamedTuple):
     target: str | None
 
 
-class Backlog:
-    """Work that is put off, so that no single event holds up the loop. Urgent jobs go first."""
-
-    def __init__(self) -> None:
-        self._jobs: OrderedDict[Hashable, Job] = OrderedDict()
-        self.urgent_jobs: OrderedDict[Hashable, Job] = OrderedDict()
-        self._urgent_until = 0.0
-
-    def __bool__(self) -> bool:
-        return bool(self._jobs or self.urgent_jobs)
-
-    def __contains__(self, name: Hashable) -> bool:
-        return name in self._jobs or name in self.urgent_jobs
-
-    def is_urgent(self, now: float) -> bool:
-        return now < self._urgent_until
-
-    def can_wait(self, now: float) -> bool:
-        """Whether there is much to do and none of it is urgent, so that changes may be gathered."""
-        return len(self._jobs) > 4 * _JOBS_AT_A_TIME and not self.is_urgent(now)
-
-    def add(self, name: Hashable, job: Job, urgent: bool = False) -> None:
-        """A job replaces a waiting one of the same name."""
-        if urgent or name in self.urgent_jobs:
-            self._jobs.pop(name, None)
-            self.urgent_jobs[name] = job
-        else:
-            self._jobs[name] = job
-
-    def run_some(self, now: float) -> None:
-        jobs, most = self._jobs, _JOBS_AT_A_TIME
-        if self.urgent_jobs:
-            jobs, most = self.urgent_jobs, _URGENT_JOBS_AT_A_TIME
-            self._urgent_until = now + _URGENCY_LASTS
-        for _ in range(min(most, len(jobs))):
-            jobs.popitem(last=False)[1](now)
-
-
 class Installer:
     """Call `flush` after anything else, on this or on one of its public parts."""
 
@@ -134,8 +89,7 @@ class Installer:
         self._to_tidy: Agenda[RouteKey] = Agenda()
         #: The routes that are in a handover, or have paths to targets that they have left.
         self._with_extras: set[RouteKey] = set()
-        #: By switch, and the address that each leads to.
-        self._direct: dict[int, dict[str, DirectPath]] = {}
+        self.direct = DirectPaths(reconciler, self.paths, self.hosts, self.backlog)
         #: How many switches are waiting in the backlog to be adopted.
         self.adopting = 0
         self._check_at = 0.0
@@ -144,7 +98,7 @@ class Installer:
     def is_quiet(self) -> bool:
         """Whether every path that was asked for has been laid, or has failed."""
         moving = (mover.is_moving for mover in self.movers.values())
-        laying = (way.is_laying for way in self._direct_paths())
+        laying = (way.is_laying for way in self.direct)
         return not (self.backlog or any(moving) or any(laying))
 
     @property
@@ -182,7 +136,7 @@ class Installer:
             # The counters are fresh, and show which rules have fallen idle.
             self.hosts.expire(now, switch)
             self.replies.expire(now, switch)
-            self._expire_direct(now, switch)
+            self.direct.expire(now, switch)
             for mover in self._movers_at(switch):
                 mover.ends.handover.expire(now)
         return event
@@ -205,20 +159,16 @@ class Installer:
     # Switches and hosts
 
     def use_topology(self, snapshot: Snapshot, review_all: bool = False) -> None:
-        self.paths.shortest = shortest = ShortestPaths(snapshot, self._config.drain)
+        self.paths.shortest = ShortestPaths(snapshot, self._config.drain)
         self._tidy_soon(self._with_extras)
-        for way in self._direct_paths():
-            if way.path and (review_all or not shortest.is_sound(way.path)):
-                self.backlog.add(way.owner, way.review)
+        self.direct.network_changed(review_all)
 
     def use_hosts(self, hosts: Mapping[str, Host]) -> None:
         for old, new in self.hosts.use_hosts(hosts):
             if any(host and self.hosts.targets.is_target(host.address) for host in (old, new)):
                 self._tidy_soon(self.movers if self.conntrack.is_mixed else self._with_extras)
             if old:
-                for ways in self._direct.values():
-                    if way := ways.get(old.address):
-                        self.backlog.add(way.owner, way.review)
+                self.direct.host_left(old.address)
                 self.backlog.add(("left", old), partial(self._clients_changed, old))
             if new:
                 self.backlog.add(("came", new), partial(self._host_came, new))
@@ -372,40 +322,6 @@ class Installer:
         for link in new.path if new else ():
             self.routes_by_link.setdefault(link, set()).add(key)
 
-    # Paths between hosts
-
-    def carries_direct(self, now: float, switch: int, source: str | None, destination: str) -> bool:
-        """Whether a switch has a path for a host's packets yet. If not, one is laid."""
-        host = self.hosts.by_address.get(destination)
-        if not host or (source and source not in self.hosts.by_address):
-            return False
-        # The reply will need its way back, so that is laid at the same time.
-        back = [self._way(host.port.switch, source)] if source else []
-        out = self._way(switch, destination)
-        for way in (*back, out):
-            if way.is_missing and now >= way.retry_at:
-                self.backlog.add(way.owner, way.review)
-        return self.reconciler.is_confirmed(out.owner)
-
-    def _way(self, switch: int, address: str) -> DirectPath:
-        ways = self._direct.setdefault(switch, {})
-        if address not in ways:
-            ways[address] = DirectPath(switch, address, self.reconciler, self.paths, self.hosts)
-        return ways[address]
-
-    def _direct_paths(self) -> Iterator[DirectPath]:
-        return (way for ways in self._direct.values() for way in ways.values())
-
-    def _expire_direct(self, now: float, switch: int) -> None:
-        ways = self._direct.get(switch, {})
-        for address, way in list(ways.items()):
-            if way.is_laying or way.owner in self.backlog:
-                continue
-            if self.reconciler.is_idle(now, way.owner):
-                ways.pop(address).turn(now, None)
-            else:
-                self.backlog.add(way.owner, way.review)
-
     # Taking over from an earlier run
 
     def recall(self, switch: int) -> tuple[list[Host], set[Port]]:
@@ -429,9 +345,4 @@ class Installer:
                 self.place(key, found, urgent=True)
         self.hosts.adopt(flows)
         self.replies.adopt(now, flows, self.hosts.by_address)
-        for address, label in route_table.read_direct(flows).items():
-            # A path that can be read is kept until a better one is laid.
-            way, path = self._way(switch, address), self.paths.read_path(switch, label)
-            if path is not None and way.is_missing:
-                way.turn(now, path)
-            self.backlog.add(way.owner, way.review)
+        self.direct.adopt(now, switch, flows)

@@ -86,7 +86,7 @@ def test_connections_cost_no_packet_in_and_no_rule_and_a_client_none_for_each_se
     addresses = [service.address for service in services]
     assert {bed.ping(CLIENT, address) for address in addresses} == {NEAR}
     drain(bed)
-    bed.changes.clear()
+    bed.settle().changes.clear()
     counts = bed.view().packet_ins
     talks = [bed.hosts[CLIENT].connect(address, 80, 40_000) for address in addresses]
     talks += [bed.hosts[CLIENT].connect(SERVICE, 80) for _ in range(1000)]
@@ -233,6 +233,9 @@ def test_a_drain_says_how_long_its_target_has_been_quiet(bed):
         assert bed.ask(connection.send()) == NEAR
         bed.run(5)
         assert 3.5 < bed.view().quiet_for["web", NEAR] <= 5
+    bed.switches[4].channel.cut()
+    bed.run(0.1)
+    assert bed.view().quiet_for["web", NEAR] == 0
 
 
 def test_numbers_are_unique_and_those_found_in_a_switch_are_kept():

@@ -21,7 +21,7 @@ from benchmarks.command import run_benchmark
 from benchmarks.figures import markdown
 from controller.packets.ethernet import BROADCAST
 from controller.packets.ipv4 import ARP_REQUEST, Arp, arp_frame
-from mininet_topos.lab import Lab, wait_for
+from mininet_topos.lab import Lab, LabError, wait_for
 from mininet_topos.sockets import in_background
 
 HOSTS = {"client": "s1", "near": "s2", "far": "s3", "local": "s2"}
@@ -108,6 +108,8 @@ def measure(conntrack: bool, seconds: int, runs: int) -> dict[str, float]:
     services = {f"s{n}": {"address": a, "targets": [NEAR, FAR]} for n, a in enumerate(ADDRESSES)}
     settings = {"services": services, "install": {"conntrack": conntrack and "auto"}}
     with Lab(network(), HOSTS, settings) as lab, contextlib.ExitStack() as closing:
+        if conntrack and not lab.controller.get("/api/v1/status")["switches"]["conntrack"]:
+            raise LabError("These switches have no conntrack. Try PARETO_LAB_WITHOUT=kernel.")
         for host in ("near", "far"):
             lab.serve(host)
             server = closing.enter_context(lab.socket(host))

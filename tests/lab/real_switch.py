@@ -5,6 +5,7 @@ import re
 from controller.openflow import wire
 from controller.openflow.messages import Barrier, Error, FlowCounters, Read
 from controller.openflow.rules import CONTROLLER
+from tests.skipping import lacks
 from tests.support.memory_network import packets
 
 #: The datapath's names for the fields that it sets.
@@ -13,6 +14,17 @@ FIELDS = {
     "ipv4": {"src": "ipv4_src", "dst": "ipv4_dst", "tos": "ip_dscp"},
     "arp": {"sip": "arp_spa", "tip": "arp_tpa", "op": "arp_op", "sha": "arp_sha", "tha": "arp_tha"},
 }
+
+
+def has_conntrack(lab):
+    """Some kernels are built without zones, and their switches go the plain way."""
+    name, switch = next(iter(lab.switches.items()))
+    return "CT zone: Yes" in lab.appctl(name, "dpif/show-dp-features", switch.bridge)
+
+
+def need_conntrack(lab):
+    if not has_conntrack(lab):
+        lacks("The kernel has no conntrack zones. Set PARETO_LAB_WITHOUT=kernel.")
 
 
 class RealSwitch:

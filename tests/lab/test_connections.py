@@ -13,6 +13,7 @@ from mininet_topos.machine import has_kernel_datapath
 from mininet_topos.observe import route_of
 from mininet_topos.traffic import ECHO_PORT, EchoConnection
 from tests.lab.networks import graph
+from tests.lab.real_switch import need_conntrack
 from tests.support.memory_network import packets
 
 HOSTS = {"client": "s1", "near": "s2", "far": "s3", "guest": "s1"}
@@ -42,6 +43,7 @@ RETRANSMITTED = struct.Struct("100xI")
 def started():
     network = graph(("s1", "s2", 1), ("s1", "s3", 4), ("s2", "s3", 4))
     with Lab(network, HOSTS, SETTINGS, switches_per_daemon=1) as lab:
+        need_conntrack(lab)
         lab.servers = {
             (host, port): lab.serve(host, port)
             for host in ("near", "far")

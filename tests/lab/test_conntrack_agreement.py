@@ -13,7 +13,7 @@ from controller.model.network import SERVICE_MAC
 from controller.packets.ethernet import IPV4
 from mininet_topos.lab import Lab, wait_for
 from tests.lab.networks import graph
-from tests.lab.real_switch import RealSwitch
+from tests.lab.real_switch import RealSwitch, need_conntrack
 from tests.scenarios import stage
 from tests.scenarios.stage import CLIENT, FAR, NEAR, SERVICE, WEB
 from tests.support.memory_network import packets
@@ -78,6 +78,7 @@ def lab():
     topology = graph(*((f"s{a}", f"s{b}", delay) for a, b, delay in LINKS))
     hosts = {f"h{n}": f"s{n}" for n in HOSTS.values()}
     with Lab(topology, hosts, controller=False, switches_per_daemon=1) as lab:
+        need_conntrack(lab)
         yield lab
 
 

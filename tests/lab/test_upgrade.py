@@ -5,6 +5,7 @@ import re
 
 from mininet_topos.lab import Lab, wait_for
 from mininet_topos.observe import route_of
+from tests.lab.real_switch import has_conntrack
 from tests.scenarios.stage import SERVICE
 from tests.support import manual
 from tests.upgrade import story
@@ -55,7 +56,7 @@ def test_an_upgrade_under_traffic_loses_no_packet_and_no_connection():
             assert len(answered) > 100
             assert sorted(map(int, answered)) == list(range(1, len(answered) + 1))
         assert "cookie=0x5d5d01" in lab.ofctl("s1", "dump-flows", "table=2,tcp,tp_src=20001")
-        assert "ct(commit" in lab.ofctl("s1", "dump-flows", "table=13")
+        assert ("ct(commit" in lab.ofctl("s1", "dump-flows")) == has_conntrack(lab)
         assert "Traceback" not in lab.controller.log
         assert lab.controller.metrics().total("pareto_sdn_openflow_errors_total") == 0
 

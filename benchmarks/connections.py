@@ -82,7 +82,7 @@ def flows(lab: Lab) -> int:
 
     before, now = -1, count()
     while now != before:
-        time.sleep(1)
+        time.sleep(0.5)
         before, now = now, count()
     return now
 

@@ -23,9 +23,9 @@ SERVICES = {
 FULL_DATAGRAM = 1472
 
 
-@pytest.fixture(scope="module")
-def lab():
-    settings = {"services": SERVICES, "install": {"linger": "500ms"}}
+@pytest.fixture(scope="module", params=["auto", False], ids=["conntrack", "plain"])
+def lab(request):
+    settings = {"services": SERVICES, "install": {"linger": "500ms", "conntrack": request.param}}
     with Lab(ring(6, delay=3), HOSTS, settings) as lab:
         for host in ("near", "far", "local"):
             lab.serve(host)
@@ -89,7 +89,7 @@ def test_full_size_tcp_udp_and_icmp_arrive_whole(lab, destination, server):
 
 
 def test_fragments_follow_their_datagram(lab):
-    """Not UDP to a service: Open vSwitch 3.1 in userspace spoils a fragment that it translates."""
+    """Not UDP to a service: in userspace, Open vSwitch 3.1 spoils what a flow translates."""
     assert lab.ping("client", WEB, size=4000).lost == 0
     assert flowing(lab, "client", "far", size=4000, rate=200).stop().lost == 0
 

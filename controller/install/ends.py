@@ -64,8 +64,11 @@ class Ends:
     def counts_arrivals(self) -> bool:
         return self._reconciler.is_confirmed(("arrivals", self.key))
 
-    def should_be_by_conntrack(self) -> bool:
-        return self._hosts.targets.switch_without_conntrack(self.key) is None
+    def should_be_by_conntrack(self, laid: LaidRoute | None = None) -> bool:
+        """A path may still lead to a target that a reload has taken out, on a switch without it."""
+        targets = self._hosts.targets
+        can_end = not laid or targets.takes_flows(laid.end)
+        return can_end and targets.switch_without_conntrack(self.key) is None
 
     def slots(self) -> list[Slot]:
         return self._reconciler.slots_of(("route", self.key)) + self.handover.slots()

@@ -166,7 +166,7 @@ class Mover:
     def _lay(self, route: Route, purpose: _Purpose, shunned: frozenset[int] = frozenset()) -> None:
         new, was = self._paths.lay(self.key.ingress, route, shunned), self.ends.by_conntrack
         new.is_ordinary = purpose == "earlier target"
-        by_conntrack = bool(was) if new.is_ordinary else self.ends.should_be_by_conntrack()
+        by_conntrack = bool(was) if new.is_ordinary else self.ends.should_be_by_conntrack(new)
         self._move = _Progress(new, purpose, shunned, by_conntrack, was)
         self.ends.expect((new.target, by_conntrack))
         slots = [*self._paths.slots(new.out, new.back), *self._hosts.delivery_slots(new.target)]
@@ -256,7 +256,7 @@ class Mover:
             return None
         is_whole = current.installed is current.planned
         fits_better = not is_whole and self._paths.fit(current.planned) != current.installed
-        if fits_better or self.ends.by_conntrack != self.ends.should_be_by_conntrack():
+        if fits_better or self.ends.by_conntrack != self.ends.should_be_by_conntrack(current):
             return current.planned, "same route"
         return None
 

@@ -4,8 +4,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import pytest
-
 from mininet_topos.machine import describe_machine
 
 
@@ -18,11 +16,11 @@ def demo(*arguments, **variables):
     return done
 
 
-@pytest.mark.parametrize(("name", "directions"), [("as3967", 294), ("as3967-r1", 1640)])
-def test_the_demo_passes_on_rocketfuel(data_dir, name, directions):
-    done = demo(name)
+def test_the_demo_passes_on_rocketfuel(data_dir):
+    """`make demo-all` has the larger maps, for which `.ci/run` has no time."""
+    done = demo("as3967")
     assert done.returncode == 0
-    assert f"all {directions} link directions are measured" in done.stdout
+    assert "all 294 link directions are measured" in done.stdout
     assert len(re.findall(r"^ +ok ", done.stdout, re.M)) == 7
 
 

@@ -45,10 +45,10 @@ def accept_all(server: socket.socket) -> None:
         server.accept()[0].close()
 
 
-def open_connections(lab: Lab, address: str, seconds: float) -> int:
-    """Keep `AT_ONCE` handshakes under way. Returns how many were completed."""
+def open_connections(lab: Lab, address: str, seconds: float) -> tuple[int, int]:
+    """Keep `AT_ONCE` handshakes under way. Returns how many were completed, and how many ended."""
     waiting: dict[socket.socket, float] = {}
-    completed, end = 0, time.monotonic() + seconds
+    completed, ended, end = 0, 0, time.monotonic() + seconds
     while (now := time.monotonic()) < end:
         while len(waiting) < AT_ONCE:
             tcp = lab.socket("client")
@@ -59,11 +59,12 @@ def open_connections(lab: Lab, address: str, seconds: float) -> int:
         _, ready, _ = select.select([], list(waiting), [], 0.01)
         completed += sum(not tcp.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR) for tcp in ready)
         for tcp in {*ready, *(tcp for tcp, at in waiting.items() if now > at + PATIENCE)}:
+            ended += 1
             del waiting[tcp]
             tcp.close()
     for tcp in waiting:
         tcp.close()
-    return completed
+    return completed, ended
 
 
 def packet_ins(lab: Lab) -> int:
@@ -126,16 +127,18 @@ def measure(conntrack: bool, seconds: int, runs: int) -> dict[str, float]:
             rates = [throughput(lab, host, seconds) for _ in range(runs)]
             figures[f"Mbit/s through {name}"] = statistics.median(rates)
 
-        def rate(address: str) -> float:
+        def storm(name: str, address: str) -> None:
             counts = [open_connections(lab, address, seconds) for _ in range(runs)]
-            return statistics.median(counts) / seconds
+            completed, ended = zip(*counts, strict=True)
+            figures[f"Connections a second{name}"] = statistics.median(completed) / seconds
+            figures[f"Failed or late{name}, %"] = 100 * (1 - sum(completed) / sum(ended))
 
         before = flows(lab), packet_ins(lab)
-        figures["Connections a second"] = rate(FIRST)
-        figures["The same, to a target's second service"] = rate(SECOND)
+        storm("", FIRST)
+        storm(", to a second service", SECOND)
         lab.configure({"drain": {"targets": [NEAR]}})
         wait_for(lambda: lab.who_answers("client", FIRST) == "far")
-        figures["The same, after a move to another target"] = rate(FIRST)
+        storm(", after a move", FIRST)
         figures["Packet-ins for all those connections"] = packet_ins(lab) - before[1]
         figures["Flows that they and the move add"] = flows(lab) - before[0]
     return figures

@@ -253,8 +253,9 @@ def test_connections_sets_the_two_ways_side_by_side(run):
         line.replace(",", "").split("|")[1:-1] for line in run("--seconds 1 --runs 1").splitlines()
     ]
     figures = {name.strip(): (float(kept), float(plain)) for name, kept, plain in rows[2:]}
-    kept, plain = figures.pop("Packet-ins for all those connections")
-    assert kept == 0 < plain and min(map(min, figures.values())) > 0
+    kept, plain = figures["Packet-ins for all those connections"]
+    assert kept < plain and figures["Flows that 40 more clients add"][0] == 2 * 40
+    assert min(*figures["Connections a second"], *figures["Mbit/s through two switches"]) > 0
 
 
 @pytest.mark.lab

@@ -2,8 +2,8 @@
 
 A switch says nothing when its conntrack table is full, and the two datapaths differ in what they
 then do. So each switch with traffic is tested: the controller commits a ping of its own, which
-comes back only if there was room. An echo reply follows it the same way and needs no room, so a
-slow channel is not taken for a full table.
+comes back only if there was room. An ICMP error follows it the same way, so that a slow channel is
+not taken for a full table. Linux drops any other new packet when it has no room.
 
 The plain way has limits of its own, and cannot do all that a configuration may ask.
 """
@@ -23,7 +23,7 @@ from controller.install.pipeline.services import MOST_PLAIN_PORTS, fits_plain
 from controller.model.network import CONTROLLER_MAC
 from controller.model.routes import Report, RouteKey
 from controller.openflow.messages import Outgoing, PacketOut
-from controller.packets.ipv4 import ECHO_REPLY, ECHO_REQUEST, ICMP, Ipv4, ipv4_frame
+from controller.packets.ipv4 import ECHO_REQUEST, ICMP, UNREACHABLE, Ipv4, ipv4_frame
 from controller.view import ConnectionNotice
 
 #: A table is full while this many of the last tests have failed.
@@ -44,7 +44,7 @@ _PLAIN_CAUSES: dict[ConnectionNotice, str] = {
 
 @dataclass
 class _Room:
-    #: The address that the open test came from, and the kinds of its pings that have come back.
+    #: The address that the open test came from, and the ICMP types that have come back.
     tester: str = ""
     sent_at: float = -math.inf
     returned: set[int | None] = field(default_factory=set)
@@ -68,7 +68,7 @@ class ConnectionWatch:
         room = self._rooms[switch]
         if now < room.sent_at + config.probing.stats_period / 2:
             return []
-        if ECHO_REPLY in room.returned:
+        if UNREACHABLE in room.returned:
             room.failures.append(ECHO_REQUEST not in room.returned)
         if (sum(room.failures) >= _FAILED) != (switch in self._full):
             self._full ^= {switch}
@@ -81,7 +81,7 @@ class ConnectionWatch:
         # Each test must be a new connection, also to a switch that shares its table with another.
         room.tester, room.sent_at = str(_TESTERS + int(now * 100) % 2**24), now
         ends = CONTROLLER_MAC, CONTROLLER_MAC, room.tester, _TESTED
-        pings = (Ipv4(*ends, ICMP, icmp_type=kind) for kind in (ECHO_REQUEST, ECHO_REPLY))
+        pings = (Ipv4(*ends, ICMP, icmp_type=kind) for kind in (ECHO_REQUEST, UNREACHABLE))
         return [
             (switch, PacketOut(ipv4_frame(p, hash(switch) % 65521 << 16), (TEST_ROOM,)))
             for p in pings

@@ -11,7 +11,7 @@ from controller.packets.ethernet import Malformed, mac_bytes, mac_text
 NO_ADDRESS, BROADCAST_ADDRESS = "0.0.0.0", "255.255.255.255"
 ARP_REQUEST, ARP_REPLY = 1, 2
 ICMP, TCP, UDP = 1, 6, 17
-ECHO_REPLY, ECHO_REQUEST = 0, 8
+ECHO_REPLY, UNREACHABLE, ECHO_REQUEST = 0, 3, 8
 SYN, RST, ACK = 0x02, 0x04, 0x10
 
 _ARP = struct.Struct("!6sH6s4s6s4s")

@@ -82,8 +82,8 @@ class Connections:
 
     def _track_error(self, action, packet):
         """An error travels against the packet that it quotes."""
-        quoted = packets.quoted(packet)
-        header = _reverse(_header(quoted))
+        quoted = packets.quoted(packet) if packet["payload"][4:] else None
+        header = quoted and _reverse(_header(quoted))
         found = self._find(action.zone, header)
         if not found:
             return packet.but(**UNTRACKED | {"ct_state": CT_TRACKED | CT_INVALID})

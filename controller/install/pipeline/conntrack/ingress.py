@@ -40,7 +40,7 @@ from controller.install.pipeline.services import (
 from controller.model.network import CONTROLLER_MAC, SERVICE_MAC
 from controller.openflow import rules
 from controller.openflow.rules import CONTROLLER, Action, Flow, match
-from controller.packets.ipv4 import ACK, ECHO_REPLY, ICMP, SYN, TCP
+from controller.packets.ipv4 import ACK, ICMP, SYN, TCP, UNREACHABLE
 
 OPENS = {"ip_proto": TCP, "tcp_flags": (SYN, SYN | ACK)}
 IS_FRAGMENT = {"ip_frag": (rules.FRAGMENT, rules.FRAGMENT)}
@@ -48,7 +48,7 @@ _IS_LATER_FRAGMENT = {"ip_frag": rules.FRAGMENT | rules.LATER_FRAGMENT}
 _IS_VALID = {"ct_state": (rules.CT_TRACKED, rules.CT_TRACKED | rules.CT_INVALID)}
 _IS_ERROR = {"ct_state": (rules.CT_TRACKED | rules.CT_RELATED,) * 2}
 _FIRST_COPY = CONTROLLER_MAC
-#: For the controller's own pings. A request comes back if there is room for it, and a reply always.
+#: For the controller's own packets. A ping comes back if there is room for it, an error always.
 TEST_ROOM = ct(INGRESS_ZONE, COUNT, mark=KNOWN)
 
 BASE = (
@@ -80,7 +80,7 @@ BASE = (
     ),
     *(
         flow(FlowKind.ROOM, ip(eth_src=CONTROLLER_MAC, **fields), Action("output", CONTROLLER))
-        for fields in ({"ct_mark": KNOWN}, {"ip_proto": ICMP, "icmpv4_type": ECHO_REPLY})
+        for fields in ({"ct_mark": KNOWN}, {"ip_proto": ICMP, "icmpv4_type": UNREACHABLE})
     ),
 )
 

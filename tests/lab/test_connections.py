@@ -59,7 +59,7 @@ def started():
 def lab(started):
     """With `web` and `stay` at the near target."""
     lab = started
-    lab.configure({"drain": {"targets": [FAR]}})
+    lab.configure({"drain": {"targets": [FAR]}, "install": {"conntrack": "auto"}})
     await_target(lab, NEAR)
     lab.configure({"drain": None})
     with contextlib.ExitStack() as lab.closing:
@@ -289,7 +289,11 @@ def test_an_audit_finds_nothing_to_resend_and_the_plain_way_takes_over_without_l
         return any("ct(" in lab.ofctl(switch, "dump-flows") for switch in lab.switches)
 
     wait_for(sends_no_rule_for_two_audits, 20)
-    connections = [lab.connect("client", address) for address in (WEB, ANY, NEAR)]
+    # From ports that nothing else has used: the plain way cannot go on with one that NAT changed.
+    connections = [
+        EchoConnection(open_socket(lab, socket.SOCK_STREAM, port), address, ECHO_PORT, 10)
+        for port, address in ((21_000, WEB), (21_010, ANY), (21_020, NEAR))
+    ]
     streams = [lab.stream("client", address, rate=100) for address in (WEB, ANY, NEAR)]
     for setting, expected in ((False, False), ("auto", True)):
         lab.configure({"install": {"conntrack": setting}})

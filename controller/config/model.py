@@ -34,6 +34,7 @@ from controller.config.values import (
 from controller.errors import InputError
 from controller.model.criteria import OwnCriterion
 from controller.model.network import Link, LinkName
+from controller.model.routes import RouteKey
 from controller.text import files
 from controller.text.units import parse_integer
 from controller.text.wording import quote
@@ -269,6 +270,9 @@ class Config:
             return self._names[switch]
         # Names may be numbers, and two switches must never be shown alike.
         return hex(switch) if str(switch) in self.switches else str(switch)
+
+    def route_name(self, route: RouteKey) -> str:
+        return f"{route.service} at {self.switch_name(route.ingress)}"
 
     def link_name(self, link: Link | LinkName) -> str:
         ends = link if isinstance(link, Link) else ((link.a, link.a_port), (link.b, link.b_port))

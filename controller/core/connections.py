@@ -124,7 +124,7 @@ class ConnectionWatch:
         if self._installer.replies.is_full:
             found["connections_full"][_PLAIN_CAUSES["connections_full"]] = None
         for key, why in self._failed_at:
-            found[why][f"{_name(key, config)}: {_PLAIN_CAUSES[why]}"] = None
+            found[why][f"{config.route_name(key)}: {_PLAIN_CAUSES[why]}"] = None
         for key, mover in self._installer.movers.items():
             if mover.ends.by_conntrack is False:
                 for what in self._refused(mover):
@@ -169,7 +169,3 @@ class ConnectionWatch:
 
 def _is_full(switch: int, config: Config) -> str:
     return f"the conntrack table of switch {config.switch_name(switch)} is full"
-
-
-def _name(key: RouteKey, config: Config) -> str:
-    return f"{key.service} at {config.switch_name(key.ingress)}"

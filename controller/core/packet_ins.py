@@ -224,7 +224,7 @@ class PacketIns:
         if not service or (service.ingresses is not None and switch not in service.ingresses):
             return None
         key = RouteKey(service.name, switch)
-        is_plain = hosts.targets.switch_without_conntrack(key) is not None
+        is_plain = not hosts.targets.has_conntrack(key)
         if any(
             header.src in services.targets[each.name] for each in services.by_address[header.dst]
         ):

@@ -191,7 +191,7 @@ class Rounds:
     def _record(
         self, now: float, kind: EventKind, detail: str, key: RouteKey, reason: str | None = None
     ) -> Event:
-        subject = f"{key.service} at {self._config.switch_name(key.ingress)}"
+        subject = self._config.route_name(key)
         return self._journal.record(now, kind, detail, key, reason, subject)
 
     def _wanted_keys(self, unadopted: Set[int]) -> frozenset[RouteKey]:

@@ -68,7 +68,7 @@ class Ends:
         """A path may still lead to a target that a reload has taken out, on a switch without it."""
         targets = self._hosts.targets
         can_end = not laid or targets.takes_flows(laid.end)
-        return can_end and targets.switch_without_conntrack(self.key) is None
+        return can_end and targets.has_conntrack(self.key)
 
     def slots(self) -> list[Slot]:
         return self._reconciler.slots_of(("route", self.key)) + self.handover.slots()

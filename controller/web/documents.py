@@ -4,11 +4,11 @@ import math
 import time
 from collections.abc import Callable, Mapping, Sequence
 from datetime import UTC, datetime
-from functools import cache, partial
+from functools import cache
 from typing import Any, TypeVar, get_args
 
 from controller import __version__
-from controller.config.model import Config, LinkRow, Policy
+from controller.config.model import LinkRow, Policy
 from controller.model.criteria import BUILT_IN_CRITERIA
 from controller.model.network import Host, Link, LinkName, Path, Port
 from controller.model.routes import RouteKey
@@ -351,7 +351,7 @@ def _loss_notices(view: View) -> Work[list[Document]]:
     lately = [port for port, each in view.metered.items() if view.now - each.at < _METERED_LATELY]
 
     def with_share(each: tuple[RouteKey, float]) -> str:
-        return f"{_route_name(each[0], config)} ({format_value('loss', each[1])})"
+        return f"{config.route_name(each[0])} ({format_value('loss', each[1])})"
 
     def with_cause(link: Link) -> str:
         return f"{config.link_name(link)} {why_lossy(links[link], config)}"
@@ -365,10 +365,6 @@ def _loss_notices(view: View) -> Work[list[Document]]:
         _notice("lossy_link", lossy, with_cause),
         _notice("metered_port", lately, with_count),
     ]
-
-
-def _route_name(key: RouteKey, config: Config) -> str:
-    return f"{key.service} at {config.switch_name(key.ingress)}"
 
 
 def _input_notices(view: View) -> Work[list[Document]]:
@@ -396,7 +392,6 @@ def _input_notices(view: View) -> Work[list[Document]]:
 
 def _route_notices(view: View) -> Work[list[Document]]:
     config, unprotected, approximate = view.config, [], []
-    describe = partial(_route_name, config=config)
     for key, route in view.routes.items():
         if key.service in config.services:
             if config.install.failover and inventory.unprotected_links(route):
@@ -405,8 +400,8 @@ def _route_notices(view: View) -> Work[list[Document]]:
                 approximate.append(key)
         yield
     return [
-        _notice("unprotected_route", unprotected, describe),
-        _notice("approximate_front", approximate, describe),
+        _notice("unprotected_route", unprotected, config.route_name),
+        _notice("approximate_front", approximate, config.route_name),
     ]
 
 

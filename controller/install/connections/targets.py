@@ -42,19 +42,17 @@ class TargetRules:
         self._uses: Counter[Use] = Counter()
         self._free_zones = Numbers(TARGET_ZONES)
         self._zones: dict[str, int] = {}
-        self._plain_switch: dict[str, int | None] = {}
+        self._all_have_it: dict[str, bool] = {}
         self._later_guesses: dict[str, list[Flow]] = {}
         self._guesses_due: Agenda[str] = Agenda()
 
-    def switch_without_conntrack(self, key: RouteKey) -> int | None:
-        """One that makes a route go the plain way, if any does."""
-        if not self._support.has(key.ingress):
-            return key.ingress
-        if key.service not in self._plain_switch:
-            found = map(self._switch_of.get, sorted(self._services.targets[key.service]))
-            plain = (each for each in found if each is not None and not self._support.has(each))
-            self._plain_switch[key.service] = next(plain, None)
-        return self._plain_switch[key.service]
+    def has_conntrack(self, key: RouteKey) -> bool:
+        """Whether a route's ingress has it, and the switch of each target that has been found."""
+        if key.service not in self._all_have_it:
+            found = map(self._switch_of.get, self._services.targets[key.service])
+            switches = (each for each in found if each is not None)
+            self._all_have_it[key.service] = all(map(self._support.has, switches))
+        return self._support.has(key.ingress) and self._all_have_it[key.service]
 
     def is_target(self, address: str) -> bool:
         return address in self._switch_of
@@ -99,7 +97,7 @@ class TargetRules:
     def use_services(self, services: Services) -> None:
         """Call this also when it has changed which switches have conntrack."""
         before, self._services = self._services, services
-        self._plain_switch.clear()
+        self._all_have_it.clear()
         wanted = {use.target for use in self._uses}.union(*services.targets.values())
         for address in wanted.union(*before.targets.values()):
             self._serve(address)
@@ -140,7 +138,7 @@ class TargetRules:
         ]
         if served and self._switch_of.get(address) != switch:
             self._switch_of[address] = switch
-            self._plain_switch.clear()
+            self._all_have_it.clear()
         in_use = {self._support.has(switch)}.union(*ways.values())
         # What an earlier run left for the plain way, and nobody needs, goes with its other strays.
         if False in in_use or self.replies.serves(address):

@@ -25,7 +25,8 @@ from controller.telemetry.telemetry import Telemetry
 from controller.timing import TokenBucket
 
 _HOLD_FOR = 5.0
-_MOST_HELD, _MOST_HELD_PER_PORT = 1024, 128
+_MOST_HELD, _MOST_HELD_PER_PORT = 1024, 256
+_CROWDED = 64
 # So few can be tried again after every tick and confirmation.
 _FEW = 16
 # A packet may pass the controller several times, but one whose rule has vanished must stop.
@@ -264,7 +265,10 @@ class PacketIns:
             return None
         if target.port.switch != packet.port.switch:
             return []
-        if not self._installer.replies.track(now, target, _connection(header), header.eth_src):
+        # TCP sends no more until it is answered. A fast stream would lose more here than there.
+        can_wait = header.protocol == ipv4.UDP and self._held_at[packet.port] < _CROWDED
+        connection = _connection(header)
+        if not self._installer.replies.track(now, target, connection, header.eth_src, can_wait):
             return None
         return [(target.port.switch, PacketOut(packet.frame, hand_to(target)))]
 

@@ -344,5 +344,5 @@ class Installer:
             if isinstance(found, Route):
                 self.place(key, found, urgent=True)
         self.hosts.adopt(flows)
-        self.replies.adopt(now, flows, self.hosts.by_address)
+        self.replies.adopt(flows, self.hosts.by_address)
         self.direct.adopt(now, switch, flows)

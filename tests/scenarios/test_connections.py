@@ -362,3 +362,25 @@ def test_a_full_table_in_the_controller_degrades_only_the_routes_that_need_it():
     assert [new_connection_reaches(bed, TWIN.address) for _ in range(6)] == [NEAR] * 5 + [None]
     assert notices(bed)["connections_full"] == ["limits.connections is reached"]
     assert (standing(bed)[0], standing(bed, "twin")[0]) == ("met", "degraded")
+
+
+def test_no_datagram_of_a_tracked_stream_arrives_before_the_switchs_cache_can_follow():
+    """Its reply could be taken for the owner's. A cache is given 30 ms."""
+    bed = plain(stage.with_services(WEB, TWIN))
+    assert bed.ping(CLIENT, TWIN.address) == NEAR
+    stream = bed.stream(bed.hosts[CLIENT].udp(TWIN.address, 53), 0.3, interval=0.002)
+    stage.until_sent_to(bed, 4)
+    bed.run(0.029)
+    assert not stream.answers
+    bed.run(1)
+    passed = bed.view().packet_ins["connection"]
+    assert bed.ask(stream.send()) == NEAR
+    assert (stream.lost, bed.view().packet_ins["connection"]) == (0, passed)
+
+
+def test_a_tracked_stream_that_is_too_fast_to_wait_loses_nothing():
+    bed = plain(stage.with_services(WEB, TWIN))
+    assert bed.ping(CLIENT, TWIN.address) == NEAR
+    stream = bed.stream(bed.hosts[CLIENT].udp(TWIN.address, 53), 0.1, interval=0.0001)
+    bed.run(1)
+    assert (stream.sent, stream.lost) == (1001, 0)

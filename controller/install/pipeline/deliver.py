@@ -84,14 +84,17 @@ def read_target_flows(flows: Iterable[Flow], target: Host) -> list[Flow]:
 
 
 def tracked(target: Host, connection: FiveTuple, eth_src: str) -> list[Flow]:
-    """For a connection whose requests come from `eth_src`: a service's tag, or a host."""
+    """For a connection whose requests come from `eth_src`: a service's tag, or a host.
+
+    The flow for its replies is the first, and the one that passes its requests the last.
+    """
     requests, replies = connection.fields(), connection.reverse.fields()
     service = number_in(eth_src) if eth_src.startswith(TAG_PREFIX) else None
     return [
         flow(FlowKind.TRACKED_REPLY, ip(**replies), goto=ROUTE, metadata=service),
-        flow(FlowKind.TRACKED_REQUEST, ip(eth_src=eth_src, **requests), *hand_to(target)),
         # The client may use the same port again, for another service.
         flow(FlowKind.REUSED_PORT, ip(**requests), goto=PUNT),
+        flow(FlowKind.TRACKED_REQUEST, ip(eth_src=eth_src, **requests), *hand_to(target)),
     ]
 
 

@@ -87,24 +87,32 @@ class Replies:
         for connection in [c for c in self._tracked.get(switch, ()) if c.dst == host.address]:
             self._untrack(switch, connection)
 
-    def track(self, now: float, target: Host, connection: FiveTuple, eth_src: str) -> bool:
-        """Whether the flows for a connection to a target are in force in its switch yet."""
-        tracked = self._tracked.setdefault(target.port.switch, {})
-        if tracked.get(connection) != eth_src:
-            if self.is_full and connection not in tracked:
-                return False
-            tracked[connection] = eth_src
-            flows = deliver.tracked(target, connection, eth_src)
-            self._reconciler.own_at(("tracked", connection), target.port.switch, flows)
-        if not self._reconciler.is_confirmed(("tracked", connection)):
-            self._confirmed_at.pop(connection, None)
-            return False
-        return now >= self._confirmed_at.setdefault(connection, now) + _CACHE_LAG
+    def track(
+        self, now: float, target: Host, connection: FiveTuple, eth_src: str, can_wait: bool
+    ) -> bool:
+        """Whether the target's switch can tell the replies of a connection yet.
 
-    def adopt(self, now: float, flows: Iterable[Flow], hosts: Mapping[str, Host]) -> None:
+        Until then its requests are kept from passing by themselves, if they `can_wait`.
+        """
+        switch = target.port.switch
+        flows = deliver.tracked(target, connection, eth_src)
+        is_new = self._tracked.get(switch, {}).get(connection) != eth_src
+        if is_new and not self._own_tracked(switch, connection, eth_src, flows[:-1]):
+            return False
+        if self._reconciler[switch].is_confirmed(flows[0].key):
+            is_ready = now >= self._confirmed_at.setdefault(connection, now) + _CACHE_LAG
+        else:
+            is_ready = False
+            self._confirmed_at.pop(connection, None)
+        if is_ready or not can_wait:
+            self._own_tracked(switch, connection, eth_src, flows)
+        return is_ready
+
+    def adopt(self, flows: Iterable[Flow], hosts: Mapping[str, Host]) -> None:
         for connection, eth_src in deliver.read_tracked(flows):
             if target := hosts.get(connection.dst):
-                self.track(now, target, connection, eth_src)
+                found = deliver.tracked(target, connection, eth_src)
+                self._own_tracked(target.port.switch, connection, eth_src, found)
 
     def expire(self, now: float, switch: int) -> None:
         for connection in list(self._tracked.get(switch, ())):
@@ -130,6 +138,17 @@ class Replies:
     def _own(self, address: str, switch: int, flows: list[Flow]) -> list[Slot]:
         self._flows[address] = flows
         return self._reconciler.own_at(("target", address), switch, flows)
+
+    def _own_tracked(
+        self, switch: int, connection: FiveTuple, eth_src: str, flows: list[Flow]
+    ) -> bool:
+        """Returns whether there was room."""
+        tracked = self._tracked.setdefault(switch, {})
+        if connection not in tracked and self.is_full:
+            return False
+        tracked[connection] = eth_src
+        self._reconciler.own_at(("tracked", connection), switch, flows)
+        return True
 
     def _untrack(self, switch: int, connection: FiveTuple) -> None:
         del self._tracked[switch][connection]

@@ -121,12 +121,12 @@ class ConnectionWatch:
         found: defaultdict[ConnectionNotice, dict[str, None]] = defaultdict(dict)
         for switch in sorted(self._full):
             found["connections_full"][_is_full(switch, config)] = None
-        if self._installer.replies.is_full:
-            found["connections_full"][_PLAIN_CAUSES["connections_full"]] = None
         for key, why in self._failed_at:
             found[why][f"{config.route_name(key)}: {_PLAIN_CAUSES[why]}"] = None
         for key, mover in self._installer.movers.items():
             if mover.ends.by_conntrack is False:
+                if self._installer.replies.is_full:
+                    found["connections_full"][_PLAIN_CAUSES["connections_full"]] = None
                 for what in self._refused(mover):
                     found["needs_conntrack"][f"{key.service}: {what}"] = None
         if config.install.conntrack:

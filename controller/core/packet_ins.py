@@ -26,6 +26,7 @@ from controller.timing import TokenBucket
 
 _HOLD_FOR = 5.0
 _MOST_HELD, _MOST_HELD_PER_PORT = 1024, 256
+# From so many at one port, a stream is let pass, or it would use up its meter's burst.
 _CROWDED = 64
 # So few can be tried again after every tick and confirmation.
 _FEW = 16
@@ -265,7 +266,7 @@ class PacketIns:
             return None
         if target.port.switch != packet.port.switch:
             return []
-        # TCP sends no more until it is answered. A fast stream would lose more here than there.
+        # TCP sends no more until it is answered, so it has nothing to wait with.
         can_wait = header.protocol == ipv4.UDP and self._held_at[packet.port] < _CROWDED
         connection = _connection(header)
         if not self._installer.replies.track(now, target, connection, header.eth_src, can_wait):

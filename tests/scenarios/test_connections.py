@@ -216,6 +216,11 @@ def test_a_full_table_degrades_the_routes_that_end_there_until_it_has_room():
     assert notices(bed) == {} and connection.lost <= 1
 
 
+def test_the_controllers_own_limit_is_nothing_to_routes_with_conntrack():
+    bed = stage.start(config=replace(stage.CONFIG, limits=Limits(connections=0)))
+    assert (new_connection_reaches(bed), notices(bed)) == (NEAR, {})
+
+
 def test_a_slow_channel_is_not_taken_for_a_full_table():
     bed = stage.start()
     bed.stream(connected(bed), 30, interval=0.1)

@@ -11,6 +11,7 @@ The plain way has limits of its own, and cannot do all that a configuration may 
 import logging
 import math
 from collections import defaultdict, deque
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from ipaddress import IPv4Address
 
@@ -50,12 +51,15 @@ class _Room:
     returned: set[int | None] = field(default_factory=set)
     failures: deque[bool] = field(default_factory=lambda: deque(maxlen=_TESTS))
 
+    @property
+    def is_full(self) -> bool:
+        return sum(self.failures) >= _FAILED
+
 
 class ConnectionWatch:
     def __init__(self, installer: Installer, journal: Journal) -> None:
         self._installer, self._journal = installer, journal
         self._rooms: defaultdict[int, _Room] = defaultdict(_Room)
-        self._full: set[int] = set()
         self._failed_at: dict[tuple[RouteKey, ConnectionNotice], float] = {}
 
     # Room in the switches
@@ -68,11 +72,11 @@ class ConnectionWatch:
         room = self._rooms[switch]
         if now < room.sent_at + config.probing.stats_period / 2:
             return []
+        was_full = room.is_full
         if UNREACHABLE in room.returned:
             room.failures.append(ECHO_REQUEST not in room.returned)
-        if (sum(room.failures) >= _FAILED) != (switch in self._full):
-            self._full ^= {switch}
-            how = "is full" if switch in self._full else "has room again"
+        if room.is_full != was_full:
+            how = "is full" if room.is_full else "has room again"
             detail = f"the conntrack table of switch {config.switch_name(switch)} {how}"
             self._journal.record(now, "switch", detail, level=logging.WARNING)
         room.returned = set()
@@ -93,7 +97,9 @@ class ConnectionWatch:
 
     def switch_left(self, switch: int) -> None:
         self._rooms.pop(switch, None)
-        self._full.discard(switch)
+
+    def _full(self, switches: Iterable[int]) -> list[int]:
+        return [each for each in switches if each in self._rooms and self._rooms[each].is_full]
 
     # The plain way
 
@@ -119,7 +125,7 @@ class ConnectionWatch:
 
     def notices(self, config: Config) -> dict[ConnectionNotice, list[str]]:
         found: defaultdict[ConnectionNotice, dict[str, None]] = defaultdict(dict)
-        for switch in sorted(self._full):
+        for switch in sorted(self._full(self._rooms)):
             found["connections_full"][_is_full(switch, config)] = None
         for key, why in self._failed_at:
             found[why][f"{config.route_name(key)}: {_PLAIN_CAUSES[why]}"] = None
@@ -139,8 +145,7 @@ class ConnectionWatch:
         key, laid, ends = mover.key, mover.in_force, mover.ends
         causes = [cause for why, cause in _PLAIN_CAUSES.items() if (key, why) in self._failed_at]
         if laid and ends.by_conntrack:
-            full = (switch for switch in (key.ingress, laid.end) if switch in self._full)
-            causes += [_is_full(switch, config) for switch in full]
+            causes += [_is_full(switch, config) for switch in self._full((key.ingress, laid.end))]
         elif laid:
             replies, tag = self._installer.replies, self._installer.hosts.services.tags[key.service]
             if replies.is_full and not replies.owns(laid.target, ends.service, tag):

@@ -119,6 +119,5 @@ def _read_by_service(
 ) -> Iterator[tuple[Service, dict[str, Any]]]:
     """Leaves out the flows of services that are no longer configured."""
     for each in read(flows, kind, "ipv4_dst", *needed):
-        port = each.get("tcp_dst", each.get("udp_dst", 0))
-        if service := services.find(each["ipv4_dst"], each.get("ip_proto", 0), port):
+        if service := services.of_flow(each):
             yield service, each

@@ -87,6 +87,11 @@ class Services:
                 return service
         return None
 
+    def of_flow(self, fields: Fields) -> Service | None:
+        """The service that takes the packets which a flow matches."""
+        port = fields.get("tcp_dst") or fields.get("udp_dst") or 0
+        return self.find(fields["ipv4_dst"], fields.get("ip_proto", 0), port)
+
     def successor(self, old: Service) -> Service | None:
         """The service that now takes the traffic of one from an earlier configuration."""
         return self.find(old.address, PROTOCOLS.get(old.protocol or "", 0), old.port or 0)

@@ -21,7 +21,7 @@ from controller.install.pipeline.services import plain_matches
 from controller.install.reconciler import Reconciler
 from controller.install.switch_rules import Slot, SwitchRules
 from controller.model.network import Host
-from controller.openflow.rules import Flow
+from controller.openflow.rules import Flow, Key
 
 # Open vSwitch confirms a flow before it has revised its cache, and tells nobody when it has. Until
 # then a nearby target's reply would be taken for another service's.
@@ -37,14 +37,22 @@ class _Transition:
     confirmed_at: float | None = None
 
 
+@dataclass
+class _Tracked:
+    #: The source MAC of the connection's requests, and whether they have a flow to pass by.
+    eth_src: str
+    passes: bool
+    reply_flow: Key
+    confirmed_at: float | None = None
+
+
 class Replies:
     def __init__(self, reconciler: Reconciler, limits: Limits) -> None:
         self._reconciler, self.limits = reconciler, limits
         self._flows: dict[str, list[Flow]] = {}
         self._transitions: dict[str, _Transition] = {}
-        #: By switch: the source MAC of each tracked connection's requests.
-        self._tracked: dict[int, dict[FiveTuple, str]] = {}
-        self._confirmed_at: dict[FiveTuple, float] = {}
+        #: By switch.
+        self._tracked: dict[int, dict[FiveTuple, _Tracked]] = {}
 
     def slots(self, address: str) -> list[Slot]:
         """Once these are confirmed, the target can serve each of its services."""
@@ -95,24 +103,26 @@ class Replies:
         Until then its requests are kept from passing by themselves, if they `can_wait`.
         """
         switch = target.port.switch
-        flows = deliver.tracked(target, connection, eth_src)
-        is_new = self._tracked.get(switch, {}).get(connection) != eth_src
-        if is_new and not self._own_tracked(switch, connection, eth_src, flows[:-1]):
+        tracked = self._tracked.get(switch, {}).get(connection)
+        if not tracked or tracked.eth_src != eth_src:
+            tracked = self._own_tracked(target, connection, eth_src, passes=not can_wait)
+        if not tracked:
             return False
-        if self._reconciler[switch].is_confirmed(flows[0].key):
-            is_ready = now >= self._confirmed_at.setdefault(connection, now) + _CACHE_LAG
-        else:
-            is_ready = False
-            self._confirmed_at.pop(connection, None)
-        if is_ready or not can_wait:
-            self._own_tracked(switch, connection, eth_src, flows)
+        if not self._reconciler[switch].is_confirmed(tracked.reply_flow):
+            tracked.confirmed_at = None
+        elif tracked.confirmed_at is None:
+            tracked.confirmed_at = now
+        is_ready = tracked.confirmed_at is not None and now >= tracked.confirmed_at + _CACHE_LAG
+        if not tracked.passes and (is_ready or not can_wait):
+            tracked.passes = True
+            flows = deliver.tracked(target, connection, eth_src)
+            self._reconciler.own_at(("tracked", connection), switch, flows)
         return is_ready
 
     def adopt(self, flows: Iterable[Flow], hosts: Mapping[str, Host]) -> None:
         for connection, eth_src in deliver.read_tracked(flows):
             if target := hosts.get(connection.dst):
-                found = deliver.tracked(target, connection, eth_src)
-                self._own_tracked(target.port.switch, connection, eth_src, found)
+                self._own_tracked(target, connection, eth_src, passes=True)
 
     def expire(self, now: float, switch: int) -> None:
         for connection in list(self._tracked.get(switch, ())):
@@ -140,19 +150,20 @@ class Replies:
         return self._reconciler.own_at(("target", address), switch, flows)
 
     def _own_tracked(
-        self, switch: int, connection: FiveTuple, eth_src: str, flows: list[Flow]
-    ) -> bool:
-        """Returns whether there was room."""
-        tracked = self._tracked.setdefault(switch, {})
-        if connection not in tracked and self.is_full:
-            return False
-        tracked[connection] = eth_src
-        self._reconciler.own_at(("tracked", connection), switch, flows)
-        return True
+        self, target: Host, connection: FiveTuple, eth_src: str, passes: bool
+    ) -> _Tracked | None:
+        """None if there is no room."""
+        switch = target.port.switch
+        at_switch = self._tracked.setdefault(switch, {})
+        if connection not in at_switch and self.is_full:
+            return None
+        flows = deliver.tracked(target, connection, eth_src)
+        self._reconciler.own_at(("tracked", connection), switch, flows if passes else flows[:-1])
+        at_switch[connection] = _Tracked(eth_src, passes, flows[0].key)
+        return at_switch[connection]
 
     def _untrack(self, switch: int, connection: FiveTuple) -> None:
         del self._tracked[switch][connection]
-        self._confirmed_at.pop(connection, None)
         self._reconciler.own(("tracked", connection))
 
 

@@ -173,10 +173,6 @@ def _read_entries(flows: Iterable[Flow], services: Services) -> Iterator[tuple[i
     for each in read(flows, FlowKind.LOOK_UP, "ipv4_dst", "set_reg0"):
         service = services.by_name.get(services.by_tag.get(each["set_reg0"], ""))
         if not service or service.address != each["ipv4_dst"]:
-            port = each.get("tcp_dst", each.get("udp_dst", 0))
-            is_ping = each.get("ip_proto") == ICMP
-            service = (
-                None if is_ping else services.find(each["ipv4_dst"], each.get("ip_proto", 0), port)
-            )
+            service = None if each.get("ip_proto") == ICMP else services.of_flow(each)
         if service:
             yield each["set_reg0"], service.name

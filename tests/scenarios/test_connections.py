@@ -216,6 +216,19 @@ def test_a_full_table_degrades_the_routes_that_end_there_until_it_has_room():
     assert notices(bed) == {} and connection.lost <= 1
 
 
+@pytest.mark.parametrize("ports", [(8003, 8003), (8000, 8007)], ids=["one port", "a range"])
+def test_a_service_renamed_while_the_controller_is_down_keeps_its_earlier_target(ports):
+    service = with_ports(ports)
+    bed = stage.start(config=stage.with_services(service))
+    connection = connected(bed, port=8003)
+    bed.reload(replace(bed.config, drain=DRAINED))
+    assert new_connection_reaches(bed.settle(), port=8003) == FAR
+    bed.kill()
+    bed.reload(replace(bed.config, services={"renamed": replace(service, name="renamed")}))
+    bed.start()
+    assert bed.settle().ask(connection.send()) == NEAR
+
+
 def test_the_controllers_own_limit_is_nothing_to_routes_with_conntrack():
     bed = stage.start(config=replace(stage.CONFIG, limits=Limits(connections=0)))
     assert (new_connection_reaches(bed), notices(bed)) == (NEAR, {})

@@ -165,11 +165,13 @@ def is_kind(flow: Flow, *kinds: FlowKind) -> bool:
 def read(flows: Iterable[Flow], kind: FlowKind, *needed: str) -> Iterator[dict[str, Any]]:
     """Each flow of a kind: what it matches, what it sets (as `set_NAME`), and its `priority`.
 
-    One that lacks a needed value has been edited. It is passed over, and later removed.
+    A masked field's value is `masked_NAME`. A flow that lacks a needed value has been edited. It is
+    passed over, and later removed.
     """
     for each in flows:
         if each.cookie == kind.cookie and each.table == kind.table:
             found: dict[str, Any] = {n: v for n, v in each.match if not isinstance(v, tuple)}
+            found.update((f"masked_{n}", v[0]) for n, v in each.match if isinstance(v, tuple))
             found.update((f"set_{name}", value) for name, value in each.actions)
             found.update(priority=each.priority, set_metadata=each.metadata)
             if all(found.get(name) is not None for name in needed):

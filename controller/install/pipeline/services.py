@@ -89,7 +89,8 @@ class Services:
 
     def of_flow(self, fields: Fields) -> Service | None:
         """The service that takes the packets which a flow matches."""
-        port = fields.get("tcp_dst") or fields.get("udp_dst") or 0
+        names = "tcp_dst", "udp_dst", "masked_tcp_dst", "masked_udp_dst"
+        port = next((fields[name] for name in names if name in fields), 0)
         return self.find(fields["ipv4_dst"], fields.get("ip_proto", 0), port)
 
     def successor(self, old: Service) -> Service | None:

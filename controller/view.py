@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple, Protocol
 
 from controller.config.model import Config, LinkRow, Policy
 from controller.model.network import Link, Path, Port, Snapshot
-from controller.model.routes import Report, Route, RouteKey
+from controller.model.routes import Rates, Report, Route, RouteKey
 
 EventKind = Literal["move", "state", "switch", "link", "target", "config", "task"]
 ConnectionNotice = Literal[
@@ -30,11 +30,13 @@ class RouteView(NamedTuple):
     #: What the switches have confirmed; None while the traffic is dropped.
     route: Route | None
     report: Report
-    #: How many of the path's links have a working detour installed, in both directions.
+    #: How many of the branches' links have a working detour installed, in both directions.
     protected_links: int = 0
-    #: Bit/s towards the target, and back.
-    traffic: tuple[float, float] = (0.0, 0.0)
+    #: What it is sent.
+    traffic: Rates = (0.0, 0.0)
     last_move: Event | None = None
+    #: What each branch carries, behind any meter. Empty if the route is idle.
+    carried: tuple[Rates, ...] = ()
 
 
 class SwitchView(NamedTuple):
@@ -93,12 +95,16 @@ class View:
     short_of_probes: bool = False
     #: "compute" (a round in the planner), "round" (from snapshot to rule difference), "install"
     #: (from decision to confirmation), "repair" (from a port-down to the last message that
-    #: mends it) and "loop_lag" (the event loop's longest turn between two ticks).
+    #: mends it), "program" and "loop_lag" (the event loop's longest turn between two ticks).
     timings: Mapping[str, Histogram] = field(default_factory=dict)
     #: The engine of the last round; empty before the first.
     engine: str = ""
     #: By the kernel that ran them: an engine's, or "epsilon".
     searches: Mapping[str, int] = field(default_factory=dict)
+    #: The runs of the program that places routes together, by `ProgramResult`; and for people,
+    #: why the last one failed if it did.
+    programs: Mapping[str, int] = field(default_factory=dict)
+    program_failure: str = ""
     #: Rows of the link table that match no link, and links (one direction each) with no row.
     unmatched_rows: tuple[LinkRow, ...] = ()
     links_without_row: tuple[Link, ...] = ()

@@ -23,6 +23,7 @@ COMMANDS = {
     "check": "check a configuration and its link table",
     "status": "show whether every route meets its SLA",
     "explain": "show why a route goes where it goes",
+    "plan": "show where routes would go, and which SLAs they would meet",
     "paths": "list the Pareto-optimal paths on a topology",
     "info": "describe a topology",
     "fetch": "download the Rocketfuel maps",

@@ -1,4 +1,4 @@
-"""How `status` and `explain` find the running controller, and ask its API."""
+"""How commands find the running controller, and ask its API."""
 
 import argparse
 import json
@@ -41,14 +41,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def connect(arguments: argparse.Namespace) -> Callable[..., Document]:
     """A function that asks the controller, as in `get("routes", service="video")`."""
+    if arguments.config:
+        return _asker(None, load_config(arguments.config).http)
+    url = arguments.url or os.environ.get("PARETO_SDN_URL")
+    return _asker(url, Http() if url else _default_listener())
+
+
+def connect_to(url: str | None, http: Http) -> Callable[..., Document]:
+    """The same for a command that has read a file. Its token goes only to its own address."""
+    url = url or os.environ.get("PARETO_SDN_URL")
+    return _asker(url, Http() if url and _checked_url(url) != _url_of(http) else http)
+
+
+def _asker(url: str | None, http: Http) -> Callable[..., Document]:
     token = os.environ.get(TOKEN_VARIABLE, "").strip() or None
     if token and not re.fullmatch(TOKEN_PATTERN, token):
         raise InputError(f"{TOKEN_VARIABLE}: a token has only visible ASCII characters")
-    url = arguments.url or os.environ.get("PARETO_SDN_URL")
-    if url and not arguments.config:
-        return partial(_get, _checked_url(url), token)
-    http = load_config(arguments.config).http if arguments.config else _default_listener()
-    return partial(_get, _url_of(http), http.token or token)
+    return partial(_get, _checked_url(url) if url else _url_of(http), http.token or token)
 
 
 def _get(url: str, token: str | None, operation: str, **parameters: str | None) -> Document:

@@ -1,4 +1,4 @@
-"""How `status` and `explain` word the API's values, and lay them out in a terminal.
+"""How commands word the API's values, and lay them out in a terminal.
 
 Everything is printed as `Text`, which rich never searches for markup.
 """
@@ -71,6 +71,28 @@ def value(values: Document, criterion: str) -> str:
 
 def path(nodes: Sequence[str]) -> str:
     return " > ".join(nodes)
+
+
+def branches(branches: Sequence[Document]) -> list[str]:
+    if len(branches) == 1:
+        return [path(branches[0]["nodes"])]
+    return [f"{branch['weight']:.0%} {path(branch['nodes'])}" for branch in branches]
+
+
+def shortage(shortage: Document) -> str:
+    link = shortage["link"]
+    place = f"link {link['src']} - {link['dst']}" if link else f"target {shortage['target']}"
+    booked, capacity = (rate(shortage[name]) for name in ("booked", "capacity"))
+    if not shortage["holders"]:
+        return f"{place} has only {capacity}"
+    holders = [f"{h['service']} at {h['ingress']} ({rate(h['rate'])})" for h in shortage["holders"]]
+    is_all = sum(holder["rate"] for holder in shortage["holders"]) >= shortage["booked"] - 1
+    others = "" if is_all else " and others"
+    return f"{place} has {booked} of {capacity} booked, by {', '.join(holders)}{others}"
+
+
+def rate(bits: float) -> str:
+    return units.format_quantity(bits, "rate")
 
 
 def margin(share: float | None) -> str:

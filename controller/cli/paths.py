@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, get_args
 
 from controller.cli.info import TOPOLOGY_HELP, heading
+from controller.cli.plots import plotter
 from controller.errors import InputError
 from controller.model.criteria import BUILT_IN_CRITERIA
 from controller.pathcomp import ENGINES, Criterion, Front, PathFinder
@@ -65,7 +66,7 @@ def run(arguments: argparse.Namespace) -> int:
     targets = list(dict.fromkeys(map(topology.node, arguments.target)))
     criteria = [_criterion(text, topology) for text in arguments.criteria.split(",")]
     bounds = dict(_bound(text, criteria) for text in arguments.bound)
-    draw = arguments.plot and _plotter(Path(arguments.plot))
+    draw = arguments.plot and plotter(Path(arguments.plot), "paths_plot")
     finder = PathFinder(topology.graph, criteria)
     for note in topology.notes:
         print(note, file=sys.stderr)
@@ -112,19 +113,6 @@ def _bound(text: str, criteria: list[Criterion]) -> tuple[str, float]:
         return name, from_base_units(units.parse(value, dimension), dimension)
     except InputError as error:
         raise InputError(f"--bound {text}: {error}") from None
-
-
-def _plotter(file: Path) -> Any:
-    """Whatever would stop the plot should do so before the search."""
-    if file.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise InputError(f"--plot {file}: the name must end in .png, .svg or .pdf")
-    if not file.parent.is_dir():
-        raise InputError(f"--plot {file}: there is no folder {file.parent}")
-    try:
-        from controller.cli.paths_plot import draw
-    except ModuleNotFoundError as error:
-        raise InputError(f"--plot needs {error.name}: pip install matplotlib") from None
-    return draw
 
 
 def _as_json(front: Front, topology: Topology, source: str, targets: list[str]) -> dict[str, Any]:

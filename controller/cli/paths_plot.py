@@ -1,36 +1,29 @@
 """Draws a front beside its paths on the map, for `pareto-sdn paths --plot`."""
 
 import math
-import warnings
 from collections import defaultdict
 from itertools import combinations, pairwise
 from pathlib import Path
 from typing import Any
 
-import networkx as nx
 import numpy as np
-from matplotlib import colormaps, rc_context
+from matplotlib import colormaps
 from matplotlib.collections import LineCollection
-from matplotlib.figure import Figure
 from matplotlib.transforms import offset_copy
 
-from controller.errors import InputError
+from controller.cli.maps import drawing, geographic, laid_out, name_node
 from controller.pathcomp import Front
 from controller.topologies import Topology
 
 #: More paths than this are drawn without the numbers that they have in the table.
 _NUMBERED = 40
-#: A map that has to be laid out shows at most about this many nodes, those nearest to the paths.
-_LAID_OUT = 300
 
 
 def draw(
     file: Path, topology: Topology, front: Front, source: str, targets: list[str], axes: list[str]
 ) -> None:
-    # Names are text, not formulas, and a font that lacks a letter is no reason for a warning.
-    with rc_context({"text.parse_math": False}), warnings.catch_warnings(action="ignore"):
+    with drawing(file, size=(13, 8)) as figure:
         pairs = list(combinations(range(min(len(axes), 3)), 2))[::-1] or [(0, 0)]
-        figure = Figure(figsize=(13, 8), layout="constrained")
         grid = figure.add_gridspec(len(pairs), 2, width_ratios=(2, 1))
         colours = colormaps["turbo"](np.linspace(0.05, 0.95, len(front)))
         _draw_map(figure.add_subplot(grid[:, 0]), topology.graph, front, colours, source, targets)
@@ -38,24 +31,6 @@ def draw(
             _draw_front(figure.add_subplot(grid[row, 1]), front, colours, pair, axes)
         kind = "an approximate front" if front.approximate else "the Pareto front"
         figure.suptitle(f"{topology.name}: {kind} from {source}")
-        _drop_hidden_labels(figure)
-        try:
-            figure.savefig(file, dpi=110)
-        except OSError as error:
-            raise InputError(f"--plot {file}: {error.strerror}") from None
-
-
-def _drop_hidden_labels(figure: Figure) -> None:
-    """Where labels would overlap, keep the one that was written first."""
-    figure.draw_without_rendering()
-    for plot in figure.axes:
-        kept: list[Any] = []
-        for text in list(plot.texts):
-            extent = text.get_window_extent()
-            if extent.count_overlaps(kept) and text.get_fontweight() != "bold":
-                text.remove()
-            else:
-                kept.append(extent)
 
 
 def _draw_front(
@@ -79,7 +54,7 @@ def _draw_map(
     plot: Any, graph: Any, front: Front, colours: Any, source: str, targets: list[str]
 ) -> None:
     used = list(dict.fromkeys([source, *targets, *(node for p in front for node in p.nodes)]))
-    places = _geographic(graph) or _laid_out(graph, used)
+    places = geographic(graph) or laid_out(graph, used)
     links = [(places[a], places[b]) for a, b in graph.edges() if a in places and b in places]
     plot.add_collection(LineCollection(links, colors="0.85", linewidths=0.7, zorder=0))
     plot.scatter(*zip(*places.values(), strict=True), s=6, color="0.65", zorder=1)
@@ -91,9 +66,7 @@ def _draw_map(
         plot.scatter(xs, ys, size, colour, marker=marker, edgecolor="black", zorder=4, label=label)
     for node in used if len(used) <= 40 else [source, *targets]:
         style = {"fontweight": "bold", "fontsize": 9} if node in (source, *targets) else {}
-        paper = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5}
-        text = plot.annotate(node, places[node], (7, 7), textcoords="offset points", fontsize=7)
-        text.set(bbox=paper, zorder=5, **style)
+        name_node(plot, node, places[node], **style)
     plot.legend(frameon=False, loc="lower left")
     plot.set_aspect("equal", adjustable="datalim")
     plot.set_axis_off()
@@ -114,26 +87,3 @@ def _draw_paths(plot: Any, front: Front, colours: Any, places: dict[str, Any]) -
             x, y = -aside * math.sin(angle), aside * math.cos(angle)
             shifted = offset_copy(plot.transData, plot.figure, x, y, units="points")
             plot.plot((xa, xb), (ya, yb), color=colour, linewidth=width, transform=shifted)
-
-
-def _geographic(graph: Any) -> dict[str, Any] | None:
-    """Places by coordinates, if most nodes have them. The others go among their neighbours."""
-    latitudes = nx.get_node_attributes(graph, "latitude")
-    if 2 * len(latitudes) <= len(graph):
-        return None
-    squeeze = max(math.cos(math.radians(np.median(list(latitudes.values())))), 0.2)
-    places = {n: np.array([graph.nodes[n]["longitude"] * squeeze, y]) for n, y in latitudes.items()}
-    middle = np.mean(list(places.values()), axis=0)
-    for layer in list(nx.bfs_layers(graph, list(places)))[1:]:
-        for node in layer:
-            places[node] = np.mean([places[n] for n in graph[node] if n in places], axis=0)
-    return {node: places.get(node, middle) for node in graph}
-
-
-def _laid_out(graph: Any, used: list[str]) -> dict[str, Any]:
-    nearest = [node for layer in nx.bfs_layers(graph, used) for node in layer]
-    shown = nx.Graph()
-    shown.add_nodes_from(nearest[: max(_LAID_OUT, len(used))])
-    shown.add_edges_from((a, b) for a, b in graph.edges() if a in shown and b in shown)
-    # networkx needs SciPy for the spring layout of 500 nodes or more.
-    return nx.spring_layout(shown, seed=1) if len(shown) < 500 else nx.circular_layout(shown)

@@ -193,6 +193,7 @@ class Install:
     conntrack: bool = key(
         True, AUTO_OR_OFF, "Whether switches that have conntrack keep the connections."
     )
+    police: bool = key(True, FLAG, "Whether meters keep other traffic from harming bookings.")
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from controller.config.switches import PORT, SWITCH, by_switch
 from controller.config.values import FLAG, Form, Scope, Value, any_of, integer, quantity, word
 from controller.errors import InputError
 from controller.model.network import Port
+from controller.model.routes import MAX_BRANCHES, Rates
 from controller.text import units
 from controller.text.wording import quote
 
@@ -106,11 +107,16 @@ def _read_policy(value: Value) -> Policy | None:
 
 
 def _read_demand(value: Value) -> tuple[float, dict[int, float]]:
+    default, demands = _read_rates(value)
+    return default or 0.0, demands
+
+
+def _read_rates(value: Value) -> tuple[float | None, dict[int, float]]:
     if not value.is_mapping:
         return _RATE.read(value) or 0.0, {}
     default, ingresses = _demand_entries(value)
     demands = {switch: _RATE.read(entry) or 0.0 for switch, entry in ingresses.items()}
-    return (_RATE.read(default) if default else None) or 0.0, demands
+    return _RATE.read(default) if default else None, demands
 
 
 def _demand_entries(value: Value) -> tuple[Value | None, dict[int, Value]]:
@@ -126,6 +132,7 @@ _TARGETS = Form(
 _POLICY_OR_NAME = Form(_read_policy, any_of(NAME_SCHEMA, POLICY.schema))
 _INGRESSES = listed(SWITCH, frozenset, if_empty="name a switch, or leave the key out to mean all")
 _DEMAND = Form(_read_demand, any_of(_RATE.schema, object_of(_RATE.schema)))
+_REPLY_DEMAND = Form(_read_rates, _DEMAND.schema)
 
 
 # One service
@@ -179,6 +186,20 @@ class Service:
     #: Empty unless there are more than `protocol` and `port`, which are the first of each.
     listed_protocols: tuple[str, ...] = ()
     listed_ports: tuple[PortRange, ...] = ()
+    #: None stands for each ingress's `demand`.
+    reply_demand: float | None = key(
+        None,
+        _REPLY_DEMAND,
+        "Booked for the replies, and written like 'demand', which is its default.",
+        also="reply_demands",
+    )
+    reply_demands: Mapping[int, float] = field(default_factory=dict)
+    split: int = key(1, integer(1, MAX_BRANCHES), "The most branches of one route.")
+
+    def demand_at(self, ingress: int) -> Rates:
+        there = self.demands.get(ingress, self.demand)
+        back = self.reply_demands.get(ingress, self.reply_demand)
+        return there, there if back is None else back
 
     @property
     def protocols(self) -> tuple[str, ...]:
@@ -200,10 +221,11 @@ def _complete(service: Service, value: Value) -> Service:
         value["port"].error("a port needs a 'protocol', tcp or udp")
     if service.udp == "stay" and not service.takes("udp"):
         value["udp"].error("the service takes no UDP")
-    if service.ingresses and (strays := service.demands.keys() - service.ingresses):
-        for switch, entry in _demand_entries(value["demand"])[1].items():
-            if switch in strays:
-                entry.error("this switch is not among the service's 'ingresses'")
+    for name, rates in (("demand", service.demands), ("reply_demand", service.reply_demands)):
+        if service.ingresses and (strays := rates.keys() - service.ingresses):
+            for switch, entry in _demand_entries(value[name])[1].items():
+                if switch in strays:
+                    entry.error("this switch is not among the service's 'ingresses'")
     if "health" in value:
         service = replace(service, health=_complete_health(service, value["health"]))
     if "policy" not in value:

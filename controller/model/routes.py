@@ -1,18 +1,56 @@
 """Routes, how they stand, why they move, and the rounds that plan them."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from controller.model.network import Path, Snapshot
+from controller.model.network import Link, Path, Snapshot
 
 State = Literal["met", "degraded", "down"]
-MoveReason = Literal["placed", "failure", "sla", "better", "target", "drain", "config", "refused"]
+MoveReason = Literal[
+    "placed", "failure", "sla", "better", "target", "drain", "config", "refused", "plan"
+]
+
+#: Bit/s towards the target, and back.
+Rates = tuple[float, float]
+NO_TRAFFIC: Rates = (0.0, 0.0)
+NO_LIMITS: Rates = (math.inf, math.inf)
+#: A split route's flows are hashed into so many *buckets*, and each bucket takes one branch.
+BUCKETS, MAX_BRANCHES = 64, 16
 
 
 class RouteKey(NamedTuple):
     service: str
     ingress: int
+
+
+class LaterBranch(NamedTuple):
+    service: str
+    ingress: int
+    #: Its place in `Route.branches`, from 1.
+    number: int
+
+
+#: The first branch goes by its route's key.
+BranchKey = RouteKey | LaterBranch
+
+
+def branch_key(key: BranchKey, number: int) -> BranchKey:
+    return LaterBranch(key.service, key.ingress, number) if number else route_key(key)
+
+
+def route_key(key: BranchKey) -> RouteKey:
+    return key if isinstance(key, RouteKey) else RouteKey(key.service, key.ingress)
+
+
+def in_buckets(weights: Sequence[float]) -> list[int]:
+    """All the buckets, shared as nearly by the weights as can be, and at least one to each."""
+    exact = [BUCKETS * weight / sum(weights) for weight in weights]
+    counts = [1] * len(weights)
+    for _ in range(BUCKETS - len(weights)):
+        counts[max(range(len(counts)), key=lambda index: exact[index] - counts[index])] += 1
+    return counts
 
 
 class Branch(NamedTuple):
@@ -27,12 +65,14 @@ class Branch(NamedTuple):
     reply_detours: tuple[Path | None, ...] = ()
     #: Its share of the route's traffic.
     weight: float = 1.0
+    #: Meters drop what it sends beyond these, to protect bookings. In whole kbit/s.
+    limits: Rates = NO_LIMITS
 
 
 class Route(NamedTuple):
     """What carries one service from one ingress."""
 
-    #: The heaviest first, with weights that add up to 1. Placement makes one for now.
+    #: The heaviest first, with weights that add up to 1.
     branches: tuple[Branch, ...]
 
     @classmethod
@@ -44,9 +84,21 @@ class Route(NamedTuple):
         return self.branches[0]
 
     @property
-    def paths(self) -> tuple[tuple[str, Path], ...]:
-        """Each branch's target and path. A route *moves* when these change."""
-        return tuple([(branch.target, branch.path) for branch in self.branches])
+    def paths(self) -> tuple[tuple[str, Path, float], ...]:
+        """Each branch's target, path and weight. A route *moves* when these change."""
+        return tuple([(branch.target, branch.path, branch.weight) for branch in self.branches])
+
+
+class Shortage(NamedTuple):
+    """What has no room for a demand that is refused."""
+
+    #: One direction of a link, or a target's address.
+    place: Link | str
+    #: In bit/s: its capacity less the traffic of no route, and how much of that is booked.
+    capacity: float
+    booked: float
+    #: The largest bookings there.
+    holders: tuple[tuple[RouteKey, float], ...]
 
 
 class Report(NamedTuple):
@@ -55,12 +107,17 @@ class Report(NamedTuple):
     state: State
     #: For people: why the route is degraded or down, or uses what is drained. Else empty.
     cause: str
-    #: The path's value for every criterion. Empty if there is no path.
+    #: The worst value of any branch, for every criterion. Empty if there is no path.
     values: Mapping[str, float]
     #: The least share of any bound that is left: negative past a bound, None with no bounds.
     margin: float | None = None
     front_size: int = 0
     approximate: bool = False
+    #: It has a path, and its demand, if it has one, is booked.
+    admitted: bool = False
+    shortage: Shortage | None = None
+    #: For people: why other routes could harm its booking. Empty if none could.
+    exposed: str = ""
 
 
 class Move(NamedTuple):
@@ -102,8 +159,8 @@ class Round:
     snapshot: Snapshot
     #: Every route that should exist.
     keys: frozenset[RouteKey]
-    #: Measured bit/s of each route: towards the target, and back. Idle routes are left out.
-    traffic: Mapping[RouteKey, tuple[float, float]] = field(default_factory=dict)
+    #: What each branch is measured to carry, behind any meter. Idle ones are left out.
+    traffic: Mapping[BranchKey, Rates] = field(default_factory=dict)
     #: Routes found in the switches, to keep if they are sound. Where only part of one could be
     #: read, this holds its target's address.
     adopted: Mapping[RouteKey, Route | str] = field(default_factory=dict)
@@ -111,12 +168,33 @@ class Round:
     #: Only mend routes that are broken, refused or new, as fast as possible.
     urgent: bool = False
     #: Only of the routes that have traffic, and are in the switches as they were planned.
-    deliveries: Mapping[RouteKey, Deliveries] = field(default_factory=dict)
+    deliveries: Mapping[BranchKey, Deliveries] = field(default_factory=dict)
+    #: What the branches that have meters are sent.
+    offered: Mapping[BranchKey, Rates] = field(default_factory=dict)
+    #: Of the adopted routes, those whose demand is known not to have been booked.
+    unbooked: frozenset[RouteKey] = frozenset()
+    #: The routes whose switches cannot split them, and the switches that take no meter.
+    unsplittable: frozenset[RouteKey] = frozenset()
+    unmetered: frozenset[int] = frozenset()
+
+
+#: Its plan was taken; it found none worth its moves; or it failed or ran out of time.
+ProgramResult = Literal["taken", "no_gain", "failed"]
+
+
+class ProgramEnd(NamedTuple):
+    """Of one run of the program that places routes together."""
+
+    result: ProgramResult
+    #: Of processor time.
+    seconds: float
+    #: For people, if it has failed.
+    cause: str = ""
 
 
 @dataclass(frozen=True)
 class Outcome:
-    #: Only those whose path or detours changed. None means that the traffic is to be dropped.
+    #: Only those whose paths, detours or limits changed. None is to drop the traffic.
     routes: Mapping[RouteKey, Route | None]
     #: Why, for each of those whose path or target changed.
     moves: Mapping[RouteKey, Move]
@@ -131,3 +209,8 @@ class Outcome:
     left_broken: bool = False
     #: How many searches each kernel has run since the last outcome.
     searches: Mapping[str, int] = field(default_factory=dict)
+    #: The routes of a new plan. Those of each *wave* wait until all before them have changed,
+    #: and the first wave waits for the routes that are in none.
+    waves: tuple[tuple[RouteKey, ...], ...] = ()
+    #: What has become of the program, if one has ended since the last outcome.
+    program: ProgramEnd | None = None

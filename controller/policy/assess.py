@@ -4,13 +4,11 @@ The event loop asks this while the planner's report is about another path than t
 So it imports neither numpy nor the path library.
 """
 
-import math
-
 from controller.config.model import Config
 from controller.model.criteria import Criteria
 from controller.model.network import LinkState, Snapshot
-from controller.model.routes import Report, Route, RouteKey
-from controller.policy.causes import cause_of
+from controller.model.routes import Branch, Rates, Report, Route, RouteKey
+from controller.policy.causes import cause_of, of_branches
 from controller.policy.faults import link_faults, target_faults
 from controller.policy.sla import OVERBOOKING, Sla, for_people
 
@@ -26,7 +24,15 @@ def assess(
 
     Unlike the planner's reports, this one knows nothing of bookings, or of the route's counters.
     """
-    branch, service = route.main, config.services[key.service]
+    reports = [_assess(key, branch, snapshot, config, traffic) for branch in route.branches]
+    return of_branches(reports, Criteria(config.criteria))
+
+
+def _assess(
+    key: RouteKey, branch: Branch, snapshot: Snapshot, config: Config, sent: Rates
+) -> Report:
+    service, traffic = config.services[key.service], [branch.weight * rate for rate in sent]
+    demands = [branch.weight * rate for rate in service.demand_at(key.ingress)]
     faults = [
         *link_faults(branch.path, snapshot, config),
         *target_faults(key, branch, snapshot, config),
@@ -35,20 +41,24 @@ def assess(
         return Report("down", dead[0].text, {})
 
     criteria = Criteria(config.criteria)
-    rows, bandwidth = [], math.inf
+    rows, rooms = [], list(branch.limits)
     for link in branch.path:
         states = snapshot.links if link in snapshot.links else snapshot.unverified
         there, back = states[link], states.get(link.reverse, states[link])
         rows.append(_worse_row(there, back, criteria))
-        bandwidth = min(bandwidth, *map(_room, (there, back), traffic))
+        rooms = list(map(min, rooms, map(_room, (there, back), traffic)))
+    # As in `Valuation`, the direction that is asked for less goes further.
+    shares = [demand / max(demands) if any(demands) else 1.0 for demand in demands]
+    bandwidth = min(room / share for room, share in zip(rooms, shares, strict=True) if share)
     target = snapshot.targets.get((key.service, branch.target))
     load = target.load if target and target.load else 0.0
     values = criteria.along(rows, bandwidth, load) | {OVERBOOKING: 0.0}
 
-    sla = Sla.of(service, service.demands.get(key.ingress, service.demand), criteria)
+    sla = Sla.of(service, max(demands), criteria)
     cause = cause_of(sla, values, branch.path, traffic, snapshot, config).text
     cause = cause or (faults[0].text if faults else "")
-    return Report("degraded" if cause else "met", cause, for_people(values), sla.margin(values))
+    shown, margin = for_people(values), sla.margin(values)
+    return Report("degraded" if cause else "met", cause, shown, margin, admitted=not any(demands))
 
 
 def _worse_row(there: LinkState, back: LinkState, criteria: Criteria) -> list[float]:

@@ -1,13 +1,15 @@
 """Which link makes a route break a bound, and how. Like `assess`, this imports no numpy."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from controller.config.model import Config
-from controller.model.criteria import PROBED, Values
+from controller.model.criteria import PROBED, Criteria, Values
 from controller.model.network import Link, LinkState, Path, Snapshot, reverse_path
+from controller.model.routes import Rates, Report
 from controller.policy.faults import link_name
-from controller.policy.sla import Sla, show
+from controller.policy.sla import Sla, show, worst
 
 #: A link with less than this share of its capacity left is full.
 _FULL = 0.03
@@ -51,6 +53,38 @@ def cause_of(
                 text += ", though no link shows any"
         parts.append(text)
     return Cause("; ".join(parts), tuple(blamed))
+
+
+def of_branches(reports: Sequence[Report], criteria: Criteria) -> Report:
+    """A route stands as its worst branch does, but is down only if all are."""
+    if len(reports) == 1:
+        return reports[0]
+    working = [report for report in reports if report.values]
+    if not working:
+        return reports[0]
+    is_met = all(report.state == "met" for report in reports)
+    causes = [f"branch {n}: {each.cause}" for n, each in enumerate(reports, 1) if each.cause]
+    return Report(
+        "met" if is_met else "degraded",
+        "; ".join(causes),
+        worst((report.values for report in working), criteria),
+        min((each.margin for each in working if each.margin is not None), default=None),
+        max(report.front_size for report in reports),
+        any(report.approximate for report in reports),
+        all(report.admitted for report in reports),
+        exposed=next((report.exposed for report in reports if report.exposed), ""),
+    )
+
+
+def why_limited(limits: Rates) -> str:
+    return f"it is limited to {in_words(limits)}, to protect bookings"
+
+
+def in_words(limits: Rates) -> str:
+    there, back = (show("bandwidth", limit) if limit < math.inf else "" for limit in limits)
+    if there == back:
+        return there
+    return " and ".join(filter(None, (there and f"{there} out", back and f"{back} back")))
 
 
 def why_lossy(state: LinkState, config: Config) -> str:

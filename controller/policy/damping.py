@@ -216,7 +216,7 @@ def _escape(
 ) -> Verdict:
     route, sla, rival = proposal.route, proposal.route.sla, choice.rival
     if not sla.broken(choice.current):
-        return Verdict("stay", "routes of a lower priority have to make way for it")
+        return Verdict("stay", "traffic with no booking, or a lower one, has to make way for it")
     if sla.broken(rival) and not sla.broken(choice.values):
         is_sure = sla.clearly_nearer(choice.values, rival) or not sla.tight.broken(choice.values)
         if is_sure or _breach_age(route, now) >= route.hold:

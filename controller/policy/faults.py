@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 from controller.config.model import Config, Service
 from controller.model.network import Link, LinkName, Path, Snapshot
-from controller.model.routes import Branch, MoveReason, RouteKey
+from controller.model.routes import Branch, BranchKey, MoveReason
 
 #: In seconds: how long switches, links and targets get to show up before they count as gone.
 GRACE = 3.0
@@ -22,7 +22,7 @@ class Fault(NamedTuple):
 
 
 def diagnose(
-    key: RouteKey,
+    key: BranchKey,
     branch: Branch,
     snapshot: Snapshot,
     config: Config,
@@ -74,7 +74,7 @@ def link_faults(
 
 
 def target_faults(
-    key: RouteKey, branch: Branch, snapshot: Snapshot, config: Config, expected: bool = False
+    key: BranchKey, branch: Branch, snapshot: Snapshot, config: Config, expected: bool = False
 ) -> Iterator[Fault]:
     state, end = snapshot.targets.get((key.service, branch.target)), end_of(key, branch)
     port, name = state and state.port, f"target {branch.target}"
@@ -87,11 +87,11 @@ def target_faults(
         yield Fault("unverified" if expected else "dead", "target", text)
 
 
-def end_of(key: RouteKey, branch: Branch) -> int:
+def end_of(key: BranchKey, branch: Branch) -> int:
     return branch.path[-1].dst.switch if branch.path else key.ingress
 
 
-def ingress_away(key: RouteKey, config: Config) -> str:
+def ingress_away(key: BranchKey, config: Config) -> str:
     return f"the ingress {config.switch_name(key.ingress)} is out of reach"
 
 

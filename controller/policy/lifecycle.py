@@ -1,13 +1,31 @@
 """A route's transitions, and `RouteTable`, which alone writes records and bookings."""
 
+import operator
+from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 from controller.config.model import Config
-from controller.model.routes import Branch, Move, Refusal, Round, Route, RouteKey
+from controller.model.routes import (
+    BUCKETS,
+    NO_TRAFFIC,
+    Branch,
+    BranchKey,
+    Move,
+    Rates,
+    Refusal,
+    Round,
+    Route,
+    RouteKey,
+    branch_key,
+    in_buckets,
+    route_key,
+)
 from controller.policy.bookings import NOTHING, TRAFFIC_ONLY, Bookings
 from controller.policy.faults import GRACE, diagnose, end_of
-from controller.policy.network.links import both_ways
+from controller.policy.network.links import Layout, Way, both_ways
 from controller.policy.network.measured import Network
+from controller.policy.network.valuation import Valuation
 from controller.policy.placement.proposal import Choice, Proposal
 from controller.policy.record import (
     BREACHED,
@@ -23,6 +41,7 @@ from controller.policy.record import (
     Detours,
     RouteRecord,
     RouteState,
+    layout_of,
 )
 from controller.policy.services import ServiceState
 
@@ -57,9 +76,12 @@ class RouteTable:
         #: Highest priority first, and then in the file's order.
         self.services: dict[str, ServiceState] = {}
         #: By service name, and then by key.
-        self.records: dict[str, dict[RouteKey, RouteRecord]] = {}
+        self.records: dict[str, dict[BranchKey, RouteRecord]] = {}
+        #: How many branches each route has that has several, and the routes that cannot.
+        self._split: dict[RouteKey, int] = {}
+        self._unsplittable: frozenset[RouteKey] = frozenset()
         #: By service name: the routes that may need a look in a round in which nothing changes.
-        self._watched: dict[str, set[RouteKey]] = {}
+        self._watched: dict[str, set[BranchKey]] = {}
         self.bookings = Bookings(0, {})
         #: The routes that the controller has yet to hear of, with why for those that moved.
         self._unsent: dict[RouteKey, Move | None] = {}
@@ -70,8 +92,16 @@ class RouteTable:
         self._arcs_kept = 0
         self.configure(network.config)
 
-    def get(self, key: RouteKey) -> RouteRecord | None:
+    def get(self, key: BranchKey) -> RouteRecord | None:
         return self.records.get(key.service, {}).get(key)
+
+    def branches(self, key: RouteKey) -> list[RouteRecord]:
+        """The heaviest first. A route with no path has one record too."""
+        records = self.records[key.service]
+        return [records[branch_key(key, number)] for number in range(self._split.get(key, 1))]
+
+    def most_branches(self, key: RouteKey) -> int:
+        return 1 if key in self._unsplittable else self.services[key.service].settings.split
 
     def all(self) -> list[RouteRecord]:
         return [route for routes in self.records.values() for route in routes.values()]
@@ -83,8 +113,13 @@ class RouteTable:
     def take_changes(self) -> tuple[dict[RouteKey, Route | None], dict[RouteKey, Move]]:
         """The routes that have changed since the last call, and why for those that moved."""
         unsent, self._unsent = self._unsent, {}
-        routes = {key: self.records[key.service][key].route for key in unsent}
+        routes = {key: self._whole(key) for key in unsent}
         return routes, {key: move for key, move in unsent.items() if move}
+
+    def _whole(self, key: RouteKey) -> Route | None:
+        if key in self._split:
+            return Route(tuple(record.branch for record in self.branches(key)))
+        return self.records[key.service][key].route
 
     # What damping and protection have decided
 
@@ -112,7 +147,8 @@ class RouteTable:
 
     def move(self, route: RouteRecord, choice: Choice, why: Move | None) -> RouteRecord:
         arcs = choice.arcs
-        branch = Branch(choice.target, self._network.links.path(arcs))
+        path = self._network.links.path(arcs)
+        branch = Branch(choice.target, path, weight=route.weight, limits=route.limits)
         route = self._step(
             self._lay(route, Route.of(branch)),
             "takes a path",
@@ -120,7 +156,7 @@ class RouteTable:
             placed_at=self._network.now,
             queues={arc: queue for arc, queue in route.queues.items() if arc in arcs},
         )
-        self._unsent[route.key] = why
+        self._unsent[route_key(route.key)] = why
         route = self._book(self._decided(self._diagnose(route)))
         is_breached = route.sla.broken(choice.values)
         return self._step_if_can(route, "breaks its SLA") if is_breached else route
@@ -129,14 +165,14 @@ class RouteTable:
         self, route: RouteRecord, cause: str, dropped: bool, why: Move | None
     ) -> RouteRecord:
         if route.route or route.state is NEW:
-            self._unsent[route.key] = why
+            self._unsent[route_key(route.key)] = why
         event = "is dropped" if dropped else "loses its path"
         route = self._step(self._lay(route, None), event, down_cause=cause, queues={})
         return self._book(self._decided(route))
 
-    def count_move(self, route: RouteRecord, hold_factor: int) -> None:
+    def count_move(self, route: RouteRecord, hold_factor: int) -> RouteRecord:
         """Note that a route has just moved by choice, and not for a repair."""
-        self._write(route, moved_at=self._network.now, hold_factor=hold_factor)
+        return self._write(route, moved_at=self._network.now, hold_factor=hold_factor)
 
     def protect(self, route: RouteRecord, detours: Detours | None) -> None:
         if detours == route.detours:
@@ -146,8 +182,74 @@ class RouteTable:
         half = len(paths) // 2
         branch = route.branch._replace(detours=paths[:half], reply_detours=paths[half:])
         if branch != route.branch:
-            self._unsent.setdefault(route.key)
+            self._unsent.setdefault(route_key(route.key))
         self._write(route, route=Route.of(branch), detours=detours)
+
+    def limit(self, route: RouteRecord, limits: Rates) -> None:
+        self._unsent.setdefault(route_key(route.key))
+        self._write(route, route=Route.of(route.branch._replace(limits=limits)))
+
+    # Whole routes
+
+    def reshape(
+        self, key: RouteKey, layout: Layout, booked: bool | None, why: Move | None
+    ) -> list[RouteRecord]:
+        """Give a route these branches. With `booked` None, each is booked if it fits."""
+        network, old = self._network, self.branches(key)
+        kept = {(record.target, record.arcs): record for record in old if record.route}
+        if layout_of(old) != layout:
+            self._unsent[key] = why or self._unsent.get(key)
+        self._resize(key, len(layout))
+        self._share_traffic(key, len(old), [count / BUCKETS for _, count in layout])
+        for number in range(len(layout)):
+            self.bookings.replace(branch_key(key, number), NOTHING)
+        for number, (way, count) in enumerate(layout):
+            record = kept.get(way, old[0]._replace(queues={}))._replace(key=branch_key(key, number))
+            branch = record.branch if way in kept else Branch(way[0], network.links.path(way[1]))
+            record = self._lay(record, Route.of(branch._replace(weight=count / BUCKETS)))
+            # Its values are not the ones that made it breached.
+            record = self._step(record, "takes a path", placed_at=network.now, booked=bool(booked))
+            record = self._book(self._decided(self._diagnose(record)))
+            if booked is None:
+                valuation = Valuation(record, network, self.bookings)
+                self._book(self._write(record, booked=valuation.can_book(*way, valuation.current)))
+        return self.branches(key)
+
+    def merge_branches(self) -> list[RouteRecord]:
+        """Where repairs or a reload have left a branch with no path, a twin, or one too many."""
+        changed = []
+        for key in list(self._split):
+            layout, counts = layout_of(self.branches(key)), Counter[Way]()
+            for way, count in layout:
+                counts[way] += count
+            kept = counts.most_common(self.most_branches(key))
+            if not kept:
+                self._resize(key, 1)
+            elif len(kept) < self._split[key]:
+                ways, weights = zip(*kept, strict=True)
+                why = Move("config", "it may have no more branches than these")
+                merged = tuple(zip(ways, in_buckets(weights), strict=True))
+                self._unsent.setdefault(key)
+                changed += self.reshape(key, merged, None, why if len(kept) < len(counts) else None)
+        return changed
+
+    def _resize(self, key: RouteKey, count: int) -> None:
+        for number in range(count, self._split.pop(key, 1)):
+            del self.records[key.service][branch_key(key, number)]
+            if not self._stale:
+                self.bookings.replace(branch_key(key, number), NOTHING)
+        if count > 1:
+            self._split[key] = count
+
+    def _share_traffic(self, key: RouteKey, before: int, weights: Sequence[float]) -> None:
+        """It counts on the new branches at once."""
+        network, old = self._network, [branch_key(key, number) for number in range(before)]
+        if before == len(weights) == 1 or not any(each in network.traffic for each in old):
+            return
+        traffic = dict(network.traffic)
+        there, back = map(sum, zip(*(traffic.pop(each, NO_TRAFFIC) for each in old), strict=True))
+        traffic.update((branch_key(key, n), (w * there, w * back)) for n, w in enumerate(weights))
+        network.traffic = traffic
 
     # What the controller has to tell
 
@@ -159,6 +261,7 @@ class RouteTable:
         self.services = {s.name: ServiceState(s, network.criteria) for s in by_priority}
         self.records = {name: {} for name in self.services}
         self._watched = {name: set() for name in self.services}
+        self._split = {key: n for key, n in self._split.items() if key.service in self.services}
         for name, service in self.services.items():
             for route in old.get(name, {}).values():
                 self._reconfigure(route, service)
@@ -174,16 +277,17 @@ class RouteTable:
             self._renumber()
         network.begin(round.now, snapshot)
         self._keep_only(round.keys)
+        self._unsplittable = round.unsplittable
         for key, found in round.adopted.items():
-            if route := self.get(key):
-                self._adopt(route, found)
+            if self.get(key):
+                self._adopt(key, found, key not in round.unbooked)
         for refusal in round.refusals:
-            if route := self.get(refusal.key):
-                self._fall_back(route, refusal)
+            if self.get(refusal.key):
+                self._fall_back(refusal)
         lacking = len(network.readings.rows) != len(network.links.links)
         self._stale |= measure or lacking or network.links.growth != self._measured_growth
         if self._stale and (round.traffic or not round.urgent):
-            network.traffic = round.traffic
+            network.traffic, network.offered = round.traffic, round.offered
         if not round.urgent:
             network.deliveries, network.delivered_at = round.deliveries, round.now
         self._check_all()
@@ -198,45 +302,49 @@ class RouteTable:
         if route.state is not NEW and not service.chooses_like(route.service):
             why = Move("config", "the policy changed")
             route = self._write(route, reopened=why, kept_target=None, held_since=None)
-        new = RouteRecord.new(route.key, service)
-        self._write(route, service=service, demand=new.demand, sla=new.sla, decided_in=-1)
+        self._write(self._weighed(route._replace(service=service)), decided_in=-1)
 
     def _keep_only(self, keys: frozenset[RouteKey]) -> None:
         if keys is self._keys or keys == self._keys:
             return
         self._keys = keys
         for route in self.all():
-            if route.key not in keys:
-                del self.records[route.key.service][route.key]
+            if (key := route_key(route.key)) not in keys:
+                del self.records[key.service][route.key]
+                self._split.pop(key, None)
                 self._stale = True
         for key in sorted(keys):
             if key.service in self.services and not self.get(key):
                 self._write(RouteRecord.new(key, self.services[key.service]))
 
-    def _adopt(self, route: RouteRecord, found: Route | str) -> None:
+    def _adopt(self, key: RouteKey, found: Route | str, booked: bool) -> None:
         """`found` is a target's address where only part of the route could be read."""
+        now, first = self._network.now, self.records[key.service][key]
         if isinstance(found, Route):
-            route = self._step(self._lay(route, found), "takes a path")
-        elif route.route:
-            return
-        target = found.main.target if isinstance(found, Route) else found
-        self._write(route, adopted_at=self._network.now, kept_target=target, decided_in=-1)
-        self._stale = True
+            for record in self._lay_whole(key, found):
+                # Only a demand that was refused is ever limited to less than itself.
+                was_whole = all(map(operator.le, record.demands, record.limits))
+                fields = {"adopted_at": now, "kept_target": record.target}
+                self._step(record, "takes a path", booked=booked and was_whole, **fields)
+        elif not first.route:
+            self._write(first, adopted_at=now, kept_target=found, decided_in=-1)
+            self._stale = True
 
-    def _fall_back(self, route: RouteRecord, refusal: Refusal) -> None:
-        network, refused, in_force = self._network, route.route, refusal.in_force
-        cause = f"switch {network.config.switch_name(refusal.switch)} did not take the route"
+    def _fall_back(self, refusal: Refusal) -> None:
+        network, (key, switch, in_force) = self._network, refusal
+        cause = f"switch {network.config.switch_name(switch)} did not take the route"
+        refused = self._whole(key)
         was_a_move = (refused and refused.paths) != (in_force and in_force.paths)
-        self._step(
-            self._lay(route, in_force),
-            "takes a path" if in_force else "loses its path",
-            backoff=route.backoff.after_refusal(network.now, refusal.switch),
-            reopened=Move("refused", cause) if was_a_move else route.reopened,
-            down_cause=cause,
-        )
+        for record in self._lay_whole(key, in_force):
+            self._step(
+                record,
+                "takes a path" if in_force else "loses its path",
+                backoff=record.backoff.after_refusal(network.now, switch),
+                reopened=Move("refused", cause) if was_a_move else record.reopened,
+                down_cause=cause,
+            )
         # Sent again, in case a newer route has crossed the refusal on its way.
-        self._unsent[route.key] = None
-        self._stale = True
+        self._unsent[key] = None
 
     def _renumber(self) -> None:
         self._network.renumber()
@@ -263,7 +371,7 @@ class RouteTable:
             routes = map(self._check, self.watched(name))
             self._watched[name] = {route.key for route in routes if route.needs_watching}
 
-    def _harmed(self, service: ServiceState) -> list[RouteKey]:
+    def _harmed(self, service: ServiceState) -> list[BranchKey]:
         """The routes that have lost a link, their target or their ingress."""
         is_open, switches = service.open_arcs.issuperset, self._network.snapshot.switches
         ends = {target.address: target.switch for target in service.open_targets()}
@@ -329,10 +437,22 @@ class RouteTable:
     def _lay(self, record: RouteRecord, route: Route | None) -> RouteRecord:
         """A record with another route, which has yet to be checked."""
         fields = self._numbered(record.key, route)
-        return record._replace(route=route, fault=None, decided_in=-1, **fields)
+        laid = record._replace(route=route, fault=None, decided_in=-1, **fields)
+        return laid if laid.weight == record.weight else self._weighed(laid)
 
-    def _numbered(self, key: RouteKey, route: Route | None) -> dict[str, Any]:
-        """The fields of a record that repeat its main branch."""
+    def _weighed(self, record: RouteRecord) -> RouteRecord:
+        new = RouteRecord.new(record.key, record.service, record.weight)
+        return record._replace(demands=new.demands, demand=new.demand, sla=new.sla)
+
+    def _lay_whole(self, key: RouteKey, route: Route | None) -> list[RouteRecord]:
+        """The records for a route that is in the switches, which have yet to be written."""
+        first, self._stale = self.records[key.service][key], True
+        parts = [Route.of(branch) for branch in route.branches] if route else [None]
+        self._resize(key, len(parts))
+        return [self._lay(first._replace(key=branch_key(key, n)), p) for n, p in enumerate(parts)]
+
+    def _numbered(self, key: BranchKey, route: Route | None) -> dict[str, Any]:
+        """The fields of a record that repeat its branch."""
         if route is None:
             return {"target": "", "arcs": (), "detours": None}
         links, branch = self._network.links, route.main

@@ -1,7 +1,7 @@
 """One round of the planner, and the questions that it answers between rounds."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from controller.config.model import Config
 from controller.errors import InputError
@@ -16,9 +16,11 @@ from controller.policy.network.valuation import Valuation
 from controller.policy.placement.choice import choose
 from controller.policy.placement.greedy import appraise, place, propose
 from controller.policy.placement.proposal import Proposal
+from controller.policy.police import Police
 from controller.policy.protection.protect import Protector
 from controller.policy.record import RouteRecord
 from controller.policy.reports import Reporter
+from controller.policy.together import Start, Together, at_once
 from controller.policy.triage.triage import Triage
 from controller.view import Explanation, WhatIf
 
@@ -28,21 +30,33 @@ _WHAT_IF_LABELS = 50_000
 
 
 class Planner:
-    """While `compiled()` is false, the plain engine searches. `turns=None` turns triage off."""
+    """While `compiled()` is false, the plain engine searches. `turns=None` turns triage off.
+
+    `start` runs the program that places routes together; by default it is done before the round
+    ends. Unless the routes are `live` in switches, moving them costs nothing.
+    """
 
     def __init__(
         self,
         config: Config,
         compiled: Callable[[], bool] | None = None,
         turns: float | None = TURNS,
+        start: Start = at_once,
+        live: bool = True,
     ) -> None:
         self._network = network = Network(config)
         self._table = RouteTable(network)
         self._searcher = Searcher(network, compiled)
         self._protector = Protector(network, self._searcher)
-        self._reporter = Reporter(network)
+        self._reporter, self._police = Reporter(network), Police(network)
+        self._together = Together(network, self._table, self._searcher, start, live)
         self._fronts, self._turns = Fronts(network, self._searcher), turns
         self._triage = Triage(self._fronts, self._table, turns)
+
+    @property
+    def has_plan_coming(self) -> bool:
+        """Whether a later round will hear from the program."""
+        return self._together.is_running
 
     def configure(self, config: Config) -> None:
         self._table.configure(config)
@@ -58,7 +72,12 @@ class Planner:
             for proposal in proposals:
                 verdict = self._damp(proposal)
                 self._commit(proposal, verdict, fronts)
+        self._triage.note_changed(self._table.merge_branches())
+        if not round.urgent:
+            self._place_together()
         self._protect()
+        if not (round.urgent or self._triage.is_placing):
+            self._together.start_if_due()
         return self._outcome(started)
 
     def explain(self, key: RouteKey) -> Explanation:
@@ -89,6 +108,27 @@ class Planner:
         measure = self._triage.begin(round, interrupted)
         self._table.take_in(round, measure)
         self._reporter.keep_only(round.keys)
+        self._together.begin_round()
+        self._reporter.wanted = self._together.wanted
+        self._police.note_switches(self._table.all() if round.unmetered else (), round.unmetered)
+
+    def _place_together(self) -> None:
+        """Take the program's plan if there is one, and set the limits for whatever is placed."""
+        table, together = self._table, self._together
+        changed = together.take_plan()
+        self._triage.note_changed(changed)
+        if together.ended:
+            self._reporter.wanted = together.wanted
+            changed += [table.branches(key)[0] for key in together.wanted if table.get(key)]
+        for route, limits in self._police.new_limits(table.all(), table.bookings, together.leaving):
+            table.limit(route, limits)
+        self._look_at(table.get(route.key) for route in changed)
+
+    def _look_at(self, routes: Iterable[RouteRecord | None]) -> None:
+        bookings = self._table.bookings
+        for route in filter(None, routes):
+            measured = Valuation(route, self._network, bookings).measured
+            self._reporter.look_at(route, measured, bookings, exactly=True)
 
     def _propose(self, routes: Sequence[RouteRecord], fronts: Fronts) -> list[Proposal]:
         def is_worth_a_search(proposal: Proposal) -> bool:
@@ -129,7 +169,7 @@ class Planner:
             self._reporter.note_front(route.key, fronts.shared.fronts)
         if route.route is proposal.route.route:
             exactly = self._triage.is_news_due(proposal.route)
-            self._reporter.look_at(route, proposal.measured, exactly)
+            self._reporter.look_at(route, proposal.measured, self._table.bookings, exactly)
 
     def _protect(self) -> None:
         table = self._table
@@ -139,18 +179,21 @@ class Planner:
     def _outcome(self, started: float) -> Outcome:
         routes, moves = self._table.take_changes()
         # These are valued last, as routes placed after them may have changed their values.
-        for route in filter(None, map(self._table.get, routes)):
-            valuation = Valuation(route, self._network, self._table.bookings)
-            self._reporter.look_at(route, valuation.measured, exactly=True)
+        for key in routes:
+            self._look_at(self._table.branches(key))
+            if key in moves:
+                self._reporter.note_change(key)
         searches, triage = dict(self._searcher.by_kernel), self._triage
         self._searcher.by_kernel.clear()
         return Outcome(
             routes,
             moves,
-            self._reporter.collect(),
+            self._reporter.collect(self._table.branches, self._table.bookings),
             time.perf_counter() - started,
             self._searcher.engine,
             triage.unfinished,
             triage.left_broken,
             searches,
+            self._together.waves,
+            self._together.ended,
         )

@@ -55,7 +55,7 @@ class Preference:
         self.criteria = tuple(criteria[name] for name in weights)
         self.names = tuple(weights)
         total = sum(weights.values())
-        self._weights = [weight / total for weight in weights.values()]
+        self.weights = [weight / total for weight in weights.values()]
         self.tie_breakers = [criteria[name] for name in dict.fromkeys((*weights, *USUAL))]
 
     def winners(self, table: FrontValues, miss: Floats) -> tuple[Indexes, dict[str, Floats]]:
@@ -84,13 +84,13 @@ class Preference:
         ratios = np.array(
             [_ratio(c, columns[c.name], ideals[c.name], np.maximum) for c in self.criteria]
         )
-        mean = np.array(self._weights) @ ratios
+        mean = np.array(self.weights) @ ratios
         return [ratios.max(axis=0), mean] if self.balanced else [mean]
 
     def score(self, values: Values, ideals: Values) -> float:
         """How many times worse than ideal a path is: by the weights, or in its worst criterion."""
         ratios = [_ratio(c, values[c.name], ideals[c.name], max) for c in self.criteria]
-        return max(ratios) if self.balanced else sum(map(operator.mul, self._weights, ratios))
+        return max(ratios) if self.balanced else sum(map(operator.mul, self.weights, ratios))
 
     def gains(
         self, values: Values, current: Values, margin: float, ideals: Values, strict: bool = False

@@ -1,17 +1,31 @@
-"""All that the planner remembers of a route. A record never changes; `lifecycle` replaces it."""
+"""All that the planner remembers of a route. A record never changes; `lifecycle` replaces it.
+
+A split route has a record for each branch, with that branch's share of the demand. So each branch
+is judged, repaired and protected as a route of its own would be.
+"""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from enum import Enum, auto
 from types import MappingProxyType
 from typing import NamedTuple
 
 from controller.model.criteria import Criterion, Values
-from controller.model.routes import Branch, Deliveries, Move, Route, RouteKey
-from controller.policy.bookings import NO_TRAFFIC, NOTHING, UNBOOKED, Booking
+from controller.model.routes import (
+    BUCKETS,
+    NO_LIMITS,
+    NO_TRAFFIC,
+    Branch,
+    BranchKey,
+    Deliveries,
+    Move,
+    Rates,
+    Route,
+)
+from controller.policy.bookings import NOTHING, UNBOOKED, Booking
 from controller.policy.faults import Fault
 from controller.policy.network.delivered import Suspicion
-from controller.policy.network.links import Arcs
+from controller.policy.network.links import Arcs, Layout, Way
 from controller.policy.network.measured import Network
 from controller.policy.network.readings import OwnQueue
 from controller.policy.services import ServiceState
@@ -68,8 +82,10 @@ class Backoff(NamedTuple):
 
 
 class RouteRecord(NamedTuple):
-    key: RouteKey
+    key: BranchKey
     service: ServiceState
+    demands: Rates
+    #: The larger of those two.
     demand: float
     sla: Sla
 
@@ -82,8 +98,9 @@ class RouteRecord(NamedTuple):
     #: Why its path is to be chosen again, with no hold.
     reopened: Move | None = None
 
+    #: It has one branch.
     route: Route | None = None
-    #: Of the main branch: its target, the switch of that, and in numbers its path, and its detours
+    #: Of that branch: its target, the switch of that, and in numbers its path, and its detours
     #: and then those of its replies.
     target: str = ""
     end: int = 0
@@ -110,9 +127,18 @@ class RouteRecord(NamedTuple):
     kept_target: str | None = None
 
     @classmethod
-    def new(cls, key: RouteKey, service: ServiceState) -> "RouteRecord":
-        demand = service.settings.demands.get(key.ingress, service.settings.demand)
-        return cls(key, service, demand, service.slas[demand])
+    def new(cls, key: BranchKey, service: ServiceState, weight: float = 1.0) -> "RouteRecord":
+        there, back = service.settings.demand_at(key.ingress)
+        demands = there * weight, back * weight
+        return cls(key, service, demands, max(demands), service.sla_for(max(demands)))
+
+    @property
+    def weight(self) -> float:
+        return self.route.main.weight if self.route else 1.0
+
+    @property
+    def limits(self) -> Rates:
+        return self.route.main.limits if self.route else NO_LIMITS
 
     @property
     def branch(self) -> Branch:
@@ -195,4 +221,8 @@ class RouteRecord(NamedTuple):
             known = [readings.capacity[arc] for arc in arcs if arc < len(readings.capacity)]
             traffic = (min([traffic[0], *known]), min([traffic[1], *known]))
         priority = self.service.priority if booked and self.demand else UNBOOKED
-        return Booking(priority, target, arcs, self.demand, traffic)
+        return Booking(priority, target, arcs, self.demands, traffic)
+
+
+def layout_of(branches: Iterable[RouteRecord]) -> Layout:
+    return tuple([(Way(r.target, r.arcs), round(r.weight * BUCKETS)) for r in branches if r.route])

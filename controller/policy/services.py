@@ -39,8 +39,10 @@ class ServiceState:
         self.policy = policy = settings.policy
         self.preference = Preference(policy, criteria)
         self.avoided = Barriers(policy.avoid_switches, policy.avoid_links)
+        self._criteria = criteria
         demands = {settings.demand, *settings.demands.values()}
-        #: By demand.
+        demands |= {settings.reply_demand or 0.0, *settings.reply_demands.values()}
+        #: By demand, in the busier direction.
         self.slas = {demand: Sla.of(settings, demand, criteria) for demand in demands}
         bounded = [bound.name for sla in self.slas.values() for bound in sla.bounds]
         #: The criteria that decide, and those that are searched where that is affordable.
@@ -75,6 +77,9 @@ class ServiceState:
         self._seen = seen
         self.epoch += 1
         return True
+
+    def sla_for(self, demand: float) -> Sla:
+        return self.slas.get(demand) or Sla.of(self.settings, demand, self._criteria)
 
     def open_targets(self) -> list[TargetStatus]:
         return [t for t in self.targets.values() if t.available and not (t.drained or t.stands_by)]

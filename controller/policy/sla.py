@@ -100,6 +100,11 @@ class Sla:
         """These bounds with room for noise: a path within them will not break them by chance."""
         return Sla(map(_tightened, self.bounds))
 
+    @cached_property
+    def of_path(self) -> "Sla":
+        """The bounds that no booking bears on."""
+        return Sla(bound for bound in self.bounds if bound.name not in ("bandwidth", OVERBOOKING))
+
     def with_bandwidth(self, bandwidth: float) -> "Sla":
         if not self.bandwidth < bandwidth < math.inf:
             return self
@@ -122,6 +127,15 @@ def for_people(values: Values) -> dict[str, float]:
     """Without the planner's own criterion, bandwidth below zero, or the dust of float sums."""
     shown = {name: max(value, 0.0) for name, value in values.items() if name != OVERBOOKING}
     return {name: round(value, 12) if value % 1 else value for name, value in shown.items()}
+
+
+def worst(values: Iterable[Values], criteria: Criteria) -> dict[str, float]:
+    """Of a route's branches."""
+    each = list(values)
+    return {
+        name: (min if criteria[name].more_is_better else max)(one[name] for one in each)
+        for name in each[0]
+    }
 
 
 def _remainder(bound: Bound, part: float) -> float:

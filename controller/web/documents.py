@@ -5,14 +5,16 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from datetime import UTC, datetime
 from functools import cache
+from itertools import chain, repeat
 from typing import Any, TypeVar, get_args
 
 from controller import __version__
 from controller.config.model import LinkRow, Policy
 from controller.model.criteria import BUILT_IN_CRITERIA
 from controller.model.network import Host, Link, LinkName, Path, Port
-from controller.model.routes import RouteKey
-from controller.policy.causes import why_lossy
+from controller.model.routes import NO_LIMITS, NO_TRAFFIC, Rates, Route, RouteKey, Shortage
+from controller.policy.causes import in_words, why_lossy
+from controller.policy.faults import link_name
 from controller.text.units import format_value
 from controller.text.wording import count
 from controller.view import (
@@ -48,6 +50,10 @@ _NOTICES = {
     "link_down": ("warning", "Links out of use"),
     "target_unhealthy": ("warning", "Targets not answering"),
     "losing_route": ("warning", "Routes that lose traffic"),
+    "refused_demand": ("warning", "Demands that are refused"),
+    "limited_route": ("info", "Routes whose excess we drop, to protect bookings"),
+    "exposed_booking": ("warning", "Bookings that are not protected"),
+    "program_failed": ("warning", "Why routes are placed only one by one"),
     "lossy_link": ("warning", "Links that lose packets"),
     "connections_full": ("warning", "Full tables of connections"),
     "connections_throttled": (
@@ -77,6 +83,10 @@ def finite(value: float | None) -> float | None:
 
 def _values(values: Mapping[str, float]) -> Document:
     return {name: finite(value) for name, value in values.items()}
+
+
+def _both_ways(rates: Rates) -> Document:
+    return {"to_target": finite(rates[0]), "from_target": finite(rates[1])}
 
 
 class Documents:
@@ -168,6 +178,7 @@ class Documents:
             ],
             "udp": service.udp,
             "priority": service.priority,
+            "split": service.split,
             "policy": self.policy(service.policy),
             "state": next((state for state, routes in counts.items() if routes), "idle"),
             "routes": counts,
@@ -198,26 +209,68 @@ class Documents:
     def route(self, key: RouteKey, view: RouteView, with_detours: bool = False) -> Document:
         """The target, the path and the detours are those of the heaviest branch."""
         main, report = view.route.main if view.route else None, view.report
+        branches = self.branches(key, view.route, with_detours)
+        carried = chain(view.carried, repeat(NO_TRAFFIC))
+        for branch, rates in zip(branches, carried, strict=False):
+            branch["traffic"] = _both_ways(rates)
+        path = {name: branches[0][name] if main else [] for name in ("nodes", "links")}
         document = {
             "service": key.service,
             "ingress": self.name(key.ingress),
             "state": report.state,
             "cause": report.cause,
             "target": main.target if main else None,
-            **(self.path(key.ingress, main.path) if main else {"nodes": [], "links": []}),
+            **path,
+            "admitted": report.admitted,
+            "demand": self.demand(key),
+            "shortage": self.shortage(report.shortage),
+            "exposed": report.exposed,
+            "branches": branches,
             "values": _values(report.values),
             "margin": finite(report.margin),
             "front_size": report.front_size,
             "approximate": report.approximate,
             "protected_links": view.protected_links,
             "unprotected_links": inventory.unprotected_links(view),
-            "traffic": {"to_target": view.traffic[0], "from_target": view.traffic[1]},
+            "traffic": _both_ways(view.traffic),
             "last_move": self.event(view.last_move) if view.last_move else None,
         }
         if with_detours:
-            document["detours"] = self._detours(main.detours if main else ())
-            document["reply_detours"] = self._detours(main.reply_detours if main else ())
+            for name in ("detours", "reply_detours"):
+                document[name] = branches[0][name] if main else []
         return document
+
+    def branches(
+        self, key: RouteKey, route: Route | None, with_detours: bool = False
+    ) -> list[Document]:
+        documents = []
+        for branch in route.branches if route else ():
+            document = {"weight": branch.weight, "target": branch.target}
+            document |= self.path(key.ingress, branch.path) | {"limits": _both_ways(branch.limits)}
+            if with_detours:
+                document["detours"] = self._detours(branch.detours)
+                document["reply_detours"] = self._detours(branch.reply_detours)
+            documents.append(document)
+        return documents
+
+    def demand(self, key: RouteKey) -> Document:
+        service = self._config.services.get(key.service)
+        return _both_ways(service.demand_at(key.ingress) if service else NO_TRAFFIC)
+
+    def shortage(self, shortage: Shortage | None) -> Document | None:
+        if shortage is None:
+            return None
+        place = shortage.place
+        return {
+            "link": self.ends(place) if isinstance(place, Link) else None,
+            "target": None if isinstance(place, Link) else place,
+            "capacity": shortage.capacity,
+            "booked": shortage.booked,
+            "holders": [
+                {"service": key.service, "ingress": self.name(key.ingress), "rate": rate}
+                for key, rate in shortage.holders
+            ],
+        }
 
     def _detours(self, detours: tuple[Path | None, ...]) -> list[Document | None]:
         return [self.path(path[0].src.switch, path) if path else None for path in detours]
@@ -295,6 +348,8 @@ def status(
         _notice("link_down", down, lambda each: f"{view.config.link_name(each[0])} ({each[1]})"),
         _notice("target_unhealthy", unhealthy),
         *(yield from _loss_notices(view)),
+        *(yield from _booking_notices(view)),
+        _notice("program_failed", [view.program_failure] if view.program_failure else []),
         *(
             _notice(kind, view.connection_notices.get(kind, ()))
             for kind in get_args(ConnectionNotice)
@@ -364,6 +419,39 @@ def _loss_notices(view: View) -> Work[list[Document]]:
         _notice("losing_route", routes, with_share),
         _notice("lossy_link", lossy, with_cause),
         _notice("metered_port", lately, with_count),
+    ]
+
+
+def _booking_notices(view: View) -> Work[list[Document]]:
+    config, refused, limited, exposed = view.config, [], [], []
+    for key, route in view.routes.items():
+        if key.service in config.services:
+            if inventory.is_refused(key, route, config):
+                refused.append(key)
+            if route.report.exposed:
+                exposed.append(key)
+            if route.route and inventory.limits(route.route) != NO_LIMITS:
+                limited.append((key, inventory.limits(route.route)))
+        yield
+
+    def with_place(key: RouteKey) -> str:
+        shortage = view.routes[key].report.shortage
+        if not shortage:
+            return config.route_name(key)
+        place = shortage.place
+        name = link_name(place, config) if isinstance(place, Link) else f"target {place}"
+        return f"{config.route_name(key)} ({name} has no room)"
+
+    def with_cause(key: RouteKey) -> str:
+        return f"{config.route_name(key)}: {view.routes[key].report.exposed}"
+
+    def with_limits(each: tuple[RouteKey, Rates]) -> str:
+        return f"{config.route_name(each[0])} (beyond {in_words(each[1])})"
+
+    return [
+        _notice("refused_demand", refused, with_place),
+        _notice("exposed_booking", exposed, with_cause),
+        _notice("limited_route", limited, with_limits),
     ]
 
 

@@ -1,12 +1,13 @@
 """What a view holds, listed the same way for the metrics, the API and the page."""
 
+import math
 from collections import defaultdict
 from collections.abc import Generator, Iterator
 from typing import NamedTuple, TypeVar
 
-from controller.config.model import Service, Target
+from controller.config.model import Config, Service, Target
 from controller.model.network import Link, LinkState, TargetState
-from controller.model.routes import State
+from controller.model.routes import Rates, Route, RouteKey, State
 from controller.view import RouteView, SwitchView, View
 
 T = TypeVar("T")
@@ -83,8 +84,8 @@ def list_services(view: View) -> Work[list[ListedService]]:
         if listed := services.get(key.service):
             listed.routes[key.ingress] = route
             listed.counts[route.report.state] += 1
-            if route.route:
-                ending_at[key.service, route.route.main.target] += 1
+            for target in {b.target for b in route.route.branches} if route.route else ():
+                ending_at[key.service, target] += 1
         yield
     for name, listed in services.items():
         for target in listed.service.targets:
@@ -103,7 +104,23 @@ def is_drained(link: Link, view: View) -> bool:
 
 
 def unprotected_links(route: RouteView) -> int:
-    return max(0, len(route.route.main.path) - route.protected_links) if route.route else 0
+    branches = route.route.branches if route.route else ()
+    return max(0, sum([len(branch.path) for branch in branches]) - route.protected_links)
+
+
+def is_refused(key: RouteKey, route: RouteView, config: Config) -> bool:
+    """Whether it has a demand that is not booked, though it has a path or lacks only room."""
+    report = route.report
+    if report.admitted or not (route.route or report.shortage):
+        return False
+    return any(config.services[key.service].demand_at(key.ingress))
+
+
+def limits(route: Route) -> Rates:
+    """The sums over the branches that have one."""
+    each_way = zip(*[branch.limits for branch in route.branches], strict=True)
+    there, back = (sum(filter(math.isfinite, way)) or math.inf for way in each_way)
+    return there, back
 
 
 def utilisation(values: LinkState) -> float:

@@ -8,7 +8,7 @@ goes for one that the route fills only in bursts.
 from collections.abc import Iterator, Mapping
 
 from controller.model.criteria import Values
-from controller.policy.bookings import TRAFFIC_ONLY, Bookings
+from controller.policy.bookings import HEADROOM, TRAFFIC_ONLY, Bookings
 from controller.policy.network.links import Arcs, both_ways
 from controller.policy.network.measured import Network
 from controller.policy.network.readings import BUSY, FULL, OwnQueue
@@ -83,7 +83,8 @@ def room_needed(traffic: float, room_now: float, from_queue: bool = False) -> fl
     Traffic that takes all it can get never fits, so about as much as it has now will do too;
     but to be rid of a queue it takes clearly more.
     """
-    return min(traffic / BUSY, max(room_now, 0.0) * (1.25 if from_queue else 0.9) or traffic)
+    room = min(traffic / BUSY, max(room_now, 0.0) * (1.25 if from_queue else 0.9) or traffic)
+    return max(room, HEADROOM * traffic) if room_now >= HEADROOM * traffic else room
 
 
 def _shares(

@@ -11,7 +11,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from controller.model.criteria import Values
-from controller.model.routes import Deliveries, Delivery
+from controller.model.routes import NO_TRAFFIC, BranchKey, Deliveries, Delivery, Rates
 from controller.packets.lldp import PROBE_SIZE
 from controller.policy.network.links import Arcs
 from controller.policy.network.measured import Network
@@ -54,6 +54,19 @@ def as_delivered(
                 values = {"delay": state.delay_p90, "jitter": state.jitter, "loss": loss}
                 found[arc ^ back] = {n: max(v, other.get(n, 0.0)) for n, v in values.items()}
     return found, suspects
+
+
+def behind_meters(
+    key: BranchKey, limits: Rates, deliveries: Deliveries, network: Network
+) -> tuple[Deliveries, float]:
+    """What a meter drops is no link's fault. The deliveries without that share, and the share."""
+    ways, dropped = list(deliveries), 0.0
+    for back, sent in enumerate(network.offered.get(key, NO_TRAFFIC)):
+        if sent > limits[back]:
+            dropped = max(dropped, 1 - limits[back] / sent)
+        if (delivery := ways[back]) and limits[back] < math.inf:
+            ways[back], dropped = Delivery(delivery.size), max(dropped, delivery.loss)
+    return (ways[0], ways[1]), round(dropped, 4)
 
 
 def bits_beyond_probe(deliveries: Deliveries) -> float:

@@ -4,6 +4,7 @@ An *arc* is the number of one direction of a link, and `arc ^ 1` is the other di
 stay the same from round to round, also while a link is down.
 """
 
+import copy
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -12,6 +13,15 @@ import numpy as np
 from controller.model.network import Link, LinkName, Path, Snapshot
 
 Arcs = tuple[int, ...]
+
+
+class Way(NamedTuple):
+    target: str
+    arcs: Arcs
+
+
+#: A route's branches, the heaviest first, each with its number of buckets.
+Layout = tuple[tuple[Way, int], ...]
 
 _MAX_CACHED, _MAX_PATHS = 256, 50_000
 
@@ -56,6 +66,13 @@ class Links:
         self._in_order: dict[frozenset[int], np.ndarray] = {}
         self._paths: dict[Arcs, Path] = {}
         self._ends = np.zeros((2, 0), dtype=np.intp)
+
+    def copy(self) -> "Links":
+        """One that another thread can search while this changes."""
+        other = copy.copy(self)
+        vars(other).update((name, copy.copy(value)) for name, value in vars(self).items())
+        other.leaving = [list(arcs) for arcs in self.leaving]
+        return other
 
     def update(self, snapshot: Snapshot) -> None:
         usable, unverified = self.arcs(snapshot.links), self.arcs(snapshot.unverified)

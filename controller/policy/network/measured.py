@@ -1,15 +1,15 @@
 """The network at the time of a round: what every decision of the round is made on."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
 from controller.config.model import Config
 from controller.model.criteria import Criteria
 from controller.model.network import Snapshot
-from controller.model.routes import Deliveries, RouteKey
-from controller.policy.network.links import Barriers, Links
+from controller.model.routes import BranchKey, Deliveries, Rates
+from controller.policy.network.links import Barriers, Links, both_ways
 from controller.policy.network.readings import Readings
 
 
@@ -19,10 +19,11 @@ class Network:
         self.renumber()
         self.now = -math.inf
         self.snapshot = Snapshot()
-        #: Measured bit/s of each route that is not idle: towards the target, and back.
-        self.traffic: Mapping[RouteKey, tuple[float, float]] = {}
+        #: What each branch that is not idle carries, and what those with meters are sent.
+        self.traffic: Mapping[BranchKey, Rates] = {}
+        self.offered: Mapping[BranchKey, Rates] = {}
         #: What the counters of those routes say of their paths, and the time of that round.
-        self.deliveries: Mapping[RouteKey, Deliveries] = {}
+        self.deliveries: Mapping[BranchKey, Deliveries] = {}
         self.delivered_at = -math.inf
         self._last_away: dict[int, float] = {}
 
@@ -35,6 +36,8 @@ class Network:
         """Forget the links that are long gone. Every arc that was handed out is void after this."""
         self.links = Links()
         self.readings = Readings(self.criteria)
+        #: By arc, the branches that no meter can hold back, each with the switch that has none.
+        self.unpoliced: Mapping[int, Mapping[BranchKey, int]] = {}
 
     def begin(self, now: float, snapshot: Snapshot) -> None:
         """Take in which switches and links there are."""
@@ -48,6 +51,16 @@ class Network:
         states = (*self.snapshot.links.values(), *self.snapshot.unverified.values())
         by_arc = dict(zip(self.links.listed, states, strict=True))
         self.readings.update(self.now, by_arc, np.array(routed), self.config.probing.stats_period)
+
+    def exposure(self, key: BranchKey, arcs: Iterable[int]) -> str:
+        """For people: why other routes could harm a booking on these links, if they could."""
+        if not self.config.install.police:
+            return "install.police is off"
+        for arc in both_ways(arcs) if self.unpoliced else ():
+            for other, switch in self.unpoliced.get(arc, {}).items():
+                if other[:2] != key[:2]:
+                    return f"switch {self.config.switch_name(switch)} takes no meters"
+        return ""
 
     def last_away(self, switch: int) -> float:
         """The time of the last round in which a switch was out of reach."""

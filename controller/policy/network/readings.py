@@ -71,6 +71,8 @@ class Readings:
         self.narrowest = 0.0
         #: The capacity less the background: one row for at best, and one for at worst.
         self.spare = np.zeros((2, 0))
+        #: The same by the background's median, which counters that lag do not bias.
+        self.spare_lately = np.zeros(0)
         self.spare_at_best: list[float] = []
         self.spare_at_worst: list[float] = []
         #: The arcs of links that were lately busy, or whose use is rising, in either direction.
@@ -108,6 +110,7 @@ class Readings:
         self.narrowest = min(self.capacity, default=0.0)
         self.spare = _spare(capacity, np.array([least["background"], most["background"]]))
         self.spare_at_best, self.spare_at_worst = self.spare.tolist()
+        self.spare_lately = self.spare[0]
         self.bit_times = 1 / np.maximum(np.minimum(capacity, capacity[flipped]), 1.0)
         rising = share - least["share"] >= _RISE
         self.rising = _arcs(rising | rising[flipped])
@@ -193,10 +196,10 @@ def _arcs(chosen: NDArray[np.bool_]) -> frozenset[int]:
 
 
 def _spare(capacity: Column, background: Column) -> Column:
-    """To three digits. An idle link has exactly its capacity, though probes cross it."""
+    """Down to three digits. An idle link has exactly its capacity, though probes cross it."""
     spare = capacity - background
     step = 10.0 ** np.floor(np.log10(np.fmax(spare, 1e3)) - 2)
-    return np.where(background > _IDLE * capacity, (spare / step).round() * step, capacity)
+    return np.where(background > _IDLE * capacity, np.floor(spare / step + 1e-6) * step, capacity)
 
 
 def _padded(rows: Column, length: int, filler: float = np.nan) -> Column:

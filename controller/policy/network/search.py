@@ -11,7 +11,7 @@ from controller.policy.network.graph import OVERRIDING, FrontTable, Graph, Probl
 from controller.policy.network.measured import Network
 
 PLAIN_ENGINE = "paper-bmt"
-_PLAIN_ENGINES = (PLAIN_ENGINE, "paretobfs")
+PLAIN_ENGINES = (PLAIN_ENGINE, "paretobfs")
 #: From this many ingresses on, it is cheaper to share the backward searches than to guide each one.
 _MANY = 6
 #: Criteria that the policy does not name are searched only within so many labels for each switch.
@@ -51,12 +51,12 @@ class Searcher:
 
     def pick_engine(self) -> None:
         engine = self._network.config.search.engine
-        ready = engine in _PLAIN_ENGINES or self._compiled is None or self._compiled()
+        ready = engine in PLAIN_ENGINES or self._compiled is None or self._compiled()
         self.engine = engine if ready else PLAIN_ENGINE
 
     def limited(self, labels: int) -> "Searcher":
         """One for a single question, with a smaller budget."""
-        plain = self.engine in _PLAIN_ENGINES
+        plain = self.engine in PLAIN_ENGINES
         searcher = Searcher(self._network, self._compiled, labels // 20 if plain else labels)
         searcher.by_kernel = self.by_kernel
         return searcher
@@ -124,7 +124,7 @@ class Searcher:
         """Leaving out criteria that the policy does not name loses no path that it could pick."""
         every, budget = tuple(problem.columns), self._budget
         attempts = [_Attempt(named, budget, epsilon, True) for epsilon in _EPSILONS]
-        if every == named or (self.engine in _PLAIN_ENGINES and len(problem.arcs) > _PLAIN_ARCS):
+        if every == named or (self.engine in PLAIN_ENGINES and len(problem.arcs) > _PLAIN_ARCS):
             return [_Attempt(named, budget), *attempts]
         labels = min(budget, self._affordable)
         return [_Attempt(every, labels), _Attempt(named, budget, None, labels == budget), *attempts]
@@ -143,7 +143,7 @@ class Searcher:
             len(self._network.links.usable) * (sample or 1) * (_MANY if at_once else len(sources))
         )
         self.spend("search", 1)
-        self.spend("plain arc" if engine in _PLAIN_ENGINES else "arc", arcs)
+        self.spend("plain arc" if engine in PLAIN_ENGINES else "arc", arcs)
         with counting_searches(self.by_kernel):
             if at_once:
                 found = finder.paths_from_all(graph.targets, sources.values(), engine, **options)

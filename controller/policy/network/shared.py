@@ -34,6 +34,7 @@ class SharedFronts:
         roughness: float = 1,
     ) -> None:
         """The values may come to be off by `roughness` times the noise."""
+        # Of a split route, the lightest branch comes last, and asks for the least.
         self.slas = {route.key.ingress: route.sla for route in routes}
         self.roughness, self.made_at = roughness, source.network.now
         self._service = service = routes[0].service
@@ -65,7 +66,7 @@ class SharedFronts:
             or self.fronts.approximate
             or policy.otherwise == "drop"
             or not route.fits(current)
-            or (sla.bandwidth and bookings.can_displace(self._service.priority))
+            or (route.demand and bookings.can_displace(self._service.priority))
         )
 
     def holds_for(self, problem: Problem, tolerance: float) -> bool:

@@ -2,14 +2,20 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from controller.model.criteria import Values
-from controller.policy.bookings import BOOKED, EVERY_DEMAND, Bookings, Level
+from controller.model.routes import NO_LIMITS, Rates
+from controller.policy.bookings import BOOKED, EVERY_BOOKING, EVERY_DEMAND, Bookings, Level
 from controller.policy.network.congestion import excuse
-from controller.policy.network.delivered import Suspicion, as_delivered, bits_beyond_probe
+from controller.policy.network.delivered import (
+    Suspicion,
+    as_delivered,
+    behind_meters,
+    bits_beyond_probe,
+)
 from controller.policy.network.graph import Exit, Problem
 from controller.policy.network.links import Arcs
 from controller.policy.network.measured import Network
@@ -29,9 +35,12 @@ class _Sight(NamedTuple):
     suspects: Mapping[int, Suspicion]
     #: How many bits more than a probe each of its packets has.
     bits: float
+    #: The share of them that its meters drop.
+    policed: float = 0.0
 
 
 _LIKE_ANY = _Sight({}, {}, {}, {}, 0.0)
+_EVEN: Rates = (1.0, 1.0)
 
 
 class Valuation:
@@ -41,22 +50,29 @@ class Valuation:
         self, route: RouteRecord, network: Network, bookings: Bookings, level: Level | None = None
     ) -> None:
         self.route, self.network, self.bookings = route, network, bookings
-        self.level = level = level or Level(route.service.priority)
-        self._taken = taken = bookings.on_links(level)
+        # Bookings outrank any route that has none.
+        self.level = level = level or (
+            Level(route.service.priority) if route.demand else EVERY_BOOKING
+        )
+        self._taken, self._skew = bookings.on_links(level), skew_of(route.demands)
         self.booking = bookings.of(route.key)
-        there, back = self.booking.seen_from(level)
-        spare = network.readings.spare_at_best
-        #: By arc of the route's own path, the bandwidth that it has there.
-        self._rooms = {
-            arc: min(spare[arc] - taken[arc] + there, spare[arc ^ 1] - taken[arc ^ 1] + back)
-            for arc in route.arcs
-        }
+        #: By arc of the route's own path, in both directions, what is left there for it.
+        self._left = self._left_at(level)
+        self._bandwidth = self._narrowest(route.arcs, self._left)
+        if self._bandwidth < route.demand and route.booked and not level.displacing:
+            self._claim_booking()
         self._sight = sight = _sight(route, network, bookings)
         self.queues, self.suspects = sight.queues, sight.suspects
         #: What packets get on the route's path, and what that path is judged by. Empty with none.
         self.measured = self._own(sight.delivered) if route.route else {}
         is_excused = sight.judged is not sight.delivered
         self.current = self._own(sight.judged) if is_excused else self.measured
+        if route.limits != NO_LIMITS:
+            limits = (limit * by for limit, by in zip(route.limits, self._skew, strict=True))
+            self.measured = self.measured | {
+                "loss": max(self.measured["loss"], sight.policed),
+                "bandwidth": min(self.measured["bandwidth"], *limits),
+            }
 
     @property
     def is_queued(self) -> bool:
@@ -74,20 +90,32 @@ class Valuation:
 
     def values(self, target: str, arcs: Arcs) -> dict[str, float]:
         """What a path is judged by."""
-        spare, taken, rooms = self.network.readings.spare_at_worst, self._taken, self._rooms
-        bandwidth = math.inf
-        for arc in arcs:
-            room = rooms.get(arc, rooms.get(arc ^ 1))
-            if room is None:
-                room = min(spare[arc] - taken[arc], spare[arc ^ 1] - taken[arc ^ 1])
-            if room < bandwidth:
-                bandwidth = room
+        bandwidth = self._narrowest(arcs, self._left)
         return self._along(target, arcs, bandwidth, self._sight.judged)
 
     def can_book(self, target: str, arcs: Arcs, values: Values) -> bool:
-        """Whether the demand fits on a path with these values, once lower routes have made way."""
-        fits, level = self.route.fits, self.level
-        return fits(values) or fits(self.at(level._replace(displacing=True)).values(target, arcs))
+        """Whether the demand fits on a path with these values, once other traffic has made way.
+
+        Nothing is set aside on a path that would miss the SLA even so.
+        """
+        route = self.route
+        if not route.demand:
+            return True
+        if not route.fits(values):
+            displacing = self.at(Level(route.service.priority, "none"))
+            if not route.fits(displacing.values(target, arcs)):
+                return False
+        sla = route.sla.of_path
+        is_held = route.booked and (target, arcs) == (route.target, route.arcs)
+        misses = sla.clearly_broken if is_held else sla.broken
+        return not (misses(values) and misses(self.at_rest(target, arcs)))
+
+    def at_rest(self, target: str, arcs: Arcs) -> dict[str, float]:
+        """What a path might be judged by once meters have ended its queues."""
+        readings = self.network.readings
+        queued = readings.troubled.intersection(arcs)
+        rest = {a: {"delay": readings.floors.item(a), "jitter": 0.0, "loss": 0.0} for a in queued}
+        return self._along(target, arcs, math.inf, rest)
 
     def crowded_routes(self) -> np.ndarray:
         """By arc, how many booked routes would lose bandwidth to the route's traffic.
@@ -109,9 +137,42 @@ class Valuation:
         route, network, bookings = self.route, self.network, self.bookings
         return _problem([route], network, bookings, self.level, names, arcs, targets)
 
+    def _left_at(self, level: Level) -> dict[int, float]:
+        spare, taken = self.network.readings.spare_at_best, self.bookings.on_links(level)
+        (there, back), left = self.booking.seen_from(level), {}
+        for arc in self.route.arcs:
+            left[arc] = spare[arc] - taken[arc] + there
+            left[arc ^ 1] = spare[arc ^ 1] - taken[arc ^ 1] + back
+        return left
+
+    def _claim_booking(self) -> None:
+        """Where meters hold other traffic back, a booked route has its demand."""
+        route, left = self.route, self._left
+        claims = self._left_at(Level(route.service.priority, "none"))
+        for arc in route.arcs:
+            if not self.network.exposure(route.key, (arc,)):
+                for way, demand in zip((arc, arc ^ 1), route.demands, strict=True):
+                    left[way] = max(left[way], min(claims[way], demand))
+        self._bandwidth = self._narrowest(route.arcs, left)
+
+    def _narrowest(self, arcs: Arcs, own: Mapping[int, float]) -> float:
+        spare, taken = self.network.readings.spare_at_worst, self._taken
+        there = back = math.inf
+        for arc in arcs:
+            if arc in own:
+                out, home = own[arc], own[arc ^ 1]
+            else:
+                out, home = spare[arc] - taken[arc], spare[arc ^ 1] - taken[arc ^ 1]
+            if out < there:
+                there = out
+            if home < back:
+                back = home
+        if self._skew is not _EVEN:
+            there, back = map(_scaled, (there, back), self._skew)
+        return there if there < back else back
+
     def _own(self, differing: Mapping[int, Values]) -> dict[str, float]:
-        bandwidth = min(self._rooms.values(), default=math.inf)
-        return self._along(self.route.target, self.route.arcs, bandwidth, differing)
+        return self._along(self.route.target, self.route.arcs, self._bandwidth, differing)
 
     def _along(
         self, address: str, arcs: Arcs, bandwidth: float, differing: Mapping[int, Values]
@@ -131,6 +192,20 @@ class Valuation:
         if target and service.books_targets:
             values[OVERBOOKING] = _overbooking(self.route, target, self.bookings, self.level)
         return values
+
+
+def skew_of(demands: Rates) -> Rates:
+    """What each direction's room counts for: the one that is asked for less goes further."""
+    there, back = demands
+    if there == back:
+        return _EVEN
+    most = max(demands)
+    return most / there if there else math.inf, most / back if back else math.inf
+
+
+def _scaled(room: Any, factor: float) -> Any:
+    """For a number, or an array."""
+    return room * factor if factor < math.inf else room + math.inf
 
 
 def shared_problem(routes: Sequence[RouteRecord], network: Network, bookings: Bookings) -> Problem:
@@ -179,9 +254,12 @@ def _problem(
 
 def _sight(route: RouteRecord, network: Network, bookings: Bookings) -> _Sight:
     may_queue = route.queues or not network.readings.busy.isdisjoint(route.arcs)
-    if not (may_queue or route.suspects or route.key in network.deliveries):
+    is_counted = route.key in network.deliveries or route.key in network.offered
+    if not (may_queue or route.suspects or is_counted):
         return _LIKE_ANY
-    deliveries = route.deliveries(network)
+    deliveries, policed = route.deliveries(network), 0.0
+    if route.limits != NO_LIMITS:
+        deliveries, policed = behind_meters(route.key, route.limits, deliveries, network)
     delivered, suspects = as_delivered(route.arcs, deliveries, route.suspects, network)
     judged = delivered
     queues: dict[int, OwnQueue] = {}
@@ -191,7 +269,7 @@ def _sight(route: RouteRecord, network: Network, bookings: Bookings) -> _Sight:
         for arc, values in excused.items():
             own = delivered.get(arc, values)
             judged = {**judged, arc: {name: min(values[name], own[name]) for name in values}}
-    return _Sight(delivered, judged, queues, suspects, bits_beyond_probe(deliveries))
+    return _Sight(delivered, judged, queues, suspects, bits_beyond_probe(deliveries), policed)
 
 
 def _overbooking(
@@ -209,11 +287,14 @@ def _rooms(
     routes: Sequence[RouteRecord], network: Network, bookings: Bookings, level: Level
 ) -> np.ndarray:
     """By arc, the most bandwidth that the link has for any of the routes."""
-    at_best, at_worst = network.readings.spare - np.fromiter(bookings.on_links(level), float)
-    rooms = np.minimum(at_worst[::2], at_worst[1::2])
+    at_best, left = network.readings.spare - np.fromiter(bookings.on_links(level), float)
     if arcs := [arc for route in routes for arc in route.arcs]:
         own = [bookings.of(route.key).seen_from(level) for route in routes]
         there, back = np.array(own).repeat([len(route.arcs) for route in routes], axis=0).T
         used = np.array(arcs)
-        np.maximum.at(rooms, used >> 1, np.minimum(at_best[used] + there, at_best[used ^ 1] + back))
-    return rooms.repeat(2)
+        np.maximum.at(left, used, at_best[used] + there)
+        np.maximum.at(left, used ^ 1, at_best[used ^ 1] + back)
+    skew = map(max, zip(*{skew_of(route.demands) for route in routes}, strict=True))
+    rooms = np.minimum(*map(_scaled, (left, left[np.arange(len(left)) ^ 1]), skew))
+    # Routes that go opposite ways can leave neither direction to count.
+    return np.minimum(rooms, 1e18)

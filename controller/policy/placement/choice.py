@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.model.criteria import Values
-from controller.policy.bookings import EVERY_DEMAND, NO_TRAFFIC
+from controller.model.routes import NO_TRAFFIC
+from controller.policy.bookings import EVERY_DEMAND, Level
 from controller.policy.network.congestion import room_needed
 from controller.policy.network.graph import CROWDED, DRAINED, FrontTable, Problem
 from controller.policy.network.links import Arcs, Barriers
@@ -111,15 +112,15 @@ def _avoiding_refusers(query: _Query, valuation: Valuation, fronts: Fronts) -> C
 
 
 def _contend(choice: Choice, query: _Query, valuation: Valuation, fronts: Fronts) -> Choice:
-    """If even the best path misses, see whether lower priorities can make way.
+    """If even the best path misses, see whether traffic with no booking can make way.
 
     Failing that, a demand that fits nowhere does as little harm as it can.
     """
     route, aim = valuation.route, query.aim
     if not (query.contends and aim.broken(choice.values)):
         return choice
-    if route.sla.bandwidth and valuation.bookings.can_displace(route.service.priority):
-        displacing = _search(query, valuation.at(valuation.level._replace(displacing=True)), fronts)
+    if route.demand and valuation.bookings.can_displace(priority := route.service.priority):
+        displacing = _search(query, valuation.at(Level(priority, "none")), fronts)
         if displacing and not aim.broken(displacing.values):
             return displacing
     if route.fits(choice.values) or route.service.policy.otherwise == "drop":

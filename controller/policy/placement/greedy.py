@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterable
 
-from controller.policy.bookings import NO_TRAFFIC, Bookings
+from controller.model.routes import NO_TRAFFIC
+from controller.policy.bookings import STEERING, Bookings
 from controller.policy.network.readings import BUSY
 from controller.policy.network.shared import Fronts
 from controller.policy.network.valuation import Valuation
@@ -77,7 +78,8 @@ def propose(proposal: Proposal, valuation: Valuation, fronts: Fronts) -> Proposa
             return proposal
     match proposal.purpose:
         case "improve":
-            choice = choose(valuation, fronts, tight=True, room=proposal.room)
+            # A mere gain takes no room that a plan has given to another route, or would.
+            choice = choose(valuation.at(STEERING), fronts, tight=True, room=proposal.room)
         case "escape":
             choice = _way_out(proposal, valuation, fronts)
         case "reconsider" if not proposal.is_breached:

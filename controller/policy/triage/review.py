@@ -14,7 +14,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from controller.model.criteria import PROBED, Values
-from controller.model.routes import RouteKey
+from controller.model.routes import BranchKey
 from controller.policy.bookings import Level
 from controller.policy.lifecycle import RouteTable
 from controller.policy.network.links import both_ways
@@ -40,21 +40,21 @@ class Review:
         self._per_pass = per_pass
         #: After `cycle` passes, every route and every service has had its turn.
         self._passes, self._cycle = 0, 1
-        self._in_turn: set[RouteKey | str] = set()
+        self._in_turn: set[BranchKey | str] = set()
         #: What links were last taken to be: by criterion, and for bandwidth also by priority.
         self._baselines: dict[tuple[str, int], np.ndarray] = {}
         self._changed: set[int] = set()
         #: The routes whose own counters show loss, which no link need show.
-        self._losing: set[RouteKey] = set()
+        self._losing: set[BranchKey] = set()
         #: By service: its search, and its targets and the links' growth when last reviewed.
         self._searches: dict[str, SharedFronts] = {}
         self._seen: dict[str, tuple[object, int]] = {}
         #: The services for which links have changed since their search was last checked.
         self._in_doubt: set[str] = set()
         #: The values of the routes that need no look until something changes.
-        self._calm: dict[RouteKey, Values] = {}
+        self._calm: dict[BranchKey, Values] = {}
         #: Routes whose search led to nothing queue up for their next; the last one's time.
-        self._rests: dict[RouteKey, float] = {}
+        self._rests: dict[BranchKey, float] = {}
         self._last_rest = -math.inf
 
     def begin_pass(self) -> None:
@@ -71,7 +71,7 @@ class Review:
             self._calm = {key: self._calm[key] for key in keys if key in self._calm}
             self._rests = {key: self._rests[key] for key in keys if key in self._rests}
 
-    def has_turn(self, key: RouteKey) -> bool:
+    def has_turn(self, key: BranchKey) -> bool:
         return key in self._in_turn
 
     def pick(self, routes: Sequence[RouteRecord]) -> tuple[list[RouteRecord], SharedFronts]:
@@ -123,6 +123,9 @@ class Review:
         elif key in self._rests and not (stays and now < self._rests[key]):
             del self._rests[key]
 
+    def look_again(self, key: BranchKey) -> None:
+        self._calm.pop(key, None)
+
     def _renew(
         self, old: SharedFronts | None, routes: Sequence[RouteRecord], has_changed: bool
     ) -> SharedFronts:
@@ -148,7 +151,7 @@ class Review:
             return False
         return shared.has_prospects(route, values, route.state is SOUND, self._table.bookings)
 
-    def _crossing(self, routes: Sequence[RouteRecord]) -> Iterator[RouteKey]:
+    def _crossing(self, routes: Sequence[RouteRecord]) -> Iterator[BranchKey]:
         """The routes that have crossed a bound on what probes measure, since their last look."""
         for name, limit in routes[0].service.policy.max.items():
             if name in PROBED and self._cycle > 1:

@@ -2,9 +2,9 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from controller.model.routes import Round, RouteKey
+from controller.model.routes import BranchKey, Round, Route, branch_key
 from controller.policy.damping import Verdict, must_wait
 from controller.policy.faults import GRACE
 from controller.policy.lifecycle import RouteTable
@@ -40,15 +40,21 @@ class Triage:
         self._to_review: deque[str] = deque()
         #: The routes whose detours are to be checked: against the links, as of these epochs of
         #: their services; and against their SLA.
-        self._to_protect: dict[RouteKey, None] = {}
+        self._to_protect: dict[BranchKey, None] = {}
         self._epochs: dict[str, int] = {}
-        self._to_improve: dict[RouteKey, None] = {}
+        self._to_improve: dict[BranchKey, None] = {}
 
         # Of the round that is running:
         self._budget, self._urgent = Budget(), False
-        self._seen: set[RouteKey] = set()
-        self._moved: dict[RouteKey, bool] = {}
+        self._seen: set[BranchKey] = set()
+        self._moved: dict[BranchKey, bool] = {}
         self.unfinished = self.left_broken = False
+
+    @property
+    def is_placing(self) -> bool:
+        """Whether routes that need a path have yet to be looked at."""
+        watched = (route for name in self._table.services for route in self._table.watched(name))
+        return self.unfinished and any(route.needs_repair for route in watched)
 
     def begin(self, round: Round, interrupted: Callable[[], bool] | None) -> bool:
         """Whether to take in new readings, which a round that finishes another need not."""
@@ -57,7 +63,10 @@ class Triage:
         self._budget, self._urgent = Budget(interrupted), round.urgent
         self._fronts.searcher.spend = self._budget.spend
         self._seen, self._moved = set(), {}
-        self._to_protect.update(dict.fromkeys([*round.adopted, *(r.key for r in round.refusals)]))
+        found = [*round.adopted.items(), *((r.key, r.in_force) for r in round.refusals)]
+        for key, route in found:
+            numbers = range(len(route.branches) if isinstance(route, Route) else 1)
+            self._to_protect.update((branch_key(key, number), None) for number in numbers)
         self.unfinished = self.left_broken = False
         if round.urgent or goes_on:
             return False
@@ -90,6 +99,12 @@ class Triage:
             self._moved[route.key], self._to_protect[route.key] = route.state is NEW, None
         stays_down = verdict.action in ("drop", "down") and route.route is None
         self._review.note(proposal, verdict.action == "stay" or stays_down, moves)
+
+    def note_changed(self, routes: Iterable[RouteRecord]) -> None:
+        """For those that have changed outside their batch."""
+        for route in routes:
+            self._moved[route.key], self._to_protect[route.key] = False, None
+            self._review.look_again(route.key)
 
     def to_protect(self, is_whole: _RouteTest) -> Iterator[tuple[RouteRecord, bool]]:
         """Routes whose detours are missing or lost; then, with True, a few to improve."""

@@ -1,0 +1,141 @@
+"""From the program's shares to whole routes."""
+
+import math
+from collections.abc import Iterable, Sequence
+from itertools import islice
+
+from controller.model.routes import BUCKETS
+from controller.policy.network.links import Layout, Way
+from controller.policy.placement.joint.columns import Columns
+from controller.policy.placement.joint.ledger import Ledger
+from controller.policy.placement.joint.problem import Demand, Problem, whole
+from controller.policy.placement.joint.program import Shares
+from controller.policy.preference import Floats
+
+#: A demand that fits nowhere looks at so many of its paths, and on each at so many other demands.
+_PATHS, _BLOCKERS = 4, 12
+#: Flows do not hash evenly, so each branch gets the first of these times its share that it can.
+_SPLIT_HEADROOM = (1.25, 1.1)
+
+
+def round_shares(
+    demands: Sequence[Demand], shares: Shares, tolls: Floats, ledger: Ledger, columns: Columns
+) -> None:
+    """Place the demands of one priority: those that the program has placed whole come first."""
+
+    def wholeness(demand: Demand) -> tuple[float, float, float]:
+        parts = [share for _, share in shares[demand]]
+        return -round(sum(parts[: demand.split]), 3), -round(parts[0], 3), max(demand.size)
+
+    for demand in sorted(shares.keys() & demands, key=lambda each: (wholeness(each), each.key)):
+        layouts = [layout for layout, _ in shares[demand]]
+        layout = None
+        if demand.split > 1 and len(layouts) > 1:
+            layout = ledger.pack(demand, _wishes(shares[demand]))
+        if layout := layout or ledger.first_fit(demand, layouts):
+            ledger.put(demand, layout)
+    fill(demands, tolls, ledger, columns)
+    left = [each for each in demands if each not in ledger.placed]
+    if [each for each in _smallest_first(left) if _make_room(each, ledger, columns)]:
+        fill(demands, tolls, ledger, columns)
+
+
+def fill(demands: Iterable[Demand], tolls: Floats, ledger: Ledger, columns: Columns) -> None:
+    """Give each demand that is not met any path with room, as CSPF would, but by the tolls."""
+    waiting = [each for each in _smallest_first(demands) if not ledger.is_met(each)]
+    waiting = [each for each in waiting if columns.known[each] or each.is_sound]
+    while waiting:
+        limits = dict.fromkeys(waiting, math.inf)
+        found = dict(columns.cheapest(limits, tolls, ledger.room))
+        for demand in waiting:
+            layouts = [whole(found[demand])] if demand in found else []
+            layouts = [demand.layout, *layouts] if demand.is_sound else layouts
+            layout = ledger.first_fit(demand, layouts) or _known(demand, ledger, columns)
+            # Only declared demands are protected, so a `min.bandwidth` keeps none out.
+            if layout := layout or next((x for x in layouts if ledger.fits(demand, x)), None):
+                ledger.put(demand, layout)
+        # Those whose path was taken by one before them look again.
+        again = [each for each in waiting if each in found and not ledger.is_met(each)]
+        waiting = again if len(again) < len(waiting) else []
+
+
+def go_back(problem: Problem, ledger: Ledger) -> None:
+    """Undo the moves that turn out to be needless. One may make room for the next."""
+    moved = [d for d, layout in ledger.placed.items() if d.is_sound and layout != d.layout]
+    while moved:
+        still = []
+        for demand in moved:
+            is_free = problem.is_live or demand.price_of(demand.layout) <= 1e-9 + demand.price_of(
+                ledger.placed[demand]
+            )
+            if is_free and ledger.fits(demand, demand.layout, politely=True):
+                ledger.put(demand, demand.layout)
+            else:
+                still.append(demand)
+        moved = still if len(still) < len(moved) else []
+
+
+def polish(ledger: Ledger, columns: Columns) -> None:
+    """A route that moves anyway gets the path that its policy prefers, of those with room."""
+    moved = [demand for demand, layout in ledger.placed.items() if layout != demand.layout]
+    for demand, way in columns.preferred(moved, ledger):
+        if ledger.fits(demand, whole(way), politely=True):
+            ledger.put(demand, whole(way))
+    for demand in moved:
+        if len(layout := ledger.placed[demand]) > 1:
+            ways = dict.fromkeys([*(way for way, _ in layout), *_ways(demand, columns)], 0.0)
+            roomier = (ledger.pack(demand, ways, headroom) for headroom in _SPLIT_HEADROOM)
+            ledger.put(demand, next(filter(None, roomier), layout))
+
+
+def _smallest_first(demands: Iterable[Demand]) -> list[Demand]:
+    return sorted(demands, key=lambda each: (-each.priority, max(each.size), each.key))
+
+
+def _wishes(shares: Iterable[tuple[Layout, float]]) -> dict[Way, float]:
+    wishes: dict[Way, float] = {}
+    for layout, share in shares:
+        for way, buckets in layout:
+            wishes[way] = wishes.get(way, 0.0) + share * buckets / BUCKETS
+    return wishes
+
+
+def _ways(demand: Demand, columns: Columns) -> list[Way]:
+    return [way for layout in columns.layouts(demand) for way, _ in layout]
+
+
+def _known(demand: Demand, ledger: Ledger, columns: Columns) -> Layout | None:
+    """On the paths that have been found so far, whole or split."""
+    layout = ledger.first_fit(demand, columns.layouts(demand))
+    if layout or demand.split == 1:
+        return layout
+    ways = _ways(demand, columns)
+
+    def width(way: Way) -> float:
+        return min((ledger.room[r] / x for r, x in demand.use(whole(way)).items()), default=1.0)
+
+    return ledger.pack(demand, dict.fromkeys(sorted(ways, key=width, reverse=True), 0.0))
+
+
+def _make_room(demand: Demand, ledger: Ledger, columns: Columns) -> bool:
+    """Move one other demand out of the way, to where it fits too."""
+    for layout in columns.layouts(demand)[:_PATHS]:
+        use = demand.use(layout)
+        lacks = {r: rate - ledger.room[r] for r, rate in use.items() if rate > ledger.room[r]}
+        users = ledger.users[next(iter(lacks))] if lacks else {}
+        enough = (
+            other
+            for other in list(users)
+            if all(ledger.users[r].get(other, 0.0) >= lack for r, lack in lacks.items())
+        )
+        for other in islice(enough, _BLOCKERS):
+            before = ledger.placed[other]
+            ledger.lift(other)
+            if ledger.fits(demand, layout):
+                ledger.put(demand, layout)
+                if elsewhere := _known(other, ledger, columns):
+                    ledger.put(other, elsewhere)
+                    return True
+                ledger.lift(demand)
+            ledger.put(other, before)
+    return False

@@ -1,0 +1,168 @@
+"""The limits that keep other traffic from harming a booking.
+
+A *stream* is a branch's traffic in one direction, and its *excess* is what it sends beyond its
+booking: all of it, if it has none. On a link with bookings, the excess may have what they leave.
+That is shared max-min fairly over the whole network, and a stream is limited only if its share is
+less than it sends, or than it has asked for and been refused.
+
+A booking is kept free whether it is used or not, because a meter follows the load only in seconds.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.model.routes import NO_LIMITS, NO_TRAFFIC, BranchKey, Rates
+from controller.policy.bookings import BOOKED, EVERY_DEMAND, Bookings
+from controller.policy.network.measured import Network
+from controller.policy.preference import Floats, Indexes
+from controller.policy.record import RouteRecord
+
+#: Shares of a link's capacity. The first is kept free, so that no queue stands. The excess gets
+#: the second even of a link that is fully booked, if the bookings do not use it, and else the last.
+_KEPT_FREE, _USEFUL, _LEAST = 0.05, 0.05, 0.004
+#: A stream that is not limited is given room for this many times its excess.
+_GROWTH = 1.05
+#: In seconds: a limit stays for this long after it last held anything back. TCP sends no more than
+#: it may, so only a meter's drops show that it would.
+_LASTS = 15.0
+#: A limit is changed only for one below or above these times itself.
+_LOWER, _HIGHER = 0.97, 1.1
+_KBIT = 1e3
+
+
+class _Stream(NamedTuple):
+    route: RouteRecord
+    back: int
+    booked: float
+    #: The excess that it would send, and that it has asked for.
+    wants: float
+    refused: float
+
+
+class Police:
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        #: When each limit last held anything back.
+        self._needed_at: dict[tuple[BranchKey, int], float] = {}
+
+    def note_switches(self, routes: Sequence[RouteRecord], unmetered: frozenset[int]) -> None:
+        """Tell the network which links carry traffic that cannot be limited."""
+        unpoliced: defaultdict[int, dict[BranchKey, int]] = defaultdict(dict)
+        for route in routes if unmetered else ():
+            for back, switch in enumerate((route.key.ingress, route.end)):
+                for arc in route.arcs if switch in unmetered else ():
+                    unpoliced[arc ^ back][route.key] = switch
+        self._network.unpoliced = unpoliced
+
+    def new_limits(
+        self, routes: Sequence[RouteRecord], bookings: Bookings, leaving: Floats | None = None
+    ) -> Iterator[tuple[RouteRecord, Rates]]:
+        """Those that change. `leaving` is what a plan has yet to move off each arc."""
+        limited = [route for route in routes if route.limits != NO_LIMITS]
+        found: dict[tuple[BranchKey, int], float] = {}
+        if self._network.config.install.police:
+            found = self._limits(routes, bookings, leaving, bool(limited))
+        self._needed_at = {key: at for key, at in self._needed_at.items() if key in found}
+        keys = {key for key, _ in found}.union(route.key for route in limited)
+        for route in routes if keys else ():
+            if route.key in keys:
+                new = [found.get((route.key, back), math.inf) for back in (0, 1)]
+                booked = bookings.of(route.key).seen_from(BOOKED)
+                there, back = map(_damped, route.limits, new, booked)
+                if (there, back) != route.limits:
+                    yield route, (there, back)
+
+    def _limits(
+        self,
+        routes: Sequence[RouteRecord],
+        bookings: Bookings,
+        leaving: Floats | None,
+        any_limited: bool,
+    ) -> dict[tuple[BranchKey, int], float]:
+        readings, booked = self._network.readings, np.array(bookings.on_links(BOOKED))
+        capacity = np.array(readings.capacity)
+        usable = readings.spare_lately - _KEPT_FREE * capacity
+        if leaving is not None:
+            booked += leaving
+        excess = np.array(bookings.on_links(EVERY_DEMAND)) - bookings.on_links(BOOKED)
+        is_tight = (booked > 1) & (excess > 1) & (_GROWTH * excess > usable - booked)
+        if not (any_limited or is_tight.any()):
+            return {}
+
+        streams = [each for route in routes for each in self._streams(route, bookings)]
+        # A stream is not held back for its own booking.
+        pairs = [
+            (index, arc ^ each.back)
+            for index, each in enumerate(streams)
+            for arc in each.route.arcs
+            if booked[arc ^ each.back] > each.booked + 1
+        ]
+        if not pairs:
+            return {}
+        owners, arcs = np.array(pairs).T
+        useful = np.minimum(_USEFUL * capacity, usable - bookings.in_use())
+        left = np.maximum.reduce([usable - booked, useful, _LEAST * capacity])
+        wants, refused = np.array([(each.wants, each.refused) for each in streams]).T
+        shares = _fair_shares(wants, owners, arcs, left)
+        is_limited = shares < wants * (1 - 1e-9)
+        is_limited[owners[refused[owners] > left[arcs]]] = True
+        # What the others do not want goes to those with a limit, so that they can grow into it.
+        left -= np.bincount(arcs, shares[owners], len(left))
+        shares += _fair_shares(np.where(is_limited, np.inf, 0.0), owners, arcs, left)
+        return {
+            (each.route.key, each.back): each.booked + share
+            for each, share, has_limit in zip(streams, shares.tolist(), is_limited, strict=True)
+            if has_limit and share < math.inf
+        }
+
+    def _streams(self, route: RouteRecord, bookings: Bookings) -> Iterator[_Stream]:
+        network, booking = self._network, bookings.of(route.key)
+        sent = network.offered.get(route.key) or network.traffic.get(route.key, NO_TRAFFIC)
+        for back, booked in enumerate(booking.seen_from(BOOKED) if route.arcs else ()):
+            wants, limit = _GROWTH * max(sent[back] - booked, 0.0), route.limits[back]
+            if limit < math.inf and self._is_needed(route, back, sent[back]):
+                wants = math.inf
+            if (refused := booking.demand[back] - booked) or wants:
+                yield _Stream(route, back, booked, wants or min(refused, _KBIT), refused)
+
+    def _is_needed(self, route: RouteRecord, back: int, sent: float) -> bool:
+        now, key = self._network.now, (route.key, back)
+        delivery = self._network.deliveries.get(route.key, (None, None))[back]
+        # A limit that was found in a switch is needed until there are counters to go by.
+        is_unknown = now < route.adopted_at + _LASTS and not sent
+        if is_unknown or sent > route.limits[back] or (delivery and delivery.loss):
+            self._needed_at[key] = now
+        return now < self._needed_at.get(key, -math.inf) + _LASTS
+
+
+def _fair_shares(wants: Floats, owners: Indexes, arcs: Indexes, left: Floats) -> Floats:
+    """Max-min fair. `owners` and `arcs` pair each stream with the arcs that it shares."""
+    shares, left = wants.copy(), np.maximum(left, 0.0)
+    while len(owners):
+        even = left / np.maximum(np.bincount(arcs, minlength=len(left)), 1)
+        most = wants.copy()
+        np.minimum.at(most, owners, even[arcs])
+        # An arc on which every stream can have its even share is the bottleneck of all of them.
+        has_less = np.bincount(arcs, most[owners] < even[arcs], len(left)) > 0
+        is_done = most >= wants
+        is_done[owners[~has_less[arcs]]] = True
+        done = is_done[owners]
+        shares[owners[done]] = most[owners[done]]
+        left = np.maximum(left - np.bincount(arcs[done], most[owners[done]], len(left)), 0.0)
+        owners, arcs = owners[~done], arcs[~done]
+    return shares
+
+
+def _damped(old: float, new: float, booked: float) -> float:
+    """Each change is a new meter, so small ones are left out."""
+    if new == math.inf:
+        return new
+    if booked <= old and _LOWER * (old - booked) - _KBIT <= new - booked <= _HIGHER * (
+        old - booked
+    ):
+        return old
+    return _KBIT * max(math.floor(new / _KBIT), math.ceil(booked / _KBIT), 1)

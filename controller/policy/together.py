@@ -105,7 +105,8 @@ class Together:
         posed = network.config, network.links
         if now >= self._started_at + _REST or epochs != self._epochs or not self._is_current:
             self._tried = set()
-        if self._job or self._tried.issuperset(refused | crowded):
+        has_had_its_turn = not self._is_live and bool(self._posed)
+        if self._job or has_had_its_turn or self._tried.issuperset(refused | crowded):
             return
         self._started_at, self._posed, self._epochs = now, posed, epochs
         self._tried |= refused | crowded

@@ -145,10 +145,11 @@ class ConnectionWatch:
         key, laid, ends = mover.key, mover.in_force, mover.ends
         causes = [cause for why, cause in _PLAIN_CAUSES.items() if (key, why) in self._failed_at]
         if laid and ends.by_conntrack:
-            causes += [_is_full(switch, config) for switch in self._full((key.ingress, laid.end))]
+            switches = (key.ingress, *(each.end for each in laid.lanes.values()))
+            causes += [_is_full(switch, config) for switch in self._full(switches)]
         elif laid:
             replies, tag = self._installer.replies, self._installer.hosts.services.tags[key.service]
-            if replies.is_full and not replies.owns(laid.target, ends.service, tag):
+            if replies.is_full and not replies.owns(laid.installed.main.target, ends.service, tag):
                 causes.append(_PLAIN_CAUSES["connections_full"])
             if self._shares_a_port(mover):
                 causes.append(_SHARED_PORT)
@@ -158,6 +159,7 @@ class ConnectionWatch:
         service = mover.ends.service
         wishes = {
             "'udp: stay' needs conntrack, so its UDP follows the route": service.udp == "stay",
+            "'split' needs conntrack, so it has one branch": service.split > 1,
             _TOO_MANY_PORTS: not fits_plain(service),
             _SHARED_PORT: self._shares_a_port(mover),
         }
@@ -165,7 +167,9 @@ class ConnectionWatch:
 
     def _shares_a_port(self, mover: Mover) -> bool:
         hosts, laid = self._installer.hosts, mover.in_force
-        target = hosts.by_address.get(laid.target) if laid and not laid.path else None
+        target = (
+            hosts.by_address.get(laid.installed.main.target) if laid and not laid.links else None
+        )
         others = (hosts.by_address[each] for each in hosts.clients(*mover.key)) if target else ()
         return any(
             target and other.port == target.port and other.mac != target.mac for other in others

@@ -57,6 +57,7 @@ class Controller:
         self._young_until = now + _YOUNG
         self._timers: Agenda[_Timer] = Agenda()
         self._timers.add(now, (0.05, self._packet_ins.retry))
+        self._timers.add(now, (0.05, self._rounds.advance))
         self._timers.add(now, (1.0, self._packet_ins.forget_old))
         self._timers.add(now, (1.0, watch.forget_old))
         self._timers.add(now, (0.1, self._advance_startup))
@@ -202,6 +203,8 @@ class Controller:
             timings=self.journal.timings(),
             engine=self._rounds.engine,
             searches={config.search.engine: 0, **self.journal.searches},
+            programs=dict(self.journal.programs),
+            program_failure=self.journal.program_failure,
             unmatched_rows=unmatched_rows,
             links_without_row=links_without_row,
             config_loaded_at=self._loaded_at,

@@ -3,10 +3,11 @@
 import bisect
 import logging
 from collections import Counter, deque
+from typing import get_args
 
 from controller.install.installer import Installer
 from controller.model.network import Link, Port
-from controller.model.routes import RouteKey
+from controller.model.routes import ProgramEnd, ProgramResult, RouteKey
 from controller.view import Event, EventKind, Histogram
 
 _EVENTS_KEPT = 1000
@@ -14,7 +15,7 @@ _BOUNDS = (0.001, 0.0025, 0.005, 0.01, 0.02, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0
 # Exported from the start, so that a rate sees the first of each.
 _PACKET_OUTCOMES = ("probe", "arp", "ipv4", "forged", "replayed", "malformed", "rate_limited")
 _LONGEST_REPAIR = 10.0
-_TIMINGS = ("compute", "round", "install", "repair", "loop_lag")
+_TIMINGS = ("compute", "round", "install", "repair", "loop_lag", "program")
 
 log = logging.getLogger("pareto-sdn")
 timing_log = logging.getLogger("pareto-sdn.timings")
@@ -27,6 +28,8 @@ class Journal:
         self.moves: Counter[tuple[str, str]] = Counter()
         self.packet_ins = Counter(dict.fromkeys(_PACKET_OUTCOMES, 0))
         self.searches: Counter[str] = Counter()
+        self.programs = Counter(dict.fromkeys(get_args(ProgramResult), 0))
+        self.program_failure = ""
         self._counts = {name: [0] * (len(_BOUNDS) + 1) for name in _TIMINGS}
         self._totals = dict.fromkeys(_TIMINGS, 0.0)
         self._round_began: float | None = None
@@ -53,6 +56,14 @@ class Journal:
         self._totals[timing] += seconds
         if timing != "loop_lag" or seconds > 0.005:
             timing_log.debug("timing %s %.6f", timing, seconds)
+
+    def program_ended(self, now: float, end: ProgramEnd) -> None:
+        self.programs[end.result] += 1
+        self.observe("program", end.seconds)
+        if end.cause and end.cause != self.program_failure:
+            detail = f"routes could not be placed together: {end.cause}"
+            self.record(now, "task", detail, level=logging.WARNING)
+        self.program_failure = end.cause
 
     def timings(self) -> dict[str, Histogram]:
         return {
@@ -89,4 +100,5 @@ class Journal:
 
     def _still_uses(self, key: RouteKey, cut: frozenset[Link]) -> bool:
         mover = self._installer.movers.get(key)
-        return bool(mover and mover.ends.wanted and not cut.isdisjoint(mover.ends.wanted.path))
+        wanted = mover.ends.wanted.values() if mover else ()
+        return not all(cut.isdisjoint(each.branch.path) for each in wanted)

@@ -9,10 +9,25 @@ from collections.abc import Iterator, Set
 from controller.config.model import Config
 from controller.core.journal import Journal
 from controller.core.traffic import RouteTraffic
+from controller.core.waves import Waves
 from controller.install.installer import Installer, MoveEnded, RouteEvent, RouteFound
-from controller.install.paths import LaidRoute
+from controller.install.laid import LaidRoute
 from controller.model.network import Snapshot
-from controller.model.routes import Move, Outcome, Refusal, Report, Round, Route, RouteKey
+from controller.model.routes import (
+    NO_LIMITS,
+    NO_TRAFFIC,
+    BranchKey,
+    Move,
+    Outcome,
+    Rates,
+    Refusal,
+    Report,
+    Round,
+    Route,
+    RouteKey,
+    branch_key,
+    route_key,
+)
 from controller.policy.assess import assess
 from controller.telemetry.telemetry import Telemetry
 from controller.view import Event, EventKind, RouteView
@@ -45,6 +60,7 @@ class Rounds:
         #: The moves that the switches have yet to confirm, with when each was decided.
         self._moving: dict[RouteKey, tuple[float, Move]] = {}
         self._urgent_moves: set[RouteKey] = set()
+        self._waves = Waves(installer.is_placing)
         self.network_changed = self._keys_are_stale = True
         self._full_at = 0.0
 
@@ -97,15 +113,27 @@ class Rounds:
         self.is_complete &= not adopted
         self._full_at = now + (_AFTER_URGENT if urgent else self._config.search.period)
         snapshot = self._telemetry.snapshot(now, measure=not urgent or not self.engine)
-        load, movers = traffic.rates(generous=True), self._installer.movers
+        movers, reports = self._installer.movers, self._reports
         counted = {} if urgent else traffic.deliveries(self._config.probing.mtu)
         deliveries = {
-            key: each
-            for key, each in counted.items()
-            if (laid := movers[key].in_force) and self._is_as_planned(key, laid.installed)
+            branch: each
+            for branch, each in counted.items()
+            if (laid := movers[key := route_key(branch)].in_force)
+            and self._is_as_planned(key, laid.installed)
         }
-        self.running = Round(now, snapshot, self._keys, load, adopted, refusals, urgent, deliveries)
+        carried, offered = self._traffic_by_branch(traffic)
+        self.running = Round(
+            *(now, snapshot, self._keys, carried, adopted, refusals, urgent, deliveries),
+            offered=offered,
+            unbooked=frozenset(k for k in adopted if k in reports and not reports[k].admitted),
+            unsplittable=self._unsplittable(),
+            unmetered=self._installer.unmetered(snapshot.switches),
+        )
         return self.running
+
+    def advance(self, now: float) -> None:
+        for key in self._waves.take_due():
+            self._installer.place(key, self._planned[key])
 
     def apply(self, now: float, outcome: Outcome) -> None:
         urgent = bool(self.running and self.running.urgent)
@@ -118,6 +146,14 @@ class Rounds:
         self.network_changed |= urgent and outcome.left_broken and bool(outcome.routes)
         self._journal.searches.update(outcome.searches)
         self._journal.observe("compute", outcome.seconds)
+        if outcome.program:
+            self._journal.program_ended(now, outcome.program)
+        # A repair, or any other move since the plan, does not wait for its wave.
+        self._waves.held -= outcome.moves.keys()
+        if outcome.waves:
+            changed = outcome.routes.keys() & self._keys
+            waves = [[key for key in wave if key in changed] for wave in outcome.waves]
+            self._waves.add(waves, first=changed.difference(*waves))
         for key, route in outcome.routes.items():
             if key in self._keys:
                 self._place(key, route, urgent and self._planned.get(key) is not None)
@@ -142,6 +178,10 @@ class Rounds:
                     name = self._config.switch_name(switch)
                     detail = f"switch {name} did not take the rules of a new path"
                     self._record(now, "switch", detail, key)
+                for held in self._waves.call_off(key):
+                    laid = self._in_force(held)
+                    self._refusals[held] = Refusal(held, switch, laid.planned if laid else None)
+                    self._moving.pop(held, None)
             case MoveEnded(key, in_force):
                 self._urgent_moves.discard(key)
                 if key in self._moving and self._is_as_planned(key, in_force):
@@ -154,27 +194,64 @@ class Rounds:
         self, snapshot: Snapshot, traffic: RouteTraffic
     ) -> Iterator[tuple[RouteKey, RouteView]]:
         """How each route stands, going by what the switches have confirmed."""
-        config, load, down = self._config, traffic.rates(generous=False), frozenset(snapshot.down)
-        by_link, movers = self._installer.routes_by_link, self._installer.movers
+        config, down, by_link = (
+            self._config,
+            frozenset(snapshot.down),
+            self._installer.routes_by_link,
+        )
+        loads = traffic.loads(False, self._installed)
         lost = [keys for link, keys in by_link.items() if link not in snapshot.links]
         on_lost_links: set[RouteKey] = set().union(*lost)
 
-        def report_on(key: RouteKey, laid: LaidRoute | None) -> Report:
+        def report_on(key: RouteKey, laid: LaidRoute | None, sent: Rates) -> Report:
             report = self._reports.get(key)
             if not laid:
                 return report if report and report.state == "down" else _UNINSTALLED
-            as_planned = self._is_as_planned(key, laid.installed)
+            as_planned = self._is_as_planned(key, laid.installed) and key not in self._waves.held
             if report and as_planned and (key not in on_lost_links or report.state != "met"):
                 return report
             # The planner's report is about a path that is not in the switches, or is out of date.
-            assessed = assess(key, laid.installed, snapshot, config, load.get(key, (0.0, 0.0)))
-            return assessed._replace(front_size=report.front_size) if report else assessed
+            assessed = assess(key, laid.installed, snapshot, config, sent)
+            if not report:
+                return assessed
+            admitted = assessed.admitted or (report.admitted and assessed.state == "met")
+            return assessed._replace(front_size=report.front_size, admitted=admitted)
 
         for key in self._keys:
-            laid = movers[key].in_force if key in movers else None
+            laid = self._in_force(key)
             route, protected = (laid.installed, laid.protected_links(down)) if laid else (None, 0)
-            rate, last_move = load.get(key, (0.0, 0.0)), self._last_moves.get(key)
-            yield key, RouteView(route, report_on(key, laid), protected, rate, last_move)
+            load, last_move = loads.get(key), self._last_moves.get(key)
+            sent, carried = (load.total, load.carried) if load else (NO_TRAFFIC, ())
+            report = report_on(key, laid, sent)
+            yield key, RouteView(route, report, protected, sent, last_move, carried)
+
+    def _in_force(self, key: RouteKey) -> LaidRoute | None:
+        mover = self._installer.movers.get(key)
+        return mover.in_force if mover else None
+
+    def _installed(self, key: RouteKey) -> Route | None:
+        laid = self._in_force(key)
+        return laid.installed if laid else None
+
+    def _traffic_by_branch(
+        self, traffic: RouteTraffic
+    ) -> tuple[dict[BranchKey, Rates], dict[BranchKey, Rates]]:
+        """What each planned branch carries, and what those with meters are sent."""
+        carried, offered = {}, {}
+        for key, load in traffic.loads(True, self._planned.get).items():
+            route = self._planned.get(key)
+            for number, (sent, passed) in enumerate(zip(*load, strict=True)):
+                carried[branch_key(key, number)] = passed
+                if sent != passed or (route and route.branches[number].limits != NO_LIMITS):
+                    offered[branch_key(key, number)] = sent
+        return carried, offered
+
+    def _unsplittable(self) -> frozenset[RouteKey]:
+        names = {name for name, service in self._config.services.items() if service.split > 1}
+        keys = (key for key in (self._keys if names else ()) if key.service in names)
+        return frozenset(
+            key for key in keys if not self._installer.hosts.targets.has_conntrack(key)
+        )
 
     def _is_as_planned(self, key: RouteKey, route: Route | None) -> bool:
         """Whether a route has the planned targets and paths, whatever its detours."""
@@ -186,7 +263,8 @@ class Rounds:
             self._urgent_moves.add(key)
         self._planned[key] = route
         self._refusals.pop(key, None)
-        self._installer.place(key, route, urgent)
+        if key not in self._waves.held:
+            self._installer.place(key, route, urgent)
 
     def _record(
         self, now: float, kind: EventKind, detail: str, key: RouteKey, reason: str | None = None
@@ -207,6 +285,7 @@ class Rounds:
 
     def _forget(self, keys: Set[RouteKey]) -> None:
         self._keys -= keys
+        self._waves.held -= keys
         records = self._planned, self._reports, self._last_moves, self._moving, self._refusals
         for key in keys:
             for by_key in records:

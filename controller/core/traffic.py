@@ -1,21 +1,30 @@
 """Measures each route's own traffic: its rate where it enters, and what of it arrives.
 
-A *stream* is a route's packets in one direction. Flows count it at the switch where it enters the
+A *stream* is a branch's packets in one direction. Flows count it at the switch where it enters the
 path and at the one where it leaves. The difference is all that the path loses, also where no port's
 counter shows it: in the queue of a shaped port, or inside a switch.
 """
 
 import math
 from collections import defaultdict, deque
-from collections.abc import Set
+from collections.abc import Callable, Sequence, Set
 from dataclasses import dataclass, field
 from functools import reduce
+from typing import NamedTuple
 
 from controller.config.model import Config
 from controller.install.installer import Installer
 from controller.install.pipeline.layout import COOKIE, COOKIE_MASK, COUNTED
 from controller.model.network import Path, Port
-from controller.model.routes import Deliveries, Delivery, RouteKey
+from controller.model.routes import (
+    BranchKey,
+    Deliveries,
+    Delivery,
+    Rates,
+    Route,
+    RouteKey,
+    branch_key,
+)
 from controller.openflow.messages import (
     FIRST_XID,
     NO_COUNTER,
@@ -34,16 +43,38 @@ _STALENESS, _INTERVALS = 0.5, 3
 # The bytes of one ARP reply, which is no route's traffic.
 _HEALTH_ANSWER = 64
 
-#: A route, and whether its replies are meant.
-_Stream = tuple[RouteKey, bool]
+#: A route, a place among its branches, and whether replies are meant.
+_Stream = tuple[RouteKey, int, bool]
 #: By stream and end: what has entered or arrived.
 _Counts = defaultdict[tuple[_Stream, bool], Count]
 
 
+class Load(NamedTuple):
+    """One route's traffic."""
+
+    #: For each branch, what it is sent, and how much of that its meters pass.
+    offered: tuple[Rates, ...]
+    carried: tuple[Rates, ...]
+
+    @property
+    def total(self) -> Rates:
+        there, back = map(sum, zip(*self.offered, strict=True))
+        return there, back
+
+
+class _Interval(NamedTuple):
+    """What of a stream has entered between two readings."""
+
+    entered: Count
+    seconds: float
+    #: What was in force.
+    route: Route
+
+
 @dataclass
 class _Switch:
-    #: Of each stream that enters here: what did between the last readings, and in what time.
-    intervals: dict[_Stream, deque[tuple[Count, float]]] = field(default_factory=dict)
+    #: The last few of each stream that enters here.
+    intervals: dict[_Stream, deque[_Interval]] = field(default_factory=dict)
     #: The streams that are being compared, and have an end here.
     compared: set[_Stream] = field(default_factory=set)
     from_hosts: dict[int, int] = field(default_factory=dict)
@@ -59,8 +90,8 @@ class _Switch:
 class _Comparison:
     """Of one stream, on one path."""
 
-    target: str
-    path: Path
+    #: The target, the path, and whether there is a meter.
+    way: tuple[str, Path, bool]
     #: The switches where it enters and arrives, and what has been counted at each.
     ends: tuple[int, int]
     totals: list[Count] = field(default_factory=lambda: [Count(), Count()])
@@ -119,8 +150,9 @@ class RouteTraffic:
             for stream in state.intervals.keys() - entered.keys():
                 del state.intervals[stream]
             for stream, count in entered.items():
-                intervals = state.intervals.setdefault(stream, deque(maxlen=_INTERVALS))
-                intervals.append((count, now - state.read_at))
+                if laid := self._installer.movers[stream[0]].in_force:
+                    intervals = state.intervals.setdefault(stream, deque(maxlen=_INTERVALS))
+                    intervals.append(_Interval(count, now - state.read_at, laid.installed))
         state.read_at = now
         for stream in state.compared | state.intervals.keys():
             if comparison := self._comparison(stream):
@@ -132,15 +164,18 @@ class RouteTraffic:
                         tally.add(now, totals[end])
                 counters.update(period, _STALENESS)
 
-    def rates(self, generous: bool) -> dict[RouteKey, tuple[float, float]]:
-        """Bit/s each way. `generous` follows a rise at once, or it would pass for others' load."""
-        totals: defaultdict[RouteKey, list[float]] = defaultdict(lambda: [0.0, 0.0])
+    def loads(
+        self, generous: bool, route_of: Callable[[RouteKey], Route | None]
+    ) -> dict[RouteKey, Load]:
+        """On the branches that `route_of` gives, which need not be the ones that were measured.
+
+        `generous` follows a rise at once, or it would pass for others' load.
+        """
+        streams: defaultdict[RouteKey, list[tuple[_Stream, deque[_Interval]]]] = defaultdict(list)
         for state in self._switches.values():
-            for (key, is_reply), intervals in state.intervals.items():
-                sizes, seconds = zip(*((c.bytes, time) for c, time in intervals), strict=True)
-                mean, last = sum(sizes) / sum(seconds), sizes[-1] / seconds[-1]
-                totals[key][is_reply] += 8 * (max(mean, last) if generous else mean)
-        return {key: (out, back) for key, (out, back) in totals.items()}
+            for stream, intervals in state.intervals.items():
+                streams[stream[0]].append((stream, intervals))
+        return {key: _load(each, route_of(key), generous) for key, each in streams.items()}
 
     def quiet_for(self, now: float, config: Config) -> dict[tuple[str, str], float]:
         """By service and drained target. Nothing is known of the time before we began."""
@@ -159,17 +194,18 @@ class RouteTraffic:
         host = self._installer.hosts.by_address.get(target)
         return not host or self._installer.reconciler[host.port.switch].state == "ready"
 
-    def deliveries(self, mtu: int) -> dict[RouteKey, Deliveries]:
-        """Of the routes with traffic, on the paths in force: towards the target, and back."""
-        found: defaultdict[RouteKey, list[Delivery | None]] = defaultdict(lambda: [None, None])
+    def deliveries(self, mtu: int) -> dict[BranchKey, Deliveries]:
+        """Of the branches with traffic, on the paths in force: towards the target, and back."""
+        found: defaultdict[BranchKey, list[Delivery | None]] = defaultdict(lambda: [None, None])
         for stream in list(self._comparisons):
             if comparison := self._comparison(stream):
                 intervals = self._switches[comparison.ends[0]].intervals[stream]
-                total = reduce(Count.plus, (count for count, _ in intervals))
+                total = reduce(Count.plus, (each.entered for each in intervals))
                 # Linux counts a run of TCP segments as one packet.
                 size = min(total.bytes / max(total.packets, 1), mtu + ethernet.HEADER_SIZE)
-                counters, (key, is_reply) = comparison.counters, stream
-                found[key][is_reply] = Delivery(size, counters.loss, counters.most)
+                counters, (key, number, is_reply) = comparison.counters, stream
+                delivery = Delivery(size, counters.loss, counters.most)
+                found[branch_key(key, number)][is_reply] = delivery
         return {key: (out, back) for key, (out, back) in found.items()}
 
     def _growth(
@@ -187,31 +223,36 @@ class RouteTraffic:
             old = before.get(flow.key, Count())
             grown = count.plus(old, -1) if size > old.bytes else Count()
             if counted := self._installer.counted_by(switch, flow):
-                stream, end = (counted.key, counted.is_reply), counted.has_arrived
                 if grown.bytes and counted.target:
                     self._last_packet_at[counted.key.service, counted.target] = now
                     self._installer.movers[counted.key].ends.branches.saw_packets(
                         now, counted.target
                     )
                 # What goes to an earlier target is on other links, where it is anyone's load.
-                if grown.bytes and not end and counted.is_on_path:
+                if counted.branch is None:
+                    continue
+                stream, end = (counted.key, counted.branch, counted.is_reply), counted.has_arrived
+                if grown.bytes and not end:
                     entered[stream] = entered[stream].plus(grown)
-                if counted.is_on_path and packets != NO_COUNTER:
+                if packets != NO_COUNTER:
                     on_path[stream, end] = on_path[stream, end].plus(grown)
         return entered, on_path
 
     def _comparison(self, stream: _Stream) -> _Comparison | None:
         """It begins afresh on each path, and ends with the traffic."""
-        key, is_reply = stream
+        key, number, is_reply = stream
         mover, comparison = self._installer.movers.get(key), self._comparisons.get(stream)
         laid = mover.in_force if mover and mover.ends.counts_arrivals else None
-        ends = laid and ((laid.end, key.ingress) if is_reply else (key.ingress, laid.end))
-        if not (laid and ends and stream in self._switches[ends[0]].intervals):
+        lanes = list(laid.lanes.values()) if laid else []
+        lane = lanes[number] if number < len(lanes) else None
+        ends = lane and ((lane.end, key.ingress) if is_reply else (key.ingress, lane.end))
+        if not (lane and ends and stream in self._switches[ends[0]].intervals):
             self._end_comparison(stream)
             return None
-        if not comparison or (comparison.target, comparison.path) != (laid.target, laid.path):
+        way = lane.branch.target, lane.branch.path, lane.branch.limits[is_reply] < math.inf
+        if not comparison or comparison.way != way:
             self._end_comparison(stream)
-            comparison = self._comparisons[stream] = _Comparison(laid.target, laid.path, ends)
+            comparison = self._comparisons[stream] = _Comparison(way, ends)
             for switch in ends:
                 self._switches[switch].compared.add(stream)
         return comparison
@@ -220,3 +261,24 @@ class RouteTraffic:
         if comparison := self._comparisons.pop(stream, None):
             for switch in comparison.ends:
                 self._switches[switch].compared.discard(stream)
+
+
+def _load(
+    streams: Sequence[tuple[_Stream, deque[_Interval]]], route: Route | None, generous: bool
+) -> Load:
+    weights = [branch.weight for branch in route.branches] if route else [1.0]
+    offered, carried = ([[0.0, 0.0] for _ in weights] for _ in range(2))
+    for (_, number, is_reply), intervals in streams:
+        seconds = [each.seconds for each in intervals]
+        sent, passed = [8.0 * each.entered.bytes for each in intervals], []
+        for each, bits in zip(intervals, sent, strict=True):
+            passed.append(min(bits, each.route.branches[number].limits[is_reply] * each.seconds))
+        # What was measured on other branches will follow the weights.
+        is_here = len(weights) > 1 and all(
+            route and e.route.paths == route.paths for e in intervals
+        )
+        for totals, sizes in ((offered, sent), (carried, passed)):
+            mean, last = sum(sizes) / sum(seconds), sizes[-1] / seconds[-1]
+            for index, share in [(number, 1.0)] if is_here else enumerate(weights):
+                totals[index][is_reply] += share * (max(mean, last) if generous else mean)
+    return Load(tuple((to, fro) for to, fro in offered), tuple((to, fro) for to, fro in carried))

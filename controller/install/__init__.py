@@ -8,6 +8,9 @@ step. That is how a move makes the new path before it breaks the old one.
     installer      routes and hosts in; messages and events out
     moves          one route: what is in force, and the steps to the next
     ends           one route: the flows at its ingress and at its targets' switches
+    laid           one route: the labels and meters of each branch
+    lanes          one route: which flows take which branch
+    limiters       the meters that hold branches to their limits
     recovery       the routes that an earlier run left at an ingress
     hosts          admission, delivery and ARP answers
     direct         paths between hosts

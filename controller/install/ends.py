@@ -7,13 +7,16 @@ until the last packet and connection that need it are gone.
 """
 
 import math
+from collections.abc import Iterable
 
 from controller.config.model import Service
 from controller.install.connections.conntrack.branches import Branches, keeps_connections
 from controller.install.connections.plain.handover import Handover
 from controller.install.connections.targets import Use
 from controller.install.hosts import HostRules
-from controller.install.paths import LaidRoute, Paths, label_of
+from controller.install.laid import LaidBranch
+from controller.install.lanes import Lane, Spread
+from controller.install.paths import Paths, label_of
 from controller.install.pipeline import label, layout, route
 from controller.install.pipeline.conntrack import ingress
 from controller.install.pipeline.conntrack import target as target_switch
@@ -31,17 +34,17 @@ class Ends:
         self.key, self.branches = branches.key, branches
         self._reconciler, self._paths, self._hosts = reconciler, paths, hosts
         self.handover = Handover(self.key, reconciler)
-        #: By target: every path that packets or their replies may take.
-        self.laid: dict[str, LaidRoute] = {}
+        #: Every path that packets or their replies may take.
+        self.laid: dict[Lane, LaidBranch] = {}
         #: Where the ingress sends new traffic, or that it drops it; and in which way.
-        self.target: str | None = None
+        self.spread: Spread | None = None
         self.drops = False
         self.by_conntrack: bool | None = None
         #: The ways whose flows are wanted, and until when the one that is not in use must stay.
         self._ways: set[bool] = set()
         self._other_way_until = 0.0
-        #: The target and way of a path that is being laid.
-        self._expected: tuple[str, bool] | None = None
+        #: The target and way of each path that is being laid.
+        self._expected: list[tuple[str, bool]] = []
         self._had_clients = bool(branches.by_target)
         #: Of the targets that the route has left, when the flows were last made.
         self._health: list[tuple[bool, bool]] = []
@@ -51,9 +54,14 @@ class Ends:
         return self._hosts.services.by_name[self.key.service]
 
     @property
-    def wanted(self) -> LaidRoute | None:
+    def target(self) -> str | None:
+        """In the plain way, the only one."""
+        return self.spread.default.target if self.spread else None
+
+    @property
+    def wanted(self) -> dict[Lane, LaidBranch]:
         """What the ingress has been told to use, confirmed or not."""
-        return self.laid[self.target] if self.target else None
+        return {lane: self.laid[lane] for lane in self.spread.lanes} if self.spread else {}
 
     @property
     def is_turning(self) -> bool:
@@ -64,11 +72,10 @@ class Ends:
     def counts_arrivals(self) -> bool:
         return self._reconciler.is_confirmed(("arrivals", self.key))
 
-    def should_be_by_conntrack(self, laid: LaidRoute | None = None) -> bool:
+    def should_be_by_conntrack(self, ends: Iterable[int] = ()) -> bool:
         """A path may still lead to a target that a reload has taken out, on a switch without it."""
         targets = self._hosts.targets
-        can_end = not laid or targets.takes_flows(laid.end)
-        return can_end and targets.has_conntrack(self.key)
+        return all(map(targets.takes_flows, ends)) and targets.has_conntrack(self.key)
 
     def slots(self) -> list[Slot]:
         return self._reconciler.slots_of(("route", self.key)) + self.handover.slots()
@@ -79,30 +86,31 @@ class Ends:
 
     # What a move does. `refresh` follows all but the first.
 
-    def expect(self, target_and_way: tuple[str, bool] | None) -> None:
-        self._expected = target_and_way
+    def expect(self, targets: Iterable[str] = (), by_conntrack: bool = False) -> None:
+        self._expected = [(target, by_conntrack) for target in targets]
         self._use_targets()
 
-    def prepare(self, now: float, target: str, by_conntrack: bool, will_turn: bool) -> None:
-        """Get ready for a target's traffic, and for open connections to stay where they are."""
+    def prepare(self, now: float, new: Spread, by_conntrack: bool, will_turn: bool) -> None:
+        """Get ready for new lanes' traffic, and for open connections to stay where they are."""
         old, self._other_way_until = self.target, math.inf
         self._ways.add(by_conntrack)
         if not self.handover.is_over:
             self._ways.add(False)
-        if by_conntrack and self._hosts.targets.takes_flows(self.laid[target].end):
-            self.branches.add(now, target)
+        for lane in new.lanes if by_conntrack else ():
+            if self._hosts.targets.takes_flows(self.laid[lane].end):
+                self.branches.add(now, lane.target)
         if not (old and will_turn) or (by_conntrack and self.by_conntrack):
             return
         if by_conntrack and self._hosts.targets.can_keep(old):
             self.branches.take_up(now, old)
-        elif old != target and self._may_need_handover(old):
+        elif old != new.default.target and self._may_need_handover(old):
             self.handover.open(now, old)
 
-    def turn(self, now: float, target: str | None, by_conntrack: bool | None) -> None:
-        self.target, self.by_conntrack = target, by_conntrack
-        self.branches.turn_to(now, target)
+    def turn(self, now: float, spread: Spread | None, by_conntrack: bool | None) -> None:
+        self.spread, self.by_conntrack = spread, by_conntrack
+        self.branches.turn_to(now, {lane.target for lane in spread.lanes} if spread else ())
 
-    def drop(self, now: float) -> list[LaidRoute]:
+    def drop(self, now: float) -> list[LaidBranch]:
         """Take no new traffic. Returns the paths that are no longer needed."""
         by_conntrack = self.should_be_by_conntrack()
         unused = [] if by_conntrack else self.clear(now)
@@ -111,7 +119,7 @@ class Ends:
         self.drops, self._ways = True, {by_conntrack}
         return unused
 
-    def clear(self, now: float) -> list[LaidRoute]:
+    def clear(self, now: float) -> list[LaidBranch]:
         unused, self.laid = list(self.laid.values()), {}
         self.turn(now, None, None)
         self.drops, self._ways = False, set()
@@ -136,7 +144,7 @@ class Ends:
             self._other_way_until = now + self._reconciler.settings.linger
         elif now >= self._other_way_until:
             self._ways = {bool(self.by_conntrack)}
-        kept = needed.union(self.laid) if True in self._ways else set()
+        kept = needed.union(lane.target for lane in self.laid) if True in self._ways else set()
         self.branches.forget(*self.branches.by_target.keys() - kept)
         return (
             before != (self._ways, len(self.branches.by_target))
@@ -164,31 +172,34 @@ class Ends:
 
     # The flows
 
-    def target_of(self, flow: Flow) -> str | None:
+    def lane_of(self, flow: Flow) -> Lane | None:
         """Whose packets one of the route's flows counts, if it says."""
         if layout.version_of(flow) > 1:
-            mark = ingress.mark_in(flow)
-            return next((t for t, b in self.branches.by_target.items() if b.mark == mark), None)
+            return self.branches.lane_of(ingress.mark_in(flow))
         side = "ipv4_src" if layout.is_kind(flow, *layout.REPLIES) else "ipv4_dst"
-        return next((t for t in self.laid if (side, t) in (*flow.match, *flow.actions)), None)
+        fields = (*flow.match, *flow.actions)
+        return next(
+            (Lane(each.target) for each in self.laid if (side, each.target) in fields), None
+        )
 
     def refresh(self) -> list[Slot]:
         """Want the flows for the present paths, targets and clients. Returns what changed."""
         services, service, at = self._hosts.services, self.service, self.key.ingress
         tag, takes_ping = services.tags[service.name], services.takes_ping(service)
-        labels = {target: label_of(laid.out) for target, laid in self.laid.items()}
+        starts = {lane: (label_of(laid.out), laid.meter(False)) for lane, laid in self.laid.items()}
+        plain = {to: route.Way(to, *start) for (to, number), start in starts.items() if not number}
         self._had_clients |= bool(self._hosts.at_switch(at))
         rules = self._plain_replies(tag) if False in self._ways else []
-        rules += self._branch_flows(tag, labels) if True in self._ways else []
+        rules += self._branch_flows(tag, starts) if True in self._ways else []
         if self.by_conntrack and (self.target or self.drops):
             rules += [(at, flow) for flow in ingress.entries(service, tag, takes_ping)]
         elif self.target or self.drops:
-            way = (self.target, labels[self.target]) if self.target else None
+            way = plain[self.target] if self.target else None
             rules += [(at, flow) for flow in route.entries(service, tag, takes_ping, way)]
         self._health = self._health_now()
         self._use_targets()
         changed = self._reconciler.own(("route", self.key), rules)
-        changed += self.handover.follow(service, tag, self.target, labels)
+        changed += self.handover.follow(service, tag, self.target, plain)
         # No move waits for these flows, and they leave a full switch to those that forward.
         counting = self._counting_flows(tag, takes_ping)
         fitting = [each for each in counting if not self._reconciler[each[0]].is_full]
@@ -196,25 +207,25 @@ class Ends:
         return changed
 
     def _plain_replies(self, tag: int) -> _Placed:
-        address = self.service.address
-        return [
-            (laid.end, route.reply(address, tag, target, client, label_of(laid.back)))
-            for client in self._hosts.clients(*self.key)
-            for target, laid in self.laid.items()
+        ways = [
+            (laid.end, route.Way(lane.target, label_of(laid.back), laid.meter(True)))
+            for lane, laid in self.laid.items()
+            if not lane.number
         ]
+        address, clients = self.service.address, self._hosts.clients(*self.key)
+        return [(end, route.reply(address, tag, c, way)) for c in clients for end, way in ways]
 
-    def _branch_flows(self, tag: int, labels: dict[str, str]) -> _Placed:
+    def _branch_flows(self, tag: int, starts: dict[Lane, tuple[str, int | None]]) -> _Placed:
         service, branches = self.service, self.branches
-        labels = labels | dict.fromkeys(filter(self.is_closed, branches.by_target), "")
-        picked = self.target if self.by_conntrack else None
-        flows = branches.flows(service, tag, picked, labels, self.is_healthy)
+        closed = {Lane(each): ("", None) for each in branches.by_target if self.is_closed(each)}
+        spread = self.spread if self.by_conntrack else None
+        flows = branches.flows(service, tag, spread, starts | closed, self.is_healthy)
         rules: _Placed = [(self.key.ingress, flow) for flow in flows]
-        for target, laid in self.laid.items():
-            if (mark := branches.mark(target)) and self._hosts.targets.takes_flows(laid.end):
-                zone, back = self._hosts.targets.zone(target), label_of(laid.back)
-                rules += [
-                    (laid.end, f) for f in target_switch.branch_flows(service, mark, zone, back)
-                ]
+        for lane, laid in self.laid.items():
+            if (mark := branches.mark(lane)) and self._hosts.targets.takes_flows(laid.end):
+                zone, back = self._hosts.targets.zone(lane.target), label_of(laid.back)
+                flows = target_switch.branch_flows(service, mark, zone, back, laid.meter(True))
+                rules += [(laid.end, flow) for flow in flows]
         return rules
 
     def _counting_flows(self, tag: int, takes_ping: bool) -> _Placed:
@@ -223,20 +234,18 @@ class Ends:
         at, senders = self.key.ingress, self._hosts.at_switch(self.key.ingress)
         if not (senders and self.target):
             return rules
-        end = self.laid[self.target].end
         if False in self._ways:
+            end = self.laid[Lane(self.target)].end
             rules += [(end, label.arrived_requests(tag, self.target, each)) for each in senders]
             rules += [(at, flow) for flow in label.arrived_replies(self.service, takes_ping)]
-        if True in self._ways and (mark := self.branches.mark(self.target)):
-            rules += [
-                (end, target_switch.arrived_requests(mark)),
-                (at, ingress.arrived_replies(mark)),
-            ]
+        for lane, laid in self.wanted.items() if True in self._ways else ():
+            if mark := self.branches.mark(lane):
+                rules.append((laid.end, target_switch.arrived_requests(mark)))
+                rules.append((at, ingress.arrived_replies(mark)))
         return rules
 
     def _use_targets(self) -> None:
-        pairs = [(target, way) for target in self.laid for way in self._ways]
-        pairs += [self._expected] if self._expected else []
+        pairs = [(lane.target, way) for lane in self.laid for way in self._ways] + self._expected
         self._hosts.targets.use(self.key, {Use(to, self.key.service, way) for to, way in pairs})
 
     def _health_now(self) -> list[tuple[bool, bool]]:

@@ -14,8 +14,9 @@ from controller.install.connections.targets import TargetRules
 from controller.install.direct import DirectPaths
 from controller.install.ends import Ends
 from controller.install.hosts import HostRules
+from controller.install.laid import LaidRoute, Layer
 from controller.install.moves import Mover
-from controller.install.paths import LaidRoute, Paths, ShortestPaths
+from controller.install.paths import Paths, ShortestPaths
 from controller.install.pipeline import BASE_FLOWS, admit
 from controller.install.pipeline.conntrack.actions import MARKS
 from controller.install.pipeline.fields import FiveTuple
@@ -61,8 +62,8 @@ class Counted(NamedTuple):
     is_reply: bool
     #: At the end of their path, and not at its start.
     has_arrived: bool
-    #: On the route's path in force, and not on one to an earlier target.
-    is_on_path: bool
+    #: Its place among the branches in force. None for a path to an earlier target.
+    branch: int | None
     #: None if the flow does not say.
     target: str | None
 
@@ -76,6 +77,7 @@ class Installer:
         self.backlog = Backlog()
         self.reconciler = reconciler = Reconciler(config.install)
         self.paths = Paths(reconciler, ShortestPaths(Snapshot(), config.drain))
+        self._layer = Layer(reconciler, self.paths)
         self.conntrack = ConntrackSupport(reconciler, self._ways_changed)
         services = Services(config.services)
         targets = TargetRules(reconciler, self.conntrack, services, config.limits)
@@ -216,6 +218,22 @@ class Installer:
         """Move to a route, or with None drop its traffic. An event will say how that ended."""
         self.backlog.add(("place", key), partial(self._place, self._mover(key), route), urgent)
 
+    def is_placing(self, key: RouteKey) -> bool:
+        return ("place", key) in self.backlog or (key in self.movers and self.movers[key].is_moving)
+
+    def unmetered(self, switches: Iterable[int]) -> frozenset[int]:
+        """Those of these that have no meters for routes, and any that has refused one."""
+        read = (each for each in switches if self.reconciler[each].is_read)
+        found = {each for each in read if not self._layer.has_meters(each)}
+        for key, mover in self.movers.items():
+            if (laid := mover.in_force) and laid.installed is not laid.planned:
+                for planned, each in zip(laid.planned.branches, laid.lanes.values(), strict=False):
+                    ends = zip(
+                        (key.ingress, each.end), planned.limits, each.branch.limits, strict=True
+                    )
+                    found.update(switch for switch, wanted, has in ends if wanted != has)
+        return frozenset(found)
+
     def keep_only(self, now: float, keys: Set[RouteKey]) -> None:
         for key in [key for key in self.movers if key not in keys]:
             mover = self.movers.pop(key)
@@ -244,17 +262,21 @@ class Installer:
         if not (isinstance(owner, tuple) and owner[0] in ("route", "affinity", "arrivals")):
             return None
         flow, mover = migrated(flow), self.movers[owner[1]]
-        is_reply, target = is_kind(flow, *REPLIES), mover.ends.target_of(flow)
-        laid = mover.in_force
+        is_reply, lane = is_kind(flow, *REPLIES), mover.ends.lane_of(flow)
+        lanes = list(mover.in_force.lanes) if mover.in_force else []
+        branch = lanes.index(lane) if lane and lane in lanes else None
         # A plain reply that has arrived no longer says which target it is from.
-        is_on_path = bool(laid and target == laid.target) or is_kind(flow, FlowKind.ARRIVED_REPLY)
-        return Counted(owner[1], is_reply, owner[0] == "arrivals", is_on_path, target)
+        branch = 0 if is_kind(flow, FlowKind.ARRIVED_REPLY) else branch
+        target = lane.target if lane else None
+        return Counted(owner[1], is_reply, owner[0] == "arrivals", branch, target)
 
     def _mover(self, key: RouteKey) -> Mover:
         if key not in self.movers:
-            parts = self.reconciler, self.paths, self.hosts
             branches = self._branches.setdefault(key, Branches(key, self._marks))
-            self.movers[key] = Mover(Ends(branches, *parts), *parts, self._move_ended)
+            ends = Ends(branches, self.reconciler, self.paths, self.hosts)
+            self.movers[key] = Mover(
+                ends, self.reconciler, self._layer, self.hosts, self._move_ended
+            )
         return self.movers[key]
 
     def _pass_branches_on(self, before: Config) -> None:
@@ -315,11 +337,11 @@ class Installer:
             self._events.append(Refusal(key, failed, in_force))
 
     def _index(self, key: RouteKey, old: LaidRoute | None, new: LaidRoute | None) -> None:
-        for link in old.path if old else ():
+        for link in old.links if old else ():
             self.routes_by_link[link].discard(key)
             if not self.routes_by_link[link]:
                 del self.routes_by_link[link]
-        for link in new.path if new else ():
+        for link in new.links if new else ():
             self.routes_by_link.setdefault(link, set()).add(key)
 
     # Taking over from an earlier run
@@ -338,7 +360,7 @@ class Installer:
     def _adopt(self, switch: int, now: float) -> None:
         self.adopting -= 1
         flows = self.reconciler[switch].found_flows()
-        recovery = Recovery(self.reconciler, self.paths, self.hosts, self._mover)
+        recovery = Recovery(self.reconciler, self._layer, self.hosts, self._mover)
         for key, found in recovery.routes(now, switch, flows):
             self._events.append(RouteFound(key, found))
             if isinstance(found, Route):

@@ -1,7 +1,7 @@
 """Moves one route from path to path without losing a packet.
 
 A move takes the three steps of `MoveStep`, and each waits until the switches have confirmed the
-one before. If the target and the way stay the same, the last two are independent and go together.
+one before. If the lanes and the way stay the same, the last two are independent and go together.
 The old path is then retired. If a step fails, the ingress goes back to the old path, which was
 never touched.
 
@@ -11,7 +11,7 @@ at both ends of each path.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from functools import partial
@@ -19,10 +19,12 @@ from typing import Literal
 
 from controller.install.ends import Ends
 from controller.install.hosts import HostRules
-from controller.install.paths import LaidRoute, Paths
+from controller.install.laid import LaidBranch, LaidRoute, Layer, end_of
+from controller.install.lanes import Former, Lane
+from controller.install.limiters import Limiter
 from controller.install.reconciler import Reconciler
 from controller.install.switch_rules import Slot
-from controller.model.routes import Branch, Route, RouteKey
+from controller.model.routes import NO_LIMITS, Branch, Route, RouteKey
 
 _REFIT_EVERY = 10.0
 _MEND_EVERY = 1.0
@@ -30,7 +32,7 @@ _TIDY_EVERY = 0.25
 
 #: Takes the route's key, what was in force before, and the switch at which the move failed.
 _OnEnd = Callable[[RouteKey, LaidRoute | None, int | None], None]
-#: The planner hears only of the failures of its own moves. The others add the detours that were
+#: The planner hears only of the failures of its own moves. The others add what was
 #: left out or change the way of keeping connections, or mend the path to an earlier target, to
 #: which the ingress does not turn.
 _Purpose = Literal["planned", "same route", "earlier target"]
@@ -51,27 +53,29 @@ class _Progress:
 
     new: LaidRoute
     purpose: _Purpose
-    #: Switches that have failed it, so that it does without the detours that need them.
+    #: Switches that have failed it, so that it does without the detours and meters that need them.
     shunned: frozenset[int]
     by_conntrack: bool
     #: The way that the ingress went before.
     was_by_conntrack: bool | None
     step: MoveStep = MoveStep.LAY
-    #: What led to the same target before, and the entries that have been turned away from it.
-    replaced: LaidRoute | None = None
+    #: What was in the same lanes before, and the entries that have been turned away from it.
+    replaced: dict[Lane, LaidBranch] = field(default_factory=dict)
     turned: list[Slot] = field(default_factory=list)
 
 
 class Mover:
     def __init__(
-        self, ends: Ends, reconciler: Reconciler, paths: Paths, hosts: HostRules, on_end: _OnEnd
+        self, ends: Ends, reconciler: Reconciler, layer: Layer, hosts: HostRules, on_end: _OnEnd
     ) -> None:
         self.key, self.ends, self._on_end = ends.key, ends, on_end
-        self._reconciler, self._paths, self._hosts = reconciler, paths, hosts
+        self._reconciler, self._layer, self._hosts = reconciler, layer, hosts
         #: What the switches have confirmed.
         self.in_force: LaidRoute | None = None
         #: An earlier run's entry carries the traffic, until a move succeeds.
         self.inherits = False
+        #: How that run had spread it.
+        self.found: Former | None = None
         self._was_refused = False
         self._move: _Progress | None = None
         #: At most one route, which waits for a move that can no longer be called off.
@@ -101,7 +105,7 @@ class Mover:
             return
         # That no new path could be installed is no reason to stop what still works.
         if not route and not (self.inherits and self._was_refused):
-            self.in_force, self.inherits = None, False
+            self.in_force, self.inherits, self.found = None, False, None
             self._retire_unused(now, self.ends.drop(now))
         self._on_end(self.key, was, None)
 
@@ -110,10 +114,12 @@ class Mover:
         self.in_force = None
         self._retire_unused(now, self.ends.clear(now))
 
-    def adopt_path(self, route: Route) -> None:
+    def adopt_path(self, branch: Branch) -> None:
         """An earlier run's path to one of the route's targets, which is in the switches already."""
-        if route.main.target not in self.ends.laid:
-            self.ends.laid[route.main.target] = self._paths.lay(self.key.ingress, route, ())
+        if Lane(branch.target) not in self.ends.laid:
+            route = Route.of(branch._replace(limits=NO_LIMITS))
+            fitted = self._layer.fit(self.key.ingress, route, splits=False)
+            self.ends.laid.update(self._layer.lay(self.key, route, fitted, None).lanes)
 
     def tidy(self, now: float) -> float:
         """End what is over, and mend what the planner does not look after.
@@ -127,11 +133,13 @@ class Mover:
             self._retire_unused(now, ends.drop(now))
         kept, is_steering = ends.needed_targets(now), self.is_steering()
         needed = {target for target in kept if not ends.is_closed(target)}
-        for target, laid in ends.laid.items():
-            if target in needed or not is_steering:
+        lanes = set(map(Lane, needed))
+        for lane, laid in ends.laid.items():
+            if lane in lanes or not is_steering:
                 laid.needed_until = now + linger
-        spare = ends.laid.keys() - needed - {ends.target}
-        unused = [ends.laid.pop(t) for t in sorted(spare) if now >= ends.laid[t].needed_until]
+        spare = ends.laid.keys() - lanes - ends.wanted.keys()
+        unused = [ends.laid.pop(k) for k in sorted(spare) if now >= ends.laid[k].needed_until]
+        self._lift_limits(now, ends.laid.keys() - ends.wanted.keys() if is_steering else ())
         if ends.let_go(now, kept, is_steering) or unused:
             self._retire_unused(now, unused)
         if mend := self._next_mend(now, needed):
@@ -164,61 +172,71 @@ class Mover:
         self._reconciler.wait(slots, partial(self._step_ended, move))
 
     def _lay(self, route: Route, purpose: _Purpose, shunned: frozenset[int] = frozenset()) -> None:
-        new, was = self._paths.lay(self.key.ingress, route, shunned), self.ends.by_conntrack
-        new.is_ordinary = purpose == "earlier target"
-        by_conntrack = bool(was) if new.is_ordinary else self.ends.should_be_by_conntrack(new)
+        was, is_ordinary = self.ends.by_conntrack, purpose == "earlier target"
+        by_conntrack = bool(was) if is_ordinary else self._should_be_by_conntrack(route)
+        fitted = self._layer.fit(self.key.ingress, route, by_conntrack, shunned)
+        former = self.in_force.former if self.in_force else self.found
+        new = self._layer.lay(self.key, route, fitted, former)
+        for laid in new.lanes.values():
+            laid.is_ordinary = is_ordinary
         self._move = _Progress(new, purpose, shunned, by_conntrack, was)
-        self.ends.expect((new.target, by_conntrack))
-        slots = [*self._paths.slots(new.out, new.back), *self._hosts.delivery_slots(new.target)]
+        self.ends.expect(new.targets, by_conntrack)
+        slots = [*self._layer.slots(new), *self._delivery_slots(new.targets)]
         self._await(self._move, MoveStep.LAY, slots)
 
     def _lay_again_without(self, now: float, move: _Progress, failed: int) -> None:
-        """Before giving up a path, try it without the detours that need the failing switch."""
+        """Before giving up a path, try it without the detours and meters of the failing switch."""
         route, shunned = move.new.planned, move.shunned | {failed}
-        if self._paths.fit(route, shunned) == move.new.installed:
-            self._paths.release(move.new.out, move.new.back)
+        fit = partial(self._layer.fit, self.key.ingress, route, move.by_conntrack)
+        if fit(shunned) in (move.new.installed, fit(move.shunned)):
+            self._layer.release(move.new.lanes.values())
             self._end(now, move, self.in_force, failed)
         else:
             self._lay(route, move.purpose, shunned)
-            self._paths.release(move.new.out, move.new.back)
+            self._layer.release(move.new.lanes.values())
 
     def _turn_replies(self, now: float, move: _Progress) -> None:
-        new = move.new
-        move.replaced = self.ends.laid.get(new.target)
-        self.ends.laid[new.target] = new
-        self.ends.prepare(now, new.target, move.by_conntrack, self._turns_ingress(move))
-        move.turned = self.ends.refresh()
-        affected = [new]
-        # In another way, the connections at the present target need other flows there too.
-        old = self.ends.wanted if move.by_conntrack != move.was_by_conntrack else None
-        if old and self.ends.is_healthy(old.target) and self._reconciler[old.end].state == "ready":
-            affected.append(old)
-        slots = self._slots_at(self.key.ingress, *(laid.end for laid in affected))
-        slots += [slot for laid in affected for slot in self._hosts.delivery_slots(laid.target)]
+        ends, new = self.ends, move.new
+        move.replaced = {lane: ends.laid[lane] for lane in new.lanes if lane in ends.laid}
+        ends.laid.update(new.lanes)
+        ends.prepare(now, new.spread, move.by_conntrack, self._turns_ingress(move))
+        move.turned = ends.refresh()
+        affected = dict(new.lanes)
+        # In another way, the connections at the present targets need other flows there too.
+        for lane, old in ends.wanted.items() if move.by_conntrack != move.was_by_conntrack else ():
+            if ends.is_healthy(lane.target) and self._reconciler[old.end].state == "ready":
+                affected[lane] = old
+        slots = self._slots_at(self.key.ingress, *(laid.end for laid in affected.values()))
+        slots += self._delivery_slots(lane.target for lane in affected)
         self._await(move, MoveStep.TURN_REPLIES, slots)
 
     def _turn_ingress(self, now: float, move: _Progress) -> None:
-        self.ends.turn(now, move.new.target, move.by_conntrack)
+        self.ends.turn(now, move.new.spread, move.by_conntrack)
         move.turned += self.ends.refresh()
         self._await(move, MoveStep.TURN_INGRESS, self._slots_at(self.key.ingress))
 
     def _finish(self, now: float, move: _Progress, failed: int | None) -> None:
         """Put the new route in force, or after a failure go back to the old one."""
-        ends, was, unused = self.ends, self.in_force, move.replaced
-        if was and was.target != ends.target and not ends.is_healthy(was.target):
+        ends, was, unused = self.ends, self.in_force, dict(move.replaced)
+        left = (
+            (lane.target for lane in was.lanes if Lane(lane.target) not in ends.wanted)
+            if was
+            else ()
+        )
+        if not all(map(ends.is_healthy, left)):
             # The ingress may have turned without saying so, and there is nothing to go back to.
             failed = None
         if failed is None and move.purpose != "earlier target":
-            self.in_force, self.inherits, ends.drops = move.new, False, False
+            self.in_force, self.inherits, self.found, ends.drops = move.new, False, None, False
         elif failed is not None:
-            ends.turn(now, was.target if was else None, move.was_by_conntrack)
-            if was and was is move.replaced:
-                ends.laid[was.target], unused = was, move.new
+            ends.turn(now, was.spread if was else None, move.was_by_conntrack)
+            for lane, old in move.replaced.items():
+                if was and was.lanes.get(lane) is old:
+                    ends.laid[lane], unused[lane] = old, move.new.lanes[lane]
             move.turned += ends.refresh()
         for laid in ends.laid.values():
             laid.needed_until = now + self._reconciler.settings.linger
-        if unused:
-            self._paths.retire(now, move.turned, unused.out, unused.back)
+        self._layer.retire(now, move.turned, unused.values())
         self._retry_at = now + (
             _REFIT_EVERY if move.shunned else 0.0 if failed is None else _MEND_EVERY
         )
@@ -226,7 +244,7 @@ class Mover:
 
     def _end(self, now: float, move: _Progress, was: LaidRoute | None, failed: int | None) -> None:
         self._move, self._was_refused = None, failed is not None
-        self.ends.expect(None)
+        self.ends.expect()
         self._on_end(
             self.key, was, failed if move.purpose == "planned" and not self._next else None
         )
@@ -235,54 +253,69 @@ class Mover:
 
     def _cancel(self, now: float) -> None:
         move, self._move, self._next = self._move, None, []
-        self.ends.expect(None)
+        self.ends.expect()
         if move and move.step is MoveStep.LAY:
-            self._paths.release(move.new.out, move.new.back)
-        elif move and move.replaced:
-            self._paths.retire(now, move.turned, move.replaced.out, move.replaced.back)
+            self._layer.release(move.new.lanes.values())
+        elif move:
+            self._layer.retire(now, move.turned, move.replaced.values())
 
     def _turns_ingress(self, move: _Progress) -> bool:
-        before = self.ends.target, self.ends.by_conntrack
-        return move.purpose != "earlier target" and (move.new.target, move.by_conntrack) != before
+        before = self.ends.spread, self.ends.by_conntrack
+        return move.purpose != "earlier target" and (move.new.spread, move.by_conntrack) != before
+
+    def _should_be_by_conntrack(self, route: Route) -> bool:
+        ingress = self.key.ingress
+        return self.ends.should_be_by_conntrack(end_of(ingress, each) for each in route.branches)
+
+    def _delivery_slots(self, targets: Iterable[str]) -> list[Slot]:
+        return [slot for target in targets for slot in self._hosts.delivery_slots(target)]
 
     # Between moves
 
+    def _lift_limits(self, now: float, lanes: Iterable[Lane]) -> None:
+        """Of lanes that the route has left, since nobody keeps those limits in step."""
+        limiters: list[Limiter | None] = []
+        for laid in (self.ends.laid[lane] for lane in lanes):
+            limiters += laid.limiters
+            laid.limiters = None, None
+        if any(limiters):
+            self._layer.retire_limiters(now, self.ends.refresh(), limiters)
+
     def _next_mend(self, now: float, needed: set[str]) -> tuple[Route, _Purpose] | None:
-        """A path to an earlier target, or else the other way or the detours that were left out."""
-        for target in sorted(needed - {self.ends.target}):
+        """A path to an earlier target, or else the other way or what was left out."""
+        for target in sorted(needed - {lane.target for lane in self.ends.wanted}):
             if route := self._new_path_to(now, target):
                 return route, "earlier target"
-        if not (current := self.in_force) or not self._paths.shortest.is_sound(current.path):
+        if not (current := self.in_force) or not self._layer.paths.shortest.is_sound(current.links):
             return None
-        is_whole = current.installed is current.planned
-        fits_better = not is_whole and self._paths.fit(current.planned) != current.installed
-        if fits_better or self.ends.by_conntrack != self.ends.should_be_by_conntrack(current):
-            return current.planned, "same route"
+        planned, by_conntrack = current.planned, self._should_be_by_conntrack(current.planned)
+        fit = partial(self._layer.fit, self.key.ingress, planned, by_conntrack)
+        fits_better = current.installed is not planned and fit() != current.installed
+        if fits_better or self.ends.by_conntrack != by_conntrack:
+            return planned, "same route"
         return None
 
     def _new_path_to(self, now: float, target: str) -> Route | None:
         """A busy path is left alone if it can be, as another might reorder its packets."""
-        shortest = self._paths.shortest.avoiding(self.ends.service.policy)
-        laid, host = self.ends.laid.get(target), self._hosts.by_address.get(target)
+        shortest = self._layer.paths.shortest.avoiding(self.ends.service.policy)
+        laid, host = self.ends.laid.get(Lane(target)), self._hosts.by_address.get(target)
         if not host:
             return None
         if laid and laid.end != host.port.switch:
             laid = None
         is_spare = laid and not laid.is_ordinary and self.ends.is_quiet(now, target)
-        if laid and not is_spare and not shortest.last_resorts(laid.path):
+        if laid and not is_spare and not shortest.last_resorts(laid.branch.path):
             return None
         path = shortest.path(self.key.ingress, host.port.switch)
         if path is None:
             return None
-        if laid and not is_spare and shortest.is_sound(laid.path):
-            is_better = shortest.last_resorts(path) < shortest.last_resorts(laid.path)
+        if laid and not is_spare and shortest.is_sound(laid.branch.path):
+            is_better = shortest.last_resorts(path) < shortest.last_resorts(laid.branch.path)
             return Route.of(Branch(target, path)) if is_better else None
         return Route.of(Branch(target, path))
 
-    def _retire_unused(self, now: float, unused: list[LaidRoute]) -> None:
-        changed = self.ends.refresh()
-        for laid in unused:
-            self._paths.retire(now, changed, laid.out, laid.back)
+    def _retire_unused(self, now: float, unused: list[LaidBranch]) -> None:
+        self._layer.retire(now, self.ends.refresh(), unused)
 
     def _slots_at(self, *switches: int) -> list[Slot]:
         return [slot for slot in self.ends.slots() if slot[0] in switches]

@@ -18,7 +18,7 @@ import heapq
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence, Set
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 from controller.config.model import Drain, Policy
 from controller.install.pipeline import admit
@@ -27,7 +27,7 @@ from controller.install.pipeline.label import hop_rules, read_hop
 from controller.install.reconciler import Reconciler
 from controller.install.switch_rules import Slot
 from controller.model.network import Link, Path, Port, Snapshot, reverse_path
-from controller.model.routes import Branch, Route
+from controller.model.routes import Branch
 from controller.openflow.rules import Key
 from controller.timing import Agenda
 
@@ -65,41 +65,6 @@ def label_of(hop: Hop | None) -> str:
     return hop.label if hop else ARRIVED
 
 
-@dataclass(eq=False)
-class LaidRoute:
-    """A route's labels in both directions."""
-
-    #: As the planner chose it, and as much of that as the switches can carry: see `Paths.fit`.
-    planned: Route
-    installed: Route
-    #: The target's address and switch.
-    target: str
-    end: int
-    out: Hop | None
-    back: Hop | None
-    #: After the ingress has turned away, replies may still be on their way until then.
-    needed_until: float = 0.0
-    #: It is a short path with no policy, to a target that the route has left.
-    is_ordinary: bool = False
-
-    @property
-    def path(self) -> Path:
-        return self.installed.main.path
-
-    def protected_links(self, down: frozenset[Link]) -> int:
-        """How many links have a working detour in both directions."""
-        branch = self.installed.main
-        pairs = zip(branch.detours, branch.reply_detours, strict=False)
-        if down.isdisjoint(self._detour_links):
-            return sum(1 for out, back in pairs if out and back)
-        return sum(1 for out, back in pairs if out and back and down.isdisjoint(out + back))
-
-    @cached_property
-    def _detour_links(self) -> frozenset[Link]:
-        branch = self.installed.main
-        return frozenset().union(*filter(None, branch.detours + branch.reply_detours))
-
-
 class Paths:
     def __init__(self, reconciler: Reconciler, shortest: "ShortestPaths") -> None:
         self._reconciler = reconciler
@@ -109,36 +74,9 @@ class Paths:
         self._link_ports: Counter[Port] = Counter()
         self._discovered: frozenset[Port] = frozenset()
         self._link_port_keys: dict[int, Key] = {}
-        #: First hops, the entries that may still lead to them, and when to stop waiting for those.
-        self._retiring: Agenda[tuple[Sequence[Hop | None], list[Slot], float]] = Agenda()
-        self._lingering: Agenda[Sequence[Hop | None]] = Agenda()
-
-    def fit(self, route: Route, shunned: Collection[int] = ()) -> Route:
-        """As much of a route as the switches can carry; the same object if that is all of it.
-
-        An entry writes one label, so the heaviest branch takes all the traffic. A detour needs a
-        group at its first switch, and must pass no shunned one.
-        """
-
-        def possible(detour: Path | None) -> Path | None:
-            if not detour or not self._reconciler[detour[0].src.switch].group_limit:
-                return None
-            return None if shunned and any(k.src.switch in shunned for k in detour) else detour
-
-        whole = route.main
-        detours = tuple(map(possible, whole.detours))
-        reply_detours = tuple(map(possible, whole.reply_detours))
-        fitted = Route.of(whole._replace(detours=detours, reply_detours=reply_detours, weight=1.0))
-        return route if fitted == route else fitted
-
-    def lay(self, ingress: int, route: Route, shunned: Collection[int]) -> LaidRoute:
-        """Want a route's labels. Its two first hops are to be released or retired later."""
-        installed = self.fit(route, shunned)
-        branch, path = installed.main, installed.main.path
-        out = self.acquire(path, branch.detours)
-        back = self.acquire(reverse_path(path), branch.reply_detours[::-1])
-        end = path[-1].dst.switch if path else ingress
-        return LaidRoute(route, installed, branch.target, end, out, back)
+        #: What to release, the entries that may still lead to it, and when to stop waiting.
+        self._retiring: Agenda[tuple[Callable[[], None], list[Slot], float]] = Agenda()
+        self._lingering: Agenda[Callable[[], None]] = Agenda()
 
     def acquire(self, path: Path, detours: Sequence[Path | None] = ()) -> Hop | None:
         """Want the rules for a path, and return its first hop."""
@@ -159,16 +97,19 @@ class Paths:
 
     def retire(self, now: float, entries: list[Slot], *firsts: Hop | None) -> None:
         """Release paths once the `entries` that led to them have changed, and they have drained."""
-        self._retiring.add(now, (firsts, entries, now + _PATIENCE))
+        self.after(now, entries, partial(self.release, *firsts))
+
+    def after(self, now: float, entries: list[Slot], release: Callable[[], None]) -> None:
+        self._retiring.add(now, (release, entries, now + _PATIENCE))
 
     def tick(self, now: float) -> None:
-        for _, (firsts, entries, deadline) in self._retiring.take_due(now):
+        for _, (release, entries, deadline) in self._retiring.take_due(now):
             if now > deadline or self._reconciler.are_confirmed(entries):
-                self._lingering.add(now + self._reconciler.settings.linger, firsts)
+                self._lingering.add(now + self._reconciler.settings.linger, release)
             else:
-                self._retiring.add(now + _CHECK_EVERY, (firsts, entries, deadline))
-        for _, firsts in self._lingering.take_due(now, most=_RELEASES_AT_A_TIME):
-            self.release(*firsts)
+                self._retiring.add(now + _CHECK_EVERY, (release, entries, deadline))
+        for _, release in self._lingering.take_due(now, most=_RELEASES_AT_A_TIME):
+            release()
 
     def slots(self, *firsts: Hop | None) -> Iterator[Slot]:
         """Every rule that a packet entering at one of these hops might need."""
@@ -249,9 +190,9 @@ class Paths:
 
     # Reading an earlier run's labels. Each gives None where one leads nowhere, or to no known link.
 
-    def read_route(
+    def read_branch(
         self, ingress: int, target: str, label: str, labels_back: Callable[[int], Iterable[str]]
-    ) -> Route | None:
+    ) -> Branch | None:
         """`labels_back` gives the labels that replies may take from the switch where it ends."""
         out = self._follow(ingress, label, with_detours=True)
         if out is None:
@@ -265,8 +206,8 @@ class Paths:
                 reply_detours = back[1][::-1]
                 break
         if any(detours) or any(reply_detours):
-            return Route.of(Branch(target, path, detours, reply_detours))
-        return Route.of(Branch(target, path))
+            return Branch(target, path, detours, reply_detours)
+        return Branch(target, path)
 
     def read_path(self, switch: int, label: str) -> Path | None:
         found = self._follow(switch, label, with_detours=False)
@@ -332,7 +273,7 @@ class ShortestPaths:
     def link_from(self) -> dict[Port, Link]:
         return {link.src: link for link in (*self.snapshot.unverified, *self.snapshot.links)}
 
-    def is_sound(self, path: Path) -> bool:
+    def is_sound(self, path: Iterable[Link]) -> bool:
         return all(map(self.snapshot.links.__contains__, path))
 
     def may_work(self, path: Path) -> bool:

@@ -1,18 +1,23 @@
 """Reads the routes that an earlier run left at an ingress, with the connections that they keep."""
 
-from collections.abc import Callable, Iterator
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 from controller.install.hosts import HostRules
+from controller.install.laid import Layer, end_of
+from controller.install.lanes import Former, Lane, Spread
 from controller.install.moves import Mover
-from controller.install.paths import Paths
 from controller.install.pipeline import route as route_table
-from controller.install.pipeline.conntrack.ingress import Way, read_ways
+from controller.install.pipeline.conntrack.actions import lane_mark
+from controller.install.pipeline.conntrack.ingress import Way, read_spreads, read_ways
 from controller.install.pipeline.conntrack.target import read_return
 from controller.install.pipeline.layout import FlowKind
 from controller.install.reconciler import Reconciler
-from controller.model.routes import Route, RouteKey
+from controller.model.routes import BUCKETS, Branch, Route, RouteKey
 from controller.openflow.rules import Flow
 
+#: Takes the switch where a path ends, and gives the first label and the meter of each way back.
+_WaysBack = Callable[[int], Iterable[tuple[str, int | None]]]
 #: A route, or only its target's address if its path could not be read.
 _Found = Iterator[tuple[RouteKey, Route | str]]
 
@@ -21,11 +26,11 @@ class Recovery:
     def __init__(
         self,
         reconciler: Reconciler,
-        paths: Paths,
+        layer: Layer,
         hosts: HostRules,
         mover_of: Callable[[RouteKey], Mover],
     ) -> None:
-        self._reconciler, self._paths, self._hosts = reconciler, paths, hosts
+        self._reconciler, self._layer, self._hosts = reconciler, layer, hosts
         self._mover_of = mover_of
 
     def routes(self, now: float, ingress: int, flows: list[Flow]) -> _Found:
@@ -34,45 +39,87 @@ class Recovery:
         for key, found in self._by_conntrack(now, ingress, flows):
             if key.service not in plain:
                 yield key, found
-        for name, (target, label) in plain.items():
-            yield RouteKey(name, ingress), self._plain(now, RouteKey(name, ingress), target, label)
+        for name, way in plain.items():
+            yield RouteKey(name, ingress), self._plain(now, RouteKey(name, ingress), way)
         for name, old_target in route_table.read_handovers(flows, self._hosts.services).items():
             self._mover_of(RouteKey(name, ingress)).ends.handover.open(now, old_target)
         for name, connection, target in route_table.read_affinities(flows, self._hosts.services):
             self._mover_of(RouteKey(name, ingress)).ends.handover.adopt(connection, target)
 
-    def _plain(self, now: float, key: RouteKey, target: str, label: str) -> Route | str:
-        mover, tag = self._mover_of(key), self._hosts.services.tags[key.service]
+    def _plain(self, now: float, key: RouteKey, way: route_table.Way) -> Route | str:
+        mover, tag, target = self._mover_of(key), self._hosts.services.tags[key.service], way.target
         mover.inherits = True
         if mover.ends.should_be_by_conntrack() and self._hosts.targets.can_keep(target):
             mover.ends.branches.take_up(now, target)
 
-        def labels_back(end: int) -> Iterator[str]:
+        def ways_back(end: int) -> Iterator[tuple[str, int | None]]:
             for client in self._hosts.clients(*key):
                 yield route_table.read_reply(self._reconciler[end].present, tag, target, client)
 
-        return self._paths.read_route(key.ingress, target, label, labels_back) or target
+        branch = self._read(key.ingress, way, ways_back)
+        return Route.of(branch) if branch else target
 
     def _by_conntrack(self, now: float, ingress: int, flows: list[Flow]) -> _Found:
         hosts, services = self._hosts, self._hosts.services
         picks = dict(read_ways(flows, FlowKind.NEW_CONNECTION, services))
+        spreads, splits = read_spreads(flows, services), {}
+        steered: defaultdict[str, dict[tuple[int, int], Way]] = defaultdict(dict)
         for name, way in read_ways(flows, FlowKind.BRANCH, services):
-            mover = self._mover_of(RouteKey(name, ingress))
-            is_left = name not in picks or picks[name].mark != way.mark
+            steered[name][way.mark, way.lane] = way
+        for name, ways in steered.items():
+            mover, pick = self._mover_of(RouteKey(name, ingress)), picks.get(name)
+            marks = {pick.mark} if pick else set()
+            if pick and (split := self._split(mover, pick, spreads.get(name, ()), ways)):
+                splits[name], marks = split, {mark for mark, _ in spreads[name]}
             mover.inherits = True
-            mover.ends.adopt(now, way, is_left)
-            if is_left and (route := self._read(ingress, way)):
-                mover.adopt_path(route)
+            for way in (each for each in ways.values() if not each.lane):
+                mover.ends.adopt(now, way, is_left=way.mark not in marks)
+                if way.mark not in marks and (branch := self._read_lane(ingress, way)):
+                    mover.adopt_path(branch)
         for name, way in read_ways(flows, FlowKind.TAKE_UP, services):
             self._mover_of(RouteKey(name, ingress)).ends.branches.take_up(now, way.target)
         for name, way in picks.items():
             if services.by_name[name].ingresses is None and not hosts.clients(name, ingress):
                 # Only a target that calls its own service can have asked for this route.
                 hosts.callers.update((address, name) for address in hosts.at_switch(ingress))
-            yield RouteKey(name, ingress), self._read(ingress, way) or way.target
+            branch = None if name in splits else self._read_lane(ingress, way)
+            found = Route.of(branch) if branch else splits.get(name, way.target)
+            yield RouteKey(name, ingress), found
 
-    def _read(self, ingress: int, way: Way) -> Route | None:
-        def labels_back(end: int) -> list[str]:
-            return [read_return(self._reconciler[end].present, way.mark)]
+    def _split(
+        self,
+        mover: Mover,
+        default: Way,
+        buckets: Sequence[tuple[int, int]],
+        ways: Mapping[tuple[int, int], Way],
+    ) -> Route | None:
+        """None unless every bucket's lane can be read. The default lane then takes all."""
+        lanes, branches = {}, {}
+        for each, count in Counter(buckets).most_common():
+            if not (branch := each in ways and self._read_lane(mover.key.ingress, ways[each])):
+                return None
+            lanes[each] = lane = Lane(branch.target, ways[each].lane)
+            branches[lane] = branch._replace(weight=count / BUCKETS)
+        if len(branches) < 2:
+            return None
+        spread = Spread(Lane(default.target), tuple(lanes[each] for each in buckets))
+        mover.found = Former(spread, {lane: branch.path for lane, branch in branches.items()})
+        return Route(tuple(branches.values()))
 
-        return self._paths.read_route(ingress, way.target, way.label, labels_back)
+    def _read_lane(self, ingress: int, way: Way) -> Branch | None:
+        def ways_back(end: int) -> list[tuple[str, int | None]]:
+            return [read_return(self._reconciler[end].present, lane_mark(way.mark, way.lane))]
+
+        return self._read(ingress, way, ways_back)
+
+    def _read(self, ingress: int, way: Way | route_table.Way, back: _WaysBack) -> Branch | None:
+        def labels_back(end: int) -> Iterator[str]:
+            return (label for label, _ in back(end))
+
+        if not (
+            branch := self._layer.paths.read_branch(ingress, way.target, way.label, labels_back)
+        ):
+            return None
+        end, limit_of = end_of(ingress, branch), self._layer.limiters.read
+        meter = next((meter for label, meter in back(end) if label), None)
+        return branch._replace(limits=(limit_of(ingress, way.meter), limit_of(end, meter)))

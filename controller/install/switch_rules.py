@@ -348,7 +348,8 @@ def _is_entry(flow: Flow) -> bool:
 
 
 def _step_of(change: Change) -> int:
-    """Groups, meters and conntrack's tables are outermost; then what classifies replies."""
+    """Meters are outermost; then groups and conntrack's tables; then what classifies replies."""
     table = change.rule.table if isinstance(change.rule, Flow) else None
     depth = 2 if table is None or table > layout.PUNT else int(table == layout.CLASSIFY)
+    depth += isinstance(change.rule, Meter)
     return depth if change.command == "delete" else -depth

@@ -136,6 +136,9 @@ def _encode_action(name: str, value: int | str | Conntrack) -> bytes:
         return _encode_conntrack(value)
     if name == "resubmit":
         return _vendor_action(_RESUBMIT, struct.pack("!HB", _SAME_PORT, value))
+    if name == "multipath" and isinstance(value, int):
+        body = _MULTIPATH_HEAD.pack(_ADDRESSES_AND_PORTS, 2**value - 1, value - 1)
+        return _vendor_action(_MULTIPATH, body + _field_header(_FIELDS["reg1"]))
     if name == "output":
         return struct.pack("!HHIH6x", _OUTPUT, 16, value, _WHOLE_PACKET)
     if name == "group":
@@ -230,7 +233,9 @@ def decode_buckets(data: bytes) -> tuple[Bucket, ...]:
 # Open vSwitch's own actions
 
 _NICIRA_ID = (0x2320).to_bytes(4)
-_MOVE, _RESUBMIT, _CONNTRACK, _NAT = 6, 14, 35, 36
+_MOVE, _MULTIPATH, _RESUBMIT, _CONNTRACK, _NAT = 6, 10, 14, 35, 36
+#: The fields to hash (symmetric_l3l4+udp), the highest result, and the highest bit to write.
+_MULTIPATH_HEAD, _ADDRESSES_AND_PORTS = struct.Struct("!H6xH6xH"), 3
 _SAME_PORT, _NO_TABLE = 0xFFF8, 0xFF
 _CONNTRACK_HEAD = struct.Struct("!H4xHB5x")
 _NAT_HEAD = struct.Struct("!2xHH")
@@ -266,6 +271,8 @@ def _decode_vendor_action(body: bytes) -> Action:
     subtype, action = int.from_bytes(body[4:6]), _UNKNOWN
     if subtype == _RESUBMIT and len(body) > 8:
         action = Action("resubmit", body[8])
+    elif subtype == _MULTIPATH and len(body) >= 6 + _MULTIPATH_HEAD.size:
+        action = Action("multipath", _MULTIPATH_HEAD.unpack_from(body, 6)[2] % 16 + 1)
     elif subtype == _CONNTRACK and len(body) >= 6 + _CONNTRACK_HEAD.size:
         action = Action("ct", _decode_conntrack(body[6:]))
     return action if action is not _UNKNOWN and _encode_action(*action)[4:] == body else _UNKNOWN

@@ -47,7 +47,8 @@ class Conntrack(NamedTuple):
 class Action(NamedTuple):
     """`("output", port)`, `("group", id)`, or a field's name and the value to set it to.
 
-    Open vSwitch also has `("ct", Conntrack(...))`, and `("resubmit", table)` to reach any table.
+    Open vSwitch also has `("ct", Conntrack(...))`, `("resubmit", table)` to reach any table,
+    and `("multipath", bits)`, which hashes addresses and ports into the lowest bits of `reg1`.
     """
 
     name: str
@@ -89,11 +90,12 @@ class Group(NamedTuple):
 
 
 class Meter(NamedTuple):
-    """Drops what exceeds `rate` packets a second, after a burst."""
+    """Drops what exceeds `rate` packets or kilobits a second, after a burst."""
 
     id: int
     rate: int
     burst: int
+    in_kilobits: bool = False
 
     @property
     def key(self) -> "Key":

@@ -46,7 +46,7 @@ _DELETE_STRICT = 4
 _ALL_TABLES = 0xFF
 _FAST_FAILOVER = 3
 _DROP_BAND = 1
-_PACKET_RATE, _BURST = 2, 4
+_KILOBITS, _PACKET_RATE, _BURST = 1, 2, 4
 _PORT_DELETED = 1
 _MORE = 1
 _OUR_MAC = bytes.fromhex(CONTROLLER_MAC.replace(":", ""))
@@ -94,7 +94,8 @@ def _encode_change(change: Change) -> tuple[int, bytes]:
         buckets = b"" if deleting else b"".join(map(layout.encode_bucket, rule.buckets))
         return _GROUP_MOD, struct.pack("!HBxI", command, _FAST_FAILOVER, rule.id) + buckets
     band = b"" if deleting else struct.pack("!HHII4x", _DROP_BAND, 16, rule.rate, rule.burst)
-    return _METER_MOD, struct.pack("!HHI", command, _PACKET_RATE | _BURST, rule.id) + band
+    unit = _KILOBITS if rule.in_kilobits else _PACKET_RATE
+    return _METER_MOD, struct.pack("!HHI", command, unit | _BURST, rule.id) + band
 
 
 def _encode_read(read: Read) -> bytes:
@@ -225,9 +226,9 @@ def _meters(data: bytes) -> Iterator[Meter]:
     for entry in layout.sized_entries(data):
         flags, number = struct.unpack_from("!2xHI", entry)
         bands = list(layout.typed_entries(entry[8:]))
-        like_ours = flags & _PACKET_RATE and len(bands) == 1 and bands[0][0] == _DROP_BAND
+        like_ours = len(bands) == 1 and bands[0][0] == _DROP_BAND
         rate, burst = struct.unpack_from("!II", bands[0][1]) if like_ours else (0, 0)
-        yield Meter(number, rate, burst)
+        yield Meter(number, rate, burst, not flags & _PACKET_RATE)
 
 
 def _meter_counters(data: bytes) -> Iterator[MeterCounters]:

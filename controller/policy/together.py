@@ -54,7 +54,7 @@ class Result(NamedTuple):
 
 
 #: A job is given a function to call often, which holds it up while a round is running.
-Job = Callable[[Callable[[], None]], Result]
+Job = Callable[[Callable[[], object]], Result]
 Start = Callable[[Job], "Future[Result]"]
 
 
@@ -225,7 +225,7 @@ class Together:
         return len(layout) <= demand.split
 
 
-def _work(problems: list[Problem], engine: str, pause: Callable[[], None]) -> Result:
+def _work(problems: list[Problem], engine: str, pause: Callable[[], object]) -> Result:
     started, plans, failure = time.thread_time(), {}, ""
     try:
         for problem in problems:

@@ -11,6 +11,8 @@ import sys
 import threading
 import time
 from collections.abc import Callable
+from concurrent.futures import Future
+from functools import partial
 from typing import Any
 
 from controller import pathcomp
@@ -18,16 +20,22 @@ from controller.config import load_config
 from controller.config.model import Config
 from controller.errors import InputError
 from controller.policy.planner import Planner
+from controller.policy.together import Job, Result
 from controller.runtime import garbage, pipe
 
 _COLLECT_EVERY = 60.0
+#: In seconds: a request takes Python's lock from the program this soon.
+_SWITCH_INTERVAL = 0.001
 
 
 def serve(end: socket.socket) -> None:
     # Until the kernels are compiled, or loaded from the cache, the plain engine stands in.
     compiling = threading.Thread(target=pathcomp.warm_up, daemon=True)
     compiling.start()
-    planner = Planner(Config(), compiled=lambda: not compiling.is_alive())
+    is_idle = threading.Event()
+    start = partial(_start_beside, is_idle)
+    planner = Planner(Config(), compiled=lambda: not compiling.is_alive(), start=start)
+    sys.setswitchinterval(_SWITCH_INTERVAL)
 
     def request_is_waiting() -> bool:
         return bool(select.select([end], [], [], 0)[0])
@@ -44,6 +52,9 @@ def serve(end: socket.socket) -> None:
     garbage.collect_all_only_on_request()
     collect_at = time.monotonic() + _COLLECT_EVERY
     while True:
+        is_idle.set()
+        select.select([end], [], [])
+        is_idle.clear()
         number, method, argument = pipe.receive(end)
         try:
             result = methods[method](argument)
@@ -53,6 +64,13 @@ def serve(end: socket.socket) -> None:
         if time.monotonic() >= collect_at and not request_is_waiting():
             collect_at = time.monotonic() + _COLLECT_EVERY
             garbage.collect_all()
+
+
+def _start_beside(is_idle: threading.Event, job: Job) -> "Future[Result]":
+    """The program runs only between requests, so that no repair waits for it."""
+    future: Future[Result] = Future()
+    threading.Thread(target=lambda: future.set_result(job(is_idle.wait)), daemon=True).start()
+    return future
 
 
 if __name__ == "__main__":

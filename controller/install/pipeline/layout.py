@@ -28,6 +28,7 @@ ADMIT, CLASSIFY, ROUTE, LABEL, DELIVER, PUNT = range(6)
 FRAGMENT, KEEP, STEER, PICK, TRANSLATE, ALIAS, UNALIAS, COUNT, HAND_OVER, HAIRPIN, RETURN = range(
     10, 21
 )
+SPREAD = 21
 _FIRST_OF_CONNTRACK = 0x60
 
 COOKIE, COOKIE_MASK = 0x5D5D << 48, 0xFFFF << 48
@@ -38,7 +39,11 @@ ON_DEMAND = 2
 
 #: Groups and meters have no cookie, so they are known by their numbers.
 FIRST_GROUP, GROUPS = 0x5000_0000, 1 << 28
-METERS = 4096
+#: So many of a switch's highest meters are for its ports, and so many below those for routes.
+METERS, _ROUTE_METERS = 4096, 1 << 15
+#: A route's meter lets this many seconds of its rate pass at once, and at least so many kilobits.
+#: With less, TCP falls far short of the rate.
+_BURST, _LEAST_BURST = 0.2, 64
 
 
 class FlowKind(Enum):
@@ -113,6 +118,8 @@ class FlowKind(Enum):
     TAKE_UP = 0x77, STEER, 50, COUNTED
     NO_BRANCH = 0x78, STEER, 0
     NEW_CONNECTION = 0x79, PICK, 100, COUNTED
+    HASH = 0x7A, KEEP, 300
+    BUCKET = 0x7B, SPREAD, 100
 
     # On the way to a host
 
@@ -173,7 +180,7 @@ def read(flows: Iterable[Flow], kind: FlowKind, *needed: str) -> Iterator[dict[s
             found: dict[str, Any] = {n: v for n, v in each.match if not isinstance(v, tuple)}
             found.update((f"masked_{n}", v[0]) for n, v in each.match if isinstance(v, tuple))
             found.update((f"set_{name}", value) for name, value in each.actions)
-            found.update(priority=each.priority, set_metadata=each.metadata)
+            found.update(priority=each.priority, set_metadata=each.metadata, meter=each.meter)
             if all(found.get(name) is not None for name in needed):
                 yield found
 
@@ -192,8 +199,21 @@ def is_ours(rule: Rule, meter_limit: int) -> bool:
             return rule.cookie & COOKIE_MASK == COOKIE
         case Group():
             return 0 <= rule.id - FIRST_GROUP < GROUPS
+        case Meter(in_kilobits=True):
+            is_like_ours = rule == limiting_meter(rule.id, rule.rate)
+            return is_like_ours and rule.id in route_meters(meter_limit)
         case Meter():
             return rule.id > meter_limit - METERS and 0 < rule.rate == rule.burst
+
+
+def route_meters(meter_limit: int) -> range:
+    """A switch with few meters keeps the upper half for its ports."""
+    highest = max(meter_limit - METERS, meter_limit // 2)
+    return range(max(highest - _ROUTE_METERS, 0) + 1, highest + 1)
+
+
+def limiting_meter(number: int, kilobits: int) -> Meter:
+    return Meter(number, kilobits, max(int(_BURST * kilobits), _LEAST_BURST), in_kilobits=True)
 
 
 #: These rise by their service's specificity.

@@ -2,24 +2,31 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from ipaddress import IPv4Address
-from typing import Any
+from typing import Any, NamedTuple
 
 from controller.config.model import Service
 from controller.install.pipeline.fields import FiveTuple, ip, tag_mac
 from controller.install.pipeline.layout import LABEL, PUNT, FlowKind, flow, read
 from controller.install.pipeline.services import Services, plain_matches, specificity
 from controller.model.network import SERVICE_MAC
-from controller.openflow.rules import Action, Flow, Key, Rule
+from controller.openflow.rules import Action, Flow, Key, Match, Rule
 from controller.packets.ipv4 import ICMP, TCP
 
 BASE = (flow(FlowKind.NO_ROUTE, (), goto=PUNT),)
 _LONGEST_TIMEOUT = 0xFFFF
 
 
-def entries(
-    service: Service, tag: int, takes_ping: bool, way: tuple[str, str] | None
-) -> list[Flow]:
-    """The flows at an ingress. `way` is the target and the first label; None drops."""
+class Way(NamedTuple):
+    """How packets set out to a target, or back from it."""
+
+    target: str
+    #: The first of the path.
+    label: str
+    meter: int | None = None
+
+
+def entries(service: Service, tag: int, takes_ping: bool, way: Way | None) -> list[Flow]:
+    """The flows at an ingress. With no `way`, they drop."""
     matches = [(FlowKind.ENTRY, specificity(service), fields) for fields in plain_matches(service)]
     if takes_ping and service.protocol is not None:
         matches.append((FlowKind.PING_ENTRY, 0, {"ip_proto": ICMP}))
@@ -27,33 +34,41 @@ def entries(
     for kind, above, more in matches:
         fields = ip(ipv4_dst=service.address, **more)
         if way:
-            flows.append(flow(kind, fields, *_send_to(tag, *way), above=above, goto=LABEL))
+            flows.append(_send(kind, fields, tag, way, above))
         else:
             flows.append(flow(FlowKind.CLOSED_ENTRY, fields, above=above))
     return flows
 
 
-def read_entries(flows: Iterable[Flow], services: Services) -> dict[str, tuple[str, str]]:
-    """The target and the first label, by service."""
+def read_entries(flows: Iterable[Flow], services: Services) -> dict[str, Way]:
+    """By service."""
     found = _read_by_service(flows, services, FlowKind.ENTRY, "set_ipv4_dst", "set_eth_dst")
     return {
-        service.name: (each["set_ipv4_dst"], each["set_eth_dst"])
+        service.name: Way(each["set_ipv4_dst"], each["set_eth_dst"], each["meter"])
         for service, each in found
         if each["priority"] == FlowKind.ENTRY.priority + specificity(service)
     }
 
 
-def reply(address: str, tag: int, target: str, client: str, label: str) -> Flow:
+def reply(address: str, tag: int, client: str, way: Way) -> Flow:
     """The flow at a target's switch, for the service with that address and tag."""
-    fields = ip(metadata=tag, ipv4_src=target, ipv4_dst=client)
+    fields = ip(metadata=tag, ipv4_src=way.target, ipv4_dst=client)
     source = Action("eth_src", SERVICE_MAC), Action("ipv4_src", address)
-    return flow(FlowKind.REPLY, fields, *source, Action("eth_dst", label), goto=LABEL)
+    label = Action("eth_dst", way.label)
+    return flow(FlowKind.REPLY, fields, *source, label, goto=LABEL, meter=way.meter)
 
 
-def read_reply(rules: Mapping[Key, Rule], tag: int, target: str, client: str) -> str:
-    """The first label of the way back; empty if there is none."""
-    found = rules.get(reply("", tag, target, client, "").key)
-    return str(dict(found.actions).get("eth_dst", "")) if isinstance(found, Flow) else ""
+def read_reply(
+    rules: Mapping[Key, Rule], tag: int, target: str, client: str
+) -> tuple[str, int | None]:
+    """The first label of the way back, which is empty if there is none, and the meter."""
+    return read_label_and_meter(rules.get(reply("", tag, client, Way(target, "")).key))
+
+
+def read_label_and_meter(rule: Rule | None) -> tuple[str, int | None]:
+    if not isinstance(rule, Flow):
+        return "", None
+    return str(dict(rule.actions).get("eth_dst", "")), rule.meter
 
 
 def handover(service: Service, old_target: str, seconds: float) -> list[Flow]:
@@ -84,10 +99,9 @@ def read_handovers(flows: Iterable[Flow], services: Services) -> dict[str, str]:
     }
 
 
-def affinity(tag: int, connection: FiveTuple, target: str, label: str) -> Flow:
+def affinity(tag: int, connection: FiveTuple, way: Way) -> Flow:
     """Keeps one connection at a target, wherever the entry leads."""
-    actions = _send_to(tag, target, label)
-    return flow(FlowKind.AFFINITY, ip(**connection.fields()), *actions, goto=LABEL)
+    return _send(FlowKind.AFFINITY, ip(**connection.fields()), tag, way)
 
 
 def read_affinities(flows: Iterable[Flow], services: Services) -> list[tuple[str, FiveTuple, str]]:
@@ -109,9 +123,10 @@ def read_direct(flows: Iterable[Flow]) -> dict[str, str]:
     return {each["ipv4_dst"]: each["set_eth_dst"] for each in found}
 
 
-def _send_to(tag: int, target: str, label: str) -> tuple[Action, ...]:
+def _send(kind: FlowKind, fields: Match, tag: int, way: Way, above: int = 0) -> Flow:
     source = Action("eth_src", tag_mac(tag))
-    return source, Action("ipv4_dst", target), Action("eth_dst", label)
+    actions = source, Action("ipv4_dst", way.target), Action("eth_dst", way.label)
+    return flow(kind, fields, *actions, above=above, goto=LABEL, meter=way.meter)
 
 
 def _read_by_service(

@@ -1,5 +1,6 @@
 """A switch's rules: how OpenFlow 1.3 changes them, and what they do to a packet."""
 
+import hashlib
 from collections import Counter, defaultdict
 from typing import NamedTuple
 
@@ -30,7 +31,8 @@ _PREREQUISITES = {
 }
 #: The same for what only Open vSwitch has.
 _EXTENSIONS = {
-    **dict.fromkeys(("reg0", "reg1", "ct_state", "ct_mark", "resubmit", "old_in_port")),
+    **dict.fromkeys(("reg0", "reg1", "ct_state", "ct_mark", "old_in_port")),
+    **dict.fromkeys(("resubmit", "multipath")),
     **dict.fromkeys(("ip_frag", "ct_nw_proto", "ct_tp_dst", "ct"), ("eth_type", IPV4)),
     "tcp_flags": ("ip_proto", TCP),
 }
@@ -72,6 +74,13 @@ def _entering(in_port, packet):
     fragment = packet["fragment"] or 0
     kind = FRAGMENT * bool(fragment & 0x3FFF) | LATER_FRAGMENT * bool(fragment & 0x1FFF)
     return Packet(packet, in_port=in_port, ip_frag=kind, **_AT_THE_START)
+
+
+def _hash(packet):
+    """Like Open vSwitch's, this leaves a fragment's ports out. It gives other numbers."""
+    ports = () if packet["ip_frag"] else ("tcp_src", "tcp_dst", "udp_src", "udp_dst")
+    fields = [packet[name] for name in ("ipv4_src", "ipv4_dst", "ip_proto", *ports)]
+    return hashlib.blake2s(repr(fields).encode()).digest()[0]
 
 
 class Pipeline:
@@ -231,7 +240,7 @@ class Pipeline:
             if run.looked_up is None:
                 entry.packets += 1
                 entry.bytes += size(packet)
-                if flow.meter is not None and not self._passes_meter(flow.meter):
+                if flow.meter is not None and not self._passes_meter(flow.meter, packet):
                     break
             if flow.actions:
                 packet = self._act(flow.actions, packet, run)
@@ -256,6 +265,10 @@ class Pipeline:
                 packet = run.connections.track(value, packet)
                 self._from_table(value.table, packet, run)
                 packet = packet.but(**UNTRACKED)
+            elif name == "multipath":
+                packet = packet.but(
+                    reg1=packet["reg1"] >> value << value | _hash(packet) % 2**value
+                )
             elif name == "old_in_port":
                 packet = packet.but(in_port=value)
             elif name in packet:
@@ -271,11 +284,12 @@ class Pipeline:
         elif port == CONTROLLER or (port <= MAX_PORT and port != packet["in_port"]):
             run.outputs.append((port, packet))
 
-    def _passes_meter(self, meter_id):
+    def _passes_meter(self, meter_id, packet):
         meter, now = self.meters[meter_id], self._clock.now
         tokens, then = self._tokens[meter_id]
         tokens = min(max(meter.burst, 1), tokens + (now - then) * meter.rate)
-        passes = tokens >= 1
-        self._tokens[meter_id] = (tokens - passes, now)
+        cost = size(packet) * 8 / 1e3 if meter.in_kilobits else 1
+        passes = tokens >= cost
+        self._tokens[meter_id] = (tokens - passes * cost, now)
         self.dropped[meter_id] += not passes
         return passes

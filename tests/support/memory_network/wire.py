@@ -40,6 +40,7 @@ _ERRORS = {
     "meter_mod_failed": 12,
 }
 _ALL_TABLES, _FAST_FAILOVER, _DROP_BAND, _PACKETS_WITH_BURST = 0xFF, 3, 1, 6
+_KILOBITS_WITH_BURST = 5
 
 
 def message(kind, xid, body=b""):
@@ -68,8 +69,8 @@ def decode(data):
         case 20:
             return Barrier(xid)
         case 29:
-            command, *meter = struct.unpack("!H2xI4xII4x", body.ljust(24, b"\0"))
-            return Change(_COMMANDS[command], Meter(*meter), xid)
+            command, flags, *meter = struct.unpack("!HHI4xII4x", body.ljust(24, b"\0"))
+            return Change(_COMMANDS[command], Meter(*meter, flags == _KILOBITS_WITH_BURST), xid)
     return None
 
 
@@ -136,7 +137,8 @@ def _group(group):
 
 def _meter(meter):
     band = struct.pack("!HHII4x", _DROP_BAND, 16, meter.rate, meter.burst)
-    return struct.pack("!HHI", 8 + len(band), _PACKETS_WITH_BURST, meter.id) + band
+    flags = _KILOBITS_WITH_BURST if meter.in_kilobits else _PACKETS_WITH_BURST
+    return struct.pack("!HHI", 8 + len(band), flags, meter.id) + band
 
 
 _WRITERS = {

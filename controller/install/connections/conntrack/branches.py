@@ -1,4 +1,4 @@
-"""The targets that one route's connections may be using, each with its branch's mark.
+"""The targets that one route's connections may be using, each with its mark.
 
 OpenFlow cannot ask a switch for its connections, and a silent one shows in no counter. So a target
 that the route has left keeps its branch for as long as conntrack could remember a connection to it,
@@ -6,12 +6,14 @@ unless its host is gone. A failed health check is no reason to let go: it only e
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 
 from controller.config.model import Service
 from controller.install.connections.conntrack.numbers import Numbers
+from controller.install.lanes import Lane, Spread
 from controller.install.pipeline.conntrack import ingress
+from controller.install.pipeline.conntrack.actions import lane_mark, split_mark
 from controller.install.pipeline.conntrack.ingress import Way
 from controller.model.routes import RouteKey
 from controller.openflow.rules import Flow
@@ -43,8 +45,13 @@ class Branches:
         #: The target of the connections that were opened the plain way, and until when.
         self._unmarked: tuple[str, float] | None = None
 
-    def mark(self, target: str) -> int | None:
-        return self.by_target[target].mark if target in self.by_target else None
+    def mark(self, lane: Lane) -> int | None:
+        branch = self.by_target.get(lane.target)
+        return lane_mark(branch.mark, lane.number) if branch else None
+
+    def lane_of(self, marked: int) -> Lane | None:
+        mark, number = split_mark(marked)
+        return next((Lane(t, number) for t, b in self.by_target.items() if b.mark == mark), None)
 
     def add(self, now: float, target: str) -> None:
         if target not in self.by_target:
@@ -60,11 +67,11 @@ class Branches:
         self.add(now, target)
         self._unmarked = target, now + SHORTEST_MEMORY
 
-    def turn_to(self, now: float, target: str | None) -> None:
+    def turn_to(self, now: float, targets: Collection[str]) -> None:
         for address, branch in self.by_target.items():
             if not branch.is_left:
                 branch.used_at = now
-            branch.is_left = address != target
+            branch.is_left = address not in targets
 
     def saw_packets(self, now: float, target: str) -> None:
         if target in self.by_target:
@@ -96,24 +103,30 @@ class Branches:
         self,
         service: Service,
         tag: int,
-        picked: str | None,
-        labels: Mapping[str, str],
+        spread: Spread | None,
+        starts: Mapping[Lane, tuple[str, int | None]],
         is_healthy: Callable[[str], bool],
     ) -> list[Flow]:
-        """Those at the ingress. A target with an empty label has its packets dropped."""
-        flows = []
+        """Those at the ingress. `starts` has each lane's first label, empty to drop, and meter."""
+        flows, ways = [], {}
         for target, branch in self.by_target.items():
             if branch.is_left and not keeps_connections(service):
                 continue
-            way = Way(tag, target, branch.mark, labels.get(target, branch.found_label))
-            flows.append(ingress.steer(way))
-            if target == picked:
-                flows.append(ingress.pick(way))
+            own = {lane: start for lane, start in starts.items() if lane.target == target}
+            for lane, (label, meter) in ({Lane(target): (branch.found_label, None)} | own).items():
+                ways[lane] = Way(tag, target, branch.mark, label, lane.number, meter)
+                flows.append(ingress.steer(ways[lane]))
             if self._unmarked and self._unmarked[0] == target:
-                flows.append(ingress.take_up(way))
+                flows.append(ingress.take_up(ways[Lane(target)]))
             stays = service.udp == "stay" and is_healthy(target)
             if branch.is_left and service.takes("udp") and not stays:
                 flows.append(ingress.leave(branch.mark))
+        if spread and spread.default in ways:
+            flows.append(ingress.pick(ways[spread.default]))
+        if spread and spread.buckets and ways.keys() >= {*spread.buckets}:
+            flows += [ingress.pick(ways[lane], by_bucket=True) for lane in spread.lanes]
+            marks = [lane_mark(ways[lane].mark, lane.number) for lane in spread.buckets]
+            flows += ingress.spread(tag, marks, service.takes("udp") and service.udp != "stay")
         return flows
 
 

@@ -25,17 +25,17 @@ class Handover:
         self._service: Service | None = None
         self._tag = 0
         self._target: str | None = None
-        self._labels: Mapping[str, str] = {}
+        self._ways: Mapping[str, route.Way] = {}
 
     @property
     def is_over(self) -> bool:
         return not self.old_target and not self.affinities
 
     def follow(
-        self, service: Service, tag: int, target: str | None, labels: Mapping[str, str]
+        self, service: Service, tag: int, target: str | None, ways: Mapping[str, route.Way]
     ) -> list[Slot]:
-        """Take the route's target, and the first label towards each. Returns what changed."""
-        self._service, self._tag, self._target, self._labels = service, tag, target, labels
+        """Take the route's target, and the way to each. Returns what changed."""
+        self._service, self._tag, self._target, self._ways = service, tag, target, ways
         changed = self._want_catch() if self.old_target else []
         for connection in self.affinities:
             changed += self._want_affinity(connection)
@@ -86,9 +86,7 @@ class Handover:
     def expire(self, now: float) -> None:
         """An affinity of an earlier run has no flow of ours to go by until its path is laid."""
         is_idle = self._reconciler.is_idle
-        self._forget(
-            lambda each, target: target in self._labels and is_idle(now, self._owner(each))
-        )
+        self._forget(lambda each, target: target in self._ways and is_idle(now, self._owner(each)))
 
     def _owner(self, connection: FiveTuple) -> tuple[str, RouteKey, FiveTuple]:
         return "affinity", self._key, connection
@@ -102,9 +100,9 @@ class Handover:
 
     def _want_affinity(self, connection: FiveTuple) -> list[Slot]:
         target = self.affinities[connection]
-        if not self._service or target not in self._labels:
+        if not self._service or target not in self._ways:
             return []
-        flow = route.affinity(self._tag, connection, target, self._labels[target])
+        flow = route.affinity(self._tag, connection, self._ways[target])
         return self._reconciler.own_at(self._owner(connection), self._key.ingress, [flow])
 
     def _forget(self, chosen: Callable[[FiveTuple, str], bool]) -> None:

@@ -1,12 +1,13 @@
 """The flows that keep connections in Open vSwitch's conntrack, at the two ends of a route.
 
-A *mark* is a number for one branch: a service, an ingress and a target. The ingress only remembers
+A *mark* is a number for a service, an ingress and a target. The ingress only remembers
 each connection's mark. It translates nothing, because a translation cannot be undone, while a mark
 is simply written anew. The mark travels in the source MAC to the target's switch, which translates
 the service's address in a zone of that target's own. It stores the mark too, and by it sends the
-replies back. So no flow names a connection or a client.
+replies back. So no flow names a connection or a client. On a split route, a hash of each packet
+picks a lane to the connection's target, and the mark that travels has that lane's number on top.
 
-    `ingress`  ROUTE > (FRAGMENT >) KEEP > STEER (> PICK) > LABEL
+    `ingress`  ROUTE > (FRAGMENT >) KEEP (> SPREAD) > STEER (> PICK) > LABEL
     `target`   DELIVER > TRANSLATE > COUNT > HAND_OVER, and for replies CLASSIFY > RETURN > LABEL
     `direct`   DELIVER > ALIAS > UNALIAS > HAND_OVER, for a target's own address
 

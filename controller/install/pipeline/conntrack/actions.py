@@ -10,10 +10,19 @@ TARGET_ZONES = range(0x8000, 0xFFF0)
 #: These may be shared: a connection has one ingress, and in the others it names its target.
 INGRESS_ZONE, ALIAS_ZONE, HAIRPIN_ZONE = 0xFFF0, 0xFFF1, 0xFFF2
 
-#: Branches' marks, which fit into a MAC address.
-MARKS = range(16, 1 << 28)
+#: A route has one of these for each target. With a lane's number on top, it fits a MAC address.
+MARKS = range(16, 1 << 24)
 #: The marks of connections to or from a target's own address, and one that only says "known".
 OWN, ALIASED, KNOWN = 1, 2, 3
+
+
+def lane_mark(mark: int, number: int) -> int:
+    return mark + number * MARKS.stop
+
+
+def split_mark(mark: int) -> tuple[int, int]:
+    """The target's mark, and the lane's number."""
+    return mark % MARKS.stop, mark // MARKS.stop
 
 
 def ct(zone: int, table: int | None = None, **more: Any) -> Action:

@@ -1,14 +1,22 @@
 """At an ingress: a new connection picks its branch, and an open one is steered by its mark.
 
-From the entry on, `reg0` holds the service's tag.
+From the entry on, `reg0` holds the service's tag. On a split route, `reg1` holds a flow's bucket,
+and then the mark of that bucket's lane.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from ipaddress import IPv4Address
 from typing import Any, NamedTuple
 
 from controller.config.model import Service
-from controller.install.pipeline.conntrack.actions import INGRESS_ZONE, KNOWN, ct, resubmit
+from controller.install.pipeline.conntrack.actions import (
+    INGRESS_ZONE,
+    KNOWN,
+    ct,
+    lane_mark,
+    resubmit,
+    split_mark,
+)
 from controller.install.pipeline.fields import (
     ANY_REPLY,
     ip,
@@ -25,6 +33,7 @@ from controller.install.pipeline.layout import (
     LABEL,
     PICK,
     ROUTE,
+    SPREAD,
     STEER,
     FlowKind,
     flow,
@@ -38,15 +47,18 @@ from controller.install.pipeline.services import (
     specificity,
 )
 from controller.model.network import CONTROLLER_MAC, SERVICE_MAC
+from controller.model.routes import BUCKETS
 from controller.openflow import rules
 from controller.openflow.rules import CONTROLLER, Action, Flow, match
-from controller.packets.ipv4 import ACK, ICMP, SYN, TCP, UNREACHABLE
+from controller.packets.ipv4 import ACK, ICMP, SYN, TCP, UDP, UNREACHABLE
 
 OPENS = {"ip_proto": TCP, "tcp_flags": (SYN, SYN | ACK)}
 IS_FRAGMENT = {"ip_frag": (rules.FRAGMENT, rules.FRAGMENT)}
 _IS_LATER_FRAGMENT = {"ip_frag": rules.FRAGMENT | rules.LATER_FRAGMENT}
 _IS_VALID = {"ct_state": (rules.CT_TRACKED, rules.CT_TRACKED | rules.CT_INVALID)}
 _IS_ERROR = {"ct_state": (rules.CT_TRACKED | rules.CT_RELATED,) * 2}
+#: Added to a bucket's number, so that `reg1` shows that a packet has been hashed.
+_HASHED = 1 << 31
 _FIRST_COPY = CONTROLLER_MAC
 #: For the controller's own packets. A ping comes back if there is room for it, an error always.
 TEST_ROOM = ct(INGRESS_ZONE, COUNT, mark=KNOWN)
@@ -86,7 +98,7 @@ BASE = (
 
 
 class Way(NamedTuple):
-    """How an ingress sends a service's packets to one target."""
+    """How an ingress sends a service's packets along one lane."""
 
     #: The service's tag.
     tag: int
@@ -94,6 +106,8 @@ class Way(NamedTuple):
     mark: int
     #: The first of the path; empty to drop the packets.
     label: str
+    lane: int = 0
+    meter: int | None = None
 
 
 def entries(service: Service, tag: int, takes_ping: bool) -> list[Flow]:
@@ -120,13 +134,40 @@ def entries(service: Service, tag: int, takes_ping: bool) -> list[Flow]:
     return flows
 
 
-def pick(way: Way) -> Flow:
-    """Gives a connection its branch. The packet goes on even if there is no room to keep that."""
-    return _send(FlowKind.NEW_CONNECTION, {"reg0": way.tag}, way, ct(INGRESS_ZONE, mark=way.mark))
+def pick(way: Way, by_bucket: bool = False) -> Flow:
+    """Gives a connection its target. The packet goes on even if there is no room to keep that."""
+    fields = {"reg0": way.tag} | (_in_lane(way) if by_bucket else {})
+    return _send(FlowKind.NEW_CONNECTION, fields, way, ct(INGRESS_ZONE, mark=way.mark))
 
 
 def steer(way: Way) -> Flow:
-    return _send(FlowKind.BRANCH, {"ct_mark": way.mark}, way)
+    return _send(FlowKind.BRANCH, {"ct_mark": way.mark} | (_in_lane(way) if way.lane else {}), way)
+
+
+def spread(tag: int, marks: Sequence[int], udp_follows: bool) -> list[Flow]:
+    """`marks` has each bucket's lane. A select group would not do: it ignores UDP's ports."""
+    hash_ = Action("reg1", _HASHED), Action("multipath", BUCKETS.bit_length() - 1)
+    flows = [flow(FlowKind.HASH, ip(reg0=tag, reg1=0), *hash_, resubmit(SPREAD), resubmit(KEEP))]
+    for bucket, mark in enumerate(marks):
+        fields = match(reg0=tag, reg1=_HASHED + bucket)
+        flows.append(flow(FlowKind.BUCKET, fields, Action("reg1", mark)))
+    if udp_follows:
+        # A fragment is hashed without its ports, so it goes where the rest of its flow last went.
+        whole = ip(reg0=tag, ip_proto=UDP, ip_frag=(0, rules.FRAGMENT))
+        flows.append(flow(FlowKind.LEAVE, whole, goto=PICK))
+    return flows
+
+
+def read_spreads(flows: list[Flow], services: Services) -> dict[str, list[tuple[int, int]]]:
+    """By service, each bucket's mark and lane. One that lacks a bucket is left out."""
+    found: dict[int, dict[int, int]] = {e["reg0"]: {} for e in read(flows, FlowKind.HASH, "reg0")}
+    for each in read(flows if found else (), FlowKind.BUCKET, "reg0", "reg1", "set_reg1"):
+        found.get(each["reg0"], {})[each["reg1"] - _HASHED] = each["set_reg1"]
+    return {
+        name: [split_mark(found[tag][bucket]) for bucket in range(BUCKETS)]
+        for tag, name in _read_entries(flows if found else (), services)
+        if found.get(tag, {}).keys() == {*range(BUCKETS)}
+    }
 
 
 def leave(mark: int) -> Flow:
@@ -144,12 +185,18 @@ def arrived_replies(mark: int) -> Flow:
     return flow(FlowKind.COUNT_REPLY, match(eth_src=reply_mac(mark)), goto=HAND_OVER)
 
 
+def _in_lane(way: Way) -> dict[str, int]:
+    return {"reg1": lane_mark(way.mark, way.lane)}
+
+
 def _send(kind: FlowKind, fields: dict[str, Any], way: Way, *commit: Action) -> Flow:
     """No flow reads the metadata: it tells a restarted controller whose way this is."""
     # Written first: a `ct` holds fragments back, and lets all go with the last one's actions.
-    macs = Action("eth_src", request_mac(way.mark)), Action("eth_dst", way.label)
-    actions = (*macs, *commit, resubmit(LABEL)) if way.label else ()
-    return flow(kind, ip(**fields), *actions, metadata=way.tag << 32 | int(IPv4Address(way.target)))
+    source = Action("eth_src", request_mac(lane_mark(way.mark, way.lane)))
+    actions = (source, Action("eth_dst", way.label), *commit, resubmit(LABEL)) if way.label else ()
+    whose = way.tag << 32 | int(IPv4Address(way.target))
+    above = int("reg1" in fields)
+    return flow(kind, ip(**fields), *actions, above=above, metadata=whose, meter=way.meter)
 
 
 def mark_in(counting: Flow) -> int:
@@ -165,8 +212,10 @@ def read_ways(flows: list[Flow], kind: FlowKind, services: Services) -> Iterator
     for each in read(flows, kind, "set_metadata"):
         tag, target = divmod(each["set_metadata"], 1 << 32)
         mark = each["set_ct"].mark if "set_ct" in each else each.get("ct_mark")
-        if tag in names and isinstance(mark, int) and mark:
-            yield names[tag], Way(tag, str(IPv4Address(target)), mark, each.get("set_eth_dst", ""))
+        is_by_bucket = kind is FlowKind.NEW_CONNECTION and "reg1" in each
+        if tag in names and isinstance(mark, int) and mark and not is_by_bucket:
+            label, (_, lane) = each.get("set_eth_dst", ""), split_mark(each.get("reg1", 0))
+            yield names[tag], Way(tag, str(IPv4Address(target)), mark, label, lane, each["meter"])
 
 
 def _read_entries(flows: Iterable[Flow], services: Services) -> Iterator[tuple[int, str]]:

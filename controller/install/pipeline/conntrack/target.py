@@ -1,13 +1,13 @@
 """At a target's switch: translates a service's connections, and sends their replies back.
 
-On the way to the target, `reg0` holds its zone and `reg1` the branch's mark. On the way back,
+On the way to the target, `reg0` holds its zone and `reg1` the lane's mark. On the way back,
 `reg0` is 1 once the packet has been looked up and is of no known connection.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
 
 from controller.config.model import Service
-from controller.install.pipeline.conntrack.actions import HAIRPIN_ZONE, KNOWN, ct, resubmit
+from controller.install.pipeline.conntrack.actions import HAIRPIN_ZONE, KNOWN, MARKS, ct, resubmit
 from controller.install.pipeline.conntrack.ingress import IS_FRAGMENT
 from controller.install.pipeline.deliver import hand_to, replies_to
 from controller.install.pipeline.fields import (
@@ -31,6 +31,7 @@ from controller.install.pipeline.layout import (
     flow,
     read,
 )
+from controller.install.pipeline.route import read_label_and_meter
 from controller.install.pipeline.services import PROTOCOLS, Fields, Services, masked_matches
 from controller.model.network import CHECK_PORTS, SERVICE_MAC, Host
 from controller.openflow.rules import IN_PORT, Action, Conntrack, Flow, Key, Nat, Rule, match
@@ -51,27 +52,29 @@ BASE = (
 )
 
 
-def branch_flows(service: Service, mark: int, zone: int, label: str) -> list[Flow]:
-    """`label` is the first of the way back."""
+def branch_flows(
+    service: Service, mark: int, zone: int, label: str, meter: int | None
+) -> list[Flow]:
+    """For a lane's mark. `label` is the first of the way back."""
     requests = ip(eth_src=request_mac(mark), ipv4_dst=service.address)
     # NAT has already written the address, except into the reply to a ping.
     source = Action("eth_src", reply_mac(mark)), Action("ipv4_src", service.address)
     return [
         flow(FlowKind.ARRIVE, requests, Action("reg0", zone), Action("reg1", mark), goto=TRANSLATE),
-        flow(
-            FlowKind.BRANCH_REPLY,
-            ip(ct_mark=mark),
-            *source,
-            Action("eth_dst", label),
-            resubmit(LABEL),
-        ),
+        _reply(mark, *source, Action("eth_dst", label), resubmit(LABEL), meter=meter),
     ]
 
 
-def read_return(rules: Mapping[Key, Rule], mark: int) -> str:
-    """The first label of the way back; empty if there is none."""
-    found = rules.get(flow(FlowKind.BRANCH_REPLY, ip(ct_mark=mark)).key)
-    return str(dict(found.actions).get("eth_dst", "")) if isinstance(found, Flow) else ""
+def read_return(rules: Mapping[Key, Rule], mark: int) -> tuple[str, int | None]:
+    """The first label of the way back, which is empty if there is none, and the meter."""
+    return read_label_and_meter(rules.get(_reply(mark).key))
+
+
+def _reply(mark: int, *actions: Action, meter: int | None = None) -> Flow:
+    """Lane 0 also takes the replies of the lanes that are gone."""
+    is_first = mark < MARKS.stop
+    fields = ip(ct_mark=(mark, MARKS.stop - 1) if is_first else mark)
+    return flow(FlowKind.BRANCH_REPLY, fields, *actions, above=int(not is_first), meter=meter)
 
 
 def arrived_requests(mark: int) -> Flow:

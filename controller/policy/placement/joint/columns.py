@@ -34,7 +34,7 @@ _Group = tuple[Rules, float, float]
 
 
 class Columns:
-    """`pause` is called before each search."""
+    """`pause` is called at each step."""
 
     def __init__(self, problem: Problem, engine: str, pause: Callable[[], None]) -> None:
         self._problem, self._engine, self._pause = problem, engine, pause
@@ -43,6 +43,7 @@ class Columns:
 
     def layouts(self, demand: Demand) -> list[Layout]:
         """Where it is, if that will do, and then each known path from the cheapest on."""
+        self._pause()
         known = self.known[demand]
         home = [demand.layout] if demand.is_sound else []
         return home + [whole(way) for way in sorted(known, key=known.__getitem__)]

@@ -33,7 +33,7 @@ class Plan(NamedTuple):
     wanted: dict[RouteKey, Way]
 
 
-def make_plan(problem: Problem, engine: str, pause: Callable[[], None]) -> Plan:
+def make_plan(problem: Problem, engine: str, pause: Callable[[], object]) -> Plan:
     """`pause` is called often, and may hold this up. Raises `SolverError`."""
     deadline = time.thread_time() + TIME_LIMIT
 

@@ -1,4 +1,4 @@
-"""`pareto-sdn plan`: where the routes of a configuration would go, and which SLAs they would meet."""
+"""`pareto-sdn plan`: where the routes would go, and which SLAs they would meet."""
 
 import argparse
 import json
@@ -128,7 +128,7 @@ def _without_parts(situation: Situation, arguments: argparse.Namespace) -> Situa
 
 @contextmanager
 def _progress() -> Iterator[_Show]:
-    """On the error output: a bar on a terminal, and elsewhere a line for each tenth of a long job."""
+    """On the error output: a bar on a terminal, or else a line for each tenth of a long job."""
     console = Console(stderr=True)
     columns = SpinnerColumn(), TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn()
     with Progress(

@@ -213,7 +213,7 @@ class Documents:
         carried = chain(view.carried, repeat(NO_TRAFFIC))
         for branch, rates in zip(branches, carried, strict=False):
             branch["traffic"] = _both_ways(rates)
-        path = {name: branches[0][name] if main else [] for name in ("nodes", "links")}
+        path: Document = {name: branches[0][name] if main else [] for name in ("nodes", "links")}
         document = {
             "service": key.service,
             "ingress": self.name(key.ingress),

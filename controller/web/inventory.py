@@ -84,8 +84,8 @@ def list_services(view: View) -> Work[list[ListedService]]:
         if listed := services.get(key.service):
             listed.routes[key.ingress] = route
             listed.counts[route.report.state] += 1
-            for target in {b.target for b in route.route.branches} if route.route else ():
-                ending_at[key.service, target] += 1
+            for address in {b.target for b in route.route.branches} if route.route else ():
+                ending_at[key.service, address] += 1
         yield
     for name, listed in services.items():
         for target in listed.service.targets:

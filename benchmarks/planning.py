@@ -79,10 +79,9 @@ class TimedPlanner:
     def plan(self, name: str, rest: str, urgent: bool = False) -> None:
         """One round under `name`, and those that finish its work under `rest`."""
         self.now += 1
-        rates = dict.fromkeys(self.routes, self.rate)
-        loads = self.network.loads_both_ways(self.routes, rates)
+        rates = dict.fromkeys(self.routes, (self.rate, self.rate))
+        loads, traffic, _ = self.network.carry(self.routes, rates)
         snapshot = self.network.measure(self.config, loads)
-        traffic = {key: (rate, rate) for key, rate in rates.items()}
         outcome = self._round(name, Round(self.now, snapshot, self.keys, traffic, urgent=urgent))
         while outcome.unfinished:
             outcome = self._round(rest, Round(self.now, snapshot, self.keys, traffic))

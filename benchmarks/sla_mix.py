@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 
 import networkx as nx
 
+from benchmarks.sla_yardsticks import Demand
+
 #: A demand is served if this share of its traffic arrives.
 DELIVERED = 0.99
 
@@ -43,12 +45,16 @@ def _regardless(prefer: object) -> Callable[[Kind, float], dict[str, Any]]:
 
 
 #: A service's settings, from its kind and its rate.
-STRATEGIES = {
+BASELINES = {
     "fewest hops": _regardless(["hops"]),
     "lowest delay": _regardless(["delay"]),
     "weighted sum": _regardless({"delay": 1, "cost": 1, "bandwidth": 1}),
-    "SLA policies": _by_sla,
 }
+OURS = {
+    "SLA policies": _by_sla,
+    "SLA policies, split": lambda kind, mbps: _by_sla(kind, mbps) | {"split": 4},
+}
+STRATEGIES = BASELINES | OURS
 
 
 class Mix(NamedTuple):
@@ -60,6 +66,14 @@ class Mix(NamedTuple):
     def draw(cls, graph: nx.MultiGraph, ingresses: int, draw: random.Random) -> "Mix":
         nodes = sorted(graph)
         return cls(draw.sample(nodes, ingresses), {name: draw.sample(nodes, 5) for name in KINDS})
+
+    def demands(self, unit: float) -> dict[tuple[str, str], Demand]:
+        """By kind and ingress. `unit` is what one Mbit/s is to count as."""
+        return {
+            (name, at): Demand(at, tuple(self.targets[name]), unit * k.mbps, k.delay, k.priority)
+            for name, k in KINDS.items()
+            for at in self.ingresses
+        }
 
 
 class Delivery(NamedTuple):
@@ -78,7 +92,7 @@ class Delivery(NamedTuple):
 class Score(NamedTuple):
     met: float
     met_by_kind: dict[str, float]
-    #: Of the paths, weighted by their traffic.
+    #: Of the paths, weighted by the traffic that they deliver.
     cost: float
     #: Of the busiest link. On the model it counts what is offered, and so can pass 1.
     peak: float
@@ -89,5 +103,6 @@ class Score(NamedTuple):
             name: statistics.fmean(d.is_met for d in deliveries if d.kind.name == name)
             for name in KINDS
         }
-        cost = statistics.fmean([d.cost for d in deliveries], [d.kind.mbps for d in deliveries])
+        weights = [d.kind.mbps * d.share for d in deliveries]
+        cost = statistics.fmean([d.cost for d in deliveries], weights)
         return cls(statistics.fmean(d.is_met for d in deliveries), by_kind, cost, peak)

@@ -85,7 +85,7 @@ class Police:
     ) -> dict[tuple[BranchKey, int], float]:
         readings, booked = self._network.readings, np.array(bookings.on_links(BOOKED))
         capacity = np.array(readings.capacity)
-        usable = readings.spare_lately - _KEPT_FREE * capacity
+        usable = readings.spare[0] - _KEPT_FREE * capacity
         if leaving is not None:
             booked += leaving
         excess = np.array(bookings.on_links(EVERY_DEMAND)) - bookings.on_links(BOOKED)

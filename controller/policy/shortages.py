@@ -1,7 +1,9 @@
 """For a demand that is refused: which link or target is full, and who holds it."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Set
+from heapq import nlargest
+from operator import itemgetter
 from typing import NamedTuple
 
 from controller.model.routes import RouteKey, Shortage, route_key
@@ -44,10 +46,10 @@ def tightest(
 def describe(places: Set[Place], network: Network, bookings: Bookings) -> dict[Place, Shortage]:
     holders, shortages = bookings.holders({place.resource for place in places}), {}
     for place in places:
-        resource, rates = place.resource, Counter[RouteKey]()
+        resource, rates = place.resource, defaultdict[RouteKey, float](float)
         for key, rate in holders[resource]:
-            rates[route_key(key)] += rate  # type: ignore[assignment]
-        held = rates.total(), tuple(rates.most_common(MAX_HOLDERS))
+            rates[route_key(key)] += rate
+        held = sum(rates.values()), tuple(nlargest(MAX_HOLDERS, rates.items(), key=itemgetter(1)))
         if isinstance(resource, str):
             shortages[place] = Shortage(resource, place.capacity, *held)
         else:

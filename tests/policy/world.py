@@ -5,7 +5,7 @@ from collections import deque
 
 from controller.config.model import Config, Policy, Search, Service, Target
 from controller.model.network import Host, LinkState, Port, TargetState
-from controller.model.routes import Round, Route, RouteKey
+from controller.model.routes import Branch, Round, Route, RouteKey
 from controller.policy.assess import assess
 from controller.policy.planner import TURNS, Planner
 from tests.support.fluid import Congestion, FluidNetwork
@@ -42,7 +42,7 @@ class World(FluidNetwork):
 
     Routes send what `offered` says. Their counters lag by `lag` rounds, and a link that they fill
     gets a queue, which probes see one round before the link's counters show the traffic.
-    `routes` holds each route's one branch.
+    `routes` holds each route's heaviest branch, and `whole` all of them.
     """
 
     def __init__(
@@ -60,7 +60,7 @@ class World(FluidNetwork):
         self.offered = {}
         #: Gives what a route's counters say, from its branch; None for nothing.
         self.delivered = lambda branch: None
-        self.routes, self.reports, self.moves = {}, {}, []
+        self.whole, self.reports, self.moves = {}, {}, []
         self._flow_counts = deque([{}] * lag, maxlen=lag + 1)
         self._port_counts = deque([{}] * min(lag, 1), maxlen=min(lag, 1) + 1)
         self.turns = turns
@@ -111,9 +111,14 @@ class World(FluidNetwork):
             for ingress in s.ingresses or self.ingresses
         )
 
+    @property
+    def routes(self):
+        return {key: route and route.main for key, route in self.whole.items()}
+
     def carried(self):
-        offered = self.offered.items()
-        return self.loads((self.routes[k].path, rate) for k, rate in offered if self.routes.get(k))
+        return self.carry(
+            self.whole, {key: (rate, 0.0) for key, rate in self.offered.items()}
+        ).loads
 
     def state(self, link, load, counted=None):
         state = super().state(link, load, counted)
@@ -131,16 +136,17 @@ class World(FluidNetwork):
         if seconds:
             self._port_counts.append(self.carried())
             self._flow_counts.append({key: (rate, 0.0) for key, rate in self.offered.items()})
-        traffic = self._flow_counts[0] if self._flow_counts else {}
-        adopted = dict(adopted)
-        self.routes.update((k, b) for k, b in adopted.items() if not isinstance(b, str))
-        adopted = {k: b if isinstance(b, str) else Route.of(b) for k, b in adopted.items()}
+        sent = self._flow_counts[0] if self._flow_counts else {}
+        adopted = {k: Route.of(b) if isinstance(b, Branch) else b for k, b in dict(adopted).items()}
+        self.whole.update((k, route) for k, route in adopted.items() if isinstance(route, Route))
+        _, traffic, fields["offered"] = self.carry(self.whole, sent)
+        traffic = sent | traffic
         refusals = tuple(r._replace(in_force=r.in_force and Route.of(r.in_force)) for r in refusals)
-        counted = {k: self.routes.get(k) and self.delivered(self.routes[k]) for k in traffic}
+        counted = {k: self.whole.get(k) and self.delivered(self.whole[k].main) for k in sent}
         fields["deliveries"] = {key: each for key, each in counted.items() if each}
         round = Round(self.now, self.snapshot(), self.keys, traffic, adopted, refusals, **fields)
         outcome = self.planner.plan(round, interrupted)
-        self.routes.update((k, route and route.main) for k, route in outcome.routes.items())
+        self.whole.update(outcome.routes)
         self.reports.update(outcome.reports)
         self.moves += [
             (key, move) for key, move in outcome.moves.items() if move.reason != "placed"
@@ -156,7 +162,8 @@ class World(FluidNetwork):
         return self
 
     def route(self, ingress=1, name="web"):
-        return self.routes[RouteKey(name, ingress)]
+        route = self.whole[RouteKey(name, ingress)]
+        return route and route.main
 
     def via(self, ingress=1, name="web"):
         route = self.route(ingress, name)

@@ -13,7 +13,7 @@ import networkx as nx
 
 from controller.config.model import Config
 from controller.model.network import Link, LinkState, Port, Snapshot, TargetState
-from controller.model.routes import Route, RouteKey
+from controller.model.routes import NO_LIMITS, BranchKey, Rates, Route, RouteKey, branch_key
 
 #: The mean error of a measured delay, as in a large lab on a busy machine.
 DELAY_ERROR = 0.4e-3
@@ -33,6 +33,13 @@ class Congestion(NamedTuple):
 
 
 AS_IN_THE_LAB = Congestion(delay=0.02)
+
+
+class Carried(NamedTuple):
+    loads: Loads
+    #: As a `Round` has them.
+    traffic: Mapping[BranchKey, Rates]
+    offered: Mapping[BranchKey, Rates]
 
 
 class FluidNetwork:
@@ -91,12 +98,21 @@ class FluidNetwork:
                 loads[link] += rate
         return loads
 
-    def loads_both_ways(
-        self, routes: Mapping[RouteKey, Route | None], rates: Mapping[RouteKey, float]
-    ) -> Loads:
-        """The same, if each route has its rate there and back."""
-        paths = [(route.main.path, rates[key]) for key, route in routes.items() if route]
-        return self.loads(([*path, *(link.reverse for link in path)], rate) for path, rate in paths)
+    def carry(
+        self, routes: Mapping[RouteKey, Route | None], rates: Mapping[RouteKey, Rates]
+    ) -> Carried:
+        """Each route's rates are spread over its branches by their weights, and then metered."""
+        traffic, offered, paths = {}, {}, []
+        for key, (there, back) in rates.items():
+            route = routes.get(key)
+            for number, branch in enumerate(route.branches if route else ()):
+                part, sent = branch_key(key, number), (branch.weight * there, branch.weight * back)
+                traffic[part] = min(sent[0], branch.limits[0]), min(sent[1], branch.limits[1])
+                if branch.limits != NO_LIMITS:
+                    offered[part] = sent
+                replies = [link.reverse for link in branch.path]
+                paths += zip((branch.path, replies), traffic[part], strict=True)
+        return Carried(self.loads(paths), traffic, offered)
 
     def state(self, link: Link, load: float, counted: float | None = None) -> LinkState:
         """`counted` is the load that the port's counter shows, where that lags behind."""

@@ -71,8 +71,6 @@ class Readings:
         self.narrowest = 0.0
         #: The capacity less the background: one row for at best, and one for at worst.
         self.spare = np.zeros((2, 0))
-        #: The same by the background's median, which counters that lag do not bias.
-        self.spare_lately = np.zeros(0)
         self.spare_at_best: list[float] = []
         self.spare_at_worst: list[float] = []
         #: The arcs of links that were lately busy, or whose use is rising, in either direction.
@@ -110,7 +108,6 @@ class Readings:
         self.narrowest = min(self.capacity, default=0.0)
         self.spare = _spare(capacity, np.array([least["background"], most["background"]]))
         self.spare_at_best, self.spare_at_worst = self.spare.tolist()
-        self.spare_lately = self.spare[0]
         self.bit_times = 1 / np.maximum(np.minimum(capacity, capacity[flipped]), 1.0)
         rising = share - least["share"] >= _RISE
         self.rising = _arcs(rising | rising[flipped])

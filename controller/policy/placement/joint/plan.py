@@ -19,8 +19,8 @@ from controller.policy.placement.joint.waves import in_waves
 
 #: In seconds of processor time.
 TIME_LIMIT = 30.0
-#: The program is solved again for what each priority has left, but no more often than this.
-_STAGES = 8
+#: The program is solved again for what so many priorities have left, but no more often than this.
+_IN_A_STAGE, _STAGES = 3, 8
 #: To the program, an SLA is worth this many of the next priority, and this many of the lowest.
 #: That only guides it: rounding and `gain_of` keep priorities strict.
 _NEXT_PRIORITY, _MOST_WORTH = 30.0, 900.0
@@ -97,7 +97,7 @@ def _solve(problem: Problem, columns: Columns, seconds_left: Callable[[], float]
     for demand in problem.demands:
         levels[demand.priority].append(demand)
     priorities = list(levels)
-    size = math.ceil(len(priorities) / _STAGES)
+    size = max(_IN_A_STAGE, math.ceil(len(priorities) / _STAGES))
     for start in range(0, len(priorities), size):
         shares, stage = program.solve(_worths(priorities[start:], size)), []
         for priority in priorities[start : start + size]:

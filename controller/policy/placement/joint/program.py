@@ -16,9 +16,15 @@ from controller.policy.placement.joint.problem import Demand, Problem, whole
 MOVE, EVICTION, _NO_MOVE = 0.1, 0.4, 1e-4
 #: No preference weighs more than this.
 _MOST_PREFERENCE = 0.3
-#: Columns are added so many times at most, and only while a round gains so many SLAs.
-_ROUNDS, _LEAST_GAIN = 12, 0.05
-_PRIMAL, _DUAL = 4, 1
+#: Columns are added so many times at most, and only while a round gains so many SLAs, and that
+#: share of all. Each must promise the last figure.
+_ROUNDS, _LEAST_GAIN, _LEAST_SHARE, _WORTH_A_COLUMN = 12, 0.05, 0.001, 0.01
+#: The simplex method starts from the last solution, but takes about three steps for each new
+#: column, and each step grows dearer. Past so many columns at once, interior points are faster.
+_MANY_COLUMNS = 500
+_DUAL = {"solver": "simplex", "simplex_strategy": 1, "presolve": "off"}
+_PRIMAL = _DUAL | {"simplex_strategy": 4}
+_INTERIOR = {"solver": "ipx", "presolve": "on", "run_crossover": "off"}
 
 #: For each demand, the shares of it on its paths, the largest first.
 Shares = dict[Demand, list[tuple[Layout, float]]]
@@ -38,8 +44,7 @@ class Program:
         self._problem, self._finder, self._seconds_left = problem, columns, seconds_left
         self._highs: Any = highspy.Highs()  # its annotations lack some of its methods
         self._optimal = highspy.HighsModelStatus.kOptimal
-        for name, value in (("output_flag", False), ("threads", 1), ("presolve", "off")):
-            self._highs.setOptionValue(name, value)
+        self._set({"output_flag": False, "threads": 1, "ipm_optimality_tolerance": 1e-5})
         demands, count = problem.demands, len(problem.capacity)
         self._unit = sum(max(each.size) for each in demands) / len(demands) or 1.0
         #: The row of each demand that has yet to be settled. Those of resources come first.
@@ -55,7 +60,9 @@ class Program:
 
         upper = np.concatenate((self._upper(), np.ones(len(demands))))
         none = np.zeros(0, np.int32)
-        self._highs.addRows(len(upper), np.full(len(upper), -np.inf), upper, 0, none, none, none)
+        self._highs.addRows(
+            len(upper), np.full(len(upper), -np.inf), upper, 0, none, none, np.zeros(0)
+        )
 
     def solve(self, worths: Mapping[int, float]) -> Shares:
         """`worths` is what an SLA is worth, by priority."""
@@ -65,17 +72,21 @@ class Program:
         self._add((each, layout) for each in self._rows for layout in self._finder.layouts(each))
         if not self._columns:
             return {}
-        best = self._run(_DUAL)
+        # The objective is then the worth that is lost, to which the solver's tolerance applies.
+        possible = {each for each, _ in self._columns if each in self._rows}
+        self._highs.changeObjectiveOffset(sum(worths[each.priority] for each in possible))
+        best, method = self._run(_DUAL), _PRIMAL
         for _ in range(_ROUNDS):
             found = self._finder.cheapest(self._limits(), self.tolls, self._room, in_parts=True)
-            if not self._add((demand, whole(way)) for demand, way in found):
+            if not (added := self._add((demand, whole(way)) for demand, way in found)):
                 break
-            best, before = self._run(_PRIMAL), best
-            if before - best < _LEAST_GAIN:
+            method = _INTERIOR if added > _MANY_COLUMNS else method
+            best, before = self._run(method), best
+            if before - best < max(_LEAST_GAIN, _LEAST_SHARE * len(self._rows)):
                 break
         shares: Shares = defaultdict(list)
         for (demand, layout), share in zip(self._columns, self._solution.col_value, strict=True):
-            if share > 1e-6:
+            if share > 1e-2:
                 shares[demand].append((layout, share))
         return {demand: sorted(each, key=lambda one: -one[1]) for demand, each in shares.items()}
 
@@ -91,12 +102,17 @@ class Program:
         upper[:paired] = np.minimum(upper[:paired:2], upper[1:paired:2]).repeat(2)
         return upper
 
-    def _run(self, strategy: int) -> float:
+    def _set(self, options: Mapping[str, object]) -> None:
+        for name, value in options.items():
+            self._highs.setOptionValue(name, value)
+
+    def _run(self, method: Mapping[str, object]) -> float:
         highs = self._highs
-        highs.setOptionValue("simplex_strategy", strategy)
-        highs.setOptionValue("time_limit", highs.getRunTime() + self._seconds_left())
+        self._set({**method, "time_limit": highs.getRunTime() + self._seconds_left()})
         highs.run()
         if (status := highs.getModelStatus()) != self._optimal:
+            if method is _INTERIOR:  # it may end just short of its tolerance
+                return self._run(_DUAL)
             raise SolverError(f"HiGHS says: {highs.modelStatusToString(status).lower()}")
         self._solution = highs.getSolution()
         self._duals = np.maximum(-np.array(self._solution.row_dual), 0.0)
@@ -110,7 +126,7 @@ class Program:
             known, size = self._finder.known[demand], max(demand.size) / self._unit
             if known and size:
                 slack = self._worths[demand.priority] - self._other_costs(demand, True) - duals[row]
-                if (limit := (slack - 1e-4) / size) > PREFERENCE * min(known.values()):
+                if (limit := (slack - _WORTH_A_COLUMN) / size) > PREFERENCE * min(known.values()):
                     limits[demand] = limit
         return limits
 

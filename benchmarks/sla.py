@@ -1,7 +1,7 @@
 """How many demands get their SLA on as3967, against CSPF, simpler ways and the upper bound.
 
     python -m benchmarks.sla [--ingresses 20 60 79] [--plot FILE]   # on the model
-    sudo -E .venv/bin/python -m benchmarks.sla --lab                # with real traffic, for one seed
+    sudo -E .venv/bin/python -m benchmarks.sla --lab                # with real traffic
 
 But for CSPF, every strategy is a policy of this controller, so the baselines also see every
 measurement and move away from queues. A demand is judged by what its traffic gets, never by the

@@ -37,7 +37,7 @@ class Model:
             network.add_target(str(node), switch)
         self._demands = {
             RouteKey(name, switches[ingress]): each._replace(
-                ingress=switches[ingress], targets=tuple(switches[node] for node in each.targets)
+                ingress=switches[ingress], targets=tuple(map(switches.get, mix.targets[name]))
             )
             for (name, ingress), each in mix.demands(1e6).items()
         }

@@ -141,11 +141,6 @@ class Bookings:
         """Whether anything is sent that would have to make way for a booking."""
         return self.on_links(Level(priority, "none")) != self.on_links(Level(priority))
 
-    def in_use(self) -> np.ndarray:
-        """By arc, how much of the bookings was being sent when they were drawn up."""
-        used = np.where(self._priorities == UNBOOKED, 0.0, np.minimum(self._demands, self._traffic))
-        return np.bincount(self._arcs, used, self._arc_count)
-
     def holders(self, places: Set[int | str]) -> dict[int | str, list[tuple[BranchKey, float]]]:
         """The bookings on each of some arcs and targets."""
         found: dict[int | str, list[tuple[BranchKey, float]]] = {place: [] for place in places}

@@ -2,7 +2,7 @@
 
 import operator
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from controller.config.model import Config
@@ -246,10 +246,15 @@ class RouteTable:
         network, old = self._network, [branch_key(key, number) for number in range(before)]
         if before == len(weights) == 1 or not any(each in network.traffic for each in old):
             return
-        traffic = dict(network.traffic)
-        there, back = map(sum, zip(*(traffic.pop(each, NO_TRAFFIC) for each in old), strict=True))
-        traffic.update((branch_key(key, n), (w * there, w * back)) for n, w in enumerate(weights))
-        network.traffic = traffic
+
+        def shared(rates: Mapping[BranchKey, Rates], parts: list[Rates]) -> dict[BranchKey, Rates]:
+            there, back = map(sum, zip(*parts, strict=True))
+            new = {branch_key(key, n): (w * there, w * back) for n, w in enumerate(weights)}
+            return {each: rate for each, rate in rates.items() if each not in old} | new
+
+        if any(each in network.offered for each in old):
+            network.offered = shared(network.offered, list(map(network.sent_by, old)))
+        network.traffic = shared(network.traffic, [network.traffic.get(k, NO_TRAFFIC) for k in old])
 
     # What the controller has to tell
 

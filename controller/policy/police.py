@@ -15,15 +15,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.model.routes import NO_LIMITS, NO_TRAFFIC, BranchKey, Rates
+from controller.model.routes import NO_LIMITS, BranchKey, Rates
 from controller.policy.bookings import BOOKED, EVERY_DEMAND, Bookings
 from controller.policy.network.measured import Network
 from controller.policy.preference import Floats, Indexes
 from controller.policy.record import RouteRecord
 
-#: Shares of a link's capacity. The first is kept free, so that no queue stands. The excess gets
-#: the second even of a link that is fully booked, if the bookings do not use it, and else the last.
-_KEPT_FREE, _USEFUL, _LEAST = 0.05, 0.05, 0.004
+#: Shares of a link's capacity. The first is kept free, so that no queue stands. Even of a link
+#: that is fully booked, the excess gets half of what the bookings do not use, up to the second.
+_KEPT_FREE, _USEFUL = 0.05, 0.05
 #: A stream that is not limited is given room for this many times its excess.
 _GROWTH = 1.05
 #: In seconds: a limit stays for this long after it last held anything back. TCP sends no more than
@@ -104,8 +104,9 @@ class Police:
         if not pairs:
             return {}
         owners, arcs = np.array(pairs).T
-        useful = np.minimum(_USEFUL * capacity, usable - bookings.in_use())
-        left = np.maximum.reduce([usable - booked, useful, _LEAST * capacity])
+        unused = readings.spare[0] - self._in_use(routes, bookings)
+        unused -= 0.0 if leaving is None else leaving
+        left = np.maximum(usable - booked, np.clip(unused / 2, 0.0, _USEFUL * capacity))
         wants, refused = np.array([(each.wants, each.refused) for each in streams]).T
         shares = _fair_shares(wants, owners, arcs, left)
         is_limited = shares < wants * (1 - 1e-9)
@@ -119,9 +120,19 @@ class Police:
             if has_limit and share < math.inf
         }
 
+    def _in_use(self, routes: Sequence[RouteRecord], bookings: Bookings) -> Floats:
+        """By arc, how much of the bookings is being sent."""
+        used = [0.0] * len(self._network.readings.capacity)
+        for route in routes:
+            booked = bookings.of(route.key).seen_from(BOOKED)
+            there, back = map(min, booked, self._network.sent_by(route.key))
+            for arc in route.arcs if there or back else ():
+                used[arc] += there
+                used[arc ^ 1] += back
+        return np.array(used)
+
     def _streams(self, route: RouteRecord, bookings: Bookings) -> Iterator[_Stream]:
-        network, booking = self._network, bookings.of(route.key)
-        sent = network.offered.get(route.key) or network.traffic.get(route.key, NO_TRAFFIC)
+        booking, sent = bookings.of(route.key), self._network.sent_by(route.key)
         for back, booked in enumerate(booking.seen_from(BOOKED) if route.arcs else ()):
             wants, limit = _GROWTH * max(sent[back] - booked, 0.0), route.limits[back]
             if limit < math.inf and self._is_needed(route, back, sent[back]):

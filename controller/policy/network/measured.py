@@ -8,7 +8,7 @@ import numpy as np
 from controller.config.model import Config
 from controller.model.criteria import Criteria
 from controller.model.network import Snapshot
-from controller.model.routes import BranchKey, Deliveries, Rates
+from controller.model.routes import NO_TRAFFIC, BranchKey, Deliveries, Rates
 from controller.policy.network.links import Barriers, Links, both_ways
 from controller.policy.network.readings import Readings
 
@@ -51,6 +51,10 @@ class Network:
         states = (*self.snapshot.links.values(), *self.snapshot.unverified.values())
         by_arc = dict(zip(self.links.listed, states, strict=True))
         self.readings.update(self.now, by_arc, np.array(routed), self.config.probing.stats_period)
+
+    def sent_by(self, key: BranchKey) -> Rates:
+        """Before any meter."""
+        return self.offered.get(key) or self.traffic.get(key, NO_TRAFFIC)
 
     def exposure(self, key: BranchKey, arcs: Iterable[int]) -> str:
         """For people: why other routes could harm a booking on these links, if they could."""

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.model.criteria import Criteria, Criterion
-from controller.model.routes import BUCKETS, NO_TRAFFIC, Rates, RouteKey
+from controller.model.routes import BUCKETS, Rates, RouteKey
 from controller.policy.bookings import BOOKED, STEERING, Bookings, steered
 from controller.policy.network.delivered import bits_beyond_probe
 from controller.policy.network.links import Layout, Links, Way
@@ -123,14 +123,6 @@ def is_movable(branches: Sequence[RouteRecord]) -> bool:
     )
 
 
-def sent_by(branches: Sequence[RouteRecord], network: Network) -> Rates:
-    there = back = 0.0
-    for each in branches:
-        rates = network.offered.get(each.key) or network.traffic.get(each.key, NO_TRAFFIC)
-        there, back = there + rates[0], back + rates[1]
-    return there, back
-
-
 def excess_of(branches: Sequence[RouteRecord], split: int, network: Network) -> Rates | None:
     """The room that a route's traffic asks for, if that is more than it has booked.
 
@@ -140,7 +132,8 @@ def excess_of(branches: Sequence[RouteRecord], split: int, network: Network) -> 
     if not (first.route and all(each.booked for each in branches)) or (first.queues and split == 1):
         return None
     declared = first.service.settings.demand_at(first.key.ingress)
-    there, back = map(steered, declared, sent_by(branches, network))
+    sent = map(sum, zip(*(network.sent_by(each.key) for each in branches), strict=True))
+    there, back = map(steered, declared, sent)
     return (there, back) if (there, back) != declared else None
 
 

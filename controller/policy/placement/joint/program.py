@@ -24,7 +24,7 @@ _ROUNDS, _LEAST_GAIN, _LEAST_SHARE, _WORTH_A_COLUMN = 12, 0.05, 0.001, 0.01
 _MANY_COLUMNS = 500
 _DUAL = {"solver": "simplex", "simplex_strategy": 1, "presolve": "off"}
 _PRIMAL = _DUAL | {"simplex_strategy": 4}
-_INTERIOR = {"solver": "ipx", "presolve": "on", "run_crossover": "off"}
+_INTERIOR: dict[str, object] = {"solver": "ipx", "presolve": "on", "run_crossover": "off"}
 
 #: For each demand, the shares of it on its paths, the largest first.
 Shares = dict[Demand, list[tuple[Layout, float]]]

@@ -5,11 +5,12 @@ neither noise nor the route's own queue. A mere gain must pass the policy's marg
 hold. `damp` is a pure function, so `explain` asks it just as a round does.
 """
 
+import math
 from collections.abc import Collection
 from typing import Literal, NamedTuple
 
 from controller.model.criteria import PROBED, Criterion, Values
-from controller.model.routes import Move
+from controller.model.routes import NO_LIMITS, Move
 from controller.policy.faults import GRACE, ingress_away
 from controller.policy.network.congestion import awaits_counters, room_needed
 from controller.policy.network.links import Arcs
@@ -25,6 +26,9 @@ _SETTLED = 6
 _MAX_HOLD_FACTOR = 32
 #: A breach by less than this share of the bounds is narrow.
 _NARROW = 0.1
+#: What is left for one route behind a meter depends on where the others are, so they would chase
+#: each other for ever. Such a route moves only for this many times what it gets.
+_FAR_MORE = 2.0
 
 
 class Verdict(NamedTuple):
@@ -233,6 +237,10 @@ def _miss_by_less(
     proposal: Proposal, choice: Choice, now: float, siblings: Collection[RouteRecord]
 ) -> Verdict:
     route, sla, rival = proposal.route, proposal.route.sla, choice.rival
+    if route.limits != NO_LIMITS:
+        room = min(_FAR_MORE * proposal.traffic, route.demand or math.inf)
+        if not choice.has_room(room):
+            return Verdict("stay", "the winner would leave it little more than its limit")
     if choice.makes_way:
         return _move(Move("sla", "its demand fits nowhere, so it makes way for booked ones"))
     if choice.is_taken_by(route):

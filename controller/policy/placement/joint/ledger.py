@@ -69,11 +69,14 @@ class Ledger:
     def first_fit(self, demand: Demand, layouts: Iterable[Layout]) -> Layout | None:
         return next((each for each in layouts if self.fits(demand, each, politely=True)), None)
 
+    def is_overfull(self, resource: int) -> bool:
+        return self.room[resource] < -_DUST
+
     def is_met(self, demand: Demand) -> bool:
         layout = self.placed.get(demand)
         if not layout or (layout == demand.layout and not demand.is_sound):
             return False
-        has_room = all(self.room[resource] >= -_DUST for resource in self._uses[demand])
+        has_room = not any(map(self.is_overfull, self._uses[demand]))
         return has_room and (not demand.rules.least or self.fits(demand, layout))
 
     def pack(

@@ -13,14 +13,14 @@ from controller.policy.network.links import Layout, Way
 from controller.policy.placement.joint.columns import Columns
 from controller.policy.placement.joint.ledger import Ledger
 from controller.policy.placement.joint.problem import Demand, Problem
-from controller.policy.placement.joint.program import EVICTION, MOVE, Program, SolverError
+from controller.policy.placement.joint.program import EVICTION, MOVE, Effort, Program, SolverError
 from controller.policy.placement.joint.rounding import fill, go_back, polish, round_shares
 from controller.policy.placement.joint.waves import in_waves
 
 #: In seconds of processor time.
 TIME_LIMIT = 30.0
-#: The program is solved again for what so many priorities have left, but no more often than this.
-_IN_A_STAGE, _STAGES = 3, 8
+#: However many priorities there are, the program is solved for no more groups of them than this.
+_STAGES = 8
 #: To the program, an SLA is worth this many of the next priority, and this many of the lowest.
 #: That only guides it: rounding and `gain_of` keep priorities strict.
 _NEXT_PRIORITY, _MOST_WORTH = 30.0, 900.0
@@ -97,7 +97,7 @@ def _solve(problem: Problem, columns: Columns, seconds_left: Callable[[], float]
     for demand in problem.demands:
         levels[demand.priority].append(demand)
     priorities = list(levels)
-    size = max(_IN_A_STAGE, math.ceil(len(priorities) / _STAGES))
+    size = max(Effort.of(problem).priorities, math.ceil(len(priorities) / _STAGES))
     for start in range(0, len(priorities), size):
         shares, stage = program.solve(_worths(priorities[start:], size)), []
         for priority in priorities[start : start + size]:

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,9 +16,8 @@ from controller.policy.placement.joint.problem import Demand, Problem, whole
 MOVE, EVICTION, _NO_MOVE = 0.1, 0.4, 1e-4
 #: No preference weighs more than this.
 _MOST_PREFERENCE = 0.3
-#: Columns are added so many times at most, and only while a round gains so many SLAs, and that
-#: share of all. Each must promise the last figure.
-_ROUNDS, _LEAST_GAIN, _LEAST_SHARE, _WORTH_A_COLUMN = 12, 0.05, 0.001, 0.01
+#: Columns are added so many times at most.
+_ROUNDS = 12
 #: The simplex method starts from the last solution, but takes about three steps for each new
 #: column, and each step grows dearer. Past so many columns at once, interior points are faster.
 _MANY_COLUMNS = 500
@@ -28,6 +27,19 @@ _INTERIOR: dict[str, object] = {"solver": "ipx", "presolve": "on", "run_crossove
 
 #: For each demand, the shares of it on its paths, the largest first.
 Shares = dict[Demand, list[tuple[Layout, float]]]
+
+
+class Effort(NamedTuple):
+    #: The program is solved again for what each so many priorities have left.
+    priorities: int
+    #: In SLAs: what a new column must promise, and what a round of them must gain for another.
+    column_gain: float
+    round_gain: float
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Effort":
+        """The more demands there are, the less one of them matters, and the more it costs."""
+        return cls(1, 1e-4, 0.05) if len(problem.demands) <= 1000 else cls(3, 0.01, 2.0)
 
 
 class SolverError(Exception):
@@ -42,6 +54,7 @@ class Program:
         import highspy
 
         self._problem, self._finder, self._seconds_left = problem, columns, seconds_left
+        self._effort = Effort.of(problem)
         self._highs: Any = highspy.Highs()  # its annotations lack some of its methods
         self._optimal = highspy.HighsModelStatus.kOptimal
         self._set({"output_flag": False, "threads": 1, "ipm_optimality_tolerance": 1e-5})
@@ -82,7 +95,7 @@ class Program:
                 break
             method = _INTERIOR if added > _MANY_COLUMNS else method
             best, before = self._run(method), best
-            if before - best < max(_LEAST_GAIN, _LEAST_SHARE * len(self._rows)):
+            if before - best < self._effort.round_gain:
                 break
         shares: Shares = defaultdict(list)
         for (demand, layout), share in zip(self._columns, self._solution.col_value, strict=True):
@@ -126,7 +139,9 @@ class Program:
             known, size = self._finder.known[demand], max(demand.size) / self._unit
             if known and size:
                 slack = self._worths[demand.priority] - self._other_costs(demand, True) - duals[row]
-                if (limit := (slack - _WORTH_A_COLUMN) / size) > PREFERENCE * min(known.values()):
+                if (limit := (slack - self._effort.column_gain) / size) > PREFERENCE * min(
+                    known.values()
+                ):
                     limits[demand] = limit
         return limits
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from itertools import islice
 
 from controller.model.routes import BUCKETS
 from controller.policy.network.links import Layout, Way
@@ -118,24 +117,35 @@ def _known(demand: Demand, ledger: Ledger, columns: Columns) -> Layout | None:
 
 
 def _make_room(demand: Demand, ledger: Ledger, columns: Columns) -> bool:
-    """Move one other demand out of the way, to where it fits too."""
+    """Move others out of the way, to where they fit too."""
     for layout in columns.layouts(demand)[:_PATHS]:
-        use = demand.use(layout)
-        lacks = {r: rate - ledger.room[r] for r, rate in use.items() if rate > ledger.room[r]}
-        users = ledger.users[next(iter(lacks))] if lacks else {}
-        enough = (
-            other
-            for other in list(users)
-            if all(ledger.users[r].get(other, 0.0) >= lack for r, lack in lacks.items())
-        )
-        for other in islice(enough, _BLOCKERS):
-            before = ledger.placed[other]
-            ledger.lift(other)
-            if ledger.fits(demand, layout):
-                ledger.put(demand, layout)
-                if elsewhere := _known(other, ledger, columns):
-                    ledger.put(other, elsewhere)
-                    return True
-                ledger.lift(demand)
+        use, moved = demand.use(layout), dict[Demand, Layout]()
+        full = sorted(use, key=lambda resource: ledger.room[resource] - use[resource])
+        ledger.put(demand, layout)
+        if all(_clear(r, demand, moved, ledger, columns) for r in full) and ledger.is_met(demand):
+            return True
+        ledger.lift(demand)
+        for other, before in moved.items():
             ledger.put(other, before)
+    return False
+
+
+def _clear(
+    resource: int, newcomer: Demand, moved: dict[Demand, Layout], ledger: Ledger, columns: Columns
+) -> bool:
+    """Move demands off a resource until it is not overfull. `moved` notes where they were."""
+    if not ledger.is_overfull(resource):
+        return True
+    users, lack = ledger.users[resource], -ledger.room[resource]
+    others = [other for other in users if other is not newcomer]
+    # The smallest that is enough by itself, and else the largest.
+    others.sort(key=lambda other: (users[other] < lack, abs(users[other] - lack)))
+    for other in others[:_BLOCKERS]:
+        before = ledger.placed[other]
+        ledger.lift(other)
+        ledger.put(other, _known(other, ledger, columns) or before)
+        if ledger.placed[other] != before:
+            moved.setdefault(other, before)
+            if not ledger.is_overfull(resource):
+                return True
     return False

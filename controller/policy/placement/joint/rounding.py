@@ -13,6 +13,8 @@ from controller.policy.preference import Floats
 
 #: A demand that fits nowhere looks at so many of its paths, and on each at so many other demands.
 _PATHS, _BLOCKERS = 4, 12
+#: Paths are searched to make room for a demand only if the program has placed this share of it.
+_NEARLY = 0.99
 #: Flows do not hash evenly, so each branch gets the first of these times its share that it can.
 _SPLIT_HEADROOM = (1.25, 1.1)
 
@@ -35,6 +37,9 @@ def round_shares(
             ledger.put(demand, layout)
     fill(demands, tolls, ledger, columns)
     left = [each for each in demands if each not in ledger.placed]
+    _find_ways_aside(
+        [each for each in left if _total(shares.get(each, ())) > _NEARLY], tolls, ledger, columns
+    )
     if [each for each in _smallest_first(left) if _make_room(each, ledger, columns)]:
         fill(demands, tolls, ledger, columns)
 
@@ -114,6 +119,24 @@ def _known(demand: Demand, ledger: Ledger, columns: Columns) -> Layout | None:
         return min((ledger.room[r] / x for r, x in demand.use(whole(way)).items()), default=1.0)
 
     return ledger.pack(demand, dict.fromkeys(sorted(ways, key=width, reverse=True), 0.0))
+
+
+def _total(shares: Iterable[tuple[Layout, float]]) -> float:
+    return sum(share for _, share in shares)
+
+
+def _find_ways_aside(
+    demands: Iterable[Demand], tolls: Floats, ledger: Ledger, columns: Columns
+) -> None:
+    """For those in these demands' way. The program needed none, as it takes demands in parts."""
+    room, blockers = list(ledger.room), dict[Demand, float]()
+    for demand in demands:
+        for layout in columns.layouts(demand)[:_PATHS]:
+            for resource, rate in demand.use(layout).items():
+                if rate > ledger.room[resource]:
+                    room[resource] = 0.0
+                    blockers |= dict.fromkeys(ledger.users[resource], math.inf)
+    list(columns.cheapest(blockers, tolls, room))
 
 
 def _make_room(demand: Demand, ledger: Ledger, columns: Columns) -> bool:

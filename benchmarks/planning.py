@@ -1,8 +1,10 @@
 """The planner alone, at scale: 20 services of 5 targets and 100 ingresses on 353 switches.
 
     python -m benchmarks.planning [--topology NAME] [--services N] [--ingresses N]
+    python -m benchmarks.planning --overload [--mbps N] [--split N] [--noise]
 
 Every route has traffic, every measurement has noise, and half of the services book demands.
+With `--overload` all do, and ask for more than the network has.
 Times are the process's CPU time.
 """
 
@@ -20,6 +22,8 @@ from functools import partial
 from typing import TypeVar
 
 from benchmarks.command import run_benchmark
+from benchmarks.figures import markdown
+from benchmarks.planning_overload import Overload
 from controller import pathcomp
 from controller.config.model import Config, Policy, Search, Service, Target
 from controller.model.routes import Outcome, Round, Route, RouteKey
@@ -130,6 +134,9 @@ class TimedPlanner:
 def run(options: argparse.Namespace) -> None:
     pathcomp.warm_up()
     gc.freeze()  # as the controller does
+    if options.overload:
+        print(markdown(Overload(options).run()))
+        return
     timed = TimedPlanner(options)
     timed.run(options.rounds)
     print(f"{len(timed.network.switches)} switches, {len(timed.keys)} routes")
@@ -149,6 +156,10 @@ def main(argv: list[str] | None = None) -> int:
     parser.add_argument("--engine", default="bmt", choices=pathcomp.ENGINES)
     parser.add_argument("--rounds", type=int, default=20)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--overload", action="store_true")
+    parser.add_argument("--mbps", type=float, default=40, help="the mean demand, with --overload")
+    parser.add_argument("--split", type=int, default=1, help="with --overload")
+    parser.add_argument("--noise", action="store_true", help="in measurements, with --overload")
     return run_benchmark(parser, run, argv, needs_root=False)
 
 

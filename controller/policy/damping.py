@@ -15,6 +15,7 @@ from controller.policy.faults import GRACE, ingress_away
 from controller.policy.network.congestion import awaits_counters, room_needed
 from controller.policy.network.links import Arcs
 from controller.policy.network.measured import Network
+from controller.policy.network.readings import QUEUE_SHOWS
 from controller.policy.placement.proposal import Choice, Proposal
 from controller.policy.record import DROPPED, NEW, UNVERIFIED, RouteRecord
 from controller.policy.sla import against
@@ -83,9 +84,19 @@ def too_soon(proposal: Proposal, network: Network) -> Verdict | None:
     may_be_queue = all(bound.name in PROBED for bound in route.sla.broken(proposal.current))
     if may_be_queue and awaits_counters(route.arcs, now - _breach_age(route, now), network):
         return Verdict("wait", "counters have yet to show whether its own traffic is the cause")
+    if may_be_queue and _awaits_meters(proposal, network):
+        return Verdict("wait", "it is booked, and meters are ending the queue of other traffic")
     if not route.sla.clearly_broken(proposal.current) and _breach_age(route, now) < _BLIP:
         return Verdict("wait", "the breach is new, and within the noise")
     return None
+
+
+def _awaits_meters(proposal: Proposal, network: Network) -> bool:
+    route = proposal.route
+    if not (route.demand and proposal.booked) or network.readings.overfull.isdisjoint(route.arcs):
+        return False
+    is_new = _breach_age(route, network.now) < QUEUE_SHOWS
+    return is_new and not network.exposure(route.key, route.arcs)
 
 
 def must_wait(route: RouteRecord, network: Network) -> Verdict | None:
@@ -251,7 +262,8 @@ def _miss_by_less(
         move = Move("sla", f"{sla.cause(rival)}, and another path misses by less")
         return _soon(route, move, now)
     gains = route.gains(choice.values, rival, choice.ideals, now)
-    if gains and sla.miss(choice.values) <= sla.miss(rival):
+    # A move would change what is left for other refused demands, and they would move in turn.
+    if gains and proposal.booked and sla.miss(choice.values) <= sla.miss(rival):
         return _for_a_gain(route, choice, gains, now, siblings)
     return _NOTHING_BETTER
 

@@ -4,6 +4,9 @@ A link's counters, its probes and the routes' counters all show a change at diff
 route's own traffic looks like someone else's for a moment. Hence a link that a route is on is
 judged by the least *background* (traffic of no route) of the last seconds, and a link that it
 might move to by the most.
+
+Even steady counters disagree a little, by the *doubt*. On a link that is booked to the brim, that
+must neither end a booking nor admit a new one.
 """
 
 from collections import deque
@@ -22,6 +25,8 @@ Column = NDArray[np.float64]
 BUSY, FULL = 0.85, 0.97
 #: A background below this share of the capacity counts as none.
 _IDLE = 0.002
+#: The doubt, as a share of the routes' traffic. A link that loses packets has none: it is full.
+_DOUBT = 0.03
 #: In stats periods: how long all counters may take to agree.
 _SETTLE = 2.5
 #: A rise in use by this share of the capacity may be the start of a flood.
@@ -35,6 +40,8 @@ _BURSTS, _GROWTH, _BEFORE = 0.08, 1.5, 10.0
 _LEAST_BURSTS = 250e3
 #: In seconds: a link is troubled for this long after it has lost anything.
 _TROUBLE_LASTS = 30.0
+#: In seconds: probes may show a queue for this long after it has gone.
+QUEUE_SHOWS = 10.0
 
 
 class OwnQueue(NamedTuple):
@@ -55,9 +62,10 @@ class Readings:
         self._samples: deque[tuple[float, Column]] = deque()
         self._raw = {name: np.zeros(0) for name in (*criteria.columns, *criteria.BESIDES)}
         self._calm = {name: np.zeros(0) for name in PROBED}
-        self._known_background = np.zeros(0)
+        self._known_background = self._worst_background = np.zeros(0)
         #: The bit/s that links carried before they had a queue, and when they last lost anything.
         self._used_before, self._lost_at = np.zeros(0), np.zeros(0)
+        self._overfull_at = np.zeros(0)
         self._updated_at = -np.inf
         self._listed = np.zeros(0, np.intp)
         self.states: Mapping[int, LinkState] = {}
@@ -73,6 +81,7 @@ class Readings:
         self.spare = np.zeros((2, 0))
         self.spare_at_best: list[float] = []
         self.spare_at_worst: list[float] = []
+        self.doubt = np.zeros(0)
         #: The arcs of links that were lately busy, or whose use is rising, in either direction.
         self.busy: frozenset[int] = frozenset()
         self.rising: frozenset[int] = frozenset()
@@ -80,6 +89,10 @@ class Readings:
         self.bursting: dict[int, float] = {}
         #: The arcs of links that are busy, have a queue, or have lately lost packets.
         self.troubled: frozenset[int] = frozenset()
+        #: The arcs of links to which routes have lately sent more than there was room for.
+        self.overfull: frozenset[int] = frozenset()
+        #: Those whose probes have lately measured worse than they do now.
+        self.wobbly: frozenset[int] = frozenset()
         #: The seconds that each takes to send one bit.
         self.bit_times = np.zeros(0)
         #: The delay with no queue.
@@ -106,8 +119,19 @@ class Readings:
         self._known_background = np.where(most["share"] >= FULL, known, least["background"])
         self.capacity = capacity.tolist()
         self.narrowest = min(self.capacity, default=0.0)
-        self.spare = _spare(capacity, np.array([least["background"], most["background"]]))
+        self._lost_at = np.where(self.columns["loss"] > 0, now, _padded(self._lost_at, count))
+        has_lost = self._lost_at > now - _TROUBLE_LASTS
+        doubt, worst = _DOUBT * routed, _padded(self._worst_background, count)
+        is_as_before = (most["background"] < worst) & (worst < most["background"] + doubt)
+        self._worst_background = worst = np.where(is_as_before, worst, most["background"])
+        self.doubt = np.where(has_lost, 0.0, np.fmin(doubt, least["background"]))
+        self.spare = _spare(capacity, np.array([least["background"], worst]))
         self.spare_at_best, self.spare_at_worst = self.spare.tolist()
+        is_over = routed >= self.spare[0]
+        is_over |= is_over[flipped]
+        self._overfull_at = np.where(is_over, now, _padded(self._overfull_at, count))
+        self.overfull = _arcs(self._overfull_at > now - QUEUE_SHOWS)
+        self.wobbly = _arcs(np.logical_or.reduce([most[n] > self.columns[n] for n in PROBED]))
         self.bit_times = 1 / np.maximum(np.minimum(capacity, capacity[flipped]), 1.0)
         rising = share - least["share"] >= _RISE
         self.rising = _arcs(rising | rising[flipped])
@@ -119,8 +143,6 @@ class Readings:
         self.bursting = {arc: peak.item(arc) for arc in _arcs(bursting)}
         busy = full | bursting | bursting[flipped]
         self.busy = _arcs(busy)
-        self._lost_at = np.where(self.columns["loss"] > 0, now, _padded(self._lost_at, count))
-        has_lost = self._lost_at > now - _TROUBLE_LASTS
         self.troubled = _arcs(busy | queued | queued[flipped] | has_lost)
         for name, calm in self._calm.items():
             lowest = np.fmin(_padded(calm, count), least[name])
@@ -132,6 +154,9 @@ class Readings:
 
     def probed(self, arc: int) -> dict[str, float]:
         return {name: self.columns[name].item(arc) for name in PROBED}
+
+    def at_worst(self, arc: int) -> dict[str, float]:
+        return {name: self.most[name].item(arc) for name in PROBED}
 
     def calm(self, arc: int) -> dict[str, float]:
         """What probes measured on a busy link before it was busy."""

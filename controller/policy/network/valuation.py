@@ -105,17 +105,28 @@ class Valuation:
             displacing = self.at(Level(route.service.priority, "none"))
             if not route.fits(displacing.values(target, arcs)):
                 return False
-        sla = route.sla.of_path
-        is_held = route.booked and (target, arcs) == (route.target, route.arcs)
-        misses = sla.clearly_broken if is_held else sla.broken
-        return not (misses(values) and misses(self.at_rest(target, arcs)))
+        return self.is_sound(target, arcs)
 
-    def at_rest(self, target: str, arcs: Arcs) -> dict[str, float]:
-        """What a path might be judged by once meters have ended its queues."""
-        readings = self.network.readings
-        queued = readings.troubled.intersection(arcs)
-        rest = {a: {"delay": readings.floors.item(a), "jitter": 0.0, "loss": 0.0} for a in queued}
-        return self._along(target, arcs, math.inf, rest)
+    def is_sound(self, target: str, arcs: Arcs) -> bool:
+        """Whether a path would be within the SLA if it had room, and meters ended its queues.
+
+        Noise must neither end a booking nor begin one. So the route's own stands until a breach
+        has lasted, and a new one goes by the worst that its links have lately measured.
+        """
+        route, readings = self.route, self.network.readings
+        if not (sla := route.sla.of_path).bounds:
+            return True
+        rest = {
+            arc: {"delay": readings.floors.item(arc), "jitter": 0.0, "loss": 0.0}
+            for arc in readings.troubled.intersection(arcs)
+        }
+        if route.booked and route.route and (target, arcs) == (route.target, route.arcs):
+            since = route.breached_since
+            if since is None or self.network.now < since + route.service.policy.hold:
+                return True
+            return not sla.clearly_broken(self._along(target, arcs, math.inf, rest))
+        worst = {arc: readings.at_worst(arc) for arc in readings.wobbly.intersection(arcs)}
+        return not sla.broken(self._along(target, arcs, math.inf, worst | rest))
 
     def crowded_routes(self) -> np.ndarray:
         """By arc, how many booked routes would lose bandwidth to the route's traffic.
@@ -147,12 +158,12 @@ class Valuation:
 
     def _claim_booking(self) -> None:
         """Where meters hold other traffic back, a booked route has its demand."""
-        route, left = self.route, self._left
+        route, left, doubt = self.route, self._left, self.network.readings.doubt
         claims = self._left_at(Level(route.service.priority, "none"))
         for arc in route.arcs:
             if not self.network.exposure(route.key, (arc,)):
                 for way, demand in zip((arc, arc ^ 1), route.demands, strict=True):
-                    left[way] = max(left[way], min(claims[way], demand))
+                    left[way] = max(left[way], min(claims[way] + doubt.item(way), demand))
         self._bandwidth = self._narrowest(route.arcs, left)
 
     def _narrowest(self, arcs: Arcs, own: Mapping[int, float]) -> float:

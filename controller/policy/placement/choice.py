@@ -121,7 +121,7 @@ def _contend(choice: Choice, query: _Query, valuation: Valuation, fronts: Fronts
         return choice
     if route.demand and valuation.bookings.can_displace(priority := route.service.priority):
         displacing = _search(query, valuation.at(Level(priority, "none")), fronts)
-        if displacing and not aim.broken(displacing.values):
+        if displacing and displacing.booked and not aim.broken(displacing.values):
             return displacing
     if route.fits(choice.values) or route.service.policy.otherwise == "drop":
         return choice

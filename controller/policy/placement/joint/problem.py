@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.model.criteria import Criteria, Criterion
+from controller.model.criteria import PROBED, Criteria, Criterion
 from controller.model.routes import BUCKETS, Rates, RouteKey
 from controller.policy.bookings import BOOKED, STEERING, Bookings, steered
 from controller.policy.network.delivered import bits_beyond_probe
@@ -149,7 +149,8 @@ def pose(
     level = BOOKED if is_declared else STEERING
     taken = np.array(bookings.on_links(level))
     # Doubt about a link's background keeps routes from coming, and sends none away.
-    capacity = (np.maximum(at_worst, np.minimum(at_best, taken)) - taken).tolist()
+    kept = np.minimum(at_best + network.readings.doubt, taken)
+    capacity = (np.maximum(at_worst, kept) - taken).tolist()
     resources: dict[str, int] = {}
     for address, most in _target_capacities(network).items():
         resources[address] = len(capacity)
@@ -170,7 +171,11 @@ def pose(
             rules[key.service] = _rules(service, resources, network)
         own, layout = rules[key.service], layout_of(branches)
         is_placed = bool(layout) and all(each.booked for each in branches)
-        is_sound = bool(layout) and all(_is_sound(each, network, bookings) for each in branches)
+        is_sound = bool(layout) and all(
+            (r.booked and r.state is not BREACHED)
+            or Valuation(r, network, bookings).is_sound(r.target, r.arcs)
+            for r in branches
+        )
         # A route that meets its SLA is not moved to within noise of a bound.
         sla = own.sla.tight if is_live and is_placed and is_sound else own.sla
         is_idle = not any(each.key in network.traffic for each in branches)
@@ -205,13 +210,6 @@ def _give_back(
             capacity[arc ^ 1] += back
 
 
-def _is_sound(route: RouteRecord, network: Network, bookings: Bookings) -> bool:
-    sla = route.sla.of_path
-    if not sla.bounds or (route.state is not BREACHED and route.booked):
-        return True
-    return not sla.broken(Valuation(route, network, bookings).at_rest(route.target, route.arcs))
-
-
 def _target_capacities(network: Network) -> dict[str, float]:
     capacities: dict[str, float] = {}
     for service in network.config.services.values():
@@ -229,6 +227,7 @@ def _rules(service: ServiceState, resources: Mapping[str, int], network: Network
         for name in dict.fromkeys((*service.named, "delay", "cost"))
         if name not in ("bandwidth", OVERBOOKING)
     }
+    columns |= {n: np.fmax(columns[n], readings.most[n]) for n in PROBED if n in columns}
     deliveries = (each for key, each in network.deliveries.items() if key.service == service.name)
     if bits := max(map(bits_beyond_probe, deliveries), default=0.0):
         columns["delay"] = columns["delay"] + bits * readings.bit_times

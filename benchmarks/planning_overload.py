@@ -4,6 +4,7 @@ import argparse
 import random
 import time
 from collections.abc import Iterator
+from concurrent.futures import Future
 from dataclasses import replace
 from functools import partial
 
@@ -11,6 +12,7 @@ from benchmarks.figures import Table
 from controller.config.model import Config, Install, Policy, Search, Service, Target
 from controller.model.routes import Outcome, Rates, Report, Round, Route, RouteKey
 from controller.policy.planner import Planner
+from controller.policy.together import Job, Result
 from controller.topologies import load_topology
 from tests.support.fluid import FluidNetwork, lab_noise
 
@@ -44,14 +46,15 @@ class Overload:
             RouteKey(s.name, at): self._rate() for s in self._services for at in ingresses
         }
         self._search = Search(engine=options.engine, period=PERIOD)
-        self._planner = Planner(self._config())
+        self._planner = Planner(self._config(), start=self._start)
+        self._waiting: list[tuple[Job, Future[Result]]] = []
         self._routes: dict[RouteKey, Route | None] = {}
         self._reports: dict[RouteKey, Report] = {}
         self._now = self._spent = 0.0
         self._settling, self._watched = 12 * options.rounds, 3 * options.rounds
 
     def run(self) -> Table:
-        table = [self._phase("from nothing", self._first_plan())]
+        table = [self._phase("from nothing", self._rounds(PERIOD, until_a_plan=True))]
         table.append(self._phase(f"the next {self._settling} s", self._rounds(self._settling)))
         table.append(self._phase(f"{self._watched} s more", self._rounds(self._watched)))
         for key in self._draw.sample(sorted(self._rates), len(self._rates) // 10):
@@ -72,18 +75,19 @@ class Overload:
         services = {each.name: replace(each, demands=demands[each.name]) for each in self._services}
         return Config(services=services, search=self._search, install=Install(failover=False))
 
-    def _first_plan(self) -> Iterator[Outcome]:
-        round = self._measure()
-        yield (outcome := self._plan(round))
-        while not outcome.program and (outcome.unfinished or self._planner.has_plan_coming):
-            yield (outcome := self._plan(round))
-
-    def _rounds(self, seconds: int) -> Iterator[Outcome]:
+    def _rounds(self, seconds: int, until_a_plan: bool = False) -> Iterator[Outcome]:
         for _ in range(seconds // PERIOD):
-            round = self._measure()
-            yield (outcome := self._plan(round))
-            while outcome.unfinished:
+            round, goes_on = self._measure(), True
+            while goes_on:
                 yield (outcome := self._plan(round))
+                if until_a_plan and outcome.program:
+                    return
+                goes_on = outcome.unfinished or (until_a_plan and self._planner.has_plan_coming)
+
+    def _start(self, job: Job) -> "Future[Result]":
+        """It runs just before the next round, and counts with that."""
+        self._waiting.append((job, future := Future[Result]()))
+        return future
 
     def _measure(self) -> Round:
         self._now += PERIOD
@@ -93,6 +97,9 @@ class Overload:
 
     def _plan(self, round: Round) -> Outcome:
         start = time.process_time()
+        while self._waiting:
+            job, future = self._waiting.pop()
+            future.set_result(job(lambda: None))
         outcome = self._planner.plan(round)
         self._spent += time.process_time() - start
         self._routes.update(outcome.routes)

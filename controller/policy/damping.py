@@ -5,7 +5,6 @@ neither noise nor the route's own queue. A mere gain must pass the policy's marg
 hold. `damp` is a pure function, so `explain` asks it just as a round does.
 """
 
-import math
 from collections.abc import Collection
 from typing import Literal, NamedTuple
 
@@ -17,6 +16,7 @@ from controller.policy.network.links import Arcs
 from controller.policy.network.measured import Network
 from controller.policy.network.readings import QUEUE_SHOWS
 from controller.policy.placement.proposal import Choice, Proposal
+from controller.policy.police import KEPT_FREE
 from controller.policy.record import DROPPED, NEW, UNVERIFIED, RouteRecord
 from controller.policy.sla import against
 
@@ -63,7 +63,7 @@ def damp(proposal: Proposal, network: Network, siblings: Collection[RouteRecord]
         case "restore":
             return _restore(route, choice, network.now)
         case "escape":
-            return _escape(proposal, choice, network.now, siblings)
+            return _escape(proposal, choice, network, siblings)
         case "widen":
             move = Move("sla", "its own traffic filled a link, and another path has room")
             return _soon(route, move, network.now)
@@ -227,9 +227,9 @@ def _why_none(route: RouteRecord, network: Network) -> str:
 
 
 def _escape(
-    proposal: Proposal, choice: Choice, now: float, siblings: Collection[RouteRecord]
+    proposal: Proposal, choice: Choice, network: Network, siblings: Collection[RouteRecord]
 ) -> Verdict:
-    route, sla, rival = proposal.route, proposal.route.sla, choice.rival
+    route, sla, rival, now = proposal.route, proposal.route.sla, choice.rival, network.now
     if not sla.broken(choice.current):
         return Verdict("stay", "traffic with no booking, or a lower one, has to make way for it")
     if sla.broken(rival) and not sla.broken(choice.values):
@@ -238,24 +238,22 @@ def _escape(
             return _move(Move("sla", sla.cause(rival)))
         return Verdict("wait", "the winner is not yet known to be clearly better")
     if route.service.policy.otherwise != "drop":
-        return _miss_by_less(proposal, choice, now, siblings)
+        return _miss_by_less(proposal, choice, network, siblings)
     if sla.clearly_broken(proposal.current) or _breach_age(route, now) >= route.hold:
         return _drop(route, choice.values if sla.broken(choice.values) else proposal.current)
     return Verdict("wait", "the breach is within the noise, and has not lasted a hold")
 
 
 def _miss_by_less(
-    proposal: Proposal, choice: Choice, now: float, siblings: Collection[RouteRecord]
+    proposal: Proposal, choice: Choice, network: Network, siblings: Collection[RouteRecord]
 ) -> Verdict:
-    route, sla, rival = proposal.route, proposal.route.sla, choice.rival
-    if route.limits != NO_LIMITS:
-        room = min(_FAR_MORE * proposal.traffic, route.demand or math.inf)
-        if not choice.has_room(room):
-            return Verdict("stay", "the winner would leave it little more than its limit")
-    if choice.makes_way:
-        return _move(Move("sla", "its demand fits nowhere, so it makes way for booked ones"))
+    route, sla, rival, now = proposal.route, proposal.route.sla, choice.rival, network.now
     if choice.is_taken_by(route):
         return _NOTHING_BETTER
+    if not choice.has_room(_room_past_meters(proposal, choice, network)):
+        return Verdict("stay", "meters would leave it too little on the winner")
+    if choice.makes_way:
+        return _move(Move("sla", "its demand fits nowhere, so it makes way for booked ones"))
     if not choice.has_room(room_needed(proposal.traffic, rival["bandwidth"])):
         return _NO_ROOM
     if sla.misses_by_less(choice.values, rival, route.service.policy.margin):
@@ -266,6 +264,17 @@ def _miss_by_less(
     if gains and proposal.booked and sla.miss(choice.values) <= sla.miss(rival):
         return _for_a_gain(route, choice, gains, now, siblings)
     return _NOTHING_BETTER
+
+
+def _room_past_meters(proposal: Proposal, choice: Choice, network: Network) -> float:
+    """The bandwidth that a path must show to be of use to traffic that meters may hold back."""
+    route, room = proposal.route, proposal.traffic
+    if route.limits != NO_LIMITS:
+        room *= _FAR_MORE
+    elif proposal.booked or not room or network.exposure(route.key, route.arcs):
+        return 0.0
+    capacities = (network.readings.capacity[arc] for arc in choice.arcs)
+    return room + KEPT_FREE * max(capacities, default=0.0)
 
 
 def _breach_age(route: RouteRecord, now: float) -> float:

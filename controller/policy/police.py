@@ -23,7 +23,7 @@ from controller.policy.record import RouteRecord
 
 #: Shares of a link's capacity. The first is kept free, so that no queue stands. Even of a link
 #: that is fully booked, the excess gets half of what the bookings do not use, up to the second.
-_KEPT_FREE, _USEFUL = 0.05, 0.05
+KEPT_FREE, _USEFUL = 0.05, 0.05
 #: A stream that is not limited is given room for this many times its excess.
 _GROWTH = 1.05
 #: In seconds: a limit stays for this long after it last held anything back. TCP sends no more than
@@ -85,7 +85,7 @@ class Police:
     ) -> dict[tuple[BranchKey, int], float]:
         readings, booked = self._network.readings, np.array(bookings.on_links(BOOKED))
         capacity = np.array(readings.capacity)
-        usable = readings.spare[0] - _KEPT_FREE * capacity
+        usable = readings.spare[0] - KEPT_FREE * capacity
         if leaving is not None:
             booked += leaving
         excess = np.array(bookings.on_links(EVERY_DEMAND)) - bookings.on_links(BOOKED)

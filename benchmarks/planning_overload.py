@@ -51,7 +51,7 @@ class Overload:
         self._routes: dict[RouteKey, Route | None] = {}
         self._reports: dict[RouteKey, Report] = {}
         self._now = self._spent = 0.0
-        self._settling, self._watched = 12 * options.rounds, 3 * options.rounds
+        self._settling, self._watched = 18 * options.rounds, 3 * options.rounds
 
     def run(self) -> Table:
         table = [self._phase("from nothing", self._rounds(PERIOD, until_a_plan=True))]

@@ -3,9 +3,9 @@
     python -m benchmarks.sla [--ingresses 20 60 79] [--plot FILE]   # on the model
     sudo -E .venv/bin/python -m benchmarks.sla --lab                # with real traffic
 
-But for CSPF, every strategy is a policy of this controller, so the baselines also see every
-measurement and move away from queues. A demand is judged by what its traffic gets, never by the
-route's report.
+Shortest paths and CSPF place each demand once. The other baselines are policies of this controller
+with no bounds and no demands, so they see every measurement and spread their traffic. A demand is judged
+by what its traffic gets, never by the route's report.
 """
 
 import argparse
@@ -18,6 +18,7 @@ from benchmarks.command import run_benchmark
 from benchmarks.sla_lab import in_the_lab
 from benchmarks.sla_mix import BASELINES, KINDS, OURS, Score
 from benchmarks.sla_model import Model
+from benchmarks.sla_yardsticks import YARDSTICKS
 
 
 def mean_of(values: Iterable[float], show: Callable[[float], str]) -> str:
@@ -43,12 +44,16 @@ def print_table(results: dict[str, list[Score]]) -> None:
         print(f"| {strategy} | {' | '.join(cells)} |")
 
 
+def print_bound(shares: list[float]) -> None:
+    print(f"| upper bound | {mean_of(shares, '{:.1%}'.format)} |" + " |" * (2 + len(KINDS)) + "\n")
+
+
 def on_the_model(options: argparse.Namespace, ingresses: int) -> dict[str, list[float]]:
     """Prints a table, and returns the shares that were met."""
     seeds = range(options.seed, options.seed + options.seeds)
     models = [Model(options.topology, ingresses, seed) for seed in seeds]
-    results = {name: [model.running(name) for model in models] for name in BASELINES}
-    results["CSPF"] = [model.cspf() for model in models]
+    results = {name: [model.placed_by(name) for model in models] for name in YARDSTICKS}
+    results |= {name: [model.running(name) for model in models] for name in BASELINES}
     for name in OURS:
         results[name] = [model.running(name) for model in models]
         results[f"{name}, by `plan`"] = [model.planned(name) for model in models]
@@ -57,7 +62,7 @@ def on_the_model(options: argparse.Namespace, ingresses: int) -> dict[str, list[
 
     print(f"\n{ingresses} ingresses\n")
     print_table(results)
-    print(f"| upper bound | {mean_of(met['upper bound'], '{:.1%}'.format)} |" + " |" * 5 + "\n")
+    print_bound(met["upper bound"])
     for name, other in ((a, b) for a in OURS for b in ("CSPF", f"{a}, by `plan`")):
         leads = [100 * (ours - theirs) for ours, theirs in zip(met[name], met[other], strict=True)]
         lead = mean_of(leads, "{:.1f}".format)
@@ -68,9 +73,10 @@ def on_the_model(options: argparse.Namespace, ingresses: int) -> dict[str, list[
 
 def run(options: argparse.Namespace) -> None:
     if options.lab:
-        for ingresses in options.ingresses or [8]:
-            results = in_the_lab(options, ingresses)
+        for ingresses in options.ingresses or [12]:
+            results, bound = in_the_lab(options, ingresses)
             print_table({strategy: [result] for strategy, result in results.items()})
+            print_bound([bound])
         return
     met = {count: on_the_model(options, count) for count in options.ingresses or (20, 60, 79)}
     if options.plot:
@@ -85,12 +91,14 @@ def main(argv: list[str] | None = None) -> int:
     parser.add_argument("--seeds", type=int, default=20, help="how many, on the model")
     parser.add_argument("--seed", type=int, default=0, help="the first")
     parser.add_argument(
-        "--ingresses", type=int, nargs="+", help="20 60 79 on the model, 8 in the lab"
+        "--ingresses", type=int, nargs="+", help="20 60 79 on the model, 12 in the lab"
     )
     parser.add_argument("--plot", type=Path, help="draw the model's results in this file")
     parser.add_argument("--lab", action="store_true", help="with real traffic")
+    parser.add_argument("--load", type=float, default=3, help="times the rates, in the lab")
+    parser.add_argument("--only", nargs="+", help="the strategies to run, in the lab")
     parser.add_argument(
-        "--settle", type=float, default=22, help="seconds for a strategy, in the lab"
+        "--settle", type=float, default=30, help="seconds for a strategy, in the lab"
     )
     parser.add_argument("--measure", type=float, default=10, help="seconds that follow those")
     return run_benchmark(parser, run, argv, needs_root=lambda options: options.lab)

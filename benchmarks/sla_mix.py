@@ -46,7 +46,6 @@ def _regardless(prefer: object) -> Callable[[Kind, float], dict[str, Any]]:
 
 #: A service's settings, from its kind and its rate.
 BASELINES = {
-    "fewest hops": _regardless(["hops"]),
     "lowest delay": _regardless(["delay"]),
     "weighted sum": _regardless({"delay": 1, "cost": 1, "bandwidth": 1}),
 }

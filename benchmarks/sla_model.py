@@ -4,7 +4,7 @@ import random
 from dataclasses import replace
 
 from benchmarks.sla_mix import KINDS, STRATEGIES, Delivery, Mix, Score
-from benchmarks.sla_yardsticks import Edge, cspf, upper_bound
+from benchmarks.sla_yardsticks import YARDSTICKS, Edge, upper_bound
 from controller.config import parse_policy
 from controller.config.model import Config, Search, Service, Target
 from controller.dry_run import run as dry_run
@@ -66,9 +66,8 @@ class Model:
         )
         return self._score({k: r for k, r in plan.routes.items() if plan.reports[k].admitted})
 
-    def cspf(self) -> Score:
-        """What it refuses is not sent."""
-        placed, routes = cspf(self._edges, list(self._demands.values())), Routes()
+    def placed_by(self, yardstick: str) -> Score:
+        placed, routes = YARDSTICKS[yardstick](self._edges, list(self._demands.values())), Routes()
         for key, demand in self._demands.items():
             at, path = key.ingress, []
             for link in (self._links[index] for index in placed.get(demand, ())):

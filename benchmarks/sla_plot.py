@@ -13,7 +13,7 @@ _LINES = {
     "SLA policies, split": ("pareto-sdn, split: 4", "#0072b2", "o-"),
     "SLA policies": ("pareto-sdn, one path", "#009e73", "s-"),
     "CSPF": ("CSPF", "#d55e00", "^--"),
-    "fewest hops": ("Shortest paths", "#cc79a7", "v--"),
+    "shortest paths": ("Shortest paths", "#cc79a7", "v--"),
 }
 
 

@@ -45,6 +45,16 @@ def cspf(edges: Sequence[Edge], demands: Sequence[Demand]) -> dict[Demand, Path]
     return placed
 
 
+def shortest_paths(edges: Sequence[Edge], demands: Sequence[Demand]) -> dict[Demand, Path]:
+    """The fewest hops to any target, whatever the bound and the load."""
+    hops = dict.fromkeys(range(len(edges)), 1.0)
+    return {d: _cheapest(edges, hops, d._replace(bound=math.inf))[d.ingress][1] for d in demands}
+
+
+#: These place each demand once. What they leave out is not sent.
+YARDSTICKS = {"shortest paths": shortest_paths, "CSPF": cspf}
+
+
 def upper_bound(edges: Sequence[Edge], demands: Sequence[Demand]) -> float:
     """The most demands that could be met, if each could be split at will and met in part."""
     highs: Any = highspy.Highs()

@@ -32,8 +32,11 @@ class Ledger:
     def put(self, demand: Demand, layout: Layout, keeping_old: bool = False) -> None:
         """While a route moves, it takes room on both its paths."""
         use = demand.use(layout)
-        for resource, rate in self._uses.get(demand, {}).items() if keeping_old else ():
-            use[resource] = max(rate, use.get(resource, 0.0))
+        if keeping_old:
+            old = self._uses.get(demand, {})
+            use = use | {
+                resource: max(rate, use.get(resource, 0)) for resource, rate in old.items()
+            }
         self.lift(demand)
         self.placed[demand], self._uses[demand] = layout, use
         for resource, rate in use.items():

@@ -8,7 +8,7 @@ A *resource* is an arc, or a target with a capacity. Targets are numbered after 
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -78,8 +78,18 @@ class Demand:
     sla: Sla
     #: What it has booked, and keeps whatever becomes of its traffic.
     held: Use = field(default_factory=dict)
+    _uses: dict[Layout, Use] = field(default_factory=dict)
 
     def use(self, layout: Layout) -> Use:
+        """Not to be changed."""
+        if (use := self._uses.get(layout)) is None:
+            use = self._uses[layout] = self._use(layout)
+        return use
+
+    def with_traffic(self, size: Rates) -> "Demand":
+        return replace(self, size=size, held=self.use(self.layout), _uses={})
+
+    def _use(self, layout: Layout) -> Use:
         use: Use = {}
         resources = self.rules.resources
         for (target, arcs), buckets in layout:
@@ -181,8 +191,7 @@ def pose(
         is_idle = not any(each.key in network.traffic for each in branches)
         state = layout, is_placed, is_sound, is_idle, sla
         demand = Demand(key, own, service.priority, split, declared, max(declared), *state)
-        if not is_declared:
-            demand.held, demand.size = demand.use(layout), size
+        demand = demand if is_declared else demand.with_traffic(size)
         _give_back(demand, branches, bookings, capacity, is_declared)
         demands.append(demand)
     return Problem(network.links.copy(), network.criteria, capacity, demands, is_declared, is_live)

@@ -17,10 +17,10 @@ from mininet_topos.lab import Lab, wait_for
 from mininet_topos.traffic import Stream
 
 #: Capacities and rates are divided by this, so that two cores can carry the traffic.
-SHRINK = 800
+SHRINK = 3000
 #: Delays and their bounds are multiplied by this. Forwarding on links so slow adds milliseconds,
 #: which would otherwise decide the demands that lie near their bound.
-STRETCH = 5
+STRETCH = 15
 #: Probes a second. With the default, their cost to the switches' daemons delays every packet.
 BUDGET = 250
 #: A frame's bytes, by kind, and how many of them are headers.

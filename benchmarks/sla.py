@@ -1,11 +1,11 @@
-"""How many demands get their SLA on as3967, against CSPF, simpler ways and the upper bound.
+"""How many demands get their SLA, against CSPF, simpler ways and the upper bound.
 
     python -m benchmarks.sla [--ingresses 20 60 79] [--plot FILE]   # on the model
     sudo -E .venv/bin/python -m benchmarks.sla --lab                # with real traffic
 
 Shortest paths and CSPF place each demand once. The other baselines are policies of this controller
-with no bounds and no demands, so they see every measurement and spread their traffic. A demand is judged
-by what its traffic gets, never by the route's report.
+with no bounds and no demands, so they see every measurement and spread their traffic. A demand is
+judged by what its traffic gets, never by the route's report.
 """
 
 import argparse
@@ -15,7 +15,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from benchmarks.command import run_benchmark
-from benchmarks.sla_lab import in_the_lab
+from benchmarks.sla_lab import IN_THE_LAB, in_the_lab
 from benchmarks.sla_mix import BASELINES, KINDS, OURS, Score
 from benchmarks.sla_model import Model
 from benchmarks.sla_yardsticks import YARDSTICKS
@@ -72,8 +72,9 @@ def on_the_model(options: argparse.Namespace, ingresses: int) -> dict[str, list[
 
 
 def run(options: argparse.Namespace) -> None:
+    options.topology = options.topology or ("sndlib/nobel-eu" if options.lab else "as3967")
     if options.lab:
-        for ingresses in options.ingresses or [12]:
+        for ingresses in options.ingresses or [28]:
             results, bound = in_the_lab(options, ingresses)
             print_table({strategy: [result] for strategy, result in results.items()})
             print_bound([bound])
@@ -87,20 +88,22 @@ def run(options: argparse.Namespace) -> None:
 
 def main(argv: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("--topology", default="as3967")
+    parser.add_argument("--topology", help="as3967 on the model, sndlib/nobel-eu in the lab")
     parser.add_argument("--seeds", type=int, default=20, help="how many, on the model")
     parser.add_argument("--seed", type=int, default=0, help="the first")
     parser.add_argument(
-        "--ingresses", type=int, nargs="+", help="20 60 79 on the model, 12 in the lab"
+        "--ingresses", type=int, nargs="+", help="20 60 79 on the model, 28 in the lab"
     )
     parser.add_argument("--plot", type=Path, help="draw the model's results in this file")
     parser.add_argument("--lab", action="store_true", help="with real traffic")
-    parser.add_argument("--load", type=float, default=3, help="times the rates, in the lab")
-    parser.add_argument("--only", nargs="+", help="the strategies to run, in the lab")
+    parser.add_argument("--load", type=float, default=4, help="times the rates, in the lab")
     parser.add_argument(
-        "--settle", type=float, default=30, help="seconds for a strategy, in the lab"
+        "--only", nargs="+", choices=IN_THE_LAB, help="the strategies to run, in the lab"
     )
-    parser.add_argument("--measure", type=float, default=10, help="seconds that follow those")
+    parser.add_argument(
+        "--settle", type=float, default=50, help="seconds for a strategy, in the lab"
+    )
+    parser.add_argument("--measure", type=float, default=20, help="seconds that follow those")
     return run_benchmark(parser, run, argv, needs_root=lambda options: options.lab)
 
 

@@ -13,22 +13,27 @@ import networkx as nx
 from benchmarks.sla_mix import BASELINES, KINDS, OURS, Delivery, Mix, Score
 from benchmarks.sla_yardsticks import YARDSTICKS, Demand, Edge, Path, upper_bound
 from controller.topologies import load_topology
+from mininet_topos.emulation.shaping import QUEUE_MS
 from mininet_topos.lab import Lab, wait_for
 from mininet_topos.traffic import Stream
 
 #: Capacities and rates are divided by this, so that two cores can carry the traffic.
 SHRINK = 3000
-#: Delays and their bounds are multiplied by this. Forwarding on links so slow adds milliseconds,
-#: which would otherwise decide the demands that lie near their bound.
+#: Delays, their bounds and queues are multiplied by this. Links so slow take milliseconds to send
+#: a frame, which would otherwise decide the demands that lie near their bound.
 STRETCH = 15
 #: Probes a second. With the default, their cost to the switches' daemons delays every packet.
 BUDGET = 250
 #: A frame's bytes, by kind, and how many of them are headers.
 FRAMES, HEADERS = {"vr": 1000, "gaming": 250, "bulk": 1400}, 42
+#: The share of its demand that a stream sends. Tags, probes and the packets that time a path come
+#: on top, and a link that is used to the brim has a queue.
+SENT = 0.9
 #: The most central links each carry one flow of background traffic.
 LOADED_LINKS = 4
 #: One stream is one flow, which no split can spread.
 STRATEGIES = {**BASELINES, "SLA policies": OURS["SLA policies"]}
+IN_THE_LAB = [*YARDSTICKS, *STRATEGIES]
 
 #: A kind and an ingress.
 Key = tuple[str, str]
@@ -64,8 +69,10 @@ def in_the_lab(options: argparse.Namespace, ingresses: int) -> tuple[dict[str, S
     hosts = {f"client{n}": node for n, node in enumerate(mix.ingresses)}
     servers = {f"{name}{n}": node for name in KINDS for n, node in enumerate(mix.targets[name])}
     hosts |= servers | {f"b{n}x{e}": link[e] for n, link in enumerate(loaded) for e in (0, 1)}
-    results, names = {}, options.only or [*YARDSTICKS, *STRATEGIES]
+    results, names = {}, options.only or IN_THE_LAB
     with Lab(graph, hosts, {"probing": {"budget": BUDGET}}) as lab:
+        for each in lab.links:
+            lab.set_queue(each.a, each.b, ms=STRETCH * QUEUE_MS)
         for server in servers:
             lab.serve(server)
         seconds = round(len(names) * (options.settle + options.measure + 30))
@@ -147,6 +154,7 @@ def _run(
 
     loads, timers = {}, {}
     for key, sender in senders.items():
+        time.sleep(0.01)  # or all would send their frames at the same instants
         warm_up[key].close()
         loads[key] = _load(lab, key[0], sender)
         # On links this slow a large frame takes milliseconds to send, so small ones time the path.
@@ -177,14 +185,14 @@ def _run(
 
 
 def _load(lab: Lab, kind: str, sender: _Sender) -> Stream:
-    frames_a_second = sender.mbps * 1e6 / (8 * FRAMES[kind])
+    frames_a_second = SENT * sender.mbps * 1e6 / (8 * FRAMES[kind])
     return lab.stream(
         sender.host, sender.address, rate=frames_a_second, size=FRAMES[kind] - HEADERS
     )
 
 
 def _share_delivered(load: Stream) -> float:
-    report = load.stop(patience=1)
+    report = load.stop(patience=2)
     return 1 - report.lost / report.sent
 
 

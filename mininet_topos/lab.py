@@ -222,6 +222,12 @@ class Lab:
             raise InputError(f"link {a} - {b}: the MTU must be from 68 to 65,535 bytes, not {mtu}")
         self.sandbox.inside.change_link(link, None, {"mtu": mtu or LARGEST_MTU})
 
+    def set_queue(self, a: str, b: str, index: int = 0, *, ms: float) -> None:
+        """Give a link a queue of another length than 20 ms. It holds at least four full frames."""
+        if not 0 <= ms <= 10_000:
+            raise InputError(f"link {a} - {b}: the queue must be from 0 to 10,000 ms, not {ms:g}")
+        self.sandbox.inside.change_link(self.link(a, b, index), None, {"queue_ms": ms})
+
     def cut(self, a: str, b: str, index: int = 0) -> None:
         """Take both ports of a link down."""
         self.sandbox.inside.set_link_up(self.link(a, b, index), False)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 FULL_FRAME, ETHERNET_HEADER = 1514, 14
 LARGEST_MTU = 65_535
-QUEUE_SECONDS = 0.02
+QUEUE_MS = 20.0
 
 _DRAWS = 2**30
 
@@ -18,6 +18,7 @@ class Shape(NamedTuple):
     mbps: float = 10_000.0
     loss: float = 0.0
     mtu: float = LARGEST_MTU
+    queue_ms: float = QUEUE_MS
 
     @property
     def bytes_per_second(self) -> float:
@@ -26,7 +27,7 @@ class Shape(NamedTuple):
     @property
     def queue_bytes(self) -> int:
         """The queue is counted in bytes, so a probe usually fits where a full frame does not."""
-        return max(round(QUEUE_SECONDS * self.bytes_per_second), 4 * FULL_FRAME)
+        return max(round(self.queue_ms / 1e3 * self.bytes_per_second), 4 * FULL_FRAME)
 
     def netem_commands(self, device: str) -> list[str]:
         """For `tc -batch`, on a device that has had `redirect_commands`.

@@ -26,7 +26,6 @@ BENCHMARKS = sorted(
 MAP = "sndlib/polska"
 SMALL_NETWORK = "--services 2 --ingresses 3"
 SCALE = f"--topology {MAP} {SMALL_NETWORK} --calm-seconds 0.5 --steady-seconds 2 --cuts 1"
-STRATEGIES = ("fewest hops", "lowest delay", "weighted sum", "SLA policies")
 SPREAD = r"median (\S+) \S+, 95% \S+ \S+, most \S+ \S+ \(of [1-9]"
 NEED_ROOT = ["accuracy", "connections", "scale", "sla --lab", "traffic_loss", "truth", "web --lab"]
 
@@ -187,18 +186,26 @@ def check_scale(text):
     assert "answer a ping: 40 of 40" in text
 
 
-def test_sla_on_the_model_judges_every_strategy(run):
-    text = run(f"--topology {MAP} --seeds 2 --ingresses 4")
-    met = {strategy: row(text, strategy)[0] for strategy in STRATEGIES}
-    possible = number(text, r"each on its own: (\S+)%")
-    assert 0 < met["fewest hops"] <= met["SLA policies"] <= possible <= 100
-    assert 0 < row(text, "lowest delay, placed once")[0] <= possible
+def test_planning_under_overload_refuses_some_and_then_rests(run):
+    text = run(f"--overload --topology {MAP} --services 4 --ingresses 8 --mbps 900 --rounds 4")
+    plans, *_, admitted = row(text, "from nothing")
+    assert plans == 1 and 0 < admitted < 32
+    assert row(text, "12 s more")[-2] == 0
+
+
+def test_sla_on_the_model_judges_every_strategy(run, tmp_path):
+    text = run(f"--topology {MAP} --seeds 2 --ingresses 12 --plot", tmp_path / "sla.png")
+    order = ("shortest paths", "CSPF", "SLA policies", "SLA policies, by `plan`", "upper bound")
+    met = [row(text, strategy)[0] for strategy in order]
+    assert met == sorted(met) and 0 < met[0] < met[-1] <= 100
+    assert (tmp_path / "sla.png").read_bytes().startswith(b"\x89PNG")
 
 
 @pytest.mark.lab
-def test_sla_with_real_traffic_judges_every_strategy(run):
-    text = run(f"--lab --topology {MAP} --ingresses 1 --settle 0 --measure 1")
-    for strategy in STRATEGIES:
+def test_sla_with_real_traffic_judges_a_yardstick_and_the_policies(run):
+    options = f"--lab --topology {MAP} --ingresses 1 --load 1 --settle 0 --measure 1 --only"
+    text = run(options, "CSPF", "SLA policies")
+    for strategy in ("CSPF", "SLA policies"):
         met, *_, peak = row(text, strategy)
         assert 0 < met <= 100 and peak > 0
 

@@ -3,7 +3,7 @@ import random
 import pytest
 
 from mininet_topos.emulation.relay import RelayedDirection
-from mininet_topos.emulation.shaping import FULL_FRAME, QUEUE_SECONDS, Shape
+from mininet_topos.emulation.shaping import FULL_FRAME, QUEUE_MS, Shape
 from mininet_topos.traffic import longest_run
 
 
@@ -36,7 +36,7 @@ def test_an_overloaded_link_carries_its_capacity_and_its_queue_stays_short():
     offered = [n / 2000 for n in range(20_000)]
     waits = [due - now for now in offered if (due := link.arrival(now, FULL_FRAME))]
     assert len(waits) * FULL_FRAME * 8 / 10 == pytest.approx(10e6, rel=0.01)
-    assert max(waits) <= QUEUE_SECONDS
+    assert max(waits) <= QUEUE_MS / 1e3
 
 
 def test_a_small_frame_fits_where_a_full_one_does_not():

@@ -43,7 +43,7 @@ FIRST_GROUP, GROUPS = 0x5000_0000, 1 << 28
 METERS, _ROUTE_METERS = 4096, 1 << 15
 #: A route's meter lets this many seconds of its rate pass at once, and at least so many kilobits.
 #: With less, TCP falls far short of the rate.
-_BURST, _LEAST_BURST = 0.2, 64
+_BURST, _LEAST_BURST = 0.08, 32
 
 
 class FlowKind(Enum):

@@ -44,13 +44,22 @@ def _show_route(explanation: Document) -> None:
         f" ({route['cause']})" if route["cause"] else "",
     )
     facts = {"Policy": _describe_policy(policy)}
-    if route["target"]:
-        there, back = (units.format_quantity(rate, "rate") for rate in route["traffic"].values())
-        facts["Path"] = f"{display.path(route['nodes'])}, to {route['target']}"
-        facts["Traffic"] = f"{there} to the target, {back} back"
-    if route["links"]:
-        links = count(len(route["links"]), "link")
-        facts["Protected"] = f"{route['protected_links']} of {links}"
+    for number, branch in enumerate(branches := route["branches"], 1):
+        name, path = "Path", f"{display.path(branch['nodes'])}, to {branch['target']}"
+        if len(branches) > 1:
+            name, path = f"Branch {number}", f"{branch['weight']:.0%}: {path}"
+        limits = _both_ways(branch["limits"])
+        facts[name] = f"{path}; limited to {limits}" if limits else path
+    if any(route["demand"].values()):
+        booking = "booked" if route["admitted"] else "refused"
+        exposed = f", but not protected, as {route['exposed']}" if route["exposed"] else ""
+        facts["Demand"] = f"{_both_ways(route['demand'])}; {booking}{exposed}"
+    if route["shortage"]:
+        facts["No room"] = display.shortage(route["shortage"])
+    if branches:
+        facts["Traffic"] = _both_ways(route["traffic"])
+    if links := sum(len(branch["links"]) for branch in branches):
+        facts["Protected"] = f"{route['protected_links']} of {count(links, 'link')}"
     if route["margin"] is not None:
         facts["Margin"] = f"{display.margin(route['margin'])} of the tightest bound"
     facts["Why"] = explanation["summary"]
@@ -60,6 +69,11 @@ def _show_route(explanation: Document) -> None:
     )
     for name, fact in facts.items():
         display.line(styled(f"  {name:<10} ", "dim"), fact)
+
+
+def _both_ways(rates: Document) -> str:
+    ways = zip(rates.values(), ("to the target", "back"), strict=True)
+    return ", ".join(f"{display.rate(rate)} {way}" for rate, way in ways if rate is not None)
 
 
 def _describe_policy(policy: Document) -> str:
@@ -76,13 +90,13 @@ def _describe_policy(policy: Document) -> str:
 
 
 def _show_detours(route: Document) -> None:
-    detours = zip(route["links"], route["detours"], route["reply_detours"], strict=False)
     rows = [
         (
             f"{link['src']} - {link['dst']}",
             *(display.path(d["nodes"]) if d else "none" for d in both),
         )
-        for link, *both in detours
+        for b in route["branches"]
+        for link, *both in zip(b["links"], b["detours"], b["reply_detours"], strict=False)
     ]
     if rows:
         display.table(("If this link fails", "Requests go", "Replies go"), rows)

@@ -130,9 +130,10 @@ def _listing_order(route: Document) -> tuple[int, str, str]:
 
 
 def _remarks(route: Document) -> Text:
-    bare = route["unprotected_links"]
+    bare, branches = route["unprotected_links"], len(route["branches"])
     remarks = (
         route["cause"],
+        f"{branches} branches" if branches > 1 else "",
         f"{count(bare, 'link')} unprotected" if bare else "",
         "approximate front" if route["approximate"] else "",
     )

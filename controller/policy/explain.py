@@ -168,6 +168,9 @@ def _summary(valuation: Valuation, choice: Choice | None, verdict: Verdict | Non
         drops = route.service.policy.otherwise == "drop"
         outcome = "the policy drops the traffic" if drops else "the nearest miss wins"
         parts = [f"No path meets the SLA, so {outcome}: at best, {route.sla.cause(choice.values)}."]
+    if route.weight < 1:
+        share = f"{route.weight:.0%} of the route's traffic"
+        parts.insert(0, f"The route is split, and this is about its first branch, with {share}.")
     if valuation.queues:
         parts.append("The route's own traffic has filled a link, whose queue is left out here.")
     if choice.level.displacing:

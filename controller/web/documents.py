@@ -14,7 +14,6 @@ from controller.model.criteria import BUILT_IN_CRITERIA
 from controller.model.network import Host, Link, LinkName, Path, Port
 from controller.model.routes import NO_LIMITS, NO_TRAFFIC, Rates, Route, RouteKey, Shortage
 from controller.policy.causes import in_words, why_lossy
-from controller.policy.faults import link_name
 from controller.text.units import format_value
 from controller.text.wording import count
 from controller.view import (
@@ -438,9 +437,7 @@ def _booking_notices(view: View) -> Work[list[Document]]:
         shortage = view.routes[key].report.shortage
         if not shortage:
             return config.route_name(key)
-        place = shortage.place
-        name = link_name(place, config) if isinstance(place, Link) else f"target {place}"
-        return f"{config.route_name(key)} ({name} has no room)"
+        return f"{config.route_name(key)} ({inventory.place_name(shortage, config)} has no room)"
 
     def with_cause(key: RouteKey) -> str:
         return f"{config.route_name(key)}: {view.routes[key].report.exposed}"

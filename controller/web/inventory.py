@@ -7,7 +7,8 @@ from typing import NamedTuple, TypeVar
 
 from controller.config.model import Config, Service, Target
 from controller.model.network import Link, LinkState, TargetState
-from controller.model.routes import Rates, Route, RouteKey, State
+from controller.model.routes import Rates, Route, RouteKey, Shortage, State
+from controller.policy.faults import link_name
 from controller.view import RouteView, SwitchView, View
 
 T = TypeVar("T")
@@ -127,3 +128,8 @@ def utilisation(values: LinkState) -> float:
     if values.capacity <= 0:
         return 1.0
     return min(1.0, max(0.0, 1 - values.available / values.capacity))
+
+
+def place_name(shortage: Shortage, config: Config) -> str:
+    place = shortage.place
+    return f"target {place}" if isinstance(place, str) else link_name(place, config)

@@ -8,7 +8,7 @@ be shared by all its series. The library writes only the series of the controlle
 import platform
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from itertools import accumulate, islice
+from itertools import accumulate, chain, islice, repeat
 from types import SimpleNamespace
 from typing import TypeVar, get_args
 
@@ -22,9 +22,10 @@ from prometheus_client.core import (
 )
 
 from controller import __version__
+from controller.config.model import Config
 from controller.model.criteria import BUILT_IN_CRITERIA, Criterion
 from controller.model.network import LinkState
-from controller.model.routes import MoveReason
+from controller.model.routes import NO_LIMITS, NO_TRAFFIC, MoveReason, Rates, Report, Route
 from controller.view import Histogram, RouteView, SwitchView, View
 from controller.web import inventory
 from controller.web.inventory import ListedService, ListedTarget, Pieces
@@ -92,6 +93,23 @@ _ROUTE: list[Family[RouteView]] = [
     ("route_reply_bytes_per_second", "Traffic from the target.", lambda r: _bytes(r.traffic[1])),
 ]
 
+_BOOKING: list[Family[Report]] = [
+    ("route_admitted", "1 if the route's demand is booked.", lambda report: report.admitted),
+    ("route_exposed", "1 if no meters protect its booking.", lambda report: bool(report.exposed)),
+]
+
+#: A branch is its weight and its two rates.
+_BRANCH: list[Family[tuple[float, float, float]]] = [
+    ("branch_weight_ratio", "The branch's share of a split route.", lambda b: b[0]),
+    ("branch_request_bytes_per_second", "Its traffic to the target.", lambda b: _bytes(b[1])),
+    ("branch_reply_bytes_per_second", "Its traffic from the target.", lambda b: _bytes(b[2])),
+]
+
+_LIMITS: list[Family[Rates]] = [
+    ("route_request_limit_bytes_per_second", "What meters let out.", lambda way: _bytes(way[0])),
+    ("route_reply_limit_bytes_per_second", "What meters let back.", lambda way: _bytes(way[1])),
+]
+
 _TARGET: list[Family[ListedTarget]] = [
     ("target_healthy", "1 if the target passes its health check.", lambda t: t.state.healthy),
     ("target_drained", "1 if the target is drained.", lambda t: t.drained),
@@ -122,6 +140,7 @@ _TIMINGS = {
     "round": "Time from a snapshot to the difference in rules.",
     "install": "Time from a decision to the switches' confirmation.",
     "repair": "Time from a port going down to the last message that mends it.",
+    "program": "Processor time of a run of the program that places routes together.",
     "loop_lag": "The event loop's longest turn between two ticks.",
 }
 
@@ -191,13 +210,23 @@ def _link_series(view: View, names: Mapping[int, str]) -> Pieces:
 
 
 def _route_series(view: View) -> Pieces:
-    routes = []
-    for (service, ingress), route in view.routes.items():
-        if service in view.config.services:
-            name = view.config.switch_name(ingress)
-            routes.append((f"service={_quote(service)},ingress={_quote(name)}", route))
+    routes, declared, split, limited = [], [], [], []
+    for (name, ingress), route in view.routes.items():
+        if service := view.config.services.get(name):
+            labels = f"service={_quote(name)},ingress={_quote(view.config.switch_name(ingress))}"
+            routes.append((labels, route))
+            if any(service.demand_at(ingress)):
+                declared.append((labels, route.report))
+            if route.route and len(route.route.branches) > 1:
+                split += _branches(labels, route.route, route.carried)
+            if route.route and (limits := inventory.limits(route.route)) != NO_LIMITS:
+                limited.append((labels, limits))
         yield None
     yield from _write(_ROUTE, routes)
+    yield from _write(_BOOKING, declared)
+    yield from _write(_BRANCH, split)
+    yield from _write(_LIMITS, limited)
+    yield from _shortage_series(view.config, declared)
     yield from _write_one(
         "route_target_info",
         "The target that the route ends at.",
@@ -215,6 +244,28 @@ def _route_series(view: View) -> Pieces:
             for labels, route in routes
         ),
     )
+
+
+def _branches(
+    labels: str, route: Route, carried: Iterable[Rates]
+) -> Iterator[tuple[str, tuple[float, float, float]]]:
+    pairs = zip(route.branches, chain(carried, repeat(NO_TRAFFIC)), strict=False)
+    for number, (branch, rates) in enumerate(pairs, 1):
+        yield f'{labels},branch="{number}",target={_quote(branch.target)}', (branch.weight, *rates)
+
+
+def _shortage_series(config: Config, reports: Iterable[tuple[str, Report]]) -> Pieces:
+    places, holders = [], []
+    for labels, shortage in ((each, report.shortage) for each, report in reports):
+        if shortage:
+            name = inventory.place_name(shortage, config)
+            places.append((f"{labels},full={_quote(name)}", 1))
+            for key, rate in shortage.holders:
+                holders.append((f"{labels},holder={_quote(config.route_name(key))}", _bytes(rate)))
+            yield None
+    yield from _write_one("route_shortage_info", "What has no room for the demand.", places)
+    help_text = "The largest bookings on what has no room for the demand."
+    yield from _write_one("route_shortage_held_bytes_per_second", help_text, holders)
 
 
 def _service_series(view: View, services: Iterable[ListedService]) -> Pieces:
@@ -314,6 +365,7 @@ def _controller_families(view: View) -> Iterator[Metric]:
     yield _counter("openflow_errors", "Errors that switches sent.", "type", view.openflow_errors)
     yield _counter("packet_ins", "Packet-ins, by what became of them.", "outcome", view.packet_ins)
     yield _counter("searches", "Searches, by the kernel that ran.", "engine", view.searches)
+    yield _counter("programs", "Runs of the program, by their result.", "result", view.programs)
     yield _counter("task_restarts", "Restarts of a background task.", "task", view.task_restarts)
     yield CounterMetricFamily(f"{PREFIX}rules_sent", "Rule changes sent.", view.rules_sent)
     yield CounterMetricFamily(f"{PREFIX}probes_sent", "Probes sent.", view.probes_sent)

@@ -370,6 +370,10 @@ components:
             - assumed_value
             - unprotected_route
             - approximate_front
+            - refused_demand
+            - exposed_booking
+            - limited_route
+            - program_failed
         severity: {enum: [error, warning, info]}
         title: {type: string}
         count: {type: integer}
@@ -500,8 +504,8 @@ components:
     Service:
       type: object
       required:
-        [name, address, protocol, port, protocols, ports, udp, priority, policy, state, routes,
-         targets]
+        [name, address, protocol, port, protocols, ports, udp, priority, split, policy, state,
+         routes, targets]
       properties:
         name: {type: string}
         address: {type: string}
@@ -514,6 +518,7 @@ components:
           description: Empty for all. A range is text, such as 8000-8100.
         udp: {enum: [follow, stay]}
         priority: {type: integer}
+        split: {type: integer, description: The most branches of one route.}
         policy: {$ref: "#/components/schemas/Policy"}
         state:
           description: That of its worst route; idle if it has none.
@@ -554,13 +559,20 @@ components:
 
     Route:
       $ref: "#/components/schemas/Path"
-      description: What the switches have confirmed. It has no nodes while traffic is dropped.
+      description: >-
+        What the switches have confirmed. It has no nodes while traffic is dropped. The path, target
+        and detours are those of its heaviest branch, and each value is the worst of any branch.
       required:
         - service
         - ingress
         - state
         - cause
         - target
+        - admitted
+        - demand
+        - shortage
+        - exposed
+        - branches
         - values
         - margin
         - front_size
@@ -575,6 +587,14 @@ components:
         state: {$ref: "#/components/schemas/RouteState"}
         cause: {type: string, description: "Why it is degraded or down, or that it uses something drained."}
         target: {type: [string, "null"]}
+        admitted: {type: boolean, description: "It has a path, and any demand that it has is booked."}
+        demand: {$ref: "#/components/schemas/Rates"}
+        shortage: {oneOf: [{$ref: "#/components/schemas/Shortage"}, {type: "null"}]}
+        exposed: {type: string, description: Why no meters protect its booking. Empty if they do.}
+        branches:
+          type: array
+          description: The heaviest first. A route that is not split has one.
+          items: {$ref: "#/components/schemas/Branch"}
         values: {$ref: "#/components/schemas/Values"}
         margin:
           type: [number, "null"]
@@ -583,19 +603,53 @@ components:
         approximate: {type: boolean}
         protected_links: {type: integer, description: With a detour installed both ways.}
         unprotected_links: {type: integer}
-        traffic:
-          type: object
-          required: [to_target, from_target]
-          properties: {to_target: {type: number}, from_target: {type: number}}
+        traffic: {$ref: "#/components/schemas/Rates", description: "What it is sent, before any meter."}
         last_move: {oneOf: [{$ref: "#/components/schemas/Event"}, {type: "null"}]}
-        detours:
+        detours: &detours
           type: array
           description: For each link, a way from its near end to the target without it, or null.
           items: &detour {oneOf: [{$ref: "#/components/schemas/Path"}, {type: "null"}]}
-        reply_detours:
+        reply_detours: &reply_detours
           type: array
           description: The same for replies, from each link's far end to the ingress.
           items: *detour
+
+    Branch:
+      $ref: "#/components/schemas/Path"
+      required: [weight, target, limits, traffic]
+      properties:
+        weight: {type: number, description: Its share of the route's flows.}
+        target: {type: string}
+        limits:
+          type: object
+          description: Meters drop what it sends beyond these, to protect bookings. Null for none.
+          required: [to_target, from_target]
+          properties: {to_target: {type: [number, "null"]}, from_target: {type: [number, "null"]}}
+        traffic: {$ref: "#/components/schemas/Rates", description: What its meters pass.}
+        detours: *detours
+        reply_detours: *reply_detours
+
+    Rates:
+      type: object
+      required: [to_target, from_target]
+      properties: {to_target: {type: number}, from_target: {type: number}}
+
+    Shortage:
+      type: object
+      description: The link or the target that has no room for a refused demand.
+      required: [link, target, capacity, booked, holders]
+      properties:
+        link: {oneOf: [{$ref: "#/components/schemas/Ends"}, {type: "null"}]}
+        target: {type: [string, "null"]}
+        capacity: {type: number, description: Without the traffic that belongs to no route.}
+        booked: {type: number}
+        holders:
+          type: array
+          description: The five largest bookings there.
+          items:
+            type: object
+            required: [service, ingress, rate]
+            properties: {service: {type: string}, ingress: {type: string}, rate: {type: number}}
 
     Front:
       type: object
@@ -641,7 +695,7 @@ components:
         kind: {$ref: "#/components/schemas/EventKind"}
         reason:
           description: Why a route moved; null for other kinds.
-          enum: [placed, failure, sla, better, target, drain, config, refused, null]
+          enum: [placed, failure, sla, better, target, drain, config, refused, plan, null]
         service: {type: [string, "null"]}
         ingress: {type: [string, "null"]}
         detail: {type: string}

@@ -5,10 +5,11 @@ from collections import Counter
 
 import pytest
 
-from controller.config.model import Target
+from controller.config.model import Install, Target
 from tests.policy.world import MBPS, MS, World, address, service, two_ways
 
 TEN = range(10, 20)
+UNPOLICED = {"install": Install(police=False)}
 #: Ten ingresses behind switch 1, and three ways on to 5. The quickest is also the widest.
 FAN = [
     *((ingress, 1, 1, {"capacity": 1000 * MBPS}) for ingress in TEN),
@@ -42,7 +43,7 @@ def test_ten_demands_for_one_wide_link_spread_in_one_round_and_then_stay(prefer,
 @pytest.mark.parametrize(
     "policy",
     [
-        {"min": {"bandwidth": 19 * MBPS}},
+        {"min": {"bandwidth": 18 * MBPS}},
         {"prefer": ("bandwidth",)},
         {"max": {"delay": 30 * MS}},
         {"max": {"loss": 0.01}},
@@ -53,7 +54,7 @@ def test_ten_demands_for_one_wide_link_spread_in_one_round_and_then_stay(prefer,
 def test_ten_ingresses_with_no_stated_demand_spread_by_their_traffic_and_then_stay(policy, lag):
     world = World(FAN, service(5, **policy), ingresses=TEN, lag=lag).run(2)
     assert spread(world) == {2: 10}
-    world.offered = dict.fromkeys(world.keys, 19 * MBPS)
+    world.offered = dict.fromkeys(world.keys, 18 * MBPS)
     world.run(40)
     assert all(rate < world.links[link].capacity for link, rate in world.carried().items())
     assert states(world) == {"met": 10}
@@ -130,9 +131,9 @@ def test_a_higher_priority_displaces_a_lower_one(sent, lag):
     assert (world.reasons, states(world)) == (["sla"], {"met": 2})
 
 
-def test_an_equal_priority_displaces_nobody():
+def test_an_equal_priority_takes_no_other_routes_sla():
     first = service(4, demand=60 * MBPS)
-    world = World(two_ways(), first).run()
+    world = World(two_ways(second={"capacity": 50 * MBPS}), first).run()
     world.reload(service(4, name="late", demand=60 * MBPS, max={"delay": 15 * MS}), first)
     world.run(15)
     assert (world.via(), world.report().state) == ([1, 2, 4], "met")
@@ -146,9 +147,11 @@ def test_a_booking_is_released_with_its_route():
     assert world.run(12).via() == [1, 2, 4]
 
 
-def test_demands_that_fit_nowhere_crowd_as_few_booked_ones_as_they_can():
+def test_with_no_meters_demands_that_fit_nowhere_crowd_as_few_booked_ones_as_they_can():
     links = [*FAN[:13], *((middle, 5, middle, {"capacity": 100 * MBPS}) for middle in (2, 3, 4))]
-    world = World(links, service(5, demand=35 * MBPS), ingresses=range(10, 18), lag=1).run()
+    world = World(
+        links, service(5, demand=35 * MBPS), ingresses=range(10, 18), lag=1, **UNPOLICED
+    ).run()
     world.offered = dict.fromkeys(world.keys, 35 * MBPS)
     world.run(30)
     assert sorted(Counter(world.via(i)[2] for i in world.ingresses).values()) == [2, 2, 4]
@@ -157,10 +160,10 @@ def test_demands_that_fit_nowhere_crowd_as_few_booked_ones_as_they_can():
     assert len(world.run(30).moves) == moves
 
 
-def test_demands_that_fit_nowhere_do_not_all_starve_on_one_narrow_link():
+def test_with_no_meters_demands_that_fit_nowhere_do_not_all_starve_on_one_narrow_link():
     widths = {2: 70, 3: 70, 4: 10}
     links = [*FAN[:13], *((m, 5, m, {"capacity": width * MBPS}) for m, width in widths.items())]
-    world = World(links, service(5, demand=30 * MBPS), ingresses=TEN, lag=1).run()
+    world = World(links, service(5, demand=30 * MBPS), ingresses=TEN, lag=1, **UNPOLICED).run()
     world.offered = dict.fromkeys(world.keys, 30 * MBPS)
     world.run(30)
     assert Counter(world.via(i)[2] for i in TEN)[4] == 1
@@ -179,7 +182,7 @@ def test_a_higher_priority_is_not_dropped_for_traffic_that_has_to_make_way_for_i
     world = World([(1, 2, 1)], high, service(2, demand=30 * MBPS)).run()
     world.offered = {("web", 1): 70 * MBPS}
     assert world.run(15).via(name="vip") == [1, 2]
-    assert world.report().values["bandwidth"] == 40 * MBPS
+    assert world.report().values["bandwidth"] == world.route().limits[0] == 35 * MBPS
 
 
 @pytest.mark.parametrize("turns", [150, None])

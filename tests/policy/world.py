@@ -115,10 +115,11 @@ class World(FluidNetwork):
     def routes(self):
         return {key: route and route.main for key, route in self.whole.items()}
 
+    def sent(self):
+        return {RouteKey(*key): (rate, 0.0) for key, rate in self.offered.items()}
+
     def carried(self):
-        return self.carry(
-            self.whole, {key: (rate, 0.0) for key, rate in self.offered.items()}
-        ).loads
+        return self.carry(self.whole, self.sent()).loads
 
     def state(self, link, load, counted=None):
         state = super().state(link, load, counted)
@@ -135,7 +136,7 @@ class World(FluidNetwork):
         self.now += seconds
         if seconds:
             self._port_counts.append(self.carried())
-            self._flow_counts.append({key: (rate, 0.0) for key, rate in self.offered.items()})
+            self._flow_counts.append(self.sent())
         sent = self._flow_counts[0] if self._flow_counts else {}
         adopted = {k: Route.of(b) if isinstance(b, Branch) else b for k, b in dict(adopted).items()}
         self.whole.update((k, route) for k, route in adopted.items() if isinstance(route, Route))

@@ -218,10 +218,14 @@ def _arcs(chosen: NDArray[np.bool_]) -> frozenset[int]:
 
 
 def _spare(capacity: Column, background: Column) -> Column:
-    """Down to three digits. An idle link has exactly its capacity, though probes cross it."""
+    """To three digits, and at worst rounded down, so that nothing is booked that is not there.
+
+    An idle link has exactly its capacity, though probes cross it.
+    """
     spare = capacity - background
     step = 10.0 ** np.floor(np.log10(np.fmax(spare, 1e3)) - 2)
-    return np.where(background > _IDLE * capacity, np.floor(spare / step + 1e-6) * step, capacity)
+    rounded = np.floor(spare / step + [[0.5], [1e-6]]) * step
+    return np.where(background > _IDLE * capacity, rounded, capacity)
 
 
 def _padded(rows: Column, length: int, filler: float = np.nan) -> Column:

@@ -44,7 +44,8 @@
  * @typedef {LinkHead & { id: string, drained: boolean, values: LinkValues | null }} Link
  *
  * @typedef {api.Front["paths"][number] & { id: string }} FrontPath
- * @typedef {Required<api.Route>} Route With its detours.
+ * @typedef {Required<api.Branch>} Branch With its detours.
+ * @typedef {Omit<api.Route, "branches"> & { branches: Branch[] }} Route
  * @typedef {Omit<api.Explanation, "paths"> & { paths: FrontPath[], route: Route }} Explanation
  *
  * @typedef {{ status?: number, message: string }} Failure Only a refusal has a status.
@@ -145,6 +146,15 @@ export async function getExplanation(service, ingress) {
   }));
   return { ...answer, paths };
 }
+
+/**
+ * The links of all a route's branches, each with its detours.
+ * @param {Route} route
+ */
+export const protectionOf = ({ branches }) =>
+  branches.flatMap(({ links, detours, reply_detours }) =>
+    links.map((link, index) => ({ link, detour: detours[index], reply: reply_detours[index] })),
+  );
 
 /** Runs `step` again and again, at once when the tab comes back, and never twice at once. */
 export class Poller {

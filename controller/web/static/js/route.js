@@ -1,9 +1,10 @@
 // The selected route: how it stands, why it goes where it goes, its front and its detours.
 
+import { protectionOf } from "./api.js";
 import * as format from "./format.js";
 import { arrowKeys, badge, h, html, mark } from "./html.js";
 import { FrontPlot } from "./plot.js";
-import { detourId, highlighted, serviceOf } from "./selection.js";
+import { branchId, detourId, highlighted, serviceOf } from "./selection.js";
 
 /** @import * as api from "openapi" */
 /** @import { Explanation, Failure, FrontPath, Overview, Route } from "./api.js" */
@@ -23,6 +24,8 @@ export function RoutePanel({ overview, selection, selector, explanation, failure
     content = html`
       ${failure?.status && html`<p class="cause">Not current: ${failure.message}</p>`}
       ${h(Summary, { explanation })}
+      ${h(Shortage, { route: explanation.route })}
+      ${h(Branches, { route: explanation.route, selection, selector })}
       ${h(Front, { explanation, selection, selector })}
       ${h(Detours, { route: explanation.route, selection, selector })}`;
   } else {
@@ -38,10 +41,24 @@ export function RoutePanel({ overview, selection, selector, explanation, failure
     </aside>`;
 }
 
+/** @param {api.Branch["limits"]} rates */
+function bothWays({ to_target: there, from_target: back }) {
+  const out = there !== null && `${format.rate(there)} out`;
+  return [out, back !== null && `${format.rate(back)} back`].filter(Boolean).join(", ");
+}
+
+/** @param {api.Branch} branch */
+function pathOf({ nodes, target, limits }) {
+  const limited = bothWays(limits) && `; limited to ${bothWays(limits)}`;
+  return `${nodes.join(" › ")}, to ${target}${limited}`;
+}
+
 /** @param {{ explanation: Explanation }} props */
 function Summary({ explanation: { route, policy, summary } }) {
-  const { to_target: there, from_target: back } = route.traffic;
   const move = route.last_move;
+  const [only] = route.branches.length === 1 ? route.branches : [];
+  const exposed = route.exposed && `, but not protected, as ${route.exposed}`;
+  const booking = `${bothWays(route.demand)}: ${route.admitted ? "booked" : "refused"}${exposed}`;
   const gauges = format
     .boundsOf(policy)
     .map((bound) => h(Gauge, { bound, amount: route.values[bound.criterion] }));
@@ -59,11 +76,12 @@ function Summary({ explanation: { route, policy, summary } }) {
       ${route.cause && html`<p class="cause ${route.state}">${route.cause}</p>`}
       ${route.target && gauges}
       <dl>
-        ${route.target && fact("Path", `${route.nodes.join(" › ")}, to ${route.target}`)}
+        ${only && fact("Path", pathOf(only))}
+        ${Object.values(route.demand).some(Boolean) && fact("Demand", booking)}
         ${fact("Policy", `${policy.name}, which prefers ${format.preference(policy)}`)}
         ${fact("Why", summary)}
         ${move && fact("Last move", `${format.ago(move.age)} (${move.reason}): ${move.detail}`)}
-        ${route.target && fact("Traffic", `${format.rate(there)} out, ${format.rate(back)} back`)}
+        ${route.target && fact("Traffic", bothWays(route.traffic))}
       </dl>
     </section>`;
 }
@@ -105,6 +123,41 @@ function pointable(id, isTabStop, selector) {
     onClick: () => selector.keep(id),
     onKeyDown: (/** @type {KeyboardEvent} */ event) => event.key === "Enter" && selector.keep(id),
   };
+}
+
+/** @param {{ route: Route }} props */
+function Shortage({ route: { shortage } }) {
+  if (!shortage) return null;
+  const { link, target, booked, capacity, holders } = shortage;
+  /** @param {(typeof holders)[number]} holder */
+  const row = ({ service, ingress, rate }) =>
+    html`<li><span>${service} <i>at ${ingress}</i></span><span>${format.rate(rate)}</span></li>`;
+  return html`
+    <section class="shortage">
+      <h2>No room <span>on ${link ? `${link.src} – ${link.dst}` : `target ${target}`}</span></h2>
+      <p class="note">${format.rate(booked)} of ${format.rate(capacity)} are booked.</p>
+      <ul>${holders.map(row)}</ul>
+    </section>`;
+}
+
+/** @param {SelectionProps & { route: Route }} props */
+function Branches({ route: { branches }, selection, selector }) {
+  if (branches.length < 2) return null;
+  /**
+   * @param {api.Branch} branch
+   * @param {number} index
+   */
+  const row = (branch, index) => html`
+    <li class=${branchId(index) === highlighted(selection) ? "pointed" : ""}
+      ...${pointable(branchId(index), index === 0, selector)}>
+      <span>${pathOf(branch)}</span>
+      <span><b>${format.percent(branch.weight)}</b> ${bothWays(branch.traffic)}</span>
+    </li>`;
+  return html`
+    <section class="branches">
+      <h2>Branches</h2>
+      <ul onKeyDown=${arrowKeys}>${branches.map(row)}</ul>
+    </section>`;
 }
 
 /** @param {SelectionProps & { explanation: Explanation }} props */
@@ -171,13 +224,14 @@ function Front({ explanation, selection, selector }) {
 
 /** @param {SelectionProps & { route: Route }} props */
 function Detours({ route, selection, selector }) {
-  if (!route.links.length) return null;
+  const protection = protectionOf(route);
+  if (!protection.length) return null;
   /**
-   * @param {api.Ends} link
+   * @param {(typeof protection)[number]} each
    * @param {number} index
    */
-  const row = (link, index) => {
-    const [id, detour] = [detourId(index), route.detours[index]];
+  const row = ({ link, detour }, index) => {
+    const id = detourId(index);
     return html`
       <li key=${id} class=${id === highlighted(selection) ? "pointed" : ""}
         ...${pointable(id, index === 0, selector)}>
@@ -187,11 +241,11 @@ function Detours({ route, selection, selector }) {
         </span>
       </li>`;
   };
-  const links = format.count(route.links.length, "link");
+  const links = format.count(protection.length, "link");
   return html`
     <section class="detours">
       <h2>Detours <span>${route.protected_links} of ${links} protected</span></h2>
-      <ul onKeyDown=${arrowKeys}>${route.links.map(row)}</ul>
+      <ul onKeyDown=${arrowKeys}>${protection.map(row)}</ul>
     </section>`;
 }
 

@@ -1,7 +1,7 @@
 // Which classes each switch and link has on the map, given the state and the selection.
 
-import { linkId } from "../api.js";
-import { detourId, highlighted, routesOf, serviceOf } from "../selection.js";
+import { linkId, protectionOf } from "../api.js";
+import { branchId, detourId, highlighted, routesOf, serviceOf } from "../selection.js";
 
 /** @import * as api from "openapi" */
 /** @import { Explanation, Overview } from "../api.js" */
@@ -56,17 +56,21 @@ export function marksFor({ overview, selection, explanation }, scale) {
 
   const { route, paths } = explanation;
   mark(switchId(route.ingress), "ingress");
-  markPath(route, "path");
-  const failing = route.links.findIndex((_, index) => detourId(index) === highlighted(selection));
-  const pointed = paths.find((path) => path.id === highlighted(selection));
-  if (failing >= 0) {
-    mark(linkId(route.links[failing]), "failing");
-    markLinks(route.reply_detours[failing], "detour");
-    markPath(route.detours[failing], "pointed");
+  for (const branch of route.branches) markPath(branch, "path");
+  if (route.shortage?.link) mark(linkId(route.shortage.link), "full");
+  const [protection, shown] = [protectionOf(route), highlighted(selection)];
+  const failing = protection.find((_, index) => detourId(index) === shown);
+  const pointed =
+    paths.find((path) => path.id === shown) ??
+    route.branches.find((_, index) => branchId(index) === shown);
+  if (failing) {
+    mark(linkId(failing.link), "failing");
+    markLinks(failing.reply, "detour");
+    markPath(failing.detour, "pointed");
   } else if (pointed) {
     markPath(pointed, "pointed");
   } else {
-    for (const detour of route.detours) markLinks(detour, "detour");
+    for (const { detour } of protection) markLinks(detour, "detour");
   }
   return marks;
 }

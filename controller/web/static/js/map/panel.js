@@ -78,8 +78,8 @@ export class MapPanel extends Component {
   showRoute = () => {
     const route = this.props.explanation?.route;
     if (!route) return;
-    const detours = route.detours.flatMap((detour) => detour?.nodes ?? []);
-    this.map?.fit([route.ingress, ...route.nodes, ...detours]);
+    const paths = route.branches.flatMap((branch) => [branch, ...branch.detours]);
+    this.map?.fit([route.ingress, ...paths.flatMap((path) => path?.nodes ?? [])]);
   };
 
   /** @param {KeyboardEvent} event */

@@ -22,6 +22,8 @@ from controller.policy.network.links import Arcs, both_ways
 UNBOOKED = -math.inf
 #: Measured traffic steers placement with this much on top, once it is that far past its demand.
 HEADROOM, _CLEARLY_MORE = 1.1, 1.05
+#: Meters keep this share of a link with bookings free, so that no queue stands.
+KEPT_FREE = 0.05
 
 
 class Level(NamedTuple):

@@ -10,13 +10,13 @@ from typing import Literal, NamedTuple
 
 from controller.model.criteria import PROBED, Criterion, Values
 from controller.model.routes import NO_LIMITS, Move
+from controller.policy.bookings import KEPT_FREE
 from controller.policy.faults import GRACE, ingress_away
 from controller.policy.network.congestion import awaits_counters, room_needed
 from controller.policy.network.links import Arcs
 from controller.policy.network.measured import Network
 from controller.policy.network.readings import QUEUE_SHOWS
 from controller.policy.placement.proposal import Choice, Proposal
-from controller.policy.police import KEPT_FREE
 from controller.policy.record import DROPPED, NEW, UNVERIFIED, RouteRecord
 from controller.policy.sla import against
 

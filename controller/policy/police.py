@@ -16,14 +16,14 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.model.routes import NO_LIMITS, BranchKey, Rates
-from controller.policy.bookings import BOOKED, EVERY_DEMAND, Bookings
+from controller.policy.bookings import BOOKED, EVERY_DEMAND, KEPT_FREE, Bookings
 from controller.policy.network.measured import Network
 from controller.policy.preference import Floats, Indexes
 from controller.policy.record import RouteRecord
 
-#: Shares of a link's capacity. The first is kept free, so that no queue stands. Even of a link
-#: that is fully booked, the excess gets half of what the bookings do not use, up to the second.
-KEPT_FREE, _USEFUL = 0.05, 0.05
+#: Even of a link that is fully booked, the excess gets half of what the bookings do not use, up to
+#: this share of the capacity.
+_USEFUL = 0.05
 #: A stream that is not limited is given room for this many times its excess.
 _GROWTH = 1.05
 #: In seconds: a limit stays for this long after it last held anything back. TCP sends no more than

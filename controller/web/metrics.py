@@ -210,7 +210,8 @@ def _link_series(view: View, names: Mapping[int, str]) -> Pieces:
 
 
 def _route_series(view: View) -> Pieces:
-    routes, declared, split, limited = [], [], [], []
+    routes, declared, limited = [], [], []
+    split: list[tuple[str, tuple[float, float, float]]] = []
     for (name, ingress), route in view.routes.items():
         if service := view.config.services.get(name):
             labels = f"service={_quote(name)},ingress={_quote(view.config.switch_name(ingress))}"

@@ -43,10 +43,10 @@ FLOWS = [
     admit.rate_limit(7, 200, 1000)[1],
     admit.admission(HOST),
     admit.arp_answer(HOST, "10.0.0.9", "02:00:00:00:00:09"),
-    *route.entries(WEB, 7, True, (HOST.address, LABEL)),
-    route.reply(WEB.address, 7, HOST.address, "10.0.0.1", LABEL),
+    *route.entries(WEB, 7, True, route.Way(HOST.address, LABEL, meter=9)),
+    route.reply(WEB.address, 7, "10.0.0.1", route.Way(HOST.address, LABEL)),
     *route.handover(WEB, HOST.address, 300),
-    route.affinity(7, FiveTuple(TCP, "10.0.0.1", 5, WEB.address, 80), "10.0.0.2", LABEL),
+    route.affinity(7, FiveTuple(TCP, "10.0.0.1", 5, WEB.address, 80), route.Way("10.0.0.2", LABEL)),
     *deliver.target_flows(HOST, [WEB, ALL], SERVICES),
     *deliver.tracked(HOST, TRACKED, HOST.mac),
     Flow(3, 1, (("eth_dst", LABEL),), (Action("group", 0x5ABCDEF1),)),
@@ -147,6 +147,10 @@ def test_groups_and_meters_are_written_as_ryu_writes_them_and_read_back():
     assert wire.encode(Change("modify", Meter(77, 200, 100))) == data
     entry = struct.pack("!H", len(data) - 8) + data[10:]
     assert wire.decode(reading(10, entry)).items == (Meter(77, 200, 100),)
+
+    data = serialized(ryu.OFPMeterMod(SWITCH, 0, 5, 77, [ryu.OFPMeterBandDrop(200, 100)]))
+    assert wire.encode(Change("add", limit := Meter(77, 200, 100, in_kilobits=True))) == data
+    assert wire.decode(reading(10, struct.pack("!H", len(data) - 8) + data[10:])).items == (limit,)
 
 
 @pytest.mark.parametrize(

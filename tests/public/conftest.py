@@ -24,6 +24,8 @@ SERVICE = {
     "targets": [{"address": "10.0.0.2", "capacity": "1Gbps"}, "10.0.0.3"],
     "ingresses": ["ams"],
 }
+# Each link has 1 Gbit/s. The first is split over two ways, and leaves the second no room.
+WIDE = {"targets": ["10.0.0.2"], "ingresses": ["ams"], "demand": "1.5Gbps", "split": 2}
 
 
 class RefusingSwitch(BareSwitch):
@@ -52,7 +54,11 @@ def lab(graph, tmp_path_factory):
         "criteria": {"risk": "additive"},
         "search": {"engine": "paper-bmt"},  # it needs no compiling
         "policies": {"near": POLICY},
-        "services": {"web": SERVICE | {"address": "10.100.0.1", "policy": "near"}},
+        "services": {
+            "web": SERVICE | {"address": "10.100.0.1", "policy": "near"},
+            "wide": WIDE | {"address": "10.100.0.2", "priority": 1},
+            "late": WIDE | {"address": "10.100.0.3", "demand": "900Mbps"},
+        },
         "drain": {"targets": ["10.0.0.3"]},
     }
     with pytest.MonkeyPatch.context() as patch:
@@ -72,6 +78,7 @@ def _give_every_series_a_value(lab):
     wait_for(lambda: value("openflow_errors_total"), what="the switch's error")
     switch.close()
     wait_for(lambda: value("route_up") and not value("route_unprotected_links"), what="detours")
+    wait_for(lambda: value("branch_weight_ratio") and value("route_shortage_info"), what="a plan")
     lab.cut("ams", "par")
     wait_for(lambda: value("link_down_info"), what="the cut")
     wait_for(lambda: value("link_rate_age_seconds"), what="port counters")

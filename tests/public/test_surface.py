@@ -89,7 +89,11 @@ def test_commands_print_exactly_their_listed_json(lab):
 
     query = ["sndlib/polska", "--source", "Gdansk", "--target", "Krakow", "--engine", "paper-bmt"]
     paths = printed("paths", *query)
+    plan = printed("plan", str(lab.config_file), "--each-failure")
     found = {
+        "`plan`": plan,
+        "its `summary`": plan["summary"],
+        **{f"each of its `{name}`": plan[name][0] for name in ("routes", "links", "failures")},
         "`status`": printed("status"),
         "`explain`": printed("explain", "web", "ams"),
         "`paths`": paths,

@@ -38,7 +38,7 @@ class LastingConnections:
         bed, switches = self._bed, self._bed.switches
         for service in bed.config.services.values():
             for client, is_busy in ((c, busy) for c in clients for busy in (False, True)):
-                if service.takes("tcp"):
+                if service.takes("tcp") and quiet.is_served(bed, client, service):
                     talk = client.connect(service.address, service.port or 80)
                     self._open.append(_Lasting(service.name, talk, is_busy, bed.clock.now))
         bed.clock.run(3.0, until=lambda: all(each.talk.answers for each in self._open))
@@ -53,6 +53,9 @@ class LastingConnections:
     def reloaded(self):
         self._let_off(lambda each: not may_use_conntrack(self._bed, self._bed.config, each.service))
 
+    def dropped(self, service, ingress):
+        self._let_off(lambda each: (each.service, each.talk.host.port.switch) == (service, ingress))
+
     def lost_power(self, switch):
         """An ingress that has lost its table picks again."""
         self._let_off(lambda each: each.talk.host.port.switch == switch)
@@ -62,7 +65,8 @@ class LastingConnections:
         self._let_off(lambda each: bed.clock.now > each.reached_at + LONGEST_ABSENCE)
         for each in self._open:
             talk, name = each.talk, f"the lasting connection to {each.service}"
-            if talk.host.cable.works and quiet.reachable(bed, talk.host, talk.answers[:1]):
+            policy = bed.config.services[each.service].policy
+            if talk.host.cable.works and quiet.reachable(bed, talk.host, talk.answers[:1], policy):
                 each.reached_at = bed.clock.now
                 self.checked += 1
                 # Nobody searches for a host that has stopped being a target.

@@ -1,5 +1,8 @@
 """What must hold once things are quiet. Each check yields what is wrong, for people."""
 
+import math
+from collections import Counter
+
 import networkx as nx
 
 from controller.install.pipeline.layout import LABEL
@@ -30,22 +33,75 @@ def route_faults(bed, view, clients):
         for client in clients:
             name, ingress = f"{service.name} from {client.address}", client.port.switch
             seen = view.routes.get((service.name, ingress))
-            targets = reachable(bed, client, [target.address for target in service.targets])
+            addresses = [target.address for target in service.targets]
+            targets = reachable(bed, client, addresses, service.policy)
             if not seen or seen.report.state == "down":
-                if targets:
+                if targets and not (seen and is_dropped(service, seen)):
                     yield f"{name} could reach {targets}, but is {seen and seen.report}"
-            elif not seen.route or seen.route.main.target not in targets:
+            elif not seen.route or any(b.target not in targets for b in seen.route.branches):
                 yield f"{name} is said to be up, by {seen.route}, but can reach only {targets}"
+            elif len(seen.route.branches) > service.split:
+                yield f"{name} has too many branches: {seen.route}"
+            elif not all(_is_open(k, service.policy, ingress) for k in _links_of(seen.route)):
+                yield f"{name} uses what it is to avoid: {seen.route}"
+            elif service.policy.otherwise == "drop" and seen.report.state != "met":
+                yield f"{name} is not dropped, though {seen.report.cause}"
             else:
                 yield from _path_faults(bed, name, client, service, seen.route)
 
 
-def reachable(bed, client, addresses):
-    """Those of the hosts that are alive, and joined to the client by links that work."""
+def is_dropped(service, seen):
+    return service.policy.otherwise == "drop" and seen.report.cause.startswith("dropped")
+
+
+def is_served(bed, client, service):
+    """For when `route_faults` has found none."""
+    seen = bed.route(service.name, client.port.switch)
+    return bool(seen) and seen.report.state != "down"
+
+
+def booking_faults(bed, view):
+    """No link is overbooked, and a refused demand that could harm a booking meets a meter."""
+    booked, refused = Counter(), []
+    for key, seen in view.routes.items():
+        demands = bed.config.services[key.service].demand_at(key.ingress)
+        for branch in seen.route.branches if seen.route else ():
+            ways = branch.path, reverse_path(branch.path)
+            for way, demand, limit in zip(ways, demands, branch.limits, strict=True):
+                if seen.report.admitted:
+                    booked.update(dict.fromkeys(way, branch.weight * demand))
+                elif limit == math.inf and len(seen.route.branches) == 1:
+                    refused += [(key, link, demand) for link in way if demand]
+    for link, rate in booked.items():
+        if link in view.snapshot.links and rate > view.snapshot.links[link].capacity + 1:
+            yield f"{link} has {rate} booked"
+    for key, link, demand in refused if bed.config.install.police else ():
+        is_tight = (
+            booked[link] and booked[link] + demand > bed.network.cable_at(link.src).ends[0].speed
+        )
+        if is_tight and not any(seen.report.exposed for seen in view.routes.values()):
+            yield f"{key} is refused, and has no limit on {link}"
+
+
+def _links_of(route):
+    ways = (way for b in route.branches for way in (b.path, *b.detours, *b.reply_detours))
+    return [link for way in ways for link in way or ()]
+
+
+def _is_open(link, policy, ingress):
+    ends = {link.src.switch, link.dst.switch} - {ingress}
+    is_avoided = any(name.matches(link) for name in policy.avoid_links)
+    return not is_avoided and ends.isdisjoint(policy.avoid_switches)
+
+
+def reachable(bed, client, addresses, policy=None):
+    """Those of the hosts that are alive, and joined to the client by links that it may use."""
     graph = nx.Graph()
     graph.add_nodes_from(bed.switches)
     graph.add_edges_from(
-        [end.switch for end in cable.link] for cable in bed.network.cables if cable.works
+        [end.switch for end in cable.link]
+        for cable in bed.network.cables
+        if cable.works and (not policy or _is_open(cable.link, policy, client.port.switch))
     )
     near = nx.node_connected_component(graph, client.port.switch)
     hosts = [bed.hosts[address] for address in addresses]
@@ -59,12 +115,12 @@ def _path_faults(bed, name, client, service, route):
     # Where the controller has a say in new connections, only real packets can tell.
     if out.punted:
         return
-    if (out.receiver, tuple(out.links)) != route.main[:2]:
+    if (out.receiver, tuple(out.links)) not in [branch[:2] for branch in route.branches]:
         yield f"{name} goes by {out.switches} to {out.receiver}, not by {route}"
         return
     target, request = out.delivered[0]
     back = bed.network.trace(target.port, packets.reply_to(request), after=out)
-    if (back.receiver, tuple(back.links)) != (client.address, reverse_path(route.main.path)):
+    if (back.receiver, tuple(back.links)) != (client.address, reverse_path(tuple(out.links))):
         yield f"{name} comes back by {back.switches} to {back.receiver}, not by {route}"
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import chain
 from random import Random
 
+from controller.model.routes import NO_LIMITS
 from tests.simulation import events, quiet, world
 from tests.simulation.lasting import LastingConnections, may_use_conntrack
 from tests.simulation.watch import Subject, Violation, Watch
@@ -26,7 +27,10 @@ class Run:
         self.random = Random(seed)
         self.network = world.random_network(self.random)
         self._config = world.random_config(self.random, self.network)
+        #: A third of the seeds have no competition for links.
+        self._demands = Random(f"{seed} demands") if seed % 3 != 2 else None
         self.bed = Testbed(self.network, replace(self._config, services={}), tick=0.05)
+        self.bed.on_outcome = self._planned
         self.watch = Watch(self.network)
         self.lasting = LastingConnections(self.bed)
         self.log = []
@@ -59,6 +63,8 @@ class Run:
         return self.counts
 
     def reload(self, config):
+        if self._demands:
+            config = world.contended(self._demands, self.network, self.bed.config, config)
         before, after = _targets(self.bed.config), _targets(config)
         for name, targets in after.items():
             self._servers[name] |= targets
@@ -68,8 +74,32 @@ class Run:
                 subject.needs_another_target |= not before[name] <= after.get(name, set())
                 had, has = (may_use_conntrack(self.bed, c, name) for c in (self.bed.config, config))
                 subject.lost_conntrack |= had and not has
+                subject.wanted = subject.wanted and not self._is_cut_off(
+                    subject, config.services[name]
+                )
         self.bed.reload(config)
         self.lasting.reloaded()
+
+    def _is_cut_off(self, subject, service):
+        """Whether what a policy avoids leaves a conversation no way to its target."""
+        policy, talk = service.policy, subject.conversation
+        avoids = policy.avoid_switches or policy.avoid_links
+        return bool(avoids) and not quiet.reachable(self.bed, talk.host, talk.answers[-1:], policy)
+
+    def _planned(self, outcome):
+        """A policy that drops a route's traffic ends its conversations."""
+        for (name, ingress), route in outcome.routes.items():
+            branches = route.branches if route else ()
+            self.counts["split routes"] += len(branches) > 1
+            self.counts["limited routes"] += any(each.limits != NO_LIMITS for each in branches)
+            report = outcome.reports.get((name, ingress))
+            if not route and report and report.cause.startswith("dropped"):
+                self.counts["dropped routes"] += 1
+                self.lasting.dropped(name, ingress)
+                for subject in self.watch.subjects:
+                    at = subject.name.split()[0], subject.conversation.host.port.switch
+                    subject.wanted &= at != (name, ingress)
+        self.counts["plans in several waves"] += len(outcome.waves) > 1
 
     def for_a_while(self, undo, seconds=None):
         seconds = seconds or self.random.choice(_DURATIONS)
@@ -150,6 +180,7 @@ class Run:
             view.faults,
             quiet.link_faults(self.bed, view),
             quiet.route_faults(self.bed, view, self._live_clients()),
+            quiet.booking_faults(self.bed, view),
             quiet.table_faults(self.bed),
             quiet.leftover_faults(self.bed),
         )
@@ -163,7 +194,7 @@ class Run:
         for client in self._live_clients():
             for name, service in self.bed.config.services.items():
                 targets, servers = _targets(self.bed.config)[name], self._servers[name]
-                if quiet.reachable(self.bed, client, targets):
+                if quiet.is_served(self.bed, client, service):
                     port = self.random.randint(*self.random.choice(service.ports or [(80, 80)]))
                     talk = self._open(client, service.address, service.protocols, port)
                     subjects.append(Subject(f"{name} from {client.address}", talk, servers))

@@ -96,6 +96,39 @@ def edited(random, network, config):
     return _with_services(config, services.values())
 
 
+def contended(random, network, before, config):
+    """The same with demands, priorities, splits, `drop` and `avoid`, for links of 1 Gbit/s.
+
+    They are drawn for each service that is new or edited, and now and then for another.
+    """
+    services = [
+        _contended_service(random, network, service)
+        if service != before.services.get(name) or random.random() < 0.3
+        else service
+        for name, service in config.services.items()
+    ]
+    install = replace(config.install, police=random.random() < 0.85)
+    return _with_services(replace(config, install=install), services)
+
+
+def _contended_service(random, network, service):
+    switch, link = random.choice(list(network.switches)), _name(random.choice(network.cables))
+    policy = replace(
+        service.policy,
+        otherwise="drop" if random.random() < 0.15 else "closest",
+        avoid_switches=frozenset({switch} if random.random() < 0.1 else ()),
+        avoid_links=(link,) if random.random() < 0.1 else (),
+    )
+    return replace(
+        service,
+        policy=policy,
+        demand=random.choice((0.0, 4e8, 7e8, 7e8, 1.1e9, 1.1e9, 1.4e9)),
+        reply_demand=random.choice((None, None, 0.0)),
+        priority=random.randrange(3),
+        split=random.choice((1, 2, 4, 4)),
+    )
+
+
 def _with_services(config, services):
     return replace(config, services={service.name: service for service in services})
 

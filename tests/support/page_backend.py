@@ -11,7 +11,7 @@ from dataclasses import replace
 from controller.config.model import Config, LinkRow, Policy, Service, Target
 from controller.model.criteria import OwnCriterion
 from controller.model.network import Host, Link, LinkName, LinkState, Port, Snapshot, TargetState
-from controller.model.routes import Branch, Report, Route, RouteKey
+from controller.model.routes import Branch, Report, Route, RouteKey, Shortage
 from controller.view import Candidate, Event, Explanation, Histogram, RouteView, SwitchView, View
 
 TAGGED = "<img src=x onerror=alert(1)>"
@@ -145,7 +145,9 @@ def make_view():
         packet_ins={"probe": 900, "malformed": 1},
         rules_sent=60,
         probes_sent=1000,
-        timings=dict.fromkeys(("compute", "round", "install", "repair", "loop_lag"), timing),
+        timings=dict.fromkeys(
+            ("compute", "round", "install", "repair", "loop_lag", "program"), timing
+        ),
         engine="bmt",
         unmatched_rows=config.link_rows[-1:],
         links_without_row=(FRA_AWKWARD,),
@@ -154,6 +156,29 @@ def make_view():
         ready=True,
         framework="ryu 4.34",
     )
+
+
+def contended(view):
+    """Render at ams is split and booked. Its booking keeps the game at AWKWARD out."""
+    config, routes = view.config, dict(view.routes)
+    services = {name: replace(each, demand=8e7, split=2) for name, each in config.services.items()}
+    render, game = routes[RENDER_AT_AMS], routes[GAME_AT_AWKWARD]
+    second = Branch("10.0.0.2", (AMS_AWKWARD, AWKWARD_TAGGED), (None, None), (None, None), 0.25)
+    routes[RENDER_AT_AMS] = render._replace(
+        route=Route((render.route.main._replace(weight=0.75), second)),
+        report=render.report._replace(admitted=True, exposed="switch 6 takes no meters"),
+        carried=((3e6, 7e6), (1e6, 2e6)),
+    )
+    shortage = Shortage(AMS_AWKWARD.reverse, 9e7, 2e7, ((RENDER_AT_AMS, 2e7),))
+    routes[GAME_AT_AWKWARD] = game._replace(
+        route=Route.of(game.route.main._replace(limits=(6.5e7, math.inf))),
+        report=game.report._replace(shortage=shortage),
+    )
+    routes[GAME_AT_AMS] = (near := routes[GAME_AT_AMS])._replace(
+        report=near.report._replace(admitted=True)
+    )
+    programs = {"programs": {"taken": 2, "failed": 1}, "program_failure": "it took more than 30 s"}
+    return replace(view, config=replace(config, services=services), routes=routes, **programs)
 
 
 RENDER_FRONT = (

@@ -171,3 +171,25 @@ def test_a_busy_controller_is_asked_again(command, backend, monkeypatch):
     assert "the planner is starting" in command("explain", "render", "ams", code=2)
     monkeypatch.setattr(client.time, "sleep", lambda _: setattr(backend, "failure", None))
     assert "cheapest" in command("explain", "render", "ams")
+
+
+def test_explain_and_status_show_branches_and_who_keeps_a_demand_out(command, backend):
+    backend.current = scene.contended(backend.current)
+    text = command("explain", "render", "ams", "--all")
+    assert line_with(text, "Branch 1", f"75%: ams > fra > {TAGGED}, to 10.0.0.2")
+    assert line_with(text, "Branch 2", f"25%: ams > {AWKWARD} > {TAGGED}")
+    assert line_with(text, "Demand", "80 Mbit/s back; booked, but not protected, as switch 6")
+    assert line_with(text, "Protected", "1 of 4 links") and line_with(text, f"ams - {AWKWARD}")
+
+    text = command("explain", ODD_SERVICE, AWKWARD)
+    assert line_with(text, "Path", "limited to 65 Mbit/s to the target").endswith("target")
+    assert line_with(text, "Demand", "refused")
+    held = "has 20 Mbit/s of 90 Mbit/s booked, by render at ams (20 Mbit/s)"
+    assert line_with(text, "No room", f"link {AWKWARD} - ams {held}")
+
+    text = command("status")
+    assert line_with(text, "render", "2 branches")
+    assert f"refused: 1\n  {ODD_SERVICE} at {AWKWARD} (link {AWKWARD} - ams has no room)" in text
+    assert "not protected: 1\n  render at ams: switch 6 takes no meters" in text
+    assert f"bookings: 1\n  {ODD_SERVICE} at {AWKWARD} (beyond 65 Mbit/s out)" in text
+    assert "one by one: 1\n  it took more than 30 s" in text

@@ -6,8 +6,17 @@ from dataclasses import replace
 from pathlib import Path
 
 from controller.model.criteria import BUILT_IN_CRITERIA
+from controller.model.routes import Route, RouteKey
+from controller.policy.shortages import MAX_HOLDERS
 from tests.support import manual
-from tests.support.page_backend import AMS_FRA, both_ways, measured
+from tests.support.page_backend import (
+    AMS_FRA,
+    GAME_AT_AWKWARD,
+    RENDER_AT_AMS,
+    both_ways,
+    contended,
+    measured,
+)
 from tests.web.described import DESCRIPTION
 from tests.web.scrapes import ALERTS, Scrape, tool
 
@@ -45,6 +54,13 @@ def test_no_subject_has_more_series_than_stated(client, backend):
     worst = both_ways({AMS_FRA: measured(0.001, assumed=assumed)})
     backend.change(snapshot=replace(backend.current.snapshot, links={}, unverified=worst))
     backend.change(quiet_for={("render", "10.0.0.2"): 5.0})
+    view = contended(backend.current)
+    game, render = view.routes[GAME_AT_AWKWARD], view.routes[RENDER_AT_AMS]
+    holders = tuple((RouteKey("render", switch), 1e6) for switch in range(1, MAX_HOLDERS + 1))
+    report = render.report._replace(shortage=game.report.shortage._replace(holders=holders))
+    branches = tuple(each._replace(limits=(1e6, 1e6)) for each in render.route.branches)
+    view.routes[RENDER_AT_AMS] = render._replace(route=Route(branches), report=report)
+    backend.current = view
     samples = Scrape(client.get("/metrics").text).samples
     rows = re.findall(
         r"\| (.*?) \| (\d+)(?:, and (\d))?", manual.section(METRICS, "How many series")
@@ -60,7 +76,8 @@ def test_no_subject_has_more_series_than_stated(client, backend):
     assert count(without=("src", "service", "switch")) <= stated.pop("Controller")
     assert stated == {
         "Direction of a link": count(src="ams", dst="fra"),
-        "Route": count(service="render", ingress="ams"),
+        "Route": count(service="render", ingress="ams", without=("branch",)),
+        "Branch of a split route": count(branch="1"),
         "Service": count(service="render", without=("ingress", "target")),
         "Target of a service": count(target="10.0.0.2", without=("ingress",)),
         "Switch": count(switch="ams"),

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from tests.support.page_backend import AMS_FRA, AWKWARD, ODD_SERVICE, TAGGED
+from tests.support.page_backend import AMS_FRA, AWKWARD, ODD_SERVICE, TAGGED, contended
 from tests.web.scrapes import Scrape, tool
 
 
@@ -92,3 +92,19 @@ def test_a_removed_link_takes_all_its_series_with_it(scrape, backend):
     kept = {link: v for link, v in snapshot.links.items() if AMS_FRA not in (link, link.reverse)}
     backend.change(snapshot=replace(snapshot, links=kept))
     assert series() == []
+
+
+def test_branches_limits_and_refusals_have_series_only_where_they_apply(scrape, backend):
+    def found(name, *labels):
+        samples = [each for each in scrape().samples if each.name == f"pareto_sdn_{name}"]
+        return [(*map(each.labels.get, labels), each.value) for each in samples]
+
+    assert not found("branch_weight_ratio") and not found("route_admitted")
+    backend.current = contended(backend.current)
+    assert found("branch_weight_ratio", "branch") == [("1", 0.75), ("2", 0.25)]
+    assert found("branch_reply_bytes_per_second") == [(7e6 / 8,), (2e6 / 8,)]
+    assert found("route_admitted") == [(1,), (0,), (1,), (0,)]
+    assert found("route_request_limit_bytes_per_second", "ingress") == [(AWKWARD, 6.5e7 / 8)]
+    assert found("route_shortage_info", "full") == [(f"link {AWKWARD} - ams", 1)]
+    assert found("route_shortage_held_bytes_per_second", "holder") == [("render at ams", 2e7 / 8)]
+    assert found("programs_total", "result") == [("taken", 2), ("failed", 1)]

@@ -259,3 +259,19 @@ def test_no_switch_hides_another_among_353(blank, url, backend):
     points = [complex(at["x"], at["y"]) for at, _ in dots]
     nearest = min(abs(a - b) for index, a in enumerate(points) for b in points[:index])
     assert len(points) == 353 and nearest > max(width for _, width in dots)
+
+
+def test_a_split_route_shows_its_branches_and_a_refused_one_what_is_full(blank, url, backend):
+    backend.current = scene.contended(backend.current)
+    page = blank.open(url, service="render", ingress="ams")
+    page.shows(".branches", "25% 1 Mbit/s out, 2 Mbit/s back")
+    page.shows("#route dl", "booked, but not protected")
+    page.until(lambda: page.links("path") == along("ams", "fra", TAGGED, AWKWARD, "ams"))
+    page.all(".branches li")[1].click()
+    page.until(lambda: page.links("pointed") == along("ams", AWKWARD, TAGGED))
+
+    page.browser.get("about:blank")
+    page = blank.open(url, service=ODD_SERVICE, ingress=AWKWARD)
+    page.shows(".shortage", "render at ams")
+    page.shows("#route dl", "limited to 65 Mbit/s out")
+    page.until(lambda: page.links("full") == along("ams", AWKWARD))

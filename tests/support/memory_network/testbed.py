@@ -28,6 +28,8 @@ class Testbed:
         self.planner_latency = 0.005
         #: (switch, change) for every change sent. Clear it at will.
         self.changes = []
+        #: Called with what each round has decided, before the controller hears of it.
+        self.on_outcome = lambda outcome: None
         self.controller = self.planner = None
         self._compiled = compiled
         self._starts = 0
@@ -142,6 +144,7 @@ class Testbed:
     def _planned(self, planner, outcome):
         if planner is self.planner:
             self._planning = False
+            self.on_outcome(outcome)
             self._send(self.controller.planned(self.clock.now, outcome))
 
     def _send(self, outgoing):

@@ -102,6 +102,8 @@ export const highlighted = ({ pointed, kept }) => pointed ?? kept;
 
 /** @param {number} index Of the link that the detour goes round. */
 export const detourId = (index) => `detour ${index}`;
+/** @param {number} index */
+export const branchId = (index) => `branch ${index}`;
 
 /**
  * The selected service's routes; null until the overview has caught up with the selection.

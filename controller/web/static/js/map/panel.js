@@ -128,7 +128,7 @@ export class MapPanel extends Component {
             ${button("Show the selected route", "Route", this.showRoute)}
           </div>
         </div>
-        ${h(Key, { scale: colourScale(measure, links), hasRoute: Boolean(explanation) })}
+        ${h(Key, { scale: colourScale(measure, links), route: explanation?.route })}
         <div class="card" aria-live="polite">
           ${h(Card, { overview, subject: hovered ?? { name: selection.switch } })}
         </div>
@@ -153,8 +153,8 @@ class SwitchNames extends Component {
   }
 }
 
-/** @param {{ scale: ColourScale, hasRoute: boolean }} props */
-function Key({ scale, hasRoute }) {
+/** @param {{ scale: ColourScale, route?: Route }} props */
+function Key({ scale, route }) {
   /** @param {string} name */
   const entry = (name, text = name) => html`<li><span class="sign ${name}"></span>${text}</li>`;
   /** @param {number} level */
@@ -164,7 +164,8 @@ function Key({ scale, hasRoute }) {
     <ul class="key">
       <li class="ramp">${[0, 1, 2, 3, 4].map(step)}</li>
       ${entry("cut", "down")}
-      ${hasRoute && ["path", "detour", "ingress", "target"].map((name) => entry(name))}
+      ${route && ["path", "detour", "ingress", "target"].map((name) => entry(name))}
+      ${route?.shortage?.link && entry("full", "no room")}
     </ul>`;
 }
 

@@ -135,6 +135,11 @@ export function stylesheet(colour, zoom, room) {
       "underlay-opacity": 0.35,
       "underlay-padding": px(5),
     },
+    "edge.full": {
+      "underlay-color": colour("degraded"),
+      "underlay-opacity": 0.55,
+      "underlay-padding": px(7),
+    },
     "edge.pointed": { ...line("pointed", 4.5, 8), "line-style": "solid" },
     "edge.failing": { ...line("down", 4.5, 9), ...dashes(3, 5) },
   };

@@ -19,7 +19,7 @@ from controller.model.routes import NO_LIMITS, BranchKey, Rates
 from controller.policy.bookings import BOOKED, EVERY_DEMAND, KEPT_FREE, Bookings
 from controller.policy.network.measured import Network
 from controller.policy.preference import Floats, Indexes
-from controller.policy.record import RouteRecord
+from controller.policy.record import WORKING, RouteRecord
 
 #: Even of a link that is fully booked, the excess gets half of what the bookings do not use, up to
 #: this share of the capacity.
@@ -68,8 +68,10 @@ class Police:
             found = self._limits(routes, bookings, leaving, bool(limited))
         self._needed_at = {key: at for key, at in self._needed_at.items() if key in found}
         keys = {key for key, _ in found}.union(route.key for route in limited)
+        now = self._network.now
         for route in routes if keys else ():
-            if route.key in keys:
+            # New rules for any other would be refused, and each refusal puts its repair off.
+            if route.key in keys and route.state in WORKING and not route.backs_off(now):
                 new = [found.get((route.key, back), math.inf) for back in (0, 1)]
                 booked = bookings.of(route.key).seen_from(BOOKED)
                 there, back = map(_damped, route.limits, new, booked)

@@ -41,6 +41,7 @@ def test_three_hundred_seeds():
     [
         pytest.param(4907, id="an ingress is late to confirm that it left a dead target"),
         pytest.param(8390, id="the same, during a reload"),
+        pytest.param(841, id="limits change on a dead path, and put its repair off"),
         pytest.param(7817, id="an earlier run's rules are swept while in use"),
     ],
 )

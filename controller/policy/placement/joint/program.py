@@ -39,7 +39,7 @@ class Effort(NamedTuple):
     @classmethod
     def of(cls, problem: Problem) -> "Effort":
         """The more demands there are, the less one of them matters, and the more it costs."""
-        return cls(1, 1e-4, 0.05) if len(problem.demands) <= 1000 else cls(3, 0.01, 2.0)
+        return cls(1, 1e-4, -math.inf) if len(problem.demands) <= 1000 else cls(3, 0.01, 2.0)
 
 
 class SolverError(Exception):

@@ -7,7 +7,7 @@ import { marksFor } from "./marks.js";
 import { NetworkMap } from "./network.js";
 import { colourScale } from "./style.js";
 
-/** @import { Explanation, Link, Overview, Switch } from "../api.js" */
+/** @import { Explanation, Link, Overview, Route, Switch } from "../api.js" */
 /** @import { EventOn } from "../html.js" */
 /** @import { SelectionProps } from "../selection.js" */
 /** @import { Subject } from "./network.js" */

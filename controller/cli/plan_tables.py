@@ -1,14 +1,18 @@
 """How `pareto-sdn plan` shows its result to people."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+
+from rich.text import Text
 
 from controller.cli import display
 from controller.cli.client import Document
 from controller.cli.display import styled
-from controller.text.wording import count, some
+from controller.text.wording import count
 
 MAX_ROWS = 30
+#: So many of the SLAs that a cut breaks are named.
+_NAMED = 3
 
 
 def show(plan: Document, everything: bool) -> None:
@@ -54,30 +58,33 @@ def _show_routes(routes: list[Document], limit: int | None) -> None:
     ordered = sorted(
         routes, key=lambda r: (r["state"] == "met", not r["move"], -len(r["branches"]))
     )
-    rows = [
-        (
-            route["service"],
-            route["ingress"],
-            display.state(route["state"]),
-            _rate(_demand(route)),
-            display.value(route["values"], "delay"),
-            "-" if route["cost"] is None else f"{route['cost']:.3g}",
-            "; ".join(display.branches(route["branches"])) or "-",
-            _remarks(route),
+    shown = ordered[:limit]
+    rows: list[tuple[str | Text, ...]] = []
+    for route in shown:
+        first, *others = display.branches(route["branches"]) or ["-"]
+        cost = "-" if route["cost"] is None else f"{route['cost']:.3g}"
+        figures = _rate(_demand(route)), display.value(route["values"], "delay"), cost
+        rows.append(
+            (route["service"], route["ingress"], display.state(route["state"]), *figures, first)
         )
-        for route in ordered[:limit]
-    ]
-    headings = ("Service", "Ingress", "State", "Demand", "Delay", "Cost", "Path", "Remarks")
+        rows += [(*[""] * 6, branch) for branch in others]
+    headings = ("Service", "Ingress", "State", "Demand", "Delay", "Cost", "Path")
     display.table(headings, rows, numbers=headings[3:6])
-    _say_if_cut(rows, routes, "routes")
+    _say_if_cut(shown, routes, "routes")
+    remarks = [(route, remark) for route in shown for remark in _remarks(route)]
+    if remarks:
+        display.line()
+    for route, remark in remarks:
+        display.line(styled(f"{route['service']} at {route['ingress']}", "bold"), remark)
 
 
-def _remarks(route: Document) -> str:
-    move, shortage = route["move"], route["shortage"]
-    remarks = [f"refused: {display.shortage(shortage)}" if shortage else route["cause"]]
-    if move:
-        remarks.append(f"moves from {'; '.join(display.branches(move['from']))}: {move['detail']}")
-    return "; ".join(filter(None, remarks))
+def _remarks(route: Document) -> Iterator[str]:
+    if route["shortage"]:
+        yield f" is refused: {display.shortage(route['shortage'])}"
+    elif route["cause"]:
+        yield f": {route['cause']}"
+    if move := route["move"]:
+        yield f" moves from {'; '.join(display.branches(move['from']))}: {move['detail']}"
 
 
 def _show_links(links: list[Document], limit: int | None) -> None:
@@ -111,7 +118,8 @@ def _show_failures(failures: list[Document], limit: int | None) -> None:
     rows = []
     for failure in harmful[:limit]:
         names = [f"{each['service']} at {each['ingress']}" for each in failure["broken"]]
-        which = some(names) if limit else ", ".join(names)
+        more = len(names) - _NAMED if limit else 0
+        which = f"{', '.join(names[:_NAMED])} and {more:,} more" if more > 0 else ", ".join(names)
         rows.append((_name(failure), f"{len(names):,}", f"{failure['met']:,}", which))
     if rows:
         headings = ("If this link is cut", "SLAs broken", "Then met", "Which")

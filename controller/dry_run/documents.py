@@ -29,7 +29,7 @@ def plan_document(result: Result) -> Document:
         "summary": {
             "routes": len(routes),
             "met": len(met),
-            "refused": sum(not r["admitted"] and any(r["demand"].values()) for r in routes),
+            "refused": sum(map(_is_refused, routes)),
             "split": sum(len(route["branches"]) > 1 for route in routes),
             "moved": None if situation.routes is None else sum(bool(r["move"]) for r in routes),
             "cost": paid / sum(rates) if met else None,
@@ -56,6 +56,12 @@ def failure_document(link: Link, planned: Result, after: Result) -> Document:
     ]
     ends = Documents(View(0.0, config, Snapshot())).ends(link)
     return ends | {"met": len(after.met), "moved": len(after.moves), "broken": broken}
+
+
+def _is_refused(route: Document) -> bool:
+    """Not one that can reach no target."""
+    has_a_way = bool(route["branches"] or route["shortage"])
+    return has_a_way and not route["admitted"] and any(route["demand"].values())
 
 
 def _route(key: RouteKey, result: Result, documents: Documents) -> Document:

@@ -57,7 +57,7 @@ def lab(graph, tmp_path_factory):
         "services": {
             "web": SERVICE | {"address": "10.100.0.1", "policy": "near"},
             "wide": WIDE | {"address": "10.100.0.2", "priority": 1},
-            "late": WIDE | {"address": "10.100.0.3", "demand": "900Mbps"},
+            "late": WIDE | {"address": "10.100.0.3", "demand": "900Mbps", "policy": "near"},
         },
         "drain": {"targets": ["10.0.0.3"]},
     }

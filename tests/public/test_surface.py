@@ -230,11 +230,11 @@ def test_the_listed_preferences_and_columns_are_read(tmp_path):
 # HTTP. An answer's shape is a set of pairs: a path, and a type or constant that may stand there.
 
 OPERATIONS, OBJECTS = map(yaml.safe_load, manual.blocks(PAGE, "yaml"))
-QUERY = "service=web&ingress=ams"
+QUERY, REFUSED = "service=web&ingress=ams", "service=late&ingress=ams"
 REQUESTS = {
-    "GET /api/v1/routes": (f"?{QUERY}&state=met&detours=true", None),
+    "GET /api/v1/routes": (f"?{REFUSED}&state=degraded&detours=true", None),
     "GET /api/v1/front": (f"?{QUERY}", None),
-    "GET /api/v1/explain": (f"?{QUERY}", None),
+    "GET /api/v1/explain": (f"?{REFUSED}", None),
     "GET /api/v1/events": (f"?{QUERY}&kind=move&after=0&limit=5", None),
     "POST /api/v1/what-if": (
         "",

@@ -44,8 +44,9 @@ services:
     # protocol: tcp
     # port: 8080
     # health: tcp
-    # Bandwidth to book at each ingress.
+    # Bandwidth to book at each ingress, and the most paths to spread it over.
     # demand: 20Mbps
+    # split: 2
 
 # Move traffic away before maintenance.
 # drain: {switches: [fra], targets: [10.0.0.3]}

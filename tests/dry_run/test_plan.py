@@ -94,14 +94,17 @@ def test_a_target_with_no_place_and_a_switch_with_no_node_are_named(plan):
     assert "no node for these switches: 'rom'" in plan(code=2)
 
 
-def test_on_a_running_controller_it_says_what_would_move_and_changes_nothing(plan):
+def test_on_a_running_controller_it_says_what_would_move_and_changes_nothing(
+    plan, tmp_path_factory
+):
     graph, web = (
         load_topology("topology.csv").graph,
         {"address": "10.100.0.1", "ingresses": ["ams"]},
     )
     web |= {"targets": ["10.0.0.2"], "demand": "1Mbps"}
     config = {"services": {"web": web}, "search": {"engine": "paper-bmt"}}
-    with MemoryLab(graph, {"client": "ams", "site": "fra"}, config) as lab:
+    hosts, folder = {"client": "ams", "site": "fra"}, tmp_path_factory.mktemp("lab")
+    with MemoryLab(graph, hosts, config, folder=folder) as lab:
 
         def nodes():
             return [each["nodes"] for each in lab.controller.get("/api/v1/routes")["routes"]]

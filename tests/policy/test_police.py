@@ -84,3 +84,14 @@ def test_with_no_meters_a_booking_is_said_to_be_exposed():
     assert not world.report(name="call").exposed
     world.round(unmetered=frozenset({2}))
     assert world.report(name="call").exposed == "switch 2 takes no meters"
+
+
+@pytest.mark.parametrize(("left", "moves"), [(40, False), (70, True)])
+def test_a_limited_route_moves_only_for_far_more_than_it_gets(left, moves):
+    call = service(4, name="call", demand=70 * MBPS, max={"delay": 15 * MS})
+    world = World(two_ways(), call, service(4, demand=90 * MBPS), lag=1)
+    world.set(3, 4, available=1 * MBPS)
+    world.run(2).offered = dict.fromkeys(world.keys, 70 * MBPS)
+    assert (world.run(20).via(), limit(world)) == ([1, 2, 4], 25)
+    world.set(3, 4, available=left * MBPS)
+    assert (world.run(30).via() == [1, 3, 4]) == moves

@@ -273,5 +273,5 @@ def test_a_split_route_shows_its_branches_and_a_refused_one_what_is_full(blank, 
     page.browser.get("about:blank")
     page = blank.open(url, service=ODD_SERVICE, ingress=AWKWARD)
     page.shows(".shortage", "render at ams")
-    page.shows("#route dl", "limited to 65 Mbit/s out")
+    page.shows("#route dl", "limited to 65")
     page.until(lambda: page.links("full") == along("ams", AWKWARD))

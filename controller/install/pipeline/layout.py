@@ -213,6 +213,7 @@ def route_meters(meter_limit: int) -> range:
 
 
 def limiting_meter(number: int, kilobits: int) -> Meter:
+    """Its burst is what shows a later run that it is ours."""
     return Meter(number, kilobits, max(int(_BURST * kilobits), _LEAST_BURST), in_kilobits=True)
 
 

@@ -45,6 +45,8 @@ class Ends:
         self._other_way_until = 0.0
         #: The target and way of each path that is being laid.
         self._expected: list[tuple[str, bool]] = []
+        #: What makes an earlier run's split work, and so must go when the ingress first turns.
+        self._found_split: _Placed = []
         self._had_clients = bool(branches.by_target)
         #: Of the targets that the route has left, when the flows were last made.
         self._health: list[tuple[bool, bool]] = []
@@ -84,6 +86,10 @@ class Ends:
         self.branches.adopt(now, way, is_left)
         self._had_clients = True
 
+    def adopt_split(self, tag: int) -> None:
+        self._found_split = [(self.key.ingress, ingress.hash_flow(tag))]
+        self._reconciler.own(("route", self.key), self._found_split)
+
     # What a move does. `refresh` follows all but the first.
 
     def expect(self, targets: Iterable[str] = (), by_conntrack: bool = False) -> None:
@@ -107,7 +113,7 @@ class Ends:
             self.handover.open(now, old)
 
     def turn(self, now: float, spread: Spread | None, by_conntrack: bool | None) -> None:
-        self.spread, self.by_conntrack = spread, by_conntrack
+        self.spread, self.by_conntrack, self._found_split = spread, by_conntrack, []
         self.branches.turn_to(now, {lane.target for lane in spread.lanes} if spread else ())
 
     def drop(self, now: float) -> list[LaidBranch]:
@@ -198,7 +204,7 @@ class Ends:
             rules += [(at, flow) for flow in route.entries(service, tag, takes_ping, way)]
         self._health = self._health_now()
         self._use_targets()
-        changed = self._reconciler.own(("route", self.key), rules)
+        changed = self._reconciler.own(("route", self.key), self._found_split + rules)
         changed += self.handover.follow(service, tag, self.target, plain)
         # No move waits for these flows, and they leave a full switch to those that forward.
         counting = self._counting_flows(tag, takes_ping)

@@ -71,6 +71,8 @@ class Recovery:
             marks = {pick.mark} if pick else set()
             if pick and (split := self._split(mover, pick, spreads.get(name, ()), ways)):
                 splits[name], marks = split, {mark for mark, _ in spreads[name]}
+            if pick and name in spreads:
+                mover.ends.adopt_split(pick.tag)
             mover.inherits = True
             for way in (each for each in ways.values() if not each.lane):
                 mover.ends.adopt(now, way, is_left=way.mark not in marks)

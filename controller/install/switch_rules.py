@@ -344,7 +344,8 @@ class SwitchRules:
 
 
 def _is_entry(flow: Flow) -> bool:
-    return flow.table == layout.ROUTE or layout.is_kind(flow, layout.FlowKind.FROM_TARGET)
+    leads_on = layout.is_kind(flow, layout.FlowKind.FROM_TARGET, layout.FlowKind.HASH)
+    return flow.table == layout.ROUTE or leads_on or ("resubmit", layout.LABEL) in flow.actions
 
 
 def _step_of(change: Change) -> int:

@@ -174,3 +174,14 @@ def test_a_route_takes_its_room_only_after_the_one_that_held_it_has_left():
     bed.run_until(lambda: limiters(bed), step=0)
     bed.run_until(is_unlimited_on_best, step=0.01)
     assert (bed.trace(CLIENT, easy.address).switches, stage.way(bed)) == (SECOND, BEST)
+
+
+def test_a_split_that_has_lost_a_branch_while_the_controller_was_dead_ends_with_its_repair():
+    bed = start(WIDE)
+    bed.kill()
+    bed.network.cable(3, 4).silent = True
+    bed.reload(stage.with_services(replace(WIDE, split=1)))
+    bed.start()
+    bed.run_until(lambda: (seen := bed.route("web", 1)) and seen.route)
+    bed.run(1)
+    assert None not in ways(bed).values()

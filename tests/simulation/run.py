@@ -1,5 +1,6 @@
 """One seed of the simulation: bursts of random events, each followed by a wait for quiet."""
 
+import re
 from collections import Counter, defaultdict
 from dataclasses import replace
 from itertools import chain
@@ -87,13 +88,13 @@ class Run:
         return bool(avoids) and not quiet.reachable(self.bed, talk.host, talk.answers[-1:], policy)
 
     def _planned(self, outcome):
-        """A policy that drops a route's traffic ends its conversations."""
+        """A policy that drops a route's traffic, or avoids all its ways, ends its conversations."""
         for (name, ingress), route in outcome.routes.items():
             branches = route.branches if route else ()
             self.counts["split routes"] += len(branches) > 1
             self.counts["limited routes"] += any(each.limits != NO_LIMITS for each in branches)
             report = outcome.reports.get((name, ingress))
-            if not route and report and report.cause.startswith("dropped"):
+            if not route and report and re.search("^dropped|policy avoids$", report.cause):
                 self.counts["dropped routes"] += 1
                 self.lasting.dropped(name, ingress)
                 for subject in self.watch.subjects:

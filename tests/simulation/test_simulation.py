@@ -42,6 +42,8 @@ def test_three_hundred_seeds():
         pytest.param(4907, id="an ingress is late to confirm that it left a dead target"),
         pytest.param(8390, id="the same, during a reload"),
         pytest.param(841, id="limits change on a dead path, and put its repair off"),
+        pytest.param(1192, id="a restart finds only part of a split"),
+        pytest.param(1753, id="an earlier run's way back is swept with its labels"),
         pytest.param(7817, id="an earlier run's rules are swept while in use"),
     ],
 )

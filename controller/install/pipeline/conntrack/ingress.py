@@ -144,10 +144,15 @@ def steer(way: Way) -> Flow:
     return _send(FlowKind.BRANCH, {"ct_mark": way.mark} | (_in_lane(way) if way.lane else {}), way)
 
 
-def spread(tag: int, marks: Sequence[int], udp_follows: bool) -> list[Flow]:
-    """`marks` has each bucket's lane. A select group would not do: it ignores UDP's ports."""
+def hash_flow(tag: int) -> Flow:
+    """Without it no flow of a split is reached. A select group would ignore UDP's ports."""
     hash_ = Action("reg1", _HASHED), Action("multipath", BUCKETS.bit_length() - 1)
-    flows = [flow(FlowKind.HASH, ip(reg0=tag, reg1=0), *hash_, resubmit(SPREAD), resubmit(KEEP))]
+    return flow(FlowKind.HASH, ip(reg0=tag, reg1=0), *hash_, resubmit(SPREAD), resubmit(KEEP))
+
+
+def spread(tag: int, marks: Sequence[int], udp_follows: bool) -> list[Flow]:
+    """`marks` has each bucket's lane."""
+    flows = [hash_flow(tag)]
     for bucket, mark in enumerate(marks):
         fields = match(reg0=tag, reg1=_HASHED + bucket)
         flows.append(flow(FlowKind.BUCKET, fields, Action("reg1", mark)))

@@ -65,7 +65,7 @@ def booking_faults(bed, view):
     booked, refused = Counter(), []
     for key, seen in view.routes.items():
         demands = bed.config.services[key.service].demand_at(key.ingress)
-        for branch in seen.route.branches if seen.route else ():
+        for branch in seen.route.branches if seen.report.state != "down" else ():
             ways = branch.path, reverse_path(branch.path)
             for way, demand, limit in zip(ways, demands, branch.limits, strict=True):
                 if seen.report.admitted:

@@ -89,12 +89,11 @@ class Run:
 
     def _planned(self, outcome):
         """A policy that drops a route's traffic, or avoids all its ways, ends its conversations."""
-        for (name, ingress), route in outcome.routes.items():
-            branches = route.branches if route else ()
-            self.counts["split routes"] += len(branches) > 1
-            self.counts["limited routes"] += any(each.limits != NO_LIMITS for each in branches)
-            report = outcome.reports.get((name, ingress))
-            if not route and report and re.search("^dropped|policy avoids$", report.cause):
+        for route in filter(None, outcome.routes.values()):
+            self.counts["split routes"] += len(route.branches) > 1
+            self.counts["limited routes"] += any(b.limits != NO_LIMITS for b in route.branches)
+        for (name, ingress), report in outcome.reports.items():
+            if re.search("^dropped|policy avoids$", report.cause):
                 self.counts["dropped routes"] += 1
                 self.lasting.dropped(name, ingress)
                 for subject in self.watch.subjects:

@@ -185,7 +185,7 @@ class Together:
             is_as_it_was = was == demand.layout or not demand.is_placed
             if layout == () and is_as_it_was:
                 goal.pop(demand, None)
-            elif layout and is_as_it_was and self._is_allowed(demand, layout):
+            elif layout and is_as_it_was and self._is_allowed(demand, layout, is_declared):
                 goal[demand] = layout
         after, waves = in_waves(problem, goal)
         if gain_of(problem, before, after) <= 0:
@@ -208,7 +208,7 @@ class Together:
         self.waves = tuple(tuple(demand.key for demand in wave) for wave in waves)
         return changed
 
-    def _is_allowed(self, demand: Demand, layout: Layout) -> bool:
+    def _is_allowed(self, demand: Demand, layout: Layout, is_declared: bool) -> bool:
         """By what the route's own packets have shown, too, which the program does not know."""
         route, rules = self._table.branches(demand.key)[0], demand.rules
         valuation, links = (
@@ -220,7 +220,8 @@ class Together:
             end = links.links[arcs[-1]].dst.switch if arcs else demand.key.ingress
             if not (target and target.switch == end and rules.arcs.issuperset(arcs)):
                 return False
-            if rules.sla.broken(valuation.values(address, arcs)):
+            is_broken = rules.sla.broken(valuation.values(address, arcs))
+            if is_broken and not (is_declared and valuation.is_sound(address, arcs)):
                 return False
         return len(layout) <= demand.split
 

@@ -288,3 +288,11 @@ def test_plans_gain_by_priority_and_overfill_no_link_in_any_wave():
         loads = booked(world, admitted(world))
         assert all(rate <= world.links[k].capacity + 1 for k, rate in loads.items()), seed
     assert seen["plans"] > 10 and seen["waves"] > 2, seen
+
+
+def test_a_queue_of_unbooked_traffic_keeps_no_demand_off_a_link():
+    flood = service(4, name="flood", avoid_switches=frozenset({3}))
+    world = World(two_ways(second={"capacity": 50 * MBPS}), flood, lag=1).run()
+    world.offered = {("flood", 1): 150 * MBPS}
+    world.run(10).reload(flood, service(4, demand=60 * MBPS, max={"delay": 25 * MS}))
+    assert (world.run(20).via(), world.report().state) == ([1, 2, 4], "met")

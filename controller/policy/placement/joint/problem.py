@@ -13,12 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.model.criteria import PROBED, Criteria, Criterion
+from controller.model.criteria import Criteria, Criterion
 from controller.model.routes import BUCKETS, Rates, RouteKey
-from controller.policy.bookings import BOOKED, STEERING, Bookings, steered
+from controller.policy.bookings import BOOKED, EVERY_BOOKING, STEERING, Bookings, steered
 from controller.policy.network.delivered import bits_beyond_probe
 from controller.policy.network.links import Layout, Links, Way
 from controller.policy.network.measured import Network
+from controller.policy.network.readings import FULL, Readings
 from controller.policy.network.valuation import Valuation
 from controller.policy.preference import Floats, Preference
 from controller.policy.record import BREACHED, DROPPED, WORKING, RouteRecord, layout_of
@@ -166,6 +167,8 @@ def pose(
         resources[address] = len(capacity)
         capacity.append(most - bookings.on_target(BOOKED.priority, address))
 
+    has_meters = is_declared and network.config.install.police
+    probed = _probed(network.readings, bookings, has_meters)
     rules: dict[str, Rules] = {}
     demands = []
     for key, branches, split in routes:
@@ -178,7 +181,7 @@ def pose(
         ):
             continue
         if key.service not in rules:
-            rules[key.service] = _rules(service, resources, network)
+            rules[key.service] = _rules(service, resources, probed, network)
         own, layout = rules[key.service], layout_of(branches)
         is_placed = bool(layout) and all(each.booked for each in branches)
         is_sound = bool(layout) and all(
@@ -229,14 +232,31 @@ def _target_capacities(network: Network) -> dict[str, float]:
     return capacities
 
 
-def _rules(service: ServiceState, resources: Mapping[str, int], network: Network) -> Rules:
+def _probed(readings: Readings, bookings: Bookings, has_meters: bool) -> dict[str, Floats]:
+    """What links have lately measured at worst, but for the queues that a booking would end."""
+    excess = np.array(bookings.on_links(EVERY_BOOKING)) - bookings.on_links(BOOKED)
+    is_flooded = (readings.most["share"] >= FULL) & (excess > 1) & has_meters
+    is_flooded |= is_flooded[np.arange(len(excess)) ^ 1]
+    at_rest: dict[str, Floats | float] = {"delay": readings.floors, "jitter": 0.0, "loss": 0.0}
+    return {
+        name: np.where(is_flooded, rest, np.fmax(readings.columns[name], readings.most[name]))
+        for name, rest in at_rest.items()
+    }
+
+
+def _rules(
+    service: ServiceState,
+    resources: Mapping[str, int],
+    probed: Mapping[str, Floats],
+    network: Network,
+) -> Rules:
     readings, count = network.readings, len(network.links.links)
     columns = {
         name: readings.columns.get(name, np.full(count, float(name == "hops")))
         for name in dict.fromkeys((*service.named, "delay", "cost"))
         if name not in ("bandwidth", OVERBOOKING)
     }
-    columns |= {n: np.fmax(columns[n], readings.most[n]) for n in PROBED if n in columns}
+    columns |= {name: column for name, column in probed.items() if name in columns}
     deliveries = (each for key, each in network.deliveries.items() if key.service == service.name)
     if bits := max(map(bits_beyond_probe, deliveries), default=0.0):
         columns["delay"] = columns["delay"] + bits * readings.bit_times

@@ -11,15 +11,18 @@ A booking is kept free whether it is used or not, because a meter follows the lo
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controller.model.routes import NO_LIMITS, BranchKey, Rates
 from controller.policy.bookings import BOOKED, EVERY_DEMAND, KEPT_FREE, Bookings
+from controller.policy.network.links import both_ways
 from controller.policy.network.measured import Network
 from controller.policy.preference import Floats, Indexes
-from controller.policy.record import WORKING, RouteRecord
+from controller.policy.record import BREACHED, WORKING, RouteRecord
 
 #: Even of a link that is fully booked, the excess gets half of what the bookings do not use, up to
 #: this share of the capacity.
@@ -31,6 +34,9 @@ _GROWTH = 1.05
 _LASTS = 15.0
 #: A limit is changed only for one below or above these times itself.
 _LOWER, _HIGHER = 0.97, 1.1
+#: In seconds: excess that fits a link can still queue there. While that breaks a booked route's
+#: SLA, what it is left halves in the first of these. Then it doubles in the second.
+_SQUEEZE, _RELEASE = 5.0, 300.0
 _KBIT = 1e3
 
 
@@ -48,6 +54,8 @@ class Police:
         self._network = network
         #: When each limit last held anything back.
         self._needed_at: dict[tuple[BranchKey, int], float] = {}
+        #: By arc, the share of what is left that the excess may have; and as of when.
+        self._allowed, self._allowed_at = np.zeros(0), 0.0
 
     def note_switches(self, routes: Sequence[RouteRecord], unmetered: frozenset[int]) -> None:
         """Tell the network which links carry traffic that cannot be limited."""
@@ -108,7 +116,8 @@ class Police:
         owners, arcs = np.array(pairs).T
         unused = readings.spare[0] - self._in_use(routes, bookings)
         unused -= 0.0 if leaving is None else leaving
-        left = np.maximum(usable - booked, np.clip(unused / 2, 0.0, _USEFUL * capacity))
+        left = (usable - booked) * self._squeeze(routes, excess > 1)
+        left = np.maximum(left, np.clip(unused / 2, 0.0, _USEFUL * capacity))
         wants, refused = np.array([(each.wants, each.refused) for each in streams]).T
         shares = _fair_shares(wants, owners, arcs, left)
         is_limited = shares < wants * (1 - 1e-9)
@@ -121,6 +130,19 @@ class Police:
             for each, share, has_limit in zip(streams, shares.tolist(), is_limited, strict=True)
             if has_limit and share < math.inf
         }
+
+    def _squeeze(self, routes: Sequence[RouteRecord], has_excess: NDArray[np.bool_]) -> Floats:
+        readings, now = self._network.readings, self._network.now
+        if len(self._allowed) != len(has_excess):
+            self._allowed, self._allowed_at = np.ones(len(has_excess)), now
+        seconds, self._allowed_at = min(now - self._allowed_at, 10 * _RELEASE), now
+        harmed = (r.arcs for r in routes if r.state is BREACHED and r.booked and r.demand)
+        # Meters have already ended the queue of a link that was overfull.
+        arcs = (readings.queued - readings.overfull).intersection(both_ways(chain(*harmed)))
+        factors = np.full(len(has_excess), 2 ** (seconds / _RELEASE))
+        factors[[arc for arc in arcs if has_excess[arc]]] = 0.5 ** min(seconds / _SQUEEZE, 1.0)
+        self._allowed = np.clip(self._allowed * factors, _USEFUL, 1.0)
+        return self._allowed
 
     def _in_use(self, routes: Sequence[RouteRecord], bookings: Bookings) -> Floats:
         """By arc, how much of the bookings is being sent."""

@@ -95,3 +95,14 @@ def test_a_limited_route_moves_only_for_far_more_than_it_gets(left, moves):
     assert (world.run(20).via(), limit(world)) == ([1, 2, 4], 25)
     world.set(3, 4, available=left * MBPS)
     assert (world.run(30).via() == [1, 3, 4]) == moves
+
+
+def test_excess_that_fits_but_delays_a_booking_gets_less_until_it_does_not():
+    call = service(2, name="call", demand=20 * MBPS, max={"delay": 5 * MS})
+    world = sending(call, service(2), call=20, web=90).run(10)
+    assert limit(world) == 75
+    for _ in range(60):
+        queue = 10 * MS if max(world.carried().values()) > 60 * MBPS else 0.0
+        world.set(1, 2, one_way=True, queue_p90=queue)
+        world.run()
+    assert 20 < limit(world) <= 40 and world.report(name="call").state == "met"

@@ -87,6 +87,8 @@ class Readings:
         self.rising: frozenset[int] = frozenset()
         #: The directions that are busy only in bursts, with the most bit/s that they carry.
         self.bursting: dict[int, float] = {}
+        #: The directions in which more than steady traffic waits.
+        self.queued: frozenset[int] = frozenset()
         #: The arcs of links that are busy, have a queue, or have lately lost packets.
         self.troubled: frozenset[int] = frozenset()
         #: The arcs of links to which routes have lately sent more than there was room for.
@@ -136,6 +138,7 @@ class Readings:
         rising = share - least["share"] >= _RISE
         self.rising = _arcs(rising | rising[flipped])
         queued = self._raw["queue_p90"] > _QUEUE_BITS * self.bit_times
+        self.queued = _arcs(queued)
         full = most["share"] >= BUSY
         full |= full[flipped]
         peak = most["share"] * capacity

@@ -31,7 +31,8 @@ _CROWDED = 64
 # So few can be tried again after every tick and confirmation.
 _FEW = 16
 # A packet may pass the controller several times, but one whose rule has vanished must stop.
-_MOST_PASSES = 8
+# It also comes back until the switch has revised its cache, so the later passes are spread out.
+_MOST_PASSES, _QUICK_PASSES, _PASS_GAP = 8, 4, 0.05
 # Our own limit is for switches with no meters, and a little wider than the meters are.
 _BEYOND_METERS = 1.25
 # A port that brings this share of its limit in a second is taken to be losing the rest.
@@ -59,7 +60,8 @@ class PacketIns:
         self._hosts = installer.hosts
         self._held: deque[_Packet] = deque()
         self._held_at: Counter[Port] = Counter()
-        self._passes: Counter[int] = Counter()
+        #: By a frame's hash: how often it has been sent back into a switch, and when last.
+        self._passes: dict[int, tuple[int, float]] = {}
         #: In this second: each port's packets, and the routes whose connections were among them.
         self._arrived: Counter[Port] = Counter()
         self._routes_at: defaultdict[Port, set[RouteKey]] = defaultdict(set)
@@ -202,7 +204,7 @@ class PacketIns:
         if header.eth_dst == ARRIVED and header.eth_src == SERVICE_MAC:
             # A reply of no known branch, which has been given its service's address.
             ready = self._installer.direct.carries(now, switch, None, header.dst)
-            return self._resubmit(packet, Action("resubmit", ROUTE)) if ready else None
+            return self._resubmit(now, packet, Action("resubmit", ROUTE)) if ready else None
         if header.eth_dst == ARRIVED:
             return self._track(now, packet, header)
         if ethernet.is_multicast(header.eth_dst):
@@ -216,7 +218,7 @@ class PacketIns:
             ready = self._installer.direct.carries(now, switch, header.src, header.dst)
         sender = Host(header.src, header.eth_src, packet.port)
         if ready and self._hosts.is_admitted(sender):
-            return self._resubmit(packet, Action("output", TABLE))
+            return self._resubmit(now, packet, Action("output", TABLE))
         return None
 
     def _route_for(self, now: float, switch: int, header: Ipv4) -> RouteKey | None:
@@ -273,12 +275,14 @@ class PacketIns:
             return None
         return [(target.port.switch, PacketOut(packet.frame, hand_to(target)))]
 
-    def _resubmit(self, packet: _Packet, action: Action) -> Outgoing:
-        fingerprint = hash(packet.frame)
-        self._passes[fingerprint] += 1
-        if self._passes[fingerprint] > _MOST_PASSES:
+    def _resubmit(self, now: float, packet: _Packet, action: Action) -> Outgoing | None:
+        passes, at = self._passes.get(fingerprint := hash(packet.frame), (0, now))
+        if passes >= _MOST_PASSES:
             self._counts["looped"] += 1
             return []
+        if passes >= _QUICK_PASSES and now < at + _PASS_GAP:
+            return None
+        self._passes[fingerprint] = passes + 1, now
         again = PacketOut(packet.frame, (action,), packet.port.number)
         return [(packet.port.switch, again)]
 

@@ -117,7 +117,7 @@ def test_mn_runs_our_topologies_with_a_controller_that_the_user_started(square, 
         return [delay.value for delay in slow] == pytest.approx([0.01, 0.01], abs=0.003)
 
     output = run_mn(tmp_path, tmp_path / "net.yaml", 4, mn, options, has_true_delays)
-    assert "0% dropped (12/12 received)" in output and describe_machine() in output
+    assert "0% dropped (12/12 received)" in output and describe_machine() in output, output
 
 
 def test_pingall_passes_on_a_stock_mininet_with_loops_and_no_configuration(tmp_path):

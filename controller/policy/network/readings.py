@@ -11,7 +11,7 @@ must neither end a booking nor admit a new one.
 
 from collections import deque
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +20,7 @@ from controller.model.criteria import PROBED, Criteria, Values
 from controller.model.network import LinkState
 
 Column = NDArray[np.float64]
+Flags = NDArray[np.bool_]
 
 #: A link used beyond this share of its capacity may have a queue, and beyond this one is full.
 BUSY, FULL = 0.85, 0.97
@@ -121,45 +122,23 @@ class Readings:
         self._known_background = np.where(most["share"] >= FULL, known, least["background"])
         self.capacity = capacity.tolist()
         self.narrowest = min(self.capacity, default=0.0)
+        self.bit_times = 1 / np.maximum(np.minimum(capacity, capacity[flipped]), 1.0)
+        self.wobbly = _arcs(np.logical_or.reduce([most[n] > self.columns[n] for n in PROBED]))
         self._lost_at = np.where(self.columns["loss"] > 0, now, _padded(self._lost_at, count))
         has_lost = self._lost_at > now - _TROUBLE_LASTS
-        doubt, worst = _DOUBT * routed, _padded(self._worst_background, count)
-        is_as_before = (most["background"] < worst) & (worst < most["background"] + doubt)
-        self._worst_background = worst = np.where(is_as_before, worst, most["background"])
-        self.doubt = np.where(has_lost, 0.0, np.fmin(doubt, least["background"]))
-        self.spare = _spare(capacity, np.array([least["background"], worst]))
-        self.spare_at_best, self.spare_at_worst = self.spare.tolist()
-        is_over = routed >= self.spare[0]
-        is_over |= is_over[flipped]
-        self._overfull_at = np.where(is_over, now, _padded(self._overfull_at, count))
-        self.overfull = _arcs(self._overfull_at > now - QUEUE_SHOWS)
-        self.wobbly = _arcs(np.logical_or.reduce([most[n] > self.columns[n] for n in PROBED]))
-        self.bit_times = 1 / np.maximum(np.minimum(capacity, capacity[flipped]), 1.0)
-        rising = share - least["share"] >= _RISE
-        self.rising = _arcs(rising | rising[flipped])
-        queued = self._raw["queue_p90"] > _QUEUE_BITS * self.bit_times
-        self.queued = _arcs(queued)
-        full = most["share"] >= BUSY
-        full |= full[flipped]
-        peak = most["share"] * capacity
-        bursting = self._find_bursts(now, queued, peak) & ~full
-        self.bursting = {arc: peak.item(arc) for arc in _arcs(bursting)}
-        busy = full | bursting | bursting[flipped]
-        self.busy = _arcs(busy)
-        self.troubled = _arcs(busy | queued | queued[flipped] | has_lost)
-        for name, calm in self._calm.items():
-            lowest = np.fmin(_padded(calm, count), least[name])
-            self._calm[name] = np.where(busy, lowest, least[name])
-        # Between bursts the floor shows, and so does any real change in it.
-        self.floors = self._raw["delay"] - self._raw["queue_p90"]
-        self.floors = np.maximum(self.floors, self.floors[flipped]).round(5)
-        self._calm["delay"] = np.where(busy & ~full, self.floors, self._calm["delay"])
+        self._find_room(now, capacity, routed, has_lost)
+        self.rising = _arcs(_either_way(share - least["share"] >= _RISE))
+        self._find_queues(now, capacity, has_lost)
 
     def probed(self, arc: int) -> dict[str, float]:
         return {name: self.columns[name].item(arc) for name in PROBED}
 
     def at_worst(self, arc: int) -> dict[str, float]:
         return {name: self.most[name].item(arc) for name in PROBED}
+
+    def at_rest(self, arcs: int | slice) -> dict[str, Any]:
+        """What probes would measure once meters had ended the queue."""
+        return {"delay": self.floors[arcs], "jitter": 0.0, "loss": 0.0}
 
     def calm(self, arc: int) -> dict[str, float]:
         """What probes measured on a busy link before it was busy."""
@@ -169,9 +148,37 @@ class Readings:
         pairs = zip(self._criteria.columns, self.rows[arc], strict=True)
         return [values.get(name, value) for name, value in pairs]
 
-    def _find_bursts(
-        self, now: float, queued: NDArray[np.bool_], used: Column
-    ) -> NDArray[np.bool_]:
+    def _find_room(self, now: float, capacity: Column, routed: Column, has_lost: Flags) -> None:
+        least, most = self.least["background"], self.most["background"]
+        doubt, worst = _DOUBT * routed, _padded(self._worst_background, len(routed))
+        is_as_before = (most < worst) & (worst < most + doubt)
+        self._worst_background = worst = np.where(is_as_before, worst, most)
+        self.doubt = np.where(has_lost, 0.0, np.fmin(doubt, least))
+        self.spare = _spare(capacity, np.array([least, worst]))
+        self.spare_at_best, self.spare_at_worst = self.spare.tolist()
+        is_over = _either_way(routed >= self.spare[0])
+        self._overfull_at = np.where(is_over, now, _padded(self._overfull_at, len(routed)))
+        self.overfull = _arcs(self._overfull_at > now - QUEUE_SHOWS)
+
+    def _find_queues(self, now: float, capacity: Column, has_lost: Flags) -> None:
+        """Which links have or may have a queue, and what they measure without it."""
+        queued = self._raw["queue_p90"] > _QUEUE_BITS * self.bit_times
+        self.queued = _arcs(queued)
+        full, peak = _either_way(self.most["share"] >= BUSY), self.most["share"] * capacity
+        bursting = self._find_bursts(now, queued, peak) & ~full
+        self.bursting = {arc: peak.item(arc) for arc in _arcs(bursting)}
+        busy = full | _either_way(bursting)
+        self.busy = _arcs(busy)
+        self.troubled = _arcs(busy | _either_way(queued) | has_lost)
+        for name, calm in self._calm.items():
+            lowest = np.fmin(_padded(calm, len(busy)), self.least[name])
+            self._calm[name] = np.where(busy, lowest, self.least[name])
+        # Between bursts the floor shows, and so does any real change in it.
+        floors = self._raw["delay"] - self._raw["queue_p90"]
+        self.floors = np.maximum(floors, floors[np.arange(len(floors)) ^ 1]).round(5)
+        self._calm["delay"] = np.where(busy & ~full, self.floors, self._calm["delay"])
+
+    def _find_bursts(self, now: float, queued: Flags, used: Column) -> Flags:
         """Where a queue came with the link's traffic, and not from somewhere along the link."""
         before, weight = _padded(self._used_before, len(used)), (now - self._updated_at) / _BEFORE
         followed = np.fmin(before + (used - before) * min(weight, 1.0), used)
@@ -216,7 +223,11 @@ class Readings:
         self.most = dict(zip(values, np.fmax.reduce(window).T, strict=True))
 
 
-def _arcs(chosen: NDArray[np.bool_]) -> frozenset[int]:
+def _either_way(flags: Flags) -> Flags:
+    return flags.reshape(-1, 2).any(axis=1).repeat(2)
+
+
+def _arcs(chosen: Flags) -> frozenset[int]:
     return frozenset(np.flatnonzero(chosen).tolist())
 
 

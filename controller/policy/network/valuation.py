@@ -116,10 +116,7 @@ class Valuation:
         route, readings = self.route, self.network.readings
         if not (sla := route.sla.of_path).bounds:
             return True
-        rest = {
-            arc: {"delay": readings.floors.item(arc), "jitter": 0.0, "loss": 0.0}
-            for arc in readings.troubled.intersection(arcs)
-        }
+        rest = {arc: readings.at_rest(arc) for arc in readings.troubled.intersection(arcs)}
         if route.booked and route.route and (target, arcs) == (route.target, route.arcs):
             since = route.breached_since
             if since is None or self.network.now < since + route.service.policy.hold:

@@ -237,10 +237,9 @@ def _probed(readings: Readings, bookings: Bookings, has_meters: bool) -> dict[st
     excess = np.array(bookings.on_links(EVERY_BOOKING)) - bookings.on_links(BOOKED)
     is_flooded = (readings.most["share"] >= FULL) & (excess > 1) & has_meters
     is_flooded |= is_flooded[np.arange(len(excess)) ^ 1]
-    at_rest: dict[str, Floats | float] = {"delay": readings.floors, "jitter": 0.0, "loss": 0.0}
     return {
         name: np.where(is_flooded, rest, np.fmax(readings.columns[name], readings.most[name]))
-        for name, rest in at_rest.items()
+        for name, rest in readings.at_rest(slice(None)).items()
     }
 
 

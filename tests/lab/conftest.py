@@ -1,5 +1,6 @@
 """Every test in this folder sends real packets, so it is marked `lab` and needs root."""
 
+import gc
 from pathlib import Path
 
 import pytest
@@ -19,3 +20,10 @@ def machine_can_run_a_lab():
         check_machine()
     except LabError as error:
         lacks(str(error))
+
+
+@pytest.fixture(autouse=True)
+def short_collections():
+    """Streams and servers run in this process, and a walk over all of pytest would stall them."""
+    gc.collect()
+    gc.freeze()

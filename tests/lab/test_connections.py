@@ -33,7 +33,8 @@ SERVICES = {
     "left": {"address": PAIR, "protocol": "udp", "port": 7001, "targets": [NEAR]},
     "right": {"address": PAIR, "protocol": "udp", "port": 7002, "targets": [FAR]},
 }
-SETTINGS = {"services": SERVICES, "install": {"linger": "300ms", "audit_period": "1s"}}
+INSTALL = {"conntrack": "auto", "linger": "300ms", "audit_period": "1s"}
+SETTINGS = {"services": SERVICES, "install": INSTALL}
 TCP_REPAIR = 19
 #: `tcpi_total_retrans` in Linux's `struct tcp_info`.
 RETRANSMITTED = struct.Struct("100xI")
@@ -59,7 +60,7 @@ def started():
 def lab(started):
     """With `web` and `stay` at the near target."""
     lab = started
-    lab.configure({"drain": {"targets": [FAR]}, "install": {"conntrack": "auto"}})
+    lab.configure({"drain": {"targets": [FAR]}, "install": INSTALL})
     await_target(lab, NEAR)
     lab.configure({"drain": None})
     with contextlib.ExitStack() as lab.closing:
@@ -288,6 +289,8 @@ def test_an_audit_finds_nothing_to_resend_and_the_plain_way_takes_over_without_l
     def uses_conntrack():
         return any("ct(" in lab.ofctl(switch, "dump-flows") for switch in lab.switches)
 
+    # The default: a reply that is later than this is lost, and the servers run in this process.
+    lab.configure({"install": {"linger": None}})
     wait_for(sends_no_rule_for_two_audits, 20)
     # From ports that nothing else has used: the plain way cannot go on with one that NAT changed.
     connections = [

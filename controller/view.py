@@ -105,6 +105,8 @@ class View:
     #: why the last one failed if it did.
     programs: Mapping[str, int] = field(default_factory=dict)
     program_failure: str = ""
+    #: In bit/s, as the planner last judged it.
+    background: Mapping[Link, float] = field(default_factory=dict)
     #: Rows of the link table that match no link, and links (one direction each) with no row.
     unmatched_rows: tuple[LinkRow, ...] = ()
     links_without_row: tuple[Link, ...] = ()

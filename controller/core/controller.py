@@ -205,6 +205,7 @@ class Controller:
             searches={config.search.engine: 0, **self.journal.searches},
             programs=dict(self.journal.programs),
             program_failure=self.journal.program_failure,
+            background=self._rounds.background,
             unmatched_rows=unmatched_rows,
             links_without_row=links_without_row,
             config_loaded_at=self._loaded_at,

@@ -4,7 +4,7 @@ One round runs at a time. A change of the network, a route found in the switches
 for an urgent round, which only mends. A full round follows it, and then one every period.
 """
 
-from collections.abc import Iterator, Set
+from collections.abc import Iterator, Mapping, Set
 
 from controller.config.model import Config
 from controller.core.journal import Journal
@@ -12,7 +12,7 @@ from controller.core.traffic import RouteTraffic
 from controller.core.waves import Waves
 from controller.install.installer import Installer, MoveEnded, RouteEvent, RouteFound
 from controller.install.laid import LaidRoute
-from controller.model.network import Snapshot
+from controller.model.network import Link, Snapshot
 from controller.model.routes import (
     NO_LIMITS,
     NO_TRAFFIC,
@@ -50,6 +50,7 @@ class Rounds:
         self._reports: dict[RouteKey, Report] = {}
         self._last_moves: dict[RouteKey, Event] = {}
         self.engine = ""
+        self.background: Mapping[Link, float] = {}
         #: The round that the planner is working on.
         self.running: Round | None = None
         #: Whether the planner has had its say on everything that it has been told.
@@ -139,6 +140,8 @@ class Rounds:
         urgent = bool(self.running and self.running.urgent)
         if self.running and not urgent:
             self._journal.round_planned(self.running.now)
+            links = self.running.snapshot.links
+            self.background = dict(zip(links, outcome.background, strict=True))
         self.running, self.engine = None, outcome.engine
         self.is_complete = not outcome.unfinished and (self.is_complete or not urgent)
         if outcome.unfinished and not urgent:

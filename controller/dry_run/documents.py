@@ -8,6 +8,7 @@ from controller.model.network import Link, Snapshot
 from controller.model.routes import NO_TRAFFIC, Route, RouteKey
 from controller.view import View
 from controller.web.documents import Documents, finite
+from controller.web.inventory import is_refused
 
 Document = dict[str, Any]
 
@@ -16,20 +17,21 @@ _FULL = 0.97
 
 
 def plan_document(result: Result) -> Document:
-    situation = result.situation
-    documents = Documents(View(0.0, situation.config, Snapshot()))
-    order = {name: place for place, name in enumerate(situation.config.services)}
+    situation, config = result.situation, result.situation.config
+    documents = Documents(View(0.0, config, Snapshot()))
+    order = {name: place for place, name in enumerate(config.services)}
     keys = sorted(situation.keys, key=lambda key: (order[key.service], key.ingress))
     routes = [_route(key, result, documents) for key in keys]
     met = [route for route in routes if route["state"] == "met"]
     rates = [max(route["demand"].values()) for route in met]
     rates = rates if any(rates) else [1.0] * len(met)
     paid = sum(rate * route["cost"] for rate, route in zip(rates, met, strict=True))
+    refused = (is_refused(k, result.routes.get(k), result.reports[k], config) for k in keys)
     return {
         "summary": {
             "routes": len(routes),
             "met": len(met),
-            "refused": sum(map(_is_refused, routes)),
+            "refused": sum(refused),
             "split": sum(len(route["branches"]) > 1 for route in routes),
             "moved": None if situation.routes is None else sum(bool(r["move"]) for r in routes),
             "cost": paid / sum(rates) if met else None,
@@ -56,12 +58,6 @@ def failure_document(link: Link, planned: Result, after: Result) -> Document:
     ]
     ends = Documents(View(0.0, config, Snapshot())).ends(link)
     return ends | {"met": len(after.met), "moved": len(after.moves), "broken": broken}
-
-
-def _is_refused(route: Document) -> bool:
-    """Not one that can reach no target."""
-    has_a_way = bool(route["branches"] or route["shortage"])
-    return has_a_way and not route["admitted"] and any(route["demand"].values())
 
 
 def _route(key: RouteKey, result: Result, documents: Documents) -> Document:

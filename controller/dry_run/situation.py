@@ -101,16 +101,10 @@ def from_controller(config: Config, get: Callable[..., Document]) -> Situation:
         return Link(*(Port(switches[ends[e]], ends[f"{e}_port"]) for e in ("src", "dst")))
 
     routes, offered, unbooked, found = {}, {}, set(), defaultdict(set)
-    carried: defaultdict[Link, float] = defaultdict(float)
     for each in get("routes")["routes"]:
         key = RouteKey(each["service"], switches[each["ingress"]])
         found[key.service].add(key.ingress)
-        branches = [_branch(one, link_of) for one in each["branches"]]
-        for branch, one in zip(branches, each["branches"], strict=True):
-            for link in branch.path:
-                carried[link] += one["traffic"]["to_target"]
-                carried[link.reverse] += one["traffic"]["from_target"]
-        if branches:
+        if branches := [_branch(one, link_of) for one in each["branches"]]:
             routes[key] = Route(tuple(branches))
             unbooked.update([] if each["admitted"] else [key])
         if any(rates := tuple(each["traffic"].values())):
@@ -120,7 +114,7 @@ def from_controller(config: Config, get: Callable[..., Document]) -> Situation:
     for each in get("links")["links"]:
         if each["state"] == "up":
             link = link_of(each)
-            links[link] = _with_table(_measured(each, carried[link], config), link, config)
+            links[link] = _with_table(_measured(each, config), link, config)
         else:
             down[link_of(each)] = each["state"]
 
@@ -164,9 +158,9 @@ def _branch(document: Document, link_of: Callable[[Document], Link]) -> Branch:
     return Branch(document["target"], path, weight=document["weight"], limits=(there, back))
 
 
-def _measured(link: Document, carried: float, config: Config) -> LinkState:
+def _measured(link: Document, config: Config) -> LinkState:
     """Without the traffic of routes, which may be about to go elsewhere."""
-    available = min(link["available"] + carried, max(link["capacity"], link["available"]))
+    available = max(link["capacity"], link["available"]) - link["background"]
     own = tuple(link["own"].get(each.name, each.default) for each in config.criteria)
     delay, jitter, loss, capacity = (link[n] for n in ("delay", "jitter", "loss", "capacity"))
     queue = {f"queue_{each}": link[f"delay_{each}"] - delay for each in ("median", "p90")}

@@ -214,3 +214,5 @@ class Outcome:
     waves: tuple[tuple[RouteKey, ...], ...] = ()
     #: What has become of the program, if one has ended since the last outcome.
     program: ProgramEnd | None = None
+    #: In bit/s, for each of the snapshot's links in turn. Empty after an urgent round.
+    background: Sequence[float] = ()

@@ -78,7 +78,7 @@ class Planner:
         self._protect()
         if not (round.urgent or self._triage.is_placing):
             self._together.start_if_due()
-        return self._outcome(started)
+        return self._outcome(started, round.urgent)
 
     def explain(self, key: RouteKey) -> Explanation:
         self._table.catch_up()
@@ -176,7 +176,7 @@ class Planner:
         for route, improve in self._triage.to_protect(self._protector.is_whole):
             table.protect(route, self._protector.detours(route, table.bookings, improve))
 
-    def _outcome(self, started: float) -> Outcome:
+    def _outcome(self, started: float, urgent: bool) -> Outcome:
         routes, moves = self._table.take_changes()
         # These are valued last, as routes placed after them may have changed their values.
         for key in routes:
@@ -196,4 +196,5 @@ class Planner:
             searches,
             self._together.waves,
             self._together.ended,
+            () if urgent else self._network.background(),
         )

@@ -131,11 +131,12 @@ class Documents:
         drained = inventory.is_drained(link, self._view)
         document.update(state=state, drained=drained, has_row=bool(self._config.rows_for(link)))
         if values is None:
-            document.update(dict.fromkeys(_LINK_VALUES), own={}, assumed=[])
+            document.update(dict.fromkeys(_LINK_VALUES), background=None, own={}, assumed=[])
             return document | {"age": dict.fromkeys(("delay", "loss", "rate"))}
         document.update({name: finite(getattr(values, name)) for name in _LINK_VALUES})
         own = zip(self._config.criteria, values.own, strict=False)
         return document | {
+            "background": self._view.background.get(link, 0.0),
             "own": {criterion.name: finite(value) for criterion, value in own},
             "assumed": sorted(values.assumed),
             "age": {
@@ -425,7 +426,7 @@ def _booking_notices(view: View) -> Work[list[Document]]:
     config, refused, limited, exposed = view.config, [], [], []
     for key, route in view.routes.items():
         if key.service in config.services:
-            if inventory.is_refused(key, route, config):
+            if inventory.is_refused(key, route.route, route.report, config):
                 refused.append(key)
             if route.report.exposed:
                 exposed.append(key)

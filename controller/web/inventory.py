@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 
 from controller.config.model import Config, Service, Target
 from controller.model.network import Link, LinkState, TargetState
-from controller.model.routes import Rates, Route, RouteKey, Shortage, State
+from controller.model.routes import Rates, Report, Route, RouteKey, Shortage, State
 from controller.policy.faults import link_name
 from controller.view import RouteView, SwitchView, View
 
@@ -109,10 +109,9 @@ def unprotected_links(route: RouteView) -> int:
     return max(0, sum([len(branch.path) for branch in branches]) - route.protected_links)
 
 
-def is_refused(key: RouteKey, route: RouteView, config: Config) -> bool:
+def is_refused(key: RouteKey, route: Route | None, report: Report, config: Config) -> bool:
     """Whether it has a demand that is not booked, though it has a path or lacks only room."""
-    report = route.report
-    if report.admitted or not (route.route or report.shortage):
+    if report.admitted or not (route or report.shortage):
         return False
     return any(config.services[key.service].demand_at(key.ingress))
 

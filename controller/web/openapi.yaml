@@ -444,7 +444,7 @@ components:
       description: The values are null while the link is down.
       required:
         [state, drained, has_row, delay, delay_median, delay_p90, jitter, loss, traffic_loss,
-         probe_loss, full_size_loss, capacity, available, cost, own, assumed, age]
+         probe_loss, full_size_loss, capacity, available, background, cost, own, assumed, age]
       properties:
         state: {$ref: "#/components/schemas/LinkState"}
         drained: {type: boolean}
@@ -459,6 +459,7 @@ components:
         full_size_loss: {type: [number, "null"], description: "Of full-size probes, where that is clearly more."}
         capacity: {type: [number, "null"]}
         available: {type: [number, "null"]}
+        background: {type: [number, "null"], description: "Traffic of no route: the least of the last seconds."}
         cost: {type: [number, "null"]}
         own: {$ref: "#/components/schemas/Values", description: The operator's own criteria.}
         assumed:

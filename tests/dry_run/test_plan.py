@@ -7,6 +7,9 @@ from pathlib import Path
 import pytest
 
 from controller.cli import main
+from controller.config import load_config
+from controller.dry_run.run import run
+from controller.dry_run.situation import from_controller
 from controller.topologies import load_topology
 from mininet_topos.lab import wait_for
 from tests.support import manual
@@ -116,3 +119,14 @@ def test_on_a_running_controller_it_says_what_would_move_and_changes_nothing(
         assert route["branches"][0]["nodes"] == ["ams", "ham", "fra"]
         assert route["move"]["from"][0]["nodes"] == ["ams", "fra"]
         assert nodes() == [["ams", "fra"]]
+
+        def is_met(**every_link):
+            def get(name):
+                found = lab.controller.get(f"/api/v1/{name}")
+                return {name: [e | every_link for e in found[name]]} if name == "links" else found
+
+            return bool(run(from_controller(load_config(lab.config_file), get)).met)
+
+        # Ports count a route's traffic before its flows do, and that is nobody else's load.
+        assert is_met(available=0.0)
+        assert not is_met(available=0.0, background=1e9)

@@ -355,6 +355,13 @@ def test_a_route_does_not_move_to_a_link_whose_other_traffic_comes_and_goes():
         assert world.run().via() == [1, 2, 4]
 
 
+def test_a_links_background_is_reported_only_once_it_has_lasted():
+    world = World([(1, 2, 1)], service(2)).run(3)
+    world.set(1, 2, one_way=True, available=40 * MBPS)
+    assert world.round().background == [0, 0]
+    assert world.run(3).round().background == [60 * MBPS, 0]
+
+
 def test_a_breach_waits_for_another_count_while_the_use_of_its_link_is_rising():
     world = World(two_ways(), service(4, max=BOUND)).run(3)
     world.set(2, 4, delay=40 * MS, available=50 * MBPS, rate_at=world.now + 1)

@@ -52,6 +52,11 @@ class Network:
         by_arc = dict(zip(self.links.listed, states, strict=True))
         self.readings.update(self.now, by_arc, np.array(routed), self.config.probing.stats_period)
 
+    def background(self) -> list[float]:
+        """For each of the snapshot's links in turn: what the routes that are on it go by."""
+        rates = np.maximum(self.readings.capacity - self.readings.spare[0], 0.0)
+        return list(rates[self.links.listed[: len(self.snapshot.links)]].tolist())
+
     def sent_by(self, key: BranchKey) -> Rates:
         """Before any meter."""
         return self.offered.get(key) or self.traffic.get(key, NO_TRAFFIC)

@@ -310,6 +310,10 @@ def _for_a_gain(
     now: float,
     siblings: Collection[RouteRecord],
 ) -> Verdict:
+    # The room that it would take may be what the other is short of.
+    others = (each for each in siblings if not each.booked and each.key != route.key)
+    if any(each.key.ingress == route.key.ingress for each in others):
+        return Verdict("stay", "another of its branches lacks room")
     figures = against(gains, choice.values, choice.rival)
     move = Move("better", f"a better path lasted {route.hold:g} s: {figures}")
     verdict = _after_hold(route, move, now)

@@ -38,8 +38,9 @@ from controller.policy.preference import Floats
 from controller.policy.record import DROPPED, RouteRecord
 from controller.text.wording import count
 
-#: In seconds: how long the program rests while the same routes lack room.
-_REST = 30.0
+#: In seconds: while the same routes lack room, the program's rest doubles from one to the other.
+#: What made them lack it may be a burst, or counters that have yet to agree.
+_FIRST_REST, _LONGEST_REST = 3.0, 30.0
 #: A program that has not ended after this many seconds of the rounds' time is given up.
 _PATIENCE = 6 * TIME_LIMIT
 
@@ -77,8 +78,9 @@ class Together:
         self._started_at = -math.inf
         self._posed: tuple[object, ...] = ()
         self._epochs: list[int] = []
-        #: The routes that it has tried to find room for since its last rest.
+        #: The routes that it has tried to find room for, and when it last tried for a new one.
         self._tried: set[RouteKey] = set()
+        self._tried_since = 0.0
         #: Since when each route's traffic has lacked room.
         self._crowded: dict[RouteKey, float] = {}
         #: For each refused demand, the path that it would take alone.
@@ -103,14 +105,19 @@ class Together:
         refused, crowded = self._refused(), self._long_crowded()
         epochs = [service.epoch for service in self._table.services.values()]
         posed = network.config, network.links
-        if now >= self._started_at + _REST or epochs != self._epochs or not self._is_current:
+        if epochs != self._epochs or not self._is_current:
             self._tried = set()
+        rest = min(max(self._started_at - self._tried_since, _FIRST_REST), _LONGEST_REST)
+        short, has_rested = refused | crowded, now >= self._started_at + rest
+        if has_rested:
+            self._tried &= short
         has_had_its_turn = not self._is_live and bool(self._posed)
-        if self._job or has_had_its_turn or self._tried.issuperset(refused | crowded):
+        if self._job or has_had_its_turn or not (short if has_rested else short - self._tried):
             return
+        if short - self._tried:
+            self._tried, self._tried_since = self._tried | short, now
         self._started_at, self._posed, self._epochs = now, posed, epochs
-        self._tried |= refused | crowded
-        kinds = [kind for kind, short in ((True, refused), (False, crowded)) if short]
+        kinds = [kind for kind, keys in ((True, refused), (False, crowded)) if keys]
         engine = self._searcher.engine
         engine = engine if engine in PLAIN_ENGINES else "best-first"
         self._job = self._start(partial(_work, list(map(self._pose, kinds)), engine))

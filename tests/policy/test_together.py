@@ -152,6 +152,31 @@ def test_a_branch_is_repaired_alone_and_a_reload_can_end_the_split():
     assert len(shares(world.run(3))) == 1 and not world.report().admitted
 
 
+def three_ways(demand):
+    return dataclasses.replace(service(4, demand=demand * MBPS), split=3)
+
+
+def test_an_idle_split_that_is_refused_keeps_its_branches_apart():
+    world = World(THREE_WAYS, three_ways(240)).run(3)
+    before = shares(world)
+    world.reload(three_ways(320))
+    assert shares(world.run(60)) == before and len(before) == 3 and not met(world)
+
+
+def test_room_that_a_burst_hid_from_the_program_is_soon_found():
+    world = World(THREE_WAYS, three_ways(280))
+    world.background = dict.fromkeys(world.between(1, 2), 50 * MBPS)
+    assert not met(world.run(2))
+    world.background = {}
+    assert met(world.run(7)) == {"web"}
+
+
+def test_the_program_rests_ever_longer_while_it_finds_nothing():
+    world = World(THREE_WAYS, three_ways(400))
+    ends = [second for second in range(120) if world.round().program]
+    assert [b - a for a, b in itertools.pairwise(ends)] == [3, 3, 6, 12, 24, 30, 30]
+
+
 def test_a_route_is_not_split_where_its_switches_cannot():
     world = World(two_ways(), dataclasses.replace(service(4, demand=150 * MBPS), split=2))
     for _ in range(3):

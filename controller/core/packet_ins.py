@@ -45,6 +45,12 @@ class _Packet(NamedTuple):
     header: Arp | Ipv4
     expires: float
 
+    @property
+    def sender(self) -> Host:
+        if isinstance(self.header, Arp):
+            return Host(self.header.sender, self.header.sender_mac, self.port)
+        return Host(self.header.src, self.header.eth_src, self.port)
+
 
 class PacketIns:
     def __init__(
@@ -147,21 +153,25 @@ class PacketIns:
             return outgoing
         self._hold(now, packet)
         wanted = header.target if isinstance(header, Arp) else header.dst
-        if self._mac_of(wanted):
-            return []
-        return self._telemetry.search.ask_for(now, wanted, packet.port)
+        missing = [] if self._mac_of(wanted) else [wanted]
+        if header.eth_dst != ARRIVED and not self._is_known(packet.sender):
+            missing.append(packet.sender.address)
+        search = self._telemetry.search
+        return [ask for each in missing for ask in search.ask_for(now, each, packet.port)]
 
     def _learn(self, now: float, packet: _Packet) -> bool:
-        header = packet.header
-        if isinstance(header, Arp):
-            sender = Host(header.sender, header.sender_mac, packet.port)
-        else:
-            sender = Host(header.src, header.eth_src, packet.port)
-            if self._telemetry.hosts.table.get(sender.address) == sender:
-                return True
+        """False if the sender is refused."""
+        header, sender = packet.header, packet.sender
         if sender.address == ipv4.NO_ADDRESS or is_reserved(header.eth_src):
             return False
+        # Conntrack in userspace lets a fragment that it has held go as if from another packet's
+        # port. So a fragment's sender is asked for, and not believed.
+        if isinstance(header, Ipv4) and (header.is_fragment or self._is_known(sender)):
+            return True
         return self._telemetry.learn_host(now, sender)
+
+    def _is_known(self, host: Host) -> bool:
+        return self._telemetry.hosts.table.get(host.address) == host
 
     def _is_health_answer(self, header: Ipv4) -> bool:
         services = self._hosts.services
@@ -209,6 +219,8 @@ class PacketIns:
             return self._track(now, packet, header)
         if ethernet.is_multicast(header.eth_dst):
             return []
+        if not self._is_known(packet.sender):
+            return None
         if header.dst in services.by_address:
             key = self._route_for(now, switch, header)
             if not key:
@@ -216,8 +228,7 @@ class PacketIns:
             ready = self._carries(now, key, header)
         else:
             ready = self._installer.direct.carries(now, switch, header.src, header.dst)
-        sender = Host(header.src, header.eth_src, packet.port)
-        if ready and self._hosts.is_admitted(sender):
+        if ready and self._hosts.is_admitted(packet.sender):
             return self._resubmit(now, packet, Action("output", TABLE))
         return None
 

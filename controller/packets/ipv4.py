@@ -45,6 +45,7 @@ class Ipv4(NamedTuple):
     dst_port: int = 0
     tcp_flags: int = 0
     icmp_type: int | None = None
+    is_fragment: bool = False
 
 
 def is_unicast(address: str) -> bool:
@@ -73,8 +74,9 @@ def read_ipv4(eth_src: str, eth_dst: str, packet: bytes) -> Ipv4:
     if first >> 4 != 4 or not _IPV4.size <= header_size <= length <= len(packet):
         raise Malformed("the IPv4 header has a wrong version or length")
     common = eth_src, eth_dst, inet_ntoa(src), inet_ntoa(dst), protocol
-    if fragment & _MORE_FRAGMENTS_AND_OFFSET or protocol not in _HEADER_SIZES:
-        return Ipv4(*common)
+    is_fragment = bool(fragment & _MORE_FRAGMENTS_AND_OFFSET)
+    if is_fragment or protocol not in _HEADER_SIZES:
+        return Ipv4(*common, is_fragment=is_fragment)
     if length - header_size < _HEADER_SIZES[protocol]:
         raise Malformed("the transport header is cut short")
     if protocol == ICMP:

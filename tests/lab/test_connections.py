@@ -1,6 +1,7 @@
 """Real connections through conntrack. Each switch has a daemon, and so a table, of its own."""
 
 import contextlib
+import re
 import socket
 import struct
 import threading
@@ -245,6 +246,28 @@ def test_small_fragments_straight_to_a_target_arrive_whatever_conntrack_does_wit
     server = open_socket(lab, socket.SOCK_DGRAM, 8003, "near")
     udp_to(lab, NEAR, 8003).send(bytes(3000))
     assert len(server.recv(4000)) == 3000
+
+
+def test_fragments_that_conntrack_gives_up_on_cost_their_sender_nothing(lab):
+    """In userspace, it lets each go after 15 s among the packets of whichever port comes next."""
+
+    def expired():
+        status = lab.appctl("s2", "dpctl/ipf-get-status")
+        return int(re.search(r"v4 frags expired: (\d+)", status)[1])
+
+    if has_kernel_datapath():
+        pytest.skip("only the userspace datapath counts the fragments that expire")
+    macs = {"eth_src": lab.hosts["client"].mac, "eth_dst": lab.hosts["near"].mac}
+    # To another switch, so that what comes next is the near target's answer to a health check.
+    stream, before = lab.stream("client", FAR, rate=500), expired()
+    with lab.socket("client", socket.AF_PACKET, socket.SOCK_RAW) as raw:
+        for protocol in range(200, 210):
+            stream.wait_flowing(10)
+            lone = packets.fragment(CLIENT, NEAR, protocol).but(**macs)
+            raw.sendto(packets.encode(lone), ("client-eth0", 0))
+    wait_for(lambda: expired() >= before + 10, 30)
+    stream.wait_flowing()
+    assert stream.stop().lost == 0
 
 
 def test_a_failed_health_check_sends_only_new_connections_to_the_backup(lab):

@@ -100,6 +100,28 @@ def test_traffic_follows_a_host_that_moves(bed, mover):
     stage.assert_tidy(bed.settle())
 
 
+def test_a_fragment_that_turns_up_at_another_port_moves_no_host(bed):
+    client, near = bed.hosts[CLIENT], bed.hosts[NEAR]
+    talk = client.udp(SERVICE, 53)
+    bed.stream(talk, 1, interval=0.001)
+    bed.run(0.5)
+    near.send(packets.fragment(CLIENT, NEAR).but(eth_src=client.mac, eth_dst=near.mac))
+    bed.run(1)
+    assert (talk.served_by, talk.lost) == (NEAR, 0)
+
+
+@pytest.mark.parametrize("is_new", [True, False])
+def test_a_host_that_begins_with_a_fragment_is_found_and_the_fragment_arrives(bed, is_new):
+    host = Host("10.0.0.9", "02:00:00:00:09:09", bed.clock) if is_new else bed.hosts[CLIENT]
+    far = bed.hosts[FAR]
+    heard = overhear(far)
+    bed.network.plug_in(host, 5)
+    bed.run(0.5)
+    host.send(packets.fragment(host.address, FAR).but(eth_src=host.mac, eth_dst=far.mac))
+    bed.run(1)
+    assert [each["ipv4_src"] for each in heard if each["fragment"]] == [host.address]
+
+
 def test_a_host_cannot_put_a_label_on_its_packets(bed):
     rogue = add_rogue(bed, 2)
     _, labelled = bed.trace(CLIENT, SERVICE).arrivals[0]

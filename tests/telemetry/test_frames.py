@@ -1,6 +1,7 @@
 import contextlib
 import socket
 import struct
+from functools import partial
 from itertools import accumulate
 
 import pytest
@@ -21,8 +22,9 @@ addresses = st.binary(min_size=4, max_size=4).map(socket.inet_ntoa)
 numbers = st.integers(0, 0xFFFF)
 arps = st.builds(Arp, macs, macs, st.sampled_from([1, 2]), macs, addresses, macs, addresses)
 ends = macs, macs, addresses, addresses
-segments = st.builds(Ipv4, *ends, st.just(TCP), numbers, numbers, st.integers(0, 255), st.none())
-echoes = st.builds(Ipv4, *ends, st.just(ICMP), *[st.just(0)] * 3, st.sampled_from([0, 8]))
+whole = partial(Ipv4, is_fragment=False)
+segments = st.builds(whole, *ends, st.just(TCP), numbers, numbers, st.integers(0, 255), st.none())
+echoes = st.builds(whole, *ends, st.just(ICMP), *[st.just(0)] * 3, st.sampled_from([0, 8]))
 ports = st.builds(Port, st.integers(0, 2**64 - 1), st.integers(1, 2**32 - 1))
 probes = ports.map(lambda port: lldp.probe(KEY, lldp.preamble(port), 1, 12.5))
 sound_frames = arps.map(arp_frame) | (segments | echoes).map(ipv4_frame)
@@ -118,12 +120,12 @@ def test_lldp_must_start_with_a_chassis(body):
 
 def test_ports_are_found_behind_ip_options():
     udp = struct.pack("!HHHH", 5000, 53, 8, 0)
-    assert parse(ip_frame(UDP, udp, options=bytes(8)))[4:] == (UDP, 5000, 53, 0, None)
+    assert parse(ip_frame(UDP, udp, options=bytes(8)))[4:] == (UDP, 5000, 53, 0, None, False)
 
 
 @pytest.mark.parametrize("fragment", [0x2000, 0x0010, 0x2010])
 def test_a_fragment_has_no_ports(fragment):
-    assert parse(ip_frame(TCP, b"\xff" * 8, fragment))[4:] == (TCP, 0, 0, 0, None)
+    assert parse(ip_frame(TCP, b"\xff" * 8, fragment))[4:] == (TCP, 0, 0, 0, None, True)
 
 
 @pytest.mark.parametrize(

@@ -64,6 +64,11 @@ def tcp(src, dst, src_port, dst_port, flags=SYN, payload=b"", seq=0, ack=0):
     return _ipv4(src, dst, TCP, payload, tcp_flags=flags, tcp_seq=seq, tcp_ack=ack, **ports)
 
 
+def fragment(src, dst, protocol=200):
+    """From the middle of a datagram, by default of a protocol that no host answers."""
+    return _ipv4(src, dst, protocol, bytes(1200), fragment=0x2000 + 1200 // 8)
+
+
 def error_about(packet, sender, code=3):
     """An ICMP "unreachable". Code 3 is for a closed port, and 4 for a packet that is too big."""
     return icmp(sender, packet["ipv4_src"], ERRORS[0], quoting(packet)).but(icmpv4_code=code)

@@ -23,19 +23,25 @@ from pathlib import Path
 from controller.config import document, services
 from controller.config.keys import keys_of, read_keys
 from controller.config.link_table import read_link_table, with_default
-from controller.config.model import HTTP, Config
+from controller.config.model import HISTORY_VARIABLE, HTTP, Config
 from controller.config.policies import POLICY, Policy
 from controller.config.values import Scope, Value
 from controller.errors import InputError
+from controller.model.network import Host
 from controller.text import files
 from controller.text.problems import Place
 from controller.text.wording import quote
 
 
-def load_config(path: str | os.PathLike[str], replacing: Config | None = None) -> Config:
+def load_config(
+    path: str | os.PathLike[str],
+    replacing: Config | None = None,
+    hosts: Mapping[str, Host] | None = None,
+) -> Config:
     """Read a configuration and its link table. `InputError` lists every error, one to a line.
 
-    On a reload, `replacing` is the one in force, which shows more files to be half written.
+    On a reload, `replacing` is the one in force, which shows more files to be half written, and
+    `hosts` are the live hosts by address, which no service may take.
     """
     root = _read_document(Path(path))
     problems = root.scope.problems
@@ -45,10 +51,13 @@ def load_config(path: str | os.PathLike[str], replacing: Config | None = None) -
     config = _with_link_table(config, root)
     if replacing and not problems.error_count:
         _check_nothing_is_cut(config, root, replacing)
+    _check_no_host_is_cut_off(config, root, hosts or {})
+    history = _history(config, root)
     problems.raise_errors()
     sources = (Path(path), config.link_data, config.http.token_file)
     return replace(
         config,
+        history=history,
         files=tuple(file.absolute() for file in sources if file),
         link_data=config.link_data and config.link_data.absolute(),
         warnings=problems.warnings,
@@ -127,3 +136,39 @@ def _check_nothing_is_cut(config: Config, root: Value, replacing: Config) -> Non
     if replacing.link_rows and config.link_data and not config.link_rows:
         advice = "To do without it, remove 'link_data'"
         root["link_data"].error(f"the table has no rows; is it half written? {advice}")
+
+
+def _check_no_host_is_cut_off(config: Config, root: Value, hosts: Mapping[str, Host]) -> None:
+    for name, service in config.services.items():
+        if host := hosts.get(service.address):
+            where = f"{config.switch_name(host.port.switch)} port {host.port.number}"
+            root["services"][name]["address"].error(
+                f"{host.address} is the address of a live host, on {where}; "
+                "the service would cut it off"
+            )
+
+
+def _history(config: Config, root: Value) -> Path | None:
+    """The environment comes first: a service manager knows where the controller may write."""
+    if name := os.environ.get(HISTORY_VARIABLE):
+        history, source = Path(name), replace(root, line=0, keys=HISTORY_VARIABLE)
+    elif config.history:
+        history, source = config.history, root["history"]
+    else:
+        return None
+    inputs = {
+        "the configuration": Path(root.scope.file),
+        "the link table": config.link_data,
+        "the token's file": config.http.token_file,
+    }
+    for what, file in inputs.items():
+        if file and _is_same_file(file, history):
+            source.error(f"this is {what}; the history needs a file of its own, such as events.db")
+    return history.absolute()
+
+
+def _is_same_file(one: Path, other: Path) -> bool:
+    try:
+        return one.samefile(other)
+    except OSError:  # a history is made when it is first needed
+        return False

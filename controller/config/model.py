@@ -42,6 +42,7 @@ from controller.text.wording import quote
 VERSION = 1
 #: Those of `pathcomp`, which is too slow to import for this.
 ENGINES = ("bmt", "best-first", "paper-bmt", "paretobfs")
+HISTORY_VARIABLE = "PARETO_SDN_HISTORY"
 TOKEN_VARIABLE = "PARETO_SDN_TOKEN"
 #: What can follow `Bearer` in a header.
 TOKEN_PATTERN = "[!-~]{1,1024}"
@@ -236,6 +237,14 @@ class Config:
         FILE,
         "The link table: CSV or .xlsx, relative to this file.",
         synonyms=("links", "link_table"),
+    )
+    #: The controller writes it, so it is not among `files`.
+    history: Path | None = key(
+        None,
+        FILE,
+        "The SQLite file in which events outlive a restart, relative to this file.",
+        synonyms=("events", "database"),
+        kw_only=True,
     )
     http: Http = key(
         Http(), HTTP, "Where the page, the API and the metrics are served.", synonyms=("listen",)

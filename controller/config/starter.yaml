@@ -10,6 +10,9 @@ http:
   listen: "127.0.0.1:9653"
   # token_file: token.txt
 
+# Keep events in this SQLite file, so that they outlive a restart.
+history: events.db
+
 # Names for datapath ids. An id works wherever a name does, so these are optional.
 # switches:
 #   ams: 1

@@ -228,7 +228,7 @@ def _read_file_name(value: Value) -> Path | None:
     return Path(value.scope.file).parent / os.path.expanduser(name) if name else None
 
 
-FILE = Form(_read_file_name, {"type": "string", "minLength": 1})
+FILE = Form(_read_file_name, {"type": ["string", "number"], "minLength": 1})
 FLAG = Form(
     word(*_FLAG_WORDS).then(lambda found, _: found in _TRUE_WORDS).read,
     {"enum": [True, False, *_FLAG_WORDS]},

@@ -13,6 +13,7 @@ def empty_folder(tmp_path, monkeypatch):
     """Tests write their files here, so that messages have short names."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("PARETO_SDN_TOKEN", raising=False)
+    monkeypatch.delenv("PARETO_SDN_HISTORY", raising=False)
     monkeypatch.delenv("PARETO_SDN_CONFIG", raising=False)
 
 

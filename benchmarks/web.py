@@ -35,7 +35,17 @@ from controller.model.network import Host, Link, LinkState, Port, Snapshot, Targ
 from controller.model.routes import Report, Round, Route, RouteKey
 from controller.policy.planner import Planner
 from controller.topologies import Topology, load_topology
-from controller.view import Explanation, RouteView, SwitchView, Unavailable, View, WhatIf
+from controller.view import (
+    Explanation,
+    Forecast,
+    RouteView,
+    SwitchView,
+    Trend,
+    Unavailable,
+    Usage,
+    View,
+    WhatIf,
+)
 from controller.web.app import WebApp
 from mininet_topos.lab import Lab
 from mininet_topos.observe import delay_errors
@@ -99,6 +109,18 @@ class PlannedBackend:
 
     def what_if(self, query: WhatIf) -> Explanation:
         return self._planner.what_if(query)
+
+    def usage(self, link: Link) -> Usage:
+        raise Unavailable("this network stands still")
+
+    def trend(self, subject: Link | RouteKey) -> Trend:
+        return Trend((), ())
+
+    def forecast(self, link: Link) -> Forecast:
+        raise Unavailable("this network stands still")
+
+    def is_stale(self) -> bool:
+        return False
 
     def report_load(self, address: str, load: float) -> None:
         raise Unavailable("this network stands still")

@@ -32,6 +32,7 @@ class ParetoSdn(framework.App):
 
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
+        framework.add_times_to_log()
         config = _first_config()
         try:
             self._listener = framework.listen(config.http.host, config.http.port)

@@ -11,12 +11,14 @@ import ssl
 import sys
 import time
 from collections.abc import Callable
+from datetime import datetime
 from typing import Any
 
 import eventlet
 import eventlet.hubs
 import eventlet.patcher
 import eventlet.queue
+import eventlet.tpool
 import eventlet.wsgi
 
 _PACKAGE = "ryu" if "ryu.cmd.manager" in sys.modules or "os_ken" not in sys.modules else "os_ken"
@@ -54,6 +56,23 @@ def when_readable(descriptor: int, call: Callable[[], None]) -> Callable[[], Non
     loop = eventlet.hubs.get_hub()
     listener = loop.add(loop.READ, descriptor, lambda _: call(), lambda _: None, None)
     return lambda: loop.remove(listener)
+
+
+def call_beside(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Make a call that may block in a thread of the system, while the loop runs on."""
+    eventlet.tpool.set_num_threads(1)
+    return eventlet.tpool.execute(function, *arguments)
+
+
+def add_times_to_log() -> None:
+    """The manager's own handlers write only the message. Syslog adds a time by itself."""
+    formatter = logging.Formatter("%(asctime)s %(message)s")
+    formatter.formatTime = lambda record, datefmt=None: (  # type: ignore[method-assign]
+        datetime.fromtimestamp(record.created).astimezone().isoformat(timespec="milliseconds")
+    )
+    for each in logging.getLogger().handlers:
+        if isinstance(each, logging.StreamHandler) and not each.formatter:
+            each.setFormatter(formatter)
 
 
 def time_turns(report: Callable[[float], None]) -> None:

@@ -1,29 +1,18 @@
 """What the web layer may read of a running controller, and what it may ask of it."""
 
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, Protocol
 
 from controller.config.model import Config, LinkRow, Policy
-from controller.model.network import Link, Path, Port, Snapshot
+from controller.model.events import Event
+from controller.model.network import Host, Link, LinkName, Path, Port, Snapshot
 from controller.model.routes import Rates, Report, Route, RouteKey
 
-EventKind = Literal["move", "state", "switch", "link", "target", "config", "task"]
 ConnectionNotice = Literal[
     "connections_full", "connections_throttled", "needs_conntrack", "plain_switch"
 ]
-
-
-class Event(NamedTuple):
-    #: Counts up from 1.
-    number: int
-    #: On the controller's clock; compare with `View.now`.
-    at: float
-    kind: EventKind
-    detail: str
-    key: RouteKey | None = None
-    #: For a move, one of `MoveReason`.
-    reason: str | None = None
 
 
 class RouteView(NamedTuple):
@@ -47,6 +36,51 @@ class SwitchView(NamedTuple):
     has_meters: bool
     #: False also while `install.conntrack` is off.
     has_conntrack: bool = False
+    #: False for one that is connected but mute, or is not connected.
+    answering: bool = True
+
+
+class Usage(NamedTuple):
+    """What some links carry, or a target."""
+
+    routes: tuple[RouteKey, ...] = ()
+    #: The routes that have a detour there.
+    detours: tuple[RouteKey, ...] = ()
+    host_paths: int = 0
+    #: By the counters.
+    has_traffic: bool = False
+    #: The directions that have traffic or any path, be it one that a route has left.
+    busy_links: frozenset[Link] = frozenset()
+
+
+class DrainView(NamedTuple):
+    #: Links, a switch, or a target's address.
+    element: LinkName | int | str
+    #: Whether the network has any such thing.
+    matches: bool
+    usage: Usage = Usage()
+    #: Those on a switch.
+    hosts: int = 0
+
+    @property
+    def is_in_use(self) -> bool:
+        return any(self.usage)
+
+
+class Trend(NamedTuple):
+    columns: tuple[str, ...]
+    #: Oldest first: a time, and a value for each column. Those are NaN while it was down.
+    rows: Sequence[tuple[float, ...]]
+
+
+class Forecast(NamedTuple):
+    """How routes would stand without a link, once the controller had done what it can."""
+
+    #: The time of the snapshot that it rests on.
+    at: float
+    moved: int
+    #: Only of those that would not meet their SLAs.
+    reports: Mapping[RouteKey, Report]
 
 
 class Metered(NamedTuple):
@@ -72,8 +106,15 @@ class View:
     snapshot: Snapshot
     routes: Mapping[RouteKey, RouteView] = field(default_factory=dict)
     switches: Mapping[int, SwitchView] = field(default_factory=dict)
-    #: The latest ones, oldest first.
+    #: Oldest first.
     events: tuple[Event, ...] = ()
+    #: For people: why events are not being saved, or why earlier ones are lost.
+    history_troubles: tuple[str, ...] = ()
+    drains: tuple[DrainView, ...] = ()
+    #: The hosts that have a service's address.
+    clashes: tuple[Host, ...] = ()
+    #: By target: the switch where it was last seen.
+    sites: Mapping[str, int] = field(default_factory=dict)
     #: By service and reason.
     moves: Mapping[tuple[str, str], int] = field(default_factory=dict)
     #: By the error's type, such as "flow_mod_failed".
@@ -120,6 +161,8 @@ class View:
     ready: bool = False
     #: Such as "ryu 4.34".
     framework: str = ""
+    #: `now`, in seconds since 1970.
+    wall_time: float = field(default_factory=time.time)
 
 
 class Candidate(NamedTuple):
@@ -171,7 +214,17 @@ class Backend(Protocol):
 
     def what_if(self, query: WhatIf) -> Explanation: ...
 
+    def usage(self, link: Link) -> Usage: ...
+
+    def trend(self, subject: Link | RouteKey) -> Trend:
+        """A link goes by the direction from its lower port."""
+
+    def forecast(self, link: Link) -> Forecast: ...
+
     def report_load(self, address: str, load: float) -> None: ...
+
+    def is_stale(self) -> bool:
+        """Whether the configuration's files have changes that are yet to be taken or refused."""
 
     def reload(self) -> None: ...
 

@@ -10,7 +10,10 @@ installer, and the installer's events go into the next round and the journal.
     packet_ins  answers, forwards or holds what switches send us
     traffic     each route's rate and loss, from its flows' counters
     meters      what our own meters drop
-    journal     events, counts and timings
+    drains      what a link, switch or target still carries
+    journal     events, counts and timings; `incidents` says which events belong together
+    watch       the events of links, switches and targets; `trends` has their last minutes
+    route_events  the events of routes; `blame` finds their culprits
 
 Work is *urgent* when it repairs a route, and then comes first in every part.
 """

@@ -1,20 +1,23 @@
 """Hands each event to the part that deals with it, and runs the timers."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
+from controller.config.changes import changes_between, in_short
 from controller.config.model import Config
 from controller.core.connections import ConnectionWatch
+from controller.core.drains import Drains
 from controller.core.journal import Journal
 from controller.core.meters import READ_METERS, MeterDrops
 from controller.core.packet_ins import PacketIns
 from controller.core.rounds import Rounds
 from controller.core.switches import ConnectedSwitches
 from controller.core.traffic import READ_FLOWS, RouteTraffic
+from controller.core.watch import Watch
 from controller.install.installer import Installer
 from controller.install.pipeline import layout
 from controller.install.switch_rules import SwitchRead
-from controller.model.network import Port, Snapshot
+from controller.model.network import Host, Port, Snapshot
 from controller.model.routes import Outcome, Round
 from controller.openflow.messages import Barrier, Outgoing, PacketIn, PortStatus, Reading, Reply
 from controller.telemetry.probes import TIMED_BARRIER
@@ -46,7 +49,9 @@ class Controller:
         self._connections = watch = ConnectionWatch(installer, journal)
         self._packet_ins = PacketIns(config.limits, telemetry, installer, journal, watch)
         self._traffic, self._meters = RouteTraffic(installer, now), MeterDrops()
-        self._rounds = Rounds(config, telemetry, installer, journal)
+        self._watch, self.drains = Watch(config, telemetry, journal), Drains(telemetry, installer)
+        self.trends = self._watch.trends
+        self._rounds = Rounds(config, telemetry, installer, journal, self._watch)
         self._snapshot = Snapshot(now, version=-1)
         self._hosts_version = self._link_ports_version = -1
         self._callers = 0
@@ -58,6 +63,7 @@ class Controller:
         self._timers: Agenda[_Timer] = Agenda()
         self._timers.add(now, (0.05, self._packet_ins.retry))
         self._timers.add(now, (0.05, self._rounds.advance))
+        self._timers.add(now, (0.05, self._watch.sample))
         self._timers.add(now, (1.0, self._packet_ins.forget_old))
         self._timers.add(now, (1.0, watch.forget_old))
         self._timers.add(now, (0.1, self._advance_startup))
@@ -68,6 +74,10 @@ class Controller:
     @property
     def has_urgent_work(self) -> bool:
         return bool(self.installer.backlog.urgent_jobs)
+
+    @property
+    def hosts(self) -> Mapping[str, Host]:
+        return dict(self._telemetry.hosts.table)
 
     @property
     def urgent_round_waits(self) -> bool:
@@ -133,8 +143,6 @@ class Controller:
         for _, (period, job) in self._timers.take_due(now):
             self._timers.add(now + period, (period, job))
             outgoing += job(now) or []
-        for kind, detail in self._telemetry.drain_events():
-            self.journal.record(now, kind, detail)
         self.installer.backlog.run_some(now)
         return outgoing + self._advance(now)
 
@@ -153,23 +161,24 @@ class Controller:
         self._rounds.planner_restarted()
 
     def reconfigure(self, now: float, config: Config) -> Outgoing:
-        self.config = config
+        changes, self.config = tuple(changes_between(self.config, config)), config
+        detail = f"the configuration was reloaded: {in_short(changes)}"
+        self.journal.record(now, "config", detail, changes=changes)
         self._loaded_at, self.load_error = now, None
+        for switch in [each for each in self._switches.connected if not self.allows(each)]:
+            self._disconnect(now, switch)
         self._telemetry.configure(now, config)
         self.installer.configure(now, config)
-        self._rounds.configure(config)
+        self._rounds.configure(now, config)
         self._packet_ins.configure(config.limits)
-        for switch in list(self._switches.connected):
-            if self.allows(switch):
-                self._switches.want_base_rules(switch)
-            else:
-                self._disconnect(now, switch)
-        self.journal.record(now, "config", "the configuration was reloaded")
+        for switch in self._switches.connected:
+            self._switches.want_base_rules(switch)
         return self._advance(now)
 
     def reload_failed(self, now: float, error: str) -> None:
         self.load_error = error
-        self.journal.record(now, "config", f"the old configuration stays in force: {error}")
+        detail = f"the old configuration stays in force: {error}"
+        self.journal.record(now, "config", detail, level=logging.ERROR)
 
     def view(self, now: float, pause: Callable[[], None] = lambda: None) -> View:
         """Other events may be handled while this calls `pause`."""
@@ -181,7 +190,11 @@ class Controller:
             routes[key] = route if report is route.report else route._replace(report=report)
             if len(routes) % _ROUTES_BETWEEN_PAUSES == 0:
                 pause()
-        known = {*self._switches.connected, *self._switches.ever_served}
+        quiet_for, drains = self._traffic.quiet_for(now, config), []
+        for drain in self.drains.views(config, snapshot, quiet_for):
+            drains.append(drain)
+            pause()
+        known = {*self._switches.connected, *telemetry.switches}
         unmatched_rows, links_without_row = telemetry.links.row_report()
         return View(
             now,
@@ -190,13 +203,16 @@ class Controller:
             routes,
             switches={n: self._switch_view(n) for n in known if self.allows(n)},
             events=tuple(self.journal.events),
+            drains=tuple(drains),
+            clashes=tuple(host for host, _ in telemetry.clashes.found.values()),
+            sites=dict(telemetry.health.sites),
             moves=dict(self.journal.moves),
             openflow_errors=dict(reconciler.errors),
             packet_ins=dict(self.journal.packet_ins),
             full_switches=tuple(n for n in self._switches.connected if reconciler[n].is_full),
             metered=dict(self._meters.by_port),
             connection_notices=self._connections.notices(config),
-            quiet_for=self._traffic.quiet_for(now, config),
+            quiet_for=quiet_for,
             rules_sent=reconciler.rules_sent,
             probes_sent=telemetry.probes.sent,
             short_of_probes=telemetry.schedule.is_short_of_budget,
@@ -257,6 +273,7 @@ class Controller:
         if not self._ready:
             self._young_until = now + _YOUNG
             self._ready = self._rounds.is_complete and self.installer.is_quiet
+            self.journal.incidents.is_starting = not self._ready
 
     def _exchange_links(self, now: float) -> None:
         """Not after every event, as both sets are as large as the network."""
@@ -286,6 +303,7 @@ class Controller:
 
     def _advance(self, now: float) -> Outgoing:
         """Every event ends here: pass on what it changed, and return the rules to send."""
+        self._watch.take_news(now)
         self._follow_telemetry(now)
         outgoing, events = self.installer.flush(now)
         for event in events:
@@ -302,4 +320,5 @@ class Controller:
             has_failover=rules.group_limit > 0,
             has_meters=rules.meter_limit > 0,
             has_conntrack=self.installer.conntrack.has(switch),
+            answering=self._telemetry.is_reachable(switch),
         )

@@ -2,15 +2,20 @@
 
 import bisect
 import logging
-from collections import Counter, deque
-from typing import get_args
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any, get_args
 
+from controller.core.incidents import Incidents
 from controller.install.installer import Installer
+from controller.model.events import OTHER_EVENTS_KEPT, ROUTE_EVENTS_KEPT, Event, EventKind
 from controller.model.network import Link, Port
 from controller.model.routes import ProgramEnd, ProgramResult, RouteKey
-from controller.view import Event, EventKind, Histogram
+from controller.view import Histogram
 
-_EVENTS_KEPT = 1000
+#: The oldest events go after so many new ones.
+_TRIM_EVERY = 1000
+_LONGEST_DETAIL = 2000
 _BOUNDS = (0.001, 0.0025, 0.005, 0.01, 0.02, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0)
 # Exported from the start, so that a rate sees the first of each.
 _PACKET_OUTCOMES = ("probe", "arp", "ipv4", "forged", "replayed", "malformed", "rate_limited")
@@ -24,7 +29,11 @@ timing_log = logging.getLogger("pareto-sdn.timings")
 class Journal:
     def __init__(self, installer: Installer) -> None:
         self._installer = installer
-        self.events: deque[Event] = deque(maxlen=_EVENTS_KEPT)
+        #: In the order of their numbers.
+        self.events: list[Event] = []
+        self._number = 0
+        self.incidents = Incidents()
+        self.last_moves: dict[RouteKey, Event] = {}
         self.moves: Counter[tuple[str, str]] = Counter()
         self.packet_ins = Counter(dict.fromkeys(_PACKET_OUTCOMES, 0))
         self.searches: Counter[str] = Counter()
@@ -40,16 +49,49 @@ class Journal:
         now: float,
         kind: EventKind,
         detail: str,
-        key: RouteKey | None = None,
-        reason: str | None = None,
-        subject: str = "",
+        line: str = "",
         level: int = logging.INFO,
-    ) -> Event:
-        """`subject` names the route for the log."""
-        number = self.events[-1].number + 1 if self.events else 1
-        self.events.append(Event(number, now, kind, detail, key, reason))
-        log.log(level, "%s: %s", subject or kind, detail)
-        return self.events[-1]
+        **facts: Any,
+    ) -> None:
+        """`line` is for the log, if that is to say more. `facts` are other fields of `Event`."""
+        self._number += 1
+        event = Event(self._number, now, kind, detail[:_LONGEST_DETAIL], **facts)
+        self._keep(event._replace(incident=self.incidents.place(event)))
+        log.log(level, "%s", line or f"{kind}: {detail}")
+        if not self._number % _TRIM_EVERY:
+            self._trim(now)
+
+    def recall(self, earlier: Sequence[Event], last: int, saved: int) -> None:
+        """Put a history's events, which end at `last`, in the place of ours up to `saved`."""
+
+        def renumbered(number: int) -> int:
+            return max(number, saved + 1) - saved + last
+
+        later, self.events = self.events_after(saved), []
+        self._number = renumbered(self._number + 1) - 1
+        for event in earlier:
+            self._keep(event)
+        for event in later:
+            number, incident = renumbered(event.number), renumbered(event.incident)
+            self._keep(event._replace(number=number, incident=incident))
+        self.incidents.renumber(renumbered)
+
+    def events_after(self, number: int) -> list[Event]:
+        return self.events[bisect.bisect(self.events, number, key=lambda event: event.number) :]
+
+    def _keep(self, event: Event) -> None:
+        self.events.append(event)
+        if event.key and event.kind == "move":
+            self.last_moves[event.key] = event
+
+    def _trim(self, now: float) -> None:
+        room, kept = [OTHER_EVENTS_KEPT, ROUTE_EVENTS_KEPT], []
+        for event in reversed(self.events):
+            room[event.key is not None] -= 1
+            if room[event.key is not None] >= 0:
+                kept.append(event)
+        self.events = kept[::-1]
+        self.incidents.forget(now)
 
     def observe(self, timing: str, seconds: float) -> None:
         self._counts[timing][bisect.bisect_left(_BOUNDS, seconds)] += 1

@@ -8,7 +8,9 @@ from collections.abc import Iterator, Mapping, Set
 
 from controller.config.model import Config
 from controller.core.journal import Journal
+from controller.core.route_events import RouteEvents
 from controller.core.traffic import RouteTraffic
+from controller.core.watch import Watch
 from controller.core.waves import Waves
 from controller.install.installer import Installer, MoveEnded, RouteEvent, RouteFound
 from controller.install.laid import LaidRoute
@@ -17,7 +19,6 @@ from controller.model.routes import (
     NO_LIMITS,
     NO_TRAFFIC,
     BranchKey,
-    Move,
     Outcome,
     Rates,
     Refusal,
@@ -30,7 +31,7 @@ from controller.model.routes import (
 )
 from controller.policy.assess import assess
 from controller.telemetry.telemetry import Telemetry
-from controller.view import Event, EventKind, RouteView
+from controller.view import RouteView
 
 # The full round after an urgent one adds detours, which would start an unfinished move afresh.
 # So it waits this long, and at most that much more for the urgent moves.
@@ -40,15 +41,19 @@ _UNINSTALLED = Report("down", "no path is installed yet", {})
 
 class Rounds:
     def __init__(
-        self, config: Config, telemetry: Telemetry, installer: Installer, journal: Journal
+        self,
+        config: Config,
+        telemetry: Telemetry,
+        installer: Installer,
+        journal: Journal,
+        watch: Watch,
     ) -> None:
         self._config, self._telemetry, self._installer = config, telemetry, installer
-        self._journal = journal
+        self._journal, self._events = journal, RouteEvents(journal, watch)
         self._keys: frozenset[RouteKey] = frozenset()
         #: The planner's latest word on each route.
         self._planned: dict[RouteKey, Route | None] = {}
         self._reports: dict[RouteKey, Report] = {}
-        self._last_moves: dict[RouteKey, Event] = {}
         self.engine = ""
         self.background: Mapping[Link, float] = {}
         #: The round that the planner is working on.
@@ -58,8 +63,6 @@ class Rounds:
         #: What the next round has to tell the planner.
         self._found: dict[RouteKey, Route | str] = {}
         self._refusals: dict[RouteKey, Refusal] = {}
-        #: The moves that the switches have yet to confirm, with when each was decided.
-        self._moving: dict[RouteKey, tuple[float, Move]] = {}
         self._urgent_moves: set[RouteKey] = set()
         self._waves = Waves(installer.is_placing)
         self.network_changed = self._keys_are_stale = True
@@ -75,7 +78,8 @@ class Rounds:
         planning = self.urgent_round_is_due or bool(self.running and self.running.urgent)
         return bool(self._urgent_moves) or (planning and self.is_complete)
 
-    def configure(self, config: Config) -> None:
+    def configure(self, now: float, config: Config) -> None:
+        self._events.configure(now, config)
         self._config, self._full_at, self._keys_are_stale = config, 0.0, True
         self._forget({key for key in self._keys if key.service not in config.services})
         for pair in [pair for pair in self._journal.moves if pair[0] not in config.services]:
@@ -137,11 +141,11 @@ class Rounds:
             self._installer.place(key, self._planned[key])
 
     def apply(self, now: float, outcome: Outcome) -> None:
-        urgent = bool(self.running and self.running.urgent)
-        if self.running and not urgent:
+        assert self.running is not None
+        urgent, snapshot = self.running.urgent, self.running.snapshot
+        if not urgent:
             self._journal.round_planned(self.running.now)
-            links = self.running.snapshot.links
-            self.background = dict(zip(links, outcome.background, strict=True))
+            self.background = dict(zip(snapshot.links, outcome.background, strict=True))
         self.running, self.engine = None, outcome.engine
         self.is_complete = not outcome.unfinished and (self.is_complete or not urgent)
         if outcome.unfinished and not urgent:
@@ -161,13 +165,12 @@ class Rounds:
             if key in self._keys:
                 self._place(key, route, urgent and self._planned.get(key) is not None)
                 if key in outcome.moves:
-                    self._moving[key] = now, outcome.moves[key]
+                    old = self._installed(key), self._reports.get(key)
+                    self._events.decided(now, key, outcome.moves[key], *old, snapshot)
         for key, report in outcome.reports.items():
             if key in self._keys:
                 before, self._reports[key] = self._reports.get(key), report
-                if report.state != (before.state if before else "met"):
-                    detail = f"{report.state}: {report.cause}" if report.cause else "meets its SLA"
-                    self._record(now, "state", detail, key)
+                self._events.reported(now, key, self._planned.get(key), before, report, snapshot)
 
     def hear(self, now: float, event: RouteEvent) -> None:
         """Take what the installer says. A move is recorded once the switches have confirmed it."""
@@ -177,21 +180,15 @@ class Rounds:
             case Refusal(key, switch):
                 self._urgent_moves.discard(key)
                 self._refusals[key] = event
-                if self._moving.pop(key, None):
-                    name = self._config.switch_name(switch)
-                    detail = f"switch {name} did not take the rules of a new path"
-                    self._record(now, "switch", detail, key)
+                self._events.refused(now, key, switch)
                 for held in self._waves.call_off(key):
                     laid = self._in_force(held)
                     self._refusals[held] = Refusal(held, switch, laid.planned if laid else None)
-                    self._moving.pop(held, None)
+                    self._events.call_off(held)
             case MoveEnded(key, in_force):
                 self._urgent_moves.discard(key)
-                if key in self._moving and self._is_as_planned(key, in_force):
-                    since, (reason, detail) = self._moving.pop(key)
-                    self._journal.observe("install", now - since)
-                    self._journal.moves[key.service, reason] += 1
-                    self._last_moves[key] = self._record(now, "move", detail, key, reason)
+                if self._is_as_planned(key, in_force):
+                    self._events.confirmed(now, key, self._installed(key), self._reports.get(key))
 
     def views(
         self, snapshot: Snapshot, traffic: RouteTraffic
@@ -223,7 +220,7 @@ class Rounds:
         for key in self._keys:
             laid = self._in_force(key)
             route, protected = (laid.installed, laid.protected_links(down)) if laid else (None, 0)
-            load, last_move = loads.get(key), self._last_moves.get(key)
+            load, last_move = loads.get(key), self._journal.last_moves.get(key)
             sent, carried = (load.total, load.carried) if load else (NO_TRAFFIC, ())
             report = report_on(key, laid, sent)
             yield key, RouteView(route, report, protected, sent, last_move, carried)
@@ -269,12 +266,6 @@ class Rounds:
         if key not in self._waves.held:
             self._installer.place(key, route, urgent)
 
-    def _record(
-        self, now: float, kind: EventKind, detail: str, key: RouteKey, reason: str | None = None
-    ) -> Event:
-        subject = self._config.route_name(key)
-        return self._journal.record(now, kind, detail, key, reason, subject)
-
     def _wanted_keys(self, unadopted: Set[int]) -> frozenset[RouteKey]:
         hosts = self._installer.hosts
         occupied = {host.port.switch for host in hosts.by_address.values()}
@@ -289,7 +280,7 @@ class Rounds:
     def _forget(self, keys: Set[RouteKey]) -> None:
         self._keys -= keys
         self._waves.held -= keys
-        records = self._planned, self._reports, self._last_moves, self._moving, self._refusals
         for key in keys:
-            for by_key in records:
+            self._events.forget(key)
+            for by_key in (self._planned, self._reports, self._refusals):
                 by_key.pop(key, None)

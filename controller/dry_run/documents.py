@@ -5,7 +5,7 @@ from typing import Any
 
 from controller.dry_run.run import Result, carried_by
 from controller.model.network import Link, Snapshot
-from controller.model.routes import NO_TRAFFIC, Route, RouteKey
+from controller.model.routes import NO_TRAFFIC, Move, Route, RouteKey
 from controller.view import View
 from controller.web.documents import Documents, finite
 from controller.web.inventory import is_refused
@@ -65,7 +65,7 @@ def _route(key: RouteKey, result: Result, documents: Documents) -> Document:
     before = (situation.routes or {}).get(key)
     move = None
     if before and before.paths != (route and route.paths):
-        reason, detail = result.moves.get(key, ("config", "the configuration changed"))
+        reason, detail, _ = result.moves.get(key, Move("config", "the configuration changed"))
         move = {"reason": reason, "detail": detail, "from": documents.branches(key, before)}
     return {
         "service": key.service,

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from controller.dry_run.situation import Situation
@@ -18,6 +19,7 @@ from controller.model.routes import (
     branch_key,
 )
 from controller.policy.planner import Planner
+from controller.policy.together import at_once
 
 #: In seconds: routes that were found in force are judged after the first of these, and what then
 #: waits for its `hold` is given so many more steps of at least the second.
@@ -43,10 +45,23 @@ class Result(NamedTuple):
         return replace(self.situation, routes=routes, unbooked=unbooked)
 
 
-def run(situation: Situation, progress: Callable[[str], None] = lambda step: None) -> Result:
+def run(
+    situation: Situation,
+    progress: Callable[[str], None] = lambda step: None,
+    pause: Callable[[], object] = lambda: None,
+    compiled: Callable[[], bool] | None = None,
+) -> Result:
+    """`pause` is called often, and may hold the work up."""
     config = situation.config
     config = replace(config, install=replace(config.install, failover=False))
-    rounds = _Rounds(situation, Planner(config, live=situation.routes is not None), progress)
+    start, is_live = partial(at_once, pause=pause), situation.routes is not None
+    planner = Planner(config, compiled, start=start, live=is_live)
+
+    def is_interrupted() -> bool:
+        pause()
+        return False
+
+    rounds = _Rounds(situation, planner, progress, is_interrupted)
     rounds.play(0.0, dict(situation.routes or {}))
     if situation.routes is not None:
         step = max([_STEP, *(service.policy.hold for service in config.services.values())])
@@ -77,7 +92,14 @@ def carried_by(route: Route, offered: Rates) -> list[Rates]:
 
 
 class _Rounds:
-    def __init__(self, situation: Situation, planner: Planner, progress: Callable[[str], None]):
+    def __init__(
+        self,
+        situation: Situation,
+        planner: Planner,
+        progress: Callable[[str], None],
+        is_interrupted: Callable[[], bool],
+    ) -> None:
+        self._is_interrupted = is_interrupted
         self._situation, self._planner, self._progress = situation, planner, progress
         self.routes: dict[RouteKey, Route | None] = dict(situation.routes or {})
         self.reports: dict[RouteKey, Report] = {}
@@ -89,7 +111,7 @@ class _Rounds:
         has_moved, goes_on, keys = False, True, self._situation.keys
         round = replace(self._round(now), adopted=adopted or {})
         while goes_on:
-            outcome = self._planner.plan(round)
+            outcome = self._planner.plan(round, self._is_interrupted)
             self.routes.update(outcome.routes)
             self.reports.update(outcome.reports)
             self.moves.update((k, m) for k, m in outcome.moves.items() if m.reason != "placed")

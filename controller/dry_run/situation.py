@@ -3,16 +3,27 @@
 import itertools
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from controller.config.model import Config
 from controller.errors import InputError
 from controller.model.network import Link, LinkName, LinkState, Port, TargetState
-from controller.model.routes import NO_LIMITS, Branch, Rates, Route, RouteKey
+from controller.model.routes import (
+    NO_LIMITS,
+    NO_TRAFFIC,
+    Branch,
+    Rates,
+    Round,
+    Route,
+    RouteKey,
+    route_key,
+)
 from controller.text.wording import some
-from controller.topologies import Topology
+
+if TYPE_CHECKING:  # the planner's process has no use for networkx
+    from controller.topologies import Topology
 
 Document = dict[str, Any]
 
@@ -55,7 +66,7 @@ class Situation:
         return replace(self, links=left, targets=targets, down=down)
 
 
-def from_topology(config: Config, topology: Topology) -> Situation:
+def from_topology(config: Config, topology: "Topology") -> Situation:
     """The link table overrides the topology's values. Targets are where their `at` says."""
     switches = _number_nodes(config, topology)
     config, known = _with_names(config, switches), frozenset(switches.values())
@@ -150,6 +161,28 @@ def from_controller(config: Config, get: Callable[..., Document]) -> Situation:
     )
 
 
+def from_round(config: Config, round: Round, background: Sequence[float]) -> Situation:
+    """From what `Planner.as_round` gives."""
+    snapshot, offered = round.snapshot, dict[RouteKey, Rates]()
+    for branch, (there, back) in round.offered.items():
+        before = offered.get(route_key(branch), NO_TRAFFIC)
+        offered[route_key(branch)] = before[0] + there, before[1] + back
+    never: dict[str, Any] = dict.fromkeys(("delay_at", "loss_at", "rate_at"))
+    links = {
+        link: state._replace(available=max(state.capacity, state.available) - rate, **never)
+        for (link, state), rate in zip(snapshot.links.items(), background, strict=True)
+    }
+    return Situation(
+        *(config, snapshot.switches, links, snapshot.targets, round.keys),
+        down={**snapshot.down, **dict.fromkeys(snapshot.unverified, "unverified")},
+        routes={key: route for key, route in round.adopted.items() if isinstance(route, Route)},
+        unbooked=round.unbooked,
+        offered={key: rates for key, rates in offered.items() if key in round.keys},
+        unsplittable=round.unsplittable,
+        unmetered=round.unmetered,
+    )
+
+
 def _branch(document: Document, link_of: Callable[[Document], Link]) -> Branch:
     limits = (
         rate or none for rate, none in zip(document["limits"].values(), NO_LIMITS, strict=True)
@@ -177,7 +210,7 @@ def _with_table(state: LinkState, link: Link, config: Config) -> LinkState:
     return state._replace(capacity=capacity, available=available, own=tuple(own), **same)
 
 
-def _number_nodes(config: Config, topology: Topology) -> dict[str, int]:
+def _number_nodes(config: Config, topology: "Topology") -> dict[str, int]:
     """By the file's names first. Other nodes are numbered as the lab numbers them."""
     switches = {node: config.switches[node] for node in topology.graph if node in config.switches}
     taken = set(switches.values())

@@ -61,6 +61,9 @@ class LaidRoute:
             return len(self._detours)
         return sum(map(down.isdisjoint, self._detours))
 
+    def has_detour_over(self, links: frozenset[Link]) -> bool:
+        return not links.isdisjoint(self._detour_links)
+
     @cached_property
     def _detours(self) -> list[Path]:
         return [
@@ -72,7 +75,8 @@ class LaidRoute:
 
     @cached_property
     def _detour_links(self) -> frozenset[Link]:
-        return frozenset().union(*self._detours)
+        branches = self.installed.branches
+        return frozenset().union(*(w for b in branches for w in b.detours + b.reply_detours if w))
 
 
 def end_of(ingress: int, branch: Branch) -> int:

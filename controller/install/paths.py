@@ -124,6 +124,10 @@ class Paths:
                 for link in filter(None, (hop.link, hop.detour_link)):
                     yield link.dst.switch, self._link_port_keys[link.dst.number]
 
+    def leads_over(self, link: Link) -> bool:
+        """Whether any hop sends packets this way, or would as a detour."""
+        return self._link_ports[link.dst] > (link.dst in self._discovered)
+
     def use_link_ports(self, ports: Set[Port]) -> None:
         """Accept labels on these ports, as well as on those that hops lead to."""
         for port in ports - self._discovered:

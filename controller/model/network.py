@@ -46,6 +46,8 @@ class Link(NamedTuple):
 
 
 Path = tuple[Link, ...]
+#: A part of the network: a link, a switch, or a target by its address.
+Element = Link | int | str
 
 
 def reverse_path(path: Path) -> Path:

@@ -124,6 +124,8 @@ class Move(NamedTuple):
     reason: MoveReason
     #: One sentence for people.
     detail: str
+    #: What the old path had come to, if it still worked.
+    values: Mapping[str, float] | None = None
 
 
 # What goes into a planning round and what comes out. All of it crosses a process boundary.

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 from typing import Literal, NamedTuple
 
 from controller.config.model import Config, Service
-from controller.model.network import Link, LinkName, Path, Snapshot
+from controller.model.network import Element, Link, LinkName, Path, Snapshot
 from controller.model.routes import Branch, BranchKey, MoveReason
 
 #: In seconds: how long switches, links and targets get to show up before they count as gone.
@@ -19,6 +19,7 @@ class Fault(NamedTuple):
     kind: Literal["dead", "barred", "drained", "unverified"]
     reason: MoveReason
     text: str
+    element: Element
 
 
 def diagnose(
@@ -32,21 +33,21 @@ def diagnose(
     """The worst of a branch's faults. What is *expected* is unverified, not dead, while missing."""
     service, address = config.services[key.service], branch.target
     if all(target.address != address for target in service.targets):
-        return Fault("barred", "config", f"{address} is no longer a target of the service")
+        return Fault("barred", "config", f"{address} is no longer a target of the service", address)
     faults = []
     if key.ingress not in snapshot.switches:
-        faults.append(Fault("unverified", "failure", ingress_away(key, config)))
+        faults.append(Fault("unverified", "failure", ingress_away(key, config), key.ingress))
     faults += target_faults(key, branch, snapshot, config, expects_target)
     faults += link_faults(branch.path, snapshot, config, expects_links)
     policy, drain = service.policy, config.drain
-    for name in _among(branch.path, policy.avoid_switches, policy.avoid_links, config):
-        faults.append(Fault("barred", "config", f"the policy avoids {name}"))
-    for name in _among(branch.path, drain.switches, drain.links, config):
-        faults.append(Fault("drained", "drain", f"{name} is drained"))
+    for name, each in _among(branch.path, policy.avoid_switches, policy.avoid_links, config):
+        faults.append(Fault("barred", "config", f"the policy avoids {name}", each))
+    for name, each in _among(branch.path, drain.switches, drain.links, config):
+        faults.append(Fault("drained", "drain", f"{name} is drained", each))
     if address in drain.targets:
-        faults.append(Fault("drained", "drain", f"target {address} is drained"))
+        faults.append(Fault("drained", "drain", f"target {address} is drained", address))
     if address in standing_by(service, snapshot, config):
-        faults.append(Fault("drained", "target", f"target {address} is only a backup"))
+        faults.append(Fault("drained", "target", f"target {address} is only a backup", address))
     return min(faults, key=lambda fault: _KINDS.index(fault.kind), default=None)
 
 
@@ -67,10 +68,11 @@ def link_faults(
     for link in path:
         if link in snapshot.links:
             continue
+        name = link_name(link, config)
         if link in snapshot.unverified or (expected and link not in snapshot.down):
-            yield Fault("unverified", "failure", f"{link_name(link, config)} cannot be verified")
+            yield Fault("unverified", "failure", f"{name} cannot be verified", link)
         else:
-            yield Fault("dead", "failure", f"{link_name(link, config)} is down")
+            yield Fault("dead", "failure", f"{name} is down", link)
 
 
 def target_faults(
@@ -79,12 +81,13 @@ def target_faults(
     state, end = snapshot.targets.get((key.service, branch.target)), end_of(key, branch)
     port, name = state and state.port, f"target {branch.target}"
     if port and port.switch != end:
-        yield Fault("dead", "target", f"{name} has moved to {config.switch_name(port.switch)}")
+        text = f"{name} has moved to {config.switch_name(port.switch)}"
+        yield Fault("dead", "target", text, branch.target)
     elif end not in snapshot.switches:
-        yield Fault("unverified", "target", f"the switch of {name} is out of reach")
+        yield Fault("unverified", "target", f"the switch of {name} is out of reach", end)
     elif not (port and state and state.healthy):
         text = f"{name} does not answer" if port else f"{name} has not been found"
-        yield Fault("unverified" if expected else "dead", "target", text)
+        yield Fault("unverified" if expected else "dead", "target", text, branch.target)
 
 
 def end_of(key: BranchKey, branch: Branch) -> int:
@@ -97,13 +100,13 @@ def ingress_away(key: BranchKey, config: Config) -> str:
 
 def _among(
     path: Path, switches: Collection[int], links: Collection[LinkName], config: Config
-) -> Iterator[str]:
-    """The names of those that a path uses. It may start at any switch."""
+) -> Iterator[tuple[str, Element]]:
+    """Those that a path uses, with their names. It may start at any switch."""
     for link in path if switches or links else ():
         if link.dst.switch in switches:
-            yield f"switch {config.switch_name(link.dst.switch)}"
+            yield f"switch {config.switch_name(link.dst.switch)}", link.dst.switch
         elif any(name.matches(link) for name in links):
-            yield link_name(link, config)
+            yield link_name(link, config), link
 
 
 def link_name(link: Link, config: Config) -> str:

@@ -113,10 +113,10 @@ class RouteTable:
     def take_changes(self) -> tuple[dict[RouteKey, Route | None], dict[RouteKey, Move]]:
         """The routes that have changed since the last call, and why for those that moved."""
         unsent, self._unsent = self._unsent, {}
-        routes = {key: self._whole(key) for key in unsent}
+        routes = {key: self.whole(key) for key in unsent}
         return routes, {key: move for key, move in unsent.items() if move}
 
-    def _whole(self, key: RouteKey) -> Route | None:
+    def whole(self, key: RouteKey) -> Route | None:
         if key in self._split:
             return Route(tuple(record.branch for record in self.branches(key)))
         return self.records[key.service][key].route
@@ -338,7 +338,7 @@ class RouteTable:
     def _fall_back(self, refusal: Refusal) -> None:
         network, (key, switch, in_force) = self._network, refusal
         cause = f"switch {network.config.switch_name(switch)} did not take the route"
-        refused = self._whole(key)
+        refused = self.whole(key)
         was_a_move = (refused and refused.paths) != (in_force and in_force.paths)
         for record in self._lay_whole(key, in_force):
             self._step(

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 
 from controller.config.model import Config
 from controller.errors import InputError
@@ -20,6 +21,7 @@ from controller.policy.police import Police
 from controller.policy.protection.protect import Protector
 from controller.policy.record import RouteRecord
 from controller.policy.reports import Reporter
+from controller.policy.sla import for_people
 from controller.policy.together import Start, Together, at_once
 from controller.policy.triage.triage import Triage
 from controller.view import Explanation, WhatIf
@@ -52,13 +54,20 @@ class Planner:
         self._together = Together(network, self._table, self._searcher, start, live)
         self._fronts, self._turns = Fronts(network, self._searcher), turns
         self._triage = Triage(self._fronts, self._table, turns)
+        self._round, self._reloads = Round(0.0, network.snapshot, frozenset()), 0
 
     @property
     def has_plan_coming(self) -> bool:
         """Whether a later round will hear from the program."""
         return self._together.is_running
 
+    @property
+    def versions(self) -> tuple[int, int]:
+        """Of the configuration, and of the network."""
+        return self._reloads, self._round.snapshot.version
+
     def configure(self, config: Config) -> None:
+        self._reloads += 1
         self._table.configure(config)
         self._searcher.forget()
         self._triage = Triage(self._fronts, self._table, self._turns)
@@ -103,7 +112,21 @@ class Planner:
         fronts = Fronts(network, self._searcher.limited(_WHAT_IF_LABELS))
         return explain(valuation, choose(valuation, fronts))
 
+    def as_round(self) -> tuple[Config, Round, list[float]]:
+        """A round that would give another planner these routes, and each link's background."""
+        table, network = self._table, self._network
+        table.catch_up()
+        keys = frozenset(filter(table.get, self._round.keys))
+        routes = {key: route for key in keys if (route := table.whole(key))}
+        unbooked = (key for key in routes if not all(r.booked for r in table.branches(key)))
+        sent = {key: network.sent_by(key) for key in network.traffic}
+        state = replace(
+            self._round, keys=keys, adopted=routes, unbooked=frozenset(unbooked), offered=sent
+        )
+        return network.config, state, network.background()
+
     def _take_in(self, round: Round, interrupted: Callable[[], bool] | None) -> None:
+        self._round = round
         self._searcher.pick_engine()
         measure = self._triage.begin(round, interrupted)
         self._table.take_in(round, measure)
@@ -146,14 +169,16 @@ class Planner:
     def _commit(self, proposal: Proposal, verdict: Verdict, fronts: Fronts) -> None:
         table, choice = self._table, proposal.choice
         self._triage.note(proposal, verdict)
-        route = table.judge(proposal)
+        route, why = table.judge(proposal), verdict.move
+        if why and route.route and not route.fault:
+            why = why._replace(values=for_people(proposal.measured))
         match verdict.action:
             case "move":
                 assert choice is not None
-                route = table.move(route, choice, verdict.move)
+                route = table.move(route, choice, why)
             case "drop" | "down":
                 is_dropped = verdict.action == "drop"
-                route = table.take_down(route, verdict.reason, is_dropped, verdict.move)
+                route = table.take_down(route, verdict.reason, is_dropped, why)
             case "hold":
                 table.hold(route)
             case "stay":

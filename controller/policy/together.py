@@ -59,9 +59,9 @@ Job = Callable[[Callable[[], object]], Result]
 Start = Callable[[Job], "Future[Result]"]
 
 
-def at_once(job: Job) -> "Future[Result]":
+def at_once(job: Job, pause: Callable[[], object] = lambda: None) -> "Future[Result]":
     future: Future[Result] = Future()
-    future.set_result(job(lambda: None))
+    future.set_result(job(pause))
     return future
 
 

@@ -10,11 +10,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from controller import framework
+from controller import __version__, framework
 from controller.config.model import Config
 from controller.core.controller import Controller
 from controller.errors import InputError
-from controller.framework import Queue, hub
+from controller.framework import Queue, Timeout, hub
+from controller.history.keeper import Keeper
+from controller.model.network import Link
 from controller.model.routes import Outcome, RouteKey
 from controller.openflow import wire
 from controller.openflow.messages import Outgoing
@@ -22,7 +24,7 @@ from controller.runtime import garbage
 from controller.runtime.channels import Channels
 from controller.runtime.planner_process import PlannerProcess
 from controller.runtime.sockets import SocketPoller
-from controller.view import Explanation, Unavailable, View, WhatIf
+from controller.view import Explanation, Forecast, Trend, Unavailable, Usage, View, WhatIf
 
 #: Runs on the event queue with the time, and may return messages to send.
 Step = Callable[[float], Outgoing | None]
@@ -30,6 +32,7 @@ _Stamps = dict[Path, tuple[int, int, int] | None]
 
 _TICK, _WATCH = 0.01, 0.25
 _STUCK_LOOP = 5.0
+_RECALL_WITHIN, _FORECAST_WITHIN = 5.0, 3.0
 _RESTART_AFTER = 0.5
 # A failure counts against health for this long, so that a scraper sees it.
 _FAULT_LASTS = 30.0
@@ -54,6 +57,8 @@ class Runner:
         self._wake_ups = Queue()
         self._planner = PlannerProcess(lambda: self._call(self._planner_started))
         self._watcher = ConfigWatcher(config.files)
+        self._history = Keeper(core.journal, framework.call_beside, self.pause)
+        self._has_recalled = hub.Event()
         self._reloading = hub.Semaphore()
         self._ticked_at = time.monotonic()
         self._longest_turn = 0.0
@@ -65,8 +70,10 @@ class Runner:
 
     def start(self, serve_http: Callable[[], None]) -> None:
         framework.time_turns(self._note_turn)
+        self.core.journal.record(time.monotonic(), "task", f"pareto-sdn {__version__} has started")
         tasks = {
-            "http": serve_http,
+            "http": partial(self._serve_once_recalled, serve_http),
+            "history": self._keep_history,
             "planner": self._planner.run,
             "inbox": self._deliver,
             "timer": self._keep_time,
@@ -103,7 +110,7 @@ class Runner:
     # The web layer's backend.
 
     def view(self) -> View:
-        now = time.monotonic()
+        now, wall_time = time.monotonic(), time.time()
         if not self._view or now >= self._view[0]:
             view = self.core.view(now, self.pause)
             view = dataclasses.replace(
@@ -111,6 +118,8 @@ class Runner:
                 faults=(*view.faults, *self._faults(now)),
                 task_restarts=dict(self._restarts),
                 framework=framework.VERSION,
+                history_troubles=self._history.troubles(now),
+                wall_time=wall_time,
             )
             self._view = now + min((time.monotonic() - now) * _VIEW_LASTS, 1.0), view
         return self._view[1]
@@ -120,6 +129,21 @@ class Runner:
 
     def what_if(self, query: WhatIf) -> Explanation:
         return self._planner.ask("what_if", query)
+
+    def usage(self, link: Link) -> Usage:
+        return self.core.drains.usage([link])
+
+    def trend(self, subject: Link | RouteKey) -> Trend:
+        return self.core.trends.read(subject)
+
+    def forecast(self, link: Link) -> Forecast:
+        with Timeout(_FORECAST_WITHIN, Unavailable("the planner is still working this out")):
+            while not (forecast := self._planner.ask("forecast", link)):
+                hub.sleep(_WATCH)
+        return forecast
+
+    def is_stale(self) -> bool:
+        return self._reloading.locked() or self._watcher.has_changed()
 
     def report_load(self, address: str, load: float) -> None:
         self._call(lambda now: self.core.report_load(now, address, load))
@@ -131,11 +155,11 @@ class Runner:
         with self._reloading:
             self._watcher.begin_reading()
             try:
-                config = self._planner.ask("reload", self.core.config)
+                config = self._planner.ask("reload", (self.core.config, self.core.hosts))
             except InputError as error:
                 self._call(partial(self._refuse, str(error)))
                 raise
-            if self._watcher.changed_while_reading():
+            if self._watcher.has_changed():
                 raise Unavailable("the configuration is still being written")
             self._call(partial(self._reconfigure, config))
 
@@ -228,6 +252,20 @@ class Runner:
         self._planner.kill_if_stuck(now)
         return self.core.tick(time.monotonic())
 
+    # The history.
+
+    def _keep_history(self) -> None:
+        while True:
+            now = time.monotonic()
+            self._history.keep(now, time.time() - now, self.core.config.history)
+            self._has_recalled.set()
+            hub.sleep(_WATCH)
+
+    def _serve_once_recalled(self, serve_http: Callable[[], None]) -> None:
+        """Events get their numbers for good only once the earlier ones are known."""
+        self._has_recalled.wait(_RECALL_WITHIN)
+        serve_http()
+
     # The planner.
 
     def _planner_started(self, now: float) -> None:
@@ -309,7 +347,8 @@ class ConfigWatcher:
     def begin_reading(self) -> None:
         self._loaded = self._seen = _stamps(self._seen)
 
-    def changed_while_reading(self) -> bool:
+    def has_changed(self) -> bool:
+        """Since they were last read, or began to be."""
         return _stamps(self._loaded) != self._loaded
 
     def accepted(self, files: Iterable[Path]) -> None:

@@ -13,15 +13,17 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Future
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 from controller import pathcomp
 from controller.config import load_config
 from controller.config.model import Config
+from controller.dry_run.forecast import Forecasts
 from controller.errors import InputError
 from controller.policy.planner import Planner
-from controller.policy.together import Job, Result
 from controller.runtime import garbage, pipe
+
+T = TypeVar("T")
 
 _COLLECT_EVERY = 60.0
 #: In seconds: a request takes Python's lock from the program this soon.
@@ -34,7 +36,12 @@ def serve(end: socket.socket) -> None:
     compiling.start()
     is_idle = threading.Event()
     start = partial(_start_beside, is_idle)
-    planner = Planner(Config(), compiled=lambda: not compiling.is_alive(), start=start)
+
+    def is_compiled() -> bool:
+        return not compiling.is_alive()
+
+    planner = Planner(Config(), is_compiled, start=start)
+    forecasts = Forecasts(planner, start, is_compiled)
     sys.setswitchinterval(_SWITCH_INTERVAL)
 
     def request_is_waiting() -> bool:
@@ -47,7 +54,8 @@ def serve(end: socket.socket) -> None:
         "interrupt": lambda _: None,
         "explain": planner.explain,
         "what_if": planner.what_if,
-        "reload": lambda config: load_config(config.files[0], replacing=config),
+        "forecast": forecasts.get,
+        "reload": lambda given: load_config(given[0].files[0], *given),
     }
     garbage.collect_all_only_on_request()
     collect_at = time.monotonic() + _COLLECT_EVERY
@@ -66,10 +74,17 @@ def serve(end: socket.socket) -> None:
             garbage.collect_all()
 
 
-def _start_beside(is_idle: threading.Event, job: Job) -> "Future[Result]":
-    """The program runs only between requests, so that no repair waits for it."""
-    future: Future[Result] = Future()
-    threading.Thread(target=lambda: future.set_result(job(is_idle.wait)), daemon=True).start()
+def _start_beside(is_idle: threading.Event, job: Callable[[Callable[[], object]], T]) -> Future[T]:
+    """The job runs only between requests, so that no repair waits for it."""
+    future: Future[T] = Future()
+
+    def work() -> None:
+        try:
+            future.set_result(job(is_idle.wait))
+        except Exception as error:
+            future.set_exception(error)
+
+    threading.Thread(target=work, daemon=True).start()
     return future
 
 

@@ -52,7 +52,7 @@ class HealthChecks:
         self,
         switches: Mapping[int, KnownSwitch],
         hosts: HostTable,
-        notify: Callable[[str, str, Port | None], None],
+        notify: Callable[[str, str, str, Port | None], None],
         send_loopback: Callable[[KnownSwitch], None],
     ) -> None:
         self._switches = switches
@@ -64,6 +64,8 @@ class HealthChecks:
         self._by_address: dict[str, list[TargetCheck]] = {}
         self._agenda: Agenda[TargetCheck] = Agenda()
         self._loads: dict[str, tuple[float, float]] = {}
+        #: By target: the switch where it was last seen.
+        self.sites: dict[str, int] = {}
         self._resets: Outgoing = []
         self._serial = 0
         self._hosts_version = -1
@@ -89,6 +91,7 @@ class HealthChecks:
             if self._agenda.time_of(check) == math.inf:
                 self._agenda.reschedule(-math.inf, check)
         self._loads = {key: load for key, load in self._loads.items() if key in self._by_address}
+        self.sites = {key: site for key, site in self.sites.items() if key in self._by_address}
         self._hosts_version, self._missing = -1, None
         return changed
 
@@ -104,9 +107,10 @@ class HealthChecks:
                 check.host, check.misses, check.asked_at = host, 0, None
                 self._agenda.reschedule(now, check)
             if moved and host:
-                self._changed(address, "is at", host.port)
+                self.sites[address] = host.port.switch
+                self._changed(address, "is at", "at", host.port)
             elif moved:
-                self._changed(address, "is gone")
+                self._changed(address, "is gone", "gone")
 
     def missing(self) -> frozenset[str]:
         """The targets to search the network for."""
@@ -118,8 +122,11 @@ class HealthChecks:
             ).difference(self._hosts.pins)
         return self._missing
 
+    def loads(self, now: float) -> dict[str, float]:
+        return {key: load for key, (load, until) in self._loads.items() if now < until}
+
     def states(self, now: float) -> dict[tuple[str, str], TargetState]:
-        loads = {key: load for key, (load, until) in self._loads.items() if now < until}
+        loads = self.loads(now)
         return {
             key: TargetState(
                 check.host.port if check.host else None, check.healthy, loads.get(check.address)
@@ -205,7 +212,7 @@ class HealthChecks:
         check.misses, check.asked_at, check.has_passed = 0, None, True
         if not check.passing:
             check.passing = True
-            self._changed(check.address, f"passes its {check.how.method} check")
+            self._changed(check.address, f"passes its {check.how.method} check", "answering")
 
     def _miss(self, check: TargetCheck, refused: bool = False) -> None:
         check.misses += 1
@@ -215,11 +222,11 @@ class HealthChecks:
         never_served = refused and not check.has_passed
         if check.passing and (check.misses >= check.how.misses or never_served):
             check.passing = False
-            self._changed(check.address, f"fails its {check.how.method} check")
+            self._changed(check.address, f"fails its {check.how.method} check", "not answering")
 
-    def _changed(self, address: str, what: str, port: Port | None = None) -> None:
+    def _changed(self, address: str, what: str, state: str, port: Port | None = None) -> None:
         self._missing = None
-        self._notify(address, what, port)
+        self._notify(address, what, state, port)
 
 
 def _check_key(service: Service, address: str) -> CheckKey:

@@ -8,6 +8,9 @@ A link exists once probes have crossed it both ways. From then on it has one sta
     silent       its ports are up, but probes stopped crossing it
     damped       it works, but has failed so often that it must first last for a while
 
+A link that has failed stays known, as time mends nothing. It is gone once a port is deleted or
+leads to something else, or its row is taken out of the link table.
+
 Each value comes from the operator's link table if a row gives it, else from a measurement, else
 from a default. A value that rests on a default is named in `LinkState.assumed`.
 """
@@ -30,8 +33,8 @@ FAILED = PORT_DOWN, SILENT
 HOLDS = (0.0, 2.0, 4.0, 8.0, 16.0, 30.0)
 #: A link that lasts this long starts with a clean record.
 FORGIVE_AFTER = 60.0
-#: A link that is down for this long is taken to have been removed.
-FORGET_AFTER = 600.0
+#: A link that is down for this long lets hosts have its ports.
+RELEASE_AFTER = 600.0
 #: For a link with no row and no port speed, where the table has no capacity at all.
 DEFAULT_CAPACITY = 100e6
 #: No link is instant, whatever the calibration says.
@@ -127,7 +130,8 @@ class LinkMonitor:
         self._may_join = may_join
         self._table = LinkTable(config)
         self._by_port: dict[KnownPort, KnownLink] = {}
-        #: When a damped link is used again, and when a failed one is forgotten.
+        self._senders: dict[Link, KnownPort] = {}
+        #: When a damped link is used again, and when a failed one releases its ports.
         self._timers: Agenda[KnownLink] = Agenda()
         self._row_report: tuple[tuple[LinkRow, ...], tuple[Link, ...]] | None = None
         #: The ports that are up and known to lead to a switch.
@@ -149,14 +153,24 @@ class LinkMonitor:
         for known in self._all():
             src, dst = known.link
             if changes is None or frozenset((src.switch, dst.switch)) in changes:
+                had_row = known.table.row_names
                 self._look_up(known)
+                if had_row and not known.table.row_names and known.status in FAILED:
+                    self.forget(known.directions[0].src)
 
     def tick(self, now: float) -> None:
         for _, known in self._timers.take_due(now, most=100):
             if known.status == DAMPED:
                 self._set_status(known, UP)
             elif known.status in FAILED:
-                self.forget(known.directions[0].src)
+                for direction in known.directions:
+                    self._release(direction.src)
+
+    def host_found(self, now: float, port: KnownPort) -> None:
+        """Soon after a failure, that may only be a packet which has come over the link."""
+        known = self._by_port.get(port)
+        if known and known.status in FAILED and now >= known.since + RELEASE_AFTER:
+            self.forget(port)
 
     def is_taken(self, port: KnownPort) -> bool:
         """Whether the port is one end of a link that is not known to have failed."""
@@ -166,6 +180,10 @@ class LinkMonitor:
     def capacity(self, port: KnownPort) -> float:
         known = self._by_port.get(port)
         return known.table.capacity if known else 0.0
+
+    def has_traffic(self, link: Link) -> bool:
+        """Whether counters show more than probes on this direction."""
+        return link in self.up and self._senders[link].is_sending
 
     def measured(self, port: KnownPort) -> None:
         """Take in new measurements of the direction that leaves this port."""
@@ -220,7 +238,7 @@ class LinkMonitor:
         if known.status == UP:
             self._set_status(known, UNVERIFIED)
         elif known.status == DAMPED:
-            self._timers.reschedule(now + FORGET_AFTER, known)
+            self._timers.reschedule(now + RELEASE_AFTER, known)
             self._set_status(known, SILENT)
 
     def forget(self, port: KnownPort) -> None:
@@ -231,11 +249,11 @@ class LinkMonitor:
         self._withdraw(known)
         self._timers.cancel(known)
         for direction in known.directions:
-            del self._by_port[direction.src]
+            del self._by_port[direction.src], self._senders[direction.link]
             self._release(direction.src)
             direction.src.out = None
         self._row_report = None
-        self._notify(known.link, "is gone")
+        self._notify(known.link, "gone")
 
     def for_snapshot(self, measure: bool) -> Mapping[Link, LinkState]:
         """A copy of `up`. Without `measure`, links that stay in use keep the last copy's values."""
@@ -270,6 +288,7 @@ class LinkMonitor:
             direction, back = back, direction
         known = KnownLink((direction, back), self._table.look_up(direction))
         self._by_port[direction.src] = self._by_port[back.src] = known
+        self._senders.update({direction.link: direction.src, back.link: back.src})
         self._row_report = None
         return known
 
@@ -292,7 +311,7 @@ class LinkMonitor:
         if known.status not in FAILED:
             known.failures = 1 if now - known.since > FORGIVE_AFTER else known.failures + 1
             known.since = now
-            self._timers.reschedule(now + FORGET_AFTER, known)
+            self._timers.reschedule(now + RELEASE_AFTER, known)
         for direction in known.directions:
             direction.doubt()
             direction.forget_way()
@@ -305,8 +324,7 @@ class LinkMonitor:
         for direction in known.directions:
             direction.watched = status not in FAILED
         self._enter(known)
-        what = "has a port down" if status == PORT_DOWN else f"is {status}"
-        self._notify(known.link, what)
+        self._notify(known.link, status)
 
     def _enter(self, known: KnownLink) -> None:
         """Put both directions into `up`, `unverified` or `down`."""

@@ -2,29 +2,40 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from controller.config.model import Config
-from controller.model.network import Host, Link, Port, Snapshot
+from controller.model.events import EventKind
+from controller.model.network import Element, Host, Link, Port, Snapshot, is_reserved
 from controller.openflow.messages import Outgoing, PortCounters, PortInfo, PortStatus, Reading
 from controller.openflow.rules import CONTROLLER, MAX_PORT
 from controller.packets import parse
 from controller.packets.ethernet import LLDP, Malformed, ethertype_of
 from controller.packets.ipv4 import Ipv4
+from controller.telemetry.clashes import AddressClashes
 from controller.telemetry.health import HealthChecks
 from controller.telemetry.hosts import HostSearch, HostTable
-from controller.telemetry.links import LinkMonitor
+from controller.telemetry.links import PORT_DOWN, LinkMonitor
 from controller.telemetry.probes import Probes
 from controller.telemetry.schedule import ProbeSchedule
 from controller.telemetry.switches import OVERDUE, KnownPort, KnownSwitch
 from controller.timing import Agenda
-from controller.view import EventKind
 
-#: A switch that stays disconnected for this long is forgotten, with its links and hosts.
+#: A switch that stays disconnected for this long is forgotten, with its links and hosts. So is
+#: one that is disconnected when a reload takes it out of the configuration.
 FORGET_SWITCH_AFTER = 24 * 3600.0
 #: The shortest time over which a port's first rate is taken.
 FIRST_RATE_OVER = 0.05
 #: A port that sends this share of its link's capacity may have a queue that never drains.
 NEARLY_FULL = 0.75
+
+
+class News(NamedTuple):
+    kind: EventKind
+    detail: str
+    element: Element
+    #: What it is now. Empty if that has not changed.
+    state: str = ""
 
 
 class Telemetry:
@@ -33,15 +44,15 @@ class Telemetry:
     def __init__(self, config: Config, secret: bytes) -> None:
         #: The version of a snapshot taken now.
         self.version = 0
-        self._events: list[tuple[EventKind, str]] = []
-        self._switches: dict[int, KnownSwitch] = {}
+        self._events: list[News] = []
+        self.switches: dict[int, KnownSwitch] = {}
         #: When each disconnected switch is forgotten.
         self._departures: Agenda[KnownSwitch] = Agenda()
         #: By switch: the ports that hosts were learnt on before it had told us its ports.
         self._unchecked_ports: dict[int, set[int]] = {}
         self._snapshot_hosts: tuple[int, Mapping[str, Host]] = (0, {})
 
-        switches = self._switches
+        switches = self.switches
         # The host table only reports links that it refuses, which change no snapshot.
         self.hosts = hosts = HostTable(switches, self._report_link)
         self.links = links = LinkMonitor(config, self._link_changed, hosts.may_join)
@@ -50,25 +61,34 @@ class Telemetry:
         self.search = HostSearch(switches, links.ports, hosts)
         send_loopback = self.schedule.send_loopback
         self.health = HealthChecks(switches, hosts, self._target_changed, send_loopback)
+        self.clashes = AddressClashes(switches, self.search, self._clash_changed)
+        self._config = config
         self.configure(-math.inf, config)
 
     def is_exploring(self) -> bool:
         """Whether some port is still to get the probes that show where it leads."""
-        switches = (switch for switch in self._switches.values() if switch.reachable)
+        switches = (switch for switch in self.switches.values() if switch.reachable)
         return any(port.up and port.tries for each in switches for port in each.ports.values())
 
+    def is_reachable(self, switch: int) -> bool:
+        return switch in self.switches and self.switches[switch].reachable
+
     def configure(self, now: float, config: Config) -> None:
-        self._config = config
+        removed, self._config = _named(self._config) - _named(config), config
         self.schedule.configure(config.probing)
         self.probes.mtu = config.probing.mtu
         self.links.configure(config)
         self.hosts.configure(config)
+        self.clashes.configure(config)
+        for switch in filter(None, map(self.switches.get, removed)):
+            if not switch.connected:
+                self._forget_switch(now, switch)
         if self.health.configure(config):
             self.version += 1
         self.health.follow_hosts(now)
 
     def switch_connected(self, now: float, switch: int, ports: Sequence[PortInfo]) -> None:
-        record = self._switches[switch] = self._switches.get(switch) or KnownSwitch(switch)
+        record = self.switches[switch] = self.switches.get(switch) or KnownSwitch(switch)
         self._lose(now, record)
         record.connected = True
         self._departures.cancel(record)
@@ -84,15 +104,15 @@ class Telemetry:
 
     def switch_disconnected(self, now: float, switch: int) -> None:
         self.probes.connects_from(switch, None)
-        record = self._switches.get(switch)
+        record = self.switches.get(switch)
         if record and record.connected:
             record.connected = False
             self._lose(now, record)
             self._departures.reschedule(now + FORGET_SWITCH_AFTER, record)
-            self._switch_changed(record, "is disconnected")
+            self._switch_changed(record, "is disconnected", "disconnected")
 
     def port_changed(self, now: float, switch: int, status: PortStatus) -> None:
-        record = self._switches.get(switch)
+        record = self.switches.get(switch)
         if not (record and record.connected):
             return
         if not status.deleted:
@@ -102,7 +122,7 @@ class Telemetry:
         self.health.follow_hosts(now)
 
     def counters_read(self, now: float, switch: int, reading: Reading) -> None:
-        record = self._switches.get(switch)
+        record = self.switches.get(switch)
         if not record:
             return
         read_at, all_counters = record.gather_counters(now, reading)
@@ -138,7 +158,7 @@ class Telemetry:
 
     def frame_received(self, now: float, port: Port, frame: bytes) -> str:
         """Take LLDP, or the answer to a health check, and say in one word what it was."""
-        switch = self._switches.get(port.switch)
+        switch = self.switches.get(port.switch)
         arrival = switch.ports.get(port.number) if switch and switch.reachable else None
         if arrival and arrival.up:
             if direction := self.probes.arrived(now, arrival, frame):
@@ -159,15 +179,20 @@ class Telemetry:
         return "foreign"
 
     def learn_host(self, now: float, host: Host) -> bool:
-        switch = self._switches.get(host.port.switch)
+        switch, port = self.switches.get(host.port.switch), None
         if switch and switch.connected:
             port = switch.ports.get(host.port.number)
             if not (port and port.up):
                 return False
         else:
             self._unchecked_ports.setdefault(host.port.switch, set()).add(host.port.number)
-        if host.port in self.links.ports or not self.hosts.learn(now, host):
+        if host.port in self.links.ports or is_reserved(host.mac):
             return False
+        self.clashes.seen(now, host)
+        if not self.hosts.learn(now, host):
+            return False
+        if port:
+            self.links.host_found(now, port)
         self.health.follow_hosts(now)
         self.health.seen(host.address)
         return True
@@ -186,12 +211,13 @@ class Telemetry:
         self.health.follow_hosts(now)
         self.health.tick(now, out)
         self.search.tick(now, self.health.missing(), out)
+        self.clashes.tick(now, out, self.is_reachable)
         return out
 
-    def drain_events(self) -> list[tuple[EventKind, str]]:
-        """What has happened since the last call: each event's kind, and a sentence."""
+    def drain_events(self) -> list[News]:
+        """What has happened since the last call. A switch comes before what it did to links."""
         events, self._events = self._events, []
-        return events
+        return sorted(events, key=lambda news: news.kind != "switch")
 
     def snapshot(self, now: float, measure: bool = True) -> Snapshot:
         """Without `measure`, links that stay in use keep the values of the snapshot before."""
@@ -200,7 +226,7 @@ class Telemetry:
         return Snapshot(
             taken_at=now,
             version=self.version,
-            switches=frozenset(each.id for each in self._switches.values() if each.reachable),
+            switches=frozenset(each.id for each in self.switches.values() if each.reachable),
             links=self.links.for_snapshot(measure),
             unverified=dict(self.links.unverified),
             down=dict(self.links.down),
@@ -210,7 +236,7 @@ class Telemetry:
 
     def _fell_mute(self, now: float, switch: KnownSwitch) -> None:
         self._lose(now, switch)
-        self._switch_changed(switch, "does not answer")
+        self._switch_changed(switch, "does not answer", "mute")
 
     def _lose(self, now: float, switch: KnownSwitch) -> None:
         switch.lose()
@@ -225,14 +251,19 @@ class Telemetry:
         for port in switch.ports.values():
             if port.up:
                 self.schedule.explore(now, port)
+        self._search(now, switch)
+        self._switch_changed(switch, how, "connected")
+
+    def _search(self, now: float, switch: KnownSwitch) -> None:
         self.search.search(switch)
-        self._switch_changed(switch, how)
+        self.clashes.network_grew(now)
 
     def _forget_switch(self, now: float, switch: KnownSwitch) -> None:
         for port in list(switch.ports.values()):
             self._delete_port(now, port)
-        del self._switches[switch.id]
-        self._switch_changed(switch, "is forgotten")
+        del self.switches[switch.id]
+        self._departures.cancel(switch)
+        self._switch_changed(switch, "is forgotten", "gone")
 
     def _update_port(self, now: float, switch: KnownSwitch, info: PortInfo) -> None:
         if info.number > MAX_PORT:
@@ -248,7 +279,7 @@ class Telemetry:
         elif info.up and not port.up:
             port.up = True
             self.schedule.explore(now, port)
-            self.search.search(switch)
+            self._search(now, switch)
 
     def _take_down(self, now: float, port: KnownPort) -> None:
         port.up = False
@@ -261,22 +292,36 @@ class Telemetry:
         self.links.forget(port)
         del port.switch.ports[port.id.number]
 
-    def _switch_changed(self, switch: KnownSwitch, what: str) -> None:
+    def _switch_changed(self, switch: KnownSwitch, what: str, state: str) -> None:
         self.version += 1
-        self._events.append(("switch", f"switch {self._config.switch_name(switch.id)} {what}"))
+        detail = f"switch {self._config.switch_name(switch.id)} {what}"
+        self._events.append(News("switch", detail, switch.id, state))
 
-    def _target_changed(self, address: str, what: str, port: Port | None) -> None:
+    def _target_changed(self, address: str, what: str, state: str, port: Port | None) -> None:
         self.version += 1
         place = f" {self._name(port)}" if port else ""
-        self._events.append(("target", f"target {address} {what}{place}"))
+        self._events.append(
+            News("target", f"target {address} {what}{place}", address, state + place)
+        )
 
-    def _link_changed(self, link: Link, what: str) -> None:
+    def _link_changed(self, link: Link, status: str) -> None:
         self.version += 1
-        self._report_link(link, what)
+        self._report_link(
+            link, "has a port down" if status == PORT_DOWN else f"is {status}", status
+        )
 
-    def _report_link(self, link: Link, what: str) -> None:
+    def _report_link(self, link: Link, what: str, state: str = "") -> None:
         ends = " - ".join(map(self._name, link))
-        self._events.append(("link", f"link {ends} {what}"))
+        self._events.append(News("link", f"link {ends} {what}", link, state))
+
+    def _clash_changed(self, host: Host, begins: bool) -> None:
+        has = "has" if begins else "no longer has"
+        detail = f"the host at {self._name(host.port)} {has} a service's address, {host.address}"
+        self._events.append(News("target", detail, host.address))
 
     def _name(self, port: Port) -> str:
         return f"{self._config.switch_name(port.switch)}:{port.number}"
+
+
+def _named(config: Config) -> set[int]:
+    return {*config.switches.values(), *(config.allowed_switches or ())}

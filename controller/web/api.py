@@ -1,37 +1,23 @@
-"""The operations of the API and of the page. Each takes a call, and gives a document."""
+"""The operations of the API. Each takes a call, and gives a document."""
 
 from collections.abc import Callable
-from itertools import islice
-from typing import NamedTuple, get_args
+from operator import attrgetter
+from typing import NamedTuple
 
 from werkzeug import Request
 from werkzeug.exceptions import NotFound, UnprocessableEntity
 
 from controller.errors import InputError
-from controller.model.criteria import BUILT_IN_CRITERIA
-from controller.view import Backend, EventKind, RouteView, View
-from controller.web import inputs, inventory
-from controller.web.documents import Document, Documents, finite, status
-from controller.web.inventory import STATES, ListedLink, Work
+from controller.model.network import LinkName
+from controller.model.routes import Route, RouteKey
+from controller.view import Backend, View
+from controller.web import drains, events, inputs, inventory, names
+from controller.web.documents import Document, Documents
+from controller.web.inventory import STATES, Work
+from controller.web.status import status
 
-RECENT_EVENTS = 40
-
-#: The long lists are sent as arrays, which are much quicker to write. These name their columns.
-_COLUMNS = {
-    "switches": ("name", "connected", "drained", "location"),
-    "routes": ("ingress", "state", "delay", "unprotected", "approximate"),
-    "links": (
-        *("src", "src_port", "dst", "dst_port", "state"),
-        # The row of a link that is down ends before these.
-        *("load", "delay", "queue", "loss", "capacity", "cost", "assumed", "drained"),
-    ),
-}
-
-#: What the page needs to write a value. The operator's own criteria are plain numbers.
-_CRITERIA = {
-    name: {"dimension": criterion.dimension, "is_count": criterion.source == "path"}
-    for name, criterion in BUILT_IN_CRITERIA.items()
-}
+#: The parameters that name a link's two ends, and a switch.
+_USES = ("a", "b", "switch")
 
 
 class Call(NamedTuple):
@@ -85,9 +71,10 @@ def get_services(call: Call) -> Work[Document]:
 
 
 def get_routes(call: Call) -> Work[Document]:
-    service, ingress = yield from inputs.route_filter(call.request, call.view)
+    service, ingress = yield from names.route_filter(call.request, call.view)
     state = inputs.choice(call.request, "state", STATES)
     detours = inputs.choice(call.request, "detours", ("true", "false")) == "true"
+    uses = yield from _use_filter(call.request, call.view)
     services = call.view.config.services if service is None else (service,)
     routes = {}
     for key, route in call.view.routes.items():
@@ -95,19 +82,68 @@ def get_routes(call: Call) -> Work[Document]:
             key.service in services
             and ingress in (None, key.ingress)
             and state in (None, route.report.state)
+            and uses(key, route.route)
         ):
             routes[key] = route
         yield
     return {"routes": (call.documents.route(*item, detours) for item in routes.items())}
 
 
+def _use_filter(request: Request, view: View) -> Work[Callable[[RouteKey, Route | None], bool]]:
+    """Whether a route has the link, the switch and the target that the request names, if any."""
+    given = request.args
+    if ("a" in given) != ("b" in given):
+        raise InputError("a link needs both of its ends, 'a' and 'b'")
+    switches, links = (
+        (yield from inventory.list_network(view)) if given.keys() & _USES else ({}, [])
+    )
+    a, b, switch = (names.switch(given[n], view, switches) if n in given else None for n in _USES)
+    name, target = a and b and LinkName(a, b), given.get("target")
+    if name and not any(name.matches(link) for link, *_ in links):
+        raise names.missing(view, f"no link joins {given['a']!r} and {given['b']!r}")
+    if target is not None:
+        _require_target(target, view)
+
+    def uses(key: RouteKey, route: Route | None) -> bool:
+        branches = route.branches if route else ()
+        path = [link for branch in branches for link in branch.path] if name or switch else ()
+        return (
+            (not name or any(map(name.matches, path)))
+            and switch in (None, key.ingress, *[link.dst.switch for link in path])
+            and target in (None, *[branch.target for branch in branches])
+        )
+
+    return uses
+
+
+def _require_target(address: str, view: View) -> None:
+    services = view.config.services.values()
+    if not any(target.address == address for service in services for target in service.targets):
+        raise NotFound(f"no service has the target {address!r}")
+
+
+def get_drains(call: Call) -> Document:
+    view, is_stale = call.view, call.backend.is_stale()
+    doubts = (
+        (view.config_error, "the last reload was refused, so a drain in the file may not hold"),
+        (is_stale, "the configuration has changed, and has yet to be read"),
+        (not view.ready, "the network is still being discovered"),
+    )
+    doubt = next((text for applies, text in doubts if applies), "")
+    return {
+        "safe": not doubt and all(drains.is_safe(drain, view) for drain in view.drains),
+        "doubt": doubt,
+        "drains": (drains.document(drain, view, call.documents) for drain in view.drains),
+    }
+
+
 def get_front(call: Call) -> Work[Document]:
-    key = yield from inputs.route_key(call.request, call.view)
+    key = yield from names.route_key(call.request, call.view)
     return call.documents.front(key.ingress, call.backend.explain(key))
 
 
 def get_explanation(call: Call) -> Work[Document]:
-    key = yield from inputs.route_key(call.request, call.view)
+    key = yield from names.route_key(call.request, call.view)
     return {
         "route": call.documents.route(key, call.view.routes[key], with_detours=True),
         **call.documents.explanation(key.ingress, call.backend.explain(key)),
@@ -115,24 +151,11 @@ def get_explanation(call: Call) -> Work[Document]:
 
 
 def get_events(call: Call) -> Work[Document]:
-    service, ingress = yield from inputs.route_filter(call.request, call.view)
-    kind = inputs.choice(call.request, "kind", get_args(EventKind))
-    after = inputs.count(call.request, "after", default=0)
-    known, events = call.view.events, []
-    for event in known:
-        if (
-            event.number > after
-            and kind in (None, event.kind)
-            and (service is None or (event.key and event.key.service == service))
-            and (ingress is None or (event.key and event.key.ingress == ingress))
-        ):
-            events.append(event)
-        yield
-    skipped = max(0, len(events) - inputs.count(call.request, "limit", default=len(events)))
-    return {
-        "latest": known[-1].number if known else 0,
-        "events": map(call.documents.event, events[skipped:]),
-    }
+    return events.events(call.request, call.view, call.documents)
+
+
+def get_incidents(call: Call) -> Work[Document]:
+    return events.incidents(call.request, call.view, call.documents)
 
 
 def post_what_if(call: Call) -> Work[Document]:
@@ -141,9 +164,7 @@ def post_what_if(call: Call) -> Work[Document]:
 
 
 def put_load(call: Call, address: str) -> Document:
-    services = call.view.config.services.values()
-    if not any(target.address == address for service in services for target in service.targets):
-        raise NotFound(f"no service has the target {address!r}")
+    _require_target(address, call.view)
     load = inputs.amount(inputs.members(call.body, required=("load",))["load"], "load")
     call.backend.report_load(address, load)
     return {"address": address, "load": load}
@@ -154,7 +175,17 @@ def post_reload(call: Call) -> Document:
         call.backend.reload()
     except InputError as error:
         raise UnprocessableEntity(str(error)) from None
-    return {"warnings": call.backend.view().config.warnings}
+    view = call.backend.view()
+    # The controller watches the files, so it may have taken their changes a moment ago.
+    reloads = (event for event in reversed(view.events) if event.kind == "config")
+    newest, changed = next(reloads, None), next(filter(attrgetter("changes"), reloads), None)
+    changes = newest.changes if newest else ()
+    last = newest if changes else changed
+    return {
+        "warnings": view.config.warnings,
+        "changes": changes,
+        "last_change": last and Documents(view).event(last),
+    }
 
 
 # Names are parameters, not parts of the path: WSGI cannot tell %2F from a slash there.
@@ -165,76 +196,13 @@ OPERATIONS = (
     Operation("GET", "/api/v1/topology", get_topology),
     Operation("GET", "/api/v1/links", get_links),
     Operation("GET", "/api/v1/services", get_services),
-    Operation("GET", "/api/v1/routes", get_routes, (*_ROUTE, "state", "detours")),
+    Operation("GET", "/api/v1/routes", get_routes, (*_ROUTE, *_USES, "target", "state", "detours")),
     Operation("GET", "/api/v1/front", get_front, _ROUTE, uses_planner=True),
     Operation("GET", "/api/v1/explain", get_explanation, _ROUTE, uses_planner=True),
-    Operation("GET", "/api/v1/events", get_events, (*_ROUTE, "kind", "after", "limit")),
+    Operation("GET", "/api/v1/events", get_events, (*events.FILTERS, "after", "incident")),
+    Operation("GET", "/api/v1/incidents", get_incidents, events.FILTERS),
+    Operation("GET", "/api/v1/drains", get_drains),
     Operation("POST", "/api/v1/what-if", post_what_if, uses_planner=True),
     Operation("PUT", "/api/v1/targets/<address>/load", put_load),
     Operation("POST", "/api/v1/reload", post_reload),
 )
-
-
-# What the page polls: one compact document, which is no part of the API
-
-
-def get_overview(call: Call) -> Work[Document]:
-    """All that the page shows of the whole network, and the routes of one service."""
-    view, documents, config = call.view, call.documents, call.view.config
-    switches, links = yield from inventory.list_network(view)
-    services = yield from inventory.list_services(view)
-    chosen = call.request.args.get("service", "")
-    routes = next((listed.routes for listed in services if listed.service.name == chosen), {})
-    moves = (event for event in reversed(view.events) if event.kind == "move")
-    others = (event for event in reversed(view.events) if event.kind != "move")
-    return {
-        "status": (yield from status(view, switches, links, services)),
-        "switches": (
-            (
-                documents.name(id_),
-                state.connected,
-                id_ in config.drain.switches,
-                config.locations.get(id_),
-            )
-            for id_, state in switches.items()
-        ),
-        "links": (_link_row(call, link) for link in links),
-        "services": map(documents.service, services),
-        "service": chosen,
-        "routes": (_route_row(documents.name(id_), route) for id_, route in routes.items()),
-        "moves": map(documents.event, islice(moves, RECENT_EVENTS)),
-        "events": map(documents.event, islice(others, RECENT_EVENTS)),
-        "columns": _COLUMNS,
-        "criteria": _CRITERIA,
-    }
-
-
-def _route_row(ingress: str, route: RouteView) -> tuple[object, ...]:
-    report = route.report
-    delay = finite(report.values.get("delay"))
-    return ingress, report.state, delay, inventory.unprotected_links(route), report.approximate
-
-
-def _link_row(call: Call, listed: ListedLink) -> tuple[object, ...]:
-    """A link counts with the worse of its two directions, as it does for a route.
-
-    Whole numbers are much quicker to write than fractions, so shares and times are in millionths.
-    """
-    name, snapshot = call.documents.name, call.view.snapshot
-    link, state, there = listed
-    src, dst = link
-    row = (name(src.switch), src.number, name(dst.switch), dst.number, state)
-    if there is None:
-        return row
-    back = (snapshot.links if state == "up" else snapshot.unverified).get(link.reverse, there)
-    return (
-        *row,
-        int(inventory.utilisation(there if there.available < back.available else back) * 1e6),
-        int(max(there.delay, back.delay) * 1e6),
-        int(max(there.queue_p90, back.queue_p90) * 1e6),
-        int(max(there.loss, back.loss) * 1e6),
-        int(min(there.capacity, back.capacity)),
-        there.cost,
-        sorted(there.assumed | back.assumed),
-        inventory.is_drained(link, call.view),
-    )

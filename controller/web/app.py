@@ -20,8 +20,8 @@ from werkzeug.routing import Map, Rule
 
 from controller.errors import InputError
 from controller.view import Backend, Unavailable, View
-from controller.web import inputs, metrics
-from controller.web.api import OPERATIONS, Call, Operation, get_overview
+from controller.web import inputs, metrics, page
+from controller.web.api import OPERATIONS, Call, Operation
 from controller.web.documents import Document, Documents
 from controller.web.inventory import Pieces
 
@@ -69,7 +69,7 @@ class WebApp:
         operations = (
             *OPERATIONS,
             Operation("GET", "/api/v1/openapi.json", lambda _: description),
-            Operation("GET", "/page/overview", get_overview, ("service",)),
+            *page.OPERATIONS,
         )
         others: dict[str, Callable[[Request, View], Response]]
         others = {"/metrics": self._scrape, "/healthz": _health, "/readyz": _readiness}

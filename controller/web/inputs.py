@@ -4,7 +4,8 @@ import hmac
 import json
 from collections.abc import Collection, Iterator
 from contextlib import suppress
-from ipaddress import IPv4Address, ip_address
+from datetime import UTC, datetime
+from ipaddress import ip_address
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -21,13 +22,12 @@ from werkzeug.exceptions import (
 )
 
 from controller.config import parse_policy
-from controller.config.model import Config, Http, Policy
-from controller.config.switches import parse_datapath_id
+from controller.config.model import Http, Policy
 from controller.errors import InputError
-from controller.model.routes import RouteKey
 from controller.text import units
-from controller.text.wording import quote, suggest
+from controller.text.wording import quote
 from controller.view import View, WhatIf
+from controller.web import names
 from controller.web.documents import Document
 from controller.web.inventory import Work, list_network
 
@@ -98,7 +98,7 @@ def check_parameters(request: Request, allowed: Collection[str]) -> None:
         raise InputError("the parameters are not UTF-8") from None
     for name, values in parameters.lists():
         if name not in allowed:
-            raise InputError(f"unknown parameter {name!r}{_suggestion(name, allowed)}")
+            raise InputError(f"unknown parameter {name!r}{names.suggestion(name, allowed)}")
         if len(values) > 1:
             raise InputError(f"the parameter {name!r} is given more than once")
 
@@ -106,7 +106,7 @@ def check_parameters(request: Request, allowed: Collection[str]) -> None:
 def choice(request: Request, name: str, choices: Collection[str]) -> str | None:
     value = request.args.get(name)
     if value is not None and value not in choices:
-        raise InputError(f"unknown {name} {value!r}{_suggestion(value, choices)}")
+        raise InputError(f"unknown {name} {value!r}{names.suggestion(value, choices)}")
     return value
 
 
@@ -117,42 +117,22 @@ def count(request: Request, name: str, default: int) -> int:
     return int(text)
 
 
-def route_filter(request: Request, view: View) -> Work[tuple[str | None, int | None]]:
-    """The service and the ingress that the request names, if it does."""
-    service, ingress = request.args.get("service"), request.args.get("ingress")
-    services = view.config.services
-    if service is not None and service not in services:
-        raise NotFound(f"no service is named {service!r}{_suggestion(service, services)}")
-    if ingress is None:
-        return service, None
-    switches, _ = yield from list_network(view)
-    return service, _switch_named(ingress, view.config, switches)
-
-
-def route_key(request: Request, view: View) -> Work[RouteKey]:
-    if "service" not in request.args or "ingress" not in request.args:
-        raise InputError("give the parameters 'service' and 'ingress'")
-    key = RouteKey._make((yield from route_filter(request, view)))
-    if key in view.routes:
-        return key
-    name, others = view.config.switch_name(key.ingress), []
-    for service, ingress in view.routes:
-        if service == key.service:
-            others.append(view.config.switch_name(ingress))
-        yield
-    raise NotFound(
-        f"{key.service!r} has no route at {name!r}, which has no known client or is not one of "
-        f"its ingresses{_suggestion(name, others)}"
+def moment(request: Request, name: str, view: View, default: float) -> float:
+    """On the controller's clock. It is given as how long ago, or as a date and time."""
+    text = request.args.get(name)
+    if text is None:
+        return default
+    try:
+        when = datetime.fromisoformat(text)
+    except ValueError:
+        try:
+            return view.now - units.parse(text, "time")
+        except InputError:
+            examples = "10min or 2026-03-01T14:30:00Z"
+            raise InputError(f"{name}: {quote(text)} is not a time such as {examples}") from None
+    return (
+        view.now + (when if when.tzinfo else when.replace(tzinfo=UTC)).timestamp() - view.wall_time
     )
-
-
-def _switch_named(name: str, config: Config, switches: Collection[int]) -> int:
-    """By its name or, failing that, by its datapath id."""
-    switch = config.switches.get(name) or parse_datapath_id(name)
-    if switch is None or switch not in switches:
-        names = [config.switch_name(known) for known in switches]
-        raise NotFound(f"no switch is named {name!r}{_suggestion(name, names)}")
-    return switch
 
 
 def read_body(request: Request) -> bytes:
@@ -187,7 +167,7 @@ def members(body: bytes, required: Collection[str], optional: Collection[str] = 
     allowed = [*required, *optional]
     for name in document:
         if name not in allowed:
-            raise InputError(f"unknown member {name!r}{_suggestion(name, allowed)}")
+            raise InputError(f"unknown member {name!r}{names.suggestion(name, allowed)}")
     for name in required:
         if name not in document:
             raise InputError(f"the body lacks {name!r}")
@@ -206,12 +186,12 @@ def what_if(body: bytes, view: View) -> Work[WhatIf]:
     if not isinstance(query["targets"], list) or not 1 <= len(query["targets"]) <= MAX_TARGETS:
         raise InputError(f"targets must be a list of 1 to {MAX_TARGETS} addresses or switches")
     switches, _ = yield from list_network(view)
-    source = _switch_named(_name(query["source"], "source"), view.config, switches)
+    source = names.switch(_name(query["source"], "source"), view, switches)
     targets = []
     for target in query["targets"]:
         targets.append(_target(_name(target, "a target"), view, switches))
         yield
-    policy = _policy(query.get("policy"), view.config, switches)
+    policy = _policy(query.get("policy"), view, switches)
     return WhatIf(source, tuple(dict.fromkeys(targets)), policy, _demand(query.get("demand", 0)))
 
 
@@ -233,40 +213,32 @@ def _name(value: Any, what: str) -> str:
 def _target(name: str, view: View, switches: Collection[int]) -> str | int:
     if name in view.snapshot.hosts:
         return name
-    if name not in view.config.switches and _is_address(name):
+    if name not in view.config.switches and names.is_address(name):
         raise NotFound(f"no host with the address {name} has been seen")
-    return _switch_named(name, view.config, switches)
+    return names.switch(name, view, switches)
 
 
-def _is_address(text: str) -> bool:
-    try:
-        IPv4Address(text)
-    except ValueError:
-        return False
-    return True
-
-
-def _policy(value: Any, config: Config, switches: Collection[int]) -> Policy:
-    policies = config.policies
+def _policy(value: Any, view: View, switches: Collection[int]) -> Policy:
+    policies = view.config.policies
     if value is None:
         return Policy()
     if isinstance(value, dict):
-        return _written_policy(value, config, switches)
+        return _written_policy(value, view, switches)
     if not isinstance(value, str):
         raise InputError("policy must be a policy's name, or an object as in the configuration")
     if value not in policies:
-        raise NotFound(f"no policy is named {value!r}{_suggestion(value, policies)}")
+        raise NotFound(f"no policy is named {value!r}{names.suggestion(value, policies)}")
     return policies[value]
 
 
-def _written_policy(policy: Document, config: Config, switches: Collection[int]) -> Policy:
+def _written_policy(policy: Document, view: View, switches: Collection[int]) -> Policy:
     """The configuration's reader does not pause, and seeks a suggestion for every wrong name."""
     if len(_contents(policy)) > MAX_POLICY_VALUES:
         raise InputError(f"a policy may hold at most {MAX_POLICY_VALUES} values")
     for value in _contents(policy.get("avoid")):
         if isinstance(value, str) and not value.isdigit():
-            _switch_named(value, config, switches)
-    return parse_policy(policy, config)
+            names.switch(value, view, switches)
+    return parse_policy(policy, view.config)
 
 
 def _contents(document: Any) -> list[Any]:
@@ -276,12 +248,3 @@ def _contents(document: Any) -> list[Any]:
         if isinstance(value, dict | list):
             found.extend(value.values() if isinstance(value, dict) else value)
     return found
-
-
-def _suggestion(text: str, choices: Collection[str]) -> str:
-    """The end of a message about an unknown name."""
-    if 0 < len(choices) <= 8:
-        return f"; choose from {', '.join(map(quote, sorted(choices)))}"
-    # Matching is slow and runs on the event loop, so it sees only a few likely names.
-    start = text[:3].lower()
-    return suggest(text, [name for name in choices if name.lower().startswith(start)][:30])

@@ -45,6 +45,8 @@ class ListedService(NamedTuple):
     #: How many of the routes are in each state, worst first.
     counts: dict[State, int]
     targets: list[ListedTarget]
+    #: Of the routes that have one.
+    margins: list[float]
 
 
 def directions(view: View) -> Iterator[ListedLink]:
@@ -77,7 +79,7 @@ def list_network(view: View) -> Work[tuple[dict[int, SwitchView], list[ListedLin
 def list_services(view: View) -> Work[list[ListedService]]:
     """In the configuration's order. A removed service's routes go before its rules do."""
     services = {
-        name: ListedService(service, {}, dict.fromkeys(STATES, 0), [])
+        name: ListedService(service, {}, dict.fromkeys(STATES, 0), [], [])
         for name, service in view.config.services.items()
     }
     ending_at: defaultdict[tuple[str, str], int] = defaultdict(int)
@@ -85,6 +87,8 @@ def list_services(view: View) -> Work[list[ListedService]]:
         if listed := services.get(key.service):
             listed.routes[key.ingress] = route
             listed.counts[route.report.state] += 1
+            if route.report.margin is not None:
+                listed.margins.append(route.report.margin)
             for address in {b.target for b in route.route.branches} if route.route else ():
                 ending_at[key.service, address] += 1
         yield
@@ -102,6 +106,12 @@ def list_services(view: View) -> Work[list[ListedService]]:
 def is_drained(link: Link, view: View) -> bool:
     drained = view.config.drain.links
     return bool(drained) and any(name.matches(link) for name in drained)
+
+
+def is_out_for_maintenance(link: Link, view: View) -> bool:
+    """Whether it is drained, or one of its switches is."""
+    switches = view.config.drain.switches
+    return link.src.switch in switches or link.dst.switch in switches or is_drained(link, view)
 
 
 def unprotected_links(route: RouteView) -> int:

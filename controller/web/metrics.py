@@ -6,7 +6,6 @@ be shared by all its series. The library writes only the series of the controlle
 """
 
 import platform
-import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import accumulate, chain, islice, repeat
 from types import SimpleNamespace
@@ -26,8 +25,8 @@ from controller.config.model import Config
 from controller.model.criteria import BUILT_IN_CRITERIA, Criterion
 from controller.model.network import LinkState
 from controller.model.routes import NO_LIMITS, NO_TRAFFIC, MoveReason, Rates, Report, Route
-from controller.view import Histogram, RouteView, SwitchView, View
-from controller.web import inventory
+from controller.view import DrainView, Histogram, RouteView, SwitchView, View
+from controller.web import drains, inventory
 from controller.web.inventory import ListedService, ListedTarget, Pieces
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -128,6 +127,7 @@ _TARGET: list[Family[ListedTarget]] = [
 ]
 
 _CONNECTED_SWITCH: list[Family[SwitchView]] = [
+    ("switch_answering", "0 if the switch is connected, but mute.", lambda s: s.answering),
     ("switch_flows", "Our flow entries on the switch.", lambda s: s.flows),
     ("switch_groups", "Our group entries on the switch.", lambda s: s.groups),
     ("switch_has_failover", "1 if it has fast-failover groups.", lambda s: s.has_failover),
@@ -157,20 +157,24 @@ def scrape(view: View) -> Pieces:
     yield from _link_series(view, names)
     yield from _route_series(view)
     yield from _service_series(view, services)
-    yield from _switch_series(switches, names)
+    yield from _switch_series(view, switches, names)
+    yield from _drain_series(view)
     yield from _meter_series(view, names)
     for family in _controller_families(view):
         yield generate_latest(SimpleNamespace(collect=[family].copy)).decode()
 
 
 def _link_series(view: View, names: Mapping[int, str]) -> Pieces:
-    states, measured, assumed = [], [], []
-    for (src, dst), state, values in inventory.directions(view):
+    states, measured, assumed, drained = [], [], [], []
+    for link, state, values in inventory.directions(view):
+        src, dst = link
         labels = (
             f'src={names[src.switch]},dst={names[dst.switch]},src_port="{src.number}",'
             f'dst_port="{dst.number}"'
         )
         states.append((labels, state))
+        if view.drains and inventory.is_out_for_maintenance(link, view):
+            drained.append((labels, 1))
         if values:
             measured.append((labels, values))
             for name in values.assumed:
@@ -187,6 +191,9 @@ def _link_series(view: View, names: Mapping[int, str]) -> Pieces:
     ]
     yield from _write([("link_up", "1 if paths may use the link.", lambda s: s == "up")], states)
     yield from _write(_LINK + ages, measured)
+    yield from _write_one(
+        "link_drained", "1 for a link that is drained, or whose switch is.", drained
+    )
     yield from _write_one(
         "link_down_info",
         "Why the link is out of use.",
@@ -288,11 +295,27 @@ def _service_series(view: View, services: Iterable[ListedService]) -> Pieces:
     yield from _write(_TARGET, targets)
 
 
-def _switch_series(switches: Mapping[int, SwitchView], names: Mapping[int, str]) -> Pieces:
+def _switch_series(
+    view: View, switches: Mapping[int, SwitchView], names: Mapping[int, str]
+) -> Pieces:
     known = [(f"switch={names[switch]}", state) for switch, state in switches.items()]
     is_connected = ((labels, state.connected) for labels, state in known)
     yield from _write_one("switch_connected", "1 if the switch is connected.", is_connected)
+    drained = ((f"switch={names[id_]}", 1) for id_ in switches if id_ in view.config.drain.switches)
+    yield from _write_one("switch_drained", "1 for a switch that is drained.", drained)
     yield from _write(_CONNECTED_SWITCH, [(labels, s) for labels, s in known if s.connected])
+
+
+def _drain_series(view: View) -> Pieces:
+    families: list[Family[DrainView]] = [
+        ("drain_safe", "1 if it may be unplugged.", lambda drain: drains.is_safe(drain, view)),
+        ("drain_routes", "Routes that still use it.", lambda drain: len(drain.usage.routes)),
+        ("drain_detours", "Routes with a detour over it.", lambda drain: len(drain.usage.detours)),
+    ]
+    labels = (
+        f'kind="{drains.kind_of(d)}",name={_quote(drains.name_of(d, view))}' for d in view.drains
+    )
+    return _write(families, list(zip(labels, view.drains, strict=True)))
 
 
 def _meter_series(view: View, names: Mapping[int, str]) -> Pieces:
@@ -355,7 +378,11 @@ def _controller_families(view: View) -> Iterator[Metric]:
     yield _gauge(
         "config_last_reload_success_timestamp_seconds",
         "When the configuration in force was loaded.",
-        round(time.time() - (view.now - view.config_loaded_at)),
+        round(view.wall_time - (view.now - view.config_loaded_at)),
+    )
+    yield _gauge("address_clashes", "Hosts that have a service's address.", len(view.clashes))
+    yield _gauge(
+        "history_troubles", "Why events are, or were, not kept.", len(view.history_troubles)
     )
     yield _gauge("config_warnings", "Oddities in the configuration.", len(view.config.warnings))
     yield _gauge("unmatched_rows", "Link table rows that match no link.", len(view.unmatched_rows))

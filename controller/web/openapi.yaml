@@ -6,7 +6,8 @@ info:
   description: >-
     Reads what the controller has measured and decided. Quantities are in base units: seconds,
     bit/s, and shares between 0 and 1. An infinite value, such as the bandwidth of a path with no
-    link, is null. Switches go by name; where a switch is asked for, its datapath id also works.
+    link, is null. Switches go by name; where a switch is asked for, its datapath id also works,
+    and for an ingress a client's address. Names may be given in any letter case.
     Later versions may add members to any answer.
 security: [{}, {token: []}]
 
@@ -87,8 +88,12 @@ paths:
       operationId: getRoutes
       summary: The path chosen for each service at each ingress
       parameters:
-        - {name: service, in: query, schema: {type: string}}
-        - {name: ingress, in: query, schema: {type: string}}
+        - &service {name: service, in: query, schema: {type: string}}
+        - &ingress {name: ingress, in: query, schema: {type: string}}
+        - {name: a, in: query, description: "With b: only those on a link between these switches.", schema: {type: string}}
+        - {name: b, in: query, schema: {type: string}}
+        - {name: switch, in: query, description: "Only those that begin at it, pass it or end at it.", schema: {type: string}}
+        - {name: target, in: query, description: Only those with a branch to this address., schema: {type: string}}
         - {name: state, in: query, schema: {$ref: "#/components/schemas/RouteState"}}
         - name: detours
           in: query
@@ -138,30 +143,81 @@ paths:
   /api/v1/events:
     get:
       operationId: getEvents
-      summary: Recent moves and other events
+      summary: Moves and other events
       parameters:
-        - {name: service, in: query, schema: {type: string}}
-        - {name: ingress, in: query, schema: {type: string}}
-        - {name: kind, in: query, schema: {$ref: "#/components/schemas/EventKind"}}
+        - *service
+        - *ingress
+        - &kind {name: kind, in: query, schema: {$ref: "#/components/schemas/EventKind"}}
+        - &since
+          name: since
+          in: query
+          description: How long ago, as in 10min, or an ISO 8601 time, which is UTC unless it says.
+          schema: {type: string}
+        - &until {name: until, in: query, description: Written like since., schema: {type: string}}
         - name: after
           in: query
           description: Only events with a higher number. Pass the last answer's `latest`.
           schema: {type: integer, minimum: 0}
-        - name: limit
+        - &before
+          name: before
           in: query
-          description: Only this many of the newest.
+          description: Only those with a lower number. Pass the first of an answer that was cut.
+          schema: {type: integer, minimum: 0}
+        - {name: incident, in: query, schema: {type: integer, minimum: 0}}
+        - &limit
+          name: limit
+          in: query
+          description: Only this many of the newest, and never more than 1,000.
           schema: {type: integer, minimum: 0}
       responses:
         "200":
-          description: Oldest first. Numbers start again at 1 when the controller does.
+          description: Oldest first. With no history, numbers start again at 1 when the controller does.
           content:
             application/json:
               schema:
                 type: object
-                required: [latest, events]
+                required: [latest, total, events]
                 properties:
-                  latest: {type: integer, description: The newest event's number; 0 with none.}
+                  latest: &latest {type: integer, description: The newest event's number; 0 with none.}
+                  total: &total {type: integer, description: "How many pass the filters, listed or not."}
                   events: {type: array, items: {$ref: "#/components/schemas/Event"}}
+        default: {$ref: "#/components/responses/Error"}
+
+  /api/v1/incidents:
+    get:
+      operationId: getIncidents
+      summary: Each cause, with how many events and moves came of it
+      parameters: [*service, *ingress, *kind, *since, *until, *before, *limit]
+      responses:
+        "200":
+          description: Those with any event that passes the filters, oldest first.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [latest, total, incidents]
+                properties:
+                  latest: *latest
+                  total: *total
+                  incidents: {type: array, items: {$ref: "#/components/schemas/Incident"}}
+        default: {$ref: "#/components/responses/Error"}
+
+  /api/v1/drains:
+    get:
+      operationId: getDrains
+      summary: What each drain still carries
+      responses:
+        "200":
+          description: Links, then switches, then targets.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [safe, doubt, drains]
+                properties:
+                  safe: {type: boolean, description: "All are safe, and there is no doubt."}
+                  doubt: {type: string, description: Why this list may not be the file's. Else empty.}
+                  drains: {type: array, items: {$ref: "#/components/schemas/Drain"}}
         default: {$ref: "#/components/responses/Error"}
 
   /api/v1/what-if:
@@ -243,8 +299,13 @@ paths:
             application/json:
               schema:
                 type: object
-                required: [warnings]
-                properties: {warnings: {type: array, items: {type: string}}}
+                required: [warnings, changes, last_change]
+                properties:
+                  warnings: {type: array, items: {type: string}}
+                  changes: {type: array, items: {type: string}, description: For people.}
+                  last_change:
+                    description: The last reload that changed anything, which may be this one.
+                    oneOf: [{$ref: "#/components/schemas/Event"}, {type: "null"}]
         "422":
           description: It has errors, listed one a line. The old configuration stays in force.
           content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
@@ -374,6 +435,12 @@ components:
             - exposed_booking
             - limited_route
             - program_failed
+            - address_clash
+            - drain
+            - drain_in_use
+            - unmatched_name
+            - switch_mute
+            - history_failed
         severity: {enum: [error, warning, info]}
         title: {type: string}
         count: {type: integer}
@@ -385,6 +452,7 @@ components:
         - name
         - datapath_id
         - connected
+        - answering
         - flows
         - groups
         - has_failover
@@ -397,6 +465,7 @@ components:
         name: {type: string, description: The datapath id in decimal if it was given no name.}
         datapath_id: {type: string, pattern: "^0x[0-9a-f]{16}$"}
         connected: {type: boolean}
+        answering: {type: boolean, description: "False while it is mute, or not connected."}
         flows: {type: integer}
         groups: {type: integer}
         has_failover: {type: boolean}
@@ -506,7 +575,7 @@ components:
       type: object
       required:
         [name, address, protocol, port, protocols, ports, udp, priority, split, policy, state,
-         routes, targets]
+         routes, margin, targets]
       properties:
         name: {type: string}
         address: {type: string}
@@ -525,15 +594,18 @@ components:
           description: That of its worst route; idle if it has none.
           enum: [met, degraded, down, idle]
         routes: {$ref: "#/components/schemas/RouteCounts"}
+        margin: {type: [number, "null"], description: The least of its routes' margins.}
         targets: {type: array, items: {$ref: "#/components/schemas/Target"}}
 
     Target:
       type: object
-      required: [address, switch, port, healthy, backup, drained, quiet_for, load, capacity, routes]
+      required:
+        [address, switch, port, site, healthy, backup, drained, quiet_for, load, capacity, routes]
       properties:
         address: {type: string}
         switch: {type: [string, "null"], description: Null until the target has been found.}
         port: {type: [integer, "null"]}
+        site: {type: [string, "null"], description: "The switch where it is, was last seen, or is pinned."}
         healthy: {type: boolean}
         backup: {type: boolean}
         drained: {type: boolean}
@@ -688,7 +760,9 @@ components:
 
     Event:
       type: object
-      required: [number, time, age, kind, reason, service, ingress, detail]
+      required:
+        [number, time, age, kind, reason, service, ingress, detail, incident, culprit, before,
+         after, changes]
       properties:
         number: {type: integer}
         time: {type: string, format: date-time}
@@ -700,3 +774,69 @@ components:
         service: {type: [string, "null"]}
         ingress: {type: [string, "null"]}
         detail: {type: string}
+        incident: {type: integer, description: The number of its incident's first event.}
+        culprit: {oneOf: [{$ref: "#/components/schemas/Culprit"}, {type: "null"}]}
+        before: &course
+          description: Of a move. Null where the route has no path.
+          oneOf: [{$ref: "#/components/schemas/Course"}, {type: "null"}]
+        after: *course
+        changes: {type: array, items: {type: string}, description: "Of a reload, for people."}
+
+    Culprit:
+      type: object
+      description: The link, the switch or the target that has changed.
+      required: [link, switch, target, before, after, detail]
+      properties:
+        link: {oneOf: [{$ref: "#/components/schemas/Ends"}, {type: "null"}]}
+        switch: {type: [string, "null"]}
+        target: {type: [string, "null"]}
+        before: &side
+          type: object
+          description: Its values by criterion, or a few words under "state".
+          additionalProperties: {type: [number, string, "null"]}
+        after: *side
+        detail: {type: string, description: "The same, for people."}
+
+    Course:
+      type: object
+      description: A route on one side of a move.
+      required: [branches, values]
+      properties:
+        branches:
+          type: array
+          items:
+            $ref: "#/components/schemas/Path"
+            required: [weight, target]
+            properties: {weight: {type: number}, target: {type: string}}
+        values:
+          $ref: "#/components/schemas/Values"
+          description: At the move. For a path that had failed, the last ones that it had.
+
+    Incident:
+      type: object
+      required: [number, first, last_time, events, moves]
+      properties:
+        number: {type: integer}
+        first: {$ref: "#/components/schemas/Event", description: Whether or not it passes the filters.}
+        last_time: {type: string, format: date-time}
+        events: {type: integer, description: How many of its events pass the filters.}
+        moves: {type: integer, description: How many of those are moves.}
+
+    Drain:
+      type: object
+      required: [kind, name, safe, matches, detail, routes, detours, host_paths, has_traffic]
+      properties:
+        kind: {enum: [link, switch, target]}
+        name: {type: string}
+        safe: {type: boolean, description: It may be unplugged.}
+        matches: {type: boolean, description: Whether the network has any such thing.}
+        detail: {type: string, description: For people.}
+        routes: &keys
+          type: array
+          items:
+            type: object
+            required: [service, ingress]
+            properties: {service: {type: string}, ingress: {type: string}}
+        detours: *keys
+        host_paths: {type: integer, description: Paths for ordinary traffic between hosts.}
+        has_traffic: {type: boolean, description: By the counters.}

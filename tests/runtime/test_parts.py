@@ -148,7 +148,7 @@ def test_a_file_is_due_only_once_its_writer_has_stopped(tmp_path):
         assert not watcher.is_due(1)
     assert watcher.is_due(2)
     watcher.begin_reading()
-    assert not watcher.changed_while_reading()
+    assert not watcher.has_changed()
     watcher.refused(2)
     assert not watcher.is_due(3)
     assert watcher.is_due(60)

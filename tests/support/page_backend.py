@@ -8,11 +8,23 @@ ams --- fra --- TAGGED        Clients are at ams and AWKWARD.
 import math
 from dataclasses import replace
 
-from controller.config.model import Config, LinkRow, Policy, Service, Target
+from controller.config.model import Config, Drain, LinkRow, Policy, Service, Target
 from controller.model.criteria import OwnCriterion
+from controller.model.events import Course, Culprit, Event
 from controller.model.network import Host, Link, LinkName, LinkState, Port, Snapshot, TargetState
 from controller.model.routes import Branch, Report, Route, RouteKey, Shortage
-from controller.view import Candidate, Event, Explanation, Histogram, RouteView, SwitchView, View
+from controller.view import (
+    Candidate,
+    DrainView,
+    Explanation,
+    Forecast,
+    Histogram,
+    RouteView,
+    SwitchView,
+    Trend,
+    Usage,
+    View,
+)
 
 TAGGED = "<img src=x onerror=alert(1)>"
 AWKWARD = 'San Jose, CA/1 "a\\b" [bold]&#?%41 é'
@@ -100,14 +112,28 @@ def make_snapshot():
     )
 
 
+def make_events():
+    """Three incidents: a start, a link that got slow with the move that it caused, and a state."""
+    slow = Culprit(
+        AWKWARD_TAGGED.reverse,
+        {"delay": 0.005},
+        {"delay": 0.03},
+        f"link {TAGGED}:3 - {AWKWARD}:4: delay from 5 ms to 30 ms",
+    )
+    old = Course((("10.0.0.2", (AMS_AWKWARD, AWKWARD_TAGGED), 1.0),), values(0.034, 1.5, 2))
+    new = Course((("10.0.0.2", (AMS_FRA, FRA_TAGGED), 1.0),), values(0.012, 2, 2))
+    failed = f"the link to {TAGGED} failed"
+    return (
+        Event(1, NOW - 300, "switch", f"{TAGGED} connected", incident=1),
+        Event(2, NOW - 200, "move", "first placement", RENDER_AT_AMS, "placed", 1, after=old),
+        Event(3, NOW - 90, "move", failed, RENDER_AT_AMS, "failure", 3, slow, old, new),
+        Event(4, NOW - 5, "state", "degraded", GAME_AT_AWKWARD, incident=4),
+    )
+
+
 def make_view():
     config = make_config()
-    events = (
-        Event(1, NOW - 300, "switch", f"{TAGGED} connected"),
-        Event(2, NOW - 200, "move", "placed on the best path", RENDER_AT_AMS, "placed"),
-        Event(3, NOW - 90, "move", f"the link to {TAGGED} failed", RENDER_AT_AMS, "failure"),
-        Event(4, NOW - 5, "state", "degraded", GAME_AT_AWKWARD),
-    )
+    events = make_events()
     protected = Branch(
         "10.0.0.2",
         (AMS_FRA, FRA_TAGGED),
@@ -181,6 +207,14 @@ def contended(view):
     return replace(view, config=replace(config, services=services), routes=routes, **programs)
 
 
+def drained(view):
+    """One drain that is in use, one that is safe, and one that matches nothing."""
+    names = LinkName(1, 2), LinkName(1, 6), LinkName(1, 3)
+    usage = Usage((RENDER_AT_AMS,), (GAME_AT_AWKWARD,), 2, True, frozenset({AMS_FRA}))
+    drains = DrainView(names[0], True, usage), DrainView(names[1], True), DrainView(names[2], False)
+    return replace(view, config=replace(view.config, drain=Drain(links=names)), drains=drains)
+
+
 RENDER_FRONT = (
     Candidate("10.0.0.2", (AMS_FRA, FRA_TAGGED), values(0.012, 2, 2), (), "has the lowest cost"),
     Candidate(
@@ -210,6 +244,7 @@ class FakeBackend:
         self.config_on_disk = None
         #: Raised by every call but `view`, when set.
         self.failure = None
+        self.stale = False
 
     def change(self, **changes):
         self.current = replace(self.current, **changes)
@@ -240,6 +275,35 @@ class FakeBackend:
             for target in query.targets
         )
         return Explanation(query.policy, ("bandwidth",), front, 0, None, "All are alike.")
+
+    def usage(self, link):
+        def takes(path):
+            return link in path or link.reverse in path
+
+        mains = {key: each.route.main for key, each in self.current.routes.items() if each.route}
+        return Usage(
+            tuple(key for key, main in mains.items() if takes(main.path)),
+            tuple(
+                key for key, main in mains.items() if any(map(takes, filter(None, main.detours)))
+            ),
+        )
+
+    def trend(self, subject):
+        """Five minutes, in which it was slow for a while and then down for a moment."""
+        self._record("trend", subject)
+        slow = {age: 0.034 if 90 <= age < 100 else 0.012 for age in range(300, -1, -2)}
+        rows = [(NOW - age, delay, 0.0, 6e7, 1e8) for age, delay in slow.items()]
+        rows[-20] = (rows[-20][0], *[math.nan] * 4)
+        return Trend(("delay", "loss", "bandwidth", "capacity"), rows)
+
+    def forecast(self, link):
+        self._record("forecast", link)
+        keys = self.usage(link).routes
+        report = Report("degraded", "delay 34 ms is over 20 ms", values(0.034, 1.5, 2))
+        return Forecast(NOW - 1, len(keys), dict.fromkeys(keys, report))
+
+    def is_stale(self):
+        return self.stale
 
     def report_load(self, address, load):
         self._record("report_load", address, load)

@@ -132,7 +132,7 @@ class Bench:
 
     def events(self):
         """What has happened since the last call: each event's kind, and its sentence."""
-        return self.telemetry.drain_events()
+        return [news[:2] for news in self.telemetry.drain_events()]
 
     def state(self, link):
         return self.snapshot().links[link]

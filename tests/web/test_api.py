@@ -52,7 +52,7 @@ def test_a_controller_that_knows_nothing_yet_answers(client, backend):
     backend.current = View(0.0, Config(), Snapshot())
     answers = {name: get(client, name) for name in LISTS}
     assert answers["topology"] == {"switches": [], "links": [], "hosts": []}
-    assert answers["events"] == {"latest": 0, "events": []}
+    assert answers["events"] == {"latest": 0, "total": 0, "events": []}
     assert answers["status"]["notices"] == []
 
 

@@ -111,6 +111,8 @@ class View:
     #: For people: why events are not being saved, or why earlier ones are lost.
     history_troubles: tuple[str, ...] = ()
     drains: tuple[DrainView, ...] = ()
+    #: The planner has yet to hear of them, and may be putting routes there.
+    drains_are_new: bool = False
     #: The hosts that have a service's address.
     clashes: tuple[Host, ...] = ()
     #: By target: the switch where it was last seen.

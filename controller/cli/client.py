@@ -39,12 +39,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = f"If the controller needs a token, put it in ${TOKEN_VARIABLE}."
 
 
-def connect(arguments: argparse.Namespace) -> Callable[..., Document]:
+def connect(arguments: argparse.Namespace, method: str = "GET") -> Callable[..., Document]:
     """A function that asks the controller, as in `get("routes", service="video")`."""
     if arguments.config:
-        return _asker(None, load_config(arguments.config).http)
+        return _asker(None, load_config(arguments.config).http, method)
     url = arguments.url or os.environ.get("PARETO_SDN_URL")
-    return _asker(url, Http() if url else _default_listener())
+    return _asker(url, Http() if url else _default_listener(), method)
 
 
 def connect_to(url: str | None, http: Http) -> Callable[..., Document]:
@@ -53,37 +53,44 @@ def connect_to(url: str | None, http: Http) -> Callable[..., Document]:
     return _asker(url, Http() if url and _checked_url(url) != _url_of(http) else http)
 
 
-def _asker(url: str | None, http: Http) -> Callable[..., Document]:
+def _asker(url: str | None, http: Http, method: str = "GET") -> Callable[..., Document]:
     token = os.environ.get(TOKEN_VARIABLE, "").strip() or None
     if token and not re.fullmatch(TOKEN_PATTERN, token):
         raise InputError(f"{TOKEN_VARIABLE}: a token has only visible ASCII characters")
-    return partial(_get, _checked_url(url) if url else _url_of(http), http.token or token)
+    return partial(_ask, method, _checked_url(url) if url else _url_of(http), http.token or token)
 
 
-def _get(url: str, token: str | None, operation: str, **parameters: str | None) -> Document:
+def _ask(
+    method: str, url: str, token: str | None, operation: str, **parameters: object
+) -> Document:
     query = {name: value for name, value in parameters.items() if value is not None}
     path = f"/api/v1/{operation}?{urlencode(query, errors='replace')}"
-    status, document = _request(url, token, path)
+    status, document = _request(method, url, token, path)
     for wait in RETRY_WAITS:
         if status == 503:
             time.sleep(wait)
-            status, document = _request(url, token, path)
+            status, document = _request(method, url, token, path)
     if status == 401:
         problem = "refused the token" if token else "needs a token"
         raise InputError(f"{url} {problem}: set {TOKEN_VARIABLE}, or give --config")
     if status != 200:
-        raise InputError(printable(str(document.get("error", f"HTTP status {status}"))))
+        error = str(document.get("error", f"HTTP status {status}"))
+        # A refused configuration has its errors one to a line.
+        lines = [*error.split("\n"), "The old configuration stays in force."]
+        raise InputError("\n".join(map(printable, lines if status == 422 else [error])))
     return document
 
 
-def _request(url: str, token: str | None, path: str) -> tuple[int, Document]:
+def _request(method: str, url: str, token: str | None, path: str) -> tuple[int, Document]:
     """No proxy is used and no redirect followed, so the token goes to one address only."""
     parts = urlsplit(url)
     kind = HTTPSConnection if parts.scheme == "https" else HTTPConnection
     headers = {"Authorization": f"Bearer {token}"} if token else {}
+    if method != "GET":
+        headers["Content-Type"] = "application/json"
     connection = kind(parts.netloc, timeout=TIMEOUT_SECONDS)
     try:
-        connection.request("GET", parts.path + path, headers=headers)
+        connection.request(method, parts.path + path, headers=headers)
         response = connection.getresponse()
         document = json.loads(response.read())
     except OSError as error:

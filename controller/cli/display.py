@@ -58,8 +58,8 @@ def _as_text(part: str | Text) -> Text:
     return styled(part) if isinstance(part, str) else part
 
 
-def state(name: str) -> Text:
-    return styled(name, _STATE_STYLES.get(name, ""))
+def state(name: str, prefix: str = "") -> Text:
+    return styled(prefix + name, _STATE_STYLES.get(name, ""))
 
 
 def value(values: Document, criterion: str) -> str:
@@ -77,6 +77,26 @@ def branches(branches: Sequence[Document]) -> list[str]:
     if len(branches) == 1:
         return [path(branches[0]["nodes"])]
     return [f"{branch['weight']:.0%} {path(branch['nodes'])}" for branch in branches]
+
+
+def move(event: Document) -> list[str]:
+    """The lines that say from where and to where a route has moved, and what is to blame."""
+    if event["kind"] != "move":
+        return []
+    lines = [
+        f"{label:<6}{_course(event[side])}" for label, side in (("from", "before"), ("to", "after"))
+    ]
+    return lines + ([f"blame {event['culprit']['detail']}"] if event["culprit"] else [])
+
+
+def _course(course: Document | None) -> str:
+    if not course:
+        return "no path"
+    parts, values = course["branches"], course["values"]
+    ways = (f"{way}, to {part['target']}" for way, part in zip(branches(parts), parts, strict=True))
+    shown = ("delay", *["loss"] * bool(values.get("loss")), "bandwidth", "cost")
+    figures = ", ".join(f"{name} {value(values, name)}" for name in shown if name in values)
+    return "; ".join(ways) + (f" ({figures})" if figures else "")
 
 
 def shortage(shortage: Document) -> str:

@@ -15,8 +15,10 @@ MAX_PATHS = 12
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("service", metavar="SERVICE")
-    parser.add_argument("ingress", metavar="INGRESS", help="a switch's name or datapath id")
+    parser.add_argument("service", metavar="SERVICE", help="its name or its address")
+    parser.add_argument(
+        "ingress", metavar="INGRESS", help="a switch's name or datapath id, or a client's address"
+    )
     parser.add_argument(
         "--all", action="store_true", help="list every path of the front, and the detours"
     )
@@ -69,6 +71,8 @@ def _show_route(explanation: Document) -> None:
     )
     for name, fact in facts.items():
         display.line(styled(f"  {name:<10} ", "dim"), fact)
+    for fact in display.move(move) if move else ():
+        display.line(f"{'':<13}{fact}")
 
 
 def _both_ways(rates: Document) -> str:

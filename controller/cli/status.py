@@ -2,20 +2,21 @@
 
 import argparse
 import json
-import re
 
 from rich.text import Text
 
-from controller.cli import client, display
+from controller.cli import client, display, route_table
 from controller.cli.client import Document
 from controller.cli.display import styled
+from controller.cli.route_table import WORST_FIRST
 from controller.text.units import format_bounds
 from controller.text.wording import count
 
 MAX_ROUTES = 30
 MAX_EXAMPLES = 3
 
-_WORST_FIRST = ("down", "degraded", "met", "idle")
+#: These come before all else, as errors do.
+_ALARMS = ("drain_in_use",)
 _SEVERITY_STYLES = {"error": "bold red", "warning": "yellow", "info": "cyan"}
 
 
@@ -27,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--check",
         action="store_true",
-        help="exit with 1 unless the controller is ready and healthy and every SLA is met",
+        help="exit with 1 unless the controller is ready, has no error, and meets every SLA",
     )
     client.add_arguments(parser)
 
@@ -36,27 +37,39 @@ def run(arguments: argparse.Namespace) -> int:
     get = client.connect(arguments)
     status = get("status")
     routes = get("routes", service=arguments.service)["routes"]
-    services = [s for s in get("services")["services"] if arguments.service in (None, s["name"])]
+    services = _named(get("services")["services"], arguments.service)
+    alarms = [n for n in status["notices"] if n["severity"] == "error" or n["kind"] in _ALARMS]
     if arguments.json:
         print(json.dumps({"status": status, "services": services, "routes": routes}, indent=2))
     else:
-        _show_headline(status, routes)
+        _show_notices(alarms, limit=None, are_alarms=True)
+        _show_headline(status, routes, is_calm=not alarms)
         _show_services(services)
-        _show_routes(routes, limit=None if arguments.all else MAX_ROUTES)
-        _show_notices(status["notices"], limit=None if arguments.all else MAX_EXAMPLES)
-    is_well = status["ready"] and status["healthy"] and all(r["state"] == "met" for r in routes)
+        route_table.show(routes, limit=None if arguments.all else MAX_ROUTES)
+        others = [notice for notice in status["notices"] if notice not in alarms]
+        _show_notices(others, limit=None if arguments.all else MAX_EXAMPLES)
+    has_errors = any(notice["severity"] == "error" for notice in alarms)
+    is_well = status["ready"] and not has_errors and all(r["state"] == "met" for r in routes)
     return 1 if arguments.check and not is_well else 0
 
 
-def _show_headline(status: Document, routes: list[Document]) -> None:
+def _named(services: list[Document], text: str | None) -> list[Document]:
+    """The controller has taken the text for a name in some letter case, or for an address."""
+    exact = [service for service in services if text in (None, service["name"])]
+    loose = (s for s in services if str(text).casefold() in (s["name"].casefold(), s["address"]))
+    return exact or list(loose)
+
+
+def _show_headline(status: Document, routes: list[Document], is_calm: bool) -> None:
     states = [route["state"] for route in routes]
     if not routes:
         display.line(styled("No routes yet.", "bold"))
     elif set(states) == {"met"}:
-        display.line(styled(f"Every SLA is met, on {count(len(routes), 'route')}.", "bold green"))
+        style = "bold green" if is_calm else "bold"
+        display.line(styled(f"Every SLA is met, on {count(len(routes), 'route')}.", style))
     else:
         broken = [
-            f"{states.count(state):,} {state}" for state in _WORST_FIRST[:2] if state in states
+            f"{states.count(state):,} {state}" for state in WORST_FIRST[:2] if state in states
         ]
         style = "bold red" if "down" in states else "bold yellow"
         display.line(styled(f"{' and '.join(broken)} of {count(len(routes), 'route')}.", style))
@@ -76,15 +89,22 @@ def _show_services(services: list[Document]) -> None:
         (
             service["name"],
             _address(service),
-            display.state(service["state"]),
+            _state(service),
             f"{service['routes']['met']}/{sum(service['routes'].values())}",
             f"{sum(t['healthy'] for t in service['targets'])}/{len(service['targets'])}",
             format_bounds(service["policy"]["max"], service["policy"]["min"]),
         )
-        for service in sorted(services, key=lambda service: _WORST_FIRST.index(service["state"]))
+        for service in sorted(services, key=lambda service: WORST_FIRST.index(service["state"]))
     ]
     headings = ("Service", "Address", "State", "Routes met", "Targets up", "SLA")
     display.table(headings, rows, numbers=headings[3:5])
+
+
+def _state(service: Document) -> Text:
+    """One route that is down does not make its service so."""
+    state, routes = service["state"], service["routes"]
+    is_partial = routes.get(state, 0) < sum(routes.values())
+    return display.state(state, prefix=f"{routes[state]:,} " if is_partial else "")
 
 
 def _address(service: Document) -> str:
@@ -92,63 +112,17 @@ def _address(service: Document) -> str:
     return " ".join(filter(None, (service["address"], *lists)))
 
 
-def _show_routes(routes: list[Document], limit: int | None) -> None:
-    if not routes:
-        return
-    ordered = sorted(routes, key=_worst_first)
-    shown = sorted(ordered[:limit], key=_listing_order)
-    headings = ("Service", "Ingress", "State", "Target", "Delay", "Margin", "Hops", "Remarks")
-    rows = [
-        (
-            route["service"],
-            route["ingress"],
-            display.state(route["state"]),
-            route["target"] or "-",
-            display.value(route["values"], "delay"),
-            display.margin(route["margin"]),
-            display.value(route["values"], "hops"),
-            _remarks(route),
-        )
-        for route in shown
-    ]
-    display.table(headings, rows, numbers=headings[4:7])
-    if len(shown) < len(routes):
-        display.line(
-            f"These are the worst {len(shown)} of {len(routes):,} routes; --all lists all."
-        )
-
-
-def _worst_first(route: Document) -> tuple[int, float]:
-    margin = route["margin"]
-    return _WORST_FIRST.index(route["state"]), 1.0 if margin is None else margin
-
-
-def _listing_order(route: Document) -> tuple[int, str, str]:
-    """Problems first, and s2 before s10."""
-    ingress = re.sub(r"[0-9]+", lambda digits: digits[0].zfill(20), route["ingress"])
-    return _WORST_FIRST.index(route["state"]), route["service"], ingress
-
-
-def _remarks(route: Document) -> Text:
-    bare, branches = route["unprotected_links"], len(route["branches"])
-    remarks = (
-        route["cause"],
-        f"{branches} branches" if branches > 1 else "",
-        f"{count(bare, 'link')} unprotected" if bare else "",
-        "approximate front" if route["approximate"] else "",
-    )
-    return styled("; ".join(filter(None, remarks)))
-
-
-def _show_notices(notices: list[Document], limit: int | None) -> None:
-    if notices:
+def _show_notices(notices: list[Document], limit: int | None, are_alarms: bool = False) -> None:
+    if notices and not are_alarms:
         display.line()
     for notice in notices:
         severity = notice["severity"]
-        label = styled(f"{severity}:", _SEVERITY_STYLES[severity])
+        label = styled(f"{severity}:", _SEVERITY_STYLES["error" if are_alarms else severity])
         display.line(label, f" {notice['title']}: {notice['count']:,}")
-        examples = notice["examples"][: None if severity == "error" else limit]
+        examples = notice["examples"][:limit]
         for example in examples:
             display.line(f"  {example}")
         if len(examples) < notice["count"]:
             display.line(styled(f"  and {notice['count'] - len(examples):,} more", "dim"))
+    if notices and are_alarms:
+        display.line()

@@ -204,6 +204,7 @@ class Controller:
             switches={n: self._switch_view(n) for n in known if self.allows(n)},
             events=tuple(self.journal.events),
             drains=tuple(drains),
+            drains_are_new=self._rounds.drained_at is not None,
             clashes=tuple(host for host, _ in telemetry.clashes.found.values()),
             sites=dict(telemetry.health.sites),
             moves=dict(self.journal.moves),

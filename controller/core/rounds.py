@@ -60,6 +60,8 @@ class Rounds:
         self.running: Round | None = None
         #: Whether the planner has had its say on everything that it has been told.
         self.is_complete = False
+        #: When the drains last changed, until a full round has taken that into account.
+        self.drained_at: float | None = None
         #: What the next round has to tell the planner.
         self._found: dict[RouteKey, Route | str] = {}
         self._refusals: dict[RouteKey, Refusal] = {}
@@ -80,6 +82,8 @@ class Rounds:
 
     def configure(self, now: float, config: Config) -> None:
         self._events.configure(now, config)
+        if config.drain != self._config.drain:
+            self.drained_at = now
         self._config, self._full_at, self._keys_are_stale = config, 0.0, True
         self._forget({key for key in self._keys if key.service not in config.services})
         for pair in [pair for pair in self._journal.moves if pair[0] not in config.services]:
@@ -145,6 +149,8 @@ class Rounds:
         urgent, snapshot = self.running.urgent, self.running.snapshot
         if not urgent:
             self._journal.round_planned(self.running.now)
+            if self.drained_at is not None and self.drained_at <= self.running.now:
+                self.drained_at = None
             self.background = dict(zip(snapshot.links, outcome.background, strict=True))
         self.running, self.engine = None, outcome.engine
         self.is_complete = not outcome.unfinished and (self.is_complete or not urgent)

@@ -110,8 +110,11 @@ class Runner:
     # The web layer's backend.
 
     def view(self) -> View:
-        now, wall_time = time.monotonic(), time.time()
-        if not self._view or now >= self._view[0]:
+        # A reload may come while a view is being made, so the new one is checked too.
+        if self._view and time.monotonic() >= self._view[0]:
+            self._view = None
+        while not (self._view and self._has_config_of(self._view[1])):
+            now, wall_time = time.monotonic(), time.time()
             view = self.core.view(now, self.pause)
             view = dataclasses.replace(
                 view,
@@ -165,6 +168,9 @@ class Runner:
 
     def pause(self) -> None:
         hub.sleep(0)
+
+    def _has_config_of(self, view: View) -> bool:
+        return view.config is self.core.config and view.config_error == self.core.load_error
 
     def _faults(self, now: float) -> list[str]:
         faults = [cause for until, cause in self._failures.values() if now < until]
@@ -301,12 +307,10 @@ class Runner:
     def _refuse(self, error: str, now: float) -> None:
         self._watcher.refused(now)
         if error != self.core.load_error:
-            self._view = None
             self.core.reload_failed(now, error)
 
     def _reconfigure(self, config: Config, now: float) -> Outgoing:
         self._watcher.accepted(config.files)
-        self._view = None
         http = self.core.config.http
         if (config.http.host, config.http.port) != (http.host, http.port):
             # The token goes with the address: the old one may be open to the network.

@@ -13,7 +13,7 @@ _NAMED_ROUTES = 3
 
 def is_safe(drain: DrainView, view: View) -> bool:
     """Just after a start, rules of the earlier run may carry what we have yet to learn of."""
-    return view.ready and drain.matches and not drain.is_in_use
+    return view.ready and drain.matches and not (drain.is_in_use or view.drains_are_new)
 
 
 def kind_of(drain: DrainView) -> str:
@@ -71,6 +71,8 @@ def _standing(drain: DrainView, view: View) -> str:
         return "cannot be judged while the network is being discovered"
     if not (drain.matches or drain.is_in_use):
         return "matches nothing in the network"
+    if view.drains_are_new and not drain.is_in_use:
+        return "cannot be judged until the planner has had a round"
     if not drain.is_in_use:
         hosts = f", but has {count(drain.hosts, 'host')} of its own" if drain.hosts else ""
         return f"carries nothing{hosts}"

@@ -28,7 +28,7 @@ _METERED_LATELY = 60.0
 #: Each kind of notice, with its severity and its title.
 _NOTICES = {
     "fault": ("error", "Faults in the controller"),
-    "config_error": ("error", "Errors that keep the new configuration out of force"),
+    "config_error": ("error", "The reload was refused, and the old configuration is in force"),
     "address_clash": ("error", "Hosts that are cut off, as a service has their address"),
     "drain_in_use": ("warning", "Drains that are NOT safe to unplug"),
     "unmatched_name": ("warning", "Entries of drain or avoid that match nothing"),

@@ -34,6 +34,13 @@ groups:
         annotations:
           summary: "{{ $labels.target }} of {{ $labels.service }} fails its health check."
 
+      - alert: ParetoSdnAddressClash
+        expr: pareto_sdn_address_clashes > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "A host is cut off, as a service has its address. See pareto-sdn status."
+
       - alert: ParetoSdnRoutesUnprotected
         expr: count without (ingress) (pareto_sdn_route_unprotected_links > 0)
         for: 30m
@@ -51,29 +58,45 @@ groups:
   - name: pareto-sdn-network
     rules:
       - alert: ParetoSdnSwitchDisconnected
-        expr: pareto_sdn_switch_connected == 0
+        expr: pareto_sdn_switch_connected == 0 unless pareto_sdn_switch_drained
         for: 2m
         labels: {severity: warning}
         annotations:
           summary: "The switch {{ $labels.switch }} is not connected."
 
+      - alert: ParetoSdnSwitchMute
+        expr: pareto_sdn_switch_answering == 0 unless pareto_sdn_switch_drained
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "The switch {{ $labels.switch }} is connected, but does not answer."
+
+      - alert: ParetoSdnDrainUnsafe
+        expr: pareto_sdn_drain_safe == 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "The drained {{ $labels.kind }} {{ $labels.name }} is not safe to unplug."
+
       - alert: ParetoSdnLinkDown
         # A link is unverified while its switch is away, which has an alert of its own.
-        expr: max without (reason) (pareto_sdn_link_down_info{reason!="unverified"})
+        expr: |
+          max without (reason) (pareto_sdn_link_down_info{reason!="unverified"})
+            unless pareto_sdn_link_drained
         for: 2m
         labels: {severity: warning}
         annotations:
           summary: "The link from {{ $labels.src }} to {{ $labels.dst }} is out of use."
 
       - alert: ParetoSdnLinkSaturated
-        expr: pareto_sdn_link_utilisation_ratio > 0.9
+        expr: pareto_sdn_link_utilisation_ratio > 0.9 unless pareto_sdn_link_drained
         for: 10m
         labels: {severity: warning}
         annotations:
           summary: "The link from {{ $labels.src }} to {{ $labels.dst }} is over 90% full."
 
       - alert: ParetoSdnLinkLossy
-        expr: pareto_sdn_link_loss_ratio > 0.02
+        expr: pareto_sdn_link_loss_ratio > 0.02 unless pareto_sdn_link_drained
         for: 10m
         labels: {severity: warning}
         annotations:
@@ -83,6 +106,7 @@ groups:
         expr: |
           count without (src, dst, src_port, dst_port) (
             pareto_sdn_link_delay_age_seconds > 60 and pareto_sdn_link_up == 1
+              unless pareto_sdn_link_drained
           )
         for: 5m
         labels: {severity: warning}
@@ -118,6 +142,13 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "The new configuration is broken, and a restart would fail. See pareto-sdn check."
+
+      - alert: ParetoSdnHistoryTrouble
+        expr: pareto_sdn_history_troubles > 0
+        for: 15m
+        labels: {severity: info}
+        annotations:
+          summary: "Events are not being saved, or some were lost. See pareto-sdn status."
 
       - alert: ParetoSdnLinkTableMismatch
         expr: pareto_sdn_unmatched_rows + pareto_sdn_links_without_row > 0

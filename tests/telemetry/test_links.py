@@ -3,8 +3,8 @@ import itertools
 import pytest
 from pytest import approx
 
-from controller.config.model import Config, Probing
-from controller.model.network import Link
+from controller.config.model import Config, LinkRow, Probing
+from controller.model.network import Host, Link, LinkName
 from controller.openflow.messages import PortInfo, PortStatus
 from controller.openflow.rules import CONTROLLER
 from tests.telemetry.bench import Bench, mesh, pair
@@ -94,12 +94,12 @@ def test_a_port_down_takes_the_link_out_at_once():
 
 
 def test_an_event_names_its_subject_and_is_worded_with_the_operators_names():
-    bench, _ = pair(Config(switches={"fra": 2}))
+    bench, link = pair(Config(switches={"fra": 2}))
     bench.telemetry.drain_events()
     bench.telemetry.switch_disconnected(bench.now, 2)
     assert bench.telemetry.drain_events() == [
-        ("link", "link 1:1 - fra:1 is unverified"),
-        ("switch", "switch fra is disconnected"),
+        ("switch", "switch fra is disconnected", 2, "disconnected"),
+        ("link", "link 1:1 - fra:1 is unverified", link, "unverified"),
     ]
     assert not bench.telemetry.drain_events()
 
@@ -111,11 +111,32 @@ def test_a_deleted_port_takes_its_link_away():
     assert not bench.telemetry.links.ports
 
 
-def test_a_link_that_stays_down_is_forgotten():
+def test_a_link_that_stays_down_stays_known_until_it_is_mended():
     bench, link = pair()
     bench.set_port(link.src, up=False)
+    bench.stall(7 * 24 * 3600)
+    assert status(bench, link) == "port down"
+    assert not bench.telemetry.links.ports
+    bench.set_port(link.src, up=True)
+    assert becomes(bench, link, "up") < 1
+
+
+def test_a_link_that_is_long_down_is_gone_once_a_host_has_its_port():
+    bench, link = pair()
+    bench.set_port(link.dst, up=False)
+    host = Host("10.0.0.7", "02:00:00:00:00:07", link.src)
+    assert not bench.telemetry.learn_host(bench.now, host)
     bench.stall(601)
+    assert bench.telemetry.learn_host(bench.now, host)
     assert status(bench, link) is None
+
+
+@pytest.mark.parametrize(("is_up", "left"), [(True, "up"), (False, None)])
+def test_a_failed_link_is_gone_with_its_row(is_up, left):
+    bench, link = pair(Config(link_rows=(LinkRow(LinkName(1, 2), {"cost": 1}),)))
+    bench.set_port(link.src, up=is_up)
+    bench.telemetry.configure(bench.now, Config())
+    assert status(bench, link) == left
 
 
 @pytest.mark.parametrize("ends", [(0,), (1,), (0, 1)])

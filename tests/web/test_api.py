@@ -185,11 +185,10 @@ def test_events_can_be_filtered(client, filters, numbers):
     assert ([event["number"] for event in answer["events"]], answer["latest"]) == (numbers, 4)
 
 
-def test_an_event_has_the_time_of_day(client):
-    before = datetime.now(UTC).timestamp()
+def test_an_event_has_the_time_of_day(client, backend):
+    backend.change(wall_time=datetime(2030, 5, 6, 7, 8, 9, tzinfo=UTC).timestamp())
     first = get(client, "events")["events"][0]
-    happened = datetime.fromisoformat(first["time"]).timestamp()
-    assert before - 300.002 <= happened <= datetime.now(UTC).timestamp() - 300
+    assert first["time"] == "2030-05-06T07:03:09.000+00:00"
 
 
 @pytest.mark.parametrize(
@@ -292,7 +291,7 @@ def test_a_bad_load_is_refused(client, untouchable, body):
 
 def test_reload_answers_with_warnings_or_errors(client, backend):
     backend.config_on_disk = replace(backend.current.config, warnings=("net.yaml:2: odd",))
-    assert client.post("/api/v1/reload", json={}).json == {"warnings": ["net.yaml:2: odd"]}
+    assert client.post("/api/v1/reload", json={}).json["warnings"] == ["net.yaml:2: odd"]
     backend.failure = InputError("net.yaml:3: broken")
     response = client.post("/api/v1/reload", content_type="application/json")
     assert response.json == {"error": "net.yaml:3: broken", "status": 422}

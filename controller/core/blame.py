@@ -21,7 +21,7 @@ from controller.model.criteria import Criteria, Criterion, Values
 from controller.model.events import Course, Culprit
 from controller.model.network import Element, Link, Snapshot
 from controller.model.routes import Branch, RouteKey
-from controller.policy.faults import Fault, diagnose
+from controller.policy.faults import Fault, faults_of
 
 #: In seconds: what has come back longer ago, beyond the policy's hold, is no longer news.
 _LATELY = 45.0
@@ -61,30 +61,38 @@ class Blame:
         if snapshot is not self._snapshot:
             self._snapshot, self._changes = snapshot, {}
         service = self._watch.config.services[key.service]
-        if old and (fault := self._fault(key, old, self._watch.config)):
+        if old and (fault := self._fault_left(key, reason, old, new)):
             return self._of_fault(fault)
         if reason in ("config", "refused", "plan"):
             return None
         broken = _broken(service, key, old.values) if old else []
-        worse = self._most_changed(now, key, broken, old, worse=True)
-        if not worse and new and (back := self._come_back(now, key, service, old, new)):
+        change = self._most_changed(now, key, broken, old, worse=True)
+        if not change and new and (back := self._come_back(now, key, service, old, new)):
             return back
-        names = broken or (self._gains(service, old, new) if reason == "better" else _MEASURED)
-        changes = (
-            worse or self._most_changed(now, key, names, old, worse=True),
-            self._most_changed(now, key, names, new, worse=False) if reason != "placed" else None,
-        )
-        if changed := max(filter(None, changes), key=lambda change: change[0], default=None):
-            return self._confirmed(now, changed[1])
+        if not change and reason != "placed":
+            change = self._tipped(now, key, service, reason, old, new, broken)
+        if change:
+            return self._confirmed(now, change[1])
         return self._worst_link(broken, old) if old else None
 
     # States
 
-    def _fault(self, key: RouteKey, course: Course, config: Config) -> Fault | None:
-        branches = (Branch(target, path) for target, path, _ in course.paths)
-        return next(
-            filter(None, (diagnose(key, b, self._snapshot, config) for b in branches)), None
-        )
+    def _faults(self, key: RouteKey, course: Course | None, config: Config) -> list[Fault]:
+        branches = [Branch(target, path) for target, path, _ in course.paths] if course else []
+        return [
+            fault for each in branches for fault in faults_of(key, each, self._snapshot, config)
+        ]
+
+    def _fault_left(
+        self, key: RouteKey, reason: str | None, old: Course, new: Course | None
+    ) -> Fault | None:
+        """A route may stay on what is drained, for want of another way, and move for a reason."""
+        config = self._watch.config
+        faults = [
+            f for f in self._faults(key, old, config) if f.kind != "drained" or f.reason == reason
+        ]
+        kept = self._faults(key, new, config) if faults[1:] else []
+        return min(faults, key=kept.__contains__, default=None)
 
     def _of_fault(self, fault: Fault) -> Culprit:
         element = fault.element
@@ -104,15 +112,40 @@ class Blame:
     ) -> Culprit | None:
         since, (former, ended_at) = now - service.policy.hold - _LATELY, self._former
         if ended_at > since and key.service in former.services:
-            fault = self._fault(key, new, former)
-            if fault and fault.reason == "drain":
-                return self._watch.culprit(fault.element, {"state": "drained"}, {"state": "in use"})
+            still = self._faults(key, new, self._watch.config)
+            for fault in self._faults(key, new, former):
+                if fault.reason == "drain" and fault not in still:
+                    sides = {"state": "drained"}, {"state": "in use"}
+                    return self._watch.culprit(fault.element, *sides)
         gained = _elements(new).keys() - (_elements(old) if old else ())
         changes = filter(None, map(self._watch.changes.get, sorted(gained, key=str)))
         culprit, at = max(changes, key=lambda change: change[1], default=(None, -math.inf))
         return culprit if at > since else None
 
     # Values
+
+    def _tipped(
+        self,
+        now: float,
+        key: RouteKey,
+        service: Service,
+        reason: str | None,
+        old: Course | None,
+        new: Course | None,
+        broken: list[str],
+    ) -> _Change | None:
+        """What has made the new path the better one, or has let it meet the SLA."""
+        names = broken or (self._gains(service, old, new) if reason == "better" else _MEASURED)
+        changes = [self._most_changed(now, key, names, old, worse=True)]
+        changes.append(self._most_changed(now, key, names, new, worse=False))
+        for name in (*service.policy.max, *service.policy.min) if new else ():
+            change = self._most_changed(now, key, [name], new, worse=False)
+            if new and change and name in new.values:
+                before, after = float(change[1].before[name]), float(change[1].after[name])
+                is_sum = not self._criteria[name].more_is_better
+                was = new.values[name] + before - after if is_sum else before
+                changes += [change] * bool(_broken(service, key, {name: was}))
+        return max(filter(None, changes), key=lambda change: change[0], default=None)
 
     def _gains(self, service: Service, old: Course | None, new: Course | None) -> list[str]:
         prefer = service.policy.prefer

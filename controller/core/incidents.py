@@ -52,7 +52,7 @@ class Incidents:
         """And for how long their incidents take this event in."""
         culprit = event.culprit
         if event.kind == "config":
-            return [_RELOAD], -1.0
+            return [_RELOAD] if event.changes else [], -1.0
         if self.is_starting:
             return [_START], _EFFECTS_LAST
         if event.reason == "config" or (culprit and _DRAINED in (culprit.before, culprit.after)):

@@ -4,6 +4,7 @@ Every two seconds each link's values go into its trend, and are compared with th
 *told*. So a slow drift is an event too, once it has gone far enough.
 """
 
+import math
 from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -72,10 +73,10 @@ class Watch:
             before = last[0].after if last else {"state": "unknown"}
             culprit = self.culprit(element, before, {"state": state}) if state else None
             self._journal.record(now, kind, detail, culprit=culprit)
-            if culprit and not self._journal.incidents.is_starting:
-                self.changes[element] = culprit, now
-            elif culprit:
-                self.changes[element] = culprit, -float("inf")
+            if culprit:
+                # What is found at the start has not come back.
+                is_old = self._journal.incidents.is_starting
+                self.changes[element] = culprit, -math.inf if is_old else now
             if state == "gone" and not isinstance(element, str):
                 del self.changes[element]
             if state == "gone" and isinstance(element, Link):
@@ -98,7 +99,7 @@ class Watch:
                 self.compare(now, link, values)
 
     def compare(self, now: float, link: Link, values: Values, is_sure: bool = False) -> None:
-        """A link that a route has left for being worse `is_sure` to be so."""
+        """A change that has made a route move `is_sure`."""
         if link not in self._told:
             self._told[link] = _Told(dict.fromkeys(_IS_WORSE, values))
         told = self._told[link]
@@ -110,7 +111,7 @@ class Watch:
             name for name, test in _IS_WORSE.items() if test(values, told.values[name])
         ]:
             told.streak = min(told.streak, 0) - 1
-            if told.streak <= -_BETTER_FOR:
+            if is_sure or told.streak <= -_BETTER_FOR:
                 self._tell(now, link, better, values, is_worse=False)
         else:
             told.streak = 0

@@ -31,9 +31,24 @@ def diagnose(
     expects_target: bool = False,
 ) -> Fault | None:
     """The worst of a branch's faults. What is *expected* is unverified, not dead, while missing."""
+    faults = faults_of(key, branch, snapshot, config, expects_links, expects_target)
+    return faults[0] if faults else None
+
+
+def faults_of(
+    key: BranchKey,
+    branch: Branch,
+    snapshot: Snapshot,
+    config: Config,
+    expects_links: bool = False,
+    expects_target: bool = False,
+) -> list[Fault]:
+    """The worst first."""
     service, address = config.services[key.service], branch.target
     if all(target.address != address for target in service.targets):
-        return Fault("barred", "config", f"{address} is no longer a target of the service", address)
+        return [
+            Fault("barred", "config", f"{address} is no longer a target of the service", address)
+        ]
     faults = []
     if key.ingress not in snapshot.switches:
         faults.append(Fault("unverified", "failure", ingress_away(key, config), key.ingress))
@@ -48,7 +63,7 @@ def diagnose(
         faults.append(Fault("drained", "drain", f"target {address} is drained", address))
     if address in standing_by(service, snapshot, config):
         faults.append(Fault("drained", "target", f"target {address} is only a backup", address))
-    return min(faults, key=lambda fault: _KINDS.index(fault.kind), default=None)
+    return sorted(faults, key=lambda fault: _KINDS.index(fault.kind))
 
 
 def standing_by(service: Service, snapshot: Snapshot, config: Config) -> set[str]:

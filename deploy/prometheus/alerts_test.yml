@@ -325,3 +325,72 @@ tests:
           - exp_labels: {severity: warning}
             exp_annotations:
               summary: "The event loop often stalls for over 50 ms. The controller is short of CPU."
+
+  - name: a switch that is connected but mute
+    interval: 1m
+    input_series:
+      - series: 'pareto_sdn_switch_answering{switch="ams"}'
+        values: 1x4 0x60
+    alert_rule_test:
+      - {alertname: ParetoSdnSwitchMute, eval_time: 6m, exp_alerts: []}
+      - alertname: ParetoSdnSwitchMute
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: {severity: warning, switch: ams}
+            exp_annotations:
+              summary: "The switch ams is connected, but does not answer."
+
+  - name: what is drained raises no alert of its own
+    interval: 1m
+    input_series:
+      - {series: 'pareto_sdn_switch_drained{switch="ams"}', values: 1x60}
+      - {series: 'pareto_sdn_switch_connected{switch="ams"}', values: 0x60}
+      - {series: 'pareto_sdn_switch_answering{switch="ams"}', values: 0x60}
+      - {series: 'pareto_sdn_link_drained{src="ams", dst="fra"}', values: 1x60}
+      - {series: 'pareto_sdn_link_down_info{src="ams", dst="fra", reason="silent"}', values: 1x60}
+      - {series: 'pareto_sdn_link_loss_ratio{src="ams", dst="fra"}', values: 0.5x60}
+      - {series: 'pareto_sdn_link_utilisation_ratio{src="ams", dst="fra"}', values: 1x60}
+      - {series: 'pareto_sdn_link_delay_age_seconds{src="ams", dst="fra"}', values: 99x60}
+      - {series: 'pareto_sdn_link_up{src="ams", dst="fra"}', values: 1x60}
+    alert_rule_test:
+      - {alertname: ParetoSdnSwitchDisconnected, eval_time: 30m, exp_alerts: []}
+      - {alertname: ParetoSdnSwitchMute, eval_time: 30m, exp_alerts: []}
+      - {alertname: ParetoSdnLinkDown, eval_time: 30m, exp_alerts: []}
+      - {alertname: ParetoSdnLinkLossy, eval_time: 30m, exp_alerts: []}
+      - {alertname: ParetoSdnLinkSaturated, eval_time: 30m, exp_alerts: []}
+      - {alertname: ParetoSdnMeasurementsStale, eval_time: 30m, exp_alerts: []}
+
+  - name: a drain that stays in use
+    interval: 1m
+    input_series:
+      - {series: 'pareto_sdn_drain_safe{kind="link", name="ams - fra"}', values: 0x60}
+      - {series: 'pareto_sdn_drain_safe{kind="switch", name="lon"}', values: 0 1x60}
+    alert_rule_test:
+      - {alertname: ParetoSdnDrainUnsafe, eval_time: 14m, exp_alerts: []}
+      - alertname: ParetoSdnDrainUnsafe
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {severity: warning, kind: link, name: ams - fra}
+            exp_annotations:
+              summary: "The drained link ams - fra is not safe to unplug."
+
+  - name: a host has a service's address, and the disk is full
+    interval: 1m
+    input_series:
+      - {series: pareto_sdn_address_clashes, values: 0x4 1x60}
+      - {series: pareto_sdn_history_troubles, values: 0x4 1x60}
+    alert_rule_test:
+      - {alertname: ParetoSdnAddressClash, eval_time: 5m, exp_alerts: []}
+      - alertname: ParetoSdnAddressClash
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: "A host is cut off, as a service has its address. See pareto-sdn status."
+      - {alertname: ParetoSdnHistoryTrouble, eval_time: 19m, exp_alerts: []}
+      - alertname: ParetoSdnHistoryTrouble
+        eval_time: 21m
+        exp_alerts:
+          - exp_labels: {severity: info}
+            exp_annotations:
+              summary: "Events are not being saved, or some were lost. See pareto-sdn status."

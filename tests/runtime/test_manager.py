@@ -1,9 +1,12 @@
 """The app under the real managers: connections, reloads, and tasks that die."""
 
 import os
+import re
 import signal
 import socket
+import sqlite3
 import subprocess
+from contextlib import closing
 
 import pytest
 
@@ -172,3 +175,36 @@ def test_a_port_in_use_stops_the_start(tmp_path):
             assert manager.process.wait(60) == 2
     assert f"cannot listen for switches on 127.0.0.1:{port}" in manager.log
     assert "Traceback" not in manager.log
+
+
+def test_events_outlive_a_restart_and_log_lines_have_times(tmp_path):
+    def saved():
+        with closing(sqlite3.connect(tmp_path / "events.db")) as database:
+            return [detail for (detail,) in database.execute("SELECT detail FROM events")]
+
+    with Manager(tmp_path, "history: events.db") as manager:
+        manager.wait_until_up()
+        manager.write(f"history: events.db\n{SERVICE % 'first'}")
+        wait_for(lambda: "services.first: added" in saved()[-1], 20, "the event to be saved")
+        before = manager.api("events")["events"]
+        assert re.search(r"(?m)^\d{4}-\d\d-\d\dT[\d:.]{12}[+-][\d:]{5} config: the", manager.log)
+    with Manager(tmp_path, "history: events.db") as manager:
+        *earlier, start = manager.wait_until_up().api("events")["events"]
+    assert [(e["number"], e["detail"]) for e in earlier] == [
+        (e["number"], e["detail"]) for e in before
+    ]
+    assert start["number"] == start["incident"] == 3 and "has started" in start["detail"]
+
+
+def test_a_locked_history_costs_only_a_notice(tmp_path):
+    def troubles():
+        return [n["examples"] for n in manager.api("status")["notices"] if "history" in n["kind"]]
+
+    with Manager(tmp_path, "history: events.db") as manager:
+        manager.wait_until_up()
+        with closing(sqlite3.connect(tmp_path / "events.db", 20)) as database:
+            database.execute("BEGIN EXCLUSIVE")
+            manager.process.send_signal(signal.SIGHUP)
+            in_service(BareSwitch(manager, 1)).close()
+            assert "locked" in wait_for(troubles, 20, "the notice")[0][0]
+            assert manager.get("/healthz")[0] == 200

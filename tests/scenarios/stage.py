@@ -8,11 +8,14 @@ and switch 6, with FAR, is 12 ms from both 3 and 5.
 """
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 from controller.config.model import Config, Install, Policy, Probing, Service, Target
+from controller.web.app import WebApp
 from tests.simulation import quiet
 from tests.support.memory_network.network import Network
 from tests.support.memory_network.testbed import Testbed
+from tests.web.described import DescribedClient
 
 CLIENT, NEAR, FAR = "10.0.0.1", "10.0.0.2", "10.0.0.3"
 SERVICE = "10.100.0.1"
@@ -93,3 +96,16 @@ def until_sent_to(bed, switch):
     """Stop at the moment when the next change is on its way to a switch."""
     bed.changes.clear()
     bed.run_until(lambda: any(to == switch for to, _ in bed.changes), step=0)
+
+
+def answer(bed, path):
+    """What the controller's web server would say now."""
+    backend = SimpleNamespace(view=bed.view, pause=lambda: None, is_stale=lambda: False)
+    response = DescribedClient(WebApp(backend)).get(path)
+    assert response.status_code == 200, response.text
+    return response.json or response.text
+
+
+def notices(bed):
+    """The examples of each kind."""
+    return {each["kind"]: each["examples"] for each in answer(bed, "/api/v1/status")["notices"]}

@@ -3,6 +3,7 @@ import threading
 import pytest
 from werkzeug.serving import WSGIRequestHandler, make_server
 
+from controller.cli import main
 from controller.web.app import WebApp
 from tests.support.page_backend import FakeBackend
 from tests.web.described import DescribedClient
@@ -43,3 +44,17 @@ def server(backend):
 @pytest.fixture
 def url(server):
     return f"http://127.0.0.1:{server.port}"
+
+
+@pytest.fixture
+def command(url, capsys, monkeypatch):
+    monkeypatch.setenv("PARETO_SDN_URL", url)
+    for name in ("PARETO_SDN_TOKEN", "PARETO_SDN_CONFIG", "FORCE_COLOR"):
+        monkeypatch.delenv(name, raising=False)
+
+    def run(*words, code=0):
+        assert main(words) == code
+        out, err = capsys.readouterr()
+        return out + err
+
+    return run

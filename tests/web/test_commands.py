@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import pytest
 
-from controller.cli import client, main
+from controller.cli import client
 from controller.config.model import Http
 from controller.model.routes import RouteKey
 from controller.view import Unavailable
@@ -15,20 +15,6 @@ from tests.support import page_backend as scene
 from tests.support.page_backend import AWKWARD, ODD_SERVICE, RENDER_AT_AMS, TAGGED
 
 TOKEN = "0123456789abcdef0123"
-
-
-@pytest.fixture
-def command(url, capsys, monkeypatch):
-    monkeypatch.setenv("PARETO_SDN_URL", url)
-    for name in ("PARETO_SDN_TOKEN", "PARETO_SDN_CONFIG", "FORCE_COLOR"):
-        monkeypatch.delenv(name, raising=False)
-
-    def run(*words, code=0):
-        assert main(words) == code
-        out, err = capsys.readouterr()
-        return out + err
-
-    return run
 
 
 def line_with(text, *words):

@@ -5,6 +5,7 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
+from controller.config.model import Drain
 from controller.model.criteria import BUILT_IN_CRITERIA
 from controller.model.routes import Route, RouteKey
 from controller.policy.shortages import MAX_HOLDERS
@@ -15,6 +16,7 @@ from tests.support.page_backend import (
     RENDER_AT_AMS,
     both_ways,
     contended,
+    drained,
     measured,
 )
 from tests.web.described import DESCRIPTION
@@ -25,7 +27,10 @@ API, METRICS = manual.read("api.md"), manual.read("metrics.md")
 
 def test_the_examples_of_the_api_and_its_commands_work(url, backend):
     tool("curl")
-    script = "".join(manual.blocks(API, "sh")).replace("http://127.0.0.1:9653", url)
+    pages = API, manual.read("events.md")
+    script = "".join(block for page in pages for block in manual.blocks(page, "sh")).replace(
+        "http://127.0.0.1:9653", url
+    )
     path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
     variables = {"PATH": path, "PARETO_SDN_URL": url}
     result = subprocess.run(["sh", "-e"], input=script.encode(), env=variables, capture_output=True)
@@ -60,7 +65,8 @@ def test_no_subject_has_more_series_than_stated(client, backend):
     report = render.report._replace(shortage=game.report.shortage._replace(holders=holders))
     branches = tuple(each._replace(limits=(1e6, 1e6)) for each in render.route.branches)
     view.routes[RENDER_AT_AMS] = render._replace(route=Route(branches), report=report)
-    backend.current = view
+    backend.current = drained(view)
+    backend.configure(drain=Drain(switches=frozenset({1})))
     samples = Scrape(client.get("/metrics").text).samples
     rows = re.findall(
         r"\| (.*?) \| (\d+)(?:, and (\d))?", manual.section(METRICS, "How many series")
@@ -73,7 +79,7 @@ def test_no_subject_has_more_series_than_stated(client, backend):
             for sample in samples
         )
 
-    assert count(without=("src", "service", "switch")) <= stated.pop("Controller")
+    assert count(without=("src", "service", "switch", "kind")) <= stated.pop("Controller")
     assert stated == {
         "Direction of a link": count(src="ams", dst="fra"),
         "Route": count(service="render", ingress="ams", without=("branch",)),
@@ -81,4 +87,5 @@ def test_no_subject_has_more_series_than_stated(client, backend):
         "Service": count(service="render", without=("ingress", "target")),
         "Target of a service": count(target="10.0.0.2", without=("ingress",)),
         "Switch": count(switch="ams"),
+        "Drain": count(name="ams - fra"),
     }

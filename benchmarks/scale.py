@@ -13,9 +13,10 @@ import statistics
 import sys
 import tempfile
 import time
-from collections import deque
+from collections import Counter, deque
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlencode
 
 from benchmarks.command import run_benchmark
 from benchmarks.figures import spread
@@ -66,7 +67,12 @@ def build(options: argparse.Namespace, folder: Path) -> Lab:
         }
     (folder / "logging.ini").write_text(LOGGING)
     flags = ["--log-config-file", str(folder / "logging.ini")]
-    config = {"policies": POLICIES, "services": services, "search": {"engine": options.engine}}
+    config = {
+        "policies": POLICIES,
+        "services": services,
+        "search": {"engine": options.engine},
+        "history": "events.db",
+    }
     kind = MemoryLab if options.in_memory else Lab
     return kind(graph, hosts, config, manager_flags=flags, folder=folder)
 
@@ -155,6 +161,17 @@ def repairs(lab: Lab, cuts: int, draw: random.Random) -> None:
     print(f"port-down to last repairing message: {spread(gauge.milliseconds('repair'))}")
 
 
+def forecast(lab: Lab) -> None:
+    """Of the link with the most routes, as the page asks for it."""
+    routes = lab.controller.get("/api/v1/routes")["routes"]
+    ends = Counter((k["src"], k["src_port"]) for route in routes for k in route["links"])
+    [((switch, port), _)], gauge = ends.most_common(1), Gauge(lab)
+    path = f"/page/loss?{urlencode({'src': switch, 'src_port': port})}"
+    wait_for(lambda: lab.controller.request("GET", path).status == 200, 120, "the forecast")
+    moved = lab.controller.get(path)["moved"]
+    print(f"what the busiest link's loss would do ({moved} moves): {gauge.seconds:.1f} s")
+
+
 def steady_then_cuts(lab: Lab, options: argparse.Namespace, draw: random.Random) -> None:
     streams = start_streams(lab, options.services, options.steady_seconds, draw)
     steady_state(lab, options.steady_seconds)
@@ -163,6 +180,7 @@ def steady_then_cuts(lab: Lab, options: argparse.Namespace, draw: random.Random)
     print(f"datagrams lost meanwhile: {lost} of {sent}")
     errors = [1e3 * seconds for seconds in delay_errors(lab)]
     print(f"delay error: {spread(errors, digits=2)}")
+    forecast(lab)
     repairs(lab, options.cuts, draw)
 
 

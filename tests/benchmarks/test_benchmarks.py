@@ -274,3 +274,9 @@ def test_traffic_loss_counts_datagrams(run):
         trials, sent, lost, *_ = row(text, name)
         assert trials == 1 and sent > 200 and 0 <= lost < sent
     assert row(text, "silent")[2] > 0
+
+
+def test_history_has_a_size_and_costs(run):
+    text = run("--cuts 100 --moves 50")
+    assert number(text, r"^(\d+) events") == 500 and number(text, r"([\d.]+) MB on disk") > 0
+    assert text.count("longest slice") == 3

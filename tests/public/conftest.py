@@ -59,7 +59,8 @@ def lab(graph, tmp_path_factory):
             "wide": WIDE | {"address": "10.100.0.2", "priority": 1},
             "late": WIDE | {"address": "10.100.0.3", "demand": "900Mbps", "policy": "near"},
         },
-        "drain": {"targets": ["10.0.0.3"]},
+        # An ingress keeps its routes and their detours.
+        "drain": {"targets": ["10.0.0.3"], "switches": ["ams"]},
     }
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("PARETO_SDN_TOKEN", TOKEN)

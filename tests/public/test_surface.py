@@ -84,8 +84,12 @@ def test_a_command_has_exactly_its_listed_arguments_and_subcommands(command):
 
 
 def test_commands_print_exactly_their_listed_json(lab):
-    def printed(*words):
-        return json.loads(run("pareto-sdn", *words, "--json", PARETO_SDN_URL=url_of(lab)))
+    def printed(*words, check=True):
+        command = [BIN / "pareto-sdn", *words, "--json"]
+        variables = os.environ | {"PARETO_SDN_URL": url_of(lab)}
+        return json.loads(
+            subprocess.run(command, env=variables, capture_output=True, check=check).stdout
+        )
 
     query = ["sndlib/polska", "--source", "Gdansk", "--target", "Krakow", "--engine", "paper-bmt"]
     paths = printed("paths", *query)
@@ -95,6 +99,8 @@ def test_commands_print_exactly_their_listed_json(lab):
         "its `summary`": plan["summary"],
         **{f"each of its `{name}`": plan[name][0] for name in ("routes", "links", "failures")},
         "`status`": printed("status"),
+        **{f"`{name}`": printed(name) for name in ("routes", "links", "hosts", "events", "reload")},
+        "`drains`": printed("drains", check=False),
         "`explain`": printed("explain", "web", "ams"),
         "`paths`": paths,
         "each of its `paths`": paths["paths"][0],
@@ -235,7 +241,7 @@ REQUESTS = {
     "GET /api/v1/routes": (f"?{REFUSED}&state=degraded&detours=true", None),
     "GET /api/v1/front": (f"?{QUERY}", None),
     "GET /api/v1/explain": (f"?{REFUSED}", None),
-    "GET /api/v1/events": (f"?{QUERY}&kind=move&after=0&limit=5", None),
+    "GET /api/v1/events": ("?since=1h&after=0&limit=500", None),
     "POST /api/v1/what-if": (
         "",
         {"source": "ams", "targets": ["fra"], "policy": "near", "demand": "1Mbps"},
@@ -301,6 +307,8 @@ def assert_has_shape(answer, listing):
             assert any((path, word) in shape for word in words), f"{path} is {value!r}"
     # A list or a mapping may be empty, but no member may be missing.
     named = {re.sub(r"(\[\]|\.\*)+$", "", path) for path in paths}
+    # The list of events has them of every kind. One that stands alone may have no such parts.
+    named = {path for path in named if not re.search(r"(last_\w+|first)\.\w+\.", path)}
     assert named - {path for path, _ in found} == set()
 
 

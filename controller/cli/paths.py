@@ -110,7 +110,7 @@ def _bound(text: str, criteria: list[Criterion]) -> tuple[str, float]:
         pass
     dimension: Any = "share" if name == "reliability" else units.dimension_of(name)
     try:
-        return name, from_base_units(units.parse(value, dimension), dimension)
+        return name, from_base_units(units.parse_measure(value, dimension), dimension)
     except InputError as error:
         raise InputError(f"--bound {text}: {error}") from None
 

@@ -23,7 +23,7 @@ from pathlib import Path
 from controller.config import document, services
 from controller.config.keys import keys_of, read_keys
 from controller.config.link_table import read_link_table, with_default
-from controller.config.model import HISTORY_VARIABLE, HTTP, Config
+from controller.config.model import EXTENSION, HISTORY_VARIABLE, HTTP, Config
 from controller.config.policies import POLICY, Policy
 from controller.config.values import Scope, Value
 from controller.errors import InputError
@@ -79,6 +79,8 @@ def _read_document(path: Path) -> Value:
     if guess:
         scope.problems.warn(Place(scope.file), files.GUESSED_ENCODING.format(guess))
     root = document.parse_yaml(text, scope)
+    if isinstance(root.content, dict):  # their anchors have done their work
+        root.content = {k: v for k, v in root.content.items() if not k.startswith(EXTENSION)}
     if not root.content:
         message = "the file is empty or half written; the least it can hold is 'version: 1'"
         raise root.place.refusal(message)

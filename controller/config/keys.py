@@ -33,6 +33,17 @@ class Key(NamedTuple):
     also: str = ""
 
 
+#: Every mapping of our keys takes this one too. It is not kept, so editing it changes nothing.
+_DESCRIPTION = Key(
+    Form(
+        lambda value: value.content is None or value.text(),
+        {"type": ["string", "number", "boolean", "null"]},
+    ).shared("description"),
+    "For people. The controller does not use it.",
+    synonyms=("comment", "note", "notes", "desc"),
+)
+
+
 def key(default: T, form: Form[Any], description: str, **details: Any) -> T:
     """A dataclass field that the file sets. `details` are those of `Key`, and of `field`."""
     own = {name: details.pop(name) for name in Key._fields if name in details}
@@ -67,8 +78,11 @@ def read_keys(value: Value, keys: Mapping[str, Key], short: str = "") -> Iterato
 
 def _known_entries(value: Value, keys: Mapping[str, Key]) -> dict[str, Value]:
     entries, hints = value.entries(), ""
+    keys = {**keys, "description": _DESCRIPTION}
     for name, entry in entries.items():
-        if name not in keys:
+        if name == "description":
+            _DESCRIPTION.form.read(entry)
+        elif name not in keys:
             synonyms = {word: meant for meant, each in keys.items() for word in each.synonyms}
             hint = value.advice(name, keys, synonyms)
             value.at(entry).error(f"unknown key {quote(name)}{hint}")
@@ -83,6 +97,7 @@ def _known_entries(value: Value, keys: Mapping[str, Key]) -> dict[str, Value]:
 def mapping(keys: Mapping[str, Key], short: str = "") -> Form[dict[str, Any]]:
     """Keys of ours, read into a dictionary."""
     properties = {name: _key_schema(declared) for name, declared in keys.items()}
+    properties["description"] = _key_schema(_DESCRIPTION)
     schema = {"type": "object", "properties": properties, "additionalProperties": False}
     if required := [name for name, declared in keys.items() if declared.required]:
         schema["required"] = required
@@ -128,8 +143,9 @@ def named(item: Form[T]) -> Form[dict[str, T]]:
 
 
 def list_of(schema: Schema, **rules: object) -> Schema:
-    alone = schema.get("anyOf", [schema])[0]  # keys with values do need the brackets
-    return any_of({"type": "array", "items": schema, **rules}, alone)
+    # Keys with values do need the brackets.
+    alone = [each for each in schema.get("anyOf", [schema]) if each.get("type") != "object"]
+    return any_of({"type": "array", "items": schema, **rules}, *alone)
 
 
 def object_of(schema: Schema, **rules: object) -> Schema:

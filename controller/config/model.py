@@ -42,6 +42,8 @@ from controller.text.wording import quote
 VERSION = 1
 #: Those of `pathcomp`, which is too slow to import for this.
 ENGINES = ("bmt", "best-first", "paper-bmt", "paretobfs")
+#: A top-level key that starts with this is the operator's own, to hold YAML anchors.
+EXTENSION = "x-"
 HISTORY_VARIABLE = "PARETO_SDN_HISTORY"
 TOKEN_VARIABLE = "PARETO_SDN_TOKEN"
 #: What can follow `Bearer` in a header.
@@ -314,6 +316,7 @@ def schema_text() -> str:
         "$schema": "http://json-schema.org/draft-07/schema#",
         "title": "pareto-sdn configuration",
         **section(Config).schema,
+        "patternProperties": {f"^{EXTENSION}": {"description": "Yours, to hold anchors."}},
         "minProperties": 1,
         "definitions": values.DEFINITIONS,
     }

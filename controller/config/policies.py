@@ -40,7 +40,7 @@ def _side_of(criterion: Criterion) -> str:
 def _bound(criterion: Criterion) -> Form[Any]:
     if criterion.source == "path":  # a count of links
         return integer(0, MAX_HOPS)
-    form = quantity(criterion.dimension, 0, units.largest(criterion))
+    form = quantity(criterion.dimension, 0, units.largest(criterion), units.parse_measure)
     return form.then(_warn_if_bare) if criterion.dimension == "share" else form
 
 

@@ -85,7 +85,7 @@ def _read_targets(value: Value) -> tuple[Target, ...]:
 @dataclass(frozen=True)
 class HealthCheck:
     method: Literal["arp", "ping", "tcp"] = key(
-        "arp", word("arp", "ping", "tcp"), "How a target is asked whether it lives."
+        "arp", word("arp", "ping", "tcp", icmp="ping"), "How a target is asked whether it lives."
     )
     port: int | None = key(
         None, PORT_NUMBER, "The port of a tcp check; by default the service's first."

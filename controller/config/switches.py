@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from controller.config.keys import NAME_SCHEMA, Key, listed, mapping, object_of
-from controller.config.values import Form, Value, any_of, integer
+from controller.config.values import Form, Value, any_case, any_of, integer
 from controller.errors import InputError
 from controller.model.network import LinkName, Port
 from controller.openflow.rules import MAX_PORT
@@ -20,8 +20,10 @@ def parse_datapath_id(text: str) -> int | None:
         number = int(text, 16)  # 16 digits are how Open vSwitch and Ryu print one
     elif re.fullmatch(r"(?i)[0-9a-f]{2}([:-][0-9a-f]{2}){5}(([:-][0-9a-f]{2}){2})?", text):
         number = int(re.sub("[:-]", "", text), 16)
-    elif re.fullmatch(r"[0-9]{1,40}", text):
-        number = int(text)
+    elif re.fullmatch(r"(?i)of:[0-9a-f]{1,16}", text):  # as ONOS prints one
+        number = int(text[3:], 16)
+    elif decimal := re.fullmatch(r"(?i)(?:openflow:)?([0-9]{1,40})", text):  # and OpenDaylight
+        number = int(decimal[1])
     else:
         return None
     if not 0 < number < 1 << 64:
@@ -102,11 +104,12 @@ def _declared_id(text: str) -> int:
 
 _HEX = "[0-9a-fA-F]"
 _PAIRS = f"{_HEX}{{2}}(([:-]{_HEX}{{2}}){{2}}){{2,3}}[:-]{_HEX}{{2}}"
+_PREFIXED = f"({any_case('0x|of:')}){_HEX}+|{any_case('openflow:')}[0-9]+"
 _ID_SCHEMA = {
     "type": ["integer", "string"],
     "minimum": 1,
     "maximum": 2**64 - 1,
-    "pattern": f"^([0-9]+|0[xX]{_HEX}+|{_HEX}{{16}}|{_PAIRS})$",
+    "pattern": f"^({_PREFIXED}|[0-9]+|{_HEX}{{16}}|{_PAIRS})$",
 }
 SWITCH_NAMES = Form(_read_names, object_of(_ID_SCHEMA))
 

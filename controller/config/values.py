@@ -26,14 +26,7 @@ MAX_NAME = 200
 DEFINITIONS: dict[str, Schema] = {}
 
 _DIGITS = r"\+?[.,]?[0-9][0-9.,_' ]*([eE][+-]?[0-9]+)? ?"
-_UNITS = {
-    "time": "([nNuU\u00b5\u03bcmM]?[sS]([eE][cC]s?)?|[a-z]*seconds?|min(ute)?s?|h(ours?)?)",
-    "rate": "([kKmMgGtT]|[kKmMgGtT]?(b|bits?|Bits?)(ps|/s|/sec)?|[KMGT]?BPS|(G|Gb|Gig)E)",
-    "share": "(%|percent)",
-    "number": "%",
-}
 _TRUE_WORDS = ("true", "yes", "on")
-_FLAG_WORDS = (*_TRUE_WORDS, "false", "no", "off")
 _PLAIN_NAME = re.compile(r"[\w-]{1,60}")
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
@@ -187,9 +180,38 @@ def integer(low: int, high: int) -> Form[int]:
     return Form(lambda value: value.parsed(units.parse_integer, low, high), schema, int)
 
 
-def quantity(dimension: Dimension, low: float, high: float) -> Form[float]:
+def any_case(pattern: str) -> str:
+    """A schema's patterns have no flags. The only classes in `pattern` are of letters."""
+
+    def both(match: re.Match[str]) -> str:
+        letters = match[0].strip("[]")
+        return f"[{letters}{letters.upper()}]"
+
+    return re.sub(r"\[[a-z]+\]|[a-z]", both, pattern)
+
+
+def _text_schema(dimension: Dimension) -> Schema:
+    """Of a number with its unit."""
+    times = any_case("|".join(units.SECONDS)).replace("\u03bc", "[\u00b5\u03bc]")
+    percent = any_case("%|per ?cents?|pct")
+    pattern = {
+        "time": f"(?![^a-zA-Z]*M$)({_DIGITS}({times}) ?)+",
+        "rate": f"{_DIGITS}(?![kKmMgGtT]?B(ps|/[sS](ec)?)?$)({any_case(units.RATE.pattern)})",
+        "share": f"{_DIGITS}({percent})",
+        "number": f"{_DIGITS}({percent})",
+    }[dimension]
+    DEFINITIONS[f"{dimension}-with-unit"] = {"type": "string", "pattern": rf"^{pattern}\.?$"}
+    return {"$ref": f"#/definitions/{dimension}-with-unit"}
+
+
+def quantity(
+    dimension: Dimension,
+    low: float,
+    high: float,
+    parse: Callable[[str, Dimension], float] = units.parse,
+) -> Form[float]:
     """In base units. A schema cannot tell whether text with a unit is in range."""
-    schema: Schema = {"type": "string", "pattern": f"^{_DIGITS}{_UNITS[dimension]}$"}
+    schema = _text_schema(dimension)
     if dimension == "number":
         schema = any_of({"type": "number", "minimum": low, "maximum": high}, schema)
     elif dimension == "share":
@@ -197,27 +219,40 @@ def quantity(dimension: Dimension, low: float, high: float) -> Form[float]:
     elif not low:
         schema = any_of(schema, {"const": 0})
 
-    def parse(text: str) -> float:
-        return units.check_range(units.parse(text, dimension), dimension, low, high)
+    def read(value: Value) -> float | None:
+        found = value.parsed(
+            lambda it: units.check_range(parse(it, dimension), dimension, low, high)
+        )
+        if found and dimension == "time" and (doubt := units.minutes_doubt(str(value.content))):
+            value.warn(doubt)
+        return found
 
     return Form(
-        lambda value: value.parsed(parse),
+        read,
         schema,
         lambda it: it if dimension == "number" else units.format_quantity(it, dimension),
     )
 
 
-def word(*choices: str) -> Form[Any]:
-    """One of `choices`, in any letter case."""
+def word(*choices: str, **aliases: str) -> Form[Any]:
+    """One of `choices`, in any letter case. An alias is read as the choice that it stands for."""
+    meanings = {choice: choice for choice in choices} | aliases
 
     def read(value: Value) -> str | None:
         text = value.text()
-        if text is not None and text.lower() not in choices:
-            value.error(f"{quote(text)} is not known{value.advice(text, choices)}")
+        if text is not None and text.lower() not in meanings:
+            value.error(f"{quote(text)} is not known{value.advice(text, meanings)}")
             return None
-        return text and text.lower()
+        return text and meanings[text.lower()]
 
-    return Form(read, {"enum": list(choices)}, str)
+    in_any_case = {"type": "string", "pattern": f"^({any_case('|'.join(meanings))})$"}
+    return Form(read, any_of({"enum": list(meanings)}, in_any_case), str)
+
+
+def _flag(*true_words: str) -> Form[bool]:
+    words = word(*true_words, "false", "no", "off")
+    schema = any_of({"type": "boolean"}, *words.schema["anyOf"])
+    return Form(words.then(lambda found, _: found in true_words).read, schema, bool)
 
 
 def _read_file_name(value: Value) -> Path | None:
@@ -229,15 +264,7 @@ def _read_file_name(value: Value) -> Path | None:
 
 
 FILE = Form(_read_file_name, {"type": ["string", "number"], "minLength": 1})
-FLAG = Form(
-    word(*_FLAG_WORDS).then(lambda found, _: found in _TRUE_WORDS).read,
-    {"enum": [True, False, *_FLAG_WORDS]},
-    bool,
-)
+FLAG = _flag(*_TRUE_WORDS)
 #: For what is used wherever it can be. `true` can mean no more than `auto` does.
-AUTO_OR_OFF = Form(
-    word("auto", *_FLAG_WORDS).then(lambda found, _: found in ("auto", *_TRUE_WORDS)).read,
-    {"enum": ["auto", True, False, *_FLAG_WORDS]},
-    lambda is_on: is_on and "auto",
-)
+AUTO_OR_OFF = replace(_flag("auto", *_TRUE_WORDS), written=lambda is_on: is_on and "auto")
 NUMBER = quantity("number", 0, units.MAX_NUMBER).shared("number")

@@ -251,11 +251,11 @@ def read_quantities(table: Table, name: str, dimension: units.Dimension) -> dict
     is_assumed = dimension != "number" and not unit and _has_no_units(cells)
     if dimension == "number":
         cells = _without_currency(table, column, cells)
-        unit = unit if unit in units.PERCENT else None  # euros or km: the policy has the same unit
+        unit = "%" if units.is_percent(unit or "") else None  # euros or km: a policy has the same
     elif is_assumed:
         unit = _usual_unit(table, name, dimension)
     try:
-        units.parse("0", dimension, unit)
+        units.parse_measure("0", dimension, unit)
     except InputError as error:
         if any(map(units.is_bare, cells.values())):
             table.error(table.header_line, f"{column}: {error}")
@@ -268,7 +268,7 @@ def read_quantities(table: Table, name: str, dimension: units.Dimension) -> dict
         try:
             if cell == workbook.UNCALCULATED:
                 raise InputError("the formula has no saved result; open and save the workbook")
-            value = units.parse(cell, dimension, unit, mark)
+            value = units.parse_measure(cell, dimension, unit, mark)
             if is_assumed and dimension == "rate" and value >= _MAX_BARE_RATE:
                 raise InputError(f"{quote(cell)} needs a unit: it could be bit/s or Mbit/s")
             values[line] = value

@@ -8,7 +8,7 @@ import yaml
 
 from controller.config.document import parse_yaml
 from controller.config.keys import key, listed, named, section
-from controller.config.values import FLAG, Scope, integer, quantity
+from controller.config.values import DEFINITIONS, FLAG, Scope, integer, quantity
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,7 @@ class Site:
 
 
 SITES = named(section(Site, short="vlans"))
+SCHEMA = {**SITES.schema, "definitions": DEFINITIONS}
 
 
 def read(text):
@@ -36,7 +37,7 @@ def test_declared_keys_are_read_and_pass_their_schema():
         "b": Site("b", (7,)),
         "c": Site("c", (8,)),
     }
-    jsonschema.validate(yaml.safe_load(text), SITES.schema)
+    jsonschema.validate(yaml.safe_load(text), SCHEMA)
 
 
 def test_every_mistake_in_declared_keys_is_told_and_fails_their_schema():
@@ -49,7 +50,7 @@ def test_every_mistake_in_declared_keys_is_told_and_fails_their_schema():
         "sites.yaml:3: c: unknown key 'timeout'; did you mean 'age'?",
         "sites.yaml:4: d: unknown key 'vlan'; did you mean 'vlans'?",
     ]
-    validator = jsonschema.Draft7Validator(SITES.schema)
+    validator = jsonschema.Draft7Validator(SCHEMA)
     assert not any(validator.is_valid(yaml.safe_load(text)) for text in mistakes)
 
 
@@ -59,4 +60,5 @@ def test_the_schema_has_descriptions_and_defaults_as_a_file_would_write_them():
         "vlans": ("Its VLANs.", None),
         "age": ("Its ageing time.", "300 s"),
         "flood": ("Whether it floods.", False),
+        "description": ("For people. The controller does not use it.", None),
     }

@@ -104,7 +104,7 @@ def _quantity(text: str, name: str, unit: str) -> float:
     dimension = units.dimension_of(name)
     if name == "length":
         return kilometres(text, unit)
-    value = units.parse(text, dimension, None if dimension == "number" else unit)
+    value = units.parse_measure(text, dimension, None if dimension == "number" else unit)
     return from_base_units(value, dimension)
 
 

@@ -3,6 +3,7 @@
 import argparse
 import json
 import statistics
+import sys
 from typing import Any
 
 import networkx as nx
@@ -28,6 +29,8 @@ def run(arguments: argparse.Namespace) -> int:
         print(json.dumps(topology_names()) if arguments.json else "\n".join(topology_names()))
         return 0
     topology = load_topology(arguments.topology, arguments.seed)
+    for warning in topology.warnings:
+        print(warning, file=sys.stderr)
     facts = _facts(topology)
     if arguments.nodes:
         facts["node_list"] = [
@@ -89,7 +92,7 @@ def _describe(facts: dict[str, Any]) -> str:
     parts = [f"{facts['name']}: {_size(facts)}, {shape}. {places}."]
     if facts["values"]:
         parts.append("\n".join(aligned(values, text_columns=1)))
-    parts.append("\n".join(facts["notes"]))
+    parts.append("\n".join(note for note in facts["notes"] if note not in facts["warnings"]))
     if "node_list" in facts:
         nodes = [
             [node["name"], node.get("place", ""), str(node["links"])] for node in facts["node_list"]

@@ -43,6 +43,7 @@ def read_link_table(
     table = read_table(path, columns, problems, names=names)
     _report_columns(table, list(columns))
     values = _read_values(table, columns, Criteria(own).values())
+    _report_assumed_units(table)
     _report_gaps(table, values)
     find_switch = loose_finder(names, problems)
     links = {line: _read_link(table, line, find_switch) for line in table.rows}
@@ -85,6 +86,14 @@ def _read_values(table: Table, columns: Iterable[str], criteria: Iterable[Criter
         if found.get("bandwidth", 0) > found.get("capacity", units.MAX_RATE):
             table.error(line, "more is available than the link's capacity")
     return values
+
+
+def _report_assumed_units(table: Table) -> None:
+    for name, unit in table.assumed.items():
+        reading = unit or "fractions (0.01 is 1%)"
+        example = quote(f"{table.headings[name]} ({unit or '%'})")
+        message = f"{table.column(name)} has no unit, so it is read as {reading}"
+        table.warn(table.header_line, f"{message}; give it one, as in {example}")
 
 
 def _report_gaps(table: Table, values: _Values) -> None:

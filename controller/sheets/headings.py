@@ -57,34 +57,48 @@ def read_headings(headings: Iterable[str], spellings: Spellings) -> list[tuple[s
     """As `read_heading`, but beside a column `cost`, a column `price` is something else."""
     matches = [_match(heading, spellings) for heading in headings]
     exact = {name for name, title, _ in matches if name and _key(name) == _key(title)}
-    columns = []
+    columns: list[tuple[str, str | None]] = []
     for name, title, unit in matches:
         if not name or (name in exact and _key(name) != _key(title)):
             name = _own_name(title)
+        elif name == "length" and unit and any(name == earlier for earlier, _ in columns):
+            name = _own_name(f"{title} {unit}")  # the same lengths again, in miles
         columns.append((name, unit))
     return columns
+
+
+def read_unit_heading(heading: str, spellings: Spellings) -> str | None:
+    """The column whose units stand under a heading such as `length_unit`; empty for `unit`."""
+    match = re.fullmatch(r"units?(?:of)?(.*)|(.*?)units?", _key(heading[:_MAX_LENGTH]))
+    if not match:
+        return None
+    title = match[1] or match[2]
+    return spellings.get(title) if title else ""
 
 
 def _match(heading: str, spellings: Spellings) -> tuple[str | None, str, str | None]:
     """The wanted column that a heading names, if any; then its title and its unit."""
     text = " ".join(unicodedata.normalize("NFKC", heading[:_MAX_LENGTH]).split())
-    for title, unit in _readings(text):
-        if name := spellings.get(_key(title)):
-            return name, title, unit
-    return None, *_split_brackets(text)
-
-
-def _readings(text: str) -> Iterable[tuple[str, str | None]]:
+    has_lengths = spellings.get("km") == "length"
+    if has_lengths and text[1:] and units.is_length_unit(text):
+        return "length", text, text
     title, unit = _split_brackets(text)
-    if unit:
-        yield title, unit
-    elif not text.endswith("%"):
-        yield text, None
+    if (unit or not text.endswith("%")) and (name := spellings.get(_key(title))):
+        return name, title, unit
     # `delay_ms`, `capacity in Gbit/s`, `loss%`, `cost EUR`, `delayMs`
     for gap in re.finditer(r"[ _,/-]+(?:in[ _])?|(?=%)|(?<=[a-z])(?=[A-Z])", text):
-        unit = text[gap.end() :].replace("_", "/")
-        if units.is_unit(unit) or re.fullmatch(r"(?i)eur|usd|gbp|chf|[$€£¥]", unit):
-            yield text[: gap.start()], unit
+        start, ending = text[: gap.start()], text[gap.end() :].replace("_", "/")
+        if (name := spellings.get(_key(start))) and _ends_in_unit(name, ending, has_lengths):
+            return name, start, ending
+    return None, title, unit
+
+
+def _ends_in_unit(name: str, ending: str, has_lengths: bool) -> bool:
+    if units.dimension_of(name) == "time" and ending.lower() == "min":
+        return False  # `delay_min` is the least delay
+    if has_lengths and name == "length" and units.is_length_unit(ending):
+        return True
+    return units.is_unit(ending) or bool(re.fullmatch(r"(?i)eur|usd|gbp|chf|[$€£¥]", ending))
 
 
 def _split_brackets(text: str) -> tuple[str, str | None]:

@@ -12,8 +12,15 @@ from pathlib import Path
 from controller.errors import InputError
 from controller.sheets import delimited, workbook
 from controller.sheets.delimited import Line
-from controller.sheets.headings import Spellings, read_heading, read_headings, spellings_of
+from controller.sheets.headings import (
+    Spellings,
+    read_heading,
+    read_headings,
+    read_unit_heading,
+    spellings_of,
+)
 from controller.text import files, units
+from controller.text.formats import has_columns, other_format
 from controller.text.problems import Place, Problems
 from controller.text.wording import quote
 
@@ -23,6 +30,7 @@ MAX_COLUMNS = 256
 #: How many rows may stand above the header, beside empty ones.
 MAX_TITLE_ROWS = 50
 
+_FORMATS = "A link table is CSV or an .xlsx workbook."
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _TOTAL = re.compile(r"(?i)((grand |sub)?totals?|sum|summe|gesamt|average|mean)\W*")
 #: From here on, a bare rate is as likely to be in bit/s.
@@ -47,12 +55,18 @@ class Table:
     rows: dict[int, dict[str, str]] = field(default_factory=dict)
     #: For a column whose own numbers do not show theirs.
     decimal_mark: units.DecimalMark = "."
+    #: The unit that `read_quantities` took for each column that has none; empty for fractions.
+    assumed: dict[str, str] = field(default_factory=dict)
 
     def wants(self, name: str) -> bool:
         return name in self.spellings.values()
 
     def cells(self, name: str) -> dict[int, str]:
         return {line: row[name] for line, row in self.rows.items() if name in row}
+
+    def values(self, name: str) -> dict[int, str]:
+        """The cells that do not say that there is no value."""
+        return {n: cell for n, cell in self.cells(name).items() if cell.lower() not in _NO_VALUE}
 
     def column(self, name: str) -> str:
         """A column as messages call it."""
@@ -77,23 +91,39 @@ def read_table(
     problems: Problems,
     required: Sequence[str] = ("a", "b"),
     names: Collection[str] = (),
+    formats: str = _FORMATS,
 ) -> Table:
     """Read CSV or `.xlsx`. `columns` gives the other headings of each column that is wanted.
 
     `names` are those expected in the cells, and settle a code page. Bad rows are left out, and go
-    to `problems`, as do guesses. Raises `InputError` if the file cannot be read at all.
+    to `problems`, as do guesses. Raises `InputError` if the file cannot be read at all; if it
+    is no table, that ends with the sentence `formats`.
     """
     table = Table(str(path), problems, spellings_of(columns), required, names)
     data = files.read_bytes(path, MAX_BYTES)
-    if data.startswith(workbook.OLD_SIGNATURE):
-        raise table.refusal("an old or password-protected workbook; save it as .xlsx or CSV")
-    if data.startswith(workbook.SIGNATURE):
-        _read_workbook(table, data)
-    else:
-        _read_text(table, data)
+    try:
+        (_read_workbook if data.startswith(workbook.SIGNATURE) else _read_text)(table, data)
+    except InputError as error:
+        if not table.header_line and (cause := other_format(data, formats)):
+            raise table.refusal(cause) from None
+        if isinstance(error, _NoHeader):
+            raise _why_no_header(table, data, formats) from None
+        raise
+    _join_units(table)
     numbers = (cell for name in columns.keys() - required for cell in table.cells(name).values())
     table.decimal_mark = units.decimal_mark_of(numbers, table.decimal_mark)
     return table
+
+
+class _NoHeader(InputError):
+    pass
+
+
+def _why_no_header(table: Table, data: bytes, formats: str) -> InputError:
+    wanted = " and ".join(map(quote, table.required))
+    if data.startswith(workbook.SIGNATURE) or has_columns(data):
+        return table.refusal(f"no header row names the columns {wanted}. {formats}", 1)
+    return table.refusal(f"this is text in no format that is read. {formats}")
 
 
 def _read_workbook(table: Table, data: bytes) -> None:
@@ -111,9 +141,9 @@ def _read_text(table: Table, data: bytes) -> None:
         raise table.refusal("the file is empty")
     if text.count("\n") > delimited.MAX_LINES:
         raise _too_many_rows(table)
-    if guess:
-        table.warn(0, files.GUESSED_ENCODING.format(guess))
     separator = next((s for s in delimited.separators(text) if _has_header(table, text, s)), None)
+    if guess and separator:
+        table.warn(0, files.GUESSED_ENCODING.format(guess))
     # Semicolons come from places that write a thousand as 1.000.
     table.decimal_mark = None if separator == ";" else "."
     lines = delimited.split(text, separator, table.file) if separator else iter(())
@@ -142,8 +172,7 @@ def _read_lines(table: Table, lines: Iterator[Line], last_line: int | None = Non
     """Only text has a `last_line`: in a workbook, no row can be cut short or split wrongly."""
     header = _find_header(table, lines)
     if header is None:
-        wanted = " and ".join(map(quote, table.required))
-        raise table.refusal(f"no header row names the columns {wanted}", 1)
+        raise _NoHeader
     table.header_line, headings = header[0], [delimited.cleaned(cell) for cell in header[1]]
     layout = _read_header(table, headings)
     widths, has_warned = [], False
@@ -174,9 +203,11 @@ def _read_header(table: Table, headings: list[str]) -> list[str]:
     """The name of the column at each position; empty where there is none, or it is repeated."""
     if any(headings[MAX_COLUMNS:]):
         raise table.refusal(f"has more than the limit of {MAX_COLUMNS} columns", table.header_line)
-    layout = []
+    layout: list[str] = []
     columns = read_headings(headings[:MAX_COLUMNS], table.spellings)
     for heading, (name, unit) in zip(headings, columns, strict=False):
+        if name in ("unit", "units") and layout and _has_unit(table, layout[-1]):
+            name = name if table.wants(name) else f"{layout[-1]}_unit"
         if name in table.headings and table.wants(name):
             both = f"{quote(table.headings[name])} and {quote(heading)}"
             table.error(table.header_line, f"the columns {both} both mean {name}; keep one")
@@ -226,6 +257,28 @@ def _read_units(table: Table, line: int, row: Mapping[str, str]) -> None:
         table.unit_of[name] = table.unit_of[name] or unit or None
 
 
+def _has_unit(table: Table, name: str) -> bool:
+    is_length = name == table.spellings.get("km") == "length"
+    return is_length or (table.wants(name) and units.dimension_of(name) != "number")
+
+
+def _join_units(table: Table) -> None:
+    """Move the units of a column such as `length_unit` to their numbers."""
+    for other in [name for name in table.headings if not table.wants(name)]:
+        name, given = read_unit_heading(other, table.spellings), table.values(other)
+        if name not in table.headings or not _has_unit(table, name) or not given:
+            continue
+        if not all(units.is_unit_of(name, unit) for unit in set(given.values())):
+            continue  # it stays a column that is not read, which the caller tells
+        del table.headings[other]
+        usual = table.unit_of[name] or next(iter(given.values()))
+        for line, cell in table.cells(name).items():
+            if units.is_bare(cell):
+                table.rows[line][name] = f"{cell} {given.get(line, usual)}"
+                if line not in given and not table.unit_of[name]:
+                    table.warn(line, f"{quote(cell)} has no unit, and is read as {quote(usual)}")
+
+
 def _remark(table: Table, filled: list[str]) -> str | None:
     """The text of a total, a footnote, the title of a section, or a ruled line."""
     first = filled[0]
@@ -247,13 +300,13 @@ def read_quantities(table: Table, name: str, dimension: units.Dimension) -> dict
     if name not in table.headings:
         return {}
     column, unit = table.column(name), table.unit_of[name]
-    cells = {n: cell for n, cell in table.cells(name).items() if cell.lower() not in _NO_VALUE}
+    cells = table.values(name)
     is_assumed = dimension != "number" and not unit and _has_no_units(cells)
     if dimension == "number":
         cells = _without_currency(table, column, cells)
         unit = "%" if units.is_percent(unit or "") else None  # euros or km: a policy has the same
     elif is_assumed:
-        unit = _usual_unit(table, name, dimension)
+        unit = table.assumed[name] = units.USUAL_UNITS.get(dimension, "")
     try:
         units.parse_measure("0", dimension, unit)
     except InputError as error:
@@ -281,15 +334,6 @@ def _has_no_units(cells: Mapping[int, str]) -> bool:
     """A bare number among numbers with units is a slip, or a row that was cut short."""
     numbers = [cell for cell in cells.values() if re.match(r"[^a-zA-Z]*[1-9]", cell)]
     return bool(numbers) and all(map(units.is_bare, numbers))
-
-
-def _usual_unit(table: Table, name: str, dimension: units.Dimension) -> str | None:
-    unit = units.USUAL_UNITS.get(dimension)
-    reading = unit or "fractions (0.01 is 1%)"
-    example = quote(f"{table.headings[name]} ({unit or '%'})")
-    message = f"{table.column(name)} has no unit, so it is read as {reading}"
-    table.warn(table.header_line, f"{message}; give it one, as in {example}")
-    return unit
 
 
 def _decimal_mark(table: Table, column: str, cells: Mapping[int, str]) -> units.DecimalMark:

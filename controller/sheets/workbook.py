@@ -11,9 +11,8 @@ from typing import Any
 from controller.errors import InputError
 from controller.sheets.delimited import Line
 
-#: How a workbook begins, and how one of Excel 2003 or one with a password does.
+#: How a workbook begins.
 SIGNATURE = b"PK\x03\x04"
-OLD_SIGNATURE = b"\xd0\xcf\x11\xe0"
 MAX_UNPACKED_BYTES = 32 << 20
 MAX_CELLS = 2_000_000
 #: Stands for a formula that was saved with no result, which would otherwise pass for empty.

@@ -3,7 +3,8 @@
 `catalogue` finds the file that a name stands for, and tells its format by its content. That
 format's reader (`formats/`) fills a draft with what the file says, and no more. `topology.build`
 treats every draft by the same rules: it joins a link's two directions, names the nodes, and
-derives or draws the values that a link lacks. Each step notes what it guessed or dropped.
+derives or draws the values that a link lacks. Each step notes what it did, and `doubts` warns
+of what the file gives that may not have been taken as meant.
 """
 
 from controller.topologies.catalogue import load_topology, topology_names

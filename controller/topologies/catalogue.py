@@ -11,6 +11,7 @@ from pathlib import Path
 from controller.errors import InputError
 from controller.sheets import workbook
 from controller.text.files import content_lines, decode, read_bytes
+from controller.text.formats import other_format
 from controller.text.wording import did_you_mean, quote, suggest
 from controller.topologies import limits, rocketfuel
 from controller.topologies.archives import decompress
@@ -21,7 +22,7 @@ from controller.topologies.formats.node_link import read_node_link
 from controller.topologies.formats.repetita import read_repetita
 from controller.topologies.formats.rocketfuel import read_cch, read_intra
 from controller.topologies.formats.sndlib import read_sndlib_text, read_sndlib_xml
-from controller.topologies.formats.table import read_link_table
+from controller.topologies.formats.table import FORMATS, read_link_table
 from controller.topologies.formats.tree import parse_xml
 from controller.topologies.topology import Topology, build
 
@@ -31,14 +32,16 @@ _TABLE_SUFFIXES = (".csv", ".tsv")
 _DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,60}encoding\s*=\s*["']([\w.-]{1,40})""")
 _HEAD_CHARACTERS = 2**16
 _HEAD_LINES = 50
-_FORMATS = "GML, GraphML, SNDlib, REPETITA, Rocketfuel, node-link JSON, or a CSV or .xlsx table"
+#: Where a file in one of these fails, its reader knows best why.
+_OWN_FORMATS = ("XML", "JSON", "GML", "SNDlib")
 
 
 def load_topology(name_or_path: str | os.PathLike[str], seed: int = 0) -> Topology:
     """Load a file, a Rocketfuel map (`as3967`) or a topohub network (`sndlib/germany50`).
 
-    Link values that it lacks are drawn from the paper's ranges, the same ones for the same seed.
-    A Rocketfuel map by name is its largest connected component, as in the paper.
+    Link values that it lacks are drawn, the same ones for the same seed: from the range of its
+    other links, or else from the paper's. A Rocketfuel map by name is its largest connected
+    component, as in the paper.
     """
     given = os.fspath(name_or_path)
     if not os.path.isfile(given):
@@ -96,21 +99,28 @@ def _unknown(given: str) -> InputError:
 def _read_file(path: Path) -> Draft:
     draft = Draft(str(path))
     content = read_bytes(path, limits.MAX_FILE_BYTES)
-    is_workbook = content.startswith((workbook.SIGNATURE, workbook.OLD_SIGNATURE))
-    if is_workbook or path.suffix.lower() in _TABLE_SUFFIXES:
+    is_table = content.startswith(workbook.SIGNATURE) or path.suffix.lower() in _TABLE_SUFFIXES
+    if is_table or not _read_text(content, path.suffix.lower(), draft):
         read_link_table(path, draft)
-        return draft
-    content = decompress(content, limits.MAX_FILE_BYTES, draft.source)
-    text, code_page = _decode(content, draft.source)
-    if not text.strip():
-        raise draft.error(None, "the file is empty")
-    if reader := _reader_by_content(text) or _BY_SUFFIX.get(path.suffix.lower()):
-        if code_page:
-            draft.notes.append(f"The file is not UTF-8, so it is read as {code_page}.")
-        reader(text, draft)
-    else:
-        _read_as_last_resort(path, draft)
     return draft
+
+
+def _read_text(content: bytes, suffix: str, draft: Draft) -> bool:
+    """False if it is in none of the formats, and so can only be a table."""
+    content = decompress(content, limits.MAX_FILE_BYTES, draft.source)
+    try:
+        text, code_page = _decode(content, draft.source)
+        if not text.strip():
+            raise draft.error(None, "the file is empty")
+        if reader := _reader_by_content(text) or _BY_SUFFIX.get(suffix):
+            if code_page:
+                draft.notes.append(f"The file is not UTF-8, so it is read as {code_page}.")
+            reader(text, draft)
+    except InputError:
+        if cause := other_format(content, FORMATS, but=_OWN_FORMATS):
+            raise draft.error(None, cause) from None
+        raise
+    return reader is not None
 
 
 def _decode(content: bytes, source: str) -> tuple[str, str | None]:
@@ -127,7 +137,7 @@ def _read_xml(text: str, draft: Draft) -> None:
     root = parse_xml(text, draft)
     readers = {"graphml": read_graphml, "network": read_sndlib_xml}
     if root.tag not in readers:
-        cause = f"expected <graphml> or SNDlib's <network>, found {quote(root.tag)}"
+        cause = f"expected <graphml> or SNDlib's <network>, found {quote(root.tag)}. {FORMATS}"
         raise draft.error(root.line, cause)
     readers[root.tag](root, draft)
 
@@ -158,12 +168,3 @@ def _reader_by_content(text: str) -> _Reader | None:
     lines = islice(content_lines(text[:_HEAD_CHARACTERS]), _HEAD_LINES)
     head = "".join(f"{line}\n" for _, line in lines)
     return next((reader for pattern, reader in _BEGINNINGS if re.match(pattern, head)), None)
-
-
-def _read_as_last_resort(path: Path, draft: Draft) -> None:
-    try:
-        read_link_table(path, draft)
-    except InputError as error:
-        if draft.nodes:  # it is a table, with bad rows
-            raise
-        raise InputError(f"{error}\nA topology file is {_FORMATS}.") from None

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Literal
 
 from controller.errors import InputError
 from controller.text.wording import count, quote, some
@@ -36,6 +37,19 @@ class DraftLink:
     """For values that the file does not state outright: what they were derived from."""
     one_way: bool = False
     """The file lists each direction by itself, so another entry may be this link's way back."""
+    drawn: tuple[str, ...] = ()
+
+
+@dataclass(eq=False)
+class Extra:
+    """What links have under a name that the reader does not know."""
+
+    heading: str
+    where: Where
+    cells: list[tuple[DraftLink, str]]
+    fate: Literal["kept", "ignored", "unseen"]
+    """Kept as a value of the user's own; or not; or in a place where values are not looked for."""
+    unit: str | None = None
 
 
 @dataclass
@@ -47,11 +61,23 @@ class Draft:
     links: list[DraftLink] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    extras: list[Extra] = field(default_factory=list)
+    bare: set[str] = field(default_factory=set)
+    """The values of which some have no unit."""
 
     def error(self, where: Where, cause: str) -> InputError:
+        return InputError(self._say(where, cause))
+
+    def warn(self, where: Where, cause: str) -> None:
+        self.warnings.append(f"{self._say(where, cause)}.")
+
+    def warn_of_repeat(self, where: Where, key: str, kept: str) -> None:
+        self.warn(where, f"{quote(key)} is given twice, and only the {kept} value is read")
+
+    def _say(self, where: Where, cause: str) -> str:
         if isinstance(where, int):
-            return InputError(f"{self.source}:{where}: {cause}")
-        return InputError(": ".join(part for part in (self.source, where, cause) if part))
+            return f"{self.source}:{where}: {cause}"
+        return ": ".join(part for part in (self.source, where, cause) if part)
 
     def check_size(self, where: Where, *, nodes: int = 0, links: int = 0, nesting: int = 0) -> None:
         if nodes > limits.MAX_NODES:
@@ -106,10 +132,9 @@ class Draft:
             elif any(point):  # 0, 0 is in the sea, and stands for "not known"
                 self.nodes[identifier].coordinates = point
         if impossible:
-            self.warnings.append(
-                f"{self.source}: dropped the coordinates of {count(len(impossible), 'node')} "
-                f"({some(impossible)}), which are no latitude and longitude."
-            )
+            nodes = f"{count(len(impossible), 'node')} ({some(impossible)})"
+            cause = f"dropped the coordinates of {nodes}, which are no latitude and longitude"
+            self.warn(None, cause)
 
     def place_if_geographic(self, points: Mapping[str, Point]) -> None:
         """Use points that the file only calls x and y, unless they look like a drawing."""

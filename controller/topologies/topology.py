@@ -13,10 +13,13 @@ from controller.errors import InputError
 from controller.model.criteria import BUILT_IN_CRITERIA
 from controller.text.units import USUAL_UNITS
 from controller.text.wording import count, did_you_mean, one_line, quote, some, suggest
+from controller.topologies.doubts import review_extras
 from controller.topologies.draft import Draft, DraftLink, Point
 
 #: A topology holds rates in Mbit/s and times in ms, where the configuration has base units.
 _PER_BASE_UNIT = {"rate": 1e-6, "time": 1e3}
+#: What each of a topology's warnings starts with.
+WARNING = "Warning: "
 _SHOWN_NODES = 5
 _MORE_IS_BETTER = {
     *(name for name, criterion in BUILT_IN_CRITERIA.items() if criterion.more_is_better),
@@ -25,8 +28,8 @@ _MORE_IS_BETTER = {
 _SERIAL_NUMBER = re.compile(r"n?-?\d+(::n\d+)*")
 _EARTH_RADIUS_KM = 6371.0
 _FIBRE_KM_PER_MS = 200.0
-#: The criteria that every link gets: the lowest and highest value that is drawn, and the step.
-#: From the experiments of Xu et al., IEEE Access 2023.
+#: The criteria that every link gets. Where no link has one: the lowest and highest value that is
+#: drawn, and the step. From the experiments of Xu et al., IEEE Access 2023.
 PAPER_RANGES = {
     "bandwidth": (100.0, 2500.0, 10.0),
     "delay": (1.0, 35.0, 1.0),
@@ -61,9 +64,11 @@ class Topology:
     notes: tuple[str, ...] = ()
     """Sentences for the user: what was read, derived, drawn at random and dropped."""
     warnings: tuple[str, ...] = ()
-    """Those of the notes that tell of a damaged file."""
+    """Those of the notes that tell of damage, or of a value that may not be read as meant."""
     origins: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
     """For each criterion, how many of the file's links had it "read", "derived" and "drawn"."""
+    drawn: Mapping[tuple[str, str, int], tuple[str, ...]] = field(default_factory=dict, repr=False)
+    """The criteria that were drawn at random, by a link's two nodes and its key."""
 
     def largest_component(self) -> "Topology":
         """The part with the most nodes, with a note of what that leaves out."""
@@ -108,6 +113,7 @@ def build(draft: Draft, name: str, seed: int) -> Topology:
     if not draft.nodes:
         raise draft.error(None, f"no nodes found, reading it as {draft.format}")
     _check_ends(draft)
+    review_extras(draft)
     _use_weights_as_costs(draft.links)
     _drop_self_loops(draft)
     _join_directions(draft)
@@ -117,12 +123,16 @@ def build(draft: Draft, name: str, seed: int) -> Topology:
     _settle_further_values(draft)
     origins = {criterion: _fill(draft, criterion, seed) for criterion in PAPER_RANGES}
     read = f"Read {count(len(draft.nodes), 'node')} and {count(len(draft.links), 'link')}"
-    warnings = tuple(f"Warning: {warning}" for warning in draft.warnings)
+    warnings = tuple(f"{WARNING}{warning}" for warning in dict.fromkeys(draft.warnings))
     notes = (f"{read} from {draft.source} ({draft.format}).", *warnings, *draft.notes)
-    return Topology(name, _graph(draft, names), notes, warnings, origins)
+    graph = _nodes(draft, names)
+    ends = [(names[link.a], names[link.b], link.values) for link in draft.links]
+    keyed = zip(ends, graph.add_edges_from(ends), draft.links, strict=True)
+    drawn = {(a, b, key): link.drawn for (a, b, _), key, link in keyed if link.drawn}
+    return Topology(name, graph, notes, warnings, origins, drawn)
 
 
-def _graph(draft: Draft, names: dict[str, str]) -> nx.MultiGraph:
+def _nodes(draft: Draft, names: dict[str, str]) -> nx.MultiGraph:
     graph = nx.MultiGraph()
     for key, node in draft.nodes.items():
         attributes: dict[str, object] = {"id": one_line(key)}
@@ -134,7 +144,6 @@ def _graph(draft: Draft, names: dict[str, str]) -> nx.MultiGraph:
             longitude, latitude = node.coordinates
             attributes |= {"latitude": latitude, "longitude": longitude}
         graph.add_node(names[key], **attributes)
-    graph.add_edges_from((names[link.a], names[link.b], link.values) for link in draft.links)
     return graph
 
 
@@ -264,28 +273,38 @@ def _settle_further_values(draft: Draft) -> None:
     if whole := [name for name in uses if name not in partial]:
         draft.notes.append(f"Further values read: {some(whole)}.")
     if partial:
-        draft.notes.append(f"Dropped values that not every link has: {some(partial)}.")
+        first = next(link for link in draft.links if partial.keys() - link.values.keys())
+        draft.warn(first.where, f"dropped the values that not every link has: {some(partial)}")
         for link in draft.links:
             link.values = {key: value for key, value in link.values.items() if key not in partial}
 
 
 def _fill(draft: Draft, criterion: str, seed: int) -> dict[str, int]:
     low, high, step = PAPER_RANGES[criterion]
-    steps = round((high - low) / step) + 1
+    if others := [link.values[criterion] for link in draft.links if criterion in link.values]:
+        low, high, step = min(others), max(others), 0.0
     generator = random.Random(f"{seed} {criterion}")
     derived = Counter(link.derived[criterion] for link in draft.links if criterion in link.derived)
     drawn = 0
     for link in draft.links:
-        # Drawn for every link, so that giving one link a value leaves the others as they were.
+        # Drawn for every link, so that each keeps its place in the range whichever others lack one.
         # Of the generator's methods, only random() is promised to repeat in every Python version.
-        value = round(low + step * int(generator.random() * steps), 6)
+        share = generator.random()
         if criterion not in link.values:
-            link.values[criterion] = value
+            link.values[criterion] = _within(low, high, step, share)
+            link.drawn += (criterion,)
             drawn += 1
     read = len(draft.links) - derived.total() - drawn
     ways = {"read": read} | {f"derived from {basis}": links for basis, links in derived.items()}
     span = f"{low:g} to {high:g} {unit_of(criterion) or ''}".strip()
-    ways[f"drawn at random ({span}, seed {seed})"] = drawn
+    ways[f"drawn at random ({span}{' like the others' if others else ''}, seed {seed})"] = drawn
     if parts := [f"{way} for {count(links, 'link')}" for way, links in ways.items() if links]:
         draft.notes.append(f"{criterion.capitalize()}: {'; '.join(parts)}.")
     return {"read": read, "derived": derived.total(), "drawn": drawn}
+
+
+def _within(low: float, high: float, step: float, share: float) -> float:
+    """In steps, or else to three digits."""
+    if step:
+        return round(low + step * int(share * (round((high - low) / step) + 1)), 6)
+    return min(max(float(f"{low + share * (high - low):.3g}"), low), high)

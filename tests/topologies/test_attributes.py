@@ -1,5 +1,7 @@
 """The attributes that GML, GraphML and JSON share, tried in GML."""
 
+import re
+
 import pytest
 
 from tests.topologies.helpers import gml, links, told
@@ -45,7 +47,9 @@ def test_the_graph_may_name_the_units(load):
 
 @pytest.mark.parametrize(("number", "unit"), [("100", "Mbit/s"), ("100000000", "bit/s")])
 def test_an_assumed_unit_is_told(load, number, unit):
-    assert f"'bw' has no unit, so it is read as {unit}." in load("a.gml", gml(f"bw {number}")).notes
+    topology = load("a.gml", gml(f"bw {number}"))
+    assert re.search(f"'bw' has no unit, .* read as {unit}", told(topology))
+    assert bool(topology.warnings) == (unit == "bit/s")  # the other is as the manual says
 
 
 @pytest.mark.parametrize(
@@ -95,7 +99,7 @@ def test_an_empty_value_is_drawn(load, nothing):
 
 def test_what_is_not_used_is_told(load):
     notes = told(load("a.gml", gml('risk 1 owner "us" id "e1"', 'owner "them"')))
-    assert "Dropped values that not every link has: 'risk'." in notes
+    assert "Warning: a.gml:6: dropped the values that not every link has: 'risk'." in notes
     assert "Ignored the link attributes 'owner'." in notes
 
 

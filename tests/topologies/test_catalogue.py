@@ -45,7 +45,8 @@ def test_every_rocketfuel_map_loads_and_only_the_damaged_one_warns():
     ],
 )
 def test_real_files_have_their_known_sizes(formats_dir, name, expected):
-    assert size(load_topology(formats_dir / name)) == expected
+    topology = load_topology(formats_dir / name)
+    assert (size(topology), topology.warnings) == (expected, ())
 
 
 def test_repetitas_copy_of_a_rocketfuel_map_has_the_same_names_and_delays(formats_dir):
@@ -65,7 +66,8 @@ def test_topohubs_networks_load_whole():
     assert len({name.partition("/")[0] for name in sample}) == 5
     for name in sample:
         stats = topohub.get(name)["graph"]["stats"]
-        assert size(load_topology(name)) == (stats["nodes"], stats["links"])
+        topology = load_topology(name)
+        assert (size(topology), topology.warnings) == ((stats["nodes"], stats["links"]), ())
 
 
 @pytest.mark.parametrize(

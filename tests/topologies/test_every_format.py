@@ -103,9 +103,9 @@ def test_a_file_that_is_cut_short_is_refused(refusal, name):
     ("content", "cause"),
     [
         (b"", "the file is empty"),
-        (bytes(range(256)), "not text"),
+        (bytes(range(256)), "looks like binary data"),
         (b"Dear colleague,\nhere is the map.\n", "A topology file is GML"),
-        (b"<html><body>404</body></html>", "found 'html'"),
+        (b"<map><body>404</body></map>", "found 'map'. A topology file is"),
         (b"\x1f\x8b\x08 damaged", "damaged or cut short"),
     ],
 )

@@ -101,7 +101,7 @@ def test_yed_labels_and_groups(load):
     <hyperedge><endpoint node="n1"/></hyperedge>"""
     topology = load("a", graphml(body, keys))
     assert list(topology.graph) == ["core", "edge"]
-    assert "Dropped 1 hyperedge." in topology.notes
+    assert "Warning: a:5: dropped 1 hyperedge." in topology.notes
 
 
 def test_damaged_xml_is_refused_with_its_line(refusal):

@@ -4,7 +4,7 @@ import pytest
 
 from controller.errors import InputError
 from controller.topologies import load_topology
-from tests.topologies.helpers import FILES, gml, links
+from tests.topologies.helpers import FILES, gml, links, told
 
 CHAIN = "a,b\n" + "".join(f"{n},{n + 1}\n" for n in range(3000))
 
@@ -30,10 +30,21 @@ def test_a_seed_always_gives_the_same_values():
     assert drawn(1) != drawn(0)
 
 
-def test_giving_one_link_a_value_leaves_the_others_as_they_were(load):
-    before, after = (load("a.gml", gml(first, "")) for first in ("", "cost 9"))
-    assert links(before, "cost")[1] == links(after, "cost")[1]
-    assert "Cost: read for 1 link; drawn at random (0.1 to 1, seed 0) for 1 link." in after.notes
+def test_a_missing_value_is_drawn_from_the_range_of_the_others(load):
+    topology = load("a.csv", CHAIN.replace("a,b\n", "a,b,delay (us)\nx,y,291.7\ny,z,1200\n"))
+    delays = [delay for _, _, delay in links(topology, "delay")]
+    assert (min(delays), max(delays)) == (0.2917, 1.2) and len(set(delays)) > 500
+    assert "drawn at random (0.2917 to 1.2 ms like the others, seed 0)" in told(topology)
+    assert topology.drawn["x", "y", 0] == ("bandwidth", "cost")
+    assert topology.drawn["0", "1", 0] == ("bandwidth", "delay", "cost")
+
+
+def test_giving_one_link_a_value_within_the_range_leaves_the_others_as_they_were(load):
+    nodes = [""] * 5
+    before, after = (
+        load("a.gml", gml(first, "cost 1", "cost 20", "", nodes=nodes)) for first in ("", "cost 9")
+    )
+    assert links(before, "cost")[1:] == links(after, "cost")[1:]
 
 
 def test_nodes_that_share_a_label_stay_apart(load):

@@ -2,15 +2,17 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Literal
 
 from controller.errors import InputError
 from controller.model.network import LinkName
-from controller.sheets.headings import read_heading, spellings_of
+from controller.sheets.headings import read_heading, read_unit_heading, spellings_of
 from controller.text import units
-from controller.text.wording import one_line, quote, some
-from controller.topologies.draft import Draft, DraftLink, DraftNode, Point, Where
-from controller.topologies.formats.table import COLUMNS, RENAMED, kilometres
+from controller.text.wording import count, one_line, quote, some
+from controller.topologies.doubts import assume_unit
+from controller.topologies.draft import Draft, DraftLink, DraftNode, Extra, Point, Where
+from controller.topologies.formats.table import COLUMNS, RENAMED
 from controller.topologies.topology import from_base_units, scaled
 
 Attributes = Mapping[str, object]
@@ -47,40 +49,99 @@ def add_links(
 ) -> None:
     """`graph` holds the graph's own attributes, which may name units: `delay_unit "us"`."""
     columns: dict[str, _Cells] = {}
+    nested: dict[str, _Cells] = {}
     for link, attributes in entries:
         draft.add_link(link)
-        for key, value in attributes.items():
-            if not _is_the_zoos(key, attributes) and _is_scalar(value) and _is_given(value):
-                columns.setdefault(key, []).append((link, str(value).strip()))
-    ignored = [key for key, cells in columns.items() if not _read_column(draft, key, cells, graph)]
-    if ignored:
+        for key, text in _flat(attributes):
+            if not _is_the_zoos(key, attributes):
+                found = columns if _is_scalar(attributes.get(key)) else nested
+                found.setdefault(key, []).append((link, text))
+    draft.extras += [
+        Extra(key, cells[0][0].where, cells, "unseen") for key, cells in nested.items()
+    ]
+    _join_units(draft, columns, graph)
+    for key, cells in columns.items():
+        _read_column(draft, key, cells)
+    if ignored := [extra.heading for extra in draft.extras if extra.fate == "ignored"]:
         draft.notes.append(f"Ignored the link attributes {some(ignored)}.")
-    for link, attributes in entries:
-        if "bandwidth" not in link.values:
-            _read_zoo_speed(draft, link, attributes)
+    _read_zoo_speeds(draft, entries)
 
 
-def _read_column(draft: Draft, key: str, cells: _Cells, graph: Attributes) -> bool:
-    """Put one attribute's values on their links. False if it holds nothing that can be used."""
-    name, unit = read_heading(key, _SPELLINGS)
-    if name in _BOOKKEEPING:
-        return True
-    if name not in COLUMNS:
-        return _read_further_column(one_line(name), cells)
-    unit = unit or str(graph.get(f"{key}_unit") or graph.get(f"{name}_unit") or "")
-    unit = unit or _usual_unit(draft, key, name, cells)
-    for link, text in cells:
-        try:
-            value = _quantity(text, name, unit)
-            if link.values.setdefault(RENAMED.get(name, name), value) != value:
-                raise InputError(f"another attribute gives this link a different {name}; keep one")
-        except InputError as error:
-            raise draft.error(link.where, f"{quote(key)}: {error}") from None
+def _flat(attributes: Attributes, prefix: str = "") -> Iterator[tuple[str, str]]:
+    """Each value that is given, as text. One inside another has a key such as `data.delay`."""
+    for key, value in attributes.items():
+        if isinstance(value, Mapping):
+            yield from _flat(value, f"{prefix}{key}.")
+        elif _is_given(value):
+            yield prefix + key, str(value).strip()
+
+
+def _join_units(draft: Draft, columns: dict[str, _Cells], graph: Attributes) -> None:
+    """Move the units that links name, and then those that the graph does, to their numbers."""
+    for key in list(columns):
+        if _give_units(columns, key, columns[key], overrule=True):
+            del columns[key]
+    for key, unit in _flat(graph):
+        if read_unit_heading(key, _SPELLINGS) is not None:
+            cells = [(link, unit) for link in draft.links]
+            if not _give_units(columns, key, cells, overrule=False):
+                draft.extras.append(Extra(key, None, cells, "unseen"))
+
+
+def _give_units(columns: dict[str, _Cells], key: str, given: _Cells, overrule: bool) -> bool:
+    """False if `key` names no column's units. `overrule` lets them win over one in its name."""
+    owner = read_unit_heading(key, _SPELLINGS)
+    if owner is None:
+        return False
+    spelt, fitting = {unit for _, unit in given}, []
+    for other in columns:
+        name, own_unit = read_heading(other, _SPELLINGS)
+        is_meant = name == owner or (not owner and name in COLUMNS and not own_unit)
+        if (
+            is_meant
+            and (overrule or not own_unit)
+            and all(units.is_unit_of(name, u) for u in spelt)
+        ):
+            fitting.append(other)
+    if not fitting or (fitting[1:] and not owner):
+        return False
+    unit_of = {id(link): unit for link, unit in given}
+    for other in fitting:
+        columns[other] = [
+            (link, f"{text} {unit_of.get(id(link), '')}".strip() if units.is_bare(text) else text)
+            for link, text in columns[other]
+        ]
     return True
 
 
-def _read_further_column(name: str, cells: _Cells) -> bool:
-    numbers = [_number(text) for _, text in cells]
+def _read_column(draft: Draft, key: str, cells: _Cells) -> None:
+    """Put one attribute's values on their links."""
+    name, unit = read_heading(key, _SPELLINGS)
+    if name in _BOOKKEEPING:
+        if name == "label":
+            draft.extras.append(Extra(key, cells[0][0].where, cells, "unseen"))
+    elif name not in COLUMNS:
+        is_kept = _read_further_column(one_line(name), unit, cells)
+        fate: Literal["kept", "ignored"] = "kept" if is_kept else "ignored"
+        draft.extras.append(Extra(key, cells[0][0].where, cells, fate, unit))
+    else:
+        unit = unit or _usual_unit(draft, key, name, cells)
+        for link, text in cells:
+            try:
+                _set_value(link, name, _quantity(text, name, unit))
+            except InputError as error:
+                raise draft.error(link.where, f"{quote(key)}: {error}") from None
+
+
+def _set_value(link: DraftLink, name: str, value: float) -> None:
+    known = link.values.setdefault(RENAMED.get(name, name), value)
+    # The same length in km and in miles differs by its rounding.
+    if not math.isclose(known, value, rel_tol=0.05 if name == "length" else 0):
+        raise InputError(f"another attribute gives this link a different {name}; keep one")
+
+
+def _read_further_column(name: str, unit: str | None, cells: _Cells) -> bool:
+    numbers = [_own_number(text, unit) for _, text in cells]
     if not name or not all(0 <= number < math.inf for number in numbers):
         return False
     for (link, _), number in zip(cells, numbers, strict=True):
@@ -88,23 +149,29 @@ def _read_further_column(name: str, cells: _Cells) -> bool:
     return True
 
 
+def _own_number(text: str, unit: str | None) -> float:
+    if text.endswith("%") or (unit and units.is_percent(unit)):
+        return scaled(_number(text.removesuffix("%")), 0.01)
+    return _number(text)
+
+
 def _usual_unit(draft: Draft, key: str, name: str, cells: _Cells) -> str:
     """The unit of bare numbers, which the user is told of."""
     dimension = units.dimension_of(name)
-    bare = [number for _, text in cells if (number := _number(text)) > 0]
     unit = units.USUAL_UNITS.get(dimension, "km" if name == "length" else "")
-    if dimension == "rate" and bare and max(bare) >= _TOO_MANY_MBITS:
+    if dimension == "rate" and any(_number(text) >= _TOO_MANY_MBITS for _, text in cells):
         unit = "bit/s"
-    if bare and unit:
-        draft.notes.append(f"{quote(key)} has no unit, so it is read as {unit}.")
+    if unit or dimension == "share":
+        assume_unit(draft, key, name, unit, [text for _, text in cells], cells[0][0].where)
     return unit
 
 
 def _quantity(text: str, name: str, unit: str) -> float:
     dimension = units.dimension_of(name)
     if name == "length":
-        return kilometres(text, unit)
-    value = units.parse_measure(text, dimension, None if dimension == "number" else unit)
+        return units.parse_length(text, unit)
+    is_plain = dimension == "number" and not units.is_percent(unit)
+    value = units.parse_measure(text, dimension, None if is_plain else unit)
     return from_base_units(value, dimension)
 
 
@@ -165,23 +232,42 @@ def _is_the_zoos(key: str, attributes: Attributes) -> bool:
     return key in _ZOO_ATTRIBUTES
 
 
+def _read_zoo_speeds(draft: Draft, entries: Sequence[tuple[DraftLink, Attributes]]) -> None:
+    unread = []
+    for link, attributes in entries:
+        if "bandwidth" not in link.values:
+            _read_zoo_speed(draft, link, attributes)
+        if "bandwidth" not in link.values and _is_given(speed := attributes.get("LinkSpeed")):
+            unread.append((link, str(speed)))
+    if unread:
+        link, text = unread[0]
+        cause = f"'LinkSpeed' is not read on {count(len(unread), 'link')}"
+        draft.warn(link.where, f"{cause}: {quote(text)} is not one rate with a unit")
+
+
 def _read_zoo_speed(draft: Draft, link: DraftLink, attributes: Attributes) -> None:
-    prefix = str(attributes.get("LinkSpeedUnits", ""))[:1].lower()
-    number, mbits = "0", 1.0
-    if attributes.get("LinkSpeedRaw") not in (None, ""):
-        number, mbits = str(attributes["LinkSpeedRaw"]), 1e-6
-    elif prefix in _MBITS and re.fullmatch(r"\d+(\.\d+)?", str(attributes.get("LinkSpeed"))):
-        number, mbits = str(attributes["LinkSpeed"]), _MBITS[prefix]
-    if stated := draft.amount(number, "the link's speed", link.where):
-        link.values["bandwidth"] = scaled(stated, mbits)
+    raw = attributes.get("LinkSpeedRaw")
+    if raw not in (None, "") and (stated := draft.amount(str(raw), "the link's speed", link.where)):
+        link.values["bandwidth"] = scaled(stated, 1e-6)
+    elif stated := _speed_with_units(attributes):
+        link.values["bandwidth"] = stated
     elif named := _speed_in_label(attributes):
         link.values["bandwidth"] = named
         link.derived["bandwidth"] = "the kind of line in the label"
 
 
+def _speed_with_units(attributes: Attributes) -> float:
+    """Zero if there is none. The Zoo means bits, however it spells them."""
+    speed, unit = (str(attributes.get(key, "")) for key in ("LinkSpeed", "LinkSpeedUnits"))
+    try:
+        return from_base_units(units.parse(speed, "rate", unit.lower()), "rate")
+    except InputError:
+        return 0.0
+
+
 def _speed_in_label(attributes: Attributes) -> float | None:
     """The Mbit/s of a label such as `POS OC-48`, `2 x STM-1` or `10GE`, if it names one speed."""
-    for key in ("LinkLabel", "LinkType"):
+    for key in ("LinkLabel", "LinkType", "LinkSpeed"):
         label = str(attributes.get(key, ""))[:_MAX_LABEL]
         speeds = {_speed(line) for line in _LINE.finditer(label)}
         if speeds:

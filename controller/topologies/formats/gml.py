@@ -40,8 +40,9 @@ def read_gml(text: str, draft: Draft) -> None:
     links = []
     for edge in graph.named("edge"):
         a, b = _required(edge, "source", draft), _required(edge, "target", draft)
-        links.append((DraftLink(a, b, edge.line, one_way=one_way), edge.attributes))
-    add_links(draft, links, graph.attributes)
+        links.append((DraftLink(a, b, edge.line, one_way=one_way), edge.contents()))
+    units = {block.tag: block.attributes for block in graph.named("units")}
+    add_links(draft, links, {**units, **graph.attributes})
 
 
 def _required(block: Element, key: str, draft: Draft) -> str:
@@ -55,6 +56,7 @@ def _parse(text: str, draft: Draft) -> Element:
     tree = TreeBuilder(draft)
     tokens = (token for token in _TOKEN.finditer(text) if token[0][0] != "#")
     line, counted = 1, 0
+    repeats: dict[str, int] = {}
     for token in tokens:
         line, counted = line + text.count("\n", counted, token.start()), token.start()
         key = token[0]
@@ -73,11 +75,15 @@ def _parse(text: str, draft: Draft) -> Element:
         elif value == '"':
             raise draft.error(line, "a quote is opened and never closed")
         else:
-            tree.open[-1].attributes.setdefault(key, _unquoted(value))
+            block, value = tree.open[-1], _unquoted(value)
+            if block.attributes.setdefault(key, value) != value and block.tag == "edge":
+                repeats.setdefault(key, line)
     if len(tree.open) > 1:
         block = tree.open[-1]
         cause = f"{quote(block.tag + ' [')} is never closed; is the file cut short?"
         raise draft.error(block.line, cause)
+    for key, line in repeats.items():
+        draft.warn_of_repeat(line, key, "first")
     return tree.open[0]
 
 

@@ -9,7 +9,8 @@ from controller.topologies.formats.attributes import NodeEntry, add_links, add_n
 from controller.topologies.formats.tree import Element, first_graph
 
 #: Gives an element's <data>, with the names and the defaults that the file's <key>s declare.
-_DataOf = Callable[[Element], dict[str, str]]
+_DataOf = Callable[[Element], dict[str, object]]
+_STRUCTURE = ("id", "source", "target", "directed", "data")
 
 
 def read_graphml(root: Element, draft: Draft) -> None:
@@ -23,12 +24,15 @@ def read_graphml(root: Element, draft: Draft) -> None:
     for edge in graph.descendants("edge"):
         a, b = edge.required("source", draft), edge.required("target", draft)
         one_way = edge.attributes.get("directed", default) in ("true", "1")
-        links.append((DraftLink(a, b, edge.line, one_way=one_way), data_of(edge)))
+        # Values belong in <data>. Those beside it are not read, but may be worth a warning.
+        strays = {key: text for key, text in edge.contents().items() if key not in _STRUCTURE}
+        attributes = {"<edge>": strays, **data_of(edge)}
+        links.append((DraftLink(a, b, edge.line, one_way=one_way), attributes))
     linked = {end for link, _ in links for end in (link.a, link.b)}
     add_nodes(draft, _nodes(graph, data_of, linked, draft))
     add_links(draft, links, data_of(graph))
-    if hyperedges := len(list(graph.descendants("hyperedge"))):
-        draft.notes.append(f"Dropped {count(hyperedges, 'hyperedge')}.")
+    if hyperedges := list(graph.descendants("hyperedge")):
+        draft.warn(hyperedges[0].line, f"dropped {count(len(hyperedges), 'hyperedge')}")
 
 
 def _read_keys(root: Element, draft: Draft) -> _DataOf:
@@ -45,12 +49,19 @@ def _read_keys(root: Element, draft: Draft) -> _DataOf:
             limit = f"the limit of {limits.MAX_DEFAULTS_CHARACTERS:,} characters"
             raise draft.error(key.line, f"the keys' defaults are longer than {limit}")
 
-    def data_of(element: Element) -> dict[str, str]:
-        found = {name: text for tag, name, text in defaults if tag in (element.tag, "all")}
+    repeats: set[str] = set()
+
+    def data_of(element: Element) -> dict[str, object]:
+        found: dict[str, object] = {}
         for data in element.named("data"):
             key = data.attributes.get("key", "")
-            found[names.get(key, key)] = data.text
-        return found
+            name = names.get(key, key)
+            value = data.contents() if data.children and not data.text else data.text
+            if found.get(name, value) != value and element.tag == "edge" and name not in repeats:
+                repeats.add(name)
+                draft.warn_of_repeat(data.line, name, "last")
+            found[name] = value
+        return {name: text for tag, name, text in defaults if tag in (element.tag, "all")} | found
 
     return data_of
 

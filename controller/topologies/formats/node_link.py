@@ -6,6 +6,7 @@ from typing import Any
 from controller.topologies import limits
 from controller.topologies.draft import Draft, DraftLink
 from controller.topologies.formats.attributes import add_links, add_nodes
+from controller.topologies.formats.table import FORMATS
 
 _Entries = list[dict[str, Any]]
 
@@ -14,8 +15,11 @@ def read_node_link(text: str, draft: Draft) -> None:
     draft.format = "node-link JSON"
     document = _parse(text, draft)
     if not isinstance(document, dict) or "nodes" not in document:
-        raise draft.error(None, "expected node-link JSON: an object with 'nodes' and 'links'")
+        cause = "expected node-link JSON: an object with 'nodes' and 'links'"
+        raise draft.error(None, f"{cause}. {FORMATS}")
     links_key = "edges" if "links" not in document or document.get("edges") else "links"
+    if links_key == "edges" and document.get("links") not in (None, [], document.get("edges")):
+        draft.warn(None, "there are 'edges' and 'links', and only the 'edges' are read")
     nodes, links = _entries(document, "nodes", draft), _entries(document, links_key, draft)
     draft.check_size(None, nodes=len(nodes), links=len(links))
     identifiers = [_text(node.get("id", node.get("name", n))) for n, node in enumerate(nodes)]
@@ -26,18 +30,34 @@ def read_node_link(text: str, draft: Draft) -> None:
         for n, (a, b) in enumerate(_ends(links, identifiers, draft))
     ]
     graph = document.get("graph")
-    add_links(draft, entries, graph if isinstance(graph, dict) else {})
+    units = {key: value for key, value in document.items() if "unit" in key.lower()}
+    add_links(draft, entries, units | graph if isinstance(graph, dict) else units)
 
 
 def _parse(text: str, draft: Draft) -> Any:
+    repeats: dict[str, None] = {}
+
+    def as_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        found = dict(pairs)
+        if len(found) < len(pairs):
+            repeats.update((key, None) for key, value in pairs if found[key] != value)
+        return found
+
     try:
-        document = json.loads(text)
+        document = json.loads(text, object_pairs_hook=as_object)
     except json.JSONDecodeError as error:
         raise draft.error(error.lineno, f"not valid JSON: {error.msg}") from None
     except ValueError:
         raise draft.error(None, "a number has too many digits") from None
     except RecursionError:
         raise draft.too_deep(None) from None
+    for key in repeats:
+        draft.warn_of_repeat(None, key, "last")
+    _check_depth(document, draft)
+    return document
+
+
+def _check_depth(document: Any, draft: Draft) -> None:
     level = [document]
     for _ in range(limits.MAX_NESTING):
         level = [
@@ -49,7 +69,6 @@ def _parse(text: str, draft: Draft) -> Any:
         ]
     if level:
         raise draft.too_deep(None)
-    return document
 
 
 def _entries(document: dict[str, Any], key: str, draft: Draft) -> _Entries:

@@ -2,9 +2,11 @@
 
 import re
 
+from controller.sheets.headings import read_heading, spellings_of
 from controller.text.files import content_lines
 from controller.text.wording import quote
 from controller.topologies.draft import Draft, DraftLink, DraftNode
+from controller.topologies.formats.table import COLUMNS
 from controller.topologies.topology import scaled
 
 _HEADING = re.compile(r"(NODES|EDGES)\s+(\d{1,12})")
@@ -73,10 +75,24 @@ def _sections(text: str, draft: Draft) -> dict[str, list[_Row]]:
 
 def _rows(draft: Draft, start: int, name: str, promised: int, rows: list[_Row]) -> list[_Row]:
     if rows and not re.fullmatch(r"[-+.\deE]+", rows[0][1][-1]):
-        rows = rows[1:]  # a memo for people, usually the layout
+        memo, *rows = rows  # for people, and usually the layout
+        if name == "EDGES":
+            _check_memo(draft, *memo)
     for line, fields in rows:
         if len(fields) != len(_LAYOUTS[name].split()):
             raise draft.error(line, f"expected '{_LAYOUTS[name]}', found {quote(' '.join(fields))}")
     if len(rows) != promised:
         raise draft.error(start, f"{name} promises {promised:,} lines, and {len(rows):,} follow")
     return rows
+
+
+def _check_memo(draft: Draft, line: int, words: list[str]) -> None:
+    """The format fixes the columns and their units, whatever stands above them."""
+    layout = _LAYOUTS["EDGES"]
+    named = [read_heading(word, spellings_of(COLUMNS)) for word in words[3:]]
+    wanted = (("weight", "cost"), ("capacity",), ("delay",))
+    pairs = zip(named, wanted, strict=False)
+    if any(unit or (name in COLUMNS and name not in names) for (name, unit), names in pairs):
+        draft.warn(
+            line, f"the columns are read as '{layout}', in REPETITA's units, and not as here"
+        )

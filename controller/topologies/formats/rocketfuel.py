@@ -15,7 +15,14 @@ _EXTERNAL_ROUTER = re.compile(r"-\d+(\s|$)")
 
 def read_intra(text: str, draft: Draft) -> None:
     # Both files of a map have the same layout; only the name tells what the number is.
-    criterion = "cost" if "weight" in PurePath(draft.source).name.lower() else "delay"
+    file = PurePath(draft.source).name.lower()
+    criterion = "cost" if "weight" in file else "delay"
+    if criterion == "delay" and not ("latenc" in file and ".intra" in file):
+        draft.warn(
+            next(content_lines(text), (None,))[0],
+            "nothing says what the third column is, so it is read as delays in ms, as in "
+            "Rocketfuel's latencies.intra; to say, add a first line such as 'a b delay_ms'",
+        )
     draft.format = "Rocketfuel weights" if criterion == "cost" else "Rocketfuel latencies"
     for number, line in content_lines(text):
         fields = line.split()

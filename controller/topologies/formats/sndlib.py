@@ -9,13 +9,14 @@ from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 
+from controller.text import units
 from controller.text.files import content_lines
 from controller.text.wording import quote
-from controller.topologies.draft import Draft, DraftLink, DraftNode
+from controller.topologies.draft import Draft, DraftLink, DraftNode, Extra
 from controller.topologies.formats.tree import Element
-from controller.topologies.topology import scaled
+from controller.topologies.topology import from_base_units, scaled
 
-_MBITS = {"BITPERSEC": 1e-6, "KBITPERSEC": 1e-3, "MBITPERSEC": 1.0, "GBITPERSEC": 1e3}
+_LINK_PARTS = ("id", "source", "target", "routingCost", "setupCost", "additionalModules")
 _SECTION = re.compile(r"([A-Z_]+) \(( \))?")
 _NODE = re.compile(r"([^\s()]+)(?: \( (?:([^\s,]+)(?: ?, ?| )([^\s,]+) )?\))?")
 _LINK = re.compile(r"\S+ \( (\S+) (\S+) \) (\S+) \S+ (\S+) (\S+)(?: \( ([^()]*)\))?")
@@ -27,7 +28,7 @@ class _SndlibLink(NamedTuple):
     a: str
     b: str
     line: int
-    installed: str
+    installed: list[str]
     routing_cost: str
     setup_cost: str
     modules: list[tuple[str, str]]
@@ -36,10 +37,10 @@ class _SndlibLink(NamedTuple):
 
 def read_sndlib_text(text: str, draft: Draft) -> None:
     draft.format = "SNDlib text"
-    points, entries, unit = {}, [], ""
+    points, entries, unit = {}, [], ("", 0)
     for section, line, content in _records(text, draft):
-        if section == "META" and content.partition("=")[0].strip() == "unit":
-            unit = content.partition("=")[2].strip()
+        if section == "META" and content.partition("=")[0].strip().lower() == "unit":
+            unit = content.partition("=")[2].strip(), line
         elif section == "NODES":
             if not (node := _NODE.fullmatch(content)):
                 raise draft.error(line, f"expected 'name ( x y )', found {quote(content)}")
@@ -50,7 +51,7 @@ def read_sndlib_text(text: str, draft: Draft) -> None:
             entries.append(_text_link(content, line, draft))
             draft.check_size(line, links=len(entries))
     draft.place_if_geographic(points)
-    _add_links(draft, entries, unit)
+    _add_links(draft, entries, _mbits(draft, *unit))
 
 
 def read_sndlib_xml(root: Element, draft: Draft) -> None:
@@ -66,8 +67,32 @@ def read_sndlib_xml(root: Element, draft: Draft) -> None:
         draft.note_drawing()
     else:
         draft.place_if_geographic(points)
-    unit = next((meta.text_of("unit") for meta in root.named("meta")), "")
-    _add_links(draft, [_xml_link(link) for link in root.descendants("link")], unit)
+    stated = ((unit.text, unit.line) for meta in root.named("meta") for unit in meta.named("unit"))
+    elements = list(root.descendants("link"))
+    _add_links(draft, list(map(_xml_link, elements)), _mbits(draft, *next(stated, ("", 0))))
+    _list_extras(draft, elements)
+
+
+def _mbits(draft: Draft, unit: str, line: int) -> float:
+    """The size of the unit of capacity, which SNDlib spells as in MBITPERSEC."""
+    if not unit:
+        draft.notes.append("The capacities have no unit, so they are read as Mbit/s.")
+    elif units.is_unit_of("capacity", unit):
+        return from_base_units(units.parse("1", "rate", unit), "rate")
+    else:
+        draft.warn(line, f"the unit {quote(unit)} is not known, so capacities are read as Mbit/s")
+    return 1.0
+
+
+def _list_extras(draft: Draft, elements: list[Element]) -> None:
+    """What links have beside SNDlib's own elements."""
+    extras: dict[str, Extra] = {}
+    for link, element in zip(draft.links, elements, strict=True):
+        for tag, text in element.contents().items():
+            if isinstance(text, str) and tag not in _LINK_PARTS:
+                extra = extras.setdefault(tag, Extra(tag, element.line, [], "unseen"))
+                extra.cells.append((link, text))
+    draft.extras += extras.values()
 
 
 def _records(text: str, draft: Draft) -> Iterator[tuple[str, int, str]]:
@@ -97,16 +122,15 @@ def _text_link(content: str, line: int, draft: Draft) -> _SndlibLink:
         layout = "name ( source target ) capacity cost routing_cost setup_cost ( modules )"
         raise draft.error(line, f"expected '{layout}', found {quote(content)}")
     modules = list(zip(numbers[::2], numbers[1::2], strict=True))
-    return _SndlibLink(link[1], link[2], line, link[3], link[4], link[5], modules)
+    return _SndlibLink(link[1], link[2], line, [link[3]], link[4], link[5], modules)
 
 
 def _xml_link(link: Element) -> _SndlibLink:
-    installed = (module.text_of("capacity") for module in link.named("preInstalledModule"))
     return _SndlibLink(
         link.text_of("source"),
         link.text_of("target"),
         link.line,
-        next(installed, "0"),
+        [module.text_of("capacity") for module in link.named("preInstalledModule")],
         link.text_of("routingCost") or "0",
         link.text_of("setupCost") or "0",
         [
@@ -116,11 +140,9 @@ def _xml_link(link: Element) -> _SndlibLink:
     )
 
 
-def _add_links(draft: Draft, entries: list[_SndlibLink], unit: str) -> None:
+def _add_links(draft: Draft, entries: list[_SndlibLink], mbits: float) -> None:
     if not entries:
         raise draft.error(None, "no links found; is this a demand matrix, and not a network?")
-    if unit not in _MBITS:
-        draft.notes.append("The capacities have no known unit, so they are read as Mbit/s.")
     prices = []
     for entry in entries:
         link = DraftLink(entry.a, entry.b, entry.line)
@@ -130,12 +152,12 @@ def _add_links(draft: Draft, entries: list[_SndlibLink], unit: str) -> None:
             for capacity, price in entry.modules
         ]
         capacity, price = max(modules, default=(0.0, None))
-        if installed := amount(entry.installed, "the capacity"):
+        if installed := sum(amount(text, "the capacity") for text in entry.installed):
             capacity = installed
         elif capacity:
             link.derived["bandwidth"] = "the largest module on offer"
         if capacity:
-            link.values["bandwidth"] = scaled(capacity, _MBITS.get(unit, 1))
+            link.values["bandwidth"] = scaled(capacity, mbits)
         prices.append(price)
         draft.add_link(link)
     _set_costs(draft, entries, prices)

@@ -1,7 +1,6 @@
 """A link table, in CSV or a workbook, as a whole topology: each row is a link."""
 
 import re
-import string
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -13,9 +12,10 @@ from controller.sheets.headings import LINK_COLUMNS
 from controller.sheets.tables import Table, read_quantities, read_table
 from controller.text import units
 from controller.text.problems import Problems
-from controller.text.wording import one_line, quote, some
-from controller.topologies.draft import Draft, DraftLink, DraftNode
-from controller.topologies.topology import from_base_units, scaled
+from controller.text.wording import one_line, some
+from controller.topologies.doubts import assume_unit
+from controller.topologies.draft import Draft, DraftLink, DraftNode, Extra
+from controller.topologies.topology import from_base_units
 
 #: A link table's columns, and two more that stand in for a cost and a delay.
 COLUMNS = {
@@ -26,15 +26,19 @@ COLUMNS = {
 #: The columns whose values have another name in a topology.
 RENAMED = {"capacity": "bandwidth"}
 
-_KILOMETRES = {"km": 1.0, "m": 1e-3, "mi": 1.609344, "miles": 1.609344}
+FORMATS = (
+    "A topology file is GML, GraphML, SNDlib, REPETITA, Rocketfuel, node-link JSON, "
+    "or a CSV or .xlsx table."
+)
+
 _ROW_NUMBERS = ("id", "link", "link_id", "no", "no.", "nr", "index", "#")
-_HEX_ID = re.compile(r"0x[0-9a-f]{1,16}|(?:[0-9a-f]{2}[:-]){7}[0-9a-f]{2}")
+_HEX_ID = re.compile(r"(?:0x|of:)[0-9a-f]{1,16}|(?:[0-9a-f]{2}[:-]){7}[0-9a-f]{2}")
 
 
 def read_link_table(path: Path, draft: Draft) -> None:
     draft.format = "link table"
     problems = Problems()
-    table = read_table(path, COLUMNS, problems)
+    table = read_table(path, COLUMNS, problems, formats=FORMATS)
     if not table.rows:
         table.error(table.header_line, "the table has no rows")
     nodes, spelling_notes = _add_nodes(table, draft)
@@ -42,19 +46,14 @@ def read_link_table(path: Path, draft: Draft) -> None:
     for line, cells in table.rows.items():
         links[line] = DraftLink(nodes[cells["a"]], nodes[cells["b"]], line)
         draft.add_link(links[line])
-    ignored = []
-    for name, heading in table.headings.items():
-        if name in LinkName._fields:
-            continue
-        values = _known(table, name) if name in COLUMNS else _further(table, name)
-        criterion = RENAMED.get(one_line(name), one_line(name))
-        for line, value in values.items():
-            links[line].values[criterion] = value
-        if name not in COLUMNS and not values:
-            ignored.append(heading)
+    for name in table.headings:
+        if name in COLUMNS and name not in LinkName._fields:
+            for line, value in _known(table, name, draft).items():
+                links[line].values[RENAMED.get(name, name)] = value
+    draft.extras = [_further(table, name, links) for name in table.headings if name not in COLUMNS]
     problems.raise_errors()
-    draft.notes += [f"{warning}." for warning in problems.warnings]
-    if ignored:
+    draft.warnings += [f"{warning}." for warning in problems.warnings]
+    if ignored := [extra.heading for extra in draft.extras if extra.fate != "kept"]:
         draft.notes.append(f"Ignored the columns {some(ignored)}.")
     draft.notes += spelling_notes
     draft.detect_directions()
@@ -71,7 +70,7 @@ def _add_nodes(table: Table, draft: Draft) -> tuple[dict[str, str], list[str]]:
         for text in (cells["a"], cells["b"]):
             key, identifier = unicodedata.normalize("NFKC", one_line(text)).casefold(), text
             if _HEX_ID.fullmatch(key):
-                key = identifier = str(int(re.sub("[:-]", "", key), 16))
+                key = identifier = str(int(re.sub("^of|[:-]", "", key), 16))
             if key not in first_spellings:
                 first_spellings[key], identifiers[text] = text, identifier
                 draft.add_node(identifier, DraftNode(text if text != identifier else ""), line)
@@ -91,36 +90,40 @@ def _spelling_notes(spellings: Iterable[str], first_spellings: Mapping[str, str]
         yield f"Kept {some(slips)} apart from nodes that only lack the punctuation."
 
 
-def _known(table: Table, name: str) -> dict[int, float]:
-    if name == "length":
-        return _lengths(table)
+def _known(table: Table, name: str, draft: Draft) -> dict[int, float]:
     dimension = units.dimension_of(name)
-    values = read_quantities(table, name, dimension)
+    if name == "length":
+        values, assumed = _lengths(table), None if table.unit_of[name] else "km"
+    else:
+        values, assumed = read_quantities(table, name, dimension), table.assumed.get(name)
+    if assumed is not None:
+        texts = list(table.values(name).values())
+        assume_unit(draft, table.headings[name], name, assumed, texts, table.header_line)
     return {line: from_base_units(value, dimension) for line, value in values.items()}
 
 
-def _further(table: Table, name: str) -> dict[int, float]:
-    """The values of a column of the user's own; none if it is not all numbers."""
+def _further(table: Table, name: str, links: Mapping[int, DraftLink]) -> Extra:
+    """A column of the user's own, whose values are kept if they are all numbers."""
+    cells = [(links[line], cell) for line, cell in table.values(name).items()]
+    extra = Extra(table.headings[name], table.header_line, cells, "ignored", table.unit_of[name])
+    if name in _ROW_NUMBERS:
+        return replace(extra, fate="unseen")
     trial = replace(table, problems=Problems())
-    values = {} if name in _ROW_NUMBERS else read_quantities(trial, name, "number")
-    return {} if trial.problems.error_count else values
+    values = read_quantities(trial, name, "number")
+    # Beside `capacity`, a column `bandwidth` would take its place, with no regard to its unit.
+    if trial.problems.error_count or not values or name in RENAMED.values():
+        return extra
+    for line, value in values.items():
+        links[line].values[one_line(name)] = value
+    return replace(extra, fate="kept")
 
 
 def _lengths(table: Table) -> dict[int, float]:
-    lengths = {}
-    for line, cell in table.cells("length").items():
+    lengths, cells = {}, table.values("length")
+    mark = units.decimal_mark_of(cells.values(), table.decimal_mark)
+    for line, cell in cells.items():
         try:
-            lengths[line] = kilometres(cell, table.unit_of["length"], table.decimal_mark)
+            lengths[line] = units.parse_length(cell, table.unit_of["length"], mark)
         except InputError as error:
             table.error(line, f"{table.column('length')}: {error}")
     return lengths
-
-
-def kilometres(text: str, unit: str | None, decimal_mark: units.DecimalMark = ".") -> float:
-    """A length. `unit` is for a number that has none of its own."""
-    number = text.rstrip(string.ascii_letters)
-    value = units.parse(number or text, "number", decimal_mark=decimal_mark)
-    unit = text[len(number) :] or unit or "km"
-    if unit.lower() not in _KILOMETRES:
-        raise InputError(f"{quote(unit)} is not a unit of length, such as km, m or mi")
-    return scaled(value, _KILOMETRES[unit.lower()])

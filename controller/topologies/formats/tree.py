@@ -35,6 +35,11 @@ class Element:
         """The text of the first such child; empty if there is none."""
         return next((child.text for child in self.children if child.tag == tag), "")
 
+    def contents(self) -> dict[str, object]:
+        """Its attributes, and what each child holds: text, or else contents of its own."""
+        inner = {child.tag: child.text or child.contents() for child in self.children}
+        return {**inner, **self.attributes}
+
     def required(self, attribute: str, draft: Draft) -> str:
         if attribute not in self.attributes:
             raise draft.error(self.line, f"this <{self.tag}> has no {attribute!r}")
@@ -61,7 +66,7 @@ class TreeBuilder:
 
 def first_graph(graphs: list[Element], draft: Draft) -> Element:
     if len(graphs) > 1:
-        draft.notes.append(f"Read only the first of the file's {len(graphs):,} graphs.")
+        draft.warn(graphs[1].line, f"read only the first of the file's {len(graphs):,} graphs")
     return graphs[0]
 
 

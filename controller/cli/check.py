@@ -3,21 +3,13 @@
 import argparse
 import os
 import sys
-from collections import Counter, defaultdict
-from collections.abc import Iterable
 
 from controller.cli import DEFAULT_FILE
-from controller.config import load_config
-from controller.config.model import Config, LinkRow, Service, schema_text
-from controller.config.switches import loose_finder
-from controller.errors import InputError
+from controller.config import read_config
+from controller.config.model import Config, Service, schema_text
 from controller.model.criteria import BUILT_IN_CRITERIA
 from controller.text import units
-from controller.text.problems import Place, Problems
-from controller.text.wording import count, preference, quote
-
-#: The two switches of a topology's link, named as a link table would name them.
-Ends = tuple[str, str]
+from controller.text.wording import count, preference
 
 #: What the controller measures on a link, unless the link table pins it.
 _MEASURED = [each for each in BUILT_IN_CRITERIA.values() if each.source in ("probes", "counters")]
@@ -35,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--topology",
         metavar="TOPOLOGY",
-        help="report rows that match no link of this file or named network, and links with no row",
+        help="compare the link table, drains, avoids and SLAs with this file or named network",
     )
     parser.add_argument("--links", action="store_true", help="list the link table as it was read")
     parser.add_argument("--strict", action="store_true", help="exit with 1 if there are warnings")
@@ -46,15 +38,17 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.schema:
         print(schema_text(), end="")
         return 0
-    config = load_config(arguments.file)
-    warnings = config.warnings
+    config, root = read_config(arguments.file)
+    warnings, notes = config.warnings, tuple[str, ...]()
     if arguments.topology:
-        from controller.topologies import load_topology  # networkx is slow to import
+        from controller.cli.check_topology import compare  # networkx is slow to import
 
-        links = load_topology(arguments.topology).graph.edges()
-        warnings += _coverage_warnings(config, arguments.topology, links)
+        found, notes = compare(config, root, arguments.topology)
+        warnings += found
     for warning in warnings:
         print(f"warning: {warning}", file=sys.stderr)
+    for note in notes:
+        print(f"note: {note}", file=sys.stderr)
     remark = f", with {count(len(warnings), 'warning')}" if warnings else ""
     print(f"{arguments.file} is valid{remark}: {_totals(config)}")
     for service in config.services.values():
@@ -95,46 +89,3 @@ def _print_links(config: Config) -> None:
             for name, value in row.values.items()
         )
         print(f"  {config.link_name(row.link)}: {', '.join(values) or 'no values'}")
-
-
-def _coverage_warnings(config: Config, network: str, links: Iterable[Ends]) -> tuple[str, ...]:
-    """Of rows that match no link of the network, and of links with no row."""
-    unmatched_rows, links_without_row = _match(config, links)
-    problems = Problems()
-    for row in sorted(unmatched_rows, key=lambda row: row.line):
-        ends = _between(config.switch_name(row.link.a), config.switch_name(row.link.b))
-        problems.warn(Place(str(config.link_data), row.line), f"{network} has no such link {ends}")
-    for (a, b), number in Counter(links_without_row).items():
-        problems.warn(Place(network), f"no row for {count(number, 'link')} {_between(a, b)}")
-    return problems.warnings
-
-
-def _match(config: Config, links: Iterable[Ends]) -> tuple[list[LinkRow], list[Ends]]:
-    """What is left over of each. With no ports to go by, parallel links are only counted."""
-    find_switch = loose_finder(config.switches, Problems())
-    rows: dict[frozenset[int], list[LinkRow]] = defaultdict(list)
-    for row in config.link_rows:
-        rows[frozenset((row.link.a, row.link.b))].append(row)
-    unmatched_rows, links_without_row = [], []
-    link_counts: Counter[frozenset[int]] = Counter()
-    for a, b in links:
-        try:
-            ends = frozenset((find_switch(a), find_switch(b)))
-        except InputError:
-            links_without_row.append((a, b))
-            continue
-        link_counts[ends] += 1
-        if link_counts[ends] > len(rows[ends]) and all(map(_names_a_port, rows[ends])):
-            links_without_row.append((a, b))
-    for ends, between in rows.items():
-        with_ports = [row for row in between if _names_a_port(row)]
-        unmatched_rows += with_ports[link_counts[ends] :] if link_counts[ends] else between
-    return unmatched_rows, links_without_row
-
-
-def _names_a_port(row: LinkRow) -> bool:
-    return row.link.a_port is not None or row.link.b_port is not None
-
-
-def _between(a: str, b: str) -> str:
-    return f"between {quote(a)} and {quote(b)}"

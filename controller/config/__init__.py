@@ -43,6 +43,15 @@ def load_config(
     On a reload, `replacing` is the one in force, which shows more files to be half written, and
     `hosts` are the live hosts by address, which no service may take.
     """
+    return read_config(path, replacing, hosts)[0]
+
+
+def read_config(
+    path: str | os.PathLike[str],
+    replacing: Config | None = None,
+    hosts: Mapping[str, Host] | None = None,
+) -> tuple[Config, Value]:
+    """`load_config`, and the file's tree, by which further checks can name their lines."""
     root = _read_document(Path(path))
     problems = root.scope.problems
     config = _read_keys(root)
@@ -55,13 +64,14 @@ def load_config(
     history = _history(config, root)
     problems.raise_errors()
     sources = (Path(path), config.link_data, config.http.token_file)
-    return replace(
+    config = replace(
         config,
         history=history,
         files=tuple(file.absolute() for file in sources if file),
         link_data=config.link_data and config.link_data.absolute(),
         warnings=problems.warnings,
     )
+    return config, root
 
 
 def parse_policy(mapping: Mapping[str, object], config: Config) -> Policy:

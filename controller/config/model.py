@@ -19,7 +19,13 @@ from controller.config.policies import POLICY, Policy
 from controller.config.services import KNOWN_TARGETS, SERVICES, Service
 from controller.config.services import HealthCheck as HealthCheck
 from controller.config.services import Target as Target
-from controller.config.switches import ALLOWED_SWITCHES, LINKS, LOCATIONS, SWITCH_NAMES, SWITCHES
+from controller.config.switches import (
+    ALLOWED_SWITCHES,
+    BARRED_LINKS,
+    BARRED_SWITCHES,
+    LOCATIONS,
+    SWITCH_NAMES,
+)
 from controller.config.values import (
     AUTO_OR_OFF,
     FILE,
@@ -145,8 +151,8 @@ HTTP = section(Http).then(_with_token, **{"not": {"required": ["token", "token_f
 
 @dataclass(frozen=True)
 class Drain:
-    switches: frozenset[int] = key(frozenset(), SWITCHES, "Switches to move away from.")
-    links: tuple[LinkName, ...] = key((), LINKS, "Links to move away from.")
+    switches: frozenset[int] = key(frozenset(), BARRED_SWITCHES, "Switches to move away from.")
+    links: tuple[LinkName, ...] = key((), BARRED_LINKS, "Links to move away from.")
     targets: frozenset[str] = key(frozenset(), KNOWN_TARGETS, "Targets to move away from.")
 
 

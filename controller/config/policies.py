@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from controller.config.keys import Key, key, mapping, object_of, section
-from controller.config.switches import LINKS, SWITCHES
+from controller.config.switches import BARRED_LINKS, BARRED_SWITCHES
 from controller.config.values import NUMBER, Form, Schema, Value, any_of, integer, quantity, word
 from controller.model.criteria import BUILT_IN_CRITERIA, Criteria, Criterion
 from controller.model.network import LinkName
@@ -116,7 +116,7 @@ def _preference_schema() -> Schema:
 
 
 _PREFERENCE = Form(_read_preference, _preference_schema(), list)
-_AVOID = mapping({"switches": Key(SWITCHES), "links": Key(LINKS)}).then(
+_AVOID = mapping({"switches": Key(BARRED_SWITCHES), "links": Key(BARRED_LINKS)}).then(
     lambda found, _: (found.get("switches", frozenset()), found.get("links", ()))
 )
 

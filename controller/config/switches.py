@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import TypeVar
 
 from controller.config.keys import NAME_SCHEMA, Key, listed, mapping, object_of
 from controller.config.values import Form, Value, any_case, any_of, integer
@@ -12,6 +13,8 @@ from controller.model.network import LinkName, Port
 from controller.openflow.rules import MAX_PORT
 from controller.text.problems import Problems
 from controller.text.wording import quote
+
+T = TypeVar("T")
 
 
 def parse_datapath_id(text: str) -> int | None:
@@ -165,7 +168,14 @@ def _check_allowed(allowed: frozenset[int], value: Value) -> frozenset[int]:
 SWITCH = Form(
     _read_switch, {"description": "A switch's name, or its datapath id.", **NAME_SCHEMA}
 ).shared("switch")
-SWITCHES = listed(SWITCH, frozenset)
+
+
+def _bar(part: T, value: Value) -> T:
+    value.scope.barred.append((part, value))
+    return part
+
+
+BARRED_SWITCHES = listed(SWITCH.then(_bar), frozenset)
 _NONE_ALLOWED = "no switch could connect; leave the key out to allow all"
 ALLOWED_SWITCHES = listed(SWITCH, frozenset, _NONE_ALLOWED).then(_check_allowed)
 
@@ -200,10 +210,10 @@ def _read_link(value: Value) -> LinkName | None:
         return None
     if parts["a"] == parts["b"]:
         value.error("both ends of the link are the same switch")
-    return LinkName(**parts)
+    return _bar(LinkName(**parts), value)
 
 
-LINKS = Form(
+BARRED_LINKS = Form(
     _read_links, {"type": "array", "items": any_of({**_PAIR, "items": SWITCH.schema}, _LINK.schema)}
 ).shared("links")
 PORT = mapping({"switch": _END, "port": Key(_PORT_NUMBER, required=True)}).then(

@@ -41,6 +41,8 @@ class Scope:
     problems: Problems = field(default_factory=Problems)
     #: Each `Target` that has been read and its value, for checks that span services.
     targets: list[tuple[Any, "Value"]] = field(default_factory=list)
+    #: Each switch or `LinkName` that is drained or avoided, and its value, to check on a topology.
+    barred: list[tuple[Any, "Value"]] = field(default_factory=list)
 
 
 @dataclass(slots=True)

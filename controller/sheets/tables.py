@@ -265,18 +265,23 @@ def _has_unit(table: Table, name: str) -> bool:
 def _join_units(table: Table) -> None:
     """Move the units of a column such as `length_unit` to their numbers."""
     for other in [name for name in table.headings if not table.wants(name)]:
-        name, given = read_unit_heading(other, table.spellings), table.values(other)
-        if name not in table.headings or not _has_unit(table, name) or not given:
+        name = read_unit_heading(other, table.spellings)
+        if name not in table.headings or not _has_unit(table, name):
             continue
-        if not all(units.is_unit_of(name, unit) for unit in set(given.values())):
+        written = table.values(other)
+        known = {unit for unit in set(written.values()) if units.is_unit_of(name, unit)}
+        if not known:
             continue  # it stays a column that is not read, which the caller tells
         del table.headings[other]
-        usual = table.unit_of[name] or next(iter(given.values()))
+        usual = table.unit_of[name] or next(unit for unit in written.values() if unit in known)
         for line, cell in table.cells(name).items():
+            unit = written.get(line, table.unit_of[name])
             if units.is_bare(cell):
-                table.rows[line][name] = f"{cell} {given.get(line, usual)}"
-                if line not in given and not table.unit_of[name]:
-                    table.warn(line, f"{quote(cell)} has no unit, and is read as {quote(usual)}")
+                table.rows[line][name] = f"{cell} {unit if unit in known else usual}"
+                if unit not in known and unit != usual:
+                    table.warn(
+                        line, f"{quote(cell)} has no known unit, so is read as {quote(usual)}"
+                    )
 
 
 def _remark(table: Table, filled: list[str]) -> str | None:

@@ -98,8 +98,10 @@ def _halve_round_trips(draft: Draft, extra: Extra) -> bool:
 def _doubt(extra: Extra, lacking: set[str], bare: set[str]) -> str | None:
     words = [word.lower() for word in _WORD.findall(extra.heading)]
     texts = [text for _, text in extra.cells[:_SAMPLE]]
-    if not any(character.isdigit() for text in texts for character in text):
+    if {"unit", "units"} & set(words) and extra.fate != "kept":
         return _unit_doubt(words, texts, bare)
+    if not any(character.isdigit() for text in texts for character in text):
+        return None
     meanings = list(_by_name(words)) or list(_by_unit(extra, words, texts))
     if name := next((name for name in meanings if name in lacking), None):
         if extra.fate == "unseen":
@@ -114,10 +116,9 @@ def _doubt(extra: Extra, lacking: set[str], bare: set[str]) -> str | None:
 
 def _unit_doubt(words: list[str], texts: list[str], bare: set[str]) -> str | None:
     """Of units that the reader could not give to any numbers."""
-    if not texts or not {"unit", "units"} & set(words):
-        return None
     owners = set(_by_name(words))
-    if (owners & bare or len(set(texts)) > 1) if owners else bare:
+    is_in_doubt = (owners & bare or len(set(texts)) > 1) if owners else bare
+    if texts and is_in_doubt:
         return f"is not read, so no value is taken to be in {some(dict.fromkeys(texts))}"
     return None
 

@@ -81,6 +81,7 @@ def test_a_value_is_read_rightly_and_in_silence(load_link, text, criterion, valu
             "length=3 length_unit=leagues",
             "'length_unit' is not read, so no value is taken to be in",
         ),
+        ("delay=3 delay_unit=10us", "'delay_unit' is not read"),
         ("delay=0.004", "'delay' has no unit, and its numbers, up to 0.004, are read as ms"),
         ("delay=4000", "up to 4,000, are read as ms"),
         ("length=400000", "up to 400,000, are read as km"),
@@ -104,8 +105,12 @@ def test_each_row_may_have_its_own_unit(load):
     topology = load("a.csv", table)
     assert links(topology, "delay", "bandwidth") == [("x", "y", 0.002, 1000), ("y", "z", 2, 10)]
     assert not topology.warnings
-    (warning,) = load("a.csv", table + "z,w,400,,1,Gbps\n").warnings
-    assert warning == "Warning: a.csv:4: '400' has no unit, and is read as 'm'."
+    for unit in ("", "leagues"):
+        (warning,) = load("a.csv", f"{table}z,w,400,{unit},1,Gbps\n").warnings
+        assert warning == "Warning: a.csv:4: '400' has no known unit, so is read as 'm'."
+    topology = load("a.gml", gml('length 400 length_unit "m"', 'length 2 length_unit "leagues"'))
+    assert links(topology, "delay")[0] == ("A", "B", 0.002)
+    assert "'2' under 'length' has no unit" in topology.warnings[0]
 
 
 @pytest.mark.parametrize(

@@ -93,25 +93,23 @@ def _give_units(columns: dict[str, _Cells], key: str, given: _Cells, overrule: b
     owner = read_unit_heading(key, _SPELLINGS)
     if owner is None:
         return False
-    spelt, fitting = {unit for _, unit in given}, []
+    spelt, fitting = {unit for _, unit in given}, {}
     for other in columns:
         name, own_unit = read_heading(other, _SPELLINGS)
-        is_meant = name == owner or (not owner and name in COLUMNS and not own_unit)
-        if (
-            is_meant
-            and (overrule or not own_unit)
-            and all(units.is_unit_of(name, u) for u in spelt)
-        ):
-            fitting.append(other)
-    if not fitting or (fitting[1:] and not owner):
+        is_meant = name == owner if owner else name in COLUMNS
+        if is_meant and (not own_unit or (owner and overrule)):
+            known = {unit for unit in spelt if units.is_unit_of(name, unit)}
+            # A number whose unit is not known stays bare among the others, which is a warning.
+            if known == spelt or (known and owner and not own_unit):
+                fitting[other] = {id(link): f" {unit}" for link, unit in given if unit in known}
+    if len(fitting) > 1 and not owner:
         return False
-    unit_of = {id(link): unit for link, unit in given}
-    for other in fitting:
+    for other, endings in fitting.items():
         columns[other] = [
-            (link, f"{text} {unit_of.get(id(link), '')}".strip() if units.is_bare(text) else text)
+            (link, text + endings.get(id(link), "") if units.is_bare(text) else text)
             for link, text in columns[other]
         ]
-    return True
+    return bool(fitting)
 
 
 def _read_column(draft: Draft, key: str, cells: _Cells) -> None:

@@ -68,9 +68,10 @@ def best_values(
         for neighbour, link in () if switch in ways.barred else ways.links.get(switch, ()):
             if neighbour in passed and not (exact and edges):
                 continue
+            if floors and any(each.sign * link[each.name] > each.edge for each in floors):
+                continue
             pairs = zip(parts, values, strict=True)
             longer = tuple([join(value, sign * link[name]) for (join, sign, name), value in pairs])
-            is_wide = all(each.sign * link[each.name] <= each.edge for each in floors)
-            if is_wide and all(map(operator.le, longer[1:], edges)):
+            if all(map(operator.le, longer[1:], edges)):
                 heapq.heappush(queue, (longer, neighbour))
     return best

@@ -6,7 +6,7 @@ that a link can have, and a target that could be anywhere turns the warning into
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -38,6 +38,7 @@ class Network:
     states: Mapping[Link, LinkState]
     #: Services often share their targets and their policy.
     answers: dict[object, _Misses] = field(default_factory=dict)
+    _open: dict[object, dict[int, list[tuple[int, Values]]]] = field(default_factory=dict)
 
     def between(self, name: LinkName) -> list[Link]:
         return self._by_ends.get((name.a, name.b), [])
@@ -46,18 +47,19 @@ class Network:
         self, targets: Iterable[int], switches: frozenset[int], names: Iterable[LinkName]
     ) -> Ways:
         """Without these switches and links. A port is believed only if it leaves no choice."""
-        closed = {
+        closed = frozenset(
             each
             for name in names
             for link in self.between(name)
             if name.matches(link) or len(self.between(name)) == 1
             for each in (link, link.reverse)
-        }
-        links = defaultdict(list)
-        for link, values in self._values.items():
-            if link not in closed:
-                links[link.src.switch].append((link.dst.switch, values))
-        return Ways(links, frozenset(targets), switches)
+        )
+        if closed not in self._open:
+            links = self._open[closed] = defaultdict(list)
+            for link, values in self._values.items():
+                if link not in closed:
+                    links[link.src.switch].append((link.dst.switch, values))
+        return Ways(self._open[closed], frozenset(targets), switches)
 
     @cached_property
     def criteria(self) -> Criteria:
@@ -161,10 +163,11 @@ def _misses_of_routes(
     undrained = [target for target in service.targets if target.address not in drain.targets]
     usual = places([target for target in undrained if not target.backup] or undrained)
     switches, links = policy.avoid_switches | drain.switches, policy.avoid_links + drain.links
-    misses = _misses_on(network.ways(usual, switches, links), bounds, ingresses, network)
-    if not misses:
-        return misses
+    ways = network.ways(usual, switches, links)
     every_way = network.ways(places(service.targets), policy.avoid_switches, policy.avoid_links)
+    misses = _misses_on(ways, bounds, ingresses, network)
+    if not misses or ways == every_way:
+        return misses
     anyhow = _misses_on(every_way, bounds, set(misses), network)
     spared = "without backups or what is drained"
     return {
@@ -177,31 +180,33 @@ def _misses_of_routes(
 def _misses_on(
     ways: Ways, bounds: Sequence[Bound], ingresses: set[int], network: Network
 ) -> _Misses:
+    # A bottleneck only rules out links, so a search that has another choice leads with that.
+    ranked = sorted(bounds, key=lambda bound: bound.criterion.kind == "bottleneck")
+    lead, *others = ranked or [Bound(network.criteria["hops"], math.inf)]
+    quick = best_values(ways, lead, others, ingresses, exact=False)
+    left = {each for each in ingresses if each not in quick or not _meets(lead, quick[each])}
+    misses = _misses_alone(ways, bounds or [lead], left)
+    left -= misses.keys()
+    best = best_values(ways, lead, others, left)
+    clash = f"no path is within the bounds on {', '.join(each.name for each in others)} at once"
+    for switch in left:
+        if switch not in best:
+            misses[switch] = clash
+        elif not _meets(lead, best[switch]):
+            misses[switch] = f"{_at_best(lead, best[switch])} within the other bounds"
+    return misses
+
+
+def _misses_alone(ways: Ways, bounds: Sequence[Bound], ingresses: set[int]) -> _Misses:
+    """Where a bound cannot be met even without the others."""
     causes: defaultdict[int, list[str]] = defaultdict(list)
-    for bound in bounds or [Bound(network.criteria["hops"], math.inf)]:
+    for bound in bounds:
         best = best_values(ways, bound, (), ingresses)
         for switch, value in best.items():
             if not _meets(bound, value):
                 causes[switch].append(_at_best(bound, value))
-    misses = dict.fromkeys(ingresses - best.keys(), _NO_PATH)
-    misses |= {switch: " and ".join(each) for switch, each in causes.items()}
-    if len(bounds) > 1:
-        misses |= _misses_together(ways, bounds, ingresses - misses.keys())
-    return misses
-
-
-def _misses_together(ways: Ways, bounds: Sequence[Bound], ingresses: Collection[int]) -> _Misses:
-    """Where each bound can be met, but perhaps not by the same path."""
-    lead, *others = sorted(bounds, key=lambda bound: bound.criterion.kind == "bottleneck")
-    for exact in (False, True):
-        best = best_values(ways, lead, others, ingresses, exact)
-        ingresses = {each for each in ingresses if each not in best or not _meets(lead, best[each])}
-    return {
-        switch: f"{_at_best(lead, best[switch])} within the other bounds"
-        if switch in best
-        else f"no path is within the bounds on {' and '.join(b.name for b in others)} at once"
-        for switch in ingresses
-    }
+    unreached = dict.fromkeys(ingresses - best.keys(), _NO_PATH)
+    return unreached | {switch: " and ".join(each) for switch, each in causes.items()}
 
 
 def _meets(bound: Bound, value: float) -> bool:

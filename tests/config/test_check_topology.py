@@ -82,7 +82,7 @@ def test_a_drain_or_an_avoid_that_matches_nothing_is_a_warning_at_its_line(check
         ),
         (
             "policy: {max: {delay: 1s, cost: 3, hops: 1}}",
-            "no path is within the bounds on cost and hops at once",
+            "no path is within the bounds on cost, hops at once",
         ),
         ("demand: 2G", "bandwidth 1 Gbit/s at best"),
         ("demand: 1100M, split: 2", None),

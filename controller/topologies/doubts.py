@@ -53,10 +53,13 @@ def assume_unit(
 
 
 def review_extras(draft: Draft) -> None:
-    used = [extra for extra in draft.extras if _halve_round_trips(draft, extra)]
+    extras = [extra for extra in draft.extras if not _halve_round_trips(draft, extra)]
+    if ignored := [extra.heading for extra in extras if extra.fate == "ignored"]:
+        noun = "columns" if draft.format == "link table" else "link attributes"
+        draft.notes.append(f"Ignored the {noun} {some(ignored)}.")
     lacking = {name for name in _CLUES if any(_lacks(link, name) for link in draft.links)}
-    for extra in draft.extras:
-        if extra not in used and (doubt := _doubt(extra, lacking, draft.bare)):
+    for extra in extras:
+        if doubt := _doubt(extra, lacking, draft.bare):
             draft.warn(extra.where, f"{quote(extra.heading)} {doubt}")
     for link in draft.links:
         if "available" in link.values and "bandwidth" not in link.values:

@@ -98,6 +98,7 @@ def test_half_of_a_round_trip_is_the_delay(load_link, text):
     topology = load_link(text)
     assert links(topology, "delay") == [("A", "B", 4)]
     assert "is a round trip" in topology.warnings[-1]
+    assert not any(note.startswith("Ignored") for note in topology.notes)
 
 
 def test_each_row_may_have_its_own_unit(load):

@@ -9,7 +9,7 @@ from controller.errors import InputError
 from controller.model.network import LinkName
 from controller.sheets.headings import read_heading, read_unit_heading, spellings_of
 from controller.text import units
-from controller.text.wording import count, one_line, quote, some
+from controller.text.wording import count, one_line, quote
 from controller.topologies.doubts import assume_unit
 from controller.topologies.draft import Draft, DraftLink, DraftNode, Extra, Point, Where
 from controller.topologies.formats.table import COLUMNS, RENAMED
@@ -62,8 +62,6 @@ def add_links(
     _join_units(draft, columns, graph)
     for key, cells in columns.items():
         _read_column(draft, key, cells)
-    if ignored := [extra.heading for extra in draft.extras if extra.fate == "ignored"]:
-        draft.notes.append(f"Ignored the link attributes {some(ignored)}.")
     _read_zoo_speeds(draft, entries)
 
 

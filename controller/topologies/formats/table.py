@@ -53,8 +53,6 @@ def read_link_table(path: Path, draft: Draft) -> None:
     draft.extras = [_further(table, name, links) for name in table.headings if name not in COLUMNS]
     problems.raise_errors()
     draft.warnings += [f"{warning}." for warning in problems.warnings]
-    if ignored := [extra.heading for extra in draft.extras if extra.fate != "kept"]:
-        draft.notes.append(f"Ignored the columns {some(ignored)}.")
     draft.notes += spelling_notes
     draft.detect_directions()
 

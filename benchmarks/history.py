@@ -74,7 +74,7 @@ def record_cuts(journal: Journal, cuts: int, moves_each: int, chance: random.Ran
         culprit = Culprit(chance.choice(links), {"state": "up"}, {"state": "port down"}, text)
         journal.record(now, "link", text, culprit=culprit)
         for number in range(moves_each):
-            facts = {"before": course(), "after": course(), "culprit": culprit}
+            facts: dict[str, Any] = {"before": course(), "after": course(), "culprit": culprit}
             key = RouteKey(f"service-{number % 20}", 1 + number // 20)
             journal.record(now, "move", text, key=key, reason="failure", **facts)
 

@@ -11,13 +11,14 @@ from rich.console import Console
 
 from controller.config import load_config
 from controller.errors import InputError
-from controller.topologies import RocketfuelMissing, Topology, load_topology
+from controller.topologies import RocketfuelMissing, Topology
 from mininet_topos import files
 from mininet_topos.blueprint import Blueprint, Placement, draw_up
 from mininet_topos.demo.scenario import choose_scenario
 from mininet_topos.demo.story import run_demo
 from mininet_topos.lab import Lab
 from mininet_topos.machine import check_machine, describe_machine
+from mininet_topos.maps import load_and_warn
 from mininet_topos.progress import show_discovery
 from mininet_topos.traffic import ECHO_PORT
 
@@ -41,7 +42,7 @@ def demo(arguments: Namespace) -> None:
 
 def up(arguments: Namespace) -> None:
     console = _console()
-    topology = load_topology(arguments.topology, arguments.seed)
+    topology = load_and_warn(arguments.topology, arguments.seed)
     hosts = _placements(arguments.host, topology) if arguments.host else None
     config = arguments.config
     if not (config or hosts):
@@ -89,7 +90,7 @@ def _console() -> Console:
 
 
 def _load(name: str, seed: int) -> Topology:
-    return load_topology(name, seed).largest_component()
+    return load_and_warn(name, seed).largest_component()
 
 
 def _fresh_folder(folder: Path | None, writes_config: bool = True) -> Path | None:

@@ -21,7 +21,6 @@ from controller.config import load_config
 from controller.config.model import Http
 from controller.errors import InputError
 from controller.packets.ipv4 import ARP_REQUEST, Arp, arp_frame
-from controller.topologies import load_topology
 from mininet_topos import files, iperf
 from mininet_topos.blueprint import Host, Link, Placement, Switch, check_link, draw_up
 from mininet_topos.emulation.shaping import LARGEST_MTU
@@ -29,6 +28,7 @@ from mininet_topos.isolation.forwarding import Forwarder
 from mininet_topos.isolation.sandbox import Command, Process, Result, Sandbox
 from mininet_topos.machine import LabError
 from mininet_topos.manager import OPENFLOW_PORT, Manager
+from mininet_topos.maps import load_and_warn
 from mininet_topos.traffic import ECHO_PORT, EchoConnection, EchoServer, Stream
 from mininet_topos.waiting import wait_for
 
@@ -69,7 +69,7 @@ class Lab:
         self._own_file = Path(config).resolve() if isinstance(config, str | os.PathLike) else None
         self._settings = dict(config) if isinstance(config, Mapping) else {}
         dpids = load_config(self._own_file).switches if self._own_file else None
-        graph = topology if isinstance(topology, nx.Graph) else load_topology(topology, seed).graph
+        graph = topology if isinstance(topology, nx.Graph) else load_and_warn(topology, seed).graph
         self._blueprint = draw_up(graph, hosts, dpids)
         self._with_controller = controller
         self._manager_flags = manager_flags

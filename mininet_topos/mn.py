@@ -3,9 +3,10 @@
 import sys
 
 from controller.errors import InputError
-from controller.topologies import PAPER_TOPOLOGIES, load_topology
+from controller.topologies import PAPER_TOPOLOGIES
 from mininet_topos.blueprint import draw_up
 from mininet_topos.machine import LabError, check_machine, describe_machine
+from mininet_topos.maps import load_and_warn
 from mininet_topos.prompt import Prompt
 from mininet_topos.topo import LabTopo
 
@@ -20,6 +21,6 @@ def topology(name: str = "", seed: int = 0) -> LabTopo:
     try:
         check_machine()
         print(describe_machine(), file=sys.stderr)
-        return LabTopo(draw_up(load_topology(str(name), seed).largest_component().graph))
+        return LabTopo(draw_up(load_and_warn(str(name), seed).largest_component().graph))
     except (InputError, LabError) as error:
         sys.exit(str(error))

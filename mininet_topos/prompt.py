@@ -70,7 +70,7 @@ class Prompt(CLI):
     def do_delay(self, line: str) -> None:
         """Set a link's one-way delay. Usage: delay SWITCH SWITCH 20ms"""
         a, b, value = _words(line, "delay SWITCH SWITCH 20ms", 3)
-        self._change(a, b, delay_ms=units.parse(value, "time", "ms") * 1000)
+        self._change(a, b, delay_ms=units.parse_measure(value, "time", "ms") * 1000)
 
     def do_loss(self, line: str) -> None:
         """Set the share of frames that a link loses each way. Usage: loss SWITCH SWITCH 5%"""

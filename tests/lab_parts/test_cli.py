@@ -26,6 +26,12 @@ def test_config_writes_files_that_the_controller_accepts_and_never_overwrites(tm
     assert (tmp_path / "net.yaml").read_text() == "mine"
 
 
+def test_a_value_that_is_not_read_is_a_warning(tmp_path, capsys):
+    (tmp_path / "map.csv").write_text("a,b,dealy\nams,fra,8ms\nfra,lon,8ms\nlon,ams,8ms\n")
+    assert main(["config", str(tmp_path / "map.csv"), str(tmp_path)]) == 0
+    assert "map.csv:1: 'dealy' is not read as the delay" in capsys.readouterr().err
+
+
 def test_a_missing_tool_gets_one_sentence(monkeypatch, capsys):
     monkeypatch.setattr(shutil, "which", lambda tool, path: None if tool == "ethtool" else tool)
     assert main(["demo", "sndlib/abilene"]) == 1

@@ -95,7 +95,8 @@ def run(options: argparse.Namespace) -> None:
         record_cuts(journal, options.cuts, ROUTE_EVENTS_KEPT // OTHER_EVENTS_KEPT, chance)
         memory = tracemalloc.get_traced_memory()[0]
         tracemalloc.stop()
-        keep()
+        for _ in range(0, len(journal.events), 1000):
+            keep()
         sizes = f"{memory / 1e6:.1f} MB of memory, {path.stat().st_size / 1e6:.1f} MB on disk"
         print(f"{len(journal.events):,} events: {sizes}")
         record_cuts(journal, 1, options.moves, chance)

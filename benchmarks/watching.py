@@ -62,7 +62,7 @@ class Gauge:
 
     def milliseconds(self, timing: str) -> list[float]:
         log = self._lab.controller.log[self._log_start :]
-        return [1e3 * float(s) for s in re.findall(rf"^timing {timing} (\S+)$", log, re.M)]
+        return [1e3 * float(s) for s in re.findall(rf" timing {timing} (\S+)$", log, re.M)]
 
     def _cpu_seconds(self) -> list[float]:
         stats = (Path(f"/proc/{pid}/stat").read_text() for pid in self._processes)

@@ -22,7 +22,7 @@ from controller.dry_run.documents import Document, failure_document, plan_docume
 from controller.dry_run.situation import Situation, from_controller, from_topology
 from controller.errors import InputError
 from controller.model.network import LinkName
-from controller.text.wording import quote, suggest
+from controller.text.wording import in_any_case, quote, suggest
 from controller.topologies import load_topology
 
 #: Takes what is being done, and for a long job how much of it is done and how much there is.
@@ -112,7 +112,7 @@ def _without_parts(situation: Situation, arguments: argparse.Namespace) -> Situa
     names = situation.config.switches
 
     def switch(flag: str, text: str) -> int:
-        found = names.get(text) or parse_datapath_id(text)
+        found = names.get(text) or parse_datapath_id(text) or names.get(in_any_case(text, names))
         if found is None or found not in situation.switches:
             raise InputError(f"{flag}: unknown switch {quote(text)}{suggest(text, names)}")
         return found

@@ -45,6 +45,8 @@ class Forecasts:
                 return job.result().forecast
         if all(job.done() for job in self._jobs.values()):
             config, round, background = self._planner.as_round()
+            if link not in round.snapshot.links:  # the planner has yet to hear of it
+                return None
             situation = from_round(config, round, background).without([link])
             self._jobs = dict(list(self._jobs.items())[-_MOST_KEPT:])
             self._jobs[question] = self._start(partial(self._make, situation, round.now))

@@ -21,7 +21,8 @@ T = TypeVar("T")
 
 #: In seconds: from a failure to the next try, and how long a call may take before that is news.
 _RETRY_AFTER, _SLOW = 5.0, 10.0
-_ROWS_BETWEEN_PAUSES = 20
+#: A try that fails has cost the work of no more rows than the second.
+_ROWS_BETWEEN_PAUSES, _ROWS_AT_A_TIME = 20, 2000
 
 log = logging.getLogger("pareto-sdn")
 
@@ -68,7 +69,7 @@ class Keeper:
         try:
             if not self._has_read:
                 self._read(path, epoch)
-            if events := self._journal.events_after(self._saved):
+            if events := self._journal.events_after(self._saved)[:_ROWS_AT_A_TIME]:
                 rows = [json.dumps(to_row(event, epoch)) for event in self._paced(events)]
                 self._has_read = self._beside(file.append, path, self._saved, f"[{','.join(rows)}]")
                 self._saved = events[-1].number if self._has_read else self._saved

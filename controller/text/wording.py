@@ -16,6 +16,14 @@ def suggest(word: str, choices: Iterable[str], most: int = 1) -> str:
     return did_you_mean([by_lower_case[choice] for choice in near])
 
 
+def in_any_case(text: str, names: Collection[str]) -> str:
+    """The text as it is, unless just one name differs from it only in case."""
+    if text in names:
+        return text
+    alike = [name for name in names if name.casefold() == text.casefold()]
+    return alike[0] if len(alike) == 1 else text
+
+
 def did_you_mean(choices: Collection[str]) -> str:
     return f"; did you mean {' or '.join(map(quote, choices))}?" if choices else ""
 

@@ -21,7 +21,7 @@ Pieces = Iterator[str | None]
 #: Of a route, worst first.
 STATES: tuple[State, ...] = ("down", "degraded", "met")
 
-_ABSENT_SWITCH = SwitchView(False, flows=0, groups=0, has_failover=False, has_meters=False)
+_ABSENT_SWITCH = SwitchView(False, 0, 0, has_failover=False, has_meters=False, answering=False)
 _MISSING_TARGET = TargetState(port=None, healthy=False)
 
 #: A link; "up", "unverified" or why it is down; and its values, which are None while it is down.

@@ -10,7 +10,7 @@ from controller.config.model import Config
 from controller.config.switches import parse_datapath_id
 from controller.errors import InputError
 from controller.model.routes import RouteKey
-from controller.text.wording import quote, suggest
+from controller.text.wording import in_any_case, quote, suggest
 from controller.view import Unavailable, View
 from controller.web.inventory import Work, list_network
 
@@ -60,7 +60,7 @@ def switch(name: str, view: View, switches: Collection[int]) -> int:
     named = view.config.switches
     found = named.get(name) or parse_datapath_id(name)
     if found not in switches:
-        found = named.get(_in_any_case(name, named))
+        found = named.get(in_any_case(name, named))
     if found is None or found not in switches:
         names = [view.config.switch_name(known) for known in switches]
         raise missing(view, f"no switch is named {name!r}{suggestion(name, names)}")
@@ -94,7 +94,7 @@ def suggestion(text: str, choices: Collection[str]) -> str:
 def _service(text: str, config: Config, past: Iterable[str]) -> str:
     """By its name, or by an address that it does not share."""
     names = dict.fromkeys((*config.services, *past))
-    if (name := _in_any_case(text, names)) in names:
+    if (name := in_any_case(text, names)) in names:
         return name
     at_address = [each.name for each in config.services.values() if each.address == text]
     if len(at_address) == 1:
@@ -106,11 +106,3 @@ def _switch_of_host(address: str, view: View) -> int:
     if host := view.snapshot.hosts.get(address):
         return host.port.switch
     raise missing(view, f"no host with the address {address} has been seen")
-
-
-def _in_any_case(text: str, names: Collection[str]) -> str:
-    """The text as it is, unless just one name differs from it only in case."""
-    if text in names:
-        return text
-    alike = [name for name in names if name.casefold() == text.casefold()]
-    return alike[0] if len(alike) == 1 else text

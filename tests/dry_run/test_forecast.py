@@ -7,6 +7,7 @@ import pytest
 from controller.config.model import LinkRow, Policy
 from controller.dry_run.forecast import Forecasts
 from controller.model.network import LinkName
+from controller.policy.planner import Planner
 from controller.policy.together import at_once
 from tests.scenarios import stage
 
@@ -36,3 +37,9 @@ def test_it_knows_that_two_routes_cannot_both_have_the_one_way_out(ends, unmet):
     assert states == {key: report.state for key, report in forecast.reports.items()}
     assert (len(states), forecast.moved) == (unmet, 2 * unmet)
     assert forecasts.get(cable.link) is None
+
+
+def test_a_planner_that_knows_no_link_yet_promises_nothing():
+    forecasts = Forecasts(Planner(stage.CONFIG), at_once, lambda: False)
+    link = stage.network().cable(1, 2).link
+    assert [forecasts.get(link), forecasts.get(link)] == [None, None]

@@ -44,7 +44,8 @@ def test_a_sound_route_moves_only_once_a_gain_has_lasted_the_hold():
     assert world.run(5).via() == [1, 2, 4]
     assert world.run(1).via() == [1, 3, 4]
     [(_, move)] = world.moves
-    assert move == ("better", "a better path lasted 5 s: delay 20 ms against 35 ms")
+    assert move[:2] == ("better", "a better path lasted 5 s: delay 20 ms against 35 ms")
+    assert move.values["delay"] == 0.035
 
 
 def test_a_gain_that_lapses_starts_its_hold_again():

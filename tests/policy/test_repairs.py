@@ -5,7 +5,7 @@ import pytest
 from controller.config.model import Drain
 from controller.model.criteria import OwnCriterion
 from controller.model.network import LinkName, Port
-from controller.model.routes import Refusal, Route, RouteKey
+from controller.model.routes import Move, Refusal, Route, RouteKey
 from controller.policy.planner import Planner
 from tests.policy.world import MBPS, MS, World, address, service, two_ways
 
@@ -19,7 +19,7 @@ def test_an_urgent_round_mends_the_broken_routes_and_no_others():
     world.cut(2, 4)
     world.set(6, 3, delay=90 * MS)
     outcome = world.round(urgent=True)
-    assert outcome.moves == {KEY: ("failure", "link 2 - 4 is down")}
+    assert outcome.moves == {KEY: Move("failure", "link 2 - 4 is down")}
     assert world.via() == [1, 3, 4]
     assert world.report(6).state == "met"
 
@@ -45,7 +45,7 @@ def test_a_route_with_no_path_left_is_down_until_a_link_returns():
 def test_routes_move_when_their_target_stops_answering_or_moves(change, via, detail):
     world = World(two_ways(delays=(4, 10)), service(2, 3)).run()
     world.set_target(2, **change)
-    assert world.round(urgent=True).moves == {KEY: ("target", f"target {address(2)} {detail}")}
+    assert world.round(urgent=True).moves == {KEY: Move("target", f"target {address(2)} {detail}")}
     assert world.via() == via
 
 
@@ -209,7 +209,7 @@ def refuse(world, switch, in_force):
 
 def test_after_a_refusal_another_candidate_is_tried_even_off_the_front():
     world = World(THREE_WAYS, service(4)).run()
-    assert refuse(world, 2, None).moves[KEY] == ("refused", "switch 2 did not take the route")
+    assert refuse(world, 2, None).moves[KEY] == Move("refused", "switch 2 did not take the route")
     assert world.via() == [1, 3, 4]
     assert all(link.dst.switch != 2 for detour in world.route().detours for link in detour)
     refuse(world, 3, None)

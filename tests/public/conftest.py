@@ -70,15 +70,16 @@ def lab(graph, tmp_path_factory):
 
 
 def _give_every_series_a_value(lab):
-    def value(name):
-        return lab.controller.metrics().total(f"pareto_sdn_{name}")
+    def value(name, **labels):
+        return lab.controller.metrics().total(f"pareto_sdn_{name}", **labels)
 
     flags = lab.controller.flags
     manager = SimpleNamespace(port=int(flags[flags.index("--ofp-tcp-listen-port") + 1]))
     switch = RefusingSwitch(manager, 99)
     wait_for(lambda: value("openflow_errors_total"), what="the switch's error")
     switch.close()
-    wait_for(lambda: value("route_up") and not value("route_unprotected_links"), what="detours")
+    wait_for(lambda: value("route_up") == 3, what="the routes")
+    wait_for(lambda: not value("route_unprotected_links", service="late"), what="detours")
     wait_for(lambda: value("branch_weight_ratio") and value("route_shortage_info"), what="a plan")
     lab.cut("ams", "par")
     wait_for(lambda: value("link_down_info"), what="the cut")

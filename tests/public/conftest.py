@@ -73,6 +73,9 @@ def _give_every_series_a_value(lab):
     def value(name, **labels):
         return lab.controller.metrics().total(f"pareto_sdn_{name}", **labels)
 
+    with lab.config_file.open("a") as file:
+        file.write("limits: {hosts: 100}\n")
+    lab.controller.post("/api/v1/reload")
     flags = lab.controller.flags
     manager = SimpleNamespace(port=int(flags[flags.index("--ofp-tcp-listen-port") + 1]))
     switch = RefusingSwitch(manager, 99)

@@ -6,6 +6,7 @@ from werkzeug.serving import WSGIRequestHandler, make_server
 from controller.cli import main
 from controller.web.app import WebApp
 from tests.support.page_backend import FakeBackend
+from tests.web.browser import Page, Wire, start_browser
 from tests.web.described import DescribedClient
 
 
@@ -58,3 +59,32 @@ def command(url, capsys, monkeypatch):
         return out + err
 
     return run
+
+
+@pytest.fixture
+def wire(server):
+    server.app = wire = Wire(server.app)
+    yield wire
+    wire.release()
+
+
+@pytest.fixture(scope="session")
+def browser():
+    with start_browser() as browser:
+        yield browser
+
+
+@pytest.fixture
+def blank(browser, server):
+    page = Page(browser)
+    yield page
+    browser.get("about:blank")
+    page.emulate()
+    assert page.complaints() == []
+
+
+@pytest.fixture
+def page(blank, url):
+    blank.open(url, service="render", ingress="ams")
+    blank.until(lambda: blank.links("path"))
+    return blank

@@ -4,10 +4,9 @@ import json
 import re
 import threading
 from dataclasses import replace
-from itertools import pairwise
 
 import pytest
-from selenium.webdriver import ActionChains, Keys
+from selenium.webdriver import Keys
 from werkzeug.serving import make_server
 
 from controller.config.model import Config, Http
@@ -15,40 +14,8 @@ from controller.model.network import Snapshot
 from controller.view import View
 from tests.support import page_backend as scene
 from tests.support.page_backend import AWKWARD, ODD_SERVICE, RENDER_AT_AMS, TAGGED
-from tests.web.browser import Page, start_browser
+from tests.web.browser import along
 from tests.web.scrapes import ROOT
-
-
-def along(*switches):
-    return {frozenset(pair) for pair in pairwise(switches)}
-
-
-def point_on_map(page, at):
-    width, height = page.on_map("[cy.width(), cy.height()]")
-    offset = at["x"] - width / 2, at["y"] - height / 2
-    pointer = ActionChains(page.browser, duration=0)
-    return pointer.move_to_element_with_offset(page.all("#network")[0], *offset)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with start_browser() as browser:
-        yield browser
-
-
-@pytest.fixture
-def blank(browser, server):
-    page = Page(browser)
-    yield page
-    browser.get("about:blank")
-    assert page.complaints() == []
-
-
-@pytest.fixture
-def page(blank, url):
-    blank.open(url, service="render", ingress="ams")
-    blank.until(lambda: blank.links("path"))
-    return blank
 
 
 def test_the_page_is_checked_against_the_types_of_the_libraries_that_it_ships():
@@ -118,7 +85,7 @@ def test_a_clicked_path_stays_on_the_map_until_escape_or_another_route(page):
 
 def test_a_links_card_has_each_value_under_its_name_and_in_its_unit(page):
     link = "cy.edges('.level4')[0].renderedMidpoint()"
-    point_on_map(page, page.on_map(link)).perform()
+    page.point_on_map(page.on_map(link)).perform()
     page.shows(".card", "ports 3 and 2, up")
     assert dict(zip(page.texts(".card th"), page.texts(".card td"), strict=True)) == {
         "delay": "4\xa0ms",
@@ -151,7 +118,7 @@ def test_names_like_html_tags_stay_text(page):
 
 
 def test_a_click_on_an_ingress_on_the_map_explains_its_route(page):
-    point_on_map(page, page.on_map("cy.nodes('.down').renderedPosition()")).click().perform()
+    page.point_on_map(page.on_map("cy.nodes('.down').renderedPosition()")).click().perform()
     page.shows("#route h3", f"render at {AWKWARD}")
 
 

@@ -1,78 +1,116 @@
-// Recent moves with their reasons, other events, and notices.
+// What has happened, one entry for each incident, and the notices.
 
-import { timeOfDay } from "./format.js";
-import { arrowKeys, Component, choice, h, html } from "./html.js";
+import { reasonOf } from "./event.js";
+import { item, list, revealChosen } from "./focus.js";
+import { count, when } from "./format.js";
+import { Component, choice, h, html } from "./html.js";
+import { answered, more } from "./parts.js";
 
 /** @import * as api from "openapi" */
-/** @import { Overview } from "./api.js" */
-/** @import { Selector } from "./selection.js" */
+/** @import { Incident, Listing } from "./api.js" */
+/** @import { PanelProps } from "./selection.js" */
+/** @import { List } from "./store.js" */
 
-/**
- * @typedef {{ overview: Overview, selector: Selector }} Props
- * @typedef {{ tab: "moves" | "events" | "notices" }} State
- */
+/** @typedef {PanelProps & { onMore: (list: List) => void }} Props */
 
-/** @extends {Component<Props, State>} */
-export class Activity extends Component {
-  /** @type {State} */
-  state = { tab: "moves" };
+/** @param {Props} props */
+export function Activity(props) {
+  const { overview, selection, selector } = props;
+  const { notices } = overview.status;
+  const gravest = ["error", "warning", "info"].find((each) =>
+    notices.some(({ severity }) => severity === each),
+  );
+  const tally = gravest && html`<span class="count ${gravest}">${notices.length}</span>`;
+  const tabs = { moves: "Moves", events: "Events", notices: html`Notices${tally}` };
+  return html`
+    <section id="activity" tabindex="-1" aria-label="Activity">
+      ${choice("Show", tabs, selection.tab, (tab) => selector.showTab(tab))}
+      ${selection.tab === "notices" ? h(Notices, { notices }) : h(Incidents, props)}
+    </section>`;
+}
+
+/** @extends {Component<Props>} */
+class Incidents extends Component {
+  /** @type {Element[]} */
+  revealed = [];
 
   /**
+   * The list may be long, and most updates are of something else.
    * @param {Props} props
-   * @param {State} state
    */
-  shouldComponentUpdate({ overview }, state) {
-    return overview !== this.props.overview || state !== this.state;
+  shouldComponentUpdate(props) {
+    /** @param {Props} props */
+    const drawn = ({ readings: { incidents, members }, selection: { tab, incident, event } }) => [
+      ...[incidents, members],
+      ...[tab, incident, event],
+    ];
+    const before = drawn(this.props);
+    return drawn(props).some((part, index) => part !== before[index]);
+  }
+
+  componentDidUpdate() {
+    this.revealed = revealChosen(document.getElementById("activity"), this.revealed);
   }
 
   render() {
-    const { overview, selector } = this.props;
-    const { tab } = this.state;
-    const { notices } = overview.status;
-    const tally =
-      notices.length > 0 &&
-      html`<span class="count ${notices[0].severity}">${notices.length}</span>`;
-    const tabs = { moves: "Moves", events: "Events", notices: html`Notices${tally}` };
+    const { overview, readings, selection, onMore } = this.props;
+    return answered(readings.incidents, overview, ({ items, total }) => {
+      if (!items.length) return html`<p class="empty">No ${selection.tab} yet.</p>`;
+      const rows = [...items].reverse().map((each, index) => this.incident(each, index === 0));
+      return html`
+        <ol key=${selection.tab} class="events" ...${list}>
+          ${rows}${more(items.length, total, () => onMore("incidents"), "The newest ")}
+        </ol>`;
+    });
+  }
+
+  /**
+   * @param {Incident} incident
+   * @param {boolean} isTabStop
+   */
+  incident({ number, first, events, moves }, isTabStop) {
+    const { overview, readings, selection, selector, onMore } = this.props;
+    if (events === 1) return this.event(first, isTabStop);
+    const isOpen = number === selection.incident;
+    const size =
+      selection.tab === "moves" || moves === events ? count(moves, "move") : count(events, "event");
+    /** @param {Listing<api.Event>} members */
+    const inside = ({ items, total }) => html`
+      <ol>
+        ${more(items.length, total, () => onMore("members"), "The last ")}
+        ${items.map((event) => this.event(event, false))}
+      </ol>`;
     return html`
-      <section id="activity" aria-label="Activity">
-        ${choice("Show", tabs, tab, (tab) => this.setState({ tab }))}
-        ${
-          tab === "notices"
-            ? h(Notices, { notices })
-            : h(Events, { key: tab, events: overview[tab], noun: tab, selector })
-        }
-      </section>`;
+      <li key=${number} class="incident">
+        <button ...${item(isTabStop)} aria-expanded=${String(isOpen)}
+          onClick=${() => selector.toggleIncident(number)}>
+          ${cells(first)}<span class="count info">${size}</span>
+        </button>
+        ${isOpen && answered(readings.members, overview, inside)}
+      </li>`;
+  }
+
+  /**
+   * @param {api.Event} event
+   * @param {boolean} isTabStop
+   */
+  event(event, isTabStop) {
+    const { selection, selector } = this.props;
+    return html`
+      <li key=${event.number}>
+        <button ...${item(isTabStop)} aria-current=${String(event.number === selection.event)}
+          onClick=${() => selector.selectEvent(event)}>${cells(event)}</button>
+      </li>`;
   }
 }
 
-/** @param {{ events: api.Event[], noun: string, selector: Selector }} props */
-function Events({ events, noun, selector }) {
-  if (!events.length) return html`<p class="empty">No recent ${noun}.</p>`;
-  const firstOfRoute = events.find((event) => event.service);
-  /** @param {api.Event} event */
-  const row = (event) => {
-    const { number, time, kind, reason, service, ingress, detail } = event;
-    return html`
-      <li key=${number}>
-        <time dateTime=${time}>${timeOfDay(time)}</time>
-        <span class="reason ${reason}">${reason ?? kind}</span>
-        <span>
-          ${
-            service &&
-            html`
-            <button data-item tabindex=${event === firstOfRoute ? 0 : -1}
-              onClick=${() => selector.selectRoute(service, ingress)}>
-              ${service} at ${ingress}
-            </button>${": "}`
-          }
-          ${detail}
-        </span>
-      </li>`;
-  };
+/** @param {api.Event} event */
+function cells(event) {
+  const { time, service, ingress, detail } = event;
   return html`
-    <ol class="events" tabindex=${firstOfRoute ? -1 : 0} onKeyDown=${arrowKeys}>
-      ${events.map(row)}
-    </ol>`;
+    <time dateTime=${time}>${when(time)}</time>
+    ${reasonOf(event)}
+    <span class="what">${service && html`<b>${service} at ${ingress}</b>${": "}`}${detail}</span>`;
 }
 
 /** @param {{ notices: api.Notice[] }} props */

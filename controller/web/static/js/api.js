@@ -8,26 +8,29 @@
  * @property {api.Status} status
  * @property {Switch[]} switches
  * @property {Link[]} links
- * @property {api.Service[]} services
+ * @property {Service[]} services
  * @property {string} service The one whose routes these are.
  * @property {RouteRow[]} routes
- * @property {api.Event[]} moves
- * @property {api.Event[]} events
+ * @property {number} latest The number of the newest event.
  * @property {Record<string, Criterion>} criteria
  *
  * @typedef {{ dimension: "time" | "rate" | "share" | "number", is_count: boolean }} Criterion
+ * @typedef {api.Service & { margin: number | null }} Service
  * @typedef {{ latitude: number, longitude: number }} Location
  *
  * @typedef {object} Switch
  * @property {string} name
  * @property {boolean} connected
+ * @property {boolean} answering
  * @property {boolean} drained
+ * @property {boolean} unsafe Drained, but still in use.
  * @property {Location | null} location
  *
  * @typedef {object} RouteRow
  * @property {string} ingress
  * @property {api.RouteState} state
  * @property {number | null} delay
+ * @property {number | null} margin
  * @property {number} unprotected
  * @property {boolean} approximate
  *
@@ -40,20 +43,41 @@
  * @property {number} cost
  * @property {string[]} assumed
  *
- * @typedef {api.Ends & { state: api.LinkState }} LinkHead
- * @typedef {LinkHead & { id: string, drained: boolean, values: LinkValues | null }} Link
+ * @typedef {api.Ends & { state: api.LinkState, drained: boolean, unsafe: boolean }} LinkHead
+ * @typedef {LinkHead & { id: string, values: LinkValues | null }} Link
  *
  * @typedef {api.Front["paths"][number] & { id: string }} FrontPath
- * @typedef {Required<api.Branch>} Branch With its detours.
+ * @typedef {Required<api.Branch> & { id: string }} Branch With its detours.
  * @typedef {Omit<api.Route, "branches"> & { branches: Branch[] }} Route
  * @typedef {Omit<api.Explanation, "paths"> & { paths: FrontPath[], route: Route }} Explanation
  *
- * @typedef {{ status?: number, message: string }} Failure Only a refusal has a status.
+ * @typedef {{ service: string, ingress: string, state: api.RouteState }} RouteName
+ * @typedef {{ columns: string[], rows: [age: number, ...(number | null)[]][] }} Trend Oldest first.
+ *
+ * @typedef {object} LinkUse
+ * @property {(RouteName & { traffic: api.Rates })[]} routes
+ * @property {number} detours The routes that have a detour over it.
+ * @property {number} host_paths
+ * @property {Trend} trend
+ *
+ * @typedef {object} Loss What would happen if a link failed.
+ * @property {number} age
+ * @property {number} moved
+ * @property {number} unprotected
+ * @property {(RouteName & { cause: string })[]} broken
+ *
+ * @typedef {api.Incident} Incident
+ */
+
+/**
+ * The newest items of a longer list, oldest first.
+ * @template T
+ * @typedef {{ items: T[], total: number }} Listing
  */
 
 const TOKEN_KEY = "pareto-sdn token";
-const OVERVIEW_TIMEOUT_MS = 4000;
-const EXPLANATION_TIMEOUT_MS = 15000;
+const TIMEOUT_MS = 15000;
+const LOSS_TIMEOUT_MS = 60000;
 const MILLION = 1e6;
 
 export const hasToken = () => sessionStorage.getItem(TOKEN_KEY) !== null;
@@ -63,15 +87,20 @@ export const setToken = (token) => sessionStorage.setItem(TOKEN_KEY, token);
 /**
  * Rejects with a `Failure`.
  * @param {string} path
- * @param {Record<string, string>} parameters
- * @param {number} timeout
+ * @param {Record<string, string | number>} parameters
  */
-async function get(path, parameters, timeout) {
-  const response = await fetch(`${path}?${new URLSearchParams(parameters)}`, {
-    headers: hasToken() ? { Authorization: `Bearer ${sessionStorage.getItem(TOKEN_KEY)}` } : {},
-    signal: AbortSignal.timeout(timeout),
-  });
-  const answer = await response.json();
+async function get(path, parameters, timeout = TIMEOUT_MS) {
+  const query = new URLSearchParams(/** @type {Record<string, string>} */ (parameters));
+  let response, answer;
+  try {
+    response = await fetch(`${path}?${query}`, {
+      headers: hasToken() ? { Authorization: `Bearer ${sessionStorage.getItem(TOKEN_KEY)}` } : {},
+      signal: AbortSignal.timeout(timeout),
+    });
+    answer = await response.json();
+  } catch {
+    throw new Error("does not answer");
+  }
   if (!response.ok) throw Object.assign(new Error(answer.error), { status: response.status });
   return answer;
 }
@@ -87,10 +116,11 @@ export function linkId({ src, src_port, dst, dst_port }) {
 
 /**
  * The long lists come as arrays, and the answer names their columns. Here alone are they read so.
+ * @param {string} service
  * @returns {Promise<Overview>}
  */
-export async function getOverview(service = "") {
-  const { columns, ...overview } = await get("page/overview", { service }, OVERVIEW_TIMEOUT_MS);
+export async function getOverview(service) {
+  const { columns, ...overview } = await get("page/overview", { service });
   /** @param {"switches" | "links" | "routes"} list */
   const named = (list) =>
     overview[list].map((/** @type {unknown[]} */ row) =>
@@ -115,21 +145,28 @@ function switchOf({ location, ...row }) {
 }
 
 /**
- * @param {LinkHead & (LinkValues & { drained: boolean } | {})} row One that is down has no values.
+ * @param {LinkHead & (LinkValues | {})} row One that is down has no values.
  * @returns {Link}
  */
 function linkOf(row) {
-  const { src, src_port, dst, dst_port, state } = row;
-  const link = { id: linkId(row), src, src_port, dst, dst_port, state };
-  if (!("load" in row)) return { ...link, drained: false, values: null };
-  const { load, delay, queue, loss, capacity, cost, assumed, drained } = row;
+  const { src, src_port, dst, dst_port, state, drained, unsafe } = row;
+  const link = { id: linkId(row), src, src_port, dst, dst_port, state, drained, unsafe };
+  if (!("load" in row)) return { ...link, values: null };
+  const { load, delay, queue, loss, capacity, cost, assumed } = row;
   const measured = { load: load / MILLION, delay: delay / MILLION, loss: loss / MILLION };
-  return {
-    ...link,
-    drained,
-    values: { ...measured, queue: queue / MILLION, capacity, cost, assumed },
-  };
+  return { ...link, values: { ...measured, queue: queue / MILLION, capacity, cost, assumed } };
 }
+
+/**
+ * A path's place in a list changes from one answer to the next. The ports by which it goes from
+ * the ingress do not.
+ * @template {api.Path & { target: string }} T
+ * @param {T} path
+ */
+const withId = (path) => ({
+  ...path,
+  id: [...path.links.map((link) => link.src_port), path.target].join("-"),
+});
 
 /**
  * @param {string} service
@@ -138,48 +175,63 @@ function linkOf(row) {
  */
 export async function getExplanation(service, ingress) {
   /** @type {api.Explanation & { route: Route }} */
-  const answer = await get("api/v1/explain", { service, ingress }, EXPLANATION_TIMEOUT_MS);
-  // A path's place in the front changes from one answer to the next; its id does not.
-  const paths = answer.paths.map((path) => ({
-    ...path,
-    id: path.target + path.links.map(linkId).join(),
-  }));
-  return { ...answer, paths };
+  const answer = await get("api/v1/explain", { service, ingress });
+  const route = { ...answer.route, branches: answer.route.branches.map(withId) };
+  return { ...answer, route, paths: answer.paths.map(withId) };
 }
 
 /**
- * The links of all a route's branches, each with its detours.
+ * The links of all a route's branches, each with its detours. The id goes with the link.
  * @param {Route} route
  */
-export const protectionOf = ({ branches }) =>
-  branches.flatMap(({ links, detours, reply_detours }) =>
-    links.map((link, index) => ({ link, detour: detours[index], reply: reply_detours[index] })),
+export function protectionOf({ branches }) {
+  const ids = new Set();
+  return branches.flatMap(({ links, detours, reply_detours }) =>
+    links.map((link, index) => {
+      let id = `detour-${link.src}-${link.src_port}`;
+      while (ids.has(id)) id += "*"; // branches may share a link
+      ids.add(id);
+      return { id, link, detour: detours[index], reply: reply_detours[index] };
+    }),
   );
+}
 
-/** Runs `step` again and again, at once when the tab comes back, and never twice at once. */
-export class Poller {
-  #step;
-  #timer = 0;
-  #running = false;
-  #again = false;
+/** @type {(service: string, ingress: string) => Promise<Trend>} */
+export const getTrend = (service, ingress) => get("page/trend", { service, ingress });
 
-  /** @param {() => Promise<number>} step Gives the milliseconds to wait. */
-  constructor(step) {
-    this.#step = step;
-    document.addEventListener("visibilitychange", () => this.now());
-  }
+/** @type {(src: string, src_port: number) => Promise<LinkUse>} */
+export const getLinkUse = (src, src_port) => get("page/link", { src, src_port });
 
-  async now() {
-    clearTimeout(this.#timer);
-    this.#again = this.#running;
-    if (this.#running) return;
-    this.#running = true;
-    let wait = 1000;
-    try {
-      wait = await this.#step();
-    } finally {
-      this.#running = false;
-      this.#timer = setTimeout(() => this.now(), this.#again ? 0 : wait);
-    }
-  }
+/** @type {(src: string, src_port: number) => Promise<Loss>} */
+export const getLoss = (src, src_port) => get("page/loss", { src, src_port }, LOSS_TIMEOUT_MS);
+
+/**
+ * @param {number} number
+ * @returns {Promise<{ event: api.Event | undefined }>}
+ */
+export async function getEvent(number) {
+  const { events } = await get("api/v1/events", { after: number - 1, before: number + 1 });
+  return { event: events[0] };
+}
+
+/**
+ * @param {boolean} onlyMoves
+ * @param {number} limit
+ * @returns {Promise<Listing<Incident>>}
+ */
+export async function getIncidents(onlyMoves, limit) {
+  const answer = await get("api/v1/incidents", { limit, ...(onlyMoves && { kind: "move" }) });
+  return { items: answer.incidents, total: answer.total };
+}
+
+/**
+ * @param {number} incident
+ * @param {boolean} onlyMoves
+ * @param {number} limit
+ * @returns {Promise<Listing<api.Event>>}
+ */
+export async function getMembers(incident, onlyMoves, limit) {
+  const parameters = { incident, limit, ...(onlyMoves && { kind: "move" }) };
+  const answer = await get("api/v1/events", parameters);
+  return { items: answer.events, total: answer.total };
 }

@@ -5,6 +5,7 @@
 
 /**
  * @typedef {{ size: number, name: string }} Unit
+ * @typedef {ReturnType<typeof column>} Column
  * @typedef {{ criterion: string, limit: number, isMax: boolean, text: string }} Bound
  */
 
@@ -33,6 +34,7 @@ const LONG_TIMES = [
 const digits = new Intl.NumberFormat("en", { maximumSignificantDigits: 3 });
 const moreDigits = new Intl.NumberFormat("en", { maximumSignificantDigits: 5 });
 const clock = new Intl.DateTimeFormat(undefined, { timeStyle: "medium", hourCycle: "h23" });
+const calendar = new Intl.DateTimeFormat(undefined, { month: "short", day: "numeric" });
 
 /** @type {Map<string, Criterion>} */
 let criteria = new Map();
@@ -92,14 +94,15 @@ export function value(criterion, amount) {
 }
 
 /**
- * One unit and one number of decimals for a table's column, chosen by its middle value.
+ * One unit and one number of decimals for a criterion's values, chosen by the middle one.
  * @param {string} criterion
  * @param {(number | null)[]} amounts
  */
 export function column(criterion, amounts) {
   const known = amounts.flatMap((amount) => amount || []).sort((a, b) => a - b);
   const middle = known[Math.floor((known.length - 1) / 2)] ?? 0;
-  const { size, name: unit } = unitFor(criterion, middle);
+  const unit = unitFor(criterion, middle);
+  const { size } = unit;
   const most = Math.max(0, Math.min(8, 2 - Math.floor(Math.log10(middle / size || 100))));
   /** @param {number} places */
   const isExact = (places) =>
@@ -114,8 +117,26 @@ export function column(criterion, amounts) {
 export const rate = (bitsPerSecond) => quantity(UNITS.rate, bitsPerSecond);
 /** @param {number} share */
 export const percent = (share) => `${Math.round(share * 100)}%`;
-/** @param {string | number} time */
-export const timeOfDay = (time) => clock.format(new Date(time));
+/** @param {api.Ends} link */
+export const linkName = ({ src, dst }) => `${src} – ${dst}`;
+/** @param {api.Path & { target: string }} path */
+export const pathName = ({ nodes, target }) => `${nodes.join(" › ")}, to ${target}`;
+
+/** @param {api.Branch["limits"]} rates */
+export function bothWays({ to_target: there, from_target: back }) {
+  const out = there !== null && `${rate(there)} out`;
+  return [out, back !== null && `${rate(back)} back`].filter(Boolean).join(", ");
+}
+
+/**
+ * The time of day, with the date unless it is today.
+ * @param {string | number} time
+ */
+export function when(time) {
+  const date = new Date(time);
+  const isToday = date.toDateString() === new Date().toDateString();
+  return `${isToday ? "" : `${calendar.format(date)}, `}${clock.format(date)}`;
+}
 
 /**
  * @param {number} amount

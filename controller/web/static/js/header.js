@@ -1,33 +1,57 @@
-// The one line that says whether all is well, and the banner for when the page cannot tell.
+// The one line that says whether all is well, and the banners for what must not be missed.
 
 import { hasToken } from "./api.js";
-import { count, timeOfDay } from "./format.js";
-import { h, html, mark } from "./html.js";
+import { count, when } from "./format.js";
+import { Component, h, html, mark } from "./html.js";
+import { isStale } from "./parts.js";
 
 /** @import * as api from "openapi" */
-/** @import { Failure, Overview } from "./api.js" */
+/** @import { Overview } from "./api.js" */
+/** @import { Reading } from "./feed.js" */
 /** @import { EventOn } from "./html.js" */
+/** @import { Selector } from "./selection.js" */
+/** @import { Readings } from "./store.js" */
 
 /**
- * @typedef {{ overview: Overview | null, failure: Failure | null }} Poll
  * @typedef {(token: string) => void} OnToken
  */
 
 /** @type {api.RouteState[]} */
 const BROKEN = ["down", "degraded"];
 
+/** @type {Partial<Record<api.Notice["kind"], string>>} For the headline, where a title is too long. */
+const ALARMS = {
+  fault: "The controller is not healthy",
+  config_error: "The new configuration was refused",
+  address_clash: "A service has a host's address",
+  drain_in_use: "A drain is still in use",
+};
+
 /**
- * @param {Overview | null} overview
- * @param {Failure | null} failure
+ * The notices that matter even while every SLA is met, the gravest first.
+ * @param {api.Status} status
  */
-export function headline(overview, failure) {
+const alarmsOf = ({ notices }) => [
+  ...notices.filter(({ severity }) => severity === "error"),
+  ...notices.filter(({ kind }) => kind === "drain_in_use"),
+];
+
+/** @param {Reading<Overview>} reading */
+export function headline({ answer: overview, failure }) {
   if (failure?.status === 401) return { state: "idle", text: "Token needed" };
   if (failure) return { state: "down", text: "No answer from the controller" };
   if (!overview) return { state: "idle", text: "Connecting" };
-  const { routes, ready, healthy } = overview.status;
+  const routes = routesLine(overview.status);
+  const [alarm] = alarmsOf(overview.status);
+  if (!alarm) return routes;
+  const state = alarm.severity === "error" || routes.state === "down" ? "down" : "degraded";
+  return { state, text: `${ALARMS[alarm.kind] ?? alarm.title}. ${routes.text}` };
+}
+
+/** @param {api.Status} status */
+function routesLine({ routes, ready }) {
   const total = routes.met + routes.degraded + routes.down;
   const broken = BROKEN.filter((state) => routes[state]);
-  if (!healthy) return { state: "down", text: "The controller is not healthy" };
   if (broken.length) {
     const parts = broken.map((state) => `${routes[state].toLocaleString("en")} ${state}`);
     return { state: broken[0], text: `${parts.join(" and ")} of ${count(total, "route")}` };
@@ -37,19 +61,32 @@ export function headline(overview, failure) {
   return { state: "met", text: `Every SLA is met, on ${count(total, "route")}` };
 }
 
-/** @param {Poll} props */
-export function Header({ overview, failure }) {
-  const { state, text } = headline(overview, failure);
+/** @param {{ readings: Readings, selector: Selector }} props */
+export function Header({ readings, selector }) {
+  const { state, text } = headline(readings.overview);
+  const overview = readings.overview.answer;
   return html`
     <header>
-      <h1><img src="static/icon.svg" alt="" width="24" height="24" />pareto-sdn</h1>
+      <h1><img src="static/icon.svg" alt="" width="24" height="24" /><span>pareto-sdn</span></h1>
       <p id="headline" class=${state} role="status">${mark(state)}${text}</p>
-      ${overview && h(Totals, { status: overview.status, isLive: !failure })}
+      ${overview && h(Totals, { overview, readings, selector })}
     </header>`;
 }
 
-/** @param {{ status: api.Status, isLive: boolean }} props */
-function Totals({ status: { switches, links, hosts, engine, version, framework }, isLive }) {
+/** @param {Readings} readings */
+function freshness(readings) {
+  if (readings.overview.failure) return [mark("down"), "stale"];
+  if (Object.values(readings).some(isStale)) return [mark("degraded"), "partly stale"];
+  return [mark("met"), "live"];
+}
+
+/** @param {{ overview: Overview, readings: Readings, selector: Selector }} props */
+function Totals({ overview, readings, selector }) {
+  const { switches, links, hosts, engine, version, framework, notices } = overview.status;
+  const mute = overview.switches.filter((each) => each.connected && !each.answering).length;
+  const drains = notices
+    .filter(({ kind }) => kind === "drain" || kind === "drain_in_use")
+    .reduce((sum, notice) => sum + notice.count, 0);
   /**
    * @param {string} name
    * @param {number} working
@@ -61,41 +98,70 @@ function Totals({ status: { switches, links, hosts, engine, version, framework }
     </li>`;
   return html`
     <ul class="totals">
-      ${total("switches", switches.connected, switches.known)}
+      ${total("switches", switches.connected - mute, switches.known)}
       ${total("links", links.up, links.known)}
       ${total("hosts", hosts, hosts)}
-      <li title=${`pareto-sdn ${version} on ${framework}; engine: ${engine || "none yet"}`}>
-        ${mark(isLive ? "met" : "down")}${isLive ? "live" : "stale"}
+      ${
+        drains > 0 &&
+        html`
+        <li>
+          <button onClick=${() => selector.showTab("notices")}><b>${drains}</b> drained</button>
+        </li>`
+      }
+      <li id="freshness"
+        title=${`pareto-sdn ${version} on ${framework}; engine: ${engine || "none yet"}`}>
+        ${freshness(readings)}
       </li>
     </ul>`;
 }
 
-/** @param {Poll & { heardAt: number | null, onToken: OnToken }} props */
-export function Banner({ overview, failure, heardAt, onToken }) {
+/** @param {{ reading: Reading<Overview>, selector: Selector, onToken: OnToken }} props */
+export function Banners({ reading: { answer: overview, failure, heardAt }, selector, onToken }) {
   if (failure?.status === 401) return h(TokenForm, { onToken });
   if (failure) {
-    const cause = failure.status ? `refuses: ${failure.message}` : "does not answer";
-    const since = heardAt ? `What you see is from ${timeOfDay(heardAt)}. ` : "";
-    return html`<p class="banner" role="alert">The controller ${cause}. ${since}Trying again.</p>`;
+    const cause = failure.status ? `refuses: ${failure.message}` : failure.message;
+    const since = overview ? `What you see is from ${when(heardAt)}. ` : "";
+    return html`
+      <p class="banner error" role="alert">The controller ${cause}. ${since}Trying again.</p>`;
   }
-  const error = overview?.status.notices.find((notice) => notice.severity === "error");
-  return error && html`<p class="banner" role="alert">${error.title}: ${error.examples[0]}</p>`;
+  /** @param {api.Notice} notice */
+  const banner = ({ kind, severity, title, count, examples }) => html`
+    <p key=${kind} class="banner ${severity}" role="alert">
+      <b>${title}:</b> ${examples[0]}${" "}
+      ${
+        count > 1 &&
+        html`<button onClick=${() => selector.showTab("notices")}>and ${count - 1} more</button>`
+      }
+    </p>`;
+  return overview && alarmsOf(overview.status).map(banner);
 }
 
-/** @param {{ onToken: OnToken }} props */
-function TokenForm({ onToken }) {
+/** @extends {Component<{ onToken: OnToken }>} */
+class TokenForm extends Component {
+  // Browsers ignore `autofocus` on a page whose address has a fragment.
+  componentDidMount() {
+    document.getElementById("token")?.focus();
+  }
+
   /** @param {EventOn<HTMLFormElement>} event */
-  const submit = (event) => {
+  submit = (event) => {
+    const field = event.currentTarget.token;
     event.preventDefault();
-    onToken(event.currentTarget.token.value.trim());
+    this.props.onToken(field.value.trim());
+    field.focus();
+    field.select();
   };
-  return html`
-    <form class="token" onSubmit=${submit}>
-      <label for="token">
-        ${hasToken() ? "That token was refused. Try another:" : "This controller needs its token:"}
-      </label>
-      <input id="token" type="password" autocomplete="current-password" pattern=" *[!-~]+ *"
-        required autofocus />
-      <button>Connect</button>
-    </form>`;
+
+  render() {
+    const plea = hasToken()
+      ? "That token was refused. Try another:"
+      : "This controller needs its token:";
+    return html`
+      <form class="token" onSubmit=${this.submit}>
+        <label for="token">${plea}</label>
+        <input id="token" type="password" autocomplete="current-password" pattern=" *[!-~]+ *"
+          required />
+        <button>Connect</button>
+      </form>`;
+  }
 }

@@ -16,24 +16,12 @@ import { h } from "../vendor/preact/preact.module.js";
 export { Component, h, render } from "../vendor/preact/preact.module.js";
 export const html = htm.bind(h);
 
-/**
- * A key handler that moves the focus among a list's `[data-item]`s, which share one tab stop.
- * @param {EventOn<HTMLElement, KeyboardEvent>} event
- */
-export function arrowKeys(event) {
-  /** @type {NodeListOf<HTMLElement>} */
-  const found = event.currentTarget.querySelectorAll("[data-item]");
-  const items = [...found];
-  const at = items.indexOf(/** @type {HTMLElement} */ (event.target));
-  const to = { ArrowDown: at + 1, ArrowUp: at - 1, Home: 0, End: items.length - 1 }[event.key];
-  if (at < 0 || to === undefined) return;
-  event.preventDefault();
-  event.stopPropagation();
-  items[to]?.focus();
-}
-
 /** @param {string} state */
-export const badge = (state) => html`<span class="badge ${state}">${mark(state)}${state}</span>`;
+export const badge = (state, text = state) =>
+  html`<span class="badge ${state}">${mark(state)}${text}</span>`;
+
+/** Stands in for a state that may have changed since it was heard. */
+export const staleBadge = () => badge("idle", "not current");
 
 /**
  * Each state has a shape of its own, so that colour is never the only sign.

@@ -4,13 +4,14 @@ import { boundsOf, isCount, number, unitFor } from "./format.js";
 import { Component, h, html } from "./html.js";
 
 /** @import { Explanation, FrontPath } from "./api.js" */
-/** @import { Bound } from "./format.js" */
+/** @import { Bound, Column } from "./format.js" */
 /** @import { EventOn } from "./html.js" */
 /** @import { Selector } from "./selection.js" */
 
 /**
  * @typedef {object} Props
  * @property {Explanation} explanation
+ * @property {Record<string, Column>} columns By criterion. The table has the same units.
  * @property {string[]} kinds For each path, a key of `KINDS`.
  * @property {FrontPath | undefined} shown The path that stands out.
  * @property {Selector} selector
@@ -20,7 +21,7 @@ import { Component, h, html } from "./html.js";
  */
 
 const [WIDTH, HEIGHT] = [380, 210];
-const [LEFT, RIGHT, TOP, BOTTOM] = [40, WIDTH - 12, 8, HEIGHT - 20];
+const [LEFT, RIGHT, TOP, BOTTOM] = [46, WIDTH - 18, 8, HEIGHT - 20];
 const KINDS = { current: "in use", winner: "best now", allowed: "within SLA", out: "ruled out" };
 
 /** @extends {Component<Props, State>} */
@@ -28,15 +29,15 @@ export class FrontPlot extends Component {
   state = { x: "", y: "" };
 
   render() {
-    const { explanation, kinds } = this.props;
+    const { explanation, columns, kinds } = this.props;
     const chosen = this.state;
     const { paths, policy } = explanation;
     const bounds = boundsOf(policy);
     const names = criteriaByInterest(explanation, bounds);
     const xName = names.includes(chosen.x) ? chosen.x : names[0];
     const yName = names.includes(chosen.y) ? chosen.y : (names.find((n) => n !== xName) ?? xName);
-    const x = makeAxis(xName, paths, bounds, LEFT, RIGHT);
-    const y = makeAxis(yName, paths, bounds, BOTTOM, TOP);
+    const x = makeAxis(columns[xName], paths, bounds, LEFT, RIGHT);
+    const y = makeAxis(columns[yName], paths, bounds, BOTTOM, TOP);
     /**
      * @param {"x" | "y"} axis
      * @param {Axis} scale
@@ -85,13 +86,13 @@ function criteriaByInterest({ policy: { prefer }, criteria, paths }, bounds) {
 }
 
 /**
- * @param {string} name
+ * @param {Column} column
  * @param {FrontPath[]} paths
  * @param {Bound[]} bounds
  * @param {number} start In pixels, as is `end`.
  * @param {number} end
  */
-function makeAxis(name, paths, bounds, start, end) {
+function makeAxis({ criterion: name, unit }, paths, bounds, start, end) {
   const bound = bounds.find((each) => each.criterion === name);
   const amounts = [...paths.map((path) => path.values[name]), bound?.limit]
     .flatMap((amount) => amount ?? [])
@@ -104,7 +105,6 @@ function makeAxis(name, paths, bounds, start, end) {
   const first = Math.max(0, Math.floor((least - spread * 0.08) / step));
   const last = Math.max(first + 2, Math.ceil((most + spread * 0.08) / step));
   const ticks = Array.from({ length: last - first + 1 }, (_, index) => (first + index) * step);
-  const unit = unitFor(name, last * step);
   /** @param {number | null} amount */
   const at = (amount) =>
     amount === null || amount === Infinity

@@ -1,34 +1,57 @@
 // What is selected. The `Selector` alone changes that, and alone reads and writes the address.
 // The rest of the page draws the `Selection` that it is given, and asks the selector for another.
+//
+// There is always a route, if the controller has any. A switch, a link or an event is selected on
+// top of it, and closing that returns to the route.
 
+import { protectionOf } from "./api.js";
 import { byName } from "./format.js";
 
-/** @import { Overview } from "./api.js" */
+/** @import * as api from "openapi" */
+/** @import { Explanation, Overview } from "./api.js" */
+/** @import { Readings } from "./store.js" */
 
 /**
- * @typedef {object} Selection Never changed in place, so that `===` tells whether a part is new.
- * @property {RouteKey | null} route
- * @property {string | null} switch The one that was searched for, or clicked on the map.
- * @property {string | null} pointed The id of the path or detour under the pointer or the focus.
- * @property {string | null} kept The id of the one that was last clicked.
+ * @typedef {object} Addressed The parts that the address holds, under these names.
+ * @property {string | null} service
+ * @property {string | null} ingress A service may have no route yet.
+ * @property {string | null} switch With `port`, it names the link there.
+ * @property {number | null} port
+ * @property {number | null} event
+ * @property {string | null} kept The id of the path or detour that was last clicked.
+ * @property {Tab} tab
+ * @property {number | null} incident The one that is open.
  *
- * @typedef {{ service: string, ingress?: string }} RouteKey A service may have no route yet.
+ * @typedef {object} Passing
+ * @property {string | null} pointed The id of the path or detour under the pointer or the focus.
+ * @property {Pane} pane The one that a small screen shows.
+ *
+ * @typedef {Addressed & Passing} Selection Never changed in place.
+ * @typedef {(typeof TABS)[number]} Tab
+ * @typedef {"services" | "detail" | "activity"} Pane
  * @typedef {{ selection: Selection, selector: Selector }} SelectionProps
+ * @typedef {SelectionProps & { overview: Overview, readings: Readings }} PanelProps
  */
 
 const STATES = ["down", "degraded", "met", "idle"];
+const TABS = /** @type {const} */ (["moves", "events", "notices"]);
+const ONLY_ROUTE = { switch: null, port: null, event: null, kept: null, pointed: null };
 
 export class Selector {
   /** @type {Selection} */
-  #selection = { route: routeInAddress(), switch: null, pointed: null, kept: null };
+  #selection = { ...readAddress(), pointed: null, pane: "detail" };
   #onChange;
 
-  /** @param {(isNewRoute: boolean) => void} onChange */
+  /** @param {() => void} onChange */
   constructor(onChange) {
     this.#onChange = onChange;
-    addEventListener("hashchange", () => this.#setRoute(routeInAddress()));
+    addEventListener("popstate", () => {
+      this.#change({ ...readAddress(), pointed: null, pane: history.state ?? "detail" });
+    });
     addEventListener("keydown", (event) => {
-      if (event.key === "Escape") this.#change({ pointed: null, kept: null });
+      if (event.key !== "Escape" || event.target instanceof HTMLInputElement) return;
+      if (subjectOf(this.#selection) === "route") this.#change({ pointed: null, kept: null });
+      else this.close();
     });
   }
 
@@ -37,12 +60,39 @@ export class Selector {
   }
 
   /**
-   * It goes through the address, so that Back returns to the route before.
+   * The pane stays, as an ingress is chosen next.
    * @param {string} service
-   * @param {string | null} [ingress]
+   */
+  selectService(service) {
+    this.#go({ service, ingress: null, pane: this.#selection.pane });
+  }
+
+  /**
+   * @param {string} service
+   * @param {string} ingress
    */
   selectRoute(service, ingress) {
-    location.hash = addressOf(ingress ? { service, ingress } : { service });
+    this.#go({ service, ingress });
+  }
+
+  /** @param {string} name */
+  selectSwitch(name) {
+    this.#go({ switch: name });
+  }
+
+  /** @param {api.Ends} link */
+  selectLink({ src, src_port }) {
+    this.#go({ switch: src, port: src_port });
+  }
+
+  /** @param {api.Event} event */
+  selectEvent({ number, incident, service, ingress }) {
+    this.#go({ event: number, incident, ...(service && { service, ingress }) });
+  }
+
+  /** Returns from a switch, a link or an event to the route. */
+  close() {
+    if (subjectOf(this.#selection) !== "route") this.#go({});
   }
 
   /**
@@ -51,22 +101,14 @@ export class Selector {
    * @param {Overview} overview
    */
   selectWorst(overview) {
-    const { route } = this.#selection;
-    if (!route) {
-      const [worst] = worstFirst(overview.services, ({ name }) => name);
-      if (worst && overview.status.ready) this.#setRoute({ service: worst.name });
-    } else if (!route.ingress && route.service === overview.service) {
-      const [worst] = worstFirst(overview.routes, ({ ingress }) => ingress);
-      if (!worst) return;
-      const chosen = { service: route.service, ingress: worst.ingress };
-      if (location.hash) history.replaceState(null, "", addressOf(chosen));
-      this.#setRoute(chosen);
+    const { service, ingress } = this.#selection;
+    if (!service) {
+      const worst = worstOf(overview.services, ({ name }) => name);
+      if (worst && overview.status.ready) this.#change({ service: worst.name, ingress: null });
+    } else if (!ingress && service === overview.service) {
+      const worst = worstOf(overview.routes, (route) => route.ingress);
+      if (worst) this.#change({ ingress: worst.ingress });
     }
-  }
-
-  /** @param {string | null} name */
-  selectSwitch(name) {
-    this.#change({ switch: name });
   }
 
   /** @param {string | null} id */
@@ -82,59 +124,135 @@ export class Selector {
     this.#change({ kept: id === this.#selection.kept ? null : id });
   }
 
-  /** @param {RouteKey | null} route */
-  #setRoute(route) {
-    this.#change({ route, pointed: null, kept: null });
+  /** @param {Tab} tab */
+  showTab(tab) {
+    this.#change({ tab, pane: "activity" });
+  }
+
+  /** @param {Pane} pane */
+  showPane(pane) {
+    this.#change({ pane });
+  }
+
+  /** @param {number} number */
+  toggleIncident(number) {
+    this.#change({ incident: number === this.#selection.incident ? null : number });
+  }
+
+  /**
+   * Selects something else, in a step that Back undoes.
+   * @param {Partial<Selection>} parts
+   */
+  #go(parts) {
+    /** @type {Selection} */
+    const next = { ...this.#selection, ...ONLY_ROUTE, pane: "detail", ...parts };
+    if (addressOf(next) !== location.hash) history.pushState(next.pane, "", addressOf(next));
+    this.#change(next);
   }
 
   /** @param {Partial<Selection>} parts */
   #change(parts) {
     this.#selection = { ...this.#selection, ...parts };
-    this.#onChange("route" in parts);
+    const [address, { pane }] = [addressOf(this.#selection), this.#selection];
+    // Browsers ration these calls, and pointing changes nothing here.
+    if (address !== location.hash || pane !== history.state)
+      history.replaceState(pane, "", address);
+    this.#onChange();
   }
 }
 
 /**
- * The id of the path or detour that stands out.
+ * What the panel and the map show.
  * @param {Selection} selection
  */
-export const highlighted = ({ pointed, kept }) => pointed ?? kept;
+export function subjectOf({ switch: name, port, event }) {
+  if (event !== null) return "event";
+  if (name === null) return "route";
+  return port === null ? "switch" : "link";
+}
 
-/** @param {number} index Of the link that the detour goes round. */
-export const detourId = (index) => `detour ${index}`;
-/** @param {number} index */
-export const branchId = (index) => `branch ${index}`;
+/**
+ * The path, branch or detour that stands out, of those that the route still has.
+ * @param {Explanation} explanation
+ * @param {Selection} selection
+ */
+export function highlighted({ paths, route }, { pointed, kept }) {
+  const all = [...paths, ...route.branches, ...protectionOf(route)];
+  return all.find(({ id }) => id === pointed) ?? all.find(({ id }) => id === kept);
+}
 
 /**
  * The selected service's routes; null until the overview has caught up with the selection.
  * @param {Overview} overview
  * @param {Selection} selection
  */
-export const routesOf = (overview, { route }) =>
-  overview.service === route?.service ? overview.routes : null;
+export const routesOf = (overview, { service }) =>
+  overview.service === service ? overview.routes : null;
 
 /**
  * @param {Overview} overview
- * @param {Selection} selection
+ * @param {{ service: string | null }} selection
  */
-export const serviceOf = (overview, { route }) =>
-  overview.services.find(({ name }) => name === route?.service);
+export const serviceOf = (overview, { service }) =>
+  overview.services.find(({ name }) => name === service);
 
 /**
+ * The link that has either end at a switch's port.
+ * @param {Overview} overview
+ * @param {{ switch: string | null, port: number | null }} selection
+ */
+export const linkOf = (overview, { switch: name, port }) =>
+  overview.links.find(
+    ({ src, src_port, dst, dst_port }) =>
+      (src === name && src_port === port) || (dst === name && dst_port === port),
+  );
+
+/** @param {{ state: string }} item */
+const rank = ({ state }) => STATES.indexOf(state);
+
+/**
+ * Margins play no part, or every measurement would shuffle the list.
  * @template {{ state: string }} T
  * @param {T[]} items
  * @param {(item: T) => string} nameOf
  */
-export function worstFirst(items, nameOf) {
-  const rank = (/** @type {T} */ item) => STATES.indexOf(item.state);
-  return [...items].sort((a, b) => rank(a) - rank(b) || byName(nameOf(a), nameOf(b)));
+export const worstFirst = (items, nameOf) =>
+  [...items].sort((a, b) => rank(a) - rank(b) || byName(nameOf(a), nameOf(b)));
+
+/**
+ * @template {{ state: string, margin: number | null }} T
+ * @param {T[]} items
+ * @param {(item: T) => string} nameOf
+ * @returns {T | undefined}
+ */
+function worstOf(items, nameOf) {
+  const margin = (/** @type {T} */ item) => item.margin ?? Number.MAX_VALUE;
+  return worstFirst(items, nameOf).sort((a, b) => rank(a) - rank(b) || margin(a) - margin(b))[0];
 }
 
-/** @returns {RouteKey | null} */
-function routeInAddress() {
-  const { service, ingress } = Object.fromEntries(new URLSearchParams(location.hash.slice(1)));
-  return service ? { service, ingress } : null;
+/** @returns {Addressed} */
+function readAddress() {
+  const parts = new URLSearchParams(location.hash.slice(1));
+  const text = (/** @type {string} */ name) => parts.get(name) || null;
+  /** @param {string} name */
+  const number = (name) => (/^[1-9]\d{0,14}$/.test(text(name) ?? "") ? Number(text(name)) : null);
+  const event = number("event");
+  return {
+    service: text("service"),
+    ingress: text("ingress"),
+    switch: event === null ? text("switch") : null,
+    port: number("port"),
+    event,
+    kept: text("kept"),
+    tab: TABS.find((tab) => tab === text("tab")) ?? TABS[0],
+    incident: number("incident"),
+  };
 }
 
-/** @param {RouteKey} route */
-const addressOf = (route) => `#${new URLSearchParams(route)}`;
+/** @param {Selection} selection */
+function addressOf({ pointed: _, pane: __, ...addressed }) {
+  const parts = Object.entries(addressed)
+    .filter(([name, part]) => part !== null && !(name === "tab" && part === TABS[0]))
+    .map(([name, part]) => [name, String(part)]);
+  return `#${new URLSearchParams(parts)}`;
+}

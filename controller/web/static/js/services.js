@@ -1,53 +1,65 @@
 // The services, problems first, and the selected one's ingresses.
 
+import { item, list, revealChosen } from "./focus.js";
 import { boundsOf, count, value } from "./format.js";
-import { arrowKeys, badge, Component, h, html, mark } from "./html.js";
+import { badge, Component, h, html, mark, staleBadge } from "./html.js";
 import { routesOf, serviceOf, worstFirst } from "./selection.js";
 
 /** @import * as api from "openapi" */
-/** @import { Overview, RouteRow } from "./api.js" */
+/** @import { RouteRow } from "./api.js" */
 /** @import { EventOn } from "./html.js" */
-/** @import { SelectionProps } from "./selection.js" */
+/** @import { PanelProps } from "./selection.js" */
 
 /**
- * @typedef {SelectionProps & { overview: Overview }} Props
  * @typedef {{ filter: string }} State
  * @typedef {{ isChosen: boolean, isTabStop: boolean, onClick: () => void }} ItemProps
  */
 
 const FILTER_FROM = 12;
 
-/** @extends {Component<Props, State>} */
+/** @extends {Component<PanelProps, State>} */
 export class Services extends Component {
   state = { filter: "" };
+  /** @type {Element[]} */
+  revealed = [];
 
   /**
-   * @param {Props} props
+   * @param {PanelProps} props
    * @param {State} state
    */
-  shouldComponentUpdate({ overview, selection }, state) {
-    const isNewRoute = selection.route !== this.props.selection.route;
-    return overview !== this.props.overview || isNewRoute || state !== this.state;
+  shouldComponentUpdate({ readings, selection: { service, ingress } }, state) {
+    const before = this.props.selection;
+    const isNewRoute = service !== before.service || ingress !== before.ingress;
+    return readings.overview !== this.props.readings.overview || isNewRoute || state !== this.state;
+  }
+
+  componentDidMount() {
+    this.componentDidUpdate();
+  }
+
+  componentDidUpdate() {
+    this.revealed = revealChosen(document.getElementById("services"), this.revealed);
   }
 
   render() {
-    const { overview, selection, selector } = this.props;
+    const { overview, readings, selection, selector } = this.props;
     const services = worstFirst(overview.services, (service) => service.name);
     const chosen = serviceOf(overview, selection);
     const items = services.map((service) =>
       h(Service, {
         key: service.name,
         service,
+        isCurrent: !readings.overview.failure,
         isChosen: service === chosen,
         isTabStop: service === (chosen ?? services[0]),
-        onClick: () => selector.selectRoute(service.name),
+        onClick: () => selector.selectService(service.name),
       }),
     );
     return html`
-      <nav id="services" aria-label="Services and ingresses">
+      <nav id="services" tabindex="-1" aria-label="Services and ingresses">
         <section class="services">
           <h2>Services <span>${services.length}</span></h2>
-          <ul onKeyDown=${arrowKeys}>${items}</ul>
+          <ul ...${list}>${items}</ul>
           ${
             !services.length &&
             html`
@@ -70,12 +82,15 @@ export class Services extends Component {
    */
   ingresses(service, routes) {
     if (!routes) return html`<section class="ingresses"><h2>Ingresses</h2></section>`;
-    const { selection, selector } = this.props;
+    const { overview, selection, selector } = this.props;
+    const none = overview.status.ready
+      ? "No client has been seen yet."
+      : "Discovering the network…";
     const hasFilter = routes.length >= FILTER_FROM;
     const filter = hasFilter ? this.state.filter.toLowerCase() : "";
     const matches = routes.filter((route) => route.ingress.toLowerCase().includes(filter));
     const shown = worstFirst(matches, (route) => route.ingress);
-    const chosen = shown.find((route) => route.ingress === selection.route?.ingress);
+    const chosen = shown.find((route) => route.ingress === selection.ingress);
     const items = shown.map((route) =>
       h(Ingress, {
         key: route.ingress,
@@ -87,40 +102,38 @@ export class Services extends Component {
     );
     return html`
       <section class="ingresses">
-        <h2>Ingresses <span>${routes.length}</span></h2>
+        <h2>Ingresses <span>${filter && `${shown.length} of `}${routes.length}</span></h2>
         ${
           hasFilter &&
           html`
           <input type="search" placeholder="Filter" aria-label="Filter the ingresses"
             value=${this.state.filter} onInput=${this.onFilter} />`
         }
-        <ul onKeyDown=${arrowKeys}>${items}</ul>
-        ${
-          !shown.length &&
-          html`
-          <p class="empty">${routes.length ? "None matches." : "No client has been seen yet."}</p>`
-        }
+        <ul ...${list}>${items}</ul>
+        ${!shown.length && html`<p class="empty">${routes.length ? "None matches." : none}</p>`}
       </section>`;
   }
 }
 
-/** @param {ItemProps & { service: api.Service }} props */
-function Service({ service, isChosen, isTabStop, onClick }) {
+/** @param {ItemProps & { service: api.Service, isCurrent: boolean }} props */
+function Service({ service, isCurrent, isChosen, isTabStop, onClick }) {
   const { name, state, routes, policy } = service;
   const sla = boundsOf(policy)
     .map((bound) => `${bound.criterion}\u00a0${bound.text}`)
     .join(", ");
   const total = routes.met + routes.degraded + routes.down;
+  const isPartly = state !== "idle" && routes[state] < total;
+  const words = isPartly ? `${routes[state]} of ${total} ${state}` : state;
   /** @param {api.RouteState} kind */
   const share = (kind) =>
     routes[kind] > 0 && html`<span class=${kind} style=${{ flexGrow: routes[kind] }}></span>`;
   return html`
     <li>
-      <button data-item tabindex=${isTabStop ? 0 : -1} aria-current=${String(isChosen)}
-        title=${`${routes.met} of ${count(total, "route")} met`} onClick=${onClick}>
-        <span class="name">${name}</span>${badge(state)}
+      <button ...${item(isTabStop)} aria-current=${String(isChosen)} onClick=${onClick}>
+        <span class="name" title=${name}>${name}</span>
+        ${isCurrent ? badge(state, words) : staleBadge()}
         <span class="sla" title=${sla}>${sla || "no bounds"}</span>
-        <span class="tally">${routes.met}/${total}</span>
+        <span class="tally">${routes.met}/${total} met</span>
         <span class="shares">${share("met")}${share("degraded")}${share("down")}</span>
       </button>
     </li>`;
@@ -137,7 +150,7 @@ function Ingress({ route, isChosen, isTabStop, onClick }) {
     html`<span class="flag" role="img" title=${meaning} aria-label=${meaning}>${sign}</span>`;
   return html`
     <li>
-      <button data-item tabindex=${isTabStop ? 0 : -1} aria-current=${String(isChosen)}
+      <button ...${item(isTabStop)} aria-current=${String(isChosen)}
         onClick=${onClick}>
         ${mark(state)}<span class="name" title=${ingress}>${ingress}</span>
         <span class="unseen">${state}</span>

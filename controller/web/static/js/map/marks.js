@@ -1,11 +1,11 @@
 // Which classes each switch and link has on the map, given the state and the selection.
 
 import { linkId, protectionOf } from "../api.js";
-import { branchId, detourId, highlighted, routesOf, serviceOf } from "../selection.js";
+import { highlighted, linkOf, routesOf, serviceOf, subjectOf } from "../selection.js";
 
 /** @import * as api from "openapi" */
 /** @import { Explanation, Overview } from "../api.js" */
-/** @import { Selection } from "../selection.js" */
+/** @import { PanelProps, Selection } from "../selection.js" */
 /** @import { ColourScale } from "./style.js" */
 
 /** @typedef {Map<string, string[]>} Marks The classes of each element, by its id. */
@@ -13,64 +13,136 @@ import { branchId, detourId, highlighted, routesOf, serviceOf } from "../selecti
 /** @param {string} name */
 export const switchId = (name) => `switch ${name}`;
 
+class Marker {
+  /** @type {Marks} */
+  marks = new Map();
+
+  /**
+   * An old event may name what is not on the map.
+   * @param {string | null | undefined} name
+   * @param {string} kind
+   */
+  switch(name, kind) {
+    if (name) this.marks.get(switchId(name))?.push(kind);
+  }
+
+  /**
+   * @param {api.Ends | null | undefined} link
+   * @param {string} kind
+   */
+  link(link, kind) {
+    if (link) this.marks.get(linkId(link))?.push(kind);
+  }
+
+  /**
+   * @param {api.Path | null} path
+   * @param {string} kind
+   */
+  links(path, kind) {
+    for (const link of path?.links ?? []) this.link(link, kind);
+  }
+
+  /**
+   * @param {api.Path | null} path
+   * @param {string} kind
+   */
+  path(path, kind) {
+    this.links(path, kind);
+    for (const node of path?.nodes ?? []) this.switch(node, kind);
+  }
+}
+
 /**
- * @param {{ overview: Overview, selection: Selection, explanation: Explanation | null }} state
+ * @param {PanelProps} state
  * @param {ColourScale} scale
  */
-export function marksFor({ overview, selection, explanation }, scale) {
-  /** @type {Marks} */
-  const marks = new Map();
-  /** @type {(id: string, name: string) => void} */
-  const mark = (id, name) => marks.get(id)?.push(name);
-  /** @type {(path: api.Path | null, name: string) => void} */
-  const markLinks = (path, name) => {
-    for (const link of path?.links ?? []) mark(linkId(link), name);
-  };
-  /** @type {typeof markLinks} */
-  const markPath = (path, name) => {
-    markLinks(path, name);
-    for (const node of path?.nodes ?? []) mark(switchId(node), name);
-  };
-
-  for (const { name, connected, drained } of overview.switches) {
-    marks.set(switchId(name), connected ? [] : ["disconnected"]);
-    if (drained) mark(switchId(name), "drained");
+export function marksFor({ overview, readings, selection }, scale) {
+  const mark = new Marker();
+  markNetwork(mark, overview, scale);
+  markService(mark, overview, selection);
+  const [link, event] = [linkOf(overview, selection), readings.event.answer?.event];
+  const { answer: explanation, failure } = readings.explanation;
+  if (subjectOf(selection) === "switch") mark.switch(selection.switch, "found");
+  if (link) {
+    mark.link(link, "found");
+    for (const end of [link.src, link.dst]) mark.switch(end, "end");
   }
-  for (const { id, state, drained, values } of overview.links) {
-    marks.set(id, values ? [`level${scale.levelOf(values)}`, state] : ["down"]);
-    if (drained) mark(id, "drained");
-  }
+  if (event) markEvent(mark, event, overview);
+  if (explanation && !failure) markRoute(mark, explanation, selection);
+  else for (const branch of explanation?.route.branches ?? []) mark.path(branch, "stale");
+  return mark.marks;
+}
 
+/**
+ * @param {Marker} mark
+ * @param {Overview} overview
+ * @param {ColourScale} scale
+ */
+function markNetwork({ marks }, { switches, links }, scale) {
+  /** @param {{ drained: boolean, unsafe: boolean }} each */
+  const drain = ({ drained, unsafe }) => (unsafe ? ["unsafe"] : drained ? ["drained"] : []);
+  for (const each of switches) {
+    const state = !each.connected ? ["disconnected"] : each.answering ? [] : ["mute"];
+    marks.set(switchId(each.name), [...state, ...drain(each)]);
+  }
+  for (const each of links) {
+    const state = each.values ? [`level${scale.levelOf(each.values)}`, each.state] : ["down"];
+    marks.set(each.id, [...state, ...drain(each)]);
+  }
+}
+
+/**
+ * @param {Marker} mark
+ * @param {Overview} overview
+ * @param {Selection} selection
+ */
+function markService(mark, overview, selection) {
   for (const { ingress, state } of routesOf(overview, selection) ?? []) {
-    if (state !== "met") mark(switchId(ingress), state);
+    if (state !== "met") mark.switch(ingress, state);
   }
   const targets = serviceOf(overview, selection)?.targets ?? [];
-  for (const target of targets) {
-    if (target.switch === null) continue;
-    const neighbours = targets.filter((other) => other.switch === target.switch);
-    mark(switchId(target.switch), "target");
-    if (!neighbours.some((other) => other.healthy)) mark(switchId(target.switch), "unhealthy");
+  for (const { site } of targets) {
+    mark.switch(site, "target");
+    const isServed = targets.some((other) => other.site === site && other.healthy);
+    if (!isServed) mark.switch(site, "unhealthy");
   }
-  if (selection.switch) mark(switchId(selection.switch), "found");
-  if (!explanation) return marks;
+}
 
-  const { route, paths } = explanation;
-  mark(switchId(route.ingress), "ingress");
-  for (const branch of route.branches) markPath(branch, "path");
-  if (route.shortage?.link) mark(linkId(route.shortage.link), "full");
-  const [protection, shown] = [protectionOf(route), highlighted(selection)];
-  const failing = protection.find((_, index) => detourId(index) === shown);
-  const pointed =
-    paths.find((path) => path.id === shown) ??
-    route.branches.find((_, index) => branchId(index) === shown);
-  if (failing) {
-    mark(linkId(failing.link), "failing");
-    markLinks(failing.reply, "detour");
-    markPath(failing.detour, "pointed");
-  } else if (pointed) {
-    markPath(pointed, "pointed");
+/**
+ * @param {Marker} mark
+ * @param {api.Event} event
+ * @param {Overview} overview
+ */
+function markEvent(mark, { ingress, before, after, culprit }, { services }) {
+  mark.switch(ingress, "ingress");
+  for (const branch of before?.branches ?? []) mark.path(branch, "former");
+  for (const branch of after?.branches ?? []) mark.path(branch, "path");
+  if (!culprit) return;
+  const targets = services.flatMap((service) => service.targets);
+  mark.link(culprit.link, "culprit");
+  for (const end of [culprit.link?.src, culprit.link?.dst]) mark.switch(end, "end");
+  mark.switch(culprit.switch, "culprit");
+  mark.switch(targets.find(({ address }) => address === culprit.target)?.site, "culprit");
+}
+
+/**
+ * @param {Marker} mark
+ * @param {Explanation} explanation
+ * @param {Selection} selection
+ */
+function markRoute(mark, explanation, selection) {
+  const { route } = explanation;
+  mark.switch(route.ingress, "ingress");
+  for (const branch of route.branches) mark.path(branch, "path");
+  mark.link(route.shortage?.link, "full");
+  const shown = highlighted(explanation, selection);
+  if (!shown) {
+    for (const { detour } of protectionOf(route)) mark.links(detour, "detour");
+  } else if ("link" in shown) {
+    mark.link(shown.link, "failing");
+    mark.links(shown.reply, "detour");
+    mark.path(shown.detour, "pointed");
   } else {
-    for (const { detour } of protection) markLinks(detour, "detour");
+    mark.path(shown, "pointed");
   }
-  return marks;
 }

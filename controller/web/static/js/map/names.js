@@ -8,11 +8,17 @@ import { NAME_PIXELS } from "./style.js";
 
 const IMPORTANCE = [
   "found",
+  "culprit",
+  "end",
   "ingress",
   "pointed",
   "path",
+  "former",
+  "stale",
   "target",
+  "unsafe",
   "disconnected",
+  "mute",
   "down",
   "degraded",
 ];

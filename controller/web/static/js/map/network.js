@@ -10,13 +10,23 @@ import { stylesheet, themeColours } from "./style.js";
 /** @import { Land } from "./land.js" */
 /** @import { Marks } from "./marks.js" */
 
-/** @typedef {{ name?: string | null, link?: string }} Subject A switch's name, or a link's id. */
+/** @typedef {{ name?: string, link?: string }} Subject A switch's name, or a link's id. */
 
 /** Pixels kept free for names, the controls and the key. */
 const MARGIN = { x: 56, y: 72 };
+/** On a small map, the margins shrink to this share of it. */
+const MAX_MARGIN = { x: 0.1, y: 0.17 };
 /** Until the network has grown or shrunk by this share, its switches stay where they are. */
 const SMALL_CHANGE = 0.15;
 const RESTYLE_AFTER_MS = 120;
+
+/**
+ * The pixels that are left between the margins.
+ * @param {number} size
+ * @param {"x" | "y"} axis
+ */
+const inside = (size, axis) =>
+  Math.max(size - 2 * Math.min(MARGIN[axis], size * MAX_MARGIN[axis]), 50);
 
 export class NetworkMap {
   #cy;
@@ -43,16 +53,20 @@ export class NetworkMap {
    * @param {HTMLCanvasElement} canvas For the land.
    * @param {object} handlers
    * @param {(subject: Subject | null) => void} handlers.onPoint Gets what is under the pointer.
-   * @param {(name: string | null) => void} handlers.onTap Gets a switch's name.
+   * @param {(subject: Subject | null) => void} handlers.onTap
    */
   constructor(container, canvas, { onPoint, onTap }) {
     this.#canvas = canvas;
     const cy = cytoscape({ container, boxSelectionEnabled: false, autounselectify: true });
     this.#cy = cy;
-    cy.on("mouseover", "node", ({ target }) => onPoint({ name: target.data("name") }));
-    cy.on("mouseover", "edge", ({ target }) => onPoint({ link: target.id() }));
+    /** @type {(event: cytoscape.EventObject) => Subject | null} */
+    const subjectOf = ({ target }) => {
+      if (target === cy) return null;
+      return target.isNode() ? { name: target.data("name") } : { link: target.id() };
+    };
+    cy.on("mouseover", "node, edge", (event) => onPoint(subjectOf(event)));
     cy.on("mouseout", "node, edge", () => onPoint(null));
-    cy.on("tap", ({ target }) => onTap(target.data("name") ?? null));
+    cy.on("tap", (event) => onTap(subjectOf(event)));
     cy.on("dragpan scrollzoom pinchzoom", () => {
       this.#isMoved = true;
     });
@@ -69,6 +83,7 @@ export class NetworkMap {
    * @param {Marks} marks
    */
   show(overview, marks) {
+    if (marks === this.#marks) return;
     this.#marks = marks;
     if (overview !== this.#overview) {
       this.#overview = overview;
@@ -84,8 +99,8 @@ export class NetworkMap {
   fit(names) {
     const cy = this.#cy;
     const nodes = cy.filter((each) => !names || names.includes(each.data("name"))).nodes();
-    this.#isMoved = Boolean(names);
     if (nodes.empty()) return;
+    this.#isMoved = Boolean(names);
     /**
      * @param {"x" | "y"} axis
      * @param {number} room
@@ -93,7 +108,7 @@ export class NetworkMap {
     const span = (axis, room) => {
       const all = nodes.map((node) => node.position(axis));
       const [least, most] = [Math.min(...all), Math.max(...all)];
-      const zoom = Math.max(room - 2 * MARGIN[axis], 50) / Math.max(most - least, 150);
+      const zoom = inside(room, axis) / Math.max(most - least, 150);
       return { middle: (least + most) / 2, zoom };
     };
     const [x, y] = [span("x", cy.width()), span("y", cy.height())];
@@ -127,16 +142,16 @@ export class NetworkMap {
   }
 
   /**
-   * Brings a switch into view, if it is not.
-   * @param {string} name
+   * Brings switches into view, if any is not.
+   * @param {string[]} names
    */
-  reveal(name) {
+  reveal(names) {
     const cy = this.#cy;
-    const node = cy.getElementById(switchId(name));
-    if (node.empty()) return;
-    const { x, y } = node.renderedPosition();
-    if (x < 0 || y < 0 || x > cy.width() || y > cy.height())
-      this.#centre(node.position(), cy.zoom());
+    const nodes = cy.nodes().filter((node) => names.includes(node.data("name")));
+    const places = nodes.map((node) => node.renderedPosition());
+    if (places.every(({ x, y }) => x >= 0 && y >= 0 && x <= cy.width() && y <= cy.height())) return;
+    if (nodes.length === 1) this.#centre(nodes[0].position(), cy.zoom());
+    else this.fit(names);
   }
 
   /**
@@ -166,9 +181,7 @@ export class NetworkMap {
     if (shape === this.#shape || this.#isLayingOut) return;
     this.#isLayingOut = true;
     try {
-      /** @type {(size: number, axis: "x" | "y") => number} */
-      const room = (size, axis) => Math.max(size - 2 * MARGIN[axis], 100);
-      const aspect = room(this.#cy.width(), "x") / room(this.#cy.height(), "y");
+      const aspect = inside(this.#cy.width(), "x") / inside(this.#cy.height(), "y");
       const kept = this.#positionsToKeep(overview);
       const { positions, projection } = await layOut(switches, links, aspect, kept);
       this.#land = projection && (await landShape(projection));

@@ -1,26 +1,30 @@
-// The map with its controls, its key, and the card for a switch or link.
+// The map with its controls, its key, and the card for what is under the pointer.
 
-import { count, percent, rate, value } from "../format.js";
+import { linkId } from "../api.js";
+import { byName, count, linkName } from "../format.js";
 import { Component, choice, h, html } from "../html.js";
-import { routesOf } from "../selection.js";
+import { linkFacts, linkState, linkSummary, linksAt, switchState } from "../link.js";
+import { linkOf, routesOf, subjectOf } from "../selection.js";
+import { Key } from "./key.js";
 import { marksFor } from "./marks.js";
 import { NetworkMap } from "./network.js";
 import { colourScale } from "./style.js";
 
-/** @import { Explanation, Link, Overview, Route, Switch } from "../api.js" */
+/** @import { Link, Overview, Switch } from "../api.js" */
 /** @import { EventOn } from "../html.js" */
-/** @import { SelectionProps } from "../selection.js" */
+/** @import { PanelProps as Props } from "../selection.js" */
+/** @import { Marks } from "./marks.js" */
 /** @import { Subject } from "./network.js" */
-/** @import { ColourScale, Measure } from "./style.js" */
+/** @import { Measure } from "./style.js" */
 
-/**
- * @typedef {SelectionProps & { overview: Overview, explanation: Explanation | null }} Props
- * @typedef {{ measure: Measure, hovered: Subject | null }} State
- */
+/** @typedef {{ measure: Measure, hovered: Subject | null }} State */
 
 const PAN_PIXELS = 60;
 const ZOOM_FACTOR = 1.5;
-const KEYS = "Arrows pan, plus and minus zoom, 0 shows all, and R shows the route.";
+const KEYS =
+  "Arrows pan, plus and minus zoom, 0 shows all, R shows the selection, " +
+  "and N and P select the next and the previous link.";
+const SUBJECTS = { route: "Route", link: "Link", switch: "Switch", event: "Event" };
 const MEASURES = { load: "Load", delay: "Delay" };
 const MAX_CARD_LINKS = 10;
 
@@ -30,57 +34,120 @@ export class MapPanel extends Component {
   state = { measure: "load", hovered: null };
   /** @type {NetworkMap | undefined} */
   map;
+  /** @type {Marks} */
+  marks = new Map();
+  scale = colourScale("load", []);
+  /** @type {unknown[]} What the marks were made from. */
+  sources = [];
+  /** @type {string[]} The ids of the last route's links, which N and P go through first. */
+  routeLinks = [];
+  /** The switches that were last brought into view. */
+  revealed = "";
 
   componentDidMount() {
     const container = /** @type {HTMLElement} */ (document.getElementById("network"));
     const canvas = /** @type {HTMLCanvasElement} */ (document.getElementById("land"));
     this.map = new NetworkMap(container, canvas, {
       onPoint: (hovered) => this.setState({ hovered }),
-      onTap: (name) => this.choose(name),
+      onTap: (subject) => this.choose(subject),
     });
-    this.draw();
+    this.map.show(this.props.overview, this.marks);
+  }
+
+  componentDidUpdate() {
+    this.map?.show(this.props.overview, this.marks);
+    const names = subjectOf(this.props.selection) === "route" ? [] : this.selectedSwitches();
+    if (names.join() !== this.revealed) this.map?.reveal(names);
+    this.revealed = names.join();
+  }
+
+  /** Marking every element is too much work for each update of some other panel. */
+  mark() {
+    const { overview, readings, selection } = this.props;
+    const sources = [overview, selection, readings.explanation, readings.event, this.state.measure];
+    if (sources.every((source, index) => source === this.sources[index])) return;
+    this.sources = sources;
+    this.scale = colourScale(this.state.measure, overview.links);
+    this.marks = marksFor(this.props, this.scale);
+    const route = readings.explanation.answer?.route;
+    if (route) this.routeLinks = route.branches.flatMap(({ links }) => links.map(linkId));
   }
 
   /**
-   * @param {Props} props
-   * @param {State} state
+   * An ingress of the selected service selects its route first, and then itself.
+   * @param {Subject | null} subject
    */
-  componentDidUpdate(props, state) {
-    const drawn = /** @type {const} */ (["overview", "selection", "explanation"]);
-    const isNew = drawn.some((name) => props[name] !== this.props[name]);
-    if (isNew || state.measure !== this.state.measure) this.draw();
-  }
-
-  draw() {
-    const { overview } = this.props;
-    this.map?.show(overview, marksFor(this.props, colourScale(this.state.measure, overview.links)));
-  }
-
-  /**
-   * An ingress of the selected service selects its route; any other switch gets its card.
-   * @param {string | null} name
-   */
-  choose(name) {
+  choose(subject) {
     const { overview, selection, selector } = this.props;
+    const [link, name] = [overview.links.find(({ id }) => id === subject?.link), subject?.name];
     const isIngress = routesOf(overview, selection)?.some(({ ingress }) => ingress === name);
-    selector.selectSwitch(isIngress ? null : name);
-    if (isIngress) selector.selectRoute(overview.service, name);
+    const isShown = name === selection.ingress && subjectOf(selection) === "route";
+    if (link) {
+      // What has been clicked is in view, though its ends may not be.
+      this.revealed = [link.src, link.dst].join();
+      selector.selectLink(link);
+    } else if (!name) selector.close();
+    else if (isIngress && !isShown) selector.selectRoute(overview.service, name);
+    else selector.selectSwitch(name);
   }
 
-  /** @param {EventOn<HTMLInputElement>} event */
-  find = (event) => {
-    const wanted = event.currentTarget.value.toLowerCase();
-    const match = this.props.overview.switches.find(({ name }) => name.toLowerCase() === wanted);
-    this.props.selector.selectSwitch(match?.name ?? null);
-    if (match) this.map?.reveal(match.name);
+  /** @param {number} step */
+  stepLink(step) {
+    const { overview, selection, selector } = this.props;
+    const rank = (/** @type {Link} */ { id }) => this.routeLinks.indexOf(id) + 1 || Infinity;
+    const links = [...overview.links].sort(
+      (a, b) => rank(a) - rank(b) || byName(linkName(a), linkName(b)),
+    );
+    const chosen = linkOf(overview, selection);
+    const next = links.at(
+      chosen ? (links.indexOf(chosen) + step) % links.length : Math.min(step, 0),
+    );
+    if (next) selector.selectLink(next);
+  }
+
+  /**
+   * While s1 is typed, s10 may be meant, so only Enter settles for the best match.
+   * @param {HTMLInputElement} field
+   * @param {boolean} isFinal
+   */
+  find(field, isFinal) {
+    const wanted = field.value.trim().toLowerCase();
+    const matches = this.props.overview.switches
+      .map(({ name }) => name)
+      .filter((name) => wanted && name.toLowerCase().includes(wanted));
+    const exact = matches.find((name) => name.toLowerCase() === wanted);
+    const found = isFinal ? (exact ?? matches[0]) : matches.length === 1 && exact;
+    if (found) this.props.selector.selectSwitch(found);
+    field.setCustomValidity(isFinal && !found ? "No switch has that name." : "");
+    if (isFinal) field.reportValidity();
+  }
+
+  /** @param {EventOn<HTMLInputElement, InputEvent>} event */
+  onInput = (event) => {
+    const isPicked = !event.inputType || event.inputType === "insertReplacementText";
+    this.find(event.currentTarget, isPicked && event.currentTarget.value !== "");
   };
 
-  showRoute = () => {
-    const route = this.props.explanation?.route;
-    if (!route) return;
-    const paths = route.branches.flatMap((branch) => [branch, ...branch.detours]);
-    this.map?.fit([route.ingress, ...paths.flatMap((path) => path?.nodes ?? [])]);
-  };
+  /** @param {EventOn<HTMLInputElement, KeyboardEvent>} event */
+  onEnter = (event) => event.key === "Enter" && this.find(event.currentTarget, true);
+
+  selectedSwitches() {
+    const { overview, readings, selection } = this.props;
+    const [route, event] = [readings.explanation.answer?.route, readings.event.answer?.event];
+    const link = linkOf(overview, selection) ?? event?.culprit?.link;
+    const paths = [
+      ...(route?.branches.flatMap((branch) => [branch, ...branch.detours]) ?? []),
+      ...[event?.before, event?.after].flatMap((side) => side?.branches ?? []),
+    ];
+    const names = [
+      ...(link ? [link.src, link.dst] : [selection.switch]),
+      ...[route?.ingress, event?.ingress, event?.culprit?.switch],
+      ...paths.flatMap((path) => path?.nodes),
+    ];
+    return names.flatMap((name) => name ?? []);
+  }
+
+  showSelection = () => this.map?.fit(this.selectedSwitches());
 
   /** @param {KeyboardEvent} event */
   onKey = (event) => {
@@ -94,8 +161,9 @@ export class MapPanel extends Component {
       "=": () => map?.zoomBy(ZOOM_FACTOR),
       "-": () => map?.zoomBy(1 / ZOOM_FACTOR),
       0: () => map?.fit(),
-      r: this.showRoute,
-      Escape: () => this.props.selector.selectSwitch(null),
+      r: this.showSelection,
+      n: () => this.stepLink(1),
+      p: () => this.stepLink(-1),
     }[event.key];
     if (!action || event.ctrlKey || event.metaKey || event.altKey) return;
     event.preventDefault();
@@ -103,9 +171,11 @@ export class MapPanel extends Component {
   };
 
   render() {
-    const { overview, explanation, selection } = this.props;
+    this.mark();
+    const { overview, selection } = this.props;
+    const subject = subjectOf(selection);
     const { measure, hovered } = this.state;
-    const { switches, links } = overview;
+    const { switches } = overview;
     const size = count(switches.length, "switch", "switches");
     /** @type {(label: string, sign: string, onClick: () => void) => unknown} */
     const button = (label, sign, onClick) =>
@@ -119,19 +189,17 @@ export class MapPanel extends Component {
         <div class="controls">
           ${choice("Colour links by", MEASURES, measure, (measure) => this.setState({ measure }))}
           <input type="search" list="switches" placeholder="Find a switch"
-            aria-label="Find a switch" onInput=${this.find} />
+            aria-label="Find a switch" onInput=${this.onInput} onKeyDown=${this.onEnter} />
           ${h(SwitchNames, { switches })}
-          <div class="choice">
+          <div class="choice view">
             ${button("Zoom in", "+", () => this.map?.zoomBy(ZOOM_FACTOR))}
             ${button("Zoom out", "−", () => this.map?.zoomBy(1 / ZOOM_FACTOR))}
             ${button("Show the whole network", "All", () => this.map?.fit())}
-            ${button("Show the selected route", "Route", this.showRoute)}
+            ${button(`Show the selected ${subject}`, SUBJECTS[subject], this.showSelection)}
           </div>
         </div>
-        ${h(Key, { scale: colourScale(measure, links), route: explanation?.route })}
-        <div class="card" aria-live="polite">
-          ${h(Card, { overview, subject: hovered ?? { name: selection.switch } })}
-        </div>
+        ${h(Key, { scale: this.scale, marks: this.marks, isEvent: subject === "event" })}
+        <div class="card">${hovered && h(Card, { overview, subject: hovered })}</div>
         ${!switches.length && html`<p class="empty">No switch has connected yet.</p>`}
       </section>`;
   }
@@ -153,74 +221,26 @@ class SwitchNames extends Component {
   }
 }
 
-/** @param {{ scale: ColourScale, route?: Route }} props */
-function Key({ scale, route }) {
-  /** @param {string} name */
-  const entry = (name, text = name) => html`<li><span class="sign ${name}"></span>${text}</li>`;
-  /** @param {number} level */
-  const step = (level) => html`
-    <span class="level${level}"><span>${scale.limits[level - 1]}</span></span>`;
-  return html`
-    <ul class="key">
-      <li class="ramp">${[0, 1, 2, 3, 4].map(step)}</li>
-      ${entry("cut", "down")}
-      ${route && ["path", "detour", "ingress", "target"].map((name) => entry(name))}
-      ${route?.shortage?.link && entry("full", "no room")}
-    </ul>`;
-}
-
 /** @param {{ overview: Overview, subject: Subject }} props */
 function Card({ overview, subject }) {
+  /** @param {string[]} cells */
+  const row = ([name, text]) => html`<tr><th>${name}</th><td>${text}</td></tr>`;
   const link = overview.links.find(({ id }) => id === subject.link);
-  if (link) return h(LinkCard, { link });
+  if (link) {
+    return html`
+      <h3>${linkName(link)}</h3>
+      <p>ports ${link.src_port} and ${link.dst_port}, ${linkState(link)[1]}</p>
+      <table>${link.values && linkFacts(link.values).map(row)}</table>`;
+  }
   const found = overview.switches.find(({ name }) => name === subject.name);
   if (!found) return null;
-  const links = overview.links.filter(({ src, dst }) => src === found.name || dst === found.name);
-  links.sort((a, b) => (b.values?.load ?? 2) - (a.values?.load ?? 2));
-  /** @param {Link} link */
-  const row = ({ src, dst, state, values }) => html`
-    <tr>
-      <th>${src === found.name ? dst : src}</th>
-      ${
-        values && state === "up"
-          ? html`<td>${value("delay", values.delay)}</td><td>${percent(values.load)}</td>`
-          : html`<td colspan="2" class="broken">${state}</td>`
-      }
-    </tr>`;
-  const remarks = [
-    count(links.length, "link"),
-    !found.connected && "not connected",
-    found.drained && "drained",
-    links.length > MAX_CARD_LINKS && `the busiest ${MAX_CARD_LINKS} shown`,
-  ];
+  const links = linksAt(overview, found.name);
+  const rows = links
+    .slice(0, MAX_CARD_LINKS)
+    .map((each) => row([each.src === found.name ? each.dst : each.src, linkSummary(each)]));
+  const cut = links.length > MAX_CARD_LINKS && `, the busiest ${MAX_CARD_LINKS} shown`;
   return html`
     <h3>${found.name}</h3>
-    <p>${remarks.filter(Boolean).join(", ")}</p>
-    <table>${links.slice(0, MAX_CARD_LINKS).map(row)}</table>`;
-}
-
-/** @param {{ link: Link }} props */
-function LinkCard({ link }) {
-  const { values } = link;
-  /**
-   * @param {string} name
-   * @param {string} text
-   */
-  const row = (name, text) => html`
-    <tr><th>${name}</th><td>${text}${values?.assumed.includes(name) && " (assumed)"}</td></tr>`;
-  return html`
-    <h3>${link.src} – ${link.dst}</h3>
-    <p>ports ${link.src_port} and ${link.dst_port}, ${link.state}${link.drained && ", drained"}</p>
-    ${
-      values &&
-      html`
-      <table>
-        ${row("delay", value("delay", values.delay))}
-        ${values.queue > 0 && row("queue", value("delay", values.queue))}
-        ${row("loss", value("loss", values.loss))}
-        ${row("load", percent(values.load))}
-        ${row("capacity", rate(values.capacity))}
-        ${row("cost", value("cost", values.cost))}
-      </table>`
-    }`;
+    <p>${switchState(found)[1]}, ${count(links.length, "link")}${cut}</p>
+    <table>${rows}</table>`;
 }

@@ -63,6 +63,14 @@ export function stylesheet(colour, zoom, room) {
   });
   /** @type {(...pattern: number[]) => cytoscape.Css.Edge} */
   const dashes = (...pattern) => ({ "line-style": "dashed", "line-dash-pattern": pattern.map(px) });
+  /** @type {(name: string, opacity: number, pixels: number) => cytoscape.Css.Edge} */
+  const glow = (name, opacity, pixels) => ({
+    "underlay-color": colour(name),
+    "underlay-opacity": opacity,
+    "underlay-padding": px(pixels),
+  });
+  /** @type {(name: string, width: number) => cytoscape.Css.Node} */
+  const ring = (name, width) => ({ "border-color": colour(name), "border-width": px(width) });
   /** @type {Record<string, cytoscape.Css.Node | cytoscape.Css.Edge>} */
   const rules = {
     // The types ask for all of the core's properties or none.
@@ -80,6 +88,7 @@ export function stylesheet(colour, zoom, room) {
       "text-outline-width": px(2),
       "text-valign": "bottom",
       "overlay-opacity": 0,
+      "underlay-shape": "ellipse",
     },
     "node.below, node.above, node.left, node.right": { label: "data(shortName)", "z-index": 1 },
     "node.above": { "text-valign": "top", "text-margin-y": px(-3) },
@@ -92,32 +101,29 @@ export function stylesheet(colour, zoom, room) {
       "background-color": colour("degraded"),
     },
     "node.down": { ...size(11 * weight), shape: "rectangle", "background-color": colour("down") },
-    "node.path, node.pointed, node.target, node.found": { color: colour("text"), "z-index": 2 },
+    "node.path, node.pointed, node.former, node.target, node.found, node.end, node.culprit": {
+      color: colour("text"),
+      "z-index": 2,
+    },
+    "node.former": { ...size(12), shape: "ellipse", "background-color": colour("pointed") },
     "node.path": { ...size(12), shape: "ellipse", "background-color": colour("path") },
     "node.pointed": { ...size(12), shape: "ellipse", "background-color": colour("pointed") },
     "node.ingress": {
       ...size(15),
       shape: "ellipse",
       "background-color": colour("panel"),
-      "border-color": colour("path"),
-      "border-width": px(4),
+      ...ring("path", 4),
       color: colour("text"),
       "font-weight": "bold",
     },
     "node.target": { ...size(21), shape: "diamond", "background-color": colour("met") },
     "node.target.unhealthy": { "background-color": colour("down") },
     "node.drained": { "background-opacity": 0.35 },
-    "node.disconnected": {
-      "background-color": colour("map"),
-      "border-color": colour("down"),
-      "border-width": px(2),
-    },
-    "node.found": {
-      "underlay-color": colour("pointed"),
-      "underlay-opacity": 0.3,
-      "underlay-padding": px(8),
-      "underlay-shape": "ellipse",
-    },
+    "node.disconnected": { "background-color": colour("map"), ...ring("down", 2) },
+    "node.mute": { ...size(14), "background-color": colour("map"), ...ring("degraded", 3) },
+    "node.unsafe": glow("down", 0.45, 8),
+    "node.found": glow("pointed", 0.3, 8),
+    "node.culprit": glow("degraded", 0.55, 9),
     edge: { "curve-style": "bezier", "control-point-step-size": px(16), "overlay-opacity": 0 },
     ...Object.fromEntries(
       [0, 1, 2, 3, 4].map((level) => [
@@ -125,23 +131,26 @@ export function stylesheet(colour, zoom, room) {
         line(`level${level}`, (1.2 + level * 0.45) * weight, level),
       ]),
     ),
-    "edge.drained, edge.unverified": dashes(2, 3),
+    "edge.unverified": dashes(2, 3),
     "edge.down": { ...line("down", 2, 5), ...dashes(2, 4) },
+    "edge.drained": { ...line("muted", 2.2, 5), ...dashes(9, 3, 2, 3) },
     "edge.detour": { ...line("detour", 2.2, 6), ...dashes(7, 4) },
+    "edge.stale": { ...line("switch", 4.5, 7), "line-style": "solid" },
+    "edge.former": { ...line("pointed", 3.5, 7), ...dashes(7, 4) },
     "edge.path": { ...line("path", 4.5, 7), "line-style": "solid" },
     // Their own colour hides that of a high load or delay.
-    "edge.path.level4, edge.detour.level4": {
-      "underlay-color": colour("level4"),
-      "underlay-opacity": 0.35,
-      "underlay-padding": px(5),
-    },
-    "edge.full": {
-      "underlay-color": colour("degraded"),
-      "underlay-opacity": 0.55,
-      "underlay-padding": px(7),
-    },
+    "edge.path.level4, edge.detour.level4": glow("level4", 0.2, 5),
     "edge.pointed": { ...line("pointed", 4.5, 8), "line-style": "solid" },
-    "edge.failing": { ...line("down", 4.5, 9), ...dashes(3, 5) },
+    // Nothing that is drawn over a link may hide that it is down, or must not be unplugged.
+    "edge.failing, edge.path.down, edge.stale.down, edge.former.down, edge.pointed.down": {
+      ...line("down", 4.5, 9),
+      ...dashes(3, 5),
+    },
+    "edge.detour.down": { ...line("down", 2, 6), ...dashes(2, 4) },
+    "edge.unsafe": { ...dashes(9, 3, 2, 3), ...glow("down", 0.5, 8) },
+    "edge.full, edge.culprit": glow("degraded", 0.55, 8),
+    "edge.found": { width: px(4.5), "z-index": 9, ...glow("pointed", 0.35, 9) },
+    "edge.found.unsafe": glow("down", 0.5, 11),
   };
   return Object.entries(rules).map(([selector, style]) => ({ selector, style }));
 }

@@ -130,6 +130,12 @@ class Page:
     def in_view(self, selector):
         return self.browser.execute_script(IN_VIEW, selector)
 
+    def overflowing(self, selector):
+        """The texts of such elements as are wider inside than out."""
+        script = """return [...document.querySelectorAll(arguments[0])]
+            .filter(e => e.scrollWidth > e.clientWidth).map(e => e.textContent)"""
+        return self.browser.execute_script(script, selector)
+
     def tap(self, selector, words=""):
         box = self.find(selector, words).rect
         self.tap_at(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)

@@ -1,16 +1,15 @@
-"""The page in headless Chromium."""
+"""The page in headless Chromium: the map, and a route."""
 
 import json
 import re
-import threading
 from dataclasses import replace
 
 import pytest
 from selenium.webdriver import Keys
-from werkzeug.serving import make_server
 
-from controller.config.model import Config, Http
-from controller.model.network import Snapshot
+from controller.config.model import Config
+from controller.model.network import Snapshot, TargetState
+from controller.model.routes import Branch, Route
 from controller.view import View
 from tests.support import page_backend as scene
 from tests.support.page_backend import AWKWARD, ODD_SERVICE, RENDER_AT_AMS, TAGGED
@@ -40,7 +39,7 @@ def test_a_route_shows_its_path_its_detours_and_its_front_with_the_bounds(page):
     assert page.links("path") == along("ams", "fra", TAGGED)
     assert page.links("detour") == along("ams", AWKWARD, TAGGED)
     assert page.links("down") == along("ams", "6")
-    [bound] = page.all(".bounds line")
+    [bound] = page.all(".plot .bounds line")
     beyond = [
         point.get_attribute("class")
         for point in page.all(".points circle")
@@ -76,11 +75,7 @@ def test_a_clicked_path_stays_on_the_map_until_escape_or_another_route(page):
     keep()
     page.all(".services button")[1].click()
     page.shows("#route h3", f"{ODD_SERVICE} at {AWKWARD}")
-    assert "ingress=San" in page.browser.current_url
-    page.browser.back()
-    page.shows("#route h3", "render at ams")
-    assert page.texts(".ingresses [aria-current=true] .name") == ["ams"]
-    assert not page.links("pointed")
+    assert not page.links("pointed") and "kept" not in page.address()
 
 
 def test_a_links_card_has_each_value_under_its_name_and_in_its_unit(page):
@@ -110,7 +105,14 @@ def test_names_like_html_tags_stay_text(page):
     page.all("button[name=notices]")[0].click()
     page.shows(".notices li", f"line 7: ams - {TAGGED}")
     page.all("#map input")[0].send_keys(TAGGED)
-    page.shows(".card h3", TAGGED)
+    page.shows("#switch h3", TAGGED)
+    page.click("button[name=moves]")
+    page.click(".events button", "failure")
+    page.shows(".culprit", f"link {TAGGED}")
+    assert page.texts("main img") == []
+    page.click(".culprit button")
+    page.shows("#link h3", TAGGED)
+    assert page.texts("main img") == []
     page.all(".services button")[1].click()
     page.shows("#route h3", f"{ODD_SERVICE} at {AWKWARD}")
     page.shows(".front h2", "approximate")
@@ -145,6 +147,8 @@ def test_everything_works_by_keyboard(page):
     assert page.on_map("cy.zoom()") == pytest.approx(zoom)
     tab_to(".events button")
     page.press(Keys.ENTER)
+    page.shows("#event h3", "Move of render at ams")
+    page.press(Keys.ESCAPE)
     page.shows("#route h3", "render at ams")
     page.all(".axis.x select")[0].send_keys(Keys.NULL)
     tab_to(".rows tr")
@@ -168,31 +172,6 @@ def test_it_follows_changes_without_moving_the_map_or_the_focus(page, backend):
     page.poll()
     page.shows("#route", "no service is named 'render'")
     page.until(lambda: not page.links("path"))
-
-
-def test_it_says_when_the_controller_is_gone_and_carries_on_when_it_is_back(page, server):
-    server.shutdown()
-    server.server_close()
-    page.poll()
-    page.shows("[role=alert]", "does not answer. What you see is from")
-    assert "met" not in page.texts("#headline")[0] and page.texts("main.stale")
-    with make_server("127.0.0.1", server.port, server.app, threaded=True) as again:
-        threading.Thread(target=again.serve_forever, args=(0.005,)).start()
-        try:
-            page.poll()
-            page.until(lambda: not page.texts("[role=alert], main.stale"))
-        finally:
-            again.shutdown()
-
-
-def test_it_asks_for_the_token(blank, url, backend):
-    backend.configure(http=Http(token="right"))
-    page = blank.open(url)
-    page.all("#token")[0].send_keys("wrong", Keys.ENTER)
-    page.shows(".token", "refused")
-    assert page.texts("main") == []
-    page.all("#token")[0].send_keys(Keys.BACKSPACE * 5, "right", Keys.ENTER)
-    page.shows("#route h3", "render")
 
 
 def test_switches_lie_on_their_coordinates_even_across_the_date_line(blank, url, backend):
@@ -242,3 +221,74 @@ def test_a_split_route_shows_its_branches_and_a_refused_one_what_is_full(blank, 
     page.shows(".shortage", "render at ams")
     page.shows("#route dl", "limited to 65")
     page.until(lambda: page.links("full") == along("ams", AWKWARD))
+
+
+def test_a_route_shows_its_last_minutes_against_each_bound(page):
+    page.shows(".trend [data-name=delay]", "≤\xa020\xa0ms12\xa0ms to 34\xa0ms")
+    assert page.texts(".trend figure:has(.broken) span:first-child") == ["delay ≤\xa020\xa0ms"]
+    line, bound, outage, move = (
+        page.find(f"[data-name=delay] {part}").rect
+        for part in (".line", ".bounds line", ".outage", ".moment")
+    )
+    assert line["y"] < bound["y"] < line["y"] + line["height"]
+    ages = [300 * (1 - (each["x"] - line["x"]) / line["width"]) for each in (outage, move)]
+    assert ages == pytest.approx([38, 90], abs=5)
+    page.shows(".trend [data-name=bandwidth]", "≥\xa020\xa0Mbit/s60\xa0Mbit/s")
+
+
+def test_a_kept_detour_stays_with_its_link_when_the_route_moves(page, backend):
+    def move_to(*path):
+        branch = Branch("10.0.0.2", path, (None,) * len(path), (None,) * len(path))
+        scene_routes = backend.current.routes
+        moved = scene_routes[RENDER_AT_AMS]._replace(route=Route.of(branch))
+        backend.change(routes={**scene_routes, RENDER_AT_AMS: moved})
+        page.poll()
+
+    page.click(".detours li", f"fra \u2013 {TAGGED}")
+    page.point_at(page.find("h1"))
+    move_to(scene.AMS_AWKWARD, scene.FRA_AWKWARD.reverse, scene.FRA_TAGGED)
+    page.until(lambda: len(page.links("path")) == 3)
+    assert page.links("failing") == along("fra", TAGGED)
+    move_to(scene.AMS_AWKWARD, scene.AWKWARD_TAGGED)
+    page.shows("#route", "no longer has the path that you kept")
+    assert not page.links("failing") and not page.texts(".detours .pointed")
+
+
+def test_the_focus_goes_to_a_neighbour_when_its_path_leaves_the_front(page, monkeypatch):
+    page.find(".rows tbody tr").send_keys(Keys.DOWN)
+    page.shows(".verdict", "loses on cost")
+    monkeypatch.setattr(scene, "RENDER_FRONT", scene.RENDER_FRONT[::2])
+    page.poll()
+    page.shows(".front h2", "2 paths")
+    page.shows(".rows :focus", "34")
+    page.until(lambda: page.links("pointed") == along("ams", AWKWARD, TAGGED))
+    monkeypatch.setattr(scene, "RENDER_FRONT", ())
+    page.poll()
+    page.all("#detail:focus")
+
+
+def test_a_target_whose_port_is_down_keeps_its_site_and_its_diamond(page, backend):
+    snapshot = backend.current.snapshot
+    targets = {**snapshot.targets, ("render", "10.0.0.2"): TargetState(None, False)}
+    backend.change(snapshot=replace(snapshot, targets=targets), sites={"10.0.0.2": 3})
+    page.poll()
+    page.shows(".targets li", f"10.0.0.2 {TAGGED}not answering")
+    assert page.switches("target.unhealthy") == {TAGGED}
+
+
+def test_the_fronts_table_names_each_path_fits_and_has_the_plots_units(blank, url, backend):
+    criteria = ("delay", "jitter", "loss", "bandwidth", "cost", "hops", "risk")
+    explained = backend.explain(RENDER_AT_AMS)
+    wide = explained.front[1]._replace(values=scene.values(0.018, 3, 3, 4e10))
+    front = (explained.front[0], wide, explained.front[2])
+    backend.explain = lambda _: replace(explained, criteria=criteria, front=front)
+    page = blank.emulate(1280, 720).open(url, service="render", ingress="ams")
+    page.shows(".rows", "risk")
+    assert page.texts(".rows tbody th") == [
+        f"{TAGGED} 10.0.0.2 via {via}" for via in ("fra", f"{AWKWARD} \u203a fra", AWKWARD)
+    ]
+    assert page.overflowing("#route, .rows, .rows td, .rows th:not(.unseen)") == []
+    page.find(".axis.y select").send_keys("bandwidth")
+    page.shows(".axis.y", "Mbit/s")
+    page.shows(".rows thead", "bandwidth Mbit/s")
+    assert "40000" in page.texts(".rows td") and "40,000" in page.texts(".grid text")

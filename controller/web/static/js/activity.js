@@ -7,7 +7,7 @@ import { Component, choice, h, html } from "./html.js";
 import { answered, more } from "./parts.js";
 
 /** @import * as api from "openapi" */
-/** @import { Incident, Listing } from "./api.js" */
+/** @import { Listing } from "./api.js" */
 /** @import { PanelProps } from "./selection.js" */
 /** @import { List } from "./store.js" */
 
@@ -65,15 +65,16 @@ class Incidents extends Component {
   }
 
   /**
-   * @param {Incident} incident
+   * @param {api.Incident} incident
    * @param {boolean} isTabStop
    */
   incident({ number, first, events, moves }, isTabStop) {
     const { overview, readings, selection, selector, onMore } = this.props;
-    if (events === 1) return this.event(first, isTabStop);
+    // Under Moves, `events` counts only moves, and the cause may be another kind of event.
+    const isAlone = events === 1 && (selection.tab === "events" || first.kind === "move");
+    if (isAlone) return this.event(first, isTabStop);
     const isOpen = number === selection.incident;
-    const size =
-      selection.tab === "moves" || moves === events ? count(moves, "move") : count(events, "event");
+    const size = moves === events ? count(moves, "move") : count(events, "event");
     /** @param {Listing<api.Event>} members */
     const inside = ({ items, total }) => html`
       <ol>

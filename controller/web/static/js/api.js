@@ -8,14 +8,13 @@
  * @property {api.Status} status
  * @property {Switch[]} switches
  * @property {Link[]} links
- * @property {Service[]} services
+ * @property {api.Service[]} services
  * @property {string} service The one whose routes these are.
  * @property {RouteRow[]} routes
  * @property {number} latest The number of the newest event.
  * @property {Record<string, Criterion>} criteria
  *
  * @typedef {{ dimension: "time" | "rate" | "share" | "number", is_count: boolean }} Criterion
- * @typedef {api.Service & { margin: number | null }} Service
  * @typedef {{ latitude: number, longitude: number }} Location
  *
  * @typedef {object} Switch
@@ -65,8 +64,6 @@
  * @property {number} moved
  * @property {number} unprotected
  * @property {(RouteName & { cause: string })[]} broken
- *
- * @typedef {api.Incident} Incident
  */
 
 /**
@@ -215,23 +212,27 @@ export async function getEvent(number) {
 }
 
 /**
- * @param {boolean} onlyMoves
+ * The newest `limit` of the incidents or events. One answer holds only so many.
+ * @param {"incidents" | "events"} name
+ * @param {Record<string, string | number>} filters
  * @param {number} limit
- * @returns {Promise<Listing<Incident>>}
  */
-export async function getIncidents(onlyMoves, limit) {
-  const answer = await get("api/v1/incidents", { limit, ...(onlyMoves && { kind: "move" }) });
-  return { items: answer.incidents, total: answer.total };
+async function getListing(name, filters, limit) {
+  const first = await get(`api/v1/${name}`, { ...filters, limit });
+  let items = first[name];
+  while (items.length < Math.min(limit, first.total)) {
+    const rest = { before: items[0].number, limit: limit - items.length };
+    const older = (await get(`api/v1/${name}`, { ...filters, ...rest }))[name];
+    if (!older.length) break;
+    items = [...older, ...items];
+  }
+  return { items, total: first.total };
 }
 
-/**
- * @param {number} incident
- * @param {boolean} onlyMoves
- * @param {number} limit
- * @returns {Promise<Listing<api.Event>>}
- */
-export async function getMembers(incident, onlyMoves, limit) {
-  const parameters = { incident, limit, ...(onlyMoves && { kind: "move" }) };
-  const answer = await get("api/v1/events", parameters);
-  return { items: answer.events, total: answer.total };
-}
+/** @type {(onlyMoves: boolean, limit: number) => Promise<Listing<api.Incident>>} */
+export const getIncidents = (onlyMoves, limit) =>
+  getListing("incidents", onlyMoves ? { kind: "move" } : {}, limit);
+
+/** @type {(incident: number, onlyMoves: boolean, limit: number) => Promise<Listing<api.Event>>} */
+export const getMembers = (incident, onlyMoves, limit) =>
+  getListing("events", { incident, ...(onlyMoves && { kind: "move" }) }, limit);

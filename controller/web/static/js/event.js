@@ -108,9 +108,9 @@ function Unmapped({ event: { before, after, culprit }, overview }) {
   const branches = [before, after].flatMap((side) => side?.branches ?? []);
   const known = new Set(overview.links.map(({ id }) => id));
   const links = [...branches.flatMap((branch) => branch.links), culprit?.link ?? []].flat();
-  const gone = new Map(links.map((link) => [linkId(link), link]).filter(([id]) => !known.has(id)));
-  const names = [...gone.values()].map(format.linkName);
+  const names = links.filter((link) => !known.has(linkId(link))).map(format.linkName);
   if (culprit?.switch && !overview.switches.some(({ name }) => name === culprit.switch))
     names.push(culprit.switch);
-  return names.length ? html`<p class="note">Not on the map now: ${names.join(", ")}.</p>` : null;
+  const gone = [...new Set(names)].join(", ");
+  return gone && html`<p class="note">Not on the map now: ${gone}.</p>`;
 }

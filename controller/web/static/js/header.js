@@ -14,6 +14,7 @@ import { isStale } from "./parts.js";
 
 /**
  * @typedef {(token: string) => void} OnToken
+ * @typedef {{ onToken: OnToken }} TokenProps
  */
 
 /** @type {api.RouteState[]} */
@@ -136,7 +137,7 @@ export function Banners({ reading: { answer: overview, failure, heardAt }, selec
   return overview && alarmsOf(overview.status).map(banner);
 }
 
-/** @extends {Component<{ onToken: OnToken }>} */
+/** @extends {Component<TokenProps>} */
 class TokenForm extends Component {
   // Browsers ignore `autofocus` on a page whose address has a fragment.
   componentDidMount() {

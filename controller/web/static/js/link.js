@@ -10,7 +10,11 @@ import { Strips } from "./trend.js";
 /** @import { Link, LinkUse, LinkValues, Loss, Overview, RouteName, Switch } from "./api.js" */
 /** @import { PanelProps, Selector } from "./selection.js" */
 
-const STRIPS = [{ name: "delay" }, { name: "loss" }, { name: "load", write: format.percent }];
+const STRIPS = [
+  { name: "delay" },
+  { name: "loss", reach: 0.01 },
+  { name: "load", reach: 1, write: format.percent },
+];
 
 /**
  * A badge's state and words.
@@ -71,15 +75,16 @@ export function linkSummary(link) {
 }
 
 /**
- * Nothing is called safe on old news.
- * @param {{ drained: boolean, unsafe: boolean }} subject
- * @param {boolean} isCurrent
+ * @param {Link | Switch} subject
+ * @param {PanelProps} props
  */
-function drainVerdict({ drained, unsafe }, isCurrent) {
-  if (unsafe)
+function drainVerdict(subject, { overview, readings }) {
+  if (subject.unsafe)
     return html`<p class="cause down loud">Do not unplug it. It is drained, but still in use.</p>`;
-  const safe = html`<p class="cause met">It is drained and out of use, so safe to unplug.</p>`;
-  return drained && isCurrent && safe;
+  // Nothing is called safe on old news, or before the controller knows its network.
+  if (!subject.drained || readings.overview.failure || !overview.status.ready) return null;
+  const but = "connected" in subject ? ", except for any hosts of its own" : "";
+  return html`<p class="cause met">It is drained and out of use: safe to unplug${but}.</p>`;
 }
 
 /**
@@ -117,7 +122,7 @@ export function LinkPanel(props) {
   return html`
     <section>
       ${title(format.linkName(link), state, selector)}
-      ${drainVerdict(link, isCurrent && overview.status.ready)}
+      ${drainVerdict(link, props)}
       <p class="ends">${end(link.src, link.src_port)}, ${end(link.dst, link.dst_port)}</p>
       <dl class="values">
         ${link.values && linkFacts(link.values).map(([name, text]) => fact(name, text))}
@@ -209,7 +214,7 @@ export function SwitchPanel(props) {
   return html`
     <section>
       ${title(found.name, isCurrent ? badge(...switchState(found)) : staleBadge(), selector)}
-      ${drainVerdict(found, isCurrent && overview.status.ready)}
+      ${drainVerdict(found, props)}
       ${
         found.connected &&
         !found.answering &&

@@ -89,11 +89,12 @@ export const more = (shown, total, onMore, which = "") =>
 /**
  * @typedef {{ key: string, cells: ComponentChildren, onClick: () => void }} Row
  * @typedef {{ items: any[], row: (item: any) => Row }} RowsProps
+ * @typedef {{ limit: number }} RowsState
  */
 
 /**
  * A list of buttons that starts short, and says so.
- * @extends {Component<RowsProps, { limit: number }>}
+ * @extends {Component<RowsProps, RowsState>}
  */
 export class Rows extends Component {
   state = { limit: FIRST_ROWS };

@@ -5,7 +5,7 @@ import { Feed } from "./feed.js";
 import { setCriteria } from "./format.js";
 import { linkOf, subjectOf } from "./selection.js";
 
-/** @import { Event } from "openapi" */
+/** @import { Event, Incident } from "openapi" */
 /** @import { Selection } from "./selection.js" */
 
 /**
@@ -45,7 +45,7 @@ export class Store {
       loss: new Feed(onChange, { period: () => LOSS_POLL_MS, isCostly: true }),
       /** @type {Feed<{ event: Event | undefined }>} */
       event: new Feed(onChange),
-      /** @type {Feed<api.Listing<api.Incident>>} */
+      /** @type {Feed<api.Listing<Incident>>} */
       incidents: new Feed(onChange),
       /** @type {Feed<api.Listing<Event>>} */
       members: new Feed(onChange),
@@ -108,8 +108,8 @@ export class Store {
     ]);
     const open = feeds.incidents.reading.answer?.items.find(({ number }) => number === incident);
     feeds.members.follow(
-      (number, only) => api.getMembers(number, only, members),
-      open ? [open.number, onlyMoves] : null,
+      (number) => api.getMembers(number, onlyMoves, members),
+      open ? [open.number] : null,
       [open?.events, open?.last_time, members],
     );
   }

@@ -13,6 +13,7 @@ import { answered } from "./parts.js";
  * @typedef {object} Strip
  * @property {string} name A column of the trend.
  * @property {Bound} [bound]
+ * @property {number} [reach] The scale goes at least this far.
  * @property {(amount: number) => string} [write]
  *
  * @typedef {{ from: number, to: number, row: Trend["rows"][number] }} Step In pixels.
@@ -70,12 +71,12 @@ export function Strips({ trend: { columns, rows }, strips, moveAge = Infinity })
  * }} props
  */
 function Plot({ strip, steps, outages, move, column }) {
-  const { name, bound, write = (amount) => value(name, amount) } = strip;
+  const { name, bound, reach = 0, write = (amount) => value(name, amount) } = strip;
   const amounts = steps.flatMap(({ row }) => row[column] ?? []);
   const limit = bound && Number.isFinite(bound.limit) ? [bound.limit] : [];
   const [least, most] = [Math.min(...amounts), Math.max(...amounts)];
   // From zero, so that noise looks as small as it is.
-  const top = Math.max(most, ...limit, 0) * 1.2 || 1;
+  const top = Math.max(most, ...limit, reach) * 1.2 || 1;
   /** @param {number} amount */
   const yOf = (amount) => +(HEIGHT - PAD - (amount / top) * (HEIGHT - PAD)).toFixed(1);
   const line = steps.map(({ row, from, to }, index) => {

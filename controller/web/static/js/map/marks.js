@@ -87,7 +87,8 @@ function markNetwork({ marks }, { switches, links }, scale) {
   }
   for (const each of links) {
     const state = each.values ? [`level${scale.levelOf(each.values)}`, each.state] : ["down"];
-    marks.set(each.id, [...state, ...drain(each)]);
+    // What is drained and out of use is expected to go down.
+    marks.set(each.id, each.drained && !each.unsafe ? ["drained"] : [...state, ...drain(each)]);
   }
 }
 

@@ -12,21 +12,12 @@ import { stylesheet, themeColours } from "./style.js";
 
 /** @typedef {{ name?: string, link?: string }} Subject A switch's name, or a link's id. */
 
-/** Pixels kept free for names, the controls and the key. */
-const MARGIN = { x: 56, y: 72 };
-/** On a small map, the margins shrink to this share of it. */
-const MAX_MARGIN = { x: 0.1, y: 0.17 };
+/** Pixels kept free for names, the controls and the key, which is closed on a small map. */
+const MARGINS = { side: 56, top: 68, bottom: 92 };
+const SMALL_MARGINS = { side: 32, top: 56, bottom: 36 };
 /** Until the network has grown or shrunk by this share, its switches stay where they are. */
 const SMALL_CHANGE = 0.15;
 const RESTYLE_AFTER_MS = 120;
-
-/**
- * The pixels that are left between the margins.
- * @param {number} size
- * @param {"x" | "y"} axis
- */
-const inside = (size, axis) =>
-  Math.max(size - 2 * Math.min(MARGIN[axis], size * MAX_MARGIN[axis]), 50);
 
 export class NetworkMap {
   #cy;
@@ -101,25 +92,31 @@ export class NetworkMap {
     const nodes = cy.filter((each) => !names || names.includes(each.data("name"))).nodes();
     if (nodes.empty()) return;
     this.#isMoved = Boolean(names);
-    /**
-     * @param {"x" | "y"} axis
-     * @param {number} room
-     */
-    const span = (axis, room) => {
+    const inside = this.#inside();
+    /** @param {"x" | "y"} axis */
+    const span = (axis) => {
       const all = nodes.map((node) => node.position(axis));
       const [least, most] = [Math.min(...all), Math.max(...all)];
-      const zoom = inside(room, axis) / Math.max(most - least, 150);
+      const zoom = inside[axis] / Math.max(most - least, 150);
       return { middle: (least + most) / 2, zoom };
     };
-    const [x, y] = [span("x", cy.width()), span("y", cy.height())];
+    const [x, y] = [span("x"), span("y")];
     const zoom = Math.min(x.zoom, y.zoom);
     if (!names) {
       this.#wholeZoom = zoom;
       // @ts-expect-error: Cytoscape has this, but its types leave it out.
       cy.zoomRange(zoom / 3, zoom * 30);
     }
-    this.#centre({ x: x.middle, y: y.middle }, zoom);
+    this.#centre({ x: x.middle, y: y.middle + inside.lift / zoom }, zoom);
     this.#restyle();
+  }
+
+  /** The size of what lies within the margins, and how far above the map's middle its own is. */
+  #inside() {
+    const [width, height] = [this.#cy.width(), this.#cy.height()];
+    const { side, top, bottom } = Math.min(width, height) < 400 ? SMALL_MARGINS : MARGINS;
+    const [x, y] = [Math.max(width - 2 * side, 50), Math.max(height - top - bottom, 50)];
+    return { x, y, lift: (bottom - top) / 2 };
   }
 
   /** @param {number} factor */
@@ -147,7 +144,7 @@ export class NetworkMap {
    */
   reveal(names) {
     const cy = this.#cy;
-    const nodes = cy.nodes().filter((node) => names.includes(node.data("name")));
+    const nodes = cy.filter((each) => names.includes(each.data("name"))).nodes();
     const places = nodes.map((node) => node.renderedPosition());
     if (places.every(({ x, y }) => x >= 0 && y >= 0 && x <= cy.width() && y <= cy.height())) return;
     if (nodes.length === 1) this.#centre(nodes[0].position(), cy.zoom());
@@ -181,9 +178,9 @@ export class NetworkMap {
     if (shape === this.#shape || this.#isLayingOut) return;
     this.#isLayingOut = true;
     try {
-      const aspect = inside(this.#cy.width(), "x") / inside(this.#cy.height(), "y");
+      const inside = this.#inside();
       const kept = this.#positionsToKeep(overview);
-      const { positions, projection } = await layOut(switches, links, aspect, kept);
+      const { positions, projection } = await layOut(switches, links, inside.x / inside.y, kept);
       this.#land = projection && (await landShape(projection));
       this.#replaceElements(switches, links, positions);
       this.#shape = shape;

@@ -133,7 +133,7 @@ export function stylesheet(colour, zoom, room) {
     ),
     "edge.unverified": dashes(2, 3),
     "edge.down": { ...line("down", 2, 5), ...dashes(2, 4) },
-    "edge.drained": { ...line("muted", 2.2, 5), ...dashes(9, 3, 2, 3) },
+    "edge.drained, edge.unsafe": { ...line("muted", 2.2, 5), ...dashes(9, 3, 2, 3) },
     "edge.detour": { ...line("detour", 2.2, 6), ...dashes(7, 4) },
     "edge.stale": { ...line("switch", 4.5, 7), "line-style": "solid" },
     "edge.former": { ...line("pointed", 3.5, 7), ...dashes(7, 4) },

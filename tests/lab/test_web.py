@@ -17,7 +17,7 @@ from mininet_topos.observe import delay_errors
 from tests.lab.networks import graph
 from tests.support.manual import blocks, read
 from tests.support.page_backend import TAGGED
-from tests.web.browser import Page, start_browser
+from tests.web.browser import Page, along, start_browser
 from tests.web.described import check
 from tests.web.scrapes import ALERTS, PANEL_QUERIES, PROMETHEUS_FILES, Scrape, tool
 
@@ -197,7 +197,13 @@ def test_the_page_follows_a_route_around_a_cut_link(lab, url):
         page.until(lambda: frozenset(("ams", TAGGED)) in page.links("path"))
         lab.cut("ams", TAGGED)
         page.until(lambda: frozenset(("ams", "fra")) in page.links("path"))
-        page.shows(".events li", "failure")
+        page.click(".incident > button", TAGGED)
+        page.click(".incident li button", "render at ams")
+        page.until(lambda: page.links("culprit") == along("ams", TAGGED))
+        assert page.links("former") == along("ams", TAGGED, SITE)
+        page.find("#network").send_keys("n")
+        page.shows(".use", "render at ams")
+        page.shows(".loss", "would")
         assert page.complaints() == []
     lab.restore("ams", TAGGED)
 

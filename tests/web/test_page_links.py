@@ -59,6 +59,13 @@ def test_what_a_links_loss_would_do_is_worked_out_once_and_not_at_each_poll(blan
     assert wire.asked["/page/loss"] == 1
 
 
+def test_a_busy_planner_is_waited_for(blank, url, wire):
+    wire.refused["/page/loss"] = 503
+    page = blank.open(url, switch="fra", port=2)
+    page.shows(".loss", "Working it out… The controller is busy.")
+    assert page.texts("#freshness") == ["live"]
+
+
 def test_a_link_that_is_down_or_unknown_says_so(blank, url, wire):
     page = blank.open(url, switch="6", port=1)
     page.shows(".use", "none")

@@ -139,7 +139,7 @@ export function Banners({ reading: { answer: overview, failure, heardAt }, selec
 
 /** @extends {Component<TokenProps>} */
 class TokenForm extends Component {
-  // Browsers ignore `autofocus` on a page whose address has a fragment.
+  // The form comes after the page has loaded, when `autofocus` cannot be relied on.
   componentDidMount() {
     document.getElementById("token")?.focus();
   }

@@ -30,6 +30,7 @@ export function answered({ answer, failure, heardAt }, overview, draw, waiting =
   let why = waiting;
   if (failure && !failure.status) why = `The controller ${failure.message}.`;
   else if (failure && !overview.status.ready) why = DISCOVERING;
+  else if (failure?.status === 503 && !answer) why = `${waiting} The controller is busy.`;
   else if (failure) why = `The controller says: ${failure.message}`;
   if (!answer) return html`<p class="empty">${why}</p>`;
   const warning =

@@ -162,8 +162,9 @@ export class MapPanel extends Component {
       "-": () => map?.zoomBy(1 / ZOOM_FACTOR),
       0: () => map?.fit(),
       r: this.showSelection,
-      n: () => this.stepLink(1),
-      p: () => this.stepLink(-1),
+      // Each link that is selected costs a dry run of the planner.
+      n: () => event.repeat || this.stepLink(1),
+      p: () => event.repeat || this.stepLink(-1),
     }[event.key];
     if (!action || event.ctrlKey || event.metaKey || event.altKey) return;
     event.preventDefault();

@@ -83,6 +83,7 @@ def test_a_link_with_many_routes_says_how_many_it_leaves_out(blank, url, backend
     page.shows(".loss .cause.down", "1 route would go down")
     page.click(".use .more button", "10 of 30 shown")
     page.until(lambda: len(page.texts(".use li")) == 30)
+    assert page.texts(".use li:nth-child(11) :focus")
 
 
 def test_a_drained_link_is_in_the_key_and_one_in_use_looks_unsafe(blank, url, backend, wire):

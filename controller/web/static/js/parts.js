@@ -1,6 +1,6 @@
 // What the panels have in common.
 
-import { item, list } from "./focus.js";
+import { item, list, noteFocus, restoreFocus } from "./focus.js";
 import { when } from "./format.js";
 import { Component, html } from "./html.js";
 
@@ -107,7 +107,10 @@ export class Rows extends Component {
       return html`
         <li key=${key}><button ...${item(index === 0)} onClick=${onClick}>${cells}</button></li>`;
     });
-    const onMore = () => this.setState({ limit: 4 * limit });
+    const onMore = () => {
+      const focus = noteFocus();
+      this.setState({ limit: 4 * limit }, () => restoreFocus(focus));
+    };
     return html`<ul class="picks" ...${list}>${rows}${more(limit, items.length, onMore)}</ul>`;
   }
 }

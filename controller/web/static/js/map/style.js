@@ -149,7 +149,8 @@ export function stylesheet(colour, zoom, room) {
     "edge.detour.down": { ...line("down", 2, 6), ...dashes(2, 4) },
     "edge.unsafe": { ...dashes(9, 3, 2, 3), ...glow("down", 0.5, 8) },
     "edge.full, edge.culprit": glow("degraded", 0.55, 8),
-    "edge.found": { width: px(4.5), "z-index": 9, ...glow("pointed", 0.35, 9) },
+    "edge.found": { ...line("pointed", 4.5, 9), ...glow("pointed", 0.25, 8) },
+    "edge.found.down": { "line-color": colour("down") },
     "edge.found.unsafe": glow("down", 0.5, 11),
   };
   return Object.entries(rules).map(([selector, style]) => ({ selector, style }));

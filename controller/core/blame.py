@@ -3,10 +3,10 @@
 The planner says why in terms of the route. The culprit is the first of these:
 
 1. what has failed on the old path, or is drained or avoided there;
-2. what has come back on the new path, if the route has gained by that;
-3. what has changed most in the criteria that made it move: for the worse on the old path, or for
-   the better on the new one;
-4. the worst link in a criterion whose bound is broken.
+2. what has worsened most on the old path, in a criterion whose bound is broken;
+3. what has come back on the new path, or is no longer drained;
+4. what has changed most in the criteria by which the new path won, or had been ruled out;
+5. the worst link in a criterion whose bound is broken.
 
 There is none if nothing has changed, as for a first placement or a new policy.
 """

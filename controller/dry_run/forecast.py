@@ -56,6 +56,7 @@ class Forecasts:
         began = time.monotonic()
         result = run(situation, pause=pause, compiled=self._compiled)
         unmet = {key: report for key, report in result.reports.items() if report.state != "met"}
+        moved = sum(result.routes.get(key) is not None for key in result.moves)
         ended = time.monotonic()
         lasts = max(_LASTS, _LASTS_TIMES * (ended - began))
-        return _Made(Forecast(now, len(result.moves), unmet), ended + lasts)
+        return _Made(Forecast(now, moved, unmet), ended + lasts)

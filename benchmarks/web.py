@@ -262,7 +262,7 @@ def run_spell(lab: Lab, seconds: int, is_scraped: bool, seen: Spells) -> None:
     seen.probe_rates.append(probes / (time.monotonic() - began))
     seen.delay_errors += [1e3 * error for error in delay_errors(lab)]
     events = lab.controller.get(f"/api/v1/events?kind=link&after={latest}")["events"]
-    seen.link_events += len(events)
+    seen.link_events += sum("state" in (each["culprit"] or {}).get("after", ()) for each in events)
 
 
 def report(title: str, seen: Spells) -> None:

@@ -186,9 +186,8 @@ class Blame:
 
     def _confirmed(self, now: float, culprit: Culprit) -> Culprit:
         """The link's own event is to come before those of its routes."""
-        if isinstance(link := culprit.element, Link):
-            values = link_values(link, self._snapshot.links, self._watch.config.criteria)
-            self._watch.compare(now, link, values, is_sure=True)
+        if isinstance(culprit.element, Link):
+            self._watch.confirm(now, culprit.element)
         return culprit
 
     def _worst_link(self, broken: list[str], course: Course) -> Culprit | None:

@@ -96,10 +96,14 @@ class Watch:
             values = link_values(link, links.up, self.config.criteria)
             self.trends.add(now, link, values)
             if values:
-                self.compare(now, link, values)
+                self._compare(now, link, values)
 
-    def compare(self, now: float, link: Link, values: Values, is_sure: bool = False) -> None:
-        """A change that has made a route move `is_sure`."""
+    def confirm(self, now: float, link: Link) -> None:
+        """A change that has made a route move needs no second sample."""
+        if values := link_values(link, self._telemetry.links.up, self.config.criteria):
+            self._compare(now, link, values, is_sure=True)
+
+    def _compare(self, now: float, link: Link, values: Values, is_sure: bool = False) -> None:
         if link not in self._told:
             self._told[link] = _Told(dict.fromkeys(_IS_WORSE, values))
         told = self._told[link]

@@ -46,8 +46,10 @@ def links(lab):
 
 
 def link_events(lab):
+    """Of what comes, goes or is refused, and not of values."""
     events = lab.controller.get("/api/v1/events?limit=1000")["events"]
-    return [each["detail"] for each in events if each["kind"] in ("link", "switch")]
+    details = [each["detail"] for each in events if each["kind"] in ("link", "switch")]
+    return [each for each in details if "is worse" not in each and "is better" not in each]
 
 
 def health(lab):

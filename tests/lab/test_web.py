@@ -31,6 +31,7 @@ CONFIG = {
         "render": {"address": "10.100.0.1", "targets": ["10.0.0.2"], "policy": "cheap"},
         "game": {"address": "10.100.0.2", "targets": ["10.0.0.2"], "policy": "hopeless"},
     },
+    "drain": {"switches": ["spare"]},
 }
 
 
@@ -44,12 +45,14 @@ def lab():
         ("fra", SITE, {"delay": 3, "cost": 5}),
         ("ams", SITE, {"delay": 70, "cost": 1}),
         ("fra", TAGGED, {"delay": 30, "cost": 9}),
+        ("fra", "spare", {"delay": 1, "cost": 1}),
     )
     with Lab(network, hosts={"client": "ams", "server": SITE}, config=CONFIG) as lab:
         lab.serve("server")
         for service in CONFIG["services"].values():
             reach(lab, service["address"])
         lab.cut("fra", TAGGED)
+        lab.cut("fra", "spare")
         wait_for(lambda: states(lab) == {"render": "met", "game": "degraded"}, 30, "the routes")
         wait_for(lambda: delay_errors(lab)[-1] < 0.00075, 30, "true delays")
         yield lab
@@ -122,13 +125,15 @@ def test_every_query_of_the_dashboard_the_alerts_and_the_manual_finds_real_serie
         rules = [rule for group in ask("rules")["groups"] for rule in group["rules"]]
     assert {rule["name"]: rule["health"] for rule in rules} == dict.fromkeys(ALERTS, "ok")
     raised = {rule["name"]: rule["alerts"] for rule in rules if rule["alerts"]}
-    assert "ParetoSdnLinkDown" in raised and "ParetoSdnRoutesDown" not in raised
+    assert {alert["labels"]["src"] for alert in raised["ParetoSdnLinkDown"]} == {"fra", TAGGED}
+    assert "ParetoSdnRoutesDown" not in raised
     assert [alert["labels"]["service"] for alert in raised["ParetoSdnSlaBroken"]] == ["game"]
 
 
 def test_real_answers_are_as_described(lab):
     route = urlencode({"service": "render", "ingress": "ams"})
-    lists = ("status", "topology", "links", "services", "routes?detours=true", "events")
+    lists = ("status", "topology", "links", "services", "routes?detours=true")
+    lists += ("events", "incidents", "drains")
     for name in (*lists, f"front?{route}", f"explain?{route}"):
         path = f"/api/v1/{name}"
         check("GET", path.partition("?")[0], 200, lab.controller.get(path))

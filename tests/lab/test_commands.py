@@ -52,13 +52,14 @@ def test_up_gives_a_prompt_that_changes_links_and_a_page_on_the_users_loopback(s
         assert "usage" in terminal.type("loss s1 s2\n")
         assert "loss 1%" in terminal.type("loss lon 'San Jose, CA' 1%\n")
 
-        terminal.type("delay s1 fra 5ms\n")
+        # A step that a busy machine's noise could explain is believed only after a minute.
+        terminal.type("delay s1 fra 20ms\n")
         terminal.type("capacity ams fra 10Mbps\n")
         wait_for(lambda: metric("capacity_bytes_per_second") == 10e6 / 8, what="the new capacity")
         assert "sends UDP" in terminal.type("traffic h1 h2 4Mbps\n")
         wait_for(lambda: 5e6 < metric("available_bits_per_second") < 6.5e6, what="the traffic")
         terminal.type("traffic stop\n")
-        wait_for(lambda: 0.0045 < metric("delay_seconds") < 0.006, what="the new delay")
+        wait_for(lambda: 0.018 < metric("delay_seconds") < 0.022, what="the new delay")
 
         terminal.type("link s1 s2 down\n")
         wait_for(lambda: metric("up") == 0, what="the link to go down")

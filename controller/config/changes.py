@@ -6,7 +6,7 @@ from itertools import islice
 from typing import Any
 
 from controller.config.keys import keys_of
-from controller.config.model import Config, LinkRow, Policy, Target
+from controller.config.model import Config, LinkRow, Policy
 from controller.model.network import LinkName, Port
 from controller.text.units import format_quantity, format_value
 from controller.text.wording import count
@@ -115,8 +115,6 @@ class _Words:
                 return self._names.link_name(value)
             case Port(switch, number):
                 return f"{self._names.switch_name(switch)} port {number}"
-            case Target():
-                return value.address
             case set() | frozenset():
                 items = sorted(self._show(field, item) for item in value)
                 return ", ".join(islice(items, _MAX_ITEMS)) + ", ..." * (len(items) > _MAX_ITEMS)

@@ -39,7 +39,7 @@ from controller.config.values import (
 )
 from controller.errors import InputError
 from controller.model.criteria import OwnCriterion
-from controller.model.network import Link, LinkName
+from controller.model.network import Element, Link, LinkName, Port
 from controller.model.routes import RouteKey
 from controller.text import files
 from controller.text.units import parse_integer
@@ -298,6 +298,17 @@ class Config:
             self.switch_name(switch) + ("" if port is None else f" port {port}")
             for switch, port in ends
         )
+
+    def port_name(self, port: Port) -> str:
+        return f"{self.switch_name(port.switch)}:{port.number}"
+
+    def element_name(self, element: Element) -> str:
+        """As events have it."""
+        if isinstance(element, Link):
+            return f"link {' - '.join(map(self.port_name, element))}"
+        if isinstance(element, int):
+            return f"switch {self.switch_name(element)}"
+        return f"target {element}"
 
     def rows_for(self, link: Link) -> list[LinkRow]:
         """The rows of the link table that match a link; those that name ports come last."""

@@ -42,7 +42,7 @@ class Drains:
         routes = {key for link in ways for key in installer.routes_by_link.get(link, ())}
         laid, sending = (
             frozenset(filter(test, ways))
-            for test in (installer.paths.leads_over, self._telemetry.links.has_traffic)
+            for test in (installer.paths.leads_over, self._telemetry.has_traffic)
         )
         movers = installer.movers.values() if laid else ()
         detours = [m.key for m in movers if m.in_force and m.in_force.has_detour_over(ways)]

@@ -65,7 +65,8 @@ class Watch:
         self, element: Element, before: Mapping[str, float | str], after: Mapping[str, float | str]
     ) -> Culprit:
         element = min(element, element.reverse) if isinstance(element, Link) else element
-        return Culprit(element, before, after, f"{self._name(element)}: {_words(before, after)}")
+        text = f"{self.config.element_name(element)}: {_words(before, after)}"
+        return Culprit(element, before, after, text)
 
     def take_news(self, now: float) -> None:
         for kind, detail, element, state in self._telemetry.drain_events():
@@ -135,14 +136,8 @@ class Watch:
         if news:
             after = {name: new[name] for name in news}
             how = "is worse" if is_worse else "is better again"
-            detail = f"{self._name(link)} {how}: {_words(before, after)}"
+            detail = f"{self.config.element_name(link)} {how}: {_words(before, after)}"
             self._journal.record(now, "link", detail, culprit=self.culprit(link, before, after))
-
-    def _name(self, element: Element) -> str:
-        name = self.config.switch_name
-        if isinstance(element, Link):
-            return "link " + " - ".join(f"{name(switch)}:{port}" for switch, port in element)
-        return f"switch {name(element)}" if isinstance(element, int) else f"target {element}"
 
 
 def _words(before: Mapping[str, float | str], after: Mapping[str, float | str]) -> str:

@@ -22,19 +22,6 @@ class Fault(NamedTuple):
     element: Element
 
 
-def diagnose(
-    key: BranchKey,
-    branch: Branch,
-    snapshot: Snapshot,
-    config: Config,
-    expects_links: bool = False,
-    expects_target: bool = False,
-) -> Fault | None:
-    """The worst of a branch's faults. What is *expected* is unverified, not dead, while missing."""
-    faults = faults_of(key, branch, snapshot, config, expects_links, expects_target)
-    return faults[0] if faults else None
-
-
 def faults_of(
     key: BranchKey,
     branch: Branch,
@@ -43,7 +30,7 @@ def faults_of(
     expects_links: bool = False,
     expects_target: bool = False,
 ) -> list[Fault]:
-    """The worst first."""
+    """The worst first. What is *expected* is unverified, not dead, while it is missing."""
     service, address = config.services[key.service], branch.target
     if all(target.address != address for target in service.targets):
         return [

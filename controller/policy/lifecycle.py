@@ -22,7 +22,7 @@ from controller.model.routes import (
     route_key,
 )
 from controller.policy.bookings import NOTHING, TRAFFIC_ONLY, Bookings
-from controller.policy.faults import GRACE, diagnose, end_of
+from controller.policy.faults import GRACE, end_of, faults_of
 from controller.policy.network.links import Layout, Way, both_ways
 from controller.policy.network.measured import Network
 from controller.policy.network.valuation import Valuation
@@ -402,7 +402,8 @@ class RouteTable:
         expects_links = network.now < route.adopted_at + GRACE
         is_back = network.now < network.last_away(route.end) + GRACE
         expected = (expects_links, expects_links or is_back)
-        fault = diagnose(key, branch, network.snapshot, network.config, *expected)
+        faults = faults_of(key, branch, network.snapshot, network.config, *expected)
+        fault = faults[0] if faults else None
         if fault == route.fault:
             return route
         route = self._write(route, fault=fault, decided_in=-1)

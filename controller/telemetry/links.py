@@ -130,7 +130,6 @@ class LinkMonitor:
         self._may_join = may_join
         self._table = LinkTable(config)
         self._by_port: dict[KnownPort, KnownLink] = {}
-        self._senders: dict[Link, KnownPort] = {}
         #: When a damped link is used again, and when a failed one releases its ports.
         self._timers: Agenda[KnownLink] = Agenda()
         self._row_report: tuple[tuple[LinkRow, ...], tuple[Link, ...]] | None = None
@@ -180,10 +179,6 @@ class LinkMonitor:
     def capacity(self, port: KnownPort) -> float:
         known = self._by_port.get(port)
         return known.table.capacity if known else 0.0
-
-    def has_traffic(self, link: Link) -> bool:
-        """Whether counters show more than probes on this direction."""
-        return link in self.up and self._senders[link].is_sending
 
     def measured(self, port: KnownPort) -> None:
         """Take in new measurements of the direction that leaves this port."""
@@ -249,7 +244,7 @@ class LinkMonitor:
         self._withdraw(known)
         self._timers.cancel(known)
         for direction in known.directions:
-            del self._by_port[direction.src], self._senders[direction.link]
+            del self._by_port[direction.src]
             self._release(direction.src)
             direction.src.out = None
         self._row_report = None
@@ -288,7 +283,6 @@ class LinkMonitor:
             direction, back = back, direction
         known = KnownLink((direction, back), self._table.look_up(direction))
         self._by_port[direction.src] = self._by_port[back.src] = known
-        self._senders.update({direction.link: direction.src, back.link: back.src})
         self._row_report = None
         return known
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from controller.config.model import Config
@@ -54,7 +55,7 @@ class Telemetry:
 
         switches = self.switches
         # The host table only reports links that it refuses, which change no snapshot.
-        self.hosts = hosts = HostTable(switches, self._report_link)
+        self.hosts = hosts = HostTable(switches, partial(self._report, "link"))
         self.links = links = LinkMonitor(config, self._link_changed, hosts.may_join)
         self.probes = probes = Probes(secret, switches, links)
         self.schedule = ProbeSchedule(config.probing, switches, links, probes, self._fell_mute)
@@ -72,6 +73,11 @@ class Telemetry:
 
     def is_reachable(self, switch: int) -> bool:
         return switch in self.switches and self.switches[switch].reachable
+
+    def has_traffic(self, link: Link) -> bool:
+        """Whether counters show more than probes on this direction."""
+        switch, number = link.src
+        return link in self.links.up and self.switches[switch].ports[number].is_sending
 
     def configure(self, now: float, config: Config) -> None:
         removed, self._config = _named(self._config) - _named(config), config
@@ -217,7 +223,7 @@ class Telemetry:
     def drain_events(self) -> list[News]:
         """What has happened since the last call. A switch comes before what it did to links."""
         events, self._events = self._events, []
-        return sorted(events, key=lambda news: news.kind != "switch")
+        return events and sorted(events, key=lambda news: news.kind != "switch")
 
     def snapshot(self, now: float, measure: bool = True) -> Snapshot:
         """Without `measure`, links that stay in use keep the values of the snapshot before."""
@@ -294,33 +300,26 @@ class Telemetry:
 
     def _switch_changed(self, switch: KnownSwitch, what: str, state: str) -> None:
         self.version += 1
-        detail = f"switch {self._config.switch_name(switch.id)} {what}"
-        self._events.append(News("switch", detail, switch.id, state))
+        self._report("switch", switch.id, what, state)
 
     def _target_changed(self, address: str, what: str, state: str, port: Port | None) -> None:
         self.version += 1
-        place = f" {self._name(port)}" if port else ""
-        self._events.append(
-            News("target", f"target {address} {what}{place}", address, state + place)
-        )
+        place = f" {self._config.port_name(port)}" if port else ""
+        self._report("target", address, what + place, state + place)
 
     def _link_changed(self, link: Link, status: str) -> None:
         self.version += 1
-        self._report_link(
-            link, "has a port down" if status == PORT_DOWN else f"is {status}", status
-        )
+        what = "has a port down" if status == PORT_DOWN else f"is {status}"
+        self._report("link", link, what, status)
 
-    def _report_link(self, link: Link, what: str, state: str = "") -> None:
-        ends = " - ".join(map(self._name, link))
-        self._events.append(News("link", f"link {ends} {what}", link, state))
+    def _report(self, kind: EventKind, element: Element, what: str, state: str = "") -> None:
+        detail = f"{self._config.element_name(element)} {what}"
+        self._events.append(News(kind, detail, element, state))
 
     def _clash_changed(self, host: Host, begins: bool) -> None:
-        has = "has" if begins else "no longer has"
-        detail = f"the host at {self._name(host.port)} {has} a service's address, {host.address}"
+        place, has = self._config.port_name(host.port), "has" if begins else "no longer has"
+        detail = f"the host at {place} {has} a service's address, {host.address}"
         self._events.append(News("target", detail, host.address))
-
-    def _name(self, port: Port) -> str:
-        return f"{self._config.switch_name(port.switch)}:{port.number}"
 
 
 def _named(config: Config) -> set[int]:

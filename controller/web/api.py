@@ -1,7 +1,6 @@
 """The operations of the API. Each takes a call, and gives a document."""
 
 from collections.abc import Callable
-from operator import attrgetter
 from typing import NamedTuple
 
 from werkzeug import Request
@@ -177,13 +176,11 @@ def post_reload(call: Call) -> Document:
         raise UnprocessableEntity(str(error)) from None
     view = call.backend.view()
     # The controller watches the files, so it may have taken their changes a moment ago.
-    reloads = (event for event in reversed(view.events) if event.kind == "config")
-    newest, changed = next(reloads, None), next(filter(attrgetter("changes"), reloads), None)
-    changes = newest.changes if newest else ()
-    last = newest if changes else changed
+    reloads = [event for event in view.events if event.kind == "config"]
+    last = next((event for event in reversed(reloads) if event.changes), None)
     return {
         "warnings": view.config.warnings,
-        "changes": changes,
+        "changes": reloads[-1].changes if reloads else (),
         "last_change": last and Documents(view).event(last),
     }
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from controller.model.network import Link, LinkName
 from controller.text.wording import count
-from controller.view import DrainView, View
+from controller.view import DrainView, Usage, View
 from controller.web.documents import Document, Documents
 from controller.web.inventory import ListedLink, Work
 
@@ -66,16 +66,19 @@ def unmatched(view: View, links: Sequence[ListedLink]) -> Work[list[str]]:
 
 
 def _standing(drain: DrainView, view: View) -> str:
-    usage = drain.usage
-    if not (view.ready or drain.is_in_use):
+    if drain.is_in_use:
+        return _what_it_carries(drain.usage, view)
+    if not view.ready:
         return "cannot be judged while the network is being discovered"
-    if not (drain.matches or drain.is_in_use):
+    if not drain.matches:
         return "matches nothing in the network"
-    if view.drains_are_new and not drain.is_in_use:
+    if view.drains_are_new:
         return "cannot be judged until the planner has had a round"
-    if not drain.is_in_use:
-        hosts = f", but has {count(drain.hosts, 'host')} of its own" if drain.hosts else ""
-        return f"carries nothing{hosts}"
+    hosts = f", but has {count(drain.hosts, 'host')} of its own" if drain.hosts else ""
+    return f"carries nothing{hosts}"
+
+
+def _what_it_carries(usage: Usage, view: View) -> str:
     parts = []
     for keys, what in ((usage.routes, "{}"), (usage.detours, "detours of {}")):
         names = [view.config.route_name(key) for key in keys[:_NAMED_ROUTES]]

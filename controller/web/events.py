@@ -10,12 +10,11 @@ from controller.model.events import Event, EventKind
 from controller.view import View
 from controller.web import inputs, names
 from controller.web.documents import Document, Documents
-from controller.web.inventory import Work
+from controller.web.inventory import Work, in_parts
 
 #: The most events or incidents in one answer.
 MAX_LISTED = 1000
 FILTERS = ("service", "ingress", "kind", "since", "until", "before", "limit")
-_BETWEEN_PAUSES = 50
 
 
 @dataclass(slots=True)
@@ -25,39 +24,38 @@ class _Incident:
     events: int = 0
     moves: int = 0
 
+    def add(self, event: Event) -> None:
+        self.last = event
+        self.events += 1
+        self.moves += event.kind == "move"
+
 
 def events(request: Request, view: View, documents: Documents) -> Work[Document]:
     after, before = inputs.count(request, "after", 0), inputs.count(request, "before", 10**17)
     incident = inputs.count(request, "incident", 0)
     found = []
-    for number, event in enumerate((yield from _passing(request, view))):
-        if after < event.number < before and incident in (0, event.incident):
-            found.append(event)
-        if not number % _BETWEEN_PAUSES:
-            yield
+    for part in in_parts((yield from _passing(request, view))):
+        found += [e for e in part if after < e.number < before and incident in (0, e.incident)]
+        yield
     listed = found[_skipped(request, len(found)) :]
     return {"latest": latest(view), "total": len(found), "events": map(documents.event, listed)}
 
 
 def incidents(request: Request, view: View, documents: Documents) -> Work[Document]:
     before, found = inputs.count(request, "before", 10**17), dict[int, _Incident]()
-    for number, event in enumerate((yield from _passing(request, view))):
-        if event.incident < before:
-            incident = found.get(event.incident) or found.setdefault(
-                event.incident, _Incident(event)
-            )
-            incident.last, incident.events = event, incident.events + 1
-            incident.moves += event.kind == "move"
-        if not number % _BETWEEN_PAUSES:
-            yield
+    for part in in_parts((yield from _passing(request, view))):
+        for event in (each for each in part if each.incident < before):
+            if event.incident not in found:
+                found[event.incident] = _Incident(event)
+            found[event.incident].add(event)
+        yield
     listed = sorted(found)[_skipped(request, len(found)) :]
     firsts: dict[int, Event] = {}
-    for number, event in enumerate(reversed(view.events) if listed else ()):
-        if event.number < listed[0]:
+    for part in in_parts(view.events[::-1] if listed else ()):
+        if part[0].number < listed[0]:
             break
-        firsts[event.incident] = event
-        if not number % _BETWEEN_PAUSES:
-            yield
+        firsts.update((event.incident, event) for event in part)
+        yield
 
     def document(number: int) -> Document:
         last, events, moves = found[number].last, found[number].events, found[number].moves
@@ -81,14 +79,14 @@ def _passing(request: Request, view: View) -> Work[list[Event]]:
     since = inputs.moment(request, "since", view, -math.inf)
     until = inputs.moment(request, "until", view, math.inf)
     found = []
-    for number, event in enumerate(view.events):
-        if (
-            since <= event.at <= until
+    for part in in_parts(view.events):
+        found += [
+            event
+            for event in part
+            if since <= event.at <= until
             and kind in (None, event.kind)
             and (service is None or (event.key and event.key.service == service))
             and (ingress is None or (event.key and event.key.ingress == ingress))
-        ):
-            found.append(event)
-        if not number % _BETWEEN_PAUSES:
-            yield
+        ]
+        yield
     return found

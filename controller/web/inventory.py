@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from typing import NamedTuple, TypeVar
 
 from controller.config.model import Config, Service, Target
@@ -21,6 +21,7 @@ Pieces = Iterator[str | None]
 #: Of a route, worst first.
 STATES: tuple[State, ...] = ("down", "degraded", "met")
 
+_PART = 50
 _ABSENT_SWITCH = SwitchView(False, 0, 0, has_failover=False, has_meters=False, answering=False)
 _MISSING_TARGET = TargetState(port=None, healthy=False)
 
@@ -47,6 +48,11 @@ class ListedService(NamedTuple):
     targets: list[ListedTarget]
     #: Of the routes that have one.
     margins: list[float]
+
+
+def in_parts(items: Sequence[T]) -> Iterator[Sequence[T]]:
+    """For a long list of small things, where a place to pause after each would cost too much."""
+    return (items[start : start + _PART] for start in range(0, len(items), _PART))
 
 
 def directions(view: View) -> Iterator[ListedLink]:

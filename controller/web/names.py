@@ -12,7 +12,7 @@ from controller.errors import InputError
 from controller.model.routes import RouteKey
 from controller.text.wording import in_any_case, quote, suggest
 from controller.view import Unavailable, View
-from controller.web.inventory import Work, list_network
+from controller.web.inventory import Work, in_parts, list_network
 
 
 def route_filter(
@@ -24,8 +24,8 @@ def route_filter(
     """
     service, ingress = request.args.get("service"), request.args.get("ingress")
     past = set[RouteKey]()
-    for start in range(0, len(view.events) if or_past and (service or ingress) else 0, 500):
-        past.update(event.key for event in view.events[start : start + 500] if event.key)
+    for part in in_parts(view.events if or_past and (service or ingress) else ()):
+        past.update(event.key for event in part if event.key)
         yield
     if service is not None:
         service = _service(service, view.config, {key.service for key in past})

@@ -6,19 +6,24 @@ It turns the manager's events into calls on the core, one at a time, on the app'
 import logging
 import os
 import signal
+import socket
 from functools import partial
 from typing import Any, NamedTuple, NoReturn
 
 from controller import framework
 from controller.config import load_config
-from controller.config.model import Config
+from controller.config.model import Config, Http
 from controller.errors import InputError
 from controller.framework import events, handler
 from controller.openflow import wire
 from controller.runtime.channels import hang_up
+from controller.runtime.listener import Listener, check_tls_flags
+from controller.runtime.log import LogWriter
 from controller.runtime.runner import Runner, Step
 from controller.runtime.sockets import Tap
 from controller.web.app import WebApp
+
+_WHOLE_PACKETS = 0xFFFF
 
 log = logging.getLogger("pareto-sdn")
 
@@ -32,29 +37,31 @@ class ParetoSdn(framework.App):
 
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
-        framework.add_times_to_log()
-        config = _first_config()
+        log_writer = LogWriter(logging.getLogger())
         try:
-            self._listener = framework.listen(config.http.host, config.http.port)
-        except OSError as error:
-            _refuse_to_start(
-                f"cannot listen for HTTP on {config.http.host}:{config.http.port}: "
-                f"{error.strerror}. Is another controller running? See http.listen."
-            )
-        self._runner = Runner(config, lambda step: self._send_event(_Posted(step), None))
-        self._refused: set[int] = set()
-        self.register_handler(_Posted, lambda event: self._runner.run_step(event.step))
-        framework.repair(partial(Tap, self._runner.sockets), _refuse_to_start)
+            check_tls_flags()
+            config = _first_config()
+            self._http = _listen_for_http(config.http)
+        except (InputError, OSError) as error:
+            _refuse_to_start(error)
+        self._runner = runner = Runner(
+            config, lambda step: self._send_event(_Posted(step), None), log_writer
+        )
+        self.register_handler(_Posted, lambda event: runner.run_step(event.step))
+        wrap, refusals = partial(Tap, runner.sockets), runner.channels.refusals
+        self._listener = Listener(wrap, refusals, _refuse_to_start)
 
     def start(self) -> None:
         super().start()
         runner = self._runner
-        runner.start(partial(framework.serve_http, self._listener, WebApp(runner)))
+        runner.start(
+            partial(framework.serve_http, self._http, WebApp(runner)), self._listener.watch
+        )
         signal.signal(signal.SIGHUP, lambda *_: setattr(runner, "reload_requested", True))
         # Nothing needs saving, and the rules must stay. An exception raised in whichever
         # green thread happens to run would be logged and swallowed.
         signal.signal(signal.SIGINT, signal.SIG_DFL)
-        host, port = self._listener.getsockname()[:2]
+        host, port = self._http.getsockname()[:2]
         log.info(
             "the page and metrics are at http://%s:%d/", f"[{host}]" if ":" in host else host, port
         )
@@ -70,6 +77,8 @@ class ParetoSdn(framework.App):
         runner, datapath = self._runner, event.datapath
         if event.state == handler.DEAD_DISPATCHER:
             change = runner.channels.disconnected
+        elif datapath.socket.sink:
+            return  # It is an auxiliary connection.
         elif runner.core.allows(datapath.id):
             change = runner.channels.connected
             # Other apps' requests are then numbered below ours.
@@ -77,20 +86,39 @@ class ParetoSdn(framework.App):
             datapath.socket.sink = partial(runner.receive, datapath)
             datapath.socket.on_write = partial(runner.core.written, datapath=datapath.id)
         else:
-            self._refuse(datapath)
+            cause = f"datapath id {datapath.id:016x} is not in allowed_switches"
+            runner.channels.refusals.add(datapath.address, cause)
+            hang_up(datapath.socket)
             return
         runner.run_step(lambda now: change(now, datapath))
 
-    def _refuse(self, datapath: Any) -> None:
-        hang_up(datapath)
-        # A refused switch tries again every few seconds.
-        if datapath.id not in self._refused and len(self._refused) < 1024:
-            self._refused.add(datapath.id)
-            log.warning(
-                "refused the switch at %s: datapath id %016x is not in allowed_switches",
-                datapath.address[0],
-                datapath.id,
-            )
+    @handler.set_ev_cls(events.EventOFPSwitchFeatures, handler.CONFIG_DISPATCHER)
+    def _on_features(self, event: Any) -> None:
+        datapath = event.msg.datapath
+        if event.msg.auxiliary_id:
+            datapath.socket.sink = partial(self._runner.receive_auxiliary, event.msg.datapath_id)
+        elif self._runner.core.allows(event.msg.datapath_id):
+            datapath.send_msg(datapath.ofproto_parser.OFPGetConfigRequest(datapath))
+
+    @handler.set_ev_cls(
+        events.EventOFPGetConfigReply, [handler.CONFIG_DISPATCHER, handler.MAIN_DISPATCHER]
+    )
+    def _on_config(self, event: Any) -> None:
+        """Over a connection that it has not opened, Open vSwitch is silent until this is set."""
+        datapath, length = event.msg.datapath, event.msg.miss_send_len or _WHOLE_PACKETS
+        message = datapath.ofproto_parser.OFPSetConfig(datapath, event.msg.flags, length)
+        # Sending waits for a switch that does not read.
+        framework.hub.spawn(datapath.send_msg, message)
+
+
+def _listen_for_http(http: Http) -> socket.socket:
+    try:
+        return framework.listen(http.host, http.port)
+    except OSError as error:
+        raise OSError(
+            f"cannot listen for HTTP on {http.host}:{http.port}: "
+            f"{error.strerror}. Is another controller running? See http.listen."
+        ) from error
 
 
 def _first_config() -> Config:
@@ -98,17 +126,17 @@ def _first_config() -> Config:
     if not path:
         log.info("PARETO_SDN_CONFIG is not set: forwarding between hosts, with no services")
         return Config()
-    try:
-        config = load_config(path)
-    except InputError as error:
-        _refuse_to_start(str(error))
+    config = load_config(path)
     log.info("the configuration is %s", os.path.abspath(path))
     for warning in config.warnings:
         log.warning("%s", warning)
     return config
 
 
-def _refuse_to_start(cause: str) -> NoReturn:
-    log.error("%s", cause)
+def _refuse_to_start(error: Exception) -> NoReturn:
+    """Status 2 is for bad input. An address that is taken, or not up yet, is worth another try."""
+    log.error("%s", error)
+    for each in logging.getLogger().handlers:
+        each.flush()
     # The manager would catch SystemExit in a green thread, print a traceback and run on.
-    os._exit(2)
+    os._exit(2 if isinstance(error, InputError) else 1)

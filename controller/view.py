@@ -13,6 +13,8 @@ from controller.model.routes import Rates, Report, Route, RouteKey
 ConnectionNotice = Literal[
     "connections_full", "connections_throttled", "needs_conntrack", "plain_switch"
 ]
+#: By the kind of notice: its examples, for people.
+Troubles = Mapping[str, Sequence[str]]
 
 
 class RouteView(NamedTuple):
@@ -127,8 +129,7 @@ class View:
     metered: Mapping[Port, Metered] = field(default_factory=dict)
     #: The switches that have had no room for a flow since they connected.
     full_switches: tuple[int, ...] = ()
-    #: For people: what stands in the way of connections.
-    connection_notices: Mapping[ConnectionNotice, Sequence[str]] = field(default_factory=dict)
+    troubles: Troubles = field(default_factory=dict)
     #: By service and drained target: for how long no packet of that service was seen there.
     quiet_for: Mapping[tuple[str, str], float] = field(default_factory=dict)
     #: Flow, group and meter changes sent to switches.

@@ -10,6 +10,7 @@ installer, and the installer's events go into the next round and the journal.
     packet_ins  answers, forwards or holds what switches send us
     traffic     each route's rate and loss, from its flows' counters
     meters      what our own meters drop
+    troubles    what switches lack or hold in our way, and links and hosts that are not as they seem
     drains      what a link, switch or target still carries
     journal     events, counts and timings; `incidents` says which events belong together
     watch       the events of links, switches and targets; `trends` has their last minutes

@@ -25,7 +25,7 @@ from controller.model.network import CONTROLLER_MAC
 from controller.model.routes import Report, RouteKey
 from controller.openflow.messages import Outgoing, PacketOut
 from controller.packets.ipv4 import ECHO_REQUEST, ICMP, UNREACHABLE, Ipv4, ipv4_frame
-from controller.view import ConnectionNotice
+from controller.view import ConnectionNotice, Troubles
 
 #: A table is full while this many of the last tests have failed.
 _FAILED, _TESTS = 2, 5
@@ -123,7 +123,7 @@ class ConnectionWatch:
             return report._replace(state="degraded", cause=causes[0])
         return report
 
-    def notices(self, config: Config) -> dict[ConnectionNotice, list[str]]:
+    def notices(self, config: Config) -> Troubles:
         found: defaultdict[ConnectionNotice, dict[str, None]] = defaultdict(dict)
         for switch in sorted(self._full(self._rooms)):
             found["connections_full"][_is_full(switch, config)] = None

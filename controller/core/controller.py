@@ -13,13 +13,22 @@ from controller.core.packet_ins import PacketIns
 from controller.core.rounds import Rounds
 from controller.core.switches import ConnectedSwitches
 from controller.core.traffic import READ_FLOWS, RouteTraffic
+from controller.core.troubles import TroubleWatch
 from controller.core.watch import Watch
 from controller.install.installer import Installer
 from controller.install.pipeline import layout
 from controller.install.switch_rules import SwitchRead
 from controller.model.network import Host, Port, Snapshot
 from controller.model.routes import Outcome, Round
-from controller.openflow.messages import Barrier, Outgoing, PacketIn, PortStatus, Reading, Reply
+from controller.openflow.messages import (
+    Barrier,
+    Error,
+    Outgoing,
+    PacketIn,
+    PortStatus,
+    Reading,
+    Reply,
+)
 from controller.telemetry.probes import TIMED_BARRIER
 from controller.telemetry.telemetry import Telemetry
 from controller.timing import Agenda
@@ -46,6 +55,7 @@ class Controller:
         self.installer = installer = Installer(config)
         self.journal = journal = Journal(installer)
         self._switches = ConnectedSwitches(telemetry, installer)
+        self._troubles = TroubleWatch(config, self._switches, telemetry, installer, journal)
         self._connections = watch = ConnectionWatch(installer, journal)
         self._packet_ins = PacketIns(config.limits, telemetry, installer, journal, watch)
         self._traffic, self._meters = RouteTraffic(installer, now), MeterDrops()
@@ -53,7 +63,7 @@ class Controller:
         self.trends = self._watch.trends
         self._rounds = Rounds(config, telemetry, installer, journal, self._watch)
         self._snapshot = Snapshot(now, version=-1)
-        self._hosts_version = self._link_ports_version = -1
+        self._link_ports_version = -1
         self._callers = 0
         self._links_in_use_changed = False
         self._loaded_at = now
@@ -66,6 +76,7 @@ class Controller:
         self._timers.add(now, (0.05, self._watch.sample))
         self._timers.add(now, (1.0, self._packet_ins.forget_old))
         self._timers.add(now, (1.0, watch.forget_old))
+        self._timers.add(now, (1.0, self._troubles.check))
         self._timers.add(now, (0.1, self._advance_startup))
         self._timers.add(now, (0.1, self._exchange_links))
         # What telemetry answers alone. `written` is safe to call at any time, even within an event.
@@ -114,8 +125,9 @@ class Controller:
             outgoing = self._packet_ins.receive(now, Port(switch, reply.in_port), reply.frame)
             return outgoing + self._advance(now)
         if isinstance(reply, PortStatus):
-            if reply.deleted or not reply.port.up:
-                self.journal.port_went_down(now, Port(switch, reply.port.number))
+            link = self._telemetry.link_at(Port(switch, reply.port.number))
+            if link and (reply.deleted or not reply.port.up):
+                self.journal.link_went_down(now, link)
             self._switches.port_changed(now, switch, reply)
         elif isinstance(reply, Reading) and reply.what == "port_counters":
             return self._ports_counted(now, switch, reply) + self._advance(now)
@@ -127,6 +139,8 @@ class Controller:
         elif isinstance(reply, Barrier) and reply.xid == TIMED_BARRIER.xid:
             self._telemetry.probes.barrier_answered(now, switch)
         else:
+            if isinstance(reply, Error):
+                self._troubles.error_received(now, switch, reply)
             if event := self.installer.receive(now, switch, reply):
                 self._switch_read(now, switch, event)
             outgoing = self._advance(now)
@@ -171,8 +185,7 @@ class Controller:
         self.installer.configure(now, config)
         self._rounds.configure(now, config)
         self._packet_ins.configure(config.limits)
-        for switch in self._switches.connected:
-            self._switches.want_base_rules(switch)
+        self._troubles.config = config
         return self._advance(now)
 
     def reload_failed(self, now: float, error: str) -> None:
@@ -185,7 +198,9 @@ class Controller:
         telemetry, reconciler = self._telemetry, self.installer.reconciler
         snapshot = telemetry.snapshot(now, measure=not self._switches.settled)
         config, routes = self.config, {}
-        for key, route in self._rounds.views(snapshot, self._traffic):
+        is_sensed = config.install.bfd or not config.install.failover
+        unsensed = [] if is_sensed else telemetry.links.unsensed()
+        for key, route in self._rounds.views(snapshot, self._traffic, unsensed):
             report = self._connections.judge(key, route.report, config)
             routes[key] = route if report is route.report else route._replace(report=report)
             if len(routes) % _ROUTES_BETWEEN_PAUSES == 0:
@@ -212,7 +227,11 @@ class Controller:
             packet_ins=dict(self.journal.packet_ins),
             full_switches=tuple(n for n in self._switches.connected if reconciler[n].is_full),
             metered=dict(self._meters.by_port),
-            connection_notices=self._connections.notices(config),
+            troubles={
+                **self._connections.notices(config),
+                **self._troubles.all(now),
+                "unsensed_link": list(map(config.link_name, unsensed)),
+            },
             quiet_for=quiet_for,
             rules_sent=reconciler.rules_sent,
             probes_sent=telemetry.probes.sent,
@@ -256,6 +275,7 @@ class Controller:
     def _switch_read(self, now: float, switch: int, event: SwitchRead) -> None:
         if not event.newer_layout:
             self._switches.switch_read(now, switch, event.ports)
+            self._troubles.switch_read(now, switch)
         elif switch not in self._switches.barred:
             self._switches.bar(now, switch, event.newer_layout)
             self.journal.record(now, "switch", self._why_barred(switch), level=logging.WARNING)
@@ -294,10 +314,11 @@ class Controller:
             self.installer.use_topology(self._snapshot)
             self._switches.changed_at = now
             self._rounds.network_changed = True
-        if telemetry.hosts.version != self._hosts_version and self._switches.settled:
-            self._hosts_version = telemetry.hosts.version
-            self.installer.use_hosts(telemetry.hosts.table)
-            self._rounds.clients_changed()
+        if telemetry.changed_hosts and self._switches.settled:
+            changed, telemetry.changed_hosts = telemetry.changed_hosts, {}
+            for address in changed:
+                if self.installer.use_host(address, telemetry.hosts.table.get(address)):
+                    self._rounds.clients_changed()
         if len(self.installer.hosts.callers) != self._callers:
             self._callers = len(self.installer.hosts.callers)
             self._rounds.clients_changed()

@@ -46,8 +46,7 @@ class Drains:
         )
         movers = installer.movers.values() if laid else ()
         detours = [m.key for m in movers if m.in_force and m.in_force.has_detour_over(ways)]
-        direct = (way.path for way in (installer.direct if laid else ()) if way.path)
-        host_paths = sum(not ways.isdisjoint(path) for path in direct)
+        host_paths = len({path for link in ways for path in installer.direct.by_link.get(link, ())})
         return Usage(
             tuple(sorted(routes)), tuple(sorted(detours)), host_paths, bool(sending), laid | sending
         )
@@ -60,7 +59,7 @@ class Drains:
         # A route with no link, to a target beside its clients, needs the switch too.
         own = (key for key, m in installer.movers.items() if key.ingress == switch and m.in_force)
         usage = usage._replace(routes=tuple(sorted({*usage.routes, *own})))
-        hosts = sum(host.port.switch == switch for host in installer.hosts.by_address.values())
+        hosts = len(installer.hosts.at_switch(switch))
         return DrainView(switch, switch in self._telemetry.switches, usage, hosts)
 
     def _of_target(self, address: str, has_traffic: bool) -> DrainView:

@@ -9,7 +9,7 @@ from typing import Any, get_args
 from controller.core.incidents import Incidents
 from controller.install.installer import Installer
 from controller.model.events import OTHER_EVENTS_KEPT, ROUTE_EVENTS_KEPT, Event, EventKind
-from controller.model.network import Link, Port
+from controller.model.network import Link
 from controller.model.routes import ProgramEnd, ProgramResult, RouteKey
 from controller.view import Histogram
 
@@ -119,17 +119,15 @@ class Journal:
         if self._round_began is None:
             self._round_began = began
 
-    def port_went_down(self, now: float, port: Port) -> None:
-        by_link = self._installer.routes_by_link
-        if link := next((link for link in by_link if port in link), None):
-            cut = frozenset((link, link.reverse))
-            keys = {key for each in cut for key in by_link.get(each, ())}
-            # The link's other end may report only after the repair.
-            if any(self._still_uses(key, cut) for key in keys):
-                self._repairs.setdefault(cut, (now, keys))
+    def link_went_down(self, now: float, link: Link) -> None:
+        cut = frozenset((link, link.reverse))
+        keys = {key for each in cut for key in self._installer.routes_by_link.get(each, ())}
+        # The link's other end may report only after the repair.
+        if any(self._still_uses(key, cut) for key in keys):
+            self._repairs.setdefault(cut, (now, keys))
 
     def all_sent(self, now: float) -> None:
-        if self._round_began is not None and not self._installer.backlog:
+        if self._round_began is not None and not self._installer.backlog.has_routes:
             self.observe("round", now - self._round_began)
             self._round_began = None
         for cut, (began, keys) in list(self._repairs.items()):

@@ -5,7 +5,7 @@ tried again. So the first packet of a conversation is late, but it is not lost.
 """
 
 from collections import Counter, defaultdict, deque
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from controller.config.model import Limits
 from controller.core.connections import ConnectionWatch
@@ -21,11 +21,12 @@ from controller.openflow.messages import Outgoing, PacketOut
 from controller.openflow.rules import CONTROLLER, TABLE, Action
 from controller.packets import ethernet, ipv4, parse
 from controller.packets.ipv4 import Arp, Ipv4
+from controller.telemetry.search import ASK_GAP
 from controller.telemetry.telemetry import Telemetry
 from controller.timing import TokenBucket
 
 _HOLD_FOR = 5.0
-_MOST_HELD, _MOST_HELD_PER_PORT = 1024, 256
+_MOST_HELD, _MOST_HELD_PER_PORT, _MOST_HELD_FOR_UNKNOWN = 1024, 256, 32
 # From so many at one port, a stream is let pass, or it would use up its meter's burst.
 _CROWDED = 64
 # So few can be tried again after every tick and confirmation.
@@ -39,11 +40,27 @@ _BEYOND_METERS = 1.25
 _AT_THE_LIMIT = 0.95
 
 
+_ADDRESS_PROBE = ipv4.ARP_REQUEST, ipv4.NO_ADDRESS
+
+#: A port's packets are limited in these classes, as the switches' meters do.
+_Limit = Literal["answer", "sign", "other"]
+
+
 class _Packet(NamedTuple):
     port: Port
     frame: bytes
     header: Arp | Ipv4
-    expires: float
+    arrived_at: float
+
+    @property
+    def is_probe(self) -> bool:
+        """Whether a host asks if the address that it is about to take is free (RFC 5227)."""
+        header = self.header
+        return isinstance(header, Arp) and (header.op, header.sender) == _ADDRESS_PROBE
+
+    @property
+    def wanted(self) -> str:
+        return self.header.target if isinstance(self.header, Arp) else self.header.dst
 
     @property
     def sender(self) -> Host:
@@ -65,46 +82,46 @@ class PacketIns:
         self._telemetry, self._installer, self._counts = telemetry, installer, journal.packet_ins
         self._hosts = installer.hosts
         self._held: deque[_Packet] = deque()
-        self._held_at: Counter[Port] = Counter()
+        self._held_at: Counter[Port | tuple[Port, str]] = Counter()
         #: By a frame's hash: how often it has been sent back into a switch, and when last.
         self._passes: dict[int, tuple[int, float]] = {}
         #: In this second: each port's packets, and the routes whose connections were among them.
-        self._arrived: Counter[Port] = Counter()
+        self._arrived: Counter[tuple[Port, _Limit]] = Counter()
         self._routes_at: defaultdict[Port, set[RouteKey]] = defaultdict(set)
         self.configure(limits)
 
     def configure(self, limits: Limits) -> None:
         self._rate = limits.packet_in_rate * _BEYOND_METERS
-        self._buckets: dict[Port, TokenBucket] = {}
+        self._buckets: dict[tuple[Port, _Limit], TokenBucket] = {}
 
     def receive(self, now: float, port: Port, frame: bytes) -> Outgoing:
-        is_lldp = ethernet.ethertype_of(frame) == ethernet.LLDP
-        trusted = port.number == CONTROLLER or (is_lldp and port in self._telemetry.links.ports)
-        if not trusted and not self._allow(now, port):
-            self._counts["rate_limited"] += 1
-            return []
-        if is_lldp:
-            self._counts[self._telemetry.frame_received(now, port, frame)] += 1
+        if ethernet.ethertype_of(frame) == ethernet.LLDP:
+            trusted = port.number == CONTROLLER or port in self._telemetry.links.ports
+            if trusted or self._allow(now, port, "answer"):
+                self._counts[self._telemetry.frame_received(now, port, frame)] += 1
             return []
         try:
             header = parse(frame)
         except ethernet.Malformed:
-            self._counts["malformed"] += 1
+            self._counts["malformed"] += self._allow(now, port, "other")
             return []
-        if not isinstance(header, Arp | Ipv4):
+        if port.number != CONTROLLER and not self._allow(now, port, self._limit_for(header)):
+            return []
+        if header is None:
             self._counts["ignored"] += 1
+            self._telemetry.mac_seen(now, ethernet.split(frame)[0], port)
             return []
         if port.number == CONTROLLER and isinstance(header, Ipv4):
             self._counts["probe"] += 1
             self._watch.test_returned(port.switch, header)
             return []
-        return self._receive_from_host(now, _Packet(port, frame, header, now + _HOLD_FOR))
+        return self._receive_from_host(now, _Packet(port, frame, header, now))
 
     def retry(self, now: float) -> Outgoing:
         outgoing: Outgoing = []
         held, self._held, self._held_at = self._held, deque(), Counter()
         for packet in held:
-            if now > packet.expires:
+            if now > packet.arrived_at + _HOLD_FOR:
                 self._counts["expired"] += 1
             elif (messages := self._forward(now, packet)) is None:
                 self._hold(now, packet)
@@ -118,20 +135,26 @@ class PacketIns:
     def forget_old(self, now: float) -> None:
         """Call this once a second, in which the bucket of a quiet port has filled up."""
         self._passes.clear()
-        self._buckets = {p: bucket for p, bucket in self._buckets.items() if p in self._arrived}
+        self._buckets = {k: bucket for k, bucket in self._buckets.items() if k in self._arrived}
         for port, keys in self._routes_at.items():
-            if self._arrived[port] >= self._rate / _BEYOND_METERS * _AT_THE_LIMIT:
+            if self._arrived[port, "other"] >= self._rate / _BEYOND_METERS * _AT_THE_LIMIT:
                 for key in keys:
                     self._watch.failed(now, key, "connections_throttled")
         self._arrived.clear()
         self._routes_at.clear()
 
-    def _allow(self, now: float, port: Port) -> bool:
-        self._arrived[port] += 1
-        if port not in self._buckets:
-            self._buckets[port] = TokenBucket(self._rate, burst=self._rate)
-        if is_open := self._buckets[port].is_open(now):
-            self._buckets[port].spend(1)
+    def _limit_for(self, header: Arp | Ipv4 | None) -> _Limit:
+        if isinstance(header, Arp):
+            return "answer" if header.op == ipv4.ARP_REPLY else "other"
+        return "sign" if header is None else "answer" if self._is_health_answer(header) else "other"
+
+    def _allow(self, now: float, port: Port, limit: _Limit) -> bool:
+        self._arrived[port, limit] += 1
+        if not (bucket := self._buckets.get((port, limit))):
+            bucket = self._buckets[port, limit] = TokenBucket(self._rate, burst=self._rate)
+        if is_open := bucket.is_open(now):
+            bucket.spend(1)
+        self._counts["rate_limited"] += not is_open
         return is_open
 
     def _receive_from_host(self, now: float, packet: _Packet) -> Outgoing:
@@ -152,31 +175,39 @@ class PacketIns:
         if outgoing is not None:
             return outgoing
         self._hold(now, packet)
-        wanted = header.target if isinstance(header, Arp) else header.dst
-        missing = [] if self._mac_of(wanted) else [wanted]
-        if header.eth_dst != ARRIVED and not self._is_known(packet.sender):
-            missing.append(packet.sender.address)
-        search = self._telemetry.search
-        return [ask for each in missing for ask in search.ask_for(now, each, packet.port)]
+        return self._ask(now, packet)
+
+    def _ask(self, now: float, packet: _Packet) -> Outgoing:
+        """Search for the hosts that a held packet waits for."""
+        ask_for, port, sender = self._telemetry.search.ask_for, packet.port, packet.sender
+        if isinstance(packet.header, Arp):
+            return ask_for(now, packet.wanted, port, None if packet.is_probe else sender)
+        missing = [] if self._mac_of(packet.wanted) else [packet.wanted]
+        if packet.header.eth_dst != ARRIVED and not self._is_known(sender):
+            missing.append(sender.address)
+        return [request for each in missing for request in ask_for(now, each, port)]
 
     def _learn(self, now: float, packet: _Packet) -> bool:
         """False if the sender is refused."""
         header, sender = packet.header, packet.sender
-        if sender.address == ipv4.NO_ADDRESS or is_reserved(header.eth_src):
+        if is_reserved(header.eth_src):
             return False
+        if sender.address == ipv4.NO_ADDRESS:
+            self._telemetry.mac_seen(now, sender.mac, packet.port)
+            return packet.is_probe and packet.port not in self._telemetry.links.ports
         # Conntrack in userspace lets a fragment that it has held go as if from another packet's
         # port. So a fragment's sender is asked for, and not believed.
         if isinstance(header, Ipv4) and (header.is_fragment or self._is_known(sender)):
             return True
-        return self._telemetry.learn_host(now, sender)
+        is_reply = isinstance(header, Arp) and header.op == ipv4.ARP_REPLY
+        return self._telemetry.learn_host(now, sender, packet.wanted if is_reply else None)
 
     def _is_known(self, host: Host) -> bool:
         return self._telemetry.hosts.table.get(host.address) == host
 
     def _is_health_answer(self, header: Ipv4) -> bool:
         services = self._hosts.services
-        offered = services.by_address.get(header.dst, ())
-        is_from_target = any(header.src in services.targets[service.name] for service in offered)
+        is_from_target = (header.src, header.dst) in services.serving
         if header.protocol == ipv4.TCP:
             is_answer = header.tcp_flags & ipv4.ACK and header.tcp_flags & (ipv4.SYN | ipv4.RST)
             return is_from_target and bool(is_answer)
@@ -198,19 +229,24 @@ class PacketIns:
         return mover.key if mover and mover.ends.handover.old_target else None
 
     def _hold(self, now: float, packet: _Packet) -> None:
-        if len(self._held) >= _MOST_HELD or self._held_at[packet.port] >= _MOST_HELD_PER_PORT:
+        # A stream to a host that is gone must leave room for the port's other packets.
+        stream = packet.port, packet.wanted
+        is_lost = self._held_at[stream] >= _MOST_HELD_FOR_UNKNOWN and not self._mac_of(stream[1])
+        is_full = len(self._held) >= _MOST_HELD or self._held_at[packet.port] >= _MOST_HELD_PER_PORT
+        if is_lost or is_full:
             self._counts["overflow"] += 1
             if key := self._tracking_route(packet):
                 self._watch.failed(now, key, "connections_throttled")
             return
         self._held.append(packet)
         self._held_at[packet.port] += 1
+        self._held_at[stream] += 1
 
     def _forward(self, now: float, packet: _Packet) -> Outgoing | None:
         """What to send for a packet, or None if it has to wait."""
         header, switch, services = packet.header, packet.port.switch, self._hosts.services
         if isinstance(header, Arp):
-            return self._answer(packet.port, header)
+            return self._answer(packet, header)
         if header.eth_dst == ARRIVED and header.eth_src == SERVICE_MAC:
             # A reply of no known branch, which has been given its service's address.
             ready = self._installer.direct.carries(now, switch, None, header.dst)
@@ -240,9 +276,7 @@ class PacketIns:
             return None
         key = RouteKey(service.name, switch)
         is_plain = not hosts.targets.has_conntrack(key)
-        if any(
-            header.src in services.targets[each.name] for each in services.by_address[header.dst]
-        ):
+        if (header.src, header.dst) in services.serving:
             if is_plain or self._installer.replies.has_flows(header.src):
                 self._watch.failed(now, key, "needs_conntrack")
                 return None
@@ -262,13 +296,24 @@ class PacketIns:
         host = self._telemetry.hosts.table.get(address)
         return host.mac if host else self._hosts.mac_of(address)
 
-    def _answer(self, port: Port, arp: Arp) -> Outgoing | None:
+    def _answer(self, packet: _Packet, arp: Arp) -> Outgoing | None:
+        port = packet.port
         if arp.op != ipv4.ARP_REQUEST or arp.target == arp.sender:
             return []
         mac = self._mac_of(arp.target)
         if mac is None:
             return None
-        self._installer.repeat_answer(arp.sender, arp.target)
+        if packet.is_probe:
+            # The address is in use only if another host has just said so.
+            if mac == arp.sender_mac:
+                return []
+            is_fresh = self._telemetry.hosts.seen_at(arp.target) >= packet.arrived_at - ASK_GAP
+            if not (is_fresh or mac == SERVICE_MAC):
+                return None
+        elif self._is_known(packet.sender):
+            self._installer.repeat_answer(arp.sender, arp.target)
+        else:
+            return []
         asker = arp.sender_mac
         reply = ipv4.arp_frame(Arp(mac, asker, ipv4.ARP_REPLY, mac, arp.target, asker, arp.sender))
         return [(port.switch, PacketOut(reply, (Action("output", port.number),)))]

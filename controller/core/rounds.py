@@ -4,7 +4,7 @@ One round runs at a time. A change of the network, a route found in the switches
 for an urgent round, which only mends. A full round follows it, and then one every period.
 """
 
-from collections.abc import Iterator, Mapping, Set
+from collections.abc import Iterable, Iterator, Mapping, Set
 
 from controller.config.model import Config
 from controller.core.journal import Journal
@@ -197,7 +197,7 @@ class Rounds:
                     self._events.confirmed(now, key, self._installed(key), self._reports.get(key))
 
     def views(
-        self, snapshot: Snapshot, traffic: RouteTraffic
+        self, snapshot: Snapshot, traffic: RouteTraffic, unsensed: Iterable[Link]
     ) -> Iterator[tuple[RouteKey, RouteView]]:
         """How each route stands, going by what the switches have confirmed."""
         config, down, by_link = (
@@ -205,6 +205,7 @@ class Rounds:
             frozenset(snapshot.down),
             self._installer.routes_by_link,
         )
+        blind = frozenset(way for link in unsensed for way in (link, link.reverse))
         loads = traffic.loads(False, self._installed)
         lost = [keys for link, keys in by_link.items() if link not in snapshot.links]
         on_lost_links: set[RouteKey] = set().union(*lost)
@@ -225,7 +226,9 @@ class Rounds:
 
         for key in self._keys:
             laid = self._in_force(key)
-            route, protected = (laid.installed, laid.protected_links(down)) if laid else (None, 0)
+            route, protected = (
+                (laid.installed, laid.protected_links(down, blind)) if laid else (None, 0)
+            )
             load, last_move = loads.get(key), self._journal.last_moves.get(key)
             sent, carried = (load.total, load.carried) if load else (NO_TRAFFIC, ())
             report = report_on(key, laid, sent)
@@ -274,12 +277,14 @@ class Rounds:
 
     def _wanted_keys(self, unadopted: Set[int]) -> frozenset[RouteKey]:
         hosts = self._installer.hosts
-        occupied = {host.port.switch for host in hosts.by_address.values()}
+        occupied = hosts.occupied
         keys: set[RouteKey] = set()
         for name, service in self._config.services.items():
             ingresses = service.ingresses
             if ingresses is None:
-                ingresses = frozenset(switch for switch in occupied if hosts.clients(name, switch))
+                ingresses = frozenset(
+                    switch for switch in occupied if hosts.has_clients(name, switch)
+                )
             keys.update(RouteKey(name, ingress) for ingress in ingresses - unadopted)
         return frozenset(keys)
 

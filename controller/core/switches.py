@@ -26,6 +26,7 @@ class ConnectedSwitches:
     def __init__(self, telemetry: Telemetry, installer: Installer) -> None:
         self._telemetry, self._installer = telemetry, installer
         self.connected: dict[int, dict[int, PortInfo]] = {}
+        self.connected_at: dict[int, float] = {}
         self.in_service: set[int] = set()
         #: Those that are kept out of service, with the version of the layout that they hold.
         self.barred: dict[int, int] = {}
@@ -44,10 +45,11 @@ class ConnectedSwitches:
 
     def connect(self, now: float, switch: int) -> Outgoing:
         self.connected[switch], self.changed_at = {}, now
+        self.connected_at[switch] = now
         return self._installer.reconciler.connect(now, switch)
 
     def disconnect(self, now: float, switch: int) -> None:
-        del self.connected[switch]
+        del self.connected[switch], self.connected_at[switch]
         self.barred.pop(switch, None)
         self._installer.switch_left(switch)
         self._leave_service(now, switch)
@@ -73,7 +75,7 @@ class ConnectedSwitches:
         if switch in self.in_service:
             self._telemetry.port_changed(now, switch, status)
         if came_or_went:
-            self.want_base_rules(switch)
+            self._installer.base.port_changed(Port(switch, number), not status.deleted)
 
     def switch_read(self, now: float, switch: int, listed: list[PortInfo]) -> None:
         self.barred.pop(switch, None)
@@ -86,12 +88,9 @@ class ConnectedSwitches:
                 self.port_changed(now, switch, PortStatus(port))
         else:
             self.connected[switch] = ports
-            self.want_base_rules(switch)
+            self._installer.base.switch_read(switch, ports)
         if self._installer.reconciler[switch].strays:
             self._with_strays.setdefault(switch, now)
-
-    def want_base_rules(self, switch: int) -> None:
-        self._installer.want_base_rules(switch, self.connected[switch])
 
     def serve_if_ready(self, now: float, switch: int) -> bool:
         """Returns whether it has now come into service."""
@@ -131,7 +130,9 @@ class ConnectedSwitches:
         hosts, link_ports = self._installer.recall(switch)
         self._awaited |= link_ports
         for host in hosts:
-            if host.address not in self._telemetry.hosts.table and self._is_up(host.port):
+            # One that we know on a switch that is away may be this one's, under its former id.
+            known = self._telemetry.hosts.table.get(host.address)
+            if self._is_up(host.port) and not (known and known.port.switch in self.connected):
                 self._telemetry.learn_host(now, host)
 
     def _may_adopt(self, now: float, snapshot: Snapshot, overdue: bool) -> bool:

@@ -217,7 +217,12 @@ class RouteTraffic:
         entered: defaultdict[_Stream, Count] = defaultdict(Count)
         on_path: _Counts = defaultdict(Count)
         for flow, packets, size in parts:
-            if size == NO_COUNTER or not (size or state.compared):
+            if size == NO_COUNTER:
+                # With no counter, the target may be busy.
+                if (counted := self._installer.counted_by(switch, flow)) and counted.target:
+                    self._last_packet_at[counted.key.service, counted.target] = now
+                continue
+            if not (size or state.compared):
                 continue
             state.counts[flow.key] = count = Count(packets, size)
             old = before.get(flow.key, Count())

@@ -12,6 +12,7 @@ step. That is how a move makes the new path before it breaks the old one.
     lanes          one route: which flows take which branch
     limiters       the meters that hold branches to their limits
     recovery       the routes that an earlier run left at an ingress
+    base           what every switch has: the pipeline, and its ports' meters
     hosts          admission, delivery and ARP answers
     direct         paths between hosts
     connections/   keeps connections at their targets, and replies with their services

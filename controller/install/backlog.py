@@ -1,50 +1,68 @@
-"""Work that is put off, so that no single event holds up the loop."""
+"""Work that is put off, so that no single event holds up the loop.
+
+Each kind of job has a queue and a share of every turn to itself, so that no kind waits behind
+another, however much of that there is. Only repairs make all else wait.
+"""
 
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
+from typing import Literal
 
-Job = Callable[[float], None]
+#: A job that was larger than most of its kind returns how many of those it was worth.
+Job = Callable[[float], float | None]
+JobKind = Literal["repair", "route", "host", "host path", "review"]
 
-# A protected route on a large network takes about a millisecond. A repair, which has no detours
-# at first, takes a quarter of that.
-_JOBS_AT_A_TIME, _URGENT_JOBS_AT_A_TIME = 4, 24
+# So many jobs of each kind take 2 to 5 ms on a large network.
+_AT_A_TIME: dict[JobKind, int] = {
+    "repair": 24,
+    "route": 4,
+    "host": 16,
+    "host path": 30,
+    "review": 30,
+}
 # For how long a repair's later steps stay urgent.
 _URGENCY_LASTS = 1.0
 
 
 class Backlog:
-    """Urgent jobs go first."""
-
     def __init__(self) -> None:
-        self._jobs: OrderedDict[Hashable, Job] = OrderedDict()
-        self.urgent_jobs: OrderedDict[Hashable, Job] = OrderedDict()
+        #: The most pressing kind first.
+        self._queues = {kind: OrderedDict[Hashable, Job]() for kind in _AT_A_TIME}
+        self.urgent_jobs = self._queues["repair"]
         self._urgent_until = 0.0
 
     def __bool__(self) -> bool:
-        return bool(self._jobs or self.urgent_jobs)
+        return any(self._queues.values())
 
     def __contains__(self, name: Hashable) -> bool:
-        return name in self._jobs or name in self.urgent_jobs
+        return any(name in jobs for jobs in self._queues.values())
+
+    @property
+    def has_routes(self) -> bool:
+        return bool(self.urgent_jobs or self._queues["route"])
 
     def is_urgent(self, now: float) -> bool:
         return now < self._urgent_until
 
     def can_wait(self, now: float) -> bool:
         """Whether there is much to do and none of it is urgent, so that changes may be gathered."""
-        return len(self._jobs) > 4 * _JOBS_AT_A_TIME and not self.is_urgent(now)
+        return len(self._queues["route"]) > 4 * _AT_A_TIME["route"] and not self.is_urgent(now)
 
-    def add(self, name: Hashable, job: Job, urgent: bool = False) -> None:
-        """A job replaces a waiting one of the same name."""
-        if urgent or name in self.urgent_jobs:
-            self._jobs.pop(name, None)
-            self.urgent_jobs[name] = job
-        else:
-            self._jobs[name] = job
+    def add(self, name: Hashable, job: Job, kind: JobKind = "route") -> None:
+        """A job replaces a waiting one of the same name, and is of the more pressing kind."""
+        queue = next(jobs for each, jobs in self._queues.items() if each == kind or name in jobs)
+        for other in self._queues.values():
+            if other is not queue:
+                other.pop(name, None)
+        queue[name] = job
 
     def run_some(self, now: float) -> None:
-        jobs, most = self._jobs, _JOBS_AT_A_TIME
-        if self.urgent_jobs:
-            jobs, most = self.urgent_jobs, _URGENT_JOBS_AT_A_TIME
+        is_urgent = bool(self.urgent_jobs)
+        if is_urgent:
             self._urgent_until = now + _URGENCY_LASTS
-        for _ in range(min(most, len(jobs))):
-            jobs.popitem(last=False)[1](now)
+        for kind, jobs in self._queues.items():
+            left: float = _AT_A_TIME[kind]
+            while jobs and left > 0:
+                left -= jobs.popitem(last=False)[1](now) or 1
+            if is_urgent:
+                return

@@ -3,25 +3,34 @@
 from collections.abc import Iterable, Iterator, Set
 from functools import partial
 
-from controller.install.backlog import Backlog
+from controller.install.backlog import Backlog, JobKind
 from controller.install.hosts import HostRules
 from controller.install.paths import Hop, Paths, label_of
 from controller.install.pipeline import route
 from controller.install.reconciler import Reconciler
-from controller.model.network import Path
+from controller.model.network import Link, Path
 from controller.openflow.rules import Flow
 
 _RETRY_AFTER = 0.5
 # A working path is left only for one that is clearly shorter.
 _WORTH_MOVING = 0.7
+# Searching so many links takes as long as laying a path.
+_LINKS_IN_A_JOB = 200
 
 
 class DirectPath:
     """A short path from one switch to one host."""
 
     def __init__(
-        self, switch: int, address: str, reconciler: Reconciler, paths: Paths, hosts: HostRules
+        self,
+        switch: int,
+        address: str,
+        reconciler: Reconciler,
+        paths: Paths,
+        hosts: HostRules,
+        by_link: "_ByLink",
     ) -> None:
+        self._by_link = by_link
         self._switch, self._address, self.owner = switch, address, ("direct", switch, address)
         self._reconciler, self._paths, self._hosts = reconciler, paths, hosts
         #: None while there is no entry.
@@ -63,6 +72,12 @@ class DirectPath:
         changed = self._reconciler.own(self.owner, [] if path is None else [entry])
         if self._first_hop:
             self._paths.retire(now, changed, self._first_hop)
+        for link in self.path or ():
+            del self._by_link[link][self]
+            if not self._by_link[link]:
+                del self._by_link[link]
+        for link in path or ():
+            self._by_link.setdefault(link, {})[self] = None
         self.path, self._first_hop = path, first_hop
 
     def _laid(
@@ -84,6 +99,9 @@ class DirectPath:
                 self.turn(now, None)
 
 
+_ByLink = dict[Link, dict[DirectPath, None]]
+
+
 class DirectPaths:
     def __init__(
         self, reconciler: Reconciler, paths: Paths, hosts: HostRules, backlog: Backlog
@@ -96,6 +114,8 @@ class DirectPaths:
         )
         #: By switch, and the address that each leads to.
         self._by_switch: dict[int, dict[str, DirectPath]] = {}
+        self._to_host: dict[str, dict[int, DirectPath]] = {}
+        self.by_link: _ByLink = {}
 
     def __iter__(self) -> Iterator[DirectPath]:
         return (way for ways in self._by_switch.values() for way in ways.values())
@@ -114,14 +134,13 @@ class DirectPaths:
         return self._reconciler.is_confirmed(out.owner)
 
     def network_changed(self, review_all: bool) -> None:
-        for way in self:
-            if way.path and (review_all or not self._paths.shortest.is_sound(way.path)):
-                self._review(way)
+        usable = self._paths.shortest.snapshot.links
+        for link, ways in self.by_link.items():
+            if review_all or link not in usable:
+                self._review_all(ways, "review" if link in usable else "host path")
 
     def host_left(self, address: str) -> None:
-        for ways in self._by_switch.values():
-            if way := ways.get(address):
-                self._review(way)
+        self._review_all(self._to_host.get(address, {}).values(), "host path")
 
     def expire(self, now: float, switch: int) -> None:
         ways = self._by_switch.get(switch, {})
@@ -130,8 +149,11 @@ class DirectPaths:
                 continue
             if self._reconciler.is_idle(now, way.owner):
                 ways.pop(address).turn(now, None)
+                del self._to_host[address][switch]
+                if not self._to_host[address]:
+                    del self._to_host[address]
             else:
-                self._review(way)
+                self._review(way, "review")
 
     def adopt(self, now: float, switch: int, flows: Iterable[Flow]) -> None:
         for address, label in route.read_direct(flows).items():
@@ -139,13 +161,26 @@ class DirectPaths:
             way, path = self._way(switch, address), self._paths.read_path(switch, label)
             if path is not None and way.is_missing:
                 way.turn(now, path)
-            self._review(way)
+            self._review(way, "review" if way.path else "host path")
 
-    def _review(self, way: DirectPath) -> None:
-        self._backlog.add(way.owner, way.review)
+    def _review(self, way: DirectPath, kind: JobKind = "host path") -> None:
+        self._backlog.add(way.owner, partial(self._run_review, way), kind)
+
+    def _review_all(self, ways: Iterable[DirectPath], kind: JobKind) -> None:
+        for way in ways:
+            self._review(way, kind)
+
+    def _run_review(self, way: DirectPath, now: float) -> float:
+        shortest = self._paths.shortest
+        before = shortest.links_searched
+        way.review(now)
+        return 1 + (shortest.links_searched - before) / _LINKS_IN_A_JOB
 
     def _way(self, switch: int, address: str) -> DirectPath:
         ways = self._by_switch.setdefault(switch, {})
         if address not in ways:
-            ways[address] = DirectPath(switch, address, self._reconciler, self._paths, self._hosts)
+            way = DirectPath(
+                switch, address, self._reconciler, self._paths, self._hosts, self.by_link
+            )
+            ways[address] = self._to_host.setdefault(address, {})[switch] = way
         return ways[address]

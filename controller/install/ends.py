@@ -47,7 +47,7 @@ class Ends:
         self._expected: list[tuple[str, bool]] = []
         #: What makes an earlier run's split work, and so must go when the ingress first turns.
         self._found_split: _Placed = []
-        self._had_clients = bool(branches.by_target)
+        self._had_clients, self._has_senders = bool(branches.by_target), False
         #: Of the targets that the route has left, when the flows were last made.
         self._health: list[tuple[bool, bool]] = []
 
@@ -194,8 +194,9 @@ class Ends:
         tag, takes_ping = services.tags[service.name], services.takes_ping(service)
         starts = {lane: (label_of(laid.out), laid.meter(False)) for lane, laid in self.laid.items()}
         plain = {to: route.Way(to, *start) for (to, number), start in starts.items() if not number}
-        self._had_clients |= bool(self._hosts.at_switch(at))
-        rules = self._plain_replies(tag) if False in self._ways else []
+        self._has_senders = bool(senders := self._hosts.at_switch(at))
+        self._had_clients |= self._has_senders
+        rules = self._plain_replies(tag, senders)
         rules += self._branch_flows(tag, starts) if True in self._ways else []
         if self.by_conntrack and (self.target or self.drops):
             rules += [(at, flow) for flow in ingress.entries(service, tag, takes_ping)]
@@ -207,18 +208,38 @@ class Ends:
         changed = self._reconciler.own(("route", self.key), self._found_split + rules)
         changed += self.handover.follow(service, tag, self.target, plain)
         # No move waits for these flows, and they leave a full switch to those that forward.
-        counting = self._counting_flows(tag, takes_ping)
-        fitting = [each for each in counting if not self._reconciler[each[0]].is_full]
-        self._reconciler.own(("arrivals", self.key), fitting)
+        counting = self._counting_flows(tag, takes_ping) + self._plain_counting(tag, senders)
+        self._reconciler.own(("arrivals", self.key), self._fitting(counting))
         return changed
 
-    def _plain_replies(self, tag: int) -> _Placed:
+    def follow_host(self, address: str) -> list[Slot]:
+        """The same for one host that has come to the ingress or left it. Returns its slots."""
+        senders, tag = (
+            self._hosts.at_switch(self.key.ingress),
+            self._hosts.services.tags[self.key.service],
+        )
+        if bool(senders) != self._has_senders:
+            self.refresh()
+        if False not in self._ways:
+            return []
+        counting = self._fitting(self._plain_counting(tag, [address]))
+        self._reconciler.amend(("arrivals", self.key), counting, address in senders)
+        replies = self._plain_replies(tag, [address])
+        return self._reconciler.amend(("route", self.key), replies, address in senders)
+
+    def _fitting(self, rules: _Placed) -> _Placed:
+        return [each for each in rules if not self._reconciler[each[0]].is_full]
+
+    def _plain_replies(self, tag: int, senders: Iterable[str]) -> _Placed:
+        if False not in self._ways:
+            return []
         ways = [
             (laid.end, route.Way(lane.target, label_of(laid.back), laid.meter(True)))
             for lane, laid in self.laid.items()
             if not lane.number
         ]
-        address, clients = self.service.address, self._hosts.clients(*self.key)
+        address = self.service.address
+        clients = (each for each in senders if self._hosts.is_client(each, self.key.service))
         return [(end, route.reply(address, tag, c, way)) for c in clients for end, way in ways]
 
     def _branch_flows(self, tag: int, starts: dict[Lane, tuple[str, int | None]]) -> _Placed:
@@ -236,19 +257,23 @@ class Ends:
 
     def _counting_flows(self, tag: int, takes_ping: bool) -> _Placed:
         rules: _Placed = []
-        # An entry counts what any host sends to the service, even one of its own targets.
-        at, senders = self.key.ingress, self._hosts.at_switch(self.key.ingress)
-        if not (senders and self.target):
+        at = self.key.ingress
+        if not (self._has_senders and self.target):
             return rules
         if False in self._ways:
-            end = self.laid[Lane(self.target)].end
-            rules += [(end, label.arrived_requests(tag, self.target, each)) for each in senders]
             rules += [(at, flow) for flow in label.arrived_replies(self.service, takes_ping)]
         for lane, laid in self.wanted.items() if True in self._ways else ():
             if mark := self.branches.mark(lane):
                 rules.append((laid.end, target_switch.arrived_requests(mark)))
                 rules.append((at, ingress.arrived_replies(mark)))
         return rules
+
+    def _plain_counting(self, tag: int, senders: Iterable[str]) -> _Placed:
+        """An entry counts what any host sends to the service, even one of its own targets."""
+        if not (self.target and False in self._ways):
+            return []
+        end = self.laid[Lane(self.target)].end
+        return [(end, label.arrived_requests(tag, self.target, each)) for each in senders]
 
     def _use_targets(self) -> None:
         pairs = [(lane.target, way) for lane in self.laid for way in self._ways] + self._expected
@@ -259,5 +284,5 @@ class Ends:
         return [(self.is_healthy(target), self.is_closed(target)) for target in left]
 
     def _may_need_handover(self, target: str) -> bool:
-        has_clients = bool(self._hosts.clients(*self.key))
+        has_clients = self._hosts.has_clients(*self.key)
         return self.service.takes("tcp") and has_clients and self.is_healthy(target)

@@ -1,6 +1,6 @@
 """The rules for hosts: admission, delivery and ARP answers."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator
 
 from controller.config.model import Limits
 from controller.install.connections.targets import TargetRules
@@ -22,8 +22,9 @@ class HostRules:
         self._at_switch: dict[int, dict[str, None]] = {}
         #: The targets that have called a service of their own, each with that service.
         self.callers: set[tuple[str, str]] = set()
-        #: By switch: who asked for which address.
-        self._answers: dict[int, dict[tuple[str, str], None]] = {}
+        #: Who asked for which address: with the switch that answers, and by that and by each host.
+        self._switch_of: dict[tuple[str, str], int] = {}
+        self._questions: dict[int | str, dict[tuple[str, str], None]] = {}
 
     def use_services(self, services: Services) -> None:
         before, self.services = self.services, services
@@ -33,25 +34,25 @@ class HostRules:
         }
         self._drop_answers_about(before.by_address.keys() ^ services.by_address.keys())
 
-    def use_hosts(self, hosts: Mapping[str, Host]) -> list[tuple[Host | None, Host | None]]:
-        """Return each host that came, went or changed, as it was and as it is."""
-        known = self.by_address
-        addresses = [address for address, host in hosts.items() if known.get(address) != host]
-        addresses += [address for address in known if address not in hosts]
-        changes = [(known.pop(address, None), hosts.get(address)) for address in addresses]
-        for address, (old, new) in zip(addresses, changes, strict=True):
-            if old:
-                del self._at_switch[old.port.switch][address]
-                self._reconciler.own(("admission", address))
-                self.targets.host_left(old)
-            if new:
-                known[address] = new
-                self._at_switch.setdefault(new.port.switch, {})[address] = None
-                self.targets.host_came(new)
-            delivery = [(new.port.switch, deliver.delivery(new))] if new else []
-            self._reconciler.own(("delivery", address), delivery)
-        self._drop_answers_about({old.address for old, _ in changes if old})
-        return changes
+    def use_host(self, address: str, new: Host | None) -> Host | None:
+        """Take in that a host has come, moved or gone, and return it as it was."""
+        if old := self.by_address.pop(address, None):
+            del self._at_switch[old.port.switch][address]
+            self._reconciler.own(("admission", address))
+            self.targets.host_left(old)
+            self._drop_answers_about([address])
+        if new:
+            self.by_address[address] = new
+            self._at_switch.setdefault(new.port.switch, {})[address] = None
+            self.targets.host_came(new)
+        for name, flow in (("delivery", deliver.delivery), ("place", admit.known_place)):
+            self._reconciler.own((name, address), [(new.port.switch, flow(new))] if new else [])
+        return old
+
+    def is_alone(self, host: Host) -> bool:
+        """Whether its switch has no other host that is a client of every service."""
+        others = (each for each in self.at_switch(host.port.switch) if each != host.address)
+        return all(each in self.services.on_target for each in others)
 
     def admit(self, host: Host) -> None:
         if self.by_address.get(host.address) == host:
@@ -62,12 +63,21 @@ class HostRules:
         is_known = self.by_address.get(host.address) == host
         return is_known and self._reconciler.is_confirmed(("admission", host.address))
 
-    def at_switch(self, switch: int) -> list[str]:
-        return list(self._at_switch.get(switch, ()))
+    @property
+    def occupied(self) -> list[int]:
+        return [switch for switch, hosts in self._at_switch.items() if hosts]
 
-    def clients(self, service: str, ingress: int) -> list[str]:
-        targets, present = self.services.targets[service], self._at_switch.get(ingress, ())
-        return [each for each in present if each not in targets or (each, service) in self.callers]
+    def at_switch(self, switch: int) -> Collection[str]:
+        return self._at_switch.get(switch, ())
+
+    def is_client(self, address: str, service: str) -> bool:
+        return address not in self.services.targets[service] or (address, service) in self.callers
+
+    def clients(self, service: str, ingress: int) -> Iterator[str]:
+        return (each for each in self.at_switch(ingress) if self.is_client(each, service))
+
+    def has_clients(self, service: str, ingress: int) -> bool:
+        return any(self.clients(service, ingress))
 
     def delivery_slots(self, address: str) -> list[Slot]:
         return self._reconciler.slots_of(("delivery", address)) + self.targets.slots(address)
@@ -80,8 +90,11 @@ class HostRules:
     def repeat_answer(self, asker_address: str, address: str) -> None:
         """Have the asker's switch answer this ARP question from now on."""
         asker, mac = self.by_address.get(asker_address), self.mac_of(address)
-        if asker and mac and sum(map(len, self._answers.values())) < self.limits.connections:
-            self._answers.setdefault(asker.port.switch, {})[asker_address, address] = None
+        if asker and mac and len(self._switch_of) < self.limits.connections:
+            question = asker_address, address
+            self._switch_of[question] = asker.port.switch
+            for place in (asker.port.switch, *question):
+                self._questions.setdefault(place, {})[question] = None
             flow = admit.arp_answer(asker, address, mac)
             self._reconciler.own_at(("arp", asker_address, address), asker.port.switch, [flow])
 
@@ -90,15 +103,19 @@ class HostRules:
             self.repeat_answer(*question)
 
     def expire(self, now: float, switch: int) -> None:
-        for question in list(self._answers.get(switch, ())):
+        for question in list(self._questions.get(switch, ())):
             if self._reconciler.is_idle(now, ("arp", *question)):
-                self._drop_answer(switch, question)
+                self._drop_answer(question)
 
-    def _drop_answers_about(self, addresses: set[str]) -> None:
-        for switch, answers in self._answers.items() if addresses else ():
-            for question in [q for q in answers if not addresses.isdisjoint(q)]:
-                self._drop_answer(switch, question)
+    def _drop_answers_about(self, addresses: Iterable[str]) -> None:
+        for address in addresses:
+            for question in list(self._questions.get(address, ())):
+                self._drop_answer(question)
 
-    def _drop_answer(self, switch: int, question: tuple[str, str]) -> None:
-        del self._answers[switch][question]
+    def _drop_answer(self, question: tuple[str, str]) -> None:
+        places: set[int | str] = {self._switch_of.pop(question), *question}
+        for place in places:
+            del self._questions[place][question]
+            if not self._questions[place]:
+                del self._questions[place]
         self._reconciler.own(("arp", *question))

@@ -1,12 +1,13 @@
 """Routes, hosts and what switches answer go in; messages and events come out."""
 
 import math
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Iterable, Set
 from functools import partial
 from typing import NamedTuple
 
 from controller.config.model import Config
 from controller.install.backlog import Backlog
+from controller.install.base import BaseRules
 from controller.install.connections.conntrack.branches import Branches
 from controller.install.connections.conntrack.numbers import Numbers
 from controller.install.connections.conntrack.support import ConntrackSupport
@@ -17,14 +18,14 @@ from controller.install.hosts import HostRules
 from controller.install.laid import LaidRoute, Layer
 from controller.install.moves import Mover
 from controller.install.paths import Paths, ShortestPaths
-from controller.install.pipeline import BASE_FLOWS, admit
+from controller.install.pipeline import admit
 from controller.install.pipeline.conntrack.actions import MARKS
 from controller.install.pipeline.fields import FiveTuple
 from controller.install.pipeline.layout import REPLIES, FlowKind, is_kind, migrated
 from controller.install.pipeline.services import Services
 from controller.install.reconciler import Reconciler
 from controller.install.recovery import Recovery
-from controller.install.switch_rules import SwitchRead
+from controller.install.switch_rules import Slot, SwitchRead
 from controller.model.network import Host, Link, Port, Snapshot
 from controller.model.routes import Refusal, Route, RouteKey
 from controller.openflow.messages import Answer, Outgoing
@@ -33,7 +34,7 @@ from controller.packets.ipv4 import TCP
 from controller.timing import Agenda
 
 _CHECK_EVERY = 0.25
-_TIDIED_AT_A_TIME = 25
+_TIDIED_AT_A_TIME, _ROUTES_IN_A_JOB = 25, 30
 
 
 class RouteFound(NamedTuple):
@@ -76,6 +77,7 @@ class Installer:
         self._events: list[RouteEvent] = []
         self.backlog = Backlog()
         self.reconciler = reconciler = Reconciler(config.install)
+        self.base = BaseRules(reconciler, config.limits.packet_in_rate)
         self.paths = Paths(reconciler, ShortestPaths(Snapshot(), config.drain))
         self._layer = Layer(reconciler, self.paths)
         self.conntrack = ConntrackSupport(reconciler, self._ways_changed)
@@ -84,6 +86,7 @@ class Installer:
         self.replies = targets.replies
         self.hosts = HostRules(reconciler, targets, services, config.limits)
         self.movers: dict[RouteKey, Mover] = {}
+        self._movers_at: dict[int, dict[RouteKey, Mover]] = {}
         self._marks = Numbers(MARKS)
         self._branches: dict[RouteKey, Branches] = {}
         #: The routes in force over each link, in the direction of the target.
@@ -115,6 +118,7 @@ class Installer:
         return outgoing, events
 
     def tick(self, now: float) -> Outgoing:
+        self.base.tick()
         self.paths.tick(now)
         self.hosts.targets.tick(now)
         outgoing = self.reconciler.send_gathered(now)
@@ -134,12 +138,14 @@ class Installer:
         if self.reconciler[switch].is_full and not was_full:
             self._refresh_all()
         if event and not event.newer_layout:
+            if event.has_other_foreign:
+                self.base.renew(switch)
             self.conntrack.try_out(switch)
             # The counters are fresh, and show which rules have fallen idle.
             self.hosts.expire(now, switch)
             self.replies.expire(now, switch)
             self.direct.expire(now, switch)
-            for mover in self._movers_at(switch):
+            for mover in self._movers_at.get(switch, {}).values():
                 mover.ends.handover.expire(now)
         return event
 
@@ -147,6 +153,7 @@ class Installer:
         before, self._config = self._config, config
         self.reconciler.settings = config.install
         self.hosts.limits = self.replies.limits = config.limits
+        self.base.configure(config.limits.packet_in_rate)
         # The order of services counts, as it says which of them owns a target's replies.
         if list(before.services.values()) != list(config.services.values()):
             self.keep_only(now, {key for key in self.movers if key.service in config.services})
@@ -155,6 +162,8 @@ class Installer:
             self._pass_branches_on(before)
             self._tidy_soon(self.movers)
         if before.install.conntrack != config.install.conntrack:
+            for switch in self.reconciler.read_switches():
+                self.conntrack.try_out(switch)
             self._ways_changed()
         self.use_topology(self.paths.shortest.snapshot, review_all=config.drain != before.drain)
 
@@ -165,30 +174,24 @@ class Installer:
         self._tidy_soon(self._with_extras)
         self.direct.network_changed(review_all)
 
-    def use_hosts(self, hosts: Mapping[str, Host]) -> None:
-        for old, new in self.hosts.use_hosts(hosts):
-            if any(host and self.hosts.targets.is_target(host.address) for host in (old, new)):
-                self._tidy_soon(self.movers if self.conntrack.is_mixed else self._with_extras)
-            if old:
-                self.direct.host_left(old.address)
-                self.backlog.add(("left", old), partial(self._clients_changed, old))
-            if new:
-                self.backlog.add(("came", new), partial(self._host_came, new))
+    def use_host(self, address: str, new: Host | None) -> bool:
+        """Take in that a host has come, moved or gone. Returns whether routes may come or go."""
+        if self.hosts.by_address.get(address) == new:
+            return False
+        old = self.hosts.use_host(address, new)
+        if self.hosts.targets.is_target(address):
+            self._tidy_soon(self.movers if self.conntrack.is_mixed else self._with_extras)
+        if old:
+            self.direct.host_left(address)
+        places = [host for host in (old, new) if host]
+        for host in places:
+            self._follow_host(host, list(self._movers_at.get(host.port.switch, ())), [])
+        return address in self.hosts.services.on_target or any(map(self.hosts.is_alone, places))
 
     def repeat_answer(self, asker: str, address: str) -> None:
         """As a job, because a host that has just been heard of has not been given to us yet."""
         job = ("arp", asker, address)
-        self.backlog.add(job, lambda _: self.hosts.repeat_answer(asker, address))
-
-    def want_base_rules(self, switch: int, ports: Iterable[int]) -> None:
-        """Does nothing before the switch has been read, as its meters are not known."""
-        rules = self.reconciler[switch]
-        if rules.is_read:
-            self.reconciler.own_at(("base", switch), switch, BASE_FLOWS)
-            meters, rate = rules.meter_limit, self._config.limits.packet_in_rate
-            limits = [r for port in ports if meters for r in admit.rate_limit(port, rate, meters)]
-            self.reconciler.own_at(("limits", switch), switch, limits)
-            self.conntrack.try_out(switch)
+        self.backlog.add(job, lambda _: self.hosts.repeat_answer(asker, address), "host")
 
     def has_base_rules(self, switch: int) -> bool:
         return self.reconciler.is_confirmed(("base", switch)) and self.conntrack.is_known(switch)
@@ -197,26 +200,31 @@ class Installer:
         if self.reconciler[switch].is_full:
             self._refresh_all()
         self.reconciler[switch].reset("away")
-        self.reconciler.own(("base", switch))
-        self.reconciler.own(("limits", switch))
+        self.base.switch_left(switch)
         self.conntrack.switch_left(switch)
 
-    def _host_came(self, host: Host, now: float) -> None:
+    def _follow_host(self, host: Host, keys: list[RouteKey], slots: list[Slot]) -> None:
         """A client is let in once its replies have a way back, or a switch has failed at that."""
-        self._clients_changed(host, now)
-        slots = [slot for mover in self._movers_at(host.port.switch) for slot in mover.ends.slots()]
-        slots += self.hosts.delivery_slots(host.address)
-        self.reconciler.wait(slots, lambda *_: self.hosts.admit(host))
 
-    def _clients_changed(self, host: Host, now: float) -> None:
-        for mover in self._movers_at(host.port.switch):
-            mover.ends.refresh()
+        def job(now: float) -> float:
+            some, rest = keys[:_ROUTES_IN_A_JOB], keys[_ROUTES_IN_A_JOB:]
+            for mover in filter(None, map(self.movers.get, some)):
+                slots.extend(mover.ends.follow_host(host.address))
+            if rest:
+                self._follow_host(host, rest, slots)
+            elif self.hosts.by_address.get(host.address) == host:
+                slots.extend(self.hosts.delivery_slots(host.address))
+                self.reconciler.wait(slots, lambda *_: self.hosts.admit(host))
+            return 1 + len(some) / 2
+
+        self.backlog.add(("host", host), job, "host")
 
     # Services' routes
 
     def place(self, key: RouteKey, route: Route | None, urgent: bool = False) -> None:
         """Move to a route, or with None drop its traffic. An event will say how that ended."""
-        self.backlog.add(("place", key), partial(self._place, self._mover(key), route), urgent)
+        job = partial(self._place, self._mover(key), route)
+        self.backlog.add(("place", key), job, "repair" if urgent else "route")
 
     def is_placing(self, key: RouteKey) -> bool:
         return ("place", key) in self.backlog or (key in self.movers and self.movers[key].is_moving)
@@ -237,6 +245,7 @@ class Installer:
     def keep_only(self, now: float, keys: Set[RouteKey]) -> None:
         for key in [key for key in self.movers if key not in keys]:
             mover = self.movers.pop(key)
+            del self._movers_at[key.ingress][key]
             self._index(key, mover.in_force, None)
             mover.remove(now)
             self._to_tidy.cancel(key)
@@ -274,7 +283,7 @@ class Installer:
         if key not in self.movers:
             branches = self._branches.setdefault(key, Branches(key, self._marks))
             ends = Ends(branches, self.reconciler, self.paths, self.hosts)
-            self.movers[key] = Mover(
+            self.movers[key] = self._movers_at.setdefault(key.ingress, {})[key] = Mover(
                 ends, self.reconciler, self._layer, self.hosts, self._move_ended
             )
         return self.movers[key]
@@ -307,10 +316,6 @@ class Installer:
             self._to_tidy.reschedule(min(again_at, now + self._config.install.audit_period), key)
         elif not self.movers[key].is_moving:
             self._with_extras.discard(key)
-
-    def _movers_at(self, ingress: int) -> list[Mover]:
-        keys = (RouteKey(name, ingress) for name in self.hosts.services.by_name)
-        return [self.movers[key] for key in keys if key in self.movers]
 
     def _place(self, mover: Mover, route: Route | None, now: float) -> None:
         if self.movers.get(mover.key) is mover:

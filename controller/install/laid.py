@@ -55,21 +55,26 @@ class LaidRoute:
     def former(self) -> Former:
         return Former(self.spread, {lane: laid.branch.path for lane, laid in self.lanes.items()})
 
-    def protected_links(self, down: frozenset[Link]) -> int:
-        """How many of the branches' links have a working detour in both directions."""
-        if down.isdisjoint(self._detour_links):
+    def protected_links(self, down: frozenset[Link], unsensed: frozenset[Link]) -> int:
+        """How many of the branches' links have a working detour in both directions.
+
+        A switch takes none while its port stays up, as that of an `unsensed` link does.
+        """
+        if down.isdisjoint(self._detour_links) and unsensed.isdisjoint(self.links):
             return len(self._detours)
-        return sum(map(down.isdisjoint, self._detours))
+        return sum(link not in unsensed and down.isdisjoint(ways) for link, ways in self._detours)
 
     def has_detour_over(self, links: frozenset[Link]) -> bool:
         return not links.isdisjoint(self._detour_links)
 
     @cached_property
-    def _detours(self) -> list[Path]:
+    def _detours(self) -> list[tuple[Link, Path]]:
         return [
-            out + back
+            (link, out + back)
             for branch in self.installed.branches
-            for out, back in zip(branch.detours, branch.reply_detours, strict=False)
+            for link, out, back in zip(
+                branch.path, branch.detours, branch.reply_detours, strict=False
+            )
             if out and back
         ]
 

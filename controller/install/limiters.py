@@ -57,7 +57,8 @@ class Limiters:
         for _ in range(_TRIES if numbers else 0):
             content = hashlib.blake2s(content).digest()
             meter = limiting_meter(numbers[int.from_bytes(content[:4]) % len(numbers)], kilobits)
-            if meter.key not in rules.wanted and rules.present.get(meter.key, meter) == meter:
+            is_taken = meter.key in rules.wanted or meter.key in rules.foreign
+            if not is_taken and rules.present.get(meter.key, meter) == meter:
                 self._reconciler.want(switch, meter.key, meter)
                 return self._by_name.setdefault(name, Limiter(name, switch, meter))
         return None

@@ -258,6 +258,8 @@ class ShortestPaths:
         self._drain = drain
         self._trees: dict[int, dict[int, Link]] = {}
         self._avoiding: dict[Drain, ShortestPaths] = {}
+        #: A measure of the work done so far.
+        self.links_searched = 0
 
     def avoiding(self, policy: Policy) -> "ShortestPaths":
         """The same, with what a policy avoids taken as drained."""
@@ -314,6 +316,7 @@ class ShortestPaths:
 
     def _tree(self, end: int, distrusted: Collection[int]) -> dict[int, Link]:
         tree: dict[int, Link] = {}
+        self.links_searched += len(self.snapshot.links)
         best, heap = {end: 0.0}, [(0.0, end)]
         while heap:
             distance, switch = heapq.heappop(heap)

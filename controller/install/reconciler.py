@@ -42,6 +42,9 @@ class Reconciler:
             self._by_switch[switch] = SwitchRules(switch, self._xids)
         return self._by_switch[switch]
 
+    def read_switches(self) -> list[int]:
+        return [switch for switch, rules in self._by_switch.items() if rules.is_read]
+
     def want(self, switch: int, key: Key, rule: Rule | None) -> None:
         """For a rule that has no owner, as its users are counted elsewhere."""
         self[switch].want(key, rule)
@@ -56,6 +59,22 @@ class Reconciler:
         new = {(switch, rule.key): rule for switch, rule in rules}
         if new:
             self._owned[owner] = new
+        return self._exchange(owner, old, new)
+
+    def amend(self, owner: Hashable, rules: Iterable[tuple[int, Rule]], wanted: bool) -> list[Slot]:
+        """Add some rules to those that `owner` wants, or take them out. Returns their slots."""
+        owned = self._owned.setdefault(owner, {})
+        some = {(switch, rule.key): rule for switch, rule in rules}
+        old = {slot: owned.pop(slot) for slot in some if slot in owned}
+        owned.update(some if wanted else {})
+        if not owned:
+            del self._owned[owner]
+        self._exchange(owner, old, some if wanted else {})
+        return list(some)
+
+    def _exchange(
+        self, owner: Hashable, old: dict[Slot, Rule], new: dict[Slot, Rule]
+    ) -> list[Slot]:
         changed = [slot for slot in old if slot not in new]
         for slot in changed:
             self._owners[slot].remove(owner)

@@ -81,7 +81,7 @@ class Recovery:
         for name, way in read_ways(flows, FlowKind.TAKE_UP, services):
             self._mover_of(RouteKey(name, ingress)).ends.branches.take_up(now, way.target)
         for name, way in picks.items():
-            if services.by_name[name].ingresses is None and not hosts.clients(name, ingress):
+            if services.by_name[name].ingresses is None and not hosts.has_clients(name, ingress):
                 # Only a target that calls its own service can have asked for this route.
                 hosts.callers.update((address, name) for address in hosts.at_switch(ingress))
             branch = None if name in splits else self._read_lane(ingress, way)

@@ -8,6 +8,8 @@ until it has been read again, since the unanswered changes may or may not have b
 Rules of ours that are found on connecting, and that nobody wants yet, are *strays*. They may
 be carrying traffic for an earlier run, so they stay until `remove_strays` is called.
 
+Rules of other applications are *foreign*. None is ever changed, even where ours would have its key.
+
 A switch with flows of a later layout than ours is *barred*. We cannot know what they mean, or
 what ours would do beside them, so it is only read, until they are gone.
 """
@@ -20,6 +22,7 @@ from controller.config.model import Install
 from controller.install.pipeline import layout
 from controller.install.pipeline.conntrack import TRIAL
 from controller.openflow.messages import (
+    NO_COUNTER,
     Answer,
     Barrier,
     Change,
@@ -49,11 +52,15 @@ class SwitchRead(NamedTuple):
     ports: list[PortInfo]
     #: The version of the layout for which the switch is barred, if it is.
     newer_layout: int | None = None
+    #: Foreign rules have come or gone.
+    has_other_foreign: bool = False
 
 
 @dataclass
 class _Audit:
     unanswered: set[int]
+    #: The requests for what a switch need not have.
+    trials: set[int]
     found: dict[Key, Rule] = field(default_factory=dict)
     packets: dict[Key, int] = field(default_factory=dict)
     ports: list[PortInfo] = field(default_factory=list)
@@ -68,6 +75,11 @@ class SwitchRules:
         self.wanted: dict[Key, Rule] = {}
         self.present: dict[Key, Rule] = {}
         self.strays: set[Key] = set()
+        self.foreign: dict[Key, Rule] = {}
+        #: Why it refuses the wanted rules that it does.
+        self.refusals: dict[Key, Error] = {}
+        #: Whether it has left a flow's counters out of a reading.
+        self.lacks_counters = False
         #: The strays, and those of them that have become wanted since.
         self._inherited: set[Key] = set()
         self.group_limit = self.meter_limit = self.groups = self.meters = 0
@@ -103,12 +115,14 @@ class SwitchRules:
         self._in_flight.clear()
         self.present, self.strays, self._inherited, self._use = {}, set(), set(), {}
         self.group_limit = self.meter_limit = self.groups = self.meters = 0
-        self.is_full = False
+        self.foreign, self.refusals = {}, {}
+        self.is_full = self.lacks_counters = False
 
     def want(self, key: Key, rule: Rule | None) -> None:
         if rule is None:
             self.wanted.pop(key, None)
             self._use.pop(key, None)
+            self.refusals.pop(key, None)
         else:
             self.wanted[key] = rule
         self.strays.discard(key)
@@ -202,15 +216,19 @@ class SwitchRules:
         if isinstance(reply, Error):
             self.last_lacked_room = (reply.type, reply.code) == _TABLE_FULL
             self.is_full |= self.last_lacked_room and not self.is_trial(reply.xid)
-            self._refuse(now, reply.xid)
+            self._refuse(now, reply)
         # A barrier reply also vouches for the batches before it, whose own may be lost.
         while isinstance(reply, Barrier) and reply.xid in self._batches:
             self._confirm(next(iter(self._batches)))
         return None
 
     def is_trial(self, xid: int) -> bool:
-        """Whether a change only asks if the switch has conntrack, so that a refusal is no error."""
-        return any(xid in each and each[xid].rule == TRIAL for each in self._batches.values())
+        """Whether a request only asks what the switch has, so that a refusal is no error."""
+        change = self.change_of(xid)
+        return change.rule == TRIAL if change else bool(self._audit and xid in self._audit.trials)
+
+    def change_of(self, xid: int) -> Change | None:
+        return next((each[xid] for each in self._batches.values() if xid in each), None)
 
     def _change_for(self, key: Key) -> Change | None:
         if key in self._in_flight or key in self.strays:
@@ -222,6 +240,8 @@ class SwitchRules:
                 del self.present[key]
                 self.present[key] = wanted
             self._settle(key, is_confirmed=True)
+        elif key in self.foreign:
+            self._settle(key, is_confirmed=False)
         elif wanted:
             replaces = present and not isinstance(wanted, Flow)
             return Change("modify" if replaces else "add", wanted, next(self._xids))
@@ -234,6 +254,7 @@ class SwitchRules:
         for change in self._batches.pop(barrier).values():
             key = change.rule.key
             self._in_flight.discard(key)
+            self.refusals.pop(key, None)
             self._note(key, None if change.command == "delete" else change.rule)
             if self.is_confirmed(key):
                 self._settle(key, is_confirmed=True)
@@ -247,10 +268,12 @@ class SwitchRules:
         self.groups += isinstance(rule, Group) - isinstance(old, Group)
         self.meters += isinstance(rule, Meter) - isinstance(old, Meter)
 
-    def _refuse(self, now: float, xid: int) -> None:
+    def _refuse(self, now: float, error: Error) -> None:
         for changes in self._batches.values():
-            if change := changes.pop(xid, None):
+            if change := changes.pop(error.xid, None):
                 key = change.rule.key
+                if key in self.wanted:
+                    self.refusals[key] = error
                 self._in_flight.discard(key)
                 self._refused.reschedule(now + _RETRY_AFTER, key)
                 self._settle(key, is_confirmed=False)
@@ -277,9 +300,9 @@ class SwitchRules:
             requests.append(Read("meters", next(xids)))
         if not self.is_read or self.group_limit:
             requests.append(Read("groups", next(xids)))
-        flows = Read("flows", next(xids), cookie=layout.COOKIE, cookie_mask=layout.COOKIE_MASK)
-        requests += [flows, Read("ports", next(xids))]
-        self._audit = _Audit({request.xid for request in requests})
+        trials = {request.xid for request in requests}
+        requests += [Read("flows", next(xids)), Read("ports", next(xids))]
+        self._audit = _Audit({request.xid for request in requests}, trials)
         return list(requests)
 
     def _continue_audit(self, now: float, audit: _Audit, reply: Answer) -> SwitchRead | None:
@@ -299,8 +322,11 @@ class SwitchRules:
             if isinstance(item, FlowCounters):
                 key = item.flow.key
                 audit.found[key] = item.flow
-                if item.flow.cookie & layout.ON_DEMAND:
-                    audit.packets[key] = item.packets
+                # Of a flow with no counter, nobody can say that it is idle.
+                count = item.bytes if item.packets == NO_COUNTER else item.packets
+                self.lacks_counters |= item.bytes == NO_COUNTER
+                if item.flow.cookie & layout.ON_DEMAND and count != NO_COUNTER:
+                    audit.packets[key] = count
             elif isinstance(item, Group | Meter):
                 audit.found[item.key] = item
             elif isinstance(item, PortInfo):
@@ -324,13 +350,16 @@ class SwitchRules:
         if was != "ready":
             self._in_flight.clear()
             self._dirty = dict.fromkeys(self.wanted)
+        was_foreign, self.foreign = self.foreign, {}
         for key in [*(key for key in self.present if key not in found), *differing]:
-            rule = found.get(key)
-            foreign = rule and key not in self.wanted and not layout.is_ours(rule, self.meter_limit)
-            if key in audit.touched or foreign:
+            if key in audit.touched:
                 continue
-            self._note(key, rule)
-            self._dirty[key] = None
+            if (rule := found.get(key)) and self._is_foreign(rule):
+                self.foreign[key], rule = rule, None
+            if rule or key in self.present:
+                self._note(key, rule)
+                self._dirty[key] = None
+        self._dirty.update((key, None) for key in was_foreign if key in self.wanted)
         if was == "stalled":
             self._dirty.update(dict.fromkeys(self.present))
         elif was != "ready":
@@ -340,7 +369,12 @@ class SwitchRules:
             key: self._use[key] if self._use.get(key, (-1,))[0] == packets else (packets, now)
             for key, packets in audit.packets.items()
         }
-        return SwitchRead(audit.ports)
+        return SwitchRead(audit.ports, has_other_foreign=self.foreign.keys() != was_foreign.keys())
+
+    def _is_foreign(self, rule: Rule) -> bool:
+        """A meter has no cookie, so one that we have made stays ours when someone edits it."""
+        was_ours = isinstance(rule, Meter) and rule.key in self.present
+        return not (was_ours or layout.is_ours(rule, self.meter_limit))
 
 
 def _is_entry(flow: Flow) -> bool:

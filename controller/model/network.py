@@ -11,6 +11,8 @@ from typing import NamedTuple
 # The controller keeps these MAC addresses for itself. All are locally administered.
 #: The source of probes and of the controller's own ARP requests.
 CONTROLLER_MAC = "0e:5d:00:00:00:01"
+#: The address that those requests come from. RFC 3927 keeps hosts from giving it to themselves.
+CONTROLLER_ADDRESS = "169.254.255.93"
 #: What every service's address resolves to.
 SERVICE_MAC = "0e:5d:00:00:00:02"
 #: These two are followed by 28 bits: a label, and a tag that names a service.

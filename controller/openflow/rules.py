@@ -11,6 +11,8 @@ TABLE = 0xFFFFFFF9
 CONTROLLER = 0xFFFFFFFD
 #: Higher numbers are reserved, like the three above.
 MAX_PORT = 0xFFFFFF00
+#: The same for meters.
+MAX_METER = 0xFFFF0000
 #: Bits of `ct_state` and of `ip_frag`.
 CT_RELATED, CT_INVALID, CT_TRACKED = 0x04, 0x10, 0x20
 FRAGMENT, LATER_FRAGMENT = 1, 2

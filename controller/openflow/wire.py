@@ -9,7 +9,8 @@ from collections.abc import Callable, Iterator
 from functools import lru_cache
 from typing import Any
 
-from controller.model.network import CONTROLLER_MAC
+from controller.model.network import CONTROLLER_MAC, SERVICE_MAC
+from controller.openflow import errors
 from controller.openflow import rule_format as layout
 from controller.openflow.messages import (
     FIRST_XID,
@@ -30,17 +31,11 @@ from controller.openflow.messages import (
     Request,
 )
 from controller.openflow.rule_format import ANY
-from controller.openflow.rules import Action, Flow, Group, Meter
+from controller.openflow.rules import MAX_METER, Action, Flow, Group, Meter
 
 VERSION = 4
 _ERROR, _PACKET_IN, _PORT_STATUS, _PACKET_OUT, _FLOW_MOD, _GROUP_MOD = 1, 10, 12, 13, 14, 15
 _READ, _READING, _BARRIER, _BARRIER_REPLY, _METER_MOD = 18, 19, 20, 21, 29
-_ERROR_TYPES = (
-    *("hello_failed", "bad_request", "bad_action", "bad_instruction", "bad_match"),
-    *("flow_mod_failed", "group_mod_failed", "port_mod_failed", "table_mod_failed"),
-    *("queue_op_failed", "switch_config_failed", "role_request_failed", "meter_mod_failed"),
-    "table_features_failed",
-)
 _COMMANDS = {"add": 0, "modify": 1, "delete": 2}
 _DELETE_STRICT = 4
 _ALL_TABLES = 0xFF
@@ -49,7 +44,8 @@ _DROP_BAND = 1
 _KILOBITS, _PACKET_RATE, _BURST = 1, 2, 4
 _PORT_DELETED = 1
 _MORE = 1
-_OUR_MAC = bytes.fromhex(CONTROLLER_MAC.replace(":", ""))
+_OUR_MAC, _SERVICE_MAC = (bytes.fromhex(m.replace(":", "")) for m in (CONTROLLER_MAC, SERVICE_MAC))
+_ARP = b"\x08\x06"
 
 _HEADER = struct.Struct("!BBHI")
 HEADER_SIZE = _HEADER.size
@@ -58,6 +54,14 @@ _FLOW_STATS_HEAD = struct.Struct("!2xBx8xH2xH6xQQQ")
 _PORT = struct.Struct("!I28xII16xI4x")
 _PORT_STATS = struct.Struct("!I4xQQQQ8xQ8xQ32xII")
 _METER_STATS_SIZE = 40
+#: Of the readings that can be long. 0 where an entry starts with its own.
+_ENTRY_SIZES = {
+    "flows": 0,
+    "groups": 0,
+    "meters": 0,
+    "ports": _PORT.size,
+    "port_counters": _PORT_STATS.size,
+}
 
 
 def encode(message: Request) -> bytes:
@@ -110,11 +114,19 @@ def _encode_read(read: Read) -> bytes:
     return body
 
 
+def is_packet_in(data: bytes) -> bool:
+    return data[1] == _PACKET_IN
+
+
 def is_only_for_us(data: bytes) -> bool:
     """Whether a message is one of our probes coming back, or answers a request or ARP of ours."""
     if data[1] == _PACKET_IN:
         start = _frame_start(data)
-        return _OUR_MAC in (data[start + 6 : start + 12], data[start : start + 6])
+        dst, src = data[start : start + 6], data[start + 6 : start + 12]
+        return _OUR_MAC in (src, dst) or (dst, data[start + 12 : start + 14]) == (
+            _SERVICE_MAC,
+            _ARP,
+        )
     xid = int.from_bytes(data[4:8])
     return data[1] in (_READING, _BARRIER_REPLY, _ERROR) and not 0 < xid < FIRST_XID
 
@@ -133,16 +145,18 @@ def _frame_start(packet_in: bytes) -> int:
 
 
 def in_parts(data: bytes, size: int) -> list[bytes]:
-    """A long reading of rules as several of about `size` bytes, which mean the same."""
-    code = int.from_bytes(data[8:10])
-    if len(data) <= size or data[1] != _READING or _READ_NAMES.get(code) not in ("flows", "groups"):
+    """A long reading as several of about `size` bytes, which mean the same."""
+    if len(data) <= size or data[1] != _READING:
+        return [data]
+    what = _READ_NAMES.get(int.from_bytes(data[8:10]))
+    if what not in _ENTRY_SIZES:
         return [data]
     parts, start, end = [], 16, 16
     while end + 1 < len(data):
         if end - start >= size:
             parts.append((_MORE.to_bytes(2), data[start:end]))
             start = end
-        end += max(int.from_bytes(data[end : end + 2]), 2)
+        end += _ENTRY_SIZES[what] or max(int.from_bytes(data[end : end + 2]), 2)
     parts.append((data[10:12], data[start:]))
     return [
         data[:2] + (16 + len(body)).to_bytes(2) + data[4:10] + flags + data[12:16] + body
@@ -177,7 +191,7 @@ def _decode(data: bytes) -> Reply | None:
         return PortStatus(port, data[8] == _PORT_DELETED)
     if kind == _ERROR:
         code, detail = struct.unpack_from("!HH", data, 8)
-        return Error(xid, _ERROR_TYPES[code] if code < len(_ERROR_TYPES) else "other", detail)
+        return Error(xid, errors.TYPES[code] if code < len(errors.TYPES) else "other", detail)
     return None
 
 
@@ -248,7 +262,8 @@ def _group_features(data: bytes) -> Iterator[int]:
 def _meter_features(data: bytes) -> Iterator[int]:
     most, bands, abilities = struct.unpack_from("!III", data)
     needed = _PACKET_RATE | _BURST
-    yield most if bands & 1 << _DROP_BAND and abilities & needed == needed else 0
+    # Open vSwitch may claim every number, the reserved ones too.
+    yield min(most, MAX_METER) if bands & 1 << _DROP_BAND and abilities & needed == needed else 0
 
 
 #: Each kind of `Read` with its multipart type, and what reads the reply.

@@ -2,7 +2,7 @@
 
 import struct
 
-IPV4, ARP, LLDP = 0x0800, 0x0806, 0x88CC
+IPV4, ARP, RARP, LLDP = 0x0800, 0x0806, 0x8035, 0x88CC
 BROADCAST = "ff:ff:ff:ff:ff:ff"
 NO_MAC = "00:00:00:00:00:00"
 

@@ -9,8 +9,8 @@ from controller.packets import ethernet
 
 #: The kinds of field.
 _END, _CHASSIS, _PORT, _TTL, _ORGANISATION = 0, 1, 2, 3, 127
-#: No bridge forwards a frame that is sent to this address.
-_NEAREST_BRIDGE = "01:80:c2:00:00:0e"
+#: Bridges keep a frame that is sent to LLDP's own address, and pass on one to this group of ours.
+_NEAREST_BRIDGE, _ANY_BRIDGE = "01:80:c2:00:00:0e", "0f:5d:00:00:00:01"
 _LOCALLY_ASSIGNED = b"\x07"
 _TIME_TO_LIVE = 120
 #: A locally administered organisation identifier, and a subtype.
@@ -41,10 +41,11 @@ def _field(kind: int, value: bytes, to_follow: int = 0) -> bytes:
     return (kind << 9 | len(value) + to_follow).to_bytes(2) + value
 
 
-def preamble(port: Port) -> bytes:
+def preamble(port: Port, passes_bridges: bool = True) -> bytes:
     """All of a probe up to its stamp: the same for every probe from one port."""
+    group = _ANY_BRIDGE if passes_bridges else _NEAREST_BRIDGE
     return (
-        ethernet.header(CONTROLLER_MAC, _NEAREST_BRIDGE, ethernet.LLDP)
+        ethernet.header(CONTROLLER_MAC, group, ethernet.LLDP)
         + _field(_CHASSIS, _LOCALLY_ASSIGNED + b"dpid:%016x" % port.switch)
         + _field(_PORT, _LOCALLY_ASSIGNED + b"%08x" % port.number)
         + _field(_TTL, _TIME_TO_LIVE.to_bytes(2))

@@ -7,12 +7,15 @@ The second waits, and takes over as soon as the first ends.
 
 import contextlib
 import logging
+import math
 import socket
+import time
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+from controller import framework
 from controller.openflow import wire
 from controller.openflow.messages import Barrier, Outgoing, Reply
 from controller.timing import Agenda
@@ -25,6 +28,9 @@ _MOST_UNSENT_BYTES = 32 << 20
 _LONG = 8192
 # But not once messages are this old: a tick would take switches that have answered for mute.
 _BEHIND = 0.05
+_REFUSAL_LASTS, _MOST_REFUSALS = 60.0, 1024
+
+_plain_socket = framework.original("socket").socket
 
 log = logging.getLogger("pareto-sdn")
 
@@ -37,7 +43,26 @@ class _Channel:
     #: A second connection that claims the same id, and when this one was last asked for it.
     rival: Any = None
     challenged_at: float = 0.0
-    rival_is_logged: bool = False
+
+
+class Refusals:
+    """The connections that were turned away, for the log and the status. A switch tries again."""
+
+    def __init__(self) -> None:
+        #: By host and cause: when it was last refused.
+        self._times: dict[tuple[str, str], float] = {}
+
+    def add(self, address: tuple[str, int], cause: str) -> None:
+        now, key = time.monotonic(), (address[0], cause)
+        if key not in self._times and len(self.lately(now)) >= _MOST_REFUSALS:
+            return
+        if now > self._times.get(key, -math.inf) + _REFUSAL_LASTS:
+            log.warning("refused a switch at %s: %s", *key)
+        self._times[key] = now
+
+    def lately(self, now: float) -> list[str]:
+        self._times = {key: at for key, at in self._times.items() if now < at + _REFUSAL_LASTS}
+        return [f"{host}: {cause}" for host, cause in self._times]
 
 
 class Channels:
@@ -52,6 +77,7 @@ class Channels:
         closed: Callable[[float, int], Outgoing],
     ) -> None:
         self._opened, self._closed = opened, closed
+        self.refusals = Refusals()
         self._channels: dict[int, _Channel] = {}
         self._challenges: Agenda[_Channel] = Agenda()
         self._backed_up: set[int] = set()
@@ -65,8 +91,8 @@ class Channels:
             self.send(self._opened(now, datapath.id, datapath.address[0]))
             return
         if channel.rival:
-            hang_up(channel.rival)
-        channel.rival, channel.rival_is_logged = datapath, False
+            hang_up(channel.rival.socket)
+        channel.rival = datapath
         self._challenge(now, channel)
 
     def disconnected(self, now: float, datapath: Any) -> None:
@@ -91,6 +117,11 @@ class Channels:
         for message in messages:
             for part in wire.in_parts(message, _LONG):
                 self.unread.append((datapath, arrived, part))
+
+    def put_auxiliary(self, switch: int, arrived: float, messages: list[bytes]) -> None:
+        """We send nothing over an auxiliary connection, but a switch may send its packets."""
+        if channel := self._channels.get(switch):
+            self.put(channel.datapath, arrived, list(filter(wire.is_packet_in, messages)))
 
     def take(self, now: float) -> Iterator[tuple[float, int, Reply]]:
         """The messages for one turn of the loop, each with its time of arrival and its switch."""
@@ -141,16 +172,12 @@ class Channels:
         if channel.heard_at < channel.challenged_at:
             self._drop(now, holder)
             return
-        if not channel.rival_is_logged:
-            channel.rival_is_logged = True
-            log.error(
-                "two switches claim datapath id %016x: the one at %s:%d stays, %s:%d is ignored",
-                *(holder.id, *holder.address[:2], *channel.rival.address[:2]),
-            )
+        cause = f"two switches claim datapath id {holder.id:016x}"
+        self.refusals.add(channel.rival.address, f"{cause}: the one at {holder.address[0]} stays")
         self._challenge(now, channel)
 
     def _drop(self, now: float, datapath: Any) -> None:
-        hang_up(datapath)
+        hang_up(datapath.socket)
         self.disconnected(now, datapath)
 
     def _write(self, channel: _Channel) -> None:
@@ -166,10 +193,13 @@ class Channels:
             channel.datapath.send(data)
 
 
-def hang_up(datapath: Any) -> None:
+def hang_up(peer: Any) -> None:
     """Ryu's own `close` posts an event, which could block on the queue that we are serving."""
     with contextlib.suppress(OSError, ValueError):
         # Below any TLS layer, whose shutdown would wait for the peer.
-        plain = socket.fromfd(datapath.socket.fileno(), socket.AF_INET, socket.SOCK_STREAM)
-        with plain:
+        # It takes no new descriptor, as none may be left.
+        plain = _plain_socket(fileno=peer.fileno())
+        try:
             plain.shutdown(socket.SHUT_RDWR)
+        finally:
+            plain.detach()

@@ -1,11 +1,11 @@
 """The controller's side of the planner's process: starting it, and requests with their answers."""
 
 import itertools
-import math
 import os
 import socket
 import subprocess
 import sys
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -17,8 +17,11 @@ from controller.runtime import pipe
 from controller.view import Unavailable
 
 _ANSWER_WITHIN = 20.0
-#: A process that takes longer over one round is replaced.
-_PLAN_WITHIN = 120.0
+#: A process that owes an answer hangs if it gets no processor time in so many looks, so far apart.
+_IDLE_LOOKS, _LOOK_EVERY = 16, 0.25
+#: It also does if it spends so many seconds of processor time on one. That may only have been hard
+#: work, so the next process gets twice as long, up to the second.
+_BUSY_FOR, _LONGEST_BUSY = 6.0, 200.0
 
 
 class PlannerProcess:
@@ -29,7 +32,8 @@ class PlannerProcess:
         self.is_ready = False
         self.starts = 0
         self._started = started
-        self._stuck_at = math.inf
+        self._busy_for = _BUSY_FOR
+        self._answered, self._fate = -1, ""
         self._interrupted = False
         self._process: subprocess.Popen[bytes] | None = None
         self._outbox = Queue()
@@ -46,19 +50,20 @@ class PlannerProcess:
         with ours:
             with theirs:
                 process = _start(theirs.fileno())
-            self._process, self._outbox = process, Queue()
-            writer = hub.spawn(_write, ours, self._outbox)
+            self._process, self._outbox, self._fate = process, Queue(), "ended"
+            helpers = hub.spawn(_write, ours, self._outbox), hub.spawn(self._watch, process)
             try:
                 self._started()
                 while True:
                     number, result = pipe.receive(ours)
-                    if then := self._waiting.pop(number, None):
-                        then(result)
+                    self._answered = number
+                    self._waiting.pop(number)(result)
             except (EOFError, ConnectionError):
-                raise ChildProcessError("the planner's process ended") from None
+                raise ChildProcessError(f"the planner's process {self._fate}") from None
             finally:
                 self._process, self.is_ready = None, False
-                hub.kill(writer)
+                for each in helpers:
+                    hub.kill(each)
                 process.kill()
                 process.wait()
                 waiting, self._waiting = self._waiting, {}
@@ -74,15 +79,14 @@ class PlannerProcess:
     def configure(self, config: Config) -> None:
         self._tell("configure", config)
 
-    def plan(self, now: float, round_: Round, then: Callable[[Outcome], None]) -> None:
+    def plan(self, round_: Round, then: Callable[[Outcome], None]) -> None:
         """`then` is not called if the process ends first."""
 
         def finished(result: object) -> None:
-            self._stuck_at = math.inf
             if isinstance(result, Outcome):
                 then(result)
 
-        self._stuck_at, self._interrupted = now + _PLAN_WITHIN, False
+        self._interrupted = False
         self._tell("plan", round_, finished)
 
     def interrupt(self) -> None:
@@ -90,10 +94,6 @@ class PlannerProcess:
         if not self._interrupted:
             self._interrupted = True
             self._tell("interrupt", None)
-
-    def kill_if_stuck(self, now: float) -> None:
-        if self._process and now > self._stuck_at:
-            self._process.kill()
 
     def ask(self, method: str, argument: object) -> Any:
         """Waits for the answer, so this is not for a step."""
@@ -107,17 +107,36 @@ class PlannerProcess:
             raise result
         return result
 
+    def _watch(self, process: "subprocess.Popen[bytes]") -> None:
+        """Kill a process that hangs. No wall clock is read, so a pause of ours does not count."""
+        answered, began, used, idle = self._answered, 0.0, 0.0, 0
+        while idle < _IDLE_LOOKS and used - began < self._busy_for:
+            hub.sleep(_LOOK_EVERY)
+            before, used = used, _processor_time(process.pid)
+            if not self._waiting or answered != self._answered:
+                answered, began, idle = self._answered, used, 0
+            else:
+                idle = idle + 1 if used == before else 0
+        if not idle:
+            self._busy_for = min(2 * self._busy_for, _LONGEST_BUSY)
+        self._fate = "hangs" if idle else f"has worked on one request for {used - began:.0f} s"
+        process.kill()
+
     def _tell(
-        self, method: str, argument: object, then: Callable[[Any], None] | None = None
+        self, method: str, argument: object, then: Callable[[Any], None] = lambda _: None
     ) -> None:
         """`then` gets the result, or the exception in its place. This never waits.
 
         The argument must not change: it is packed in a later turn, to keep this one short.
         """
         number = next(self._numbers)
-        if then:
-            self._waiting[number] = then
+        self._waiting[number] = then
         self._outbox.put((number, method, argument))
+
+
+def _processor_time(pid: int) -> float:
+    """From the process's own clock, whose id Linux derives so. That needs no descriptor."""
+    return time.clock_gettime(~pid << 3 | 2)
 
 
 def _write(end: socket.socket, outbox: Any) -> None:

@@ -5,9 +5,8 @@ import logging
 import secrets
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from controller import __version__, framework
@@ -22,13 +21,14 @@ from controller.openflow import wire
 from controller.openflow.messages import Outgoing
 from controller.runtime import garbage
 from controller.runtime.channels import Channels
+from controller.runtime.config_watcher import ConfigWatcher
+from controller.runtime.log import LogWriter
 from controller.runtime.planner_process import PlannerProcess
 from controller.runtime.sockets import SocketPoller
 from controller.view import Explanation, Forecast, Trend, Unavailable, Usage, View, WhatIf
 
 #: Runs on the event queue with the time, and may return messages to send.
 Step = Callable[[float], Outgoing | None]
-_Stamps = dict[Path, tuple[int, int, int] | None]
 
 _TICK, _WATCH = 0.01, 0.25
 _STUCK_LOOP = 5.0
@@ -38,8 +38,6 @@ _RESTART_AFTER = 0.5
 _FAULT_LASTS = 30.0
 # A view is kept for this many times as long as it took to make, and at most a second.
 _VIEW_LASTS = 50
-# A refused configuration may name a link table that does not exist yet, and so is not watched.
-_RETRY_REFUSED_AFTER = 5.0
 
 log = logging.getLogger("pareto-sdn")
 
@@ -47,16 +45,17 @@ log = logging.getLogger("pareto-sdn")
 class Runner:
     """`post` puts a step on the app's one event queue, which is where all state changes."""
 
-    def __init__(self, config: Config, post: Callable[[Step], None]) -> None:
+    def __init__(self, config: Config, post: Callable[[Step], None], log_writer: LogWriter) -> None:
         self.core = core = Controller(config, time.monotonic(), secrets.token_bytes(32))
         self.channels = Channels(core.switch_connected, core.switch_disconnected)
         self.sockets = SocketPoller()
         self.reload_requested = False
-        self._post = post
+        self._post, self._log_writer = post, log_writer
         #: An entry here has the messages read without waiting for the tick.
         self._wake_ups = Queue()
         self._planner = PlannerProcess(lambda: self._call(self._planner_started))
-        self._watcher = ConfigWatcher(config.files)
+        self._watcher = ConfigWatcher(config.files, self._look_at_files)
+        self._looking = hub.Semaphore()
         self._history = Keeper(core.journal, framework.call_beside, self.pause)
         self._has_recalled = hub.Event()
         self._reloading = hub.Semaphore()
@@ -68,11 +67,12 @@ class Runner:
         #: By task: until when its last failure counts, and the cause.
         self._failures: dict[str, tuple[float, str]] = {}
 
-    def start(self, serve_http: Callable[[], None]) -> None:
+    def start(self, serve_http: Callable[[], None], watch_listener: Callable[[], None]) -> None:
         framework.time_turns(self._note_turn)
         self.core.journal.record(time.monotonic(), "task", f"pareto-sdn {__version__} has started")
         tasks = {
             "http": partial(self._serve_once_recalled, serve_http),
+            "listener": watch_listener,
             "history": self._keep_history,
             "planner": self._planner.run,
             "inbox": self._deliver,
@@ -107,6 +107,10 @@ class Runner:
         if not all(map(wire.is_routine, messages)):
             self._wake()
 
+    def receive_auxiliary(self, switch: int, arrived: float, messages: list[bytes]) -> None:
+        self.channels.put_auxiliary(switch, arrived, messages)
+        self._wake()
+
     # The web layer's backend.
 
     def view(self) -> View:
@@ -119,6 +123,11 @@ class Runner:
             view = dataclasses.replace(
                 view,
                 faults=(*view.faults, *self._faults(now)),
+                troubles={
+                    **view.troubles,
+                    "refused_connection": self.channels.refusals.lately(now),
+                    "log_dropped": self._log_writer.troubles(now),
+                },
                 task_restarts=dict(self._restarts),
                 framework=framework.VERSION,
                 history_troubles=self._history.troubles(now),
@@ -164,6 +173,7 @@ class Runner:
                 raise
             if self._watcher.has_changed():
                 raise Unavailable("the configuration is still being written")
+            self._watcher.accepted(config.files)
             self._call(partial(self._reconfigure, config))
 
     def pause(self) -> None:
@@ -255,7 +265,6 @@ class Runner:
         self.sockets.tick(self.core.needs_prompt_replies(now))
         self.channels.send(self._read_messages(now))
         self.channels.tick(now)
-        self._planner.kill_if_stuck(now)
         return self.core.tick(time.monotonic())
 
     # The history.
@@ -283,7 +292,7 @@ class Runner:
         if not self._planner.is_ready:
             return
         if round_ := self.core.take_round(now):
-            self._planner.plan(now, round_, self._take_outcome)
+            self._planner.plan(round_, self._take_outcome)
         elif self.core.urgent_round_waits:
             self._planner.interrupt()
 
@@ -304,13 +313,17 @@ class Runner:
                 except Unavailable:
                     self.reload_requested = True
 
+    def _look_at_files(self, look: Callable[..., Any], files: object) -> Any:
+        """One at a time, which leaves a thread to the history."""
+        with self._looking:
+            return framework.call_beside(look, files)
+
     def _refuse(self, error: str, now: float) -> None:
         self._watcher.refused(now)
         if error != self.core.load_error:
             self.core.reload_failed(now, error)
 
     def _reconfigure(self, config: Config, now: float) -> Outgoing:
-        self._watcher.accepted(config.files)
         http = self.core.config.http
         if (config.http.host, config.http.port) != (http.host, http.port):
             # The token goes with the address: the old one may be open to the network.
@@ -322,43 +335,3 @@ class Runner:
         self._planner.configure(config)
         self.channels.keep_only(now, self.core.allows)
         return outgoing
-
-
-def _stamps(files: Iterable[Path]) -> _Stamps:
-    stamps: _Stamps = {}
-    for file in files:
-        try:
-            status = file.stat()
-            stamps[file] = status.st_ino, status.st_size, status.st_mtime_ns
-        except OSError:
-            stamps[file] = None
-    return stamps
-
-
-class ConfigWatcher:
-    """Tells when the configuration's files have changed and their writer has finished."""
-
-    def __init__(self, files: Iterable[Path]) -> None:
-        self._loaded = self._seen = _stamps(files)
-        self._retry_at: float | None = None
-
-    def is_due(self, now: float) -> bool:
-        """Call this regularly: a file counts as written when two calls find it the same."""
-        before, self._seen = self._seen, _stamps(self._seen)
-        retry = self._retry_at is not None and now >= self._retry_at
-        return self._seen == before and (retry or self._seen != self._loaded)
-
-    def begin_reading(self) -> None:
-        self._loaded = self._seen = _stamps(self._seen)
-
-    def has_changed(self) -> bool:
-        """Since they were last read, or began to be."""
-        return _stamps(self._loaded) != self._loaded
-
-    def accepted(self, files: Iterable[Path]) -> None:
-        fresh = _stamps(files)
-        self._loaded = self._seen = {file: self._loaded.get(file, fresh[file]) for file in fresh}
-        self._retry_at = None
-
-    def refused(self, now: float) -> None:
-        self._retry_at = now + _RETRY_REFUSED_AFTER

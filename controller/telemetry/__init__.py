@@ -9,8 +9,8 @@ that `budget` allows, and `probes` sends them and matches those that come back. 
 the switches' port counters are read. The filters in `delays`, `losses` and `counters` turn both
 into values. `links` merges those with the operator's link table, and says which links may be used.
 
-`hosts` learns hosts from their packets, and asks for those that are wanted and unknown. `health`
-checks those that are targets.
+`hosts` learns hosts from their packets, and `search` asks for those that are wanted and unknown.
+`health` checks those that are targets. All three ask with the ARP requests of `questions`.
 
 All parts see the records in `switches`, which say who writes each field. To measure something
 new, give a port or a link's direction a filter for it, feed that in `Probes.arrived` or

@@ -10,11 +10,13 @@ from collections.abc import Callable, Sized
 from controller.config.model import Config
 from controller.model.network import Host
 from controller.openflow.messages import Outgoing
-from controller.telemetry.hosts import HostSearch, send_to, who_has
+from controller.telemetry.hosts import HostTable
+from controller.telemetry.questions import send_to
+from controller.telemetry.search import HostSearch
 
 #: In seconds: between two sweeps of all addresses, and from a change of the network to the next.
 SWEEP_GAP, SWEEP_SOON = 60.0, 2.0
-#: Requests a second to switches.
+#: Switches a second that are asked.
 SWEEP_RATE = 50.0
 #: A host that has clashed is asked this often, and has given way after so long with no answer.
 ASK_GAP, GONE_AFTER = 3.0, 10.0
@@ -22,10 +24,14 @@ ASK_GAP, GONE_AFTER = 3.0, 10.0
 
 class AddressClashes:
     def __init__(
-        self, switches: Sized, search: HostSearch, notify: Callable[[Host, bool], None]
+        self,
+        switches: Sized,
+        hosts: HostTable,
+        search: HostSearch,
+        notify: Callable[[Host, bool], None],
     ) -> None:
         """`notify` hears of each clash that begins (True) or ends."""
-        self._switches, self._search, self._notify = switches, search, notify
+        self._switches, self._hosts, self._search, self._notify = switches, hosts, search, notify
         #: By address: the host, and when it was last seen.
         self.found: dict[str, tuple[Host, float]] = {}
         self._addresses: set[str] = set()
@@ -60,4 +66,4 @@ class AddressClashes:
                 if now > seen_at + GONE_AFTER:
                     self._notify(self.found.pop(host.address)[0], False)
                 elif is_reachable(host.port.switch):
-                    send_to(host.port, who_has(host.address), out)
+                    send_to(host.port, out, *self._hosts.questions(now, host.address, host))

@@ -37,13 +37,13 @@ class RateFilter:
         self._received = NO_COUNTER
         self.rate = 0.0
         self.measured_at: float | None = None
-        #: Whether traffic came in between the last two readings.
+        #: Whether traffic may have come in between the last two readings.
         self.receiving = False
 
     def add(self, now: float, counters: PortCounters, shortest: float, line_rate: float) -> bool:
         """Take a reading, and say whether it gave a rate over at least `shortest` seconds."""
-        self.receiving = self._received + CHATTER < counters.rx_packets < NO_COUNTER
-        self._received = counters.rx_packets
+        before, self._received = self._received, counters.rx_packets
+        self.receiving = self._received > before + CHATTER or self._received == NO_COUNTER
         if counters.tx_bytes == NO_COUNTER:
             return False
         base, elapsed = self._base, self._elapsed(now, counters)

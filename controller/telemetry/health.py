@@ -5,7 +5,7 @@ Pings and TCP handshakes come from the service's address, so a target needs no s
 
 import math
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 
 from controller.config.model import Config, HealthCheck, Service
@@ -14,7 +14,8 @@ from controller.model.network import CHECK_PORTS, SERVICE_MAC, Host, Port, Targe
 from controller.openflow.messages import Outgoing
 from controller.packets import ipv4
 from controller.packets.ipv4 import ACK, ICMP, RST, SYN, TCP, Ipv4, ipv4_frame
-from controller.telemetry.hosts import HostTable, send_to, who_has
+from controller.telemetry.hosts import HostTable
+from controller.telemetry.questions import send_to
 from controller.telemetry.switches import OVERDUE, KnownSwitch
 from controller.timing import Agenda
 
@@ -68,7 +69,6 @@ class HealthChecks:
         self.sites: dict[str, int] = {}
         self._resets: Outgoing = []
         self._serial = 0
-        self._hosts_version = -1
         self._missing: frozenset[str] | None = None
 
     def configure(self, config: Config) -> bool:
@@ -92,16 +92,13 @@ class HealthChecks:
                 self._agenda.reschedule(-math.inf, check)
         self._loads = {key: load for key, load in self._loads.items() if key in self._by_address}
         self.sites = {key: site for key, site in self.sites.items() if key in self._by_address}
-        self._hosts_version, self._missing = -1, None
+        self._missing = None
         return changed
 
-    def follow_hosts(self, now: float) -> None:
-        """Catch up with the targets that have been found, have moved or are gone."""
-        if self._hosts_version == self._hosts.version:
-            return
-        self._hosts_version = self._hosts.version
-        for address, checks in self._by_address.items():
-            host = self._hosts.table.get(address)
+    def follow_hosts(self, now: float, addresses: Iterable[str] | None = None) -> None:
+        """Catch up with those of these, or of all targets, that have come, moved or gone."""
+        for address in self._by_address if addresses is None else addresses:
+            host, checks = self._hosts.table.get(address), self._by_address.get(address, ())
             moved = [check for check in checks if check.host is not host]
             for check in moved:
                 check.host, check.misses, check.asked_at = host, 0, None
@@ -183,13 +180,13 @@ class HealthChecks:
             self._miss(check)
         if check.host:
             check.asked_at = now
-        send_to(port, self._question(check), out)
+        if check.host and check.how.method != "arp":
+            send_to(port, out, self._question(check, check.host))
+        else:
+            send_to(port, out, *self._hosts.questions(now, check.address, check.host))
         return check.how.interval
 
-    def _question(self, check: TargetCheck) -> bytes:
-        host = check.host
-        if not host or check.how.method == "arp":
-            return who_has(check.address)
+    def _question(self, check: TargetCheck, host: Host) -> bytes:
         self._serial += 1
         if check.how.method == "ping":
             ends = SERVICE_MAC, host.mac, check.source, host.address
@@ -202,7 +199,7 @@ class HealthChecks:
             return False
         check.open_ports.remove(ip.dst_port)
         if ip.tcp_flags & (SYN | ACK | RST) == SYN | ACK:
-            send_to(host.port, _segment(check, host, ip.dst_port, RST, sequence=1), self._resets)
+            send_to(host.port, self._resets, _segment(check, host, ip.dst_port, RST, sequence=1))
             self._pass(check)
         else:
             self._miss(check, refused=True)

@@ -1,72 +1,68 @@
-"""Where the hosts are: a bounded table that forgets those who leave, and the search for others.
+"""Where the hosts are: a bounded table that follows those who move and forgets those who leave.
 
 A host enters the table, or moves, by `learn`. It leaves when its port goes down, or when it ignores
-our ARP requests. Those are sent to a host that has long been quiet, and, in quick succession, as a
-*challenge* to one whose port seems to lead to a switch.
+an *inquiry*: a few ARP requests at its port. There are two kinds:
 
-The search asks by ARP on edge ports only, so that nothing is ever flooded over a link. An address
-that a host wants is asked for once, at all switches together. Targets that are missing are searched
-for again and again, a few switches in each tick.
+    call        Of a host that has long been quiet, and of all in a *roll call*, after a port or a
+                switch has come that one may have moved to. One that is silent is searched for.
+    challenge   In quick succession, of a host whose port seems to lead to a switch, or that shows
+                up again at a place which it has just left.
+
+A first move is believed at once. A move back must win a challenge, so that a host which is active
+on two ports stays on one of them.
 """
 
-import itertools
 import math
-from collections.abc import Callable, Mapping, Set
-from dataclasses import dataclass
-from functools import lru_cache
+from collections.abc import Callable, Iterator, Mapping, Set
+from dataclasses import dataclass, field
 
 from controller.config.model import Config, Limits
-from controller.model.network import CONTROLLER_MAC, Host, Link, Port, is_reserved
-from controller.openflow.messages import Outgoing, PacketOut
-from controller.openflow.rules import MAX_PORT, Action
+from controller.model.network import CONTROLLER_ADDRESS, Host, Link, Port, is_reserved
+from controller.openflow.messages import Outgoing
+from controller.openflow.rules import MAX_PORT
 from controller.packets.ethernet import BROADCAST, NO_MAC, is_multicast
-from controller.packets.ipv4 import ARP_REQUEST, NO_ADDRESS, Arp, arp_frame, is_unicast
+from controller.packets.ipv4 import is_unicast
+from controller.telemetry.questions import in_name_of, send_to, who_has
 from controller.telemetry.switches import KnownSwitch
-from controller.timing import Agenda, TokenBucket
+from controller.timing import Agenda
 
-#: A host that has been quiet for this long is asked whether it is still there,
+#: A host that has been quiet for this long is called.
 QUIET = 60.0
-#: this many times, this far apart.
-QUESTIONS, QUESTION_GAP = 4, 5.0
-#: The same for a host on a port that seems to lead to a switch.
-CHALLENGE_GAP = 0.1
-#: Meanwhile the port takes no new host, or traffic over the link would keep it from being found.
+#: The seconds to wait after each request of an inquiry.
+CALL, CHALLENGE = (1.0, 5.0, 5.0, 9.0), (0.1, 0.1, 0.1, 0.1)
+#: A host that has been heard this lately is in no doubt.
+SURE_FOR = 1.0
+#: Roll calls are at least this far apart, and call so many hosts a second on average.
+ROLL_CALL_GAP, ROLL_CALL_RATE = 2.0, 250.0
+#: During a challenge a port takes no new host, or traffic over a link would keep that unfound.
 CHALLENGE_LASTS = 1.5
-#: A host that answered such a challenge is believed for this long.
+#: A host that answered on a link's port is believed for this long.
 CHALLENGE_HOLDS = 10.0
 #: A link that is refused is reported no more often than this.
 REFUSAL_GAP = 60.0
-
-#: One address is asked for no more often than this.
-ASK_GAP = 0.5
-#: Addresses a second that one port may have us ask for.
-ASKS_PER_PORT = 50
-#: Requests a second to switches: on behalf of hosts, and in search of targets.
-ASK_RATE, SEARCH_RATE = 2000.0, 4000.0
-#: Targets that stay missing are searched for this often, and at no more than this mean rate.
-SEARCH_GAP, STEADY_RATE = 1.0, 300.0
-#: Switches that one tick looks at, and requests that it sends.
-SEARCH_BURST = 50
-
-
-@lru_cache(maxsize=1024)
-def who_has(address: str) -> bytes:
-    """An ARP request from no address, which hosts answer and learn nothing from."""
-    return arp_frame(
-        Arp(CONTROLLER_MAC, BROADCAST, ARP_REQUEST, CONTROLLER_MAC, NO_ADDRESS, NO_MAC, address)
-    )
-
-
-def send_to(port: Port, frame: bytes, out: Outgoing) -> None:
-    out.append((port.switch, PacketOut(frame, (Action("output", port.number),))))
+#: For how long a host's other places are remembered, and how many of them.
+PLACES_LAST, MOST_PLACES = 90.0, 4
+#: A host is on two ports after so many challenges, until this long after the last.
+DOUBLE_AFTER, DOUBLE_LASTS = 3, 30.0
+#: A broadcast names only a host that was heard this lately: its address may have passed to another.
+NAME_LASTS = 5.0
+_AT_A_TIME = 25
 
 
 @dataclass(slots=True, eq=False)
 class KnownHost:
     host: Host
     seen_at: float
-    unanswered: int = 0
+    #: Whether its last answer was to our own address.
+    answers_us: bool = False
+    #: The inquiry that is open, and how many of its requests have been sent.
+    inquiry: tuple[float, ...] = ()
+    asked: int = 0
+    #: When it was last challenged for the sake of a link.
     challenged_at: float = -math.inf
+    #: Where else its address has lately been seen, and when. They have caused so many challenges.
+    elsewhere: dict[Host, float] = field(default_factory=dict)
+    returns: int = 0
 
 
 class HostTable:
@@ -75,54 +71,104 @@ class HostTable:
     ) -> None:
         self._switches = switches
         self._notify = notify
+        #: By address, the one that was heard last at the end.
+        self._known: dict[str, KnownHost] = {}
         self._by_port: dict[Port, dict[str, KnownHost]] = {}
+        self._by_mac: dict[str, dict[str, KnownHost]] = {}
         #: By address: when each host is next looked at.
         self._reviews: Agenda[str] = Agenda()
-        self._refused: Agenda[Link] = Agenda()
+        self._to_call: list[str] = []
+        #: When the next roll call is wanted, and when it may be at the earliest.
+        self._roll_call_at, self._roll_call_from = math.inf, -math.inf
         #: The ports whose hosts are being challenged.
         self._closed: Agenda[Port] = Agenda()
+        self._reported: Agenda[Link] = Agenda()
+        self._refused: dict[Link, tuple[float, str]] = {}
         self._limits = Limits()
         self._services: Set[str] = frozenset()
-        self._targets: Set[str] = frozenset()
+        #: By target: the address of one of its services.
+        self._targets: dict[str, str] = {}
         #: The ports that the configuration pins targets to.
         self.pins: dict[str, Port] = {}
         self.table: dict[str, Host] = {}
         #: Rises whenever `table` changes.
         self.version = 0
+        #: The addresses whose entries have changed. The reader takes them out.
+        self.changed: dict[str, None] = {}
+        #: Those of hosts that have not answered a call. The search takes them out.
+        self.lost: dict[str, None] = {}
 
     def configure(self, config: Config) -> None:
-        targets = [target for service in config.services.values() for target in service.targets]
+        pairs = [(s, target) for s in config.services.values() for target in s.targets]
         self._limits = config.limits
         self._services = {service.address for service in config.services.values()}
-        self._targets = {target.address for target in targets}
-        self.pins = {target.address: target.at for target in targets if target.at}
+        self._targets = {target.address: service.address for service, target in reversed(pairs)}
+        self.pins = {target.address: target.at for _, target in pairs if target.at}
         for address in (*self._services, *self.pins):
             if address in self.table and not self._is_allowed(self.table[address]):
                 self._forget(address)
 
-    def learn(self, now: float, host: Host) -> bool:
-        """Note that a host was seen. False if it is not believed, or there is no room for it."""
-        old = self.table.get(host.address)
-        if old == host:
-            known = self._by_port[host.port][host.address]
-            known.seen_at, known.unanswered = now, 0
+    def learn(self, now: float, host: Host, answer_to: str | None = None) -> bool:
+        """Note that a host was seen. False if it is not believed, or there is no room for it.
+
+        `answer_to` is the address that it has sent an ARP reply to.
+        """
+        known = self._known.get(host.address)
+        if known and known.host == host:
+            self._known[host.address] = self._known.pop(host.address)
+            known.seen_at, known.inquiry = now, ()
             self._closed.cancel(host.port)
-            return True
-        if self._closed.is_running(now, host.port):
+            self.lost.pop(host.address, None)
+        elif known and now < known.elsewhere.get(host, -math.inf) + PLACES_LAST:
+            known.elsewhere[host] = now
+            if known.inquiry != CHALLENGE:
+                known.returns += 1
+                self._inquire(max(now, known.seen_at + SURE_FOR), known, CHALLENGE)
             return False
-        if not (self._is_allowed(host) and self._make_room(host, old)):
+        elif not (known := self._enter(now, host)):
             return False
-        if old:
-            self._forget(host.address)
-        self.table[host.address] = host
-        self._by_port.setdefault(host.port, {})[host.address] = KnownHost(host, now)
-        self._reviews.reschedule(now + QUIET, host.address)
-        self.version += 1
+        if answer_to:
+            known.answers_us = answer_to == self._own_address(host.address)
         return True
 
     def clear_port(self, port: Port) -> None:
         for address in list(self._by_port.get(port, ())):
             self._forget(address)
+
+    def call_roll(self, now: float) -> None:
+        """Some host may have moved without a word."""
+        self._roll_call_at = min(self._roll_call_at, max(now + SURE_FOR, self._roll_call_from))
+
+    def with_mac(self, mac: str) -> list[Host]:
+        return [known.host for known in self._by_mac.get(mac, {}).values()]
+
+    def seen_at(self, address: str) -> float:
+        return self._known[address].seen_at if address in self._known else -math.inf
+
+    def doubles(self, now: float) -> Iterator[list[Host]]:
+        """The places of each host that is active at several, the one in use first."""
+        for known in self._known.values():
+            if known.returns >= DOUBLE_AFTER and (
+                others := [each for each, at in known.elsewhere.items() if now < at + DOUBLE_LASTS]
+            ):
+                yield [known.host, *others]
+
+    def refused_links(self, now: float) -> dict[Link, str]:
+        self._refused = {k: v for k, v in self._refused.items() if now < v[0] + 2 * CHALLENGE_HOLDS}
+        return {link: reason for link, (_, reason) in self._refused.items()}
+
+    def questions(self, now: float, address: str, host: Host | None = None) -> list[bytes]:
+        """The requests for an address: to a `host` that is taken to have it, or to all."""
+        own, known = who_has(address, self._own_address(address)), self._known.get(address)
+        if known and known.host == host and known.answers_us:
+            return [own]
+        for other in reversed(self._known.values()):
+            if not host and now > other.seen_at + NAME_LASTS:
+                break
+            # The answer must have to come through the switch.
+            if other is not known and not (host and host.port == other.host.port):
+                return [in_name_of(other.host, address, host.mac if host else BROADCAST), own]
+        return [own]
 
     def may_join(self, now: float, link: Link) -> bool:
         """Whether two ports that pass probes to each other are a link, and not hosts' doing.
@@ -136,37 +182,91 @@ class HostTable:
             return False
         for known in present:
             if now - known.challenged_at > CHALLENGE_HOLDS:
-                known.challenged_at, known.unanswered = now, 0
-                self._reviews.reschedule(now, known.host.address)
+                known.challenged_at = now
+                self._inquire(now, known, CHALLENGE)
                 self._closed.reschedule(now + CHALLENGE_LASTS, known.host.port)
             elif known.seen_at > known.challenged_at:
                 self._refuse(now, link, f"host {known.host.address} answers on one of its ports")
+        if not present:
+            self._refused.pop(min(link, link.reverse), None)
         return not present
 
     def tick(self, now: float, out: Outgoing) -> None:
-        for _, address in self._reviews.take_due(now, most=50):
-            known = self._by_port[self.table[address].port][address]
+        if now >= self._roll_call_at and not self._to_call:
+            self._to_call, self._roll_call_at = list(self._known), math.inf
+            self._roll_call_from = now + max(ROLL_CALL_GAP, len(self._known) / ROLL_CALL_RATE)
+        for _ in range(min(len(self._to_call), _AT_A_TIME)):
+            known = self._known.get(self._to_call.pop())
+            if known and not known.inquiry and now >= known.seen_at + SURE_FOR:
+                self._inquire(now, known, CALL)
+        for _, address in self._reviews.take_due(now, most=2 * _AT_A_TIME):
+            known = self._known[address]
             if (again_at := self._review(now, known, out)) is None:
-                self._forget(address)
+                self._give_up(now, known)
             else:
                 self._reviews.reschedule(again_at, address)
 
+    def _inquire(self, at: float, known: KnownHost, inquiry: tuple[float, ...]) -> None:
+        known.inquiry, known.asked = inquiry, 0
+        self._reviews.reschedule(at, known.host.address)
+
     def _review(self, now: float, known: KnownHost, out: Outgoing) -> float | None:
         """Ask for a host if that is due. Returns when to look again, or None if it is gone."""
-        host = known.host
-        switch = self._switches.get(host.port.switch)
-        challenged = known.challenged_at >= known.seen_at
-        if not (switch and switch.reachable):
-            known.unanswered = 0
-            return now + QUESTION_GAP
-        if not challenged and now < known.seen_at + QUIET:
+        host, switch = known.host, self._switches.get(known.host.port.switch)
+        if not known.inquiry and now < known.seen_at + QUIET:
             return known.seen_at + QUIET
-        if known.unanswered < QUESTIONS:
-            known.unanswered += 1
-            send_to(host.port, who_has(host.address), out)
-            return now + (CHALLENGE_GAP if challenged else QUESTION_GAP)
-        # Its answer may be held up in the channel.
-        return now + CHALLENGE_GAP if switch.is_lagging(now) else None
+        if not known.inquiry:
+            known.inquiry, known.asked = CALL, 0
+        if not (switch and switch.reachable):
+            # It is kept, unless it turns up elsewhere.
+            self.lost[host.address], known.inquiry = None, ()
+            return None if self._successor(known) else now + QUIET
+        if known.asked == len(known.inquiry):
+            # Its answer may be held up in the channel.
+            return now + CHALLENGE[0] if switch.is_lagging(now) else None
+        if known.asked and known.inquiry == CALL:
+            self.lost[host.address] = None
+        known.answers_us &= not known.asked
+        known.asked += 1
+        send_to(host.port, out, *self.questions(now, host.address, host))
+        return now + known.inquiry[known.asked - 1]
+
+    def _successor(self, known: KnownHost) -> Host | None:
+        """A place where the host has been seen since it was last heard at its own."""
+        for place, at in known.elsewhere.items():
+            switch = self._switches.get(place.port.switch)
+            port = switch.ports.get(place.port.number) if switch else None
+            if at > known.seen_at and port and port.up:
+                return place
+        return None
+
+    def _give_up(self, now: float, known: KnownHost) -> None:
+        successor = self._successor(known)
+        if not (successor and self._enter(now, successor)):
+            self._forget(known.host.address)
+
+    def _enter(self, now: float, host: Host) -> KnownHost | None:
+        address, old = host.address, self._known.get(host.address)
+        if self._closed.is_running(now, host.port):
+            return None
+        if not (self._is_allowed(host) and self._make_room(host, old.host if old else None)):
+            return None
+        known = KnownHost(host, now)
+        if old:
+            lately = [(each, at) for each, at in old.elsewhere.items() if now < at + PLACES_LAST]
+            known.elsewhere = dict([*lately, (old.host, now)][-MOST_PLACES:])
+            known.elsewhere.pop(host, None)
+            known.returns = old.returns if lately else 0
+            self._forget(address)
+        self.table[address], self._known[address], self.changed[address] = host, known, None
+        self._by_port.setdefault(host.port, {})[address] = known
+        self._by_mac.setdefault(host.mac, {})[address] = known
+        self._reviews.reschedule(now + QUIET, address)
+        self.version += 1
+        return known
+
+    def _own_address(self, asked: str) -> str:
+        return self._targets.get(asked, CONTROLLER_ADDRESS)
 
     def _is_allowed(self, host: Host) -> bool:
         return is_unicast(host.address) and not (
@@ -198,104 +298,19 @@ class HostTable:
 
     def _forget(self, address: str) -> None:
         self._reviews.cancel(address)
-        port = self.table.pop(address).port
-        del self._by_port[port][address]
+        self.lost.pop(address, None)
+        _, mac, port = self.table.pop(address)
+        del self._known[address], self._by_port[port][address], self._by_mac[mac][address]
         if not self._by_port[port]:
             del self._by_port[port]
+        if not self._by_mac[mac]:
+            del self._by_mac[mac]
+        self.changed[address] = None
         self.version += 1
 
     def _refuse(self, now: float, link: Link, reason: str) -> None:
         link = min(link, link.reverse)
-        if not self._refused.is_running(now, link):
-            self._refused.reschedule(now + REFUSAL_GAP, link)
+        self._refused[link] = now, reason
+        if not self._reported.is_running(now, link):
+            self._reported.reschedule(now + REFUSAL_GAP, link)
             self._notify(link, f"is refused: {reason}")
-
-
-class HostSearch:
-    def __init__(
-        self, switches: Mapping[int, KnownSwitch], link_ports: Set[Port], hosts: HostTable
-    ) -> None:
-        self._switches = switches
-        self._link_ports = link_ports
-        self._hosts = hosts
-        self._asked: Agenda[str] = Agenda()
-        self._ask_allowance = TokenBucket(ASK_RATE, ASK_RATE / 2)
-        self._port_allowances: dict[Port, TokenBucket] = {}
-        self._search_allowance = TokenBucket(SEARCH_RATE, SEARCH_BURST)
-        #: The switches still to be searched, with the addresses left for those that were begun.
-        self._queue: dict[KnownSwitch, list[str]] = {}
-        self._missing: Set[str] = frozenset()
-        self._search_at = -math.inf
-
-    def ask_for(self, now: float, address: str, asker: Port | None = None) -> Outgoing:
-        """ARP requests for a host. With `asker`, each port gets only its share of these."""
-        if self._asked.is_running(now, address) or not self._may_ask(now, asker):
-            return []
-        self._asked.reschedule(now + ASK_GAP, address)
-        out: Outgoing = []
-        if pin := self._hosts.pins.get(address):
-            if pin.switch in self._switches and self._switches[pin.switch].reachable:
-                send_to(pin, who_has(address), out)
-        else:
-            for switch in self._switches.values():
-                if outputs := self._edge_outputs(switch):
-                    out.append((switch.id, PacketOut(who_has(address), outputs)))
-        self._ask_allowance.spend(len(out) + 1)
-        return out
-
-    def search(self, switch: KnownSwitch) -> None:
-        """Search a switch that has a new port."""
-        self._queue[switch] = []
-
-    def tick(self, now: float, missing: Set[str], out: Outgoing) -> None:
-        """Go on searching for these targets. A new one among them starts the search afresh."""
-        if missing is not self._missing and not missing <= self._missing:
-            self._queue = {switch: [] for switch in self._switches.values()}
-        self._missing = missing
-        if not missing:
-            self._queue.clear()
-        elif self._queue:
-            self._search_some(now, out)
-        elif now >= self._search_at:
-            self._queue = {switch: [] for switch in self._switches.values()}
-
-    def _search_some(self, now: float, out: Outgoing) -> None:
-        for switch in list(itertools.islice(self._queue, SEARCH_BURST)):
-            if not self._search_allowance.is_open(now):
-                break
-            left = self._queue.pop(switch)
-            if any(port.tries for port in switch.ports.values()):
-                # Its probes have yet to show which of its ports are edge ports.
-                self._queue[switch] = left
-            elif outputs := self._edge_outputs(switch):
-                left = [each for each in left or sorted(self._missing) if each in self._missing]
-                asked, left = left[:SEARCH_BURST], left[SEARCH_BURST:]
-                out += [(switch.id, PacketOut(who_has(address), outputs)) for address in asked]
-                self._search_allowance.spend(len(asked))
-                if left:
-                    self._queue[switch] = left
-        if not self._queue:
-            cost = len(self._missing) * len(self._switches)
-            self._search_at = now + max(SEARCH_GAP, cost / STEADY_RATE)
-
-    def _may_ask(self, now: float, asker: Port | None) -> bool:
-        if not self._ask_allowance.is_open(now):
-            return False
-        if asker is None:
-            return True
-        # A port's share shrinks as the network grows, so that one host cannot use up the whole.
-        rate = min(ASKS_PER_PORT, ASK_RATE / 4 / max(len(self._switches), 1))
-        allowance = self._port_allowances.setdefault(asker, TokenBucket(rate, ASKS_PER_PORT))
-        allowance.rate = rate
-        if not allowance.is_open(now):
-            return False
-        allowance.spend(1)
-        return True
-
-    def _edge_outputs(self, switch: KnownSwitch) -> tuple[Action, ...]:
-        if not switch.reachable:
-            return ()
-        links = self._link_ports
-        return tuple(
-            port.output[0] for port in switch.ports.values() if port.up and port.id not in links
-        )

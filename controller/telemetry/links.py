@@ -8,8 +8,8 @@ A link exists once probes have crossed it both ways. From then on it has one sta
     silent       its ports are up, but probes stopped crossing it
     damped       it works, but has failed so often that it must first last for a while
 
-A link that has failed stays known, as time mends nothing. It is gone once a port is deleted or
-leads to something else, or its row is taken out of the link table.
+A link that has failed stays known, as time mends nothing. It is gone once a port is deleted,
+leads to another port or to a host that answers, or its row is taken out of the link table.
 
 Each value comes from the operator's link table if a row gives it, else from a measurement, else
 from a default. A value that rests on a default is named in `LinkState.assumed`.
@@ -33,7 +33,7 @@ FAILED = PORT_DOWN, SILENT
 HOLDS = (0.0, 2.0, 4.0, 8.0, 16.0, 30.0)
 #: A link that lasts this long starts with a clean record.
 FORGIVE_AFTER = 60.0
-#: A link that is down for this long lets hosts have its ports.
+#: The ports of a link that is down for this long count as edge ports: they take no labels.
 RELEASE_AFTER = 600.0
 #: For a link with no row and no port speed, where the table has no capacity at all.
 DEFAULT_CAPACITY = 100e6
@@ -165,16 +165,22 @@ class LinkMonitor:
                 for direction in known.directions:
                     self._release(direction.src)
 
-    def host_found(self, now: float, port: KnownPort) -> None:
-        """Soon after a failure, that may only be a packet which has come over the link."""
-        known = self._by_port.get(port)
-        if known and known.status in FAILED and now >= known.since + RELEASE_AFTER:
-            self.forget(port)
+    def has_link(self, port: KnownPort) -> bool:
+        return port in self._by_port
 
     def is_taken(self, port: KnownPort) -> bool:
-        """Whether the port is one end of a link that is not known to have failed."""
+        """Whether the port is one end of a link that is known to work."""
         known = self._by_port.get(port)
-        return known is not None and known.status not in FAILED
+        return known is not None and known.status in (UP, DAMPED)
+
+    def unsensed(self) -> list[Link]:
+        """The links in use whose ports may stay up when they fail: tunnels, and through bridges."""
+        return [
+            known.link
+            for known in self._all()
+            if known.status == UP
+            and not all(each.is_direct and each.src.speed for each in known.directions)
+        ]
 
     def capacity(self, port: KnownPort) -> float:
         known = self._by_port.get(port)

@@ -8,7 +8,8 @@ Loopbacks also tell a lost probe from a late one. A channel keeps its order, so 
 loopback is back its probes have left, and when a later loopback is back from the far switch,
 any probe that got there is back too.
 
-Some batches also hold a full-size probe for a link. It tells only whether such frames arrive.
+Some batches also hold a full-size probe for a link. It tells only whether such frames arrive. With
+it goes one that no bridge passes on, until that has shown the link to be a plain cable.
 
 Where many switches connect from one address, they are taken to share a daemon, as in a stock
 Mininet. Barriers are then timed too, for `ChannelFilter`.
@@ -79,11 +80,11 @@ class Probes:
 
     def connects_from(self, switch: int, address: str | None) -> None:
         """Say where a new connection comes from. None means that the switch has disconnected."""
-        if address is None:
-            self._addresses.pop(switch, None)
-        else:
+        if before := self._addresses.pop(switch, None):
+            self._switches_at[before] -= 1
+        if address:
             self._addresses[switch] = address
-        self._switches_at = Counter(self._addresses.values())
+            self._switches_at[address] += 1
 
     def send(
         self,
@@ -103,6 +104,8 @@ class Probes:
             out.append((switch.id, self._launch(port, batch, is_full_size=False)))
         for port in full_size:
             out.append((switch.id, self._launch(port, batch, is_full_size=True)))
+            if port.out and not port.out.is_direct:
+                out.append((switch.id, self._try_direct(now, port.out)))
         while switch.batches and now - switch.batches[0].sent_at > LIFETIME:
             del self._loopbacks[switch.batches.popleft().loopback]
         self._loopbacks[batch.loopback] = batch
@@ -183,6 +186,15 @@ class Probes:
         self._links.crossed(now, direction)
         return direction
 
+    def arrived_direct(self, port: KnownPort, frame: bytes) -> bool:
+        """Take a frame if it is the probe that shows the link to this port to have no bridge."""
+        direction = port.out.reverse if port.out else None
+        if not (direction and direction.direct_probe == frame):
+            return False
+        direction.is_direct = True
+        port.probes_in = port.probes_in.plus(Count(1, len(frame)))
+        return True
+
     def classify(self, frame: bytes) -> str:
         """Why some LLDP frame was not taken."""
         if not lldp.is_well_formed(frame):
@@ -231,6 +243,15 @@ class Probes:
             port.traffic.probed += len(frame)
         port.probes_out = port.probes_out.plus(Count(1, len(frame)))
         return PacketOut(frame, port.output)
+
+    def _try_direct(self, now: float, direction: LinkDirection) -> PacketOut:
+        """The same frame each time, as several may be on their way."""
+        port, self.sent = direction.src, self.sent + 1
+        if not direction.direct_probe:
+            preamble = lldp.preamble(port.id, passes_bridges=False)
+            direction.direct_probe = lldp.probe(self._key, preamble, self.sent, now)
+        port.probes_out = port.probes_out.plus(Count(1, lldp.PROBE_SIZE))
+        return PacketOut(direction.direct_probe, port.output)
 
     def _rewire(self, now: float, src: KnownPort, dst: KnownPort) -> LinkDirection | None:
         if src is dst or self._links.is_taken(src) or self._links.is_taken(dst):

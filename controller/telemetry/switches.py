@@ -55,10 +55,10 @@ class KnownSwitch:
         #: Connected, and answering.
         self.reachable = False
         self.reachable_since = math.inf
-        #: The parts of a reply that is still coming in, its xid and when it began.
-        self._counters: list[PortCounters] = []
-        self._counters_xid = 0
-        self._counters_at = 0.0
+        #: Whether it has left a counter of packets or bytes out of a reading of its ports.
+        self.lacks_counters = False
+        #: The xid of a reading whose parts are still coming in, and when it began.
+        self._reading: tuple[int, float] | None = None
 
         # Written by `Probes`.
         #: The batches whose loopbacks are still out, oldest first.
@@ -78,17 +78,13 @@ class KnownSwitch:
         self.read_at = self.read_due = -math.inf
 
     def lose(self) -> None:
-        self.reachable, self._counters = False, []
+        self.reachable, self._reading = False, None
 
-    def gather_counters(self, now: float, part: Reading) -> tuple[float, list[PortCounters]]:
-        """When a reply began, and its counters: none until its last part is in."""
-        if not self._counters or self._counters_xid != part.xid:
-            self._counters, self._counters_xid, self._counters_at = [], part.xid, now
-        self._counters += [item for item in part.items if isinstance(item, PortCounters)]
-        if part.more:
-            return self._counters_at, []
-        counters, self._counters = self._counters, []
-        return self._counters_at, counters
+    def time_of(self, now: float, part: Reading) -> float:
+        """All parts of a reading have the time of the first."""
+        began = self._reading[1] if self._reading and self._reading[0] == part.xid else now
+        self._reading = (part.xid, began) if part.more else None
+        return began
 
     def is_lagging(self, now: float) -> bool:
         """Whether the switch, its channel or the controller is behind with its work."""
@@ -106,7 +102,7 @@ class KnownPort:
         self.up = False
         self.speed = 0.0
         self.traffic = RateFilter()
-        #: Whether it was given traffic to send between the last two readings.
+        #: Whether it may have been given traffic to send between the last two readings.
         self.is_sending = False
         self._given = math.inf
         self._counters: PortCounters | None = None
@@ -124,8 +120,9 @@ class KnownPort:
         """Take a reading, and say whether it can be compared with the one before."""
         old, self._counters = self._counters or counters, counters
         given = counters.tx_packets + counters.tx_lost - self.probes_out.packets
-        self.is_sending, self._given = given > self._given + CHATTER, given
-        totals = _TOTALS(counters)
+        self.is_sending = given > self._given + CHATTER or counters.tx_packets == NO_COUNTER
+        self._given, totals = given, _TOTALS(counters)
+        self.switch.lacks_counters |= NO_COUNTER in totals
         return NO_COUNTER not in totals and all(map(le, _TOTALS(old), totals))
 
     def sent(self, counters: PortCounters) -> Count:
@@ -150,6 +147,9 @@ class LinkDirection:
     loss: LossFilter = field(default_factory=LossFilter)
     full_size: FullSizeFilter = field(default_factory=FullSizeFilter)
     traffic: CounterLoss = field(default_factory=CounterLoss)
+    #: Whether a probe that no bridge passes on has crossed it; and until then, the last one sent.
+    is_direct: bool = False
+    direct_probe: bytes = b""
     #: When a full-size probe was last sent. Written by `ProbeSchedule`.
     full_size_at: float = -math.inf
     delay_at: float | None = None
@@ -198,3 +198,4 @@ class LinkDirection:
     def forget_way(self) -> None:
         """A link that is mended may take another way."""
         self.delay, self.queue, self.full_size = DelayFilter(), QueueFilter(), FullSizeFilter()
+        self.is_direct = False

@@ -15,16 +15,19 @@ from controller.packets.ethernet import LLDP, Malformed, ethertype_of
 from controller.packets.ipv4 import Ipv4
 from controller.telemetry.clashes import AddressClashes
 from controller.telemetry.health import HealthChecks
-from controller.telemetry.hosts import HostSearch, HostTable
+from controller.telemetry.hosts import HostTable
 from controller.telemetry.links import PORT_DOWN, LinkMonitor
 from controller.telemetry.probes import Probes
 from controller.telemetry.schedule import ProbeSchedule
+from controller.telemetry.search import HostSearch
 from controller.telemetry.switches import OVERDUE, KnownPort, KnownSwitch
 from controller.timing import Agenda
 
 #: A switch that stays disconnected for this long is forgotten, with its links and hosts. So is
 #: one that is disconnected when a reload takes it out of the configuration.
 FORGET_SWITCH_AFTER = 24 * 3600.0
+#: The same once it has lost its last link too. By then its hosts have been looked for elsewhere.
+FORGET_REPLACED_AFTER = 20.0
 #: The shortest time over which a port's first rate is taken.
 FIRST_RATE_OVER = 0.05
 #: A port that sends this share of its link's capacity may have a queue that never drains.
@@ -51,6 +54,8 @@ class Telemetry:
         self._departures: Agenda[KnownSwitch] = Agenda()
         #: By switch: the ports that hosts were learnt on before it had told us its ports.
         self._unchecked_ports: dict[int, set[int]] = {}
+        #: The addresses of the hosts that have come, moved or gone. The core takes them out.
+        self.changed_hosts: dict[str, None] = {}
         self._snapshot_hosts: tuple[int, Mapping[str, Host]] = (0, {})
 
         switches = self.switches
@@ -59,11 +64,11 @@ class Telemetry:
         self.links = links = LinkMonitor(config, self._link_changed, hosts.may_join)
         self.probes = probes = Probes(secret, switches, links)
         self.schedule = ProbeSchedule(config.probing, switches, links, probes, self._fell_mute)
-        self.search = HostSearch(switches, links.ports, hosts)
+        self.search = HostSearch(switches, links, hosts)
         send_loopback = self.schedule.send_loopback
         self.health = HealthChecks(switches, hosts, self._target_changed, send_loopback)
-        self.clashes = AddressClashes(switches, self.search, self._clash_changed)
-        self._config = config
+        self.clashes = AddressClashes(switches, hosts, self.search, self._clash_changed)
+        self._config, self._ticked_at = config, 0.0
         self.configure(-math.inf, config)
 
     def is_exploring(self) -> bool:
@@ -73,6 +78,11 @@ class Telemetry:
 
     def is_reachable(self, switch: int) -> bool:
         return switch in self.switches and self.switches[switch].reachable
+
+    def link_at(self, port: Port) -> Link | None:
+        switch = self.switches.get(port.switch)
+        known = switch.ports.get(port.number) if switch else None
+        return known.out.link if known and known.out else None
 
     def has_traffic(self, link: Link) -> bool:
         """Whether counters show more than probes on this direction."""
@@ -91,12 +101,13 @@ class Telemetry:
                 self._forget_switch(now, switch)
         if self.health.configure(config):
             self.version += 1
+        self._follow_hosts(now)
         self.health.follow_hosts(now)
 
     def switch_connected(self, now: float, switch: int, ports: Sequence[PortInfo]) -> None:
         record = self.switches[switch] = self.switches.get(switch) or KnownSwitch(switch)
         self._lose(now, record)
-        record.connected = True
+        record.connected, record.lacks_counters = True, False
         self._departures.cancel(record)
         for number in record.ports.keys() - {port.number for port in ports}:
             self._delete_port(now, record.ports[number])
@@ -106,7 +117,7 @@ class Telemetry:
             self.hosts.clear_port(Port(switch, number))
         self.schedule.start(record)
         self._regain(now, record, "is connected")
-        self.health.follow_hosts(now)
+        self._follow_hosts(now)
 
     def switch_disconnected(self, now: float, switch: int) -> None:
         self.probes.connects_from(switch, None)
@@ -125,16 +136,19 @@ class Telemetry:
             self._update_port(now, record, status.port)
         elif port := record.ports.get(status.port.number):
             self._delete_port(now, port)
-        self.health.follow_hosts(now)
+        self._follow_hosts(now)
 
     def counters_read(self, now: float, switch: int, reading: Reading) -> None:
         record = self.switches.get(switch)
         if not record:
             return
-        read_at, all_counters = record.gather_counters(now, reading)
-        for counters in all_counters:
-            port = record.ports.get(counters.number)
-            if port and port.up:
+        read_at = record.time_of(now, reading)
+        for counters in reading.items:
+            if (
+                isinstance(counters, PortCounters)
+                and (port := record.ports.get(counters.number))
+                and port.up
+            ):
                 self._count_packets(read_at, port, counters)
                 self._count_bytes(read_at, port, counters)
 
@@ -170,6 +184,8 @@ class Telemetry:
             if direction := self.probes.arrived(now, arrival, frame):
                 self.schedule.crossed(now, direction)
                 return "probe"
+            if self.probes.arrived_direct(arrival, frame):
+                return "probe"
         elif port.number == CONTROLLER and switch and self.probes.returned(now, switch, frame):
             if not switch.reachable:
                 self._regain(now, switch, "answers again")
@@ -184,7 +200,8 @@ class Telemetry:
             return "health"
         return "foreign"
 
-    def learn_host(self, now: float, host: Host) -> bool:
+    def learn_host(self, now: float, host: Host, answer_to: str | None = None) -> bool:
+        """`answer_to` is the address that it has sent an ARP reply to."""
         switch, port = self.switches.get(host.port.switch), None
         if switch and switch.connected:
             port = switch.ports.get(host.port.number)
@@ -192,16 +209,37 @@ class Telemetry:
                 return False
         else:
             self._unchecked_ports.setdefault(host.port.switch, set()).add(host.port.number)
-        if host.port in self.links.ports or is_reserved(host.mac):
+        if is_reserved(host.mac):
+            return False
+        # A packet may have come over a link, but no answer to a request that went out of its port.
+        is_link = host.port in self.links.ports
+        if is_link and not (answer_to and self.search.is_checking(host)):
+            self.search.check(now, host)
             return False
         self.clashes.seen(now, host)
-        if not self.hosts.learn(now, host):
+        before = self.hosts.table.get(host.address, host)
+        if not self.hosts.learn(now, host, answer_to):
             return False
-        if port:
-            self.links.host_found(now, port)
-        self.health.follow_hosts(now)
+        if before.port != host.port:
+            # Its other addresses have most likely moved with it.
+            self.mac_seen(now, host.mac, host.port)
+        if port and answer_to and self.links.has_link(port):
+            self.links.forget(port)
+        self._follow_hosts(now)
         self.health.seen(host.address)
         return True
+
+    def mac_seen(self, now: float, mac: str, port: Port) -> None:
+        """Any frame from a known host at another port is a sign that it has moved."""
+        for host in self.hosts.with_mac(mac):
+            if host.port != port:
+                self.search.check(now, host._replace(port=port))
+
+    def _follow_hosts(self, now: float) -> None:
+        if self.hosts.changed:
+            changed, self.hosts.changed = self.hosts.changed, {}
+            self.changed_hosts |= changed
+            self.health.follow_hosts(now, changed)
 
     def tick(self, now: float, urgent: bool = False) -> Outgoing:
         """What is to be sent now. Call this every 10 to 20 ms.
@@ -209,12 +247,13 @@ class Telemetry:
         While a repair is `urgent`, routine probes wait a moment, to leave the switches to it.
         """
         out: Outgoing = []
+        self._ticked_at = now
         self.schedule.tick(now, out, urgent)
         self.links.tick(now)
         self.hosts.tick(now, out)
         for _, switch in self._departures.take_due(now):
             self._forget_switch(now, switch)
-        self.health.follow_hosts(now)
+        self._follow_hosts(now)
         self.health.tick(now, out)
         self.search.tick(now, self.health.missing(), out)
         self.clashes.tick(now, out, self.is_reachable)
@@ -263,6 +302,7 @@ class Telemetry:
     def _search(self, now: float, switch: KnownSwitch) -> None:
         self.search.search(switch)
         self.clashes.network_grew(now)
+        self.hosts.call_roll(now)
 
     def _forget_switch(self, now: float, switch: KnownSwitch) -> None:
         for port in list(switch.ports.values()):
@@ -285,7 +325,9 @@ class Telemetry:
         elif info.up and not port.up:
             port.up = True
             self.schedule.explore(now, port)
-            self._search(now, switch)
+            # A link that comes back brings no hosts.
+            if not self.links.has_link(port):
+                self._search(now, switch)
 
     def _take_down(self, now: float, port: KnownPort) -> None:
         port.up = False
@@ -311,6 +353,13 @@ class Telemetry:
         self.version += 1
         what = "has a port down" if status == PORT_DOWN else f"is {status}"
         self._report("link", link, what, status)
+        for end in link if status == "gone" else ():
+            self._hasten_departure(self.switches[end.switch])
+
+    def _hasten_departure(self, switch: KnownSwitch) -> None:
+        """A switch whose cables all lead to others now has been replaced, or has another id."""
+        if not switch.connected and not any(map(self.links.has_link, switch.ports.values())):
+            self._departures.reschedule(self._ticked_at + FORGET_REPLACED_AFTER, switch)
 
     def _report(self, kind: EventKind, element: Element, what: str, state: str = "") -> None:
         detail = f"{self._config.element_name(element)} {what}"

@@ -440,6 +440,15 @@ components:
             - drain_in_use
             - unmatched_name
             - switch_mute
+            - unusable_switch
+            - refused_connection
+            - foreign_rule
+            - foreign_miss
+            - uncounted_switch
+            - refused_link
+            - unsensed_link
+            - host_on_two_ports
+            - log_dropped
             - history_failed
         severity: {enum: [error, warning, info]}
         title: {type: string}

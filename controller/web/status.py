@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import TypeVar, get_args
+from typing import TypeVar
 
 from controller import __version__
 from controller.config.model import LinkRow
@@ -12,7 +12,7 @@ from controller.model.routes import NO_LIMITS, Rates, RouteKey
 from controller.policy.causes import in_words, why_lossy
 from controller.text.units import format_value
 from controller.text.wording import count
-from controller.view import ConnectionNotice, SwitchView, View
+from controller.view import SwitchView, View
 from controller.web import drains, inventory
 from controller.web.documents import Document
 from controller.web.inventory import STATES, ListedLink, ListedService, Work
@@ -30,6 +30,18 @@ _NOTICES = {
     "fault": ("error", "Faults in the controller"),
     "config_error": ("error", "The reload was refused, and the old configuration is in force"),
     "address_clash": ("error", "Hosts that are cut off, as a service has their address"),
+    "unusable_switch": ("error", "Switches that cannot be used"),
+    "refused_connection": ("warning", "Connections to the OpenFlow port that were lately refused"),
+    "foreign_rule": ("warning", "Rules of other applications that cannot work beside ours"),
+    "foreign_miss": (
+        "info",
+        "Switches with another application's table-miss flow, where fewer frames show a move",
+    ),
+    "uncounted_switch": ("warning", "Switches that lack counters, so that their load is unknown"),
+    "refused_link": ("warning", "Ports that pass probes, but are not used as a link"),
+    "unsensed_link": ("info", "Tunnels and bridged links, whose detours need BFD (install.bfd)"),
+    "host_on_two_ports": ("warning", "Hosts that are active in two places"),
+    "log_dropped": ("warning", "Troubles with the log"),
     "drain_in_use": ("warning", "Drains that are NOT safe to unplug"),
     "unmatched_name": ("warning", "Entries of drain or avoid that match nothing"),
     "switch_mute": ("warning", "Switches that are connected, but do not answer"),
@@ -108,10 +120,7 @@ def status(
         *(yield from _loss_notices(view)),
         *(yield from _booking_notices(view)),
         _notice("program_failed", [view.program_failure] if view.program_failure else []),
-        *(
-            _notice(kind, view.connection_notices.get(kind, ()))
-            for kind in get_args(ConnectionNotice)
-        ),
+        *(_notice(kind, view.troubles[kind]) for kind in _NOTICES if kind in view.troubles),
         _notice("history_failed", view.history_troubles),
         _notice("drain", safe, lambda drain: drains.in_words(drain, view)),
         _notice("drained_target", _quiet_targets(view)),

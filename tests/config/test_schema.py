@@ -19,7 +19,7 @@ FOLDER = Path(__file__).with_name("version-1")
 EVERY_KEY = yaml.safe_load((FOLDER / "net.yaml").read_text())
 # What has been added since that file was stored.
 EVERY_KEY |= {"history": "events.db", "description": "The backbone"}
-EVERY_KEY["install"] |= {"conntrack": "auto", "police": True}
+EVERY_KEY["install"] |= {"conntrack": "auto", "police": True, "bfd": True}
 EVERY_KEY["services"]["render"] |= {"split": 4, "reply_demand": "1Mbps"}
 EVERY_KEY["services"]["game"] |= {"udp": "stay", "protocol": ["udp", "tcp"], "port": [53, "90-99"]}
 EVERY_KEY["services"]["render"]["targets"][1]["backup"] = True

@@ -40,7 +40,7 @@ TRACKED = FiveTuple(UDP, "10.0.0.1", 5, HOST.address, 53)
 FLOWS = [
     *BASE_FLOWS,
     *admit.link_port(7),
-    admit.rate_limit(7, 200, 1000)[1],
+    *admit.rate_limits(7, 200, 1000)[2:],
     admit.admission(HOST),
     admit.arp_answer(HOST, "10.0.0.9", "02:00:00:00:00:09"),
     *route.entries(WEB, 7, True, route.Way(HOST.address, LABEL, meter=9)),

@@ -172,7 +172,7 @@ def test_a_port_in_use_stops_the_start(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
         with Manager(tmp_path, port=port) as manager:
-            assert manager.process.wait(60) == 2
+            assert manager.process.wait(60) == 1
     assert f"cannot listen for switches on 127.0.0.1:{port}" in manager.log
     assert "Traceback" not in manager.log
 

@@ -12,7 +12,7 @@ from controller.model.routes import Branch, Move, Outcome, Refusal, Report, Roun
 from controller.openflow.messages import FIRST_XID
 from controller.runtime import pipe, sockets
 from controller.runtime.channels import Channels
-from controller.runtime.runner import ConfigWatcher
+from controller.runtime.config_watcher import ConfigWatcher
 from controller.runtime.sockets import SocketPoller, Tap
 
 

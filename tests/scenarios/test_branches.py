@@ -122,7 +122,7 @@ def test_a_restart_changes_no_rule_of_a_split_or_a_limit():
 def test_with_no_conntrack_a_route_is_not_split_and_status_says_why():
     bed = start(WIDE, network=stage.network().without_conntrack())
     assert len(weights(bed)) == 1 and not bed.route("web", 1).report.admitted
-    assert "split" in str(bed.view().connection_notices["needs_conntrack"])
+    assert "split" in str(bed.view().troubles["needs_conntrack"])
 
 
 @pytest.mark.parametrize("has_conntrack", [True, False])

@@ -40,7 +40,7 @@ def drain(bed):
 
 
 def notices(bed):
-    return {kind: texts for kind, texts in bed.view().connection_notices.items() if texts}
+    return {kind: texts for kind, texts in bed.view().troubles.items() if texts}
 
 
 def standing(bed, service="web"):

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from controller.config.model import Config
-from controller.model.network import Host, Link, Port
+from controller.model.network import CONTROLLER_MAC, Host, Link, Port
 from controller.openflow.messages import Barrier, PortCounters, PortInfo, PortStatus, Read, Reading
 from controller.openflow.rules import CONTROLLER
 from controller.packets import ipv4, parse
@@ -254,7 +254,10 @@ class Bench:
     def _packet_in(self, port, frame):
         if frame[12:14] == b"\x08\x06":
             arp = parse(frame)
-            self.telemetry.learn_host(self.now, Host(arp.sender, arp.sender_mac, port))
+            if arp.eth_src != CONTROLLER_MAC:
+                self.telemetry.learn_host(
+                    self.now, Host(arp.sender, arp.sender_mac, port), arp.target
+                )
         else:
             self.outcomes[self.telemetry.frame_received(self.now, port, frame)] += 1
 

@@ -8,7 +8,7 @@ of its table's name; `admit` also has punt, and `deliver` has classify.
     route     translates addresses, and writes a path's first label into the destination MAC
     label     swaps the label and sends the packet on, through a failover group if it has a detour
     deliver   hands a packet whose path has ended to its host
-    punt      sends to the controller, through a meter for each port
+    punt      sends to the controller, through each port's meters
 
 A packet that matches nothing is dropped: no table floods. `layout` lists every kind of flow, and
 reads those of earlier releases. `conntrack` adds tables of its own, where a switch has that.

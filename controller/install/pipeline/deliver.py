@@ -9,7 +9,16 @@ from collections.abc import Iterable, Sequence
 
 from controller.config.model import Service
 from controller.install.pipeline.fields import DIRECT_MARK, FiveTuple, ip, number_in, tag_mac
-from controller.install.pipeline.layout import DELIVER, PUNT, ROUTE, FlowKind, flow, is_kind, read
+from controller.install.pipeline.layout import (
+    ANSWER,
+    DELIVER,
+    PUNT,
+    ROUTE,
+    FlowKind,
+    flow,
+    is_kind,
+    read,
+)
 from controller.install.pipeline.services import (
     PROTOCOLS,
     Fields,
@@ -71,7 +80,7 @@ def target_flows(host: Host, services: Sequence[Service], every: Services) -> li
     # Health checks come from a service's address, so what is sent to that answers one.
     for address in dict.fromkeys(service.address for service in services):
         answers = ip(ipv4_src=host.address, ipv4_dst=address)
-        flows.append(flow(FlowKind.HEALTH_ANSWER, answers, goto=PUNT))
+        flows.append(flow(FlowKind.HEALTH_ANSWER, answers, goto=PUNT, metadata=ANSWER))
     if pinged := [every.tags[each.name] for each in services if every.takes_ping(each)]:
         flows += _ping_replies(host, pinged) + _pings(host, pinged)
     return flows

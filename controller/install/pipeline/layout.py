@@ -8,7 +8,7 @@ Raise `VERSION` whenever the release before could not safely take over the new r
 has the version that brought it in, so switches without conntrack hold nothing newer than 1.
 
 Version 0 (commit 9401d0f) had nearly the same flows, with no kind in their cookies. So its kinds
-are told by table and priority, in `migrated` alone. Those are still the ones in `FlowKind`: a
+are told by table and priority, in `migrated` alone. Nearly all are still those in `FlowKind`: a
 layout that changes any must keep the old numbers there, and the upgrade tests fail until it does.
 
 A migrated flow that is still wanted differs from the one in the switch only by its cookie, so the
@@ -20,6 +20,7 @@ from enum import Enum
 from typing import Any
 
 from controller.openflow.rules import Action, Flow, Group, Match, Meter, Rule
+from controller.packets.ethernet import ARP, IPV4, LLDP
 from controller.packets.ipv4 import ICMP
 
 VERSION = 2
@@ -37,6 +38,10 @@ COUNTED = 1
 #: Flag: a packet asked for the flow, and it goes when it falls idle.
 ON_DEMAND = 2
 
+#: Metadata on the way to the controller, which no tag or address equals: the packet answers a
+#: question of ours, or is only a sign of where its sender is.
+ANSWER, SIGN = 0xFFFF_FFFF, 0xFFFF_FFFE
+
 #: Groups and meters have no cookie, so they are known by their numbers.
 FIRST_GROUP, GROUPS = 0x5000_0000, 1 << 28
 #: So many of a switch's highest meters are for its ports, and so many below those for routes.
@@ -47,21 +52,27 @@ _BURST, _LEAST_BURST = 0.08, 32
 
 
 class FlowKind(Enum):
-    """Number, table, priority and flags. A service's flows rise by its `specificity`."""
+    """Number, table, priority and flags. A service's flows rise by its `specificity`.
+
+    Priority 0 is where other applications put their table-miss flows, so nothing needed is there.
+    """
 
     PROBE = 0x01, ADMIT, 501
     LINK_PORT = 0x02, ADMIT, 500
     FORGED_LABEL = 0x03, ADMIT, 400
+    OWN_QUESTION = 0x07, ADMIT, 350
     ARP_ANSWER = 0x04, ADMIT, 300, ON_DEMAND
     HOST = 0x05, ADMIT, 200
+    ARP_REPLY = 0x08, ADMIT, 11
     UNKNOWN_SENDER = 0x06, ADMIT, 10
+    OTHER_FRAME = 0x09, ADMIT, 0
 
     TRACKED_REPLY = 0x11, CLASSIFY, 900, ON_DEMAND
     MARKED_PING_REPLY = 0x12, CLASSIFY, 302
     OWNED_PING_REPLY = 0x13, CLASSIFY, 301
     OTHER_ICMP = 0x14, CLASSIFY, 300
     OWNED_REPLY = 0x15, CLASSIFY, 100
-    NO_REPLY = 0x16, CLASSIFY, 0
+    NO_REPLY = 0x16, CLASSIFY, 1
 
     HEALTH_ANSWER = 0x21, ROUTE, 700
     AFFINITY = 0x22, ROUTE, 600, COUNTED | ON_DEMAND
@@ -71,7 +82,8 @@ class FlowKind(Enum):
     HANDOVER = 0x26, ROUTE, 301
     REPLY = 0x27, ROUTE, 200, COUNTED
     DIRECT = 0x28, ROUTE, 100, ON_DEMAND
-    NO_ROUTE = 0x29, ROUTE, 0
+    MULTICAST = 0x2A, ROUTE, 2
+    NO_ROUTE = 0x29, ROUTE, 1
 
     ARRIVED_REQUEST = 0x33, LABEL, 100, COUNTED
     ARRIVED_REPLY = 0x34, LABEL, 100, COUNTED
@@ -89,8 +101,11 @@ class FlowKind(Enum):
     UNTRACKED_REQUEST = 0x48, DELIVER, 100
     DELIVERY = 0x49, DELIVER, 10
 
-    METERED_PUNT = 0x51, PUNT, 1
-    UNMETERED_PUNT = 0x52, PUNT, 0
+    KNOWN_PLACE = 0x53, PUNT, 4
+    SIGN_PUNT = 0x54, PUNT, 3
+    ANSWER_PUNT = 0x55, PUNT, 3
+    METERED_PUNT = 0x51, PUNT, 2
+    UNMETERED_PUNT = 0x52, PUNT, 1
 
     # With conntrack: in the plain tables
 
@@ -203,7 +218,27 @@ def is_ours(rule: Rule, meter_limit: int) -> bool:
             is_like_ours = rule == limiting_meter(rule.id, rule.rate)
             return is_like_ours and rule.id in route_meters(meter_limit)
         case Meter():
-            return rule.id > meter_limit - METERS and 0 < rule.rate == rule.burst
+            return 0 <= meter_limit - rule.id < METERS and 0 < rule.rate == rule.burst
+
+
+def why_in_the_way(rule: Rule, meter_limit: int) -> str:
+    """For people: why another application's rule and ours cannot both work. Empty if they can."""
+    if not isinstance(rule, Flow):
+        is_needed = isinstance(rule, Meter) and rule.id in port_meters(meter_limit)
+        return "has a number that a port's limit may need" if is_needed else ""
+    if CLASSIFY <= rule.table <= PUNT or FRAGMENT <= rule.table <= SPREAD:
+        return "is in a table that our flows fill"
+    fields = dict(rule.match)
+    if rule.table != ADMIT or fields.get("eth_type", IPV4) not in (IPV4, ARP, LLDP):
+        return ""
+    if rule.priority < FlowKind.UNKNOWN_SENDER.priority:
+        return "gets no packets, as ours take them first" if "eth_type" in fields else ""
+    return "" if fields.keys() - {"eth_type"} else "takes packets that we need"
+
+
+def port_meters(meter_limit: int) -> range:
+    """Highest first, since other applications count up."""
+    return range(meter_limit, route_meters(meter_limit).stop - 1, -1)
 
 
 def route_meters(meter_limit: int) -> range:
@@ -225,14 +260,20 @@ _OF_SERVICES = (
     FlowKind.OWNED_REQUEST,
     FlowKind.UNTRACKED_REQUEST,
 )
+#: Version 0 had these one priority lower, and none of the others.
+_RAISED = FlowKind.NO_REPLY, FlowKind.NO_ROUTE, FlowKind.METERED_PUNT, FlowKind.UNMETERED_PUNT
+_LATER = (
+    *(FlowKind.OWN_QUESTION, FlowKind.ARP_REPLY, FlowKind.OTHER_FRAME, FlowKind.MULTICAST),
+    *(FlowKind.ARRIVED_REQUEST, FlowKind.ARRIVED_REPLY),
+    *(FlowKind.KNOWN_PLACE, FlowKind.SIGN_PUNT, FlowKind.ANSWER_PUNT),
+)
 _VERSION_0: dict[tuple[int, int], FlowKind] = {
-    (kind.table, kind.priority + specificity): kind
+    (kind.table, kind.priority + specificity - (kind in _RAISED)): kind
     for kind in FlowKind
-    if kind.version < 2
+    if kind.version < 2 and kind not in _LATER
     for specificity in ((0, 10, 20) if kind in _OF_SERVICES else (0,))
     # These share their priorities with a hop or an entry, and are told by what they do.
     if kind not in (FlowKind.PATH_END, FlowKind.CLOSED_ENTRY, FlowKind.PING_ENTRY)
-    and kind not in (FlowKind.ARRIVED_REQUEST, FlowKind.ARRIVED_REPLY)  # version 0 had none
 }
 
 

@@ -9,10 +9,14 @@ from controller.install.pipeline.fields import FiveTuple, ip, tag_mac
 from controller.install.pipeline.layout import LABEL, PUNT, FlowKind, flow, read
 from controller.install.pipeline.services import Services, plain_matches, specificity
 from controller.model.network import SERVICE_MAC
-from controller.openflow.rules import Action, Flow, Key, Match, Rule
+from controller.openflow.rules import Action, Flow, Key, Match, Rule, match
 from controller.packets.ipv4 import ICMP, TCP
 
-BASE = (flow(FlowKind.NO_ROUTE, (), goto=PUNT),)
+_GROUP_BIT = "01:00:00:00:00:00"
+BASE = (
+    flow(FlowKind.MULTICAST, match(eth_dst=(_GROUP_BIT, _GROUP_BIT))),
+    flow(FlowKind.NO_ROUTE, (), goto=PUNT),
+)
 _LONGEST_TIMEOUT = 0xFFFF
 
 

@@ -65,6 +65,15 @@ class Services:
             name: frozenset(target.address for target in service.targets)
             for name, service in by_name.items()
         }
+        #: By target: the names of its services.
+        self.on_target: dict[str, list[str]] = {}
+        for name, addresses in self.targets.items():
+            for address in addresses:
+                self.on_target.setdefault(address, []).append(name)
+        #: Each target with the address of each of its services.
+        self.serving = {
+            (t, by_name[name].address) for t, on in self.on_target.items() for name in on
+        }
         #: A tag names a service in rules and packets. It is a hash of the name, or the next free.
         self.by_tag: dict[int, str] = {}
         for name in by_name:

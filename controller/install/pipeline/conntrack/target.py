@@ -18,6 +18,7 @@ from controller.install.pipeline.fields import (
     request_mac,
 )
 from controller.install.pipeline.layout import (
+    ANSWER,
     CLASSIFY,
     COUNT,
     HAIRPIN,
@@ -136,7 +137,7 @@ def _health_answers(host: Host, service: Service) -> list[Flow]:
     if service.health.method == "tcp":
         fields = {"ip_proto": TCP, "tcp_src": service.health.port or service.port}
     answers = ip(ipv4_src=host.address, ipv4_dst=service.address, **fields)
-    return [flow(FlowKind.CHECK_ANSWER, answers, goto=PUNT)]
+    return [flow(FlowKind.CHECK_ANSWER, answers, goto=PUNT, metadata=ANSWER)]
 
 
 def guesses(host: Host, served: Sequence[Service], every: Services) -> list[Flow]:

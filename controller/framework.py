@@ -56,9 +56,14 @@ def when_readable(descriptor: int, call: Callable[[], None]) -> Callable[[], Non
     return lambda: loop.remove(listener)
 
 
+def start_threads() -> None:
+    """For `call_beside`, while there are descriptors to be had."""
+    eventlet.tpool.set_num_threads(_THREADS)
+    eventlet.tpool.setup()
+
+
 def call_beside(function: Callable[..., Any], *arguments: Any) -> Any:
     """Make a call that may block in a thread of the system, while the loop runs on."""
-    eventlet.tpool.set_num_threads(_THREADS)
     return eventlet.tpool.execute(function, *arguments)
 
 

@@ -45,9 +45,21 @@ class HostRules:
             self.by_address[address] = new
             self._at_switch.setdefault(new.port.switch, {})[address] = None
             self.targets.host_came(new)
-        for name, flow in (("delivery", deliver.delivery), ("place", admit.known_place)):
-            self._reconciler.own((name, address), [(new.port.switch, flow(new))] if new else [])
+        delivery = [(new.port.switch, deliver.delivery(new))] if new else []
+        self._reconciler.own(("delivery", address), delivery)
+        self._mark_place(address)
         return old
+
+    def renew_places(self, switch: int) -> None:
+        """These flows leave a full switch to those that forward."""
+        for address in self.at_switch(switch):
+            self._mark_place(address)
+
+    def _mark_place(self, address: str) -> None:
+        host, flows = self.by_address.get(address), []
+        if host and not self._reconciler[host.port.switch].is_full:
+            flows.append((host.port.switch, admit.known_place(host)))
+        self._reconciler.own(("known place", address), flows)
 
     def is_alone(self, host: Host) -> bool:
         """Whether its switch has no other host that is a client of every service."""

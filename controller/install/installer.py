@@ -137,6 +137,8 @@ class Installer:
         event = self.reconciler.receive(now, switch, reply)
         if self.reconciler[switch].is_full and not was_full:
             self._refresh_all()
+            self.base.renew(switch)
+            self.hosts.renew_places(switch)
         if event and not event.newer_layout:
             if event.has_other_foreign:
                 self.base.renew(switch)
@@ -197,9 +199,11 @@ class Installer:
         return self.reconciler.is_confirmed(("base", switch)) and self.conntrack.is_known(switch)
 
     def switch_left(self, switch: int) -> None:
-        if self.reconciler[switch].is_full:
-            self._refresh_all()
+        was_full = self.reconciler[switch].is_full
         self.reconciler[switch].reset("away")
+        if was_full:
+            self._refresh_all()
+            self.hosts.renew_places(switch)
         self.base.switch_left(switch)
         self.conntrack.switch_left(switch)
 

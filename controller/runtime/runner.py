@@ -68,6 +68,7 @@ class Runner:
         self._failures: dict[str, tuple[float, str]] = {}
 
     def start(self, serve_http: Callable[[], None], watch_listener: Callable[[], None]) -> None:
+        framework.start_threads()
         framework.time_turns(self._note_turn)
         self.core.journal.record(time.monotonic(), "task", f"pareto-sdn {__version__} has started")
         tasks = {

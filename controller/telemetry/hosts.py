@@ -15,6 +15,7 @@ on two ports stays on one of them.
 import math
 from collections.abc import Callable, Iterator, Mapping, Set
 from dataclasses import dataclass, field
+from operator import itemgetter
 
 from controller.config.model import Config, Limits
 from controller.model.network import CONTROLLER_ADDRESS, Host, Link, Port, is_reserved
@@ -123,7 +124,9 @@ class HostTable:
             known.elsewhere[host] = now
             if known.inquiry != CHALLENGE:
                 known.returns += 1
-                self._inquire(max(now, known.seen_at + SURE_FOR), known, CHALLENGE)
+                # Its answers may show up at both places, which must not keep us asking.
+                at = max(now, known.seen_at + SURE_FOR) if known.asked else now
+                self._inquire(at, known, CHALLENGE)
             return False
         elif not (known := self._enter(now, host)):
             return False
@@ -158,7 +161,7 @@ class HostTable:
         return {link: reason for link, (_, reason) in self._refused.items()}
 
     def questions(self, now: float, address: str, host: Host | None = None) -> list[bytes]:
-        """The requests for an address: to a `host` that is taken to have it, or to all."""
+        """The requests for an address: to a `host` that is taken to have it, or to all. Ours is last."""
         own, known = who_has(address, self._own_address(address)), self._known.get(address)
         if known and known.host == host and known.answers_us:
             return [own]
@@ -233,7 +236,7 @@ class HostTable:
 
     def _successor(self, known: KnownHost) -> Host | None:
         """A place where the host has been seen since it was last heard at its own."""
-        for place, at in known.elsewhere.items():
+        for place, at in sorted(known.elsewhere.items(), key=itemgetter(1), reverse=True):
             switch = self._switches.get(place.port.switch)
             port = switch.ports.get(place.port.number) if switch else None
             if at > known.seen_at and port and port.up:

@@ -56,7 +56,7 @@ class HostSearch:
         self._queue: dict[KnownSwitch, list[str]] = {}
         self._missing: Set[str] = frozenset()
         self._search_at = -math.inf
-        self._searches = 0
+        self._searches, self._is_repeat = 0, False
 
     def ask_for(
         self, now: float, address: str, port: Port | None = None, asker: Host | None = None
@@ -95,14 +95,14 @@ class HostSearch:
             self._lost_allowance.spend(len(requests) + 1)
             out += requests
         if missing is not self._missing and not missing <= self._missing:
-            self._queue = {switch: [] for switch in self._switches.values()}
+            self._queue, self._is_repeat = {switch: [] for switch in self._switches.values()}, False
         self._missing = missing
         if not missing:
             self._queue.clear()
         elif self._queue:
             self._search_some(now, out)
         elif now >= self._search_at:
-            self._queue = {switch: [] for switch in self._switches.values()}
+            self._queue, self._is_repeat = {switch: [] for switch in self._switches.values()}, True
 
     def _check_some(self, now: float, out: Outgoing) -> None:
         for _, host in self._checks_due.take_due(now, most=SEARCH_BURST):
@@ -127,7 +127,8 @@ class HostSearch:
             left = left or list(every)
             while left and self._search_allowance.is_open(now):
                 if (address := left.pop()) in self._missing:
-                    frames = self._hosts.questions(now, address)
+                    # Most targets answer our own address, so the first search is made with that.
+                    frames = self._hosts.questions(now, address)[0 if self._is_repeat else -1 :]
                     requests = self._at(switch, frames, address == over_links)
                     self._search_allowance.spend(len(requests) or 1)
                     out += requests

@@ -9,7 +9,7 @@ from ryu.ofproto import ofproto_parser, ofproto_protocol
 from ryu.ofproto import ofproto_v1_3_parser as ryu
 
 from controller.config.model import Service, Target
-from controller.install.pipeline import BASE_FLOWS, admit, deliver, route
+from controller.install.pipeline import BASE_FLOWS, EXTRA_FLOWS, admit, deliver, route
 from controller.install.pipeline.fields import FiveTuple, label_mac
 from controller.install.pipeline.services import Services
 from controller.model.network import Host, Port
@@ -40,7 +40,8 @@ TRACKED = FiveTuple(UDP, "10.0.0.1", 5, HOST.address, 53)
 FLOWS = [
     *BASE_FLOWS,
     *admit.link_port(7),
-    *admit.rate_limits(7, 200, 1000)[2:],
+    *(flow for _, flow in admit.rate_limits(7, 200, 1000)),
+    *EXTRA_FLOWS,
     admit.admission(HOST),
     admit.arp_answer(HOST, "10.0.0.9", "02:00:00:00:00:09"),
     *route.entries(WEB, 7, True, route.Way(HOST.address, LABEL, meter=9)),

@@ -80,9 +80,8 @@ def test_connections_cost_no_packet_in_and_no_rule_and_a_client_none_for_each_se
     bed = stage.start(config=stage.with_services(WEB, *services))
     before = len(flows(bed))
     bed.network.add_host("10.0.0.9", 1).announce()
-    assert (
-        len(flows(bed.settle())) == before + 3
-    )  # its admission, its delivery and its port's limit
+    # Its admission, delivery and place, and its port's two limits.
+    assert len(flows(bed.settle())) == before + 5
     addresses = [service.address for service in services]
     assert {bed.ping(CLIENT, address) for address in addresses} == {NEAR}
     drain(bed)

@@ -44,13 +44,13 @@ def test_a_ring_with_cold_caches_and_ipv6_chatter_has_no_storm():
     network = Network([(n, n % 5 + 1) for n in range(1, 6)], hosts)
     bed = Testbed(network).settle()
     chatter = packets.Packet(eth_dst="33:33:00:00:00:02", eth_type=0x86DD, payload=bytes(48))
-    for host, _ in itertools.product(network.hosts.values(), range(100)):
-        host.send(chatter.but(eth_src=host.mac))
     pings = [network.hosts[a].ping(b) for a, b in itertools.permutations(hosts, 2)]
     bed.run(1)
     assert [ping.lost for ping in pings] == [0] * 20
     assert packet_ins(bed) <= 5 * len(pings)
     before = packet_ins(bed)
+    for host, _ in itertools.product(network.hosts.values(), range(100)):
+        host.send(chatter.but(eth_src=host.mac))
     for ping in pings:
         ping.host.arp_cache.clear()
         ping.send()

@@ -16,6 +16,7 @@ from controller.packets.ethernet import ethertype_of
 from controller.telemetry.telemetry import Telemetry
 
 TICK = 0.01
+NEAREST_BRIDGE = bytes.fromhex("0180c200000e")
 
 
 @dataclass
@@ -33,6 +34,7 @@ class Wire:
     traffic_loss: float = 0.0
     port_drops: float = 0.0
     mtu: int = 9000
+    has_bridge: bool = False
     #: Gives the time that a frame waits, from the time at which it enters.
     queue: Callable[[float], float] = lambda now: 0.0
 
@@ -175,6 +177,9 @@ class Bench:
 
     def send(self, outgoing):
         for switch, message in outgoing:
+            if getattr(message, "frame", b"").startswith(NEAREST_BRIDGE):
+                self._pass_cable_only(Port(switch, message.actions[0].value), message.frame)
+                continue
             channel = self.channels[switch]
             free_at = channel.last_down + channel.per_message
             channel.last_down = max(free_at, self.now + channel.down + self.noise())
@@ -186,6 +191,13 @@ class Bench:
             self._probes[port, "rx"] += 1
             self._probes[port, "bytes in"] += len(frame) * (len(frame) > 500)
             self._reply(port.switch, self._packet_in, port, frame)
+
+    def _pass_cable_only(self, port, frame):
+        """Such a probe is not timed, so it meets no noise."""
+        self.sent[port] += 1
+        if (wire := self.wires.get(port)) and wire.carries and not wire.has_bridge:
+            self._probes[wire.to, "rx"] += 1
+            self._at(self.now + wire.delay, self._packet_in, wire.to, frame)
 
     def _at(self, at, action, *arguments):
         heapq.heappush(self._events, (at, next(self._order), action, arguments))

@@ -1,7 +1,7 @@
 import pytest
 
 from controller.config.model import Config, Limits, Service, Target
-from controller.model.network import CONTROLLER_MAC, SERVICE_MAC, Host, Port
+from controller.model.network import CONTROLLER_ADDRESS, CONTROLLER_MAC, SERVICE_MAC, Host, Port
 from controller.packets import parse
 from tests.telemetry.bench import Bench
 
@@ -95,8 +95,10 @@ def test_a_quiet_host_stays_while_it_answers_and_one_on_a_disconnected_switch_st
     for _ in range(40):
         bench.run(0.05).stall(5)
     assert set(bench.telemetry.hosts.table) == {"10.0.0.1", "10.0.0.3"}
-    questions = sum(getattr(each, "target", "") == "10.0.0.1" for each in quiet.received)
-    assert 0 < questions <= (bench.now - start) / 60
+    asked = [each for each in quiet.received if getattr(each, "target", "") == "10.0.0.1"]
+    # The first is the roll call after the start, which is put in a neighbour's name too.
+    assert [each.sender == CONTROLLER_ADDRESS for each in asked[:2]] == [False, True]
+    assert 0 < len(asked[2:]) <= (bench.now - start) / 60
 
 
 def test_hosts_learnt_before_their_switch_connects_are_checked_against_its_ports():
@@ -120,7 +122,7 @@ def test_hosts_are_asked_for_on_edge_ports_only():
     ports = [Port(switch, action.value) for switch, out in outgoing for action in out.actions]
     assert ports == [machine.host.port for machine in machines]
     request = parse(outgoing[0][1].frame)
-    assert (request.sender_mac, request.sender) == (CONTROLLER_MAC, "0.0.0.0")
+    assert (request.sender_mac, request.sender) == (CONTROLLER_MAC, CONTROLLER_ADDRESS)
     bench.send(outgoing)
     assert "10.0.0.3" in bench.run(0.02).telemetry.hosts.table
 

@@ -7,7 +7,7 @@ from controller.config.model import Config, LinkRow, Probing
 from controller.model.network import Host, Link, LinkName
 from controller.openflow.messages import PortInfo, PortStatus
 from controller.openflow.rules import CONTROLLER
-from tests.telemetry.bench import Bench, mesh, pair
+from tests.telemetry.bench import Bench, Machine, mesh, pair
 
 
 def status(bench, link):
@@ -121,13 +121,16 @@ def test_a_link_that_stays_down_stays_known_until_it_is_mended():
     assert becomes(bench, link, "up") < 1
 
 
-def test_a_link_that_is_long_down_is_gone_once_a_host_has_its_port():
+def test_a_link_that_is_down_is_gone_once_a_host_answers_on_its_port():
     bench, link = pair()
     bench.set_port(link.dst, up=False)
     host = Host("10.0.0.7", "02:00:00:00:00:07", link.src)
     assert not bench.telemetry.learn_host(bench.now, host)
-    bench.stall(601)
-    assert bench.telemetry.learn_host(bench.now, host)
+    assert status(bench.run(5), link) == "port down"
+    del bench.wires[link.src]
+    bench.machines[link.src] = Machine(host)
+    bench.telemetry.learn_host(bench.now, host)
+    assert bench.run(0.1).snapshot().hosts == {host.address: host}
     assert status(bench, link) is None
 
 

@@ -293,18 +293,12 @@ def test_a_port_that_keeps_exceeding_its_speed_is_full():
     assert [counters.read(step * 100 * MEGABYTE) for step in range(1, 6)][2:] == [100e6] * 3
 
 
-def test_nothing_is_concluded_before_the_last_part_of_a_reply():
+@pytest.mark.parametrize(("xid", "rate"), [(1, 16e6), (2, 8e6)])
+def test_a_part_of_a_reply_has_the_time_of_that_replys_first(xid, rate):
     counters = Counters()
-    before = counters.read(MEGABYTE)
-    assert counters.read(3 * MEGABYTE, more=True) == before
-    assert counters.read(0, after=0.1, port=7) == approx(16e6)
-
-
-def test_a_reply_that_is_never_finished_is_dropped():
-    counters = Counters()
-    before = counters.read(MEGABYTE)
-    counters.read(3 * MEGABYTE, more=True, xid=1)
-    assert counters.read(0, port=7, xid=2) == before
+    counters.read(MEGABYTE)
+    counters.read(0, port=7, more=True, xid=1)
+    assert counters.read(3 * MEGABYTE, xid=xid) == approx(rate)
 
 
 def test_a_new_link_is_neither_free_nor_instant_and_its_defaults_show():

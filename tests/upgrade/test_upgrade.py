@@ -110,11 +110,13 @@ def test_the_detours_of_the_release_work_during_an_upgrade(left):
 def test_the_release_left_every_kind_of_flow_and_each_is_read_as_we_would_write_it():
     migrated = {(n, layout.migrated(r) if isinstance(r, Flow) else r) for n, r in RELEASED}
     cookies = {rule.cookie for _, rule in migrated if isinstance(rule, Flow)}
-    newer = {FlowKind.ARRIVED_REQUEST.cookie, FlowKind.ARRIVED_REPLY.cookie}
+    newer = {kind.cookie for kind in layout.LATER}
     assert cookies == {kind.cookie for kind in FlowKind if kind.version < 2} - newer
     bed, _ = story.play()
-    written = {(n, rule) for n, rules in stage.tables(bed).items() for rule in rules}
-    assert migrated == {(n, r) for n, r in written if getattr(r, "cookie", None) not in newer}
+    written = {(n, layout.lowered(r)) for n, rules in stage.tables(bed).items() for r in rules}
+    assert migrated <= written
+    added = {rule for _, rule in written - migrated if isinstance(rule, Flow)}
+    assert {rule.cookie for rule in added} <= newer
 
 
 def test_the_plain_way_changes_only_what_the_release_ignores_so_that_it_can_come_back():

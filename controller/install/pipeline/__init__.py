@@ -18,3 +18,5 @@ from controller.install.pipeline import admit, deliver, label, route
 
 #: What every switch holds, whatever its hosts and routes.
 BASE_FLOWS = (*admit.BASE, *deliver.BASE, *route.BASE, *label.BASE)
+#: And these, while it has room. They spare the controller, or show it a host that has moved.
+EXTRA_FLOWS = (*admit.EXTRAS, *route.EXTRAS)

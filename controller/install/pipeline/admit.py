@@ -26,11 +26,15 @@ from controller.packets.ipv4 import ARP_REPLY, ARP_REQUEST
 _TO_CONTROLLER = Action("output", CONTROLLER)
 BASE = (
     flow(FlowKind.FORGED_LABEL, match(eth_dst=ANY_LABEL)),
-    *(flow(FlowKind.UNKNOWN_SENDER, match(eth_type=each), goto=PUNT) for each in (ARP, RARP, IPV4)),
-    flow(FlowKind.UNKNOWN_SENDER, match(eth_type=LLDP), goto=PUNT, metadata=ANSWER),
-    flow(FlowKind.ARP_REPLY, match(eth_type=ARP, arp_op=ARP_REPLY), goto=PUNT, metadata=ANSWER),
-    flow(FlowKind.OWN_QUESTION, match(eth_src=CONTROLLER_MAC, eth_type=ARP)),
+    *(flow(FlowKind.UNKNOWN_SENDER, match(eth_type=each), goto=PUNT) for each in (LLDP, ARP, IPV4)),
     flow(FlowKind.UNMETERED_PUNT, (), _TO_CONTROLLER),
+)
+#: A switch forwards without these.
+EXTRAS = (
+    flow(FlowKind.OWN_QUESTION, match(eth_src=CONTROLLER_MAC, eth_type=ARP)),
+    flow(FlowKind.ANSWER, match(eth_type=ARP, arp_op=ARP_REPLY), goto=PUNT, metadata=ANSWER),
+    flow(FlowKind.ANSWER, match(eth_type=LLDP), goto=PUNT, metadata=ANSWER),
+    flow(FlowKind.ANNOUNCEMENT, match(eth_type=RARP), goto=PUNT),
 )
 MISS = flow(FlowKind.OTHER_FRAME, (), goto=PUNT, metadata=SIGN)
 
@@ -102,13 +106,13 @@ def meters_of(port: int, meter_limit: int) -> tuple[int, int]:
     return meters[place % len(meters)], meters[(place + pairs) % len(meters)]
 
 
-def rate_limits(port: int, rate: int, meter_limit: int) -> list[Rule]:
-    rest, answers = meters_of(port, meter_limit)
+def rate_limits(port: int, rate: int, meter_limit: int) -> list[tuple[Meter, Flow]]:
+    """For all else, and for answers."""
+    rest, answers = (Meter(each, rate, rate) for each in meters_of(port, meter_limit))
     answering = match(in_port=port, metadata=ANSWER)
     return [
-        *(Meter(each, rate, rate) for each in (rest, answers)),
-        flow(FlowKind.METERED_PUNT, match(in_port=port), _TO_CONTROLLER, meter=rest),
-        flow(FlowKind.ANSWER_PUNT, answering, _TO_CONTROLLER, meter=answers),
+        (rest, flow(FlowKind.METERED_PUNT, match(in_port=port), _TO_CONTROLLER, meter=rest.id)),
+        (answers, flow(FlowKind.ANSWER_PUNT, answering, _TO_CONTROLLER, meter=answers.id)),
     ]
 
 

@@ -63,7 +63,8 @@ class FlowKind(Enum):
     OWN_QUESTION = 0x07, ADMIT, 350
     ARP_ANSWER = 0x04, ADMIT, 300, ON_DEMAND
     HOST = 0x05, ADMIT, 200
-    ARP_REPLY = 0x08, ADMIT, 11
+    ANSWER = 0x08, ADMIT, 11
+    ANNOUNCEMENT = 0x0A, ADMIT, 10
     UNKNOWN_SENDER = 0x06, ADMIT, 10
     OTHER_FRAME = 0x09, ADMIT, 0
 
@@ -262,19 +263,26 @@ _OF_SERVICES = (
 )
 #: Version 0 had these one priority lower, and none of the others.
 _RAISED = FlowKind.NO_REPLY, FlowKind.NO_ROUTE, FlowKind.METERED_PUNT, FlowKind.UNMETERED_PUNT
-_LATER = (
-    *(FlowKind.OWN_QUESTION, FlowKind.ARP_REPLY, FlowKind.OTHER_FRAME, FlowKind.MULTICAST),
-    *(FlowKind.ARRIVED_REQUEST, FlowKind.ARRIVED_REPLY),
+LATER = (
+    *(FlowKind.OWN_QUESTION, FlowKind.ANSWER, FlowKind.ANNOUNCEMENT, FlowKind.OTHER_FRAME),
+    *(FlowKind.MULTICAST, FlowKind.ARRIVED_REQUEST, FlowKind.ARRIVED_REPLY),
     *(FlowKind.KNOWN_PLACE, FlowKind.SIGN_PUNT, FlowKind.ANSWER_PUNT),
 )
 _VERSION_0: dict[tuple[int, int], FlowKind] = {
     (kind.table, kind.priority + specificity - (kind in _RAISED)): kind
     for kind in FlowKind
-    if kind.version < 2 and kind not in _LATER
+    if kind.version < 2 and kind not in LATER
     for specificity in ((0, 10, 20) if kind in _OF_SERVICES else (0,))
     # These share their priorities with a hop or an entry, and are told by what they do.
     if kind not in (FlowKind.PATH_END, FlowKind.CLOSED_ENTRY, FlowKind.PING_ENTRY)
 }
+
+
+def lowered(rule: Rule) -> Rule:
+    """A rule with the priority that version 0 gave it."""
+    if isinstance(rule, Flow) and is_kind(rule, *_RAISED):
+        return rule._replace(priority=rule.priority - 1)
+    return rule
 
 
 def migrated(flow: Flow) -> Flow:

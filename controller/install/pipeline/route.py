@@ -12,11 +12,9 @@ from controller.model.network import SERVICE_MAC
 from controller.openflow.rules import Action, Flow, Key, Match, Rule, match
 from controller.packets.ipv4 import ICMP, TCP
 
+BASE = (flow(FlowKind.NO_ROUTE, (), goto=PUNT),)
 _GROUP_BIT = "01:00:00:00:00:00"
-BASE = (
-    flow(FlowKind.MULTICAST, match(eth_dst=(_GROUP_BIT, _GROUP_BIT))),
-    flow(FlowKind.NO_ROUTE, (), goto=PUNT),
-)
+EXTRAS = (flow(FlowKind.MULTICAST, match(eth_dst=(_GROUP_BIT, _GROUP_BIT))),)
 _LONGEST_TIMEOUT = 0xFFFF
 
 

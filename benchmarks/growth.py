@@ -1,9 +1,10 @@
-"""How the controller's time and memory grow, from 353 switches to ten times as many.
+"""How the controller's time and memory grow with the switches, hosts, ports, pairs and services.
 
-Both sizes run on the in-memory switches in virtual time, each in a process of its own, with
-20 services of 5 targets and an ingress at 100 of every 353 switches. Only the CPU time inside
-the controller and the planner is counted, and only the memory that they hold. The start and a
-repair are counted beyond what the same seconds cost in the steady state.
+Each is measured at two sizes, ten times apart, on the in-memory switches in virtual time and in a
+process of its own. Only the CPU time inside the controller and the planner is counted, and only the
+memory that they hold. The networks of switches have 20 services of 5 targets, and an ingress at 100
+of every 353 switches. Their start and a repair are counted beyond what the same seconds cost in the
+steady state. `growth_limits` has the other four.
 """
 
 import argparse
@@ -11,85 +12,24 @@ import gc
 import multiprocessing
 import statistics
 import sys
-import time
-from collections import Counter
-from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from random import Random
 from types import FunctionType, ModuleType
-from typing import Any, NamedTuple
 
 from benchmarks.command import run_benchmark
+from benchmarks.growth_limits import LIMITS, measure_limit
+from benchmarks.timed import Cost, Figure, TimedTestbed
 from controller import pathcomp
 from controller.config.model import Config, LinkRow, Policy, Service, Target
 from controller.model.network import LinkName
 from controller.topologies import load_topology
 from tests.support.memory_network.network import Network
-from tests.support.memory_network.testbed import Testbed
 
 TARGETS, INGRESS_SHARE = 5, 100 / 353
 POLICIES = (
     Policy(max={"delay": 0.15}, min={"bandwidth": 2e7}, prefer=("cost", "delay")),
     Policy(prefer=("delay", "cost")),
 )
-
-
-class Figure(NamedTuple):
-    name: str
-    value: float
-    #: The name of the figure that counts the work behind this one.
-    work: str | None = None
-
-
-class Cost(NamedTuple):
-    #: CPU seconds, and the virtual seconds that they were spent in.
-    core: float
-    planner: float
-    during: float
-
-    def beyond(self, steady: "Cost") -> "Cost":
-        share = self.during / steady.during
-        return Cost(self.core - share * steady.core, self.planner - share * steady.planner, 0.0)
-
-
-class Timed:
-    """Stands in for an object, and adds the CPU time of every call on it to a counter."""
-
-    def __init__(self, inner: Any, spent: Counter[str], name: str) -> None:
-        self.inner, self._spent, self._name = inner, spent, name
-
-    def __getattr__(self, attribute: str) -> Any:
-        value = getattr(self.inner, attribute)
-        if not callable(value) or attribute == "view":
-            return value
-
-        def call(*arguments: Any) -> Any:
-            start = time.thread_time_ns()
-            result = value(*arguments)
-            self._spent[self._name] += time.thread_time_ns() - start
-            return result
-
-        setattr(self, attribute, call)
-        return call
-
-
-class TimedTestbed(Testbed):
-    def __init__(self, network: Network, config: Config) -> None:
-        self.spent: Counter[str] = Counter()
-        super().__init__(network, config, tick=0.01, compiled=True)
-
-    def new_controller(self) -> Timed:
-        return Timed(super().new_controller(), self.spent, "core")
-
-    def new_planner(self) -> Timed:
-        return Timed(super().new_planner(), self.spent, "planner")
-
-    def cost_of(self, action: Callable[[], object]) -> Cost:
-        self.spent.clear()
-        self.changes.clear()
-        began = self.clock.now
-        action()
-        return Cost(self.spent["core"] / 1e9, self.spent["planner"] / 1e9, self.clock.now - began)
 
 
 def build(topology: str, service_count: int) -> tuple[Network, Config]:
@@ -185,7 +125,7 @@ def measure(topology: str, options: argparse.Namespace) -> list[Figure]:
     repairs = [cut_a_link(bed, Random(seed)) for seed in range(options.cuts)]
     check_routes(bed)
     start = start.beyond(steady)
-    repair = statistics.mean(sum(cost.beyond(steady)) for _, cost in repairs)
+    repair = statistics.mean(sum(cost.beyond(steady)[:2]) for _, cost in repairs)
     return [
         Figure("switches", len(network.switches)),
         Figure("links", len(network.cables)),
@@ -206,16 +146,26 @@ def measure(topology: str, options: argparse.Namespace) -> list[Figure]:
     ]
 
 
+def compare(heads: list[str], small: list[Figure], large: list[Figure]) -> None:
+    growth = {a.name: b.value / a.value for a, b in zip(small, large, strict=True)}
+    print(f"{'':44}{heads[0]:>12} {heads[1]:>13}  growth")
+    for a, b in zip(small, large, strict=True):
+        against = f"  {growth[a.name] / growth[a.work]:.2f} of that of {a.work}" if a.work else ""
+        print(f"{a.name:44}{a.value:12,.1f}{b.value:14,.1f}{growth[a.name]:7.1f}x{against}")
+
+
 def run(arguments: argparse.Namespace) -> None:
     context = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool:
-        small = pool.submit(measure, arguments.small, arguments).result()
-        large = pool.submit(measure, arguments.large, arguments).result()
-    growth = {a.name: b.value / a.value for a, b in zip(small, large, strict=True)}
-    print(f"{'':32}{arguments.small:>12} {arguments.large:>13}  growth")
-    for a, b in zip(small, large, strict=True):
-        against = f"  {growth[a.name] / growth[a.work]:.2f} of that of {a.work}" if a.work else ""
-        print(f"{a.name:32}{a.value:12,.1f}{b.value:14,.1f}{growth[a.name]:7.1f}x{against}")
+        for what in arguments.only:
+            if what == "switches":
+                heads = [arguments.small, arguments.large]
+                runs = [pool.submit(measure, each, arguments) for each in heads]
+            else:
+                heads, most = ["a tenth", "the limit"], round(LIMITS[what] * arguments.share)
+                sizes = most // 10, most
+                runs = [pool.submit(measure_limit, what, n, arguments.plain) for n in sizes]
+            compare(heads, *(each.result() for each in runs))
 
 
 def main(argv: list[str] | None = None) -> int:
@@ -225,6 +175,10 @@ def main(argv: list[str] | None = None) -> int:
     parser.add_argument("--services", type=int, default=20)
     parser.add_argument("--steady-seconds", type=float, default=30)
     parser.add_argument("--cuts", type=int, default=5)
+    every = ["switches", *LIMITS]
+    parser.add_argument("--only", nargs="+", choices=every, default=every)
+    parser.add_argument("--share", type=float, default=1.0, help="of each limit, for a quick run")
+    parser.add_argument("--plain", action="store_true", help="the limits, with no conntrack")
     return run_benchmark(parser, run, argv, needs_root=False)
 
 

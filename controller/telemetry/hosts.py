@@ -161,7 +161,7 @@ class HostTable:
         return {link: reason for link, (_, reason) in self._refused.items()}
 
     def questions(self, now: float, address: str, host: Host | None = None) -> list[bytes]:
-        """The requests for an address: to a `host` that is taken to have it, or to all. Ours is last."""
+        """The requests to a `host` that is taken to have an address, or to all. Ours is last."""
         own, known = who_has(address, self._own_address(address)), self._known.get(address)
         if known and known.host == host and known.answers_us:
             return [own]

@@ -104,7 +104,7 @@ class Probes:
             out.append((switch.id, self._launch(port, batch, is_full_size=False)))
         for port in full_size:
             out.append((switch.id, self._launch(port, batch, is_full_size=True)))
-            if port.out and not port.out.is_direct:
+            if port.out and not port.out.is_direct and (port.out.watched or not port.out.proved):
                 out.append((switch.id, self._try_direct(now, port.out)))
         while switch.batches and now - switch.batches[0].sent_at > LIFETIME:
             del self._loopbacks[switch.batches.popleft().loopback]

@@ -293,12 +293,13 @@ def test_a_port_that_keeps_exceeding_its_speed_is_full():
     assert [counters.read(step * 100 * MEGABYTE) for step in range(1, 6)][2:] == [100e6] * 3
 
 
-@pytest.mark.parametrize(("xid", "rate"), [(1, 16e6), (2, 8e6)])
-def test_a_part_of_a_reply_has_the_time_of_that_replys_first(xid, rate):
+@pytest.mark.parametrize(("xid", "earlier"), [(1, 1.0), (2, 0.0)])
+def test_a_part_of_a_reply_has_the_time_of_that_replys_first(xid, earlier):
     counters = Counters()
     counters.read(MEGABYTE)
     counters.read(0, port=7, more=True, xid=1)
-    assert counters.read(3 * MEGABYTE, xid=xid) == approx(rate)
+    assert counters.read(3 * MEGABYTE, xid=xid) == approx(8e6)
+    assert counters.bench.state(counters.link).rate_at == approx(counters.bench.now - earlier)
 
 
 def test_a_new_link_is_neither_free_nor_instant_and_its_defaults_show():

@@ -114,9 +114,13 @@ def test_the_release_left_every_kind_of_flow_and_each_is_read_as_we_would_write_
     assert cookies == {kind.cookie for kind in FlowKind if kind.version < 2} - newer
     bed, _ = story.play()
     written = {(n, layout.lowered(r)) for n, rules in stage.tables(bed).items() for r in rules}
-    assert migrated <= written
-    added = {rule for _, rule in written - migrated if isinstance(rule, Flow)}
-    assert {rule.cookie for rule in added} <= newer
+    gone, added = (
+        {r.cookie for _, r in each if isinstance(r, Flow)}
+        for each in (migrated - written, written - migrated)
+    )
+    # A health answer now takes a meter of its own. No meter of the release goes.
+    assert gone == {FlowKind.HEALTH_ANSWER.cookie} and added - gone <= newer
+    assert all(isinstance(rule, Flow) for _, rule in migrated - written)
 
 
 def test_the_plain_way_changes_only_what_the_release_ignores_so_that_it_can_come_back():

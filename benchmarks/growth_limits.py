@@ -49,10 +49,10 @@ def steady(bed: TimedTestbed) -> tuple[str, Cost]:
     return f"{STEADY:g} steady seconds", bed.cost_of(lambda: bed.run(STEADY))
 
 
-def spread_over(bed: TimedTestbed, actions: list[Callable[[], object]], rate: float) -> Cost:
+def spread_over(bed: TimedTestbed, actions: list[Callable[[], object]], seconds: float) -> Cost:
     for number, action in enumerate(actions):
-        bed.clock.after(number / rate, action)
-    return bed.cost_of(lambda: bed.run(len(actions) / rate + 2))
+        bed.clock.after(seconds * number / len(actions), action)
+    return bed.cost_of(lambda: bed.run(seconds + 2))
 
 
 def require(condition: object, what: str) -> None:
@@ -61,25 +61,25 @@ def require(condition: object, what: str) -> None:
 
 
 def hosts(count: int, start: Start) -> Steps:
-    """They join 20 switches that have routes for 10 services, 200 a second, and then leave."""
+    """They join 20 switches that have routes for 10 services within 20 s, and then leave."""
     network = ring(20)
     clients = [network.add_host(address(n), n % 20 + 1) for n in range(count - 3)]
     bed = start(network, with_services(10, *range(1, 21))).settle()
-    yield "all join", spread_over(bed, [each.announce for each in clients], 200)
+    yield "all join", spread_over(bed, [each.announce for each in clients], 20)
     require(bed.ask(clients[-1].connect("10.100.0.1", 8000)), "the last host is served")
     yield steady(bed)
-    yield "all leave", spread_over(bed, [each.cable.cut for each in clients], 200)
+    yield "all leave", spread_over(bed, [each.cable.cut for each in clients], 20)
 
 
 def ports(count: int, start: Start) -> Steps:
-    """One switch has them, and then loses them and gets them back, 200 a second."""
+    """One switch has them, and then loses them and gets them back within 20 s."""
     network = ring(3)
     cables = [network.add_host(address(n), 1).cable for n in range(count - 3)]
     bed = start(network, with_services(1, 1))
     yield "the switch connects", bed.cost_of(lambda: bed.settle(timeout=300))
     yield steady(bed)
     changes = [each.cut for each in cables] + [each.mend for each in cables]
-    yield "all go down and up", spread_over(bed, changes, 200)
+    yield "all go down and up", spread_over(bed, changes, 20)
     require(bed.ask(bed.hosts[CLIENT].connect("10.100.0.1", 8000)), "the client is served")
 
 
@@ -89,9 +89,9 @@ def pairs(count: int, start: Start) -> Steps:
     callers = [network.add_host(f"10.8.0.{n}", n) for n in range(1, 41)]
     called = [network.add_host(address(n), n % 40 + 1) for n in range(max(count // 40, 1))]
     bed = start(network, with_services(1, 1)).settle()
-    spread_over(bed, [each.announce for each in (*callers, *called)], 200)
+    spread_over(bed, [each.announce for each in (*callers, *called)], 2)
     talks = [(a, b.address) for b in called for a in callers]
-    yield "all begin", spread_over(bed, [partial(a.ping, b) for a, b in talks], 250)
+    yield "all begin", spread_over(bed, [partial(a.ping, b) for a, b in talks], 40)
     yield steady(bed)
 
     def all_work() -> bool:

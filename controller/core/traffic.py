@@ -72,6 +72,16 @@ class _Interval(NamedTuple):
 
 
 @dataclass
+class _Growth:
+    """What the parts of a reading have shown so far."""
+
+    counts: dict[Key, Count] = field(default_factory=dict)
+    #: Since the last reading: what has entered here, and what was on the paths in force.
+    entered: defaultdict[_Stream, Count] = field(default_factory=lambda: defaultdict(Count))
+    on_path: _Counts = field(default_factory=lambda: defaultdict(Count))
+
+
+@dataclass
 class _Switch:
     #: The last few of each stream that enters here.
     intervals: dict[_Stream, deque[_Interval]] = field(default_factory=dict)
@@ -83,7 +93,7 @@ class _Switch:
     checked_at: float = -math.inf
     read_at: float | None = None
     counts: dict[Key, Count] = field(default_factory=dict)
-    parts: list[FlowCounters] = field(default_factory=list)
+    reading: _Growth = field(default_factory=_Growth)
 
 
 @dataclass
@@ -139,18 +149,18 @@ class RouteTraffic:
 
     def flows_counted(self, now: float, switch: int, reading: Reading, period: float) -> None:
         state = self._switches[switch]
-        state.parts += [item for item in reading.items if isinstance(item, FlowCounters)]
+        self._take_part(now, switch, [i for i in reading.items if isinstance(i, FlowCounters)])
         if reading.more:
             return
-        parts, state.parts = state.parts, []
+        growth, state.reading = state.reading, _Growth()
         if state.read_at is not None and now - state.read_at < 0.05:
             return
-        entered, on_path = self._growth(now, switch, parts)
+        state.counts, entered, on_path = growth.counts, growth.entered, growth.on_path
         if state.read_at is not None:
             for stream in state.intervals.keys() - entered.keys():
                 del state.intervals[stream]
             for stream, count in entered.items():
-                if laid := self._installer.movers[stream[0]].in_force:
+                if (mover := self._installer.movers.get(stream[0])) and (laid := mover.in_force):
                     intervals = state.intervals.setdefault(stream, deque(maxlen=_INTERVALS))
                     intervals.append(_Interval(count, now - state.read_at, laid.installed))
         state.read_at = now
@@ -208,14 +218,9 @@ class RouteTraffic:
                 found[branch_key(key, number)][is_reply] = delivery
         return {key: (out, back) for key, (out, back) in found.items()}
 
-    def _growth(
-        self, now: float, switch: int, parts: list[FlowCounters]
-    ) -> tuple[dict[_Stream, Count], _Counts]:
-        """Since the last reading: what has entered here, and what was on the paths in force."""
+    def _take_part(self, now: float, switch: int, parts: list[FlowCounters]) -> None:
         state = self._switches[switch]
-        before, state.counts = state.counts, {}
-        entered: defaultdict[_Stream, Count] = defaultdict(Count)
-        on_path: _Counts = defaultdict(Count)
+        before, entered, on_path = state.counts, state.reading.entered, state.reading.on_path
         for flow, packets, size in parts:
             if size == NO_COUNTER:
                 # With no counter, the target may be busy.
@@ -224,7 +229,7 @@ class RouteTraffic:
                 continue
             if not (size or state.compared):
                 continue
-            state.counts[flow.key] = count = Count(packets, size)
+            state.reading.counts[flow.key] = count = Count(packets, size)
             old = before.get(flow.key, Count())
             grown = count.plus(old, -1) if size > old.bytes else Count()
             if counted := self._installer.counted_by(switch, flow):
@@ -241,7 +246,6 @@ class RouteTraffic:
                     entered[stream] = entered[stream].plus(grown)
                 if packets != NO_COUNTER:
                     on_path[stream, end] = on_path[stream, end].plus(grown)
-        return entered, on_path
 
     def _comparison(self, stream: _Stream) -> _Comparison | None:
         """It begins afresh on each path, and ends with the traffic."""

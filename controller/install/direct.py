@@ -1,6 +1,6 @@
 """Paths between hosts, for traffic that has no policy. Each is laid when a packet asks for it."""
 
-from collections.abc import Iterable, Iterator, Set
+from collections.abc import Collection, Hashable, Iterable, Iterator, Set
 from functools import partial
 
 from controller.install.backlog import Backlog, JobKind
@@ -14,8 +14,8 @@ from controller.openflow.rules import Flow
 _RETRY_AFTER = 0.5
 # A working path is left only for one that is clearly shorter.
 _WORTH_MOVING = 0.7
-# Searching so many links takes as long as laying a path.
-_LINKS_IN_A_JOB = 200
+# Searching so many links, or queueing so many paths, takes as long as laying one.
+_LINKS_IN_A_JOB, _QUEUED_IN_A_JOB = 200, 40
 
 
 class DirectPath:
@@ -133,14 +133,19 @@ class DirectPaths:
                 self._review(way)
         return self._reconciler.is_confirmed(out.owner)
 
-    def network_changed(self, review_all: bool) -> None:
-        usable = self._paths.shortest.snapshot.links
-        for link, ways in self.by_link.items():
-            if review_all or link not in usable:
-                self._review_all(ways, "review" if link in usable else "host path")
+    def network_changed(self) -> None:
+        shortest = self._paths.shortest
+        for link in self.by_link:
+            if link not in shortest.snapshot.links:
+                self._review_later(link, self.by_link[link], "host path")
+
+    def drains_changed(self) -> None:
+        for switch, ways in self._by_switch.items():
+            self._review_later(switch, ways.values(), "review")
 
     def host_left(self, address: str) -> None:
-        self._review_all(self._to_host.get(address, {}).values(), "host path")
+        if address in self._to_host:
+            self._review_later(address, self._to_host[address].values(), "host path")
 
     def expire(self, now: float, switch: int) -> None:
         ways = self._by_switch.get(switch, {})
@@ -166,9 +171,15 @@ class DirectPaths:
     def _review(self, way: DirectPath, kind: JobKind = "host path") -> None:
         self._backlog.add(way.owner, partial(self._run_review, way), kind)
 
-    def _review_all(self, ways: Iterable[DirectPath], kind: JobKind) -> None:
-        for way in ways:
-            self._review(way, kind)
+    def _review_later(self, name: Hashable, ways: Collection[DirectPath], kind: JobKind) -> None:
+        """Even queueing so many is a job. They are those that `ways` holds by then."""
+
+        def job(now: float) -> float:
+            for way in ways:
+                self._review(way, kind)
+            return 1 + len(ways) / _QUEUED_IN_A_JOB
+
+        self._backlog.add(("direct paths", name), job, kind)
 
     def _run_review(self, way: DirectPath, now: float) -> float:
         shortest = self._paths.shortest

@@ -92,7 +92,8 @@ class HostRules:
         return any(self.clients(service, ingress))
 
     def delivery_slots(self, address: str) -> list[Slot]:
-        return self._reconciler.slots_of(("delivery", address)) + self.targets.slots(address)
+        """Once these are confirmed, a host gets its packets and can serve each of its services."""
+        return self._reconciler.slots_of(("delivery", address)) + self.targets.open_slots(address)
 
     def mac_of(self, address: str) -> str | None:
         if address in self.services.by_address:

@@ -167,14 +167,19 @@ class Installer:
             for switch in self.reconciler.read_switches():
                 self.conntrack.try_out(switch)
             self._ways_changed()
-        self.use_topology(self.paths.shortest.snapshot, review_all=config.drain != before.drain)
+        self.use_topology(self.paths.shortest.snapshot)
+        if (config.drain.links, config.drain.switches) != (
+            before.drain.links,
+            before.drain.switches,
+        ):
+            self.direct.drains_changed()
 
     # Switches and hosts
 
-    def use_topology(self, snapshot: Snapshot, review_all: bool = False) -> None:
+    def use_topology(self, snapshot: Snapshot) -> None:
         self.paths.shortest = ShortestPaths(snapshot, self._config.drain)
         self._tidy_soon(self._with_extras)
-        self.direct.network_changed(review_all)
+        self.direct.network_changed()
 
     def use_host(self, address: str, new: Host | None) -> bool:
         """Take in that a host has come, moved or gone. Returns whether routes may come or go."""

@@ -33,6 +33,8 @@ class Reconciler:
         self._xids = itertools.chain.from_iterable(itertools.repeat(_XIDS))
         self._owned: dict[Hashable, dict[Slot, Rule]] = {}
         self._owners: dict[Slot, list[Hashable]] = {}
+        #: Owners whose rules were all confirmed: their switch, and its count of readings then.
+        self._whole: dict[Hashable, tuple[SwitchRules, int]] = {}
         self._ended: deque[tuple[_Then, int | None]] = deque()
         self._to_flush: dict[int, None] = {}
         self._gathering: Agenda[int] = Agenda()
@@ -75,6 +77,7 @@ class Reconciler:
     def _exchange(
         self, owner: Hashable, old: dict[Slot, Rule], new: dict[Slot, Rule]
     ) -> list[Slot]:
+        self._whole.pop(owner, None)
         changed = [slot for slot in old if slot not in new]
         for slot in changed:
             self._owners[slot].remove(owner)
@@ -95,6 +98,20 @@ class Reconciler:
 
     def slots_of(self, owner: Hashable) -> list[Slot]:
         return list(self._owned.get(owner, ()))
+
+    def open_slots(self, owner: Hashable) -> list[Slot]:
+        """Those yet to be confirmed, of an owner that has one switch and shares no slot.
+
+        Every route to a target asks this, and a target has flows for every service.
+        """
+        if (whole := self._whole.get(owner)) and whole[0].readings == whole[1]:
+            return []
+        owned = self._owned.get(owner, ())
+        slots = [(switch, key) for switch, key in owned if not self[switch].is_confirmed(key)]
+        if owned and not slots:
+            rules = self[next(iter(owned))[0]]
+            self._whole[owner] = rules, rules.readings
+        return slots
 
     def owner_of(self, slot: Slot) -> Hashable:
         return self._owners[slot][-1] if slot in self._owners else None

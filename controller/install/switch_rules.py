@@ -61,7 +61,9 @@ class _Audit:
     unanswered: set[int]
     #: The requests for what a switch need not have.
     trials: set[int]
-    found: dict[Key, Rule] = field(default_factory=dict)
+    found: set[Key] = field(default_factory=set)
+    #: Those that were not as in `present` when they came.
+    differing: dict[Key, Rule] = field(default_factory=dict)
     packets: dict[Key, int] = field(default_factory=dict)
     ports: list[PortInfo] = field(default_factory=list)
     #: Changed since the reading began, so it says nothing about them.
@@ -83,6 +85,8 @@ class SwitchRules:
         #: The strays, and those of them that have become wanted since.
         self._inherited: set[Key] = set()
         self.group_limit = self.meter_limit = self.groups = self.meters = 0
+        #: Rises whenever `present` may have changed other than by our own changes.
+        self.readings = 0
         #: Whether it has refused a flow for want of room.
         self.is_full = False
         #: Whether that was why it refused the last rule that it did, a trial included.
@@ -112,6 +116,7 @@ class SwitchRules:
     def reset(self, state: _State) -> None:
         """Forget all that the switch has said."""
         self._give_up(state)
+        self.readings += 1
         self._in_flight.clear()
         self.present, self.strays, self._inherited, self._use = {}, set(), set(), {}
         self.group_limit = self.meter_limit = self.groups = self.meters = 0
@@ -320,15 +325,14 @@ class SwitchRules:
     def _take_items(self, audit: _Audit, reading: Reading) -> None:
         for item in reading.items:
             if isinstance(item, FlowCounters):
-                key = item.flow.key
-                audit.found[key] = item.flow
+                key = self._take_rule(audit, item.flow)
                 # Of a flow with no counter, nobody can say that it is idle.
                 count = item.bytes if item.packets == NO_COUNTER else item.packets
                 self.lacks_counters |= item.bytes == NO_COUNTER
                 if item.flow.cookie & layout.ON_DEMAND and count != NO_COUNTER:
                     audit.packets[key] = count
             elif isinstance(item, Group | Meter):
-                audit.found[item.key] = item
+                self._take_rule(audit, item)
             elif isinstance(item, PortInfo):
                 audit.ports.append(item)
             elif isinstance(item, int) and reading.what == "group_features":
@@ -336,10 +340,19 @@ class SwitchRules:
             elif isinstance(item, int):
                 self.meter_limit = item
 
+    def _take_rule(self, audit: _Audit, rule: Rule) -> Key:
+        audit.found.add(key := rule.key)
+        # One that is in flight may yet be confirmed, and then differ.
+        if self.present.get(key) != rule or key in self._in_flight:
+            audit.differing[key] = rule
+        return key
+
     def _finish_audit(self, now: float, audit: _Audit) -> SwitchRead:
         self._deadlines.cancel("audit")
-        found = audit.found
-        differing = {key: rule for key, rule in found.items() if self.present.get(key) != rule}
+        self.readings += 1
+        differing = {k: rule for k, rule in audit.differing.items() if self.present.get(k) != rule}
+        is_whole = audit.found.issuperset(self.present)
+        missing = [] if is_whole else [key for key in self.present if key not in audit.found]
         version = max(map(layout.version_of, differing.values()), default=0)
         if version > layout.VERSION:
             next_audit = self._audit_at
@@ -351,10 +364,10 @@ class SwitchRules:
             self._in_flight.clear()
             self._dirty = dict.fromkeys(self.wanted)
         was_foreign, self.foreign = self.foreign, {}
-        for key in [*(key for key in self.present if key not in found), *differing]:
+        for key in [*missing, *differing]:
             if key in audit.touched:
                 continue
-            if (rule := found.get(key)) and self._is_foreign(rule):
+            if (rule := differing.get(key)) and self._is_foreign(rule):
                 self.foreign[key], rule = rule, None
             if rule or key in self.present:
                 self._note(key, rule)

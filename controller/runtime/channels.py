@@ -26,8 +26,8 @@ _MOST_QUEUED = 8
 _MOST_UNSENT_BYTES = 32 << 20
 # So many bytes of rules take a millisecond or two to decode. Then the loop gets a turn.
 _LONG = 8192
-# But not once messages are this old: a tick would take switches that have answered for mute.
-_BEHIND = 0.05
+# But not once messages are this old: a tick would take a switch that has answered for mute.
+_BEHIND = 0.5
 _REFUSAL_LASTS, _MOST_REFUSALS = 60.0, 1024
 
 _plain_socket = framework.original("socket").socket
@@ -124,22 +124,33 @@ class Channels:
             self.put(channel.datapath, arrived, list(filter(wire.is_packet_in, messages)))
 
     def take(self, now: float) -> Iterator[tuple[float, int, Reply]]:
-        """The messages for one turn of the loop, each with its time of arrival and its switch."""
-        while self.unread:
-            datapath, arrived, message = self.unread.popleft()
-            channel = self._channels.get(datapath.id)
-            if channel is None or channel.datapath is not datapath:
-                continue
-            channel.heard_at = arrived
-            try:
-                reply = wire.decode(message)
-            except ValueError as error:
-                log.warning("switch %d: %s", datapath.id, error)
-                reply = None
-            if reply:
-                yield arrived, datapath.id, reply
-            if len(message) > _LONG and now - arrived < _BEHIND:
-                return
+        """The messages for one turn of the loop, each with its time of arrival and its switch.
+
+        A turn has room for one long message. Only what a switch says after its own next one waits.
+        """
+        later, waiting, has_room = [], set(), True
+        try:
+            while self.unread:
+                datapath, arrived, message = entry = self.unread.popleft()
+                channel = self._channels.get(datapath.id)
+                if channel is None or channel.datapath is not datapath:
+                    continue
+                channel.heard_at = arrived
+                is_long = len(message) > _LONG and now - arrived < _BEHIND
+                if (is_long and not has_room) or channel in waiting:
+                    later.append(entry)
+                    waiting.add(channel)
+                    continue
+                has_room &= not is_long
+                try:
+                    reply = wire.decode(message)
+                except ValueError as error:
+                    log.warning("switch %d: %s", datapath.id, error)
+                    reply = None
+                if reply:
+                    yield arrived, datapath.id, reply
+        finally:
+            self.unread.extendleft(reversed(later))
 
     def send(self, outgoing: Outgoing) -> None:
         """A switch's messages are written together, so that it is woken once."""

@@ -11,6 +11,7 @@ then sends each switch one batch. While a repair is urgent, beats and detail pro
 A full-size probe goes along with a small one, whenever its link is due for one.
 """
 
+import itertools
 import math
 from collections import Counter
 from collections.abc import Callable, Mapping, Set
@@ -234,21 +235,30 @@ class ProbeSchedule:
             if ports or doubted or switch.beats % self._periods.idle_every == 0:
                 self._order(switch, ports, orders)
             self._reads.on_beat(now, switch, self._periods.beat)
-            room -= len(ports) + 1
+            room -= min(len(ports), BURST) + 1
             if room <= 0:
                 break
 
     def _order(self, switch: KnownSwitch, ports: list[KnownPort], orders: Orders) -> None:
-        # What is still left of the last beat when the next one comes goes out at once.
-        orders[switch] = [*orders.get(switch, ()), *self._left_over.pop(switch, ()), *ports[:BATCH]]
-        if len(ports) > BATCH:
+        """What is still left of the last beat goes out at once, as far as a tick has room."""
+        left = self._left_over.pop(switch, [])
+        if len(ports) > BURST:
+            ports.sort(key=lambda port: port.out is None)
+        orders[switch] = [*orders.get(switch, ()), *left[:BURST], *ports[:BATCH]]
+        if len(left) > BURST:
+            # Links do not wait behind thousands of edge ports.
+            links = [port for port in ports[BATCH:] if port.out]
+            self._left_over[switch] = list(dict.fromkeys([*links, *left[BURST:], *ports[BATCH:]]))
+        elif len(ports) > BATCH:
             self._left_over[switch] = ports[BATCH:]
 
     def _take_left_over(self, orders: Orders) -> None:
         left_over, self._left_over = self._left_over, {}
         for switch, ports in left_over.items():
             if switch.reachable:
-                self._order(switch, [port for port in ports if port.up], orders)
+                orders[switch] = [port for port in ports[:BATCH] if port.up]
+                if len(ports) > BATCH:
+                    self._left_over[switch] = ports[BATCH:]
 
     def _ports_on_beat(self, switch: KnownSwitch) -> list[KnownPort]:
         switch.beats += 1
@@ -284,13 +294,16 @@ class ProbeSchedule:
             before = len(orders)
             if not waiting:
                 orders.setdefault(switch, [])
-            for port in waiting:
+            for port in list(itertools.islice(waiting, BURST)):
+                del waiting[port]
                 if count := self._extra_probes(now, port, orders):
                     ports = orders.setdefault(switch, [])
                     count -= port in ports
                     ports += [port] * count
                     allowance.spend(count)
             allowance.spend(len(orders) - before)
+            if waiting:
+                queue[switch] = waiting
 
     def _extra_probes(self, now: float, port: KnownPort, orders: Orders) -> int:
         """How many extra probes the port needs now. This also sets the time of its next ones."""

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from dataclasses import dataclass, field
+from functools import cached_property
 from operator import attrgetter, le
 
 from controller.model.network import Link, Port
@@ -97,7 +98,6 @@ class KnownPort:
     def __init__(self, switch: KnownSwitch, number: int) -> None:
         self.switch = switch
         self.id = Port(switch.id, number)
-        self.preamble = lldp.preamble(self.id)
         self.output = (Action("output", number),)
         self.up = False
         self.speed = 0.0
@@ -115,6 +115,10 @@ class KnownPort:
         self.out: LinkDirection | None = None
         #: Probes still to send, to find out where the port leads. Written by `ProbeSchedule`.
         self.tries = 0
+
+    @cached_property
+    def preamble(self) -> bytes:
+        return lldp.preamble(self.id)
 
     def count(self, counters: PortCounters) -> bool:
         """Take a reading, and say whether it can be compared with the one before."""

@@ -39,7 +39,8 @@ class TargetRules:
         self._switch_of: dict[str, int] = {}
         self._uses_of: dict[RouteKey, Set[Use]] = {}
         # A target taken out of the configuration keeps its flows while routes still lead to it.
-        self._uses: Counter[Use] = Counter()
+        # By target and way: how many routes of each service do.
+        self._uses: dict[tuple[str, bool], Counter[str]] = {}
         self._free_zones = Numbers(TARGET_ZONES)
         self._zones: dict[str, int] = {}
         self._all_have_it: dict[str, bool] = {}
@@ -75,9 +76,8 @@ class TargetRules:
             if address not in self._zones:
                 self._zones[address] = self._free_zones.take(address, found=zone)
 
-    def slots(self, address: str) -> list[Slot]:
-        """Once these are confirmed, a target can serve each of its services."""
-        return self._reconciler.slots_of(("zone", address)) + self.replies.slots(address)
+    def open_slots(self, address: str) -> list[Slot]:
+        return self._reconciler.open_slots(("zone", address)) + self.replies.open_slots(address)
 
     def use(self, key: RouteKey, uses: Set[Use]) -> None:
         """Replace all that one route uses."""
@@ -85,20 +85,25 @@ class TargetRules:
         if uses:
             self._uses_of[key] = uses
         for use in uses ^ before:
-            self._uses[use] += 1 if use in uses else -1
-            is_first_or_last = self._uses[use] == (use in uses)
-            if not self._uses[use]:
-                del self._uses[use]
-            is_listed = use.target in self._services.targets.get(use.service, ())
-            is_usual = is_listed and use.by_conntrack == self.can_keep(use.target)
-            if is_first_or_last and not is_usual:
-                self._serve(use.target)
+            target, service, way = use
+            routes, is_new = self._uses.setdefault((target, way), Counter()), use in uses
+            routes[service] += 1 if is_new else -1
+            is_first_or_last = routes[service] == is_new
+            if not routes[service]:
+                del routes[service]
+            if not routes:
+                del self._uses[target, way]
+            # A target's flows depend on the services that it has, and on the ways in use.
+            is_listed = target in self._services.targets.get(service, ())
+            is_other_way = len(routes) == is_new and way != self.can_keep(target)
+            if is_first_or_last and (is_other_way or not is_listed):
+                self._serve(target)
 
     def use_services(self, services: Services) -> None:
         """Call this also when it has changed which switches have conntrack."""
         before, self._services = self._services, services
         self._all_have_it.clear()
-        wanted = {use.target for use in self._uses}.union(*services.targets.values())
+        wanted = {address for address, _ in self._uses}.union(*services.targets.values())
         for address in wanted.union(*before.targets.values()):
             self._serve(address)
         for address in self._zones.keys() - wanted:
@@ -130,16 +135,15 @@ class TargetRules:
         if not (host := self._hosts.get(address)):
             return
         services, switch = self._services, host.port.switch
-        ways = {name: self._ways(address, name) for name in services.by_name}
-        served = [
-            service
-            for name, service in services.by_name.items()
-            if ways[name] or address in services.targets[name]
-        ]
+        uses = {way: self._uses.get((address, way), Counter()).keys() for way in (False, True)}
+        ways = {way for way, names in uses.items() if not names.isdisjoint(services.by_name.keys())}
+        served = services.in_order(
+            {*services.on_target.get(address, ()), *uses[False], *uses[True]}
+        )
         if served and self._switch_of.get(address) != switch:
             self._switch_of[address] = switch
             self._all_have_it.clear()
-        in_use = {self._support.has(switch)}.union(*ways.values())
+        in_use = {self._support.has(switch), *ways}
         # What an earlier run left for the plain way, and nobody needs, goes with its other strays.
         if False in in_use or self.replies.serves(address):
             plain = deliver.target_flows(host, served if False in in_use else [], services)
@@ -171,6 +175,3 @@ class TargetRules:
             self._guesses_due.reschedule(now + self._reconciler.settings.linger, address)
 
         self._reconciler.wait(self._reconciler.slots_of(("zone", address)), then)
-
-    def _ways(self, address: str, service: str) -> list[bool]:
-        return [way for way in (False, True) if (address, service, way) in self._uses]

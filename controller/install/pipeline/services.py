@@ -1,7 +1,7 @@
 """Which packets are a service's: as fields to match, and as a look-up that agrees with them."""
 
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Set
 from typing import Any
 
 from controller.config.model import Service
@@ -57,6 +57,7 @@ def specificity(service: Service) -> int:
 class Services:
     def __init__(self, by_name: Mapping[str, Service]) -> None:
         self.by_name = by_name
+        self._places = {name: place for place, name in enumerate(by_name)}
         #: The most general first, and otherwise in the configuration's order.
         self.by_address: dict[str, list[Service]] = {}
         for service in sorted(by_name.values(), key=specificity):
@@ -81,6 +82,11 @@ class Services:
             while self.by_tag.setdefault(tag, name) != name:
                 tag = tag % _TAGS + 1
         self.tags = {name: tag for tag, name in self.by_tag.items()}
+
+    def in_order(self, names: Set[str]) -> list[Service]:
+        """As in the configuration, without those that are not."""
+        known = sorted(filter(self._places.__contains__, names), key=self._places.__getitem__)
+        return [self.by_name[name] for name in known]
 
     def takes_ping(self, service: Service) -> bool:
         """Of the services that share an address, one also answers its pings."""

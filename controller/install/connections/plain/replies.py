@@ -10,6 +10,7 @@ When the owner changes, the open connections must be tracked first, or their rep
 the wrong service. So a change takes steps: see `first_step` and `next_step`.
 """
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
@@ -50,13 +51,14 @@ class Replies:
     def __init__(self, reconciler: Reconciler, limits: Limits) -> None:
         self._reconciler, self.limits = reconciler, limits
         self._flows: dict[str, list[Flow]] = {}
+        #: By target and tag: how many of those flows name that service as an owner.
+        self._owned: dict[str, Counter[int | None]] = {}
         self._transitions: dict[str, _Transition] = {}
         #: By switch.
         self._tracked: dict[int, dict[FiveTuple, _Tracked]] = {}
 
-    def slots(self, address: str) -> list[Slot]:
-        """Once these are confirmed, the target can serve each of its services."""
-        return self._reconciler.slots_of(("target", address))
+    def open_slots(self, address: str) -> list[Slot]:
+        return self._reconciler.open_slots(("target", address))
 
     @property
     def is_full(self) -> bool:
@@ -70,10 +72,7 @@ class Replies:
 
     def owns(self, address: str, service: Service, tag: int) -> bool:
         """Whether none of a service's connections to a target needs tracking."""
-        owned = (
-            each for each in self._flows.get(address, ()) if is_kind(each, FlowKind.OWNED_REPLY)
-        )
-        return sum(each.metadata == tag for each in owned) == len(plain_matches(service))
+        return self._owned.get(address, Counter())[tag] == len(plain_matches(service))
 
     def serve(self, host: Host, goal: list[Flow]) -> None:
         """Bring a host's `deliver.target_flows` to `goal`."""
@@ -89,10 +88,12 @@ class Replies:
 
     def leave(self, host: Host) -> None:
         switch = host.port.switch
+        tracked = self._tracked.get(switch, ()) if self.has_flows(host.address) else ()
         self._transitions.pop(host.address, None)
         self._flows.pop(host.address, None)
+        self._owned.pop(host.address, None)
         self._reconciler.own(("target", host.address))
-        for connection in [c for c in self._tracked.get(switch, ()) if c.dst == host.address]:
+        for connection in [c for c in tracked if c.dst == host.address]:
             self._untrack(switch, connection)
 
     def track(
@@ -147,6 +148,8 @@ class Replies:
 
     def _own(self, address: str, switch: int, flows: list[Flow]) -> list[Slot]:
         self._flows[address] = flows
+        owners = (each.metadata for each in flows if is_kind(each, FlowKind.OWNED_REPLY))
+        self._owned[address] = Counter(owners)
         return self._reconciler.own_at(("target", address), switch, flows)
 
     def _own_tracked(
@@ -187,7 +190,8 @@ def first_step(flows: list[Flow], goal: list[Flow]) -> list[Flow]:
         added = goal
     else:
         added = [rule for rule in goal if not (_names_owner(rule) or _trusts_owner(rule))]
-    kept = [rule for rule in flows if rule in goal or not _trusts_owner(rule)]
+    stays = set(goal)
+    kept = [rule for rule in flows if rule in stays or not _trusts_owner(rule)]
     return list({rule.key: rule for rule in kept + added}.values())
 
 
@@ -197,7 +201,8 @@ def next_step(flows: list[Flow], goal: list[Flow]) -> list[Flow]:
     if set(filter(_names_owner, flows)) != set(owners):
         return [rule for rule in flows if not _names_owner(rule)] + owners
     if {rule for rule in flows if rule.table == DELIVER} != {r for r in goal if r.table == DELIVER}:
-        return goal + [rule for rule in flows if rule.table == CLASSIFY and rule not in goal]
+        stays = set(goal)
+        return goal + [rule for rule in flows if rule.table == CLASSIFY and rule not in stays]
     return goal
 
 

@@ -42,6 +42,7 @@ READ_FLOWS = Read("flows", FIRST_XID, None, COOKIE | COUNTED, COOKIE_MASK | COUN
 _STALENESS, _INTERVALS = 0.5, 3
 # The bytes of one ARP reply, which is no route's traffic.
 _HEALTH_ANSWER = 64
+_NOTHING = Count()
 
 #: A route, a place among its branches, and whether replies are meant.
 _Stream = tuple[RouteKey, int, bool]
@@ -71,14 +72,17 @@ class _Interval(NamedTuple):
     route: Route
 
 
-@dataclass
-class _Growth:
+class _Growth(NamedTuple):
     """What the parts of a reading have shown so far."""
 
-    counts: dict[Key, Count] = field(default_factory=dict)
+    counts: dict[Key, Count]
     #: Since the last reading: what has entered here, and what was on the paths in force.
-    entered: defaultdict[_Stream, Count] = field(default_factory=lambda: defaultdict(Count))
-    on_path: _Counts = field(default_factory=lambda: defaultdict(Count))
+    entered: defaultdict[_Stream, Count]
+    on_path: _Counts
+
+    @classmethod
+    def new(cls) -> "_Growth":
+        return cls({}, defaultdict(Count), defaultdict(Count))
 
 
 @dataclass
@@ -93,7 +97,7 @@ class _Switch:
     checked_at: float = -math.inf
     read_at: float | None = None
     counts: dict[Key, Count] = field(default_factory=dict)
-    reading: _Growth = field(default_factory=_Growth)
+    reading: _Growth = field(default_factory=_Growth.new)
 
 
 @dataclass
@@ -152,10 +156,10 @@ class RouteTraffic:
         self._take_part(now, switch, [i for i in reading.items if isinstance(i, FlowCounters)])
         if reading.more:
             return
-        growth, state.reading = state.reading, _Growth()
+        growth, state.reading = state.reading, _Growth.new()
         if state.read_at is not None and now - state.read_at < 0.05:
             return
-        state.counts, entered, on_path = growth.counts, growth.entered, growth.on_path
+        state.counts, entered, on_path = growth
         if state.read_at is not None:
             for stream in state.intervals.keys() - entered.keys():
                 del state.intervals[stream]
@@ -219,19 +223,28 @@ class RouteTraffic:
         return {key: (out, back) for key, (out, back) in found.items()}
 
     def _take_part(self, now: float, switch: int, parts: list[FlowCounters]) -> None:
-        state = self._switches[switch]
-        before, entered, on_path = state.counts, state.reading.entered, state.reading.on_path
+        state, installer = self._switches[switch], self._installer
+        before, (counts, entered, on_path) = state.counts, state.reading
+        # Most flows are idle, and only of these does that say anything.
+        compared = {
+            key
+            for route in {stream[0] for stream in state.compared}
+            for key in installer.counting_for(route, switch)
+        }
         for flow, packets, size in parts:
+            key = flow[:3]
+            if not (size or key in compared):
+                continue
+            old = before.get(key, _NOTHING)
             if size == NO_COUNTER:
                 # With no counter, the target may be busy.
-                if (counted := self._installer.counted_by(switch, flow)) and counted.target:
+                if (counted := installer.counted_by(switch, flow)) and counted.target:
                     self._last_packet_at[counted.key.service, counted.target] = now
                 continue
-            if not (size or state.compared):
+            counts[key] = count = old if size == old.bytes else Count(packets, size)
+            if count is old and key not in compared:
                 continue
-            state.reading.counts[flow.key] = count = Count(packets, size)
-            old = before.get(flow.key, Count())
-            grown = count.plus(old, -1) if size > old.bytes else Count()
+            grown = count.plus(old, -1) if size > old.bytes else _NOTHING
             if counted := self._installer.counted_by(switch, flow):
                 if grown.bytes and counted.target:
                     self._last_packet_at[counted.key.service, counted.target] = now

@@ -29,7 +29,7 @@ from controller.install.switch_rules import Slot, SwitchRead
 from controller.model.network import Host, Link, Port, Snapshot
 from controller.model.routes import Refusal, Route, RouteKey
 from controller.openflow.messages import Answer, Outgoing
-from controller.openflow.rules import Flow
+from controller.openflow.rules import Flow, Key
 from controller.packets.ipv4 import TCP
 from controller.timing import Agenda
 
@@ -274,6 +274,13 @@ class Installer:
             if (is_confirmed := handover.assign(connection, opens)) is not None:
                 return is_confirmed
         return mover.is_steering()
+
+    def counting_for(self, key: RouteKey, switch: int) -> list[Key]:
+        """The flows at a switch that may count a route's packets."""
+        slots = self.reconciler.slots_of(("route", key)) + self.reconciler.slots_of(
+            ("arrivals", key)
+        )
+        return [flow for at, flow in slots if at == switch]
 
     def counted_by(self, switch: int, flow: Flow) -> Counted | None:
         owner = self.reconciler.owner_of((switch, flow.key))

@@ -5,8 +5,8 @@ the event loop, in the middle of a repair. The tests hold these bytes against Ry
 """
 
 import struct
-from collections.abc import Callable, Iterator
-from functools import lru_cache
+from collections.abc import Callable, Iterable, Iterator
+from functools import lru_cache, partial
 from typing import Any
 
 from controller.model.network import CONTROLLER_MAC, SERVICE_MAC
@@ -47,10 +47,13 @@ _MORE = 1
 _OUR_MAC, _SERVICE_MAC = (bytes.fromhex(m.replace(":", "")) for m in (CONTROLLER_MAC, SERVICE_MAC))
 _ARP = b"\x08\x06"
 
+#: Several times as quick as a named tuple's own constructor.
+_new_tuple = tuple.__new__
+
 _HEADER = struct.Struct("!BBHI")
 HEADER_SIZE = _HEADER.size
 _FLOW_MOD_HEAD = struct.Struct("!QQBBHHHIIIH2x")
-_FLOW_STATS_HEAD = struct.Struct("!2xBx8xH2xH6xQQQ")
+_FLOW_STATS_HEAD = struct.Struct("!HBx8xH2xH6xQQQ")
 _PORT = struct.Struct("!I28xII16xI4x")
 _PORT_STATS = struct.Struct("!I4xQQQQ8xQ8xQ32xII")
 _METER_STATS_SIZE = 40
@@ -184,7 +187,7 @@ def _decode(data: bytes) -> Reply | None:
         what = _READ_NAMES.get(code)
         if what is None:
             return None
-        _, read_items = _READS[what]
+        read_items = _counted_flows if (what, xid) == ("flows", FIRST_XID) else _READS[what][1]
         return Reading(what, xid, tuple(read_items(data[16:])), bool(flags & _MORE))
     if kind == _PORT_STATUS:
         (port,) = _ports(data[16:])
@@ -208,26 +211,33 @@ def _ports(data: bytes) -> Iterator[PortInfo]:
 
 def _port_counters(data: bytes) -> Iterator[PortCounters]:
     for entry in _PORT_STATS.iter_unpack(data):
-        number, rx_packets, tx_packets, rx_bytes, tx_bytes, *unsent, seconds, nanoseconds = entry
-        duration = None if seconds == ANY else seconds + nanoseconds / 1e9
-        tx_lost = sum(count for count in unsent if count != NO_COUNTER)
-        yield PortCounters(number, tx_bytes, rx_bytes, tx_packets, rx_packets, duration, tx_lost)
+        number, rx_packets, tx_packets, rx_bytes, tx_bytes, dropped, failed, seconds, nanos = entry
+        duration = None if seconds == ANY else seconds + nanos / 1e9
+        lost = (dropped != NO_COUNTER and dropped) + (failed != NO_COUNTER and failed)
+        totals = tx_bytes, rx_bytes, tx_packets, rx_packets
+        yield _new_tuple(PortCounters, (number, *totals, duration, lost))
 
 
-def _flows(data: bytes) -> Iterator[FlowCounters]:
-    for entry in layout.sized_entries(data):
-        table, priority, timeout, cookie, packets, size = _FLOW_STATS_HEAD.unpack_from(entry)
-        yield FlowCounters(_flow(table, priority, timeout, cookie, entry[48:]), packets, size)
+def _flows(data: bytes, read_flow: Callable[..., Flow]) -> list[FlowCounters]:
+    items, start = [], 0
+    while start < len(data):
+        length, *head, packets, size = _FLOW_STATS_HEAD.unpack_from(data, start)
+        flow = read_flow(*head, data[start + _FLOW_STATS_HEAD.size : start + length])
+        items.append(_new_tuple(FlowCounters, (flow, packets, size)))
+        start += max(length, 2)
+    return items
 
 
-@lru_cache(maxsize=1 << 12)
 def _flow(table: int, priority: int, timeout: int, cookie: int, rest: bytes) -> Flow:
-    """Cached, as the same flows are read again and again."""
     length = int.from_bytes(rest[2:4])
     instructions = layout.decode_instructions(rest[layout.padded(length) :])
     return Flow(
         table, priority, layout.decode_match(rest[4:length]), *instructions, cookie, timeout
     )
+
+
+#: The flows that count are read every second. An audit's would only push them out of the cache.
+_counted_flows = partial(_flows, read_flow=lru_cache(maxsize=1 << 15)(_flow))
 
 
 def _groups(data: bytes) -> Iterator[Group]:
@@ -267,8 +277,8 @@ def _meter_features(data: bytes) -> Iterator[int]:
 
 
 #: Each kind of `Read` with its multipart type, and what reads the reply.
-_READS: dict[str, tuple[int, Callable[[bytes], Iterator[Any]]]] = {
-    "flows": (1, _flows),
+_READS: dict[str, tuple[int, Callable[[bytes], Iterable[Any]]]] = {
+    "flows": (1, partial(_flows, read_flow=_flow)),
     "port_counters": (4, _port_counters),
     "groups": (7, _groups),
     "group_features": (8, _group_features),

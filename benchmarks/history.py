@@ -80,7 +80,7 @@ def record_cuts(journal: Journal, cuts: int, moves_each: int, chance: random.Ran
 
 
 def run(options: argparse.Namespace) -> None:
-    garbage.collect_all_only_on_request()
+    garbage.collect_only_on_request()
     loop, chance = Loop(), random.Random(0)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "events.db")

@@ -1,7 +1,7 @@
 """Hands each event to the part that deals with it, and runs the timers."""
 
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Set
 
 from controller.config.changes import changes_between, in_short
 from controller.config.model import Config
@@ -29,6 +29,7 @@ from controller.openflow.messages import (
     Reading,
     Reply,
 )
+from controller.packets.ethernet import LLDP, ethertype_of
 from controller.telemetry.probes import TIMED_BARRIER
 from controller.telemetry.telemetry import Telemetry
 from controller.timing import Agenda
@@ -98,8 +99,11 @@ class Controller:
 
     def needs_prompt_replies(self, now: float) -> bool:
         """Whether a repair is waiting for what switches say, or delays rest on each sample."""
-        until = max(self._young_until, self._telemetry.schedule.follows_queue_until)
-        return now < until or self.installer.backlog.is_urgent(now)
+        return now < self._young_until or self.installer.backlog.is_urgent(now)
+
+    def timed_closely(self, now: float) -> Set[int]:
+        """The switches for which that is so in any case: probes follow a queue between them."""
+        return self._telemetry.schedule.follows_queues_at(now)
 
     def allows(self, switch: int) -> bool:
         return self.config.allowed_switches is None or switch in self.config.allowed_switches
@@ -123,14 +127,15 @@ class Controller:
             if switch not in self._switches.in_service:
                 return []
             outgoing = self._packet_ins.receive(now, Port(switch, reply.in_port), reply.frame)
-            return outgoing + self._advance(now)
+            is_routine = ethertype_of(reply.frame) == LLDP and not self._telemetry.has_news
+            return outgoing if is_routine else outgoing + self._advance(now)
         if isinstance(reply, PortStatus):
             link = self._telemetry.link_at(Port(switch, reply.port.number))
             if link and (reply.deleted or not reply.port.up):
                 self.journal.link_went_down(now, link)
             self._switches.port_changed(now, switch, reply)
         elif isinstance(reply, Reading) and reply.what == "port_counters":
-            return self._ports_counted(now, switch, reply) + self._advance(now)
+            return self._ports_counted(now, switch, reply)
         elif isinstance(reply, Reading) and reply.what == READ_METERS.what:
             meter_limit = self.installer.reconciler[switch].meter_limit
             self._meters.meters_counted(now, switch, reply, meter_limit)
@@ -152,7 +157,7 @@ class Controller:
     def tick(self, now: float) -> Outgoing:
         # Probes go first: they carry the time.
         outgoing = self._telemetry.tick(now, urgent=self._rounds.is_urgent)
-        outgoing += self.installer.tick(now)
+        outgoing += self.installer.tick(now, urgent=self._rounds.is_urgent)
         outgoing += self._packet_ins.retry_if_few(now)
         for _, (period, job) in self._timers.take_due(now):
             self._timers.add(now + period, (period, job))

@@ -79,10 +79,12 @@ class _Growth(NamedTuple):
     #: Since the last reading: what has entered here, and what was on the paths in force.
     entered: defaultdict[_Stream, Count]
     on_path: _Counts
+    #: The flows that lack a counter.
+    lacking: list[Key]
 
     @classmethod
     def new(cls) -> "_Growth":
-        return cls({}, defaultdict(Count), defaultdict(Count))
+        return cls({}, defaultdict(Count), defaultdict(Count), [])
 
 
 @dataclass
@@ -159,7 +161,7 @@ class RouteTraffic:
         growth, state.reading = state.reading, _Growth.new()
         if state.read_at is not None and now - state.read_at < 0.05:
             return
-        state.counts, entered, on_path = growth
+        state.counts, entered, on_path, _ = growth
         if state.read_at is not None:
             for stream in state.intervals.keys() - entered.keys():
                 del state.intervals[stream]
@@ -172,8 +174,11 @@ class RouteTraffic:
             if comparison := self._comparison(stream):
                 counters, totals = comparison.counters, comparison.totals
                 for end, tally in ((False, counters.sent), (True, counters.arrived)):
-                    # A flow that is missing has counted nothing, which is no loss.
-                    if comparison.ends[end] == switch and (stream, end) in on_path:
+                    # Flows that never matched are left out. One that has gone since is no loss.
+                    is_counted = (stream, end) in on_path or not (
+                        totals[end].bytes or growth.lacking
+                    )
+                    if comparison.ends[end] == switch and is_counted:
                         totals[end] = totals[end].plus(on_path[stream, end])
                         tally.add(now, totals[end])
                 counters.update(period, _STALENESS)
@@ -224,7 +229,7 @@ class RouteTraffic:
 
     def _take_part(self, now: float, switch: int, parts: list[FlowCounters]) -> None:
         state, installer = self._switches[switch], self._installer
-        before, (counts, entered, on_path) = state.counts, state.reading
+        before, (counts, entered, on_path, lacking) = state.counts, state.reading
         # Most flows are idle, and only of these does that say anything.
         compared = {
             key
@@ -233,9 +238,11 @@ class RouteTraffic:
         }
         for flow, packets, size in parts:
             key = flow[:3]
-            if not (size or key in compared):
+            if not size:
                 continue
             old = before.get(key, _NOTHING)
+            if NO_COUNTER in (packets, size):
+                lacking.append(key)
             if size == NO_COUNTER:
                 # With no counter, the target may be busy.
                 if (counted := installer.counted_by(switch, flow)) and counted.target:

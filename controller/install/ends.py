@@ -157,6 +157,12 @@ class Ends:
             or self._health != self._health_now()
         )
 
+    def let_unused_go(self, now: float) -> bool:
+        """Call this after an audit of the ingress. Returns whether the route is to be tidied."""
+        tag, rules = self._hosts.services.tags[self.key.service], self._reconciler[self.key.ingress]
+        # The packets of a split route may have taken the flows of other lanes, which are gone.
+        return self.service.split == 1 and self.branches.let_unused_go(now, tag, rules.unmatched)
+
     def next_change(self, now: float) -> float:
         return self.branches.next_change(now, self._reconciler.settings.connection_idle)
 

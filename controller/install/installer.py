@@ -34,7 +34,7 @@ from controller.packets.ipv4 import TCP
 from controller.timing import Agenda
 
 _CHECK_EVERY = 0.25
-_TIDIED_AT_A_TIME, _ROUTES_IN_A_JOB = 25, 30
+_TIDIED_AT_A_TIME, _ROUTES_IN_A_JOB = 16, 30
 
 
 class RouteFound(NamedTuple):
@@ -117,13 +117,13 @@ class Installer:
         events, self._events = self._events, []
         return outgoing, events
 
-    def tick(self, now: float) -> Outgoing:
+    def tick(self, now: float, urgent: bool = False) -> Outgoing:
         self.base.tick()
         self.paths.tick(now)
         self.hosts.targets.tick(now)
         outgoing = self.reconciler.send_gathered(now)
         # A repair's own moves come first.
-        most = 0 if self.backlog.urgent_jobs else _TIDIED_AT_A_TIME
+        most = 0 if self.backlog.urgent_jobs else 1 if urgent else _TIDIED_AT_A_TIME
         for _, key in self._to_tidy.take_due(now, most):
             self._tidy(now, key)
         if now >= self._check_at:
@@ -149,6 +149,8 @@ class Installer:
             self.direct.expire(now, switch)
             for mover in self._movers_at.get(switch, {}).values():
                 mover.ends.handover.expire(now)
+                if mover.ends.let_unused_go(now):
+                    self._tidy_soon([mover.key])
         return event
 
     def configure(self, now: float, config: Config) -> None:
@@ -168,6 +170,7 @@ class Installer:
                 self.conntrack.try_out(switch)
             self._ways_changed()
         self.use_topology(self.paths.shortest.snapshot)
+        self._tidy_soon(self._with_extras)
         if (config.drain.links, config.drain.switches) != (
             before.drain.links,
             before.drain.switches,
@@ -177,8 +180,11 @@ class Installer:
     # Switches and hosts
 
     def use_topology(self, snapshot: Snapshot) -> None:
+        before = self.paths.shortest.snapshot
         self.paths.shortest = ShortestPaths(snapshot, self._config.drain)
-        self._tidy_soon(self._with_extras)
+        if (snapshot.targets, snapshot.switches) != (before.targets, before.switches):
+            self._tidy_soon(self._with_extras)
+        self.backlog.add("links changed", self._tidy_after_links_changed, "review")
         self.direct.network_changed()
 
     def use_host(self, address: str, new: Host | None) -> bool:
@@ -324,6 +330,9 @@ class Installer:
         for key in keys:
             if self._to_tidy.time_of(key) > -math.inf:
                 self._to_tidy.reschedule(-math.inf, key)
+
+    def _tidy_after_links_changed(self, now: float) -> None:
+        self._tidy_soon(key for key in self._with_extras if self.movers[key].may_need_a_path)
 
     def _tidy(self, now: float, key: RouteKey) -> None:
         again_at = self.movers[key].tidy(now)

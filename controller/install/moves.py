@@ -81,10 +81,20 @@ class Mover:
         #: At most one route, which waits for a move that can no longer be called off.
         self._next: list[Route | None] = []
         self._retry_at = 0.0
+        #: Whether something was left as it was at the last `tidy`, for want of links.
+        self._lacks_links = False
 
     @property
     def is_moving(self) -> bool:
         return self._move is not None
+
+    @property
+    def may_need_a_path(self) -> bool:
+        """Whether `tidy` may have anything to do now that links have come or gone."""
+        is_sound = self._layer.paths.shortest.is_sound
+        return self._lacks_links or not all(
+            is_sound(e.branch.path) for e in self.ends.laid.values()
+        )
 
     def is_steering(self) -> bool:
         """Whether the ingress has confirmed what it should do with the traffic."""
@@ -283,10 +293,14 @@ class Mover:
 
     def _next_mend(self, now: float, needed: set[str]) -> tuple[Route, _Purpose] | None:
         """A path to an earlier target, or else the other way or what was left out."""
+        self._lacks_links = False
         for target in sorted(needed - {lane.target for lane in self.ends.wanted}):
             if route := self._new_path_to(now, target):
                 return route, "earlier target"
-        if not (current := self.in_force) or not self._layer.paths.shortest.is_sound(current.links):
+        if not (current := self.in_force):
+            return None
+        if not self._layer.paths.shortest.is_sound(current.links):
+            self._lacks_links = True
             return None
         planned, by_conntrack = current.planned, self._should_be_by_conntrack(current.planned)
         fit = partial(self._layer.fit, self.key.ingress, planned, by_conntrack)
@@ -306,6 +320,7 @@ class Mover:
         is_spare = laid and not laid.is_ordinary and self.ends.is_quiet(now, target)
         if laid and not is_spare and not shortest.last_resorts(laid.branch.path):
             return None
+        self._lacks_links = True
         path = shortest.path(self.key.ingress, host.port.switch)
         if path is None:
             return None

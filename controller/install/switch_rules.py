@@ -41,6 +41,7 @@ Slot = tuple[int, Key]
 _State = Literal["away", "joining", "barred", "ready", "stalled"]
 
 _RETRY_AFTER = 2.0
+_BRANCH = layout.FlowKind.BRANCH.cookie
 _TABLE_FULL = "flow_mod_failed", 1
 # Reading every rule of a busy switch takes longer than confirming a few.
 _READ_PATIENCE = 3
@@ -65,6 +66,7 @@ class _Audit:
     #: Those that were not as in `present` when they came.
     differing: dict[Key, Rule] = field(default_factory=dict)
     packets: dict[Key, int] = field(default_factory=dict)
+    unmatched: set[Key] = field(default_factory=set)
     ports: list[PortInfo] = field(default_factory=list)
     #: Changed since the reading began, so it says nothing about them.
     touched: set[Key] = field(default_factory=set)
@@ -82,6 +84,8 @@ class SwitchRules:
         self.refusals: dict[Key, Error] = {}
         #: Whether it has left a flow's counters out of a reading.
         self.lacks_counters = False
+        #: The flows of branches that had matched no packet at the last audit.
+        self.unmatched: set[Key] = set()
         #: The strays, and those of them that have become wanted since.
         self._inherited: set[Key] = set()
         self.group_limit = self.meter_limit = self.groups = self.meters = 0
@@ -331,6 +335,8 @@ class SwitchRules:
                 self.lacks_counters |= item.bytes == NO_COUNTER
                 if item.flow.cookie & layout.ON_DEMAND and count != NO_COUNTER:
                     audit.packets[key] = count
+                elif not count and item.flow.cookie == _BRANCH:
+                    audit.unmatched.add(key)
             elif isinstance(item, Group | Meter):
                 self._take_rule(audit, item)
             elif isinstance(item, PortInfo):
@@ -350,6 +356,7 @@ class SwitchRules:
     def _finish_audit(self, now: float, audit: _Audit) -> SwitchRead:
         self._deadlines.cancel("audit")
         self.readings += 1
+        self.unmatched = audit.unmatched if self.state == "ready" else set()
         differing = {k: rule for k, rule in audit.differing.items() if self.present.get(k) != rule}
         is_whole = audit.found.issuperset(self.present)
         missing = [] if is_whole else [key for key in self.present if key not in audit.found]

@@ -5,8 +5,8 @@ the event loop, in the middle of a repair. The tests hold these bytes against Ry
 """
 
 import struct
-from collections.abc import Callable, Iterable, Iterator
-from functools import lru_cache, partial
+from collections.abc import Callable, Iterator
+from functools import lru_cache
 from typing import Any
 
 from controller.model.network import CONTROLLER_MAC, SERVICE_MAC
@@ -44,6 +44,7 @@ _DROP_BAND = 1
 _KILOBITS, _PACKET_RATE, _BURST = 1, 2, 4
 _PORT_DELETED = 1
 _MORE = 1
+_NO_BYTES = bytes(8)
 _OUR_MAC, _SERVICE_MAC = (bytes.fromhex(m.replace(":", "")) for m in (CONTROLLER_MAC, SERVICE_MAC))
 _ARP = b"\x08\x06"
 
@@ -53,7 +54,7 @@ _new_tuple = tuple.__new__
 _HEADER = struct.Struct("!BBHI")
 HEADER_SIZE = _HEADER.size
 _FLOW_MOD_HEAD = struct.Struct("!QQBBHHHIIIH2x")
-_FLOW_STATS_HEAD = struct.Struct("!HBx8xH2xH6xQQQ")
+_FLOW_STATS_HEAD = struct.Struct("!2xBx8xH2xH6xQQQ")
 _PORT = struct.Struct("!I28xII16xI4x")
 _PORT_STATS = struct.Struct("!I4xQQQQ8xQ8xQ32xII")
 _METER_STATS_SIZE = 40
@@ -144,7 +145,7 @@ def is_routine(data: bytes) -> bool:
 
 
 def _frame_start(packet_in: bytes) -> int:
-    return 24 + layout.padded(int.from_bytes(packet_in[26:28])) + 2
+    return 26 + (int.from_bytes(packet_in[26:28]) + 7 & ~7)
 
 
 def in_parts(data: bytes, size: int) -> list[bytes]:
@@ -178,8 +179,11 @@ def decode(data: bytes) -> Reply | None:
 def _decode(data: bytes) -> Reply | None:
     _, kind, _, xid = _HEADER.unpack_from(data)
     if kind == _PACKET_IN:
-        in_port = _in_port(data[28 : 24 + int.from_bytes(data[26:28])])
-        return None if in_port is None else PacketIn(in_port, data[_frame_start(data) :])
+        end = 24 + (data[26] << 8 | data[27])
+        in_port = _in_port(data[28:end])
+        return (
+            None if in_port is None else _new_tuple(PacketIn, (in_port, data[(end + 7 & ~7) + 2 :]))
+        )
     if kind == _BARRIER_REPLY:
         return Barrier(xid)
     if kind == _READING:
@@ -187,7 +191,7 @@ def _decode(data: bytes) -> Reply | None:
         what = _READ_NAMES.get(code)
         if what is None:
             return None
-        read_items = _counted_flows if (what, xid) == ("flows", FIRST_XID) else _READS[what][1]
+        read_items = _used_flows if (what, xid) == ("flows", FIRST_XID) else _READS[what][1]
         return Reading(what, xid, tuple(read_items(data[16:])), bool(flags & _MORE))
     if kind == _PORT_STATUS:
         (port,) = _ports(data[16:])
@@ -218,14 +222,21 @@ def _port_counters(data: bytes) -> Iterator[PortCounters]:
         yield _new_tuple(PortCounters, (number, *totals, duration, lost))
 
 
-def _flows(data: bytes, read_flow: Callable[..., Flow]) -> list[FlowCounters]:
-    items, start = [], 0
+def _flows(data: bytes) -> Iterator[FlowCounters]:
+    for entry in layout.sized_entries(data):
+        table, priority, timeout, cookie, packets, size = _FLOW_STATS_HEAD.unpack_from(entry)
+        yield FlowCounters(_flow(table, priority, timeout, cookie, entry[48:]), packets, size)
+
+
+def _used_flows(data: bytes) -> Iterator[FlowCounters]:
+    """Thousands of flows are read each second for their counters, and most have never matched."""
+    start, size = 0, _FLOW_STATS_HEAD.size
     while start < len(data):
-        length, *head, packets, size = _FLOW_STATS_HEAD.unpack_from(data, start)
-        flow = read_flow(*head, data[start + _FLOW_STATS_HEAD.size : start + length])
-        items.append(_new_tuple(FlowCounters, (flow, packets, size)))
-        start += max(length, 2)
-    return items
+        end = start + max(data[start] << 8 | data[start + 1], 2)
+        if not data.startswith(_NO_BYTES, start + size - len(_NO_BYTES)):
+            *head, packets, count = _FLOW_STATS_HEAD.unpack_from(data, start)
+            yield FlowCounters(_same_flow(*head, data[start + size : end]), packets, count)
+        start = end
 
 
 def _flow(table: int, priority: int, timeout: int, cookie: int, rest: bytes) -> Flow:
@@ -236,8 +247,7 @@ def _flow(table: int, priority: int, timeout: int, cookie: int, rest: bytes) -> 
     )
 
 
-#: The flows that count are read every second. An audit's would only push them out of the cache.
-_counted_flows = partial(_flows, read_flow=lru_cache(maxsize=1 << 15)(_flow))
+_same_flow = lru_cache(maxsize=1 << 14)(_flow)
 
 
 def _groups(data: bytes) -> Iterator[Group]:
@@ -277,8 +287,8 @@ def _meter_features(data: bytes) -> Iterator[int]:
 
 
 #: Each kind of `Read` with its multipart type, and what reads the reply.
-_READS: dict[str, tuple[int, Callable[[bytes], Iterable[Any]]]] = {
-    "flows": (1, partial(_flows, read_flow=_flow)),
+_READS: dict[str, tuple[int, Callable[[bytes], Iterator[Any]]]] = {
+    "flows": (1, _flows),
     "port_counters": (4, _port_counters),
     "groups": (7, _groups),
     "group_features": (8, _group_features),

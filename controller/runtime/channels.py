@@ -11,7 +11,7 @@ import math
 import socket
 import time
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -113,9 +113,13 @@ class Channels:
                 self._drop(now, channel.rival)
             self._drop(now, channel.datapath)
 
+    def descriptors(self, switches: Iterable[int]) -> set[int]:
+        channels = filter(None, map(self._channels.get, switches))
+        return {channel.datapath.socket.fileno() for channel in channels}
+
     def put(self, datapath: Any, arrived: float, messages: list[bytes]) -> None:
         for message in messages:
-            for part in wire.in_parts(message, _LONG):
+            for part in wire.in_parts(message, _LONG) if len(message) > _LONG else (message,):
                 self.unread.append((datapath, arrived, part))
 
     def put_auxiliary(self, switch: int, arrived: float, messages: list[bytes]) -> None:

@@ -42,10 +42,14 @@ def keep_collecting(sleep: Callable[[float], None]) -> None:
         _return_free_pages()
 
 
-def collect_all_only_on_request() -> None:
-    """For the worker, where a full collection takes as long as a repair may."""
-    gc.set_threshold(*gc.get_threshold()[:2], _NEVER)
+def collect_only_on_request() -> None:
+    """For the worker, which collects between requests, as that takes as long as a repair."""
+    gc.set_threshold(_MOST_YOUNG, 1, _NEVER)
     gc.freeze()
+
+
+def collect_young() -> None:
+    gc.collect(1)
 
 
 def collect_all() -> None:

@@ -263,7 +263,8 @@ class Runner:
         self._ticked_at = now
         self.core.journal.observe("loop_lag", self._longest_turn)
         self._longest_turn = 0.0
-        self.sockets.tick(self.core.needs_prompt_replies(now))
+        closely = self.channels.descriptors(self.core.timed_closely(now))
+        self.sockets.tick(self.core.needs_prompt_replies(now), closely)
         self.channels.send(self._read_messages(now))
         self.channels.tick(now)
         return self.core.tick(time.monotonic())

@@ -6,11 +6,12 @@ whose parsing would cost more than all the rest. Everything else goes on to the 
 """
 
 import contextlib
+import itertools
 import socket
 import ssl
 import struct
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Set
 from typing import Any
 
 from controller import framework
@@ -39,40 +40,53 @@ class SocketPoller:
     def __init__(self) -> None:
         self._reads: dict[int, Callable[[], None]] = {}
         self._sockets = framework.select.epoll()
-        self._stop_waking: Callable[[], None] | None = None
+        #: Those of them that wake the loop.
+        self._waking = framework.select.epoll()
+        self._prompt: set[int] = set()
+        self._wanted: Set[int] = frozenset()
+        self.reads_at_once = True
         #: When the last poll began that has ended.
         self.polled_at = time.monotonic()
-        self.tick(promptly=True)
-
-    @property
-    def reads_at_once(self) -> bool:
-        return self._stop_waking is not None
+        framework.when_readable(self._waking.fileno(), self._read_prompt)
 
     @contextlib.contextmanager
     def watching(self, descriptor: int, read: Callable[[], None]) -> Iterator[None]:
         """`read` may be called by the loop itself, so it must not block."""
         self._sockets.register(descriptor, framework.select.EPOLLIN)
         self._reads[descriptor] = read
+        self._set_prompt(descriptor, self.reads_at_once or descriptor in self._wanted)
         try:
             yield
         finally:
             del self._reads[descriptor]
             self._sockets.unregister(descriptor)
+            self._set_prompt(descriptor, False)
 
-    def tick(self, promptly: bool) -> None:
+    def tick(self, promptly: bool, descriptors: Set[int]) -> None:
+        """All sockets are to be read `promptly`, or only these."""
         self.read()
-        at_once = promptly or len(self._reads) < _MANY
-        if at_once and not self._stop_waking:
-            self._stop_waking = framework.when_readable(self._sockets.fileno(), self.read)
-        elif self._stop_waking and not at_once:
-            self._stop_waking()
-            self._stop_waking = None
+        self.reads_at_once, self._wanted = promptly or len(self._reads) < _MANY, descriptors
+        wanted = self._reads.keys() if self.reads_at_once else self._reads.keys() & descriptors
+        for descriptor in () if wanted == self._prompt else wanted ^ self._prompt:
+            self._set_prompt(descriptor, descriptor in wanted)
 
     def read(self) -> None:
         began = time.monotonic()
         for descriptor, _ in self._sockets.poll(0):
             self._reads[descriptor]()
         self.polled_at = began
+
+    def _read_prompt(self) -> None:
+        for descriptor, _ in self._waking.poll(0):
+            self._reads[descriptor]()
+
+    def _set_prompt(self, descriptor: int, is_prompt: bool) -> None:
+        if is_prompt and descriptor not in self._prompt:
+            self._prompt.add(descriptor)
+            self._waking.register(descriptor, framework.select.EPOLLIN)
+        elif descriptor in self._prompt and not is_prompt:
+            self._prompt.remove(descriptor)
+            self._waking.unregister(descriptor)
 
 
 class Tap:
@@ -162,7 +176,7 @@ class Tap:
         self._incomplete = data[start:]
         if self.sink and messages:
             self.sink(arrived, messages)
-            messages = [message for message in messages if not wire.is_only_for_us(message)]
+            messages = list(itertools.filterfalse(wire.is_only_for_us, messages))
         return b"".join(messages)
 
 

@@ -25,7 +25,8 @@ from controller.runtime import garbage, pipe
 
 T = TypeVar("T")
 
-_COLLECT_EVERY = 60.0
+#: In seconds: between two full collections, and from an answer to any.
+_COLLECT_EVERY, _REST = 60.0, 0.2
 #: In seconds: a request takes Python's lock from the program this soon.
 _SWITCH_INTERVAL = 0.001
 
@@ -57,10 +58,9 @@ def serve(end: socket.socket) -> None:
         "forecast": forecasts.get,
         "reload": lambda given: load_config(given[0].files[0], *given),
     }
-    garbage.collect_all_only_on_request()
+    garbage.collect_only_on_request()
     collect_at = time.monotonic() + _COLLECT_EVERY
     while True:
-        is_idle.set()
         select.select([end], [], [])
         is_idle.clear()
         number, method, argument = pipe.receive(end)
@@ -69,9 +69,15 @@ def serve(end: socket.socket) -> None:
         except InputError as error:
             result = InputError(str(error))
         end.sendall(pipe.pack((number, result)))
-        if time.monotonic() >= collect_at and not request_is_waiting():
+        is_idle.set()
+        # After a repair the controller and the switches need the processors.
+        if select.select([end], [], [], _REST)[0]:
+            continue
+        if time.monotonic() >= collect_at:
             collect_at = time.monotonic() + _COLLECT_EVERY
             garbage.collect_all()
+        else:
+            garbage.collect_young()
 
 
 def _start_beside(is_idle: threading.Event, job: Callable[[Callable[[], object]], T]) -> Future[T]:

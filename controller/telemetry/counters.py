@@ -9,6 +9,7 @@ all that such errors could explain, are still positive.
 import math
 from collections import deque
 from collections.abc import Sequence
+from itertools import accumulate
 from operator import attrgetter
 from statistics import median_high
 from typing import NamedTuple
@@ -79,7 +80,8 @@ class Count(NamedTuple):
     bytes: float = 0.0
 
     def plus(self, other: "Count", times: float = 1.0) -> "Count":
-        return Count(self.packets + times * other.packets, self.bytes + times * other.bytes)
+        sums = self[0] + times * other[0], self[1] + times * other[1]
+        return tuple.__new__(Count, sums)
 
 
 class Tally:
@@ -135,6 +137,8 @@ class CounterLoss:
         #: When the last interval ended, and both counts then.
         self._last: tuple[float, Count, Count] | None = None
         self.loss = 0.0
+        #: Whether there is anything to forget.
+        self.has_begun = False
 
     @property
     def most(self) -> float:
@@ -157,10 +161,11 @@ class CounterLoss:
     def forget(self) -> None:
         self.sent, self.arrived = Tally(), Tally()
         self._intervals.clear()
-        self._last, self.loss = None, 0.0
+        self._last, self.loss, self.has_begun = None, 0.0, False
 
     def update(self, period: float, staleness: float) -> None:
         """Call this after each reading of either count, which may be `staleness` seconds old."""
+        self.has_begun = True
         time, last = min(self.sent.read_at, self.arrived.read_at), self._last
         if time == -math.inf or (last and time < last[0] + 0.7 * period):
             return
@@ -179,7 +184,8 @@ class CounterLoss:
             self.forget()
             return
         intervals.append(interval)
-        if self.loss or interval.lost >= 0.5:
+        lately = accumulate(each.lost for each in reversed(intervals))
+        if self.loss or (interval.lost >= 0.5 and max(lately) > _ROUNDING):
             self.loss = self._estimate()
 
     def _estimate(self) -> float:

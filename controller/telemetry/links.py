@@ -17,7 +17,6 @@ from a default. A value that rests on a default is named in `LinkState.assumed`.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 from controller.config.model import Config, LinkRow
@@ -44,8 +43,7 @@ SHORTEST_DELAY = 10e-6
 _FROM_TABLE = frozenset(
     ["capacity", *(name for name, each in BUILT_IN_CRITERIA.items() if each.source == "table")]
 )
-#: `LinkState` itself takes keywords slowly, and one is made for every probe and every counter.
-_new_state = partial(LinkState.__new__, LinkState)
+_AVAILABLE, _RATE_AT = map(LinkState._fields.index, ("available", "rate_at"))
 
 
 class TableValues(NamedTuple):
@@ -194,6 +192,17 @@ class LinkMonitor:
             if direction.src is not port:
                 direction, back = back, direction
             self.up[direction.link] = link_state(direction, back, known.table)
+
+    def counted(self, port: KnownPort) -> None:
+        """The same where only the port's rate is new, which is every second on every link."""
+        known, state = self._by_port.get(port), port.out and self.up.get(port.out.link)
+        if not (known and port.out and state) or state.rate_at is None:
+            self.measured(port)
+            return
+        fields = list(state)
+        fields[_AVAILABLE] = _available(known.table, port.traffic.rate)
+        fields[_RATE_AT] = port.traffic.measured_at
+        self.up[port.out.link] = tuple.__new__(LinkState, fields)
 
     def crossed(self, now: float, direction: LinkDirection) -> None:
         """A probe has crossed in this direction, which may complete a link."""
@@ -364,21 +373,22 @@ def link_state(direction: LinkDirection, back: LinkDirection, table: TableValues
     losses = direction.traffic.loss, direction.loss.loss, direction.full_size.loss
     if "loss" in given:
         losses = (given["loss"],) * 3
-    return _new_state(
-        delay=given.get("delay", max(delay, SHORTEST_DELAY)),
-        jitter=given.get("jitter", jitter or 0.0),
-        loss=max(losses),
-        capacity=table.capacity,
-        available=given.get("bandwidth", max(table.capacity - traffic.rate, 0.0)),
-        cost=table.cost,
-        own=table.own,
-        delay_at=direction.delay_at,
-        loss_at=direction.loss_at,
-        rate_at=traffic.measured_at,
-        assumed=assumed,
-        queue_median=queue[0],
-        queue_p90=queue[1],
-        traffic_loss=losses[0],
-        probe_loss=losses[1],
-        full_size_loss=losses[2],
+    # In the order of the fields: one is made for every probe, and keywords take thrice as long.
+    fields = (
+        given.get("delay", delay if delay > SHORTEST_DELAY else SHORTEST_DELAY),
+        given.get("jitter", jitter or 0.0),
+        max(losses),
+        table.capacity,
+        _available(table, traffic.rate),
+        table.cost,
+        table.own,
+        direction.delay_at,
+        direction.loss_at,
+        traffic.measured_at,
+        assumed,
     )
+    return tuple.__new__(LinkState, fields + queue + losses)
+
+
+def _available(table: TableValues, rate: float) -> float:
+    return table.given.get("bandwidth", table.capacity - rate if rate < table.capacity else 0.0)

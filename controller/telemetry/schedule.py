@@ -104,13 +104,17 @@ class ProbeSchedule:
         #: A clock that stops while we are stalled.
         self._attended = 0.0
         self._detail_waits_since = math.inf
-        #: Until when probes are out that follow a queue, whose every time must be exact.
-        self.follows_queue_until = -math.inf
+        #: By switch: until when probes are out that follow a queue, and must be timed exactly.
+        self._follows_queue: dict[int, float] = {}
 
     @property
     def is_short_of_budget(self) -> bool:
         """Whether links that change get fewer probes than they need."""
         return self._ticked_at > self._detail_waits_since + SHORT_AFTER
+
+    def follows_queues_at(self, now: float) -> Set[int]:
+        self._follows_queue = {k: until for k, until in self._follows_queue.items() if now < until}
+        return self._follows_queue.keys()
 
     def configure(self, probing: Probing) -> None:
         self._probing, self._reads.period = probing, probing.stats_period
@@ -327,7 +331,9 @@ class ProbeSchedule:
             self._probe_by(now + DELAY_GAP, port)
             count = 1
             if direction.queue.in_doubt:
-                self.follows_queue_until = now + direction.longest_delay + 2 * DELAY_GAP
+                for switch, _ in direction.link:
+                    until = now + direction.longest_delay + 2 * DELAY_GAP
+                    self._follows_queue[switch] = max(until, self._follows_queue.get(switch, now))
         elif self._is_favoured(port):
             self._probe_by(now + LOADED_GAP, port)
             return 1

@@ -4,7 +4,6 @@ import math
 from collections import deque
 from dataclasses import dataclass, field
 from functools import cached_property
-from operator import attrgetter, le
 
 from controller.model.network import Link, Port
 from controller.openflow.messages import NO_COUNTER, PortCounters, Reading
@@ -19,7 +18,6 @@ OVERDUE = 0.05
 #: For a link to count as working, probes must have crossed it both ways within this time.
 FRESH = 1.5
 
-_TOTALS = attrgetter("tx_packets", "tx_bytes", "rx_packets", "rx_bytes")
 #: A port does not say how large the packets were that it failed to send.
 _UNSENT = Count(1, 1514)
 
@@ -105,7 +103,8 @@ class KnownPort:
         #: Whether it may have been given traffic to send between the last two readings.
         self.is_sending = False
         self._given = math.inf
-        self._counters: PortCounters | None = None
+        #: The bytes and packets of the last reading.
+        self._totals = 0, 0, 0, 0
         #: The probes that have left by it and come in by it. Written by `Probes`.
         self.probes_out = self.probes_in = Count()
         #: The probes whose fate is still open, oldest first. Written by `Probes`.
@@ -122,12 +121,19 @@ class KnownPort:
 
     def count(self, counters: PortCounters) -> bool:
         """Take a reading, and say whether it can be compared with the one before."""
-        old, self._counters = self._counters or counters, counters
+        old, self._totals = self._totals, (totals := counters[1:5])
         given = counters.tx_packets + counters.tx_lost - self.probes_out.packets
         self.is_sending = given > self._given + CHATTER or counters.tx_packets == NO_COUNTER
-        self._given, totals = given, _TOTALS(counters)
-        self.switch.lacks_counters |= NO_COUNTER in totals
-        return NO_COUNTER not in totals and all(map(le, _TOTALS(old), totals))
+        self._given = given
+        if NO_COUNTER in totals:
+            self.switch.lacks_counters = True
+            return False
+        return (
+            old[0] <= totals[0]
+            and old[1] <= totals[1]
+            and old[2] <= totals[2]
+            and old[3] <= totals[3]
+        )
 
     def sent(self, counters: PortCounters) -> Count:
         """What it has been given to send, beside probes."""

@@ -154,7 +154,12 @@ class Telemetry:
 
     def _count_packets(self, now: float, port: KnownPort, counters: PortCounters) -> None:
         is_comparable = port.count(counters)
-        for direction in filter(None, (port.out, port.out and port.out.reverse)):
+        if not port.out:
+            return
+        for direction in (port.out, port.out.reverse):
+            # Most links are idle, and have nothing to compare or forget.
+            if not direction or not (direction.src.is_sending or direction.traffic.has_begun):
+                continue
             traffic, before = direction.traffic, direction.traffic.loss
             if not (is_comparable and direction.proved):
                 traffic.forget()
@@ -173,7 +178,8 @@ class Telemetry:
         if port.traffic.add(now, counters, shortest, max(port.speed, capacity) or math.inf):
             if port.out and port.traffic.rate >= NEARLY_FULL * capacity > 0:
                 port.out.queue.port_is_full(now)
-            self.links.measured(port)
+                self.links.measured(port)
+            self.links.counted(port)
             self.schedule.counted(port)
 
     def frame_received(self, now: float, port: Port, frame: bytes) -> str:
@@ -258,6 +264,10 @@ class Telemetry:
         self.search.tick(now, self.health.missing(), out)
         self.clashes.tick(now, out, self.is_reachable)
         return out
+
+    @property
+    def has_news(self) -> bool:
+        return bool(self._events or self.changed_hosts)
 
     def drain_events(self) -> list[News]:
         """What has happened since the last call. A switch comes before what it did to links."""

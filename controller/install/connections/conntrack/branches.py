@@ -3,10 +3,12 @@
 OpenFlow cannot ask a switch for its connections, and a silent one shows in no counter. So a target
 that the route has left keeps its branch for as long as conntrack could remember a connection to it,
 unless its host is gone. A failed health check is no reason to let go: it only ends new connections.
+
+But a branch whose flow has never matched a packet has no connection, and goes at the next audit.
 """
 
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Container, Mapping
 from dataclasses import dataclass
 
 from controller.config.model import Service
@@ -16,12 +18,14 @@ from controller.install.pipeline.conntrack import ingress
 from controller.install.pipeline.conntrack.actions import lane_mark, split_mark
 from controller.install.pipeline.conntrack.ingress import Way
 from controller.model.routes import RouteKey
-from controller.openflow.rules import Flow
+from controller.openflow.rules import Flow, Key
 
 #: Linux keeps a silent TCP connection for five days, and Open vSwitch's userspace for one.
 LONGEST_MEMORY, SHORTEST_MEMORY = 5 * 86_400.0, 86_400.0
 #: How long a target may be missing. Its connections then go to another, which resets them.
 LONGEST_ABSENCE = 120.0
+#: By then a connection that was opened at the last moment has sent more, and that is counted.
+_COUNTERS_SETTLE = 15.0
 
 
 @dataclass
@@ -32,6 +36,8 @@ class _Branch:
     #: New connections have turned away from it.
     is_left: bool = False
     missing_since: float = math.inf
+    #: Whether any connection may ever have taken it. None until a packet or an audit has shown it.
+    was_used: bool | None = None
     #: The first label that an earlier run used, which does until a path is laid.
     found_label: str = ""
 
@@ -60,11 +66,14 @@ class Branches:
     def adopt(self, now: float, way: Way, is_left: bool) -> None:
         if way.target not in self.by_target:
             mark = self._marks.take(way, found=way.mark)
-            self.by_target[way.target] = _Branch(mark, now, is_left, found_label=way.label)
+            self.by_target[way.target] = _Branch(
+                mark, now, is_left, was_used=True, found_label=way.label
+            )
 
     def take_up(self, now: float, target: str) -> None:
         """Connections that have no mark yet are at this target."""
         self.add(now, target)
+        self.by_target[target].was_used = True
         self._unmarked = target, now + SHORTEST_MEMORY
 
     def turn_to(self, now: float, targets: Collection[str]) -> None:
@@ -72,10 +81,26 @@ class Branches:
             if not branch.is_left:
                 branch.used_at = now
             branch.is_left = address not in targets
+            if not branch.is_left:
+                branch.was_used = branch.was_used or None
 
     def saw_packets(self, now: float, target: str) -> None:
         if target in self.by_target:
-            self.by_target[target].used_at = now
+            self.by_target[target].used_at, self.by_target[target].was_used = now, True
+
+    def let_unused_go(self, now: float, tag: int, unmatched: Container[Key]) -> bool:
+        """`unmatched` has the flows that an audit has just found with no packet."""
+        unused = [
+            branch
+            for target, branch in self.by_target.items()
+            if branch.is_left
+            and branch.was_used is None
+            and now >= branch.used_at + _COUNTERS_SETTLE
+            and ingress.steer(Way(tag, target, branch.mark, "")).key in unmatched
+        ]
+        for branch in unused:
+            branch.was_used = False
+        return bool(unused)
 
     def needed_targets(self, now: float, is_there: Callable[[str], bool]) -> set[str]:
         """Those that have been left, and may still have connections."""
@@ -135,4 +160,6 @@ def keeps_connections(service: Service) -> bool:
 
 
 def _end_of(branch: _Branch) -> float:
+    if branch.was_used is False:
+        return branch.used_at
     return min(branch.used_at + LONGEST_MEMORY, branch.missing_since + LONGEST_ABSENCE)

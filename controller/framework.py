@@ -49,10 +49,11 @@ def listen(host: str, port: int) -> socket.socket:
     return eventlet.listen((host, port), family, backlog=1024, reuse_port=False)
 
 
-def when_readable(descriptor: int, call: Callable[[], None]) -> None:
-    """Have the loop itself make a call whenever a descriptor can be read."""
+def when_readable(descriptor: int, call: Callable[[], None]) -> Callable[[], None]:
+    """Have the loop itself make a call whenever a descriptor can be read. Returns how to stop."""
     loop = eventlet.hubs.get_hub()
-    loop.add(loop.READ, descriptor, lambda _: call(), lambda _: None, None)
+    listener = loop.add(loop.READ, descriptor, lambda _: call(), lambda _: None, None)
+    return lambda: loop.remove(listener)
 
 
 def start_threads() -> None:

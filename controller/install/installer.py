@@ -94,6 +94,8 @@ class Installer:
         self._to_tidy: Agenda[RouteKey] = Agenda()
         #: The routes that are in a handover, or have paths to targets that they have left.
         self._with_extras: set[RouteKey] = set()
+        #: Those that the switches do not carry as they were planned.
+        self._cut_down: set[RouteKey] = set()
         self.direct = DirectPaths(reconciler, self.paths, self.hosts, self.backlog)
         #: How many switches are waiting in the backlog to be adopted.
         self.adopting = 0
@@ -248,8 +250,8 @@ class Installer:
         """Those of these that have no meters for routes, and any that has refused one."""
         read = (each for each in switches if self.reconciler[each].is_read)
         found = {each for each in read if not self._layer.has_meters(each)}
-        for key, mover in self.movers.items():
-            if (laid := mover.in_force) and laid.installed is not laid.planned:
+        for key in self._cut_down:
+            if (laid := self.movers[key].in_force) and laid.installed is not laid.planned:
                 for planned, each in zip(laid.planned.branches, laid.lanes.values(), strict=False):
                     ends = zip(
                         (key.ingress, each.end), planned.limits, each.branch.limits, strict=True
@@ -367,6 +369,8 @@ class Installer:
             self._events.append(Refusal(key, failed, in_force))
 
     def _index(self, key: RouteKey, old: LaidRoute | None, new: LaidRoute | None) -> None:
+        is_cut_down = new and new.installed is not new.planned
+        (self._cut_down.add if is_cut_down else self._cut_down.discard)(key)
         for link in old.links if old else ():
             self.routes_by_link[link].discard(key)
             if not self.routes_by_link[link]:

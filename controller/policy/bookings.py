@@ -102,7 +102,9 @@ class Bookings:
         return self._changed.get(key) or self._drawn.get(key, NOTHING)
 
     def replace(self, key: BranchKey, new: Booking) -> None:
-        old, self._changed[key] = self.of(key), new
+        if (old := self.of(key)) is new:
+            return
+        self._changed[key] = new
         for level, sums in self._on_links.items():
             _exchange(sums, level, old, new)
         for priority, booked in self._on_targets.items():

@@ -365,7 +365,7 @@ class RouteTable:
             drawn = {
                 route.key: route.booking(route.target, route.arcs, route.booked, network)
                 for route in self.all()
-                if route.route
+                if route.route and (route.demand or route.key in network.traffic)
             }
             self.bookings = Bookings(len(network.links.links), drawn)
             network.measure(self.bookings.on_links(TRAFFIC_ONLY))

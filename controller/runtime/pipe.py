@@ -4,8 +4,9 @@ import io
 import itertools
 import pickle
 import socket
+from dataclasses import replace
 from functools import lru_cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from controller.model.network import Link, LinkState, Port, Snapshot
 from controller.model.routes import Branch, Round, Route, RouteKey
@@ -34,6 +35,46 @@ def _read(end: socket.socket, size: int) -> bytearray:
     return data
 
 
+class _Changes(NamedTuple):
+    """In the place of a snapshot's links."""
+
+    gone: list[Link]
+    changed: dict[Link, LinkState]
+
+
+class Rounds:
+    """One for each end of a pipe. It leaves out what the round before has already brought.
+
+    A repair's snapshot is the last one but for a link or two, and packing it whole would take a
+    fifth of the repair's time.
+    """
+
+    def __init__(self) -> None:
+        self._last = Snapshot()
+
+    def shrink(self, whole: Round) -> tuple[Round, _Changes | None, bool]:
+        last, self._last = self._last, whole.snapshot
+        links, old, has_same_hosts = self._last.links, last.links, self._last.hosts is last.hosts
+        changes, snapshot = None, replace(self._last, hosts={}) if has_same_hosts else self._last
+        if whole.urgent:
+            changed = {link: state for link, state in links.items() if old.get(link) is not state}
+            changes = _Changes([link for link in old if link not in links], changed)
+            snapshot = replace(snapshot, links={})
+        return replace(whole, snapshot=snapshot), changes, has_same_hosts
+
+    def restore(self, part: Round, changes: _Changes | None, has_same_hosts: bool) -> Round:
+        snapshot = (
+            replace(part.snapshot, hosts=self._last.hosts) if has_same_hosts else part.snapshot
+        )
+        if changes:
+            links = {**self._last.links, **changes.changed}
+            for link in changes.gone:
+                del links[link]
+            snapshot = replace(snapshot, links=links)
+        self._last = snapshot
+        return replace(part, snapshot=snapshot)
+
+
 # Pickle is several times as fast on plain tuples as on named ones, and a round holds thousands.
 
 
@@ -50,12 +91,12 @@ def _route(*branches: tuple) -> Route:
 # A round's links and routes are mostly those of the round before, so both ends keep the last.
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=3)
 def _pack_links(links: tuple[Link, ...]) -> bytes:
     return pickle.dumps([src + dst for src, dst in links])
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=3)
 def _unpack_links(data: bytes) -> list[Link]:
     return list(itertools.starmap(_link, pickle.loads(data)))
 

@@ -37,6 +37,7 @@ class PlannerProcess:
         self._interrupted = False
         self._process: subprocess.Popen[bytes] | None = None
         self._outbox = Queue()
+        self._rounds = pipe.Rounds()
         self._numbers = itertools.count()
         self._waiting: dict[int, Callable[[Any], None]] = {}
 
@@ -51,6 +52,7 @@ class PlannerProcess:
             with theirs:
                 process = _start(theirs.fileno())
             self._process, self._outbox, self._fate = process, Queue(), "ended"
+            self._rounds = pipe.Rounds()
             helpers = hub.spawn(_write, ours, self._outbox), hub.spawn(self._watch, process)
             try:
                 self._started()
@@ -87,7 +89,7 @@ class PlannerProcess:
                 then(result)
 
         self._interrupted = False
-        self._tell("plan", round_, finished)
+        self._tell("plan", self._rounds.shrink(round_), finished)
 
     def interrupt(self) -> None:
         """Have the planner cut its round short, as an urgent one is waiting."""

@@ -96,6 +96,7 @@ class Runner:
             now = time.monotonic()
             self.core.journal.all_sent(now)
             self._feed_planner(now)
+            self.sockets.read_all_promptly(self.core.needs_prompt_replies(now))
             if self.core.has_urgent_work:
                 self._wake()
         except Exception as error:
@@ -263,8 +264,8 @@ class Runner:
         self._ticked_at = now
         self.core.journal.observe("loop_lag", self._longest_turn)
         self._longest_turn = 0.0
-        closely = self.channels.descriptors(self.core.timed_closely(now))
-        self.sockets.tick(self.core.needs_prompt_replies(now), closely)
+        self.sockets.read()
+        self.sockets.read_promptly(self.channels.descriptors(self.core.timed_closely(now)))
         self.channels.send(self._read_messages(now))
         self.channels.tick(now)
         return self.core.tick(time.monotonic())

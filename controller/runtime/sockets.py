@@ -40,35 +40,45 @@ class SocketPoller:
     def __init__(self) -> None:
         self._reads: dict[int, Callable[[], None]] = {}
         self._sockets = framework.select.epoll()
-        #: Those of them that wake the loop.
+        #: These of them wake the loop in any case.
         self._waking = framework.select.epoll()
-        self._prompt: set[int] = set()
-        self._wanted: Set[int] = frozenset()
-        self.reads_at_once = True
+        self._prompt: Set[int] = frozenset()
+        self._stop_waking: Callable[[], None] | None = None
         #: When the last poll began that has ended.
         self.polled_at = time.monotonic()
         framework.when_readable(self._waking.fileno(), self._read_prompt)
+        self.read_all_promptly(True)
+
+    @property
+    def reads_at_once(self) -> bool:
+        return self._stop_waking is not None
 
     @contextlib.contextmanager
     def watching(self, descriptor: int, read: Callable[[], None]) -> Iterator[None]:
         """`read` may be called by the loop itself, so it must not block."""
         self._sockets.register(descriptor, framework.select.EPOLLIN)
         self._reads[descriptor] = read
-        self._set_prompt(descriptor, self.reads_at_once or descriptor in self._wanted)
         try:
             yield
         finally:
             del self._reads[descriptor]
             self._sockets.unregister(descriptor)
-            self._set_prompt(descriptor, False)
+            self.read_promptly(self._prompt)
 
-    def tick(self, promptly: bool, descriptors: Set[int]) -> None:
-        """All sockets are to be read `promptly`, or only these."""
-        self.read()
-        self.reads_at_once, self._wanted = promptly or len(self._reads) < _MANY, descriptors
-        wanted = self._reads.keys() if self.reads_at_once else self._reads.keys() & descriptors
-        for descriptor in () if wanted == self._prompt else wanted ^ self._prompt:
-            self._set_prompt(descriptor, descriptor in wanted)
+    def read_all_promptly(self, promptly: bool) -> None:
+        at_once = promptly or len(self._reads) < _MANY
+        if at_once and not self._stop_waking:
+            self._stop_waking = framework.when_readable(self._sockets.fileno(), self.read)
+        elif self._stop_waking and not at_once:
+            self._stop_waking()
+            self._stop_waking = None
+
+    def read_promptly(self, descriptors: Set[int]) -> None:
+        before, self._prompt = self._prompt, self._reads.keys() & descriptors
+        for descriptor in before - self._prompt:
+            self._waking.unregister(descriptor)
+        for descriptor in self._prompt - before:
+            self._waking.register(descriptor, framework.select.EPOLLIN)
 
     def read(self) -> None:
         began = time.monotonic()
@@ -79,14 +89,6 @@ class SocketPoller:
     def _read_prompt(self) -> None:
         for descriptor, _ in self._waking.poll(0):
             self._reads[descriptor]()
-
-    def _set_prompt(self, descriptor: int, is_prompt: bool) -> None:
-        if is_prompt and descriptor not in self._prompt:
-            self._prompt.add(descriptor)
-            self._waking.register(descriptor, framework.select.EPOLLIN)
-        elif descriptor in self._prompt and not is_prompt:
-            self._prompt.remove(descriptor)
-            self._waking.unregister(descriptor)
 
 
 class Tap:

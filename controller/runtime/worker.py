@@ -42,6 +42,7 @@ def serve(end: socket.socket) -> None:
         return not compiling.is_alive()
 
     planner = Planner(Config(), is_compiled, start=start)
+    rounds = pipe.Rounds()
     forecasts = Forecasts(planner, start, is_compiled)
     sys.setswitchinterval(_SWITCH_INTERVAL)
 
@@ -50,7 +51,7 @@ def serve(end: socket.socket) -> None:
 
     methods: dict[str, Callable[[Any], object]] = {
         "configure": planner.configure,
-        "plan": lambda round_: planner.plan(round_, request_is_waiting),
+        "plan": lambda parts: planner.plan(rounds.restore(*parts), request_is_waiting),
         # Its arrival has already cut the round short.
         "interrupt": lambda _: None,
         "explain": planner.explain,

@@ -81,8 +81,9 @@ class Review:
         on_targets = [self._table.bookings.on_target(service.priority, each) for each in booked]
         targets, seen = (service.targets, on_targets), self._seen.get(service.name, (None, 0))
         self._seen[service.name] = targets, growth
-        due = {r.key for r in routes if not self._changed.isdisjoint(r.arcs)}
-        due.update(self._losing)
+        changed, losing = self._changed, self._losing
+        due = {r.key for r in routes if changed and not changed.isdisjoint(r.arcs)}
+        due.update(r.key for r in (routes if losing else ()) if r.key in losing)
         if targets != seen[0]:
             due = {route.key for route in routes}
         old = self._searches.get(service.name)
@@ -92,7 +93,8 @@ class Review:
         if new is not old or has_changed:
             due.update(route.key for route in routes if self._may_gain(route, new))
         now, calm, in_turn = self._network.now, self._calm, self._in_turn
-        due.update(key for key, until in self._rests.items() if until <= now)
+        rests = self._rests
+        due.update(r.key for r in (routes if rests else ()) if rests.get(r.key, math.inf) <= now)
         return [r for r in routes if r.key in due or r.key in in_turn or r.key not in calm], new
 
     def is_resting(self, proposal: Proposal) -> bool:

@@ -35,9 +35,13 @@ class Agenda(Generic[Item]):
         """When a timer is due; infinity if it is not running."""
         return self._timers.get(item, math.inf)
 
+    def has_due(self, now: float) -> bool:
+        """Quicker than `take_due`, but true also for a timer that has been replaced."""
+        return bool(self._heap) and self._heap[0][0] <= now
+
     def is_running(self, now: float, item: Item) -> bool:
         """For timers that only hold something off. This drops all that are due."""
-        for _ in self.take_due(now):
+        for _ in self.take_due(now) if self.has_due(now) else ():
             pass
         return item in self._timers
 

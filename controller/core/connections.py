@@ -14,6 +14,7 @@ from collections import defaultdict, deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from ipaddress import IPv4Address
+from socket import inet_ntoa
 
 from controller.config.model import Config
 from controller.core.journal import Journal
@@ -32,7 +33,7 @@ _FAILED, _TESTS = 2, 5
 #: In seconds: how long a connection that the controller failed counts against its route.
 _COUNTS_FOR = 10.0
 #: No host can have these addresses.
-_TESTERS, _TESTED = IPv4Address("240.1.0.0"), "240.0.0.1"
+_TESTERS, _TESTED = int(IPv4Address("240.1.0.0")), "240.0.0.1"
 
 _TOO_MANY_PORTS = f"more than {MOST_PLAIN_PORTS} ports need conntrack"
 _SHARED_PORT = "a client is on its target's switch port, which needs conntrack"
@@ -83,7 +84,7 @@ class ConnectionWatch:
         if not (is_busy or any(room.failures)):
             return []
         # Each test must be a new connection, also to a switch that shares its table with another.
-        room.tester, room.sent_at = str(_TESTERS + int(now * 100) % 2**24), now
+        room.tester, room.sent_at = inet_ntoa((_TESTERS + int(now * 100) % 2**24).to_bytes(4)), now
         ends = CONTROLLER_MAC, CONTROLLER_MAC, room.tester, _TESTED
         pings = (Ipv4(*ends, ICMP, icmp_type=kind) for kind in (ECHO_REQUEST, UNREACHABLE))
         return [

@@ -25,7 +25,7 @@ class Trends:
     def add(self, now: float, subject: Subject, values: Values) -> None:
         """With no values, the subject is down."""
         columns, cells = self._series.get(subject) or ((), array("d"))
-        if values and values.keys() != set(columns):
+        if values and tuple(values) != columns and values.keys() != set(columns):
             columns, cells = self._series[subject] = tuple(values), array("d")
         width = len(columns) + 1
         cells.append(now)

@@ -166,7 +166,8 @@ class Reconciler:
         outgoing: Outgoing = []
         for switch, rules in list(self._by_switch.items()):
             if rules.state != "away":
-                outgoing += zip(itertools.repeat(switch), rules.check(now, self.settings))
+                for request in rules.check(now, self.settings):
+                    outgoing.append((switch, request))
                 if rules.has_changes:
                     self._gather(now, switch)
             elif not rules.wanted:

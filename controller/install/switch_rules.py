@@ -182,9 +182,9 @@ class SwitchRules:
 
     def check(self, now: float, settings: Install) -> list[Request]:
         """Watch the deadlines, and start a reading when one is due."""
-        if any(self._deadlines.take_due(now)):
+        if self._deadlines.has_due(now) and any(self._deadlines.take_due(now)):
             self._give_up("stalled" if self.is_read else self.state)
-        for _, key in self._refused.take_due(now):
+        for _, key in self._refused.take_due(now) if self._refused.has_due(now) else ():
             self.retry(key)
         if self.state == "away" or self._audit or now < self._audit_at:
             return []

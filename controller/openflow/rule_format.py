@@ -4,9 +4,11 @@ Decoding is tolerant, because it also meets rules that someone else has edited: 
 not know becomes a value that equals nothing we would install.
 """
 
+import itertools
 import socket
 import struct
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 from typing import Any, Literal, NamedTuple
 
 from controller.openflow.rules import Action, Bucket, Conntrack, Flow, Match, Nat, Value
@@ -99,17 +101,17 @@ def _field_header(field: _Field, masked: bool = False) -> bytes:
     return (field.code << 9 | masked << 8 | length).to_bytes(4)
 
 
-def _decode_field(data: bytes, start: int) -> tuple[str, Value, int]:
-    """A field's name, its value, and where it ends. An unknown field keeps its bytes, in hex."""
-    header = int.from_bytes(data[start : start + 3])
-    end = start + 4 + data[start + 3]
+# An audit reads every rule, and most fields and actions are in many of them.
+@lru_cache(maxsize=1024)
+def _decode_field(data: bytes) -> tuple[str, Value]:
+    """A field's name and value. An unknown field keeps its bytes, in hex."""
+    header, end = int.from_bytes(data[:3]), 4 + data[3]
     name = _NAMES.get(header >> 1)
     if name is None:
-        return f"unknown_{header:x}", data[start:end].hex(), end
+        return f"unknown_{header:x}", data[:end].hex()
     _, size, _, unpack, vendor = _FIELDS[name]
-    start += 4 + len(vendor)
-    value = unpack(data[start : start + size])
-    return name, (value, unpack(data[end - size : end])) if header & 1 else value, end
+    value = unpack(data[4 + len(vendor) : 4 + len(vendor) + size])
+    return name, (value, unpack(data[end - size : end])) if header & 1 else value
 
 
 def _wire_order(item: tuple[str, Value]) -> int:
@@ -124,10 +126,11 @@ def encode_match(match: Match) -> bytes:
 
 def decode_match(data: bytes) -> Match:
     """`data` holds the fields alone."""
-    fields, offset = [], 0
-    while offset < len(data):
-        name, value, offset = _decode_field(data, offset)
-        fields.append((name, value))
+    fields, start = [], 0
+    while start < len(data):
+        end = start + 4 + data[start + 3]
+        fields.append(_decode_field(data[start:end]))
+        start = end
     return tuple(sorted(fields))
 
 
@@ -171,17 +174,17 @@ def sized_entries(data: bytes) -> Iterator[bytes]:
 
 
 def _decode_actions(data: bytes) -> tuple[Action, ...]:
-    actions = []
-    for kind, body in typed_entries(data):
-        if kind == _SET_FIELD:
-            name, value, _ = _decode_field(body, 0)
-            actions.append(_UNKNOWN if isinstance(value, tuple) else Action(name, value))
-        elif kind in (_OUTPUT, _GROUP):
-            name = "output" if kind == _OUTPUT else "group"
-            actions.append(Action(name, int.from_bytes(body[:4])))
-        else:
-            actions.append(_decode_vendor_action(body) if kind == _VENDOR else _UNKNOWN)
-    return tuple(actions)
+    return tuple(itertools.starmap(_decode_action, typed_entries(data)))
+
+
+@lru_cache(maxsize=1024)
+def _decode_action(kind: int, body: bytes) -> Action:
+    if kind == _SET_FIELD:
+        name, value = _decode_field(body)
+        return _UNKNOWN if isinstance(value, tuple) else Action(name, value)
+    if kind in (_OUTPUT, _GROUP):
+        return Action("output" if kind == _OUTPUT else "group", int.from_bytes(body[:4]))
+    return _decode_vendor_action(body) if kind == _VENDOR else _UNKNOWN
 
 
 def encode_instructions(flow: Flow) -> bytes:

@@ -31,6 +31,8 @@ from controller.view import Explanation, Forecast, Trend, Unavailable, Usage, Vi
 Step = Callable[[float], Outgoing | None]
 
 _TICK, _WATCH = 0.01, 0.25
+# A turn reads messages for so long, unless they are so late that probes would seem overdue.
+_READ_FOR, _READ_LATE = 0.006, 0.05
 _STUCK_LOOP = 5.0
 _RECALL_WITHIN, _FORECAST_WITHIN = 5.0, 3.0
 _RESTART_AFTER = 0.5
@@ -244,6 +246,8 @@ class Runner:
         outgoing: Outgoing = []
         for arrived, switch, reply in self.channels.take(now):
             outgoing += self.core.receive(arrived, switch, reply)
+            if time.monotonic() > now + _READ_FOR and now < arrived + _READ_LATE:
+                break
         if self.channels.unread:
             self._wake()
         return outgoing

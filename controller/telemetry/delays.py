@@ -11,6 +11,7 @@ Each filter takes readings by `add`, and keeps its estimates in plain attributes
 """
 
 import math
+from array import array
 from collections import deque
 
 #: How many samples a delay rests on, and how many in a row make a step.
@@ -22,24 +23,32 @@ PATIENCE = 60.0
 
 
 class Samples:
-    """The latest times that something took."""
+    """The latest times that something took, oldest first.
+
+    They are in arrays: sorting floats that lie all over memory takes several times as long.
+    """
+
+    __slots__ = ("_changes", "jitter", "window")
 
     def __init__(self) -> None:
-        self.window: deque[float] = deque(maxlen=WINDOW)
-        self.latest: deque[float] = deque(maxlen=STEP)
-        self._changes: deque[float] = deque(maxlen=WINDOW)
+        self.window, self._changes = array("d"), array("d")
         #: The median change from one sample to the next, which steps and outliers leave alone.
         #: None until there are enough.
         self.jitter: float | None = None
 
+    @property
+    def latest(self) -> "array[float]":
+        return self.window[-STEP:]
+
     def add(self, sample: float) -> None:
-        if self.latest:
-            changes = self._changes
-            changes.append(abs(sample - self.latest[-1]))
+        window, changes = self.window, self._changes
+        if window:
+            changes.append(abs(sample - window[-1]))
+            del changes[:-WINDOW]
             if len(changes) >= STEP:
                 self.jitter = sorted(changes)[len(changes) // 2]
-        self.window.append(sample)
-        self.latest.append(sample)
+        window.append(sample)
+        del window[:-WINDOW]
 
     def lows(self) -> tuple[float, float]:
         """The lowest, and the next where there are enough, as a wrong calibration can give one."""
@@ -47,11 +56,10 @@ class Samples:
         return ordered[0], ordered[1 if len(ordered) > STEP else 0]
 
     def keep_latest(self) -> None:
-        self.window = deque(self.latest, maxlen=WINDOW)
+        del self.window[:-STEP]
 
     def clear(self) -> None:
-        self.window.clear()
-        self.latest.clear()
+        del self.window[:]
 
 
 class ChannelFilter:
@@ -81,15 +89,12 @@ class ChannelFilter:
         #: How much longer one in twenty has taken.
         self.high_noise = 0.0
         self.jitter = 0.0
+        #: What to take off a probe that starts or ends at this switch.
+        self.share = 0.0
 
     @property
     def is_calibrated(self) -> bool:
         return bool(self._samples.window)
-
-    @property
-    def share(self) -> float:
-        """What to take off a probe that starts or ends at this switch."""
-        return (self.round_trip - self._waiting) / 2
 
     def wants_barrier(self, shares_daemon: bool) -> bool:
         return self._waiting > self.NEGLIGIBLE or (shares_daemon and len(self._barriers) < STEP)
@@ -107,7 +112,7 @@ class ChannelFilter:
             if low - self.round_trip > RESOLUTION:
                 self._barriers.clear()  # they are of a quicker channel
             self.round_trip, self._confirmed_at = low, now
-        recent = sorted(list(samples.window)[-WINDOW // 2 :])
+        recent = sorted(samples.window[-WINDOW // 2 :])
         # A spell of noise outlasts the few quick loopbacks that come in the middle of it.
         usual = max(_percentile(latest, 0.5), _percentile(recent, 0.7))
         self.noise = max(usual - self.round_trip, 0.0)
@@ -123,6 +128,7 @@ class ChannelFilter:
         if self._barriers:
             behind = max(self.round_trip - min(self._barriers), 0.0)
             self._waiting = behind - min(behind / 2, self.BEYOND_BARRIER)
+        self.share = (self.round_trip - self._waiting) / 2
 
 
 class DelayFilter:

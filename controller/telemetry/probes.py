@@ -309,7 +309,8 @@ class Probes:
 
 def _noise(direction: LinkDirection) -> float:
     """What the channels may add to a probe. A queue needs less proof where there is traffic."""
-    less, more = sorted(end.switch.channel.high_noise for end in (direction.src, direction.dst))
+    near, far = direction.src.switch.channel.high_noise, direction.dst.switch.channel.high_noise
+    less, more = (near, far) if near < far else (far, near)
     return more + (less / 2 if direction.src.traffic.rate > MAY_QUEUE else less)
 
 

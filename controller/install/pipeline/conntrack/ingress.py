@@ -6,6 +6,7 @@ and then the mark of that bucket's lane.
 
 from collections.abc import Iterable, Iterator, Sequence
 from ipaddress import IPv4Address
+from socket import inet_aton
 from typing import Any, NamedTuple
 
 from controller.config.model import Service
@@ -199,7 +200,7 @@ def _send(kind: FlowKind, fields: dict[str, Any], way: Way, *commit: Action) -> 
     # Written first: a `ct` holds fragments back, and lets all go with the last one's actions.
     source = Action("eth_src", request_mac(lane_mark(way.mark, way.lane)))
     actions = (source, Action("eth_dst", way.label), *commit, resubmit(LABEL)) if way.label else ()
-    whose = way.tag << 32 | int(IPv4Address(way.target))
+    whose = way.tag << 32 | int.from_bytes(inet_aton(way.target))
     above = int("reg1" in fields)
     return flow(kind, ip(**fields), *actions, above=above, metadata=whose, meter=way.meter)
 

@@ -13,6 +13,7 @@ import multiprocessing
 import statistics
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from random import Random
 from types import FunctionType, ModuleType
 
@@ -160,12 +161,12 @@ def run(arguments: argparse.Namespace) -> None:
         for what in arguments.only:
             if what == "switches":
                 heads = [arguments.small, arguments.large]
-                runs = [pool.submit(measure, each, arguments) for each in heads]
+                runs = [pool.submit(measure, each, arguments).result() for each in heads]
             else:
                 heads, most = ["a tenth", "the limit"], round(LIMITS[what] * arguments.share)
-                sizes = most // 10, most
-                runs = [pool.submit(measure_limit, what, n, arguments.plain) for n in sizes]
-            compare(heads, *(each.result() for each in runs))
+                one = partial(measure_limit, what, is_plain=arguments.plain)
+                runs = [pool.submit(one, size).result() for size in (most // 10, most)]
+            compare(heads, *runs)
 
 
 def main(argv: list[str] | None = None) -> int:

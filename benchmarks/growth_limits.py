@@ -97,8 +97,12 @@ def pairs(count: int, start: Start) -> Steps:
     def all_work() -> bool:
         return all(bed.trace(a.address, b).receiver for a, b in talks[::7])
 
+    def mend() -> None:
+        bed.run(0.1)
+        bed.run_until(all_work, step=0.1)
+
     network.cable(5, 19).cut()
-    yield "a cut, until mended", bed.cost_of(lambda: bed.run_until(all_work, step=0.1))
+    yield "a cut, until mended", bed.cost_of(mend)
     old = bed.route("s0", 1).route.main.target
 
     def drain() -> None:

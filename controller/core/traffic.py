@@ -174,11 +174,13 @@ class RouteTraffic:
             if comparison := self._comparison(stream):
                 counters, totals = comparison.counters, comparison.totals
                 for end, tally in ((False, counters.sent), (True, counters.arrived)):
-                    # Flows that never matched are left out. One that has gone since is no loss.
-                    is_counted = (stream, end) in on_path or not (
-                        totals[end].bytes or growth.lacking
-                    )
-                    if comparison.ends[end] == switch and is_counted:
+                    if comparison.ends[end] != switch:
+                        continue
+                    # A reading leaves out the flows that never matched. One that has gone since,
+                    # or has no counter, has counted nothing, which is no loss.
+                    is_unmatched = end and not (totals[end].bytes or growth.lacking)
+                    ends = self._installer.movers[stream[0]].ends
+                    if (stream, end) in on_path or (is_unmatched and ends.counts_at(switch)):
                         totals[end] = totals[end].plus(on_path[stream, end])
                         tally.add(now, totals[end])
                 counters.update(period, _STALENESS)

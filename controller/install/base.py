@@ -34,7 +34,7 @@ class BaseRules:
         self.tick()
 
     def renew(self, switch: int) -> None:
-        """Call this when it has become full, or its foreign rules have changed."""
+        """Call this when `lacks_room` or its foreign rules have changed."""
         if switch not in self._ports:
             return
         rules = self._reconciler[switch]
@@ -42,8 +42,8 @@ class BaseRules:
         is_low = all(lowered(each).key in rules.present for each in BASE_FLOWS if not each.match)
         (self._low.add if is_low else self._low.discard)(switch)
         self._own(("base", switch), switch, BASE_FLOWS)
-        self._own(("extras", switch), switch, () if rules.is_full else EXTRA_FLOWS)
-        has_signs = rules.meter_limit and not rules.is_full
+        self._own(("extras", switch), switch, () if rules.lacks_room else EXTRA_FLOWS)
+        has_signs = rules.meter_limit and not rules.lacks_room
         signs = admit.signs(self._rate, rules.meter_limit) if has_signs else ()
         self._own(("signs", switch), switch, signs)
         self._due.update((Port(switch, number), None) for number in sorted(self._ports[switch]))
@@ -69,7 +69,7 @@ class BaseRules:
         if rules.meter_limit and number in self._ports.get(switch, ()):
             rest, answers = admit.rate_limits(number, self._rate, rules.meter_limit)
         self._own(("limit", port), switch, rest)
-        self._own(("limit of answers", port), switch, () if rules.is_full else answers)
+        self._own(("limit of answers", port), switch, () if rules.lacks_room else answers)
 
     def _own(self, owner: Hashable, switch: int, rules: Sequence[Rule]) -> None:
         """No flow of ours may use a meter that is another application's."""

@@ -57,7 +57,7 @@ class HostRules:
 
     def _mark_place(self, address: str) -> None:
         host, flows = self.by_address.get(address), []
-        if host and not self._reconciler[host.port.switch].is_full:
+        if host and not self._reconciler[host.port.switch].lacks_room:
             flows.append((host.port.switch, admit.known_place(host)))
         self._reconciler.own(("known place", address), flows)
 

@@ -135,10 +135,12 @@ class Installer:
         return outgoing
 
     def receive(self, now: float, switch: int, reply: Answer) -> SwitchRead | None:
-        was_full = self.reconciler[switch].is_full
+        rules = self.reconciler[switch]
+        was_full, lacked_room = rules.is_full, rules.lacks_room
         event = self.reconciler.receive(now, switch, reply)
-        if self.reconciler[switch].is_full and not was_full:
+        if rules.is_full and not was_full:
             self._refresh_all()
+        if rules.lacks_room != lacked_room:
             self.base.renew(switch)
             self.hosts.renew_places(switch)
         if event and not event.newer_layout:

@@ -91,8 +91,9 @@ class SwitchRules:
         self.group_limit = self.meter_limit = self.groups = self.meters = 0
         #: Rises whenever `present` may have changed other than by our own changes.
         self.readings = 0
-        #: Whether it has refused a flow for want of room.
-        self.is_full = False
+        #: Whether it has refused a flow for want of room: ever, and lately, by audits.
+        self.is_full = self.lacks_room = False
+        self._lacked_room = False
         #: Whether that was why it refused the last rule that it did, a trial included.
         self.last_lacked_room = False
         self._xids = xids
@@ -125,7 +126,7 @@ class SwitchRules:
         self.present, self.strays, self._inherited, self._use = {}, set(), set(), {}
         self.group_limit = self.meter_limit = self.groups = self.meters = 0
         self.foreign, self.refusals = {}, {}
-        self.is_full = self.lacks_counters = False
+        self.is_full = self.lacks_room = self.lacks_counters = False
 
     def want(self, key: Key, rule: Rule | None) -> None:
         if rule is None:
@@ -224,7 +225,8 @@ class SwitchRules:
             return self._continue_audit(now, self._audit, reply)
         if isinstance(reply, Error):
             self.last_lacked_room = (reply.type, reply.code) == _TABLE_FULL
-            self.is_full |= self.last_lacked_room and not self.is_trial(reply.xid)
+            if self.last_lacked_room and not self.is_trial(reply.xid):
+                self.is_full = self.lacks_room = self._lacked_room = True
             self._refuse(now, reply)
         # A barrier reply also vouches for the batches before it, whose own may be lost.
         while isinstance(reply, Barrier) and reply.xid in self._batches:
@@ -356,6 +358,7 @@ class SwitchRules:
     def _finish_audit(self, now: float, audit: _Audit) -> SwitchRead:
         self._deadlines.cancel("audit")
         self.readings += 1
+        self.lacks_room, self._lacked_room = self.lacks_room and self._lacked_room, False
         self.unmatched = audit.unmatched if self.state == "ready" else set()
         differing = {k: rule for k, rule in audit.differing.items() if self.present.get(k) != rule}
         is_whole = audit.found.issuperset(self.present)

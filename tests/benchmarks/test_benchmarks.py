@@ -130,11 +130,17 @@ def test_a_missing_map_gets_a_sentence(command, capsys):
 
 
 def test_growth_compares_two_sizes(run):
-    text = run(f"{MAP} sndlib/nobel-eu --services 2 --steady-seconds 2 --cuts 1")
+    text = run(f"{MAP} sndlib/nobel-eu --only switches --services 2 --steady-seconds 2 --cuts 1")
     assert row(text, "switches") == [12, 28, 2.3]
     assert row(text, "routes")[:2] == [2 * 3, 2 * 8]
     assert min(row(text, "rules")[:2] + row(text, "routes hit by a cut, mean")[:2]) >= 1
     assert min(row(text, "memory: planner, MB")[2], row(text, "a steady second: core, ms")[2]) > 0
+
+
+def test_growth_compares_each_limit_with_a_tenth_of_it(run):
+    text = run("--only ports pairs --share 0.04")
+    assert (row(text, "ports"), row(text, "pairs")) == ([20, 200, 10], [40, 400, 10])
+    assert min(row(text, "all begin, ms")[:2] + row(text, "the switch connects, ms")[:2]) > 0
 
 
 def test_paper_writes_its_tables(run, tmp_path):

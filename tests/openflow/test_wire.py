@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from ryu.ofproto import ofproto_parser, ofproto_protocol
+from ryu.ofproto import ofproto_v1_3 as ryu_constants
 from ryu.ofproto import ofproto_v1_3_parser as ryu
 
 from controller.config.model import Service, Target
@@ -13,7 +14,7 @@ from controller.install.pipeline import BASE_FLOWS, EXTRA_FLOWS, admit, deliver,
 from controller.install.pipeline.fields import FiveTuple, label_mac
 from controller.install.pipeline.services import Services
 from controller.model.network import Host, Port
-from controller.openflow import wire
+from controller.openflow import errors, wire
 from controller.openflow.messages import (
     Barrier,
     Change,
@@ -226,3 +227,22 @@ def test_a_long_reading_means_the_same_in_parts(size, more):
     assert tuple(item for part in decoded for item in part.items) == whole.items
     assert [part.more for part in decoded] == [True] * (len(parts) - 1) + [more]
     assert {(part.what, part.xid) for part in decoded} == {(whole.what, whole.xid)}
+
+
+def test_no_reserved_meter_is_ever_ours():
+    features = struct.pack("!HH4xIII4x", 11, 0, 0xFFFFFFFF, 2, 15)
+    [most] = wire.decode(message(19, features)).items
+    assert {*admit.meters_of(1, most), admit.signs(200, most)[0].id} <= {
+        *range(most - 4096, most + 1)
+    }
+    assert most == ryu_constants.OFPM_MAX
+
+
+def test_every_error_of_openflow_has_a_meaning():
+    for kind, name in enumerate(errors.TYPES):
+        for code in range(20):
+            is_known = not ryu_constants.ofp_error_code_to_str(kind, code).startswith("Unknown")
+            assert ("switch's own" not in errors.in_words(Error(0, name, code))) == is_known, (
+                name,
+                code,
+            )

@@ -29,7 +29,13 @@ def loopback_flags(port):
 
 class Manager:
     def __init__(
-        self, folder, settings="", command=("ryu-manager", "controller.app"), port=None, **variables
+        self,
+        folder,
+        settings="",
+        command=("ryu-manager", "controller.app"),
+        port=None,
+        options=None,
+        **variables,
     ):
         self.http_port, self.port = free_port(), port or free_port()
         self.config, self._log = folder / "net.yaml", folder / "log"
@@ -39,8 +45,7 @@ class Manager:
                 [BIN / command[0], *command[1:], *loopback_flags(self.port)],
                 env={**os.environ, "PARETO_SDN_CONFIG": str(self.config), **variables},
                 cwd=folder,
-                stdout=log,
-                stderr=log,
+                **{"stdout": log, "stderr": log, **(options or {})},
             )
 
     def __enter__(self):
@@ -78,6 +83,9 @@ class Manager:
     def connected(self):
         return self.api("status")["switches"]["connected"]
 
+    def notices(self):
+        return {each["kind"]: each["examples"] for each in self.api("status")["notices"]}
+
     def children(self):
         pid = self.process.pid
         return list(map(int, Path(f"/proc/{pid}/task/{pid}/children").read_text().split()))
@@ -89,7 +97,9 @@ class Manager:
 class BareSwitch:
     """Has no ports, and says yes to everything. It holds one empty flow for each of `cookies`."""
 
-    def __init__(self, manager, datapath_id, version=4, tls=None, cookies=()):
+    def __init__(self, manager, datapath_id, version=4, tls=None, cookies=(), auxiliary=0):
+        self._auxiliary = auxiliary
+        self.miss_send_len = 0
         self.cookies = cookies
         self.flow_mods = 0
         self.mute = False
@@ -109,6 +119,10 @@ class BareSwitch:
             self._socket.shutdown(socket.SHUT_RDWR)
         self._socket.close()
 
+    def send_packet_in(self, frame):
+        match = bytes.fromhex("0001000c800000040000000100000000")
+        self._send(10, 0, bytes(16) + match + bytes(2) + frame)
+
     def _send(self, kind, xid, body=b""):
         self._socket.sendall(struct.pack("!BBHI", self._version, kind, 8 + len(body), xid) + body)
 
@@ -123,7 +137,11 @@ class BareSwitch:
 
     def _answer(self, kind, xid, body):
         if kind == 5:
-            self._send(6, xid, struct.pack("!QIBB2xII", self._id, 0, 254, 0, 0, 0))
+            self._send(6, xid, struct.pack("!QIBB2xII", self._id, 0, 254, self._auxiliary, 0, 0))
+        elif kind == 7:
+            self._send(8, xid, struct.pack("!HH", 0, self.miss_send_len))
+        elif kind == 9:
+            self.miss_send_len = int.from_bytes(body[2:4])
         elif kind == 14:
             self.flow_mods += 1
         elif kind == 20:

@@ -2,11 +2,12 @@
 
 import os
 import re
+import resource
 import signal
 import socket
 import sqlite3
 import subprocess
-from contextlib import closing
+from contextlib import ExitStack, closing
 
 import pytest
 
@@ -70,8 +71,25 @@ def test_of_two_switches_with_one_id_the_first_stays(manager):
     line = "two switches claim datapath id 00000000000000ab"
     wait_for(lambda: line in manager.log, 20, "the log line")
     assert first.is_open and second.flow_mods == 0
+    wait_for(lambda: line in str(manager.notices().get("refused_connection")), 20, "the notice")
     first.close()
     in_service(second).close()
+
+
+def test_an_auxiliary_connection_is_no_duplicate_and_its_packets_are_heard(manager):
+    main = in_service(BareSwitch(manager, 9))
+    wait_for(lambda: main.miss_send_len, 20, "its packet-ins to be turned on")
+    auxiliary = BareSwitch(manager, 9, auxiliary=1)
+
+    def is_heard():
+        auxiliary.send_packet_in(bytes(12) + b"\x12\x34" + bytes(46))
+        return 'outcome="ignored"' in manager.get("/metrics")[1]
+
+    wait_for(is_heard, 20, "the packet-in")
+    main.close()
+    wait_for(lambda: manager.connected() == 0, 20, "the switch to leave")
+    assert not auxiliary.flow_mods and "id 0000000000000009" not in manager.log
+    auxiliary.close()
 
 
 def test_a_switch_with_only_openflow_1_0_is_turned_away(manager):
@@ -117,6 +135,55 @@ def test_a_dead_planner_is_restarted_and_one_that_keeps_dying_fails_the_health_c
             wait_for(lambda n=kills: manager.log.count("planner was restarted") == n, 20, "restart")
             wait_for(lambda code=health: manager.get("/healthz")[0] == code, 20, "the health")
         assert "the planner task keeps failing" in manager.get("/healthz")[1]
+
+
+def test_a_planner_that_hangs_is_replaced(tmp_path):
+    with Manager(tmp_path) as manager:
+        (planner,) = wait_for(manager.wait_until_up().children, 20, "the planner")
+        os.kill(planner, signal.SIGSTOP)
+        manager.process.send_signal(signal.SIGHUP)
+        wait_for(lambda: "was reloaded" in manager.log, 30, "another planner to read the file")
+        assert "the planner's process hangs" in manager.log and not is_alive(planner)
+
+
+def test_connections_that_never_say_hello_leave_room_for_switches_and_http(tmp_path):
+    def limit():
+        resource.setrlimit(resource.RLIMIT_NOFILE, (128, 128))
+
+    with Manager(tmp_path, options={"preexec_fn": limit}) as manager, ExitStack() as closing_all:
+        wait_for(lambda: "should connect" in manager.wait_until_up().log, 20, "the port")
+        for _ in range(130):
+            closing_all.enter_context(socket.create_connection(("127.0.0.1", manager.port)))
+        switch = BareSwitch(manager, 1)
+        wait_for(lambda: manager.get("/healthz")[0] != 200 or switch.flow_mods, 40, "the switch")
+        assert switch.flow_mods and "handshake" in manager.notices()["refused_connection"][0]
+        switch.close()
+
+
+def test_a_log_that_nobody_reads_holds_nothing_up(tmp_path):
+    reader, writer = os.pipe()
+    with (
+        open(reader, "rb", buffering=0) as log,
+        open(writer, "wb", buffering=0) as pipe,
+        Manager(tmp_path, options={"stderr": writer}) as manager,
+    ):
+        while b"should connect" not in (line := log.readline()):
+            assert line
+        # With a descriptor of its own, so that the controller's writes still block.
+        with open(f"/proc/self/fd/{pipe.fileno()}", "wb", buffering=0) as filler:
+            os.set_blocking(filler.fileno(), False)
+            while filler.write(b"x"):
+                pass
+        for number in (1, 2):
+            in_service(BareSwitch(manager, number)).close()
+        wait_for(lambda: "2 is disconnected" in manager.get("/api/v1/events")[1], 20, "the event")
+
+
+@pytest.mark.parametrize("flag", ["--ctl-cert", "--ctl-privkey", "--ca-certs"])
+def test_half_of_tls_stops_the_start(tmp_path, flag):
+    with Manager(tmp_path, command=("pareto-sdn", "run", flag, "some.pem")) as manager:
+        assert manager.process.wait(60) == 2
+    assert f"{flag} asks for TLS" in manager.log and "Traceback" not in manager.log
 
 
 def test_rules_of_a_later_release_show_in_the_health_check_and_in_the_status(tmp_path):

@@ -1,19 +1,22 @@
+import logging
 import select
 import socket
 import struct
+import threading
 import time
 from types import SimpleNamespace
 
 from hypothesis import given
 from hypothesis import strategies as st
 
-from controller.model.network import Link, LinkState, Port, Snapshot
+from controller.model.network import Host, Link, LinkState, Port, Snapshot
 from controller.model.routes import Branch, Move, Outcome, Refusal, Report, Round, Route, RouteKey
 from controller.openflow.messages import FIRST_XID
-from controller.runtime import pipe, sockets
+from controller.runtime import log, pipe, sockets
 from controller.runtime.channels import Channels
 from controller.runtime.config_watcher import ConfigWatcher
 from controller.runtime.sockets import SocketPoller, Tap
+from mininet_topos.lab import wait_for
 
 
 def message(kind, xid, body=b""):
@@ -152,3 +155,30 @@ def test_a_file_is_due_only_once_its_writer_has_stopped(tmp_path):
     watcher.refused(2)
     assert not watcher.is_due(3)
     assert watcher.is_due(60)
+
+
+def test_a_repair_brings_only_the_links_that_have_changed():
+    links = [Link(Port(n, 1), Port(n + 1, 2)) for n in range(100)]
+    states = {link: LinkState(0.1, 0, 0, 4, 5, 6) for link in links}
+    hosts = {"10.0.0.1": Host("10.0.0.1", "02:00:00:00:00:01", Port(1, 3))}
+    later = {link: states[link] for link in links[1:]} | {links[5]: LinkState(0.2, 0, 0, 4, 5, 6)}
+    ours, theirs, sizes = pipe.Rounds(), pipe.Rounds(), []
+    for each, urgent in ((states, False), (later, True), (states, True), (later, False)):
+        sent = Round(1.0, Snapshot(links=each, hosts=hosts), frozenset(), urgent=urgent)
+        sizes.append(len(pipe.pack(parts := ours.shrink(sent))))
+        assert theirs.restore(*through_the_pipe(parts)) == sent
+    assert max(sizes[1:3]) < sizes[0] / 4
+
+
+def test_log_lines_past_the_limit_are_dropped_and_counted(monkeypatch):
+    monkeypatch.setattr(log, "_MOST_WAITING", 5)
+    lines, may_write, logger = [], threading.Event(), logging.Logger("stalled")
+    logger.addHandler(handler := logging.Handler())
+    handler.emit = lambda record: may_write.wait() and lines.append(record.getMessage())
+    writer = log.LogWriter(logger)
+    for number in range(20):
+        logger.info("line %d", number)
+    [trouble] = writer.troubles(time.monotonic())
+    may_write.set()
+    wait_for(lambda: trouble in lines, 20, "the count of what was dropped")
+    assert lines[:5] == [f"line {n}" for n in range(5)] and f" {21 - len(lines)} lines" in trouble

@@ -60,6 +60,8 @@ class Host:
         #: TCP ports that refuse connections.
         self.closed_ports = set()
         self.arp_cache = {}
+        #: It ignores ARP from any other address, as Linux does with `rp_filter`.
+        self.has_route_to = lambda address: True
         #: IPv4 packets that were meant for this host, and those that were not.
         self.received = 0
         self.strays = []
@@ -133,7 +135,7 @@ class Host:
 
     def _receive_arp(self, packet):
         sender, sender_mac = packet["arp_spa"], packet["arp_sha"]
-        if packet["arp_tpa"] != self.address:
+        if packet["arp_tpa"] != self.address or not self.has_route_to(sender):
             return
         if sender != "0.0.0.0":
             self.arp_cache[sender] = sender_mac

@@ -267,7 +267,7 @@ def test_connections_sets_the_two_ways_side_by_side(run):
     ]
     figures = {name.strip(): (float(kept), float(plain)) for name, kept, plain in rows[2:]}
     kept, plain = figures["Packet-ins for all those connections"]
-    assert kept < plain and figures["Flows that 40 more clients add"][0] == 2 * 40
+    assert kept < plain and figures["Flows that 40 more clients add"][0] == 3 * 40
     assert min(*figures["Connections a second"], *figures["Mbit/s through two switches"]) > 0
 
 

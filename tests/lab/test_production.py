@@ -54,8 +54,7 @@ def test_the_recipe_gives_switches_with_tls_fixed_ids_and_no_storm(tmp_path):
 def test_a_passive_switch_a_bridged_link_and_a_host_that_filters_and_moves():
     hosts = {"client": "s1", "near": "s2", "box": "s1", "uplink": "s3", "spare": "s3"}
     config = {"services": {"web": {"address": "10.100.0.1", "targets": ["10.0.0.2"]}}}
-    passive = []
-    with Lab(ring(3), hosts, config, controller=False, manager_flags=passive) as lab:
+    with Lab(ring(3), hosts, config, controller=False) as lab:
         shell = lab.start("box", "echo $$; exec sleep 120")
         box = wait_for(lambda: shell.output.strip())
         sh(lab, "uplink", f"ip link set uplink-eth0 netns {box}")
@@ -67,8 +66,8 @@ def test_a_passive_switch_a_bridged_link_and_a_host_that_filters_and_moves():
         )
         only_subnet = "ip address flush dev near-eth0; ip address add 10.0.0.2/24 dev near-eth0"
         sh(lab, "near", f"{only_subnet}; sysctl -q net.ipv4.conf.all.rp_filter=1")
-        route = sh(lab, "s2", "ip -4 -brief address show control").split()[2].split("/")[0]
-        passive += ["--ofp-switch-address-list", f"{route}:7001"]
+        address = sh(lab, "s2", "ip -4 -brief address show control").split()[2].split("/")[0]
+        lab.controller.flags += ["--ofp-switch-address-list", f"{address}:7001"]
         lab.vsctl("s2", "set-controller", "s2", "ptcp:7001")
         lab.controller.start()
         lab.controller.wait_listening()

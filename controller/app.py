@@ -96,7 +96,7 @@ class ParetoSdn(framework.App):
     def _on_features(self, event: Any) -> None:
         datapath = event.msg.datapath
         if event.msg.auxiliary_id:
-            datapath.socket.sink = partial(self._runner.receive_auxiliary, event.msg.datapath_id)
+            datapath.socket.sink = partial(self._runner.receive_auxiliary, datapath)
         elif self._runner.core.allows(event.msg.datapath_id):
             datapath.send_msg(datapath.ofproto_parser.OFPGetConfigRequest(datapath))
 

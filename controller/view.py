@@ -40,6 +40,8 @@ class SwitchView(NamedTuple):
     has_conntrack: bool = False
     #: False for one that is connected but mute, or is not connected.
     answering: bool = True
+    #: False for one that lacks something we need, as `View.troubles` says.
+    usable: bool = True
 
 
 class Usage(NamedTuple):

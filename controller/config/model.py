@@ -199,7 +199,7 @@ class Install:
         300.0, quantity("time", 1, 65_535), "When a silent connection's own rules go."
     )
     failover: bool = key(True, FLAG, "Whether to install detours in fast-failover groups.")
-    bfd: bool = key(False, FLAG, "Whether tunnels and links through bridges run BFD.")
+    bfd: bool = key(False, FLAG, "Whether tunnels and links through Ethernet bridges run BFD.")
     conntrack: bool = key(
         True, AUTO_OR_OFF, "Whether switches that have conntrack keep the connections."
     )

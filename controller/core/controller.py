@@ -348,4 +348,5 @@ class Controller:
             has_meters=rules.meter_limit > 0,
             has_conntrack=self.installer.conntrack.has(switch),
             answering=self._telemetry.is_reachable(switch),
+            usable=switch not in self._troubles.unusable,
         )

@@ -38,9 +38,7 @@ _MOST_PASSES, _QUICK_PASSES, _PASS_GAP = 8, 4, 0.05
 _BEYOND_METERS = 1.25
 # A port that brings this share of its limit in a second is taken to be losing the rest.
 _AT_THE_LIMIT = 0.95
-
-
-_ADDRESS_PROBE = ipv4.ARP_REQUEST, ipv4.NO_ADDRESS
+_ADDRESS_CHECK = ipv4.ARP_REQUEST, ipv4.NO_ADDRESS
 
 #: A port's packets are limited in these classes, as the switches' meters do.
 _Limit = Literal["answer", "sign", "other"]
@@ -53,10 +51,10 @@ class _Packet(NamedTuple):
     arrived_at: float
 
     @property
-    def is_probe(self) -> bool:
+    def checks_address(self) -> bool:
         """Whether a host asks if the address that it is about to take is free (RFC 5227)."""
         header = self.header
-        return isinstance(header, Arp) and (header.op, header.sender) == _ADDRESS_PROBE
+        return isinstance(header, Arp) and (header.op, header.sender) == _ADDRESS_CHECK
 
     @property
     def wanted(self) -> str:
@@ -181,7 +179,7 @@ class PacketIns:
         """Search for the hosts that a held packet waits for."""
         ask_for, port, sender = self._telemetry.search.ask_for, packet.port, packet.sender
         if isinstance(packet.header, Arp):
-            return ask_for(now, packet.wanted, port, None if packet.is_probe else sender)
+            return ask_for(now, packet.wanted, port, None if packet.checks_address else sender)
         missing = [] if self._mac_of(packet.wanted) else [packet.wanted]
         if packet.header.eth_dst != ARRIVED and not self._is_known(sender):
             missing.append(sender.address)
@@ -194,7 +192,7 @@ class PacketIns:
             return False
         if sender.address == ipv4.NO_ADDRESS:
             self._telemetry.mac_seen(now, sender.mac, packet.port)
-            return packet.is_probe and packet.port not in self._telemetry.links.ports
+            return packet.checks_address and packet.port not in self._telemetry.links.ports
         # Conntrack in userspace lets a fragment that it has held go as if from another packet's
         # port. So a fragment's sender is asked for, and not believed.
         if isinstance(header, Ipv4) and (header.is_fragment or self._is_known(sender)):
@@ -303,7 +301,7 @@ class PacketIns:
         mac = self._mac_of(arp.target)
         if mac is None:
             return None
-        if packet.is_probe:
+        if packet.checks_address:
             # The address is in use only if another host has just said so.
             if mac == arp.sender_mac:
                 return []

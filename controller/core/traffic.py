@@ -170,6 +170,7 @@ class RouteTraffic:
                     intervals = state.intervals.setdefault(stream, deque(maxlen=_INTERVALS))
                     intervals.append(_Interval(count, now - state.read_at, laid.installed))
         state.read_at = now
+        has_arrivals = self._installer.counting.has_arrivals
         for stream in state.compared | state.intervals.keys():
             if comparison := self._comparison(stream):
                 counters, totals = comparison.counters, comparison.totals
@@ -179,8 +180,7 @@ class RouteTraffic:
                     # A reading leaves out the flows that never matched. One that has gone since,
                     # or has no counter, has counted nothing, which is no loss.
                     is_unmatched = end and not (totals[end].bytes or growth.lacking)
-                    ends = self._installer.movers[stream[0]].ends
-                    if (stream, end) in on_path or (is_unmatched and ends.counts_at(switch)):
+                    if (stream, end) in on_path or (is_unmatched and has_arrivals(stream[0], switch)):
                         totals[end] = totals[end].plus(on_path[stream, end])
                         tally.add(now, totals[end])
                 counters.update(period, _STALENESS)
@@ -230,13 +230,13 @@ class RouteTraffic:
         return {key: (out, back) for key, (out, back) in found.items()}
 
     def _take_part(self, now: float, switch: int, parts: list[FlowCounters]) -> None:
-        state, installer = self._switches[switch], self._installer
+        state, counting = self._switches[switch], self._installer.counting
         before, (counts, entered, on_path, lacking) = state.counts, state.reading
         # Most flows are idle, and only of these does that say anything.
         compared = {
             key
             for route in {stream[0] for stream in state.compared}
-            for key in installer.counting_for(route, switch)
+            for key in counting.flows_of(route, switch)
         }
         for flow, packets, size in parts:
             key = flow[:3]
@@ -247,14 +247,14 @@ class RouteTraffic:
                 lacking.append(key)
             if size == NO_COUNTER:
                 # With no counter, the target may be busy.
-                if (counted := installer.counted_by(switch, flow)) and counted.target:
+                if (counted := counting.counted_by(switch, flow)) and counted.target:
                     self._last_packet_at[counted.key.service, counted.target] = now
                 continue
             counts[key] = count = old if size == old.bytes else Count(packets, size)
             if count is old and key not in compared:
                 continue
             grown = count.plus(old, -1) if size > old.bytes else _NOTHING
-            if counted := self._installer.counted_by(switch, flow):
+            if counted := counting.counted_by(switch, flow):
                 if grown.bytes and counted.target:
                     self._last_packet_at[counted.key.service, counted.target] = now
                     self._installer.movers[counted.key].ends.branches.saw_packets(

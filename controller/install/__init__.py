@@ -10,6 +10,7 @@ step. That is how a move makes the new path before it breaks the old one.
     ends           one route: the flows at its ingress and at its targets' switches
     laid           one route: the labels and meters of each branch
     lanes          one route: which flows take which branch
+    counting       which flows count which route's packets
     limiters       the meters that hold branches to their limits
     recovery       the routes that an earlier run left at an ingress
     base           what every switch has: the pipeline, and its ports' meters
@@ -18,7 +19,7 @@ step. That is how a move makes the new path before it breaks the old one.
     connections/   keeps connections at their targets, and replies with their services
     paths          paths as shared chains of labels, and short paths for traffic with no policy
     pipeline/      what each kind of rule looks like, and how it is read back
-    reconciler     wanted against confirmed rules; `switch_rules` does one switch
+    reconciler     wanted against confirmed rules; `switch_rules` does one switch, `audit` reads it
 
 The switches are the only stored state. After a restart, the routes are read back from their
 rules, and nothing is removed until the core says that it is safe. Long work

@@ -16,6 +16,7 @@ class BaseRules:
     def __init__(self, reconciler: Reconciler, rate: int) -> None:
         self._reconciler, self._rate = reconciler, rate
         self._ports: dict[int, set[int]] = {}
+        #: The switches whose rules have the first release's priorities.
         self._low: set[int] = set()
         #: The ports whose meters are yet to be wanted, or given up.
         self._due: OrderedDict[Port, None] = OrderedDict()

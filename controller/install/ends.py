@@ -74,10 +74,6 @@ class Ends:
     def counts_arrivals(self) -> bool:
         return self._reconciler.is_confirmed(("arrivals", self.key))
 
-    def counts_at(self, switch: int) -> bool:
-        """A full switch has no flows that count arrivals."""
-        return any(at == switch for at, _ in self._reconciler.slots_of(("arrivals", self.key)))
-
     def should_be_by_conntrack(self, ends: Iterable[int] = ()) -> bool:
         """A path may still lead to a target that a reload has taken out, on a switch without it."""
         targets = self._hosts.targets

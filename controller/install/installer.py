@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Set
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -12,6 +13,8 @@ from controller.install.connections.conntrack.branches import Branches
 from controller.install.connections.conntrack.numbers import Numbers
 from controller.install.connections.conntrack.support import ConntrackSupport
 from controller.install.connections.targets import TargetRules
+from controller.install.connections.plain.handover import Handover
+from controller.install.counting import Counting
 from controller.install.direct import DirectPaths
 from controller.install.ends import Ends
 from controller.install.hosts import HostRules
@@ -56,19 +59,6 @@ class MoveEnded(NamedTuple):
 RouteEvent = RouteFound | MoveEnded | Refusal
 
 
-class Counted(NamedTuple):
-    """Whose packets a flow counts."""
-
-    key: RouteKey
-    is_reply: bool
-    #: At the end of their path, and not at its start.
-    has_arrived: bool
-    #: Its place among the branches in force. None for a path to an earlier target.
-    branch: int | None
-    #: None if the flow does not say.
-    target: str | None
-
-
 class Installer:
     """Call `flush` after anything else, on this or on one of its public parts."""
 
@@ -87,6 +77,9 @@ class Installer:
         self.hosts = HostRules(reconciler, targets, services, config.limits)
         self.movers: dict[RouteKey, Mover] = {}
         self._movers_at: dict[int, dict[RouteKey, Mover]] = {}
+        self.counting = Counting(reconciler, self.movers)
+        #: The handovers that may have affinities.
+        self._handovers: set[Handover] = set()
         self._marks = Numbers(MARKS)
         self._branches: dict[RouteKey, Branches] = {}
         #: The routes in force over each link, in the direction of the target.
@@ -175,10 +168,7 @@ class Installer:
             self._ways_changed()
         self.use_topology(self.paths.shortest.snapshot)
         self._tidy_soon(self._with_extras)
-        if (config.drain.links, config.drain.switches) != (
-            before.drain.links,
-            before.drain.switches,
-        ):
+        if replace(config.drain, targets=before.drain.targets) != before.drain:
             self.direct.drains_changed()
 
     # Switches and hosts
@@ -253,7 +243,7 @@ class Installer:
         read = (each for each in switches if self.reconciler[each].is_read)
         found = {each for each in read if not self._layer.has_meters(each)}
         for key in self._cut_down:
-            if (laid := self.movers[key].in_force) and laid.installed is not laid.planned:
+            if laid := self.movers[key].in_force:
                 for planned, each in zip(laid.planned.branches, laid.lanes.values(), strict=False):
                     ends = zip(
                         (key.ingress, each.end), planned.limits, each.branch.limits, strict=True
@@ -277,33 +267,16 @@ class Installer:
             return False
         handover = mover.ends.handover
         if connection.protocol == TCP and handover.old_target:
-            handovers = (self.movers[each].ends.handover for each in self._with_extras)
-            if sum(len(each.affinities) for each in handovers) >= self._config.limits.connections:
+            if connection not in handover.affinities and not self._has_room_for_affinity(handover):
                 # The busy connections have theirs by now. New ones must not wait for the idle.
                 handover.close()
             if (is_confirmed := handover.assign(connection, opens)) is not None:
                 return is_confirmed
         return mover.is_steering()
 
-    def counting_for(self, key: RouteKey, switch: int) -> list[Key]:
-        """The flows at a switch that may count a route's packets."""
-        slots = self.reconciler.slots_of(("route", key)) + self.reconciler.slots_of(
-            ("arrivals", key)
-        )
-        return [flow for at, flow in slots if at == switch]
-
-    def counted_by(self, switch: int, flow: Flow) -> Counted | None:
-        owner = self.reconciler.owner_of((switch, flow.key))
-        if not (isinstance(owner, tuple) and owner[0] in ("route", "affinity", "arrivals")):
-            return None
-        flow, mover = migrated(flow), self.movers[owner[1]]
-        is_reply, lane = is_kind(flow, *REPLIES), mover.ends.lane_of(flow)
-        lanes = list(mover.in_force.lanes) if mover.in_force else []
-        branch = lanes.index(lane) if lane and lane in lanes else None
-        # A plain reply that has arrived no longer says which target it is from.
-        branch = 0 if is_kind(flow, FlowKind.ARRIVED_REPLY) else branch
-        target = lane.target if lane else None
-        return Counted(owner[1], is_reply, owner[0] == "arrivals", branch, target)
+    def _has_room_for_affinity(self, handover: Handover) -> bool:
+        self._handovers = {handover, *(each for each in self._handovers if each.affinities)}
+        return sum(len(e.affinities) for e in self._handovers) < self._config.limits.connections
 
     def _mover(self, key: RouteKey) -> Mover:
         if key not in self.movers:
@@ -401,6 +374,7 @@ class Installer:
             self._events.append(RouteFound(key, found))
             if isinstance(found, Route):
                 self.place(key, found, urgent=True)
+        self._handovers.update(m.ends.handover for m in self._movers_at.get(switch, {}).values())
         self.hosts.adopt(flows)
         self.replies.adopt(flows, self.hosts.by_address)
         self.direct.adopt(now, switch, flows)

@@ -19,6 +19,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from controller.config.model import Install
+from controller.install.audit import Audit
 from controller.install.pipeline import layout
 from controller.install.pipeline.conntrack import TRIAL
 from controller.openflow.messages import (
@@ -41,7 +42,6 @@ Slot = tuple[int, Key]
 _State = Literal["away", "joining", "barred", "ready", "stalled"]
 
 _RETRY_AFTER = 2.0
-_BRANCH = layout.FlowKind.BRANCH.cookie
 _TABLE_FULL = "flow_mod_failed", 1
 # Reading every rule of a busy switch takes longer than confirming a few.
 _READ_PATIENCE = 3
@@ -55,21 +55,6 @@ class SwitchRead(NamedTuple):
     newer_layout: int | None = None
     #: Foreign rules have come or gone.
     has_other_foreign: bool = False
-
-
-@dataclass
-class _Audit:
-    unanswered: set[int]
-    #: The requests for what a switch need not have.
-    trials: set[int]
-    found: set[Key] = field(default_factory=set)
-    #: Those that were not as in `present` when they came.
-    differing: dict[Key, Rule] = field(default_factory=dict)
-    packets: dict[Key, int] = field(default_factory=dict)
-    unmatched: set[Key] = field(default_factory=set)
-    ports: list[PortInfo] = field(default_factory=list)
-    #: Changed since the reading began, so it says nothing about them.
-    touched: set[Key] = field(default_factory=set)
 
 
 class SwitchRules:
@@ -104,7 +89,7 @@ class SwitchRules:
         self._batches: dict[int, dict[int, Change]] = {}
         self._deadlines: Agenda[int | Literal["audit"]] = Agenda()
         self._refused: Agenda[Key] = Agenda()
-        self._audit: _Audit | None = None
+        self._audit: Audit | None = None
         self._audit_at = 0.0
         #: For flows made on demand: the packet count, and when it was last seen to change.
         self._use: dict[Key, tuple[int, float]] = {}
@@ -303,61 +288,32 @@ class SwitchRules:
             self._settle(key, is_confirmed=False)
 
     def _start_audit(self) -> list[Request]:
-        xids = self._xids
-        requests: list[Barrier | Read] = [Barrier(next(xids))]
-        if not self.is_read:
-            requests += [Read("group_features", next(xids)), Read("meter_features", next(xids))]
+        asks = [] if self.is_read else [Read("group_features"), Read("meter_features")]
         if not self.is_read or self.meter_limit:
-            requests.append(Read("meters", next(xids)))
+            asks.append(Read("meters"))
         if not self.is_read or self.group_limit:
-            requests.append(Read("groups", next(xids)))
-        trials = {request.xid for request in requests}
-        requests += [Read("flows", next(xids)), Read("ports", next(xids))]
-        self._audit = _Audit({request.xid for request in requests}, trials)
-        return list(requests)
+            asks.append(Read("groups"))
+        self._audit = Audit(self._xids, asks)
+        return list(self._audit.requests)
 
-    def _continue_audit(self, now: float, audit: _Audit, reply: Answer) -> SwitchRead | None:
+    def _continue_audit(self, now: float, audit: Audit, reply: Answer) -> SwitchRead | None:
         if isinstance(reply, Barrier):
             for barrier in [barrier for barrier in self._batches if barrier < reply.xid]:
                 self._confirm(barrier)
         elif isinstance(reply, Reading):
-            self._take_items(audit, reply)
+            audit.take(reply, self.present, self._in_flight)
             if reply.more:
                 return None
         # An error here means that the switch has no groups, or no meters.
         audit.unanswered.remove(reply.xid)
         return None if audit.unanswered else self._finish_audit(now, audit)
 
-    def _take_items(self, audit: _Audit, reading: Reading) -> None:
-        for item in reading.items:
-            if isinstance(item, FlowCounters):
-                key = self._take_rule(audit, item.flow)
-                # Of a flow with no counter, nobody can say that it is idle.
-                count = item.bytes if item.packets == NO_COUNTER else item.packets
-                self.lacks_counters |= item.bytes == NO_COUNTER
-                if item.flow.cookie & layout.ON_DEMAND and count != NO_COUNTER:
-                    audit.packets[key] = count
-                elif not count and item.flow.cookie == _BRANCH:
-                    audit.unmatched.add(key)
-            elif isinstance(item, Group | Meter):
-                self._take_rule(audit, item)
-            elif isinstance(item, PortInfo):
-                audit.ports.append(item)
-            elif isinstance(item, int) and reading.what == "group_features":
-                self.group_limit = item
-            elif isinstance(item, int):
-                self.meter_limit = item
-
-    def _take_rule(self, audit: _Audit, rule: Rule) -> Key:
-        audit.found.add(key := rule.key)
-        # One that is in flight may yet be confirmed, and then differ.
-        if self.present.get(key) != rule or key in self._in_flight:
-            audit.differing[key] = rule
-        return key
-
-    def _finish_audit(self, now: float, audit: _Audit) -> SwitchRead:
+    def _finish_audit(self, now: float, audit: Audit) -> SwitchRead:
         self._deadlines.cancel("audit")
         self.readings += 1
+        self.group_limit = audit.features.get("group_features", self.group_limit)
+        self.meter_limit = audit.features.get("meter_features", self.meter_limit)
+        self.lacks_counters |= audit.lacks_counters
         self.lacks_room, self._lacked_room = self.lacks_room and self._lacked_room, False
         self.unmatched = audit.unmatched if self.state == "ready" else set()
         differing = {k: rule for k, rule in audit.differing.items() if self.present.get(k) != rule}

@@ -35,7 +35,7 @@ from controller.openflow.rules import MAX_METER, Action, Flow, Group, Meter
 
 VERSION = 4
 _ERROR, _PACKET_IN, _PORT_STATUS, _PACKET_OUT, _FLOW_MOD, _GROUP_MOD = 1, 10, 12, 13, 14, 15
-_READ, _READING, _BARRIER, _BARRIER_REPLY, _METER_MOD = 18, 19, 20, 21, 29
+_HELLO, _READ, _READING, _BARRIER, _BARRIER_REPLY, _METER_MOD = 0, 18, 19, 20, 21, 29
 _COMMANDS = {"add": 0, "modify": 1, "delete": 2}
 _DELETE_STRICT = 4
 _ALL_TABLES = 0xFF
@@ -116,6 +116,10 @@ def _encode_read(read: Read) -> bytes:
     if read.what in ("port_counters", "meters", "meter_counters"):
         return body + struct.pack("!I4x", ANY)
     return body
+
+
+def is_hello(data: bytes) -> bool:
+    return data[1] == _HELLO
 
 
 def is_packet_in(data: bytes) -> bool:

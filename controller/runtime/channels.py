@@ -122,9 +122,10 @@ class Channels:
             for part in wire.in_parts(message, _LONG) if len(message) > _LONG else (message,):
                 self.unread.append((datapath, arrived, part))
 
-    def put_auxiliary(self, switch: int, arrived: float, messages: list[bytes]) -> None:
+    def put_auxiliary(self, auxiliary: Any, arrived: float, messages: list[bytes]) -> None:
         """We send nothing over an auxiliary connection, but a switch may send its packets."""
-        if channel := self._channels.get(switch):
+        channel = self._channels.get(auxiliary.id)
+        if channel and channel.datapath.address[0] == auxiliary.address[0]:
             self.put(channel.datapath, arrived, list(filter(wire.is_packet_in, messages)))
 
     def take(self, now: float) -> Iterator[tuple[float, int, Reply]]:

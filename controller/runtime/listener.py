@@ -18,6 +18,7 @@ from typing import Any, NoReturn
 from controller import framework
 from controller.errors import InputError
 from controller.framework import hub
+from controller.openflow import wire
 from controller.runtime.channels import Refusals, hang_up
 from controller.runtime.sockets import Tap
 
@@ -103,6 +104,8 @@ class Listener:
         else:
             stranger.tap = self._wrap(peer)
             self._serve(stranger.tap, address)
+            if 0 < stranger.tap.version < wire.VERSION:
+                self._refusals.add(address, "it does not offer OpenFlow 1.3")
         finally:
             self._strangers.pop(stranger, None)
 

@@ -19,8 +19,8 @@ from controller.view import Unavailable
 _ANSWER_WITHIN = 20.0
 #: A process that owes an answer hangs if it gets no processor time in so many looks, so far apart.
 _IDLE_LOOKS, _LOOK_EVERY = 16, 0.25
-#: It also does if it spends so many seconds of processor time on one. That may only have been hard
-#: work, so the next process gets twice as long, up to the second.
+#: It also does if it spends so many seconds of processor time on a round. That may only have been
+#: hard work, so the next gets twice as long. The second is the most, and is for other requests.
 _BUSY_FOR, _LONGEST_BUSY = 6.0, 200.0
 
 
@@ -33,7 +33,9 @@ class PlannerProcess:
         self.starts = 0
         self._started = started
         self._busy_for = _BUSY_FOR
-        self._answered, self._fate = -1, ""
+        #: The numbers of the last request that was answered, and of the last round.
+        self._answered = self._round_number = -1
+        self._fate = ""
         self._interrupted = False
         self._process: subprocess.Popen[bytes] | None = None
         self._outbox = Queue()
@@ -89,7 +91,7 @@ class PlannerProcess:
                 then(result)
 
         self._interrupted = False
-        self._tell("plan", self._rounds.shrink(round_), finished)
+        self._round_number = self._tell("plan", self._rounds.shrink(round_), finished)
 
     def interrupt(self) -> None:
         """Have the planner cut its round short, as an urgent one is waiting."""
@@ -109,10 +111,15 @@ class PlannerProcess:
             raise result
         return result
 
+    @property
+    def _patience(self) -> float:
+        """For the request at hand. Starting, or reading a large file, may take long."""
+        return self._busy_for if self._answered + 1 == self._round_number else _LONGEST_BUSY
+
     def _watch(self, process: "subprocess.Popen[bytes]") -> None:
         """Kill a process that hangs. No wall clock is read, so a pause of ours does not count."""
         answered, began, used, idle = self._answered, 0.0, 0.0, 0
-        while idle < _IDLE_LOOKS and used - began < self._busy_for:
+        while idle < _IDLE_LOOKS and used - began < self._patience:
             hub.sleep(_LOOK_EVERY)
             before, used = used, _processor_time(process.pid)
             if not self._waiting or answered != self._answered:
@@ -126,14 +133,15 @@ class PlannerProcess:
 
     def _tell(
         self, method: str, argument: object, then: Callable[[Any], None] = lambda _: None
-    ) -> None:
-        """`then` gets the result, or the exception in its place. This never waits.
+    ) -> int:
+        """`then` gets the result, or the exception in its place. Returns at once, with a number.
 
         The argument must not change: it is packed in a later turn, to keep this one short.
         """
         number = next(self._numbers)
         self._waiting[number] = then
         self._outbox.put((number, method, argument))
+        return number
 
 
 def _processor_time(pid: int) -> float:

@@ -111,8 +111,8 @@ class Runner:
         if not all(map(wire.is_routine, messages)):
             self._wake()
 
-    def receive_auxiliary(self, switch: int, arrived: float, messages: list[bytes]) -> None:
-        self.channels.put_auxiliary(switch, arrived, messages)
+    def receive_auxiliary(self, datapath: Any, arrived: float, messages: list[bytes]) -> None:
+        self.channels.put_auxiliary(datapath, arrived, messages)
         self._wake()
 
     # The web layer's backend.

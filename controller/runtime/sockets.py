@@ -104,6 +104,8 @@ class Tap:
         self.sink: Callable[[float, list[bytes]], None] | None = None
         #: Once set, it is told the time just before each write.
         self.on_write: Callable[[float], None] | None = None
+        #: The version of OpenFlow in its hello; 0 until that has come.
+        self.version = 0
         self._poller = poller
         self._peer = peer
         self._incomplete = b""
@@ -179,6 +181,8 @@ class Tap:
         if self.sink and messages:
             self.sink(arrived, messages)
             messages = list(itertools.filterfalse(wire.is_only_for_us, messages))
+        elif messages and wire.is_hello(messages[0]):
+            self.version = messages[0][0]
         return b"".join(messages)
 
 

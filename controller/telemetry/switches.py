@@ -56,6 +56,8 @@ class KnownSwitch:
         self.reachable_since = math.inf
         #: Whether it has left a counter of packets or bytes out of a reading of its ports.
         self.lacks_counters = False
+        #: Whether a link of it has gone for good since it connected.
+        self.has_lost_links = False
         #: The xid of a reading whose parts are still coming in, and when it began.
         self._reading: tuple[int, float] | None = None
 

@@ -107,7 +107,7 @@ class Telemetry:
     def switch_connected(self, now: float, switch: int, ports: Sequence[PortInfo]) -> None:
         record = self.switches[switch] = self.switches.get(switch) or KnownSwitch(switch)
         self._lose(now, record)
-        record.connected, record.lacks_counters = True, False
+        record.connected, record.lacks_counters, record.has_lost_links = True, False, False
         self._departures.cancel(record)
         for number in record.ports.keys() - {port.number for port in ports}:
             self._delete_port(now, record.ports[number])
@@ -125,7 +125,7 @@ class Telemetry:
         if record and record.connected:
             record.connected = False
             self._lose(now, record)
-            self._departures.reschedule(now + FORGET_SWITCH_AFTER, record)
+            self._plan_departure(now, record)
             self._switch_changed(record, "is disconnected", "disconnected")
 
     def port_changed(self, now: float, switch: int, status: PortStatus) -> None:
@@ -364,12 +364,16 @@ class Telemetry:
         what = "has a port down" if status == PORT_DOWN else f"is {status}"
         self._report("link", link, what, status)
         for end in link if status == "gone" else ():
-            self._hasten_departure(self.switches[end.switch])
+            self.switches[end.switch].has_lost_links = True
+            self._plan_departure(self._ticked_at, self.switches[end.switch])
 
-    def _hasten_departure(self, switch: KnownSwitch) -> None:
+    def _plan_departure(self, now: float, switch: KnownSwitch) -> None:
         """A switch whose cables all lead to others now has been replaced, or has another id."""
-        if not switch.connected and not any(map(self.links.has_link, switch.ports.values())):
-            self._departures.reschedule(self._ticked_at + FORGET_REPLACED_AFTER, switch)
+        if not switch.connected:
+            has_links = any(map(self.links.has_link, switch.ports.values()))
+            is_replaced = switch.has_lost_links and not has_links
+            at = now + (FORGET_REPLACED_AFTER if is_replaced else FORGET_SWITCH_AFTER)
+            self._departures.reschedule(min(at, self._departures.time_of(switch)), switch)
 
     def _report(self, kind: EventKind, element: Element, what: str, state: str = "") -> None:
         detail = f"{self._config.element_name(element)} {what}"

@@ -39,7 +39,7 @@ _NOTICES = {
     ),
     "uncounted_switch": ("warning", "Switches that lack counters, so that their load is unknown"),
     "refused_link": ("warning", "Ports that pass probes, but are not used as a link"),
-    "unsensed_link": ("info", "Tunnels and bridged links, whose detours need BFD (install.bfd)"),
+    "unsensed_link": ("info", "Tunnels and links through Ethernet bridges, whose detours need BFD"),
     "host_on_two_ports": ("warning", "Hosts that are active in two places"),
     "log_dropped": ("warning", "Troubles with the log"),
     "drain_in_use": ("warning", "Drains that are NOT safe to unplug"),
@@ -90,7 +90,7 @@ def status(
         id_: state for id_, state in switches.items() if id_ not in view.config.drain.switches
     }
     away = [switch for switch, state in expected.items() if not state.connected]
-    mute = [id_ for id_, s in expected.items() if view.ready and s.connected and not s.answering]
+    mute = [n for n, s in expected.items() if view.ready and s.connected and s.usable and not s.answering]
     broken = [each for each in down if not inventory.is_out_for_maintenance(each[0], view)]
     in_use = [drain for drain in view.drains if drain.is_in_use]
     safe = [drain for drain in view.drains if drains.is_safe(drain, view)]

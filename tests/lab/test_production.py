@@ -89,7 +89,7 @@ def test_a_passive_switch_a_bridged_link_and_a_host_that_filters_and_moves():
             raw.sendto(b"\x33" * 6 + mac + b"\x86\xdd" + bytes(46), ("spare-eth0", 0))
 
         def place():
-            found = lab.controller.get("/api/v1/hosts")["hosts"]
+            found = lab.controller.get("/api/v1/topology")["hosts"]
             return [each["switch"] for each in found if each["address"] == lab.address("client")]
 
         wait_for(lambda: place() == ["s3"], 20)

@@ -95,7 +95,8 @@ def test_an_auxiliary_connection_is_no_duplicate_and_its_packets_are_heard(manag
 def test_a_switch_with_only_openflow_1_0_is_turned_away(manager):
     old = BareSwitch(manager, 3, version=1)
     wait_for(lambda: not old.is_open, 20, "the refusal")
-    assert "unsupported version 0x1" in manager.log
+    wait_for(lambda: "does not offer OpenFlow 1.3" in str(manager.notices()), 20, "the notice")
+    wait_for(lambda: "unsupported version 0x1" in manager.log, 20, "the log line")
     in_service(BareSwitch(manager, 4)).close()
 
 
@@ -105,7 +106,7 @@ def test_the_allow_list_refuses_new_switches_and_drops_connected_ones(manager):
     wait_for(lambda: not unlisted.is_open, 20, "the switch to be dropped")
     again = BareSwitch(manager, 6)
     wait_for(lambda: not again.is_open, 20, "the refusal")
-    assert "0000000000000006 is not in allowed_switches" in manager.log
+    wait_for(lambda: "0000000000000006 is not in allowed_switches" in manager.log, 20, "the line")
     assert again.flow_mods == 0 and listed.is_open
     listed.close()
 

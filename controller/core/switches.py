@@ -132,7 +132,9 @@ class ConnectedSwitches:
         for host in hosts:
             # One that we know on a switch that is away may be this one's, under its former id.
             known = self._telemetry.hosts.table.get(host.address)
-            if self._is_up(host.port) and not (known and self._telemetry.is_reachable(known.port.switch)):
+            if self._is_up(host.port) and not (
+                known and self._telemetry.is_reachable(known.port.switch)
+            ):
                 self._telemetry.learn_host(now, host)
 
     def _may_adopt(self, now: float, snapshot: Snapshot, overdue: bool) -> bool:

@@ -180,7 +180,9 @@ class RouteTraffic:
                     # A reading leaves out the flows that never matched. One that has gone since,
                     # or has no counter, has counted nothing, which is no loss.
                     is_unmatched = end and not (totals[end].bytes or growth.lacking)
-                    if (stream, end) in on_path or (is_unmatched and has_arrivals(stream[0], switch)):
+                    if (stream, end) in on_path or (
+                        is_unmatched and has_arrivals(stream[0], switch)
+                    ):
                         totals[end] = totals[end].plus(on_path[stream, end])
                         tally.add(now, totals[end])
                 counters.update(period, _STALENESS)

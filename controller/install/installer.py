@@ -12,8 +12,8 @@ from controller.install.base import BaseRules
 from controller.install.connections.conntrack.branches import Branches
 from controller.install.connections.conntrack.numbers import Numbers
 from controller.install.connections.conntrack.support import ConntrackSupport
-from controller.install.connections.targets import TargetRules
 from controller.install.connections.plain.handover import Handover
+from controller.install.connections.targets import TargetRules
 from controller.install.counting import Counting
 from controller.install.direct import DirectPaths
 from controller.install.ends import Ends
@@ -24,7 +24,6 @@ from controller.install.paths import Paths, ShortestPaths
 from controller.install.pipeline import admit
 from controller.install.pipeline.conntrack.actions import MARKS
 from controller.install.pipeline.fields import FiveTuple
-from controller.install.pipeline.layout import REPLIES, FlowKind, is_kind, migrated
 from controller.install.pipeline.services import Services
 from controller.install.reconciler import Reconciler
 from controller.install.recovery import Recovery
@@ -32,7 +31,6 @@ from controller.install.switch_rules import Slot, SwitchRead
 from controller.model.network import Host, Link, Port, Snapshot
 from controller.model.routes import Refusal, Route, RouteKey
 from controller.openflow.messages import Answer, Outgoing
-from controller.openflow.rules import Flow, Key
 from controller.packets.ipv4 import TCP
 from controller.timing import Agenda
 

@@ -15,7 +15,6 @@ what ours would do beside them, so it is only read, until they are gone.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from controller.config.model import Install
@@ -23,12 +22,10 @@ from controller.install.audit import Audit
 from controller.install.pipeline import layout
 from controller.install.pipeline.conntrack import TRIAL
 from controller.openflow.messages import (
-    NO_COUNTER,
     Answer,
     Barrier,
     Change,
     Error,
-    FlowCounters,
     PortInfo,
     Read,
     Reading,

@@ -90,7 +90,11 @@ def status(
         id_: state for id_, state in switches.items() if id_ not in view.config.drain.switches
     }
     away = [switch for switch, state in expected.items() if not state.connected]
-    mute = [n for n, s in expected.items() if view.ready and s.connected and s.usable and not s.answering]
+    mute = [
+        n
+        for n, s in expected.items()
+        if view.ready and s.connected and s.usable and not s.answering
+    ]
     broken = [each for each in down if not inventory.is_out_for_maintenance(each[0], view)]
     in_use = [drain for drain in view.drains if drain.is_in_use]
     safe = [drain for drain in view.drains if drains.is_safe(drain, view)]

@@ -462,6 +462,7 @@ components:
         - datapath_id
         - connected
         - answering
+        - usable
         - flows
         - groups
         - has_failover
@@ -475,6 +476,7 @@ components:
         datapath_id: {type: string, pattern: "^0x[0-9a-f]{16}$"}
         connected: {type: boolean}
         answering: {type: boolean, description: "False while it is mute, or not connected."}
+        usable: {type: boolean, description: "False if it lacks something that we need. A notice says what."}
         flows: {type: integer}
         groups: {type: integer}
         has_failover: {type: boolean}

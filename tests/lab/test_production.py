@@ -93,4 +93,6 @@ def test_a_passive_switch_a_bridged_link_and_a_host_that_filters_and_moves():
             return [each["switch"] for each in found if each["address"] == lab.address("client")]
 
         wait_for(lambda: place() == ["s3"], 20)
+        # The first packet is held for its path, and ping would not wait for it after a later reply.
+        assert lab.ping("near", "client", 1).lost == 0
         assert lab.ping("near", "client", 3).lost == 0

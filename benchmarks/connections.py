@@ -19,8 +19,9 @@ import networkx as nx
 
 from benchmarks.command import run_benchmark
 from benchmarks.figures import markdown
+from controller.packets import arp_frame
 from controller.packets.ethernet import BROADCAST
-from controller.packets.ipv4 import ARP_REQUEST, Arp, arp_frame
+from controller.packets.ip import ARP_REQUEST, Arp
 from mininet_topos.lab import Lab, LabError, wait_for
 from mininet_topos.sockets import in_background
 

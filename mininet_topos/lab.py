@@ -20,7 +20,8 @@ import networkx as nx
 from controller.config import load_config
 from controller.config.model import Http
 from controller.errors import InputError
-from controller.packets.ipv4 import ARP_REQUEST, Arp, arp_frame
+from controller.packets import arp_frame
+from controller.packets.ip import ARP_REQUEST, Arp
 from mininet_topos import files, iperf
 from mininet_topos.blueprint import Host, Link, Placement, Switch, check_link, draw_up
 from mininet_topos.emulation.shaping import LARGEST_MTU

@@ -7,6 +7,7 @@ import sys
 from controller.cli import DEFAULT_FILE
 from controller.config import read_config
 from controller.config.model import Config, Service, schema_text
+from controller.model.addresses import Prefix
 from controller.model.criteria import BUILT_IN_CRITERIA
 from controller.text import units
 from controller.text.wording import count, preference
@@ -53,6 +54,8 @@ def run(arguments: argparse.Namespace) -> int:
     print(f"{arguments.file} is valid{remark}: {_totals(config)}")
     for service in config.services.values():
         print(f"  {_describe(service)}")
+    for prefix in filter(lambda each: each.network, config.addresses.prefixes.values()):
+        print(f"  {_describe_prefix(prefix, config)}")
     for criterion in _MEASURED:
         if pinned := sum(criterion.name in row.values for row in config.link_rows):
             what = f"{criterion.column} {criterion.name}".strip()
@@ -80,6 +83,15 @@ def _describe(service: Service) -> str:
         f"{service.name}: {address} -> {count(len(service.targets), 'target')}; "
         f"{units.format_bounds(policy.max, policy.min)}; prefers {preference(policy.prefer)}"
     )
+
+
+def _describe_prefix(prefix: Prefix, config: Config) -> str:
+    words = [f"{prefix.network}: {prefix.text} behind {prefix.via or 'the host'}"]
+    words += [f"at {config.port_name(prefix.at)}"] if prefix.at else []
+    words += [f"in VLAN {prefix.vlan}"] if prefix.vlan else []
+    wider = config.addresses.prefixes.get(prefix.parent)
+    overlap = f"; it wins over {wider.text} of {wider.network or 'the gateway'}" if wider else ""
+    return " ".join(words) + overlap
 
 
 def _print_links(config: Config) -> None:

@@ -1,4 +1,4 @@
-"""`pareto-sdn hosts`: where each host is, and which services it is a target of."""
+"""`pareto-sdn hosts`: where each host and prefix is, and which services it is a target of."""
 
 import argparse
 import json
@@ -25,17 +25,25 @@ def run(arguments: argparse.Namespace) -> int:
             role = service["name"] + (f" ({', '.join(remarks)})" if remarks else "")
             roles.setdefault(target["address"], []).append(role)
     rows = [
-        (
-            h["address"],
-            h["mac"],
-            h["switch"],
-            str(h["port"]),
-            ", ".join(roles.pop(h["address"], ())),
-        )
-        for h in hosts
+        {
+            "Address": each["address"],
+            "MAC": each["mac"],
+            "Switch": each["switch"],
+            "Port": str(each["port"]),
+            "VLAN": str(each.get("vlan") or ""),
+            "Network": each.get("network") or "",
+            "Target of": ", ".join(roles.pop(each["address"], ())),
+        }
+        for each in hosts
     ]
-    rows += [(address, "-", "not found", "-", ", ".join(each)) for address, each in roles.items()]
-    display.line(display.styled(f"{count(len(hosts), 'host')}.", "bold"))
+    lost = {"MAC": "-", "Switch": "not found", "Port": "-", "VLAN": "", "Network": ""}
+    rows += [{"Address": a, **lost, "Target of": ", ".join(each)} for a, each in roles.items()]
+    prefixes = sum("/" in each["address"] for each in hosts)
+    more = f", and {count(prefixes, 'prefix', 'prefixes')} behind routers" if prefixes else ""
+    display.line(display.styled(f"{count(len(hosts) - prefixes, 'host')}{more}.", "bold"))
     if rows:
-        display.table(("Address", "MAC", "Switch", "Port", "Target of"), rows, numbers=["Port"])
+        unused = {name for name in ("VLAN", "Network") if not any(row[name] for row in rows)}
+        names = [name for name in rows[0] if name not in unused]
+        cells = [[row[name] for name in names] for row in rows]
+        display.table(names, cells, numbers=["Port", "VLAN"])
     return 0

@@ -6,8 +6,8 @@ Each key is declared once, as a field of its section's dataclass:
 
 That gives its default, its form and its description. A form reads a value and knows its JSON
 Schema, so the reading, the errors and the schema all follow from the declaration (`values`,
-`keys`). `model` has the top level and the small sections; `switches`, `link_table`, `policies` and
-`services` have their own.
+`keys`). `model` has the top level and the small sections; `switches`, `link_table`, `policies`,
+`services` and `sites` have their own.
 
 Loading has three steps. The YAML becomes a tree of plain text with lines (`document`).
 The keys are read in the order of their declarations, so one can refer to an earlier one, as a
@@ -20,13 +20,14 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from controller.config import document, services
+from controller.config import document, services, sites
 from controller.config.keys import keys_of, read_keys
 from controller.config.link_table import read_link_table, with_default
 from controller.config.model import EXTENSION, HISTORY_VARIABLE, HTTP, Config
 from controller.config.policies import POLICY, Policy
 from controller.config.values import Scope, Value
 from controller.errors import InputError
+from controller.model.addresses import is_ipv6
 from controller.model.network import Host
 from controller.text import files
 from controller.text.problems import Place
@@ -55,7 +56,8 @@ def read_config(
     root = _read_document(Path(path))
     problems = root.scope.problems
     config = _read_keys(root)
-    services.check_health_rates(root.scope)
+    sites.check_together(root, config.addresses)
+    services.check_health_rates(root.scope, config.addresses)
     _check_ending(config, root)
     config = _with_link_table(config, root)
     if replacing and not problems.error_count:
@@ -145,19 +147,28 @@ def _check_nothing_is_cut(config: Config, root: Value, replacing: Config) -> Non
     if replacing.services and "services" not in root:
         advice = "To remove every service, write 'services: {}'"
         root.error(f"the key 'services' is gone; is the file half written? {advice}")
+    for name in config.services.keys() & replacing.services.keys():
+        if is_ipv6(config.services[name].address) != is_ipv6(replacing.services[name].address):
+            cause = "a running service cannot change its family; give the new one another name"
+            root["services"][name]["address"].error(cause)
     if replacing.link_rows and config.link_data and not config.link_rows:
         advice = "To do without it, remove 'link_data'"
         root["link_data"].error(f"the table has no rows; is it half written? {advice}")
 
 
 def _check_no_host_is_cut_off(config: Config, root: Value, hosts: Mapping[str, Host]) -> None:
-    for name, service in config.services.items():
-        if host := hosts.get(service.address):
+    def check(address: str, value: Value, whose: str) -> None:
+        if (host := hosts.get(address)) and not host.network:
             where = f"{config.switch_name(host.port.switch)} port {host.port.number}"
-            root["services"][name]["address"].error(
-                f"{host.address} is the address of a live host, on {where}; "
-                "the service would cut it off"
+            value.error(
+                f"{address} is the address of a live host, on {where}; the {whose} would cut it off"
             )
+
+    for name, service in config.services.items():
+        if service.address:
+            check(service.address, root["services"][name]["address"], "service")
+    for address in sorted(config.addresses.gateways):
+        check(address, root["gateway"], "gateway")
 
 
 def _history(config: Config, root: Value) -> Path | None:

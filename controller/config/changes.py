@@ -66,6 +66,8 @@ class _Words:
             yield from [f"{where}: from {old.name} to {new.name}"] * (old.name != new.name)
         elif is_dataclass(old) and is_dataclass(new):
             yield from self.of_keys(f"{where}.", old, new)
+        elif is_dataclass(old or new):
+            yield f"{where}: {'on' if new else 'off'}"
         elif field == "targets" and isinstance(new, tuple):
             by_address = ({target.address: target for target in each} for each in (old, new))
             yield from self._of_entries(f"{where}.", field, *by_address)

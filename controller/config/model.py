@@ -19,6 +19,7 @@ from controller.config.policies import POLICY, Policy
 from controller.config.services import KNOWN_TARGETS, SERVICES, Service
 from controller.config.services import HealthCheck as HealthCheck
 from controller.config.services import Target as Target
+from controller.config.sites import GATEWAYS, LAN, NETWORKS, Lan, Network
 from controller.config.switches import (
     ALLOWED_SWITCHES,
     BARRED_LINKS,
@@ -38,6 +39,7 @@ from controller.config.values import (
     word,
 )
 from controller.errors import InputError
+from controller.model.addresses import AddressMap, is_ipv6
 from controller.model.criteria import OwnCriterion
 from controller.model.network import Element, Link, LinkName, Port
 from controller.model.routes import RouteKey
@@ -272,6 +274,20 @@ class Config:
     link_rows: tuple[LinkRow, ...] = ()
     #: None stands for the highest cost in the table, or 1 without any.
     default_cost: float | None = key(None, NUMBER, "For a link with no cost in the table.")
+    #: Each may have its subnet's length.
+    gateway: tuple[str, ...] = key(
+        (),
+        GATEWAYS,
+        "The addresses at which the switches route, each with or without its subnet's length.",
+        synonyms=("gateways",),
+        kw_only=True,
+    )
+    networks: Mapping[str, Network] = key(
+        {}, NETWORKS, "What lies behind routers, by name.", synonyms=("routers",), kw_only=True
+    )
+    lan: Lan | None = key(
+        None, LAN, "Broadcast and multicast among each switch's edge ports.", kw_only=True
+    )
     policies: Mapping[str, Policy] = key({}, named(POLICY), "SLAs and preferences, by name.")
     #: In the file's order.
     services: Mapping[str, Service] = key({}, SERVICES, "What clients connect to, by name.")
@@ -303,13 +319,42 @@ class Config:
     def port_name(self, port: Port) -> str:
         return f"{self.switch_name(port.switch)}:{port.number}"
 
+    def place_name(self, port: Port, vlan: int) -> str:
+        return self.port_name(port) + (f" in VLAN {vlan}" if vlan else "")
+
     def element_name(self, element: Element) -> str:
         """As events have it."""
         if isinstance(element, Link):
             return f"link {' - '.join(map(self.port_name, element))}"
         if isinstance(element, int):
             return f"switch {self.switch_name(element)}"
-        return f"target {element}"
+        return f"{'router' if element in self.addresses.routers else 'target'} {element}"
+
+    @cached_property
+    def addresses(self) -> AddressMap:
+        prefixes = (each for network in self.networks.values() for each in network.entries())
+        return AddressMap(prefixes, self.gateway)
+
+    @property
+    def routes(self) -> bool:
+        """Whether the switches act as a router."""
+        return bool(self.gateway or self.networks)
+
+    @cached_property
+    def names_ipv6(self) -> bool:
+        return any(map(is_ipv6, (*self.own_addresses, *self.addresses.prefixes)))
+
+    @cached_property
+    def own_addresses(self) -> frozenset[str]:
+        """Those that the switches answer for, and no host may have."""
+        return self.addresses.gateways.union(service.address for service in self.services.values())
+
+    @cached_property
+    def vlans(self) -> frozenset[int]:
+        """All that are named."""
+        targets = (target.vlan for service in self.services.values() for target in service.targets)
+        named = {*targets, *(network.vlan for network in self.networks.values())}
+        return frozenset(named.union(self.lan.vlans if self.lan else ()) - {0})
 
     def rows_for(self, link: Link) -> list[LinkRow]:
         """The rows of the link table that match a link; those that name ports come last."""

@@ -1,19 +1,17 @@
 """A service: the address that clients call, its targets, and how those are checked."""
 
-import ipaddress
-import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
 from typing import Literal
 
+from controller.config.addresses import ADDRESS, VLAN, family_name
 from controller.config.keys import NAME_SCHEMA, key, list_of, listed, named, object_of, section
 from controller.config.policies import POLICY, Policy
 from controller.config.ports import PORT_NUMBER, PORTS, PROTOCOLS, PortRange
 from controller.config.switches import PORT, SWITCH, by_switch
 from controller.config.values import FLAG, Form, Scope, Value, any_of, integer, quantity, word
-from controller.errors import InputError
+from controller.model.addresses import AddressMap, is_ipv6
 from controller.model.network import Port
 from controller.model.routes import MAX_BRANCHES, Rates
 from controller.text import units
@@ -23,31 +21,6 @@ MAX_SERVICES = 1000
 MAX_TARGETS = 256
 
 
-@lru_cache(maxsize=4096)  # services share their targets, and `ipaddress` is slow
-def _parse_address(text: str) -> str:
-    try:
-        address = ipaddress.IPv4Address(text)
-    except ValueError:
-        advice = ""
-        if text.count(":") > 1:
-            advice = "; IPv6 is not supported"
-        elif "/" in text or ":" in text:
-            advice = f"; leave out the {'prefix length' if '/' in text else 'port'}"
-        elif re.search(r"[, ]", text):
-            advice = "; put a list in [brackets], with commas"
-        elif re.search(r"\b0[0-9]", text):
-            advice = "; leave out leading zeros"
-        raise InputError(f"{quote(text)} is not an IPv4 address{advice}") from None
-    if address.is_multicast or address.is_loopback or address.is_reserved or int(address) < 1 << 24:
-        raise InputError(f"{address} cannot be the address of a host")
-    return str(address)
-
-
-_OCTET = "(25[0-5]|2[0-4][0-9]|1[0-9][0-9]|[1-9]?[0-9])"
-ADDRESS = Form(
-    lambda value: value.parsed(_parse_address),
-    {"type": "string", "pattern": rf"^{_OCTET}(\.{_OCTET}){{3}}$"},
-).shared("address")
 _RATE = quantity("rate", 0, units.MAX_RATE)
 
 
@@ -56,12 +29,13 @@ _RATE = quantity("rate", 0, units.MAX_RATE)
 
 @dataclass(frozen=True)
 class Target:
-    address: str = key("", ADDRESS, "The host's IPv4 address.", required=True)
+    address: str = key("", ADDRESS, "The host's address, of the service's family.", required=True)
     at: Port | None = key(None, PORT, "The target is believed on this port and no other.")
     capacity: float | None = key(
         None, quantity("rate", 1, units.MAX_RATE), "The most demand it can take."
     )
     backup: bool = key(False, FLAG, "Use it only when no other target is healthy.")
+    vlan: int = key(0, VLAN, "The target is looked for and believed in this VLAN and no other.")
 
 
 _TARGET = section(Target, short="address")
@@ -144,7 +118,7 @@ class Service:
     address: str = key(
         "",
         ADDRESS,
-        "The IPv4 address that clients connect to.",
+        "The IPv4 or IPv6 address that clients connect to.",
         required=True,
         synonyms=("vip", "ip"),
     )
@@ -214,9 +188,20 @@ class Service:
     def takes(self, protocol: str) -> bool:
         return not self.protocol or protocol in self.protocols
 
+    def check_for(self, is_routed: bool) -> HealthCheck:
+        """ARP does not pass a router, so a target behind one is pinged instead."""
+        is_pinged = is_routed and self.health.method == "arp"
+        return replace(self.health, method="ping") if is_pinged else self.health
+
 
 def _complete(service: Service, value: Value) -> Service:
     """Check a service's keys against each other, and fill in what one takes from another."""
+    for target, item in value.scope.targets[-len(service.targets) :] if service.targets else ():
+        if service.address and is_ipv6(target.address) != is_ipv6(service.address):
+            item.error(
+                f"{target.address} is {family_name(target.address)}, but the service's address is "
+                f"{family_name(service.address)}; give each family a service of its own"
+            )
     if "port" in value and "protocol" not in value:
         value["port"].error("a port needs a 'protocol', tcp or udp")
     if service.udp == "stay" and not service.takes("udp"):
@@ -285,12 +270,15 @@ def _clashes(alike: list[Service]) -> Iterator[tuple[str, str, int]]:
 
 
 def _check_target_ports(scope: Scope) -> None:
-    pins: dict[str, tuple[Port, int]] = {}
+    pins: dict[tuple[str, str], tuple[object, int]] = {}
     for target, value in scope.targets:
-        if target.at:
-            port, line = pins.setdefault(target.address, (target.at, value["at"].line))
-            if port != target.at:
-                value["at"].error(f"{target.address} is pinned to another port on line {line}")
+        for name, what in (("at", "port"), ("vlan", "VLAN")):
+            if pin := getattr(target, name):
+                first, line = pins.setdefault((target.address, name), (pin, value[name].line))
+                if first != pin:
+                    value[name].error(
+                        f"{target.address} is pinned to another {what} on line {line}"
+                    )
 
 
 def _first_mentions(scope: Scope) -> dict[str, Value]:
@@ -298,21 +286,25 @@ def _first_mentions(scope: Scope) -> dict[str, Value]:
     return {target.address: value for target, value in reversed(scope.targets)}
 
 
-def check_health_rates(scope: Scope) -> None:
+def check_health_rates(scope: Scope, addresses: AddressMap) -> None:
     """Answers to health checks count against their port's limit, and lost ones are misses."""
     checks = {
-        (target.address, service.health, service.health.method == "arp" or service.address)
+        (target.address, health, health.method == "arp" or service.address)
         for service in scope.config["services"].values()
         for target in service.targets
+        for health in [service.check_for(is_routed=bool(addresses.behind(target.address)))]
     }
     answers: defaultdict[str, float] = defaultdict(float)
-    for address, health, _ in checks:
-        answers[address] += 1 / health.interval
-    targets = _first_mentions(scope)
-    for address, rate in sorted(answers.items()):
+    targets, mentions = _first_mentions(scope), {}
+    for address, health, _ in sorted(checks, key=lambda check: check[0]):
+        prefix = addresses.behind(address)
+        who = f"the network {quote(prefix.network)}" if prefix else address
+        answers[who] += 1 / health.interval
+        mentions[who] = targets[address]
+    for who, rate in answers.items():
         if rate > scope.config["limits"].packet_in_rate / 2:
-            targets[address].warn(
-                f"{address} is checked {rate:.0f} times a second, which is over half of "
+            mentions[who].warn(
+                f"{who} is checked {rate:.0f} times a second, which is over half of "
                 "'limits.packet_in_rate'; it could be taken for down"
             )
 

@@ -25,7 +25,8 @@ from controller.install.pipeline.services import MOST_PLAIN_PORTS, fits_plain
 from controller.model.network import CONTROLLER_MAC
 from controller.model.routes import Report, RouteKey
 from controller.openflow.messages import Outgoing, PacketOut
-from controller.packets.ipv4 import ECHO_REQUEST, ICMP, UNREACHABLE, Ipv4, ipv4_frame
+from controller.packets import ip_frame
+from controller.packets.ip import ECHO_REQUEST, ICMP, UNREACHABLE, Ip
 from controller.view import ConnectionNotice, Troubles
 
 #: A table is full while this many of the last tests have failed.
@@ -86,13 +87,13 @@ class ConnectionWatch:
         # Each test must be a new connection, also to a switch that shares its table with another.
         room.tester, room.sent_at = inet_ntoa((_TESTERS + int(now * 100) % 2**24).to_bytes(4)), now
         ends = CONTROLLER_MAC, CONTROLLER_MAC, room.tester, _TESTED
-        pings = (Ipv4(*ends, ICMP, icmp_type=kind) for kind in (ECHO_REQUEST, UNREACHABLE))
+        pings = (Ip(*ends, ICMP, icmp_type=kind) for kind in (ECHO_REQUEST, UNREACHABLE))
         return [
-            (switch, PacketOut(ipv4_frame(p, hash(switch) % 65521 << 16), (TEST_ROOM,)))
+            (switch, PacketOut(ip_frame(p, hash(switch) % 65521 << 16), (TEST_ROOM,)))
             for p in pings
         ]
 
-    def test_returned(self, switch: int, ping: Ipv4) -> None:
+    def test_returned(self, switch: int, ping: Ip) -> None:
         if ping.src == self._rooms[switch].tester:
             self._rooms[switch].returned.add(ping.icmp_type)
 
@@ -171,9 +172,9 @@ class ConnectionWatch:
         target = (
             hosts.by_address.get(laid.installed.main.target) if laid and not laid.links else None
         )
-        others = (hosts.by_address[each] for each in hosts.clients(*mover.key)) if target else ()
-        return any(
-            target and other.port == target.port and other.mac != target.mac for other in others
+        return target is not None and any(
+            other.port == target.port and (other.mac != target.mac or other.network)
+            for other in hosts.clients(*mover.key)
         )
 
 

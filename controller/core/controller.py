@@ -11,6 +11,7 @@ from controller.core.journal import Journal
 from controller.core.meters import READ_METERS, MeterDrops
 from controller.core.packet_ins import PacketIns
 from controller.core.rounds import Rounds
+from controller.core.sites import SiteWatch
 from controller.core.switches import ConnectedSwitches
 from controller.core.traffic import READ_FLOWS, RouteTraffic
 from controller.core.troubles import TroubleWatch
@@ -58,7 +59,8 @@ class Controller:
         self._switches = ConnectedSwitches(telemetry, installer)
         self._troubles = TroubleWatch(config, self._switches, telemetry, installer, journal)
         self._connections = watch = ConnectionWatch(installer, journal)
-        self._packet_ins = PacketIns(config.limits, telemetry, installer, journal, watch)
+        self._sites = sites = SiteWatch(telemetry, installer)
+        self._packet_ins = PacketIns(config, telemetry, installer, journal, watch, sites)
         self._traffic, self._meters = RouteTraffic(installer, now), MeterDrops()
         self._watch, self.drains = Watch(config, telemetry, journal), Drains(telemetry, installer)
         self.trends = self._watch.trends
@@ -78,6 +80,7 @@ class Controller:
         self._timers.add(now, (1.0, self._packet_ins.forget_old))
         self._timers.add(now, (1.0, watch.forget_old))
         self._timers.add(now, (1.0, self._troubles.check))
+        self._timers.add(now, (1.0, self._forget_former_targets))
         self._timers.add(now, (0.1, self._advance_startup))
         self._timers.add(now, (0.1, self._exchange_links))
         # What telemetry answers alone. `written` is safe to call at any time, even within an event.
@@ -157,6 +160,7 @@ class Controller:
     def tick(self, now: float) -> Outgoing:
         # Probes go first: they carry the time.
         outgoing = self._telemetry.tick(now, urgent=self._rounds.is_urgent)
+        self._switches.follow_lans(now)
         outgoing += self.installer.tick(now, urgent=self._rounds.is_urgent)
         outgoing += self._packet_ins.retry_if_few(now)
         for _, (period, job) in self._timers.take_due(now):
@@ -189,7 +193,7 @@ class Controller:
         self._telemetry.configure(now, config)
         self.installer.configure(now, config)
         self._rounds.configure(now, config)
-        self._packet_ins.configure(config.limits)
+        self._packet_ins.configure(config)
         self._troubles.config = config
         return self._advance(now)
 
@@ -235,6 +239,7 @@ class Controller:
             troubles={
                 **self._connections.notices(config),
                 **self._troubles.all(now),
+                **self._sites.notices(now, config, self._ready),
                 "unsensed_link": list(map(config.link_name, unsensed)),
             },
             quiet_for=quiet_for,
@@ -300,6 +305,11 @@ class Controller:
             self._young_until = now + _YOUNG
             self._ready = self._rounds.is_complete and self.installer.is_quiet
             self.journal.incidents.is_starting = not self._ready
+
+    def _forget_former_targets(self, now: float) -> None:
+        """After a restart, only the routes that are adopted show which are in use."""
+        if self._ready and not (self._switches.unadopted or self.installer.backlog):
+            self._telemetry.routers.keep_former(self.installer.hosts.targets.is_in_use)
 
     def _exchange_links(self, now: float) -> None:
         """Not after every event, as both sets are as large as the network."""

@@ -18,7 +18,17 @@ _TRIM_EVERY = 1000
 _LONGEST_DETAIL = 2000
 _BOUNDS = (0.001, 0.0025, 0.005, 0.01, 0.02, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0)
 # Exported from the start, so that a rate sees the first of each.
-_PACKET_OUTCOMES = ("probe", "arp", "ipv4", "forged", "replayed", "malformed", "rate_limited")
+_PACKET_OUTCOMES = (
+    "probe",
+    "arp",
+    "ipv4",
+    "ipv6",
+    "outside_prefixes",
+    "forged",
+    "replayed",
+    "malformed",
+    "rate_limited",
+)
 _LONGEST_REPAIR = 10.0
 _TIMINGS = ("compute", "round", "install", "repair", "loop_lag", "program")
 

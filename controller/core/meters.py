@@ -1,12 +1,13 @@
-"""Counts what our own meters drop: packets for the controller, past a port's limit.
+"""Counts what our own meters drop: packets for the controller or a LAN, past a port's limit.
 
 That is done on purpose, and off every path, so it is no part of a link's or a route's loss.
 """
 
+import math
 from collections.abc import Set
 
 from controller.config.model import Config
-from controller.install.pipeline.admit import meters_of
+from controller.install.pipeline.admit import lan_meter_of, meters_of
 from controller.model.network import Port
 from controller.openflow.messages import (
     FIRST_XID,
@@ -36,7 +37,8 @@ class MeterDrops:
     ) -> bool:
         """Whether to send `READ_METERS` now: only if a host has sent enough to meet its limit."""
         received = self._received.setdefault(switch, {})
-        enough = config.limits.packet_in_rate * config.probing.stats_period / 2
+        rate = min(config.limits.packet_in_rate, config.lan.rate if config.lan else math.inf)
+        enough = rate * config.probing.stats_period / 2
         for item in reading.items:
             if isinstance(item, PortCounters) and (switch, item.number) not in link_ports:
                 grown = item.rx_packets - received.get(item.number, 0)
@@ -49,7 +51,8 @@ class MeterDrops:
 
     def meters_counted(self, now: float, switch: int, reading: Reading, meter_limit: int) -> None:
         numbers = self._received.get(switch, ()) if meter_limit else ()
-        ports = {each: Port(switch, n) for n in numbers for each in meters_of(n, meter_limit)}
+        ports = {lan_meter_of(n, meter_limit): Port(switch, n) for n in numbers}
+        ports |= {each: Port(switch, n) for n in numbers for each in meters_of(n, meter_limit)}
         for item in reading.items:
             if isinstance(item, MeterCounters) and (port := ports.get(item.id)):
                 before = self._counts.get((switch, item.id), 0)

@@ -5,23 +5,26 @@ tried again. So the first packet of a conversation is late, but it is not lost.
 """
 
 from collections import Counter, defaultdict, deque
-from typing import Literal, NamedTuple
+from typing import Literal
 
-from controller.config.model import Limits
+from controller.config.model import Config
+from controller.core.answers import Answers
 from controller.core.connections import ConnectionWatch
 from controller.core.journal import Journal
+from controller.core.senders import Packet, Senders
+from controller.core.sites import SiteWatch
 from controller.install.installer import Installer
 from controller.install.pipeline.deliver import hand_to
-from controller.install.pipeline.fields import ARRIVED, FiveTuple, number_in
+from controller.install.pipeline.fields import FiveTuple, number_in
 from controller.install.pipeline.layout import ROUTE
 from controller.install.pipeline.services import fits_plain
-from controller.model.network import SERVICE_MAC, TAG_PREFIX, Host, Port, is_reserved
+from controller.model.addresses import is_ipv6, is_unicast
+from controller.model.network import GATEWAY_MAC, SERVICE_MAC, TAG_PREFIX, Port
 from controller.model.routes import RouteKey
 from controller.openflow.messages import Outgoing, PacketOut
 from controller.openflow.rules import CONTROLLER, TABLE, Action
-from controller.packets import ethernet, ipv4, parse
-from controller.packets.ipv4 import Arp, Ipv4
-from controller.telemetry.search import ASK_GAP
+from controller.packets import Header, as_sent, ethernet, ip, parse
+from controller.packets.ip import Arp, Ip
 from controller.telemetry.telemetry import Telemetry
 from controller.timing import TokenBucket
 
@@ -38,58 +41,38 @@ _MOST_PASSES, _QUICK_PASSES, _PASS_GAP = 8, 4, 0.05
 _BEYOND_METERS = 1.25
 # A port that brings this share of its limit in a second is taken to be losing the rest.
 _AT_THE_LIMIT = 0.95
-_ADDRESS_CHECK = ipv4.ARP_REQUEST, ipv4.NO_ADDRESS
 
 #: A port's packets are limited in these classes, as the switches' meters do.
 _Limit = Literal["answer", "sign", "other"]
 
 
-class _Packet(NamedTuple):
-    port: Port
-    frame: bytes
-    header: Arp | Ipv4
-    arrived_at: float
-
-    @property
-    def checks_address(self) -> bool:
-        """Whether a host asks if the address that it is about to take is free (RFC 5227)."""
-        header = self.header
-        return isinstance(header, Arp) and (header.op, header.sender) == _ADDRESS_CHECK
-
-    @property
-    def wanted(self) -> str:
-        return self.header.target if isinstance(self.header, Arp) else self.header.dst
-
-    @property
-    def sender(self) -> Host:
-        if isinstance(self.header, Arp):
-            return Host(self.header.sender, self.header.sender_mac, self.port)
-        return Host(self.header.src, self.header.eth_src, self.port)
-
-
 class PacketIns:
     def __init__(
         self,
-        limits: Limits,
+        config: Config,
         telemetry: Telemetry,
         installer: Installer,
         journal: Journal,
         watch: ConnectionWatch,
+        sites: SiteWatch,
     ) -> None:
-        self._watch = watch
+        self._watch, self._sites = watch, sites
+        self._senders = Senders(config, telemetry)
+        self._answers = Answers(self._senders, telemetry, installer)
         self._telemetry, self._installer, self._counts = telemetry, installer, journal.packet_ins
         self._hosts = installer.hosts
-        self._held: deque[_Packet] = deque()
+        self._held: deque[Packet] = deque()
         self._held_at: Counter[Port | tuple[Port, str]] = Counter()
         #: By a frame's hash: how often it has been sent back into a switch, and when last.
         self._passes: dict[int, tuple[int, float]] = {}
         #: In this second: each port's packets, and the routes whose connections were among them.
         self._arrived: Counter[tuple[Port, _Limit]] = Counter()
         self._routes_at: defaultdict[Port, set[RouteKey]] = defaultdict(set)
-        self.configure(limits)
+        self.configure(config)
 
-    def configure(self, limits: Limits) -> None:
-        self._rate = limits.packet_in_rate * _BEYOND_METERS
+    def configure(self, config: Config) -> None:
+        self._config = self._senders.config = config
+        self._rate = config.limits.packet_in_rate * _BEYOND_METERS
         self._buckets: dict[tuple[Port, _Limit], TokenBucket] = {}
 
     def receive(self, now: float, port: Port, frame: bytes) -> Outgoing:
@@ -98,10 +81,13 @@ class PacketIns:
             if trusted or self._allow(now, port, "answer"):
                 self._counts[self._telemetry.frame_received(now, port, frame)] += 1
             return []
+        port = self._telemetry.lans.stand_ins.get(port, port)
         try:
             header = parse(frame)
         except ethernet.Malformed:
-            self._counts["malformed"] += self._allow(now, port, "other")
+            if self._allow(now, port, "other"):
+                self._counts["malformed"] += 1
+                self._telemetry.mac_seen(now, ethernet.mac_text(frame[6:12]), port)
             return []
         if port.number != CONTROLLER and not self._allow(now, port, self._limit_for(header)):
             return []
@@ -109,11 +95,11 @@ class PacketIns:
             self._counts["ignored"] += 1
             self._telemetry.mac_seen(now, ethernet.split(frame)[0], port)
             return []
-        if port.number == CONTROLLER and isinstance(header, Ipv4):
+        if port.number == CONTROLLER and isinstance(header, Ip):
             self._counts["probe"] += 1
             self._watch.test_returned(port.switch, header)
             return []
-        return self._receive_from_host(now, _Packet(port, frame, header, now))
+        return self._receive_from_host(now, Packet(port, frame, header, now))
 
     def retry(self, now: float) -> Outgoing:
         outgoing: Outgoing = []
@@ -141,9 +127,9 @@ class PacketIns:
         self._arrived.clear()
         self._routes_at.clear()
 
-    def _limit_for(self, header: Arp | Ipv4 | None) -> _Limit:
+    def _limit_for(self, header: Header | None) -> _Limit:
         if isinstance(header, Arp):
-            return "answer" if header.op == ipv4.ARP_REPLY else "other"
+            return "answer" if header.op == ip.ARP_REPLY else "other"
         return "sign" if header is None else "answer" if self._is_health_answer(header) else "other"
 
     def _allow(self, now: float, port: Port, limit: _Limit) -> bool:
@@ -152,21 +138,25 @@ class PacketIns:
             bucket = self._buckets[port, limit] = TokenBucket(self._rate, burst=self._rate)
         if is_open := bucket.is_open(now):
             bucket.spend(1)
-        self._counts["rate_limited"] += not is_open
+        else:
+            self._counts["rate_limited"] += 1
+            self._sites.overran(now, port, "it is past limits.packet_in_rate")
         return is_open
 
-    def _receive_from_host(self, now: float, packet: _Packet) -> Outgoing:
+    def _receive_from_host(self, now: float, packet: Packet) -> Outgoing:
         header = packet.header
-        if isinstance(header, Ipv4) and header.eth_dst == ARRIVED:
+        if packet.has_arrived:
             self._counts["connection"] += 1
-        elif not self._learn(now, packet):
-            self._counts["refused"] += 1
-            return []
-        elif isinstance(header, Ipv4) and self._is_health_answer(header):
+        elif (verdict := self._senders.judge(now, packet)) != "believed":
+            self._counts[verdict] += 1
+            return self._drop_outsider(now, packet) if verdict == "outside_prefixes" else []
+        elif isinstance(header, Ip) and self._is_health_answer(header):
             self._counts[self._telemetry.frame_received(now, packet.port, packet.frame)] += 1
             return []
+        elif isinstance(header, Arp):
+            self._counts["arp"] += 1
         else:
-            self._counts["arp" if isinstance(header, Arp) else "ipv4"] += 1
+            self._counts["ipv6" if is_ipv6(header.src) else "ipv4"] += 1
         if key := self._tracking_route(packet):
             self._routes_at[packet.port].add(key)
         outgoing = self._forward(now, packet)
@@ -175,64 +165,60 @@ class PacketIns:
         self._hold(now, packet)
         return self._ask(now, packet)
 
-    def _ask(self, now: float, packet: _Packet) -> Outgoing:
-        """Search for the hosts that a held packet waits for."""
-        ask_for, port, sender = self._telemetry.search.ask_for, packet.port, packet.sender
-        if isinstance(packet.header, Arp):
-            return ask_for(now, packet.wanted, port, None if packet.checks_address else sender)
-        missing = [] if self._mac_of(packet.wanted) else [packet.wanted]
-        if packet.header.eth_dst != ARRIVED and not self._is_known(sender):
-            missing.append(sender.address)
-        return [request for each in missing for request in ask_for(now, each, port)]
+    def _drop_outsider(self, now: float, packet: Packet) -> Outgoing:
+        """It may be a neighbour of the router, or show that the router has moved unheard."""
+        sender, addresses = packet.sender, self._config.addresses
+        self._sites.dropped_outsider(now, sender)
+        if not addresses.behind(sender.address):
+            self._telemetry.search.check(now, sender)
+        prefix = addresses.routed(sender.address)
+        ask_for = self._telemetry.search.ask_for
+        return ask_for(now, prefix.via, packet.port) if prefix and prefix.via else []
 
-    def _learn(self, now: float, packet: _Packet) -> bool:
-        """False if the sender is refused."""
-        header, sender = packet.header, packet.sender
-        if is_reserved(header.eth_src):
-            return False
-        if sender.address == ipv4.NO_ADDRESS:
-            self._telemetry.mac_seen(now, sender.mac, packet.port)
-            return packet.checks_address and packet.port not in self._telemetry.links.ports
-        # Conntrack in userspace lets a fragment that it has held go as if from another packet's
-        # port. So a fragment's sender is asked for, and not believed.
-        if isinstance(header, Ipv4) and (header.is_fragment or self._is_known(sender)):
-            return True
-        is_reply = isinstance(header, Arp) and header.op == ipv4.ARP_REPLY
-        return self._telemetry.learn_host(now, sender, packet.wanted if is_reply else None)
+    def _ask(self, now: float, packet: Packet) -> Outgoing:
+        """Search for the hosts that a held packet waits for. Routers are searched for anyway."""
+        asks = isinstance(packet.header, Arp)
+        asker = packet.sender if asks and not packet.checks_address else None
+        missing = [packet.wanted] if asks or not self._is_placed(packet.wanted) else []
+        if not (asks or packet.has_arrived or self._senders.known(packet)):
+            missing.append(packet.sender.address)
+        attached = (each for each in missing if not self._config.addresses.behind(each))
+        ask_for = self._telemetry.search.ask_for
+        return [request for each in attached for request in ask_for(now, each, packet.port, asker)]
 
-    def _is_known(self, host: Host) -> bool:
-        return self._telemetry.hosts.table.get(host.address) == host
+    def _is_placed(self, address: str) -> bool:
+        return address in self._config.own_addresses or bool(self._senders.locate(address))
 
-    def _is_health_answer(self, header: Ipv4) -> bool:
+    def _is_health_answer(self, header: Ip) -> bool:
         services = self._hosts.services
         is_from_target = (header.src, header.dst) in services.serving
-        if header.protocol == ipv4.TCP:
-            is_answer = header.tcp_flags & ipv4.ACK and header.tcp_flags & (ipv4.SYN | ipv4.RST)
+        if header.protocol == ip.TCP:
+            is_answer = header.tcp_flags & ip.ACK and header.tcp_flags & (ip.SYN | ip.RST)
             return is_from_target and bool(is_answer)
-        return is_from_target and header.icmp_type not in (None, ipv4.ECHO_REQUEST)
+        return is_from_target and header.icmp_type not in (None, ip.ECHO_REQUEST)
 
-    def _tracking_route(self, packet: _Packet) -> RouteKey | None:
+    def _tracking_route(self, packet: Packet) -> RouteKey | None:
         """The route of a packet that is here only because the controller tracks its connection."""
         header, services = packet.header, self._hosts.services
-        if not isinstance(header, Ipv4):
+        if not isinstance(header, Ip):
             return None
-        if header.eth_dst == ARRIVED and header.eth_src.startswith(TAG_PREFIX):
-            name, client = (
-                services.by_tag.get(number_in(header.eth_src)),
-                self._hosts.by_address.get(header.src),
-            )
+        if packet.has_arrived and header.eth_src.startswith(TAG_PREFIX):
+            name = services.by_tag.get(number_in(header.eth_src))
+            client = self._hosts.locate(header.src)
             return RouteKey(name, client.port.switch) if name and client else None
         service = services.find(header.dst, header.protocol, header.dst_port)
         mover = service and self._installer.movers.get(RouteKey(service.name, packet.port.switch))
         return mover.key if mover and mover.ends.handover.old_target else None
 
-    def _hold(self, now: float, packet: _Packet) -> None:
+    def _hold(self, now: float, packet: Packet) -> None:
         # A stream to a host that is gone must leave room for the port's other packets.
         stream = packet.port, packet.wanted
-        is_lost = self._held_at[stream] >= _MOST_HELD_FOR_UNKNOWN and not self._mac_of(stream[1])
+        is_lost = self._held_at[stream] >= _MOST_HELD_FOR_UNKNOWN and not self._is_placed(stream[1])
         is_full = len(self._held) >= _MOST_HELD or self._held_at[packet.port] >= _MOST_HELD_PER_PORT
         if is_lost or is_full:
             self._counts["overflow"] += 1
+            if not is_lost:
+                self._sites.overran(now, packet.port, "too many are waiting for hosts or rules")
             if key := self._tracking_route(packet):
                 self._watch.failed(now, key, "connections_throttled")
             return
@@ -240,33 +226,42 @@ class PacketIns:
         self._held_at[packet.port] += 1
         self._held_at[stream] += 1
 
-    def _forward(self, now: float, packet: _Packet) -> Outgoing | None:
+    def _forward(self, now: float, packet: Packet) -> Outgoing | None:
         """What to send for a packet, or None if it has to wait."""
         header, switch, services = packet.header, packet.port.switch, self._hosts.services
         if isinstance(header, Arp):
-            return self._answer(packet, header)
-        if header.eth_dst == ARRIVED and header.eth_src == SERVICE_MAC:
+            return self._answers.to_question(packet, header)
+        if packet.has_arrived and header.eth_src == SERVICE_MAC:
             # A reply of no known branch, which has been given its service's address.
             ready = self._installer.direct.carries(now, switch, None, header.dst)
             return self._resubmit(now, packet, Action("resubmit", ROUTE)) if ready else None
-        if header.eth_dst == ARRIVED:
+        if packet.has_arrived:
             return self._track(now, packet, header)
-        if ethernet.is_multicast(header.eth_dst):
+        if ethernet.is_multicast(header.eth_dst) or not is_unicast(header.dst):
             return []
-        if not self._is_known(packet.sender):
+        is_dhcp = (header.protocol, header.dst_port) == (ip.UDP, ip.DHCP_CLIENT_PORT)
+        if is_dhcp and self._installer.base.has_lan(switch):
+            return self._pass_dhcp_on(packet)
+        if not (sender := self._senders.known(packet)):
             return None
+        if header.dst in self._config.addresses.gateways:
+            return self._answers.to_ping(sender, header)
         if header.dst in services.by_address:
             key = self._route_for(now, switch, header)
             if not key:
                 return []
             ready = self._carries(now, key, header)
         else:
-            ready = self._installer.direct.carries(now, switch, header.src, header.dst)
-        if ready and self._hosts.is_admitted(packet.sender):
-            return self._resubmit(now, packet, Action("output", TABLE))
-        return None
+            is_known = self._hosts.locate(header.dst) == self._senders.locate(header.dst)
+            ready = is_known and self._installer.direct.carries(now, switch, header.src, header.dst)
+        if not (ready and self._hosts.is_admitted(sender)):
+            return None
+        if packet.is_changed:
+            frame = as_sent(packet.frame, sender.mac, sender.vlan, header.eth_dst == GATEWAY_MAC)
+            packet = packet._replace(frame=frame)
+        return self._resubmit(now, packet, Action("output", TABLE))
 
-    def _route_for(self, now: float, switch: int, header: Ipv4) -> RouteKey | None:
+    def _route_for(self, now: float, switch: int, header: Ip) -> RouteKey | None:
         """None if no route will take the packet."""
         hosts, services = self._hosts, self._hosts.services
         service = services.find(header.dst, header.protocol, header.dst_port)
@@ -281,55 +276,41 @@ class PacketIns:
             hosts.callers.add((header.src, service.name))
         return None if is_plain and not fits_plain(service) else key
 
-    def _carries(self, now: float, key: RouteKey, header: Ipv4) -> bool:
+    def _carries(self, now: float, key: RouteKey, header: Ip) -> bool:
         mover = self._installer.movers.get(key)
         was_open = mover and mover.ends.handover.old_target
-        opens = header.tcp_flags & (ipv4.SYN | ipv4.ACK) == ipv4.SYN
+        opens = header.tcp_flags & (ip.SYN | ip.ACK) == ip.SYN
         ready = self._installer.carries(key, _connection(header), opens)
         if mover and was_open and not mover.ends.handover.old_target:
             self._watch.failed(now, key, "connections_full")
         return ready
 
-    def _mac_of(self, address: str) -> str | None:
-        host = self._telemetry.hosts.table.get(address)
-        return host.mac if host else self._hosts.mac_of(address)
-
-    def _answer(self, packet: _Packet, arp: Arp) -> Outgoing | None:
-        port = packet.port
-        if arp.op != ipv4.ARP_REQUEST or arp.target == arp.sender:
+    def _pass_dhcp_on(self, packet: Packet) -> Outgoing:
+        """A LAN has had it, and has taken it from the rules that lead to clients elsewhere."""
+        client, port = self._senders.locate(packet.wanted), packet.port
+        has_heard = client and (client.port.switch, client.vlan) == (
+            port.switch,
+            packet.header.vlan,
+        )
+        if not client or has_heard or not self._senders.known(packet):
             return []
-        mac = self._mac_of(arp.target)
-        if mac is None:
-            return None
-        if packet.checks_address:
-            # The address is in use only if another host has just said so.
-            if mac == arp.sender_mac:
-                return []
-            is_fresh = self._telemetry.hosts.seen_at(arp.target) >= packet.arrived_at - ASK_GAP
-            if not (is_fresh or mac == SERVICE_MAC):
-                return None
-        elif self._is_known(packet.sender):
-            self._installer.repeat_answer(arp.sender, arp.target)
-        else:
-            return []
-        asker = arp.sender_mac
-        reply = ipv4.arp_frame(Arp(mac, asker, ipv4.ARP_REPLY, mac, arp.target, asker, arp.sender))
-        return [(port.switch, PacketOut(reply, (Action("output", port.number),)))]
+        frame = ethernet.without_tag(packet.frame)[1]
+        return [(client.port.switch, PacketOut(frame, hand_to(client)))]
 
-    def _track(self, now: float, packet: _Packet, header: Ipv4) -> Outgoing | None:
+    def _track(self, now: float, packet: Packet, header: Ip) -> Outgoing | None:
         target = self._hosts.by_address.get(header.dst)
-        if header.protocol not in (ipv4.TCP, ipv4.UDP) or not target:
+        if header.protocol not in (ip.TCP, ip.UDP) or not target:
             return None
         if target.port.switch != packet.port.switch:
             return []
         # TCP sends no more until it is answered, so it has nothing to wait with.
-        can_wait = header.protocol == ipv4.UDP and self._held_at[packet.port] < _CROWDED
+        can_wait = header.protocol == ip.UDP and self._held_at[packet.port] < _CROWDED
         connection = _connection(header)
         if not self._installer.replies.track(now, target, connection, header.eth_src, can_wait):
             return None
         return [(target.port.switch, PacketOut(packet.frame, hand_to(target)))]
 
-    def _resubmit(self, now: float, packet: _Packet, action: Action) -> Outgoing | None:
+    def _resubmit(self, now: float, packet: Packet, action: Action) -> Outgoing | None:
         passes, at = self._passes.get(fingerprint := hash(packet.frame), (0, now))
         if passes >= _MOST_PASSES:
             self._counts["looped"] += 1
@@ -341,5 +322,5 @@ class PacketIns:
         return [(packet.port.switch, again)]
 
 
-def _connection(header: Ipv4) -> FiveTuple:
+def _connection(header: Ip) -> FiveTuple:
     return FiveTuple(header.protocol, header.src, header.src_port, header.dst, header.dst_port)

@@ -108,6 +108,15 @@ class ConnectedSwitches:
         self.in_service.discard(switch)
         self._telemetry.switch_disconnected(now, switch)
 
+    def follow_lans(self, now: float) -> None:
+        """Not while discovery is under way, when a link may yet pass for an edge port."""
+        lans = self._telemetry.lans
+        if self.settled:
+            lans.review(now, self._awaited)
+            changed, lans.changed = lans.changed, {}
+            for switch in changed:
+                self._installer.base.use_lan(switch, lans.ports.get(switch))
+
     # Taking over
 
     def take_over(self, now: float, snapshot: Snapshot, routes_are_planned: bool) -> bool:
@@ -127,8 +136,10 @@ class ConnectedSwitches:
         return True
 
     def _recall(self, now: float, switch: int) -> None:
-        hosts, link_ports = self._installer.recall(switch)
+        hosts, routed, link_ports, lan_ports = self._installer.recall(switch)
         self._awaited |= link_ports
+        self._telemetry.routers.recall(routed)
+        self._telemetry.lans.recall(switch, lan_ports)
         for host in hosts:
             # One that we know on a switch that is away may be this one's, under its former id.
             known = self._telemetry.hosts.table.get(host.address)

@@ -114,11 +114,13 @@ class TroubleWatch:
                 continue
             if key in rules.wanted:
                 yield f"{_words(rule)} is in the place of one of ours"
-            elif cause := layout.why_in_the_way(rule, rules.meter_limit):
+            elif cause := layout.why_in_the_way(rule, rules.meter_limit, self.config.names_ipv6):
                 yield f"{_words(rule)} {cause}"
 
     def _places(self, places: list[Host]) -> str:
-        first, *others = (f"{self.config.port_name(each.port)} ({each.mac})" for each in places)
+        first, *others = (
+            f"{self.config.place_name(each.port, each.vlan)} ({each.mac})" for each in places
+        )
         return f"{places[0].address} is served at {first}, and not at {' or '.join(others)}"
 
     def _record(self, now: float, detail: str) -> None:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from controller.config.model import Config
 from controller.errors import InputError
+from controller.model.addresses import is_ipv6
 from controller.model.network import Link, LinkName, LinkState, Port, TargetState
 from controller.model.routes import (
     NO_LIMITS,
@@ -87,6 +88,9 @@ def from_topology(config: Config, topology: "Topology") -> Situation:
 
     services = config.services.values()
     places = {t.address: t.at for service in services for t in service.targets if t.at}
+    for target in (each for service in services for each in service.targets):
+        if (prefix := config.addresses.behind(target.address)) and prefix.at:
+            places[target.address] = prefix.at
     targets = {
         (service.name, t.address): TargetState(places.get(t.address), t.address in places)
         for service in services
@@ -140,7 +144,11 @@ def from_controller(config: Config, get: Callable[..., Document]) -> Situation:
             port, state = hosts.get(target.address, target.at), seen.get((name, target.address), {})
             is_healthy = state.get("healthy", port is not None)
             targets[name, target.address] = TargetState(port, is_healthy, state.get("load"))
-        clients = {port.switch for address, port in hosts.items() if address not in addresses}
+        clients = {
+            port.switch
+            for address, port in hosts.items()
+            if address not in addresses and is_ipv6(address) == is_ipv6(service.address)
+        }
         keys.update(RouteKey(name, each) for each in service.ingresses or found[name] or clients)
 
     up = {switches[each["name"]]: each for each in topology["switches"] if each["connected"]}

@@ -13,8 +13,9 @@ step. That is how a move makes the new path before it breaks the old one.
     counting       which flows count which route's packets
     limiters       the meters that hold branches to their limits
     recovery       the routes that an earlier run left at an ingress
-    base           what every switch has: the pipeline, and its ports' meters
-    hosts          admission, delivery and ARP answers
+    base           what every switch has: the pipeline, its ports' meters and its LAN
+    hosts          admission, delivery and ARP answers, for hosts and prefixes alike
+    guards         what keeps a prefix from taking that which lies inside it
     direct         paths between hosts
     connections/   keeps connections at their targets, and replies with their services
     paths          paths as shared chains of labels, and short paths for traffic with no policy

@@ -8,6 +8,8 @@ from controller.install.hosts import HostRules
 from controller.install.paths import Hop, Paths, label_of
 from controller.install.pipeline import route
 from controller.install.reconciler import Reconciler
+from controller.install.switch_rules import Slot
+from controller.model.addresses import is_prefix
 from controller.model.network import Link, Path
 from controller.openflow.rules import Flow
 
@@ -19,7 +21,7 @@ _LINKS_IN_A_JOB, _QUEUED_IN_A_JOB = 200, 40
 
 
 class DirectPath:
-    """A short path from one switch to one host."""
+    """A short path from one switch to one host or prefix."""
 
     def __init__(
         self,
@@ -47,6 +49,7 @@ class DirectPath:
         """Lay a path, unless the present one will do."""
         if self.is_laying:
             return
+        self._want_entry(self.path, self._first_hop)
         shortest, old = self._paths.shortest, self.path
         host = self._hosts.by_address.get(self._address)
         end = host.port.switch if host else None
@@ -68,8 +71,7 @@ class DirectPath:
     def turn(self, now: float, path: Path | None) -> None:
         """Point the switch's entry at a path, or with None remove it."""
         first_hop = self._paths.acquire(path or ())
-        entry = self._switch, route.direct(self._address, label_of(first_hop))
-        changed = self._reconciler.own(self.owner, [] if path is None else [entry])
+        changed = self._want_entry(path, first_hop)
         if self._first_hop:
             self._paths.retire(now, changed, self._first_hop)
         for link in self.path or ():
@@ -79,6 +81,20 @@ class DirectPath:
         for link in path or ():
             self._by_link.setdefault(link, {})[self] = None
         self.path, self._first_hop = path, first_hop
+
+    def _want_entry(self, path: Path | None, first_hop: Hop | None) -> list[Slot]:
+        hosts, address = self._hosts, self._address
+        host, prefix = hosts.by_address.get(address), hosts.config.addresses.prefixes.get(address)
+        if path is None or (is_prefix(address) and not (prefix and prefix.network)):
+            hosts.guards.leave(self.owner, address)
+            return self._reconciler.own(self.owner)
+        if prefix:
+            post = self._switch, partial(route.guard, prefix.below)
+            hosts.guards.stand(self.owner, address, post)
+        flows = [route.direct(address, prefix.below if prefix else 0, label_of(first_hop))]
+        if host and host.port.switch == self._switch and hosts.may_turn_back(host):
+            flows.append(route.turn_back(host))
+        return self._reconciler.own_at(self.owner, self._switch, flows)
 
     def _laid(
         self, path: Path, hop: Hop | None, distrusted: Set[int], now: float, failed: int | None
@@ -122,12 +138,12 @@ class DirectPaths:
 
     def carries(self, now: float, switch: int, source: str | None, destination: str) -> bool:
         """Whether a switch has a path for a host's packets yet. If not, one is laid."""
-        host = self._hosts.by_address.get(destination)
-        if not host or (source and source not in self._hosts.by_address):
+        host, sender = self._hosts.locate(destination), source and self._hosts.locate(source)
+        if not host or (source and not sender):
             return False
         # The reply will need its way back, so that is laid at the same time.
-        back = [self._way(host.port.switch, source)] if source else []
-        out = self._way(switch, destination)
+        back = [self._way(host.port.switch, sender.address)] if sender else []
+        out = self._way(switch, host.address)
         for way in (*back, out):
             if way.is_missing and now >= way.retry_at:
                 self._review(way)
@@ -139,7 +155,7 @@ class DirectPaths:
             if link not in shortest.snapshot.links:
                 self._review_later(link, self.by_link[link], "host path")
 
-    def drains_changed(self) -> None:
+    def review_all(self) -> None:
         for switch, ways in self._by_switch.items():
             self._review_later(switch, ways.values(), "review")
 

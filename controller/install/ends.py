@@ -20,8 +20,10 @@ from controller.install.paths import Paths, label_of
 from controller.install.pipeline import label, layout, route
 from controller.install.pipeline.conntrack import ingress
 from controller.install.pipeline.conntrack import target as target_switch
+from controller.install.pipeline.families import IPV4, Family, family_of, in_common_terms
 from controller.install.reconciler import Reconciler
 from controller.install.switch_rules import Slot
+from controller.model.network import Host
 from controller.openflow.rules import Flow, Rule
 
 _Placed = list[tuple[int, Rule]]
@@ -56,6 +58,10 @@ class Ends:
         return self._hosts.services.by_name[self.key.service]
 
     @property
+    def family(self) -> Family:
+        return family_of(self.service.address)
+
+    @property
     def target(self) -> str | None:
         """In the plain way, the only one."""
         return self.spread.default.target if self.spread else None
@@ -87,7 +93,7 @@ class Ends:
         self._had_clients = True
 
     def adopt_split(self, tag: int) -> None:
-        self._found_split = [(self.key.ingress, ingress.hash_flow(tag))]
+        self._found_split = [(self.key.ingress, ingress.hash_flow(self.family, tag))]
         self._reconciler.own(("route", self.key), self._found_split)
 
     # What a move does. `refresh` follows all but the first.
@@ -188,11 +194,9 @@ class Ends:
         """Whose packets one of the route's flows counts, if it says."""
         if layout.version_of(flow) > 1:
             return self.branches.lane_of(ingress.mark_in(flow))
-        side = "ipv4_src" if layout.is_kind(flow, *layout.REPLIES) else "ipv4_dst"
-        fields = (*flow.match, *flow.actions)
-        return next(
-            (Lane(each.target) for each in self.laid if (side, each.target) in fields), None
-        )
+        side = "src" if layout.is_kind(flow, *layout.REPLIES) else "dst"
+        named = [in_common_terms(each).get(side) for each in (flow.match, flow.actions)]
+        return next((Lane(each.target) for each in self.laid if each.target in named), None)
 
     def refresh(self) -> list[Slot]:
         """Want the flows for the present paths, targets and clients. Returns what changed."""
@@ -200,7 +204,8 @@ class Ends:
         tag, takes_ping = services.tags[service.name], services.takes_ping(service)
         starts = {lane: (label_of(laid.out), laid.meter(False)) for lane, laid in self.laid.items()}
         plain = {to: route.Way(to, *start) for (to, number), start in starts.items() if not number}
-        self._has_senders = bool(senders := self._hosts.at_switch(at))
+        self._has_senders = any(self._hosts.senders(at, service.address))
+        senders = list(self._hosts.senders(at, service.address)) if False in self._ways else []
         self._had_clients |= self._has_senders
         rules = self._plain_replies(tag, senders)
         rules += self._branch_flows(tag, starts) if True in self._ways else []
@@ -218,25 +223,27 @@ class Ends:
         self._reconciler.own(("arrivals", self.key), self._fitting(counting))
         return changed
 
-    def follow_host(self, address: str) -> list[Slot]:
+    def follow_host(self, host: Host) -> list[Slot]:
         """The same for one host that has come to the ingress or left it. Returns its slots."""
-        senders, tag = (
-            self._hosts.at_switch(self.key.ingress),
-            self._hosts.services.tags[self.key.service],
-        )
-        if bool(senders) != self._has_senders:
+        hosts, at = self._hosts, self.key.ingress
+        if family_of(host.address) is not self.family:
+            return []
+        if any(hosts.senders(at, host.address)) != self._has_senders:
             self.refresh()
         if False not in self._ways:
             return []
-        counting = self._fitting(self._plain_counting(tag, [address]))
-        self._reconciler.amend(("arrivals", self.key), counting, address in senders)
-        replies = self._plain_replies(tag, [address])
-        return self._reconciler.amend(("route", self.key), replies, address in senders)
+        tag, present = hosts.services.tags[self.key.service], hosts.at_switch(at).get(host.address)
+        is_here = bool(present and present.below == host.below)
+        counting = self._fitting(self._plain_counting(tag, [host]))
+        self._reconciler.amend(("arrivals", self.key), counting, is_here)
+        return self._reconciler.amend(
+            ("route", self.key), self._plain_replies(tag, [host]), is_here
+        )
 
     def _fitting(self, rules: _Placed) -> _Placed:
         return [each for each in rules if not self._reconciler[each[0]].is_full]
 
-    def _plain_replies(self, tag: int, senders: Iterable[str]) -> _Placed:
+    def _plain_replies(self, tag: int, senders: Iterable[Host]) -> _Placed:
         if False not in self._ways:
             return []
         ways = [
@@ -245,7 +252,9 @@ class Ends:
             if not lane.number
         ]
         address = self.service.address
-        clients = (each for each in senders if self._hosts.is_client(each, self.key.service))
+        clients = (
+            each for each in senders if self._hosts.is_client(each.address, self.key.service)
+        )
         return [(end, route.reply(address, tag, c, way)) for c in clients for end, way in ways]
 
     def _branch_flows(self, tag: int, starts: dict[Lane, tuple[str, int | None]]) -> _Placed:
@@ -253,6 +262,7 @@ class Ends:
         closed = {Lane(each): ("", None) for each in branches.by_target if self.is_closed(each)}
         spread = self.spread if self.by_conntrack else None
         flows = branches.flows(service, tag, spread, starts | closed, self.is_healthy)
+        flows += () if self.family is IPV4 else ingress.base(self.family)
         rules: _Placed = [(self.key.ingress, flow) for flow in flows]
         for lane, laid in self.laid.items():
             if (mark := branches.mark(lane)) and self._hosts.targets.takes_flows(laid.end):
@@ -274,7 +284,7 @@ class Ends:
                 rules.append((at, ingress.arrived_replies(mark)))
         return rules
 
-    def _plain_counting(self, tag: int, senders: Iterable[str]) -> _Placed:
+    def _plain_counting(self, tag: int, senders: Iterable[Host]) -> _Placed:
         """An entry counts what any host sends to the service, even one of its own targets."""
         if not (self.target and False in self._ways):
             return []

@@ -21,7 +21,7 @@ from controller.install.hosts import HostRules
 from controller.install.laid import LaidRoute, Layer
 from controller.install.moves import Mover
 from controller.install.paths import Paths, ShortestPaths
-from controller.install.pipeline import admit
+from controller.install.pipeline import admit, lan
 from controller.install.pipeline.conntrack.actions import MARKS
 from controller.install.pipeline.fields import FiveTuple
 from controller.install.pipeline.services import Services
@@ -31,7 +31,7 @@ from controller.install.switch_rules import Slot, SwitchRead
 from controller.model.network import Host, Link, Port, Snapshot
 from controller.model.routes import Refusal, Route, RouteKey
 from controller.openflow.messages import Answer, Outgoing
-from controller.packets.ipv4 import TCP
+from controller.packets.ip import TCP
 from controller.timing import Agenda
 
 _CHECK_EVERY = 0.25
@@ -57,6 +57,16 @@ class MoveEnded(NamedTuple):
 RouteEvent = RouteFound | MoveEnded | Refusal
 
 
+class Recalled(NamedTuple):
+    """What an earlier run knew of a switch."""
+
+    hosts: list[Host]
+    #: The single addresses behind its routers.
+    routed: set[str]
+    link_ports: set[Port]
+    lan_ports: frozenset[int]
+
+
 class Installer:
     """Call `flush` after anything else, on this or on one of its public parts."""
 
@@ -65,14 +75,14 @@ class Installer:
         self._events: list[RouteEvent] = []
         self.backlog = Backlog()
         self.reconciler = reconciler = Reconciler(config.install)
-        self.base = BaseRules(reconciler, config.limits.packet_in_rate)
+        self.base = BaseRules(reconciler, config)
         self.paths = Paths(reconciler, ShortestPaths(Snapshot(), config.drain))
         self._layer = Layer(reconciler, self.paths)
         self.conntrack = ConntrackSupport(reconciler, self._ways_changed)
         services = Services(config.services)
         targets = TargetRules(reconciler, self.conntrack, services, config.limits)
         self.replies = targets.replies
-        self.hosts = HostRules(reconciler, targets, services, config.limits)
+        self.hosts = HostRules(reconciler, targets, services, config)
         self.movers: dict[RouteKey, Mover] = {}
         self._movers_at: dict[int, dict[RouteKey, Mover]] = {}
         self.counting = Counting(reconciler, self.movers)
@@ -151,8 +161,9 @@ class Installer:
     def configure(self, now: float, config: Config) -> None:
         before, self._config = self._config, config
         self.reconciler.settings = config.install
-        self.hosts.limits = self.replies.limits = config.limits
-        self.base.configure(config.limits.packet_in_rate)
+        self.replies.limits = config.limits
+        self.base.configure(config)
+        self.hosts.configure(config)
         # The order of services counts, as it says which of them owns a target's replies.
         if list(before.services.values()) != list(config.services.values()):
             self.keep_only(now, {key for key in self.movers if key.service in config.services})
@@ -166,8 +177,9 @@ class Installer:
             self._ways_changed()
         self.use_topology(self.paths.shortest.snapshot)
         self._tidy_soon(self._with_extras)
-        if replace(config.drain, targets=before.drain.targets) != before.drain:
-            self.direct.drains_changed()
+        has_other_drains = replace(config.drain, targets=before.drain.targets) != before.drain
+        if has_other_drains or before.routes != config.routes:
+            self.direct.review_all()
 
     # Switches and hosts
 
@@ -216,7 +228,7 @@ class Installer:
         def job(now: float) -> float:
             some, rest = keys[:_ROUTES_IN_A_JOB], keys[_ROUTES_IN_A_JOB:]
             for mover in filter(None, map(self.movers.get, some)):
-                slots.extend(mover.ends.follow_host(host.address))
+                slots.extend(mover.ends.follow_host(host))
             if rest:
                 self._follow_host(host, rest, slots)
             elif self.hosts.by_address.get(host.address) == host:
@@ -353,11 +365,11 @@ class Installer:
 
     # Taking over from an earlier run
 
-    def recall(self, switch: int) -> tuple[list[Host], set[Port]]:
-        """The hosts that an earlier run knew at a switch, and its ports that led to others."""
+    def recall(self, switch: int) -> Recalled:
         flows = self.reconciler[switch].found_flows()
         self.hosts.targets.recall_zones(flows)
-        return admit.read_hosts(flows, switch), admit.read_link_ports(flows, switch)
+        hosts, link_ports = admit.read_hosts(flows, switch), admit.read_link_ports(flows, switch)
+        return Recalled(hosts, admit.read_routed(flows), link_ports, lan.read_members(flows))
 
     def adopt(self, switch: int) -> None:
         """Carry on with the routes and connections that an earlier run left in a switch."""

@@ -100,7 +100,7 @@ class Reconciler:
         return list(self._owned.get(owner, ()))
 
     def open_slots(self, owner: Hashable) -> list[Slot]:
-        """Those yet to be confirmed, of an owner that has one switch and shares no slot.
+        """Those yet to be confirmed, of an owner that has one switch and shares only equal rules.
 
         Every route to a target asks this, and a target has flows for every service.
         """

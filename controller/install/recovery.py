@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import chain
 
 from controller.install.hosts import HostRules
 from controller.install.laid import Layer, end_of
@@ -41,9 +42,11 @@ class Recovery:
                 yield key, found
         for name, way in plain.items():
             yield RouteKey(name, ingress), self._plain(now, RouteKey(name, ingress), way)
-        for name, old_target in route_table.read_handovers(flows, self._hosts.services).items():
+        services = self._hosts.services
+        known = chain(services.on_target, self._hosts.by_address)
+        for name, old_target in route_table.read_handovers(flows, services, known).items():
             self._mover_of(RouteKey(name, ingress)).ends.handover.open(now, old_target)
-        for name, connection, target in route_table.read_affinities(flows, self._hosts.services):
+        for name, connection, target in route_table.read_affinities(flows, services):
             self._mover_of(RouteKey(name, ingress)).ends.handover.adopt(connection, target)
 
     def _plain(self, now: float, key: RouteKey, way: route_table.Way) -> Route | str:
@@ -110,7 +113,8 @@ class Recovery:
 
     def _read_lane(self, ingress: int, way: Way) -> Branch | None:
         def ways_back(end: int) -> list[tuple[str, int | None]]:
-            return [read_return(self._reconciler[end].present, lane_mark(way.mark, way.lane))]
+            mark = lane_mark(way.mark, way.lane)
+            return [read_return(self._reconciler[end].present, way.target, mark)]
 
         return self._read(ingress, way, ways_back)
 

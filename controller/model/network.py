@@ -11,10 +11,13 @@ from typing import NamedTuple
 # The controller keeps these MAC addresses for itself. All are locally administered.
 #: The source of probes and of the controller's own ARP requests.
 CONTROLLER_MAC = "0e:5d:00:00:00:01"
-#: The address that those requests come from. RFC 3927 keeps hosts from giving it to themselves.
-CONTROLLER_ADDRESS = "169.254.255.93"
+#: The addresses that those requests come from. RFC 3927 keeps hosts from giving themselves the
+#: first, and the second is the link-local one of that MAC.
+CONTROLLER_ADDRESS, CONTROLLER_IPV6_ADDRESS = "169.254.255.93", "fe80::c5d:ff:fe00:1"
 #: What every service's address resolves to.
 SERVICE_MAC = "0e:5d:00:00:00:02"
+#: What the gateway's do. It is also the source of a packet that has been routed, or was tagged.
+GATEWAY_MAC = "0e:5d:00:00:00:03"
 #: These two are followed by 28 bits: a label, and a tag that names a service.
 LABEL_PREFIX = "0e:5d:1"
 TAG_PREFIX = "0e:5d:2"
@@ -28,7 +31,7 @@ CHECK_PORTS = range(61000, 65096)
 
 def is_reserved(mac: str) -> bool:
     """No host may have such an address."""
-    return mac in (CONTROLLER_MAC, SERVICE_MAC) or mac.startswith(_PREFIXES)
+    return mac in (CONTROLLER_MAC, SERVICE_MAC, GATEWAY_MAC) or mac.startswith(_PREFIXES)
 
 
 class Port(NamedTuple):
@@ -110,9 +113,24 @@ class LinkState(NamedTuple):
 
 
 class Host(NamedTuple):
+    """Where an address is. A prefix or a target behind a router is where that is, with its MAC."""
+
     address: str
     mac: str
     port: Port
+    #: 0 if it is untagged.
+    vlan: int = 0
+    #: Behind a router: the network's name, and for a prefix its `Prefix.below`.
+    network: str = ""
+    below: int = 0
+
+
+class LanPorts(NamedTuple):
+    """The ports of one switch's LAN."""
+
+    members: frozenset[int] = frozenset()
+    #: Those that are joined to a member from outside, and would make a loop.
+    blocked: frozenset[int] = frozenset()
 
 
 class TargetState(NamedTuple):

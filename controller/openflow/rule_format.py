@@ -8,10 +8,22 @@ import itertools
 import socket
 import struct
 from collections.abc import Callable, Iterator
-from functools import lru_cache
+from functools import lru_cache, partial
+from ipaddress import ip_address
 from typing import Any, Literal, NamedTuple
 
-from controller.openflow.rules import Action, Bucket, Conntrack, Flow, Match, Nat, Value
+from controller.openflow.rules import (
+    LOWER_TTL,
+    POP_TAG,
+    PUSH_TAG,
+    Action,
+    Bucket,
+    Conntrack,
+    Flow,
+    Match,
+    Nat,
+    Value,
+)
 
 ANY = 0xFFFFFFFF
 _ALL_BITS = 0xFFFFFFFFFFFFFFFF
@@ -22,6 +34,9 @@ _OUTPUT, _GROUP, _SET_FIELD, _VENDOR = 0, 22, 25, 0xFFFF
 _GOTO, _WRITE_METADATA, _APPLY, _METER = 1, 2, 4, 6
 _TYPE_AND_LENGTH = struct.Struct("!HH")
 _UNKNOWN = Action("unknown", 0)
+#: These are written as a type and two bytes of value.
+_SHORT_ACTIONS = {17: PUSH_TAG.name, 18: POP_TAG.name, 24: LOWER_TTL.name}
+_SHORT_TYPES = {name: kind for kind, name in _SHORT_ACTIONS.items()}
 
 
 class _Field(NamedTuple):
@@ -47,6 +62,11 @@ def _ipv4(code: int) -> _Field:
     return _Field(_BASIC | code, 4, socket.inet_aton, socket.inet_ntoa)
 
 
+def _ipv6(code: int) -> _Field:
+    pack = partial(socket.inet_pton, socket.AF_INET6)
+    return _Field(_BASIC | code, 16, pack, partial(socket.inet_ntop, socket.AF_INET6))
+
+
 #: Each comes after those that it depends on, and is sent in this order.
 _FIELDS = {
     "in_port": _number(0, 4),
@@ -54,6 +74,7 @@ _FIELDS = {
     "eth_dst": _mac(3),
     "eth_src": _mac(4),
     "eth_type": _number(5, 2),
+    "vlan_vid": _number(6, 2),
     "ip_dscp": _number(8, 1),
     "ip_proto": _number(10, 1),
     "ipv4_src": _ipv4(11),
@@ -68,6 +89,9 @@ _FIELDS = {
     "arp_tpa": _ipv4(23),
     "arp_sha": _mac(24),
     "arp_tha": _mac(25),
+    "ipv6_src": _ipv6(26),
+    "ipv6_dst": _ipv6(27),
+    "icmpv6_type": _number(29, 1),
     "tcp_flags": _number(42, 2, _EXPERIMENTER)._replace(vendor=b"ONF\0"),
     # `in_port` cannot be set, but its older form can.
     "old_in_port": _number(0, 2, family=0),
@@ -76,6 +100,7 @@ _FIELDS = {
     "ip_frag": _number(26, 1, _NICIRA),
     "ct_state": _number(105, 4, _NICIRA),
     "ct_mark": _number(107, 4, _NICIRA),
+    "xxreg3": _number(114, 16, _NICIRA),
     "ct_nw_proto": _number(119, 1, _NICIRA),
     "ct_tp_dst": _number(125, 2, _NICIRA),
 }
@@ -146,6 +171,8 @@ def _encode_action(name: str, value: int | str | Conntrack) -> bytes:
         return struct.pack("!HHIH6x", _OUTPUT, 16, value, _WHOLE_PACKET)
     if name == "group":
         return struct.pack("!HHI", _GROUP, 8, value)
+    if name in _SHORT_TYPES:
+        return struct.pack("!HHH2x", _SHORT_TYPES[name], 8, value)
     field = _encode_field(name, value)
     length = padded(4 + len(field))
     return (_TYPE_AND_LENGTH.pack(_SET_FIELD, length) + field).ljust(length, b"\0")
@@ -184,6 +211,8 @@ def _decode_action(kind: int, body: bytes) -> Action:
         return _UNKNOWN if isinstance(value, tuple) else Action(name, value)
     if kind in (_OUTPUT, _GROUP):
         return Action("output" if kind == _OUTPUT else "group", int.from_bytes(body[:4]))
+    if kind in _SHORT_ACTIONS:
+        return Action(_SHORT_ACTIONS[kind], int.from_bytes(body[:2]))
     return _decode_vendor_action(body) if kind == _VENDOR else _UNKNOWN
 
 
@@ -236,14 +265,16 @@ def decode_buckets(data: bytes) -> tuple[Bucket, ...]:
 # Open vSwitch's own actions
 
 _NICIRA_ID = (0x2320).to_bytes(4)
-_MOVE, _MULTIPATH, _RESUBMIT, _CONNTRACK, _NAT = 6, 10, 14, 35, 36
+_MOVE, _MULTIPATH, _RESUBMIT, _CONNTRACK, _NAT, _CLONE = 6, 10, 14, 35, 36, 42
 #: The fields to hash (symmetric_l3l4+udp), the highest result, and the highest bit to write.
 _MULTIPATH_HEAD, _ADDRESSES_AND_PORTS = struct.Struct("!H6xH6xH"), 3
 _SAME_PORT, _NO_TABLE = 0xFFF8, 0xFF
 _CONNTRACK_HEAD = struct.Struct("!H4xHB5x")
 _NAT_HEAD = struct.Struct("!2xHH")
 _NAT_SIDES: tuple[Literal["", "src", "dst"], ...] = ("", "src", "dst")
-_HAS_ADDRESS, _HAS_PORTS = 0x01, 0x30
+_HAS_IPV4, _HAS_IPV6, _HAS_PORTS = 0x01, 0x04, 0x30
+#: The bytes of a clone's body before the actions inside it.
+_CLONE_HEAD = 12
 
 
 def _vendor_action(subtype: int, body: bytes) -> bytes:
@@ -254,7 +285,9 @@ def _vendor_action(subtype: int, body: bytes) -> bytes:
 
 def _encode_conntrack(action: Conntrack) -> bytes:
     """NAT comes last, which is where the switch puts it when it is read back."""
-    zone, table, mark, nat = action
+    zone, table, mark, nat, on_copy = action
+    if on_copy:
+        return _vendor_action(_CLONE, bytes(6) + _encode_conntrack(action._replace(on_copy=False)))
     body = _CONNTRACK_HEAD.pack(mark is not None, zone, _NO_TABLE if table is None else table)
     if isinstance(mark, int):
         body += _encode_action("ct_mark", mark)
@@ -262,8 +295,8 @@ def _encode_conntrack(action: Conntrack) -> bytes:
         ends = _field_header(_FIELDS[mark]) + _field_header(_FIELDS["ct_mark"])
         body += _vendor_action(_MOVE, struct.pack("!H4x", 32) + ends)
     if nat:
-        present = _HAS_ADDRESS * bool(nat.address) | _HAS_PORTS * bool(nat.ports)
-        ranges = socket.inet_aton(nat.address) if nat.address else b""
+        ranges = ip_address(nat.address).packed if nat.address else b""
+        present = {0: 0, 4: _HAS_IPV4, 16: _HAS_IPV6}[len(ranges)] | _HAS_PORTS * bool(nat.ports)
         ranges += struct.pack("!HH", *nat.ports) if nat.ports else b""
         body += _vendor_action(_NAT, _NAT_HEAD.pack(_NAT_SIDES.index(nat.side), present) + ranges)
     return _vendor_action(_CONNTRACK, body)
@@ -278,6 +311,8 @@ def _decode_vendor_action(body: bytes) -> Action:
         action = Action("multipath", _MULTIPATH_HEAD.unpack_from(body, 6)[2] % 16 + 1)
     elif subtype == _CONNTRACK and len(body) >= 6 + _CONNTRACK_HEAD.size:
         action = Action("ct", _decode_conntrack(body[6:]))
+    elif subtype == _CLONE and len(inner := body[_CLONE_HEAD + 10 :]) >= _CONNTRACK_HEAD.size:
+        action = Action("ct", _decode_conntrack(inner)._replace(on_copy=True))
     return action if action is not _UNKNOWN and _encode_action(*action)[4:] == body else _UNKNOWN
 
 
@@ -290,8 +325,10 @@ def _decode_conntrack(data: bytes) -> Conntrack:
         elif int.from_bytes(body[4:6]) != _NAT:
             found = found._replace(mark="reg1")
         else:
-            side, present, *ports = struct.unpack_from("!8xHH4xHH", body.ljust(20, b"\0"))
-            address = socket.inet_ntoa(body[12:16]) if present & _HAS_ADDRESS else ""
-            span = (ports[0], ports[1]) if present & _HAS_PORTS else None
+            body = body.ljust(32, b"\0")
+            side, present = struct.unpack_from("!8xHH", body)
+            size = 16 if present & _HAS_IPV6 else 4 if present & _HAS_IPV4 else 0
+            address = str(ip_address(body[12 : 12 + size])) if size else ""
+            span = struct.unpack_from("!HH", body, 12 + size) if present & _HAS_PORTS else None
             found = found._replace(nat=Nat(_NAT_SIDES[side % 3], address, span))
     return found

@@ -1,6 +1,6 @@
 """Rules as immutable values: flows, fast-failover groups and meters.
 
-Fields have OpenFlow's OXM names, or Open vSwitch's. MAC and IPv4 addresses are text, the rest are
+Fields have OpenFlow's OXM names, or Open vSwitch's. MAC and IP addresses are text, the rest are
 integers, and a masked field is a `(value, mask)` pair.
 """
 
@@ -16,6 +16,8 @@ MAX_METER = 0xFFFF0000
 #: Bits of `ct_state` and of `ip_frag`.
 CT_RELATED, CT_INVALID, CT_TRACKED = 0x04, 0x10, 0x20
 FRAGMENT, LATER_FRAGMENT = 1, 2
+#: The bit of `vlan_vid` that says that there is a tag.
+TAGGED = 0x1000
 
 Value = int | str | tuple[str, str] | tuple[int, int]
 #: Sorted by field name, so that equal matches compare equal.
@@ -44,10 +46,14 @@ class Conntrack(NamedTuple):
     #: A number, or the register that holds it.
     mark: int | Literal["reg1"] | None = None
     nat: Nat | None = None
+    #: Whether the actions after it get the packet as it was.
+    on_copy: bool = False
 
 
 class Action(NamedTuple):
     """`("output", port)`, `("group", id)`, or a field's name and the value to set it to.
+
+    `PUSH_TAG`, `POP_TAG` and `LOWER_TTL` are the rest of OpenFlow's own.
 
     Open vSwitch also has `("ct", Conntrack(...))`, `("resubmit", table)` to reach any table,
     and `("multipath", bits)`, which hashes addresses and ports into the lowest bits of `reg1`.
@@ -55,6 +61,13 @@ class Action(NamedTuple):
 
     name: str
     value: int | str | Conntrack
+
+
+PUSH_TAG, POP_TAG, LOWER_TTL = (
+    Action("push_vlan", 0x8100),
+    Action("pop_vlan", 0),
+    Action("dec_ttl", 0),
+)
 
 
 class Flow(NamedTuple):

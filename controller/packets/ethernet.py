@@ -1,8 +1,10 @@
-"""Ethernet: MAC addresses, ethertypes and the header."""
+"""Ethernet: MAC addresses, ethertypes, the header and its VLAN tag."""
 
 import struct
 
-IPV4, ARP, RARP, LLDP = 0x0800, 0x0806, 0x8035, 0x88CC
+IPV4, ARP, RARP, VLAN, IPV6, LLDP = 0x0800, 0x0806, 0x8035, 0x8100, 0x86DD, 0x88CC
+#: 0 and 4095 name no VLAN.
+VLANS = range(1, 4095)
 BROADCAST = "ff:ff:ff:ff:ff:ff"
 NO_MAC = "00:00:00:00:00:00"
 
@@ -44,6 +46,17 @@ def header(src: str, dst: str, ethertype: int) -> bytes:
     return _HEADER.pack(mac_bytes(dst), mac_bytes(src), ethertype)
 
 
-def frame(src: str, dst: str, ethertype: int, payload: bytes) -> bytes:
+def frame(src: str, dst: str, ethertype: int, payload: bytes, vlan: int = 0) -> bytes:
     """A whole frame, padded to Ethernet's least length."""
-    return (header(src, dst, ethertype) + payload).ljust(_SHORTEST_FRAME, b"\0")
+    return with_tag((header(src, dst, ethertype) + payload).ljust(_SHORTEST_FRAME, b"\0"), vlan)
+
+
+def with_tag(frame: bytes, vlan: int) -> bytes:
+    return frame[:12] + struct.pack("!HH", VLAN, vlan) + frame[12:] if vlan else frame
+
+
+def without_tag(frame: bytes) -> tuple[int, bytes]:
+    """A frame's VLAN, or 0, and the rest of it. A tag that names no VLAN stays on."""
+    if ethertype_of(frame) == VLAN and (vlan := int.from_bytes(frame[14:16]) & 0xFFF) in VLANS:
+        return vlan, frame[:12] + frame[16:]
+    return 0, frame

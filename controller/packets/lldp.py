@@ -62,6 +62,13 @@ def claims_to_be_probe(frame: bytes) -> bool:
     return frame.endswith(_OUR_FIELD, 0, _PREAMBLE_SIZE)
 
 
+def sender(probe: bytes) -> Port:
+    """Of a genuine one."""
+    switch = probe.index(b"dpid:") + 5
+    number = switch + 16 + len(_field(_PORT, _LOCALLY_ASSIGNED))
+    return Port(int(probe[switch : switch + 16], 16), int(probe[number : number + 8], 16))
+
+
 def signing_key(secret: bytes) -> blake2s:
     return blake2s(key=blake2s(secret).digest(), digest_size=_SIGNATURE_SIZE)
 

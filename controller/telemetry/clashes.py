@@ -1,7 +1,7 @@
-"""Hosts that have a service's address. The switches answer for it, which cuts such a host off.
+"""Hosts that have a service's or the gateway's address, and are cut off as we answer for it.
 
 One shows itself by any packet that it sends. A host that only waits to be called sends none, so
-every service's address is also asked for, one at a time.
+each such address is also asked for, one at a time.
 """
 
 import math
@@ -39,7 +39,7 @@ class AddressClashes:
         self._sweep_at = self._next_at = self._ask_at = -math.inf
 
     def configure(self, config: Config) -> None:
-        addresses = {service.address for service in config.services.values()}
+        addresses = set(config.own_addresses)
         kept = [address for address in self._unasked if address in addresses]
         self._unasked, self._addresses = kept + sorted(addresses - self._addresses), addresses
         for address in self.found.keys() - addresses:

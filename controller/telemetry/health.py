@@ -1,4 +1,4 @@
-"""Whether each target answers, and the load that it reports.
+"""Whether each target and router answers, and the load that a target reports.
 
 Pings and TCP handshakes come from the service's address, so a target needs no set-up for them.
 """
@@ -12,8 +12,8 @@ from controller.config.model import Config, HealthCheck, Service
 from controller.errors import InputError
 from controller.model.network import CHECK_PORTS, SERVICE_MAC, Host, Port, TargetState
 from controller.openflow.messages import Outgoing
-from controller.packets import ipv4
-from controller.packets.ipv4 import ACK, ICMP, RST, SYN, TCP, Ipv4, ipv4_frame
+from controller.packets import ip_frame
+from controller.packets.ip import ACK, ECHO_REPLY, ECHO_REQUEST, ICMP, RST, SYN, TCP, Ip
 from controller.telemetry.hosts import HostTable
 from controller.telemetry.questions import send_to
 from controller.telemetry.switches import OVERDUE, KnownSwitch
@@ -62,7 +62,11 @@ class HealthChecks:
         self._send_loopback = send_loopback
         #: By service name and target address.
         self._checks: dict[tuple[str, str], TargetCheck] = {}
+        #: By address.
+        self.routers: dict[str, TargetCheck] = {}
         self._by_address: dict[str, list[TargetCheck]] = {}
+        #: The targets behind routers, which no search could find.
+        self._routed: set[str] = set()
         self._agenda: Agenda[TargetCheck] = Agenda()
         self._loads: dict[str, tuple[float, float]] = {}
         #: By target: the switch where it was last seen.
@@ -73,15 +77,19 @@ class HealthChecks:
 
     def configure(self, config: Config) -> bool:
         """Returns whether any target or its check has changed. The others keep their health."""
-        old = {(each.address, each.how, each.source): each for each in self._checks.values()}
+        old = {(c.address, c.how, c.source): c for cs in self._by_address.values() for c in cs}
         kept: dict[CheckKey, TargetCheck] = {}
-        checks = {}
-        for service in config.services.values():
-            for target in service.targets:
-                key = _check_key(service, target.address)
-                if key not in kept:
-                    kept[key] = old.pop(key) if key in old else TargetCheck(*key)
-                checks[service.name, target.address] = kept[key]
+
+        def check_for(key: CheckKey) -> TargetCheck:
+            if key not in kept:
+                kept[key] = old.pop(key) if key in old else TargetCheck(*key)
+            return kept[key]
+
+        pairs = [(s, target.address) for s in config.services.values() for target in s.targets]
+        self._routed = {address for _, address in pairs if config.addresses.behind(address)}
+        checks = {(s.name, a): check_for(_check_key(s, a, a in self._routed)) for s, a in pairs}
+        routers = sorted(config.addresses.routers)
+        self.routers = {address: check_for((address, HealthCheck(), "")) for address in routers}
         for check in old.values():
             self._agenda.cancel(check)
         changed = checks != self._checks
@@ -110,13 +118,13 @@ class HealthChecks:
                 self._changed(address, "is gone", "gone")
 
     def missing(self) -> frozenset[str]:
-        """The targets to search the network for."""
+        """The targets and routers to search the network for."""
         if self._missing is None:
             self._missing = frozenset(
                 check.address
-                for check in self._checks.values()
+                for check in (*self._checks.values(), *self.routers.values())
                 if not (check.healthy or (check.host and check.refusing))
-            ).difference(self._hosts.pins)
+            ).difference(self._hosts.pins, self._routed)
         return self._missing
 
     def loads(self, now: float) -> dict[str, float]:
@@ -140,18 +148,18 @@ class HealthChecks:
         self._loads[address] = load, now + LOAD_LIFETIME
 
     def seen(self, address: str) -> None:
-        """The host has sent an ARP packet."""
+        """The host has sent an ARP packet, or its IPv6 like."""
         for check in self._by_address.get(address, ()):
             if check.how.method == "arp":
                 self._pass(check)
 
-    def answered(self, port: Port, ip: Ipv4) -> bool:
+    def answered(self, port: Port, ip: Ip) -> bool:
         """Take a packet that may answer a ping or a TCP check."""
         taken = False
         for check in self._by_address.get(ip.src, ()):
             if check.source != ip.dst or not check.host or check.host.port != port:
                 continue
-            if check.how.method == "ping" and ip.icmp_type == ipv4.ECHO_REPLY:
+            if check.how.method == "ping" and ip.icmp_type == ECHO_REPLY:
                 self._pass(check)
                 taken = True
             elif ip.protocol == TCP and ip.src_port == check.how.port:
@@ -190,11 +198,12 @@ class HealthChecks:
         self._serial += 1
         if check.how.method == "ping":
             ends = SERVICE_MAC, host.mac, check.source, host.address
-            return ipv4_frame(Ipv4(*ends, ICMP, icmp_type=ipv4.ECHO_REQUEST), self._serial % 2**32)
+            ping = Ip(*ends, ICMP, icmp_type=ECHO_REQUEST, vlan=host.vlan)
+            return ip_frame(ping, self._serial % 2**32)
         check.open_ports.append(CHECK_PORTS[self._serial % len(CHECK_PORTS)])
         return _segment(check, host, check.open_ports[-1], SYN, sequence=0)
 
-    def _handshake_answered(self, check: TargetCheck, host: Host, ip: Ipv4) -> bool:
+    def _handshake_answered(self, check: TargetCheck, host: Host, ip: Ip) -> bool:
         if ip.dst_port not in check.open_ports:
             return False
         check.open_ports.remove(ip.dst_port)
@@ -226,8 +235,8 @@ class HealthChecks:
         self._notify(address, what, state, port)
 
 
-def _check_key(service: Service, address: str) -> CheckKey:
-    how = service.health
+def _check_key(service: Service, address: str, is_routed: bool) -> CheckKey:
+    how = service.check_for(is_routed)
     if how.method == "tcp" and how.port is None:
         how = HealthCheck("tcp", service.port, how.interval, how.misses)
     return address, how, "" if how.method == "arp" else service.address
@@ -235,4 +244,4 @@ def _check_key(service: Service, address: str) -> CheckKey:
 
 def _segment(check: TargetCheck, host: Host, port: int, flags: int, sequence: int) -> bytes:
     ends = SERVICE_MAC, host.mac, check.source, host.address
-    return ipv4_frame(Ipv4(*ends, TCP, port, check.how.port or 0, flags), sequence)
+    return ip_frame(Ip(*ends, TCP, port, check.how.port or 0, flags, vlan=host.vlan), sequence)

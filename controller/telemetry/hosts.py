@@ -10,19 +10,33 @@ an *inquiry*: a few ARP requests at its port. There are two kinds:
 
 A first move is believed at once. A move back must win a challenge, so that a host which is active
 on two ports stays on one of them.
+
+What is behind a router is never learnt or asked for. `routers` places it in the table.
 """
 
+import itertools
 import math
-from collections.abc import Callable, Iterator, Mapping, Set
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from operator import itemgetter
 
-from controller.config.model import Config, Limits
-from controller.model.network import CONTROLLER_ADDRESS, Host, Link, Port, is_reserved
+from controller.config.model import Config
+from controller.model.addresses import is_ipv6, is_unicast, number_of
+from controller.model.network import (
+    CONTROLLER_ADDRESS,
+    CONTROLLER_IPV6_ADDRESS,
+    CONTROLLER_MAC,
+    GATEWAY_MAC,
+    SERVICE_MAC,
+    Host,
+    Link,
+    Port,
+    is_reserved,
+)
 from controller.openflow.messages import Outgoing
 from controller.openflow.rules import MAX_PORT
 from controller.packets.ethernet import BROADCAST, NO_MAC, is_multicast
-from controller.packets.ipv4 import is_unicast
 from controller.telemetry.questions import in_name_of, send_to, who_has
 from controller.telemetry.switches import KnownSwitch
 from controller.timing import Agenda
@@ -47,6 +61,8 @@ PLACES_LAST, MOST_PLACES = 90.0, 4
 DOUBLE_AFTER, DOUBLE_LASTS = 3, 30.0
 #: A broadcast names only a host that was heard this lately: its address may have passed to another.
 NAME_LASTS = 5.0
+#: Beside the VLANs that the configuration names, so many of those in use are searched.
+MOST_VLANS_SEARCHED = 8
 _AT_A_TIME = 25
 
 
@@ -85,12 +101,15 @@ class HostTable:
         self._closed: Agenda[Port] = Agenda()
         self._reported: Agenda[Link] = Agenda()
         self._refused: dict[Link, tuple[float, str]] = {}
-        self._limits = Limits()
-        self._services: Set[str] = frozenset()
+        self._config = Config()
         #: By target: the address of one of its services.
         self._targets: dict[str, str] = {}
-        #: The ports that the configuration pins targets to.
+        #: The ports and VLANs that the configuration pins targets and routers to.
         self.pins: dict[str, Port] = {}
+        self._vlan_pins: dict[str, int] = {}
+        self._vlans_in_use: Counter[int] = Counter()
+        #: By port: when a host there last found no room, and the limit that it met.
+        self.crowded: dict[Port, tuple[float, str]] = {}
         self.table: dict[str, Host] = {}
         #: Rises whenever `table` changes.
         self.version = 0
@@ -101,13 +120,28 @@ class HostTable:
 
     def configure(self, config: Config) -> None:
         pairs = [(s, target) for s in config.services.values() for target in s.targets]
-        self._limits = config.limits
-        self._services = {service.address for service in config.services.values()}
+        self._config = config
         self._targets = {target.address: service.address for service, target in reversed(pairs)}
-        self.pins = {target.address: target.at for _, target in pairs if target.at}
-        for address in (*self._services, *self.pins):
-            if address in self.table and not self._is_allowed(self.table[address]):
+        pinned = [(target.address, target.at, target.vlan) for _, target in pairs]
+        pinned += [(via, n.at, n.vlan) for n in config.networks.values() for via in n.via]
+        self.pins = {address: port for address, port, _ in pinned if port}
+        self._vlan_pins = {address: vlan for address, _, vlan in pinned if vlan}
+        named = {*config.own_addresses, *self.pins, *self._vlan_pins}
+        for address in list(self._known) if config.networks else named & self._known.keys():
+            if not self._is_allowed(self.table[address]):
                 self._forget(address)
+
+    def place(self, address: str, host: Host | None) -> None:
+        """Say where something behind a router is, or that it is nowhere."""
+        if address not in self._known and self.table.get(address) != host:
+            self.table.pop(address, None)
+            self.table.update({address: host} if host else {})
+            self.changed[address] = None
+            self.version += 1
+
+    def at(self, port: Port) -> Iterator[Host]:
+        """The attached ones, the oldest first."""
+        return (known.host for known in self._by_port.get(port, {}).values())
 
     def learn(self, now: float, host: Host, answer_to: str | None = None) -> bool:
         """Note that a host was seen. False if it is not believed, or there is no room for it.
@@ -131,7 +165,7 @@ class HostTable:
         elif not (known := self._enter(now, host)):
             return False
         if answer_to:
-            known.answers_us = answer_to == self._own_address(host.address)
+            known.answers_us = answer_to == self._own_address(host.address)[0]
         return True
 
     def clear_port(self, port: Port) -> None:
@@ -160,18 +194,43 @@ class HostTable:
         self._refused = {k: v for k, v in self._refused.items() if now < v[0] + 2 * CHALLENGE_HOLDS}
         return {link: reason for link, (_, reason) in self._refused.items()}
 
-    def questions(self, now: float, address: str, host: Host | None = None) -> list[bytes]:
-        """The requests to a `host` that is taken to have an address, or to all. Ours is last."""
-        own, known = who_has(address, self._own_address(address)), self._known.get(address)
-        if known and known.host == host and known.answers_us:
-            return [own]
-        for other in reversed(self._known.values()):
-            if not host and now > other.seen_at + NAME_LASTS:
+    def questions(
+        self,
+        now: float,
+        address: str,
+        host: Host | None = None,
+        asker: Host | None = None,
+        only_ours: bool = False,
+    ) -> list[bytes]:
+        """The requests to a `host` that is taken to have an address, or to all, in each VLAN."""
+        known, frames = self._known.get(address), []
+        only_ours |= is_ipv6(address) or bool(known and known.host == host and known.answers_us)
+        for vlan in [host.vlan] if host else self._vlans_for(address, asker):
+            if asker and asker.vlan == vlan and not only_ours:
+                frames.append(in_name_of(asker, address))
+                continue
+            if other := None if only_ours else self._neighbour(now, address, vlan, host):
+                frames.append(in_name_of(other, address, host.mac if host else BROADCAST))
+            frames.append(who_has(address, *self._own_address(address), vlan))
+        return frames
+
+    def _vlans_for(self, address: str, asker: Host | None) -> Iterable[int]:
+        if address in self._vlan_pins:
+            return [self._vlan_pins[address]]
+        in_use = itertools.islice(self._vlans_in_use, MOST_VLANS_SEARCHED)
+        return sorted({0, asker.vlan if asker else 0, *self._config.vlans, *in_use})
+
+    def _neighbour(self, now: float, address: str, vlan: int, host: Host | None) -> Host | None:
+        """Another host, in whose name an address can be asked for."""
+        for known in reversed(self._known.values()):
+            other = known.host
+            if not host and now > known.seen_at + NAME_LASTS:
                 break
+            is_alike = other.vlan == vlan and not is_ipv6(other.address)
             # The answer must have to come through the switch.
-            if other is not known and not (host and host.port == other.host.port):
-                return [in_name_of(other.host, address, host.mac if host else BROADCAST), own]
-        return [own]
+            if is_alike and other.address != address and not (host and host.port == other.port):
+                return other
+        return None
 
     def may_join(self, now: float, link: Link) -> bool:
         """Whether two ports that pass probes to each other are a link, and not hosts' doing.
@@ -181,7 +240,7 @@ class HostTable:
         """
         present = [each for port in link for each in self._by_port.get(port, {}).values()]
         if any(port in link for port in self.pins.values()):
-            self._refuse(now, link, "a target is pinned to one of its ports")
+            self._refuse(now, link, "a target or router is pinned to one of its ports")
             return False
         for known in present:
             if now - known.challenged_at > CHALLENGE_HOLDS:
@@ -252,7 +311,7 @@ class HostTable:
         address, old = host.address, self._known.get(host.address)
         if self._closed.is_running(now, host.port):
             return None
-        if not (self._is_allowed(host) and self._make_room(host, old.host if old else None)):
+        if not (self._is_allowed(host) and self._make_room(now, host, old.host if old else None)):
             return None
         known = KnownHost(host, now)
         if old:
@@ -264,12 +323,20 @@ class HostTable:
         self.table[address], self._known[address], self.changed[address] = host, known, None
         self._by_port.setdefault(host.port, {})[address] = known
         self._by_mac.setdefault(host.mac, {})[address] = known
+        self._vlans_in_use[host.vlan] += 1
         self._reviews.reschedule(now + QUIET, address)
         self.version += 1
         return known
 
-    def _own_address(self, asked: str) -> str:
-        return self._targets.get(asked, CONTROLLER_ADDRESS)
+    def _own_address(self, asked: str) -> tuple[str, str]:
+        """And its MAC. Many routers answer only an address of their own subnet."""
+        if is_ipv6(asked):
+            return CONTROLLER_IPV6_ADDRESS, CONTROLLER_MAC
+        if gateways := [each for each in self._config.addresses.gateways if not is_ipv6(each)]:
+            return min(gateways, key=lambda each: number_of(each) ^ number_of(asked)), GATEWAY_MAC
+        if asked in self._targets:
+            return self._targets[asked], SERVICE_MAC
+        return CONTROLLER_ADDRESS, CONTROLLER_MAC
 
     def _is_allowed(self, host: Host) -> bool:
         return is_unicast(host.address) and not (
@@ -277,32 +344,39 @@ class HostTable:
             or host.mac == NO_MAC
             or is_reserved(host.mac)
             or host.port.number > MAX_PORT
-            or host.address in self._services
+            or host.address in self._config.own_addresses
+            or self._config.addresses.behind(host.address)
             or self.pins.get(host.address, host.port) != host.port
+            or self._vlan_pins.get(host.address, host.vlan) != host.vlan
         )
 
-    def _make_room(self, host: Host, old: Host | None) -> bool:
-        if host.address in self._targets or (old and old.port == host.port):
+    def _is_named(self, address: str) -> bool:
+        return address in self._targets or address in self._config.addresses.routers
+
+    def _make_room(self, now: float, host: Host, old: Host | None) -> bool:
+        if self._is_named(host.address) or (old and old.port == host.port):
             return True
-        neighbours = len(self._by_port.get(host.port, ()))
-        if neighbours >= self._limits.hosts_per_port:
+        neighbours, limits = len(self._by_port.get(host.port, ())), self._config.limits
+        if neighbours >= limits.hosts_per_port:
+            self.crowded[host.port] = now, "hosts_per_port"
             return False
-        if old or len(self.table) < self._limits.hosts:
+        if old or len(self._known) < limits.hosts:
             return True
-        if neighbours:
-            return False
         # However full the table, a port gets its first host in, at the cost of the fullest port.
-        fullest = max(self._by_port.values(), key=len, default={})
-        newest = next((each for each in reversed(fullest) if each not in self._targets), None)
+        fullest = {} if neighbours else max(self._by_port.values(), key=len, default={})
+        newest = next((each for each in reversed(fullest) if not self._is_named(each)), None)
         if newest is None or len(fullest) < 2:
+            self.crowded[host.port] = now, "hosts"
             return False
+        self.crowded[self.table[newest].port] = now, "hosts"
         self._forget(newest)
         return True
 
     def _forget(self, address: str) -> None:
         self._reviews.cancel(address)
         self.lost.pop(address, None)
-        _, mac, port = self.table.pop(address)
+        _, mac, port, vlan, *_ = self.table.pop(address)
+        self._vlans_in_use -= Counter([vlan])
         del self._known[address], self._by_port[port][address], self._by_mac[mac][address]
         if not self._by_port[port]:
             del self._by_port[port]

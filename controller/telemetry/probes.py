@@ -19,7 +19,7 @@ import math
 from collections import Counter
 from collections.abc import Container, Iterable, Mapping
 
-from controller.model.network import Link
+from controller.model.network import Link, Port
 from controller.openflow.messages import FIRST_XID, Barrier, Outgoing, PacketOut
 from controller.openflow.rules import CONTROLLER, Action
 from controller.packets import lldp
@@ -195,6 +195,12 @@ class Probes:
         port.probes_in = port.probes_in.plus(Count(1, len(frame)))
         return True
 
+    def sender_of(self, frame: bytes) -> Port | None:
+        """If the frame is a probe of ours, also one that has arrived elsewhere already."""
+        if probe := self._probes.get(frame[: lldp.PROBE_SIZE]):
+            return probe.port.id
+        return lldp.sender(frame) if lldp.is_genuine(self._key, frame) else None
+
     def classify(self, frame: bytes) -> str:
         """Why some LLDP frame was not taken."""
         if not lldp.is_well_formed(frame):
@@ -238,6 +244,7 @@ class Probes:
         frame = lldp.probe(self._key, port.preamble, self.sent, batch.sent_at)
         self._probes[frame] = probe = Probe(port, batch, frame, is_full_size)
         port.probes.append(probe)
+        port.probes_sent += not is_full_size
         if is_full_size:
             frame = lldp.padded(frame, self.mtu)
             port.traffic.probed += len(frame)

@@ -1,4 +1,4 @@
-"""Looks for hosts by ARP. A request is sent out of ports, and no switch passes it on.
+"""Looks for hosts. A request is sent out of ports, and no switch passes it on.
 
 An address that a host wants is asked for once, at all switches together, and so is a host that has
 not answered a call. Targets that are missing are searched for again and again, a few switches in
@@ -18,7 +18,7 @@ from controller.openflow.rules import Action
 from controller.telemetry.counters import Count
 from controller.telemetry.hosts import HostTable
 from controller.telemetry.links import LinkMonitor
-from controller.telemetry.questions import in_name_of, send_to
+from controller.telemetry.questions import send_to
 from controller.telemetry.switches import KnownPort, KnownSwitch
 from controller.timing import Agenda, TokenBucket
 
@@ -65,7 +65,7 @@ class HostSearch:
         if self._asked.is_running(now, address) or not self._may_ask(now, port):
             return []
         self._asked.reschedule(now + ASK_GAP, address)
-        frames = [in_name_of(asker, address)] if asker else self._hosts.questions(now, address)
+        frames = self._hosts.questions(now, address, asker=asker)
         if over_links := port is not None and now >= self._over_links_at:
             self._over_links_at = now + SEARCH_GAP
         out = self._everywhere(address, frames, over_links)
@@ -128,7 +128,7 @@ class HostSearch:
             while left and self._search_allowance.is_open(now):
                 if (address := left.pop()) in self._missing:
                     # Most targets answer our own address, so the first search is made with that.
-                    frames = self._hosts.questions(now, address)[0 if self._is_repeat else -1 :]
+                    frames = self._hosts.questions(now, address, only_ours=not self._is_repeat)
                     requests = self._at(switch, frames, address == over_links)
                     self._search_allowance.spend(len(requests) or 1)
                     out += requests

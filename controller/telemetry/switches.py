@@ -109,6 +109,7 @@ class KnownPort:
         self._totals = 0, 0, 0, 0
         #: The probes that have left by it and come in by it. Written by `Probes`.
         self.probes_out = self.probes_in = Count()
+        self.probes_sent = 0
         #: The probes whose fate is still open, oldest first. Written by `Probes`.
         self.probes: deque[Probe] = deque()
         #: Where its probes arrive. That is only a link once they also come the other way.

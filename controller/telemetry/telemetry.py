@@ -12,12 +12,14 @@ from controller.openflow.messages import Outgoing, PortCounters, PortInfo, PortS
 from controller.openflow.rules import CONTROLLER, MAX_PORT
 from controller.packets import parse
 from controller.packets.ethernet import LLDP, Malformed, ethertype_of
-from controller.packets.ipv4 import Ipv4
+from controller.packets.ip import Ip
 from controller.telemetry.clashes import AddressClashes
 from controller.telemetry.health import HealthChecks
 from controller.telemetry.hosts import HostTable
+from controller.telemetry.lans import Lans
 from controller.telemetry.links import PORT_DOWN, LinkMonitor
 from controller.telemetry.probes import Probes
+from controller.telemetry.routers import Routers
 from controller.telemetry.schedule import ProbeSchedule
 from controller.telemetry.search import HostSearch
 from controller.telemetry.switches import OVERDUE, KnownPort, KnownSwitch
@@ -65,6 +67,7 @@ class Telemetry:
         self.probes = probes = Probes(secret, switches, links)
         self.schedule = ProbeSchedule(config.probing, switches, links, probes, self._fell_mute)
         self.search = HostSearch(switches, links, hosts)
+        self.routers, self.lans = Routers(hosts), Lans(switches, links, hosts)
         send_loopback = self.schedule.send_loopback
         self.health = HealthChecks(switches, hosts, self._target_changed, send_loopback)
         self.clashes = AddressClashes(switches, hosts, self.search, self._clash_changed)
@@ -95,6 +98,8 @@ class Telemetry:
         self.probes.mtu = config.probing.mtu
         self.links.configure(config)
         self.hosts.configure(config)
+        self.routers.configure(config)
+        self.lans.turn(is_on=config.lan is not None)
         self.clashes.configure(config)
         for switch in filter(None, map(self.switches.get, removed)):
             if not switch.connected:
@@ -187,6 +192,8 @@ class Telemetry:
         switch = self.switches.get(port.switch)
         arrival = switch.ports.get(port.number) if switch and switch.reachable else None
         if arrival and arrival.up:
+            if self.lans.is_on and (sender := self.probes.sender_of(frame)):
+                self.lans.heard(sender, arrival)
             if direction := self.probes.arrived(now, arrival, frame):
                 self.schedule.crossed(now, direction)
                 return "probe"
@@ -202,7 +209,7 @@ class Telemetry:
             packet = parse(frame)
         except Malformed:
             return "malformed"
-        if isinstance(packet, Ipv4) and self.health.answered(port, packet):
+        if isinstance(packet, Ip) and self.health.answered(port, packet):
             return "health"
         return "foreign"
 
@@ -243,6 +250,7 @@ class Telemetry:
 
     def _follow_hosts(self, now: float) -> None:
         if self.hosts.changed:
+            self.routers.follow(self.hosts.changed)
             changed, self.hosts.changed = self.hosts.changed, {}
             self.changed_hosts |= changed
             self.health.follow_hosts(now, changed)
@@ -344,6 +352,7 @@ class Telemetry:
         self.probes.abandon_port(port)
         self.links.port_down(now, port)
         self.hosts.clear_port(port.id)
+        self.lans.port_down(port)
 
     def _delete_port(self, now: float, port: KnownPort) -> None:
         self._take_down(now, port)
@@ -381,7 +390,10 @@ class Telemetry:
 
     def _clash_changed(self, host: Host, begins: bool) -> None:
         place, has = self._config.port_name(host.port), "has" if begins else "no longer has"
-        detail = f"the host at {place} {has} a service's address, {host.address}"
+        whose = (
+            "the gateway's" if host.address in self._config.addresses.gateways else "a service's"
+        )
+        detail = f"the host at {place} {has} {whose} address, {host.address}"
         self._events.append(News("target", detail, host.address))
 
 

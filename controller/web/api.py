@@ -98,6 +98,7 @@ def _use_filter(request: Request, view: View) -> Work[Callable[[RouteKey, Route 
     )
     a, b, switch = (names.switch(given[n], view, switches) if n in given else None for n in _USES)
     name, target = a and b and LinkName(a, b), given.get("target")
+    target = target and names.address(target)
     if name and not any(name.matches(link) for link, *_ in links):
         raise names.missing(view, f"no link joins {given['a']!r} and {given['b']!r}")
     if target is not None:
@@ -163,6 +164,7 @@ def post_what_if(call: Call) -> Work[Document]:
 
 
 def put_load(call: Call, address: str) -> Document:
+    address = names.address(address)
     _require_target(address, call.view)
     load = inputs.amount(inputs.members(call.body, required=("load",))["load"], "load")
     call.backend.report_load(address, load)

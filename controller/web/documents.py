@@ -68,6 +68,8 @@ class Documents:
             "mac": host.mac,
             "switch": self.name(host.port.switch),
             "port": host.port.number,
+            "vlan": host.vlan or None,
+            "network": host.network or None,
         }
 
     def ends(self, link: Link) -> Document:

@@ -211,8 +211,8 @@ def _name(value: Any, what: str) -> str:
 
 
 def _target(name: str, view: View, switches: Collection[int]) -> str | int:
-    if name in view.snapshot.hosts:
-        return name
+    if host := names.host(name, view):
+        return host.address
     if name not in view.config.switches and names.is_address(name):
         raise NotFound(f"no host with the address {name} has been seen")
     return names.switch(name, view, switches)

@@ -50,6 +50,12 @@ class ListedService(NamedTuple):
     margins: list[float]
 
 
+def count_hosts(view: View) -> int:
+    """Without the prefixes."""
+    hosts = view.snapshot.hosts
+    return len(hosts) - sum(text in hosts for text in view.config.addresses.prefixes)
+
+
 def in_parts(items: Sequence[T]) -> Iterator[Sequence[T]]:
     """For a long list of small things, where a place to pause after each would cost too much."""
     return (items[start : start + _PART] for start in range(0, len(items), _PART))

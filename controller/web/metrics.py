@@ -368,7 +368,7 @@ def _controller_families(view: View) -> Iterator[Metric]:
     )
     yield _gauge("ready", "1 once discovery has settled and the first round is done.", view.ready)
     yield _gauge("healthy", "1 if the health check passes.", not view.faults)
-    yield _gauge("hosts", "Hosts that the controller knows.", len(view.snapshot.hosts))
+    yield _gauge("hosts", "Hosts that the controller knows.", inventory.count_hosts(view))
 
     yield _gauge(
         "config_last_reload_successful",

@@ -1,7 +1,7 @@
 """Finds the service, switch, link or route that a request names."""
 
 from collections.abc import Collection, Iterable
-from ipaddress import IPv4Address
+from ipaddress import ip_address
 
 from werkzeug import Request
 from werkzeug.exceptions import NotFound
@@ -9,6 +9,8 @@ from werkzeug.exceptions import NotFound
 from controller.config.model import Config
 from controller.config.switches import parse_datapath_id
 from controller.errors import InputError
+from controller.model.addresses import locate
+from controller.model.network import Host
 from controller.model.routes import RouteKey
 from controller.text.wording import in_any_case, quote, suggest
 from controller.view import Unavailable, View
@@ -76,10 +78,21 @@ def missing(view: View, message: str) -> Exception:
 
 def is_address(text: str) -> bool:
     try:
-        IPv4Address(text)
+        ip_address(text)
     except ValueError:
         return False
-    return True
+    return "%" not in text
+
+
+def address(text: str) -> str:
+    """An IPv6 address has many spellings. Any other text stays as it is."""
+    return str(ip_address(text)) if is_address(text) else text
+
+
+def host(text: str, view: View) -> Host | None:
+    """The host with an address, or the prefix that holds it."""
+    hosts, addresses = view.snapshot.hosts, view.config.addresses
+    return locate(address(text), hosts, addresses) if is_address(text) else None
 
 
 def suggestion(text: str, choices: Collection[str]) -> str:
@@ -96,13 +109,13 @@ def _service(text: str, config: Config, past: Iterable[str]) -> str:
     names = dict.fromkeys((*config.services, *past))
     if (name := in_any_case(text, names)) in names:
         return name
-    at_address = [each.name for each in config.services.values() if each.address == text]
+    at_address = [each.name for each in config.services.values() if each.address == address(text)]
     if len(at_address) == 1:
         return at_address[0]
     raise NotFound(f"no service is named {text!r}{suggestion(text, at_address or names)}")
 
 
-def _switch_of_host(address: str, view: View) -> int:
-    if host := view.snapshot.hosts.get(address):
-        return host.port.switch
-    raise missing(view, f"no host with the address {address} has been seen")
+def _switch_of_host(text: str, view: View) -> int:
+    if found := host(text, view):
+        return found.port.switch
+    raise missing(view, f"no host with the address {text} has been seen")

@@ -448,6 +448,10 @@ components:
             - refused_link
             - unsensed_link
             - host_on_two_ports
+            - missing_router
+            - outside_prefixes
+            - limit_reached
+            - lan_port
             - log_dropped
             - history_failed
         severity: {enum: [error, warning, info]}
@@ -488,12 +492,15 @@ components:
 
     Host:
       type: object
-      required: [address, mac, switch, port]
+      description: A prefix or a target behind a router has that router's MAC and place.
+      required: [address, mac, switch, port, vlan, network]
       properties:
-        address: {type: string}
+        address: {type: string, description: "An address of either family, or a prefix."}
         mac: {type: string}
         switch: {type: string}
         port: {type: integer}
+        vlan: {type: [integer, "null"]}
+        network: {type: [string, "null"], description: Null unless it is behind a router.}
 
     Ends:
       type: object

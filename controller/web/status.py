@@ -29,7 +29,17 @@ _METERED_LATELY = 60.0
 _NOTICES = {
     "fault": ("error", "Faults in the controller"),
     "config_error": ("error", "The reload was refused, and the old configuration is in force"),
-    "address_clash": ("error", "Hosts that are cut off, as a service has their address"),
+    "address_clash": (
+        "error",
+        "Hosts that are cut off, as a service or the gateway has their address",
+    ),
+    "missing_router": ("warning", "Networks that are cut off, as their router is not found"),
+    "outside_prefixes": (
+        "warning",
+        "Ports whose sources lie outside their prefixes, and are dropped",
+    ),
+    "limit_reached": ("warning", "Limits that were lately reached"),
+    "lan_port": ("warning", "Ports that are left out of a LAN"),
     "unusable_switch": ("error", "Switches that cannot be used"),
     "refused_connection": ("warning", "Connections to the OpenFlow port that were lately refused"),
     "foreign_rule": ("warning", "Rules of other applications that cannot work beside ours"),
@@ -64,7 +74,10 @@ _NOTICES = {
     "needs_conntrack": ("warning", "What is refused for want of conntrack"),
     "plain_switch": ("info", "Switches with no conntrack, whose connections the controller tracks"),
     "drained_target": ("info", "Drained targets"),
-    "metered_port": ("warning", "Ports past limits.packet_in_rate, whose excess we drop"),
+    "metered_port": (
+        "warning",
+        "Ports past limits.packet_in_rate or lan.rate, whose excess we drop",
+    ),
     "full_switch": ("warning", "Switches with full tables, where routes' loss is not counted"),
     "probe_budget": ("warning", "Limits that slow the measuring of links that change"),
     "stand_in_engine": ("info", "Engines that stand in until the named one is ready"),
@@ -146,7 +159,7 @@ def status(
             "conntrack": sum(each.connected and each.has_conntrack for each in switches.values()),
         },
         "links": {"known": len(links), "up": len(links) - len(down)},
-        "hosts": len(view.snapshot.hosts),
+        "hosts": inventory.count_hosts(view),
         "routes": {state: sum(listed.counts[state] for listed in services) for state in STATES},
         "notices": sorted((each for each in notices if each["count"]), key=_gravest_first),
     }
@@ -159,7 +172,8 @@ def _gravest_first(notice: Document) -> int:
 def _clash(host: Host, view: View) -> str:
     owners = [name for name, each in view.config.services.items() if each.address == host.address]
     place = f"{view.config.switch_name(host.port.switch)} port {host.port.number}"
-    return f"{host.address}, on {place} ({host.mac}), is also the address of {', '.join(owners)}"
+    whose = ", ".join(owners) or "the gateway"
+    return f"{host.address}, on {place} ({host.mac}), is also the address of {whose}"
 
 
 def _quiet_targets(view: View) -> list[str]:

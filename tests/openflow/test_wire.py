@@ -29,7 +29,7 @@ from controller.openflow.messages import (
     Read,
 )
 from controller.openflow.rules import IN_PORT, Action, Bucket, Flow, Group, Meter
-from controller.packets.ipv4 import TCP, UDP
+from controller.packets.ip import TCP, UDP
 
 SWITCH = ofproto_protocol.ProtocolDesc(4)
 HOST = Host("10.0.0.2", "02:00:00:00:00:02", Port(1, 3))
@@ -43,10 +43,10 @@ FLOWS = [
     *admit.link_port(7),
     *(flow for _, flow in admit.rate_limits(7, 200, 1000)),
     *EXTRA_FLOWS,
-    admit.admission(HOST),
+    *admit.admission(HOST),
     admit.arp_answer(HOST, "10.0.0.9", "02:00:00:00:00:09"),
     *route.entries(WEB, 7, True, route.Way(HOST.address, LABEL, meter=9)),
-    route.reply(WEB.address, 7, "10.0.0.1", route.Way(HOST.address, LABEL)),
+    route.reply(WEB.address, 7, HOST._replace(address="10.0.0.1"), route.Way(HOST.address, LABEL)),
     *route.handover(WEB, HOST.address, 300),
     route.affinity(7, FiveTuple(TCP, "10.0.0.1", 5, WEB.address, 80), route.Way("10.0.0.2", LABEL)),
     *deliver.target_flows(HOST, [WEB, ALL], SERVICES),
@@ -120,7 +120,7 @@ def test_a_flow_is_written_as_ryu_writes_it_and_read_back(flow):
 
 
 def test_a_flow_is_deleted_strictly_and_only_under_our_cookie():
-    flow = admit.admission(HOST)
+    (flow,) = admit.admission(HOST)
     mod = parsed_by_ryu(wire.encode(Change("delete", flow)))
     assert (mod.command, mod.cookie, mod.cookie_mask) == (4, flow.cookie, 2**64 - 1)
     assert dict(mod.match.items()) == dict(flow.match)

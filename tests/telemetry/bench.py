@@ -11,7 +11,7 @@ from controller.config.model import Config
 from controller.model.network import CONTROLLER_MAC, Host, Link, Port
 from controller.openflow.messages import Barrier, PortCounters, PortInfo, PortStatus, Read, Reading
 from controller.openflow.rules import CONTROLLER
-from controller.packets import ipv4, parse
+from controller.packets import arp_frame, ip, ip_frame, parse
 from controller.packets.ethernet import ethertype_of
 from controller.telemetry.telemetry import Telemetry
 
@@ -279,19 +279,19 @@ def _answer(machine, frame):
     machine.received.append(packet or ethertype_of(frame))
     if not machine.answers:
         return None
-    if isinstance(packet, ipv4.Arp) and packet.target == address:
+    if isinstance(packet, ip.Arp) and packet.target == address:
         asker = packet.sender_mac, packet.sender
-        return ipv4.arp_frame(ipv4.Arp(mac, packet.eth_src, 2, mac, address, *asker))
-    if not isinstance(packet, ipv4.Ipv4) or (packet.eth_dst, packet.dst) != (mac, address):
+        return arp_frame(ip.Arp(mac, packet.eth_src, 2, mac, address, *asker))
+    if not isinstance(packet, ip.Ip) or (packet.eth_dst, packet.dst) != (mac, address):
         return None
-    back = ipv4.Ipv4(mac, packet.eth_src, address, packet.src, packet.protocol)
-    if packet.protocol == ipv4.ICMP:
-        return machine.pings and ipv4.ipv4_frame(back._replace(icmp_type=ipv4.ECHO_REPLY))
-    if packet.tcp_flags != ipv4.SYN:
+    back = ip.Ip(mac, packet.eth_src, address, packet.src, packet.protocol)
+    if packet.protocol == ip.ICMP:
+        return machine.pings and ip_frame(back._replace(icmp_type=ip.ECHO_REPLY))
+    if packet.tcp_flags != ip.SYN:
         return None
-    flags = ipv4.ACK | (ipv4.SYN if packet.dst_port in machine.listening else ipv4.RST)
+    flags = ip.ACK | (ip.SYN if packet.dst_port in machine.listening else ip.RST)
     ports = {"src_port": packet.dst_port, "dst_port": packet.src_port}
-    return ipv4.ipv4_frame(back._replace(tcp_flags=flags, **ports))
+    return ip_frame(back._replace(tcp_flags=flags, **ports))
 
 
 def pair(config=None, delay=0.005, used=True, **options):

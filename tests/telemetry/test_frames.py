@@ -13,7 +13,7 @@ from os_ken.lib.packet import packet
 from controller.model.network import Port
 from controller.packets import lldp, parse
 from controller.packets.ethernet import ARP, IPV4, LLDP, Malformed
-from controller.packets.ipv4 import ICMP, TCP, UDP, Arp, Ipv4, arp_frame, ipv4_frame
+from controller.packets.ip import ICMP, TCP, UDP, Arp, Ipv4, arp_frame, ipv4_frame
 
 KEY = lldp.signing_key(b"secret")
 A, B = "02:00:00:00:00:0a", "02:00:00:00:00:0b"

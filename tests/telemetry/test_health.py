@@ -5,7 +5,7 @@ import pytest
 from controller.config.model import Config, HealthCheck, Service, Target
 from controller.errors import InputError
 from controller.model.network import Port, TargetState
-from controller.packets import ethernet, ipv4
+from controller.packets import ethernet, ip, ip_frame
 from tests.telemetry.bench import Bench, mesh
 
 ADDRESS = "10.0.0.2"
@@ -91,16 +91,16 @@ def test_a_target_that_never_listened_is_unhealthy_at_its_first_refusal():
 
 def test_a_tcp_check_leaves_no_connection_half_open():
     _, machine = network("tcp", seconds=2.5)
-    segments = [each for each in machine.received if isinstance(each, ipv4.Ipv4)]
-    assert [each.tcp_flags for each in segments] == [ipv4.SYN, ipv4.RST] * 3
+    segments = [each for each in machine.received if isinstance(each, ip.Ip)]
+    assert [each.tcp_flags for each in segments] == [ip.SYN, ip.RST] * 3
     assert [each.src_port for each in segments[::2]] == [each.src_port for each in segments[1::2]]
 
 
 def test_an_answer_from_another_port_does_not_count():
     bench, machine = network("ping")
     machine.answers = False
-    echo = ipv4.Ipv4(machine.host.mac, machine.host.mac, ADDRESS, "10.100.0.1", 1, icmp_type=0)
-    bench.run(4.2, lambda: bench.inject(Port(1, 2), ipv4.ipv4_frame(echo)))
+    echo = ip.Ip(machine.host.mac, machine.host.mac, ADDRESS, "10.100.0.1", 1, icmp_type=0)
+    bench.run(4.2, lambda: bench.inject(Port(1, 2), ip_frame(echo)))
     assert not target(bench).healthy
 
 

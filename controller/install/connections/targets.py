@@ -11,10 +11,11 @@ from controller.install.connections.plain.replies import Replies
 from controller.install.pipeline import admit, deliver
 from controller.install.pipeline.conntrack import direct, target
 from controller.install.pipeline.conntrack.actions import TARGET_ZONES
+from controller.install.pipeline.families import IPV4, Family, family_of
 from controller.install.pipeline.services import Services
 from controller.install.reconciler import Reconciler
 from controller.install.switch_rules import Slot
-from controller.model.network import Host
+from controller.model.network import Host, Port
 from controller.model.routes import RouteKey
 from controller.openflow.rules import Flow
 from controller.timing import Agenda
@@ -44,6 +45,8 @@ class TargetRules:
         self._free_zones = Numbers(TARGET_ZONES)
         self._zones: dict[str, int] = {}
         self._all_have_it: dict[str, bool] = {}
+        #: By port and family: the zones of the targets behind routers there.
+        self._routed: dict[tuple[Port, Family], dict[str, int]] = {}
         self._later_guesses: dict[str, list[Flow]] = {}
         self._guesses_due: Agenda[str] = Agenda()
 
@@ -57,6 +60,9 @@ class TargetRules:
 
     def is_target(self, address: str) -> bool:
         return address in self._switch_of
+
+    def is_in_use(self, address: str) -> bool:
+        return (address, False) in self._uses or (address, True) in self._uses
 
     def can_keep(self, address: str) -> bool:
         """Whether a target is there, on a switch that can keep its connections."""
@@ -118,6 +124,7 @@ class TargetRules:
         del self._hosts[host.address]
         self.replies.leave(host)
         self._reconciler.own(("zone", host.address))
+        self._follow_routed(host, None)
         self._guess(host, [])
 
     def tick(self, now: float) -> None:
@@ -148,20 +155,34 @@ class TargetRules:
         if False in in_use or self.replies.serves(address):
             plain = deliver.target_flows(host, served if False in in_use else [], services)
             self.replies.serve(host, plain)
-        flows, guesses = [], []
+        flows, guesses, zone = [], [], None
         if served and True in in_use and self.takes_flows(switch):
             zone = self.zone(address)
             flows = target.target_flows(host, zone, served) + direct.direct_flows(
                 host, zone, served
             )
+            if (family := family_of(address)) is not IPV4:
+                flows += (*target.base(family), *direct.base(family))
             guesses = target.guesses(host, served, services)
         self._reconciler.own_at(("zone", address), switch, flows)
+        self._follow_routed(host, zone)
         self._guess(host, guesses)
+
+    def _follow_routed(self, host: Host, zone: int | None) -> None:
+        if not host.network:
+            return
+        port, family = place = host.port, family_of(host.address)
+        zones = self._routed.pop(place, {})
+        zones.pop(host.address, None)
+        if zones := zones | ({host.address: zone} if zone else {}):
+            self._routed[place] = zones
+        flows = target.routers_errors(family, port.number, zones.values()) if zones else []
+        self._reconciler.own_at(("errors", place), port.switch, flows)
 
     def _guess(self, host: Host, guesses: list[Flow]) -> None:
         """A new guess waits until conntrack has met the host's own open connections."""
         present, address = self._reconciler[host.port.switch].present, host.address
-        may_have_any = admit.admission(host).key in present
+        may_have_any = admit.admission(host)[0].key in present
         ready = [each for each in guesses if not may_have_any or present.get(each.key) == each]
         self._reconciler.own_at(("guesses", address), host.port.switch, ready)
         self._later_guesses.pop(address, None)

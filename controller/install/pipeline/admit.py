@@ -2,11 +2,17 @@
 
 A port has two meters: one for answers to our own questions, and one for all else. So a host whose
 packets have no route is not taken for dead.
+
+Admission takes a VLAN's tag off, and lowers the TTL of what is sent to the gateway. Either way it
+writes the gateway's MAC as the source, which no host can. By that the controller knows a packet
+that has been changed, and can send it through again as it was.
 """
 
 from collections.abc import Iterable
+from typing import Any
 
-from controller.install.pipeline.fields import ANY_LABEL, ip
+from controller.install.pipeline.families import IPV4, IPV6, ip
+from controller.install.pipeline.fields import ANY_LABEL, STEP, UNICAST, in_vlan
 from controller.install.pipeline.layout import (
     ANSWER,
     CLASSIFY,
@@ -18,15 +24,28 @@ from controller.install.pipeline.layout import (
     port_meters,
     read,
 )
-from controller.model.network import CONTROLLER_MAC, Host, Port
-from controller.openflow.rules import CONTROLLER, IN_PORT, Action, Flow, Meter, Rule, match
-from controller.packets.ethernet import ARP, IPV4, LLDP, RARP
-from controller.packets.ipv4 import ARP_REPLY, ARP_REQUEST
+from controller.model.network import CONTROLLER_MAC, GATEWAY_MAC, Host, Port
+from controller.openflow.rules import (
+    CONTROLLER,
+    IN_PORT,
+    LOWER_TTL,
+    POP_TAG,
+    TAGGED,
+    Action,
+    Flow,
+    Meter,
+    Rule,
+    match,
+)
+from controller.packets.ethernet import ARP, LLDP, RARP
+from controller.packets.ip import ARP_REPLY, ARP_REQUEST, ICMP
+from controller.packets.ipv6 import ADVERTISEMENT, SOLICITATION
 
 _TO_CONTROLLER = Action("output", CONTROLLER)
 BASE = (
     flow(FlowKind.FORGED_LABEL, match(eth_dst=ANY_LABEL)),
-    *(flow(FlowKind.UNKNOWN_SENDER, match(eth_type=each), goto=PUNT) for each in (LLDP, ARP, IPV4)),
+    *(flow(FlowKind.UNKNOWN_SENDER, match(eth_type=each), goto=PUNT) for each in (LLDP, ARP)),
+    flow(FlowKind.UNKNOWN_SENDER, ip(IPV4), goto=PUNT),
     flow(FlowKind.UNMETERED_PUNT, (), _TO_CONTROLLER),
 )
 #: A switch forwards without these.
@@ -35,7 +54,23 @@ EXTRAS = (
     flow(FlowKind.ANSWER, match(eth_type=ARP, arp_op=ARP_REPLY), goto=PUNT, metadata=ANSWER),
     flow(FlowKind.ANSWER, match(eth_type=LLDP), goto=PUNT, metadata=ANSWER),
     flow(FlowKind.ANNOUNCEMENT, match(eth_type=RARP), goto=PUNT),
+    flow(FlowKind.FORGED_SOURCE, match(eth_src=GATEWAY_MAC)),
 )
+SOLICITS: dict[str, Any] = {"ip_proto": ICMP, "icmp_type": SOLICITATION}
+ADVERTISES: dict[str, Any] = {"ip_proto": ICMP, "icmp_type": ADVERTISEMENT}
+IPV6_EXTRAS = (
+    flow(FlowKind.OWN_QUESTION, ip(IPV6, eth_src=CONTROLLER_MAC)),
+    flow(FlowKind.DISCOVERY, ip(IPV6, **SOLICITS), goto=PUNT),
+    flow(FlowKind.DISCOVERY, ip(IPV6, **ADVERTISES), goto=PUNT, metadata=ANSWER),
+    flow(FlowKind.UNKNOWN_IPV6_SENDER, ip(IPV6, eth_dst=UNICAST), goto=PUNT),
+)
+#: An untagged host's admission matches any tag, as the first release wrote it. These lie above
+#: those, and below a tagged host's, so that no host can put a tag on what others get.
+OTHER_VLANS = tuple(
+    flow(FlowKind.OTHER_VLAN, ip(each, vlan_vid=(TAGGED, TAGGED)), goto=PUNT)
+    for each in (IPV4, IPV6)
+)
+_ABOVE_IF_TAGGED = 40
 MISS = flow(FlowKind.OTHER_FRAME, (), goto=PUNT, metadata=SIGN)
 
 
@@ -51,9 +86,35 @@ def read_link_ports(flows: Iterable[Flow], switch: int) -> set[Port]:
     return {Port(switch, each["in_port"]) for each in read(flows, FlowKind.LINK_PORT, "in_port")}
 
 
-def admission(host: Host) -> Flow:
-    fields = ip(in_port=host.port.number, eth_src=host.mac, ipv4_src=host.address)
-    return flow(FlowKind.HOST, fields, goto=CLASSIFY)
+def admission(host: Host, has_gateway: bool = False) -> list[Flow]:
+    """What is behind a router may come from any MAC: VRRP's routers send from their own."""
+    fields: dict[str, Any] = {
+        "src": host.address,
+        "in_port": host.port.number,
+        **in_vlan(host.vlan),
+    }
+    fields |= {} if host.network else {"eth_src": host.mac}
+    above, mark = _above(host), Action("eth_src", GATEWAY_MAC)
+    untag = (POP_TAG,) if host.vlan else ()
+    flows = [
+        flow(FlowKind.HOST, ip(**fields), *untag, *[mark] * len(untag), above=above, goto=CLASSIFY)
+    ]
+    if has_gateway:
+        routed = ip(eth_dst=GATEWAY_MAC, **fields)
+        flows.append(
+            flow(FlowKind.HOST, routed, *untag, mark, LOWER_TTL, above=above + 1, goto=CLASSIFY)
+        )
+    return flows
+
+
+def guard(prefix: Host, inside: str) -> Flow:
+    """Keeps a prefix's admission from taking an address or a prefix that lies inside it."""
+    fields = ip(src=inside, in_port=prefix.port.number, **in_vlan(prefix.vlan))
+    return flow(FlowKind.SOURCE_GUARD, fields, above=_above(prefix), goto=PUNT)
+
+
+def _above(host: Host) -> int:
+    return _ABOVE_IF_TAGGED * bool(host.vlan) - STEP * host.below
 
 
 def known_place(host: Host) -> Flow:
@@ -63,10 +124,17 @@ def known_place(host: Host) -> Flow:
 
 
 def read_hosts(flows: Iterable[Flow], switch: int) -> list[Host]:
+    """The attached ones."""
     return [
-        Host(each["ipv4_src"], each["eth_src"], Port(switch, each["in_port"]))
-        for each in read(flows, FlowKind.HOST, "ipv4_src", "eth_src", "in_port")
+        Host(e["src"], e["eth_src"], Port(switch, e["in_port"]), e.get("vlan_vid", 0) % TAGGED)
+        for e in read(flows, FlowKind.HOST, "src", "eth_src", "in_port")
+        if "eth_dst" not in e and isinstance(e.get("vlan_vid", 0), int)
     ]
+
+
+def read_routed(flows: Iterable[Flow]) -> set[str]:
+    """The single addresses behind routers."""
+    return {each["src"] for each in read(flows, FlowKind.HOST, "src") if "eth_src" not in each}
 
 
 def arp_answer(asker: Host, address: str, mac: str) -> Flow:
@@ -78,6 +146,7 @@ def arp_answer(asker: Host, address: str, mac: str) -> Flow:
         arp_sha=asker.mac,
         arp_spa=asker.address,
         arp_tpa=address,
+        **in_vlan(asker.vlan),
     )
     answer: dict[str, int | str] = {
         "eth_src": mac,
@@ -104,6 +173,12 @@ def meters_of(port: int, meter_limit: int) -> tuple[int, int]:
     pairs = max(len(meters) // 2 - 1, 1)
     place = 1 + (port - 1) % pairs
     return meters[place % len(meters)], meters[(place + pairs) % len(meters)]
+
+
+def lan_meter_of(port: int, meter_limit: int) -> int:
+    """From the far end of the ports' meters, which the others reach last."""
+    meters = port_meters(meter_limit)
+    return meters[-1 - (port - 1) % max(len(meters) // 2, 1)]
 
 
 def rate_limits(port: int, rate: int, meter_limit: int) -> list[tuple[Meter, Flow]]:

@@ -8,7 +8,8 @@ has the reasons.
 from collections.abc import Iterable, Sequence
 
 from controller.config.model import Service
-from controller.install.pipeline.fields import DIRECT_MARK, FiveTuple, ip, number_in, tag_mac
+from controller.install.pipeline.families import in_common_terms, ip
+from controller.install.pipeline.fields import DIRECT_MARK, FiveTuple, number_in, tag_mac
 from controller.install.pipeline.layout import (
     ANSWER,
     DELIVER,
@@ -27,8 +28,8 @@ from controller.install.pipeline.services import (
     specificity,
 )
 from controller.model.network import SERVICE_MAC, TAG_PREFIX, Host
-from controller.openflow.rules import Action, Flow
-from controller.packets.ipv4 import ECHO_REPLY, ECHO_REQUEST, ICMP
+from controller.openflow.rules import PUSH_TAG, TAGGED, Action, Flow
+from controller.packets.ip import ECHO_REPLY, ECHO_REQUEST, ICMP
 
 BASE = (flow(FlowKind.NO_REPLY, (), goto=ROUTE),)
 # Odd code points, which ordinary traffic classes leave free; 1 is taken for "lower effort".
@@ -49,17 +50,18 @@ _TARGET_KINDS = (
 )
 
 
-def hand_to(host: Host) -> tuple[Action, ...]:
-    return Action("eth_dst", host.mac), Action("output", host.port.number)
+def hand_to(host: Host, port: int | None = None) -> tuple[Action, ...]:
+    tag = (PUSH_TAG, Action("vlan_vid", TAGGED | host.vlan)) if host.vlan else ()
+    return Action("eth_dst", host.mac), *tag, Action("output", port or host.port.number)
 
 
 def delivery(host: Host) -> Flow:
-    return flow(FlowKind.DELIVERY, ip(ipv4_dst=host.address), *hand_to(host))
+    return flow(FlowKind.DELIVERY, ip(dst=host.address), *hand_to(host), above=-host.below)
 
 
 def replies_to(target: Host) -> Flow:
     """A target may be a client of some other service, whose replies need no tracking."""
-    fields = ip(eth_src=SERVICE_MAC, ipv4_dst=target.address)
+    fields = ip(eth_src=SERVICE_MAC, dst=target.address)
     return flow(FlowKind.REPLY_TO_TARGET, fields, *hand_to(target))
 
 
@@ -79,7 +81,7 @@ def target_flows(host: Host, services: Sequence[Service], every: Services) -> li
                 )
     # Health checks come from a service's address, so what is sent to that answers one.
     for address in dict.fromkeys(service.address for service in services):
-        answers = ip(ipv4_src=host.address, ipv4_dst=address)
+        answers = ip(src=host.address, dst=address)
         flows.append(flow(FlowKind.HEALTH_ANSWER, answers, goto=PUNT, metadata=ANSWER))
     if pinged := [every.tags[each.name] for each in services if every.takes_ping(each)]:
         flows += _ping_replies(host, pinged) + _pings(host, pinged)
@@ -87,9 +89,13 @@ def target_flows(host: Host, services: Sequence[Service], every: Services) -> li
 
 
 def read_target_flows(flows: Iterable[Flow], target: Host) -> list[Flow]:
-    to_it, from_it = ("ipv4_dst", target.address), ("ipv4_src", target.address)
-    its = (each for each in flows if (to_it if each.table == DELIVER else from_it) in each.match)
-    return [each for each in its if is_kind(each, *_TARGET_KINDS)]
+    return [
+        each
+        for each in flows
+        if is_kind(each, *_TARGET_KINDS)
+        and in_common_terms(each.match).get("dst" if each.table == DELIVER else "src")
+        == target.address
+    ]
 
 
 def tracked(target: Host, connection: FiveTuple, eth_src: str) -> list[Flow]:
@@ -111,28 +117,28 @@ def read_tracked(flows: Iterable[Flow]) -> list[tuple[FiveTuple, str]]:
     """Each connection, and the source MAC of its requests."""
     return [
         (connection, each["eth_src"])
-        for each in read(flows, FlowKind.TRACKED_REQUEST, "eth_src")
+        for each in read(flows, FlowKind.TRACKED_REQUEST, "eth_src", "src", "dst")
         if (connection := FiveTuple.from_fields(each))
     ]
 
 
 def _owned(target: Host, tag: int, above: int, fields: Fields, back: Fields) -> list[Flow]:
     """The owner's requests pass. Others to its protocol and port go to the controller."""
-    replies = ip(ipv4_src=target.address, **back)
-    requests = ip(eth_src=tag_mac(tag), ipv4_dst=target.address, **fields)
+    replies = ip(src=target.address, **back)
+    requests = ip(eth_src=tag_mac(tag), dst=target.address, **fields)
     flows = [
         flow(FlowKind.OWNED_REPLY, replies, above=above, goto=ROUTE, metadata=tag),
         flow(FlowKind.OWNED_REQUEST, requests, *hand_to(target), above=above),
     ]
     for each in [fields] if fields else [{"ip_proto": number} for number in PROTOCOLS.values()]:
-        others = ip(ipv4_dst=target.address, **each)
+        others = ip(dst=target.address, **each)
         flows.append(flow(FlowKind.UNTRACKED_REQUEST, others, above=above, goto=PUNT))
     return flows
 
 
 def _pings(target: Host, tags: Sequence[int]) -> list[Flow]:
     """The first service's pings pass, and others get a DSCP."""
-    ping = {"ipv4_dst": target.address, "ip_proto": ICMP, "icmpv4_type": ECHO_REQUEST}
+    ping: Fields = {"dst": target.address, "ip_proto": ICMP, "icmp_type": ECHO_REQUEST}
     hand_over = hand_to(target)
     flows = [
         flow(FlowKind.OWNED_PING, ip(eth_src=tag_mac(tags[0]), **ping), *hand_over),
@@ -145,9 +151,9 @@ def _pings(target: Host, tags: Sequence[int]) -> list[Flow]:
 
 
 def _ping_replies(target: Host, tags: Sequence[int]) -> list[Flow]:
-    reply = {"ipv4_src": target.address, "ip_proto": ICMP, "icmpv4_type": ECHO_REPLY}
+    reply: Fields = {"src": target.address, "ip_proto": ICMP, "icmp_type": ECHO_REPLY}
     flows = [
-        flow(FlowKind.OTHER_ICMP, ip(ipv4_src=target.address, ip_proto=ICMP), goto=ROUTE),
+        flow(FlowKind.OTHER_ICMP, ip(src=target.address, ip_proto=ICMP), goto=ROUTE),
         flow(FlowKind.OWNED_PING_REPLY, ip(**reply), goto=ROUTE, metadata=tags[0]),
         # This mark stays until the path ends, as the reply may yet pass through the controller.
         flow(FlowKind.MARKED_PING_REPLY, ip(ip_dscp=DIRECT_MARK, **reply), goto=ROUTE),

@@ -4,15 +4,18 @@ from typing import Any, NamedTuple
 
 from controller.install.pipeline.services import PROTOCOL_NAMES
 from controller.model.network import LABEL_PREFIX, REPLY_PREFIX, REQUEST_PREFIX, TAG_PREFIX
-from controller.openflow.rules import Match, match
-from controller.packets.ethernet import IPV4
+from controller.openflow.rules import TAGGED
 
 #: The DSCP of a ping to a target's own address, which tells its reply from those for a service.
 DIRECT_MARK = 63
+_GROUP_BIT = "01:00:00:00:00:00"
+MULTICAST, UNICAST = (_GROUP_BIT, _GROUP_BIT), ("00:00:00:00:00:00", _GROUP_BIT)
+#: In tables 0 and 2 a host or a prefix has this many priorities, and a prefix's lie `below`.
+STEP = 3
 
 
-def ip(**fields: Any) -> Match:
-    return match(eth_type=IPV4, **fields)
+def in_vlan(vlan: int) -> dict[str, Any]:
+    return {"vlan_vid": TAGGED | vlan} if vlan else {}
 
 
 def label_mac(number: int) -> str:
@@ -59,12 +62,12 @@ class FiveTuple(NamedTuple):
     def fields(self) -> dict[str, Any]:
         name = PROTOCOL_NAMES[self.protocol]
         ports = {f"{name}_src": self.src_port, f"{name}_dst": self.dst_port}
-        return {"ip_proto": self.protocol, "ipv4_src": self.src, "ipv4_dst": self.dst, **ports}
+        return {"ip_proto": self.protocol, "src": self.src, "dst": self.dst, **ports}
 
     @classmethod
     def from_fields(cls, fields: dict[str, Any]) -> "FiveTuple | None":
         name = PROTOCOL_NAMES.get(fields.get("ip_proto", 0))
-        names = "ip_proto", "ipv4_src", f"{name}_src", "ipv4_dst", f"{name}_dst"
+        names = "ip_proto", "src", f"{name}_src", "dst", f"{name}_dst"
         return cls(*(fields[n] for n in names)) if fields.keys() >= set(names) else None
 
     @property

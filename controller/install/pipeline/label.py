@@ -6,21 +6,29 @@ Where a path ends, a route's packets are counted by flows that do nothing else.
 from collections.abc import Mapping
 
 from controller.config.model import Service
-from controller.install.pipeline.fields import ARRIVED, DIRECT_MARK, ip, number_in, tag_mac
+from controller.install.pipeline.families import IPV4, IPV6, ip
+from controller.install.pipeline.fields import ARRIVED, DIRECT_MARK, number_in, tag_mac
 from controller.install.pipeline.layout import DELIVER, FIRST_GROUP, FlowKind, flow
-from controller.install.pipeline.services import plain_matches, specificity
-from controller.model.network import SERVICE_MAC
+from controller.install.pipeline.services import Fields, plain_matches, specificity
+from controller.model.network import SERVICE_MAC, Host
 from controller.openflow.rules import IN_PORT, Action, Bucket, Flow, Group, Key, Rule, match
-from controller.packets.ipv4 import ECHO_REPLY, ICMP
+from controller.packets.ip import ECHO_REPLY, ICMP
 
 #: A port to leave by, and the label to leave with.
 Exit = tuple[int, str]
 
-_MARKED_ECHO = ip(eth_dst=ARRIVED, ip_dscp=DIRECT_MARK, ip_proto=ICMP, icmpv4_type=ECHO_REPLY)
+_MARKED_ECHO: Fields = {
+    "eth_dst": ARRIVED,
+    "ip_dscp": DIRECT_MARK,
+    "ip_proto": ICMP,
+    "icmp_type": ECHO_REPLY,
+}
+_UNMARK = Action("ip_dscp", 0)
 BASE = (
     flow(FlowKind.PATH_END, match(eth_dst=ARRIVED), goto=DELIVER),
-    flow(FlowKind.UNMARK, _MARKED_ECHO, Action("ip_dscp", 0), goto=DELIVER),
+    flow(FlowKind.UNMARK, ip(IPV4, **_MARKED_ECHO), _UNMARK, goto=DELIVER),
 )
+IPV6_EXTRAS = (flow(FlowKind.UNMARK_IPV6, ip(IPV6, **_MARKED_ECHO), _UNMARK, goto=DELIVER),)
 _HOP = flow(FlowKind.HOP, ())
 
 
@@ -51,10 +59,10 @@ def read_hop(rules: Mapping[Key, Rule], label: str) -> list[Exit]:
     return [(port, _label_in(actions)) for port, actions in buckets]
 
 
-def arrived_requests(tag: int, target: str, client: str) -> Flow:
+def arrived_requests(tag: int, target: str, client: Host) -> Flow:
     """The flow at a target's switch. Only its client tells which route a request has taken."""
-    fields = ip(eth_dst=ARRIVED, eth_src=tag_mac(tag), ipv4_src=client, ipv4_dst=target)
-    return flow(FlowKind.ARRIVED_REQUEST, fields, goto=DELIVER)
+    fields = ip(eth_dst=ARRIVED, eth_src=tag_mac(tag), src=client.address, dst=target)
+    return flow(FlowKind.ARRIVED_REQUEST, fields, above=-client.below, goto=DELIVER)
 
 
 def arrived_replies(service: Service, takes_ping: bool) -> list[Flow]:
@@ -62,7 +70,7 @@ def arrived_replies(service: Service, takes_ping: bool) -> list[Flow]:
     matches = [(specificity(service), fields) for fields in plain_matches(service, "src")]
     if takes_ping and service.protocol is not None:
         matches.append((0, {"ip_proto": ICMP}))
-    source = {"eth_dst": ARRIVED, "eth_src": SERVICE_MAC, "ipv4_src": service.address}
+    source: Fields = {"eth_dst": ARRIVED, "eth_src": SERVICE_MAC, "src": service.address}
     return [
         flow(FlowKind.ARRIVED_REPLY, ip(**source, **more), above=above, goto=DELIVER)
         for above, more in matches

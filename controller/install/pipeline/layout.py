@@ -17,11 +17,13 @@ reconciler overwrites it in place, which a switch does in one step.
 
 from collections.abc import Iterable, Iterator
 from enum import Enum
+from types import NoneType
 from typing import Any
 
+from controller.install.pipeline.families import in_common_terms
 from controller.openflow.rules import Action, Flow, Group, Match, Meter, Rule
-from controller.packets.ethernet import ARP, IPV4, LLDP
-from controller.packets.ipv4 import ICMP
+from controller.packets.ethernet import ARP, IPV4, IPV6, LLDP
+from controller.packets.ip import ICMP
 
 VERSION = 2
 ADMIT, CLASSIFY, ROUTE, LABEL, DELIVER, PUNT = range(6)
@@ -30,7 +32,7 @@ FRAGMENT, KEEP, STEER, PICK, TRANSLATE, ALIAS, UNALIAS, COUNT, HAND_OVER, HAIRPI
     10, 21
 )
 SPREAD = 21
-_FIRST_OF_CONNTRACK = 0x60
+_OF_CONNTRACK = range(0x60, 0xA0)
 
 COOKIE, COOKIE_MASK = 0x5D5D << 48, 0xFFFF << 48
 #: Flag: the flow counts a route's traffic.
@@ -39,8 +41,8 @@ COUNTED = 1
 ON_DEMAND = 2
 
 #: Metadata on the way to the controller, which no tag or address equals: the packet answers a
-#: question of ours, or is only a sign of where its sender is.
-ANSWER, SIGN = 0xFFFF_FFFF, 0xFFFF_FFFE
+#: question of ours, is only a sign of where its sender is, or is any other.
+ANSWER, SIGN, OTHER = 0xFFFF_FFFF, 0xFFFF_FFFE, 0xFFFF_FFFC
 
 #: Groups and meters have no cookie, so they are known by their numbers.
 FIRST_GROUP, GROUPS = 0x5000_0000, 1 << 28
@@ -54,18 +56,25 @@ _BURST, _LEAST_BURST = 0.08, 32
 class FlowKind(Enum):
     """Number, table, priority and flags. A service's flows rise by its `specificity`.
 
+    A prefix's flows lie below a host's, so that the longest wins.
+
     Priority 0 is where other applications put their table-miss flows, so nothing needed is there.
     """
 
     PROBE = 0x01, ADMIT, 501
     LINK_PORT = 0x02, ADMIT, 500
     FORGED_LABEL = 0x03, ADMIT, 400
+    FORGED_SOURCE = 0x0B, ADMIT, 390
     OWN_QUESTION = 0x07, ADMIT, 350
     ARP_ANSWER = 0x04, ADMIT, 300, ON_DEMAND
+    DISCOVERY = 0x0C, ADMIT, 245
+    OTHER_VLAN = 0x0D, ADMIT, 205
+    SOURCE_GUARD = 0x0E, ADMIT, 202
     HOST = 0x05, ADMIT, 200
     ANSWER = 0x08, ADMIT, 11
     ANNOUNCEMENT = 0x0A, ADMIT, 10
     UNKNOWN_SENDER = 0x06, ADMIT, 10
+    UNKNOWN_IPV6_SENDER = 0x0F, ADMIT, 10
     OTHER_FRAME = 0x09, ADMIT, 0
 
     TRACKED_REPLY = 0x11, CLASSIFY, 900, ON_DEMAND
@@ -82,12 +91,15 @@ class FlowKind(Enum):
     CLOSED_ENTRY = 0x25, ROUTE, 300
     HANDOVER = 0x26, ROUTE, 301
     REPLY = 0x27, ROUTE, 200, COUNTED
+    GUARD = 0x2B, ROUTE, 102
+    TURN_BACK = 0x2C, ROUTE, 101, ON_DEMAND
     DIRECT = 0x28, ROUTE, 100, ON_DEMAND
     MULTICAST = 0x2A, ROUTE, 2
     NO_ROUTE = 0x29, ROUTE, 1
 
     ARRIVED_REQUEST = 0x33, LABEL, 100, COUNTED
     ARRIVED_REPLY = 0x34, LABEL, 100, COUNTED
+    UNMARK_IPV6 = 0x35, LABEL, 2
     UNMARK = 0x31, LABEL, 2
     PATH_END = 0x32, LABEL, 1
     HOP = 0x00, LABEL, 1
@@ -108,16 +120,28 @@ class FlowKind(Enum):
     METERED_PUNT = 0x51, PUNT, 2
     UNMETERED_PUNT = 0x52, PUNT, 1
 
+    # With a LAN
+
+    NOT_FOR_LAN = 0xA0, ADMIT, 298
+    BLOCKED_PORT = 0xA1, ADMIT, 297
+    FOR_LAN = 0xA2, ADMIT, 280
+    LAN_PORT = 0xA3, CLASSIFY, 2001
+    NO_LAN_PORT = 0xA4, CLASSIFY, 2000
+    FLOOD = 0xA5, ROUTE, 2001
+    NO_FLOOD = 0xA6, ROUTE, 2000
+
     # With conntrack: in the plain tables
 
     TO_SERVICE = 0x60, CLASSIFY, 1001
     FROM_TARGET = 0x61, CLASSIFY, 1000
+    ROUTERS_ERROR = 0x6B, CLASSIFY, 999
     OWN_CALL = 0x62, CLASSIFY, 90
     GUESS = 0x63, CLASSIFY, 50
     CHECK_ANSWER = 0x64, ROUTE, 701
     FRAGMENTS = 0x65, ROUTE, 330
     LOOK_UP = 0x66, ROUTE, 300
     GUESSED_REPLY = 0x67, ROUTE, 150
+    TURN_TO_TARGET = 0x6C, ROUTE, 103
     ARRIVE = 0x68, DELIVER, 1001
     REPLY_LOOK_UP = 0x69, DELIVER, 1000
     TO_OWN_ADDRESS = 0x6A, DELIVER, 50
@@ -155,6 +179,7 @@ class FlowKind(Enum):
 
     HAIRPIN_REPLY = 0x90, HAIRPIN, 100
     NO_HAIRPIN = 0x91, HAIRPIN, 0
+    UNRELATED_ERROR = 0x98, RETURN, 200
     BRANCH_REPLY = 0x92, RETURN, 100, COUNTED
     OWN_REPLY = 0x93, RETURN, 100
     ALIASED_REPLY = 0x94, RETURN, 100
@@ -166,7 +191,7 @@ class FlowKind(Enum):
         self.table, self.priority = table, priority
         # A hop keeps the cookie of version 0. Every release takes a flow that differs under a
         # label for a clash, and relabels the path, which would lose packets in a roll-back.
-        self.version = 2 if number >= _FIRST_OF_CONNTRACK else 1 if number else 0
+        self.version = 2 if number in _OF_CONNTRACK else 1 if number else 0
         self.cookie = COOKIE | self.version << 40 | number << 32 | flags
 
 
@@ -188,16 +213,15 @@ def is_kind(flow: Flow, *kinds: FlowKind) -> bool:
 def read(flows: Iterable[Flow], kind: FlowKind, *needed: str) -> Iterator[dict[str, Any]]:
     """Each flow of a kind: what it matches, what it sets (as `set_NAME`), and its `priority`.
 
-    A masked field's value is `masked_NAME`. A flow that lacks a needed value has been edited. It is
-    passed over, and later removed.
+    The names are those of `ip`. A flow that lacks a needed value, or has a mask on it, has been
+    edited. It is passed over, and later removed.
     """
     for each in flows:
         if each.cookie == kind.cookie and each.table == kind.table:
-            found: dict[str, Any] = {n: v for n, v in each.match if not isinstance(v, tuple)}
-            found.update((f"masked_{n}", v[0]) for n, v in each.match if isinstance(v, tuple))
-            found.update((f"set_{name}", value) for name, value in each.actions)
+            found = in_common_terms(each.match)
+            found.update((f"set_{n}", value) for n, value in in_common_terms(each.actions).items())
             found.update(priority=each.priority, set_metadata=each.metadata, meter=each.meter)
-            if all(found.get(name) is not None for name in needed):
+            if all(type(found.get(name, ())) not in (tuple, NoneType) for name in needed):
                 yield found
 
 
@@ -222,7 +246,11 @@ def is_ours(rule: Rule, meter_limit: int) -> bool:
             return 0 <= meter_limit - rule.id < METERS and 0 < rule.rate == rule.burst
 
 
-def why_in_the_way(rule: Rule, meter_limit: int) -> str:
+def is_for_ipv6(rule: Rule) -> bool:
+    return isinstance(rule, Flow) and rule.table == ADMIT and ("eth_type", IPV6) in rule.match
+
+
+def why_in_the_way(rule: Rule, meter_limit: int, needs_ipv6: bool) -> str:
     """For people: why another application's rule and ours cannot both work. Empty if they can."""
     if not isinstance(rule, Flow):
         is_needed = isinstance(rule, Meter) and rule.id in port_meters(meter_limit)
@@ -230,7 +258,8 @@ def why_in_the_way(rule: Rule, meter_limit: int) -> str:
     if CLASSIFY <= rule.table <= PUNT or FRAGMENT <= rule.table <= SPREAD:
         return "is in a table that our flows fill"
     fields = dict(rule.match)
-    if rule.table != ADMIT or fields.get("eth_type", IPV4) not in (IPV4, ARP, LLDP):
+    needed = IPV4, ARP, LLDP, *[IPV6] * needs_ipv6
+    if rule.table != ADMIT or fields.get("eth_type", IPV4) not in needed:
         return ""
     if rule.priority < FlowKind.UNKNOWN_SENDER.priority:
         return "gets no packets, as ours take them first" if "eth_type" in fields else ""
@@ -267,6 +296,10 @@ LATER = (
     *(FlowKind.OWN_QUESTION, FlowKind.ANSWER, FlowKind.ANNOUNCEMENT, FlowKind.OTHER_FRAME),
     *(FlowKind.MULTICAST, FlowKind.ARRIVED_REQUEST, FlowKind.ARRIVED_REPLY),
     *(FlowKind.KNOWN_PLACE, FlowKind.SIGN_PUNT, FlowKind.ANSWER_PUNT),
+    *(FlowKind.FORGED_SOURCE, FlowKind.DISCOVERY, FlowKind.OTHER_VLAN, FlowKind.SOURCE_GUARD),
+    *(FlowKind.UNKNOWN_IPV6_SENDER, FlowKind.GUARD, FlowKind.TURN_BACK, FlowKind.UNMARK_IPV6),
+    *(FlowKind.NOT_FOR_LAN, FlowKind.BLOCKED_PORT, FlowKind.FOR_LAN, FlowKind.LAN_PORT),
+    *(FlowKind.NO_LAN_PORT, FlowKind.FLOOD, FlowKind.NO_FLOOD),
 )
 _VERSION_0: dict[tuple[int, int], FlowKind] = {
     (kind.table, kind.priority + specificity - (kind in _RAISED)): kind

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Set
 from typing import Any
 
 from controller.config.model import Service
-from controller.packets.ipv4 import ICMP, TCP, UDP
+from controller.packets.ip import ICMP, TCP, UDP
 
 PROTOCOLS = {"tcp": TCP, "udp": UDP}
 PROTOCOL_NAMES = {number: name for name, number in PROTOCOLS.items()}
@@ -104,9 +104,9 @@ class Services:
 
     def of_flow(self, fields: Fields) -> Service | None:
         """The service that takes the packets which a flow matches."""
-        names = "tcp_dst", "udp_dst", "masked_tcp_dst", "masked_udp_dst"
-        port = next((fields[name] for name in names if name in fields), 0)
-        return self.find(fields["ipv4_dst"], fields.get("ip_proto", 0), port)
+        port = fields.get("tcp_dst") or fields.get("udp_dst") or 0
+        port = port[0] if isinstance(port, tuple) else port
+        return self.find(fields["dst"], fields.get("ip_proto", 0), port)
 
     def successor(self, old: Service) -> Service | None:
         """The service that now takes the traffic of one from an earlier configuration."""

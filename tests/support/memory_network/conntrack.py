@@ -8,7 +8,7 @@ from collections import ChainMap
 from dataclasses import dataclass, replace
 
 from controller.openflow.rules import CT_INVALID, CT_RELATED, CT_TRACKED
-from controller.packets.ipv4 import ICMP, TCP, UDP
+from controller.packets.ip import ICMP, TCP, UDP
 from tests.support.memory_network import packets
 from tests.support.memory_network.packets import ACK, ECHO_REPLY, ECHO_REQUEST, FIN, RST, SYN
 
@@ -53,7 +53,7 @@ class Connections:
 
     def track(self, action, packet):
         """The packet after a `ct` action, with its connection's fields."""
-        if packet["icmpv4_type"] in packets.ERRORS:
+        if packet.icmp_kind in packets.ERRORS:
             return self._track_error(action, packet)
         header = _header(packet)
         found, flags = self._find(action.zone, header), packet["tcp_flags"] or 0
@@ -61,7 +61,7 @@ class Connections:
             self._store(action.zone, replace(found, expires=0.0))
             found = None
         if not found:
-            if flags == SYN | ACK or packet["icmpv4_type"] == ECHO_REPLY:
+            if flags == SYN | ACK or packet.icmp_kind == ECHO_REPLY:
                 return packet.but(**UNTRACKED | {"ct_state": CT_TRACKED | CT_INVALID})
             found = action.mark is not None and self._open(action, header)
             if not found:
@@ -90,9 +90,11 @@ class Connections:
         is_reply = header != found.request
         if action.nat:
             new = _reverse(found.request) if is_reply else found.translated
-            ends = {"ipv4_src": 1, "ipv4_dst": 3}
-            outer = {name: new[at] for name, at in ends.items() if new[at] != header[at]}
-            packet = packet.but(payload=packets.quoting(_with(quoted, _reverse(new))), **outer)
+            ends = (1, packet.src), (3, packet.dst)
+            packet = packet.between(
+                *(new[at] if new[at] != header[at] else old for at, old in ends)
+            )
+            packet["payload"] = packets.quoting(_with(quoted, _reverse(new)))
         return _marked(packet, found, CT_RELATED | REPLY * is_reply)
 
     def _find(self, zone, header):
@@ -127,10 +129,10 @@ def _header(packet):
     protocol, ports = packet["ip_proto"], (0, 0)
     if protocol in _PORTS:
         ports = [packet[name] or 0 for name in _PORTS[protocol]]
-    elif protocol == ICMP:
+    elif protocol in (ICMP, packets.ICMPV6):
         identifier = int.from_bytes(packet["payload"][:2])
-        ports = (identifier, -1) if packet["icmpv4_type"] == ECHO_REQUEST else (-1, identifier)
-    return protocol, packet["ipv4_src"], ports[0], packet["ipv4_dst"], ports[1]
+        ports = (identifier, -1) if packet.icmp_kind == ECHO_REQUEST else (-1, identifier)
+    return protocol, packet.src, ports[0], packet.dst, ports[1]
 
 
 def _reverse(header):
@@ -140,7 +142,7 @@ def _reverse(header):
 def _with(packet, header):
     protocol, src, src_port, dst, dst_port = header
     ports = dict(zip(_PORTS.get(protocol, ()), (src_port, dst_port), strict=False))
-    return packet.but(ipv4_src=src, ipv4_dst=dst, **ports)
+    return packet.between(src, dst).but(**ports)
 
 
 def _marked(packet, connection, state):

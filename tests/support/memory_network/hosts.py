@@ -1,14 +1,13 @@
-"""Hosts with just enough of ARP, ping, UDP and TCP to tell whether a network works.
+"""Hosts with just enough of ARP or its IPv6 like, ping, UDP and TCP to tell if a network works.
 
 Every host echoes what it is sent. To another host it adds its own address, so that a client can
-tell which target served it.
+tell which target served it. A host has one address, of either family.
 """
 
 import itertools
 from dataclasses import dataclass, field
 
-from controller.packets.ethernet import ARP, IPV4
-from controller.packets.ipv4 import ICMP, TCP, UDP
+from controller.packets.ip import TCP, UDP
 from tests.support.memory_network import packets
 from tests.support.memory_network.packets import ACK, RST, SYN
 
@@ -54,6 +53,9 @@ class Host:
         self.address = address
         self.mac = mac
         self.cable = None
+        self.vlan = 0
+        #: With one, it sends everything there, as if it had a subnet to itself.
+        self.gateway = None
         self.powered = True
         #: False for a host that has hung, with its port still up.
         self.answering = True
@@ -62,9 +64,10 @@ class Host:
         self.arp_cache = {}
         #: It ignores ARP from any other address, as Linux does with `rp_filter`.
         self.has_route_to = lambda address: True
-        #: IPv4 packets that were meant for this host, and those that were not.
+        #: IP packets that were meant for this host, and those that were not.
         self.received = 0
         self.strays = []
+        self.broadcasts = []
         self._clock = clock
         self._unresolved = {}
         self._conversations = {}
@@ -88,16 +91,28 @@ class Host:
         return self._start(packets.tcp(self.address, address, src_port, port))
 
     def announce(self):
-        self.send(packets.arp(packets.ARP_REQUEST, self.mac, self.address, self.address))
+        op = packets.ARP_REPLY if ":" in self.address else packets.ARP_REQUEST
+        self._say(packets.arp(op, self.mac, self.address, self.address))
+
+    def framed(self, packet, mac=None):
+        """An IP packet as it leaves for the switch, once its next hop is known."""
+        mac = self.arp_cache.get(self.gateway or packet.dst, mac)
+        return packet.but(eth_src=self.mac, eth_dst=mac).in_vlan(self.vlan)
+
+    def is_meant_by(self, packet):
+        return (packet["eth_dst"], packet.dst, packet.vlan) == (self.mac, self.address, self.vlan)
+
+    def receiver_of(self, packet):
+        return self
 
     def send(self, packet):
         """Put any packet, or any bytes, on the wire."""
         self.cable.carry(self, packets.decode(packet) if isinstance(packet, bytes) else packet)
 
     def send_ip(self, packet):
-        address = packet["ipv4_dst"]
+        address = self.gateway or packet.dst
         if address in self.arp_cache:
-            self.send(packet.but(eth_src=self.mac, eth_dst=self.arp_cache[address]))
+            self.send(self.framed(packet))
         elif address in self._unresolved:
             self._unresolved[address].append(packet)
         else:
@@ -110,14 +125,22 @@ class Host:
     def receive(self, packet):
         if not self.answering:
             return
-        if packet["eth_type"] == ARP and packet["eth_dst"] in (self.mac, packets.BROADCAST):
-            self._receive_arp(packet)
-        elif packet["eth_type"] == IPV4:
-            if (packet["eth_dst"], packet["ipv4_dst"]) == (self.mac, self.address):
-                self.received += 1
-                self._receive_ip(packet)
-            else:
+        is_for_all = int((packet["eth_dst"] or "00")[:2], 16) & 1
+        if question := packets.question_in(packet):
+            if packet.vlan == self.vlan and (is_for_all or packet["eth_dst"] == self.mac):
+                self._receive_arp(*question)
+        elif packet.dst and is_for_all:
+            self.broadcasts.append(packet)
+        elif packet.dst:
+            receiver = self.receiver_of(packet)
+            if not receiver.is_meant_by(packet):
                 self.strays.append(packet)
+            elif receiver.answering:
+                receiver.received += 1
+                receiver._receive_ip(packet)
+
+    def _say(self, packet):
+        self.send(packet.in_vlan(self.vlan))
 
     def _start(self, request):
         conversation = Conversation(self, request.but(payload=request["payload"] + _QUESTION))
@@ -128,19 +151,18 @@ class Host:
         if self._unresolved.get(address) is not waiting:
             return
         if tries:
-            self.send(packets.arp(packets.ARP_REQUEST, self.mac, self.address, address))
+            self._say(packets.arp(packets.ARP_REQUEST, self.mac, self.address, address))
             self._clock.after(1.0, self._ask, address, waiting, tries - 1)
         else:
             del self._unresolved[address]
 
-    def _receive_arp(self, packet):
-        sender, sender_mac = packet["arp_spa"], packet["arp_sha"]
-        if packet["arp_tpa"] != self.address or not self.has_route_to(sender):
+    def _receive_arp(self, op, sender_mac, sender, target):
+        if target != self.address or not self.has_route_to(sender):
             return
-        if sender != "0.0.0.0":
+        if sender not in ("0.0.0.0", "::"):
             self.arp_cache[sender] = sender_mac
-        if packet["arp_op"] == packets.ARP_REQUEST:
-            self.send(packets.arp(packets.ARP_REPLY, self.mac, self.address, sender, sender_mac))
+        if op == packets.ARP_REQUEST:
+            self._say(packets.arp(packets.ARP_REPLY, self.mac, self.address, sender, sender_mac))
         for waiting in self._unresolved.pop(sender, ()):
             self.send_ip(waiting)
 
@@ -157,7 +179,7 @@ class Host:
         protocol, reply = packet["ip_proto"], packets.reply_to(packet)
         if packet["payload"].endswith(_QUESTION):
             reply["payload"] += self.address.encode()
-        if protocol == UDP or packet["icmpv4_type"] == packets.ECHO_REQUEST:
+        if protocol == UDP or packet.icmp_kind == packets.ECHO_REQUEST:
             self.send_ip(reply)
         elif packet["tcp_flags"] is not None:
             self._serve_tcp(packet, reply)
@@ -174,7 +196,45 @@ class Host:
         self.send_ip(reply.but(tcp_flags=answer, tcp_seq=0, tcp_ack=acknowledged))
 
 
+class Router(Host):
+    def __init__(self, address, mac, clock):
+        super().__init__(address, mac, clock)
+        #: By address.
+        self.behind = {}
+
+    def receiver_of(self, packet):
+        return self.behind.get(packet.dst, self)
+
+
+class RoutedHost(Host):
+    """It is where its router is, and no time away."""
+
+    def __init__(self, address, router, clock):
+        super().__init__(address, None, clock)
+        self.use(router)
+
+    def use(self, router):
+        self.router, self.mac, self.cable = router, router.mac, router.cable
+        router.behind[self.address] = self
+
+    @property
+    def port(self):
+        return self.router.port
+
+    def announce(self):
+        self.router.announce()
+
+    def framed(self, packet, mac=None):
+        return self.router.framed(packet, mac)
+
+    def is_meant_by(self, packet):
+        return (packet["eth_dst"], packet.vlan) == (self.mac, self.router.vlan)
+
+    def send_ip(self, packet):
+        self.router.send_ip(packet)
+
+
 def _flow(packet):
-    if packet["ip_proto"] == ICMP:
-        return packet["ipv4_src"], packet["icmpv4_type"], packet["payload"][:2]
-    return packet["ipv4_src"], *map(packet.get, ("tcp_src", "tcp_dst", "udp_src", "udp_dst"))
+    if packet.icmp_kind is not None:
+        return packet.src, packet.icmp_kind, packet["payload"][:2]
+    return packet.src, *map(packet.get, ("tcp_src", "tcp_dst", "udp_src", "udp_dst"))

@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass, field
+from ipaddress import ip_address
 from random import Random
 
 from controller.model.network import Link
 from controller.openflow.rules import CONTROLLER
 from tests.support.memory_network.clock import Clock
-from tests.support.memory_network.hosts import Host
+from tests.support.memory_network.hosts import Host, RoutedHost, Router
 from tests.support.memory_network.packets import size
 from tests.support.memory_network.switch import Switch
 
@@ -120,10 +121,17 @@ class Network:
         self.cables.append(Cable(*ends, delay, self.clock, self.random))
         return self.cables[-1]
 
-    def add_host(self, address, switch):
-        mac = "02:00:" + bytes(map(int, address.split("."))).hex(":")
-        self.hosts[address] = self.plug_in(Host(address, mac, self.clock), switch)
-        return self.hosts[address]
+    def add_host(self, address, switch, vlan=0, gateway=None, kind=Host):
+        packed = ip_address(address).packed
+        mac = ("02:00:" if len(packed) == 4 else "02:06:") + packed[-4:].hex(":")
+        host = self.hosts[address] = self.plug_in(kind(address, mac, self.clock), switch)
+        host.vlan, host.gateway = vlan, gateway
+        return host
+
+    def add_router(self, address, switch, behind=(), **more):
+        router = self.add_host(address, switch, kind=Router, **more)
+        self.hosts.update({each: RoutedHost(each, router, self.clock) for each in behind})
+        return router
 
     def plug_in(self, host, switch):
         """Put a host on a new port of a switch, taking it off any other."""
@@ -176,7 +184,7 @@ def _cross(port, packet, trace):
         return []
     far_end = port.cable.other_end(port)
     if isinstance(far_end, Host):
-        trace.delivered.append((far_end, packet))
+        trace.delivered.append((far_end.receiver_of(packet), packet))
         return []
     trace.links.append(Link(port.name, far_end.name))
     trace.arrivals.append((far_end.name, packet))

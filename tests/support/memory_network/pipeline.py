@@ -9,33 +9,42 @@ from controller.openflow.rules import (
     FRAGMENT,
     IN_PORT,
     LATER_FRAGMENT,
+    LOWER_TTL,
     MAX_PORT,
     TABLE,
     Flow,
     Group,
 )
-from controller.packets.ethernet import ARP, IPV4
-from controller.packets.ipv4 import ICMP, TCP, UDP
+from controller.packets.ethernet import ARP, IPV4, IPV6
+from controller.packets.ip import ICMP, TCP, UDP
 from tests.support.memory_network.conntrack import UNTRACKED, Connections
-from tests.support.memory_network.packets import Packet, size
+from tests.support.memory_network.packets import ICMPV6, TAGGED, Packet, size
 from tests.support.memory_network.tables import Entry, FlowTable
 
-#: What a flow must match before it may match, or set, each field.
+_ANY, _IP = {None}, {("eth_type", IPV4), ("eth_type", IPV6)}
+#: A flow must match one of these before it may match, or set, each field.
 _PREREQUISITES = {
-    **dict.fromkeys(("in_port", "metadata", "eth_type", "eth_src", "eth_dst")),
-    **dict.fromkeys(("arp_op", "arp_spa", "arp_tpa", "arp_sha", "arp_tha"), ("eth_type", ARP)),
-    **dict.fromkeys(("ipv4_src", "ipv4_dst", "ip_proto", "ip_dscp"), ("eth_type", IPV4)),
-    **dict.fromkeys(("tcp_src", "tcp_dst"), ("ip_proto", TCP)),
-    **dict.fromkeys(("udp_src", "udp_dst"), ("ip_proto", UDP)),
-    **dict.fromkeys(("icmpv4_type", "icmpv4_code"), ("ip_proto", ICMP)),
+    **dict.fromkeys(("in_port", "metadata", "eth_type", "eth_src", "eth_dst"), _ANY),
+    **dict.fromkeys(("vlan_vid", "push_vlan", "pop_vlan"), _ANY),
+    **{
+        name: {("eth_type", ARP)} for name in ("arp_op", "arp_spa", "arp_tpa", "arp_sha", "arp_tha")
+    },
+    **{name: {("eth_type", IPV4)} for name in ("ipv4_src", "ipv4_dst")},
+    **{name: {("eth_type", IPV6)} for name in ("ipv6_src", "ipv6_dst")},
+    **dict.fromkeys(("ip_proto", "ip_dscp", "dec_ttl"), _IP),
+    **{name: {("ip_proto", TCP)} for name in ("tcp_src", "tcp_dst")},
+    **{name: {("ip_proto", UDP)} for name in ("udp_src", "udp_dst")},
+    **{name: {("ip_proto", ICMP)} for name in ("icmpv4_type", "icmpv4_code")},
+    "icmpv6_type": {("ip_proto", ICMPV6)},
 }
 #: The same for what only Open vSwitch has.
 _EXTENSIONS = {
-    **dict.fromkeys(("reg0", "reg1", "ct_state", "ct_mark", "old_in_port")),
-    **dict.fromkeys(("resubmit", "multipath")),
-    **dict.fromkeys(("ip_frag", "ct_nw_proto", "ct_tp_dst", "ct"), ("eth_type", IPV4)),
-    "tcp_flags": ("ip_proto", TCP),
+    **dict.fromkeys(("reg0", "reg1", "xxreg3", "ct_state", "ct_mark", "old_in_port"), _ANY),
+    **dict.fromkeys(("resubmit", "multipath"), _ANY),
+    **dict.fromkeys(("ip_frag", "ct_nw_proto", "ct_tp_dst", "ct"), _IP),
+    "tcp_flags": {("ip_proto", TCP)},
 }
+_UNMASKED_IF_PLAIN = ("tcp_src", "tcp_dst", "udp_src", "udp_dst")
 _PLAIN_TABLES = 6
 _AT_THE_START = {"metadata": 0, "reg0": 0, "reg1": 0, **UNTRACKED}
 
@@ -73,13 +82,14 @@ class _Run(NamedTuple):
 def _entering(in_port, packet):
     fragment = packet["fragment"] or 0
     kind = FRAGMENT * bool(fragment & 0x3FFF) | LATER_FRAGMENT * bool(fragment & 0x1FFF)
-    return Packet(packet, in_port=in_port, ip_frag=kind, **_AT_THE_START)
+    vlan = packet["vlan_vid"] or 0
+    return Packet(packet, in_port=in_port, ip_frag=kind, vlan_vid=vlan, **_AT_THE_START)
 
 
 def _hash(packet):
     """Like Open vSwitch's, this leaves a fragment's ports out. It gives other numbers."""
     ports = () if packet["ip_frag"] else ("tcp_src", "tcp_dst", "udp_src", "udp_dst")
-    fields = [packet[name] for name in ("ipv4_src", "ipv4_dst", "ip_proto", *ports)]
+    fields = [packet.src, packet.dst, *(packet[name] for name in ("ip_proto", *ports))]
     return hashlib.blake2s(repr(fields).encode()).digest()[0]
 
 
@@ -142,7 +152,7 @@ class Pipeline:
         known = _PREREQUISITES | _EXTENSIONS if self.has_conntrack else _PREREQUISITES
         if not self.has_conntrack:
             self._check_plain(flow)
-        if not allowed.issuperset([known[name] for name, _ in flow.match]):
+        if any(allowed.isdisjoint(known[name]) for name, _ in flow.match):
             raise Refused(*BAD_PREREQUISITE)
         if flow.goto is not None and flow.goto <= flow.table:
             raise Refused(*BAD_TABLE_ID)
@@ -150,14 +160,14 @@ class Pipeline:
             raise Refused(*INVALID_METER)
         self._check_outputs(flow.actions)
         for name, _ in flow.actions:
-            if name not in ("output", "group") and known[name] not in allowed:
+            if name not in ("output", "group") and allowed.isdisjoint(known[name]):
                 raise Refused(*MATCH_INCONSISTENT)
 
     def _check_plain(self, flow):
         if any(name in _EXTENSIONS for name, _ in flow.actions):
             raise Refused(*BAD_EXPERIMENTER)
         for name, value in flow.match:
-            if name in _EXTENSIONS or (isinstance(value, tuple) and isinstance(value[0], int)):
+            if name in _EXTENSIONS or (isinstance(value, tuple) and name in _UNMASKED_IF_PLAIN):
                 raise Refused(*BAD_FIELD)
         if max(flow.table, flow.goto or 0) >= _PLAIN_TABLES:
             raise Refused(*NO_SUCH_TABLE)
@@ -242,6 +252,8 @@ class Pipeline:
                 entry.bytes += size(packet)
                 if flow.meter is not None and not self._passes_meter(flow.meter, packet):
                     break
+            if LOWER_TTL in flow.actions and packet["ttl"] <= 1:
+                break
             if flow.actions:
                 packet = self._act(flow.actions, packet, run)
             if flow.metadata is not None:
@@ -262,9 +274,14 @@ class Pipeline:
             elif name == "resubmit":
                 packet = self._from_table(value, packet, run)
             elif name == "ct":
-                packet = run.connections.track(value, packet)
-                self._from_table(value.table, packet, run)
-                packet = packet.but(**UNTRACKED)
+                tracked = run.connections.track(value, packet)
+                self._from_table(value.table, tracked, run)
+                packet = packet if value.on_copy else tracked.but(**UNTRACKED)
+            elif name in ("push_vlan", "pop_vlan"):
+                assert bool(packet["vlan_vid"]) == (name == "pop_vlan"), f"{name} on {packet}"
+                packet = packet.but(vlan_vid=TAGGED * (name == "push_vlan"))
+            elif name == "dec_ttl":
+                packet = packet.but(ttl=packet["ttl"] - 1)
             elif name == "multipath":
                 packet = packet.but(
                     reg1=packet["reg1"] >> value << value | _hash(packet) % 2**value

@@ -1,7 +1,7 @@
 """A flow table, indexed so that a look-up costs one hash for each shape of flow."""
 
-import socket
 from functools import lru_cache
+from ipaddress import ip_address
 from operator import itemgetter
 
 
@@ -74,9 +74,9 @@ def masked(value, mask):
 def _number(value):
     if isinstance(value, int):
         return value
-    return (
-        int(value.replace(":", ""), 16) if ":" in value else int(socket.inet_aton(value).hex(), 16)
-    )
+    if value.count(":") == 5 and "::" not in value:
+        return int(value.replace(":", ""), 16)
+    return int(ip_address(value))
 
 
 def _differ(a, b):

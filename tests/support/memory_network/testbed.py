@@ -117,7 +117,7 @@ class Testbed:
         host = self.hosts[client]
         packet = packet or packets.icmp(client, address)
         mac = self.hosts[address].mac if address in self.hosts else SERVICE_MAC
-        return self.network.trace(host.port, packet.but(eth_src=host.mac, eth_dst=mac))
+        return self.network.trace(host.port, host.framed(packet, mac))
 
     def connected(self, switch):
         self._send(self.controller.switch_connected(self.clock.now, switch))

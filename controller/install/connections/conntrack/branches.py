@@ -17,6 +17,7 @@ from controller.install.lanes import Lane, Spread
 from controller.install.pipeline.conntrack import ingress
 from controller.install.pipeline.conntrack.actions import lane_mark, split_mark
 from controller.install.pipeline.conntrack.ingress import Way
+from controller.install.pipeline.families import family_of
 from controller.model.routes import RouteKey
 from controller.openflow.rules import Flow, Key
 
@@ -133,7 +134,7 @@ class Branches:
         is_healthy: Callable[[str], bool],
     ) -> list[Flow]:
         """Those at the ingress. `starts` has each lane's first label, empty to drop, and meter."""
-        flows, ways = [], {}
+        family, flows, ways = family_of(service.address), [], {}
         for target, branch in self.by_target.items():
             if branch.is_left and not keeps_connections(service):
                 continue
@@ -145,13 +146,15 @@ class Branches:
                 flows.append(ingress.take_up(ways[Lane(target)]))
             stays = service.udp == "stay" and is_healthy(target)
             if branch.is_left and service.takes("udp") and not stays:
-                flows.append(ingress.leave(branch.mark))
+                flows.append(ingress.leave(family, branch.mark))
         if spread and spread.default in ways:
             flows.append(ingress.pick(ways[spread.default]))
         if spread and spread.buckets and ways.keys() >= {*spread.buckets}:
             flows += [ingress.pick(ways[lane], by_bucket=True) for lane in spread.lanes]
             marks = [lane_mark(ways[lane].mark, lane.number) for lane in spread.buckets]
-            flows += ingress.spread(tag, marks, service.takes("udp") and service.udp != "stay")
+            flows += ingress.spread(
+                family, tag, marks, service.takes("udp") and service.udp != "stay"
+            )
         return flows
 
 

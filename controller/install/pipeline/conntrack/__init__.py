@@ -21,8 +21,12 @@ connection from one port. Each NAT here is given packets that cannot have its ad
 """
 
 from controller.install.pipeline.conntrack import direct, ingress, target
+from controller.install.pipeline.families import IPV4
 from controller.openflow.rules import Flow
 
 #: A switch has conntrack if it takes this flow, and then the others.
-TRIAL: Flow = direct.ALIASED_REPLY
-BASE_FLOWS = (*ingress.BASE, *target.BASE, *direct.BASE)
+TRIAL: Flow = direct.base(IPV4)[0]
+#: Those for IPv6 are wanted by each route and target that needs them.
+BASE_FLOWS = (
+    *(flow for part in (ingress, target, direct) for flow in (*part.BASE, *part.base(IPV4))),
+)

@@ -5,8 +5,7 @@ and then the mark of that bucket's lane.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from ipaddress import IPv4Address
-from socket import inet_aton
+from functools import cache
 from typing import Any, NamedTuple
 
 from controller.config.model import Service
@@ -18,9 +17,9 @@ from controller.install.pipeline.conntrack.actions import (
     resubmit,
     split_mark,
 )
+from controller.install.pipeline.families import IPV4, Family, family_of, ip
 from controller.install.pipeline.fields import (
     ANY_REPLY,
-    ip,
     number_in,
     reply_mac,
     request_mac,
@@ -42,22 +41,24 @@ from controller.install.pipeline.layout import (
 )
 from controller.install.pipeline.services import (
     PROTOCOLS,
+    Fields,
     Services,
     blocks,
     masked_matches,
     specificity,
 )
+from controller.model.addresses import address_of, number_of
 from controller.model.network import CONTROLLER_MAC, SERVICE_MAC
 from controller.model.routes import BUCKETS
 from controller.openflow import rules
 from controller.openflow.rules import CONTROLLER, Action, Flow, match
-from controller.packets.ipv4 import ACK, ICMP, SYN, TCP, UDP, UNREACHABLE
+from controller.packets.ip import ACK, ICMP, SYN, TCP, UDP, UNREACHABLE
 
-OPENS = {"ip_proto": TCP, "tcp_flags": (SYN, SYN | ACK)}
-IS_FRAGMENT = {"ip_frag": (rules.FRAGMENT, rules.FRAGMENT)}
-_IS_LATER_FRAGMENT = {"ip_frag": rules.FRAGMENT | rules.LATER_FRAGMENT}
-_IS_VALID = {"ct_state": (rules.CT_TRACKED, rules.CT_TRACKED | rules.CT_INVALID)}
-_IS_ERROR = {"ct_state": (rules.CT_TRACKED | rules.CT_RELATED,) * 2}
+OPENS: Fields = {"ip_proto": TCP, "tcp_flags": (SYN, SYN | ACK)}
+IS_FRAGMENT: Fields = {"ip_frag": (rules.FRAGMENT, rules.FRAGMENT)}
+_IS_LATER_FRAGMENT: Fields = {"ip_frag": rules.FRAGMENT | rules.LATER_FRAGMENT}
+_IS_VALID: Fields = {"ct_state": (rules.CT_TRACKED, rules.CT_TRACKED | rules.CT_INVALID)}
+_IS_ERROR: Fields = {"ct_state": (rules.CT_TRACKED | rules.CT_RELATED,) * 2}
 #: Added to a bucket's number, so that `reg1` shows that a packet has been hashed.
 _HASHED = 1 << 31
 _FIRST_COPY = CONTROLLER_MAC
@@ -65,26 +66,9 @@ _FIRST_COPY = CONTROLLER_MAC
 TEST_ROOM = ct(INGRESS_ZONE, COUNT, mark=KNOWN)
 
 BASE = (
-    # Only a datagram's first fragment shows its port, so it must be the last to enter a `ct`, which
-    # then takes all of them on. Of the two copies, the first only puts the later ones in to wait.
-    flow(
-        FlowKind.SORT_FRAGMENT,
-        ip(eth_dst=_FIRST_COPY, **_IS_LATER_FRAGMENT),
-        ct(INGRESS_ZONE),
-        above=3,
-    ),
     flow(FlowKind.SORT_FRAGMENT, match(eth_dst=_FIRST_COPY), above=2),
-    flow(FlowKind.SORT_FRAGMENT, ip(**_IS_LATER_FRAGMENT), above=1),
-    flow(FlowKind.OTHER_FRAGMENT, ip(), Action("reg0", 1), ct(INGRESS_ZONE, ROUTE)),
-    # A SYN opens a new connection, even from a port that conntrack still knows.
-    flow(FlowKind.KEEP_OR_PICK, ip(**OPENS), above=4, goto=PICK),
-    flow(FlowKind.KEEP_OR_PICK, ip(ip_proto=TCP), above=3, goto=STEER),
-    flow(FlowKind.KEEP_OR_PICK, ip(**_IS_ERROR), above=2, goto=STEER),
-    flow(FlowKind.KEEP_OR_PICK, ip(ip_proto=ICMP), above=1, goto=PICK),
     flow(FlowKind.STAYS, (), goto=STEER),
     flow(FlowKind.NO_BRANCH, (), goto=PICK),
-    # Conntrack forgets a connection within a minute unless it sees the replies too.
-    flow(FlowKind.REPLY_LOOK_UP, ip(eth_src=ANY_REPLY), ct(INGRESS_ZONE, COUNT)),
     # With no port of arrival, a reply can leave by the one that it came in on.
     flow(
         FlowKind.REPLY_HAND_OVER,
@@ -92,10 +76,32 @@ BASE = (
         *(Action("eth_src", SERVICE_MAC), Action("old_in_port", 0), resubmit(DELIVER)),
     ),
     *(
-        flow(FlowKind.ROOM, ip(eth_src=CONTROLLER_MAC, **fields), Action("output", CONTROLLER))
-        for fields in ({"ct_mark": KNOWN}, {"ip_proto": ICMP, "icmpv4_type": UNREACHABLE})
+        flow(FlowKind.ROOM, fields, Action("output", CONTROLLER))
+        for fields in (
+            ip(IPV4, eth_src=CONTROLLER_MAC, ct_mark=KNOWN),
+            ip(IPV4, eth_src=CONTROLLER_MAC, ip_proto=ICMP, icmp_type=UNREACHABLE),
+        )
     ),
 )
+
+
+@cache
+def base(family: Family) -> tuple[Flow, ...]:
+    later_copy = ip(family, eth_dst=_FIRST_COPY, **_IS_LATER_FRAGMENT)
+    return (
+        # Only a datagram's first fragment shows its port, so it must be the last to enter a `ct`,
+        # which then takes all on. Of the two copies, the first only puts the later ones in to wait.
+        flow(FlowKind.SORT_FRAGMENT, later_copy, ct(INGRESS_ZONE), above=3),
+        flow(FlowKind.SORT_FRAGMENT, ip(family, **_IS_LATER_FRAGMENT), above=1),
+        flow(FlowKind.OTHER_FRAGMENT, ip(family), Action("reg0", 1), ct(INGRESS_ZONE, ROUTE)),
+        # A SYN opens a new connection, even from a port that conntrack still knows.
+        flow(FlowKind.KEEP_OR_PICK, ip(family, **OPENS), above=4, goto=PICK),
+        flow(FlowKind.KEEP_OR_PICK, ip(family, ip_proto=TCP), above=3, goto=STEER),
+        flow(FlowKind.KEEP_OR_PICK, ip(family, **_IS_ERROR), above=2, goto=STEER),
+        flow(FlowKind.KEEP_OR_PICK, ip(family, ip_proto=ICMP), above=1, goto=PICK),
+        # Conntrack forgets a connection within a minute unless it sees the replies too.
+        flow(FlowKind.REPLY_LOOK_UP, ip(family, eth_src=ANY_REPLY), ct(INGRESS_ZONE, COUNT)),
+    )
 
 
 class Way(NamedTuple):
@@ -118,20 +124,27 @@ def entries(service: Service, tag: int, takes_ping: bool) -> list[Flow]:
     for fields in masked_matches(service):
         # A block of ports gives way to the plain entries that it replaces, while those last.
         above = specificity(service) - any(isinstance(each, tuple) for each in fields.values())
-        flows.append(flow(FlowKind.LOOK_UP, ip(ipv4_dst=address, **fields), *look_up, above=above))
+        flows.append(flow(FlowKind.LOOK_UP, ip(dst=address, **fields), *look_up, above=above))
     if takes_ping and service.protocol:
-        flows.append(flow(FlowKind.LOOK_UP, ip(ipv4_dst=address, ip_proto=ICMP), *look_up))
+        flows.append(flow(FlowKind.LOOK_UP, ip(dst=address, ip_proto=ICMP), *look_up))
     two_copies = [
         action
         for mac in (_FIRST_COPY, SERVICE_MAC)
         for action in (Action("eth_dst", mac), ct(INGRESS_ZONE, FRAGMENT))
     ]
-    for protocol in (PROTOCOLS[name] for name in service.protocols if service.port):
-        fields = {"ipv4_dst": address, "ip_proto": protocol}
-        flows.append(flow(FlowKind.FRAGMENTS, ip(reg0=0, **fields, **IS_FRAGMENT), *two_copies))
-        for port in (block for each in service.ports for block in blocks(*each)):
-            whole = ip(ct_nw_proto=protocol, ct_tp_dst=port, **fields, **_IS_VALID)
-            flows.append(flow(FlowKind.SERVICE_FRAGMENT, whole, *look_up))
+    later = family_of(address).later_fragments
+    protocols = [PROTOCOLS[name] for name in service.protocols if service.port or later]
+    # Later fragments that show no protocol must all be put together, to see whose they are.
+    for seen in (*protocols, *later, ICMP) if protocols and later else protocols:
+        fragments = ip(reg0=0, dst=address, ip_proto=seen, **IS_FRAGMENT)
+        flows.append(flow(FlowKind.FRAGMENTS, fragments, *two_copies))
+    ports = [{"ct_tp_dst": block} for each in service.ports for block in blocks(*each)] or [{}]
+    taken: list[Fields] = [{"ct_nw_proto": each, **port} for each in protocols for port in ports]
+    if takes_ping and protocols and later:
+        taken.append({"ct_nw_proto": family_of(address).icmp})
+    for fields in taken:
+        whole = ip(dst=address, **fields, **_IS_VALID)
+        flows.append(flow(FlowKind.SERVICE_FRAGMENT, whole, *look_up))
     return flows
 
 
@@ -145,21 +158,23 @@ def steer(way: Way) -> Flow:
     return _send(FlowKind.BRANCH, {"ct_mark": way.mark} | (_in_lane(way) if way.lane else {}), way)
 
 
-def hash_flow(tag: int) -> Flow:
+def hash_flow(family: Family, tag: int) -> Flow:
     """Without it no flow of a split is reached. A select group would ignore UDP's ports."""
     hash_ = Action("reg1", _HASHED), Action("multipath", BUCKETS.bit_length() - 1)
-    return flow(FlowKind.HASH, ip(reg0=tag, reg1=0), *hash_, resubmit(SPREAD), resubmit(KEEP))
+    return flow(
+        FlowKind.HASH, ip(family, reg0=tag, reg1=0), *hash_, resubmit(SPREAD), resubmit(KEEP)
+    )
 
 
-def spread(tag: int, marks: Sequence[int], udp_follows: bool) -> list[Flow]:
+def spread(family: Family, tag: int, marks: Sequence[int], udp_follows: bool) -> list[Flow]:
     """`marks` has each bucket's lane."""
-    flows = [hash_flow(tag)]
+    flows = [hash_flow(family, tag)]
     for bucket, mark in enumerate(marks):
         fields = match(reg0=tag, reg1=_HASHED + bucket)
         flows.append(flow(FlowKind.BUCKET, fields, Action("reg1", mark)))
     if udp_follows:
         # A fragment is hashed without its ports, so it goes where the rest of its flow last went.
-        whole = ip(reg0=tag, ip_proto=UDP, ip_frag=(0, rules.FRAGMENT))
+        whole = ip(family, reg0=tag, ip_proto=UDP, ip_frag=(0, rules.FRAGMENT))
         flows.append(flow(FlowKind.LEAVE, whole, goto=PICK))
     return flows
 
@@ -176,9 +191,9 @@ def read_spreads(flows: list[Flow], services: Services) -> dict[str, list[tuple[
     }
 
 
-def leave(mark: int) -> Flow:
+def leave(family: Family, mark: int) -> Flow:
     """All but TCP leaves this branch, and picks again."""
-    return flow(FlowKind.LEAVE, ip(ct_mark=mark), goto=PICK)
+    return flow(FlowKind.LEAVE, ip(family, ct_mark=mark), goto=PICK)
 
 
 def take_up(way: Way) -> Flow:
@@ -196,13 +211,13 @@ def _in_lane(way: Way) -> dict[str, int]:
 
 
 def _send(kind: FlowKind, fields: dict[str, Any], way: Way, *commit: Action) -> Flow:
-    """No flow reads the metadata: it tells a restarted controller whose way this is."""
+    """No flow reads `xxreg3` or the metadata: they tell a restarted controller whose way it is."""
     # Written first: a `ct` holds fragments back, and lets all go with the last one's actions.
     source = Action("eth_src", request_mac(lane_mark(way.mark, way.lane)))
     actions = (source, Action("eth_dst", way.label), *commit, resubmit(LABEL)) if way.label else ()
-    whose = way.tag << 32 | int.from_bytes(inet_aton(way.target))
-    above = int("reg1" in fields)
-    return flow(kind, ip(**fields), *actions, above=above, metadata=whose, meter=way.meter)
+    target, above = Action("xxreg3", number_of(way.target)), int("reg1" in fields)
+    matched = ip(family_of(way.target), **fields)
+    return flow(kind, matched, *actions, target, above=above, metadata=way.tag, meter=way.meter)
 
 
 def mark_in(counting: Flow) -> int:
@@ -215,19 +230,19 @@ def mark_in(counting: Flow) -> int:
 def read_ways(flows: list[Flow], kind: FlowKind, services: Services) -> Iterator[tuple[str, Way]]:
     """Each way of a kind, with its service. That is found by the entries, as names may change."""
     names = dict(_read_entries(flows, services))
-    for each in read(flows, kind, "set_metadata"):
-        tag, target = divmod(each["set_metadata"], 1 << 32)
+    for each in read(flows, kind, "set_metadata", "set_xxreg3"):
+        tag, target = each["set_metadata"], address_of(each["set_xxreg3"])
         mark = each["set_ct"].mark if "set_ct" in each else each.get("ct_mark")
         is_by_bucket = kind is FlowKind.NEW_CONNECTION and "reg1" in each
         if tag in names and isinstance(mark, int) and mark and not is_by_bucket:
             label, (_, lane) = each.get("set_eth_dst", ""), split_mark(each.get("reg1", 0))
-            yield names[tag], Way(tag, str(IPv4Address(target)), mark, label, lane, each["meter"])
+            yield names[tag], Way(tag, target, mark, label, lane, each["meter"])
 
 
 def _read_entries(flows: Iterable[Flow], services: Services) -> Iterator[tuple[int, str]]:
-    for each in read(flows, FlowKind.LOOK_UP, "ipv4_dst", "set_reg0"):
+    for each in read(flows, FlowKind.LOOK_UP, "dst", "set_reg0"):
         service = services.by_name.get(services.by_tag.get(each["set_reg0"], ""))
-        if not service or service.address != each["ipv4_dst"]:
+        if not service or service.address != each["dst"]:
             service = None if each.get("ip_proto") == ICMP else services.of_flow(each)
         if service:
             yield each["set_reg0"], service.name

@@ -12,7 +12,7 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
 from controller.errors import InputError
@@ -25,7 +25,10 @@ MAX_SWITCHES = 1000
 MAX_LINKS = 6000
 NETWORK = ipaddress.IPv4Network("10.0.0.0/8")
 
-#: A host's switch, or its switch and its address.
+#: `NETWORK` in the addresses of `in_ipv6`.
+IPV6_PREFIX_LENGTH = 32
+
+#: A host's switch, or its switch and its address. An earlier host in its place is its router.
 Placement = str | tuple[str, str]
 
 
@@ -50,12 +53,28 @@ class Link(NamedTuple):
     loss: float = 0.0
 
 
+def in_ipv6(address: str) -> str:
+    """A host's second address has the digits of its first: 10.0.1.12 is also fd00:10:0:1::12."""
+    return str(ipaddress.IPv6Address("fd00:{}:{}:{}::{}".format(*address.split("."))))
+
+
+def router_address(address: str) -> str:
+    """What a host behind a router has as its default route."""
+    return address.rpartition(".")[0] + ".254"
+
+
 class Host(NamedTuple):
+    """One that is behind a router has that router's switch and port."""
+
     name: str
     switch: str
     port: int
     address: str
     mac: str
+
+    @property
+    def ipv6_address(self) -> str:
+        return in_ipv6(self.address)
 
 
 @dataclass
@@ -63,6 +82,10 @@ class Blueprint:
     switches: dict[str, Switch]
     links: list[Link]
     hosts: dict[str, Host]
+    #: For each host that is behind another, the name of that.
+    routers: dict[str, str] = field(default_factory=dict)
+    #: Where routers point their default routes. Without any, every address is on the link.
+    gateways: tuple[str, ...] = ()
 
     def switch(self, name: str) -> Switch:
         if name not in self.switches:
@@ -114,7 +137,12 @@ def draw_up(
         switch, address = str(switch), address or str(NETWORK[number])
         _check_host(blueprint, name, address)
         mac = f"02:00:{number.to_bytes(4).hex(':')}"
-        blueprint.hosts[name] = Host(name, switch, next_port(switch), address, mac)
+        if switch in blueprint.hosts and switch not in blueprint.switches:
+            _check_routed(blueprint, name, address, switch)
+            blueprint.routers[name], (_, switch, port, *_) = switch, blueprint.hosts[switch]
+        else:
+            port = next_port(switch)
+        blueprint.hosts[name] = Host(name, switch, port, address, mac)
     for tail, head, values in graph.edges(data=True):
         a, b = str(tail), str(head)
         if a != b:
@@ -181,3 +209,13 @@ def _check_host(blueprint: Blueprint, name: str, address: str) -> None:
         raise InputError(f"host {name}: {address!r} is not an IPv4 address") from None
     if any(host.address == address for host in blueprint.hosts.values()):
         raise InputError(f"host {name}: another host has the address {address}")
+
+
+def _check_routed(blueprint: Blueprint, name: str, address: str, router: str) -> None:
+    if router in blueprint.routers:
+        raise InputError(f"host {name}: its router, {router}, must be on a switch")
+    if ipaddress.IPv4Address(address) in NETWORK or address == router_address(address):
+        raise InputError(
+            f"host {name}: behind a router it needs an address outside {NETWORK} that does not "
+            "end in .254, such as 192.168.1.2"
+        )

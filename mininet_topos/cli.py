@@ -54,7 +54,8 @@ def _parser() -> argparse.ArgumentParser:
         "--host",
         action="append",
         metavar="NAME=SWITCH[@ADDRESS]",
-        help="place a host; may be repeated (default: hN, 10.0.0.N, on the Nth switch)",
+        help="place a host on a switch, or behind an earlier host as its router; may be repeated "
+        "(default: hN, 10.0.0.N, on the Nth switch)",
     )
     up.add_argument(
         "--port",

@@ -114,7 +114,11 @@ def _placements(words: Sequence[str], topology: Topology) -> dict[str, Placement
             raise InputError(f"--host {word}: write NAME=SWITCH[@ADDRESS], once for each name")
         switch, _, address = place.rpartition("@")
         has_address = switch and place not in topology.graph
-        hosts[name] = (topology.node(switch), address) if has_address else topology.node(place)
+        if not has_address:
+            switch, address = place, ""
+        is_router = switch in hosts and switch not in topology.graph
+        node = switch if is_router else topology.node(switch)
+        hosts[name] = (node, address) if has_address else node
     return hosts
 
 
@@ -134,7 +138,7 @@ def _start_services(lab: Lab, console: Console) -> None:
     serving = set()
     for service in load_config(lab.config_file).services.values():
         addresses = {target.address for target in service.targets}
-        names = [host.name for host in lab.hosts.values() if host.address in addresses]
+        names = [h.name for h in lab.hosts.values() if addresses & {h.address, h.ipv6_address}]
         serving.update(names)
         console.print(
             f"Service {service.name} is {service.address}, on {' '.join(names) or 'no host'}"

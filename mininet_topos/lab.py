@@ -18,8 +18,9 @@ from typing import Any, NamedTuple, Self
 import networkx as nx
 
 from controller.config import load_config
-from controller.config.model import Http
+from controller.config.model import Config
 from controller.errors import InputError
+from controller.model.addresses import is_ipv6
 from controller.packets import arp_frame
 from controller.packets.ip import ARP_REQUEST, Arp
 from mininet_topos import files, iperf
@@ -49,8 +50,10 @@ class Lab:
 
     `topology` is a name or file as for `pareto-lab`, or a networkx graph whose links may have
     `delay` (ms), `bandwidth` (Mbit/s), `cost` and `loss`. `hosts` maps a name to a switch, or to
-    a switch and an address; hosts are 10.0.0.1, 10.0.0.2 and so on, in order. `config` is a
-    configuration file of your own, or settings to merge into the one that the lab writes.
+    a switch and an address; hosts are 10.0.0.1, 10.0.0.2 and so on, in order, and also
+    fd00:10::1 and so on. An earlier host's name in place of a switch puts one behind that as its
+    router. `config` is a configuration file of your own, or settings to merge into the one that the
+    lab writes.
     """
 
     def __init__(
@@ -100,7 +103,8 @@ class Lab:
         self.folder = self._kept_folder or self.sandbox.folder
         self.folder.mkdir(parents=True, exist_ok=True)
         self.config_file = self._own_file or self._write_files()
-        http = load_config(self.config_file).http if self._with_controller else Http()
+        config = load_config(self.config_file) if self._with_controller else Config()
+        http, self._blueprint.gateways = config.http, tuple(sorted(config.addresses.gateways))
         log = self.folder / "controller.log"
         self.controller = Manager(self.sandbox, self.config_file, http, log, self._manager_flags)
         if self._with_controller:
@@ -133,7 +137,7 @@ class Lab:
 
     def address(self, destination: str) -> str:
         """A host's address. An address stands for itself."""
-        if re.fullmatch(r"[0-9.]+", destination):
+        if re.fullmatch(r"[0-9.]+|.*:.*", destination):
             return destination
         return self._blueprint.host(destination).address
 
@@ -254,6 +258,8 @@ class Lab:
 
     def move_host(self, name: str, switch: str) -> Host:
         """Plug a host into a new port. It keeps its addresses and says nothing."""
+        if name in (*self._blueprint.routers, *self._blueprint.routers.values()):
+            raise InputError(f"host {name}: a router and the hosts behind it cannot be moved")
         port = self._blueprint.free_port(self._blueprint.switch(switch).name)
         host = self._blueprint.host(name)._replace(switch=switch, port=port)
         self.sandbox.inside.move_host(host)
@@ -320,17 +326,18 @@ class Lab:
         return self.sandbox.socket(self._node(host), family, kind)
 
     def serve(self, host: str, port: int = ECHO_PORT) -> EchoServer:
-        """Start a TCP and UDP echo server that tells its host's name."""
-        server = EchoServer(
-            host, self.socket(host), self.socket(host, kind=socket.SOCK_DGRAM), port
-        )
+        """Start a TCP and UDP echo server that tells its host's name, in both families."""
+        family = socket.AF_INET6 if Path("/proc/sys/net/ipv6").exists() else socket.AF_INET
+        tcp, udp = self.socket(host, family), self.socket(host, family, socket.SOCK_DGRAM)
+        server = EchoServer(host, tcp, udp, port)
         self._closing.callback(server.close)
         return server
 
     def connect(
         self, host: str, destination: str, port: int = ECHO_PORT, timeout: float = 10
     ) -> EchoConnection:
-        connection = EchoConnection(self.socket(host), self.address(destination), port, timeout)
+        address = self.address(destination)
+        connection = EchoConnection(self.socket(host, _family(address)), address, port, timeout)
         return self._closing.enter_context(connection)
 
     def who_answers(
@@ -354,8 +361,9 @@ class Lab:
         seconds: float = 600,
     ) -> Stream:
         """Start sending `rate` numbered datagrams a second to an echo server."""
-        udp = self.socket(host, kind=socket.SOCK_DGRAM)
-        udp.connect((self.address(destination), port))
+        address = self.address(destination)
+        udp = self.socket(host, _family(address), socket.SOCK_DGRAM)
+        udp.connect((address, port))
         return self._closing.enter_context(Stream(udp, rate, size, seconds))
 
     def ping(
@@ -399,3 +407,7 @@ class Lab:
     def _start_load_server(self, host: str, port: int, seconds: float) -> None:
         server = self.start(host, iperf.server_command(port, seconds))
         wait_for(lambda: "listening" in server.output, what="iperf3 to listen", interval=0.01)
+
+
+def _family(address: str) -> int:
+    return socket.AF_INET6 if is_ipv6(address) else socket.AF_INET

@@ -4,7 +4,8 @@ from typing import Any
 
 from mininet.topo import Topo
 
-from mininet_topos.blueprint import NETWORK, Blueprint, Host, Link
+from mininet_topos.blueprint import Blueprint, Host, Link
+from mininet_topos.emulation.host import host_options, hosts_behind
 from mininet_topos.emulation.link import HostLink, LabLink
 from mininet_topos.emulation.switch import LabSwitch
 
@@ -16,14 +17,12 @@ class LabTopo(Topo):
             dpid = f"{switch.dpid:016x}"
             self.addSwitch(switch.bridge, cls=LabSwitch, dpid=dpid, per_daemon=switches_per_daemon)
         for host in blueprint.hosts.values():
-            self.addHost(
-                host.name,
-                ip=f"{host.address}/{NETWORK.prefixlen}",
-                mac=host.mac,
-                # Every address is on the link, so a service's may be in any network.
-                defaultRoute=f"{host.name}-eth0",
-            )
-            self.addLink(**host_link_options(blueprint, host))
+            self.addHost(host.name, **host_options(blueprint, host))
+        for host in blueprint.hosts.values():
+            if host.name not in blueprint.routers:
+                self.addLink(**host_link_options(blueprint, host))
+            for port, behind in hosts_behind(blueprint, host):
+                self.addLink(behind.name, host.name, port1=0, port2=port, cls=HostLink)
         for link in blueprint.links:
             self.addLink(**link_options(blueprint, link))
 

@@ -14,6 +14,7 @@ from mininet_topos.priority import real_time_turns
 from mininet_topos.sockets import enlarge_buffers, hang_up, in_background
 
 ECHO_PORT = 7000
+_IPV4_IN_IPV6 = "::ffff:"
 
 #: A stream's datagram starts with its number. The echo is followed by the server's name.
 _NUMBER = struct.Struct("!Q")
@@ -43,8 +44,8 @@ class EchoServer:
 
     def _accept(self, listener: socket.socket) -> None:
         while True:
-            connection, (client, _) = listener.accept()
-            self.clients.add(client)
+            connection, client = listener.accept()
+            self.clients.add(client[0].removeprefix(_IPV4_IN_IPV6))
             self._sockets.add(connection)
             in_background(self._echo, connection)
 
@@ -63,7 +64,7 @@ class EchoServer:
             data, client = udp.recvfrom(65536)
             if client is None:
                 return
-            self.clients.add(client[0])
+            self.clients.add(client[0].removeprefix(_IPV4_IN_IPV6))
             with contextlib.suppress(OSError):  # the host is cut off for now
                 udp.sendto(data + b"\n" + self._name, client)
 

@@ -109,10 +109,10 @@ class ConnectedSwitches:
         self._telemetry.switch_disconnected(now, switch)
 
     def follow_lans(self, now: float) -> None:
-        """Not while discovery is under way, when a link may yet pass for an edge port."""
+        """No rule changes while discovery is under way, when a link may pass for an edge port."""
         lans = self._telemetry.lans
+        lans.review(now, self._awaited)
         if self.settled:
-            lans.review(now, self._awaited)
             changed, lans.changed = lans.changed, {}
             for switch in changed:
                 self._installer.base.use_lan(switch, lans.ports.get(switch))

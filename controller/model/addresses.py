@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 from controller.model.network import Host, Port
 
-#: So many prefixes may lie inside one another.
+#: So many prefixes may lie inside one another, beside a default route.
 MAX_NESTING = 8
 #: Every link has these for itself, so they are neither learnt nor routed.
 LINK_LOCAL = "fe80::/10"
@@ -123,6 +123,8 @@ class AddressMap:
         start, _, length = prefix.text.partition("/")
         if parent := self.longest(start):
             prefix = prefix._replace(parent=parent.text, below=parent.below - 1)
+        elif length == "0":  # A step of its own, so that adding one changes no other's flows.
+            prefix = prefix._replace(below=MAX_NESTING + 1)
         self.prefixes[prefix.text] = prefix
         open_bits = (128 if is_ipv6(start) else 32) - int(length)
         table = self._tables[is_ipv6(start)].setdefault(open_bits, {})

@@ -23,6 +23,10 @@ EVERY_KEY["install"] |= {"conntrack": "auto", "police": True, "bfd": True}
 EVERY_KEY["services"]["render"] |= {"split": 4, "reply_demand": "1Mbps"}
 EVERY_KEY["services"]["game"] |= {"udp": "stay", "protocol": ["udp", "tcp"], "port": [53, "90-99"]}
 EVERY_KEY["services"]["render"]["targets"][1]["backup"] = True
+EVERY_KEY["services"]["render"]["targets"][1]["vlan"] = 5
+_ROUTER = {"via": ["10.0.9.1", "fd00::1"], "at": {"switch": 1, "port": 9}, "vlan": 6}
+EVERY_KEY["networks"] = {"branch": {"prefixes": ["192.168.4.0/22", "fd00:4::/48"], **_ROUTER}}
+EVERY_KEY |= {"gateway": ["10.0.9.254/24", "fd00::fe"], "lan": {"vlans": [5], "rate": 100}}
 SCHEMA = json.loads(schema_text())
 VALIDATOR = jsonschema.Draft7Validator(SCHEMA)
 
@@ -55,6 +59,7 @@ BEYOND_A_SCHEMA = (
     "not among the service's",
     "only a check with",
     "takes no UDP",
+    "its router has only",
     "has the same address",
     "min.uptime",
     "no values in a column",

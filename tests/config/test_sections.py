@@ -95,7 +95,7 @@ def test_all_errors_come_at_once_with_lines_and_suggestions(errors):
         (targets("[10.0.0.2/24]"), "leave out the prefix length"),
         (targets("['10.0.0.2:80']"), "leave out the port"),
         (targets("[10.0.0.02]"), "leading zeros"),
-        (targets("['2001:db8::1']"), "IPv6 is not supported"),
+        (targets("['2001:db8::1']"), "is IPv6, but the service's address is IPv4"),
         (targets("[224.0.0.1]"), "cannot be the address of a host"),
         (targets("[{address: 10.0.0.2, at: {switch: ams}}]"), "'port' is missing"),
         ("switches: {ams: 1, fra: 0x1}", "already belongs to 'ams'"),

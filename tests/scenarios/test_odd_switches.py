@@ -108,7 +108,7 @@ def test_other_applications_rules_stay_and_those_in_our_way_are_named():
 
 
 def test_a_flow_that_takes_the_place_of_ours_later_stays_too(bed):
-    theirs = admit.admission(bed.view().snapshot.hosts[FAR])._replace(cookie=0x77, goto=None)
+    theirs = admit.admission(bed.view().snapshot.hosts[FAR])[0]._replace(cookie=0x77, goto=None)
     bed.switches[6].pipeline.apply("add", theirs)
     bed.run(2 * CONFIG.install.audit_period)
     assert theirs in bed.switches[6].rules()

@@ -111,6 +111,23 @@ def unplug_target(run):
     return f"target {target.address} is unplugged" + run.failed([target.port], target.cable.mend)
 
 
+def edit_lan(run):
+    run.reload(run.sites.with_other_lan(run.bed.config))
+    return f"the LAN is {run.bed.config.lan}"
+
+
+def edit_networks(run):
+    run.watch.failed_ports.update(r.port for pair in run.sites.standbys.items() for r in pair)
+    run.reload(run.sites.with_other_nesting(run.bed.config))
+    return f"the networks are {list(run.bed.config.networks)}"
+
+
+def fail_over(run):
+    if not (done := run.sites.standbys and run.sites.fail_over(run.network)):
+        return "no router can fail over"
+    return f"the router at {done[0][0]} fails over" + run.failed(*done)
+
+
 def _switch(run):
     return run.random.choice(list(run.network.switches.values()))
 
@@ -126,3 +143,5 @@ def _name(cable):
 PLANNED = (change_delay, change_delay, reload, reload, reload, restart_planner, slow_planner)
 TROUBLES = (kill_controller, kill_controller, cut_channel, stall_switch, spoil_replies, fill_table)
 FAILURES = (cut_link, cut_link, cut_link, silence_link, power_off, hang_target, unplug_target)
+MENUS = PLANNED, TROUBLES, FAILURES
+MENUS_WITH_SITES = (*PLANNED, edit_lan), TROUBLES, (*FAILURES, fail_over, fail_over, edit_networks)

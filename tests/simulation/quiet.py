@@ -8,6 +8,7 @@ import networkx as nx
 from controller.install.pipeline.layout import LABEL
 from controller.model.network import Port, reverse_path
 from controller.openflow.rules import Flow, Group
+from tests.simulation.world import can_talk
 from tests.support.memory_network import packets
 
 
@@ -24,13 +25,14 @@ def link_faults(bed, view):
     working = {cable.link for cable in bed.network.cables if cable.works}
     working |= {link.reverse for link in working}
     yield from (f"{link} works, but is not used" for link in working - view.snapshot.links.keys())
-    yield from (f"{link} is dead, but is used" for link in view.snapshot.links.keys() - working)
+    used = {link for link in view.snapshot.links if link.src.switch != link.dst.switch}
+    yield from (f"{link} is dead, but is used" for link in used - working)
 
 
 def route_faults(bed, view, clients):
     """A route is up exactly if a live target can be reached, and packets go where it says."""
     for service in bed.config.services.values():
-        for client in clients:
+        for client in (each for each in clients if can_talk(each.address, service.address)):
             name, ingress = f"{service.name} from {client.address}", client.port.switch
             seen = view.routes.get((service.name, ingress))
             addresses = [target.address for target in service.targets]
@@ -44,10 +46,14 @@ def route_faults(bed, view, clients):
                 yield f"{name} has too many branches: {seen.route}"
             elif not all(_is_open(k, service.policy, ingress) for k in _links_of(seen.route)):
                 yield f"{name} uses what it is to avoid: {seen.route}"
-            elif service.policy.otherwise == "drop" and seen.report.state != "met":
+            elif service.policy.otherwise == "drop" and _misses_its_sla(seen.report):
                 yield f"{name} is not dropped, though {seen.report.cause}"
             else:
                 yield from _path_faults(bed, name, client, service, seen.route)
+
+
+def _misses_its_sla(report):
+    return report.state != "met" and "needs conntrack" not in report.cause
 
 
 def is_dropped(service, seen):
@@ -57,7 +63,7 @@ def is_dropped(service, seen):
 def is_served(bed, client, service):
     """For when `route_faults` has found none."""
     seen = bed.route(service.name, client.port.switch)
-    return bool(seen) and seen.report.state != "down"
+    return can_talk(client.address, service.address) and bool(seen) and seen.report.state != "down"
 
 
 def booking_faults(bed, view):
@@ -119,7 +125,7 @@ def _path_faults(bed, name, client, service, route):
         yield f"{name} goes by {out.switches} to {out.receiver}, not by {route}"
         return
     target, request = out.delivered[0]
-    back = bed.network.trace(target.port, packets.reply_to(request), after=out)
+    back = bed.network.trace(target.port, target.reply_to(request), after=out)
     if (back.receiver, tuple(back.links)) != (client.address, reverse_path(tuple(out.links))):
         yield f"{name} comes back by {back.switches} to {back.receiver}, not by {route}"
 

@@ -9,6 +9,7 @@ from random import Random
 from controller.model.routes import NO_LIMITS
 from tests.simulation import events, quiet, world
 from tests.simulation.lasting import LastingConnections, may_use_conntrack
+from tests.simulation.sites import Sites, attached
 from tests.simulation.watch import Subject, Violation, Watch
 from tests.support.memory_network.testbed import Testbed
 
@@ -26,7 +27,9 @@ def _targets(config):
 class Run:
     def __init__(self, seed):
         self.random = Random(seed)
-        self.network = world.random_network(self.random)
+        #: About half of the seeds have one flat IPv4 subnet.
+        self.sites = Sites(Random(f"{seed} sites")) if seed % 3 == 0 or seed % 5 == 4 else None
+        self.network = world.random_network(self.random, self.sites)
         self._config = world.random_config(self.random, self.network)
         #: A third of the seeds have no competition for links.
         self._demands = Random(f"{seed} demands") if seed % 3 != 2 else None
@@ -58,6 +61,11 @@ class Run:
         except Exception as error:
             error.add_note("\n".join([*self.log, f"{self._clock.now:.4f} stopped"]))
             raise
+        for host in self.network.hosts.values():
+            self.counts["IPv6 hosts"] += ":" in host.address
+            self.counts["tagged hosts"] += bool(host.vlan)
+            self.counts["hosts behind routers"] += len(getattr(host, "behind", ()))
+            self.counts["broadcasts heard"] += len(host.broadcasts)
         self.counts["changes"] = self.watch.changes_checked
         self.counts["checks of lasting connections"] = self.lasting.checked
         self.counts["seconds"] = round(self._clock.now - 1000)
@@ -122,9 +130,8 @@ class Run:
         self.log.append(f"{self._clock.now:.4f} {text}")
 
     def _burst(self):
-        menus = [events.PLANNED, events.TROUBLES, events.FAILURES][
-            : self.random.choice((1, 2, 3, 3))
-        ]
+        menus = events.MENUS_WITH_SITES if self.sites else events.MENUS
+        menus = menus[: self.random.choice((1, 2, 3, 3))]
         is_planned = len(menus) == 1 and not self._standing
         self.watch.is_troubled = not is_planned
         for _, mend in self._standing:
@@ -159,6 +166,8 @@ class Run:
             self.counts["packets through planned changes"] += talk.sent
         if strays := [packet for host in self.network.hosts.values() for packet in host.strays]:
             raise Violation(f"the wrong host got {strays[0]}")
+        for fault in self.sites.strayed_broadcasts(self.network) if self.sites else ():
+            raise Violation(fault)
 
     def _is_at_an_earlier_target(self, subject):
         talk = subject.conversation
@@ -183,6 +192,7 @@ class Run:
             quiet.booking_faults(self.bed, view),
             quiet.table_faults(self.bed),
             quiet.leftover_faults(self.bed),
+            self.sites.lan_faults(self.bed) if self.sites else (),
         )
 
     def _live_clients(self):
@@ -199,8 +209,9 @@ class Run:
                     talk = self._open(client, service.address, service.protocols, port)
                     subjects.append(Subject(f"{name} from {client.address}", talk, servers))
                     subjects[-1].needs_another_target = servers != targets
-            peer = self.random.choice([a for a in self.network.hosts if a != client.address])
-            if quiet.reachable(self.bed, client, [peer]):
+            peers = world.peers(self.network, client)
+            peer = peers and self.random.choice(peers)
+            if peer and quiet.reachable(self.bed, client, [peer]):
                 self.network.hosts[peer].announce()
                 talk = self._open(client, peer, (), 80)
                 subjects.append(Subject(f"{peer} from {client.address}", talk, {peer}))
@@ -222,6 +233,8 @@ class Run:
     def _keep_talking(self):
         self._clock.after(0.45, self._keep_talking)
         self.lasting.speak()
+        for host in attached(self.network)[:2] if self.sites else ():
+            self.sites.broadcast(host)
         for subject in self.watch.subjects:
             subject.conversation.send()
 

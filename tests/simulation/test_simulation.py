@@ -67,7 +67,7 @@ def lets_nothing_linger(patch):
 
 def changes_a_target_in_one_step(patch):
     random_network = world.random_network
-    patch.setattr(world, "random_network", lambda rng: random_network(rng).without_conntrack())
+    patch.setattr(world, "random_network", lambda *how: random_network(*how).without_conntrack())
     patch.setattr(replies, "first_step", lambda flows, goal: goal)
 
 

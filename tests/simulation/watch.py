@@ -10,7 +10,6 @@ import math
 from dataclasses import dataclass
 
 from controller.openflow.rules import Flow, Group
-from tests.support.memory_network import packets
 from tests.support.memory_network.hosts import Conversation
 from tests.support.memory_network.tables import matches
 
@@ -69,14 +68,14 @@ class Journey:
             if not self._arrives(self.out, self.subject.servers):
                 return
             server, request = self.out.delivered[0]
-            if request["ipv4_src"] != self.subject.conversation.host.address:
+            if request.src != self.subject.conversation.host.address:
                 raise Violation(f"{self.subject.name}: the client's address is lost: {request}")
-            port, packet = server.port, packets.reply_to(request)
+            port, packet = server.port, server.reply_to(request)
         self.back = network.trace(port, packet, after=self.out)
         conversation = self.subject.conversation
         if self._arrives(self.back, {conversation.host.address}):
-            source = self.back.delivered[0][1]["ipv4_src"]
-            self.fate = "carried" if source == conversation.request["ipv4_dst"] else "lost"
+            source = self.back.delivered[0][1].src
+            self.fate = "carried" if source == conversation.request.dst else "lost"
 
     def _arrives(self, trace, addresses):
         name = self.subject.name
@@ -84,9 +83,10 @@ class Journey:
             raise Violation(f"{name}: a packet loops over {trace.switches}")
         if len(trace.delivered) + len(trace.punted) > 1:
             raise Violation(f"{name}: a packet is copied")
+        if any(host.is_default for host, _ in trace.delivered):
+            trace.delivered.clear()
         for host, packet in trace.delivered:
-            meant = (packet["ipv4_dst"], packet["eth_dst"]) == (host.address, host.mac)
-            if not meant or host.address not in addresses:
+            if not host.is_meant_by(packet) or host.address not in addresses:
                 raise Violation(f"{name}: the wrong host, {host.address}, gets {packet}")
         self.fate = "punted" if trace.punted else "lost"
         return bool(trace.delivered)
@@ -113,8 +113,7 @@ class Watch:
         self.subjects, self._journeys = subjects, []
         for subject in subjects:
             client, request = subject.conversation.host, subject.conversation.next_packet
-            macs = {"eth_src": client.mac, "eth_dst": client.arp_cache[request["ipv4_dst"]]}
-            self._journeys.append(Journey(subject, client.port, request.but(**macs)))
+            self._journeys.append(Journey(subject, client.port, client.framed(request)))
         self.look_again()
 
     def look_again(self):

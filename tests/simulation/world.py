@@ -15,10 +15,12 @@ from controller.config.model import (
 )
 from controller.config.ports import PortRange
 from controller.model.network import LinkName
+from tests.simulation.sites import in_ipv6
 from tests.support.memory_network.network import Network
 
 CLIENTS = ("10.0.1.1", "10.0.1.2", "10.0.1.3")
 TARGETS = ("10.0.2.1", "10.0.2.2", "10.0.2.3")
+CLIENTS, TARGETS = ((*each, *map(in_ipv6, each)) for each in (CLIENTS, TARGETS))
 
 _BOTH = {"listed_protocols": ("tcp", "udp"), "listed_ports": (PortRange(79, 83),)}
 #: With no targets yet. Two share an address, and two a port.
@@ -30,17 +32,18 @@ _SERVICES = (
 )
 
 
-def random_network(random):
+def random_network(random, sites=None):
     """Four to seven switches: a random tree, and more links that may be parallel to others."""
     switches = range(1, random.randint(4, 7) + 1)
     pairs = [(switch, random.randrange(1, switch)) for switch in switches[1:]]
     pairs += [random.sample(switches, 2) for _ in range(random.randint(2, 4))]
     hosts = CLIENTS[: random.randint(2, 3)] + TARGETS[: random.randint(2, 3)]
-    network = Network(
-        [(a, b, random_delay(random)) for a, b in pairs],
-        {address: random.choice(switches) for address in hosts},
-        seed=random.random(),
-    )
+    links = [(a, b, random_delay(random)) for a, b in pairs]
+    places = {address: random.choice(switches) for address in hosts}
+    network = Network(links, None if sites else places, seed=random.random())
+    network.sites = sites
+    if sites:
+        sites.place(network, places)
     share_of_plain = random.choice((0, 0, 0, 0.3, 1))
     for switch in network.switches.values():
         switch.pipeline.has_conntrack = random.random() >= share_of_plain
@@ -54,6 +57,16 @@ def random_network(random):
     return network
 
 
+def peers(network, client):
+    """Those that need the switches to be reached."""
+    hosts = (network.hosts[a] for a in network.hosts if a in (*CLIENTS, *TARGETS))
+    return [h.address for h in hosts if h.mac != client.mac and can_talk(h.address, client.address)]
+
+
+def can_talk(address, other):
+    return (":" in address) == (":" in other)
+
+
 def random_delay(random):
     return random.choice((0.001, 0.002, 0.004, 0.008, 0.016))
 
@@ -65,6 +78,7 @@ def random_config(random, network):
         probing=Probing(budget=60, period=1.0, stats_period=2.0),
         install=Install(confirm_timeout=0.5, linger=0.3, audit_period=4.0, connection_idle=2.0),
     )
+    config = network.sites.added_to(config) if network.sites else config
     kinds = random.sample(_SERVICES, random.randint(1, 2))
     return _with_services(config, [_random_service(random, network, kind) for kind in kinds])
 
@@ -84,7 +98,8 @@ def edited(random, network, config):
         case 3:
             services[name] = replace(services[name], policy=_random_policy(random))
         case 4:
-            services[name] = replace(services[name], targets=_random_targets(random, network))
+            targets = _random_targets(random, network, services[name])
+            services[name] = replace(services[name], targets=targets)
         case 5 if len(services) > 1:
             del services[name]
         case 6:
@@ -135,12 +150,13 @@ def _with_services(config, services):
 
 def _random_service(random, network, kind):
     health = HealthCheck(random.choice(("arp", "ping")), interval=0.5)
-    targets, policy = _random_targets(random, network), _random_policy(random)
+    kind = network.sites.service(kind) if network.sites else kind
+    targets, policy = _random_targets(random, network, kind), _random_policy(random)
     return replace(kind, targets=targets, policy=policy, health=health)
 
 
-def _random_targets(random, network):
-    addresses = [address for address in TARGETS if address in network.hosts]
+def _random_targets(random, network, service):
+    addresses = [a for a in TARGETS if a in network.hosts and can_talk(a, service.address)]
     chosen = random.sample(addresses, random.randint(1, len(addresses)))
     return tuple(Target(address, backup=random.random() < 0.2) for address in chosen)
 
@@ -163,7 +179,9 @@ def _random_drain(random, network):
             Drain(),
             Drain(switches=frozenset({random.choice(list(network.switches))})),
             Drain(links=(_name(random.choice(network.cables)),)),
-            Drain(targets=frozenset({random.choice(TARGETS[:2])})),
+            Drain(
+                targets=frozenset({random.choice([a for a in TARGETS if a in network.hosts][:2])})
+            ),
         )
     )
 

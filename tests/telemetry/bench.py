@@ -275,7 +275,7 @@ class Bench:
 
 
 def _answer(machine, frame):
-    packet, (address, mac, _) = parse(frame), machine.host
+    packet, (address, mac, *_) = parse(frame), machine.host
     machine.received.append(packet or ethertype_of(frame))
     if not machine.answers:
         return None

@@ -49,6 +49,9 @@ class Conversation:
 
 
 class Host:
+    #: A router for the whole Internet, which rightly gets what is for no known host.
+    is_default = False
+
     def __init__(self, address, mac, clock):
         self.address = address
         self.mac = mac
@@ -99,6 +102,9 @@ class Host:
         mac = self.arp_cache.get(self.gateway or packet.dst, mac)
         return packet.but(eth_src=self.mac, eth_dst=mac).in_vlan(self.vlan)
 
+    def reply_to(self, request):
+        return self.framed(packets.reply_to(request), request["eth_src"])
+
     def is_meant_by(self, packet):
         return (packet["eth_dst"], packet.dst, packet.vlan) == (self.mac, self.address, self.vlan)
 
@@ -134,7 +140,7 @@ class Host:
         elif packet.dst:
             receiver = self.receiver_of(packet)
             if not receiver.is_meant_by(packet):
-                self.strays.append(packet)
+                self.strays += [] if receiver.is_default else [packet]
             elif receiver.answering:
                 receiver.received += 1
                 receiver._receive_ip(packet)
@@ -211,11 +217,13 @@ class RoutedHost(Host):
 
     def __init__(self, address, router, clock):
         super().__init__(address, None, clock)
+        self._macs = set()
         self.use(router)
 
     def use(self, router):
         self.router, self.mac, self.cable = router, router.mac, router.cable
         router.behind[self.address] = self
+        self._macs.add(router.mac)
 
     @property
     def port(self):
@@ -228,7 +236,7 @@ class RoutedHost(Host):
         return self.router.framed(packet, mac)
 
     def is_meant_by(self, packet):
-        return (packet["eth_dst"], packet.vlan) == (self.mac, self.router.vlan)
+        return packet["eth_dst"] in self._macs and packet.vlan == self.router.vlan
 
     def send_ip(self, packet):
         self.router.send_ip(packet)

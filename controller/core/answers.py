@@ -67,4 +67,5 @@ class Answers:
         if not (config.addresses.behind(address) and (router := self._senders.locate(address))):
             return None
         # For a host that takes a routed address for a neighbour. The router must not be told so.
-        return "" if packet.checks_address or router.mac == arp.sender_mac else GATEWAY_MAC
+        is_its_router = (router.mac, router.port) == (arp.sender_mac, packet.port)
+        return "" if packet.checks_address or is_its_router else GATEWAY_MAC

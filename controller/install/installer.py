@@ -61,7 +61,7 @@ class Recalled(NamedTuple):
     """What an earlier run knew of a switch."""
 
     hosts: list[Host]
-    #: The single addresses behind its routers.
+    #: The targets behind its routers.
     routed: set[str]
     link_ports: set[Port]
     lan_ports: frozenset[int]

@@ -84,3 +84,15 @@ def test_settings_merge_by_key_and_none_removes():
     base = {"services": {"a": {"targets": [1, 2], "port": 80}, "b": {}}}
     changes = {"services": {"a": {"targets": [3]}, "b": None}}
     assert files.merge(base, changes) == {"services": {"a": {"targets": [3], "port": 80}}}
+
+
+def test_a_host_behind_another_has_its_routers_place_and_both_families():
+    hosts = {"router": "a", "pc": ("router", "192.168.1.12"), "next": "a"}
+    blueprint = draw_up(nx.path_graph("ab"), hosts)
+    assert [host[1:3] for host in blueprint.hosts.values()] == [("a", 1), ("a", 1), ("a", 2)]
+    assert [host.ipv6_address for host in blueprint.hosts.values()] == [
+        *("fd00:10::1", "fd00:192:168:1::12", "fd00:10::3")
+    ]
+    for wrong in ("router", ("router", "192.168.1.254"), ("pc", "192.168.2.1")):
+        with pytest.raises(InputError, match=r"^host late: .*router"):
+            draw_up(nx.path_graph("ab"), hosts | {"late": wrong})

@@ -10,7 +10,7 @@ from ryu.ofproto import ofproto_v1_3 as ryu_constants
 from ryu.ofproto import ofproto_v1_3_parser as ryu
 
 from controller.config.model import Service, Target
-from controller.install.pipeline import BASE_FLOWS, EXTRA_FLOWS, admit, deliver, route
+from controller.install.pipeline import BASE_FLOWS, EXTRA_FLOWS, IPV6_FLOWS, admit, deliver, route
 from controller.install.pipeline.fields import FiveTuple, label_mac
 from controller.install.pipeline.services import Services
 from controller.model.network import Host, Port
@@ -28,11 +28,22 @@ from controller.openflow.messages import (
     PortStatus,
     Read,
 )
-from controller.openflow.rules import IN_PORT, Action, Bucket, Flow, Group, Meter
+from controller.openflow.rules import (
+    IN_PORT,
+    LOWER_TTL,
+    POP_TAG,
+    PUSH_TAG,
+    Action,
+    Bucket,
+    Flow,
+    Group,
+    Meter,
+)
 from controller.packets.ip import TCP, UDP
 
 SWITCH = ofproto_protocol.ProtocolDesc(4)
 HOST = Host("10.0.0.2", "02:00:00:00:00:02", Port(1, 3))
+TAGGED = Host("fd00:4::/48", HOST.mac, HOST.port, vlan=5, network="branch", below=8)
 WEB = Service("web", "10.100.0.1", (Target(HOST.address),), protocol="tcp", port=80)
 ALL = Service("all", "10.100.0.2", (Target(HOST.address),))
 SERVICES = Services({"web": WEB, "all": ALL})
@@ -45,6 +56,10 @@ FLOWS = [
     *EXTRA_FLOWS,
     *admit.admission(HOST),
     admit.arp_answer(HOST, "10.0.0.9", "02:00:00:00:00:09"),
+    *admit.admission(TAGGED, has_gateway=True),
+    *IPV6_FLOWS,
+    deliver.delivery(TAGGED),
+    route.turn_back(TAGGED),
     *route.entries(WEB, 7, True, route.Way(HOST.address, LABEL, meter=9)),
     route.reply(WEB.address, 7, HOST._replace(address="10.0.0.1"), route.Way(HOST.address, LABEL)),
     *route.handover(WEB, HOST.address, 300),
@@ -60,6 +75,10 @@ def in_ryu(action):
         return ryu.OFPActionOutput(action.value, 0xFFFF)
     if action.name == "group":
         return ryu.OFPActionGroup(action.value)
+    if action in (PUSH_TAG, POP_TAG):
+        return ryu.OFPActionPushVlan() if action == PUSH_TAG else ryu.OFPActionPopVlan()
+    if action == LOWER_TTL:
+        return ryu.OFPActionDecNwTtl()
     return ryu.OFPActionSetField(**{action.name: action.value})
 
 
@@ -129,11 +148,11 @@ def test_a_flow_is_deleted_strictly_and_only_under_our_cookie():
 def test_a_flow_edited_by_someone_else_differs_from_ours_and_can_be_deleted():
     flow = deliver.delivery(HOST)
     mod = flow_mod(flow)
-    mod.instructions[0].actions.append(ryu.OFPActionDecNwTtl())
-    mod.match = ryu.OFPMatch(vlan_vid=0x1005, **dict(flow.match))
+    mod.instructions[0].actions.append(ryu.OFPActionCopyTtlIn())
+    mod.match = ryu.OFPMatch(ip_ecn=2, **dict(flow.match))
     (found, _, _), *_ = wire.decode(reading(1, flow_entry(mod))).items
     assert found.actions != flow.actions
-    assert parsed_by_ryu(wire.encode(Change("delete", found))).match["vlan_vid"] == 0x1005
+    assert parsed_by_ryu(wire.encode(Change("delete", found))).match["ip_ecn"] == 2
 
 
 def test_groups_and_meters_are_written_as_ryu_writes_them_and_read_back():

@@ -192,6 +192,7 @@ class Run:
             quiet.booking_faults(self.bed, view),
             quiet.table_faults(self.bed),
             quiet.leftover_faults(self.bed),
+            self.sites.router_faults(self.bed, view) if self.sites else (),
             self.sites.lan_faults(self.bed) if self.sites else (),
         )
 

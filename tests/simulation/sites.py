@@ -70,9 +70,8 @@ class Sites:
         standby = network.plug_in(Router(via, mac, network.clock), switch)
         standby.vlan, standby.gateway, standby.answering = router.vlan, router.gateway, False
         self.standbys[router] = standby
-        router.is_default = standby.is_default = prefix.endswith("/0")
-        prefixes = (self._spell(prefix, family),)
-        self._networks[name] = Network(name, prefixes, (via,), vlan=router.vlan)
+        router.prefix = standby.prefix = self._spell(prefix, family)
+        self._networks[name] = Network(name, (router.prefix,), (via,), vlan=router.vlan)
         return router
 
     def service(self, kind):
@@ -89,7 +88,9 @@ class Sites:
 
     def with_other_nesting(self, config):
         """A prefix comes or goes around all the others. Its router is never found."""
-        if "around" in config.networks:
+        # While the flows of nested prefixes are rewritten, either may take a packet.
+        are_apart = all(each.prefix.endswith(("/32", "/128")) for each in self.standbys)
+        if "around" in config.networks or not are_apart:
             return replace(config, networks=self._networks)
         prefixes, via = (
             tuple(self._spell(text, each) for each in self._families)
@@ -115,6 +116,12 @@ class Sites:
 
         hand_over(router, standby)
         return [router.port, standby.port], lambda: hand_over(standby, router)
+
+    def router_faults(self, bed, view):
+        for router in (bed.hosts[each.address] for each in self.standbys):
+            found = view.snapshot.hosts.get(router.prefix)
+            if router.cable.works and (found and found.port) != router.port:
+                yield f"{router.prefix} is at {router.port}, and not at {found}"
 
     # The LAN
 

@@ -83,7 +83,7 @@ class Journey:
             raise Violation(f"{name}: a packet loops over {trace.switches}")
         if len(trace.delivered) + len(trace.punted) > 1:
             raise Violation(f"{name}: a packet is copied")
-        if any(host.is_default for host, _ in trace.delivered):
+        if any(host.covers(packet.dst) for host, packet in trace.delivered):
             trace.delivered.clear()
         for host, packet in trace.delivered:
             if not host.is_meant_by(packet) or host.address not in addresses:

@@ -181,8 +181,9 @@ class TargetRules:
 
     def _guess(self, host: Host, guesses: list[Flow]) -> None:
         """A new guess waits until conntrack has met the host's own open connections."""
-        present, address = self._reconciler[host.port.switch].present, host.address
-        may_have_any = host.network or admit.admission(host)[0].key in present
+        rules, address = self._reconciler[host.port.switch], host.address
+        present, is_let_in = rules.present, admit.admission(host)[0].key in rules.present
+        may_have_any = is_let_in or host.network or not rules.is_read
         ready = [each for each in guesses if not may_have_any or present.get(each.key) == each]
         self._reconciler.own_at(("guesses", address), host.port.switch, ready)
         self._later_guesses.pop(address, None)

@@ -133,8 +133,10 @@ def read_hosts(flows: Iterable[Flow], switch: int) -> list[Host]:
 
 
 def read_routed(flows: Iterable[Flow]) -> set[str]:
-    """The single addresses behind routers."""
-    return {each["src"] for each in read(flows, FlowKind.HOST, "src") if "eth_src" not in each}
+    """The targets behind routers. A prefix of one address has a lower priority."""
+    priorities = FlowKind.HOST.priority, FlowKind.HOST.priority + _ABOVE_IF_TAGGED
+    found = (each for each in read(flows, FlowKind.HOST, "src") if "eth_src" not in each)
+    return {each["src"] for each in found if each["priority"] in priorities}
 
 
 def arp_answer(asker: Host, address: str, mac: str) -> Flow:

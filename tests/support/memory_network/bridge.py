@@ -12,7 +12,8 @@ class BridgePort:
         self._bridge, self.cable = bridge, None
 
     def carrier_changed(self, up):
-        """The bridge's other ports stay as they are."""
+        if not up:
+            self._bridge.forget(self)
 
     def receive(self, packet):
         self._bridge.forward(self, packet)
@@ -30,6 +31,9 @@ class Bridge:
             end.cable.silent = True
         self._ports.append(BridgePort(self))
         return Cable(end, self._ports[-1], 0.0001, self._network.clock, self._network.random)
+
+    def forget(self, port):
+        self._learnt = {mac: each for mac, each in self._learnt.items() if each is not port}
 
     def forward(self, arrival, packet):
         self._learnt[packet["eth_src"]] = arrival

@@ -6,6 +6,7 @@ tell which target served it. A host has one address, of either family.
 
 import itertools
 from dataclasses import dataclass, field
+from ipaddress import ip_address, ip_network
 
 from controller.packets.ip import TCP, UDP
 from tests.support.memory_network import packets
@@ -49,9 +50,6 @@ class Conversation:
 
 
 class Host:
-    #: A router for the whole Internet, which rightly gets what is for no known host.
-    is_default = False
-
     def __init__(self, address, mac, clock):
         self.address = address
         self.mac = mac
@@ -111,6 +109,9 @@ class Host:
     def receiver_of(self, packet):
         return self
 
+    def covers(self, address):
+        return False
+
     def send(self, packet):
         """Put any packet, or any bytes, on the wire."""
         self.cable.carry(self, packets.decode(packet) if isinstance(packet, bytes) else packet)
@@ -140,7 +141,7 @@ class Host:
         elif packet.dst:
             receiver = self.receiver_of(packet)
             if not receiver.is_meant_by(packet):
-                self.strays += [] if receiver.is_default else [packet]
+                self.strays += [] if receiver.covers(packet.dst) else [packet]
             elif receiver.answering:
                 receiver.received += 1
                 receiver._receive_ip(packet)
@@ -207,6 +208,11 @@ class Router(Host):
         super().__init__(address, mac, clock)
         #: By address.
         self.behind = {}
+        self.prefix = None
+
+    def covers(self, address):
+        """As in any IP network, it may get what is for a longer prefix that has no way now."""
+        return bool(self.prefix) and ip_address(address) in ip_network(self.prefix)
 
     def receiver_of(self, packet):
         return self.behind.get(packet.dst, self)

@@ -123,7 +123,7 @@ class Network:
 
     def add_host(self, address, switch, vlan=0, gateway=None, kind=Host):
         packed = ip_address(address).packed
-        mac = ("02:00:" if len(packed) == 4 else "02:06:") + packed[-4:].hex(":")
+        mac = (b"\2\0" + packed if len(packed) == 4 else b"\6" + packed[3:6] + packed[-2:]).hex(":")
         host = self.hosts[address] = self.plug_in(kind(address, mac, self.clock), switch)
         host.vlan, host.gateway = vlan, gateway
         return host

@@ -336,8 +336,8 @@ class Config:
         return AddressMap(prefixes, self.gateway)
 
     @property
-    def routes(self) -> bool:
-        """Whether the switches act as a router."""
+    def has_gateway(self) -> bool:
+        """It needs no address to stand in for what is behind routers."""
         return bool(self.gateway or self.networks)
 
     @cached_property

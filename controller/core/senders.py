@@ -88,7 +88,7 @@ class Senders:
             return "believed"
         if behind and (self.known(packet) or not self.locate(sender.address)):
             return "believed"
-        if behind or (isinstance(header, Ip) and packet.port in telemetry.routers.ports):
+        if behind or (isinstance(header, Ip) and telemetry.routers.has_router(packet.port)):
             is_dropped_anyway = isinstance(header, Ip) and is_multicast(header.eth_dst)
             return "refused" if is_dropped_anyway else "outside_prefixes"
         is_reply = isinstance(header, Arp) and header.op == ARP_REPLY

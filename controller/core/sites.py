@@ -7,6 +7,7 @@ from controller.config.model import Config
 from controller.install.installer import Installer
 from controller.model.addresses import locate
 from controller.model.network import Host, Port
+from controller.telemetry.hosts import MOST_VLANS_SEARCHED
 from controller.telemetry.telemetry import Telemetry
 from controller.text.wording import count
 from controller.view import Troubles
@@ -75,6 +76,11 @@ class SiteWatch:
         for (port, cause), at in self._overrun.items():
             if now < at + _LATELY:
                 yield f"{config.port_name(port)} loses packets for the controller: {cause}"
+        if len(vlans := self._telemetry.hosts.unnamed_vlans()) > MOST_VLANS_SEARCHED:
+            yield (
+                f"hosts use {len(vlans):,} VLANs that the configuration does not name, and silent "
+                f"ones are searched for in only {MOST_VLANS_SEARCHED}"
+            )
         if self._installer.hosts.is_full_of_answers:
             yield "limits.connections: the switches repeat no more of our ARP answers"
 

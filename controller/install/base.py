@@ -16,6 +16,7 @@ _PORTS_AT_A_TIME = 48
 class BaseRules:
     def __init__(self, reconciler: Reconciler, config: Config) -> None:
         self._reconciler, self._config = reconciler, config
+        self._has_tagged_hosts = False
         self._lans: dict[int, LanPorts] = {}
         self._ports: dict[int, set[int]] = {}
         #: The switches whose rules have the first release's priorities.
@@ -27,6 +28,12 @@ class BaseRules:
         before, self._config = self._config, config
         for switch in self._ports if _what_counts(before) != _what_counts(config) else ():
             self.renew(switch)
+
+    def expect_tags(self) -> None:
+        if not self._has_tagged_hosts:
+            self._has_tagged_hosts = True
+            for switch in self._ports:
+                self._own_extras(switch)
 
     def use_lan(self, switch: int, ports: LanPorts | None) -> None:
         self._lans.pop(switch, None)
@@ -64,14 +71,12 @@ class BaseRules:
         is_low = all(lowered(each).key in rules.present for each in BASE_FLOWS if not each.match)
         (self._low.add if is_low else self._low.discard)(switch)
         self._own(("base", switch), switch, BASE_FLOWS)
-        config, extras = self._config, [*EXTRA_FLOWS]
-        if config.names_ipv6 or not any(map(is_for_ipv6, rules.foreign.values())):
-            extras += IPV6_FLOWS
-        extras += admit.OTHER_VLANS if config.vlans else ()
-        self._own(("extras", switch), switch, () if rules.lacks_room else extras)
+        self._own_extras(switch)
         self._own_lan(switch)
         has_signs = rules.meter_limit and not rules.lacks_room
-        signs = admit.signs(config.limits.packet_in_rate, rules.meter_limit) if has_signs else ()
+        signs = (
+            admit.signs(self._config.limits.packet_in_rate, rules.meter_limit) if has_signs else ()
+        )
         self._own(("signs", switch), switch, signs)
         self._due.update((Port(switch, number), None) for number in sorted(self._ports[switch]))
 
@@ -98,6 +103,15 @@ class BaseRules:
             rest, answers = admit.rate_limits(number, rate, rules.meter_limit)
         self._own(("limit", port), switch, rest)
         self._own(("limit of answers", port), switch, () if rules.lacks_room else answers)
+
+    def _own_extras(self, switch: int) -> None:
+        rules, extras = self._reconciler[switch], [*EXTRA_FLOWS]
+        if self._config.names_ipv6 or not any(map(is_for_ipv6, rules.foreign.values())):
+            extras += IPV6_FLOWS
+        # Not always, as they also stop the frames whose tag only gives a priority.
+        if self._config.vlans or self._has_tagged_hosts:
+            extras += admit.OTHER_VLANS
+        self._own(("extras", switch), switch, () if rules.lacks_room else extras)
 
     def _own_lan(self, switch: int) -> None:
         settings, ports = self._config.lan, self._lans.get(switch)

@@ -4,6 +4,7 @@ from collections.abc import Collection, Hashable, Iterable, Iterator, Set
 from functools import partial
 
 from controller.install.backlog import Backlog, JobKind
+from controller.install.guards import Post
 from controller.install.hosts import HostRules
 from controller.install.paths import Hop, Paths, label_of
 from controller.install.pipeline import route
@@ -89,8 +90,7 @@ class DirectPath:
             hosts.guards.leave(self.owner, address)
             return self._reconciler.own(self.owner)
         if prefix:
-            post = self._switch, partial(route.guard, prefix.below)
-            hosts.guards.stand(self.owner, address, post)
+            hosts.guards.stand(self.owner, address, Post(self._switch, route.guard, prefix.below))
         flows = [route.direct(address, prefix.below if prefix else 0, label_of(first_hop))]
         if host and host.port.switch == self._switch and hosts.may_turn_back(host):
             flows.append(route.turn_back(host))

@@ -7,6 +7,7 @@ which sends their packets to the controller as if the prefix were not there.
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable
+from typing import Any, NamedTuple
 
 from controller.config.model import Config
 from controller.install.reconciler import Reconciler
@@ -14,8 +15,16 @@ from controller.model.addresses import AddressMap
 from controller.model.network import Host
 from controller.openflow.rules import Flow
 
-#: A switch, and what makes the guard for something inside the prefix.
-_Post = tuple[int, Callable[[str], Flow]]
+
+class Post(NamedTuple):
+    """Where a prefix's guards stand. `make(like, inside)` is the one for something inside it."""
+
+    switch: int
+    make: Callable[[Any, str], Flow]
+    like: object
+
+    def guards(self, inside: Iterable[str]) -> list[tuple[int, Flow]]:
+        return [(self.switch, self.make(self.like, each)) for each in inside]
 
 
 class Guards:
@@ -23,7 +32,7 @@ class Guards:
         self._reconciler, self._addresses = reconciler, AddressMap()
         #: Both by prefix.
         self._inside: defaultdict[str, set[str]] = defaultdict(set)
-        self._posts: defaultdict[str, dict[Hashable, _Post]] = defaultdict(dict)
+        self._posts: defaultdict[str, dict[Hashable, Post]] = defaultdict(dict)
 
     def configure(self, config: Config, hosts: Iterable[Host]) -> None:
         before, self._inside = self._inside, defaultdict(set)
@@ -34,14 +43,15 @@ class Guards:
         for address in (*config.own_addresses, *attached) if addresses.prefixes else ():
             if around := addresses.routed(address):
                 self._inside[around.text].add(address)
-        for text, posts in list(self._posts.items()):
-            for owner, post in list(posts.items()) if before[text] != self._inside[text] else ():
-                self.stand(owner, text, post)
+        for text, posts in self._posts.items():
+            for owner, post in posts.items() if before[text] != self._inside[text] else ():
+                self._reconciler.own(("guards", owner), post.guards(self._inside[text]))
 
-    def stand(self, owner: Hashable, prefix: str, post: _Post) -> None:
+    def stand(self, owner: Hashable, prefix: str, post: Post) -> None:
         """Call this before the prefix's own flow is wanted."""
-        switch, guard = self._posts[prefix][owner] = post
-        self._reconciler.own_at(("guards", owner), switch, map(guard, self._inside[prefix]))
+        if self._posts[prefix].get(owner) != post:
+            self._posts[prefix][owner] = post
+            self._reconciler.own(("guards", owner), post.guards(self._inside[prefix]))
 
     def leave(self, owner: Hashable, prefix: str) -> None:
         if owner in self._posts.get(prefix, ()):
@@ -53,5 +63,5 @@ class Guards:
         if not around or is_attached == (address in (inside := self._inside[around.text])):
             return
         (inside.add if is_attached else inside.remove)(address)
-        for owner, (switch, guard) in self._posts[around.text].items():
-            self._reconciler.amend(("guards", owner), [(switch, guard(address))], is_attached)
+        for owner, post in self._posts[around.text].items():
+            self._reconciler.amend(("guards", owner), post.guards([address]), is_attached)

@@ -2,11 +2,10 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
-from functools import partial
 
 from controller.config.model import Config
 from controller.install.connections.targets import TargetRules
-from controller.install.guards import Guards
+from controller.install.guards import Guards, Post
 from controller.install.pipeline import admit, deliver
 from controller.install.pipeline.services import Services
 from controller.install.reconciler import Reconciler
@@ -37,7 +36,7 @@ class HostRules:
         before, self.config = self.config, config
         self.guards.configure(config, self.by_address.values())
         self._drop_answers_about(before.addresses.gateways ^ config.addresses.gateways)
-        for host in self.by_address.values() if before.routes != config.routes else ():
+        for host in self.by_address.values() if before.has_gateway != config.has_gateway else ():
             if self._reconciler.slots_of(("admission", host.address)):
                 self.admit(host)
 
@@ -88,7 +87,7 @@ class HostRules:
 
     def may_turn_back(self, host: Host) -> bool:
         """Whether its own port may have senders that need the switch to reach it."""
-        return self.config.routes or bool(self._tagged_at[host.port.switch])
+        return self.config.has_gateway or bool(self._tagged_at[host.port.switch])
 
     def locate(self, address: str) -> Host | None:
         return locate(address, self.by_address, self.config.addresses)
@@ -97,8 +96,8 @@ class HostRules:
         if self.by_address.get(host.address) == host:
             owner, switch = ("admission", host.address), host.port.switch
             if host.below:
-                self.guards.stand(owner, host.address, (switch, partial(admit.guard, host)))
-            self._reconciler.own_at(owner, switch, admit.admission(host, self.config.routes))
+                self.guards.stand(owner, host.address, Post(switch, admit.guard, host))
+            self._reconciler.own_at(owner, switch, admit.admission(host, self.config.has_gateway))
 
     def is_admitted(self, host: Host) -> bool:
         is_known = self.by_address.get(host.address) == host

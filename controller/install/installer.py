@@ -178,7 +178,7 @@ class Installer:
         self.use_topology(self.paths.shortest.snapshot)
         self._tidy_soon(self._with_extras)
         has_other_drains = replace(config.drain, targets=before.drain.targets) != before.drain
-        if has_other_drains or before.routes != config.routes:
+        if has_other_drains or before.has_gateway != config.has_gateway:
             self.direct.review_all()
 
     # Switches and hosts
@@ -198,6 +198,8 @@ class Installer:
         old = self.hosts.use_host(address, new)
         if self.hosts.targets.is_target(address):
             self._tidy_soon(self.movers if self.conntrack.is_mixed else self._with_extras)
+        if new and new.vlan:
+            self.base.expect_tags()
         if old:
             self.direct.host_left(address)
         places = [host for host in (old, new) if host]

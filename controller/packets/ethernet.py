@@ -57,6 +57,9 @@ def with_tag(frame: bytes, vlan: int) -> bytes:
 
 def without_tag(frame: bytes) -> tuple[int, bytes]:
     """A frame's VLAN, or 0, and the rest of it. A tag that names no VLAN stays on."""
-    if ethertype_of(frame) == VLAN and (vlan := int.from_bytes(frame[14:16]) & 0xFFF) in VLANS:
-        return vlan, frame[:12] + frame[16:]
-    return 0, frame
+    if ethertype_of(frame) != VLAN:
+        return 0, frame
+    if len(frame) < HEADER_SIZE + 4:
+        raise Malformed("the VLAN tag is cut short")
+    vlan = int.from_bytes(frame[14:16]) & 0xFFF
+    return (vlan, frame[:12] + frame[16:]) if vlan in VLANS else (0, frame)

@@ -11,10 +11,12 @@ an *inquiry*: a few ARP requests at its port. There are two kinds:
 A first move is believed at once. A move back must win a challenge, so that a host which is active
 on two ports stays on one of them.
 
+Linux answers ARP for any of its addresses in any VLAN. So between the VLANs of one port, an answer
+counts only while the host is not heard where it is, and what it sends unasked counts at once.
+
 What is behind a router is never learnt or asked for. `routers` places it in the table.
 """
 
-import itertools
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -154,6 +156,11 @@ class HostTable:
             known.seen_at, known.inquiry = now, ()
             self._closed.cancel(host.port)
             self.lost.pop(host.address, None)
+        elif known and known.host.port == host.port and known.host.vlan != host.vlan:
+            was_asked = answer_to not in (None, host.address) and not is_ipv6(host.address)
+            is_echo = was_asked and now < known.seen_at + SURE_FOR
+            if is_echo or not (known := self._enter(now, host)):
+                return False
         elif known and now < known.elsewhere.get(host, -math.inf) + PLACES_LAST:
             known.elsewhere[host] = now
             if known.inquiry != CHALLENGE:
@@ -217,8 +224,12 @@ class HostTable:
     def _vlans_for(self, address: str, asker: Host | None) -> Iterable[int]:
         if address in self._vlan_pins:
             return [self._vlan_pins[address]]
-        in_use = itertools.islice(self._vlans_in_use, MOST_VLANS_SEARCHED)
-        return sorted({0, asker.vlan if asker else 0, *self._config.vlans, *in_use})
+        unnamed = self.unnamed_vlans()[:MOST_VLANS_SEARCHED]
+        return sorted({0, asker.vlan if asker else 0, *self._config.vlans, *unnamed}, reverse=True)
+
+    def unnamed_vlans(self) -> list[int]:
+        """Those that have hosts, and that the configuration does not name."""
+        return [each for each in self._vlans_in_use if each and each not in self._config.vlans]
 
     def _neighbour(self, now: float, address: str, vlan: int, host: Host | None) -> Host | None:
         """Another host, in whose name an address can be asked for."""

@@ -77,6 +77,9 @@ class Lans:
         for sender, receiver in self._heard:
             segments[sender].add(receiver)
             segments[receiver].add(sender)
+        for gone in self.ports.keys() - self._switches.keys():
+            self.stand_ins = {k: port for k, port in self.stand_ins.items() if k.switch != gone}
+            del self.ports[gone]
         for switch in self._switches.values():
             if switch.reachable:
                 self._review_switch(switch, segments, expected_links, may_join=is_due)
@@ -99,9 +102,7 @@ class Lans:
             self.stand_ins.pop(Port(switch.id, number), None)
         for number, port in switch.ports.items():
             others = segments.get(port, set())
-            linked = [port.out.dst] if port.out and self._links.has_link(port) else []
-            leads_away = any(each.switch is not switch for each in (*others, *linked))
-            if not port.up or leads_away or (port.id in expected_links and not others):
+            if not port.up or self._leads_away(port, others, port.id in expected_links):
                 self._waiting.discard(port)
             elif others and (first := min(port, *others, key=rank)) is not port:
                 blocked.add(number)
@@ -113,6 +114,13 @@ class Lans:
             elif may_join and not port.tries:
                 self._waiting.add(port)
         self._set(switch.id, LanPorts(frozenset(members), frozenset(blocked)))
+
+    def _leads_away(self, port: KnownPort, heard: Set[KnownPort], was_link: bool) -> bool:
+        """A link that is silent still counts, unless its far port is down while this one is up."""
+        far = port.out.dst if port.out and self._links.has_link(port) else None
+        if others := {*heard, far} if far and far.up else heard:
+            return any(each.switch is not port.switch for each in others)
+        return was_link and not any(self._hosts.at(port.id))
 
     def _set(self, switch: int, ports: LanPorts) -> None:
         if self.ports.get(switch) != ports:

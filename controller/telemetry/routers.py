@@ -5,6 +5,7 @@ as VRRP's address does. Its prefixes, and the targets inside them, get entries i
 with its port, VLAN and MAC. So the rest of the controller treats a prefix as one more host.
 """
 
+from collections import Counter
 from collections.abc import Callable, Iterable
 
 from controller.config.model import Config
@@ -18,8 +19,8 @@ class Routers:
         self._hosts, self._addresses = hosts, AddressMap()
         #: By the router's address, which is empty if only its port is given: what it has behind it.
         self._behind: dict[str, dict[str, Prefix]] = {}
-        #: Where routers have been found.
-        self.ports: set[Port] = set()
+        #: How many entries each port has.
+        self._at: Counter[Port] = Counter()
         self._targets: set[str] = set()
         #: Those that the configuration no longer names, and connections may still be using.
         self._former: set[str] = set()
@@ -43,14 +44,20 @@ class Routers:
 
     def follow(self, changed: Iterable[str]) -> None:
         """Take in that these hosts have come, moved or gone."""
-        for via in (routers := self._behind.keys() & {"", *changed}):
+        for via in self._behind.keys() & {"", *changed}:
             for address, prefix in self._behind[via].items():
                 router, below = self._router_of(prefix), prefix.below * is_prefix(address)
-                place = router and Host(address, *router[1:4], prefix.network, below)
-                self._hosts.place(address, place)
-        if routers:
-            places = (self._hosts.table.get(a) for each in self._behind.values() for a in each)
-            self.ports = {place.port for place in places if place}
+                self._place(address, router and Host(address, *router[1:4], prefix.network, below))
+
+    def has_router(self, port: Port) -> bool:
+        return self._at[port] > 0
+
+    def _place(self, address: str, host: Host | None) -> None:
+        if (old := self._hosts.table.get(address)) and old.network:
+            self._at[old.port] -= 1
+        if host:
+            self._at[host.port] += 1
+        self._hosts.place(address, host)
 
     def _renew(self) -> None:
         found = {text: each for text, each in self._addresses.prefixes.items() if each.network}
@@ -58,8 +65,8 @@ class Routers:
             if prefix := self._addresses.behind(address):
                 found[address] = prefix
         for address in [each for old in self._behind.values() for each in old if each not in found]:
-            self._hosts.place(address, None)
-        self._behind, self.ports = {}, set()
+            self._place(address, None)
+        self._behind = {}
         for address, prefix in found.items():
             self._behind.setdefault(prefix.via, {})[address] = prefix
         self.follow(self._behind)

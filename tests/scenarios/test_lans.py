@@ -11,6 +11,7 @@ from tests.scenarios.stage import CLIENT, CONFIG, NEAR, SERVICE
 from tests.support.memory_network import packets
 from tests.support.memory_network.bridge import Bridge
 from tests.support.memory_network.hosts import Host
+from tests.support.memory_network.network import Cable
 
 WITH_LAN = replace(CONFIG, lan=Lan(frozenset({5}), rate=50))
 NEIGHBOUR = "10.0.0.7"
@@ -80,6 +81,16 @@ def test_no_broadcast_crosses_a_link_that_is_plugged_in_later(net):
     for _ in range(20):
         copies(bed, sender)
     assert cable.link in bed.view().snapshot.links and not any(crossed)
+
+
+def test_a_port_that_was_a_link_serves_a_host_that_has_no_address_yet(net):
+    bed, cable = stage.start(net, WITH_LAN), net.cable(1, 5)
+    cable.cut()
+    bed.run(1)
+    guest = Host("10.0.0.8", "02:00:00:00:00:08", net.clock)
+    Cable(cable.ends[0], guest, 0.0, net.clock, net.random)
+    bed.run(2)
+    assert copies(bed, guest, net.hosts[NEIGHBOUR]) == [1]
 
 
 @pytest.mark.parametrize("ports", [2, 3])

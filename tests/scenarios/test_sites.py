@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from controller.config.model import Drain, HealthCheck, Limits, Target
-from controller.config.sites import Network
+from controller.config.sites import Lan, Network
 from controller.install.pipeline.conntrack import TRIAL
 from controller.install.pipeline.layout import ADMIT
 from controller.model.network import GATEWAY_MAC, Port
@@ -269,6 +269,28 @@ def test_a_host_cannot_choose_its_packets_vlan(net):
     client.send(client.framed(packets.udp(CLIENT, FAR, 9, 9)).in_vlan(5))
     bed.run(1)
     assert [(p.src, p.vlan) for p in heard if p["udp_dst"]] == [(CLIENT, 0)]
+
+
+@pytest.mark.parametrize("own", [0, 5, 6])
+def test_a_host_that_answers_arp_in_every_vlan_is_served_in_the_one_where_it_speaks(net, own):
+    target = net.hosts[NEAR]
+    target.vlan, receive = own, target.receive
+
+    def as_linux_does(packet):
+        if packet["arp_op"] == packets.ARP_REQUEST and packet["arp_tpa"] == NEAR:
+            sender = packet["arp_spa"], packet["arp_sha"]
+            target.send(
+                packets.arp(packets.ARP_REPLY, target.mac, NEAR, *sender).in_vlan(packet.vlan)
+            )
+        else:
+            receive(packet.in_vlan(own))
+
+    target.receive = as_linux_does
+    bed = stage.start(net, replace(CONFIG, lan=Lan(frozenset({5, 6}))))
+    assert bed.ping(CLIENT, SERVICE) == NEAR
+    bed.run(5)
+    assert bed.view().snapshot.hosts[NEAR].vlan == own
+    assert "host_on_two_ports" not in stage.notices(bed)
 
 
 @pytest.mark.parametrize("vlans", [(5, 6), (0, 6), (0, 0)])

@@ -140,12 +140,12 @@ def test_lldp_must_start_with_a_chassis(body):
 
 def test_ports_are_found_behind_ip_options():
     udp = struct.pack("!HHHH", 5000, 53, 8, 0)
-    assert parse(raw_frame(UDP, udp, options=bytes(8)))[4:] == (UDP, 5000, 53, 0, None, False)
+    assert parse(raw_frame(UDP, udp, options=bytes(8)))[4:10] == (UDP, 5000, 53, 0, None, False)
 
 
 @pytest.mark.parametrize("fragment", [0x2000, 0x0010, 0x2010])
 def test_a_fragment_has_no_ports(fragment):
-    assert parse(raw_frame(TCP, b"\xff" * 8, fragment))[4:] == (TCP, 0, 0, 0, None, True)
+    assert parse(raw_frame(TCP, b"\xff" * 8, fragment))[4:10] == (TCP, 0, 0, 0, None, True)
 
 
 @pytest.mark.parametrize(
@@ -165,4 +165,4 @@ def test_a_frame_that_contradicts_itself_is_malformed(frame):
 
 
 def test_another_ethertype_is_none():
-    assert parse(bytes(12) + b"\x86\xdd" + bytes(46)) is None
+    assert parse(bytes(12) + b"\x88\xb5" + bytes(46)) is None

@@ -24,6 +24,14 @@ history: events.db
 #     ams,fra,0.4,100Mbps
 # link_data: links.csv
 
+# The switches answer for the gateway, and route between subnets and to what is behind routers.
+# gateway: 10.0.0.254/24
+# networks:
+#   branch: {prefixes: [192.168.4.0/22], via: 10.0.0.4}
+
+# Broadcasts among each switch's edge ports, for DHCP and VRRP.
+# lan: true
+
 policies:
   interactive:
     # The SLA, over the whole path and one way. Criteria: delay, jitter, loss, bandwidth,

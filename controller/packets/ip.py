@@ -77,5 +77,5 @@ def empty_segment(ip: Ip, sequence: int, addresses: bytes) -> bytes:
 def with_checksum(data: bytes, at: int, pseudo_header: bytes = b"") -> bytes:
     start, end = data[:at], data[at + 2 :]
     # A one's-complement sum of 16-bit words is their remainder by 2^16 - 1.
-    checksum = -int.from_bytes(pseudo_header + start + end + bytes(len(data) % 2)) % 0xFFFF
-    return start + checksum.to_bytes(2) + end
+    total = int.from_bytes(pseudo_header + start + end + bytes(len(data) % 2))
+    return start + (-total % 0xFFFF if total else 0xFFFF).to_bytes(2) + end

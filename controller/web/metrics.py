@@ -381,6 +381,8 @@ def _controller_families(view: View) -> Iterator[Metric]:
         round(view.wall_time - (view.now - view.config_loaded_at)),
     )
     yield _gauge("address_clashes", "Hosts that have a service's address.", len(view.clashes))
+    missing = len(view.troubles.get("missing_router", ()))
+    yield _gauge("missing_routers", "Networks' routers that do not answer.", missing)
     yield _gauge(
         "history_troubles", "Why events are, or were, not kept.", len(view.history_troubles)
     )

@@ -41,6 +41,13 @@ groups:
         annotations:
           summary: "A host is cut off, as a service has its address. See pareto-sdn status."
 
+      - alert: ParetoSdnRouterMissing
+        expr: pareto_sdn_missing_routers > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "A network is cut off, as its router does not answer. See pareto-sdn status."
+
       - alert: ParetoSdnRoutesUnprotected
         expr: count without (ingress) (pareto_sdn_route_unprotected_links > 0)
         for: 30m

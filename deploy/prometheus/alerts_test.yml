@@ -394,3 +394,16 @@ tests:
           - exp_labels: {severity: info}
             exp_annotations:
               summary: "Events are not being saved, or some were lost. See pareto-sdn status."
+
+  - name: a router stops answering
+    interval: 1m
+    input_series:
+      - {series: pareto_sdn_missing_routers, values: 0x4 1x60}
+    alert_rule_test:
+      - {alertname: ParetoSdnRouterMissing, eval_time: 5m, exp_alerts: []}
+      - alertname: ParetoSdnRouterMissing
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: "A network is cut off, as its router does not answer. See pareto-sdn status."

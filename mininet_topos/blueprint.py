@@ -11,7 +11,7 @@ import ipaddress
 import itertools
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -75,6 +75,9 @@ class Host(NamedTuple):
     @property
     def ipv6_address(self) -> str:
         return in_ipv6(self.address)
+
+    def has_any(self, addresses: Set[str]) -> bool:
+        return self.address in addresses or self.ipv6_address in addresses
 
 
 @dataclass

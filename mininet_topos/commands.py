@@ -138,7 +138,7 @@ def _start_services(lab: Lab, console: Console) -> None:
     serving = set()
     for service in load_config(lab.config_file).services.values():
         addresses = {target.address for target in service.targets}
-        names = [h.name for h in lab.hosts.values() if addresses & {h.address, h.ipv6_address}]
+        names = [host.name for host in lab.hosts.values() if host.has_any(addresses)]
         serving.update(names)
         console.print(
             f"Service {service.name} is {service.address}, on {' '.join(names) or 'no host'}"

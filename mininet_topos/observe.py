@@ -59,7 +59,7 @@ def front_of(lab: Lab, service: str, ingress: str) -> list[dict[str, Any]]:
 
 
 def host_name(lab: Lab, address: str) -> str:
-    return next((host.name for host in lab.hosts.values() if host.address == address), address)
+    return next((host.name for host in lab.hosts.values() if host.has_any({address})), address)
 
 
 def delay_errors(lab: Lab) -> list[float]:

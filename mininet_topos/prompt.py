@@ -161,7 +161,7 @@ class Prompt(CLI):
         else:
             targets = {target.address for target in service.targets}
             address = service.address
-            servers = [host for host in self._blueprint.hosts.values() if host.address in targets]
+            servers = [h for h in self._blueprint.hosts.values() if h.has_any(targets)]
         port = (service and service.port) or next(self._ports)
         for server in servers:
             self._listen(server.name, port, seconds)

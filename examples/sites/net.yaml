@@ -1,6 +1,7 @@
 # Three sites, each with a router and both address families. docs/sites.md runs this in the lab.
 version: 1
 switches: {ams: 1, fra: 2, lon: 3}
+link_data: links.csv
 
 # Each router has a static route, or its default route, to these.
 gateway: [10.0.0.254/24, "fd00:10::254/64"]

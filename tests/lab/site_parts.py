@@ -72,7 +72,8 @@ def start_keepalived(lab, name, priority, address):
         """
     )
     files = [f"--use-file={folder}/keepalived.conf", f"--pid={folder}/a", f"--vrrp_pid={folder}/b"]
-    return lab.start(name, ["keepalived", "--dont-fork", "--log-console", "--vrrp", *files])
+    options = "--dont-fork", "--log-console", "--no-syslog", "--vrrp"
+    return lab.start(name, ["keepalived", *options, *files])
 
 
 def holds(lab, name, address):

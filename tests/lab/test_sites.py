@@ -61,7 +61,8 @@ class TestThreeRoutedSites:
     """The example, with the hosts of the manual's command."""
 
     @pytest.fixture(scope="class")
-    def lab(self, tmp_path_factory):
+    @classmethod
+    def lab(cls, tmp_path_factory):
         (command,) = (b for b in manual.blocks(manual.read("sites.md"), "sh") if " up " in b)
         words = [re.split("[=@]", w) for w in shlex.split(command) if re.match(r"\w+=", w)]
         hosts = {name: tuple(place) if place[1:] else place[0] for name, *place in words}
@@ -150,7 +151,8 @@ class TestASiteWithALan:
     SHARED, SERVICE = "10.0.0.100", {4: "10.100.0.1", 6: "fd00:100::1"}
 
     @pytest.fixture(scope="class")
-    def lab(self):
+    @classmethod
+    def lab(cls):
         for program in ("dnsmasq", "udhcpc", "keepalived"):
             if not shutil.which(program):
                 lacks(f"{program} is not installed. Run: make setup")
@@ -160,11 +162,11 @@ class TestASiteWithALan:
             "lan": {"vlans": [5]},
             "gateway": "10.0.0.254",
             "install": {"audit_period": "0.5s"},
-            "networks": {"site": {"prefixes": ["192.168.1.0/24"], "via": self.SHARED}},
+            "networks": {"site": {"prefixes": ["192.168.1.0/24"], "via": cls.SHARED}},
             "services": {
-                "four": {"address": self.SERVICE[4], "targets": ["10.0.0.1"], **on_ports},
+                "four": {"address": cls.SERVICE[4], "targets": ["10.0.0.1"], **on_ports},
                 "six": {
-                    "address": self.SERVICE[6],
+                    "address": cls.SERVICE[6],
                     "targets": ["fd00:10::1"],
                     "health": "tcp",
                     **on_ports,

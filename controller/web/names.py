@@ -77,11 +77,12 @@ def missing(view: View, message: str) -> Exception:
 
 
 def is_address(text: str) -> bool:
+    """A datapath id with colons would pass for IPv6."""
     try:
         ip_address(text)
     except ValueError:
         return False
-    return "%" not in text
+    return "%" not in text and not parse_datapath_id(text)
 
 
 def address(text: str) -> str:

@@ -36,7 +36,7 @@ class Answers:
                 return None
         elif self._senders.known(packet):
             self._installer.repeat_answer(arp.sender, arp.target)
-        elif not is_link_local(arp.sender):
+        elif not (is_link_local(arp.sender) or self._senders.is_routers_far_side(packet.sender)):
             return []
         is_router = mac == GATEWAY_MAC or arp.target in self._senders.config.addresses.routers
         asker = arp.sender_mac

@@ -169,7 +169,7 @@ class PacketIns:
         """It may be a neighbour of the router, or show that the router has moved unheard."""
         sender, addresses = packet.sender, self._config.addresses
         self._sites.dropped_outsider(now, sender)
-        if not addresses.behind(sender.address):
+        if not (addresses.behind(sender.address) or self._senders.is_routers_far_side(sender)):
             self._telemetry.search.check(now, sender)
         prefix = addresses.routed(sender.address)
         ask_for = self._telemetry.search.ask_for

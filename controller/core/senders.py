@@ -3,6 +3,7 @@
 An attached host is learnt from whatever it sends. What is behind a router never is: its packets
 count as those of its prefix, and only at the router's port. Nor does IP from that port make a new
 host, or any source at all would be let in. Such a sender is asked for, and believed if it answers.
+The router itself answers for all its addresses, so of those only the ones on our side are learnt.
 """
 
 from typing import Literal, NamedTuple
@@ -72,6 +73,14 @@ class Senders:
         is_same = found.vlan == claim.vlan and (found.network or found.mac == claim.mac)
         return found if is_same or packet.is_changed else None
 
+    def is_routers_far_side(self, sender: Host) -> bool:
+        """Its questions are answered, as it may put any of its addresses into them."""
+        telemetry, address = self._telemetry, sender.address
+        if not telemetry.routers.is_router(sender) or telemetry.hosts.is_named(address):
+            return False
+        is_known = telemetry.hosts.table.get(address) == sender
+        return not (is_known or self.config.addresses.is_near_routers(address))
+
     def judge(self, now: float, packet: Packet) -> Verdict:
         """Learn what there is to learn. A packet that is believed may still have to wait."""
         header, sender, telemetry = packet.header, packet.sender, self._telemetry
@@ -87,6 +96,8 @@ class Senders:
         if isinstance(header, Ip) and (header.is_fragment or self.known(packet)):
             return "believed"
         if behind and (self.known(packet) or not self.locate(sender.address)):
+            return "believed"
+        if not behind and self.is_routers_far_side(sender) and isinstance(header, Arp):
             return "believed"
         if behind or (isinstance(header, Ip) and telemetry.routers.has_router(packet.port)):
             is_dropped_anyway = isinstance(header, Ip) and is_multicast(header.eth_dst)

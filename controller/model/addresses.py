@@ -119,6 +119,13 @@ class AddressMap:
         prefix = self.routed(address)
         return prefix if prefix and not prefix.is_wide else None
 
+    def is_near_routers(self, address: str) -> bool:
+        """Whether it is in a gateway's subnet, or in the /24 or /64 of a router or a gateway."""
+        if (prefix := self.longest(address)) and not prefix.network:
+            return True
+        open_bits, number = 64 if is_ipv6(address) else 8, number_of(address)
+        return any(not (number_of(e) ^ number) >> open_bits for e in self.routers | self.gateways)
+
     def _add(self, prefix: Prefix) -> None:
         start, _, length = prefix.text.partition("/")
         if parent := self.longest(start):

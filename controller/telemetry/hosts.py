@@ -343,7 +343,7 @@ class HostTable:
         """And its MAC. Many routers answer only an address of their own subnet."""
         if is_ipv6(asked):
             return CONTROLLER_IPV6_ADDRESS, CONTROLLER_MAC
-        if gateways := [each for each in self._config.addresses.gateways if not is_ipv6(each)]:
+        if gateways := [e for e in self._config.addresses.gateways - {asked} if not is_ipv6(e)]:
             return min(gateways, key=lambda each: number_of(each) ^ number_of(asked)), GATEWAY_MAC
         if asked in self._targets:
             return self._targets[asked], SERVICE_MAC
@@ -361,11 +361,11 @@ class HostTable:
             or self._vlan_pins.get(host.address, host.vlan) != host.vlan
         )
 
-    def _is_named(self, address: str) -> bool:
+    def is_named(self, address: str) -> bool:
         return address in self._targets or address in self._config.addresses.routers
 
     def _make_room(self, now: float, host: Host, old: Host | None) -> bool:
-        if self._is_named(host.address) or (old and old.port == host.port):
+        if self.is_named(host.address) or (old and old.port == host.port):
             return True
         neighbours, limits = len(self._by_port.get(host.port, ())), self._config.limits
         if neighbours >= limits.hosts_per_port:
@@ -375,7 +375,7 @@ class HostTable:
             return True
         # However full the table, a port gets its first host in, at the cost of the fullest port.
         fullest = {} if neighbours else max(self._by_port.values(), key=len, default={})
-        newest = next((each for each in reversed(fullest) if not self._is_named(each)), None)
+        newest = next((each for each in reversed(fullest) if not self.is_named(each)), None)
         if newest is None or len(fullest) < 2:
             self.crowded[host.port] = now, "hosts"
             return False

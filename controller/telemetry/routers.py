@@ -5,7 +5,7 @@ as VRRP's address does. Its prefixes, and the targets inside them, get entries i
 with its port, VLAN and MAC. So the rest of the controller treats a prefix as one more host.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 
 from controller.config.model import Config
@@ -19,8 +19,9 @@ class Routers:
         self._hosts, self._addresses = hosts, AddressMap()
         #: By the router's address, which is empty if only its port is given: what it has behind it.
         self._behind: dict[str, dict[str, Prefix]] = {}
-        #: How many entries each port has.
-        self._at: Counter[Port] = Counter()
+        #: By port and MAC: how many entries are behind that router.
+        self._at: defaultdict[Port, Counter[str]] = defaultdict(Counter)
+        self._pins: set[Port | None] = set()
         self._targets: set[str] = set()
         #: Those that the configuration no longer names, and connections may still be using.
         self._former: set[str] = set()
@@ -28,7 +29,7 @@ class Routers:
     def configure(self, config: Config) -> None:
         targets = {each.address for s in config.services.values() for each in s.targets}
         self._addresses, self._former = config.addresses, (self._former | self._targets) - targets
-        self._targets = targets
+        self._targets, self._pins = targets, {each.at for each in config.networks.values()}
         self._renew()
 
     def recall(self, targets: set[str]) -> None:
@@ -50,13 +51,16 @@ class Routers:
                 self._place(address, router and Host(address, *router[1:4], prefix.network, below))
 
     def has_router(self, port: Port) -> bool:
-        return self._at[port] > 0
+        return port in self._pins or bool(self._at.get(port))
+
+    def is_router(self, host: Host) -> bool:
+        return host.mac in self._at.get(host.port, ())
 
     def _place(self, address: str, host: Host | None) -> None:
         if (old := self._hosts.table.get(address)) and old.network:
-            self._at[old.port] -= 1
+            self._at[old.port] -= Counter([old.mac])
         if host:
-            self._at[host.port] += 1
+            self._at[host.port][host.mac] += 1
         self._hosts.place(address, host)
 
     def _renew(self) -> None:

@@ -91,6 +91,24 @@ def test_a_source_outside_its_ports_prefixes_is_dropped_and_counted(net):
     assert bed.view().snapshot.hosts.keys().isdisjoint({stranger.address, local.address})
 
 
+@pytest.mark.parametrize(("address", "is_served"), [("10.0.0.111", True), ("172.16.0.1", False)])
+def test_of_a_routers_other_addresses_only_those_on_our_side_are_let_in(net, address, is_served):
+    bed, router = stage.start(net, routed(BRANCH)), net.hosts[ROUTER]
+    alias, receive = Host(address, router.mac, net.clock), router.receive
+    alias.gateway, alias.send = GATEWAY, router.send
+    router.receive = lambda packet: (receive(packet), alias.receive(packet))
+    assert (bed.ask(alias.ping(SERVICE)) == NEAR) == is_served
+    assert alias.arp_cache[GATEWAY] == GATEWAY_MAC
+    assert ("outside_prefixes" not in stage.notices(bed)) == is_served
+
+
+def test_a_host_with_the_gateways_address_is_named(net):
+    net.add_host(GATEWAY, 5)
+    bed = stage.start(net, routed(BRANCH))
+    bed.run_until(lambda: "address_clash" in stage.notices(bed), step=1)
+    assert stage.notices(bed)["address_clash"][0].endswith("also the address of the gateway")
+
+
 def test_a_default_route_takes_only_what_is_nowhere_else(net):
     RoutedHost("8.8.8.8", net.hosts[ROUTER], net.clock)
     silent = net.add_host("10.0.0.77", 5, gateway=GATEWAY)

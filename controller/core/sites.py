@@ -78,8 +78,8 @@ class SiteWatch:
                 yield f"{config.port_name(port)} loses packets for the controller: {cause}"
         if len(vlans := self._telemetry.hosts.unnamed_vlans()) > MOST_VLANS_SEARCHED:
             yield (
-                f"hosts use {len(vlans):,} VLANs that the configuration does not name, and silent "
-                f"ones are searched for in only {MOST_VLANS_SEARCHED}"
+                f"hosts have used {len(vlans):,} VLANs that the configuration does not name, and "
+                f"silent ones are searched for in only the last {MOST_VLANS_SEARCHED}"
             )
         if self._installer.hosts.is_full_of_answers:
             yield "limits.connections: the switches repeat no more of our ARP answers"

@@ -7,7 +7,8 @@ from controller.config.model import Config
 from controller.install.pipeline import BASE_FLOWS, EXTRA_FLOWS, IPV6_FLOWS, admit, lan
 from controller.install.pipeline.layout import is_for_ipv6, lowered
 from controller.install.reconciler import Reconciler
-from controller.model.network import LanPorts, Port
+from controller.model.addresses import is_ipv6
+from controller.model.network import Host, LanPorts, Port
 from controller.openflow.rules import Meter, Rule
 
 _PORTS_AT_A_TIME = 48
@@ -16,7 +17,7 @@ _PORTS_AT_A_TIME = 48
 class BaseRules:
     def __init__(self, reconciler: Reconciler, config: Config) -> None:
         self._reconciler, self._config = reconciler, config
-        self._has_tagged_hosts = False
+        self._has_tags = self._has_ipv6 = False
         self._lans: dict[int, LanPorts] = {}
         self._ports: dict[int, set[int]] = {}
         #: The switches whose rules have the first release's priorities.
@@ -29,9 +30,11 @@ class BaseRules:
         for switch in self._ports if _what_counts(before) != _what_counts(config) else ():
             self.renew(switch)
 
-    def expect_tags(self) -> None:
-        if not self._has_tagged_hosts:
-            self._has_tagged_hosts = True
+    def expect(self, host: Host) -> None:
+        """Some flows are needed only once there is a host of its kind."""
+        kinds = self._has_tags or bool(host.vlan), self._has_ipv6 or is_ipv6(host.address)
+        if kinds != (self._has_tags, self._has_ipv6):
+            self._has_tags, self._has_ipv6 = kinds
             for switch in self._ports:
                 self._own_extras(switch)
 
@@ -105,13 +108,15 @@ class BaseRules:
         self._own(("limit of answers", port), switch, () if rules.lacks_room else answers)
 
     def _own_extras(self, switch: int) -> None:
-        rules, extras = self._reconciler[switch], [*EXTRA_FLOWS]
-        if self._config.names_ipv6 or not any(map(is_for_ipv6, rules.foreign.values())):
-            extras += IPV6_FLOWS
+        """A full switch keeps only those that some traffic needs."""
+        config, rules = self._config, self._reconciler[switch]
         # Not always, as they also stop the frames whose tag only gives a priority.
-        if self._config.vlans or self._has_tagged_hosts:
-            extras += admit.OTHER_VLANS
-        self._own(("extras", switch), switch, () if rules.lacks_room else extras)
+        has_tags = config.vlans or self._has_tags
+        extras = [*(() if rules.lacks_room else EXTRA_FLOWS), *(admit.OTHER_VLANS * bool(has_tags))]
+        is_left_to_others = any(map(is_for_ipv6, rules.foreign.values()))
+        may_serve_ipv6 = not is_left_to_others and (self._has_ipv6 or not rules.lacks_room)
+        extras += IPV6_FLOWS if config.names_ipv6 or may_serve_ipv6 else ()
+        self._own(("extras", switch), switch, extras)
 
     def _own_lan(self, switch: int) -> None:
         settings, ports = self._config.lan, self._lans.get(switch)

@@ -198,8 +198,8 @@ class Installer:
         old = self.hosts.use_host(address, new)
         if self.hosts.targets.is_target(address):
             self._tidy_soon(self.movers if self.conntrack.is_mixed else self._with_extras)
-        if new and new.vlan:
-            self.base.expect_tags()
+        if new:
+            self.base.expect(new)
         if old:
             self.direct.host_left(address)
         places = [host for host in (old, new) if host]

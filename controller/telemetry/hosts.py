@@ -18,7 +18,6 @@ What is behind a router is never learnt or asked for. `routers` places it in the
 """
 
 import math
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from operator import itemgetter
@@ -63,7 +62,7 @@ PLACES_LAST, MOST_PLACES = 90.0, 4
 DOUBLE_AFTER, DOUBLE_LASTS = 3, 30.0
 #: A broadcast names only a host that was heard this lately: its address may have passed to another.
 NAME_LASTS = 5.0
-#: Beside the VLANs that the configuration names, so many of those in use are searched.
+#: Beside the VLANs that the configuration names, so many of those last used are searched.
 MOST_VLANS_SEARCHED = 8
 _AT_A_TIME = 25
 
@@ -109,7 +108,8 @@ class HostTable:
         #: The ports and VLANs that the configuration pins targets and routers to.
         self.pins: dict[str, Port] = {}
         self._vlan_pins: dict[str, int] = {}
-        self._vlans_in_use: Counter[int] = Counter()
+        #: Those that have ever had a host, which may come back without a word. The latest last.
+        self._vlans_used: dict[int, None] = {}
         #: By port: when a host there last found no room, and the limit that it met.
         self.crowded: dict[Port, tuple[float, str]] = {}
         self.table: dict[str, Host] = {}
@@ -224,12 +224,12 @@ class HostTable:
     def _vlans_for(self, address: str, asker: Host | None) -> Iterable[int]:
         if address in self._vlan_pins:
             return [self._vlan_pins[address]]
-        unnamed = self.unnamed_vlans()[:MOST_VLANS_SEARCHED]
+        unnamed = self.unnamed_vlans()[-MOST_VLANS_SEARCHED:]
         return sorted({0, asker.vlan if asker else 0, *self._config.vlans, *unnamed}, reverse=True)
 
     def unnamed_vlans(self) -> list[int]:
-        """Those that have hosts, and that the configuration does not name."""
-        return [each for each in self._vlans_in_use if each and each not in self._config.vlans]
+        """Those that have had hosts, and that the configuration does not name."""
+        return [each for each in self._vlans_used if each and each not in self._config.vlans]
 
     def _neighbour(self, now: float, address: str, vlan: int, host: Host | None) -> Host | None:
         """Another host, in whose name an address can be asked for."""
@@ -334,7 +334,7 @@ class HostTable:
         self.table[address], self._known[address], self.changed[address] = host, known, None
         self._by_port.setdefault(host.port, {})[address] = known
         self._by_mac.setdefault(host.mac, {})[address] = known
-        self._vlans_in_use[host.vlan] += 1
+        self._vlans_used[host.vlan] = self._vlans_used.pop(host.vlan, None)
         self._reviews.reschedule(now + QUIET, address)
         self.version += 1
         return known
@@ -386,8 +386,7 @@ class HostTable:
     def _forget(self, address: str) -> None:
         self._reviews.cancel(address)
         self.lost.pop(address, None)
-        _, mac, port, vlan, *_ = self.table.pop(address)
-        self._vlans_in_use -= Counter([vlan])
+        _, mac, port, *_ = self.table.pop(address)
         del self._known[address], self._by_port[port][address], self._by_mac[mac][address]
         if not self._by_port[port]:
             del self._by_port[port]

@@ -130,3 +130,13 @@ def test_on_a_running_controller_it_says_what_would_move_and_changes_nothing(
         # Ports count a route's traffic before its flows do, and that is nobody else's load.
         assert is_met(available=0.0)
         assert not is_met(available=0.0, background=1e9)
+
+
+def test_a_target_behind_a_router_is_where_its_network_is_pinned(plan):
+    example = manual.ROOT / "examples/sites"
+    shutil.copytree(example, ".", dirs_exist_ok=True)
+    edit("  london:\n", "  london:\n    at: {switch: lon, port: 1}\n")
+    routes = by_name(plan("--json"))
+    assert [routes[f"{name} ams"]["branches"][0]["target"] for name in ("web", "web6")] == [
+        *("192.168.3.10", "fd00:192:168:3::10")
+    ]

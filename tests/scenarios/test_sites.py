@@ -276,6 +276,17 @@ def test_tagged_hosts_are_served_and_no_tag_crosses_a_link(net):
     assert bed.route("web", 1).report.state == "met"
 
 
+def test_a_silent_target_is_found_again_in_a_vlan_that_is_not_named(net):
+    target = net.hosts[NEAR]
+    target.vlan, bed = 7, stage.start(net)
+    target.announce()
+    bed.run_until(lambda: bed.ping(CLIENT, SERVICE) == NEAR)
+    target.cable.cut()
+    bed.run_until(lambda: bed.ping(CLIENT, SERVICE) == FAR)
+    target.cable.mend()
+    bed.run_until(lambda: bed.ping(CLIENT, SERVICE) == NEAR)
+
+
 def test_a_host_cannot_choose_its_packets_vlan(net):
     net.hosts[ROUTER].vlan = 5
     bed = stage.start(net, routed(replace(BRANCH, vlan=5)))
@@ -359,6 +370,14 @@ def test_an_ipv6_connection_outlives_a_move_and_a_restart(net):
     bed.run(4)
     assert bed.ask(talk.send()) == NEAR6
     assert bed.ask(net.hosts[CLIENT6].connect(SERVICE6, 80)) == FAR6
+
+
+def test_a_full_switch_goes_on_answering_solicitations(net):
+    bed, pipeline = dual_stack(net), net.switches[1].pipeline
+    pipeline.max_flows = len(pipeline.entries)
+    bed.run_until(lambda: bed.ping(CLIENT, FAR) and bed.view().full_switches)
+    net.hosts[CLIENT6].arp_cache.clear()
+    assert bed.ping(CLIENT6, SERVICE6) == NEAR6
 
 
 def test_only_a_host_of_its_family_makes_a_switch_a_services_ingress(net):

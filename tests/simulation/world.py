@@ -158,7 +158,9 @@ def _random_service(random, network, kind):
 def _random_targets(random, network, service):
     addresses = [a for a in TARGETS if a in network.hosts and can_talk(a, service.address)]
     chosen = random.sample(addresses, random.randint(1, len(addresses)))
-    return tuple(Target(address, backup=random.random() < 0.2) for address in chosen)
+    return tuple(
+        Target(a, backup=random.random() < 0.2, vlan=network.hosts[a].vlan) for a in chosen
+    )
 
 
 def _random_policy(random):

@@ -36,7 +36,9 @@ class HostRules:
         before, self.config = self.config, config
         self.guards.configure(config, self.by_address.values())
         self._drop_answers_about(before.addresses.gateways ^ config.addresses.gateways)
-        for host in self.by_address.values() if before.has_gateway != config.has_gateway else ():
+        is_same = (before.has_gateway, before.gateway) == (config.has_gateway, config.gateway)
+        for host in () if is_same else self.by_address.values():
+            self._mark_place(host.address)
             if self._reconciler.slots_of(("admission", host.address)):
                 self.admit(host)
 
@@ -78,6 +80,9 @@ class HostRules:
         host, flows = self.by_address.get(address), []
         if host and not host.network and not self._reconciler[host.port.switch].lacks_room:
             flows.append((host.port.switch, admit.known_place(host)))
+            # It may have the gateway's MAC from a question of ours, and first ask when we are gone.
+            if not is_ipv6(address) and (gateway := self.config.addresses.gateway_for(address)):
+                flows.append((host.port.switch, admit.arp_answer(host, gateway, GATEWAY_MAC)))
         self._reconciler.own(("known place", address), flows)
 
     def is_alone(self, host: Host) -> bool:

@@ -119,6 +119,12 @@ class AddressMap:
         prefix = self.routed(address)
         return prefix if prefix and not prefix.is_wide else None
 
+    def gateway_for(self, address: str) -> str | None:
+        """The nearest other one of its family."""
+        number, family = number_of(address), is_ipv6(address)
+        others = (each for each in self.gateways if each != address and is_ipv6(each) == family)
+        return min(others, key=lambda each: number_of(each) ^ number, default=None)
+
     def is_near_routers(self, address: str) -> bool:
         """Whether it is in a gateway's subnet, or in the /24 or /64 of a router or a gateway."""
         if (prefix := self.longest(address)) and not prefix.network:

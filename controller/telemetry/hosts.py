@@ -23,7 +23,7 @@ from dataclasses import dataclass, field
 from operator import itemgetter
 
 from controller.config.model import Config
-from controller.model.addresses import is_ipv6, is_unicast, number_of
+from controller.model.addresses import is_ipv6, is_unicast
 from controller.model.network import (
     CONTROLLER_ADDRESS,
     CONTROLLER_IPV6_ADDRESS,
@@ -343,8 +343,8 @@ class HostTable:
         """And its MAC. Many routers answer only an address of their own subnet."""
         if is_ipv6(asked):
             return CONTROLLER_IPV6_ADDRESS, CONTROLLER_MAC
-        if gateways := [e for e in self._config.addresses.gateways - {asked} if not is_ipv6(e)]:
-            return min(gateways, key=lambda each: number_of(each) ^ number_of(asked)), GATEWAY_MAC
+        if gateway := self._config.addresses.gateway_for(asked):
+            return gateway, GATEWAY_MAC
         if asked in self._targets:
             return self._targets[asked], SERVICE_MAC
         return CONTROLLER_ADDRESS, CONTROLLER_MAC

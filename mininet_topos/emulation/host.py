@@ -5,7 +5,7 @@ from typing import Any
 
 from mininet.node import Host as MininetHost
 
-from controller.model.addresses import is_ipv6, number_of
+from controller.model.addresses import AddressMap, is_ipv6
 from mininet_topos.blueprint import (
     IPV6_PREFIX_LENGTH,
     NETWORK,
@@ -59,8 +59,7 @@ def _as_router(blueprint: Blueprint, router: Host) -> Iterator[str]:
             yield f"ip address add {own} {device}{' nodad' * is_ipv6(own)}"
             yield f"ip route add {its} {device}"
     for own in _both(router.address):
-        if gateways := [each for each in blueprint.gateways if is_ipv6(each) == is_ipv6(own)]:
-            nearest = min((number_of(each) ^ number_of(own), each) for each in gateways)[1]
+        if nearest := AddressMap(gateways=blueprint.gateways).gateway_for(own):
             yield f"ip route replace default via {nearest} dev {router.name}-eth0 onlink"
 
 

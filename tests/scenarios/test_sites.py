@@ -102,6 +102,14 @@ def test_of_a_routers_other_addresses_only_those_on_our_side_are_let_in(net, add
     assert ("outside_prefixes" not in stage.notices(bed)) == is_served
 
 
+def test_a_router_that_has_never_asked_for_the_gateway_is_answered_with_no_controller(net):
+    bed = stage.start(net, routed(BRANCH))
+    assert bed.ping(PC, SERVICE) == NEAR
+    bed.kill()
+    net.hosts[ROUTER].arp_cache.clear()
+    assert bed.ping(PC, SERVICE) == NEAR
+
+
 def test_a_host_with_the_gateways_address_is_named(net):
     net.add_host(GATEWAY, 5)
     bed = stage.start(net, routed(BRANCH))

@@ -340,6 +340,12 @@ class Config:
         """It needs no address to stand in for what is behind routers."""
         return bool(self.gateway or self.networks)
 
+    def pins(self) -> list[tuple[str, Port | None, int]]:
+        """Each mention of a target or a router: its address, `at` and `vlan`."""
+        targets = (each for service in self.services.values() for each in service.targets)
+        routers = ((via, each.at, each.vlan) for each in self.networks.values() for via in each.via)
+        return [*((each.address, each.at, each.vlan) for each in targets), *routers]
+
     @cached_property
     def names_ipv6(self) -> bool:
         return any(map(is_ipv6, (*self.own_addresses, *self.addresses.prefixes)))

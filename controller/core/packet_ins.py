@@ -287,12 +287,12 @@ class PacketIns:
 
     def _pass_dhcp_on(self, packet: Packet) -> Outgoing:
         """A LAN has had it, and has taken it from the rules that lead to clients elsewhere."""
-        client, port = self._senders.locate(packet.wanted), packet.port
-        has_heard = client and (client.port.switch, client.vlan) == (
-            port.switch,
-            packet.header.vlan,
-        )
-        if not client or has_heard or not self._senders.known(packet):
+        client, lan = self._senders.locate(packet.wanted), (packet.port.switch, packet.header.vlan)
+        if (
+            not client
+            or (client.port.switch, client.vlan) == lan
+            or not self._senders.known(packet)
+        ):
             return []
         frame = ethernet.without_tag(packet.frame)[1]
         return [(client.port.switch, PacketOut(frame, hand_to(client)))]

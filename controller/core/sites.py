@@ -7,7 +7,7 @@ from controller.config.model import Config
 from controller.install.installer import Installer
 from controller.model.addresses import locate
 from controller.model.network import Host, Port
-from controller.telemetry.hosts import MOST_VLANS_SEARCHED
+from controller.telemetry.questions import MOST_VLANS_SEARCHED
 from controller.telemetry.telemetry import Telemetry
 from controller.text.wording import count
 from controller.view import Troubles
@@ -76,7 +76,7 @@ class SiteWatch:
         for (port, cause), at in self._overrun.items():
             if now < at + _LATELY:
                 yield f"{config.port_name(port)} loses packets for the controller: {cause}"
-        if len(vlans := self._telemetry.hosts.unnamed_vlans()) > MOST_VLANS_SEARCHED:
+        if len(vlans := self._telemetry.hosts.asking.unnamed_vlans()) > MOST_VLANS_SEARCHED:
             yield (
                 f"hosts have used {len(vlans):,} VLANs that the configuration does not name, and "
                 f"silent ones are searched for in only the last {MOST_VLANS_SEARCHED}"

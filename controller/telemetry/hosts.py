@@ -18,18 +18,13 @@ What is behind a router is never learnt or asked for. `routers` places it in the
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from operator import itemgetter
 
 from controller.config.model import Config
 from controller.model.addresses import is_ipv6, is_unicast
 from controller.model.network import (
-    CONTROLLER_ADDRESS,
-    CONTROLLER_IPV6_ADDRESS,
-    CONTROLLER_MAC,
-    GATEWAY_MAC,
-    SERVICE_MAC,
     Host,
     Link,
     Port,
@@ -38,7 +33,7 @@ from controller.model.network import (
 from controller.openflow.messages import Outgoing
 from controller.openflow.rules import MAX_PORT
 from controller.packets.ethernet import BROADCAST, NO_MAC, is_multicast
-from controller.telemetry.questions import in_name_of, send_to, who_has
+from controller.telemetry.questions import Asking, in_name_of, send_to, who_has
 from controller.telemetry.switches import KnownSwitch
 from controller.timing import Agenda
 
@@ -62,8 +57,6 @@ PLACES_LAST, MOST_PLACES = 90.0, 4
 DOUBLE_AFTER, DOUBLE_LASTS = 3, 30.0
 #: A broadcast names only a host that was heard this lately: its address may have passed to another.
 NAME_LASTS = 5.0
-#: Beside the VLANs that the configuration names, so many of those last used are searched.
-MOST_VLANS_SEARCHED = 8
 _AT_A_TIME = 25
 
 
@@ -103,13 +96,9 @@ class HostTable:
         self._reported: Agenda[Link] = Agenda()
         self._refused: dict[Link, tuple[float, str]] = {}
         self._config = Config()
-        #: By target: the address of one of its services.
-        self._targets: dict[str, str] = {}
-        #: The ports and VLANs that the configuration pins targets and routers to.
+        #: The ports that the configuration pins targets and routers to.
         self.pins: dict[str, Port] = {}
-        self._vlan_pins: dict[str, int] = {}
-        #: Those that have ever had a host, which may come back without a word. The latest last.
-        self._vlans_used: dict[int, None] = {}
+        self.asking = Asking()
         #: By port: when a host there last found no room, and the limit that it met.
         self.crowded: dict[Port, tuple[float, str]] = {}
         self.table: dict[str, Host] = {}
@@ -121,14 +110,10 @@ class HostTable:
         self.lost: dict[str, None] = {}
 
     def configure(self, config: Config) -> None:
-        pairs = [(s, target) for s in config.services.values() for target in s.targets]
         self._config = config
-        self._targets = {target.address: service.address for service, target in reversed(pairs)}
-        pinned = [(target.address, target.at, target.vlan) for _, target in pairs]
-        pinned += [(via, n.at, n.vlan) for n in config.networks.values() for via in n.via]
-        self.pins = {address: port for address, port, _ in pinned if port}
-        self._vlan_pins = {address: vlan for address, _, vlan in pinned if vlan}
-        named = {*config.own_addresses, *self.pins, *self._vlan_pins}
+        self.asking.configure(config)
+        self.pins = {address: port for address, port, _ in config.pins() if port}
+        named = {*config.own_addresses, *self.pins, *self.asking.vlan_pins}
         for address in list(self._known) if config.networks else named & self._known.keys():
             if not self._is_allowed(self.table[address]):
                 self._forget(address)
@@ -172,7 +157,7 @@ class HostTable:
         elif not (known := self._enter(now, host)):
             return False
         if answer_to:
-            known.answers_us = answer_to == self._own_address(host.address)[0]
+            known.answers_us = answer_to == self.asking.own_address(host.address)[0]
         return True
 
     def clear_port(self, port: Port) -> None:
@@ -212,24 +197,14 @@ class HostTable:
         """The requests to a `host` that is taken to have an address, or to all, in each VLAN."""
         known, frames = self._known.get(address), []
         only_ours |= is_ipv6(address) or bool(known and known.host == host and known.answers_us)
-        for vlan in [host.vlan] if host else self._vlans_for(address, asker):
+        for vlan in [host.vlan] if host else self.asking.vlans_for(address, asker):
             if asker and asker.vlan == vlan and not only_ours:
                 frames.append(in_name_of(asker, address))
                 continue
             if other := None if only_ours else self._neighbour(now, address, vlan, host):
                 frames.append(in_name_of(other, address, host.mac if host else BROADCAST))
-            frames.append(who_has(address, *self._own_address(address), vlan))
+            frames.append(who_has(address, *self.asking.own_address(address), vlan))
         return frames
-
-    def _vlans_for(self, address: str, asker: Host | None) -> Iterable[int]:
-        if address in self._vlan_pins:
-            return [self._vlan_pins[address]]
-        unnamed = self.unnamed_vlans()[-MOST_VLANS_SEARCHED:]
-        return sorted({0, asker.vlan if asker else 0, *self._config.vlans, *unnamed}, reverse=True)
-
-    def unnamed_vlans(self) -> list[int]:
-        """Those that have had hosts, and that the configuration does not name."""
-        return [each for each in self._vlans_used if each and each not in self._config.vlans]
 
     def _neighbour(self, now: float, address: str, vlan: int, host: Host | None) -> Host | None:
         """Another host, in whose name an address can be asked for."""
@@ -334,20 +309,10 @@ class HostTable:
         self.table[address], self._known[address], self.changed[address] = host, known, None
         self._by_port.setdefault(host.port, {})[address] = known
         self._by_mac.setdefault(host.mac, {})[address] = known
-        self._vlans_used[host.vlan] = self._vlans_used.pop(host.vlan, None)
+        self.asking.host_came(host)
         self._reviews.reschedule(now + QUIET, address)
         self.version += 1
         return known
-
-    def _own_address(self, asked: str) -> tuple[str, str]:
-        """And its MAC. Many routers answer only an address of their own subnet."""
-        if is_ipv6(asked):
-            return CONTROLLER_IPV6_ADDRESS, CONTROLLER_MAC
-        if gateway := self._config.addresses.gateway_for(asked):
-            return gateway, GATEWAY_MAC
-        if asked in self._targets:
-            return self._targets[asked], SERVICE_MAC
-        return CONTROLLER_ADDRESS, CONTROLLER_MAC
 
     def _is_allowed(self, host: Host) -> bool:
         return is_unicast(host.address) and not (
@@ -358,11 +323,11 @@ class HostTable:
             or host.address in self._config.own_addresses
             or self._config.addresses.behind(host.address)
             or self.pins.get(host.address, host.port) != host.port
-            or self._vlan_pins.get(host.address, host.vlan) != host.vlan
+            or self.asking.vlan_pins.get(host.address, host.vlan) != host.vlan
         )
 
     def is_named(self, address: str) -> bool:
-        return address in self._targets or address in self._config.addresses.routers
+        return address in self.asking.targets or address in self._config.addresses.routers
 
     def _make_room(self, now: float, host: Host, old: Host | None) -> bool:
         if self.is_named(host.address) or (old and old.port == host.port):

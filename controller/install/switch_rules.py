@@ -42,6 +42,7 @@ _RETRY_AFTER = 2.0
 _TABLE_FULL = "flow_mod_failed", 1
 # Reading every rule of a busy switch takes longer than confirming a few.
 _READ_PATIENCE = 3
+_GUARDS = layout.FlowKind.GUARD.cookie, layout.FlowKind.SOURCE_GUARD.cookie
 
 
 class SwitchRead(NamedTuple):
@@ -359,8 +360,10 @@ def _is_entry(flow: Flow) -> bool:
 
 
 def _step_of(change: Change) -> int:
-    """Meters are outermost; then groups and conntrack's tables; then what classifies replies."""
-    table = change.rule.table if isinstance(change.rule, Flow) else None
-    depth = 2 if table is None or table > layout.PUNT else int(table == layout.CLASSIFY)
-    depth += isinstance(change.rule, Meter)
+    """Meters are outermost; then groups and conntrack's tables; then guards and `CLASSIFY`."""
+    rule = change.rule
+    if isinstance(rule, Flow) and rule.table <= layout.PUNT:
+        depth = int(rule.table == layout.CLASSIFY or rule.cookie in _GUARDS)
+    else:
+        depth = 2 + isinstance(rule, Meter)
     return depth if change.command == "delete" else -depth

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from controller.install.pipeline.layout import FlowKind
 from mininet_topos.lab import Lab, wait_for
 from tests.lab.networks import graph
 from tests.lab.real_switch import need_conntrack
@@ -31,7 +32,16 @@ def notices(lab):
 
 
 def flows(lab):
-    return sum(lab.ofctl(name, "dump-flows").count("cookie=") for name in lab.switches)
+    """Without those that come in their own time: ARP answers, and a new target's guesses."""
+    kinds = FlowKind.ARP_ANSWER, FlowKind.GUESS, FlowKind.GUESSED_REPLY
+    timed = tuple(f" cookie={kind.cookie:#x}" for kind in kinds)
+    dumps = ((name, lab.ofctl(name, "dump-flows", "--no-stats")) for name in lab.switches)
+    return {
+        (name, line)
+        for name, dump in dumps
+        for line in dump.splitlines()
+        if not line.startswith(timed)
+    }
 
 
 def echoes(lab, host, to, size=8, source=None, timeout=2.0):
@@ -107,7 +117,7 @@ class TestThreeRoutedSites:
         sh(lab, "r1", "ip route add 192.168.1.128/25 via 192.168.1.10")
         before = flows(lab)
         assert all(echoes(lab, "pc", WEB[4], source=f"192.168.1.{n}") for n in range(130, 250))
-        assert flows(lab) <= before + 3  # Routers may have asked for addresses meanwhile.
+        assert flows(lab) - before == set()
         assert not echoes(lab, "pc", WEB[4], source="172.16.0.1", timeout=0.3)
         assert notices(lab)["outside_prefixes"] == [
             "ams:1: 1 packet in all, the last from 172.16.0.1"

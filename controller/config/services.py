@@ -237,7 +237,6 @@ def _complete_health(service: Service, value: Value) -> HealthCheck:
 def _check_together(services: dict[str, Service], given: Value) -> dict[str, Service]:
     if len(services) > MAX_SERVICES:
         given.error(f"more than the limit of {MAX_SERVICES:,} services")
-    _check_target_ports(given.scope)
     targets = _first_mentions(given.scope)
     alike: defaultdict[tuple[object, ...], list[Service]] = defaultdict(list)
     for name, service in services.items():
@@ -267,18 +266,6 @@ def _clashes(alike: list[Service]) -> Iterator[tuple[str, str, int]]:
             yield alike[max(number, holder)].name, alike[min(number, holder)].name, first
         if last > reach:
             reach, holder = last, number
-
-
-def _check_target_ports(scope: Scope) -> None:
-    pins: dict[tuple[str, str], tuple[object, int]] = {}
-    for target, value in scope.targets:
-        for name, what in (("at", "port"), ("vlan", "VLAN")):
-            if pin := getattr(target, name):
-                first, line = pins.setdefault((target.address, name), (pin, value[name].line))
-                if first != pin:
-                    value[name].error(
-                        f"{target.address} is pinned to another {what} on line {line}"
-                    )
 
 
 def _first_mentions(scope: Scope) -> dict[str, Value]:

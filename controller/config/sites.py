@@ -105,6 +105,7 @@ def check_together(root: Value, addresses: AddressMap) -> None:
     config = root.scope.config
     _check_prefixes(root, config["networks"], addresses)
     _check_routers(root, config["networks"], addresses)
+    _check_pins(root, config["networks"])
     for name, service in config["services"].items():
         if service.address in addresses.gateways | addresses.routers:
             whose = "the gateway" if service.address in addresses.gateways else "a router"
@@ -138,10 +139,6 @@ def _check_prefixes(root: Value, networks: Mapping[str, Network], addresses: Add
 
 
 def _check_routers(root: Value, networks: Mapping[str, Network], addresses: AddressMap) -> None:
-    pins: dict[tuple[str, str], tuple[object, int]] = {}
-    for target, item in root.scope.targets:
-        for name in filter(item.__contains__, ("at", "vlan")):
-            pins[target.address, name] = getattr(target, name), item.line
     for network in networks.values():
         value = root["networks"][network.name]
         for address in network.via:
@@ -154,8 +151,16 @@ def _check_routers(root: Value, networks: Mapping[str, Network], addresses: Addr
                     f"{quote(around.network)}; give its address on our side, or else that "
                     "side's length in 'gateway'"
                 )
-            for name, what in (("at", "port"), ("vlan", "VLAN")):
-                if pin := getattr(network, name):
-                    first, line = pins.setdefault((address, name), (pin, value[name].line))
-                    if first != pin:
-                        value[name].error(f"{address} is pinned to another {what} on line {line}")
+
+
+def _check_pins(root: Value, networks: Mapping[str, Network]) -> None:
+    """An address may be named several times, as a target or a router, and has one place."""
+    mentions = [(target.address, target, value) for target, value in root.scope.targets]
+    mentions += [(via, n, root["networks"][n.name]) for n in networks.values() for via in n.via]
+    pins: dict[tuple[str, str], tuple[object, int]] = {}
+    for address, holder, value in mentions:
+        for name, what in (("at", "port"), ("vlan", "VLAN")):
+            if pin := getattr(holder, name):
+                first, line = pins.setdefault((address, name), (pin, value[name].line))
+                if first != pin:
+                    value[name].error(f"{address} is pinned to another {what} on line {line}")

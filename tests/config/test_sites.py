@@ -60,6 +60,11 @@ def service(address, target):
             f"networks: {{{A}}}\n" + service("10.1.0.1", "{address: 192.168.0.2, vlan: 5}"),
             "is behind the router of 'a', so 'at' and 'vlan' belong to that network",
         ),
+        (
+            network("prefixes: 11.0.0.0/8, via: 10.0.0.4, vlan: 6")
+            + f"\n{service('10.1.0.1', '{address: 10.0.0.4, vlan: 5}')}",
+            "10.0.0.4 is pinned to another VLAN on line 3",
+        ),
         (service("fd00::1", "10.0.0.2"), "10.0.0.2 is IPv4, but the service's address is IPv6"),
         (service("[fd00::1]:80", "'fd00::2'"), "leave out the brackets and any port"),
         (service("fd00::1%eth0", "'fd00::2'"), "leave out the interface"),

@@ -6,6 +6,7 @@ import sys
 
 from controller.cli import DEFAULT_FILE
 from controller.config import read_config
+from controller.config.flows import HostFlow
 from controller.config.model import Config, Service, schema_text
 from controller.model.addresses import Prefix
 from controller.model.criteria import BUILT_IN_CRITERIA
@@ -52,8 +53,8 @@ def run(arguments: argparse.Namespace) -> int:
         print(f"note: {note}", file=sys.stderr)
     remark = f", with {count(len(warnings), 'warning')}" if warnings else ""
     print(f"{arguments.file} is valid{remark}: {_totals(config)}")
-    for service in config.services.values():
-        print(f"  {_describe(service)}")
+    for service in config.all_services.values():
+        print(f"  {_describe(service, config.flows.get(service.name))}")
     for prefix in filter(lambda each: each.network, config.addresses.prefixes.values()):
         print(f"  {_describe_prefix(prefix, config)}")
     for criterion in _MEASURED:
@@ -68,6 +69,7 @@ def run(arguments: argparse.Namespace) -> int:
 def _totals(config: Config) -> str:
     totals = (
         count(len(config.services), "service"),
+        *[count(len(config.flows), "flow")] * bool(config.flows),
         count(len(config.policies), "policy", "policies"),
         count(len(config.switches), "named switch", "named switches"),
         count(len(config.link_rows), "link row"),
@@ -75,12 +77,13 @@ def _totals(config: Config) -> str:
     return ", ".join(totals)
 
 
-def _describe(service: Service) -> str:
+def _describe(service: Service, flow: HostFlow | None) -> str:
     policy = service.policy
     lists = (",".join(map(str, each)) for each in (service.protocols, service.ports))
-    address = " ".join(filter(None, (service.address, *lists)))
+    address = " ".join(filter(None, (flow.origin if flow else service.address, *lists)))
+    end = flow.to.address if flow else count(len(service.targets), "target")
     return (
-        f"{service.name}: {address} -> {count(len(service.targets), 'target')}; "
+        f"{service.name}: {address} -> {end}; "
         f"{units.format_bounds(policy.max, policy.min)}; prefers {preference(policy.prefer)}"
     )
 

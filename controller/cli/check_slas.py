@@ -13,7 +13,8 @@ from functools import cached_property
 from controller.cli.check_paths import TooHard, Ways, best_values
 from controller.config.model import Config, Service, Target
 from controller.config.values import Value
-from controller.model.criteria import Criteria, Values
+from controller.dry_run.situation import as_placed
+from controller.model.criteria import UTILISATION, Criteria, Values
 from controller.model.network import Link, LinkName, LinkState
 from controller.policy.sla import Bound
 from controller.text import units
@@ -93,8 +94,9 @@ class Network:
 
 
 def check_slas(network: Network, root: Value, warnings: Problems, notes: Problems) -> None:
-    for name, service in network.config.services.items():
-        value = root["services"][name]
+    for name, service in network.config.all_services.items():
+        value = root["flows" if name in network.config.flows else "services"][name]
+        service = as_placed(service, network.config)
         found, doubts = _check(service, network)
         for problems, messages in ((warnings, found), (notes, doubts)):
             for message in filter(None, messages):
@@ -129,9 +131,10 @@ def _ingresses(service: Service, network: Network) -> list[int]:
 
 
 def _bounds(service: Service, ingress: int) -> tuple[tuple[str, float], ...]:
-    """A demand bounds the bandwidth, on each branch of a split. A load is known only when live."""
+    """A demand bounds the bandwidth, on each branch of a split. Loads are known only when live."""
     limits = {**service.policy.max, **service.policy.min}
     limits.pop("load", None)
+    limits.pop(UTILISATION, None)
     if demand := max(service.demand_at(ingress)) / service.split:
         limits["bandwidth"] = max(demand, limits.get("bandwidth", 0.0))
     return tuple(limits.items())

@@ -53,6 +53,18 @@ def connect_to(url: str | None, http: Http) -> Callable[..., Document]:
     return _asker(url, Http() if url and _checked_url(url) != _url_of(http) else http)
 
 
+def services_and_flows(get: Callable[..., Document]) -> tuple[list[Document], list[Document]]:
+    services = get("services")["services"]
+    try:
+        return services, get("flows")["flows"]
+    except _NotFound:  # an earlier release, as in the middle of an upgrade
+        return services, []
+
+
+class _NotFound(InputError):
+    pass
+
+
 def _asker(url: str | None, http: Http, method: str = "GET") -> Callable[..., Document]:
     token = os.environ.get(TOKEN_VARIABLE, "").strip() or None
     if token and not re.fullmatch(TOKEN_PATTERN, token):
@@ -77,7 +89,8 @@ def _ask(
         error = str(document.get("error", f"HTTP status {status}"))
         # A refused configuration has its errors one to a line.
         lines = [*error.split("\n"), "The old configuration stays in force."]
-        raise InputError("\n".join(map(printable, lines if status == 422 else [error])))
+        kind = _NotFound if status == 404 else InputError
+        raise kind("\n".join(map(printable, lines if status == 422 else [error])))
     return document
 
 

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+from collections.abc import Sequence
 
 from rich.text import Text
 
@@ -10,7 +11,7 @@ from controller.cli.client import Document
 from controller.cli.display import styled
 from controller.cli.route_table import WORST_FIRST
 from controller.text.units import format_bounds
-from controller.text.wording import count
+from controller.text.wording import count, some
 
 MAX_ROUTES = 30
 MAX_EXAMPLES = 3
@@ -21,7 +22,9 @@ _SEVERITY_STYLES = {"error": "bold red", "warning": "yellow", "info": "cyan"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("service", nargs="?", metavar="SERVICE", help="show only this service")
+    parser.add_argument(
+        "service", nargs="?", metavar="SERVICE", help="show only this service or flow"
+    )
     parser.add_argument(
         "--all", action="store_true", help=f"list every route, not just the worst {MAX_ROUTES}"
     )
@@ -37,14 +40,16 @@ def run(arguments: argparse.Namespace) -> int:
     get = client.connect(arguments)
     status = get("status")
     routes = get("routes", service=arguments.service)["routes"]
-    services = _named(get("services")["services"], arguments.service)
+    services, flows = _named(client.services_and_flows(get), arguments.service)
     alarms = [n for n in status["notices"] if n["severity"] == "error" or n["kind"] in _ALARMS]
     if arguments.json:
-        print(json.dumps({"status": status, "services": services, "routes": routes}, indent=2))
+        document = {"status": status, "services": services, "flows": flows, "routes": routes}
+        print(json.dumps(document, indent=2))
     else:
         _show_notices(alarms, limit=None, are_alarms=True)
         _show_headline(status, routes, is_calm=not alarms)
         _show_services(services)
+        _show_services(flows, ("Flow", "Traffic"))
         route_table.show(routes, limit=None if arguments.all else MAX_ROUTES)
         others = [notice for notice in status["notices"] if notice not in alarms]
         _show_notices(others, limit=None if arguments.all else MAX_EXAMPLES)
@@ -53,11 +58,14 @@ def run(arguments: argparse.Namespace) -> int:
     return 1 if arguments.check and not is_well else 0
 
 
-def _named(services: list[Document], text: str | None) -> list[Document]:
+def _named(lists: Sequence[list[Document]], text: str | None) -> list[list[Document]]:
     """The controller has taken the text for a name in some letter case, or for an address."""
-    exact = [service for service in services if text in (None, service["name"])]
-    loose = (s for s in services if str(text).casefold() in (s["name"].casefold(), s["address"]))
-    return exact or list(loose)
+    exact = [[each for each in one if text in (None, each["name"])] for one in lists]
+    wanted = str(text).casefold()
+    loose = [
+        [e for e in one if wanted in (e["name"].casefold(), e.get("address"))] for one in lists
+    ]
+    return exact if any(exact) else loose
 
 
 def _show_headline(status: Document, routes: list[Document], is_calm: bool) -> None:
@@ -82,7 +90,9 @@ def _show_headline(status: Document, routes: list[Document], is_calm: bool) -> N
     )
 
 
-def _show_services(services: list[Document]) -> None:
+def _show_services(
+    services: list[Document], first: tuple[str, str] = ("Service", "Address")
+) -> None:
     if not services:
         return
     rows = [
@@ -96,7 +106,7 @@ def _show_services(services: list[Document]) -> None:
         )
         for service in sorted(services, key=lambda service: WORST_FIRST.index(service["state"]))
     ]
-    headings = ("Service", "Address", "State", "Routes met", "Targets up", "SLA")
+    headings = (*first, "State", "Routes met", "Targets up", "SLA")
     display.table(headings, rows, numbers=headings[3:5])
 
 
@@ -109,7 +119,11 @@ def _state(service: Document) -> Text:
 
 def _address(service: Document) -> str:
     lists = (",".join(map(str, service[key])) for key in ("protocols", "ports"))
-    return " ".join(filter(None, (service["address"], *lists)))
+    if "address" in service:
+        return " ".join(filter(None, (service["address"], *lists)))
+    mark = "" if service["dscp"] is None else f"dscp {service['dscp']}"
+    ends = f"{some(service['from']) or 'anyone'} > {service['to']}"
+    return " ".join(filter(None, (ends, *lists, mark)))
 
 
 def _show_notices(notices: list[Document], limit: int | None, are_alarms: bool = False) -> None:

@@ -7,7 +7,7 @@ Each key is declared once, as a field of its section's dataclass:
 That gives its default, its form and its description. A form reads a value and knows its JSON
 Schema, so the reading, the errors and the schema all follow from the declaration (`values`,
 `keys`). `model` has the top level and the small sections; `switches`, `link_table`, `policies`,
-`services` and `sites` have their own.
+`services`, `flows` and `sites` have their own.
 
 Loading has three steps. The YAML becomes a tree of plain text with lines (`document`).
 The keys are read in the order of their declarations, so one can refer to an earlier one, as a
@@ -32,6 +32,8 @@ from controller.model.network import Host
 from controller.text import files
 from controller.text.problems import Place
 from controller.text.wording import quote
+
+_WITH_ROUTES = "services", "flows"
 
 
 def load_config(
@@ -127,16 +129,19 @@ def _with_link_table(config: Config, root: Value) -> Config:
 
 def _check_ending(config: Config, root: Value) -> None:
     """A file cut between two lines is still YAML, but may leave a policy with no service."""
-    used = {service.policy.name for service in config.services.values()}
+    used = {service.policy.name for service in config.all_services.values()}
     unused = next((name for name in config.policies if name not in used), None)
     if unused is None:
         return
-    if not config.services:
+    if not config.all_services:
         root["policies"][unused].warn("no service uses this policy, as there are no services")
-    elif list(root.entries())[-1] == "services" and "default" not in config.policies:
-        last = root["services"][list(config.services)[-1]]
+        return
+    ending = list(root.entries())[-1]
+    names = list(getattr(config, ending)) if ending in _WITH_ROUTES else []
+    if names and "default" not in config.policies:
+        last = root[ending][names[-1]]
         # A mistake among the services, such as a misspelt name, is the likelier cause.
-        if "policy" not in last and not root.scope.problems.has_error_from(root["services"].place):
+        if "policy" not in last and not root.scope.problems.has_error_from(root[ending].place):
             last.error(
                 f"the file ends with no 'policy' here, and {quote(unused)} is unused; is it "
                 "half written? If not, write 'policy: default'"
@@ -144,9 +149,13 @@ def _check_ending(config: Config, root: Value) -> None:
 
 
 def _check_nothing_is_cut(config: Config, root: Value, replacing: Config) -> None:
-    if replacing.services and "services" not in root:
-        advice = "To remove every service, write 'services: {}'"
-        root.error(f"the key 'services' is gone; is the file half written? {advice}")
+    for section, other in (_WITH_ROUTES, _WITH_ROUTES[::-1]):
+        what = section.removesuffix("s")
+        if getattr(replacing, section) and section not in root:
+            advice = f"To remove every {what}, write '{section}: {{}}'"
+            root.error(f"the key '{section}' is gone; is the file half written? {advice}")
+        for name in getattr(replacing, section).keys() & getattr(config, other).keys():
+            root[other][name].error(f"a running {what} has this name; give the new one another")
     for name in config.services.keys() & replacing.services.keys():
         if is_ipv6(config.services[name].address) != is_ipv6(replacing.services[name].address):
             cause = "a running service cannot change its family; give the new one another name"

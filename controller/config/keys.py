@@ -55,6 +55,12 @@ def key(default: T, form: Form[Any], description: str, **details: Any) -> T:
     return field(metadata={"key": declared}, **details)
 
 
+def key_of(section_class: Any, name: str) -> Any:
+    """A key that is declared as another section's is."""
+    declared = keys_of(section_class)[name]
+    return field(default=declared.default, metadata={"key": declared})
+
+
 def keys_of(section_class: Any) -> dict[str, Key]:
     """The keys that a dataclass declares, by their names in the file."""
     keys = {each.name: each.metadata["key"] for each in fields(section_class) if each.metadata}

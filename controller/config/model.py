@@ -13,6 +13,7 @@ from functools import cached_property
 from pathlib import Path
 
 from controller.config import values
+from controller.config.flows import FLOWS, HostFlow
 from controller.config.keys import key, named, section
 from controller.config.link_table import OWN_CRITERIA, LinkRow
 from controller.config.policies import POLICY, Policy
@@ -291,6 +292,9 @@ class Config:
     policies: Mapping[str, Policy] = key({}, named(POLICY), "SLAs and preferences, by name.")
     #: In the file's order.
     services: Mapping[str, Service] = key({}, SERVICES, "What clients connect to, by name.")
+    flows: Mapping[str, HostFlow] = key(
+        {}, FLOWS, "Policies for traffic to ordinary hosts and networks, by name.", kw_only=True
+    )
     drain: Drain = key(Drain(), section(Drain), "What to move traffic away from, for maintenance.")
     probing: Probing = key(Probing(), section(Probing), "How links are measured.")
     search: Search = key(Search(), section(Search), "How paths are searched for.")
@@ -340,15 +344,36 @@ class Config:
         """It needs no address to stand in for what is behind routers."""
         return bool(self.gateway or self.networks)
 
+    @cached_property
+    def all_services(self) -> Mapping[str, Service]:
+        """All that has routes: the services, and then the flows in the form of services."""
+        return {**self.services, **{name: flow.as_service for name, flow in self.flows.items()}}
+
     def pins(self) -> list[tuple[str, Port | None, int]]:
         """Each mention of a target or a router: its address, `at` and `vlan`."""
-        targets = (each for service in self.services.values() for each in service.targets)
+        named = (each for service in self.all_services.values() for each in service.targets)
+        targets = (each for each in named if each.address not in self.networks)
         routers = ((via, each.at, each.vlan) for each in self.networks.values() for via in each.via)
         return [*((each.address, each.at, each.vlan) for each in targets), *routers]
 
     @cached_property
+    def places(self) -> Mapping[str, Port]:
+        """Where `at` puts a host, a prefix or a network, or what lies behind its router."""
+        places = {address: at for address, at, _ in self.pins() if at}
+        for name, network in self.networks.items():
+            places |= dict.fromkeys((name, *network.prefixes), network.at) if network.at else {}
+        named = [t.address for service in self.all_services.values() for t in service.targets]
+        for address in (*named, *(each for flow in self.flows.values() for each in flow.sources)):
+            start = address.partition("/")[0]
+            prefix = None if address in self.networks else self.addresses.behind(start)
+            if prefix and prefix.at:
+                places.setdefault(address, prefix.at)
+        return places
+
+    @cached_property
     def names_ipv6(self) -> bool:
-        return any(map(is_ipv6, (*self.own_addresses, *self.addresses.prefixes)))
+        named = (address for address, _, _ in self.pins())
+        return any(map(is_ipv6, (*self.own_addresses, *self.addresses.prefixes, *named)))
 
     @cached_property
     def own_addresses(self) -> frozenset[str]:
@@ -358,8 +383,7 @@ class Config:
     @cached_property
     def vlans(self) -> frozenset[int]:
         """All that are named."""
-        targets = (target.vlan for service in self.services.values() for target in service.targets)
-        named = {*targets, *(network.vlan for network in self.networks.values())}
+        named = {vlan for _, _, vlan in self.pins()} | {e.vlan for e in self.networks.values()}
         return frozenset(named.union(self.lan.vlans if self.lan else ()) - {0})
 
     def rows_for(self, link: Link) -> list[LinkRow]:

@@ -152,5 +152,10 @@ class Policy:
     )
     hold: float = key(10.0, quantity("time", 0, 86_400), "How long that gain must last.")
 
+    @property
+    def may_drop(self) -> bool:
+        """Whether it wants no path rather than some that work."""
+        return self.otherwise == "drop" or bool(self.avoid_switches or self.avoid_links)
+
 
 POLICY = section(Policy).shared("policy")

@@ -1,4 +1,4 @@
-"""The protocols and ports that a service takes."""
+"""The protocols and ports that a service or a flow takes."""
 
 import itertools
 import re
@@ -67,13 +67,15 @@ _RANGES = listed(
     Form(lambda value: value.parsed(_parse_range), _ONE_RANGE),
     if_empty="name a port, or leave the key out to mean all",
 )
-_PROTOCOLS = listed(
-    word("tcp", "udp"), if_empty="name a protocol, or leave the key out to mean all"
-)
 
-#: Each gives the first, and the whole list if there is more to it.
+#: Gives the first, and the whole list if there is more to it.
 PORTS = Form(
     _RANGES.then(_check_ports).read,
     {"anyOf": [*list_of(_ONE_RANGE, minItems=1, maxItems=MAX_RANGES)["anyOf"], _RANGE_SCHEMA]},
 )
-PROTOCOLS = _PROTOCOLS.then(_check_protocols)
+
+
+def protocols_among(*names: str) -> Form[tuple[str, object]]:
+    """Gives what `PORTS` does."""
+    if_empty = "name a protocol, or leave the key out to mean all"
+    return listed(word(*names), if_empty=if_empty).then(_check_protocols)

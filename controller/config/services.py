@@ -8,7 +8,7 @@ from typing import Literal
 from controller.config.addresses import ADDRESS, VLAN, family_name
 from controller.config.keys import NAME_SCHEMA, key, list_of, listed, named, object_of, section
 from controller.config.policies import POLICY, Policy
-from controller.config.ports import PORT_NUMBER, PORTS, PROTOCOLS, PortRange
+from controller.config.ports import PORT_NUMBER, PORTS, PortRange, protocols_among
 from controller.config.switches import PORT, SWITCH, by_switch
 from controller.config.values import FLAG, Form, Scope, Value, any_of, integer, quantity, word
 from controller.model.addresses import AddressMap, is_ipv6
@@ -130,7 +130,7 @@ class Service:
     )
     protocol: Literal["tcp", "udp"] | None = key(
         None,
-        PROTOCOLS,
+        protocols_among("tcp", "udp"),
         "Take only these protocols' traffic to the address.",
         also="listed_protocols",
         synonyms=("protocols",),
@@ -206,18 +206,29 @@ def _complete(service: Service, value: Value) -> Service:
         value["port"].error("a port needs a 'protocol', tcp or udp")
     if service.udp == "stay" and not service.takes("udp"):
         value["udp"].error("the service takes no UDP")
+    check_demands(service, value)
+    if "health" in value:
+        service = replace(service, health=_complete_health(service, value["health"]))
+    return replace(service, policy=policy_of(service, value))
+
+
+def check_demands(service: Service, value: Value) -> None:
     for name, rates in (("demand", service.demands), ("reply_demand", service.reply_demands)):
         if service.ingresses and (strays := rates.keys() - service.ingresses):
             for switch, entry in _demand_entries(value[name])[1].items():
                 if switch in strays:
-                    entry.error("this switch is not among the service's 'ingresses'")
-    if "health" in value:
-        service = replace(service, health=_complete_health(service, value["health"]))
+                    whose = "service" if "targets" in value else "flow"
+                    entry.error(f"this switch is not among the {whose}'s 'ingresses'")
+
+
+def policy_of(service: Service, value: Value) -> Policy:
+    """The default if it names none. One that is written in place gets its name."""
     if "policy" not in value:
-        return replace(service, policy=value.scope.config["policies"].get("default", Policy()))
-    if value["policy"].is_mapping:
-        return replace(service, policy=replace(service.policy, name=service.name))
-    return service
+        default: Policy = value.scope.config["policies"].get("default", Policy())
+        return default
+    return (
+        replace(service.policy, name=service.name) if value["policy"].is_mapping else service.policy
+    )
 
 
 def _complete_health(service: Service, value: Value) -> HealthCheck:

@@ -60,7 +60,7 @@ class Blame:
         """With no `reason`, the route has not moved: it has become worse, or, with `new`, sound."""
         if snapshot is not self._snapshot:
             self._snapshot, self._changes = snapshot, {}
-        service = self._watch.config.services[key.service]
+        service = self._watch.config.all_services[key.service]
         if old and (fault := self._fault_left(key, reason, old, new)):
             return self._of_fault(fault)
         if reason in ("config", "refused", "plan"):
@@ -111,7 +111,7 @@ class Blame:
         self, now: float, key: RouteKey, service: Service, old: Course | None, new: Course
     ) -> Culprit | None:
         since, (former, ended_at) = now - service.policy.hold - _LATELY, self._former
-        if ended_at > since and key.service in former.services:
+        if ended_at > since and key.service in former.all_services:
             still = self._faults(key, new, self._watch.config)
             for fault in self._faults(key, new, former):
                 if fault.reason == "drain" and fault not in still:

@@ -18,6 +18,7 @@ from socket import inet_ntoa
 
 from controller.config.model import Config
 from controller.core.journal import Journal
+from controller.install.flow_ends import FlowEnds
 from controller.install.installer import Installer
 from controller.install.moves import Mover
 from controller.install.pipeline.conntrack.ingress import TEST_ROOM
@@ -38,6 +39,7 @@ _TESTERS, _TESTED = int(IPv4Address("240.1.0.0")), "240.0.0.1"
 
 _TOO_MANY_PORTS = f"more than {MOST_PLAIN_PORTS} ports need conntrack"
 _SHARED_PORT = "a client is on its target's switch port, which needs conntrack"
+_DIVIDED = "its network has routers at two switches; give each family a network of its own"
 _PLAIN_CAUSES: dict[ConnectionNotice, str] = {
     "connections_full": "limits.connections is reached",
     "connections_throttled": "its connections pass the controller faster than it takes them",
@@ -120,7 +122,10 @@ class ConnectionWatch:
             return report
         if mover.ends.by_conntrack is False and not fits_plain(mover.ends.service):
             return Report("down", _TOO_MANY_PORTS, {})
-        causes = self._causes(mover, config)
+        if isinstance(mover.ends, FlowEnds):
+            causes = [_DIVIDED] * mover.ends.is_divided
+        else:
+            causes = self._causes(mover, config)
         if causes and report.state == "met":
             return report._replace(state="degraded", cause=causes[0])
         return report
@@ -169,6 +174,8 @@ class ConnectionWatch:
 
     def _shares_a_port(self, mover: Mover) -> bool:
         hosts, laid = self._installer.hosts, mover.in_force
+        if isinstance(mover.ends, FlowEnds):
+            return False
         target = (
             hosts.by_address.get(laid.installed.main.target) if laid and not laid.links else None
         )

@@ -207,8 +207,9 @@ class PacketIns:
             client = self._hosts.locate(header.src)
             return RouteKey(name, client.port.switch) if name and client else None
         service = services.find(header.dst, header.protocol, header.dst_port)
-        mover = service and self._installer.movers.get(RouteKey(service.name, packet.port.switch))
-        return mover.key if mover and mover.ends.handover.old_target else None
+        key = RouteKey(service.name, packet.port.switch) if service else None
+        handover = self._installer.handover_of(key) if key else None
+        return key if handover and handover.old_target else None
 
     def _hold(self, now: float, packet: Packet) -> None:
         # A stream to a host that is gone must leave room for the port's other packets.
@@ -254,6 +255,7 @@ class PacketIns:
         else:
             is_known = self._hosts.locate(header.dst) == self._senders.locate(header.dst)
             ready = is_known and self._installer.direct.carries(now, switch, header.src, header.dst)
+            ready = ready and self._installer.steers_flows(switch, header.dst)
         if not (ready and self._hosts.is_admitted(sender)):
             return None
         if packet.is_changed:
@@ -277,11 +279,11 @@ class PacketIns:
         return None if is_plain and not fits_plain(service) else key
 
     def _carries(self, now: float, key: RouteKey, header: Ip) -> bool:
-        mover = self._installer.movers.get(key)
-        was_open = mover and mover.ends.handover.old_target
+        handover = self._installer.handover_of(key)
+        was_open = handover and handover.old_target
         opens = header.tcp_flags & (ip.SYN | ip.ACK) == ip.SYN
         ready = self._installer.carries(key, _connection(header), opens)
-        if mover and was_open and not mover.ends.handover.old_target:
+        if handover and was_open and not handover.old_target:
             self._watch.failed(now, key, "connections_full")
         return ready
 

@@ -85,8 +85,8 @@ class Rounds:
         if config.drain != self._config.drain:
             self.drained_at = now
         self._config, self._full_at, self._keys_are_stale = config, 0.0, True
-        self._forget({key for key in self._keys if key.service not in config.services})
-        for pair in [pair for pair in self._journal.moves if pair[0] not in config.services]:
+        self._forget({key for key in self._keys if key.service not in config.all_services})
+        for pair in [pair for pair in self._journal.moves if pair[0] not in config.all_services]:
             del self._journal.moves[pair]
 
     def clients_changed(self) -> None:
@@ -256,11 +256,9 @@ class Rounds:
         return carried, offered
 
     def _unsplittable(self) -> frozenset[RouteKey]:
-        names = {name for name, service in self._config.services.items() if service.split > 1}
+        names = {name for name, each in self._config.all_services.items() if each.split > 1}
         keys = (key for key in (self._keys if names else ()) if key.service in names)
-        return frozenset(
-            key for key in keys if not self._installer.hosts.targets.has_conntrack(key)
-        )
+        return frozenset(key for key in keys if not self._installer.can_split(key))
 
     def _is_as_planned(self, key: RouteKey, route: Route | None) -> bool:
         """Whether a route has the planned targets and paths, whatever its detours."""
@@ -278,7 +276,7 @@ class Rounds:
     def _wanted_keys(self, unadopted: Set[int]) -> frozenset[RouteKey]:
         hosts = self._installer.hosts
         occupied = hosts.occupied
-        keys: set[RouteKey] = set()
+        keys = {key for key in self._installer.flows.keys if key.ingress not in unadopted}
         for name, service in self._config.services.items():
             ingresses = service.ingresses
             if ingresses is None:

@@ -259,9 +259,7 @@ class RouteTraffic:
             if counted := counting.counted_by(switch, flow):
                 if grown.bytes and counted.target:
                     self._last_packet_at[counted.key.service, counted.target] = now
-                    self._installer.movers[counted.key].ends.branches.saw_packets(
-                        now, counted.target
-                    )
+                    self._installer.movers[counted.key].ends.saw_packets(now, counted.target)
                 # What goes to an earlier target is on other links, where it is anyone's load.
                 if counted.branch is None:
                     continue

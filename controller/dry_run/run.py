@@ -64,7 +64,7 @@ def run(
     rounds = _Rounds(situation, planner, progress, is_interrupted)
     rounds.play(0.0, dict(situation.routes or {}))
     if situation.routes is not None:
-        step = max([_STEP, *(service.policy.hold for service in config.services.values())])
+        step = max([_STEP, *(service.policy.hold for service in config.all_services.values())])
         calm = 0
         for number in range(_MOST_STEPS):
             calm = 0 if rounds.play(_ADOPTION + number * step) else calm + 1

@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
-from controller.config.model import Config
+from controller.config.model import Config, Service
 from controller.errors import InputError
 from controller.model.addresses import is_ipv6
 from controller.model.network import Link, LinkName, LinkState, Port, TargetState
@@ -86,24 +86,45 @@ def from_topology(config: Config, topology: "Topology") -> Situation:
         state = LinkState(values["delay"] / 1e3, jitter, loss, rate, rate, values["cost"], own)
         links[link] = links[link.reverse] = _with_table(state, link, config)
 
-    services = config.services.values()
-    places = {t.address: t.at for service in services for t in service.targets if t.at}
-    for target in (each for service in services for each in service.targets):
-        if (prefix := config.addresses.behind(target.address)) and prefix.at:
-            places[target.address] = prefix.at
+    services, places = (
+        [as_placed(each, config) for each in config.all_services.values()],
+        config.places,
+    )
     targets = {
         (service.name, t.address): TargetState(places.get(t.address), t.address in places)
         for service in services
         for t in service.targets
     }
     lost = list(dict.fromkeys(address for _, address in targets if address not in places))
-    warnings = (f"these targets have no 'at', and are left out: {some(lost)}",) if lost else ()
+    warnings: tuple[str, ...] = (
+        (f"these targets have no 'at', and are left out: {some(lost)}",) if lost else ()
+    )
+    unplaced = [
+        s.name for s in services if s.name in config.flows and not _has_ingresses(s, config)
+    ]
+    if unplaced:
+        warnings += (f"these flows have no 'ingresses', and enter everywhere: {some(unplaced)}",)
     keys = frozenset(
         RouteKey(service.name, ingress)
         for service in services
         for ingress in service.ingresses or (not service.demand and service.demands) or known
     )
     return Situation(config, known, links, targets, keys, warnings=warnings)
+
+
+def as_placed(service: Service, config: Config) -> Service:
+    """A flow, with its two ends where the file says anywhere that they are."""
+    if not (flow := config.flows.get(service.name)):
+        return service
+    starts = [config.places.get(source) for source in flow.sources]
+    is_known = starts and all(starts)
+    ingresses = frozenset(port.switch for port in starts if port) if is_known else None
+    target = replace(flow.to, at=config.places.get(flow.to.address))
+    return replace(service, targets=(target,), ingresses=service.ingresses or ingresses)
+
+
+def _has_ingresses(service: Service, config: Config) -> bool:
+    return bool(service.ingresses or service.demands or not config.flows[service.name].sources)
 
 
 def from_controller(config: Config, get: Callable[..., Document]) -> Situation:
@@ -136,18 +157,29 @@ def from_controller(config: Config, get: Callable[..., Document]) -> Situation:
     hosts = {
         each["address"]: Port(switches[each["switch"]], each["port"]) for each in topology["hosts"]
     }
-    seen = {(s["name"], t["address"]): t for s in get("services")["services"] for t in s["targets"]}
+    for each in topology["hosts"]:
+        hosts.setdefault(each.get("network") or each["address"], hosts[each["address"]])
+    listed = get("services")["services"] + (get("flows")["flows"] if config.flows else [])
+    seen = {(s["name"], t["address"]): t for s in listed for t in s["targets"]}
     targets, keys = {}, set[RouteKey]()
-    for name, service in config.services.items():
+
+    def place_of(address: str) -> Port | None:
+        prefix = None if address in config.networks else config.addresses.routed(address)
+        return hosts.get(address) or (hosts.get(prefix.text) if prefix else None)
+
+    for name, service in config.all_services.items():
         addresses = [target.address for target in service.targets]
         for target in service.targets:
-            port, state = hosts.get(target.address, target.at), seen.get((name, target.address), {})
+            port, state = (
+                place_of(target.address) or target.at,
+                seen.get((name, target.address), {}),
+            )
             is_healthy = state.get("healthy", port is not None)
             targets[name, target.address] = TargetState(port, is_healthy, state.get("load"))
         clients = {
-            port.switch
-            for address, port in hosts.items()
-            if address not in addresses and is_ipv6(address) == is_ipv6(service.address)
+            hosts[each["address"]].switch
+            for each in topology["hosts"]
+            if each["address"] not in addresses and _may_send(each, service, config)
         }
         keys.update(RouteKey(name, each) for each in service.ingresses or found[name] or clients)
 
@@ -167,6 +199,12 @@ def from_controller(config: Config, get: Callable[..., Document]) -> Situation:
         frozenset(key for key in keys if key.ingress in plain or key.service in ends),
         frozenset(switch for switch, each in up.items() if not each["has_meters"]),
     )
+
+
+def _may_send(host: Document, service: Service, config: Config) -> bool:
+    if flow := config.flows.get(service.name):
+        return flow.is_from(host["address"], host.get("network") or "", config)
+    return is_ipv6(host["address"]) == is_ipv6(service.address)
 
 
 def from_round(config: Config, round: Round, background: Sequence[float]) -> Situation:
@@ -241,7 +279,7 @@ def _with_names(config: Config, switches: Mapping[str, int]) -> Config:
 def _named_switches(config: Config) -> set[int]:
     return {
         switch
-        for service in config.services.values()
+        for service in config.all_services.values()
         for switch in (
             *(service.ingresses or service.demands),
             *(target.at.switch for target in service.targets if target.at),
@@ -251,7 +289,9 @@ def _named_switches(config: Config) -> set[int]:
 
 def _cabling(config: Config) -> Callable[[int, int], Link]:
     """A topology has no ports. So a link gets those that the file gives one between its ends."""
-    avoided = (name for service in config.services.values() for name in service.policy.avoid_links)
+    avoided = (
+        name for service in config.all_services.values() for name in service.policy.avoid_links
+    )
     named: defaultdict[tuple[int, int], dict[LinkName, None]] = defaultdict(dict)
     for name in (*(row.link for row in config.link_rows), *config.drain.links, *avoided):
         if name.a_port or name.b_port:

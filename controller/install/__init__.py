@@ -7,7 +7,8 @@ step. That is how a move makes the new path before it breaks the old one.
 
     installer      routes and hosts in; messages and events out
     moves          one route: what is in force, and the steps to the next
-    ends           one route: the flows at its ingress and at its targets' switches
+    ends           one route: the flows at its ingress and at its targets' switches, which are
+                   in `service_ends` for a service, and in `flow_ends` for a configured flow
     laid           one route: the labels and meters of each branch
     lanes          one route: which flows take which branch
     counting       which flows count which route's packets

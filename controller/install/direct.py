@@ -8,9 +8,10 @@ from controller.install.guards import Post
 from controller.install.hosts import HostRules
 from controller.install.paths import Hop, Paths, label_of
 from controller.install.pipeline import route
+from controller.install.pipeline.fields import place_of
 from controller.install.reconciler import Reconciler
 from controller.install.switch_rules import Slot
-from controller.model.addresses import is_prefix
+from controller.model.addresses import Prefix, is_prefix
 from controller.model.network import Link, Path
 from controller.openflow.rules import Flow
 
@@ -91,7 +92,9 @@ class DirectPath:
             return self._reconciler.own(self.owner)
         if prefix:
             hosts.guards.stand(self.owner, address, Post(self._switch, route.guard, prefix.below))
-        flows = [route.direct(address, prefix.below if prefix else 0, label_of(first_hop))]
+        end, below = path[-1].dst.switch if path else self._switch, prefix.below if prefix else 0
+        place = place_of(end, (host or prefix or Prefix("")).network)
+        flows = [route.direct(address, below, label_of(first_hop), place)]
         if host and host.port.switch == self._switch and hosts.may_turn_back(host):
             flows.append(route.turn_back(host))
         return self._reconciler.own_at(self.owner, self._switch, flows)

@@ -1,9 +1,10 @@
 """Routes, hosts and what switches answer go in; messages and events come out."""
 
 import math
-from collections.abc import Iterable, Set
+from collections.abc import Container, Iterable, Set
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 from controller.config.model import Config
@@ -17,6 +18,7 @@ from controller.install.connections.targets import TargetRules
 from controller.install.counting import Counting
 from controller.install.direct import DirectPaths
 from controller.install.ends import Ends
+from controller.install.flow_ends import FlowEnds, Flows
 from controller.install.hosts import HostRules
 from controller.install.laid import LaidRoute, Layer
 from controller.install.moves import Mover
@@ -27,6 +29,7 @@ from controller.install.pipeline.fields import FiveTuple
 from controller.install.pipeline.services import Services
 from controller.install.reconciler import Reconciler
 from controller.install.recovery import Recovery
+from controller.install.service_ends import ServiceEnds
 from controller.install.switch_rules import Slot, SwitchRead
 from controller.model.network import Host, Link, Port, Snapshot
 from controller.model.routes import Refusal, Route, RouteKey
@@ -83,6 +86,7 @@ class Installer:
         targets = TargetRules(reconciler, self.conntrack, services, config.limits)
         self.replies = targets.replies
         self.hosts = HostRules(reconciler, targets, services, config)
+        self.flows = Flows(config, self.conntrack)
         self.movers: dict[RouteKey, Mover] = {}
         self._movers_at: dict[int, dict[RouteKey, Mover]] = {}
         self.counting = Counting(reconciler, self.movers)
@@ -153,8 +157,7 @@ class Installer:
             self.replies.expire(now, switch)
             self.direct.expire(now, switch)
             for mover in self._movers_at.get(switch, {}).values():
-                mover.ends.handover.expire(now)
-                if mover.ends.let_unused_go(now):
+                if mover.ends.audited(now):
                     self._tidy_soon([mover.key])
         return event
 
@@ -164,9 +167,12 @@ class Installer:
         self.replies.limits = config.limits
         self.base.configure(config)
         self.hosts.configure(config)
+        self.keep_only(now, {key for key in self.movers if key.service in config.all_services})
+        if _of_flows(before) != _of_flows(config):
+            self.flows.configure(config, self.hosts.by_address.values())
+            self._refresh_routes(config.flows)
         # The order of services counts, as it says which of them owns a target's replies.
         if list(before.services.values()) != list(config.services.values()):
-            self.keep_only(now, {key for key in self.movers if key.service in config.services})
             self._refresh_all()
             self.hosts.use_services(Services(config.services))
             self._pass_branches_on(before)
@@ -188,6 +194,10 @@ class Installer:
         self.paths.shortest = ShortestPaths(snapshot, self._config.drain)
         if (snapshot.targets, snapshot.switches) != (before.targets, before.switches):
             self._tidy_soon(self._with_extras)
+            pairs = ((name, flow.to.address) for name, flow in self._config.flows.items())
+            self._refresh_routes(
+                {p[0] for p in pairs if snapshot.targets.get(p) != before.targets.get(p)}
+            )
         self.backlog.add("links changed", self._tidy_after_links_changed, "review")
         self.direct.network_changed()
 
@@ -203,9 +213,12 @@ class Installer:
         if old:
             self.direct.host_left(address)
         places = [host for host in (old, new) if host]
+        for key in self.flows.routes_of(new) if new else ():
+            self._mover(key)
         for host in places:
             self._follow_host(host, list(self._movers_at.get(host.port.switch, ())), [])
-        return address in self.hosts.services.on_target or any(map(self.hosts.is_alone, places))
+        is_news = self.flows.use_host(old, new) or address in self.hosts.services.on_target
+        return is_news or any(map(self.hosts.is_alone, places))
 
     def repeat_answer(self, asker: str, address: str) -> None:
         """As a job, because a host that has just been heard of has not been given to us yet."""
@@ -274,10 +287,9 @@ class Installer:
 
     def carries(self, key: RouteKey, connection: FiveTuple, opens: bool) -> bool:
         """Whether the ingress now knows what to do with a packet that it sent to the controller."""
-        mover = self.movers.get(key)
-        if not mover:
+        mover, handover = self.movers.get(key), self.handover_of(key)
+        if not (mover and handover):
             return False
-        handover = mover.ends.handover
         if connection.protocol == TCP and handover.old_target:
             if connection not in handover.affinities and not self._has_room_for_affinity(handover):
                 # The busy connections have theirs by now. New ones must not wait for the idle.
@@ -286,14 +298,37 @@ class Installer:
                 return is_confirmed
         return mover.is_steering()
 
+    def steers_flows(self, switch: int, address: str) -> bool:
+        """Whether a switch has the routes of the flows that lead to an address, if any do."""
+        names = self.flows.leading_to(address, self.hosts.locate(address))
+        movers = (self.movers.get(RouteKey(name, switch)) for name in names)
+        return all(mover.is_steering() for mover in movers if mover)
+
+    def can_split(self, key: RouteKey) -> bool:
+        if not (flow := self._config.flows.get(key.service)):
+            return self.hosts.targets.has_conntrack(key)
+        state = self.paths.shortest.snapshot.targets.get((key.service, flow.to.address))
+        end = state.port.switch if state and state.port else key.ingress
+        return self.conntrack.has(key.ingress) and self.conntrack.has(end)
+
+    def handover_of(self, key: RouteKey) -> Handover | None:
+        ends = self.movers[key].ends if key in self.movers else None
+        return ends.handover if isinstance(ends, ServiceEnds) else None
+
     def _has_room_for_affinity(self, handover: Handover) -> bool:
         self._handovers = {handover, *(each for each in self._handovers if each.affinities)}
         return sum(len(e.affinities) for e in self._handovers) < self._config.limits.connections
 
     def _mover(self, key: RouteKey) -> Mover:
         if key not in self.movers:
-            branches = self._branches.setdefault(key, Branches(key, self._marks))
-            ends = Ends(branches, self.reconciler, self.paths, self.hosts)
+            parts = self.reconciler, self.paths, self.hosts
+            ends: Ends
+            if key.service in self._config.flows:
+                ends = FlowEnds(key, *parts, self.flows)
+            else:
+                ends = ServiceEnds(
+                    self._branches.setdefault(key, Branches(key, self._marks)), *parts
+                )
             self.movers[key] = self._movers_at.setdefault(key.ingress, {})[key] = Mover(
                 ends, self.reconciler, self._layer, self.hosts, self._move_ended
             )
@@ -314,6 +349,7 @@ class Installer:
         if self.hosts.by_address:
             self.hosts.use_services(self.hosts.services)
         self._tidy_soon(self.movers)
+        self._refresh_routes(self._config.flows)
 
     def _tidy_soon(self, keys: Iterable[RouteKey]) -> None:
         for key in keys:
@@ -336,8 +372,12 @@ class Installer:
             mover.place(now, route)
 
     def _refresh_all(self) -> None:
-        for key in self.movers:
-            self.backlog.add(("refresh", key), partial(self._refresh, key))
+        self._refresh_routes(self._config.all_services)
+
+    def _refresh_routes(self, names: Container[str]) -> None:
+        for key in self.movers if names else ():
+            if key.service in names:
+                self.backlog.add(("refresh", key), partial(self._refresh, key))
 
     def _refresh(self, key: RouteKey, now: float) -> None:
         if key in self.movers:
@@ -382,11 +422,17 @@ class Installer:
         self.adopting -= 1
         flows = self.reconciler[switch].found_flows()
         recovery = Recovery(self.reconciler, self._layer, self.hosts, self._mover)
-        for key, found in recovery.routes(now, switch, flows):
+        of_flows = recovery.flows(switch, flows, self.flows)
+        for key, found in chain(recovery.routes(now, switch, flows), of_flows):
             self._events.append(RouteFound(key, found))
             if isinstance(found, Route):
                 self.place(key, found, urgent=True)
-        self._handovers.update(m.ends.handover for m in self._movers_at.get(switch, {}).values())
+        self._handovers.update(filter(None, map(self.handover_of, self._movers_at.get(switch, ()))))
         self.hosts.adopt(flows)
         self.replies.adopt(flows, self.hosts.by_address)
         self.direct.adopt(now, switch, flows)
+
+
+def _of_flows(config: Config) -> object:
+    """What the flows' rules depend on. Their order counts."""
+    return list(config.flows.values()), config.networks, config.gateway

@@ -122,6 +122,7 @@ class Mover:
     def remove(self, now: float) -> None:
         self._cancel(now)
         self.in_force = None
+        self.ends.close()
         self._retire_unused(now, self.ends.clear(now))
 
     def adopt_path(self, branch: Branch) -> None:

@@ -28,7 +28,7 @@ from controller.install.reconciler import Reconciler
 from controller.install.switch_rules import Slot
 from controller.model.network import Link, Path, Port, Snapshot, reverse_path
 from controller.model.routes import Branch
-from controller.openflow.rules import Key
+from controller.openflow.rules import Action, Flow, Key
 from controller.timing import Agenda
 
 # A switch that has been out of reach for this long no longer keeps old paths in the others.
@@ -123,6 +123,10 @@ class Paths:
                     yield hop.link.src.switch, key
                 for link in filter(None, (hop.link, hop.detour_link)):
                     yield link.dst.switch, self._link_port_keys[link.dst.number]
+
+    def actions_of(self, hop: Hop | None) -> tuple[Action, ...]:
+        rule = hop and self._reconciler[hop.link.src.switch].wanted[hop.keys[-1]]
+        return rule.actions if isinstance(rule, Flow) else ()
 
     def leads_over(self, link: Link) -> bool:
         """Whether any hop sends packets this way, or would as a detour."""

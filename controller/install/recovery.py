@@ -2,8 +2,10 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from itertools import chain
 
+from controller.install.flow_ends import Flows
 from controller.install.hosts import HostRules
 from controller.install.laid import Layer, end_of
 from controller.install.lanes import Former, Lane, Spread
@@ -12,8 +14,10 @@ from controller.install.pipeline import route as route_table
 from controller.install.pipeline.conntrack.actions import lane_mark
 from controller.install.pipeline.conntrack.ingress import Way, read_spreads, read_ways
 from controller.install.pipeline.conntrack.target import read_return
+from controller.install.pipeline.flows import Found, read_starts
 from controller.install.pipeline.layout import FlowKind
 from controller.install.reconciler import Reconciler
+from controller.install.service_ends import ServiceEnds
 from controller.model.routes import BUCKETS, Branch, Route, RouteKey
 from controller.openflow.rules import Flow
 
@@ -33,6 +37,8 @@ class Recovery:
     ) -> None:
         self._reconciler, self._layer, self._hosts = reconciler, layer, hosts
         self._mover_of = mover_of
+        #: By switch, and by a flow's tag and its route's mark.
+        self._replies_at: dict[int, dict[tuple[int, int], Found]] = {}
 
     def routes(self, now: float, ingress: int, flows: list[Flow]) -> _Found:
         """An earlier run that was stopped while a route changed its way has left flows of both."""
@@ -45,15 +51,46 @@ class Recovery:
         services = self._hosts.services
         known = chain(services.on_target, self._hosts.by_address)
         for name, old_target in route_table.read_handovers(flows, services, known).items():
-            self._mover_of(RouteKey(name, ingress)).ends.handover.open(now, old_target)
+            self._ends(name, ingress).handover.open(now, old_target)
         for name, connection, target in route_table.read_affinities(flows, services):
-            self._mover_of(RouteKey(name, ingress)).ends.handover.adopt(connection, target)
+            self._ends(name, ingress).handover.adopt(connection, target)
+
+    def flows(self, ingress: int, flows: list[Flow], every: Flows) -> _Found:
+        """The routes of the configured flows."""
+        for tag, found in read_starts(flows, is_reply=False):
+            if name := every.by_tag.get(tag):
+                mover = self._mover_of(RouteKey(name, ingress))
+                mover.inherits, target = True, every.selectors[name].settings.to.address
+                yield mover.key, self._of_flow(mover, tag, found, target) or target
+
+    def _of_flow(self, mover: Mover, tag: int, found: Found, target: str) -> Route | None:
+        def ways_back(number: int, end: int) -> Iterator[tuple[str, int | None]]:
+            if end not in self._replies_at:
+                starts = read_starts(self._reconciler[end].found_flows(), is_reply=True)
+                self._replies_at[end] = {(tag, each.mark): each for tag, each in starts}
+            if (back := self._replies_at[end].get((tag, found.mark))) and number in back.lanes:
+                yield back.lanes[number]
+
+        branches = {}
+        for number, count in Counter(found.buckets or [0] * BUCKETS).most_common():
+            way = route_table.Way(target, *found.lanes[number])
+            if not (branch := self._read(mover.key.ingress, way, partial(ways_back, number))):
+                return None
+            branches[Lane(target, number)] = branch._replace(weight=count / BUCKETS)
+        spread = Spread(Lane(target), tuple(Lane(target, number) for number in found.buckets))
+        mover.found = Former(spread, {lane: branch.path for lane, branch in branches.items()})
+        return Route(tuple(branches.values()))
+
+    def _ends(self, service: str, ingress: int) -> ServiceEnds:
+        ends = self._mover_of(RouteKey(service, ingress)).ends
+        assert isinstance(ends, ServiceEnds)
+        return ends
 
     def _plain(self, now: float, key: RouteKey, way: route_table.Way) -> Route | str:
         mover, tag, target = self._mover_of(key), self._hosts.services.tags[key.service], way.target
         mover.inherits = True
         if mover.ends.should_be_by_conntrack() and self._hosts.targets.can_keep(target):
-            mover.ends.branches.take_up(now, target)
+            self._ends(*key).branches.take_up(now, target)
 
         def ways_back(end: int) -> Iterator[tuple[str, int | None]]:
             for client in self._hosts.clients(*key):
@@ -75,14 +112,14 @@ class Recovery:
             if pick and (split := self._split(mover, pick, spreads.get(name, ()), ways)):
                 splits[name], marks = split, {mark for mark, _ in spreads[name]}
             if pick and name in spreads:
-                mover.ends.adopt_split(pick.tag)
+                self._ends(name, ingress).adopt_split(pick.tag)
             mover.inherits = True
             for way in (each for each in ways.values() if not each.lane):
-                mover.ends.adopt(now, way, is_left=way.mark not in marks)
+                self._ends(name, ingress).adopt(now, way, is_left=way.mark not in marks)
                 if way.mark not in marks and (branch := self._read_lane(ingress, way)):
                     mover.adopt_path(branch)
         for name, way in read_ways(flows, FlowKind.TAKE_UP, services):
-            self._mover_of(RouteKey(name, ingress)).ends.branches.take_up(now, way.target)
+            self._ends(name, ingress).branches.take_up(now, way.target)
         for name, way in picks.items():
             if services.by_name[name].ingresses is None and not hosts.has_clients(name, ingress):
                 # Only a target that calls its own service can have asked for this route.

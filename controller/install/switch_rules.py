@@ -151,7 +151,8 @@ class SwitchRules:
     def found_flows(self) -> list[Flow]:
         """The present flows in today's layout, for the pipeline's readers. Hops are left out."""
         flows = (rule for rule in self.present.values() if isinstance(rule, Flow))
-        return [layout.migrated(flow) for flow in flows if flow.table != layout.LABEL]
+        kept = (f for f in flows if f.table != layout.LABEL or layout.is_above_hops(f))
+        return list(map(layout.migrated, kept))
 
     def is_confirmed(self, key: Key) -> bool:
         # Not through `is_read`, as this is called for every rule of every move.
@@ -356,7 +357,8 @@ class SwitchRules:
 
 def _is_entry(flow: Flow) -> bool:
     leads_on = layout.is_kind(flow, layout.FlowKind.FROM_TARGET, layout.FlowKind.HASH)
-    return flow.table == layout.ROUTE or leads_on or ("resubmit", layout.LABEL) in flow.actions
+    starts = flow.table == layout.ROUTE or layout.is_above_hops(flow)
+    return starts or leads_on or ("resubmit", layout.LABEL) in flow.actions
 
 
 def _step_of(change: Change) -> int:

@@ -59,6 +59,19 @@ def number_of(address: str) -> int:
     return int.from_bytes(inet_pton(AF_INET6 if is_ipv6(address) else AF_INET, address))
 
 
+def holds(outer: str, inner: str) -> bool:
+    """Each is an address or a prefix."""
+    (start, open_bits), (number, inner_bits) = _span(outer), _span(inner)
+    is_inside = inner_bits <= open_bits and not (start ^ number) >> open_bits
+    return is_inside and is_ipv6(outer) == is_ipv6(inner)
+
+
+@lru_cache(maxsize=8192)
+def _span(text: str) -> tuple[int, int]:
+    start, _, length = text.partition("/")
+    return number_of(start), (128 if is_ipv6(text) else 32) - int(length) if length else 0
+
+
 def address_of(number: int) -> str:
     """The reverse, for hosts: none has an IPv6 address with so low a number as IPv4's."""
     return str(ipaddress.ip_address(number))

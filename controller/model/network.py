@@ -23,7 +23,9 @@ LABEL_PREFIX = "0e:5d:1"
 TAG_PREFIX = "0e:5d:2"
 #: So are these: a branch's mark, on its requests and on its replies.
 REQUEST_PREFIX, REPLY_PREFIX = "0e:5d:3", "0e:5d:4"
-_PREFIXES = LABEL_PREFIX, TAG_PREFIX, REQUEST_PREFIX, REPLY_PREFIX
+#: And these: the same for a flow's branch.
+FLOW_PREFIXES = "0e:5d:5", "0e:5d:6"
+_PREFIXES = LABEL_PREFIX, TAG_PREFIX, REQUEST_PREFIX, REPLY_PREFIX, *FLOW_PREFIXES
 
 #: The source ports of TCP health checks, which come from a service's address.
 CHECK_PORTS = range(61000, 65096)

@@ -31,7 +31,7 @@ def assess(
 def _assess(
     key: RouteKey, branch: Branch, snapshot: Snapshot, config: Config, sent: Rates
 ) -> Report:
-    service, traffic = config.services[key.service], [branch.weight * rate for rate in sent]
+    service, traffic = config.all_services[key.service], [branch.weight * rate for rate in sent]
     demands = [branch.weight * rate for rate in service.demand_at(key.ingress)]
     faults = [
         *link_faults(branch.path, snapshot, config),

@@ -78,7 +78,7 @@ def imagined_route(query: WhatIf, network: Network) -> RouteRecord:
     statuses = {each.address: each for each in (_status(t, network) for t in query.targets)}
     targets = tuple(Target(each.address, capacity=each.capacity) for each in statuses.values())
     # It sees every booking, and displaces none.
-    priority = min((service.priority for service in config.services.values()), default=0)
+    priority = min((service.priority for service in config.all_services.values()), default=0)
     service = Service("", "", targets, query.policy, demand=query.demand, priority=priority)
     state = ServiceState(service, network.criteria)
     state.targets = statuses

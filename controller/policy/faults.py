@@ -31,7 +31,7 @@ def faults_of(
     expects_target: bool = False,
 ) -> list[Fault]:
     """The worst first. What is *expected* is unverified, not dead, while it is missing."""
-    service, address = config.services[key.service], branch.target
+    service, address = config.all_services[key.service], branch.target
     if all(target.address != address for target in service.targets):
         return [
             Fault("barred", "config", f"{address} is no longer a target of the service", address)

@@ -262,7 +262,7 @@ class RouteTable:
         network, old = self._network, self.records
         has_other_criteria = config.criteria != network.config.criteria
         network.configure(config)
-        by_priority = sorted(config.services.values(), key=lambda service: -service.priority)
+        by_priority = sorted(config.all_services.values(), key=lambda service: -service.priority)
         self.services = {s.name: ServiceState(s, network.criteria) for s in by_priority}
         self.records = {name: {} for name in self.services}
         self._watched = {name: set() for name in self.services}

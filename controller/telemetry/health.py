@@ -1,6 +1,7 @@
 """Whether each target and router answers, and the load that a target reports.
 
-Pings and TCP handshakes come from the service's address, so a target needs no set-up for them.
+Pings and TCP handshakes come from the service's address, so a target needs no set-up for them. The
+host that a flow leads to is checked as a target is.
 """
 
 import math
@@ -8,8 +9,10 @@ from collections import deque
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 
+from controller.config.flows import HostFlow
 from controller.config.model import Config, HealthCheck, Service
 from controller.errors import InputError
+from controller.model.addresses import is_prefix
 from controller.model.network import CHECK_PORTS, SERVICE_MAC, Host, Port, TargetState
 from controller.openflow.messages import Outgoing
 from controller.packets import ip_frame
@@ -88,6 +91,8 @@ class HealthChecks:
         pairs = [(s, target.address) for s in config.services.values() for target in s.targets]
         self._routed = {address for _, address in pairs if config.addresses.behind(address)}
         checks = {(s.name, a): check_for(_check_key(s, a, a in self._routed)) for s, a in pairs}
+        for name, flow in config.flows.items():
+            checks[name, flow.to.address] = check_for((_way_to(flow, config), HealthCheck(), ""))
         routers = sorted(config.addresses.routers)
         self.routers = {address: check_for((address, HealthCheck(), "")) for address in routers}
         for check in old.values():
@@ -123,7 +128,9 @@ class HealthChecks:
             self._missing = frozenset(
                 check.address
                 for check in (*self._checks.values(), *self.routers.values())
-                if not (check.healthy or (check.host and check.refusing))
+                if not (
+                    check.healthy or (check.host and check.refusing) or is_prefix(check.address)
+                )
             ).difference(self._hosts.pins, self._routed)
         return self._missing
 
@@ -176,6 +183,8 @@ class HealthChecks:
         """Judge the last question and put the next, if possible. Returns how long to wait."""
         port = check.host.port if check.host else self._hosts.pins.get(check.address)
         switch = self._switches.get(port.switch) if port else None
+        if is_prefix(check.address):
+            return check.how.interval
         if not (port and switch and switch.reachable):
             check.asked_at = None
             return 2 * OVERDUE if port else check.how.interval
@@ -240,6 +249,13 @@ def _check_key(service: Service, address: str, is_routed: bool) -> CheckKey:
     if how.method == "tcp" and how.port is None:
         how = HealthCheck("tcp", service.port, how.interval, how.misses)
     return address, how, "" if how.method == "arp" else service.address
+
+
+def _way_to(flow: HostFlow, config: Config) -> str:
+    """What a flow needs alive: its host, or the router. One with no address goes by its prefix."""
+    first = flow.destinations(config.networks)[0]
+    prefix = config.addresses.prefixes.get(first) or config.addresses.behind(first)
+    return (prefix.via or prefix.text) if prefix else first
 
 
 def _segment(check: TargetCheck, host: Host, port: int, flags: int, sequence: int) -> bytes:

@@ -65,8 +65,13 @@ def get_links(call: Call) -> Document:
 
 
 def get_services(call: Call) -> Work[Document]:
-    services = yield from inventory.list_services(call.view)
-    return {"services": map(call.documents.service, services)}
+    every = yield from inventory.list_services(call.view)
+    return {"services": map(call.documents.service, every[: len(call.view.config.services)])}
+
+
+def get_flows(call: Call) -> Work[Document]:
+    every = yield from inventory.list_services(call.view)
+    return {"flows": map(call.documents.flow, every[len(call.view.config.services) :])}
 
 
 def get_routes(call: Call) -> Work[Document]:
@@ -74,7 +79,7 @@ def get_routes(call: Call) -> Work[Document]:
     state = inputs.choice(call.request, "state", STATES)
     detours = inputs.choice(call.request, "detours", ("true", "false")) == "true"
     uses = yield from _use_filter(call.request, call.view)
-    services = call.view.config.services if service is None else (service,)
+    services = call.view.config.all_services if service is None else (service,)
     routes = {}
     for key, route in call.view.routes.items():
         if (
@@ -117,7 +122,7 @@ def _use_filter(request: Request, view: View) -> Work[Callable[[RouteKey, Route 
 
 
 def _require_target(address: str, view: View) -> None:
-    services = view.config.services.values()
+    services = view.config.all_services.values()
     if not any(target.address == address for service in services for target in service.targets):
         raise NotFound(f"no service has the target {address!r}")
 
@@ -195,6 +200,7 @@ OPERATIONS = (
     Operation("GET", "/api/v1/topology", get_topology),
     Operation("GET", "/api/v1/links", get_links),
     Operation("GET", "/api/v1/services", get_services),
+    Operation("GET", "/api/v1/flows", get_flows),
     Operation("GET", "/api/v1/routes", get_routes, (*_ROUTE, *_USES, "target", "state", "detours")),
     Operation("GET", "/api/v1/front", get_front, _ROUTE, uses_planner=True),
     Operation("GET", "/api/v1/explain", get_explanation, _ROUTE, uses_planner=True),

@@ -27,6 +27,7 @@ _LINK_VALUES = (
     *("delay", "delay_median", "delay_p90", "jitter", "capacity", "available", "cost"),
     *("loss", "traffic_loss", "probe_loss", "full_size_loss"),
 )
+_ONLY_OF_SERVICES = ("address", "protocol", "port", "udp")
 
 
 def finite(value: float | None) -> float | None:
@@ -142,6 +143,11 @@ class Documents:
             "targets": [self._target(target) for target in listed.targets],
         }
 
+    def flow(self, listed: ListedService) -> Document:
+        flow, document = self._config.flows[listed.service.name], self.service(listed)
+        shared = {name: document[name] for name in document if name not in _ONLY_OF_SERVICES}
+        return shared | {"from": list(flow.sources), "to": flow.to.address, "dscp": flow.dscp}
+
     def _target(self, listed: ListedTarget) -> Document:
         port, pin = listed.state.port, listed.target.at
         site = self._view.sites.get(listed.target.address, pin.switch if pin else None)
@@ -217,7 +223,7 @@ class Documents:
         return {"service": key.service, "ingress": self.name(key.ingress)}
 
     def demand(self, key: RouteKey) -> Document:
-        service = self._config.services.get(key.service)
+        service = self._config.all_services.get(key.service)
         return both_ways(service.demand_at(key.ingress) if service else NO_TRAFFIC)
 
     def shortage(self, shortage: Shortage | None) -> Document | None:

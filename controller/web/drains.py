@@ -50,7 +50,9 @@ def unmatched(view: View, links: Sequence[ListedLink]) -> Work[list[str]]:
     if not view.ready:
         return []
     found = [f"drain: {kind_of(d)} {name_of(d, view)}" for d in view.drains if not d.matches]
-    policies = {service.policy.name: service.policy for service in view.config.services.values()}
+    policies = {
+        service.policy.name: service.policy for service in view.config.all_services.values()
+    }
     between: dict[frozenset[int], list[Link]] = {}
     for link, *_ in links if any(policy.avoid_links for policy in policies.values()) else ():
         between.setdefault(frozenset((link.src.switch, link.dst.switch)), []).append(link)

@@ -89,10 +89,10 @@ def list_network(view: View) -> Work[tuple[dict[int, SwitchView], list[ListedLin
 
 
 def list_services(view: View) -> Work[list[ListedService]]:
-    """In the configuration's order. A removed service's routes go before its rules do."""
+    """The services, and then the flows. A removed one's routes go before its rules do."""
     services = {
         name: ListedService(service, {}, dict.fromkeys(STATES, 0), [], [])
-        for name, service in view.config.services.items()
+        for name, service in view.config.all_services.items()
     }
     ending_at: defaultdict[tuple[str, str], int] = defaultdict(int)
     for key, route in view.routes.items():
@@ -135,7 +135,7 @@ def is_refused(key: RouteKey, route: Route | None, report: Report, config: Confi
     """Whether it has a demand that is not booked, though it has a path or lacks only room."""
     if report.admitted or not (route or report.shortage):
         return False
-    return any(config.services[key.service].demand_at(key.ingress))
+    return any(config.all_services[key.service].demand_at(key.ingress))
 
 
 def limits(route: Route) -> Rates:

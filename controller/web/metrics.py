@@ -220,7 +220,7 @@ def _route_series(view: View) -> Pieces:
     routes, declared, limited = [], [], []
     split: list[tuple[str, tuple[float, float, float]]] = []
     for (name, ingress), route in view.routes.items():
-        if service := view.config.services.get(name):
+        if service := view.config.all_services.get(name):
             labels = f"service={_quote(name)},ingress={_quote(view.config.switch_name(ingress))}"
             routes.append((labels, route))
             if any(service.demand_at(ingress)):

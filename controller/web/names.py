@@ -107,7 +107,7 @@ def suggestion(text: str, choices: Collection[str]) -> str:
 
 def _service(text: str, config: Config, past: Iterable[str]) -> str:
     """By its name, or by an address that it does not share."""
-    names = dict.fromkeys((*config.services, *past))
+    names = dict.fromkeys((*config.all_services, *past))
     if (name := in_any_case(text, names)) in names:
         return name
     at_address = [each.name for each in config.services.values() if each.address == address(text)]

@@ -83,6 +83,22 @@ paths:
                   services: {type: array, items: {$ref: "#/components/schemas/Service"}}
         default: {$ref: "#/components/responses/Error"}
 
+  /api/v1/flows:
+    get:
+      operationId: getFlows
+      summary: Flows, with their policies
+      responses:
+        "200":
+          description: In the configuration's order. Their routes have their names as `service`.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [flows]
+                properties:
+                  flows: {type: array, items: {$ref: "#/components/schemas/Flow"}}
+        default: {$ref: "#/components/responses/Error"}
+
   /api/v1/routes:
     get:
       operationId: getRoutes
@@ -614,6 +630,29 @@ components:
         routes: {$ref: "#/components/schemas/RouteCounts"}
         margin: {type: [number, "null"], description: The least of its routes' margins.}
         targets: {type: array, items: {$ref: "#/components/schemas/Target"}}
+
+    Flow:
+      type: object
+      required:
+        [name, from, to, protocols, ports, dscp, priority, split, policy, state, routes, margin,
+         targets]
+      properties:
+        name: {type: string}
+        from: {type: array, items: {type: string}, description: Addresses and prefixes. Empty for anyone.}
+        to: {type: string, description: "A host's address, or a network's name."}
+        protocols: {type: array, items: {enum: [tcp, udp, icmp]}, description: Empty for all.}
+        ports: {type: array, items: {type: [integer, string]}, description: As a service's.}
+        dscp: {type: [integer, "null"]}
+        priority: {type: integer}
+        split: {type: integer}
+        policy: {$ref: "#/components/schemas/Policy"}
+        state: {enum: [met, degraded, down, idle]}
+        routes: {$ref: "#/components/schemas/RouteCounts"}
+        margin: {type: [number, "null"]}
+        targets:
+          type: array
+          items: {$ref: "#/components/schemas/Target"}
+          description: One, whose address is `to`.
 
     Target:
       type: object

@@ -9,7 +9,7 @@ from controller.view import RouteView, Trend, View
 from controller.web import events, inputs, inventory, names
 from controller.web.api import Call, Operation
 from controller.web.documents import Document, both_ways, finite
-from controller.web.inventory import STATES, ListedLink, Work
+from controller.web.inventory import STATES, ListedLink, ListedService, Work
 from controller.web.status import status
 
 #: The long lists are sent as arrays, which are much quicker to write. These name their columns.
@@ -53,13 +53,20 @@ def get_overview(call: Call) -> Work[Document]:
             for id_, state in switches.items()
         ),
         "links": (_link_row(call, link, busy) for link in links),
-        "services": map(documents.service, services),
+        "services": (_service(call, listed) for listed in services),
+        "flows": len(config.flows),
         "service": chosen,
         "routes": (_route_row(documents.name(id_), route) for id_, route in routes.items()),
         "latest": events.latest(view),
         "columns": _COLUMNS,
         "criteria": _CRITERIA,
     }
+
+
+def _service(call: Call, listed: ListedService) -> Document:
+    """A flow is shown as a service is, with its traffic in place of an address."""
+    flow = call.view.config.flows.get(listed.service.name)
+    return call.documents.service(listed) | ({"address": f"traffic {flow.origin}"} if flow else {})
 
 
 def _route_row(ingress: str, route: RouteView) -> tuple[object, ...]:

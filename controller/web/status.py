@@ -222,7 +222,7 @@ def _loss_notices(view: View) -> Work[list[Document]]:
 def _booking_notices(view: View) -> Work[list[Document]]:
     config, refused, limited, exposed = view.config, [], [], []
     for key, route in view.routes.items():
-        if key.service in config.services:
+        if key.service in config.all_services:
             if inventory.is_refused(key, route.route, route.report, config):
                 refused.append(key)
             if route.report.exposed:
@@ -276,7 +276,7 @@ def _input_notices(view: View) -> Work[list[Document]]:
 def _route_notices(view: View) -> Work[list[Document]]:
     config, unprotected, approximate = view.config, [], []
     for key, route in view.routes.items():
-        if key.service in config.services:
+        if key.service in config.all_services:
             if config.install.failover and inventory.unprotected_links(route):
                 unprotected.append(key)
             if route.report.approximate:

@@ -6,7 +6,8 @@ of its table's name; `admit` also has punt, and `deliver` has classify.
     admit     lets in labelled packets, and IP from known hosts and prefixes; repeats ARP answers
     classify  marks a target's packet, in the metadata, as a reply for one of its services
     route     translates addresses, and writes a path's first label into the destination MAC
-    label     swaps the label and sends the packet on, through a failover group if it has a detour
+    label     swaps the label and sends the packet on, through a failover group if it has a detour;
+              before that, `flows` may put a packet between hosts on a route
     deliver   hands a packet whose path has ended to its host
     punt      sends to the controller, through each port's meters
 

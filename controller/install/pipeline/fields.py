@@ -1,9 +1,16 @@
 """Header fields that the flows of several tables match or write."""
 
+import hashlib
 from typing import Any, NamedTuple
 
 from controller.install.pipeline.services import PROTOCOL_NAMES
-from controller.model.network import LABEL_PREFIX, REPLY_PREFIX, REQUEST_PREFIX, TAG_PREFIX
+from controller.model.network import (
+    FLOW_PREFIXES,
+    LABEL_PREFIX,
+    REPLY_PREFIX,
+    REQUEST_PREFIX,
+    TAG_PREFIX,
+)
 from controller.openflow.rules import TAGGED
 
 #: The DSCP of a ping to a target's own address, which tells its reply from those for a service.
@@ -12,6 +19,8 @@ _GROUP_BIT = "01:00:00:00:00:00"
 MULTICAST, UNICAST = (_GROUP_BIT, _GROUP_BIT), ("00:00:00:00:00:00", _GROUP_BIT)
 #: In tables 0 and 2 a host or a prefix has this many priorities, and a prefix's lie `below`.
 STEP = 3
+#: The parts of `place_of`. No tag has the first.
+PLACED, OF_SWITCH, OF_NETWORK = 1 << 63, (1 << 64) - (1 << 24), 1 << 63 | (1 << 24) - 1
 
 
 def in_vlan(vlan: int) -> dict[str, Any]:
@@ -32,6 +41,19 @@ def request_mac(mark: int) -> str:
 
 def reply_mac(mark: int) -> str:
     return _reserved_mac(REPLY_PREFIX, mark)
+
+
+def flow_mac(mark: int, is_reply: bool) -> str:
+    return _reserved_mac(FLOW_PREFIXES[is_reply], mark)
+
+
+def place_of(switch: int, network: str = "") -> int:
+    """Metadata for where a packet is going: the last switch, and any network behind a router."""
+    return PLACED | digest(switch, 39) << 24 | (digest(network, 24) | 1 if network else 0)
+
+
+def digest(name: object, bits: int) -> int:
+    return int.from_bytes(hashlib.blake2s(str(name).encode()).digest()[:8]) >> 64 - bits
 
 
 def number_in(mac: str) -> int:

@@ -97,6 +97,11 @@ class FlowKind(Enum):
     MULTICAST = 0x2A, ROUTE, 2
     NO_ROUTE = 0x29, ROUTE, 1
 
+    FLOW_REQUEST = 0x36, LABEL, 1001, COUNTED
+    FLOW_REPLY = 0x37, LABEL, 1001, COUNTED
+    CLOSED_FLOW = 0x38, LABEL, 1000
+    ARRIVED_FLOW_REQUEST = 0x39, LABEL, 200, COUNTED
+    ARRIVED_FLOW_REPLY = 0x3A, LABEL, 200, COUNTED
     ARRIVED_REQUEST = 0x33, LABEL, 100, COUNTED
     ARRIVED_REPLY = 0x34, LABEL, 100, COUNTED
     UNMARK_IPV6 = 0x35, LABEL, 2
@@ -142,6 +147,9 @@ class FlowKind(Enum):
     LOOK_UP = 0x66, ROUTE, 300
     GUESSED_REPLY = 0x67, ROUTE, 150
     TURN_TO_TARGET = 0x6C, ROUTE, 103
+    REQUEST_BUCKET = 0x6D, LABEL, 60_000, COUNTED
+    REPLY_BUCKET = 0x6E, LABEL, 60_000, COUNTED
+    FLOW_HASH = 0x6F, LABEL, 1002
     ARRIVE = 0x68, DELIVER, 1001
     REPLY_LOOK_UP = 0x69, DELIVER, 1000
     TO_OWN_ADDRESS = 0x6A, DELIVER, 50
@@ -196,7 +204,10 @@ class FlowKind(Enum):
 
 
 #: Of the flows that count, these count a route's replies.
-REPLIES = FlowKind.REPLY, FlowKind.ARRIVED_REPLY, FlowKind.BRANCH_REPLY, FlowKind.COUNT_REPLY
+REPLIES = (
+    *(FlowKind.REPLY, FlowKind.ARRIVED_REPLY, FlowKind.BRANCH_REPLY, FlowKind.COUNT_REPLY),
+    *(FlowKind.FLOW_REPLY, FlowKind.ARRIVED_FLOW_REPLY, FlowKind.REPLY_BUCKET),
+)
 
 
 def flow(
@@ -244,6 +255,11 @@ def is_ours(rule: Rule, meter_limit: int) -> bool:
             return is_like_ours and rule.id in route_meters(meter_limit)
         case Meter():
             return 0 <= meter_limit - rule.id < METERS and 0 < rule.rate == rule.burst
+
+
+def is_above_hops(flow: Flow) -> bool:
+    """Whether it is in their table, and takes packets before their first hop."""
+    return flow.table == LABEL and flow.priority >= FlowKind.CLOSED_FLOW.priority
 
 
 def is_for_ipv6(rule: Rule) -> bool:
@@ -300,6 +316,8 @@ LATER = (
     *(FlowKind.UNKNOWN_IPV6_SENDER, FlowKind.GUARD, FlowKind.TURN_BACK, FlowKind.UNMARK_IPV6),
     *(FlowKind.NOT_FOR_LAN, FlowKind.BLOCKED_PORT, FlowKind.FOR_LAN, FlowKind.LAN_PORT),
     *(FlowKind.NO_LAN_PORT, FlowKind.FLOOD, FlowKind.NO_FLOOD),
+    *(FlowKind.FLOW_REQUEST, FlowKind.FLOW_REPLY, FlowKind.CLOSED_FLOW),
+    *(FlowKind.ARRIVED_FLOW_REQUEST, FlowKind.ARRIVED_FLOW_REPLY),
 )
 _VERSION_0: dict[tuple[int, int], FlowKind] = {
     (kind.table, kind.priority + specificity - (kind in _RAISED)): kind

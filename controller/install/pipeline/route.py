@@ -127,10 +127,11 @@ def read_affinities(flows: Iterable[Flow], services: Services) -> list[tuple[str
     ]
 
 
-def direct(address: str, below: int, label: str) -> Flow:
-    """A default route must not take multicast."""
+def direct(address: str, below: int, label: str, place: int) -> Flow:
+    """A default route must not take multicast. The `place` is for `flows`."""
     fields = ip(dst=address, eth_dst=UNICAST) if below else ip(dst=address)
-    return flow(FlowKind.DIRECT, fields, Action("eth_dst", label), above=-STEP * below, goto=LABEL)
+    first = Action("eth_dst", label)
+    return flow(FlowKind.DIRECT, fields, first, above=-STEP * below, goto=LABEL, metadata=place)
 
 
 def turn_back(host: Host) -> Flow:

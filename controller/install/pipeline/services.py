@@ -9,6 +9,7 @@ from controller.packets.ip import ICMP, TCP, UDP
 
 PROTOCOLS = {"tcp": TCP, "udp": UDP}
 PROTOCOL_NAMES = {number: name for name, number in PROTOCOLS.items()}
+_OF_FLOWS = {**PROTOCOLS, "icmp": ICMP}
 #: Plain OpenFlow 1.3 matches one port at a time. This many, over both protocols, get flows.
 MOST_PLAIN_PORTS = 256
 _TAGS = 2**28 - 1
@@ -43,7 +44,7 @@ def blocks(first: int, last: int) -> Iterator[int | tuple[int, int]]:
 
 def _matches(service: Service, end: str, ports: list[Any]) -> list[Fields]:
     return [
-        {"ip_proto": PROTOCOLS[name], **({f"{name}_{end}": port} if port else {})}
+        {"ip_proto": _OF_FLOWS[name], **({f"{name}_{end}": port} if port else {})}
         for name in service.protocols
         for port in ports or [None]
     ] or [{}]

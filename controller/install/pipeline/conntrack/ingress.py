@@ -60,7 +60,8 @@ _IS_LATER_FRAGMENT: Fields = {"ip_frag": rules.FRAGMENT | rules.LATER_FRAGMENT}
 _IS_VALID: Fields = {"ct_state": (rules.CT_TRACKED, rules.CT_TRACKED | rules.CT_INVALID)}
 _IS_ERROR: Fields = {"ct_state": (rules.CT_TRACKED | rules.CT_RELATED,) * 2}
 #: Added to a bucket's number, so that `reg1` shows that a packet has been hashed.
-_HASHED = 1 << 31
+HASHED = 1 << 31
+HASH = Action("reg1", HASHED), Action("multipath", BUCKETS.bit_length() - 1)
 _FIRST_COPY = CONTROLLER_MAC
 #: For the controller's own packets. A ping comes back if there is room for it, an error always.
 TEST_ROOM = ct(INGRESS_ZONE, COUNT, mark=KNOWN)
@@ -160,9 +161,8 @@ def steer(way: Way) -> Flow:
 
 def hash_flow(family: Family, tag: int) -> Flow:
     """Without it no flow of a split is reached. A select group would ignore UDP's ports."""
-    hash_ = Action("reg1", _HASHED), Action("multipath", BUCKETS.bit_length() - 1)
     return flow(
-        FlowKind.HASH, ip(family, reg0=tag, reg1=0), *hash_, resubmit(SPREAD), resubmit(KEEP)
+        FlowKind.HASH, ip(family, reg0=tag, reg1=0), *HASH, resubmit(SPREAD), resubmit(KEEP)
     )
 
 
@@ -170,7 +170,7 @@ def spread(family: Family, tag: int, marks: Sequence[int], udp_follows: bool) ->
     """`marks` has each bucket's lane."""
     flows = [hash_flow(family, tag)]
     for bucket, mark in enumerate(marks):
-        fields = match(reg0=tag, reg1=_HASHED + bucket)
+        fields = match(reg0=tag, reg1=HASHED + bucket)
         flows.append(flow(FlowKind.BUCKET, fields, Action("reg1", mark)))
     if udp_follows:
         # A fragment is hashed without its ports, so it goes where the rest of its flow last went.
@@ -183,7 +183,7 @@ def read_spreads(flows: list[Flow], services: Services) -> dict[str, list[tuple[
     """By service, each bucket's mark and lane. One that lacks a bucket is left out."""
     found: dict[int, dict[int, int]] = {e["reg0"]: {} for e in read(flows, FlowKind.HASH, "reg0")}
     for each in read(flows if found else (), FlowKind.BUCKET, "reg0", "reg1", "set_reg1"):
-        found.get(each["reg0"], {})[each["reg1"] - _HASHED] = each["set_reg1"]
+        found.get(each["reg0"], {})[each["reg1"] - HASHED] = each["set_reg1"]
     return {
         name: [split_mark(found[tag][bucket]) for bucket in range(BUCKETS)]
         for tag, name in _read_entries(flows if found else (), services)

@@ -9,6 +9,7 @@
  * @property {Switch[]} switches
  * @property {Link[]} links
  * @property {api.Service[]} services
+ * @property {number} flows How many of those are flows.
  * @property {string} service The one whose routes these are.
  * @property {RouteRow[]} routes
  * @property {number} latest The number of the newest event.

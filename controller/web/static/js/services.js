@@ -58,7 +58,7 @@ export class Services extends Component {
     return html`
       <nav id="services" tabindex="-1" aria-label="Services and ingresses">
         <section class="services">
-          <h2>Services <span>${services.length}</span></h2>
+          <h2>${overview.flows ? "Services and flows" : "Services"} <span>${services.length}</span></h2>
           <ul ...${list}>${items}</ul>
           ${
             !services.length &&

@@ -63,14 +63,14 @@ class TokenBucket:
 
     def __init__(self, rate: float, burst: float) -> None:
         self.rate = rate
-        self._burst = self._tokens = burst
+        self._burst = self.tokens = burst
         self._filled_at = -math.inf
 
     def is_open(self, now: float) -> bool:
         if now > self._filled_at:
-            self._tokens = min(self._burst, self._tokens + self.rate * (now - self._filled_at))
+            self.tokens = min(self._burst, self.tokens + self.rate * (now - self._filled_at))
             self._filled_at = now
-        return self._tokens > 0
+        return self.tokens > 0
 
     def spend(self, tokens: float) -> None:
-        self._tokens -= tokens
+        self.tokens -= tokens

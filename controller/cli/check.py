@@ -4,14 +4,16 @@ import argparse
 import os
 import sys
 
+from controller.choosing.functions import Functions
 from controller.cli import DEFAULT_FILE
 from controller.config import read_config
 from controller.config.flows import HostFlow
 from controller.config.model import Config, Service, schema_text
+from controller.config.values import Value
 from controller.model.addresses import Prefix
 from controller.model.criteria import BUILT_IN_CRITERIA
 from controller.text import units
-from controller.text.wording import count, preference
+from controller.text.wording import count, how_it_picks
 
 #: What the controller measures on a link, unless the link table pins it.
 _MEASURED = [each for each in BUILT_IN_CRITERIA.values() if each.source in ("probes", "counters")]
@@ -41,6 +43,7 @@ def run(arguments: argparse.Namespace) -> int:
         print(schema_text(), end="")
         return 0
     config, root = read_config(arguments.file)
+    _check_functions(root)
     warnings, notes = config.warnings, tuple[str, ...]()
     if arguments.topology:
         from controller.cli.check_topology import compare  # networkx is slow to import
@@ -66,6 +69,15 @@ def run(arguments: argparse.Namespace) -> int:
     return 1 if arguments.strict and warnings else 0
 
 
+def _check_functions(root: Value) -> None:
+    """This imports them, which loading the file does not."""
+    with Functions() as functions:
+        functions.configure(root.scope.functions)
+        for function, cause in functions.failures().items():
+            root.scope.functions[function].error(f"{function} {cause}")
+    root.scope.problems.raise_errors()
+
+
 def _totals(config: Config) -> str:
     totals = (
         count(len(config.services), "service"),
@@ -82,10 +94,9 @@ def _describe(service: Service, flow: HostFlow | None) -> str:
     lists = (",".join(map(str, each)) for each in (service.protocols, service.ports))
     address = " ".join(filter(None, (flow.origin if flow else service.address, *lists)))
     end = flow.to.address if flow else count(len(service.targets), "target")
-    return (
-        f"{service.name}: {address} -> {end}; "
-        f"{units.format_bounds(policy.max, policy.min)}; prefers {preference(policy.prefer)}"
-    )
+    sla = units.format_bounds(policy.max, policy.min)
+    picks = how_it_picks(policy.prefer, policy.choose)
+    return f"{service.name}: {address} -> {end}; {sla}; {picks}"
 
 
 def _describe_prefix(prefix: Prefix, config: Config) -> str:

@@ -9,7 +9,7 @@ from controller.cli import client, display
 from controller.cli.client import Document
 from controller.cli.display import styled
 from controller.text import units
-from controller.text.wording import count, preference
+from controller.text.wording import count, how_it_picks
 
 MAX_PATHS = 12
 
@@ -83,7 +83,7 @@ def _both_ways(rates: Document) -> str:
 def _describe_policy(policy: Document) -> str:
     parts = [
         f"{policy['name']}: {units.format_bounds(policy['max'], policy['min'])}",
-        f"prefers {preference(policy['prefer'])}",
+        how_it_picks(policy["prefer"], policy.get("choose")),
     ]
     avoid = policy["avoid"]
     if avoided := [*avoid["switches"], *(f"{link['a']} - {link['b']}" for link in avoid["links"])]:

@@ -20,7 +20,7 @@ from controller.topologies import Topology, load_topology
 from controller.topologies.topology import PAPER_RANGES, from_base_units, unit_of
 
 #: Any other value is additive, unless `--criteria` gives its kind.
-_KINDS = {name: each.kind for name, each in BUILT_IN_CRITERIA.items()} | {
+_KINDS = {name: each.kind for name, each in BUILT_IN_CRITERIA.items() if each.kind != "peak"} | {
     "reliability": "multiplicative"
 }
 _PATIENCE_SECONDS = 2

@@ -67,7 +67,8 @@ def read_config(
     _check_no_host_is_cut_off(config, root, hosts or {})
     history = _history(config, root)
     problems.raise_errors()
-    sources = (Path(path), config.link_data, config.http.token_file)
+    modules = dict.fromkeys(function.file for function in root.scope.functions)
+    sources = (Path(path), config.link_data, config.http.token_file, *modules)
     config = replace(
         config,
         history=history,

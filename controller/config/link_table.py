@@ -10,7 +10,14 @@ from controller.config.keys import Key, mapping, object_of
 from controller.config.switches import MAX_PORT, loose_finder, padding_doubt
 from controller.config.values import NUMBER, Form, Value, quantity, word
 from controller.errors import InputError
-from controller.model.criteria import BUILT_IN_CRITERIA, Criteria, Criterion, OwnCriterion, OwnKind
+from controller.model.criteria import (
+    BUILT_IN_CRITERIA,
+    UTILISATION,
+    Criteria,
+    Criterion,
+    OwnCriterion,
+    OwnKind,
+)
 from controller.model.network import LinkName
 from controller.sheets.headings import LINK_COLUMNS, read_heading, spellings_of
 from controller.sheets.tables import Table, read_quantities, read_table
@@ -23,6 +30,7 @@ _Values = dict[int, dict[str, float]]
 
 #: In seconds. A longer time on one link is a slip in its unit.
 _MAX_LINK_TIME = 60.0
+_RESERVED = [name for name in BUILT_IN_CRITERIA if name != UTILISATION]
 #: Columns that are plainly for people, and need no warning.
 _REMARKS = frozenset({"note", "notes", "comment", "comments", "description", "remark", "remarks"})
 
@@ -75,7 +83,7 @@ def _read_values(table: Table, columns: Iterable[str], criteria: Iterable[Criter
     values: _Values = {line: {} for line in table.rows}
     for column in filter(ranges.__contains__, columns):
         name, low, high = ranges[column]
-        dimension = units.dimension_of(column)
+        dimension = "number" if name == UTILISATION else units.dimension_of(column)
         for line, value in read_quantities(table, column, dimension).items():
             try:
                 units.check_range(value, dimension, low, high)
@@ -191,7 +199,7 @@ def _read_own_criteria(section: Value) -> tuple[OwnCriterion, ...]:
     entries = section.entries()
     if len(entries) > MAX_OWN:
         section.error(f"more than the limit of {MAX_OWN} criteria")
-    taken = [*BUILT_IN_CRITERIA, *LINK_COLUMNS, "balanced"]
+    taken = [*_RESERVED, *LINK_COLUMNS, "balanced"]
     own = []
     for name, value in list(entries.items())[: MAX_OWN + 1]:
         # Headings are matched loosely, so names must differ by more than case and dashes.
@@ -213,7 +221,7 @@ OWN_CRITERIA = Form(
     _read_own_criteria,
     object_of(
         _DECLARATION.schema,
-        propertyNames={"pattern": f"^{_NAME_PATTERN}$", "not": {"enum": list(BUILT_IN_CRITERIA)}},
+        propertyNames={"pattern": f"^{_NAME_PATTERN}$", "not": {"enum": _RESERVED}},
         maxProperties=MAX_OWN,
     ),
 )

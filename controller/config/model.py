@@ -14,6 +14,7 @@ from pathlib import Path
 
 from controller.config import values
 from controller.config.flows import FLOWS, HostFlow
+from controller.config.functions import Function
 from controller.config.keys import key, named, section
 from controller.config.link_table import OWN_CRITERIA, LinkRow
 from controller.config.policies import POLICY, Policy
@@ -242,7 +243,7 @@ class Config:
     """The keys are read in this order, and each can refer to those above it."""
 
     version: int = key(VERSION, _VERSION, "The version of this format.", kw_only=True)
-    #: The configuration file, then its link table and its token's file, to watch for changes.
+    #: The configuration file, then its link table, token and functions, to watch for changes.
     files: tuple[Path, ...] = ()
     link_data: Path | None = key(
         None,
@@ -348,6 +349,11 @@ class Config:
     def all_services(self) -> Mapping[str, Service]:
         """All that has routes: the services, and then the flows in the form of services."""
         return {**self.services, **{name: flow.as_service for name, flow in self.flows.items()}}
+
+    @property
+    def functions(self) -> list[Function]:
+        policies = (*self.policies.values(), *(each.policy for each in self.all_services.values()))
+        return list(dict.fromkeys(policy.choose for policy in policies if policy.choose))
 
     def pins(self) -> list[tuple[str, Port | None, int]]:
         """Each mention of a target or a router: its address, `at` and `vlan`."""

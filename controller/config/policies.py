@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from controller.config.functions import FUNCTION, Function
 from controller.config.keys import Key, key, mapping, object_of, section
 from controller.config.switches import BARRED_LINKS, BARRED_SWITCHES
 from controller.config.values import NUMBER, Form, Schema, Value, any_of, integer, quantity, word
-from controller.model.criteria import BUILT_IN_CRITERIA, Criteria, Criterion
+from controller.model.criteria import BUILT_IN_CRITERIA, UTILISATION, Criteria, Criterion
 from controller.model.network import LinkName
 from controller.text import units
 from controller.text.wording import quote
@@ -21,9 +22,8 @@ _SYNONYMS = {other: name for name, each in BUILT_IN_CRITERIA.items() for other i
 
 
 def _criterion(name: str, value: Value, *other_words: str) -> Criterion | None:
-    known = (
-        BUILT_IN_CRITERIA if name in BUILT_IN_CRITERIA else Criteria(value.scope.config["criteria"])
-    )
+    is_usual = name in BUILT_IN_CRITERIA and name != UTILISATION
+    known = BUILT_IN_CRITERIA if is_usual else Criteria(value.scope.config["criteria"])
     if name not in known:
         advice = value.advice(name, [*known, *other_words], _SYNONYMS)
         value.error(f"unknown criterion {quote(name)}{advice}")
@@ -67,6 +67,7 @@ def _bounds(side: str) -> Form[dict[str, float]]:
     built_in = {
         name: _side_of(criterion) == side and _bound(criterion).schema
         for name, criterion in BUILT_IN_CRITERIA.items()
+        if name != UTILISATION  # which may be the operator's own, and of any kind
     }
     return Form(read, object_of(NUMBER.schema, properties=built_in))
 
@@ -151,6 +152,12 @@ class Policy:
         0.1, quantity("share", 0, 1), "The gain for which a route that meets its SLA moves."
     )
     hold: float = key(10.0, quantity("time", 0, 86_400), "How long that gain must last.")
+    choose: Function | None = key(
+        None,
+        FUNCTION,
+        "A Python function that picks from the front, as module:function.",
+        synonyms=("function", "rule", "pick"),
+    )
 
     @property
     def may_drop(self) -> bool:

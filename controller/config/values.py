@@ -43,6 +43,8 @@ class Scope:
     targets: list[tuple[Any, "Value"]] = field(default_factory=list)
     #: Each switch or `LinkName` that is drained or avoided, and its value, to check on a topology.
     barred: list[tuple[Any, "Value"]] = field(default_factory=list)
+    #: Each `Function`, and where it is first named.
+    functions: dict[Any, "Value"] = field(default_factory=dict)
 
 
 @dataclass(slots=True)

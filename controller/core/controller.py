@@ -240,6 +240,7 @@ class Controller:
                 **self._connections.notices(config),
                 **self._troubles.all(now),
                 **self._sites.notices(now, config, self._ready),
+                "function_failed": self._rounds.function_failures,
                 "unsensed_link": list(map(config.link_name, unsensed)),
             },
             quiet_for=quiet_for,

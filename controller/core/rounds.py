@@ -4,6 +4,7 @@ One round runs at a time. A change of the network, a route found in the switches
 for an urgent round, which only mends. A full round follows it, and then one every period.
 """
 
+import logging
 from collections.abc import Iterable, Iterator, Mapping, Set
 
 from controller.config.model import Config
@@ -55,6 +56,7 @@ class Rounds:
         self._planned: dict[RouteKey, Route | None] = {}
         self._reports: dict[RouteKey, Report] = {}
         self.engine = ""
+        self.function_failures: tuple[str, ...] = ()
         self.background: Mapping[Link, float] = {}
         #: The round that the planner is working on.
         self.running: Round | None = None
@@ -152,6 +154,10 @@ class Rounds:
             if self.drained_at is not None and self.drained_at <= self.running.now:
                 self.drained_at = None
             self.background = dict(zip(snapshot.links, outcome.background, strict=True))
+        if outcome.function_failures[len(self.function_failures) :]:
+            detail = f"'prefer' decides, as {'; '.join(outcome.function_failures)}"
+            self._journal.record(now, "task", detail, level=logging.WARNING)
+        self.function_failures = outcome.function_failures
         self.running, self.engine = None, outcome.engine
         self.is_complete = not outcome.unfinished and (self.is_complete or not urgent)
         if outcome.unfinished and not urgent:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
+from controller.choosing.functions import Functions
 from controller.dry_run.situation import Situation
 from controller.model.network import Link, Snapshot
 from controller.model.routes import (
@@ -52,10 +53,21 @@ def run(
     compiled: Callable[[], bool] | None = None,
 ) -> Result:
     """`pause` is called often, and may hold the work up."""
+    with Functions() as functions:
+        return _run(situation, progress, pause, compiled, functions)
+
+
+def _run(
+    situation: Situation,
+    progress: Callable[[str], None],
+    pause: Callable[[], object],
+    compiled: Callable[[], bool] | None,
+    functions: Functions,
+) -> Result:
     config = situation.config
     config = replace(config, install=replace(config.install, failover=False))
     start, is_live = partial(at_once, pause=pause), situation.routes is not None
-    planner = Planner(config, compiled, start=start, live=is_live)
+    planner = Planner(config, compiled, start=start, live=is_live, functions=functions)
 
     def is_interrupted() -> bool:
         pause()
@@ -70,6 +82,10 @@ def run(
             calm = 0 if rounds.play(_ADOPTION + number * step) else calm + 1
             if calm == 3:
                 break
+    failures = tuple(
+        f"'prefer' decided, as {n} {cause}" for n, cause in functions.failures().items()
+    )
+    situation = replace(situation, warnings=tuple(dict.fromkeys(situation.warnings + failures)))
     return Result(situation, rounds.routes, rounds.reports, rounds.moves, rounds.failure)
 
 

@@ -1,7 +1,7 @@
 """What a path can be judged by. Each built-in criterion is declared here, and nowhere else."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from operator import attrgetter, call
 from typing import Literal, NamedTuple
@@ -12,6 +12,9 @@ from controller.model.network import LinkState
 Values = Mapping[str, float]
 Dimension = Literal["time", "rate", "share", "number"]
 OwnKind = Literal["additive", "bottleneck", "multiplicative"]
+#: A path has it only where its policy asks. Earlier files may have a criterion of their own by
+#: this name, which then takes its place.
+UTILISATION = "utilisation"
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,12 +22,12 @@ class Criterion:
     """A criterion as the controller knows it. `pathcomp` has its own, as it stands alone."""
 
     name: str
-    #: How the values of a path's links make the path's value.
-    kind: OwnKind | Literal["loss"] = "additive"
+    #: How the values of a path's links make the path's value. A `peak` is the highest.
+    kind: OwnKind | Literal["loss", "peak"] = "additive"
     dimension: Dimension = "number"
     #: Where the value comes from: a link's probes or counters, the link table, a count of the
-    #: path's links, or the target's own report.
-    source: Literal["probes", "counters", "table", "path", "target"] = "table"
+    #: path's links, the target's own report, or all that routes and others put on a link.
+    source: Literal["probes", "counters", "table", "path", "target", "routes"] = "table"
     #: Two values are told apart only beyond both this amount and this share of their size.
     noise_floor: float = 1e-9
     noise_share: float = 1e-9
@@ -125,6 +128,17 @@ BUILT_IN_CRITERIA = {
             meaning="Cost of the path.",
             headings=("costs", "price", "link cost"),
         ),
+        Criterion(
+            UTILISATION,
+            "peak",
+            "share",
+            "routes",
+            0.01,
+            0.02,
+            3,
+            ("utilization", "util", "congestion"),
+            meaning="Highest share of a link's capacity in use, if the policy asks for that.",
+        ),
         Criterion("hops", source="path", meaning="Links in the path."),
         Criterion(
             "load",
@@ -154,6 +168,9 @@ class Criteria(dict[str, Criterion]):
         self.columns = tuple(name for name, c in self.items() if c.source in ("probes", "table"))
         self._sums = [_SUMS[self[name].kind] for name in self.columns]
         self._no_link = [[self[name].neutral for name in self.columns]]
+
+    def needs_utilisation(self, named: Container[str], has_function: bool) -> bool:
+        return (has_function or UTILISATION in named) and self[UTILISATION].kind == "peak"
 
     def __missing__(self, name: str) -> Criterion:
         """The planner adds plain counts of its own, which no policy can name."""

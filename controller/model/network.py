@@ -113,6 +113,12 @@ class LinkState(NamedTuple):
     def delay_p90(self) -> float:
         return self.delay + self.queue_p90
 
+    @property
+    def utilisation(self) -> float:
+        if self.capacity <= 0:
+            return 1.0
+        return min(1.0, max(0.0, 1 - self.available / self.capacity))
+
 
 class Host(NamedTuple):
     """Where an address is. A prefix or a target behind a router is where that is, with its MAC."""

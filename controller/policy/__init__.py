@@ -10,6 +10,7 @@ A route is a set of weighted branches. In each round, `planner` takes five steps
 5. `protection` gives each link of a branch its detours.
 
 They work on `network`, which holds the links as numbers and searches them, and judge by a
-service's `sla` and `preference`. Nothing here reads a clock or does I/O, so a run can be repeated.
+service's `sla` and `preference`. Nothing here reads a clock or does I/O, so a run can be repeated;
+only a policy's own function is run elsewhere, by `choosing`.
 docs/planner.md lists each rule of thumb, with the test that needs it.
 """

@@ -5,8 +5,8 @@ So it imports neither numpy nor the path library.
 """
 
 from controller.config.model import Config
-from controller.model.criteria import Criteria
-from controller.model.network import LinkState, Snapshot
+from controller.model.criteria import UTILISATION, Criteria
+from controller.model.network import LinkState, Snapshot, reverse_path
 from controller.model.routes import Branch, Rates, Report, Route, RouteKey
 from controller.policy.causes import cause_of, of_branches
 from controller.policy.faults import link_faults, target_faults
@@ -53,6 +53,12 @@ def _assess(
     target = snapshot.targets.get((key.service, branch.target))
     load = target.load if target and target.load else 0.0
     values = criteria.along(rows, bandwidth, load) | {OVERBOOKING: 0.0}
+
+    if criteria.needs_utilisation(service.policy.max, has_function=False):
+        both, states = (branch.path, reverse_path(branch.path)), snapshot.links
+        ways = (way for way, share in zip(both, shares, strict=True) if share)
+        used = (states[link].utilisation for way in ways for link in way if link in states)
+        values[UTILISATION] = max(used, default=0.0)
 
     sla = Sla.of(service, max(demands), criteria)
     cause = cause_of(sla, values, branch.path, traffic, snapshot, config).text

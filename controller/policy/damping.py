@@ -44,6 +44,7 @@ class Verdict(NamedTuple):
 
 _NOTHING_BETTER = Verdict("stay", "no other path is clearly better")
 _NO_ROOM = Verdict("stay", "the winner has too little room for its traffic")
+_TOO_NEAR = Verdict("stay", "the winner is within noise of a bound")
 _JUST_REFUSED = Verdict("wait", "a switch has just refused a change")
 
 
@@ -55,6 +56,8 @@ def damp(proposal: Proposal, network: Network, siblings: Collection[RouteRecord]
     if choice is None:
         needs_one = proposal.searched and purpose in ("repair", "restore")
         return _without_a_path(route, network) if needs_one else _NOTHING_BETTER
+    if choice.reply and choice.reply.kind != "failed" and purpose in ("improve", "reconsider"):
+        return _follow_pick(proposal, choice, network.now)
     match purpose:
         case "repair":
             return _repair(route, choice, network)
@@ -299,8 +302,28 @@ def _improve(
         return _NO_ROOM
     safe = route.sla.tight.tight if route.is_established(now) else route.sla.tight
     if safe.broken(choice.values):
-        return Verdict("stay", "the winner is within noise of a bound")
+        return _TOO_NEAR
     return _for_a_gain(route, choice, gains, now, siblings)
+
+
+def _follow_pick(proposal: Proposal, choice: Choice, now: float) -> Verdict:
+    """A function needs no margin, but the same pick must last."""
+    route, name = proposal.route, proposal.route.service.policy.choose
+    if not choice.is_picked:
+        return Verdict("wait", f"{name} has yet to answer")
+    if choice.is_taken_by(route):
+        return Verdict("stay", f"{name} picks it")
+    if not (proposal.is_breached or choice.has_room(proposal.room)):
+        return _NO_ROOM
+    if why := route.reopened:
+        return _move(Move(why.reason, f"{why.detail}: {name} picks another path"))
+    if route.sla.tight.broken(choice.values):
+        return _TOO_NEAR
+    is_same = route.held_for == (choice.target, choice.arcs)
+    lasted = now - route.held_since if is_same and route.held_since is not None else 0.0
+    if lasted >= route.hold:
+        return _move(Move("better", f"{name} has picked another path for {route.hold:g} s"))
+    return Verdict("hold", f"the pick has lasted {lasted:.0f} s of the {route.hold:g} s to hold")
 
 
 def _for_a_gain(

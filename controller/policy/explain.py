@@ -124,12 +124,16 @@ def _ranked(route: RouteRecord, choice: Choice) -> list[tuple[str, Arcs]]:
 
 def _standing(route: RouteRecord, values: Values, choice: Choice | None, is_winner: bool) -> str:
     cause = route.sla.cause(values)
+    function = route.service.policy.choose if choice and choice.is_picked else None
     if is_winner:
-        return f"the nearest miss: {cause}" if cause else "meets the SLA, and is preferred"
+        how = f"{function} picks it" if function else "is preferred"
+        return f"the nearest miss: {cause}" if cause else f"meets the SLA, and {how}"
     if cause:
         return f"ruled out: {cause}"
     if choice is None or route.sla.broken(choice.values):
         return "meets the SLA"
+    if function:
+        return f"meets the SLA, but {function} picks another"
     return f"meets the SLA, but {_why_behind(route.service.preference, values, choice)}"
 
 
@@ -162,7 +166,12 @@ def _summary(valuation: Valuation, choice: Choice | None, verdict: Verdict | Non
         verb = "meets" if meeting == 1 else "meet"
         first = "The only path" if count == 1 else f"{meeting} of the {paths}"
         parts = [f"{first} on the front {verb} the SLA."]
-        if meeting > 1:
+        function = route.service.policy.choose
+        if choice.reply and not choice.is_picked:
+            parts.append(f"The preference decides, as {function} {choice.reply.cause}.")
+        if choice.is_picked:
+            parts.append(f"The winner is the one that {function} picks.")
+        elif meeting > 1:
             parts.append(f"The winner {_how_it_won(route.service.preference, choice.values)}.")
     else:
         drops = route.service.policy.otherwise == "drop"

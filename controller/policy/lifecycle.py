@@ -137,9 +137,10 @@ class RouteTable:
             route = self._book(self._write(route, booked=booked, queues=queues, suspects=suspects))
         return route
 
-    def hold(self, route: RouteRecord) -> None:
-        if route.held_since is None:
-            self._write(route, held_since=self._network.now)
+    def hold(self, route: RouteRecord, choice: Choice | None) -> None:
+        pick = Way(choice.target, choice.arcs) if choice and choice.is_picked else None
+        if route.held_since is None or pick != route.held_for:
+            self._write(route, held_since=self._network.now, held_for=pick)
 
     def stay(self, route: RouteRecord) -> None:
         if route.needs_repair or route.decided_in < 0 or route.held_since is not None:

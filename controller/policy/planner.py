@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
+from controller.choosing.functions import Functions
 from controller.config.model import Config
 from controller.errors import InputError
 from controller.model.routes import Outcome, Round, RouteKey
@@ -36,6 +37,7 @@ class Planner:
 
     `start` runs the program that places routes together; by default it is done before the round
     ends. Unless the routes are `live` in switches, moving them costs nothing.
+    `functions` runs those that policies name; by default, each answer is waited for.
     """
 
     def __init__(
@@ -45,6 +47,7 @@ class Planner:
         turns: float | None = TURNS,
         start: Start = at_once,
         live: bool = True,
+        functions: Functions | None = None,
     ) -> None:
         self._network = network = Network(config)
         self._table = RouteTable(network)
@@ -52,7 +55,9 @@ class Planner:
         self._protector = Protector(network, self._searcher)
         self._reporter, self._police = Reporter(network), Police(network)
         self._together = Together(network, self._table, self._searcher, start, live)
-        self._fronts, self._turns = Fronts(network, self._searcher), turns
+        self._functions = functions or Functions()
+        self._functions.configure(config.functions)
+        self._fronts, self._turns = Fronts(network, self._searcher, self._functions), turns
         self._triage = Triage(self._fronts, self._table, turns)
         self._round, self._reloads = Round(0.0, network.snapshot, frozenset()), 0
 
@@ -68,6 +73,7 @@ class Planner:
 
     def configure(self, config: Config) -> None:
         self._reloads += 1
+        self._functions.configure(config.functions)
         self._table.configure(config)
         self._searcher.forget()
         self._triage = Triage(self._fronts, self._table, self._turns)
@@ -109,7 +115,7 @@ class Planner:
         self._table.catch_up()
         network = self._network
         valuation = Valuation(imagined_route(query, network), network, self._table.bookings)
-        fronts = Fronts(network, self._searcher.limited(_WHAT_IF_LABELS))
+        fronts = self._fronts._replace(searcher=self._searcher.limited(_WHAT_IF_LABELS))
         return explain(valuation, choose(valuation, fronts))
 
     def as_round(self) -> tuple[Config, Round, list[float]]:
@@ -180,7 +186,7 @@ class Planner:
                 is_dropped = verdict.action == "drop"
                 route = table.take_down(route, verdict.reason, is_dropped, why)
             case "hold":
-                table.hold(route)
+                table.hold(route, choice)
             case "stay":
                 table.stay(route)
         if verdict.move and proposal.purpose not in ("repair", "reconsider"):
@@ -222,4 +228,5 @@ class Planner:
             self._together.waves,
             self._together.ended,
             () if urgent else self._network.background(),
+            tuple(f"{name} {cause}" for name, cause in self._functions.failures().items()),
         )

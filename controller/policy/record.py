@@ -121,6 +121,8 @@ class RouteRecord(NamedTuple):
     moved_at: float = -math.inf
     held_since: float | None = None
     hold_factor: int = 1
+    #: The path that is on hold, if a function has picked it.
+    held_for: Way | None = None
     backoff: Backoff = Backoff()
     #: When it was found in the switches, and the target that it keeps while measurements are young.
     adopted_at: float = -math.inf

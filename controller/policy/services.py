@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from controller.config.model import Config, Service
-from controller.model.criteria import Criteria
+from controller.model.criteria import UTILISATION, Criteria
 from controller.model.network import Snapshot, TargetState
 from controller.policy.faults import standing_by
 from controller.policy.network.links import Barriers, Links
@@ -46,7 +46,13 @@ class ServiceState:
         self.slas = {demand: Sla.of(settings, demand, criteria) for demand in demands}
         bounded = [bound.name for sla in self.slas.values() for bound in sla.bounds]
         #: The criteria that decide, and those that are searched where that is affordable.
-        self.named = tuple(dict.fromkeys((*self.preference.names, *bounded)))
+        offered = USUAL if policy.choose else ()
+        self.named = tuple(dict.fromkeys((*self.preference.names, *bounded, *offered)))
+        self.needs_utilisation = criteria.needs_utilisation(self.named, bool(policy.choose))
+        #: The program knows neither a function's mind, nor how to keep links below full.
+        self.is_placed_alone = bool(policy.choose) or (
+            self.needs_utilisation and UTILISATION in bounded
+        )
         self.searched = tuple(dict.fromkeys(("bandwidth", *USUAL, *self.named)))
         self.books_targets = OVERBOOKING in bounded
         #: By address.
@@ -88,6 +94,7 @@ class ServiceState:
         a, b = self.policy, other.policy
         return (
             (a.max, a.min, a.prefer, a.otherwise) == (b.max, b.min, b.prefer, b.otherwise)
+            and a.choose == b.choose
             and a.avoid_switches == b.avoid_switches
             and set(a.avoid_links) == set(b.avoid_links)
         )

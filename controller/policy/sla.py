@@ -103,7 +103,8 @@ class Sla:
     @cached_property
     def of_path(self) -> "Sla":
         """The bounds that no booking bears on."""
-        return Sla(bound for bound in self.bounds if bound.name not in ("bandwidth", OVERBOOKING))
+        of_links = (each for each in self.bounds if each.criterion.source != "routes")
+        return Sla(each for each in of_links if each.name not in ("bandwidth", OVERBOOKING))
 
     def with_bandwidth(self, bandwidth: float) -> "Sla":
         if not self.bandwidth < bandwidth < math.inf:
@@ -141,7 +142,7 @@ def worst(values: Iterable[Values], criteria: Criteria) -> dict[str, float]:
 def _remainder(bound: Bound, part: float) -> float:
     """The value that adds up with `part` to the bound's limit."""
     kind = bound.criterion.kind
-    if kind == "bottleneck":
+    if kind in ("bottleneck", "peak"):
         return bound.limit
     if kind == "multiplicative":
         return min(bound.limit / part, 1.0) if part else 0.0

@@ -16,6 +16,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from controller import pathcomp
+from controller.choosing.functions import Functions
 from controller.config import load_config
 from controller.config.model import Config
 from controller.dry_run.forecast import Forecasts
@@ -41,7 +42,7 @@ def serve(end: socket.socket) -> None:
     def is_compiled() -> bool:
         return not compiling.is_alive()
 
-    planner = Planner(Config(), is_compiled, start=start)
+    planner = Planner(Config(), is_compiled, start=start, functions=Functions(is_live=True))
     rounds = pipe.Rounds()
     forecasts = Forecasts(planner, start, is_compiled)
     sys.setswitchinterval(_SWITCH_INTERVAL)

@@ -55,6 +55,11 @@ def preference(prefer: str | Sequence[str] | Mapping[str, float]) -> str:
     return "a balance" if prefer == "balanced" else ", then ".join(prefer)
 
 
+def how_it_picks(prefer: str | Sequence[str] | Mapping[str, float], function: object) -> str:
+    asks = f"asks {function}, or else " if function else ""
+    return f"{asks}prefers {preference(prefer)}"
+
+
 def one_line(text: str) -> str:
     """Names reach terminals and other programs, so they hold no control characters."""
     if not text.isprintable():

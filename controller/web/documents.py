@@ -113,6 +113,7 @@ class Documents:
             "max": _values(policy.max),
             "min": _values(policy.min),
             "prefer": dict(prefer) if isinstance(prefer, Mapping) else prefer,
+            "choose": policy.choose and policy.choose.name,
             "otherwise": policy.otherwise,
             "avoid": {
                 "switches": sorted(self.name(switch) for switch in policy.avoid_switches),

@@ -145,12 +145,6 @@ def limits(route: Route) -> Rates:
     return there, back
 
 
-def utilisation(values: LinkState) -> float:
-    if values.capacity <= 0:
-        return 1.0
-    return min(1.0, max(0.0, 1 - values.available / values.capacity))
-
-
 def place_name(shortage: Shortage, config: Config) -> str:
     place = shortage.place
     return f"target {place}" if isinstance(place, str) else link_name(place, config)

@@ -62,7 +62,7 @@ _LINK: list[Family[LinkState]] = [
     ("link_loss_ratio", "Share lost: the worst of traffic and probes.", lambda link: link.loss),
     ("link_traffic_loss_ratio", "Share of the traffic lost.", lambda link: link.traffic_loss),
     ("link_capacity_bytes_per_second", "Capacity.", lambda link: _bytes(link.capacity)),
-    ("link_utilisation_ratio", "Share of the capacity that is in use.", inventory.utilisation),
+    ("link_utilisation_ratio", "Share of the capacity that is in use.", lambda v: v.utilisation),
     ("link_available_bits_per_second", "Capacity less the measured rate.", lambda v: v.available),
     ("link_cost", "The operator's cost.", lambda link: link.cost),
 ]

@@ -451,6 +451,7 @@ components:
             - exposed_booking
             - limited_route
             - program_failed
+            - function_failed
             - address_clash
             - drain
             - drain_in_use
@@ -585,7 +586,7 @@ components:
 
     Policy:
       type: object
-      required: [name, max, min, prefer, otherwise, avoid, margin, hold]
+      required: [name, max, min, prefer, choose, otherwise, avoid, margin, hold]
       properties:
         name: {type: string}
         max: {$ref: "#/components/schemas/Values"}
@@ -595,6 +596,7 @@ components:
             - {type: array, items: {type: string}, description: Criteria in order.}
             - {type: object, additionalProperties: {type: number}, description: Weights.}
             - {const: balanced}
+        choose: {type: [string, "null"], description: "The function that picks, as module:function."}
         otherwise: {enum: [closest, drop]}
         avoid:
           type: object

@@ -91,7 +91,7 @@ def _link_row(call: Call, listed: ListedLink, busy: Set[Link]) -> tuple[object, 
     back = (snapshot.links if state == "up" else snapshot.unverified).get(link.reverse, there)
     return (
         *row,
-        int(inventory.utilisation(there if there.available < back.available else back) * 1e6),
+        int((there if there.available < back.available else back).utilisation * 1e6),
         int(max(there.delay, back.delay) * 1e6),
         int(max(there.queue_p90, back.queue_p90) * 1e6),
         int(max(there.loss, back.loss) * 1e6),

@@ -65,6 +65,7 @@ _NOTICES = {
     "limited_route": ("info", "Routes whose excess we drop, to protect bookings"),
     "exposed_booking": ("warning", "Bookings that are not protected"),
     "program_failed": ("warning", "Why routes are placed only one by one"),
+    "function_failed": ("warning", "Functions in 'choose' that fail, so that 'prefer' decides"),
     "lossy_link": ("warning", "Links that lose packets"),
     "connections_full": ("warning", "Full tables of connections"),
     "connections_throttled": (

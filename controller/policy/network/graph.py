@@ -23,6 +23,7 @@ DRAINED = "drained elements"
 CROWDED = "crowded routes"
 #: Where these are searched, only the paths with the least of each, in this order, are candidates.
 OVERRIDING = (DRAINED, CROWDED)
+_OF_ONE_LINK = "bottleneck", "peak"
 #: Shares multiply, so their logarithms are added, in so many steps to the unit.
 _LOSS_STEPS, _SHARE_STEPS = 1e6, 1e9
 
@@ -119,7 +120,7 @@ class Graph:
     def finder(self, only: str | None = None) -> pathcomp.PathFinder:
         places = [self.names.index(only)] if only else range(len(self.names))
         criteria = [
-            pathcomp.Criterion(c.name, "bottleneck" if c.kind == "bottleneck" else "additive")
+            pathcomp.Criterion(c.name, "bottleneck" if c.kind in _OF_ONE_LINK else "additive")
             for c in map(self._criteria.__getitem__, places)
         ]
         values = self._values[:, places] if only else self._values
@@ -148,7 +149,7 @@ class Graph:
         found = {ingress: paths for ingress, paths in found.items() if paths}
         if not found:
             return FrontTable.empty()
-        is_bottleneck = [criterion.kind == "bottleneck" for criterion in self._criteria]
+        is_bottleneck = [criterion.kind in _OF_ONE_LINK for criterion in self._criteria]
         along = [self._values[path.link_indexes] for paths in found.values() for path in paths]
         values = [np.where(is_bottleneck, rows.min(axis=0), rows.sum(axis=0)) for rows in along]
         return FrontTable(self._decoded(np.array(values)), found, self, approximate=True)
@@ -163,6 +164,9 @@ def _scale(criterion: Criterion, column: Floats) -> _Scale:
         # An overbooked link has less than nothing left.
         shift = max(-column.min(), 0.0)
         return _Scale(lambda values: values + shift, lambda values: values - shift)
+    if criterion.kind == "peak":
+        top = column.max()
+        return _Scale(lambda values: top - values, lambda values: (top - values).round(9))
     if criterion.kind == "multiplicative":
         return _Scale(
             lambda shares: _logarithm(shares, _SHARE_STEPS),

@@ -31,6 +31,7 @@ class Network:
         self.config = config
         self.criteria = Criteria(config.criteria)
         self.drained = Barriers(config.drain.switches, config.drain.links)
+        self._ends: tuple[object, dict[int, tuple[str, int, str, int]]] = None, {}
 
     def renumber(self) -> None:
         """Forget the links that are long gone. Every arc that was handed out is void after this."""
@@ -56,6 +57,20 @@ class Network:
         """For each of the snapshot's links in turn: what the routes that are on it go by."""
         rates = np.maximum(self.readings.capacity - self.readings.spare[0], 0.0)
         return list(rates[self.links.listed[: len(self.snapshot.links)]].tolist())
+
+    def ends(self) -> dict[int, tuple[str, int, str, int]]:
+        """By usable arc: the name of the switch and the port, at each end."""
+        if self._ends[0] != (seen := (self.links, self.links.usable)):
+            name, links = self.config.switch_name, self.links.links
+            self._ends = (
+                seen,
+                {
+                    arc: (name(src.switch), src.number, name(dst.switch), dst.number)
+                    for arc in sorted(self.links.usable)
+                    for src, dst in [links[arc]]
+                },
+            )
+        return self._ends[1]
 
     def sent_by(self, key: BranchKey) -> Rates:
         """Before any meter."""

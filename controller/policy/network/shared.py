@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from controller.choosing.functions import Functions
 from controller.model.criteria import Values
 from controller.policy.bookings import Bookings
 from controller.policy.network.graph import Problem
@@ -54,7 +55,7 @@ class SharedFronts:
         """False if a search of the route's own would find nothing worth a move."""
         sla, policy = route.sla, self._service.policy
         best = self.winner(route.key.ingress, tight=is_sound)
-        if best is None:
+        if best is None or policy.choose:
             return True
         gains = route.gains(best.values, current, best.ideals, self._source.network.now)
         if is_sound:
@@ -106,6 +107,7 @@ class Fronts(NamedTuple):
 
     network: Network
     searcher: Searcher
+    functions: Functions
     shared: SharedFronts | None = None
 
 

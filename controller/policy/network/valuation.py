@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from controller.model.criteria import Values
+from controller.model.criteria import UTILISATION, Values
 from controller.model.routes import NO_LIMITS, Rates
 from controller.policy.bookings import BOOKED, EVERY_BOOKING, EVERY_DEMAND, Bookings, Level
 from controller.policy.network.congestion import excuse
@@ -61,6 +61,8 @@ class Valuation:
         self._bandwidth = self._narrowest(route.arcs, self._left)
         if self._bandwidth < route.demand and route.booked and not level.displacing:
             self._claim_booking()
+        needed = route.service.needs_utilisation
+        self._utilisations = _utilisations(route, network, bookings) if needed else None
         self._sight = sight = _sight(route, network, bookings)
         self.queues, self.suspects = sight.queues, sight.suspects
         #: What packets get on the route's path, and what that path is judged by. Empty with none.
@@ -196,6 +198,8 @@ class Valuation:
         values = self.network.criteria.along(rows, bandwidth, target.load if target else 0.0)
         if self._sight.bits:
             values["delay"] += self._sight.bits * sum(map(readings.bit_times.item, arcs))
+        if self._utilisations is not None:
+            values[UTILISATION] = max(map(self._utilisations.item, arcs), default=0.0)
         values[OVERBOOKING] = 0.0
         if target and service.books_targets:
             values[OVERBOOKING] = _overbooking(self.route, target, self.bookings, self.level)
@@ -239,6 +243,8 @@ def _problem(
     for name in names:
         if name == "bandwidth":
             columns[name] = _rooms(routes, network, bookings, level)
+        elif name == UTILISATION and routes[0].service.needs_utilisation:
+            columns[name] = np.min([_utilisations(r, network, bookings) for r in routes], axis=0)
         elif name in network.readings.columns:
             columns[name] = column = network.readings.columns[name].copy()
             for arc, values in differing:
@@ -289,6 +295,30 @@ def _overbooking(
     if not (own.target == target.address and own.priority >= level.priority):
         booked += route.demand
     return max(round((booked - target.capacity) / route.demand, 3), 0.0)
+
+
+def in_use(network: Network, bookings: Bookings) -> np.ndarray:
+    """By arc, the bit/s of all bookings and traffic."""
+    readings = network.readings
+    return np.array(readings.capacity) - readings.spare[0] + bookings.on_links(EVERY_BOOKING)
+
+
+def _utilisations(route: RouteRecord, network: Network, bookings: Bookings) -> np.ndarray:
+    """By arc, as it would be with the route on it, so that the route does not flee from itself."""
+    booking, used, arcs = (
+        bookings.of(route.key),
+        in_use(network, bookings),
+        np.array(route.arcs, int),
+    )
+    there, back = booking.seen_from(EVERY_BOOKING)
+    used[arcs] -= there
+    used[arcs ^ 1] -= back
+    capacity = np.maximum(network.readings.capacity, 1.0)
+    out, home = (
+        (used + max(own)) / capacity * (skew < math.inf)
+        for *own, skew in zip(route.demands, booking.traffic, skew_of(route.demands), strict=True)
+    )
+    return np.maximum(out, home[np.arange(len(used)) ^ 1]).clip(0.0).round(3)
 
 
 def _rooms(

@@ -13,6 +13,7 @@ from controller.policy.network.graph import CROWDED, DRAINED, FrontTable, Proble
 from controller.policy.network.links import Arcs, Barriers
 from controller.policy.network.shared import Fronts, SharedFronts
 from controller.policy.network.valuation import Valuation
+from controller.policy.placement.function import ask
 from controller.policy.placement.proposal import Choice
 from controller.policy.services import TargetStatus
 from controller.policy.sla import Sla
@@ -39,8 +40,8 @@ def choose(
 
     An adopted route's own target comes first, and what is drained or stands by comes last.
     """
-    route, network, shared = valuation.route, fronts.network, fronts.shared
-    service = route.service
+    route, network, service = valuation.route, fronts.network, valuation.route.service
+    shared = None if service.policy.choose else fronts.shared
     if route.key.ingress not in network.snapshot.switches:
         return None
     aim = (route.sla.tight if tight else route.sla).with_bandwidth(room)
@@ -150,13 +151,13 @@ def _search(query: _Query, valuation: Valuation, fronts: Fronts) -> Choice | Non
     problem = _problem(query, valuation)
     named = (*route.service.named, *(bound.name for bound in aim.bounds))
     front = searcher.fronts(problem, [route.key.ingress], named, route.key.service)
-    choice = _winner(front, valuation, aim)
-    if choice and front.approximate and aim.broken(choice.values):
+    choice = _winner(front, valuation, aim, fronts)
+    if choice and front.approximate and not choice.is_picked and aim.broken(choice.values):
         # Bounds often cut a front that was too large down to size.
         bounds = {bound.name: bound.limit for bound in aim.bounds}
         within = searcher.within(problem, route.key.ingress, named, bounds)
         within.approximate = True
-        return _winner(within, valuation, aim) or choice
+        return _winner(within, valuation, aim, fronts) or choice
     return choice
 
 
@@ -174,13 +175,16 @@ def _problem(query: _Query, valuation: Valuation) -> Problem:
     return problem
 
 
-def _winner(front: FrontTable, valuation: Valuation, aim: Sla) -> Choice | None:
+def _winner(front: FrontTable, valuation: Valuation, aim: Sla, fronts: Fronts) -> Choice | None:
     if not front.sizes:
         return None
     rows, best = valuation.route.service.preference.winners(front.table, front.misses([aim]))
-    target, arcs = front.path(rows.item(0))
+    has_function = valuation.route.service.policy.choose
+    reply = ask(fronts.functions, front, valuation, aim) if has_function else None
+    target, arcs = reply.offer[:2] if reply and reply.offer else front.path(rows.item(0))
     ideals = {name: column.item(0) for name, column in best.items()}
-    return _choice(valuation, target, arcs, valuation.values(target, arcs), front, ideals)
+    choice = _choice(valuation, target, arcs, valuation.values(target, arcs), front, ideals)
+    return choice._replace(reply=reply) if reply else choice
 
 
 def _choice(

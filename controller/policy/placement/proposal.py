@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Literal, NamedTuple
 
+from controller.choosing.functions import Reply
 from controller.model.criteria import Values
 from controller.policy.bookings import Level
 from controller.policy.network.congestion import room_needed
@@ -44,6 +45,13 @@ class Choice(NamedTuple):
     booked: bool
     #: It crowds fewer booked routes than the route's own path.
     makes_way: bool = False
+    #: What the policy's function has said, if it was asked.
+    reply: Reply | None = None
+
+    @property
+    def is_picked(self) -> bool:
+        """By that function, and not by the preference."""
+        return bool(self.reply and self.reply.offer)
 
     def is_taken_by(self, route: RouteRecord) -> bool:
         return (self.target, self.arcs) == (route.target, route.arcs)

@@ -120,7 +120,8 @@ class Review:
         is_near = values and needed / _AMPLE < values["bandwidth"] < needed * _AMPLE
         if values and not (is_near or route.backoff.switches):
             self._calm[key] = values
-        if stays and proposal.searched:
+        # A function may change its mind for reasons of its own, so it is asked in every turn.
+        if stays and proposal.searched and not route.service.policy.choose:
             self._last_rest = self._rests[key] = max(self._last_rest, now - 0.5) + 1 / _RETRIES
         elif key in self._rests and not (stays and now < self._rests[key]):
             del self._rests[key]

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.model.criteria import Criteria, Criterion
+from controller.model.criteria import BUILT_IN_CRITERIA, UTILISATION, Criteria, Criterion
 from controller.model.routes import BUCKETS, Rates, RouteKey
 from controller.policy.bookings import BOOKED, EVERY_BOOKING, STEERING, Bookings, steered
 from controller.policy.network.delivered import bits_beyond_probe
@@ -127,7 +127,7 @@ def whole(way: Way) -> Layout:
 
 def is_movable(branches: Sequence[RouteRecord]) -> bool:
     """Routes that are being repaired, or were only just found, are left to greedy placement."""
-    return all(
+    return not branches[0].service.is_placed_alone and all(
         (each.state is DROPPED or (each.state in WORKING and not each.fault))
         and not (each.reopened or each.kept_target or each.backoff.switches)
         for each in branches
@@ -256,6 +256,8 @@ def _rules(
         if name not in ("bandwidth", OVERBOOKING)
     }
     columns |= {name: column for name, column in probed.items() if name in columns}
+    if service.needs_utilisation:
+        columns[UTILISATION] = 1 - readings.spare[1] / np.maximum(readings.capacity, 1.0)
     deliveries = (each for key, each in network.deliveries.items() if key.service == service.name)
     if bits := max(map(bits_beyond_probe, deliveries), default=0.0):
         columns["delay"] = columns["delay"] + bits * readings.bit_times
@@ -284,6 +286,8 @@ def _weights(preference: Preference) -> Iterable[tuple[Criterion, float]]:
 
 def _summable(criterion: Criterion, columns: Mapping[str, Floats], spare: Floats) -> Floats:
     """By arc, something to add up of which less is better. For a bottleneck it is only a guide."""
+    if criterion.kind == "peak":
+        criterion = BUILT_IN_CRITERIA["bandwidth"]
     column = spare if criterion.name == "bandwidth" else columns[criterion.name]
     make: Callable[[Floats], Floats] | None = {
         "bottleneck": lambda values: 1 / np.maximum(values, values.max() / 1e3 or 1.0),

@@ -57,6 +57,7 @@ function Summary({ explanation: { route, policy, summary }, isCurrent, selector 
   const gauges = format
     .boundsOf(policy)
     .map((bound) => h(Gauge, { bound, amount: route.values[bound.criterion] }));
+  const asks = policy.choose ? `asks ${policy.choose}, or else ` : "";
   const name = html`${route.service} <span>at</span> ${route.ingress}`;
   const lastMove = move && [
     jump(`${format.ago(move.age)} (${move.reason})`, () => selector.selectEvent(move)),
@@ -70,7 +71,7 @@ function Summary({ explanation: { route, policy, summary }, isCurrent, selector 
       <dl>
         ${only && fact("Path", pathOf(only))}
         ${Object.values(route.demand).some(Boolean) && fact("Demand", booking)}
-        ${fact("Policy", `${policy.name}, which prefers ${format.preference(policy)}`)}
+        ${fact("Policy", `${policy.name}, which ${asks}prefers ${format.preference(policy)}`)}
         ${fact("Why", summary)}
         ${lastMove && fact("Last move", lastMove)}
         ${route.target && fact("Traffic", format.bothWays(route.traffic))}

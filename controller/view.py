@@ -57,6 +57,19 @@ class Usage(NamedTuple):
     busy_links: frozenset[Link] = frozenset()
 
 
+class HostPath(NamedTuple):
+    """What carries traffic with no policy from one switch."""
+
+    #: A host's address, or a prefix.
+    to: str
+    path: Path
+    #: In bit/s; 0 unless it is busy.
+    traffic: float
+    #: Why it took that path, and when.
+    reason: str
+    since: float
+
+
 class DrainView(NamedTuple):
     #: Links, a switch, or a target's address.
     element: LinkName | int | str
@@ -220,6 +233,8 @@ class Backend(Protocol):
     def what_if(self, query: WhatIf) -> Explanation: ...
 
     def usage(self, link: Link) -> Usage: ...
+
+    def host_paths(self) -> Sequence[HostPath]: ...
 
     def trend(self, subject: Link | RouteKey) -> Trend:
         """A link goes by the direction from its lower port."""

@@ -53,12 +53,12 @@ def connect_to(url: str | None, http: Http) -> Callable[..., Document]:
     return _asker(url, Http() if url and _checked_url(url) != _url_of(http) else http)
 
 
-def services_and_flows(get: Callable[..., Document]) -> tuple[list[Document], list[Document]]:
-    services = get("services")["services"]
+def listed(get: Callable[..., Document], operation: str, member: str) -> list[Document]:
+    """Empty from a release that lacks the operation, as in the middle of an upgrade."""
     try:
-        return services, get("flows")["flows"]
-    except _NotFound:  # an earlier release, as in the middle of an upgrade
-        return services, []
+        return list(get(operation)[member])
+    except _NotFound:
+        return []
 
 
 class _NotFound(InputError):

@@ -1,4 +1,4 @@
-"""`pareto-sdn hosts`: where each host and prefix is, and which services it is a target of."""
+"""`pareto-sdn hosts`: where each host and prefix is, what it is a target of, and the paths to it."""
 
 import argparse
 import json
@@ -7,16 +7,34 @@ from controller.cli import client, display
 from controller.cli.route_table import in_natural_order
 from controller.text.wording import count
 
+MAX_PATHS = 30
+
+_WHY = {
+    "placed": "at first",
+    "failure": "after a failure",
+    "drain": "for a drain",
+    "shorter": "as it is shorter",
+    "room": "as it has room",
+    "spread": "to spread the load",
+}
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--all", action="store_true", help=f"list every path, not just the {MAX_PATHS} busiest"
+    )
     client.add_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     get = client.connect(arguments)
     hosts = sorted(get("topology")["hosts"], key=lambda host: in_natural_order(host["address"]))
+    paths = client.listed(get, "host-paths", "paths")
+    paths.sort(
+        key=lambda p: (-p["traffic"], in_natural_order(p["ingress"]), in_natural_order(p["to"]))
+    )
     if arguments.json:
-        print(json.dumps({"hosts": hosts}, indent=2))
+        print(json.dumps({"hosts": hosts, "paths": paths}, indent=2))
         return 0
     roles: dict[str, list[str]] = {}
     for service in get("services")["services"]:
@@ -46,4 +64,27 @@ def run(arguments: argparse.Namespace) -> int:
         names = [name for name in rows[0] if name not in unused]
         cells = [[row[name] for name in names] for row in rows]
         display.table(names, cells, numbers=["Port", "VLAN"])
+    _show_paths(paths, None if arguments.all else MAX_PATHS)
     return 0
+
+
+def _show_paths(paths: list[client.Document], limit: int | None) -> None:
+    if not paths:
+        return
+    display.line()
+    display.line(display.styled(f"{count(len(paths), 'path')} for traffic with no policy.", "bold"))
+    rows = [
+        (
+            each["to"],
+            display.path(each["nodes"]),
+            display.value(each, "delay"),
+            display.rate(each["traffic"]) if each["traffic"] else "",
+            f"{_WHY[each['reason']]}, {display.age(each['age'])}",
+        )
+        for each in paths[:limit]
+    ]
+    display.table(("To", "Path", "Delay", "Traffic", "Taken"), rows, numbers=("Delay", "Traffic"))
+    if len(rows) < len(paths):
+        display.line(
+            display.styled(f"and {len(paths) - len(rows):,} more; --all lists them", "dim")
+        )

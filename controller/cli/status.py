@@ -40,7 +40,8 @@ def run(arguments: argparse.Namespace) -> int:
     get = client.connect(arguments)
     status = get("status")
     routes = get("routes", service=arguments.service)["routes"]
-    services, flows = _named(client.services_and_flows(get), arguments.service)
+    both = get("services")["services"], client.listed(get, "flows", "flows")
+    services, flows = _named(both, arguments.service)
     alarms = [n for n in status["notices"] if n["severity"] == "error" or n["kind"] in _ALARMS]
     if arguments.json:
         document = {"status": status, "services": services, "flows": flows, "routes": routes}

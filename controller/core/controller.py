@@ -16,6 +16,7 @@ from controller.core.switches import ConnectedSwitches
 from controller.core.traffic import READ_FLOWS, RouteTraffic
 from controller.core.troubles import TroubleWatch
 from controller.core.watch import Watch
+from controller.install.direct.rates import READ_HOST_PATHS
 from controller.install.installer import Installer
 from controller.install.pipeline import layout
 from controller.install.switch_rules import SwitchRead
@@ -34,7 +35,7 @@ from controller.packets.ethernet import LLDP, ethertype_of
 from controller.telemetry.probes import TIMED_BARRIER
 from controller.telemetry.telemetry import Telemetry
 from controller.timing import Agenda
-from controller.view import SwitchView, View
+from controller.view import HostPath, SwitchView, View
 
 _ROUTES_BETWEEN_PAUSES = 100
 # For so long after the start, links have too few samples to pass over a late one.
@@ -77,6 +78,7 @@ class Controller:
         self._timers.add(now, (0.05, self._packet_ins.retry))
         self._timers.add(now, (0.05, self._rounds.advance))
         self._timers.add(now, (0.05, self._watch.sample))
+        self._timers.add(now, (0.05, lambda now: installer.direct.sample(now, telemetry.links.up)))
         self._timers.add(now, (1.0, self._packet_ins.forget_old))
         self._timers.add(now, (1.0, watch.forget_old))
         self._timers.add(now, (1.0, self._troubles.check))
@@ -144,6 +146,8 @@ class Controller:
             self._meters.meters_counted(now, switch, reply, meter_limit)
         elif isinstance(reply, Reading) and reply.xid == READ_FLOWS.xid:
             self._traffic.flows_counted(now, switch, reply, self.config.probing.stats_period)
+        elif isinstance(reply, Reading) and reply.xid == READ_HOST_PATHS.xid:
+            self.installer.direct.counted(now, switch, reply)
         elif isinstance(reply, Barrier) and reply.xid == TIMED_BARRIER.xid:
             self._telemetry.probes.barrier_answered(now, switch)
         else:
@@ -261,11 +265,16 @@ class Controller:
             ready=self._ready,
         )
 
+    def host_paths(self) -> list[HostPath]:
+        ways = ((way, way.path) for way in self.installer.direct if way.path)
+        return [HostPath(w.address, path, w.rate, w.reason, w.since) for w, path in ways if path]
+
     def _disconnect(self, now: float, switch: int) -> None:
         if switch in self._switches.connected:
             self._switches.disconnect(now, switch)
             self._traffic.switch_left(switch)
             self._connections.switch_left(switch)
+            self.installer.direct.stop_counting(switch)
 
     def _ports_counted(self, now: float, switch: int, reading: Reading) -> Outgoing:
         """The ports' counters say which others are worth reading."""
@@ -277,6 +286,10 @@ class Controller:
         is_busy = self._traffic.ports_counted(now, switch, reading, link_ports, period, is_watched)
         if is_busy:
             outgoing.append((switch, READ_FLOWS))
+        if not reading.more and self.installer.direct.needs_counters(
+            now, switch, self._traffic.sent_by_hosts(switch)
+        ):
+            outgoing.append((switch, READ_HOST_PATHS))
         outgoing += self._connections.test_room(now, switch, is_busy, self.config)
         has_meters = self.installer.reconciler[switch].meter_limit > 0
         if has_meters and self._meters.ports_counted(switch, reading, link_ports, self.config):

@@ -154,6 +154,8 @@ class Rounds:
             if self.drained_at is not None and self.drained_at <= self.running.now:
                 self.drained_at = None
             self.background = dict(zip(snapshot.links, outcome.background, strict=True))
+            routed = dict(zip(snapshot.links, outcome.routed, strict=True))
+            self._installer.direct.steering.links.routed = routed
         if outcome.function_failures[len(self.function_failures) :]:
             detail = f"'prefer' decides, as {'; '.join(outcome.function_failures)}"
             self._journal.record(now, "task", detail, level=logging.WARNING)

@@ -94,6 +94,9 @@ class _Switch:
     #: The streams that are being compared, and have an end here.
     compared: set[_Stream] = field(default_factory=set)
     from_hosts: dict[int, int] = field(default_factory=dict)
+    #: What they have sent since the last check, and the bit/s before that.
+    host_bytes: int = 0
+    host_rate: float = 0.0
     #: How many more readings are owed to what hosts have sent. A flow's counters may lag by one.
     readings_owed: int = 0
     checked_at: float = -math.inf
@@ -144,14 +147,20 @@ class RouteTraffic:
                 if not 0 <= sent <= _HEALTH_ANSWER or item.rx_bytes == NO_COUNTER:
                     state.readings_owed = 2
                 state.from_hosts[item.number] = item.rx_bytes
+                state.host_bytes += max(sent, 0)
         if reading.more or now < state.checked_at + period / 2:
             return False
+        state.host_rate, state.host_bytes = 8 * state.host_bytes / (now - state.checked_at), 0
         spoke, state.checked_at = state.readings_owed > 0, now
         state.readings_owed -= spoke
         if spoke or is_watched or state.intervals or state.compared or state.read_at is None:
             return True
         state.read_at = now
         return False
+
+    def sent_by_hosts(self, switch: int) -> float:
+        """In bit/s."""
+        return self._switches[switch].host_rate
 
     def flows_counted(self, now: float, switch: int, reading: Reading, period: float) -> None:
         state = self._switches[switch]

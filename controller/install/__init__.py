@@ -17,9 +17,10 @@ step. That is how a move makes the new path before it breaks the old one.
     base           what every switch has: the pipeline, its ports' meters and its LAN
     hosts          admission, delivery and ARP answers, for hosts and prefixes alike
     guards         what keeps a prefix from taking that which lies inside it
-    direct         paths between hosts
+    direct/        paths between hosts
     connections/   keeps connections at their targets, and replies with their services
-    paths          paths as shared chains of labels, and short paths for traffic with no policy
+    paths          paths as shared chains of labels
+    shortest       short paths for traffic with no policy
     pipeline/      what each kind of rule looks like, and how it is read back
     reconciler     wanted against confirmed rules; `switch_rules` does one switch, `audit` reads it
 

@@ -16,13 +16,13 @@ from controller.install.connections.conntrack.support import ConntrackSupport
 from controller.install.connections.plain.handover import Handover
 from controller.install.connections.targets import TargetRules
 from controller.install.counting import Counting
-from controller.install.direct import DirectPaths
+from controller.install.direct.every import DirectPaths
 from controller.install.ends import Ends
 from controller.install.flow_ends import FlowEnds, Flows
 from controller.install.hosts import HostRules
 from controller.install.laid import LaidRoute, Layer
 from controller.install.moves import Mover
-from controller.install.paths import Paths, ShortestPaths
+from controller.install.paths import Paths
 from controller.install.pipeline import admit, lan
 from controller.install.pipeline.conntrack.actions import MARKS
 from controller.install.pipeline.fields import FiveTuple
@@ -30,6 +30,7 @@ from controller.install.pipeline.services import Services
 from controller.install.reconciler import Reconciler
 from controller.install.recovery import Recovery
 from controller.install.service_ends import ServiceEnds
+from controller.install.shortest import ShortestPaths
 from controller.install.switch_rules import Slot, SwitchRead
 from controller.model.network import Host, Link, Port, Snapshot
 from controller.model.routes import Refusal, Route, RouteKey
@@ -199,7 +200,7 @@ class Installer:
                 {p[0] for p in pairs if snapshot.targets.get(p) != before.targets.get(p)}
             )
         self.backlog.add("links changed", self._tidy_after_links_changed, "review")
-        self.direct.network_changed()
+        self.direct.network_changed(self._config.drain)
 
     def use_host(self, address: str, new: Host | None) -> bool:
         """Take in that a host has come, moved or gone. Returns whether routes may come or go."""

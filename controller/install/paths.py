@@ -14,19 +14,18 @@ would relabel the path. A hop's rules are wanted for as long as it has a user.
 """
 
 import hashlib
-import heapq
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence, Set
+from collections.abc import Callable, Iterable, Iterator, Sequence, Set
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 
-from controller.config.model import Drain, Policy
 from controller.install.pipeline import admit
 from controller.install.pipeline.fields import ARRIVED, label_mac
 from controller.install.pipeline.label import hop_rules, read_hop
 from controller.install.reconciler import Reconciler
+from controller.install.shortest import ShortestPaths
 from controller.install.switch_rules import Slot
-from controller.model.network import Link, Path, Port, Snapshot, reverse_path
+from controller.model.network import Link, Path, Port, reverse_path
 from controller.model.routes import Branch
 from controller.openflow.rules import Action, Flow, Key
 from controller.timing import Agenda
@@ -37,10 +36,6 @@ _CHECK_EVERY = 0.1
 _RELEASES_AT_A_TIME = 20
 # Longer than any path: rules that someone else has edited might form a loop.
 _MOST_HOPS = 1024
-# Added to each link's delay, so that noise cannot outweigh a hop on a network of short links.
-_PER_HOP = 0.001
-# Longer than any real path: a drained or distrusted link is the last resort.
-_LAST_RESORT = 1000.0
 
 
 @dataclass(eq=False, slots=True)
@@ -66,7 +61,7 @@ def label_of(hop: Hop | None) -> str:
 
 
 class Paths:
-    def __init__(self, reconciler: Reconciler, shortest: "ShortestPaths") -> None:
+    def __init__(self, reconciler: Reconciler, shortest: ShortestPaths) -> None:
         self._reconciler = reconciler
         #: For the latest snapshot.
         self.shortest = shortest
@@ -249,88 +244,3 @@ def _content(hop: Hop) -> bytes:
         words += [*hop.detour_link.src, *hop.detour_link.dst]
         words += [label_of(hop.detour_next), hop.turns_back]
     return " ".join(map(str, words)).encode()
-
-
-# Short paths for traffic that has no policy: between hosts, and to an earlier target
-
-
-class ShortestPaths:
-    """For one snapshot. Paths to a switch form a tree, so that they share their hops."""
-
-    def __init__(self, snapshot: Snapshot, drain: Drain) -> None:
-        self.snapshot = snapshot
-        self._drain = drain
-        self._trees: dict[int, dict[int, Link]] = {}
-        self._avoiding: dict[Drain, ShortestPaths] = {}
-        #: A measure of the work done so far.
-        self.links_searched = 0
-
-    def avoiding(self, policy: Policy) -> "ShortestPaths":
-        """The same, with what a policy avoids taken as drained."""
-        if not (policy.avoid_switches or policy.avoid_links):
-            return self
-        drain = self._drain
-        both = Drain(drain.switches | policy.avoid_switches, (*drain.links, *policy.avoid_links))
-        if both not in self._avoiding:
-            self._avoiding[both] = ShortestPaths(self.snapshot, both)
-        return self._avoiding[both]
-
-    def last_resorts(self, path: Path) -> int:
-        """How many of a path's links are drained or out of use."""
-        return int(self.length(path) // _LAST_RESORT)
-
-    @cached_property
-    def link_from(self) -> dict[Port, Link]:
-        return {link.src: link for link in (*self.snapshot.unverified, *self.snapshot.links)}
-
-    def is_sound(self, path: Iterable[Link]) -> bool:
-        return all(map(self.snapshot.links.__contains__, path))
-
-    def may_work(self, path: Path) -> bool:
-        snapshot = self.snapshot
-        return all(link in snapshot.links or link in snapshot.unverified for link in path)
-
-    def length(self, path: Path) -> float:
-        return sum(map(self._length, path))
-
-    def path(self, source: int, end: int, distrusted: Collection[int] = ()) -> Path | None:
-        if distrusted:
-            tree = self._tree(end, distrusted)
-        else:
-            tree = self._trees[end] = self._trees.get(end) or self._tree(end, ())
-        if source != end and source not in tree:
-            return None
-        links = []
-        while source != end:
-            links.append(tree[source])
-            source = links[-1].dst.switch
-        return tuple(links)
-
-    def _length(self, link: Link) -> float:
-        drain, state = self._drain, self.snapshot.links.get(link)
-        drained = link.dst.switch in drain.switches or any(n.matches(link) for n in drain.links)
-        return _LAST_RESORT if state is None or drained else state.delay + _PER_HOP
-
-    @cached_property
-    def _links_into(self) -> dict[int, list[tuple[Link, float]]]:
-        into: dict[int, list[tuple[Link, float]]] = {}
-        for link in self.snapshot.links:
-            into.setdefault(link.dst.switch, []).append((link, self._length(link)))
-        return into
-
-    def _tree(self, end: int, distrusted: Collection[int]) -> dict[int, Link]:
-        tree: dict[int, Link] = {}
-        self.links_searched += len(self.snapshot.links)
-        best, heap = {end: 0.0}, [(0.0, end)]
-        while heap:
-            distance, switch = heapq.heappop(heap)
-            if distance > best[switch]:
-                continue
-            if switch in distrusted:
-                distance += _LAST_RESORT
-            for link, length in self._links_into.get(switch, ()):
-                source = link.src.switch
-                if source not in best or distance + length < best[source]:
-                    best[source], tree[source] = distance + length, link
-                    heapq.heappush(heap, (distance + length, source))
-        return tree

@@ -6,6 +6,7 @@ from controller.openflow.rules import CONTROLLER, Action, Flow, Group, Meter, Ru
 
 #: Our requests are numbered 0, or from here on. The rest is left to the manager's other apps.
 FIRST_XID = 1 << 29
+HOST_PATHS_XID = FIRST_XID + 1
 #: What a switch gives for a counter that it does not keep.
 NO_COUNTER = 2**64 - 1
 

@@ -14,6 +14,7 @@ from controller.openflow import errors
 from controller.openflow import rule_format as layout
 from controller.openflow.messages import (
     FIRST_XID,
+    HOST_PATHS_XID,
     NO_COUNTER,
     Barrier,
     Change,
@@ -122,6 +123,9 @@ def is_hello(data: bytes) -> bool:
     return data[1] == _HELLO
 
 
+_OF_COUNTERS = FIRST_XID, HOST_PATHS_XID
+
+
 def is_packet_in(data: bytes) -> bool:
     return data[1] == _PACKET_IN
 
@@ -142,9 +146,9 @@ def is_only_for_us(data: bytes) -> bool:
 def is_routine(data: bytes) -> bool:
     """Whether a message only measures, or answers our ARP, and so can wait for a tick."""
     if data[1] == _BARRIER_REPLY:
-        return int.from_bytes(data[4:8]) == FIRST_XID
+        return int.from_bytes(data[4:8]) in _OF_COUNTERS
     if data[1] == _READING:
-        return int.from_bytes(data[4:8]) in (0, FIRST_XID)
+        return int.from_bytes(data[4:8]) in (0, *_OF_COUNTERS)
     return data[1] == _PACKET_IN and is_only_for_us(data)
 
 
@@ -195,7 +199,7 @@ def _decode(data: bytes) -> Reply | None:
         what = _READ_NAMES.get(code)
         if what is None:
             return None
-        read_items = _used_flows if (what, xid) == ("flows", FIRST_XID) else _READS[what][1]
+        read_items = _used_flows if what == "flows" and xid in _OF_COUNTERS else _READS[what][1]
         return Reading(what, xid, tuple(read_items(data[16:])), bool(flags & _MORE))
     if kind == _PORT_STATUS:
         (port,) = _ports(data[16:])

@@ -25,7 +25,7 @@ from controller.runtime.config_watcher import ConfigWatcher
 from controller.runtime.log import LogWriter
 from controller.runtime.planner_process import PlannerProcess
 from controller.runtime.sockets import SocketPoller
-from controller.view import Explanation, Forecast, Trend, Unavailable, Usage, View, WhatIf
+from controller.view import Explanation, Forecast, HostPath, Trend, Unavailable, Usage, View, WhatIf
 
 #: Runs on the event queue with the time, and may return messages to send.
 Step = Callable[[float], Outgoing | None]
@@ -148,6 +148,9 @@ class Runner:
 
     def usage(self, link: Link) -> Usage:
         return self.core.drains.usage([link])
+
+    def host_paths(self) -> list[HostPath]:
+        return self.core.host_paths()
 
     def trend(self, subject: Link | RouteKey) -> Trend:
         return self.core.trends.read(subject)

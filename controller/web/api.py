@@ -54,6 +54,10 @@ def get_topology(call: Call) -> Work[Document]:
     }
 
 
+def get_host_paths(call: Call) -> Document:
+    return {"paths": map(call.documents.host_path, call.backend.host_paths())}
+
+
 def get_links(call: Call) -> Document:
     return {
         "links": map(call.documents.link, inventory.directions(call.view)),
@@ -198,6 +202,7 @@ _ROUTE = ("service", "ingress")
 OPERATIONS = (
     Operation("GET", "/api/v1/status", get_status),
     Operation("GET", "/api/v1/topology", get_topology),
+    Operation("GET", "/api/v1/host-paths", get_host_paths),
     Operation("GET", "/api/v1/links", get_links),
     Operation("GET", "/api/v1/services", get_services),
     Operation("GET", "/api/v1/flows", get_flows),

@@ -14,6 +14,7 @@ from controller.model.routes import NO_TRAFFIC, Rates, Route, RouteKey, Shortage
 from controller.view import (
     Candidate,
     Explanation,
+    HostPath,
     RouteView,
     SwitchView,
     View,
@@ -71,6 +72,18 @@ class Documents:
             "port": host.port.number,
             "vlan": host.vlan or None,
             "network": host.network or None,
+        }
+
+    def host_path(self, way: HostPath) -> Document:
+        ingress, states = way.path[0].src.switch, list(map(self._view.snapshot.links.get, way.path))
+        return {
+            "ingress": self.name(ingress),
+            "to": way.to,
+            **self.path(ingress, way.path),
+            "delay": sum(each.delay_p90 for each in states if each) if all(states) else None,
+            "traffic": way.traffic,
+            "reason": way.reason,
+            "age": self._age(way.since),
         }
 
     def ends(self, link: Link) -> Document:

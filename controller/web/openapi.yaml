@@ -45,6 +45,22 @@ paths:
                   hosts: {type: array, items: {$ref: "#/components/schemas/Host"}}
         default: {$ref: "#/components/responses/Error"}
 
+  /api/v1/host-paths:
+    get:
+      operationId: getHostPaths
+      summary: The paths of traffic that has no policy
+      responses:
+        "200":
+          description: One from each switch to each host or prefix elsewhere that it has lately sent to.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [paths]
+                properties:
+                  paths: {type: array, items: {$ref: "#/components/schemas/HostPath"}}
+        default: {$ref: "#/components/responses/Error"}
+
   /api/v1/links:
     get:
       operationId: getLinks
@@ -518,6 +534,17 @@ components:
         port: {type: integer}
         vlan: {type: [integer, "null"]}
         network: {type: [string, "null"], description: Null unless it is behind a router.}
+
+    HostPath:
+      $ref: "#/components/schemas/Path"
+      required: [ingress, to, delay, traffic, reason, age]
+      properties:
+        ingress: {type: string}
+        to: {type: string, description: "A host's address, or a prefix."}
+        delay: {type: [number, "null"], description: Null while one of its links is out of use.}
+        traffic: {type: number, description: 0 below 100 kbit/s.}
+        reason: {enum: [placed, failure, drain, shorter, room, spread], description: Why it took this path.}
+        age: {type: number, description: Seconds since then.}
 
     Ends:
       type: object

@@ -101,6 +101,7 @@ def until_sent_to(bed, switch):
 def answer(bed, path):
     """What the controller's web server would say now."""
     backend = SimpleNamespace(view=bed.view, pause=lambda: None, is_stale=lambda: False)
+    backend.host_paths = bed.controller.host_paths
     response = DescribedClient(WebApp(backend)).get(path)
     assert response.status_code == 200, response.text
     return response.json or response.text

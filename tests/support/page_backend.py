@@ -276,6 +276,9 @@ class FakeBackend:
         )
         return Explanation(query.policy, ("bandwidth",), front, 0, None, "All are alike.")
 
+    def host_paths(self):
+        return []
+
     def usage(self, link):
         def takes(path):
             return link in path or link.reverse in path

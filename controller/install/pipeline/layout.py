@@ -39,6 +39,8 @@ COOKIE, COOKIE_MASK = 0x5D5D << 48, 0xFFFF << 48
 COUNTED = 1
 #: Flag: a packet asked for the flow, and it goes when it falls idle.
 ON_DEMAND = 2
+#: Flag: its counters are needed to tell what a path between hosts carries.
+BETWEEN_HOSTS = 4
 
 #: Metadata on the way to the controller, which no tag or address equals: the packet answers a
 #: question of ours, is only a sign of where its sender is, or is any other.
@@ -93,12 +95,12 @@ class FlowKind(Enum):
     REPLY = 0x27, ROUTE, 200, COUNTED
     GUARD = 0x2B, ROUTE, 102
     TURN_BACK = 0x2C, ROUTE, 101, ON_DEMAND
-    DIRECT = 0x28, ROUTE, 100, ON_DEMAND
+    DIRECT = 0x28, ROUTE, 100, ON_DEMAND | BETWEEN_HOSTS
     MULTICAST = 0x2A, ROUTE, 2
     NO_ROUTE = 0x29, ROUTE, 1
 
-    FLOW_REQUEST = 0x36, LABEL, 1001, COUNTED
-    FLOW_REPLY = 0x37, LABEL, 1001, COUNTED
+    FLOW_REQUEST = 0x36, LABEL, 1001, COUNTED | BETWEEN_HOSTS
+    FLOW_REPLY = 0x37, LABEL, 1001, COUNTED | BETWEEN_HOSTS
     CLOSED_FLOW = 0x38, LABEL, 1000
     ARRIVED_FLOW_REQUEST = 0x39, LABEL, 200, COUNTED
     ARRIVED_FLOW_REPLY = 0x3A, LABEL, 200, COUNTED
@@ -149,7 +151,7 @@ class FlowKind(Enum):
     TURN_TO_TARGET = 0x6C, ROUTE, 103
     REQUEST_BUCKET = 0x6D, LABEL, 60_000, COUNTED
     REPLY_BUCKET = 0x6E, LABEL, 60_000, COUNTED
-    FLOW_HASH = 0x6F, LABEL, 1002
+    FLOW_HASH = 0x6F, LABEL, 1002, BETWEEN_HOSTS
     ARRIVE = 0x68, DELIVER, 1001
     REPLY_LOOK_UP = 0x69, DELIVER, 1000
     TO_OWN_ADDRESS = 0x6A, DELIVER, 50

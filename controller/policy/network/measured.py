@@ -55,8 +55,10 @@ class Network:
 
     def background(self) -> list[float]:
         """For each of the snapshot's links in turn: what the routes that are on it go by."""
-        rates = np.maximum(self.readings.capacity - self.readings.spare[0], 0.0)
-        return list(rates[self.links.listed[: len(self.snapshot.links)]].tolist())
+        return self.by_link(np.maximum(self.readings.capacity - self.readings.spare[0], 0.0))
+
+    def by_link(self, by_arc: Sequence[float] | np.ndarray) -> list[float]:
+        return list(np.asarray(by_arc)[self.links.listed[: len(self.snapshot.links)]].tolist())
 
     def ends(self) -> dict[int, tuple[str, int, str, int]]:
         """By usable arc: the name of the switch and the port, at each end."""

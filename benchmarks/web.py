@@ -38,6 +38,7 @@ from controller.topologies import Topology, load_topology
 from controller.view import (
     Explanation,
     Forecast,
+    HostPath,
     RouteView,
     SwitchView,
     Trend,
@@ -109,6 +110,9 @@ class PlannedBackend:
 
     def what_if(self, query: WhatIf) -> Explanation:
         return self._planner.what_if(query)
+
+    def host_paths(self) -> list[HostPath]:
+        return []
 
     def usage(self, link: Link) -> Usage:
         raise Unavailable("this network stands still")

@@ -1,4 +1,4 @@
-"""`pareto-sdn hosts`: where each host and prefix is, what it is a target of, and the paths to it."""
+"""`pareto-sdn hosts`: where each host and prefix is, what it serves, and the paths to it."""
 
 import argparse
 import json

@@ -185,7 +185,8 @@ class Installer:
         self.use_topology(self.paths.shortest.snapshot)
         self._tidy_soon(self._with_extras)
         has_other_drains = replace(config.drain, targets=before.drain.targets) != before.drain
-        if has_other_drains or before.has_gateway != config.has_gateway:
+        shapes = [(each.has_gateway, bool(each.flows)) for each in (before, config)]
+        if has_other_drains or shapes[0] != shapes[1]:
             self.direct.review_all()
 
     # Switches and hosts

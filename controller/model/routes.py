@@ -218,7 +218,7 @@ class Outcome:
     program: ProgramEnd | None = None
     #: In bit/s, for each of the snapshot's links in turn. Empty after an urgent round.
     background: Sequence[float] = ()
-    #: Likewise, what routes have booked or send.
+    #: Likewise, what routes ask for or send.
     routed: Sequence[float] = ()
     #: For people: how the policies' own functions have lately failed.
     function_failures: tuple[str, ...] = ()

@@ -8,7 +8,7 @@ from controller.choosing.functions import Functions
 from controller.config.model import Config
 from controller.errors import InputError
 from controller.model.routes import Outcome, Round, RouteKey
-from controller.policy.bookings import EVERY_BOOKING
+from controller.policy.bookings import EVERY_DEMAND
 from controller.policy.damping import Verdict, damp, next_hold_factor, too_soon
 from controller.policy.explain import explain, imagined_route
 from controller.policy.lifecycle import RouteTable
@@ -229,6 +229,6 @@ class Planner:
             self._together.waves,
             self._together.ended,
             () if urgent else self._network.background(),
-            () if urgent else self._network.by_link(self._table.bookings.on_links(EVERY_BOOKING)),
+            () if urgent else self._network.by_link(self._table.bookings.on_links(EVERY_DEMAND)),
             tuple(f"{name} {cause}" for name, cause in self._functions.failures().items()),
         )

@@ -1,5 +1,6 @@
 """A route's states, and that only the commit step changes anything."""
 
+from controller.choosing.functions import Functions
 from controller.model.routes import Round
 from controller.policy.bookings import EVERY_DEMAND
 from controller.policy.lifecycle import TRANSITIONS, RouteTable
@@ -26,7 +27,7 @@ def test_placement_weighs_routes_together_and_changes_nothing():
     routes, taken = table.all(), list(table.bookings.on_links(EVERY_DEMAND))
 
     def ways(would_move):
-        fronts = Fronts(network, Searcher(network, None))
+        fronts = Fronts(network, Searcher(network, None), Functions())
         proposals = place(routes, fronts, table.bookings, lambda _: True, lambda _: would_move)
         return [switches_of(network.links.path(p.choice.arcs)) for p in proposals]
 

@@ -92,7 +92,7 @@ def test_the_manager_gets_whatever_is_not_ours_however_the_stream_is_cut(size):
 def test_a_long_reading_is_spread_over_turns_unless_the_loop_is_behind():
     priorities = list(range(1000))
     flows = b"".join(struct.pack("!H10xH34xHH4x", 56, each, 1, 4) for each in priorities)
-    reading = message(19, FIRST_XID + 1, struct.pack("!HH4x", 1, 0) + flows)
+    reading = message(19, FIRST_XID + 9, struct.pack("!HH4x", 1, 0) + flows)
     datapath, turns = SimpleNamespace(id=1, address=("127.0.0.1", 1)), {}
     for now in (0.0, 1.0):
         channels, turns[now] = Channels(opened=lambda *_: [], closed=lambda *_: []), []

@@ -5,7 +5,8 @@ from collections import Counter
 
 import networkx as nx
 
-from controller.install.pipeline.layout import LABEL
+from controller.install.pipeline.fields import label_mac
+from controller.install.pipeline.layout import LABEL, is_above_hops
 from controller.model.network import Port, reverse_path
 from controller.openflow.rules import Flow, Group
 from tests.simulation.world import can_talk
@@ -70,7 +71,7 @@ def booking_faults(bed, view):
     """No link is overbooked, and a refused demand that could harm a booking meets a meter."""
     booked, refused = Counter(), []
     for key, seen in view.routes.items():
-        demands = bed.config.services[key.service].demand_at(key.ingress)
+        demands = bed.config.all_services[key.service].demand_at(key.ingress)
         for branch in seen.route.branches if seen.report.state != "down" else ():
             ways = branch.path, reverse_path(branch.path)
             for way, demand, limit in zip(ways, demands, branch.limits, strict=True):
@@ -142,6 +143,9 @@ def leftover_faults(bed):
         for rule in switch.rules():
             if isinstance(rule, Group):
                 labelled[number, rule.id] = rule
+            elif isinstance(rule, Flow) and is_above_hops(rule):
+                if rule.metadata is not None:
+                    ahead.append((number, label_mac(rule.metadata % 2**28)))
             elif isinstance(rule, Flow) and rule.table == LABEL and rule.goto is None:
                 labelled[number, dict(rule.match)["eth_dst"]] = rule
             elif isinstance(rule, Flow) and (

@@ -7,7 +7,7 @@ from itertools import chain
 from random import Random
 
 from controller.model.routes import NO_LIMITS
-from tests.simulation import events, quiet, world
+from tests.simulation import events, flows, quiet, world
 from tests.simulation.lasting import LastingConnections, may_use_conntrack
 from tests.simulation.sites import Sites, attached
 from tests.simulation.watch import Subject, Violation, Watch
@@ -33,6 +33,8 @@ class Run:
         self._config = world.random_config(self.random, self.network)
         #: A third of the seeds have no competition for links.
         self._demands = Random(f"{seed} demands") if seed % 3 != 2 else None
+        #: A quarter have flows.
+        self._flows = Random(f"{seed} flows") if seed % 8 in (5, 7) else None
         self.bed = Testbed(self.network, replace(self._config, services={}), tick=0.05)
         self.bed.on_outcome = self._planned
         self.watch = Watch(self.network)
@@ -74,6 +76,9 @@ class Run:
     def reload(self, config):
         if self._demands:
             config = world.contended(self._demands, self.network, self.bed.config, config)
+        if self._flows:
+            config = flows.edited(self._flows, self.network, config)
+            self.counts["flows"] += len(config.flows)
         before, after = _targets(self.bed.config), _targets(config)
         for name, targets in after.items():
             self._servers[name] |= targets
@@ -189,6 +194,7 @@ class Run:
             view.faults,
             quiet.link_faults(self.bed, view),
             quiet.route_faults(self.bed, view, self._live_clients()),
+            flows.flow_faults(self.bed, view, self._live_clients()) if self._flows else (),
             quiet.booking_faults(self.bed, view),
             quiet.table_faults(self.bed),
             quiet.leftover_faults(self.bed),

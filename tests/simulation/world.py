@@ -96,7 +96,7 @@ def edited(random, network, config):
             install = replace(config.install, failover=not config.install.failover)
             return replace(config, install=install)
         case 3:
-            services[name] = replace(services[name], policy=_random_policy(random))
+            services[name] = replace(services[name], policy=random_policy(random))
         case 4:
             targets = _random_targets(random, network, services[name])
             services[name] = replace(services[name], targets=targets)
@@ -151,7 +151,7 @@ def _with_services(config, services):
 def _random_service(random, network, kind):
     health = HealthCheck(random.choice(("arp", "ping")), interval=0.5)
     kind = network.sites.service(kind) if network.sites else kind
-    targets, policy = _random_targets(random, network, kind), _random_policy(random)
+    targets, policy = _random_targets(random, network, kind), random_policy(random)
     return replace(kind, targets=targets, policy=policy, health=health)
 
 
@@ -163,7 +163,7 @@ def _random_targets(random, network, service):
     )
 
 
-def _random_policy(random):
+def random_policy(random):
     return Policy(
         max=random.choice(({}, {"delay": 0.01}, {"hops": 2})),
         prefer=random.choice((("delay",), ("cost", "delay"), ("hops", "cost"), "balanced")),

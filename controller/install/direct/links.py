@@ -67,7 +67,7 @@ class KnownLink:
 class HostLinks:
     def __init__(self) -> None:
         self.known: dict[Link, KnownLink] = {}
-        #: In bit/s: what routes have booked or send, and what busy paths between hosts send.
+        #: In bit/s: what routes ask for or send, and what busy paths between hosts send.
         self.routed: Mapping[Link, float] = {}
         self.direct: dict[Link, float] = {}
         #: Whether any length or queue has changed; and whether by enough to move a path.

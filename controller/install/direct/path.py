@@ -126,7 +126,10 @@ class DirectPath:
         if prefix:
             hosts.guards.stand(self.owner, address, Post(self.switch, route.guard, prefix.below))
         end, below = path[-1].dst.switch if path else self.switch, prefix.below if prefix else 0
-        place = place_of(end, (host or prefix or Prefix("")).network)
+        # Without flows it stays as the first release wrote it, which can then take it back.
+        place = (
+            place_of(end, (host or prefix or Prefix("")).network) if hosts.config.flows else None
+        )
         flows = [route.direct(address, below, label_of(first_hop), place)]
         if host and host.port.switch == self.switch and hosts.may_turn_back(host):
             flows.append(route.turn_back(host))

@@ -4,15 +4,13 @@ from collections.abc import Iterable
 
 from controller.install.pipeline.families import in_common_terms, prefix_in
 from controller.install.pipeline.fields import OF_SWITCH
-from controller.install.pipeline.layout import BETWEEN_HOSTS, COOKIE, COOKIE_MASK, FlowKind, is_kind
+from controller.install.pipeline.layout import BETWEEN_HOSTS, FlowKind, is_kind
 from controller.install.pipeline.route import read_direct
 from controller.model.addresses import holds
 from controller.openflow.messages import HOST_PATHS_XID, NO_COUNTER, FlowCounters, Read
 from controller.openflow.rules import Flow, Key
 
-READ_HOST_PATHS = Read(
-    "flows", HOST_PATHS_XID, None, COOKIE | BETWEEN_HOSTS, COOKIE_MASK | BETWEEN_HOSTS
-)
+READ_HOST_PATHS = Read("flows", HOST_PATHS_XID, None, *BETWEEN_HOSTS)
 
 
 class Rates:

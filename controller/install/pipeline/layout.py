@@ -39,8 +39,9 @@ COOKIE, COOKIE_MASK = 0x5D5D << 48, 0xFFFF << 48
 COUNTED = 1
 #: Flag: a packet asked for the flow, and it goes when it falls idle.
 ON_DEMAND = 2
-#: Flag: its counters are needed to tell what a path between hosts carries.
-BETWEEN_HOSTS = 4
+#: A cookie and a mask for `DIRECT` and the three kinds that take packets off its path. Their
+#: numbers differ in only two bits, so that one request reads them all.
+BETWEEN_HOSTS = COOKIE | 0x28 << 32, COOKIE_MASK | 0x6F << 32
 
 #: Metadata on the way to the controller, which no tag or address equals: the packet answers a
 #: question of ours, is only a sign of where its sender is, or is any other.
@@ -95,13 +96,14 @@ class FlowKind(Enum):
     REPLY = 0x27, ROUTE, 200, COUNTED
     GUARD = 0x2B, ROUTE, 102
     TURN_BACK = 0x2C, ROUTE, 101, ON_DEMAND
-    DIRECT = 0x28, ROUTE, 100, ON_DEMAND | BETWEEN_HOSTS
+    DIRECT = 0x28, ROUTE, 100, ON_DEMAND
     MULTICAST = 0x2A, ROUTE, 2
     NO_ROUTE = 0x29, ROUTE, 1
 
-    FLOW_REQUEST = 0x36, LABEL, 1001, COUNTED | BETWEEN_HOSTS
-    FLOW_REPLY = 0x37, LABEL, 1001, COUNTED | BETWEEN_HOSTS
-    CLOSED_FLOW = 0x38, LABEL, 1000
+    FLOW_HASH = 0xB8, LABEL, 1002
+    FLOW_REQUEST = 0x38, LABEL, 1001, COUNTED
+    FLOW_REPLY = 0xA8, LABEL, 1001, COUNTED
+    CLOSED_FLOW = 0x36, LABEL, 1000
     ARRIVED_FLOW_REQUEST = 0x39, LABEL, 200, COUNTED
     ARRIVED_FLOW_REPLY = 0x3A, LABEL, 200, COUNTED
     ARRIVED_REQUEST = 0x33, LABEL, 100, COUNTED
@@ -151,7 +153,6 @@ class FlowKind(Enum):
     TURN_TO_TARGET = 0x6C, ROUTE, 103
     REQUEST_BUCKET = 0x6D, LABEL, 60_000, COUNTED
     REPLY_BUCKET = 0x6E, LABEL, 60_000, COUNTED
-    FLOW_HASH = 0x6F, LABEL, 1002, BETWEEN_HOSTS
     ARRIVE = 0x68, DELIVER, 1001
     REPLY_LOOK_UP = 0x69, DELIVER, 1000
     TO_OWN_ADDRESS = 0x6A, DELIVER, 50
@@ -318,7 +319,7 @@ LATER = (
     *(FlowKind.UNKNOWN_IPV6_SENDER, FlowKind.GUARD, FlowKind.TURN_BACK, FlowKind.UNMARK_IPV6),
     *(FlowKind.NOT_FOR_LAN, FlowKind.BLOCKED_PORT, FlowKind.FOR_LAN, FlowKind.LAN_PORT),
     *(FlowKind.NO_LAN_PORT, FlowKind.FLOOD, FlowKind.NO_FLOOD),
-    *(FlowKind.FLOW_REQUEST, FlowKind.FLOW_REPLY, FlowKind.CLOSED_FLOW),
+    *(FlowKind.FLOW_REQUEST, FlowKind.FLOW_REPLY, FlowKind.FLOW_HASH, FlowKind.CLOSED_FLOW),
     *(FlowKind.ARRIVED_FLOW_REQUEST, FlowKind.ARRIVED_FLOW_REPLY),
 )
 _VERSION_0: dict[tuple[int, int], FlowKind] = {

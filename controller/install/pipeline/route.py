@@ -127,7 +127,7 @@ def read_affinities(flows: Iterable[Flow], services: Services) -> list[tuple[str
     ]
 
 
-def direct(address: str, below: int, label: str, place: int) -> Flow:
+def direct(address: str, below: int, label: str, place: int | None) -> Flow:
     """A default route must not take multicast. The `place` is for `flows`."""
     fields = ip(dst=address, eth_dst=UNICAST) if below else ip(dst=address)
     first = Action("eth_dst", label)

@@ -87,9 +87,9 @@ def _entering(in_port, packet):
 
 
 def _hash(packet):
-    """Like Open vSwitch's, this leaves a fragment's ports out. It gives other numbers."""
+    """Like Open vSwitch's, it is symmetric, and leaves a fragment's ports out."""
     ports = () if packet["ip_frag"] else ("tcp_src", "tcp_dst", "udp_src", "udp_dst")
-    fields = [packet.src, packet.dst, *(packet[name] for name in ("ip_proto", *ports))]
+    fields = sorted(map(str, [packet.src, packet.dst, *(packet[n] for n in ("ip_proto", *ports))]))
     return hashlib.blake2s(repr(fields).encode()).digest()[0]
 
 

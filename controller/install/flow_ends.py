@@ -113,7 +113,7 @@ class FlowEnds(Ends):
         rules: Placed = []
         counting: Placed = []
         if mark := self._mark:
-            rules = self._closed() + self._starts(mark, False) + self._starts(mark, True)
+            rules = self._starts(mark, False) + self._starts(mark, True) + self._closed()
             for lane, laid in self.laid.items():
                 for is_reply, at in enumerate((laid.end, self.key.ingress) if laid.out else ()):
                     counting.append(

@@ -65,6 +65,8 @@ class HealthChecks:
         self._send_loopback = send_loopback
         #: By service name and target address.
         self._checks: dict[tuple[str, str], TargetCheck] = {}
+        #: For a flow's host under a default route, which comes before the router once it is found.
+        self._if_attached: dict[tuple[str, str], TargetCheck] = {}
         #: By address.
         self.routers: dict[str, TargetCheck] = {}
         self._by_address: dict[str, list[TargetCheck]] = {}
@@ -91,8 +93,13 @@ class HealthChecks:
         pairs = [(s, target.address) for s in config.services.values() for target in s.targets]
         self._routed = {address for _, address in pairs if config.addresses.behind(address)}
         checks = {(s.name, a): check_for(_check_key(s, a, a in self._routed)) for s, a in pairs}
+        self._if_attached = {}
         for name, flow in config.flows.items():
-            checks[name, flow.to.address] = check_for((_way_to(flow, config), HealthCheck(), ""))
+            *others, last = (
+                check_for((each, HealthCheck(), "")) for each in _ways_to(flow, config)
+            )
+            checks[name, flow.to.address] = last
+            self._if_attached.update({(name, flow.to.address): each for each in others})
         routers = sorted(config.addresses.routers)
         self.routers = {address: check_for((address, HealthCheck(), "")) for address in routers}
         for check in old.values():
@@ -139,11 +146,12 @@ class HealthChecks:
 
     def states(self, now: float) -> dict[tuple[str, str], TargetState]:
         loads = self.loads(now)
+        found = {key: check for key, check in self._if_attached.items() if check.host}
         return {
             key: TargetState(
                 check.host.port if check.host else None, check.healthy, loads.get(check.address)
             )
-            for key, check in self._checks.items()
+            for key, check in (self._checks | found).items()
         }
 
     def report_load(self, now: float, address: str, load: float) -> None:
@@ -251,11 +259,12 @@ def _check_key(service: Service, address: str, is_routed: bool) -> CheckKey:
     return address, how, "" if how.method == "arp" else service.address
 
 
-def _way_to(flow: HostFlow, config: Config) -> str:
-    """What a flow needs alive: its host, or the router. One with no address goes by its prefix."""
-    first = flow.destinations(config.networks)[0]
-    prefix = config.addresses.prefixes.get(first) or config.addresses.behind(first)
-    return (prefix.via or prefix.text) if prefix else first
+def _ways_to(flow: HostFlow, config: Config) -> list[str]:
+    """What a flow needs alive: its host, or a router. One with no address goes by its prefix."""
+    first, addresses = flow.destinations(config.networks)[0], config.addresses
+    prefix = addresses.prefixes.get(first) or addresses.routed(first)
+    router = [prefix.via or prefix.text] if prefix else []
+    return router if is_prefix(first) or addresses.behind(first) else [first, *router]
 
 
 def _segment(check: TargetCheck, host: Host, port: int, flags: int, sequence: int) -> bytes:

@@ -27,7 +27,16 @@ MAP = "sndlib/polska"
 SMALL_NETWORK = "--services 2 --ingresses 3"
 SCALE = f"--topology {MAP} {SMALL_NETWORK} --calm-seconds 0.5 --steady-seconds 2 --cuts 1"
 SPREAD = r"median (\S+) \S+, 95% \S+ \S+, most \S+ \S+ \(of [1-9]"
-NEED_ROOT = ["accuracy", "connections", "scale", "sla --lab", "traffic_loss", "truth", "web --lab"]
+NEED_ROOT = [
+    "accuracy",
+    "connections",
+    "host_paths",
+    "scale",
+    "sla --lab",
+    "traffic_loss",
+    "truth",
+    "web --lab",
+]
 
 
 @pytest.fixture(scope="module")
@@ -269,6 +278,12 @@ def test_connections_sets_the_two_ways_side_by_side(run):
     kept, plain = figures["Packet-ins for all those connections"]
     assert kept < plain and figures["Flows that 40 more clients add"][0] == 3 * 40
     assert min(*figures["Connections a second"], *figures["Mbit/s through two switches"]) > 0
+
+
+@pytest.mark.lab
+def test_host_paths_says_what_each_core_carries(run):
+    shares = run("--only-fat-tree --seconds 1 --periods 1").partition("the cores carry ")[2]
+    assert 97 <= sum(map(int, re.findall(r"\d+", shares))) <= 103
 
 
 @pytest.mark.lab

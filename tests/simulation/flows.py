@@ -8,6 +8,7 @@ from controller.config.model import Target
 from controller.model.network import reverse_path
 from tests.simulation import quiet, world
 from tests.support.memory_network import packets
+from tests.support.memory_network.hosts import RoutedHost
 
 
 def edited(random, network, config):
@@ -27,7 +28,7 @@ def _random_flow(random, network, config, name):
     others = [a for a in hosts if a != to and world.can_talk(a, to)]
     wide = "fd00::/16" if ":" in to else "10.0.0.0/22"
     sources = random.choice([(), (wide,), *[(each,) for each in others[:2]]])
-    behind = config.addresses.behind(to)
+    behind = isinstance(network.hosts[to], RoutedHost) and config.addresses.routed(to)
     protocol = random.choice((None, None, "tcp", "udp"))
     return HostFlow(
         name,
@@ -52,7 +53,7 @@ def flow_faults(bed, view, clients):
 
 
 def _faults_of(bed, view, client, peer, protocol, request):
-    flow, is_reply = _taker(bed.config, client.address, peer, protocol, 1, 80)
+    flow, is_reply = _taker(bed, client.address, peer, protocol, 1, 80)
     if not flow or is_reply:
         return
     name = f"{flow.name} from {client.address} to {peer}"
@@ -66,7 +67,7 @@ def _faults_of(bed, view, client, peer, protocol, request):
         return
     if out.receiver != peer or tuple(out.links) not in [b.path for b in seen.route.branches]:
         yield f"{name} goes by {out.switches} to {out.receiver}, not by {seen.route}"
-    elif _taker(bed.config, peer, client.address, protocol, 80, 1) == (flow, True):
+    elif _taker(bed, peer, client.address, protocol, 80, 1) == (flow, True):
         target, arrived = out.delivered[0]
         back = bed.network.trace(target.port, target.reply_to(arrived), after=out)
         is_reversed = tuple(back.links) == reverse_path(tuple(out.links))
@@ -74,15 +75,19 @@ def _faults_of(bed, view, client, peer, protocol, request):
             yield f"{name} comes back by {back.switches} to {back.receiver}, not by {seen.route}"
 
 
-def _taker(config, src, dst, protocol, src_port, dst_port):
+def _taker(bed, src, dst, protocol, src_port, dst_port):
     """By the manual's rule: the flow that takes a packet, and whether as a reply."""
+    config, routed = (
+        bed.config,
+        [a for a, host in bed.hosts.items() if isinstance(host, RoutedHost)],
+    )
 
     def is_in(address, texts):
         return any(ip_address(address) in ip_network(text) for text in texts)
 
     def leads_to(flow, address):
-        behind = config.addresses.behind(address)
-        return flow.to.address in (address, behind and behind.network)
+        prefix = config.addresses.routed(address) if address in routed else None
+        return flow.to.address in (address, prefix and prefix.network)
 
     takers = [
         (flow, is_reply)

@@ -21,7 +21,7 @@ from controller.install.pipeline.layout import CLASSIFY, DELIVER, FlowKind, is_k
 from controller.install.pipeline.services import plain_matches
 from controller.install.reconciler import Reconciler
 from controller.install.switch_rules import Slot, SwitchRules
-from controller.model.network import Host
+from controller.model.network import TAG_PREFIX, Host
 from controller.openflow.rules import Flow, Key
 
 # Open vSwitch confirms a flow before it has revised its cache, and tells nobody when it has. Until
@@ -106,7 +106,14 @@ class Replies:
         switch = target.port.switch
         tracked = self._tracked.get(switch, {}).get(connection)
         if not tracked or tracked.eth_src != eth_src:
-            tracked = self._own_tracked(target, connection, eth_src, passes=not can_wait)
+            old, tracked = tracked, self._own_tracked(target, connection, eth_src, not can_wait)
+            # Only a service's tag changes the replies. Any other MAC differs with the way taken.
+            if (
+                old
+                and tracked
+                and not any(e.eth_src.startswith(TAG_PREFIX) for e in (old, tracked))
+            ):
+                tracked.confirmed_at = old.confirmed_at
         if not tracked:
             return False
         if not self._reconciler[switch].is_confirmed(tracked.reply_flow):

@@ -355,6 +355,10 @@ class Config:
         policies = (*self.policies.values(), *(each.policy for each in self.all_services.values()))
         return list(dict.fromkeys(policy.choose for policy in policies if policy.choose))
 
+    def is_drained(self, service: str, target: str) -> bool:
+        """A flow has nowhere else to go, and like any traffic between hosts takes no notice."""
+        return target in self.drain.targets and service not in self.flows
+
     def pins(self) -> list[tuple[str, Port | None, int]]:
         """Each mention of a target or a router: its address, `at` and `vlan`."""
         named = (each for service in self.all_services.values() for each in service.targets)

@@ -63,6 +63,6 @@ class Drains:
         return DrainView(switch, switch in self._telemetry.switches, usage, hosts)
 
     def _of_target(self, address: str, has_traffic: bool) -> DrainView:
-        movers = self._installer.movers.values()
+        movers = (m for m in self._installer.movers.values() if m.ends.service.address)
         routes = sorted(m.key for m in movers if m.in_force and address in m.in_force.targets)
         return DrainView(address, True, Usage(tuple(routes), has_traffic=has_traffic))

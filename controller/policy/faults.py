@@ -46,7 +46,7 @@ def faults_of(
         faults.append(Fault("barred", "config", f"the policy avoids {name}", each))
     for name, each in _among(branch.path, drain.switches, drain.links, config):
         faults.append(Fault("drained", "drain", f"{name} is drained", each))
-    if address in drain.targets:
+    if config.is_drained(key.service, address):
         faults.append(Fault("drained", "drain", f"target {address} is drained", address))
     if address in standing_by(service, snapshot, config):
         faults.append(Fault("drained", "target", f"target {address} is only a backup", address))

@@ -68,7 +68,7 @@ class ServiceState:
         self.open_arcs = links.open(self.avoided | barred)
         self.targets, spare = {}, standing_by(self.settings, snapshot, config)
         for target in self.settings.targets:
-            address, drained = target.address, target.address in config.drain.targets
+            address, drained = target.address, config.is_drained(self.name, target.address)
             state = snapshot.targets.get((self.name, address), _NOT_FOUND)
             switch = state.port.switch if state.port else None
             available = state.healthy and switch in snapshot.switches

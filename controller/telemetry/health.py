@@ -99,7 +99,8 @@ class HealthChecks:
                 check_for((each, HealthCheck(), "")) for each in _ways_to(flow, config)
             )
             checks[name, flow.to.address] = last
-            self._if_attached.update({(name, flow.to.address): each for each in others})
+            if others:
+                self._if_attached[name, flow.to.address] = others[0]
         routers = sorted(config.addresses.routers)
         self.routers = {address: check_for((address, HealthCheck(), "")) for address in routers}
         for check in old.values():

@@ -107,7 +107,7 @@ def list_services(view: View) -> Work[list[ListedService]]:
     for name, listed in services.items():
         for target in listed.service.targets:
             state = view.snapshot.targets.get((name, target.address), _MISSING_TARGET)
-            drained = target.address in view.config.drain.targets
+            drained = view.config.is_drained(name, target.address)
             routes = ending_at[name, target.address]
             quiet_for = view.quiet_for.get((name, target.address))
             listed.targets.append(ListedTarget(target, state, drained, routes, quiet_for))

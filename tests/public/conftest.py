@@ -59,6 +59,7 @@ def lab(graph, tmp_path_factory):
             "wide": WIDE | {"address": "10.100.0.2", "priority": 1},
             "late": WIDE | {"address": "10.100.0.3", "demand": "900Mbps", "policy": "near"},
         },
+        "flows": {"marked": {"to": "10.0.0.2", "dscp": 46, "policy": {"prefer": "utilisation"}}},
         # An ingress keeps its routes and their detours.
         "drain": {"targets": ["10.0.0.3"], "switches": ["ams"]},
     }
@@ -81,7 +82,7 @@ def _give_every_series_a_value(lab):
     switch = RefusingSwitch(manager, 99)
     wait_for(lambda: value("openflow_errors_total"), what="the switch's error")
     switch.close()
-    wait_for(lambda: value("route_up") == 3, what="the routes")
+    wait_for(lambda: value("route_up", ingress="ams") == 4, what="the routes")
     wait_for(lambda: not value("route_unprotected_links", service="late"), what="detours")
     wait_for(lambda: value("branch_weight_ratio") and value("route_shortage_info"), what="a plan")
     lab.cut("ams", "par")

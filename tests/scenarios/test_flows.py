@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from controller.config.flows import HostFlow
-from controller.config.model import Policy, Target
+from controller.config.model import Drain, Policy, Target
 from controller.config.ports import PortRange
 from controller.config.sites import Network
 from controller.install.pipeline.layout import ADMIT
@@ -113,6 +113,13 @@ def test_a_service_on_the_same_host_keeps_its_own_route(net):
     assert bed.trace(CLIENT, NEAR).switches == THIRD
 
 
+def test_it_does_not_keep_a_drained_target_in_use():
+    bed = start(None, flow("in", by(THIRD)))
+    bed.reload(replace(bed.config, drain=Drain(targets=frozenset({NEAR}))))
+    bed.run_until(lambda: stage.answer(bed, "/api/v1/drains")["safe"], step=1)
+    assert bed.route("in", 1).report[:2] == ("met", "")
+
+
 def test_ipv6(net):
     for address, switch in (("fd00::1", 1), ("fd00::2", 4)):
         net.add_host(address, switch)
@@ -122,10 +129,10 @@ def test_ipv6(net):
     assert ways(bed, udp(53, src="fd00::1", dst="fd00::2")) == (BEST, BEST)
 
 
+@pytest.mark.parametrize("prefix", ["0.0.0.0/0", "192.168.0.0/16"])
 @pytest.mark.parametrize("to", ["world", PC])
-def test_a_flow_to_what_is_behind_a_router_leaves_the_hosts_beside_that_alone(net, to):
+def test_a_flow_to_what_is_behind_a_router_leaves_the_hosts_beside_that_alone(net, to, prefix):
     net.add_router(ROUTER, 4, [PC], gateway=GATEWAY)
-    prefix = "0.0.0.0/0" if to == "world" else "192.168.0.0/16"
     networks = {"world": Network("world", (prefix,), (ROUTER,))}
     config = replace(no_services(), gateway=(GATEWAY,), networks=networks)
     net.hosts[CLIENT].gateway = GATEWAY

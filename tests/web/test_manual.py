@@ -55,7 +55,7 @@ def test_every_series_and_alert_is_listed(client):
 
 
 def test_no_subject_has_more_series_than_stated(client, backend):
-    assumed = frozenset(BUILT_IN_CRITERIA) - {"hops", "load"} | {"capacity", "risk"}
+    assumed = frozenset(BUILT_IN_CRITERIA) - {"hops", "load", "utilisation"} | {"capacity", "risk"}
     worst = both_ways({AMS_FRA: measured(0.001, assumed=assumed)})
     backend.change(snapshot=replace(backend.current.snapshot, links={}, unverified=worst))
     backend.change(quiet_for={("render", "10.0.0.2"): 5.0})

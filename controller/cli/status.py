@@ -11,7 +11,7 @@ from controller.cli.client import Document
 from controller.cli.display import styled
 from controller.cli.route_table import WORST_FIRST
 from controller.text.units import format_bounds
-from controller.text.wording import count, some
+from controller.text.wording import count, senders
 
 MAX_ROUTES = 30
 MAX_EXAMPLES = 3
@@ -123,7 +123,7 @@ def _address(service: Document) -> str:
     if "address" in service:
         return " ".join(filter(None, (service["address"], *lists)))
     mark = "" if service["dscp"] is None else f"dscp {service['dscp']}"
-    ends = f"{some(service['from']) or 'anyone'} > {service['to']}"
+    ends = f"{senders(service['from'])} > {service['to']}"
     return " ".join(filter(None, (ends, *lists, mark)))
 
 

@@ -1,5 +1,6 @@
 """A flow: a policy for some of the traffic to an ordinary host or network."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
@@ -13,7 +14,7 @@ from controller.config.services import Service, Target, check_demands, policy_of
 from controller.config.switches import PORT
 from controller.config.values import Form, Value, any_of, integer
 from controller.model.addresses import holds, is_ipv6, is_prefix
-from controller.text.wording import quote, some
+from controller.text.wording import quote, senders
 
 if TYPE_CHECKING:
     from controller.config.model import Config
@@ -42,7 +43,7 @@ def _is_name(value: Value) -> bool:
         return isinstance(text, str)
     if text in config["services"]:
         value.error(f"{quote(text)} is a service, which has a policy of its own")
-    elif not (text[:1].isdigit() or ":" in text):
+    elif not re.match(r"[0-9]+\.[0-9]+\.|.*:", text):
         advice = value.advice(text, config["networks"])
         value.error(f"{quote(text)} is neither an address nor one of the 'networks'{advice}")
     else:
@@ -148,7 +149,7 @@ class HostFlow:
     def origin(self) -> str:
         """For people."""
         mark = "" if self.dscp is None else f", DSCP {self.dscp}"
-        return f"from {some(self.sources) or 'anyone'}{mark}"
+        return f"from {senders(self.sources)}{mark}"
 
     def destinations(self, networks: Mapping[str, Any]) -> tuple[str, ...]:
         """The host's address, or the network's prefixes; only in the families of its sources."""

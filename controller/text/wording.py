@@ -55,6 +55,12 @@ def preference(prefer: str | Sequence[str] | Mapping[str, float]) -> str:
     return "a balance" if prefer == "balanced" else ", then ".join(prefer)
 
 
+def senders(sources: Sequence[str]) -> str:
+    """Of a flow."""
+    more = f" and {len(sources) - 1:,} more" if sources[1:] else ""
+    return sources[0] + more if sources else "anyone"
+
+
 def how_it_picks(prefer: str | Sequence[str] | Mapping[str, float], function: object) -> str:
     asks = f"asks {function}, or else " if function else ""
     return f"{asks}prefers {preference(prefer)}"

@@ -27,9 +27,11 @@ EVERY_KEY["services"]["render"]["targets"][1]["vlan"] = 5
 _ROUTER = {"via": ["10.0.9.1", "fd00::1"], "at": {"switch": 1, "port": 9}, "vlan": 6}
 EVERY_KEY["networks"] = {"branch": {"prefixes": ["192.168.4.0/22", "fd00:4::/48"], **_ROUTER}}
 EVERY_KEY |= {"gateway": ["10.0.9.254/24", "fd00::fe"], "lan": {"vlans": [5], "rate": 100}}
-EVERY_KEY["policies"]["weighted"] |= {"choose": "json:dumps", "prefer": {"utilisation": 1}}
+EVERY_KEY["policies"]["weighted"] |= {"choose": "json:dumps"}
+EVERY_KEY["policies"]["weighted"]["prefer"]["utilisation"] = 1
 _ENDS = {"from": "10.0.1.0/24", "to": {"address": "10.0.0.7", "vlan": 5}}
 EVERY_KEY["flows"] = {"voice": {**_ENDS, "protocol": "udp", "port": 5060, "dscp": 46}}
+EVERY_KEY["flows"]["voice"]["policy"] = "weighted"
 SCHEMA = json.loads(schema_text())
 VALIDATOR = jsonschema.Draft7Validator(SCHEMA)
 
@@ -64,6 +66,7 @@ BEYOND_A_SCHEMA = (
     "takes no UDP",
     "its router has only",
     "has the same address",
+    "nor one of the 'networks'",
     "min.uptime",
     "no values in a column",
     "2^64 - 1",

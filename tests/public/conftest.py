@@ -26,6 +26,7 @@ SERVICE = {
 }
 # Each link has 1 Gbit/s. The first is split over two ways, and leaves the second no room.
 WIDE = {"targets": ["10.0.0.2"], "ingresses": ["ams"], "demand": "1.5Gbps", "split": 2}
+FLOW = {"to": "10.0.0.2", "ingresses": ["ams"], "dscp": 46, "policy": {"prefer": "utilisation"}}
 
 
 class RefusingSwitch(BareSwitch):
@@ -59,7 +60,7 @@ def lab(graph, tmp_path_factory):
             "wide": WIDE | {"address": "10.100.0.2", "priority": 1},
             "late": WIDE | {"address": "10.100.0.3", "demand": "900Mbps", "policy": "near"},
         },
-        "flows": {"marked": {"to": "10.0.0.2", "dscp": 46, "policy": {"prefer": "utilisation"}}},
+        "flows": {"marked": FLOW},
         # An ingress keeps its routes and their detours.
         "drain": {"targets": ["10.0.0.3"], "switches": ["ams"]},
     }
@@ -85,6 +86,7 @@ def _give_every_series_a_value(lab):
     wait_for(lambda: value("route_up", ingress="ams") == 4, what="the routes")
     wait_for(lambda: not value("route_unprotected_links", service="late"), what="detours")
     wait_for(lambda: value("branch_weight_ratio") and value("route_shortage_info"), what="a plan")
+    assert not lab.ping("client", "site").lost
     lab.cut("ams", "par")
     wait_for(lambda: value("link_down_info"), what="the cut")
     wait_for(lambda: value("link_rate_age_seconds"), what="port counters")

@@ -19,6 +19,7 @@ from controller.view import (
     Explanation,
     Forecast,
     Histogram,
+    HostPath,
     RouteView,
     SwitchView,
     Trend,
@@ -277,7 +278,8 @@ class FakeBackend:
         return Explanation(query.policy, ("bandwidth",), front, 0, None, "All are alike.")
 
     def host_paths(self):
-        return []
+        links = list(self.current.snapshot.links)[:1]
+        return [HostPath("10.0.0.2", (link,), 2e6, "room", self.current.now - 5) for link in links]
 
     def usage(self, link):
         def takes(path):

@@ -62,7 +62,8 @@ def test_no_subject_has_more_series_than_stated(client, backend):
     view = contended(backend.current)
     game, render = view.routes[GAME_AT_AWKWARD], view.routes[RENDER_AT_AMS]
     holders = tuple((RouteKey("render", switch), 1e6) for switch in range(1, MAX_HOLDERS + 1))
-    report = render.report._replace(shortage=game.report.shortage._replace(holders=holders))
+    report = render.report._replace(values={**render.report.values, "utilisation": 0.5})
+    report = report._replace(shortage=game.report.shortage._replace(holders=holders))
     branches = tuple(each._replace(limits=(1e6, 1e6)) for each in render.route.branches)
     view.routes[RENDER_AT_AMS] = render._replace(route=Route(branches), report=report)
     backend.current = drained(view)

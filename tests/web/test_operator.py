@@ -1,6 +1,7 @@
 """The commands of an operator's day, and what the page asks of one link."""
 
 import json
+import re
 import time
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -61,6 +62,7 @@ def test_links_and_hosts(command):
     text = command("hosts")
     line_with(text, "10.0.0.2", "02:00:00:00:00:02", TAGGED, "render")
     line_with(text, "10.0.0.9", "not found", "not answering")
+    assert re.search(r"10.0.0.2 +ams > fra .* 2 Mbit/s +as it has room, 5 s ago", text)
     assert len(json.loads(command("hosts", "--json"))["hosts"]) == 2
     assert len(json.loads(command("links", "--json"))["links"]) == 14
 

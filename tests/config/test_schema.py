@@ -66,6 +66,7 @@ BEYOND_A_SCHEMA = (
     "takes no UDP",
     "its router has only",
     "has the same address",
+    "the file ends with no 'policy'",
     "nor one of the 'networks'",
     "min.uptime",
     "no values in a column",

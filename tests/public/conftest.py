@@ -26,7 +26,8 @@ SERVICE = {
 }
 # Each link has 1 Gbit/s. The first is split over two ways, and leaves the second no room.
 WIDE = {"targets": ["10.0.0.2"], "ingresses": ["ams"], "demand": "1.5Gbps", "split": 2}
-FLOW = {"to": "10.0.0.2", "ingresses": ["ams"], "dscp": 46, "policy": {"prefer": "utilisation"}}
+FLOW = {"to": "10.0.0.2", "ingresses": ["ams"], "dscp": 46}
+FLOW["policy"] = POLICY | {"prefer": "utilisation"}
 
 
 class RefusingSwitch(BareSwitch):

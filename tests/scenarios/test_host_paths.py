@@ -145,3 +145,10 @@ def test_a_fat_tree_uses_all_its_cores_alike_and_then_spreads_what_is_busy():
         send(bed, *pair, 3e5, 30)
     bed.run(29)
     assert len({way(bed, *pair)[2] for pair in crowded}) == len(crowded) > 1
+
+
+def test_even_a_few_pairs_that_share_no_link_take_different_cores():
+    bed, hosts = fat_tree()
+    pairs = [(hosts[0], hosts[2]), (hosts[4], hosts[6])]
+    assert all(bed.ping(*pair) for pair in pairs)
+    assert {way(bed, *ends)[2] for pair in pairs for ends in (pair, pair[::-1])} == {1, 2, 3, 4}

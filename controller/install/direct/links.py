@@ -54,14 +54,17 @@ class KnownLink:
     queue: float = 0.0
     hold: Hold = field(default_factory=Hold)
     is_young: bool = True
-    #: In bit/s. With no row in the link table, only a queue shows the capacity.
-    capacity: float = math.inf
-    is_guessed: bool = False
+    #: In bit/s: as given or as the port claims, and less where a queue has belied that claim.
+    capacity: float = 1e9
+    narrowed: float | None = None
     narrow_until: float = -math.inf
     #: What it carried before it last changed.
     used_before: float = 0.0
     #: The latest samples of what it carries beside busy paths between hosts.
     others: deque[float] = field(default_factory=lambda: deque([0.0], _SAMPLES))
+
+
+_UNKNOWN = KnownLink(0.0)
 
 
 class HostLinks:
@@ -73,11 +76,12 @@ class HostLinks:
         #: Whether any length or queue has changed; and whether by enough to move a path.
         self.has_changed = self.has_news = False
 
-    def load(self, link: Link) -> tuple[float, float]:
-        """What is on a link, and its capacity. Counters lag, so the least of late counts."""
-        known = self.known.get(link)
-        others = max(min(known.others) if known else 0.0, self.routed.get(link, 0.0))
-        return others + self.direct.get(link, 0.0), max(known.capacity if known else 1e9, 1.0)
+    def __getitem__(self, link: Link) -> KnownLink:
+        return self.known.get(link, _UNKNOWN)
+
+    def load(self, link: Link) -> float:
+        """In bit/s. Counters lag, so the least of late counts."""
+        return max(min(self[link].others), self.routed.get(link, 0.0)) + self.direct.get(link, 0.0)
 
     def sample(self, now: float, link: Link, state: LinkState | None) -> None:
         if state is None or "delay" in state.assumed:
@@ -124,10 +128,8 @@ def _is_change(old: float, new: float) -> bool:
 def _guess_capacity(
     now: float, known: KnownLink, state: LinkState, used: float, has_queue: bool
 ) -> None:
-    if "capacity" in state.assumed and has_queue and known.queue:
-        narrowed = max(known.capacity, used) if known.is_guessed else used
-        known.capacity, known.is_guessed, known.narrow_until = narrowed, True, now + _NARROW_FOR
-    elif known.is_guessed and "capacity" in state.assumed and now < known.narrow_until:
-        known.capacity = max(known.capacity, used)
-    else:
-        known.capacity, known.is_guessed = state.capacity, False
+    known.capacity, is_claim = max(state.capacity, 1.0), "capacity" in state.assumed
+    if is_claim and has_queue and known.queue:
+        known.narrow_until = now + _NARROW_FOR
+    is_narrow = is_claim and now < known.narrow_until
+    known.narrowed = max(known.narrowed or 1.0, used) if is_narrow else None

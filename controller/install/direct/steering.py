@@ -18,6 +18,8 @@ BUSY = 100e3
 _CROWDED, _WHEN_FULL = 0.8, 0.05
 #: With less than this share of a link from others, a queue is the path's own.
 _OTHERS = 0.1
+#: Two paths that only share a switch count this much, which breaks ties.
+_AT_A_SWITCH = 0.01
 
 Reason = Literal["placed", "failure", "drain", "shorter", "room", "spread"]
 
@@ -29,7 +31,9 @@ class Better(NamedTuple):
 
 class Steering:
     def __init__(self) -> None:
-        self.links, self._users = HostLinks(), Counter[Link]()
+        self.links = HostLinks()
+        #: How many paths take each link, and come into each switch.
+        self._users, self._passing = Counter[Link](), Counter[int]()
         self.use(Snapshot(), Drain())
 
     def use(self, snapshot: Snapshot, drain: Drain) -> None:
@@ -67,17 +71,15 @@ class Steering:
         """The search, which no other path can share, waits until there has long been a reason."""
         at_rest, own = self._at_rest, frozenset(path)
 
-        def others(link: Link) -> tuple[float, float]:
-            load, capacity = self.links.load(link)
-            return max(load - rate * (link in own), 0.0), capacity
+        def others(link: Link) -> float:
+            return max(self.links.load(link) - rate * (link in own), 0.0)
 
         def crowding(link: Link) -> float:
-            load, capacity = others(link)
+            load, known = others(link), self.links[link]
             # Any other link may be just as narrow, for all that is known.
-            known = self.links.known.get(link) if link in own else None
-            if known and known.is_guessed and load < _OTHERS * capacity:
+            if known.narrowed and link in own and load < _OTHERS * known.narrowed:
                 return 0.0
-            share = (load + rate) / capacity
+            share = (load + rate) / (known.narrowed or known.capacity)
             queue = _WHEN_FULL * min(max(share - _CROWDED, 0.0) / (1 - _CROWDED), 1.0)
             return queue + LOSS_AS_DELAY * max(1 - 1 / share, 0.0)
 
@@ -85,12 +87,11 @@ class Steering:
             return at_rest.length(way) + max(map(crowding, way))
 
         def weight(link: Link) -> float:
-            load, capacity = others(link)
-            return (load + rate / 2) / capacity
+            return (others(link) + rate / 2) / self.links[link].capacity
 
         even = at_rest.lightest(*_ends(path), weight) or path
         # Half of its rate keeps two paths from trading places.
-        step = rate / 2 / max(others(link)[1] for link in path)
+        step = rate / 2 / max(self.links[link].capacity for link in path)
         lighter = sum(map(weight, even)) < (1 - _MARGIN / 2) * sum(map(weight, path)) - step
         is_uneven = lighter and max(map(crowding, even)) <= max(map(crowding, path))
         may_gain = _is_worth(at_rest.distance(*_ends(path)), price(path))
@@ -108,6 +109,7 @@ class Steering:
         direct = self.links.direct
         for link in path or ():
             self._users[link] += sign
+            self._passing[link.dst.switch] += sign
             if rate:
                 direct[link] = max(direct.get(link, 0.0) + sign * rate, 0.0)
             if not self._users[link]:
@@ -115,10 +117,10 @@ class Steering:
                 direct.pop(link, None)
 
     def _weight(self, link: Link) -> float:
-        load, capacity = self.links.load(link)
         # Probes must not outweigh a path.
-        busy = load if load > BUSY else 0.0
-        return (busy + BUSY * (self._users[link] + 1)) / capacity
+        busy = load if (load := self.links.load(link)) > BUSY else 0.0
+        paths = 1 + self._users[link] + _AT_A_SWITCH * self._passing[link.dst.switch]
+        return (busy + BUSY * paths) / self.links[link].capacity
 
 
 def _ends(path: Path) -> tuple[int, int]:

@@ -122,9 +122,14 @@ def draw_up(
 ) -> Blueprint:
     """Lay out a graph whose links may have `delay` (ms), `bandwidth` (Mbit/s), `cost` and `loss`.
 
+    They may go by any name, and have any unit, that a topology's file may give them.
+
     Without `hosts`, each switch sN gets a host hN. Hosts take a switch's first ports, and its
     links follow. `dpids` fixes the datapath ids of the switches that it names.
     """
+    # Imported here, as the lab's inner processes have no use for the readers of topologies.
+    from mininet_topos.maps import link_values
+
     _check_size(graph)
     blueprint = Blueprint(_number_switches(graph, dpids or {}), [], {})
     if hosts is None:
@@ -146,7 +151,7 @@ def draw_up(
         else:
             port = next_port(switch)
         blueprint.hosts[name] = Host(name, switch, port, address, mac)
-    for tail, head, values in graph.edges(data=True):
+    for (tail, head), values in zip(graph.edges(), link_values(graph), strict=True):
         a, b = str(tail), str(head)
         if a != b:
             link = Link(

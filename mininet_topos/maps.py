@@ -3,8 +3,13 @@
 import dataclasses
 import os
 import sys
+from collections.abc import Mapping
+
+import networkx as nx
 
 from controller.topologies import Topology, load_topology
+from controller.topologies.graphs import read_link_values
+from controller.topologies.topology import WARNING
 
 
 def load_and_warn(name: str | os.PathLike[str], seed: int) -> Topology:
@@ -14,3 +19,11 @@ def load_and_warn(name: str | os.PathLike[str], seed: int) -> Topology:
         print(warning, file=sys.stderr)
     notes = tuple(note for note in topology.notes if note not in topology.warnings)
     return dataclasses.replace(topology, notes=notes)
+
+
+def link_values(graph: nx.Graph) -> list[Mapping[str, float]]:
+    """In the order of the graph's links."""
+    values, warnings = read_link_values(graph)
+    for warning in warnings:
+        print(f"{WARNING}{warning}", file=sys.stderr)
+    return values

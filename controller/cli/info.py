@@ -51,6 +51,7 @@ def _facts(topology: Topology) -> dict[str, Any]:
         "components": nx.number_connected_components(graph),
         "largest_component": {"nodes": len(largest), "links": largest.number_of_edges()},
         "nodes_with_coordinates": len(nx.get_node_attributes(graph, "latitude")),
+        "demands": len(topology.demands),
         "values": _value_ranges(graph),
         "origins": topology.origins,
         "notes": topology.notes,

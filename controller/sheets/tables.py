@@ -32,10 +32,10 @@ MAX_TITLE_ROWS = 50
 
 _FORMATS = "A link table is CSV or an .xlsx workbook."
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
-_TOTAL = re.compile(r"(?i)((grand |sub)?totals?|sum|summe|gesamt|average|mean)\W*")
+TOTAL = re.compile(r"(?i)((grand |sub)?totals?|sum|summe|gesamt|average|mean)\W*")
 #: From here on, a bare rate is as likely to be in bit/s.
 _MAX_BARE_RATE = 1e12
-_NO_VALUE = frozenset({"-", "--", "\u2013", "\u2014", "n/a", "na", "none", "null"})
+NO_VALUE = frozenset({"-", "--", "\u2013", "\u2014", "n/a", "na", "none", "null"})
 _CURRENCY = re.compile(r"[$€£¥₹]|\b(?:EUR|USD|GBP|CHF|JPY|CNY|INR|CAD|AUD)\b")
 
 
@@ -66,7 +66,7 @@ class Table:
 
     def values(self, name: str) -> dict[int, str]:
         """The cells that do not say that there is no value."""
-        return {n: cell for n, cell in self.cells(name).items() if cell.lower() not in _NO_VALUE}
+        return {n: cell for n, cell in self.cells(name).items() if cell.lower() not in NO_VALUE}
 
     def column(self, name: str) -> str:
         """A column as messages call it."""
@@ -106,7 +106,7 @@ def read_table(
     except InputError as error:
         if not table.header_line and (cause := other_format(data, formats)):
             raise table.refusal(cause) from None
-        if isinstance(error, _NoHeader):
+        if isinstance(error, NoHeader):
             raise _why_no_header(table, data, formats) from None
         raise
     _join_units(table)
@@ -115,15 +115,16 @@ def read_table(
     return table
 
 
-class _NoHeader(InputError):
-    pass
+class NoHeader(InputError):
+    """No row names the required columns."""
 
 
 def _why_no_header(table: Table, data: bytes, formats: str) -> InputError:
     wanted = " and ".join(map(quote, table.required))
     if data.startswith(workbook.SIGNATURE) or has_columns(data):
-        return table.refusal(f"no header row names the columns {wanted}. {formats}", 1)
-    return table.refusal(f"this is text in no format that is read. {formats}")
+        cause = f"no header row names the columns {wanted}. {formats}"
+        return NoHeader(Place(table.file, 1).say(cause))
+    return NoHeader(Place(table.file).say(f"this is text in no format that is read. {formats}"))
 
 
 def _read_workbook(table: Table, data: bytes) -> None:
@@ -172,7 +173,7 @@ def _read_lines(table: Table, lines: Iterator[Line], last_line: int | None = Non
     """Only text has a `last_line`: in a workbook, no row can be cut short or split wrongly."""
     header = _find_header(table, lines)
     if header is None:
-        raise _NoHeader
+        raise NoHeader
     table.header_line, headings = header[0], [delimited.cleaned(cell) for cell in header[1]]
     layout = _read_header(table, headings)
     widths, has_warned = [], False
@@ -289,7 +290,7 @@ def _remark(table: Table, filled: list[str]) -> str | None:
     first = filled[0]
     is_prose = len(filled) == 1 and " " in first and not re.search(r"[,;\t].*[,;\t]", first)
     is_rule = not any(re.search(r"\w", cell) for cell in filled)
-    is_remark = is_prose or is_rule or _TOTAL.fullmatch(first)
+    is_remark = is_prose or is_rule or TOTAL.fullmatch(first)
     return first if is_remark and first not in table.names else None
 
 

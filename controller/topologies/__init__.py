@@ -5,6 +5,8 @@ format's reader (`formats/`) fills a draft with what the file says, and no more.
 treats every draft by the same rules: it joins a link's two directions, names the nodes, and
 derives or draws the values that a link lacks. Each step notes what it did, and `doubts` warns
 of what the file gives that may not have been taken as meant.
+
+A file's `demands` are kept with its topology. `matrix` gives the traffic to try on one.
 """
 
 from controller.topologies.catalogue import load_topology, topology_names

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from controller.errors import InputError
 from controller.text.wording import count, quote, some
@@ -40,6 +40,15 @@ class DraftLink:
     drawn: tuple[str, ...] = ()
 
 
+class DraftDemand(NamedTuple):
+    """As text, since damage here must not keep the network from loading."""
+
+    source: str
+    target: str
+    amount: str
+    where: Where
+
+
 @dataclass(eq=False)
 class Extra:
     """What links have under a name that the reader does not know."""
@@ -64,6 +73,13 @@ class Draft:
     extras: list[Extra] = field(default_factory=list)
     bare: set[str] = field(default_factory=set)
     """The values of which some have no unit."""
+    demands: list[DraftDemand] = field(default_factory=list)
+    unread_demands: list[tuple[Where, str]] = field(default_factory=list)
+    """Those that have not even the form of one, each with the cause."""
+    demand_unit: float = 1.0
+    """In Mbit/s."""
+    demand_source: str = ""
+    """Their file, if they have one of their own."""
 
     def error(self, where: Where, cause: str) -> InputError:
         return InputError(self._say(where, cause))

@@ -13,6 +13,7 @@ from controller.errors import InputError
 from controller.model.criteria import BUILT_IN_CRITERIA
 from controller.text.units import USUAL_UNITS
 from controller.text.wording import count, did_you_mean, one_line, quote, some, suggest
+from controller.topologies.demands import Demands, gather_demands
 from controller.topologies.doubts import review_extras
 from controller.topologies.draft import Draft, DraftLink, Point
 
@@ -69,6 +70,8 @@ class Topology:
     """For each criterion, how many of the file's links had it "read", "derived" and "drawn"."""
     drawn: Mapping[tuple[str, str, int], tuple[str, ...]] = field(default_factory=dict, repr=False)
     """The criteria that were drawn at random, by a link's two nodes and its key."""
+    demands: Demands = field(default_factory=dict, repr=False)
+    """The file's traffic matrix, in Mbit/s by source and target. Empty if it has none."""
 
     def largest_component(self) -> "Topology":
         """The part with the most nodes, with a note of what that leaves out."""
@@ -79,24 +82,30 @@ class Topology:
         graph.remove_nodes_from([node for node in self.graph if node not in kept])
         nodes = count(len(self.graph) - len(graph), "node")
         links = count(self.graph.number_of_edges() - graph.number_of_edges(), "link")
-        note = f"Dropped {nodes} and {links} outside the largest connected component."
-        return replace(self, graph=graph, notes=(*self.notes, note))
+        notes = [f"Dropped {nodes} and {links} outside the largest connected component."]
+        demands = {pair: rate for pair, rate in self.demands.items() if kept.issuperset(pair)}
+        if lost := len(self.demands) - len(demands):
+            notes.append(f"Dropped {count(lost, 'demand')} with those nodes.")
+        return replace(self, graph=graph, notes=(*self.notes, *notes), demands=demands)
 
     def node(self, text: str) -> str:
         """The node that a user means: by name, by its id in the file, or by a loose spelling."""
-        if text in self.graph:
-            return text
-        by_id = [node for node, identifier in self.graph.nodes(data="id") if identifier == text]
-        for matches in (by_id, self._nodes_spelt_like(text)):
-            if len(matches) == 1:
-                return matches[0]
-            if matches:
-                choices = " or ".join(map(repr, matches[:_SHOWN_NODES]))
-                raise InputError(f"{self.name}: {text!r} could be {choices}")
+        matches = self.nodes_called(text)
+        if len(matches) == 1:
+            return matches[0]
+        if matches:
+            choices = " or ".join(map(repr, matches[:_SHOWN_NODES]))
+            raise InputError(f"{self.name}: {text!r} could be {choices}")
         parts = [node for node in self.graph if text.casefold() in node.casefold()]
         advice = did_you_mean(parts[:_SHOWN_NODES]) or suggest(text, self.graph, most=3)
         advice = advice or "; `pareto-sdn info --nodes` lists them"
         raise InputError(f"{self.name} has no node {text!r}{advice}")
+
+    def nodes_called(self, text: str) -> list[str]:
+        if text in self.graph:
+            return [text]
+        by_id = [node for node, identifier in self.graph.nodes(data="id") if identifier == text]
+        return by_id or self._nodes_spelt_like(text)
 
     def _nodes_spelt_like(self, text: str) -> list[str]:
         wanted = _loose(text)
@@ -114,14 +123,15 @@ def build(draft: Draft, name: str, seed: int) -> Topology:
         raise draft.error(None, f"no nodes found, reading it as {draft.format}")
     _check_ends(draft)
     review_extras(draft)
-    _use_weights_as_costs(draft.links)
+    use_weights_as_costs(draft.links)
     _drop_self_loops(draft)
     _join_directions(draft)
     _note_parallel_links(draft)
     names = _node_names(draft)
-    _derive_delays(draft)
+    derive_delays(draft)
     _settle_further_values(draft)
     origins = {criterion: _fill(draft, criterion, seed) for criterion in PAPER_RANGES}
+    demands = gather_demands(draft, names.get)
     read = f"Read {count(len(draft.nodes), 'node')} and {count(len(draft.links), 'link')}"
     warnings = tuple(f"{WARNING}{warning}" for warning in dict.fromkeys(draft.warnings))
     notes = (f"{read} from {draft.source} ({draft.format}).", *warnings, *draft.notes)
@@ -129,7 +139,7 @@ def build(draft: Draft, name: str, seed: int) -> Topology:
     ends = [(names[link.a], names[link.b], link.values) for link in draft.links]
     keyed = zip(ends, graph.add_edges_from(ends), draft.links, strict=True)
     drawn = {(a, b, key): link.drawn for (a, b, _), key, link in keyed if link.drawn}
-    return Topology(name, graph, notes, warnings, origins, drawn)
+    return Topology(name, graph, notes, warnings, origins, drawn, demands)
 
 
 def _nodes(draft: Draft, names: dict[str, str]) -> nx.MultiGraph:
@@ -238,7 +248,7 @@ def _preferred_name(identifier: str, label: str) -> str:
 # Values
 
 
-def _use_weights_as_costs(links: list[DraftLink]) -> None:
+def use_weights_as_costs(links: list[DraftLink]) -> None:
     """Only where no link has a cost: the two are not on one scale."""
     if any("cost" in link.values for link in links):
         return
@@ -248,7 +258,7 @@ def _use_weights_as_costs(links: list[DraftLink]) -> None:
             link.derived["cost"] = "the weight"
 
 
-def _derive_delays(draft: Draft) -> None:
+def derive_delays(draft: Draft) -> None:
     for link in draft.links:
         kilometres, basis = link.values.pop("length", None), "length"
         a, b = draft.nodes[link.a].coordinates, draft.nodes[link.b].coordinates

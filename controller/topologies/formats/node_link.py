@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from controller.topologies import limits
-from controller.topologies.draft import Draft, DraftLink
+from controller.topologies.draft import Draft, DraftDemand, DraftLink
 from controller.topologies.formats.attributes import add_links, add_nodes
 from controller.topologies.formats.table import FORMATS
 
@@ -32,6 +32,18 @@ def read_node_link(text: str, draft: Draft) -> None:
     graph = document.get("graph")
     units = {key: value for key, value in document.items() if "unit" in key.lower()}
     add_links(draft, entries, units | graph if isinstance(graph, dict) else units)
+    if isinstance(graph, dict) and graph.get("demands"):
+        _read_demands(graph["demands"], draft)
+
+
+def _read_demands(matrix: object, draft: Draft) -> None:
+    """As topohub has them: by the source's id, and then by the target's."""
+    if not (isinstance(matrix, dict) and all(isinstance(row, dict) for row in matrix.values())):
+        draft.warn(None, "the 'demands' are not read: expected {source: {target: Mbit/s}}")
+        return
+    draft.notes.append("The demands have no unit, so they are read as Mbit/s.")
+    for source, row in matrix.items():
+        draft.demands += (DraftDemand(source, to, str(rate), None) for to, rate in row.items())
 
 
 def _parse(text: str, draft: Draft) -> Any:

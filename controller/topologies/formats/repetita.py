@@ -1,15 +1,23 @@
-"""REPETITA's `.graph` files: counted lists of nodes and of one-way links."""
+"""REPETITA's `.graph` files: counted lists of nodes and of one-way links.
 
+Demands are in files of their own, beside the graph: `NAME.demands`, or `NAME.0000.demands` and on.
+"""
+
+import glob
 import re
+from pathlib import Path
 
+from controller.errors import InputError
 from controller.sheets.headings import read_heading, spellings_of
-from controller.text.files import content_lines
-from controller.text.wording import quote
-from controller.topologies.draft import Draft, DraftLink, DraftNode
+from controller.text.files import content_lines, decode, read_bytes
+from controller.text.wording import count, quote
+from controller.topologies import limits
+from controller.topologies.draft import Draft, DraftDemand, DraftLink, DraftNode
 from controller.topologies.formats.table import COLUMNS
 from controller.topologies.topology import scaled
 
 _HEADING = re.compile(r"(NODES|EDGES)\s+(\d{1,12})")
+_NUMBER = re.compile(r"[-+.\deE]+")
 _LAYOUTS = {"NODES": "label x y", "EDGES": "label src dest weight bw delay"}
 #: More than any link's delay in ms.
 _ONLY_MICROSECONDS = 1000
@@ -33,6 +41,44 @@ def read_repetita(text: str, draft: Draft) -> None:
         }
         draft.add_link(DraftLink(a, b, line, values, one_way=True))
     _settle_units(draft, [fields[0] for _, fields in sections["EDGES"]])
+    _read_demands_beside(draft)
+
+
+def read_demands(text: str, draft: Draft) -> None:
+    """They name nodes by their position, and are in kbit/s."""
+    draft.demand_unit, lines = 1e-3, list(content_lines(text))
+    heading = re.fullmatch(r"DEMANDS\s+(\d{1,12})", lines[0][1]) if lines else None
+    if not heading:
+        raise InputError(f"{draft.demand_source}: expected 'DEMANDS count' on the first line")
+    has_memo = bool(lines[1:]) and not _NUMBER.fullmatch(lines[1][1].split()[-1])
+    rows = lines[1 + has_memo :]
+    if len(rows) != int(heading[1]):
+        cause = f"DEMANDS promises {int(heading[1]):,} lines, and {len(rows):,} follow"
+        raise InputError(f"{draft.demand_source}:{lines[0][0]}: {cause}")
+    for line, content in rows:
+        if len(fields := content.split()) == 4:
+            draft.demands.append(DraftDemand(fields[1], fields[2], fields[3], line))
+        else:
+            cause = f"expected 'label src dest bw', found {quote(content)}"
+            draft.unread_demands.append((line, cause))
+
+
+def _read_demands_beside(draft: Draft) -> None:
+    graph = Path(draft.source)
+    stem = glob.escape(re.sub(r"(\.graph)?(\.(gz|bz2|xz))?$", "", graph.name, count=1))
+    patterns = f"{stem}.demands", f"{stem}.[0-9]*.demands"
+    found = [file for pattern in patterns for file in sorted(graph.parent.glob(pattern))]
+    if not found:
+        return
+    draft.demand_source = str(found[0])
+    try:
+        text, _ = decode(read_bytes(found[0], limits.MAX_FILE_BYTES), draft.demand_source)
+        read_demands(text, draft)
+    except InputError as error:
+        draft.warnings.append(f"{error}; its demands are not read.")
+    if found[1:]:
+        others = count(len(found) - 1, "other file")
+        draft.notes.append(f"Left out {others} of demands beside it; --demands takes any of them.")
 
 
 def _settle_units(draft: Draft, labels: list[str]) -> None:
@@ -74,7 +120,7 @@ def _sections(text: str, draft: Draft) -> dict[str, list[_Row]]:
 
 
 def _rows(draft: Draft, start: int, name: str, promised: int, rows: list[_Row]) -> list[_Row]:
-    if rows and not re.fullmatch(r"[-+.\deE]+", rows[0][1][-1]):
+    if rows and not _NUMBER.fullmatch(rows[0][1][-1]):
         memo, *rows = rows  # for people, and usually the layout
         if name == "EDGES":
             _check_memo(draft, *memo)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from controller.text import units
 from controller.text.files import content_lines
 from controller.text.wording import quote
-from controller.topologies.draft import Draft, DraftLink, DraftNode, Extra
+from controller.topologies.draft import Draft, DraftDemand, DraftLink, DraftNode, Extra
 from controller.topologies.formats.tree import Element
 from controller.topologies.topology import from_base_units, scaled
 
@@ -20,6 +20,7 @@ _LINK_PARTS = ("id", "source", "target", "routingCost", "setupCost", "additional
 _SECTION = re.compile(r"([A-Z_]+) \(( \))?")
 _NODE = re.compile(r"([^\s()]+)(?: \( (?:([^\s,]+)(?: ?, ?| )([^\s,]+) )?\))?")
 _LINK = re.compile(r"\S+ \( (\S+) (\S+) \) (\S+) \S+ (\S+) (\S+)(?: \( ([^()]*)\))?")
+_DEMAND = re.compile(r"\S+ \( (\S+) (\S+) \) \S+ (\S+)(?: \S+)?")
 
 
 class _SndlibLink(NamedTuple):
@@ -37,11 +38,9 @@ class _SndlibLink(NamedTuple):
 
 def read_sndlib_text(text: str, draft: Draft) -> None:
     draft.format = "SNDlib text"
-    points, entries, unit = {}, [], ("", 0)
+    points, entries = {}, []
     for section, line, content in _records(text, draft):
-        if section == "META" and content.partition("=")[0].strip().lower() == "unit":
-            unit = content.partition("=")[2].strip(), line
-        elif section == "NODES":
+        if section == "NODES":
             if not (node := _NODE.fullmatch(content)):
                 raise draft.error(line, f"expected 'name ( x y )', found {quote(content)}")
             draft.add_node(node[1], DraftNode(), line)
@@ -51,7 +50,22 @@ def read_sndlib_text(text: str, draft: Draft) -> None:
             entries.append(_text_link(content, line, draft))
             draft.check_size(line, links=len(entries))
     draft.place_if_geographic(points)
-    _add_links(draft, entries, _mbits(draft, *unit))
+    read_text_demands(text, draft, "capacities")
+    _add_links(draft, entries, draft.demand_unit)
+
+
+def read_text_demands(text: str, draft: Draft, what: str = "demands") -> None:
+    """They share their unit with the capacities. `what` is the word for both in a note."""
+    unit = "", 0
+    for section, line, content in _records(text, draft):
+        if section == "META" and content.partition("=")[0].strip().lower() == "unit":
+            unit = content.partition("=")[2].strip(), line
+        elif section == "DEMANDS" and (demand := _DEMAND.fullmatch(content)):
+            draft.demands.append(DraftDemand(demand[1], demand[2], demand[3], line))
+        elif section == "DEMANDS":
+            layout = "name ( source target ) routing_unit value max_path_length"
+            draft.unread_demands.append((line, f"expected '{layout}', found {quote(content)}"))
+    draft.demand_unit = _mbits(draft, what, *unit)
 
 
 def read_sndlib_xml(root: Element, draft: Draft) -> None:
@@ -67,20 +81,28 @@ def read_sndlib_xml(root: Element, draft: Draft) -> None:
         draft.note_drawing()
     else:
         draft.place_if_geographic(points)
-    stated = ((unit.text, unit.line) for meta in root.named("meta") for unit in meta.named("unit"))
+    read_xml_demands(root, draft, "capacities")
     elements = list(root.descendants("link"))
-    _add_links(draft, list(map(_xml_link, elements)), _mbits(draft, *next(stated, ("", 0))))
+    _add_links(draft, list(map(_xml_link, elements)), draft.demand_unit)
     _list_extras(draft, elements)
 
 
-def _mbits(draft: Draft, unit: str, line: int) -> float:
+def read_xml_demands(root: Element, draft: Draft, what: str = "demands") -> None:
+    for each in root.descendants("demand"):
+        source, target, value = map(each.text_of, ("source", "target", "demandValue"))
+        draft.demands.append(DraftDemand(source, target, value, each.line))
+    stated = ((unit.text, unit.line) for meta in root.named("meta") for unit in meta.named("unit"))
+    draft.demand_unit = _mbits(draft, what, *next(stated, ("", 0)))
+
+
+def _mbits(draft: Draft, what: str, unit: str, line: int) -> float:
     """The size of the unit of capacity, which SNDlib spells as in MBITPERSEC."""
     if not unit:
-        draft.notes.append("The capacities have no unit, so they are read as Mbit/s.")
+        draft.notes.append(f"The {what} have no unit, so they are read as Mbit/s.")
     elif units.is_unit_of("capacity", unit):
         return from_base_units(units.parse("1", "rate", unit), "rate")
     else:
-        draft.warn(line, f"the unit {quote(unit)} is not known, so capacities are read as Mbit/s")
+        draft.warn(line, f"the unit {quote(unit)} is not known, so {what} are read as Mbit/s")
     return 1.0
 
 

@@ -12,5 +12,7 @@ caller's own threads, and `observe` sets what they see beside what the controlle
 `pareto-lab` (`cli`, `commands`, `prompt`, `demo`) is built on `Lab`. Plain `mn` takes `custom.py`,
 and gets the same topology and prompt with no sandbox.
 
+`replay` plays a traffic matrix through a lab, for `Lab.replay` and `pareto-lab replay`.
+
 Users import `lab`, `observe`, `blueprint` and `topo`. The other modules may change.
 """

@@ -7,7 +7,9 @@ from pathlib import Path
 
 from controller import __version__
 from controller.cli import exit_status
+from controller.cli.matrices import DEMANDS_HELP, add_matrix_options
 from mininet_topos.machine import LabError
+from mininet_topos.replay import MANY_SWITCHES, PACKET_RATE, SECONDS
 
 _TOPOLOGY = "a file, a Rocketfuel name such as as3967, or a topohub name such as sndlib/germany50"
 
@@ -21,11 +23,10 @@ def _run(arguments: argparse.Namespace) -> int:
     try:
         from mininet_topos import commands  # after parsing, so that --help is quick
 
-        getattr(commands, arguments.command)(arguments)
+        return getattr(commands, arguments.command)(arguments) or 0
     except (LabError, TimeoutError) as error:
         print(error, file=sys.stderr)
         return 1
-    return 0
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -69,7 +70,25 @@ def _parser() -> argparse.ArgumentParser:
         )
     config = add("config", "write the controller's files for a network that you start with mn")
     config.add_argument("folder", type=Path, metavar="FOLDER", help="for net.yaml and links.csv")
+    _add_replay_options(add("replay", "play a traffic matrix with real packets, and plot it"))
     return parser
+
+
+def _add_replay_options(replay: argparse.ArgumentParser) -> None:
+    add, usual = replay.add_argument, "(default: %(default)s)"
+    otherwise = "(default: the topology's own, or else a gravity model)"
+    add("--demands", type=Path, metavar="FILE", help=f"{DEMANDS_HELP} {otherwise}")
+    add_matrix_options(replay)
+    add("--config", type=Path, metavar="FILE", help="a configuration that has your policies")
+    add("--seconds", type=int, default=SECONDS, metavar="N", help=f"for each policy {usual}")
+    add("--out", type=Path, default="replay", metavar="FOLDER", help=f"for the results {usual}")
+    add(
+        "--packet-rate",
+        type=int,
+        metavar="N",
+        help=f"the most packets a second through all switches together (default: {PACKET_RATE}, "
+        f"and fewer past {MANY_SWITCHES} switches)",
+    )
 
 
 def _port(text: str) -> int:

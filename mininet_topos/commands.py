@@ -20,6 +20,7 @@ from mininet_topos.lab import Lab
 from mininet_topos.machine import check_machine, describe_machine
 from mininet_topos.maps import load_and_warn
 from mininet_topos.progress import show_discovery
+from mininet_topos.replay import command as replay_command
 from mininet_topos.traffic import ECHO_PORT
 
 DEMO_TOPOLOGY = "as3967"
@@ -84,6 +85,10 @@ def config(arguments: Namespace) -> None:
     print(f"Wrote {written} and {table}")
 
 
+def replay(arguments: Namespace) -> int:
+    return replay_command.run(arguments)
+
+
 def _console() -> Console:
     width = None if sys.stdout.isatty() else 140
     return Console(markup=False, highlight=False, emoji=False, width=width)
@@ -136,7 +141,10 @@ def _example_settings(blueprint: Blueprint, seed: int) -> dict[str, Any]:
 def _start_services(lab: Lab, console: Console) -> None:
     """Start an echo server on each target, and say where the services are."""
     serving = set()
-    for service in load_config(lab.config_file).services.values():
+    config = load_config(lab.config_file)
+    for flow in config.flows.values():
+        console.print(f"Flow {flow.name} leads to {flow.to.address}, {flow.origin}")
+    for service in config.services.values():
         addresses = {target.address for target in service.targets}
         names = [host.name for host in lab.hosts.values() if host.has_any(addresses)]
         serving.update(names)

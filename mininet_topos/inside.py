@@ -21,9 +21,11 @@ from mininet.node import RemoteController
 
 from mininet_topos.blueprint import Blueprint, Host, Link
 from mininet_topos.emulation.link import LabLink
+from mininet_topos.emulation.shaping import Shape
 from mininet_topos.isolation import pidfd
 from mininet_topos.isolation.channel import FileDescriptor, answer
 from mininet_topos.isolation.namespace import run_batch, within
+from mininet_topos.isolation.sandbox import WIRING
 from mininet_topos.priority import raise_session
 from mininet_topos.topo import LabTopo, host_link_options, link_options
 
@@ -57,6 +59,8 @@ class Inside:
             Path(os.environ["OVS_RUNDIR"], name).symlink_to(switch.daemon.folder / name)
 
     def pid_of(self, node: str | None) -> int:
+        if node == WIRING:
+            return int(self._find(self._blueprint.links[0]).wiring.pid)
         return os.getpid() if node is None else int(self._net[node].pid)
 
     def open_process(self, pid: int) -> FileDescriptor:
@@ -81,6 +85,10 @@ class Inside:
 
     def change_link(self, link: Link, sender: str | None, values: Mapping[str, float]) -> None:
         self._find(link).change(self._switch(sender) if sender else None, **values)
+
+    def shapes_of(self, link: Link) -> list[Shape]:
+        """From `a`, and then from `b`."""
+        return self._find(link).shapes
 
     def set_link_up(self, link: Link, up: bool) -> None:
         self._find(link).set_up(up)

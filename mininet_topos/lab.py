@@ -10,6 +10,7 @@ import os
 import re
 import signal
 import socket
+import sys
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -19,18 +20,24 @@ import networkx as nx
 
 from controller.config import load_config
 from controller.config.model import Config
+from controller.dry_run.policies import Settings
 from controller.errors import InputError
 from controller.model.addresses import is_ipv6
 from controller.packets import arp_frame
 from controller.packets.ip import ARP_REQUEST, Arp
+from controller.topologies.demands import Demands
+from controller.topologies.matrix import matrix_for
 from mininet_topos import files, iperf
 from mininet_topos.blueprint import Host, Link, Placement, Switch, check_link, draw_up
 from mininet_topos.emulation.shaping import LARGEST_MTU
 from mininet_topos.isolation.forwarding import Forwarder
 from mininet_topos.isolation.sandbox import Command, Process, Result, Sandbox
-from mininet_topos.machine import LabError
+from mininet_topos.machine import LabError, describe_machine
 from mininet_topos.manager import OPENFLOW_PORT, Manager
-from mininet_topos.maps import load_and_warn
+from mininet_topos.maps import as_topology, load_and_warn
+from mininet_topos.replay import SECONDS, stage
+from mininet_topos.replay.results import Results
+from mininet_topos.replay.script import hosts_by_switch, write_script
 from mininet_topos.traffic import ECHO_PORT, EchoConnection, EchoServer, Stream
 from mininet_topos.waiting import wait_for
 
@@ -49,11 +56,11 @@ class Lab:
     """Starts on entering a `with` block, and is gone without trace on leaving it.
 
     `topology` is a name or file as for `pareto-lab`, or a networkx graph whose links may have
-    `delay` (ms), `bandwidth` (Mbit/s), `cost` and `loss`. `hosts` maps a name to a switch, or to
-    a switch and an address; hosts are 10.0.0.1, 10.0.0.2 and so on, in order, and also
-    fd00:10::1 and so on. An earlier host's name in place of a switch puts one behind that as its
-    router. `config` is a configuration file of your own, or settings to merge into the one that the
-    lab writes.
+    `delay` (ms), `bandwidth` (Mbit/s), `cost` and `loss`, by any name that a file may give them.
+    `hosts` maps a name to a switch, or to a switch and an address; hosts are 10.0.0.1, 10.0.0.2
+    and so on, in order, and also fd00:10::1 and so on. An earlier host's name in place of a switch
+    puts one behind that as its router. `config` is a configuration file of your own, or settings
+    to merge into the one that the lab writes.
     """
 
     def __init__(
@@ -73,8 +80,9 @@ class Lab:
         self._own_file = Path(config).resolve() if isinstance(config, str | os.PathLike) else None
         self._settings = dict(config) if isinstance(config, Mapping) else {}
         dpids = load_config(self._own_file).switches if self._own_file else None
-        graph = topology if isinstance(topology, nx.Graph) else load_and_warn(topology, seed).graph
-        self._blueprint = draw_up(graph, hosts, dpids)
+        self._loaded = None if isinstance(topology, nx.Graph) else load_and_warn(topology, seed)
+        self._blueprint = draw_up(self._loaded.graph if self._loaded else topology, hosts, dpids)
+        self._seed = seed
         self._with_controller = controller
         self._manager_flags = manager_flags
         self._wait = wait and controller
@@ -145,17 +153,11 @@ class Lab:
 
     def measured_links(self) -> int:
         """How many link directions the controller has found and measured."""
-        return self.controller.metrics().count("pareto_sdn_link_delay_age_seconds")
+        return self.controller.measured_links()
 
     def wait_ready(self, timeout: float = 120) -> None:
         """Wait until the controller is ready and has measured every link."""
-
-        def ready() -> bool:
-            self.controller.check_running()
-            settled = self.controller.request("GET", "/readyz").status == 200
-            return settled and self.measured_links() >= 2 * len(self.links)
-
-        wait_for(ready, timeout, "the controller to measure every link", interval=0.1)
+        self.controller.wait_ready(len(self.links), timeout)
 
     wait_for = staticmethod(wait_for)
 
@@ -394,6 +396,35 @@ class Lab:
             self._start_load_server(name, port, seconds)
         address = self.address(destination)
         return self.start(host, iperf.client_command(address, port, seconds, mbps, udp=bool(mbps)))
+
+    def replay(
+        self,
+        policies: Sequence[str] = (),
+        demands: str | os.PathLike[str] | Demands | None = None,
+        *,
+        seconds: int = SECONDS,
+        load: float | None = None,
+        packet_rate: float | None = None,
+    ) -> Results:
+        """Play a traffic matrix under each policy in turn, as `pareto-lab replay` does.
+
+        `demands` is a file, or Mbit/s by source and target. Meanwhile the links are scaled, and
+        the lab's own controller is stopped. It then starts again, on empty switches.
+        """
+        topology = self._loaded or as_topology(self._blueprint)
+        matrix = matrix_for(topology, demands, self._seed, hosts_by_switch(self._blueprint))
+        script = write_script(
+            *(topology, self._blueprint, matrix, policies, Settings.read(self.config_file)),
+            seconds=seconds,
+            load=load,
+            packet_rate=packet_rate,
+            seed=self._seed,
+        )
+        results = Results([*topology.notes, *script.matrix.notes, describe_machine()])
+        print(*script.matrix.notes, sep="\n", file=sys.stderr)
+        stage.play(self, script, results)
+        sys.stderr.writelines(f"{warning}\n" for warning in results.warnings)
+        return results
 
     def bytes_sent(self) -> Counter[tuple[str, int]]:
         """By switch and port, from the kernel's counters. Subtract two readings to see a path."""

@@ -137,6 +137,20 @@ class Manager:
 
         wait_for(answers, timeout, "the controller to listen", interval=0.02)
 
+    def measured_links(self) -> int:
+        """How many link directions it has found and measured."""
+        return self.metrics().count("pareto_sdn_link_delay_age_seconds")
+
+    def wait_ready(self, links: int, timeout: float) -> None:
+        """Wait until it is ready, and has measured both directions of so many links."""
+
+        def ready() -> bool:
+            self.check_running()
+            settled = self.request("GET", "/readyz").status == 200
+            return settled and self.measured_links() >= 2 * links
+
+        wait_for(ready, timeout, "the controller to measure every link", interval=0.1)
+
     def connect(self) -> socket.socket:
         """A connection to its HTTP port."""
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self.http.host, self.http.host)

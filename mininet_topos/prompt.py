@@ -14,11 +14,13 @@ from mininet.cli import CLI
 from mininet.log import error, output
 
 from controller.config import load_config
+from controller.config.flows import HostFlow
 from controller.config.model import Config
 from controller.errors import InputError
+from controller.model.addresses import holds
 from controller.text import units
 from mininet_topos import files, iperf
-from mininet_topos.blueprint import Blueprint, Link, check_link
+from mininet_topos.blueprint import Blueprint, Host, Link, check_link
 from mininet_topos.machine import LabError, search_path
 from mininet_topos.waiting import wait_for
 
@@ -94,7 +96,7 @@ class Prompt(CLI):
 
     def do_traffic(self, line: str) -> None:
         """Send traffic in the background: UDP at a rate, or TCP at full speed; 60 s unless told.
-        Usage: traffic HOST HOST|SERVICE [RATE|tcp] [DURATION]
+        Usage: traffic HOST HOST|SERVICE|FLOW [RATE|tcp] [DURATION]
                traffic stop"""
         if line.strip() == "stop":
             self._stop_traffic()
@@ -110,7 +112,7 @@ class Prompt(CLI):
         self._ask("status", *_words(line, "status [OPTIONS]", 0, 20))
 
     def do_explain(self, line: str) -> None:
-        """Show why a route goes where it goes. Usage: explain SERVICE SWITCH"""
+        """Show why a route goes where it goes. Usage: explain SERVICE|FLOW SWITCH"""
         service, ingress, *options = _words(line, "explain SERVICE SWITCH", 2, 20)
         self._ask("explain", *options, "--", service, self._switch(ingress))
 
@@ -151,9 +153,14 @@ class Prompt(CLI):
         )
 
     def _send(self, source: str, destination: str, mbps: float | None, seconds: float) -> None:
-        client = self._blueprint.host(source)
-        service = self._config().services.get(destination)
-        if service is None:
+        client, config = self._blueprint.host(source), self._config()
+        is_flow = destination in config.flows and destination not in self._blueprint.hosts
+        flow = config.flows[destination] if is_flow else None
+        service = flow.as_service if flow else config.services.get(destination)
+        if flow:
+            address, server = end_of_flow(flow, client, self._blueprint, config)
+            servers = [server]
+        elif service is None:
             server = self._blueprint.host(destination)
             address, servers = server.address, [server]
         elif not service.takes("tcp"):
@@ -166,7 +173,8 @@ class Prompt(CLI):
         for server in servers:
             self._listen(server.name, port, seconds)
         udp = bool(mbps) and (not service or service.takes("udp"))
-        self._start(client.name, iperf.client_command(address, port, seconds, mbps, udp))
+        mark = ["--dscp", str(flow.dscp)] if flow and flow.dscp else []
+        self._start(client.name, [*iperf.client_command(address, port, seconds, mbps, udp), *mark])
         pace = f"{mbps:g} Mbit/s" if mbps else "full speed"
         kind = "UDP" if udp else "TCP"
         output(f"{source} sends {kind} to {destination} at {pace} for {seconds:g} s\n")
@@ -191,6 +199,21 @@ class Prompt(CLI):
         if self._config_file:
             environment["PARETO_SDN_CONFIG"] = str(self._config_file)
         subprocess.run(["pareto-sdn", command, *arguments], env=environment)
+
+
+def end_of_flow(
+    flow: HostFlow, client: Host, blueprint: Blueprint, config: Config
+) -> tuple[str, Host]:
+    """An address to which the client's packets belong to the flow, and the host that has it."""
+    if flow.as_service.protocols == ("icmp",):
+        raise InputError(f"the flow {flow.name} takes only ICMP: use ping")
+    for host in blueprint.hosts.values():
+        ends = (client.address, host.address), (client.ipv6_address, host.ipv6_address)
+        for start, end in ends if host != client else ():
+            is_from = not flow.sources or any(holds(each, start) for each in flow.sources)
+            if is_from and any(holds(each, end) for each in flow.destinations(config.networks)):
+                return end, host
+    raise InputError(f"the flow {flow.name} leads from {client.name} to no host of this lab")
 
 
 def _words(line: str, usage: str, least: int, most: int | None = None) -> list[str]:

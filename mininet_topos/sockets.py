@@ -2,10 +2,14 @@
 
 import contextlib
 import socket
+import struct
 import threading
 from collections.abc import Callable
 
 _SO_SNDBUFFORCE, _SO_RCVBUFFORCE = 32, 33
+#: Asks for the time at which the kernel got each packet, which comes as a `TIMESPEC`.
+SO_TIMESTAMPNS = 35
+TIMESPEC = struct.Struct("ll")
 
 
 def in_background(task: Callable[..., object], *arguments: object) -> threading.Thread:

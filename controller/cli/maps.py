@@ -19,14 +19,14 @@ _LAID_OUT = 300
 
 
 @contextmanager
-def drawing(file: Path, size: tuple[float, float]) -> Iterator[Figure]:
+def drawing(file: Path, size: tuple[float, float], dpi: int = 110) -> Iterator[Figure]:
     # Names are text, not formulas, and a font that lacks a letter is no reason for a warning.
     with rc_context({"text.parse_math": False}), warnings.catch_warnings(action="ignore"):
         figure = Figure(figsize=size, layout="constrained")
         yield figure
         _drop_hidden_labels(figure)
         try:
-            figure.savefig(file, dpi=110)
+            figure.savefig(file, dpi=dpi)
         except OSError as error:
             raise InputError(f"--plot {file}: {error.strerror}") from None
 

@@ -8,6 +8,7 @@ from rich.text import Text
 from controller.cli import display
 from controller.cli.client import Document
 from controller.cli.display import styled
+from controller.cli.matrices import label
 from controller.text.wording import count
 
 MAX_ROWS = 30
@@ -35,6 +36,33 @@ def show(plan: Document, everything: bool) -> None:
     _show_links(plan["links"], limit)
     if "failures" in plan:
         _show_failures(plan["failures"], limit)
+
+
+def compare(plans: list[Document], everything: bool) -> None:
+    """A row for each policy. With `everything`, each one's routes come first."""
+    for plan in plans if everything else ():
+        display.line(styled(f"{plan['policy']}: ", "bold"))
+        show(plan, everything)
+        display.line()
+    headings = ["Policy", "SLAs met", "Highest utilisation", "Mean", "Mean delay", "Highest"]
+    rows = [
+        [
+            label(plan["policy"], plan["function_failed"]),
+            f"{plan['summary']['met']:,}/{plan['summary']['routes']:,}",
+            *(f"{plan[name]:.1%}" for name in ("highest_utilisation", "mean_utilisation")),
+            *(_milliseconds(plan[name]) for name in ("mean_delay", "highest_delay")),
+        ]
+        for plan in plans
+    ]
+    if "failures" in plans[0]:
+        headings.append("Met after the worst cut")
+        for row, plan in zip(rows, plans, strict=True):
+            row.append(f"{min((each['met'] for each in plan['failures']), default=0):,}")
+    display.table(headings, rows, numbers=headings[1:])
+
+
+def _milliseconds(seconds: float | None) -> str:
+    return "-" if seconds is None else f"{seconds * 1e3:.1f} ms"
 
 
 def _show_services(routes: list[Document]) -> None:

@@ -12,7 +12,6 @@ from pathlib import Path
 from typing import Literal
 
 from controller.errors import InputError
-from controller.sheets import workbook
 from controller.text import units
 from controller.text.files import content_lines, decode, read_bytes
 from controller.text.problems import Problems
@@ -92,35 +91,39 @@ def peak(series: Series) -> float:
 
 
 def matrix_for(
-    topology: Topology, given: str | os.PathLike[str] | Demands | None = None, seed: int = 0
+    topology: Topology,
+    given: str | os.PathLike[str] | Demands | None = None,
+    seed: int = 0,
+    among: Collection[str] | None = None,
 ) -> Matrix:
-    """`given` is a file, or Mbit/s by source and target."""
+    """`given` is a file, or Mbit/s by source and target. A model uses only the nodes `among`."""
     if isinstance(given, Mapping):
         return _from_entries(_checked(given, topology), "the demands given", [])
     if given is not None:
         return _read(Path(given), topology)
     if topology.demands:
         return Matrix({pair: [(0.0, rate)] for pair, rate in topology.demands.items()}, "topology")
-    return gravity(topology.largest_component(), seed)
+    connected = topology.largest_component().graph
+    return gravity(topology, [node for node in connected if among is None or node in among], seed)
 
 
-def gravity(topology: Topology, seed: int) -> Matrix:
+def gravity(topology: Topology, nodes: list[str], seed: int) -> Matrix:
     """Each demand is what its source sends times what its target takes, both drawn exponentially.
 
     After Roughan, "Simplifying the synthesis of Internet traffic matrices", CCR 2005.
     """
-    if len(topology.graph) < 2:
-        raise InputError(f"{topology.name} has no two nodes with a link between them")
+    if len(nodes) < 2:
+        raise InputError(f"{topology.name} has no two nodes that can send to each other")
     # Of the generator's methods, only random() is promised to repeat in every Python version.
     draw = random.Random(f"{seed} gravity").random
-    nodes = sorted(topology.graph, key=lambda _: draw())[:GRAVITY_NODES]
-    nodes = [node for node in topology.graph if node in nodes]
+    drawn = set(sorted(nodes, key=lambda _: draw())[:GRAVITY_NODES])
+    nodes = [node for node in nodes if node in drawn]
     sends, takes = ({node: -math.log(1 - draw()) for node in nodes} for _ in range(2))
     series = {(a, b): [(0.0, sends[a] * takes[b])] for a, b in permutations(nodes, 2)}
-    among = "all nodes" if len(nodes) == len(topology.graph) else f"{len(nodes)} random nodes"
+    among = "all" if len(nodes) == len(topology.graph) else f"{len(nodes)} of"
     note = (
         f"{topology.name} has no demands, so a gravity model (seed {seed}) makes "
-        f"{len(series):,}, among {among}."
+        f"{len(series):,}, among {among} its nodes."
     )
     return Matrix(series, "gravity", (note,))
 
@@ -154,9 +157,10 @@ def _read_collections(path: Path) -> Draft | None:
     """The demands of a file from SNDlib or REPETITA. None for any other."""
     content, draft = read_bytes(path, limits.MAX_FILE_BYTES), Draft(str(path))
     draft.demand_source = draft.source
-    if content.startswith(workbook.SIGNATURE) or b"\0\0" in content[:256]:
+    try:
+        text, _ = decode(content, draft.source)
+    except InputError:  # a workbook, or something that the reader of tables will name
         return None
-    text, _ = decode(content, draft.source)
     _, first = next(content_lines(text[: 2**16]), (0, ""))
     if re.fullmatch(r"DEMANDS\s+\d+", first):
         repetita.read_demands(text, draft)

@@ -3,6 +3,7 @@
 import math
 import random
 import re
+import unicodedata
 from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
@@ -114,6 +115,7 @@ class Topology:
 
 
 def _loose(name: str) -> str:
+    name = unicodedata.normalize("NFKC", name)
     return " ".join(name.replace("+", " ").replace("_", " ").casefold().split())
 
 

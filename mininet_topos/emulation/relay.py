@@ -23,15 +23,13 @@ from dataclasses import dataclass
 from mininet_topos.emulation.carrier import CarrierWatch
 from mininet_topos.emulation.shaping import ETHERNET_HEADER, Shape
 from mininet_topos.priority import real_time_turns
-from mininet_topos.sockets import enlarge_buffers
+from mininet_topos.sockets import SO_TIMESTAMPNS, TIMESPEC, enlarge_buffers
 
 # From Linux's headers; the socket module lacks them.
 _ETH_P_ALL = 3
-_SO_TIMESTAMPNS = 35
 _SOL_PACKET, _PACKET_AUXDATA, _PACKET_IGNORE_OUTGOING = 263, 8, 23
 _TP_STATUS_VLAN_VALID = 0x10
 
-_TIMESPEC = struct.Struct("ll")
 _AUXDATA = struct.Struct("I12xHH")
 #: Frames read in one go, before those that are due get their turn.
 _BATCH = 16
@@ -72,7 +70,7 @@ class Relay:
         self._lead = 0.0
         self._socket = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(_ETH_P_ALL))
         self._socket.setblocking(False)
-        self._socket.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+        self._socket.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMPNS, 1)
         self._socket.setsockopt(_SOL_PACKET, _PACKET_AUXDATA, 1)
         self._socket.setsockopt(_SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
         enlarge_buffers(self._socket)
@@ -102,7 +100,7 @@ class Relay:
             direction = self._directions.get(sender[0])
             if direction is None:
                 continue
-            seconds, nanoseconds = _TIMESPEC.unpack(stamp[2])
+            seconds, nanoseconds = TIMESPEC.unpack(stamp[2])
             entered = min(seconds + nanoseconds / 1e9 - clock_offset, time.monotonic())
             status, vlan, tag_type = _AUXDATA.unpack(details[2])
             if status & _TP_STATUS_VLAN_VALID:  # the kernel took the tag off

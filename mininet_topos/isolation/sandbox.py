@@ -26,6 +26,8 @@ if TYPE_CHECKING:  # it imports Mininet, which is needed only inside
     from mininet_topos.inside import Inside
 
 _CLONE_NEWNET = 0x40000000
+#: As a node, the namespace in the middle of the links. No host or switch can have this name.
+WIRING = "(wiring)"
 
 # The shell is outside the namespaces and in a session of its own, so it is still there to
 # remove the folder after the lab's owner has been killed.
@@ -102,16 +104,7 @@ class Sandbox:
     def socket(
         self, node: str | None, family: int = socket.AF_INET, kind: int = socket.SOCK_STREAM
     ) -> socket.socket:
-        """A socket belongs for life to the namespace that it was made in."""
-        with (
-            open("/proc/thread-self/ns/net") as home,
-            open(f"/proc/{self.pid_of(node)}/ns/net") as away,
-        ):
-            try:
-                _enter(away.fileno())
-                return socket.socket(family, kind)
-            finally:
-                _enter(home.fileno())
+        return socket_of(self.pid_of(node), family, kind)
 
     def start(
         self,
@@ -179,6 +172,16 @@ class Process:
         ended = select.poll()
         ended.register(self._handle, select.POLLIN)
         return bool(ended.poll(seconds * 1000))
+
+
+def socket_of(pid: int, family: int, kind: int, protocol: int = 0) -> socket.socket:
+    """One in that process's namespace. A socket belongs for life to the one it was made in."""
+    with open("/proc/thread-self/ns/net") as home, open(f"/proc/{pid}/ns/net") as away:
+        try:
+            _enter(away.fileno())
+            return socket.socket(family, kind, protocol)
+        finally:
+            _enter(home.fileno())
 
 
 def _same_checkout() -> dict[str, str]:

@@ -34,8 +34,8 @@ _RATE_UNITS = [f"{prefix}{unit}" for prefix in ("", *"kMGT") for unit in ("bps",
 _TIME_UNITS = ("second", "seconds", "sec", "ms", "minute", "minutes", "hour", "hours", "day")
 #: The rates go by a criterion's name, from which the reader of tables knows their units.
 _COLUMNS = {
-    "a": (*LINK_COLUMNS["a"], "ingress", "sender"),
-    "b": (*LINK_COLUMNS["b"], "egress", "receiver", "sink"),
+    "source": (*LINK_COLUMNS["a"], "ingress", "sender"),
+    "target": (*LINK_COLUMNS["b"], "egress", "receiver", "sink"),
     "bandwidth": (
         *("demand", "demands", "demand value", "rate", "traffic", "volume", "value", "load"),
         *("bw", "throughput", "bitrate", "data rate", "amount", *_RATE_UNITS),
@@ -43,6 +43,7 @@ _COLUMNS = {
     "time": ("t", "timestamp", "datetime", "start", "start time", "step", "slot", *_TIME_UNITS),
     "date": (),
 }
+_ENDS = ("source", "target")
 #: After so many, the file is surely for another topology, and each suggestion takes time.
 _MAX_UNKNOWN = 10
 _CLOCK = re.compile(r"(\d{1,4}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?(?: ?([ap])m)?", re.IGNORECASE)
@@ -89,7 +90,7 @@ def read_demand_table(
     path: Path, nodes: NodeFinder, problems: Problems, notes: list[str]
 ) -> list[Entry]:
     try:
-        table = read_table(path, _COLUMNS, problems, names=set(nodes.names), formats=FORMATS)
+        table = read_table(path, _COLUMNS, problems, _ENDS, set(nodes.names), FORMATS)
     except NoHeader:
         for grid in read_grids(path, nodes.names):
             if cells := _square(grid, nodes, str(path), problems, notes):
@@ -117,10 +118,10 @@ def _read_rows(table: Table, nodes: NodeFinder, notes: list[str]) -> list[Entry]
         table.warn(table.header_line, f"these columns are not read: {some(others)}")
     if empty := sorted(table.rows.keys() - table.values("bandwidth").keys()):
         table.warn(empty[0], f"left out {count(len(empty), 'row')} with no rate")
-    ends = ((row[end], line) for line, row in reversed(table.rows.items()) for end in "ab")
+    ends = ((row[end], line) for line, row in reversed(table.rows.items()) for end in _ENDS)
     nodes.check(dict(ends), table.file, table.problems)
     return [
-        Entry(times.get(line, 0.0), nodes[row["a"]], nodes[row["b"]], rates[line] / 1e6)
+        Entry(times.get(line, 0.0), nodes[row["source"]], nodes[row["target"]], rates[line] / 1e6)
         for line, row in table.rows.items()
         if line in rates
     ]
@@ -131,20 +132,28 @@ def _read_times(table: Table) -> dict[int, float]:
     if not columns:
         return {}
     heading = table.headings[columns[-1]]
-    unit = table.unit_of[columns[-1]] or (heading if heading.lower() in _TIME_UNITS else "s")
+    unit = table.unit_of[columns[-1]] or (heading if heading.lower() in _TIME_UNITS else None)
     mark = units.decimal_mark_of(table.cells("time").values(), table.decimal_mark)
-    times, kinds = {}, set()
+    times, kinds = {}, set[str]()
     for line, row in table.rows.items():
         text = " ".join(row[name] for name in columns if name in row)
         try:
-            kind, times[line] = _moment(text, unit, mark)
+            kind, times[line] = _moment(text, unit or "s", mark)
         except InputError as error:
             table.error(line, f"{table.column(columns[-1])}: {error}")
             continue
         if kinds and kind not in kinds:
             table.error(line, f"{quote(text)} is {kind}, and the times above it are not")
         kinds.add(kind)
+    if not unit and kinds == {"a number"} and all(map(_could_be_days, times.values())):
+        cause = f"{quote(heading)} is read as seconds; for a spreadsheet's dates, add '(days)'"
+        table.warn(table.header_line, cause)
     return times
+
+
+def _could_be_days(number: float) -> bool:
+    """Since 1900, as a spreadsheet counts them."""
+    return 30_000 < number < 60_000
 
 
 def _moment(text: str, unit: str, mark: units.DecimalMark) -> tuple[str, float]:
@@ -159,7 +168,7 @@ def _moment(text: str, unit: str, mark: units.DecimalMark) -> tuple[str, float]:
         with suppress(ValueError):
             date = datetime.fromisoformat(text.replace("/", "-").removesuffix(" UTC"))
             return "a date", date.replace(tzinfo=date.tzinfo or UTC).timestamp()
-    if re.match(r"\d+[-/.]\w+[-/.]\d", text):
+    if re.match(r"\d+[-/. ]\w+[-/. ]\d|.*:", text):
         raise InputError(f"{quote(text)} is not read; write a date as 2004-03-01 14:05")
     return "a number", units.parse(text, "time", unit, mark)
 
@@ -189,38 +198,41 @@ def _square(
     for index, (_, cells) in enumerate(grid.head):
         titles = [cell for _, above in grid.head[:index] for cell in above]
         rows = itertools.chain(grid.head[index:], grid.rest)
-        if _is_bare_square(grid.head[index:], len(nodes.names)):
+        if _is_bare_square(grid.head[index:], nodes):
             notes.append("The square has no names, so it is read in the order of `info --nodes`.")
             return _with_header(Place(file), nodes.names, rows, titles, problems, labels=False)
         if _is_header(grid.head[index:], nodes):
             line, _ = next(rows)
-            labels = bool(nodes.get(grid.head[index + 1][1][0])) and not _is_unlabelled(
-                cells, grid.head[index + 1 :], nodes
-            )
+            labels = not _is_unlabelled(cells, grid.head[index + 1 :], nodes)
             has_corner = labels and not nodes.get(cells[0])
             titles += cells[:has_corner]
             return _with_header(
                 Place(file, line), cells[has_corner:], rows, titles, problems, labels
             )
-        if len(cells) == 3 and all(map(nodes.get, cells[:2])) and _is_number(cells[2]):
+        if len(cells) == 3 and any(map(nodes.get, cells[:2])) and _is_number(cells[2]):
             notes.append("The table has no header, so it is read as source, target and demand.")
             return _triples(rows, titles, file, problems)
+        if cells[2:] and units.unit_in(cells[-1]) == "":
+            break  # this is data and no title, so what follows would be only a part of it
     return None
+
+
+def _is_empty(text: str) -> bool:
+    return text.lower() in ("", "nan", *NO_VALUE)
 
 
 def _is_number(text: str) -> bool:
     return units.unit_in(text) is not None
 
 
-def _is_bare_square(rows: list[Line], size: int) -> bool:
-    """Numbers alone, as numpy saves them. Only the zero diagonal tells it from numbered nodes."""
-    return len(rows) >= min(size, 3) and all(
-        len(cells) == size
-        and all(map(_is_number, cells))
-        and index < size
-        and not units.is_bare(cells[index].partition("e")[0])
-        for index, (_, cells) in enumerate(rows)
-    )
+def _is_bare_square(rows: list[Line], nodes: NodeFinder) -> bool:
+    """Numbers alone, as numpy saves them. `rows` are only the first of a large one."""
+    size = len(nodes.names)
+    if not all(len(cells) == size and all(map(_is_number, cells)) for _, cells in rows):
+        return False
+    if size == len(rows) == 3:  # or three pairs of numbered nodes
+        return not any(units.is_bare(cells[index]) for index, (_, cells) in enumerate(rows))
+    return len(rows) == size or (len(rows) < size and not _is_header(rows, nodes))
 
 
 def _is_header(rows: list[Line], nodes: NodeFinder) -> bool:
@@ -235,7 +247,8 @@ def _is_header(rows: list[Line], nodes: NodeFinder) -> bool:
 def _is_unlabelled(header: list[str], rows: list[Line], nodes: NodeFinder) -> bool:
     """Where nodes are numbers, a row's first rate may look like a name."""
     return bool(nodes.get(header[0])) and all(
-        len(cells) <= len(header) and _is_number(cells[0]) for _, cells in rows
+        len(cells) <= len(header) and (_is_number(cells[0]) or _is_empty(cells[0]))
+        for _, cells in rows
     )
 
 
@@ -263,7 +276,7 @@ def _with_header(
                 found.cells.extend(
                     _Cell(line, source, target, text)
                     for target, text in zip(targets, cells[labels:], strict=False)
-                    if text and text.lower() not in NO_VALUE and not TOTAL.fullmatch(target)
+                    if not _is_empty(text) and not TOTAL.fullmatch(target)
                 )
     if not labels and number != len(targets):
         cause = f"with no names on the left, {len(targets)} columns need as many rows, not {number}"
@@ -292,13 +305,14 @@ def _read_cells(
         said = f"as {unit}, which stands above them" if unit else "as Mbit/s"
         notes.append(f"Numbers with no unit are read {said}.")
     mark = units.decimal_mark_of((cell.text for cell in found.cells), grid.decimal_mark)
+    nodes.check(found.names, file, problems)
     rates = []
     for cell in found.cells:
         try:
             rates.append(units.parse(cell.text, "rate", unit or "Mbit/s", mark) / 1e6)
         except InputError as error:
             problems.error(Place(file, cell.line), f"to {quote(cell.target)}: {error}")
-    nodes.check(found.names, file, problems)
+    problems.raise_errors()
     return [
         Entry(0.0, nodes[cell.source], nodes[cell.target], rate)
         for cell, rate in zip(found.cells, rates, strict=True)

@@ -19,7 +19,7 @@ _FULL = 0.97
 def plan_document(result: Result) -> Document:
     situation, config = result.situation, result.situation.config
     documents = Documents(View(0.0, config, Snapshot()))
-    order = {name: place for place, name in enumerate(config.services)}
+    order = {name: place for place, name in enumerate(config.all_services)}
     keys = sorted(situation.keys, key=lambda key: (order[key.service], key.ingress))
     routes = [_route(key, result, documents) for key in keys]
     met = [route for route in routes if route["state"] == "met"]
@@ -97,7 +97,7 @@ def _links(result: Result, documents: Documents) -> list[Document]:
     for key, route in result.routes.items():
         report = result.reports[key]
         refusing[report.shortage and report.shortage.place] += 1
-        demand = situation.config.services[key.service].demand_at(key.ingress)
+        demand = situation.config.all_services[key.service].demand_at(key.ingress)
         carried = carried_by(route, situation.offered.get(key, NO_TRAFFIC)) if route else []
         for branch, rates in zip(route.branches if route else (), carried, strict=True):
             for link in branch.path:

@@ -140,3 +140,15 @@ def test_a_target_behind_a_router_is_where_its_network_is_pinned(plan):
     assert [routes[f"{name} ams"]["branches"][0]["target"] for name in ("web", "web6")] == [
         *("192.168.3.10", "fd00:192:168:3::10")
     ]
+
+
+def test_a_flow_is_planned_and_booked_beside_the_services(plan):
+    flow = (
+        "{to: {address: 10.0.9.9, at: {switch: par, port: 9}}, ingresses: [lon], demand: 100kbps}"
+    )
+    before = sum(link["booked"] for link in plan("--json")["links"])
+    edit("services:", f"flows:\n  sync: {flow}\nservices:")
+    document = plan("--json")
+    route = by_name(document)["sync lon"]
+    assert route["admitted"] and route["branches"][0]["nodes"] == ["lon", "par"]
+    assert sum(link["booked"] for link in document["links"]) == pytest.approx(before + 200e3)

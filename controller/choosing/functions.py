@@ -20,7 +20,7 @@ from typing import Literal, NamedTuple, Self
 from controller.choosing.arguments import Offer, Question
 from controller.choosing.child import CALL_LIMIT, LOAD_LIMIT
 from controller.config.functions import Function
-from controller.text.wording import one_line
+from controller.text.wording import count, one_line
 from controller.timing import TokenBucket
 
 #: In seconds: how much of each second a live planner waits for answers, and how long for all
@@ -42,8 +42,11 @@ class Reply(NamedTuple):
     offer: Offer | None = None
     #: For people. It completes the function's name.
     cause: str = ""
+    #: The route needed it earlier, and took what the preference gave.
+    is_overdue: bool = False
 
 
+TOO_SLOW = "was too slow"
 _LATE = Reply("late", cause="has yet to answer")
 
 
@@ -52,6 +55,8 @@ class _Process:
         self._function, self._retry = function, _FIRST_RETRY
         #: By route: the last pick, or why there was none; and when.
         self.answers: dict[Hashable, tuple[_Way | str, float]] = {}
+        #: The routes that could not wait for theirs, and since when.
+        self.owed: dict[Hashable, float] = {}
         #: The mean seconds of a call.
         self.pace = 0.0
         self._start()
@@ -164,21 +169,25 @@ class Functions:
 
     def failures(self) -> dict[Function, str]:
         """Those that have lately failed. Each text completes the function's name."""
-        now = time.monotonic()
+        now, found = time.monotonic(), {}
         for function, process in self._processes.items():
             if not process.wait(0) and process.is_overdue:
                 process.give_up()
             if process.fate:
                 self.fail(function, process.fate)
-        lately = self._failures.items()
-        return {
-            each: text for each, (text, at) in lately if now < at + _TOLD_FOR or not self._is_live
-        }
+            # A route may have gone since.
+            process.owed = {key: at for key, at in process.owed.items() if now < at + _TOLD_FOR}
+            if process.owed:
+                found[function] = f"{TOO_SLOW} for {count(len(process.owed), 'route')}"
+        for function, (text, at) in self._failures.items():
+            if now < at + _TOLD_FOR or not self._is_live:
+                found[function] = text
+        return found
 
     def ask(
         self, function: Function, route: Hashable, question: Question, is_needed: bool
     ) -> Reply:
-        """If the pick `is_needed` now, being late is a failure."""
+        """If the pick `is_needed` now, being late is a failure, until it has come."""
         process = self._processes[function]
         if self._is_live:
             self._ask_in_turn(process, route, question, is_needed)
@@ -188,11 +197,14 @@ class Functions:
                 process.give_up()
         answer = process.fate or process.answers.get(route, (None,))[0]
         if isinstance(answer, str):
+            process.owed.pop(route, None)
             return self.fail(function, answer, None if process.fate else question)
         offers = filter(None, (*question.front, question.current))
         if offer := next((each for each in offers if each[:2] == answer), None):
-            return Reply("picked", offer)
-        return self.fail(function, "was too slow", question) if is_needed else _LATE
+            return Reply("picked", offer, is_overdue=bool(process.owed.pop(route, None)))
+        if is_needed or route in process.owed:
+            process.owed[route] = time.monotonic()
+        return Reply("failed", cause=TOO_SLOW) if is_needed else _LATE
 
     def _ask_in_turn(
         self, process: _Process, route: Hashable, question: Question, is_needed: bool

@@ -100,7 +100,7 @@ def document(name: str, result: Result) -> Document:
     placed = sum(rate for rate, _ in delays)
     return {
         "policy": name,
-        "function_failed": any("'prefer' decided" in each for each in situation.warnings),
+        "function_failed": result.function_failed,
         "highest_utilisation": round(max(shares, default=0.0), 6),
         "mean_utilisation": round(sum(shares) / max(len(shares), 1), 6),
         "mean_delay": round(sum(r * d for r, d in delays) / placed, 9) if placed else None,

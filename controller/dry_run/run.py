@@ -35,6 +35,8 @@ class Result(NamedTuple):
     moves: dict[RouteKey, Move]
     #: For people: why routes could not be placed together, if they could not.
     failure: str
+    #: Whether the preference decided in place of a function. The warnings say why.
+    function_failed: bool = False
 
     @property
     def met(self) -> set[RouteKey]:
@@ -86,7 +88,9 @@ def _run(
         f"'prefer' decided, as {n} {cause}" for n, cause in functions.failures().items()
     )
     situation = replace(situation, warnings=tuple(dict.fromkeys(situation.warnings + failures)))
-    return Result(situation, rounds.routes, rounds.reports, rounds.moves, rounds.failure)
+    return Result(
+        situation, rounds.routes, rounds.reports, rounds.moves, rounds.failure, bool(failures)
+    )
 
 
 def each_failure(planned: Result) -> Iterator[tuple[Link, Result]]:

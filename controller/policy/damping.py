@@ -319,6 +319,8 @@ def _follow_pick(proposal: Proposal, choice: Choice, now: float) -> Verdict:
         return _move(Move(why.reason, f"{why.detail}: {name} picks another path"))
     if route.sla.tight.broken(choice.values):
         return _TOO_NEAR
+    if choice.reply and choice.reply.is_overdue:
+        return _move(Move("better", f"{name} has answered late, and picks another path"))
     is_same = route.held_for == (choice.target, choice.arcs)
     lasted = now - route.held_since if is_same and route.held_since is not None else 0.0
     if lasted >= route.hold:

@@ -5,11 +5,12 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from controller.choosing.functions import TOO_SLOW
 from controller.config import load_config
 from controller.dry_run.policies import NamedPolicy
 from controller.errors import InputError
@@ -41,8 +42,8 @@ _WIPE = (
 )
 #: In seconds: routes count as placed once none has moved for so long, or after so long.
 _CALM, _RESTLESS = 1.2, 15.0
-#: In seconds: how long to wait for the next route to be installed.
-_STALLED = 30.0
+#: In seconds: how long to wait for the next route to be installed, and for a function's last pick.
+_STALLED, _CATCHING_UP = 30.0, 120.0
 _WARM_UPS = 6
 #: In seconds. The controller keeps only so many events, and tells of a failure for a minute.
 _ASK_EVERY = 5
@@ -183,7 +184,7 @@ class _Take:
         self._show(name, "placing routes", 0)
         self._wait_for_routes()
         failures = self._function_failures()
-        if broken := [text for text in failures if "was too slow" not in text]:
+        if broken := [text for text in failures if TOO_SLOW not in text]:
             raise InputError(f"{broken[0]}; so it was not played")
         unreached = self._warm_up()
         rates = script.matrix.scaled(PACKETS_PER_MBIT).series
@@ -219,6 +220,11 @@ class _Take:
             if down < fewest:
                 fewest, fell_at = down, time.monotonic()
             time.sleep(0.2)
+        # A slow function steers the routes one after another.
+        with suppress(TimeoutError):
+            wait_for(
+                lambda: TOO_SLOW not in str(self._function_failures()), _CATCHING_UP, interval=0.3
+            )
         began = moved_at = time.monotonic()
         while time.monotonic() < min(moved_at + _CALM, began + _RESTLESS):
             moved_at = time.monotonic() if self._routes.has_moved() else moved_at

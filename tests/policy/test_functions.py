@@ -163,7 +163,7 @@ def test_a_plan_gives_up_one_that_hangs(world_with):
 def test_a_live_planner_goes_on_beside_one_that_hangs_and_then_ends_it(world_with, monkeypatch):
     monkeypatch.setattr(functions, "_LOADING", 30)
     world = world_with("import signal; signal.alarm(0)\nwhile True: pass", is_live=True)
-    assert (way(world), world.failures) == (QUICK, ("mine:pick was too slow, for web at 1",))
+    assert (way(world), world.failures) == (QUICK, ("mine:pick was too slow for 1 route",))
     world.cut(1, 2)
     assert rounds(world, 1) == MIDDLE
     monkeypatch.setattr(functions, "CALL_LIMIT", -1)
@@ -171,9 +171,9 @@ def test_a_live_planner_goes_on_beside_one_that_hangs_and_then_ends_it(world_wit
     assert "did not return" in world.failures[0]
 
 
-def test_a_slow_one_steers_every_route_in_the_end(world_with, monkeypatch):
+def test_a_slow_one_steers_every_route_in_the_end_with_no_hold(world_with, monkeypatch):
     monkeypatch.setattr(functions, "_SHARE", 0.1)
-    world = world_with("time.sleep(0.03); return front[-1]", True, "import time", hold=0)
+    world = world_with("time.sleep(0.03); return front[-1]", True, "import time", hold=86_400)
     world.reload(*(replace(world.config.services["web"], name=name) for name in "abcde"))
     world.round()
     assert QUICK in [way(world, key) for key in world.keys]
@@ -183,6 +183,7 @@ def test_a_slow_one_steers_every_route_in_the_end(world_with, monkeypatch):
         return all(way(world, key) == CHEAP for key in world.keys)
 
     wait_for(follow_it, interval=0.01)
+    assert not world.round().function_failures
 
 
 def test_a_reload_takes_in_its_new_code(world_with, tmp_path):

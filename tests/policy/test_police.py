@@ -106,3 +106,10 @@ def test_excess_that_fits_but_delays_a_booking_gets_less_until_it_does_not():
         world.set(1, 2, one_way=True, queue_p90=queue)
         world.run()
     assert 20 < limit(world) <= 40 and world.report(name="call").state == "met"
+
+
+@pytest.mark.parametrize("stray", [0.21, 0.26, 0.34, 0.38])
+def test_counters_that_disagree_leave_a_booking_of_a_whole_link_met(stray):
+    world = sending(dataclasses.replace(CALL, demand=100 * MBPS), call=70)
+    world.background[world.route(name="call").path[0]] = stray * MBPS
+    assert world.run(10).report(name="call").state == "met"

@@ -153,8 +153,9 @@ class Readings:
         doubt, worst = _DOUBT * routed, _padded(self._worst_background, len(routed))
         is_as_before = (most < worst) & (worst < most + doubt)
         self._worst_background = worst = np.where(is_as_before, worst, most)
-        self.doubt = np.where(has_lost, 0.0, np.fmin(doubt, least))
         self.spare = _spare(capacity, np.array([least, worst]))
+        # By the spare as it is rounded, so that the two can add up to the whole capacity.
+        self.doubt = np.where(has_lost, 0.0, np.fmin(doubt, capacity - self.spare[0]))
         self.spare_at_best, self.spare_at_worst = self.spare.tolist()
         is_over = _either_way(routed >= self.spare[0])
         self._overfull_at = np.where(is_over, now, _padded(self._overfull_at, len(routed)))

@@ -68,8 +68,10 @@ def damp(proposal: Proposal, network: Network, siblings: Collection[RouteRecord]
         case "escape":
             return _escape(proposal, choice, network, siblings)
         case "widen":
-            move = Move("sla", "its own traffic filled a link, and another path has room")
-            return _soon(route, move, network.now)
+            why = "its own traffic filled a link, and another path has room"
+            if proposal.is_breached:
+                return _soon(route, Move("sla", why), network.now)
+            return _after_hold(route, Move("better", why), network.now)
         case "improve":
             return _improve(proposal, choice, network.now, siblings)
 

@@ -306,6 +306,16 @@ def test_traffic_that_takes_all_there_is_leaves_its_queue_only_for_twice_as_much
         assert len(world.run(30).moves) == moves
 
 
+@pytest.mark.parametrize("demand", [0, 8 * MBPS])
+@pytest.mark.parametrize(("mbps", "moves"), [(10.2, []), (11, ["better"]), (15, ["better"])])
+def test_with_no_bound_a_route_leaves_only_a_link_that_it_overflows(demand, mbps, moves):
+    links = two_ways({"capacity": 10 * MBPS}, {"capacity": 25 * MBPS})
+    world = World(links, service(4, demand=demand), lag=1).run()
+    world.offered = dict.fromkeys(world.keys, mbps * MBPS)
+    assert not world.run(8).moves
+    assert world.run(90).reasons == moves
+
+
 def test_traffic_that_takes_all_there_is_still_moves_to_a_better_path_of_the_same_width():
     world = World(two_ways(), service(4, prefer=("cost",))).run()
     world.offered = dict.fromkeys(world.keys, 95 * MBPS)

@@ -15,6 +15,8 @@ from controller.policy.record import BROKEN, DROPPED, UNVERIFIED, RouteRecord
 _WIDER = 2.0
 #: But traffic of this many times the bandwidth does not adapt to it, and needs only to fit.
 _UNYIELDING = 1.15
+#: Traffic of this many times the bandwidth loses enough to move for, even within its SLA.
+_OVERFLOWING = 1.05
 
 
 def place(
@@ -100,12 +102,16 @@ def _way_out(proposal: Proposal, valuation: Valuation, fronts: Fronts) -> Choice
 
 
 def _wider(proposal: Proposal, valuation: Valuation, fronts: Fronts) -> Choice | None:
-    """For a route whose own queue breaks its SLA: a path that its traffic would not fill."""
-    if not (proposal.queues and proposal.is_queued and proposal.is_breached):
+    """For a route whose own queue breaks its SLA or overflows: a path that it would not fill."""
+    if not (proposal.queues and proposal.is_queued):
         return None
     route = proposal.route
     sent = max(fronts.network.traffic.get(route.key, NO_TRAFFIC))
     bandwidth = proposal.current["bandwidth"]
+    # Within the SLA, where a function's route goes is up to the function.
+    overflows = sent > _OVERFLOWING * bandwidth and not route.service.policy.choose
+    if not (proposal.is_breached or overflows):
+        return None
     room = sent / BUSY if sent > _UNYIELDING * bandwidth else _WIDER * bandwidth
     choice = choose(valuation, fronts, tight=True, room=room)
     is_wide = choice and not route.sla.tight.with_bandwidth(room).broken(choice.values)

@@ -20,7 +20,7 @@ from controller.policy.record import RouteRecord
 #: - `reconsider`: its policy has changed, or a switch has refused its move.
 #: - `restore`: its policy has dropped it.
 #: - `escape`: its path breaks the SLA.
-#: - `widen`: only its own queue breaks the SLA, and another path has room for its traffic.
+#: - `widen`: only its own queue breaks the SLA or overflows, and another path has room.
 #: - `improve`: nothing is wrong, but another path may be better.
 Purpose = Literal["repair", "reconsider", "restore", "escape", "widen", "improve"]
 

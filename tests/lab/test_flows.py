@@ -7,6 +7,7 @@ from contextlib import ExitStack
 import pytest
 
 from mininet_topos.lab import Lab, wait_for
+from mininet_topos.observe import links_carrying
 from mininet_topos.traffic import ECHO_PORT
 from tests.lab.networks import graph
 
@@ -152,3 +153,25 @@ def test_a_split_keeps_each_exchange_on_one_branch_and_outlives_a_restart(lab):
         (b["weight"], b["links"]) for b in branches
     ]
     assert not lab.controller.metrics().total("pareto_sdn_openflow_errors_total")
+
+
+def test_with_the_controller_stopped_a_flow_takes_its_detour(lab):
+    lab.configure({"flows": {"mine": {"demand": 0, "split": 1}}})
+    with lab.stream("x", "y") as stream:
+        stream.wait_flowing()
+        wait_for(
+            lambda: len(vias(lab, "mine")) == 1 and not route(lab, "mine")["unprotected_links"]
+        )
+        (via,) = vias(lab, "mine")
+        lab.controller.pause()
+        try:
+            lab.cut("a", via)
+            stream.wait_flowing(200, timeout=5)
+            used = links_carrying(lab, 10_000, lambda: stream.wait_flowing(150))
+            # Replies go as far as the cut, and turn back.
+            other = next(each for each in VIAS if each != via)
+            assert used == {lab.link("a", other), lab.link("b", other), lab.link("b", via)}
+            assert stream.stop().duplicates == 0
+        finally:
+            lab.restore("a", via)
+            lab.controller.resume()

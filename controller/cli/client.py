@@ -6,7 +6,7 @@ import os
 import re
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from http.client import HTTPConnection, HTTPException, HTTPSConnection
 from typing import Any
@@ -123,6 +123,12 @@ def _request(method: str, url: str, token: str | None, path: str) -> tuple[int, 
 def printable(text: str) -> str:
     """Shows control characters as escapes, so that no name can steer the terminal."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def tell(lines: Iterable[str]) -> None:
+    """On the error output."""
+    for line in lines:
+        print(printable(line), file=sys.stderr)
 
 
 def _default_listener() -> Http:

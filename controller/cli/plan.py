@@ -3,7 +3,7 @@
 import argparse
 import json
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -94,14 +94,14 @@ def run(arguments: argparse.Namespace) -> int:
     else:
         situation = from_controller(config, client.connect_to(arguments.url, config.http))
     situation = _without_parts(situation, arguments)
-    _tell(notes)
+    client.tell(notes)
 
     with _progress() as show:
         result = dry_run.run(situation, show)
         document = plan_document(result)
         if arguments.each_failure:
             document["failures"] = _failures(result, show)
-    _tell(f"warning: {warning}" for warning in document["warnings"])
+    client.tell(f"warning: {warning}" for warning in document["warnings"])
     if draw:
         draw(Path(arguments.plot), document, situation.config, topology or None)
         print(f"Wrote {arguments.plot}", file=sys.stderr)
@@ -129,7 +129,7 @@ def _compare(arguments: argparse.Namespace) -> int:
         _without_parts(comparison.with_demands(network, demands, each), arguments)
         for each in policies
     ]
-    _tell([*(f"warning: {warning}" for warning in config.warnings), *topology.notes, *notes])
+    client.tell([*(f"warning: {warning}" for warning in config.warnings), *topology.notes, *notes])
 
     documents = []
     with _progress() as show:
@@ -144,7 +144,9 @@ def _compare(arguments: argparse.Namespace) -> int:
             if arguments.each_failure:
                 cuts = dry_run.each_failure if named.policy else comparison.each_failure
                 documents[-1]["failures"] = _failures(result, step, cuts)
-    _tell(f"warning: {each['policy']}: {text}" for each in documents for text in each["warnings"])
+    client.tell(
+        f"warning: {each['policy']}: {text}" for each in documents for text in each["warnings"]
+    )
     if draw:
         draw(Path(arguments.plot), documents)
         print(f"Wrote {arguments.plot}", file=sys.stderr)
@@ -155,11 +157,6 @@ def _compare(arguments: argparse.Namespace) -> int:
     else:
         plan_tables.compare(documents, arguments.all)
     return int(any(each["function_failed"] for each in documents))
-
-
-def _tell(lines: Iterable[str]) -> None:
-    for line in lines:
-        print(client.printable(line), file=sys.stderr)
 
 
 def _failures(

@@ -14,7 +14,7 @@ from controller.text.wording import quote
 MAX_FUNCTIONS = 16
 
 _WORD = r"[^\W\d]\w*"
-_NAME = re.compile(rf"{_WORD}(\.{_WORD})*:{_WORD}")
+FUNCTION_NAME = re.compile(rf"{_WORD}(\.{_WORD})*:{_WORD}")
 
 
 class Function(NamedTuple):
@@ -55,7 +55,7 @@ def _read(value: Value) -> Function | None:
     if (text := value.text()) is None:
         return None
     function = Function(text, Path(value.scope.file).absolute().parent)
-    if not _NAME.fullmatch(text) or function.module.endswith(".py"):
+    if not FUNCTION_NAME.fullmatch(text) or function.module.endswith(".py"):
         example = "my_rules:middle, for the function middle in my_rules.py"
         value.error(f"{quote(text)} is not a module and a function, as in {example}")
     elif function in value.scope.functions:

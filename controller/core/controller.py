@@ -266,8 +266,8 @@ class Controller:
         )
 
     def host_paths(self) -> list[HostPath]:
-        ways = ((way, way.path) for way in self.installer.direct if way.path)
-        return [HostPath(w.address, path, w.rate, w.reason, w.since) for w, path in ways if path]
+        ways = self.installer.direct
+        return [HostPath(w.address, w.path, w.rate, w.reason, w.since) for w in ways if w.path]
 
     def _disconnect(self, now: float, switch: int) -> None:
         if switch in self._switches.connected:

@@ -1,6 +1,5 @@
 """The policies to compare, as `plan` and `replay` take their names."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -8,7 +7,7 @@ from typing import Any, NamedTuple
 
 from controller.choosing.functions import Functions
 from controller.config import parse_policy, read_config
-from controller.config.functions import Function
+from controller.config.functions import FUNCTION_NAME, Function
 from controller.config.model import Config, Policy
 from controller.config.values import Value
 from controller.errors import InputError
@@ -95,7 +94,7 @@ def _function(word: str, folders: list[Path]) -> Function:
     module, _, name = word.rpartition(":")
     if module.endswith(".py"):
         module, folders = Path(module).stem, [Path(module).absolute().parent]
-    if not re.fullmatch(r"([^\W\d]\w*\.)*[^\W\d]\w*:[^\W\d]\w*", f"{module}:{name}"):
+    if not FUNCTION_NAME.fullmatch(f"{module}:{name}"):
         example = "idea:pick, for the function pick in idea.py"
         raise InputError(f"{quote(word)} is not a module and a function, as in {example}")
     for folder in folders:

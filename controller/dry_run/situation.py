@@ -86,10 +86,8 @@ def from_topology(config: Config, topology: "Topology") -> Situation:
         state = LinkState(values["delay"] / 1e3, jitter, loss, rate, rate, values["cost"], own)
         links[link] = links[link.reverse] = _with_table(state, link, config)
 
-    services, places = (
-        [as_placed(each, config) for each in config.all_services.values()],
-        config.places,
-    )
+    services = [as_placed(each, config) for each in config.all_services.values()]
+    places = config.places
     targets = {
         (service.name, t.address): TargetState(places.get(t.address), t.address in places)
         for service in services
@@ -170,10 +168,8 @@ def from_controller(config: Config, get: Callable[..., Document]) -> Situation:
     for name, service in config.all_services.items():
         addresses = [target.address for target in service.targets]
         for target in service.targets:
-            port, state = (
-                place_of(target.address) or target.at,
-                seen.get((name, target.address), {}),
-            )
+            port = place_of(target.address) or target.at
+            state = seen.get((name, target.address), {})
             is_healthy = state.get("healthy", port is not None)
             targets[name, target.address] = TargetState(port, is_healthy, state.get("load"))
         clients = {

@@ -1,15 +1,14 @@
 """`pareto-lab replay`."""
 
-import sys
 from argparse import Namespace
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
 from controller.cli import display
-from controller.cli.client import printable
+from controller.cli.client import printable, tell
 from controller.cli.matrices import label
 from controller.dry_run.policies import Settings
 from controller.text.wording import count
@@ -48,7 +47,7 @@ def run(arguments: Namespace) -> int:
     make_folder(arguments.out)
     notes = [*settings.config.warnings, *topology.notes, *script.matrix.notes, describe_machine()]
     results = Results(notes)
-    _tell(notes)
+    tell(notes)
     try:
         with _progress(script) as show:
             show(topology.name, f"building {count(len(topology.graph), 'switch', 'switches')}", 0)
@@ -59,13 +58,8 @@ def run(arguments: Namespace) -> int:
             _show_summary(results.summary)
             results.save(arguments.out)
             print(f"\nWrote {', '.join((*TABLES, *PLOTS, NOTES))} to {arguments.out}", flush=True)
-            _tell(results.warnings)
+            tell(results.warnings)
     return int(any(each.function_failed for each in results.summary))
-
-
-def _tell(lines: Iterable[str]) -> None:
-    for line in lines:
-        print(printable(line), file=sys.stderr)
 
 
 def _show_summary(summary: list[Summary]) -> None:
@@ -100,6 +94,6 @@ def _progress(script: Script) -> Iterator[stage.Show]:
             before = names.index(name) * script.seconds if name in names else 0
             bar.update(task, description=printable(line), completed=before + second)
             if bar.disable and 4 * second // script.seconds > 4 * (second - 1) // script.seconds:
-                _tell([line])
+                tell([line])
 
         yield show

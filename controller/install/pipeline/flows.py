@@ -168,10 +168,8 @@ def read_starts(flows: Iterable[Flow], is_reply: bool) -> Iterator[tuple[int, Fo
             mark, lane = split_mark(number_in(mac)) if isinstance(mac, str) else (0, 0)
             tag, label = divmod(each.metadata, 1 << _LABEL_BITS)
             lanes, buckets = found.setdefault((tag, mark), ({}, {}))
-            lanes[lane], buckets[dict(each.match).get("reg1")] = (
-                (label_mac(label), each.meter),
-                lane,
-            )
+            lanes[lane] = label_mac(label), each.meter
+            buckets[dict(each.match).get("reg1")] = lane
     for (tag, mark), (lanes, buckets) in found.items():
         every = [buckets[n] for n in range(HASHED, HASHED + BUCKETS) if n in buckets]
         if 0 in lanes:

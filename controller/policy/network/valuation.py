@@ -305,11 +305,8 @@ def in_use(network: Network, bookings: Bookings) -> np.ndarray:
 
 def _utilisations(route: RouteRecord, network: Network, bookings: Bookings) -> np.ndarray:
     """By arc, as it would be with the route on it, so that the route does not flee from itself."""
-    booking, used, arcs = (
-        bookings.of(route.key),
-        in_use(network, bookings),
-        np.array(route.arcs, int),
-    )
+    booking, arcs = bookings.of(route.key), np.array(route.arcs, int)
+    used = in_use(network, bookings)
     there, back = booking.seen_from(EVERY_BOOKING)
     used[arcs] -= there
     used[arcs ^ 1] -= back

@@ -15,16 +15,18 @@ hands that to a search in `plain` or `compiled`. Every search returns the same f
 `results` shows as fronts and paths. Numba is imported only when a compiled engine is first used.
 """
 
+from controller.pathcomp.budget import OutOfTime, TooManyLabels
 from controller.pathcomp.criteria import Criterion
 from controller.pathcomp.engines import is_compiled, warm_up
 from controller.pathcomp.finder import PathFinder
-from controller.pathcomp.problem import ENGINES, TooManyLabels
+from controller.pathcomp.problem import ENGINES
 from controller.pathcomp.results import Front, Path, Quality, quality
 
 __all__ = [
     "ENGINES",
     "Criterion",
     "Front",
+    "OutOfTime",
     "Path",
     "PathFinder",
     "Quality",

@@ -8,22 +8,22 @@ from collections.abc import Iterator
 from contextvars import ContextVar
 from types import ModuleType
 
-import numpy as np
-
-from controller.pathcomp.problem import COMPILED_ENGINES, Found, Queries, Request
+from controller.pathcomp.problem import COMPILED_ENGINES, Found, Queries, Request, Search
 
 _counts: ContextVar[Counter[str] | None] = ContextVar("counts", default=None)
 
 
-def search(request: Request, queries: Queries) -> Found:
-    _count(request)
-    return _driver(request.engine).search(request, queries)
+def prepare(request: Request, from_all: bool = False) -> Search:
+    """An engine that is ready for queries, or for many sources that have the same targets."""
+    driver, kernel = _driver(request.engine), request.kernel
+    search: Search = (driver.search_from_all if from_all else driver.search)(request)
 
+    def counted(queries: Queries) -> Found:
+        if (counts := _counts.get()) is not None:
+            counts[kernel] += 1
+        return search(queries)
 
-def search_from_all(request: Request, sources: np.ndarray, targets: np.ndarray) -> Found:
-    """The front of each source, with the backward searches shared among them."""
-    _count(request)
-    return _driver(request.engine).search_from_all(request, sources, targets)
+    return counted
 
 
 def shortest_paths(request: Request, source: int, targets: list[int], k: int) -> list[list[int]]:
@@ -56,8 +56,3 @@ def counting_searches(counts: Counter[str]) -> Iterator[None]:
         yield
     finally:
         _counts.reset(token)
-
-
-def _count(request: Request) -> None:
-    if (counts := _counts.get()) is not None:
-        counts[request.kernel] += 1

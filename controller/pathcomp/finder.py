@@ -1,19 +1,29 @@
 """The library's front door: checks a request, hands it to an engine, and wraps the result."""
 
 import math
+from array import array
 from collections.abc import Hashable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
 from numbers import Integral, Real
 from typing import Any, TypedDict, Unpack
 
-import numpy as np
-
 from controller.errors import InputError
 from controller.pathcomp import engines
+from controller.pathcomp.answers import Answer
+from controller.pathcomp.budget import Deadline
 from controller.pathcomp.criteria import Criterion
 from controller.pathcomp.links import InputLinks, TargetValues, read_arrays, read_graph
-from controller.pathcomp.problem import DEFAULT_MAX_LABELS, ENGINES, Found, Queries, Request
-from controller.pathcomp.results import Answer, Front
+from controller.pathcomp.problem import (
+    ENGINES,
+    Queries,
+    Request,
+    Search,
+    each_query,
+    found_of,
+    queries_of,
+)
+from controller.pathcomp.results import Front, Path
 
 Query = tuple[Hashable, Iterable[Hashable]]
 
@@ -32,6 +42,8 @@ class Options(TypedDict, total=False):
     epsilon: float | None
     #: Raise TooManyLabels if a search needs more.
     max_labels: int | None
+    #: Raise OutOfTime if the call takes more seconds.
+    time_limit: float | None
     #: Links to leave out, by their `Path.link_indexes`.
     without_links: Iterable[int] | None
 
@@ -44,6 +56,8 @@ class PathFinder:
 
     def __init__(self, graph: Any, criteria: Iterable[Criterion]) -> None:
         self._links = read_graph(graph, tuple(criteria))
+        #: By engine: the search for a call that has no options.
+        self._usual: dict[str, Search] = {}
 
     @classmethod
     def from_arrays(
@@ -57,7 +71,11 @@ class PathFinder:
         """One-way link i goes from nodes[tails[i]] to nodes[heads[i]], and has values[i]."""
         finder = cls.__new__(cls)
         finder._links = read_arrays(list(nodes), tails, heads, tuple(criteria), values)
+        finder._usual = {}
         return finder
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_usual": {}}
 
     @property
     def criteria(self) -> tuple[Criterion, ...]:
@@ -76,7 +94,15 @@ class PathFinder:
 
         With `sample=k`, search only the links of the k best paths for each criterion and target.
         """
-        return self.paths_many([(source, targets)], engine, sample=sample, **options)[0]
+        if options or sample is not None:
+            return self.paths_many([(source, targets)], engine, sample=sample, **options)[0]
+        # The same, without the steps that take longer than a search of a small graph.
+        links = self._links
+        if engine not in self._usual:
+            self._usual[engine] = engines.prepare(_request(links, engine, {}))
+        nodes = links.numbers([source, *(targets if type(targets) is list else _several(targets))])
+        found = self._usual[engine]((array("i", (0, len(nodes))), array("i", nodes)))
+        return Front(Answer(links, found, nodes, False), 0)
 
     def paths_many(
         self,
@@ -99,8 +125,11 @@ class PathFinder:
         size = len(queries) // (4 * threads) + 1  # several each, as queries differ in cost
         shares = [queries[start : start + size] for start in range(0, len(queries), size)]
         with ThreadPoolExecutor(threads) as pool:
-            parts = pool.map(lambda share: _fronts(links, request, share, sample), shares)
-            return [front for part in parts for front in part]
+            try:
+                parts = pool.map(lambda share: _fronts(links, request, share, sample), shares)
+                return [front for part in parts for front in part]
+            finally:
+                request.deadline.cancel()  # after Ctrl-C or an error, the others need not finish
 
     def paths_from_all(
         self,
@@ -113,14 +142,14 @@ class PathFinder:
         links = self._links.with_target_values(options.get("target_values"))
         request = _request(links, engine, options)
         if sources is None:
-            names, numbers = links.nodes, np.arange(len(links.nodes), dtype=np.int32)
+            names, numbers = links.nodes, list(range(len(links.nodes)))
         else:
             names = list(dict.fromkeys(_several(sources)))
             numbers = links.numbers(names)
         ends = _stand_ins(links, links.numbers(list(_several(targets))))
-        found = engines.search_from_all(request, numbers, ends)
-        fronts = Answer(links, found, numbers, request.epsilon > 0).fronts()
-        return dict(zip(names, fronts, strict=True))
+        found = engines.prepare(request, from_all=True)(queries_of(numbers, ends))
+        answer = Answer(links, found, numbers, request.epsilon > 0)
+        return {name: Front(answer, place) for place, name in enumerate(names)}
 
     def shortest_paths(
         self, source: Hashable, targets: Iterable[Hashable], k: int, engine: str = "bmt"
@@ -132,47 +161,63 @@ class PathFinder:
         """
         _check_count("k", k, MAX_K)
         request = _request(self._links, engine, {})
-        query = _encode(self._links, [(source, targets)])
-        paths = engines.shortest_paths(request, *next(query.each()), k)
-        front = [(request.network.weigh(arcs), arcs) for arcs in set(map(tuple, paths))]
-        found = Found.of([front], len(self.criteria))
-        return Answer(self._links, found, query.sources, approximate=True).fronts()[0]
+        start, ends = next(each_query(_encode(self._links, [(source, targets)])))
+        paths = set(map(tuple, engines.shortest_paths(request, start, ends, k)))
+        found = found_of([[(request.network.weigh(arcs), arcs) for arcs in paths]])
+        return Front(Answer(self._links, found, [start], approximate=True), 0)
+
+    def score(
+        self,
+        nodes: Iterable[Hashable],
+        keys: Iterable[Hashable] | None = None,
+        *,
+        target_values: TargetValues | None = None,
+    ) -> Path:
+        """A path of your own, with the values that a search would give it.
+
+        Where links are parallel, `keys` has each hop's key, or its index in a finder from arrays.
+        """
+        links = self._links.with_target_values(target_values)
+        numbers = links.numbers(list(_several(nodes)))
+        arcs = links.arcs_along(numbers, None if keys is None else list(keys))
+        found = found_of([[(links.network.weigh(arcs), arcs)]])
+        return Path(Answer(links, found, numbers, approximate=True), 0, 0)
 
 
 def _fronts(
     links: InputLinks, request: Request, queries: Iterable[Query], sample: int | None
 ) -> list[Front]:
-    encoded = _encode(links, queries)
-    if sample is None:
-        found = engines.search(request, encoded)
-        return Answer(links, found, encoded.sources, request.epsilon > 0).fronts()
-    return [_sampled(links, request, source, targets, sample) for source, targets in encoded.each()]
+    starts, nodes = encoded = _encode(links, queries)
+    if sample is not None:
+        return [_sampled(links, request, *query, sample) for query in each_query(encoded)]
+    sources = [nodes[start] for start in starts[:-1]]
+    answer = Answer(links, engines.prepare(request)(encoded), sources, request.epsilon > 0)
+    return [Front(answer, place) for place in range(len(sources))]
 
 
 def _sampled(links: InputLinks, request: Request, source: int, targets: list[int], k: int) -> Front:
     paths = engines.shortest_paths(request, source, targets, k)
     part = links.sample(request.network, [arc for path in paths for arc in path])
-    query = Queries.one([source, *targets])
-    found = engines.search(request._replace(network=part), query)
-    return Answer(links, found, query.sources, approximate=True).fronts()[0]
+    found = engines.prepare(request._replace(network=part))(queries_of([source, *targets]))
+    return Front(Answer(links, found, [source], approximate=True), 0)
 
 
 def _encode(links: InputLinks, queries: Iterable[Query]) -> Queries:
     names: list[Hashable] = []
-    ends = [0]
+    starts = [0]
     for source, targets in queries:
         names.append(source)
         names.extend(targets if type(targets) is list else _several(targets))
-        ends.append(len(names))
-    starts, nodes = np.array(ends, np.int32), links.numbers(names)
+        starts.append(len(names))
+    nodes = links.numbers(names)
     if links.stand_ins:
-        sources, nodes = nodes[starts[:-1]], _stand_ins(links, nodes)
-        nodes[starts[:-1]] = sources
-    return Queries(starts, nodes)
+        for start, end in pairwise(starts):
+            nodes[start + 1 : end] = _stand_ins(links, nodes[start + 1 : end])
+    return array("i", starts), array("i", nodes)
 
 
-def _stand_ins(links: InputLinks, targets: np.ndarray) -> np.ndarray:
-    return np.array([links.stand_ins.get(target, target) for target in targets.tolist()], np.int32)
+def _stand_ins(links: InputLinks, targets: list[int]) -> list[int]:
+    return [links.stand_ins.get(target, target) for target in targets]
 
 
 def _request(links: InputLinks, engine: str, options: Options) -> Request:
@@ -189,10 +234,14 @@ def _request(links: InputLinks, engine: str, options: Options) -> Request:
         raise InputError(f"epsilon must be a finite number, zero or more, not {epsilon!r}")
     if max_labels is not None:
         _check_count("max_labels", max_labels)
+    seconds = math.inf if (given := options.get("time_limit")) is None else given
+    if not (isinstance(seconds, Real) and seconds > 0):
+        raise InputError(f"time_limit must be a number of seconds above zero, not {seconds!r}")
     limits = _limits(links, options.get("bounds"))
     # Shaved, so that rounding in floats cannot take a search past the guarantee.
     shaved = min(float(epsilon or 0), 1e18) * (1 - 1e-12)
-    return Request(network, engine, limits, shaved, int(max_labels or DEFAULT_MAX_LABELS))
+    budget = max_labels and int(max_labels)
+    return Request(network, engine, limits, shaved, budget, Deadline(float(min(seconds, 1e18))))
 
 
 def _limits(links: InputLinks, bounds: Mapping[str, float] | None) -> tuple[int, ...]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from decimal import Decimal
-from itertools import chain, compress, count
+from itertools import chain, compress, count, pairwise
 from numbers import Integral, Real
 from operator import itemgetter, methodcaller
 from typing import Any
@@ -13,6 +13,7 @@ from controller.errors import InputError
 from controller.pathcomp.criteria import MAX_CRITERIA, Criterion
 from controller.pathcomp.problem import WeightedNetwork
 from controller.pathcomp.scales import Describe, make_scale
+from controller.pathcomp.yen import both_directions
 
 TargetValues = Mapping[Any, Mapping[str, float]]
 
@@ -65,12 +66,12 @@ class InputLinks:
             for each, column in zip(self.criteria, self._columns, strict=True)
         ]
         table = self.index, self.tails, self.heads, self.criteria, columns
-        targets = self.numbers(list(target_values)).tolist()
+        targets = self.numbers(list(target_values))
         return InputLinks(*table, directed=self.directed, keys=self.keys, stand_ins=targets)
 
-    def numbers(self, nodes: Sequence[Hashable]) -> np.ndarray:
+    def numbers(self, nodes: Sequence[Hashable]) -> list[int]:
         try:
-            return np.fromiter(map(self.index.__getitem__, nodes), np.int32, len(nodes))
+            return list(map(self.index.__getitem__, nodes))
         except (KeyError, TypeError):
             unknown = next(node for node in nodes if node not in self.nodes)
             raise InputError(f"node {unknown!r} is not in the graph") from None
@@ -85,6 +86,28 @@ class InputLinks:
         if self.directed:
             return arcs
         return [arc - self.count if arc >= self.count else arc for arc in arcs]
+
+    def arcs_along(self, nodes: list[int], keys: list[Hashable] | None) -> list[int]:
+        """The arcs of a path through these nodes, and on to the last one's stand-in."""
+        if not nodes or len(set(nodes)) < len(nodes):
+            raise InputError("a path has at least one node, and visits none twice")
+        if keys is not None and len(keys) != len(nodes) - 1:
+            raise InputError(f"keys: the path has {len(nodes) - 1} hops, not {len(keys)}")
+        leaving, _ = self.network.layout(both_directions)
+        path = []
+        for hop, (tail, head) in enumerate(pairwise(nodes)):
+            arcs = leaving.order[leaving.starts[tail] : leaving.starts[tail + 1]]
+            arcs = arcs[leaving.heads[arcs] == head].tolist()
+            names = [row if self.keys is None else self.keys[row] for row in self.rows(arcs)]
+            ends = f"from {self.nodes[tail]!r} to {self.nodes[head]!r}"
+            if not arcs:
+                raise InputError(f"there is no link {ends}")
+            if len(arcs) > 1 if keys is None else keys[hop] not in names:
+                raise InputError(f"keys must name one of the links {ends}, which are {names}")
+            path.append(arcs[0 if keys is None else names.index(keys[hop])])
+        if nodes[-1] in self.stand_ins:
+            path.append(self.arc_count + self.stand_ins[nodes[-1]] - len(self.nodes))
+        return path
 
     def without(self, links: Iterable[int]) -> WeightedNetwork:
         keep = np.ones(len(self.network.ids), bool)

@@ -1,20 +1,19 @@
 """What an engine is given and what it returns. Nodes are numbers here, and values are weights."""
 
-import math
-from collections.abc import Callable, Iterator, Sequence
+from array import array
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
-from typing import Any, NamedTuple, TypeVar
+from itertools import accumulate, chain, pairwise
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
-from controller.errors import InputError
+from controller.pathcomp.budget import Deadline
 
 COMPILED_ENGINES = ("bmt", "best-first")
 ENGINES = (*COMPILED_ENGINES, "paper-bmt", "paretobfs")
 #: The one kernel for searches with an epsilon, whichever engine was named.
 EPSILON = "epsilon"
-DEFAULT_MAX_LABELS = 1_000_000
 
 Layout = TypeVar("Layout")
 #: One for each criterion.
@@ -44,6 +43,9 @@ class WeightedNetwork:
             self._layouts[arrange] = arrange(self)
         return self._layouts[arrange]
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_layouts": {}}  # they hold addresses
+
     def part(self, keep: np.ndarray) -> "WeightedNetwork":
         """The same nodes with only the arcs that a mask or a list of places selects."""
         arcs = self.tails[keep], self.heads[keep], self.ids[keep], self.weights[keep]
@@ -58,29 +60,48 @@ class WeightedNetwork:
         )
 
 
-class Queries(NamedTuple):
-    """Query i is nodes[starts[i]:starts[i + 1]]: its source, then its targets."""
-
-    starts: np.ndarray
-    nodes: np.ndarray
-
-    @classmethod
-    def one(cls, nodes: list[int] | np.ndarray) -> "Queries":
-        return cls(np.array([0, len(nodes)], np.int32), np.asarray(nodes, np.int32))
-
-    @property
-    def sources(self) -> np.ndarray:
-        return self.nodes[self.starts[:-1]]
-
-    def each(self) -> Iterator[tuple[int, list[int]]]:
-        """The source and the distinct targets of each query."""
-        nodes, starts = self.nodes.tolist(), self.starts.tolist()
-        for start, end in pairwise(starts):
-            yield nodes[start], list(dict.fromkeys(nodes[start + 1 : end]))
+#: Lists of nodes, as (starts, nodes): list i is nodes[starts[i]:starts[i + 1]]. A list is a query:
+#: its source, then its targets. A search from all has two lists: the sources, and the targets.
+Queries: TypeAlias = "tuple[array[int], array[int]]"
 
 
-class TooManyLabels(InputError):
-    """A search went past its budget of labels."""
+def queries_of(*lists: list[int]) -> Queries:
+    return array("i", accumulate(map(len, lists), initial=0)), array("i", chain(*lists))
+
+
+def lists_of(queries: Queries) -> list[list[int]]:
+    starts, nodes = queries
+    return [nodes[start:end].tolist() for start, end in pairwise(starts)]
+
+
+def each_query(queries: Queries) -> Iterator[tuple[int, list[int]]]:
+    """The source and the distinct targets of each."""
+    return ((source, list(dict.fromkeys(targets))) for source, *targets in lists_of(queries))
+
+
+#: Fronts as three runs of numbers, which are cheap to return and are read only on request.
+#: - Starts, of 32 bits: front i has the paths from starts[i] up to starts[i + 1].
+#: - Paths, of 64 bits: each has its first step and then its weights. A front's paths are in the
+#:   lexicographic order of their weights.
+#: - Steps, of 32 bits: at a step's index stands an arc's id, and then the next step. -1 is no step.
+#:   Paths that end alike may share steps.
+Found = tuple[bytes, bytes, bytes]
+#: An engine that has been prepared for a request.
+Search = Callable[[Queries], Found]
+
+
+def found_of(fronts: Iterable[Iterable[tuple[Weights, Sequence[int]]]]) -> Found:
+    """From the weights and the arc ids of each path."""
+    starts, paths, steps = array("i", [0]), array("q"), array("i")
+    for front in map(sorted, fronts):
+        for weights, arcs in front:
+            following = -1
+            for arc in reversed(arcs):
+                steps.extend((arc, following))
+                following = len(steps) - 2
+            paths.extend((following, *weights))
+        starts.append(starts[-1] + len(front))
+    return starts.tobytes(), paths.tobytes(), steps.tobytes()
 
 
 class Request(NamedTuple):
@@ -90,63 +111,10 @@ class Request(NamedTuple):
     engine: str
     #: For each criterion: the greatest weight that a path may have.
     limits: Weights
-    epsilon: float
-    #: A label is a partial path that the search has to remember.
-    max_labels: int
+    epsilon: float = 0.0
+    max_labels: int | None = None
+    deadline: Deadline = Deadline()
 
     @property
     def kernel(self) -> str:
         return EPSILON if self.epsilon else self.engine
-
-    @property
-    def max_labels_at_node(self) -> int:
-        # Each label is compared with the others at its node, so the work there grows as the square
-        # of their number. Holding that to a multiple of the budget's root keeps a refusal quick.
-        return (20 if self.engine in COMPILED_ENGINES else 2) * math.isqrt(self.max_labels)
-
-    def refusal(self) -> TooManyLabels:
-        return TooManyLabels(
-            f"the search passed its limit of {self.max_labels:,} labels (max_labels), or of "
-            f"{self.max_labels_at_node:,} at one node; set bounds or an epsilon, or raise the limit"
-        )
-
-
-class Found(NamedTuple):
-    """Fronts in flat arrays. Front i has the paths from starts[i] up to starts[i + 1]."""
-
-    starts: np.ndarray
-    #: [paths, criteria], in lexicographic order within each front.
-    weights: np.ndarray
-    #: For each path: its first step, or -1 if it has no arcs.
-    first_steps: np.ndarray
-    #: Rows of an arc's id and the next step, or -1. Paths that end alike may share steps.
-    steps: np.ndarray
-
-    @classmethod
-    def of(cls, fronts: list[list[tuple[Weights, tuple[int, ...]]]], criteria: int) -> "Found":
-        """From fronts as lists of (weights, arc ids)."""
-        starts, weights, first_steps = [0], [], []
-        steps: list[tuple[int, int]] = []
-        for front in fronts:
-            for path_weights, arcs in sorted(front):
-                following = -1
-                for arc in reversed(arcs):
-                    steps.append((arc, following))
-                    following = len(steps) - 1
-                weights.append(path_weights)
-                first_steps.append(following)
-            starts.append(len(weights))
-        return cls(
-            np.array(starts),
-            np.array(weights, np.int64).reshape(-1, criteria),
-            np.array(first_steps, np.int64),
-            np.array(steps, np.int64).reshape(-1, 2),
-        )
-
-    def arcs(self, path: int) -> list[int]:
-        arcs, read = [], self.steps.item
-        step = self.first_steps.item(path)
-        while step >= 0:
-            arcs.append(read(step, 0))
-            step = read(step, 1)
-        return arcs

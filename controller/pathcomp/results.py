@@ -1,50 +1,16 @@
-"""Fronts, their paths and their quality. They view flat arrays, and build lists only when asked."""
+"""Fronts, their paths and their quality. They view an answer, and build lists only when asked."""
 
 import math
-from collections.abc import Iterator, Sequence
-from functools import cached_property
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple, overload
 
 import numpy as np
 
 from controller.errors import InputError
+from controller.pathcomp import plot
+from controller.pathcomp.answers import Answer, Excerpt
 from controller.pathcomp.criteria import Criterion
-from controller.pathcomp.links import InputLinks
-from controller.pathcomp.problem import Found
-
-
-class Answer:
-    """What the fronts of one search share."""
-
-    def __init__(
-        self, links: InputLinks, found: Found, sources: np.ndarray, approximate: bool
-    ) -> None:
-        self.links, self.found, self.sources = links, found, sources
-        self.approximate = approximate
-        self.starts: list[int] = found.starts.tolist()
-
-    def fronts(self) -> list["Front"]:
-        return [Front(self, place) for place in range(len(self.sources))]
-
-    @cached_property
-    def values(self) -> np.ndarray:
-        weights = self.found.weights
-        values = np.empty(weights.shape)
-        for place, scale in enumerate(self.links.scales):
-            values[:, place] = scale.values(weights[:, place], lambda: self._paths)
-        values.flags.writeable = False
-        return values
-
-    @cached_property
-    def listed_values(self) -> list[tuple[float, ...]]:
-        scales = zip(self.links.scales, self.found.weights.T, strict=True)
-        columns = [scale.listed(weights, lambda: self._paths) for scale, weights in scales]
-        return list(zip(*columns, strict=True))
-
-    @cached_property
-    def _paths(self) -> list[list[int]]:
-        return [self.links.rows(self.found.arcs(path)) for path in range(self.starts[-1])]
 
 
 class Path:
@@ -52,49 +18,42 @@ class Path:
 
     __slots__ = ("_answer", "_front", "_place")
 
-    def __init__(self, answer: Answer, front: int, place: int) -> None:
+    def __init__(self, answer: Answer | Excerpt, front: int, place: int) -> None:
         self._answer, self._front, self._place = answer, front, place
 
     @property
     def source(self) -> Any:
-        return self._answer.links.nodes[self._answer.sources[self._front]]
+        return self.nodes[0]
 
     @property
     def target(self) -> Any:
-        arcs, links = self._arcs(), self._answer.links
-        return links.nodes[links.network.heads.item(arcs[-1])] if arcs else self.source
+        return self.nodes[-1]
 
     @property
     def nodes(self) -> list[Any]:
         """From the source to the target."""
-        links = self._answer.links
-        head = links.network.heads.item
-        return [self.source, *(links.nodes[head(arc)] for arc in self._arcs())]
+        return self._answer.nodes(self._front, self._place)
 
     @property
     def values(self) -> dict[str, float]:
         """The path's value for each criterion, with its target's own values counted in."""
-        answer = self._answer
-        return dict(zip(answer.links.names, answer.listed_values[self._place], strict=True))
+        return self._answer.named_values(self._place)
 
     @property
     def link_indexes(self) -> list[int]:
         """Each link's place in `graph.edges`, or in the arrays that the finder was made from."""
-        return self._answer.links.rows(self._arcs())
+        return self._answer.link_indexes(self._place)
 
     @property
     def links(self) -> list[tuple[Any, ...]]:
         """Each link as (u, v) in the direction of travel, or (u, v, key) in a multigraph."""
-        nodes, keys = self.nodes, self._answer.links.keys
+        nodes, keys = self.nodes, self._answer.keys(self._place)
         if keys is None:
             return list(pairwise(nodes))
-        return list(zip(nodes, nodes[1:], (keys[i] for i in self.link_indexes), strict=False))
+        return list(zip(nodes, nodes[1:], keys, strict=False))
 
-    def _arcs(self) -> list[int]:
-        arcs = self._answer.found.arcs(self._place)
-        if arcs and arcs[-1] >= self._answer.links.arc_count:
-            arcs.pop()  # it leads to the target's stand-in
-        return arcs
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Path, (Excerpt(self._answer, self._front, [self._place]), 0, 0)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Path):
@@ -113,12 +72,12 @@ class Front(Sequence[Path]):
 
     __slots__ = ("_answer", "_place")
 
-    def __init__(self, answer: Answer, place: int) -> None:
+    def __init__(self, answer: Answer | Excerpt, place: int) -> None:
         self._answer, self._place = answer, place
 
     @property
     def criteria(self) -> tuple[Criterion, ...]:
-        return self._answer.links.criteria
+        return self._answer.criteria
 
     @property
     def values(self) -> np.ndarray:
@@ -130,6 +89,25 @@ class Front(Sequence[Path]):
     def approximate(self) -> bool:
         """Whether Pareto-optimal paths may be missing, because of `sample` or `epsilon`."""
         return self._answer.approximate
+
+    def records(self) -> list[dict[str, Any]]:
+        """A row for each path, as `pandas.DataFrame` takes them: `target`, `nodes`, its values."""
+        for criterion in self.criteria:
+            if criterion.name in ("target", "nodes"):
+                raise InputError(f"a record has its own {criterion.name!r}; rename that criterion")
+        return [{"target": path.target, "nodes": path.nodes, **path.values} for path in self]
+
+    def plot(
+        self, x: str | None = None, y: str | None = None, *, ax: Any = None, **style: Any
+    ) -> Any:
+        """A point for each path, by two criteria and coloured by a third. Returns the axes.
+
+        The criteria are the first ones unless named. `style` goes to matplotlib's `scatter`.
+        """
+        return plot.draw(self.values, self.criteria, (x, y), ax, style)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Front, (Excerpt(self._answer, self._place, self._paths()), 0)
 
     def _paths(self) -> range:
         starts = self._answer.starts
@@ -168,18 +146,18 @@ class Quality(NamedTuple):
     share_found: float
 
 
-def quality(found: Front, exact: Front) -> Quality:
+def quality(found: Iterable[Path], exact: Iterable[Path]) -> Quality:
     """Compare paths with the true front of the same query, as the paper's Table 1 does.
 
     Distances are Euclidean, with each criterion divided by its largest value in the true front.
     """
-    if found.criteria != exact.criteria:
-        raise InputError("the two fronts have different criteria")
-    if not exact:
+    (ours, our_criteria), (true, true_criteria) = _table(found), _table(exact)
+    if len(our_criteria | true_criteria) > 1:
+        raise InputError("the paths have different criteria")
+    if not len(true):
         return Quality(1.0, 0.0, 1.0)
-    if not found:
+    if not len(ours):
         return Quality(0.0, math.nan, 0.0)
-    ours, true = found.values, exact.values
     largest = np.where(np.isfinite(true), true, 0).max(axis=0)
     largest[largest == 0] = 1
     # An unlimited bottleneck counts as the widest that the true front has.
@@ -188,3 +166,18 @@ def quality(found: Front, exact: Front) -> Quality:
     distances = [np.linalg.norm(true_points - point, axis=1).min() for point in our_points]
     shared = set(map(tuple, ours.tolist())) & set(map(tuple, true.tolist()))
     return Quality(len(ours) / len(true), float(np.mean(distances)), len(shared) / len(true))
+
+
+def _table(paths: Iterable[Path]) -> tuple[np.ndarray, set[tuple[Criterion, ...]]]:
+    """Their values, and the criteria that they were found by."""
+    if isinstance(paths, Front):
+        return paths.values, {paths.criteria}
+    if isinstance(paths, Path):
+        raise InputError("quality takes sequences of paths; write [path]")
+    paths = list(paths)
+    for path in paths:
+        if not isinstance(path, Path):
+            raise InputError(f"{path!r} is not a Path; `finder.score` makes one from its nodes")
+    criteria = {path._answer.criteria for path in paths}
+    rows = [list(path.values.values()) for path in paths] if len(criteria) == 1 else []
+    return np.array(rows, float), criteria

@@ -77,17 +77,17 @@ class Ranks(WeightScale):
         self.weights = np.empty(len(column), np.int64)
         self.weights[order] = is_new.cumsum()
         self._levels = descending[is_new]
+        self._by_weight = np.concatenate(([math.inf], self._levels))
         self.heaviest = len(self._levels)
 
     def weight_within(self, bound: float) -> int:
         return int(np.count_nonzero(self._levels >= bound))
 
     def values(self, weights: np.ndarray, paths: Paths) -> np.ndarray:
-        return np.concatenate(([math.inf], self._levels))[weights]
+        return self._by_weight[weights]
 
     def listed(self, weights: np.ndarray, paths: Paths) -> list[float]:
-        levels = [math.inf, *self._levels.tolist()]
-        return [levels[weight] for weight in weights.tolist()]
+        return [self._levels.item(each - 1) if each else math.inf for each in weights.tolist()]
 
 
 class Decimals(WeightScale):

@@ -10,7 +10,7 @@ from collections import Counter
 import pytest
 
 from controller.pathcomp import ENGINES, PathFinder, TooManyLabels
-from controller.pathcomp.compiled import best_first, bmt, merging
+from controller.pathcomp.compiled import best_first, bmt, merging, two_criteria
 from controller.pathcomp.engines import counting_searches
 from controller.pathcomp.plain import driver as plain
 from tests.pathcomp.oracle import diamonds
@@ -29,8 +29,8 @@ def entered(monkeypatch):
 
         return run
 
-    for module in (bmt, best_first, merging):
-        for name in ("search", "search_from_all"):
+    for module in (bmt, best_first, merging, two_criteria):
+        for name in {"search", "search_from_all"} & vars(module).keys():
             monkeypatch.setattr(module, name, watched(getattr(module, name)))
     for table in (plain._SEARCH, plain._SEARCH_FROM_ALL):
         for name, kernel in table.items():
@@ -47,7 +47,7 @@ def finder():
     ("engine", "epsilon", "for_one", "for_all"),
     [
         ("bmt", 0, "compiled.bmt", "compiled.bmt"),
-        ("best-first", 0, "compiled.best_first", "compiled.best_first"),
+        ("best-first", 0, "compiled.two_criteria", "compiled.best_first"),
         ("paper-bmt", 0, "plain.bmt", "plain.shared_bmt"),
         ("paretobfs", 0, "plain.paretobfs", "plain.paretobfs"),
         ("bmt", 0.1, "compiled.merging", "compiled.merging"),

@@ -150,9 +150,11 @@ def test_forty_diamonds_are_refused_by_the_limit(search):
         search(*diamonds(40), 0, [40], max_labels=40_000)
 
 
-@pytest.mark.parametrize("engine", ["best-first", "paretobfs"])
-def test_the_default_limit_refuses_forty_diamonds(engine):
-    with pytest.raises(TooManyLabels, match="1,000,000 labels"):
+@pytest.mark.parametrize(
+    ("engine", "at_node"), [("best-first", "1,000,000"), ("bmt", "20,000"), ("paretobfs", "2,000")]
+)
+def test_the_default_limit_refuses_forty_diamonds(engine, at_node):
+    with pytest.raises(TooManyLabels, match=f"of {at_node} at one node"):
         PathFinder(*diamonds(40)).paths(0, [40], engine)
 
 

@@ -5,50 +5,81 @@ enters one only to end there. Each place lists the arcs into dead ends last, so 
 pass them over.
 """
 
-from typing import Any
-
 import numpy as np
 
-from controller.pathcomp.compiled.jit import columns, inlined, kernel
-from controller.pathcomp.compiled.memory import NONE, FlatGraph, vectors
-from controller.pathcomp.compiled.vectors import LANES
+from controller.pathcomp.compiled.blocks import BLOCK, rows_for
+from controller.pathcomp.compiled.jit import inlined, kernel
+from controller.pathcomp.compiled.memory import NONE, FlatGraph
+from controller.pathcomp.compiled.structs import Ints, Longs, Shape
+from controller.pathcomp.compiled.vectors import with_lane
 from controller.pathcomp.problem import WeightedNetwork
 
 #: An estimate adds an arc and a bound to a path, and a key adds up all lanes. With paths below
 #: this, "infinite" can be twice as much and none of those sums overflows 32 bits.
 NARROW_LIMIT = 2**29
+#: Bellman-Ford is fast where paths are short. So a graph counts as small unless more nodes than
+#: this, apart from dead ends, lie more than so many hops from the node with the most arcs.
+_REMOTE_NODES, _REMOTE_HOPS = 2048, 12
+import os
+#: A stride of the search for bounds is so many mean arcs, or this share of a bottleneck's range.
+_STRIDE_ARCS, _STRIDE_SHARE = float(os.environ.get("STRIDE", 4)), 1 / 16
 
 
-def graph_of(network: WeightedNetwork) -> FlatGraph:
-    criteria, arcs, places = len(network.heaviest), 2 * len(network.ids), 2 * network.size
-    bits = 32 if criteria <= LANES[32] and sum(network.heaviest) < NARROW_LIMIT else 64
-    rows = vectors(bits, arcs + 3)
-    rows.fill(0)
-    rows[arcs, :criteria] = [0 if bottleneck else -1 for bottleneck in network.bottlenecks]
-    rows[arcs + 1] = 2 ** (bits - 2)
-    per_place, per_arc = np.zeros((3, places + 1), np.int32), np.empty((3, arcs), np.int32)
-    constants = rows[arcs:], rows[arcs + 1 :], rows[arcs + 2 :]
-    graph = FlatGraph._make((places, *per_place, *per_arc, rows, *constants))
-    given = network.tails, network.heads, network.ids, network.weights
-    _arrange(*given, np.zeros((3, places), np.int64), rows, graph)
+def for_sets(network: WeightedNetwork) -> FlatGraph:
+    is_narrow = len(network.heaviest) <= 8 and sum(network.heaviest) < NARROW_LIMIT
+    return _graph_of(network, *((32, 8) if is_narrow else (64, 16)))
+
+
+def for_two_criteria(network: WeightedNetwork) -> FlatGraph:
+    return _graph_of(network, 64, 2)
+
+
+def _graph_of(network: WeightedNetwork, bits: int, lanes: int) -> FlatGraph:
+    criteria, arcs, places = len(network.heaviest), len(network.ids), 2 * network.size
+    rows = rows_for(criteria, bits)
+    shape = Shape(bits, lanes, rows * BLOCK)
+    graph = FlatGraph(shape)
+    graph.places, graph.criteria, graph.rows = places, criteria, rows
+    graph.starts, graph.through_ends, graph.way_out = np.zeros((3, places + 1), np.int32)
+    graph.tails, graph.heads, graph.ids = np.empty((3, 2 * arcs), np.int32)
+    graph.weights = shape.array(graph.columns()["weights"], 2 * arcs)
+    graph.additive = shape.vector([0 if bottleneck else -1 for bottleneck in network.bottlenecks])
+    graph.infinite = graph.stride = shape.vector([2 ** (bits - 2)] * lanes)
+    ends = np.array((network.tails, network.heads, network.ids), np.int32)
+    weights, spare = np.ascontiguousarray(network.weights), np.zeros((3, places + 1), np.int64)
+    if _arrange(shape)(graph.address, arcs, *ends, weights, *spare) > _REMOTE_NODES:
+        heaviest = np.array(network.heaviest)
+        some_arcs = np.minimum(_STRIDE_ARCS * weights.mean(axis=0), heaviest)
+        stride = np.where(network.bottlenecks, _STRIDE_SHARE * heaviest, some_arcs)
+        graph.stride = shape.vector(stride + 1)
     return graph
 
 
 @kernel
 def _arrange(
-    tails: Any, heads: Any, ids: Any, weights: Any, spare: Any, rows: Any, arrays: FlatGraph
-) -> None:
-    """A counting sort by place, in which each arc appears once for each side."""
-    graph = columns(arrays)
-    _find_dead_ends(tails, heads, spare, graph)
-    for arc in range(len(ids)):
+    graph: FlatGraph,
+    arcs: int,
+    tails: Ints,
+    heads: Ints,
+    ids: Ints,
+    weights: Longs,
+    degree: Longs,
+    total: Longs,
+    parity: Longs,
+) -> int:
+    """A counting sort by place, with each arc once for each side. Returns the remote nodes."""
+    _find_dead_ends(graph, arcs, tails, heads, degree, total, parity)
+    for arc in range(arcs):
         graph.starts[2 * tails[arc] + 1] += 1
         graph.starts[2 * heads[arc] + 2] += 1
-    backs = spare[0]
+    backs = degree  # which has served its purpose
     for place in range(graph.places):
         graph.starts[place + 1] += graph.starts[place]
         graph.through_ends[place], backs[place] = graph.starts[place], graph.starts[place + 1]
-    for arc in range(len(ids)):
+    for arc in range(arcs):
+        vector = graph.zero
+        for criterion in range(graph.criteria):
+            vector = with_lane(vector, criterion, weights[arc * graph.criteria + criterion])
         for side in range(2):
             tail, head = (heads[arc], tails[arc]) if side else (tails[arc], heads[arc])
             place = 2 * tail + side
@@ -57,19 +88,47 @@ def _arrange(
             slot = backs[place] if is_dead_end else graph.through_ends[place]
             graph.through_ends[place] += 1 - is_dead_end
             graph.tails[slot], graph.heads[slot], graph.ids[slot] = place, 2 * head + side, ids[arc]
-            for criterion in range(weights.shape[1]):
-                rows[slot, criterion] = weights[arc, criterion]
+            graph.weights[slot] = vector
+    return _count_remote(graph, total, parity)
 
 
 @inlined
-def _find_dead_ends(tails: Any, heads: Any, spare: Any, graph: FlatGraph) -> None:
+def _count_remote(graph: FlatGraph, hops: Longs, queue: Longs) -> int:
+    """By a breadth-first search."""
+    nodes = most_arcs = queue[0] = 0
+    for place in range(0, graph.places, 2):
+        hops[place], arcs = NONE, graph.through_ends[place] - graph.starts[place]
+        nodes += arcs > 0 and graph.way_out[place >> 1] == NONE
+        if arcs > most_arcs:
+            most_arcs, queue[0] = arcs, place
+    if nodes <= _REMOTE_NODES:
+        return 0
+    hops[queue[0]], taken, added = 0, 0, 1
+    while taken < added and hops[queue[taken]] < _REMOTE_HOPS:
+        place, taken = queue[taken], taken + 1
+        for arc in range(graph.starts[place], graph.through_ends[place]):
+            if hops[graph.heads[arc]] == NONE:
+                hops[graph.heads[arc]], queue[added] = hops[place] + 1, graph.heads[arc]
+                added += 1
+    return nodes - added
+
+
+@inlined
+def _find_dead_ends(
+    graph: FlatGraph,
+    count: int,
+    tails: Ints,
+    heads: Ints,
+    degree: Longs,
+    total: Longs,
+    parity: Longs,
+) -> None:
     """Peel off nodes that have one neighbour, until there are none.
 
     Such a node has one arc, or two whose other ends cancel in an exclusive or. Either way the sum
     of those ends tells the neighbour, so no lists of neighbours are needed.
     """
-    degree, total, parity = spare[0], spare[1], spare[2]
-    for arc in range(len(tails)):
+    for arc in range(count):
         for node, other in ((tails[arc], heads[arc]), (heads[arc], tails[arc])):
             if node != other:
                 degree[node] += 1

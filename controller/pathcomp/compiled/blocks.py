@@ -2,8 +2,8 @@
 
 A block has a row of 16 weights for each criterion. Rows are handled in a few fixed groups, and a
 group past the last criterion is skipped by a branch that always goes the same way. That is
-nearly as fast as compiling for each number of criteria, and takes one compilation. The rarely
-used 64-bit kernels make do with a loop after the first group, which compiles sooner.
+nearly as fast as compiling for each number of criteria, and takes one compilation. The
+64-bit kernels make do with a loop after the first group, which compiles sooner.
 """
 
 from collections.abc import Iterator
@@ -14,16 +14,17 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from controller.pathcomp.compiled.vectors import INT64, bits_of, operation, pick, repeated
+from controller.pathcomp.compiled.vectors import INT64, bits_of, operation, pick, repeated, tagged
 
 BLOCK = 16
 _GROUP_ENDS = (3, 5, 7, 8)
+_WIDE_GROUP = 2
 
 
 def rows_for(criteria: int, bits: int) -> int:
     """The rows of a block. Those past the last criterion hold zero, like a vector's lanes."""
     if bits == 64:
-        return max(criteria, _GROUP_ENDS[0])
+        return max(criteria, _WIDE_GROUP)
     return next(end for end in _GROUP_ENDS if end >= criteria)
 
 
@@ -32,9 +33,9 @@ def _each_row(builder: Any, cells: Any, rows: Any, block: Any) -> Iterator[tuple
     first = builder.gep(cells, [builder.mul(block, builder.mul(rows, INT64(BLOCK)))])
     first = builder.bitcast(first, _zero_row(cells).type.as_pointer())
     if cells.type.pointee.width == 64:
-        for criterion in map(INT64, range(_GROUP_ENDS[0])):
+        for criterion in map(INT64, range(_WIDE_GROUP)):
             yield builder.gep(first, [criterion]), criterion
-        with cgutils.for_range(builder, rows, start=INT64(_GROUP_ENDS[0])) as loop:
+        with cgutils.for_range(builder, rows, start=INT64(_WIDE_GROUP)) as loop:
             yield builder.gep(first, [loop.index]), loop.index
         return
     done = builder.append_basic_block()
@@ -51,6 +52,10 @@ def _each_row(builder: Any, cells: Any, rows: Any, block: Any) -> Iterator[tuple
 
 def _zero_row(cells: Any) -> Any:
     return ir.VectorType(cells.type.pointee, BLOCK)(None)
+
+
+def _write_row(builder: Any, row: Any, address: Any) -> None:
+    tagged(builder.store(row, address, align=1), "columns")
 
 
 def _spread(builder: Any, vector: Any, criterion: Any) -> Any:
@@ -100,7 +105,7 @@ def lanes_before(builder: Any, cells: Any, rows: Any, block: Any, vector: Any) -
 def fill_block(builder: Any, cells: Any, rows: Any, block: Any, vector: Any) -> None:
     """Put the vector in every lane."""
     for address, criterion in _each_row(builder, cells, rows, block):
-        builder.store(_spread(builder, vector, criterion), address, align=1)
+        _write_row(builder, _spread(builder, vector, criterion), address)
 
 
 @operation(types.none)
@@ -114,7 +119,7 @@ def fill_lanes(builder: Any, cells: Any, rows: Any, block: Any, vector: Any, lan
     for address, criterion in _each_row(builder, cells, rows, block):
         own = _spread(builder, vector, criterion)
         row = builder.select(chosen, own, builder.load(address, align=1))
-        builder.store(row, address, align=1)
+        _write_row(builder, row, address)
 
 
 @operation()
@@ -141,7 +146,7 @@ def relax(
         offered = pick(builder, ">", total, _spread(builder, arc, criterion))
         known = builder.load(address, align=1)
         best = pick(builder, "<", known, offered)
-        builder.store(best, address, align=1)
+        _write_row(builder, best, address)
         builder.store(builder.or_(builder.load(changes), builder.xor(best, known)), changes)
     changed = _lanes(builder, builder.load(changes), "!=")
     return builder.zext(builder.icmp_signed("!=", changed, INT64(0)), INT64)

@@ -1,7 +1,8 @@
-"""Runs the kernels, with more memory when they run out, and compiles them ahead of their use."""
+"""Lends the kernels their memory, and compiles them ahead of their use."""
 
 import contextlib
 import threading
+from collections import defaultdict
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -10,56 +11,74 @@ import numpy as np
 from numba.extending import register_jitable
 
 from controller.pathcomp import yen
-from controller.pathcomp.compiled import best_first, bmt, merging
-from controller.pathcomp.compiled.arrange import NARROW_LIMIT, graph_of
-from controller.pathcomp.compiled.blocks import BLOCK, rows_for
-from controller.pathcomp.compiled.jit import FINGERPRINT, kernel
-from controller.pathcomp.compiled.memory import DONE, OUT_OF_LABELS, OUT_OF_OUTPUT, Task, borrow
-from controller.pathcomp.problem import EPSILON, Found, Queries, Request, WeightedNetwork
+from controller.pathcomp.budget import Budget
+from controller.pathcomp.compiled import best_first, bmt, merging, two_criteria
+from controller.pathcomp.compiled.arrange import NARROW_LIMIT, for_sets, for_two_criteria
+from controller.pathcomp.compiled.blocks import BLOCK
+from controller.pathcomp.compiled.jit import FINGERPRINT, cached
+from controller.pathcomp.compiled.memory import Blocks, FlatGraph, Labels, Memory, Trail
+from controller.pathcomp.compiled.structs import Shape
+from controller.pathcomp.compiled.task import Task
+from controller.pathcomp.problem import (
+    EPSILON,
+    Found,
+    Queries,
+    Request,
+    Search,
+    WeightedNetwork,
+    queries_of,
+)
 
 _KERNELS = {"bmt": bmt, "best-first": best_first, EPSILON: merging}
 
-#: Labels and the steps of paths are numbered in 32 bits.
-_MOST_LABELS = 2**26
-
+#: Memory that no search is using. Searches use it in turn, so that they need not wait for the
+#: system to supply it. `pop` and `append` are atomic.
+_spare: defaultdict[Shape, list[Memory]] = defaultdict(list)
 _warm = threading.Event()
 
 
-def search(request: Request, queries: Queries) -> Found:
-    return _run(_KERNELS[request.kernel].search, request, queries, len(queries.starts) - 1)
+def search(request: Request) -> Search:
+    if request.kernel == "best-first" and len(request.limits) <= 2:
+        graph = request.network.layout(for_two_criteria)
+        budget = Budget.of(request.max_labels, 2 * Trail.item_bytes(graph.shape), crowding=1000)
+        return _bind(two_criteria.search, graph, Task(graph, request, budget))
+    return _with_sets(_KERNELS[request.kernel].search, request)
 
 
-def search_from_all(request: Request, sources: np.ndarray, targets: np.ndarray) -> Found:
-    queries = Queries.one(np.concatenate((sources, targets)))
-    return _run(_KERNELS[request.kernel].search_from_all, request, queries, len(sources))
+def search_from_all(request: Request) -> Search:
+    return _with_sets(_KERNELS[request.kernel].search_from_all, request)
 
 
-def _run(run: Any, request: Request, queries: Queries, fronts: int) -> Found:
-    graph, criteria = request.network.layout(graph_of), len(request.limits)
-    bits = graph.weights.itemsize * 8
-    limits, rows = graph.zero.copy(), rows_for(criteria, bits)
-    limits[0, :criteria] = request.limits
-    max_labels = min(request.max_labels, _MOST_LABELS)
-    max_blocks = request.max_labels_at_node // BLOCK + 1
-    memory = borrow(bits, graph.places, len(request.network.ids)).with_room_for_paths(fronts)
-    while True:
-        labels = min(memory.max_labels, max_labels)
-        task = Task(*queries, fronts, limits, request.epsilon, rows, labels, max_blocks)
-        status = run(graph, task, memory) if fronts else DONE
-        if status == OUT_OF_OUTPUT:
-            memory = memory.with_room_for_paths(4 * memory.output.max_paths)
-        elif status == OUT_OF_LABELS and labels < max_labels:
-            memory = memory.with_room_for_labels(min(4 * labels, max_labels))
-            # A backward search may return every label, and should not have to run again for that.
-            memory = memory.with_room_for_paths(memory.max_labels)
-        else:
-            break
-    found = memory.output.found(fronts, criteria) if status == DONE else None
-    memory.give_back()
-    if found is None:
-        del memory  # the traceback would keep it alive
-        raise request.refusal()
-    return found
+def _with_sets(kernel: Any, request: Request) -> Search:
+    graph = request.network.layout(for_sets)
+    label_bytes = Labels.item_bytes(graph.shape) + Blocks.item_bytes(graph.shape) // BLOCK
+    return _bind(
+        kernel, graph, Task(graph, request, Budget.of(request.max_labels, label_bytes, crowding=20))
+    )
+
+
+def _bind(kernel: Any, graph: FlatGraph, task: Task) -> Search:
+    code, spare = kernel(graph.shape), _spare[graph.shape]
+    places, arcs = graph.places, len(graph.heads)
+
+    def run(queries: Queries) -> Found:
+        try:
+            memory = spare.pop()
+        except IndexError:
+            memory = Memory(graph, places, arcs)
+        if memory.most_places < places or memory.most_arcs < arcs:
+            memory = Memory(graph, max(places, memory.most_places), max(arcs, memory.most_arcs))
+        starts, nodes = queries
+        try:
+            found = code(
+                graph.address, task.address, memory.address, len(starts) - 1, starts, nodes
+            )
+        finally:
+            memory.shrink()
+        spare.append(memory)  # but not after an exception, which leaves it in disorder
+        return found
+
+    return run
 
 
 def shortest_paths(request: Request, source: int, targets: list[int], k: int) -> list[list[int]]:
@@ -71,17 +90,17 @@ def shortest_paths(request: Request, source: int, targets: list[int], k: int) ->
 
 for _part in (yen.best_paths, yen.fork_bound, yen.a_star, yen.combine, yen.starts_alike, yen.trace):
     register_jitable(_part)
-_k_shortest = kernel(yen.k_shortest, allocates=True)
+_k_shortest = cached(yen.k_shortest, allocates=True)
 
 
 def warm_up() -> None:
     source, target = np.array([[0], [1]], np.int32)
-    for weight, engine, epsilon in product((1, NARROW_LIMIT), ("bmt", "best-first"), (0.0, 1.0)):
-        weights = np.array([[weight]], np.int64)
-        network = WeightedNetwork(2, source, target, source, weights, (False,), (weight,))
-        request = Request(network, engine, network.heaviest, epsilon, max_labels=100)
-        search(request, Queries.one([0, 1]))
-        search_from_all(request, source, target)
+    weights = (1,), (1, 1, 1), (NARROW_LIMIT, 1, 1)
+    for row, engine, epsilon in product(weights, ("bmt", "best-first"), (0.0, 1.0)):
+        arc = source, target, source, np.array([row], np.int64)
+        request = Request(WeightedNetwork(2, *arc, (False,) * len(row), row), engine, row, epsilon)
+        search(request)(queries_of([0, 1]))
+        search_from_all(request)(queries_of([0], [1]))
     shortest_paths(request, 0, [1], 1)
     _warm.set()
     if marker := _marker():
@@ -96,5 +115,5 @@ def is_compiled() -> bool:
 
 def _marker() -> Path | None:
     """A file beside the cached kernels, so that whatever removes them removes it too."""
-    folder = best_first.search.stats.cache_path
+    folder = _k_shortest.stats.cache_path
     return Path(folder, f"kernels_{FINGERPRINT}.complete") if folder else None

@@ -9,11 +9,22 @@ from typing import Any
 
 from controller.pathcomp.compiled.blocks import BLOCK
 from controller.pathcomp.compiled.bounds import prepare_bounds, prepare_no_bounds
-from controller.pathcomp.compiled.jit import columns, inlined, kernel
-from controller.pathcomp.compiled.memory import CROWDED_NODE, DONE, NONE, FlatGraph, Memory, Task
-from controller.pathcomp.compiled.output import write_backward_steps, write_front, write_set
-from controller.pathcomp.compiled.radix_queue import clear_queue, pop, push
-from controller.pathcomp.compiled.sets import append, clear, is_covered, new_label, pareto_add
+from controller.pathcomp.compiled.jit import inlined, kernel
+from controller.pathcomp.compiled.memory import NONE, FlatGraph, Memory
+from controller.pathcomp.compiled.output import found, write_backward_steps, write_front, write_set
+from controller.pathcomp.compiled.places import (
+    GOAL,
+    TOUCHED,
+    begin_call,
+    begin_query,
+    last_arc,
+    to_go,
+    touch,
+)
+from controller.pathcomp.compiled.radix_queue import clear_queue, is_ready, pop, push
+from controller.pathcomp.compiled.sets import append, is_covered, new_label, pareto_add
+from controller.pathcomp.compiled.structs import Ints, ask
+from controller.pathcomp.compiled.task import Task, pace
 from controller.pathcomp.compiled.vectors import (
     combine,
     covers,
@@ -26,78 +37,75 @@ from controller.pathcomp.compiled.vectors import (
 
 
 @kernel
-def search(graph_arrays: FlatGraph, task_arrays: Task, arrays: Memory) -> int:
-    graph, task, memory = columns(graph_arrays), columns(task_arrays), columns(arrays)
-    first_query = memory.output.fronts[0]
-    for query in range(first_query, task.queries):
-        start = task.starts[query]
-        prepare_bounds(graph, task, memory, first_query, query, 1)
-        settle(graph, task, memory, start, start + 1, 0)
+def search(
+    graph: FlatGraph, task: Task, memory: Memory, count: int, starts: Ints, nodes: Ints
+) -> Any:
+    begin_call(memory, count, starts, nodes)
+    for query in range(count):
+        begin_query(graph, memory)
+        prepare_bounds(graph, task, memory, query, 1)
+        settle(graph, task, memory, starts[query], starts[query] + 1, 0)
         write_front(graph, task, memory, memory.labels.extra)
-        if memory.status[0] != DONE:
-            break
-    return memory.status[0]
+    return found(memory)
 
 
 @kernel
-def search_from_all(graph_arrays: FlatGraph, task_arrays: Task, arrays: Memory) -> int:
-    graph, task, memory = columns(graph_arrays), columns(task_arrays), columns(arrays)
-    sets, front = memory.sets, graph.places
+def search_from_all(
+    graph: FlatGraph, task: Task, memory: Memory, count: int, starts: Ints, nodes: Ints
+) -> Any:
+    places, blocks, front = memory.places, memory.blocks, graph.places
+    begin_call(memory, count, starts, nodes)
+    begin_query(graph, memory)
     prepare_no_bounds(graph, memory)
-    settle(graph, task, memory, task.queries, task.starts[1], 1)
-    blocks_used = sets.used[0]
-    for index in range(task.queries):
-        sets.first[front], sets.used[0] = 0, blocks_used
-        block = sets.first[2 * task.nodes[index] + 1]
+    settle(graph, task, memory, starts[1], starts[2], 1)
+    blocks_used = blocks.used
+    for index in range(starts[1]):
+        places.first[front], blocks.used = 0, blocks_used
+        block = places.first[2 * nodes[index] + 1]
         while block:
-            for lane in range(lowest_bit(~sets.occupied[block])):
-                offer_to_front(graph, task, memory, sets.members[block * BLOCK + lane])
-            block = sets.next[block]
-        memory.output.fronts[0] = index
-        write_set(task, memory, front, memory.labels.extra)
-    memory.output.fronts[0] = task.queries
+            for lane in range(lowest_bit(~blocks.occupied[block])):
+                pace(task, memory)
+                offer_to_front(graph, task, memory, blocks.members[block * BLOCK + lane])
+            block = blocks.next[block]
+        write_set(graph, task, memory, front, memory.labels.extra)
     write_backward_steps(graph, memory)
-    return memory.status[0]
+    return found(memory)
 
 
 @inlined
 def settle(graph: FlatGraph, task: Task, memory: Memory, start: int, end: int, side: int) -> None:
     """Search from nodes[start:end]."""
-    labels, additive = memory.labels, graph.additive[0]
-    clear(graph, task, memory)
-    clear_queue(memory)
-    for place in range(graph.places):
-        memory.waiting[place] = NONE
+    labels, places, additive = memory.labels, memory.places, graph.additive
+    clear_queue(memory.queue)
     for index in range(start, end):
-        place = 2 * task.nodes[index] + side
-        bound = memory.bounds[place ^ 1]
-        if memory.status[0] == DONE and covers(bound, task.limits[0]):
+        place = 2 * memory.queries.nodes[index] + side
+        bound = to_go(memory, place)
+        if covers(bound, task.limits):
             enqueue(memory, new_label(task, memory, bound, place, NONE, NONE), bound)
-    while memory.status[0] == DONE:
-        label = pop(memory)
-        if label == NONE:
-            break
+    while is_ready(memory.queue, labels.key, labels.next):
+        pace(task, memory)
+        label = pop(memory.queue, labels.next)
         place, apex = labels.place[label], labels.weights[label]
         labels.place[label] = NONE  # it no longer waits
         if place == NONE or not is_needed(graph, task, memory, place, apex):
             continue
         append(graph, task, memory, place, label, apex)
-        if memory.is_start[place ^ 1]:
+        if places.marks[place] & GOAL:
             offer_to_front(graph, task, memory, label)
             continue
-        apex = without(apex, memory.bounds[place ^ 1], additive)
-        path = without(labels.extra[label], memory.bounds[place ^ 1], additive)
-        for arc in range(graph.starts[place], memory.ends[place]):
+        apex = without(apex, to_go(memory, place), additive)
+        path = without(labels.extra[label], to_go(memory, place), additive)
+        for arc in range(graph.starts[place], last_arc(graph, places, place)):
             head = graph.heads[arc]
-            rest = combine(graph.weights[arc], memory.bounds[head ^ 1], additive)
+            rest = combine(graph.weights[arc], to_go(memory, head), additive)
             longer = combine(apex, rest, additive)
-            if memory.status[0] == DONE and is_needed(graph, task, memory, head, longer):
+            if is_needed(graph, task, memory, head, longer):
                 offer(graph, task, memory, longer, combine(path, rest, additive), label, arc)
 
 
 @inlined
 def tolerated(graph: FlatGraph, task: Task, apex: Any, share: float) -> Any:
-    return raised(apex, graph.additive[0], task.epsilon * share, task.limits[0])
+    return raised(apex, graph.additive, task.epsilon * share, task.limits)
 
 
 @inlined
@@ -107,10 +115,10 @@ def may_stand_for(graph: FlatGraph, task: Task, path: Any, hops: int, apex: Any)
 
 @inlined
 def is_needed(graph: FlatGraph, task: Task, memory: Memory, place: int, apex: Any) -> bool:
-    sets = memory.sets
-    return covers(apex, task.limits[0]) and not (
-        is_covered(sets, task.rows, sets.first[place], apex)
-        or is_covered(sets, task.rows, sets.first[graph.places], tolerated(graph, task, apex, 1.0))
+    places = memory.places
+    return covers(apex, task.limits) and not (
+        is_covered(graph, memory, places.first[place], apex)
+        or is_covered(graph, memory, places.first[graph.places], tolerated(graph, task, apex, 1.0))
     )
 
 
@@ -127,7 +135,7 @@ def offer(
             break
         earlier = labels.parent[earlier]
     hops = labels.other_note[parent] + 1
-    other, previous, waiting = memory.waiting[place], NONE, 0
+    other, previous, waiting = memory.places.note[place], NONE, 0
     while other != NONE:
         if labels.place[other] != NONE:
             keep_other = may_stand_for(
@@ -143,30 +151,30 @@ def offer(
                 break
             previous, waiting = other, waiting + 1
         elif previous == NONE:
-            memory.waiting[place] = labels.note[other]
+            memory.places.note[place] = labels.note[other]
         else:
             labels.note[previous] = labels.note[other]
         other = labels.note[other]
-    if waiting > 2 * task.max_blocks_in_set:  # these are compared one at a time
-        memory.status[0] = CROWDED_NODE
+    if waiting > task.max_labels_at_node // 8 + 2:  # these are compared one at a time
+        ask(task, "refuse")
     enqueue(memory, new_label(task, memory, apex, place, parent, arc), path)
 
 
 @inlined
 def enqueue(memory: Memory, label: int, path: Any) -> None:
-    labels, waiting = memory.labels, memory.waiting
-    parent = labels.parent[label]
+    labels, places = memory.labels, memory.places
+    place, parent = labels.place[label], labels.parent[label]
     labels.extra[label] = path
     labels.other_note[label] = 0 if parent == NONE else labels.other_note[parent] + 1
-    labels.note[label] = waiting[labels.place[label]]
-    waiting[labels.place[label]] = label
+    touch(places, place, TOUCHED)
+    labels.note[label], places.note[place] = places.note[place], label
     # A merged apex can be less than the queue's last key, which the queue does not allow.
-    key = max(lane_sum(labels.weights[label]), memory.last_key[0])
-    push(memory, label, key)
+    labels.key[label] = key = max(lane_sum(labels.weights[label]), memory.queue.last_key)
+    push(memory.queue, labels.next, label, key)
 
 
 @inlined
 def offer_to_front(graph: FlatGraph, task: Task, memory: Memory, label: int) -> None:
-    sets, path, front = memory.sets, memory.labels.extra[label], graph.places
-    if covers(path, task.limits[0]) and not is_covered(sets, task.rows, sets.first[front], path):
+    places, path, front = memory.places, memory.labels.extra[label], graph.places
+    if covers(path, task.limits) and not is_covered(graph, memory, places.first[front], path):
         pareto_add(graph, task, memory, front, label, path)

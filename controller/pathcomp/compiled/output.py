@@ -1,88 +1,102 @@
-"""Writes sets of labels out as the arrays of `Found`."""
+"""Writes fronts out as the three parts of `Found`."""
 
 from typing import Any
 
 from controller.pathcomp.compiled.blocks import BLOCK, lanes_before
 from controller.pathcomp.compiled.jit import inlined
-from controller.pathcomp.compiled.memory import DONE, NONE, OUT_OF_OUTPUT, FlatGraph, Memory, Task
-from controller.pathcomp.compiled.vectors import bit_count, lowest_bit
+from controller.pathcomp.compiled.memory import NONE, FlatGraph, Memory, take
+from controller.pathcomp.compiled.structs import Vectors, as_bytes
+from controller.pathcomp.compiled.task import Task, pace
+from controller.pathcomp.compiled.vectors import bit_count, lane, lowest_bit
 
 
 @inlined
-def write_set(task: Task, memory: Memory, owner: int, weights: Any) -> None:
-    """Write a set as the next front, sorted. For now, a path's first step is its label."""
-    sets, output, front = memory.sets, memory.output, memory.output.fronts[0]
-    start = end = output.starts[front]
-    block = sets.first[owner] if memory.status[0] == DONE else 0
-    if block and start + sets.length[owner] * BLOCK > output.max_paths:
-        memory.status[0] = OUT_OF_OUTPUT
-        block = 0
+def found(memory: Memory) -> Any:
+    starts, paths, steps = memory.starts, memory.paths, memory.steps
+    return (
+        as_bytes(starts.items, starts.used),
+        as_bytes(paths.items, paths.used),
+        as_bytes(steps.items, steps.used),
+    )
+
+
+@inlined
+def write_set(graph: FlatGraph, task: Task, memory: Memory, owner: int, weights: Vectors) -> range:
+    """Write a set as the next front, sorted. Returns where its paths' first steps belong.
+
+    For now, each of those is the path's label.
+    """
+    blocks, paths, width = memory.blocks, memory.paths, graph.criteria + 1
+    first, start, size = memory.places.first[owner], paths.used, 0
+    block = first
     while block:
-        lanes = sets.occupied[block]
+        size += bit_count(blocks.occupied[block])
+        block = blocks.next[block]
+    take(paths, size * width)
+    block = first
+    while block:
+        lanes = blocks.occupied[block]
         while lanes:
-            label = sets.members[block * BLOCK + lowest_bit(lanes)]
+            pace(task, memory)
+            label = blocks.members[block * BLOCK + lowest_bit(lanes)]
             lanes &= lanes - 1
-            own, path, other = weights[label], start, sets.first[owner]
+            own, rank, other = weights[label], 0, first
             while other:
-                path += bit_count(lanes_before(sets.cells, task.rows, other, own))
-                other = sets.next[other]
-            output.weights[path] = own
-            output.first_steps[path] = label
-            end += 1
-        block = sets.next[block]
-    output.starts[front + 1] = end
+                rank += bit_count(lanes_before(blocks.cells, graph.rows, other, own))
+                other = blocks.next[other]
+            paths.items[start + rank * width] = label
+            for criterion in range(graph.criteria):
+                paths.items[start + rank * width + 1 + criterion] = lane(own, criterion)
+        block = blocks.next[block]
+    end_front(memory, size)
+    return range(start, paths.used, width)
 
 
 @inlined
-def write_front(graph: FlatGraph, task: Task, memory: Memory, weights: Any) -> None:
-    """Write the front of a forward search that succeeded, with the steps of its paths."""
-    labels, output, front = memory.labels, memory.output, memory.output.fronts[0]
-    write_set(task, memory, graph.places, weights)
-    for path in range(output.starts[front], output.starts[front + 1]):
-        if not has_room_for_path(graph, memory):
-            return
-        label, step = output.first_steps[path], NONE
-        while labels.parent[label] != NONE:
-            step = add_step(memory, graph.ids[labels.arc[label]], step)
-            label = labels.parent[label]
-        output.first_steps[path] = step
-    output.fronts[0] += memory.status[0] == DONE
+def end_front(memory: Memory, size: int) -> None:
+    front = take(memory.starts, 1)
+    memory.starts.items[front] = memory.starts.items[front - 1] + size
 
 
 @inlined
-def has_room_for_path(graph: FlatGraph, memory: Memory) -> bool:
-    if memory.output.steps_used[0] + graph.places > memory.output.max_steps:
-        memory.status[0] = OUT_OF_OUTPUT
-    return memory.status[0] == DONE
+def write_front(graph: FlatGraph, task: Task, memory: Memory, weights: Vectors) -> None:
+    """Write the front of a forward search, with the steps of its paths."""
+    for path in write_set(graph, task, memory, graph.places, weights):
+        pace(task, memory)
+        memory.paths.items[path] = trace(graph, memory, memory.labels, memory.paths.items[path])
+
+
+@inlined
+def trace(graph: FlatGraph, memory: Memory, labels: Any, label: int) -> int:
+    """Write the steps of a forward label, and return the first."""
+    step = NONE
+    while labels.parent[label] != NONE:
+        step = add_step(memory, graph.ids[labels.arc[label]], step)
+        label = labels.parent[label]
+    return step
 
 
 @inlined
 def add_step(memory: Memory, arc_id: int, following: int) -> int:
-    output, step = memory.output, memory.output.steps_used[0]
-    output.steps_used[0] = step + 1
-    output.steps[2 * step] = arc_id
-    output.steps[2 * step + 1] = following
+    step = take(memory.steps, 2)
+    memory.steps.items[step], memory.steps.items[step + 1] = arc_id, following
     return step
 
 
 @inlined
 def write_backward_steps(graph: FlatGraph, memory: Memory) -> None:
     """A backward label leads on to its parent, so the labels themselves are the steps."""
-    labels, output = memory.labels, memory.output
-    if labels.used[0] > output.max_steps:
-        memory.status[0] = OUT_OF_OUTPUT
-    if memory.status[0] != DONE:
-        return
-    for label in range(labels.used[0]):
+    labels, paths = memory.labels, memory.paths
+    take(memory.steps, 2 * labels.used)
+    for label in range(labels.used):
         parent = labels.parent[label]
         if parent != NONE:
-            output.steps[2 * label] = graph.ids[labels.arc[label]]
-            output.steps[2 * label + 1] = step_of(memory, parent)
-    output.steps_used[0] = labels.used[0]
-    for path in range(output.starts[output.fronts[0]]):
-        output.first_steps[path] = step_of(memory, output.first_steps[path])
+            memory.steps.items[2 * label] = graph.ids[labels.arc[label]]
+            memory.steps.items[2 * label + 1] = step_of(memory, parent)
+    for path in range(0, paths.used, graph.criteria + 1):
+        paths.items[path] = step_of(memory, paths.items[path])
 
 
 @inlined
 def step_of(memory: Memory, label: int) -> int:
-    return NONE if memory.labels.parent[label] == NONE else label
+    return NONE if memory.labels.parent[label] == NONE else 2 * label

@@ -2,45 +2,29 @@
 
 from typing import Any
 
-from controller.pathcomp.compiled import blocks
-from controller.pathcomp.compiled.jit import inlined
-from controller.pathcomp.compiled.memory import (
-    CROWDED_NODE,
-    DONE,
-    NONE,
-    OUT_OF_LABELS,
-    FlatGraph,
-    Memory,
-    Sets,
-    Task,
+from controller.pathcomp.compiled.blocks import (
+    BLOCK,
+    fill_block,
+    fill_lanes,
+    lanes_covered,
+    lanes_covering,
 )
-from controller.pathcomp.compiled.vectors import combine, covers, lowest_bit, without
+from controller.pathcomp.compiled.jit import inlined
+from controller.pathcomp.compiled.memory import NONE, FlatGraph, Memory, take
+from controller.pathcomp.compiled.places import TOUCHED, last_arc, to_go, touch
+from controller.pathcomp.compiled.structs import ask
+from controller.pathcomp.compiled.task import Task
+from controller.pathcomp.compiled.vectors import combine, covers, lowest_bit, minimum, without
 
-FULL = (1 << blocks.BLOCK) - 1
-
-
-@inlined
-def clear(graph: FlatGraph, task: Task, memory: Memory) -> None:
-    sets = memory.sets
-    memory.status[0] = DONE
-    memory.labels.used[0] = 0
-    for owner in range(graph.places + 1):
-        sets.first[owner] = 0
-    sets.used[0] = 1
-    sets.next[0] = 0
-    sets.occupied[0] = 0
-    blocks.fill_block(sets.cells, task.rows, 0, graph.infinite[0])
+FULL = (1 << BLOCK) - 1
 
 
 @inlined
 def new_label(task: Task, memory: Memory, weights: Any, place: int, parent: int, arc: int) -> int:
-    """When there is no room, this sets the status and returns a spare label."""
     labels = memory.labels
-    label = labels.used[0]
-    if label < task.max_labels:
-        labels.used[0] = label + 1
-    else:
-        memory.status[0] = OUT_OF_LABELS
+    if labels.used == task.max_labels:
+        ask(task, "refuse")
+    label = take(labels, 1)
     labels.weights[label] = weights
     labels.place[label] = place
     labels.parent[label] = parent
@@ -49,12 +33,12 @@ def new_label(task: Task, memory: Memory, weights: Any, place: int, parent: int,
 
 
 @inlined
-def is_covered(sets: Sets, rows: int, block: int, weights: Any) -> bool:
+def is_covered(graph: FlatGraph, memory: Memory, block: int, weights: Any) -> bool:
     """Whether a label in this block, or later in its chain, dominates or equals the weights."""
     while block:
-        if blocks.lanes_covering(sets.cells, rows, block, weights):
+        if lanes_covering(memory.blocks.cells, graph.rows, block, weights):
             return True
-        block = sets.next[block]
+        block = memory.blocks.next[block]
     return False
 
 
@@ -63,32 +47,31 @@ def append(
     graph: FlatGraph, task: Task, memory: Memory, owner: int, label: int, weights: Any
 ) -> None:
     """Add a label to the end of a set."""
-    sets = memory.sets
-    block = sets.last[owner] if sets.first[owner] else 0
-    if block == 0 or sets.occupied[block] == FULL:
-        previous, block = block, sets.used[0]
-        sets.used[0] = block + 1
-        sets.next[block] = 0
-        sets.occupied[block] = 0
-        blocks.fill_block(sets.cells, task.rows, block, graph.infinite[0])
-        sets.last[owner] = block
+    places, blocks = memory.places, memory.blocks
+    block = places.last[owner] if places.first[owner] else 0
+    if block == 0 or blocks.occupied[block] == FULL:
+        previous, block = block, take(blocks, 1)
+        blocks.next[block] = blocks.occupied[block] = 0
+        fill_block(blocks.cells, graph.rows, block, graph.infinite)
+        places.last[owner] = block
         if previous:
-            sets.next[previous] = block
-            sets.length[owner] += 1
-            if sets.length[owner] > task.max_blocks_in_set:
-                memory.status[0] = CROWDED_NODE
+            if places.length[owner] * BLOCK > task.max_labels_at_node:
+                ask(task, "refuse")
+            blocks.next[previous] = block
+            places.length[owner] += 1
         else:
-            sets.first[owner] = block
-            sets.length[owner] = 1
-    put(sets, task.rows, block, label, weights)
+            touch(places, owner, TOUCHED)
+            places.first[owner], places.length[owner] = block, 1
+    put(graph, memory, block, label, weights)
 
 
 @inlined
-def put(sets: Sets, rows: int, block: int, label: int, weights: Any) -> None:
-    lane = lowest_bit(~sets.occupied[block])
-    sets.occupied[block] |= 1 << lane
-    sets.members[block * blocks.BLOCK + lane] = label
-    blocks.fill_lanes(sets.cells, rows, block, weights, 1 << lane)
+def put(graph: FlatGraph, memory: Memory, block: int, label: int, weights: Any) -> None:
+    blocks = memory.blocks
+    lane = lowest_bit(~blocks.occupied[block])
+    blocks.occupied[block] |= 1 << lane
+    blocks.members[block * BLOCK + lane] = label
+    fill_lanes(blocks.cells, graph.rows, block, weights, 1 << lane)
 
 
 @inlined
@@ -96,32 +79,30 @@ def pareto_add(
     graph: FlatGraph, task: Task, memory: Memory, owner: int, label: int, weights: Any
 ) -> None:
     """Add a label that nothing in the set covers. Those that it dominates lose their place."""
-    if memory.status[0] != DONE:
-        return
-    with_room = drop_covered(graph, task, memory, owner, weights)
+    with_room = drop_covered(graph, memory, owner, weights)
     if with_room:
-        put(memory.sets, task.rows, with_room, label, weights)
+        put(graph, memory, with_room, label, weights)
     else:
         append(graph, task, memory, owner, label, weights)
 
 
 @inlined
-def drop_covered(graph: FlatGraph, task: Task, memory: Memory, owner: int, weights: Any) -> int:
+def drop_covered(graph: FlatGraph, memory: Memory, owner: int, weights: Any) -> int:
     """Take the labels that these weights cover out of a set. Returns a block with room, or 0."""
-    sets = memory.sets
-    block, with_room = sets.first[owner], 0
+    blocks = memory.blocks
+    block, with_room = memory.places.first[owner], 0
     while block:
-        beaten = blocks.lanes_covered(sets.cells, task.rows, block, weights)  # empty lanes too
+        beaten = lanes_covered(blocks.cells, graph.rows, block, weights)  # empty lanes too
         if beaten:
             with_room = with_room or block
-            beaten &= sets.occupied[block]
+            beaten &= blocks.occupied[block]
             if beaten:
-                sets.occupied[block] ^= beaten
-                blocks.fill_lanes(sets.cells, task.rows, block, graph.infinite[0], beaten)
+                blocks.occupied[block] ^= beaten
+                fill_lanes(blocks.cells, graph.rows, block, graph.infinite, beaten)
             while beaten:
-                memory.labels.place[sets.members[block * blocks.BLOCK + lowest_bit(beaten)]] = NONE
+                memory.labels.place[blocks.members[block * BLOCK + lowest_bit(beaten)]] = NONE
                 beaten &= beaten - 1
-        block = sets.next[block]
+        block = blocks.next[block]
     return with_room
 
 
@@ -135,19 +116,19 @@ def extend(
     without a branch, by the first blocks of the head's set and of the front. The caller checks
     the few that are left against the other blocks.
     """
-    sets, additive = memory.sets, graph.additive[0]
-    front, limits = sets.first[graph.places], task.limits[0]
-    so_far = without(estimate, memory.bounds[place ^ 1], additive) if guided else estimate
-    count = 0
-    for arc in range(graph.starts[place], memory.ends[place]):
+    places, cells, rows, additive = memory.places, memory.blocks.cells, graph.rows, graph.additive
+    first, limits, horizon = places.first, task.limits, memory.horizons[~place & 1]
+    so_far = without(estimate, to_go(memory, place), additive) if guided else estimate
+    front, count = first[graph.places], 0
+    for arc in range(graph.starts[place], last_arc(graph, places, place)):
         head = graph.heads[arc]
         longer = combine(graph.weights[arc], so_far, additive)
         if guided:
-            longer = combine(longer, memory.bounds[head ^ 1], additive)
-        covering = blocks.lanes_covering(sets.cells, task.rows, sets.first[head], longer)
+            longer = combine(longer, minimum(places.bounds[head ^ 1], horizon), additive)
+        covering = lanes_covering(cells, rows, first[head], longer)
         if guided:
-            covering |= blocks.lanes_covering(sets.cells, task.rows, front, longer)
-        memory.candidates[count] = longer
-        memory.candidate_arcs[count] = arc
+            covering |= lanes_covering(cells, rows, front, longer)
+        memory.candidates.weights[count] = longer
+        memory.candidates.arcs[count] = arc
         count += int(covers(longer, limits)) & int(covering == 0)
     return count

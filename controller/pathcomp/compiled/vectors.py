@@ -12,9 +12,6 @@ from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
 
-#: Lanes of a vector, by the bits of a weight. Lanes past the last criterion hold zero.
-LANES = {32: 8, 64: 16}
-
 INT32, INT64 = ir.IntType(32), ir.IntType(64)
 
 #: An intrinsic is called without its first parameter, which a type checker cannot know.
@@ -22,16 +19,16 @@ intrinsic: Any = extending.intrinsic
 
 
 class Vector(types.Type):
-    """One weight for each criterion, in a register."""
+    """One weight for each criterion, in a register. Lanes past the last criterion hold zero."""
 
-    def __init__(self, bits: int) -> None:
-        self.bits = bits
-        super().__init__(f"Vector{bits}")
+    def __init__(self, bits: int, lanes: int) -> None:
+        self.bits, self.lanes = bits, lanes
+        super().__init__(f"Vector{lanes}x{bits}")
 
 
 @extending.register_model(Vector)
 def _vector_model(manager: Any, vector: Vector) -> Any:
-    lanes = ir.VectorType(ir.IntType(vector.bits), LANES[vector.bits])
+    lanes = ir.VectorType(ir.IntType(vector.bits), vector.lanes)
     return extending.models.PrimitiveModel(manager, vector, lanes)
 
 
@@ -52,6 +49,17 @@ def operation(result: Any = Vector) -> Callable[[Callable[..., Any]], Any]:
         return intrinsic(typer)
 
     return define
+
+
+def tagged(access: Any, region: str) -> Any:
+    """Tell LLVM that a load or a store overlaps only those of the same region.
+
+    Otherwise it would read the address of every column again after each store.
+    """
+    module = access.module
+    kind = module.add_metadata([region, module.add_metadata(["pathcomp"]), INT64(0)])
+    access.set_metadata("tbaa", module.add_metadata([kind, kind, INT64(0)]))
+    return access
 
 
 def pick(builder: Any, relation: str, a: Any, b: Any) -> Any:
@@ -81,6 +89,27 @@ def minimum(builder: Any, a: Any, b: Any) -> Any:
     return pick(builder, "<", a, b)
 
 
+@operation()
+def within(builder: Any, vector: Any, radius: Any, otherwise: Any) -> Any:
+    """The lanes that are at most the radius's, and `otherwise` in the rest."""
+    return builder.select(builder.icmp_signed("<=", vector, radius), vector, otherwise)
+
+
+@operation()
+def plus(builder: Any, a: Any, b: Any) -> Any:
+    return builder.add(a, b)
+
+
+@operation(types.int64)
+def lane(builder: Any, vector: Any, criterion: Any) -> Any:
+    return builder.sext(builder.extract_element(vector, criterion), INT64)
+
+
+@operation()
+def with_lane(builder: Any, vector: Any, criterion: Any, weight: Any) -> Any:
+    return builder.insert_element(vector, builder.trunc(weight, vector.type.element), criterion)
+
+
 @operation(types.boolean)
 def covers(builder: Any, a: Any, b: Any) -> Any:
     """Whether a dominates or equals b."""
@@ -89,11 +118,11 @@ def covers(builder: Any, a: Any, b: Any) -> Any:
 
 @operation(types.int64)
 def lane_sum(builder: Any, vector: Any) -> Any:
-    lane = vector.type.element
-    name = f"llvm.vector.reduce.add.v{vector.type.count}i{lane.width}"
-    kind = ir.FunctionType(lane, [vector.type])
+    weight = vector.type.element
+    name = f"llvm.vector.reduce.add.v{vector.type.count}i{weight.width}"
+    kind = ir.FunctionType(weight, [vector.type])
     total = builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [vector])
-    return builder.zext(total, INT64) if lane.width < 64 else total
+    return builder.zext(total, INT64)
 
 
 @operation()

@@ -1,11 +1,18 @@
 """Runs the plain engines on a network."""
 
-import numpy as np
-
 from controller.pathcomp import yen
 from controller.pathcomp.plain import bmt, merging, paretobfs, shared_bmt
 from controller.pathcomp.plain.labels import ParetoSet, Rules
-from controller.pathcomp.problem import EPSILON, Found, Queries, Request, WeightedNetwork
+from controller.pathcomp.problem import (
+    EPSILON,
+    Found,
+    Request,
+    Search,
+    WeightedNetwork,
+    each_query,
+    found_of,
+    lists_of,
+)
 
 _SEARCH = {"paper-bmt": bmt.search, "paretobfs": paretobfs.search, EPSILON: merging.search}
 _SEARCH_FROM_ALL = {
@@ -15,8 +22,8 @@ _SEARCH_FROM_ALL = {
 }
 
 
-def search(request: Request, queries: Queries) -> Found:
-    return _found(request, [_front(request, *query) for query in queries.each()])
+def search(request: Request) -> Search:
+    return lambda queries: _found([_front(request, *query) for query in each_query(queries)])
 
 
 def _front(request: Request, source: int, targets: list[int]) -> ParetoSet:
@@ -29,16 +36,18 @@ def _front(request: Request, source: int, targets: list[int]) -> ParetoSet:
     return _SEARCH[request.kernel](rules, source, targets)
 
 
-def search_from_all(request: Request, sources: np.ndarray, targets: np.ndarray) -> Found:
-    starts, ends = sources.tolist(), list(dict.fromkeys(targets.tolist()))
-    if not starts or not ends or min(request.limits) < 0:
-        return _found(request, [{} for _ in starts])
-    return _found(request, _SEARCH_FROM_ALL[request.kernel](Rules(request), starts, ends))
+def search_from_all(request: Request) -> Search:
+    return lambda queries: _found(_fronts(request, *lists_of(queries)))
 
 
-def _found(request: Request, fronts: list[ParetoSet]) -> Found:
-    paths = [[(label.weights, label.arcs) for label in front.values()] for front in fronts]
-    return Found.of(paths, len(request.limits))
+def _fronts(request: Request, sources: list[int], targets: list[int]) -> list[ParetoSet]:
+    if not sources or not targets or min(request.limits) < 0:
+        return [{} for _ in sources]
+    return _SEARCH_FROM_ALL[request.kernel](Rules(request), sources, list(dict.fromkeys(targets)))
+
+
+def _found(fronts: list[ParetoSet]) -> Found:
+    return found_of([(label.weights, label.arcs) for label in front.values()] for front in fronts)
 
 
 def shortest_paths(request: Request, source: int, targets: list[int], k: int) -> list[list[int]]:

@@ -4,7 +4,11 @@ from collections.abc import Iterable, Iterator
 from operator import add, le
 from typing import NamedTuple
 
+from controller.pathcomp.budget import Budget
 from controller.pathcomp.problem import Request, WeightedNetwork, Weights
+
+#: Of a path with 40 hops, since a label lists its nodes and arcs.
+_LABEL_BYTES = 1024
 
 
 class Arc(NamedTuple):
@@ -61,8 +65,9 @@ class Rules:
         #: For each node, the arcs that leave it, and those that enter it turned round.
         self.forward_arcs, self.backward_arcs = request.network.layout(_arcs_by_node)
         self._operators = [max if bottleneck else add for bottleneck in request.network.bottlenecks]
-        self._max_at_node = request.max_labels_at_node
-        self._labels = 0
+        self._budget = Budget.of(request.max_labels, _LABEL_BYTES, crowding=2)
+        #: How many the search has kept so far.
+        self.labels = 0
 
     def start(self, node: int) -> Label:
         return Label((0,) * len(self.limits), (node,), ())
@@ -73,6 +78,7 @@ class Rules:
 
     def extensions(self, label: Label, arcs: list[list[Arc]]) -> Iterator[Label]:
         """The label with each arc that makes no loop and breaks no bound."""
+        self.request.deadline.check()
         for head, arc_weights, arc in arcs[label.nodes[-1]]:
             if head not in label.nodes:
                 weights = self.combine(label.weights, arc_weights)
@@ -92,6 +98,7 @@ class Rules:
         return True
 
     def spend(self, labels_at_node: int) -> None:
-        self._labels += 1
-        if self._labels > self.request.max_labels or labels_at_node > self._max_at_node:
-            raise self.request.refusal()
+        self.labels += 1
+        if self.labels > self._budget.labels or labels_at_node > self._budget.at_node:
+            raise self._budget.refusal()
+        self.request.deadline.check()

@@ -20,9 +20,10 @@ NARROW_LIMIT = 2**29
 #: Bellman-Ford is fast where paths are short. So a graph counts as small unless more nodes than
 #: this, apart from dead ends, lie more than so many hops from the node with the most arcs.
 _REMOTE_NODES, _REMOTE_HOPS = 2048, 12
-import os
-#: A stride of the search for bounds is so many mean arcs, or this share of a bottleneck's range.
-_STRIDE_ARCS, _STRIDE_SHARE = float(os.environ.get("STRIDE", 4)), 1 / 16
+#: A stride of the search for bounds is so many typical arcs.
+_STRIDE_ARCS = 4
+#: A typical arc is the mean one. For a bottleneck it is this share of the range.
+_BOTTLENECK_SHARE = 1 / 64
 
 
 def for_sets(network: WeightedNetwork) -> FlatGraph:
@@ -31,7 +32,9 @@ def for_sets(network: WeightedNetwork) -> FlatGraph:
 
 
 def for_two_criteria(network: WeightedNetwork) -> FlatGraph:
-    return _graph_of(network, 64, 2)
+    graph = _graph_of(network, 64, 2)
+    graph.wave_bits = _typical_arc(network)[-1].bit_length()
+    return graph
 
 
 def _graph_of(network: WeightedNetwork, bits: int, lanes: int) -> FlatGraph:
@@ -48,11 +51,16 @@ def _graph_of(network: WeightedNetwork, bits: int, lanes: int) -> FlatGraph:
     ends = np.array((network.tails, network.heads, network.ids), np.int32)
     weights, spare = np.ascontiguousarray(network.weights), np.zeros((3, places + 1), np.int64)
     if _arrange(shape)(graph.address, arcs, *ends, weights, *spare) > _REMOTE_NODES:
-        heaviest = np.array(network.heaviest)
-        some_arcs = np.minimum(_STRIDE_ARCS * weights.mean(axis=0), heaviest)
-        stride = np.where(network.bottlenecks, _STRIDE_SHARE * heaviest, some_arcs)
-        graph.stride = shape.vector(stride + 1)
+        graph.stride = shape.vector([_STRIDE_ARCS * each + 1 for each in _typical_arc(network)])
     return graph
+
+
+def _typical_arc(network: WeightedNetwork) -> list[int]:
+    columns = zip(network.weights.T, network.bottlenecks, network.heaviest, strict=True)
+    return [
+        int(_BOTTLENECK_SHARE * heaviest if bottleneck or not len(weights) else weights.mean())
+        for weights, bottleneck, heaviest in columns
+    ]
 
 
 @kernel

@@ -5,7 +5,7 @@ cost more than the search that it guides, so one Bellman-Ford search serves all 
 
 In a large graph Bellman-Ford would correct the same places again and again, and visit many that
 the query does not need. So it works in rounds: each settles the weights within a radius, and the
-next goes a stride farther. It ends when the radius is well past the query's other end. That radius
+next goes a stride farther. It ends when the radius takes in the query's other end. That radius
 is the horizon, and bounds all that lies beyond it. A small graph takes one round, with no horizon.
 
 In a small graph, 16 queries of a batch share one search, each in a lane of a block.
@@ -13,7 +13,6 @@ In a small graph, 16 queries of a batch share one search, each in a lane of a bl
 Arcs into dead ends (see `arrange`) are left out, unless an end of the query lies that way.
 """
 
-import os
 from typing import Any
 
 from controller.pathcomp.compiled.blocks import BLOCK, fill_block, fill_lanes, read_lane, relax
@@ -28,12 +27,9 @@ from controller.pathcomp.compiled.vectors import (
     lane,
     minimum,
     plus,
-    raised,
     within,
 )
 
-#: The horizon lies past the other end of the query by this share of its distance.
-_MARGIN = float(os.environ.get("MARGIN", 0.25))
 #: With fewer queries than this, it is faster to give each its own search.
 _WORTH_SHARING = 4
 
@@ -131,14 +127,14 @@ def settle_within(graph: FlatGraph, task: Task, memory: Memory, radius: Any, add
 
 @inlined
 def needed_radius(graph: FlatGraph, task: Task, memory: Memory, query: int, side: int) -> Any:
-    """Past the nearest start of the other side, or as far as the limits let a path go."""
+    """To the nearest start of the other side, or as far as the limits let a path go."""
     nearest = task.limits
     for index in ends(memory, query, 1 - side):
         node = memory.queries.nodes[index]
         while graph.way_out[node] != NONE:
             node = graph.way_out[node]
         nearest = minimum(nearest, memory.places.bounds[2 * node + side])
-    return minimum(raised(nearest, graph.additive, _MARGIN, graph.infinite), task.limits)
+    return nearest
 
 
 @inlined

@@ -53,6 +53,8 @@ class FlatGraph(Struct):
     zero: OneVector
     #: How much farther each round of the search for bounds goes. Infinite in a small graph.
     stride: OneVector
+    #: The low bits of a second weight, by which `two_criteria` does not sort.
+    wave_bits: int
 
 
 class Pool(Struct):
@@ -130,7 +132,7 @@ class Waiting(Pool):
     """The labels in the queues of `two_criteria`. Those that have left are a list, to be reused."""
 
     first_free: int
-    first: Longs
+    key: Longs
     second: Longs
     place: Ints
     parent: Ints
@@ -191,10 +193,11 @@ class Turns(Struct):
 
 
 class Candidates(Struct):
-    """For each arc of the place that is being expanded."""
+    """Extensions that are yet to become labels: at most one for each arc."""
 
     weights: Vectors
     arcs: Ints
+    parents: Ints
 
 
 class Queries(Struct):

@@ -192,8 +192,6 @@ def _locate(context: Any, builder: Any, kind: StructType, struct: Any, name: str
 
 @extending.lower_getattr_generic(StructType)
 def _read_field(context: Any, builder: Any, kind: StructType, struct: Any, name: str) -> Any:
-    # Loops in kernels are short. Unrolling them, which this stops, only slows the compiler down.
-    builder.function.attributes.add("optsize")
     address, field = _locate(context, builder, kind, struct, name)
     if isinstance(field, StructType):
         return address
@@ -219,6 +217,8 @@ def _type_write(context: Any) -> Any:
 
 @extending.lower_builtin(operator.getitem, ColumnType, types.Integer)
 def _read(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    # Loops in kernels are short. Unrolling them, which this stops, only slows them down.
+    builder.function.attributes.add("optsize")
     column, index_type = signature.args
     index = context.cast(builder, arguments[1], index_type, types.int64)
     item = builder.load(builder.gep(arguments[0], [index], inbounds=True), align=1)

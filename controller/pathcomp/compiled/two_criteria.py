@@ -1,20 +1,21 @@
 """`best-first` for one or two criteria, where a label is tested against a number and not a set.
 
-This is the idea of BOA* (Hernández et al., ICAPS 2020). Labels take their turns in order of their
-first weight, and then of their second. So no earlier label has a greater first weight, and a label
-is dominated exactly if an earlier one, at its place or in the front, has no greater second weight.
-The last one to be settled there has the least. A place keeps it in its `bounds`, which the forward
-side has no other use for. The front is found in order, and is written as it is found.
+This is the idea of BOA*. Labels take their turns in order of their first weight. So no earlier
+label has a greater one, and a label is dominated if an earlier one at its place, or in the front,
+has no greater second weight. A place keeps the least second weight so far in its `bounds`, which
+the forward side has no other use for. The front keeps its own by lowering the limit.
 
-Two weights do not fit in one key, so there are two queues. One is sorted by the first weight. The
-labels with the least of that move together to the other, which is sorted by the second.
+Labels that tie in the first weight go in waves: first those that were waiting, and then their
+extensions, roughly in order of the second weight. A wave is weeded, settled and extended as a
+whole, which lets the processor work on several labels at once. Since that order is rough, a path
+enters the front only when the last wave of its first weight is over.
 """
 
 from typing import Any
 
 from controller.pathcomp.compiled.bounds import prepare_bounds
 from controller.pathcomp.compiled.jit import inlined, kernel
-from controller.pathcomp.compiled.memory import NONE, FlatGraph, Memory, Waiting, take
+from controller.pathcomp.compiled.memory import NONE, FlatGraph, Memory, take
 from controller.pathcomp.compiled.output import end_front, found, trace
 from controller.pathcomp.compiled.places import (
     GOAL,
@@ -25,7 +26,7 @@ from controller.pathcomp.compiled.places import (
     to_go,
     touch,
 )
-from controller.pathcomp.compiled.radix_queue import clear_queue, is_ready, pop, pop_all, push
+from controller.pathcomp.compiled.radix_queue import clear_queue, is_ready, pop_all, push
 from controller.pathcomp.compiled.structs import Ints, ask
 from controller.pathcomp.compiled.task import Task, pace
 from controller.pathcomp.compiled.vectors import combine, covers, lane, minimum, with_lane, without
@@ -45,64 +46,100 @@ def search(
 
 @inlined
 def find_front(graph: FlatGraph, task: Task, memory: Memory, source: int) -> int:
-    """Returns the front's size."""
-    waiting, places, size = memory.waiting, memory.places, 0
+    """Write the paths of the front, and return how many they are."""
+    waiting, limits, size = memory.waiting, task.limits, 0
     memory.trail.used, waiting.used, waiting.first_free = 0, 0, NONE
     clear_queue(memory.queue)
-    clear_queue(memory.ties)
-    # Each path that is found lowers the limit for the second weight to just below its own.
-    limits = task.limits
     if covers(to_go(memory, source), limits):
-        enqueue(memory, to_go(memory, source), source, NONE, NONE, NONE)
-    while is_ready(memory.queue, waiting.first, waiting.next):
-        move_ties(memory, limits)
-        while is_ready(memory.ties, waiting.second, waiting.next):
-            pace(task, memory)
-            entry = pop(memory.ties, waiting.next)
-            release(waiting, entry)
-            place, second = waiting.place[entry], waiting.second[entry]
-            if not is_better(memory, place, second, limits):
-                continue
-            estimate = with_lane(with_lane(limits, 0, waiting.first[entry]), 1, second)
-            label = keep(task, memory, entry)
-            if places.marks[place] & GOAL:
-                limits, size = with_lane(limits, 1, second - 1), size + 1
-                if size > task.max_labels_at_node:
-                    ask(task, "refuse")
-                write_path(graph, memory, label, estimate)
-            else:
-                touch(places, place, TOUCHED)
-                places.bounds[place] = estimate
-                expand(graph, memory, label, place, estimate, limits)
+        enqueue(graph, memory, to_go(memory, source), source, NONE, NONE, NONE)
+    while is_ready(memory.queue, waiting.key, waiting.next):
+        clear_queue(memory.ties)
+        wave, arrived = pop_all(memory.queue), NONE
+        first = waiting.key[wave]
+        while wave != NONE:
+            limits, label = settle(graph, task, memory, weed(memory, wave, limits), first, limits)
+            arrived = max(arrived, label)
+            more = is_ready(memory.ties, waiting.key, waiting.next)
+            wave = pop_all(memory.ties) if more else NONE
+        if arrived != NONE:
+            size += 1
+            if size > task.max_labels_at_node:
+                ask(task, "refuse")
+            write_path(graph, memory, arrived, first, lane(limits, 1) + 1)
     return size
 
 
 @inlined
-def is_better(memory: Memory, place: int, second: int, limits: Any) -> bool:
-    return (second < lane(memory.places.bounds[place], 1)) & (second <= lane(limits, 1))
+def weed(memory: Memory, entry: int, limits: Any) -> int:
+    """Return the list of a wave's labels that lower the least second weight of their place."""
+    waiting, least = memory.waiting, memory.places.bounds
+    kept, free = NONE, waiting.first_free
+    while entry != NONE:
+        following, place, second = waiting.next[entry], waiting.place[entry], waiting.second[entry]
+        known = lane(least[place], 1)
+        is_less = second < min(known, lane(limits, 1) + 1)
+        least[place] = with_lane(least[place], 1, either(is_less, second, known))
+        waiting.next[entry] = either(is_less, kept, free)
+        kept, free = either(is_less, entry, kept), either(is_less, free, entry)
+        entry = following
+    waiting.first_free = free
+    return kept
 
 
 @inlined
-def expand(
-    graph: FlatGraph, memory: Memory, label: int, place: int, estimate: Any, limits: Any
-) -> None:
-    """As in `sets.extend`, the extensions that are dominated are weeded out without a branch."""
-    bounds, horizon, additive = memory.places.bounds, memory.horizons[1], graph.additive
-    candidates, arcs, count = memory.candidates.weights, memory.candidates.arcs, 0
-    so_far = without(estimate, to_go(memory, place), additive)
+def either(condition: bool, chosen: int, otherwise: int) -> int:
+    """By arithmetic, as a branch would be mispredicted."""
+    return otherwise ^ ((chosen ^ otherwise) & -int(condition))
+
+
+@inlined
+def settle(
+    graph: FlatGraph, task: Task, memory: Memory, entry: int, first: int, limits: Any
+) -> tuple[Any, int]:
+    """Give a weeded wave its turn. Returns the new limits, and the last label to have arrived."""
+    waiting, places, candidates = memory.waiting, memory.places, memory.candidates
+    count, arrived = 0, NONE
+    while entry != NONE:
+        pace(task, memory)
+        following, place, second = waiting.next[entry], waiting.place[entry], waiting.second[entry]
+        touch(places, place, TOUCHED)
+        # One label at most passes at each place, so there is room for all candidates.
+        if second <= min(lane(places.bounds[place], 1), lane(limits, 1)):
+            label = keep(task, memory, entry)
+            if places.marks[place] & GOAL:
+                limits, arrived = with_lane(limits, 1, second - 1), label
+            else:
+                estimate = with_lane(with_lane(limits, 0, first), 1, second)
+                count = extend(graph, memory, label, place, estimate, limits, count)
+        waiting.next[entry], waiting.first_free = waiting.first_free, entry
+        entry = following
+    for index in range(count):
+        longer, arc = candidates.weights[index], candidates.arcs[index]
+        enqueue(graph, memory, longer, graph.heads[arc], candidates.parents[index], arc, first)
+    return limits, arrived
+
+
+@inlined
+def extend(
+    graph: FlatGraph, memory: Memory, label: int, place: int, estimate: Any, limits: Any, count: int
+) -> int:
+    """Add to the `count` candidates that there are, and return their new number."""
+    bounds, horizon, candidates = memory.places.bounds, memory.horizons[1], memory.candidates
+    so_far = without(estimate, to_go(memory, place), graph.additive)
     for arc in range(graph.starts[place], last_arc(graph, memory.places, place)):
         head = graph.heads[arc]
-        longer = combine(graph.weights[arc], so_far, additive)
-        longer = combine(longer, minimum(bounds[head ^ 1], horizon), additive)
-        candidates[count], arcs[count] = longer, arc
+        longer = combine(graph.weights[arc], so_far, graph.additive)
+        longer = combine(longer, minimum(bounds[head ^ 1], horizon), graph.additive)
+        candidates.weights[count] = longer
+        candidates.arcs[count], candidates.parents[count] = arc, label
         count += int(covers(longer, limits)) & int(lane(longer, 1) < lane(bounds[head], 1))
-    for index in range(count):
-        arc = arcs[index]
-        enqueue(memory, candidates[index], graph.heads[arc], label, arc, lane(estimate, 0))
+    return count
 
 
 @inlined
-def enqueue(memory: Memory, estimate: Any, place: int, parent: int, arc: int, now: int) -> None:
+def enqueue(
+    graph: FlatGraph, memory: Memory, estimate: Any, place: int, parent: int, arc: int, now: int
+) -> None:
     """`now` is the first weight of the labels that are having their turns."""
     waiting, first, second = memory.waiting, lane(estimate, 0), lane(estimate, 1)
     entry = waiting.first_free
@@ -110,29 +147,10 @@ def enqueue(memory: Memory, estimate: Any, place: int, parent: int, arc: int, no
         entry = take(waiting, 1)
     else:
         waiting.first_free = waiting.next[entry]
-    waiting.first[entry], waiting.second[entry] = first, second
+    queue, key = (memory.ties, second >> graph.wave_bits) if first == now else (memory.queue, first)
+    waiting.key[entry], waiting.second[entry] = key, second
     waiting.place[entry], waiting.parent[entry], waiting.arc[entry] = place, parent, arc
-    queue, key = (memory.ties, second) if first == now else (memory.queue, first)
     push(queue, waiting.next, entry, key)
-
-
-@inlined
-def move_ties(memory: Memory, limits: Any) -> None:
-    """Move the labels with the least first weight to the second queue."""
-    waiting, entry = memory.waiting, pop_all(memory.queue)
-    memory.ties.last_key = 0
-    while entry != NONE:
-        following, second = waiting.next[entry], waiting.second[entry]
-        if is_better(memory, waiting.place[entry], second, limits):
-            push(memory.ties, waiting.next, entry, second)
-        else:
-            release(waiting, entry)
-        entry = following
-
-
-@inlined
-def release(waiting: Waiting, entry: int) -> None:
-    waiting.next[entry], waiting.first_free = waiting.first_free, entry
 
 
 @inlined
@@ -146,8 +164,8 @@ def keep(task: Task, memory: Memory, entry: int) -> int:
 
 
 @inlined
-def write_path(graph: FlatGraph, memory: Memory, label: int, weights: Any) -> None:
+def write_path(graph: FlatGraph, memory: Memory, label: int, first: int, second: int) -> None:
     paths, path = memory.paths, take(memory.paths, graph.criteria + 1)
-    paths.items[path] = trace(graph, memory, memory.trail, label)
-    for criterion in range(graph.criteria):
-        paths.items[path + 1 + criterion] = lane(weights, criterion)
+    paths.items[path], paths.items[path + 1] = trace(graph, memory, memory.trail, label), first
+    if graph.criteria == 2:
+        paths.items[path + 2] = second

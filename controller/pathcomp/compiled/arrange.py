@@ -20,10 +20,8 @@ NARROW_LIMIT = 2**29
 #: Bellman-Ford is fast where paths are short. So a graph counts as small unless more nodes than
 #: this, apart from dead ends, lie more than so many hops from the node with the most arcs.
 _REMOTE_NODES, _REMOTE_HOPS = 2048, 12
-#: A stride of the search for bounds is so many typical arcs.
-_STRIDE_ARCS = 4
-#: A typical arc is the mean one. For a bottleneck it is this share of the range.
-_BOTTLENECK_SHARE = 1 / 64
+#: A stride of the search for bounds is so many mean arcs, or such a part of a bottleneck's range.
+_STRIDE_ARCS, _STRIDES_IN_RANGE = 4, 16
 
 
 def for_sets(network: WeightedNetwork) -> FlatGraph:
@@ -33,7 +31,7 @@ def for_sets(network: WeightedNetwork) -> FlatGraph:
 
 def for_two_criteria(network: WeightedNetwork) -> FlatGraph:
     graph = _graph_of(network, 64, 2)
-    graph.wave_bits = _typical_arc(network)[-1].bit_length()
+    graph.wave_bits = _stride(network)[-1].bit_length()
     return graph
 
 
@@ -48,17 +46,18 @@ def _graph_of(network: WeightedNetwork, bits: int, lanes: int) -> FlatGraph:
     graph.weights = shape.array(graph.columns()["weights"], 2 * arcs)
     graph.additive = shape.vector([0 if bottleneck else -1 for bottleneck in network.bottlenecks])
     graph.infinite = graph.stride = shape.vector([2 ** (bits - 2)] * lanes)
-    ends = np.array((network.tails, network.heads, network.ids), np.int32)
+    ends = (np.ascontiguousarray(a, np.int32) for a in (network.tails, network.heads, network.ids))
     weights, spare = np.ascontiguousarray(network.weights), np.zeros((3, places + 1), np.int64)
     if _arrange(shape)(graph.address, arcs, *ends, weights, *spare) > _REMOTE_NODES:
-        graph.stride = shape.vector([_STRIDE_ARCS * each + 1 for each in _typical_arc(network)])
+        graph.stride = shape.vector(_stride(network))
     return graph
 
 
-def _typical_arc(network: WeightedNetwork) -> list[int]:
+def _stride(network: WeightedNetwork) -> list[int]:
+    share = _STRIDE_ARCS / max(len(network.ids), _STRIDE_ARCS)
     columns = zip(network.weights.T, network.bottlenecks, network.heaviest, strict=True)
     return [
-        int(_BOTTLENECK_SHARE * heaviest if bottleneck or not len(weights) else weights.mean())
+        1 + (heaviest // _STRIDES_IN_RANGE if bottleneck else int(share * weights.sum(dtype=float)))
         for weights, bottleneck, heaviest in columns
     ]
 

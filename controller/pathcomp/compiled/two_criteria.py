@@ -29,7 +29,7 @@ from controller.pathcomp.compiled.places import (
 from controller.pathcomp.compiled.radix_queue import clear_queue, is_ready, pop_all, push
 from controller.pathcomp.compiled.structs import Ints, ask
 from controller.pathcomp.compiled.task import Task, pace
-from controller.pathcomp.compiled.vectors import combine, covers, lane, minimum, with_lane, without
+from controller.pathcomp.compiled.vectors import combine, either, covers, lane, minimum, with_lane, without
 
 
 @kernel
@@ -72,24 +72,18 @@ def find_front(graph: FlatGraph, task: Task, memory: Memory, source: int) -> int
 @inlined
 def weed(memory: Memory, entry: int, limits: Any) -> int:
     """Return the list of a wave's labels that lower the least second weight of their place."""
-    waiting, least = memory.waiting, memory.places.bounds
+    waiting, allowed = memory.waiting, memory.places.bounds
     kept, free = NONE, waiting.first_free
     while entry != NONE:
         following, place, second = waiting.next[entry], waiting.place[entry], waiting.second[entry]
-        known = lane(least[place], 1)
-        is_less = second < min(known, lane(limits, 1) + 1)
-        least[place] = with_lane(least[place], 1, either(is_less, second, known))
+        most = lane(allowed[place], 1)
+        is_less = second <= min(most, lane(limits, 1))
+        allowed[place] = with_lane(allowed[place], 1, either(is_less, second - 1, most))
         waiting.next[entry] = either(is_less, kept, free)
         kept, free = either(is_less, entry, kept), either(is_less, free, entry)
         entry = following
     waiting.first_free = free
     return kept
-
-
-@inlined
-def either(condition: bool, chosen: int, otherwise: int) -> int:
-    """By arithmetic, as a branch would be mispredicted."""
-    return otherwise ^ ((chosen ^ otherwise) & -int(condition))
 
 
 @inlined
@@ -104,7 +98,7 @@ def settle(
         following, place, second = waiting.next[entry], waiting.place[entry], waiting.second[entry]
         touch(places, place, TOUCHED)
         # One label at most passes at each place, so there is room for all candidates.
-        if second <= min(lane(places.bounds[place], 1), lane(limits, 1)):
+        if second <= min(lane(places.bounds[place], 1) + 1, lane(limits, 1)):
             label = keep(task, memory, entry)
             if places.marks[place] & GOAL:
                 limits, arrived = with_lane(limits, 1, second - 1), label
@@ -132,7 +126,7 @@ def extend(
         longer = combine(longer, minimum(bounds[head ^ 1], horizon), graph.additive)
         candidates.weights[count] = longer
         candidates.arcs[count], candidates.parents[count] = arc, label
-        count += int(covers(longer, limits)) & int(lane(longer, 1) < lane(bounds[head], 1))
+        count += covers(longer, minimum(bounds[head], limits))
     return count
 
 
@@ -147,10 +141,10 @@ def enqueue(
         entry = take(waiting, 1)
     else:
         waiting.first_free = waiting.next[entry]
-    queue, key = (memory.ties, second >> graph.wave_bits) if first == now else (memory.queue, first)
+    key = either(first == now, second >> graph.wave_bits, first)
     waiting.key[entry], waiting.second[entry] = key, second
     waiting.place[entry], waiting.parent[entry], waiting.arc[entry] = place, parent, arc
-    push(queue, waiting.next, entry, key)
+    push(either(first == now, memory.ties, memory.queue), waiting.next, entry, key)
 
 
 @inlined

@@ -136,6 +136,19 @@ def raised(builder: Any, vector: Any, additive: Any, share: Any, ceiling: Any) -
     return builder.add(vector, builder.fptosi(capped, vector.type))
 
 
+@intrinsic
+def either(typing: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
+    """`chosen if condition else otherwise`, with no branch that could be mispredicted."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        choice = builder.select(*values)
+        choice.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return choice
+
+    kind = types.unliteral(chosen)
+    return kind(types.boolean, kind, kind), generate
+
+
 def repeated(builder: Any, value: Any, count: int) -> Any:
     first = builder.insert_element(ir.VectorType(value.type, count)(None), value, INT32(0))
     return builder.shuffle_vector(first, first, ir.VectorType(INT32, count)(None))

@@ -28,7 +28,7 @@ def search(
     for query in range(count):
         begin_query(graph, memory)
         clear_queue(memory.queue)
-        prepare_bounds(graph, task, memory, query, 1)
+        prepare_bounds(graph, task, memory, query)
         begin(graph, task, memory, 2 * nodes[starts[query]])
         settle(graph, task, memory, True)
         write_front(graph, task, memory, memory.labels.weights)

@@ -1,13 +1,14 @@
 """BMT-ParetoBFS, compiled. `plain.bmt` is the version to read beside the paper.
 
-The forward search and the N backward searches still take turns, each with a FIFO queue, join
-their labels where they meet, and stop by the paper's rule. Two kinds of exact pruning are added:
-labels carry lower bounds for the rest of their way, and the backward searches share their Pareto
-sets, since a path to one target can dominate a path to another.
+The forward search and the N backward searches still take turns, each with a queue of its own, join
+their labels where they meet, and stop by the paper's rule. What is added leaves the front the same:
 
-A queue is two stacks. Labels enter the inbox, and are turned over into the outbox when that is
-empty. Each label of the outbox holds the best weights from itself to the end of the outbox, which
-does the work of the paper's K monotonic queues in one vector.
+- Forward labels carry lower bounds for the rest of their way.
+- The backward searches share their Pareto sets, since a path to one target can dominate a path to
+  another.
+- The forward search has most of the turns. It could find the front alone, and the backward searches
+  pay only by the paths that they complete early, which prune it.
+- A queue puts off its poorer labels (see `turns`).
 
 Sources with the same targets can share the backward searches, as `plain.shared_bmt` explains.
 """
@@ -31,10 +32,19 @@ from controller.pathcomp.compiled.sets import (
 )
 from controller.pathcomp.compiled.structs import Ints
 from controller.pathcomp.compiled.task import Task, pace
+from controller.pathcomp.compiled.turns import (
+    best_in_queue,
+    clear_turn,
+    dequeue,
+    enqueue,
+    has_labels,
+)
 from controller.pathcomp.compiled.vectors import combine, covers, lowest_bit, minimum, without
 
 #: The turn of the forward search. A plain 0 would make Numba compile its callee once more.
 FORWARD: Any = np.int64(0)
+#: For each turn of a backward search that serves this source alone.
+_FORWARD_TURNS = 16
 
 
 @kernel
@@ -45,8 +55,7 @@ def search(
     for query in range(count):
         start, end = starts[query], starts[query + 1]
         begin_query(graph, memory)
-        for side in range(2):
-            prepare_bounds(graph, task, memory, query, side)
+        prepare_bounds(graph, task, memory, query)
         searches = 0
         if begin(graph, task, memory, FORWARD, 2 * nodes[start]):
             searches = 1 + begin_backward(graph, task, memory, start + 1, end)
@@ -84,8 +93,7 @@ def begin(graph: FlatGraph, task: Task, memory: Memory, turn: int, place: int) -
     estimate = to_go(memory, place)
     if not covers(estimate, task.limits):
         return False
-    memory.turns.inbox[turn] = memory.turns.outbox[turn] = NONE
-    memory.turns.inbox_best[turn] = graph.infinite
+    clear_turn(graph, memory, turn)
     admit(graph, task, memory, turn, new_label(task, memory, estimate, place, NONE, NONE))
     return True
 
@@ -103,11 +111,14 @@ def begin_backward(graph: FlatGraph, task: Task, memory: Memory, start: int, end
 
 @inlined
 def find_front(graph: FlatGraph, task: Task, memory: Memory, searches: int, shared: bool) -> None:
-    """Algorithm 1. Backward searches that are `shared` are not pruned by this source's front."""
+    """Algorithm 1. Backward searches that are `shared` keep their turns, and are not pruned."""
     while front_may_grow(graph, task, memory, searches):
-        for turn in range(searches):
-            pace(task, memory)
-            take_turn(graph, task, memory, turn, turn == FORWARD or not shared)
+        for turn in range(1, searches):
+            take_turn(graph, task, memory, turn, not shared)
+        for _ in range(1 if shared else _FORWARD_TURNS * (searches - 1)):
+            if not has_labels(memory, FORWARD):
+                break
+            take_turn(graph, task, memory, FORWARD, True)
     write_joined_front(graph, task, memory)
 
 
@@ -133,35 +144,10 @@ def best_backward(graph: FlatGraph, memory: Memory, searches: int) -> Any:
 
 
 @inlined
-def best_in_queue(memory: Memory, turn: int) -> Any:
-    best, oldest = memory.turns.inbox_best[turn], memory.turns.outbox[turn]
-    return best if oldest == NONE else minimum(best, memory.labels.extra[oldest])
-
-
-@inlined
-def dequeue(graph: FlatGraph, memory: Memory, turn: int) -> int:
-    labels = memory.labels
-    oldest = memory.turns.outbox[turn]
-    if oldest == NONE:
-        label, best = memory.turns.inbox[turn], graph.infinite
-        while label != NONE:
-            older = labels.next[label]
-            if labels.place[label] != NONE:
-                best = minimum(best, labels.extra[label])
-                labels.extra[label], labels.next[label] = best, oldest
-                oldest = label
-            label = older
-        memory.turns.inbox[turn] = NONE
-        memory.turns.inbox_best[turn] = graph.infinite
-    if oldest != NONE:
-        memory.turns.outbox[turn] = labels.next[oldest]
-    return oldest
-
-
-@inlined
 def take_turn(graph: FlatGraph, task: Task, memory: Memory, turn: int, guided: bool) -> None:
     """Algorithms 2 and 3, which differ only in their side."""
     labels, places, front = memory.labels, memory.places, graph.places
+    pace(task, memory)
     label = dequeue(graph, memory, turn)
     if label == NONE or labels.place[label] == NONE:
         return
@@ -185,9 +171,7 @@ def admit(graph: FlatGraph, task: Task, memory: Memory, turn: int, label: int) -
     place, estimate = labels.place[label], labels.weights[label]
     so_far = without(estimate, to_go(memory, place), graph.additive)
     pareto_add(graph, task, memory, place, label, estimate)
-    labels.extra[label], labels.next[label] = so_far, memory.turns.inbox[turn]
-    memory.turns.inbox[turn] = label
-    memory.turns.inbox_best[turn] = minimum(memory.turns.inbox_best[turn], so_far)
+    enqueue(memory, turn, label, so_far)
     combine_paths(graph, task, memory, label, place, so_far)
 
 

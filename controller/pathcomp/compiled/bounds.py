@@ -1,11 +1,11 @@
-"""Lower bounds: for each place of one side, its least weights from where that side starts.
+"""Lower bounds: for each backward place, its least weights from the targets.
 
-They bound the rest of the way for labels of the other side. A Dijkstra for each criterion would
-cost more than the search that it guides, so one Bellman-Ford search serves all criteria at once.
+They bound the rest of the way for forward labels. A Dijkstra for each criterion would cost more
+than the search that it guides, so one Bellman-Ford search serves all criteria at once.
 
 In a large graph Bellman-Ford would correct the same places again and again, and visit many that
 the query does not need. So it works in rounds: each settles the weights within a radius, and the
-next goes a stride farther. It ends when the radius takes in the query's other end. That radius
+next goes a stride farther. It ends when the radius takes in the source. That radius
 is the horizon, and bounds all that lies beyond it. A small graph takes one round, with no horizon.
 
 In a small graph, 16 queries of a batch share one search, each in a lane of a block.
@@ -35,26 +35,26 @@ _WORTH_SHARING = 4
 
 
 @inlined
-def prepare_bounds(graph: FlatGraph, task: Task, memory: Memory, query: int, side: int) -> None:
-    """Find the bounds of one side, and mark its starts as the other side's goals."""
-    places, nodes = memory.places, memory.queries.nodes
+def prepare_bounds(graph: FlatGraph, task: Task, memory: Memory, query: int) -> None:
+    """Find the bounds, and mark the goals and the dead ends that the query needs."""
+    places, queries = memory.places, memory.queries
     is_small = lane(graph.stride, 0) == lane(graph.infinite, 0)
-    if is_small and memory.queries.count >= _WORTH_SHARING:
-        read_shared_bounds(graph, task, memory, query, side)
+    if is_small and queries.count >= _WORTH_SHARING:
+        read_shared_bounds(graph, task, memory, query)
     else:
-        find_bounds(graph, task, memory, query, side)
-    for index in ends(memory, query, side):
-        node = nodes[index]
-        touch(places, (2 * node + side) ^ 1, GOAL)
+        find_bounds(graph, task, memory, query)
+    for index in targets(memory, query):
+        node = queries.nodes[index]
+        touch(places, 2 * node, GOAL)
         while graph.way_out[node] != NONE:
             node = graph.way_out[node]
-            touch(places, (2 * node + side) ^ 1, OPEN)
-    for index in ends(memory, query, 1 - side):
-        node = nodes[index]
-        while graph.way_out[node] != NONE:  # no bounds were found in here
-            touch(places, 2 * node + side, TOUCHED)
-            places.bounds[2 * node + side] = graph.zero
-            node = graph.way_out[node]
+            touch(places, 2 * node, OPEN)
+    node = queries.nodes[queries.starts[query]]
+    while graph.way_out[node] != NONE:
+        touch(places, 2 * node + 1, TOUCHED)
+        places.bounds[2 * node + 1] = graph.zero  # none were found in here
+        node = graph.way_out[node]
+        touch(places, 2 * node + 1, OPEN)
 
 
 @inlined
@@ -65,28 +65,29 @@ def prepare_no_bounds(graph: FlatGraph, memory: Memory) -> None:
 
 
 @inlined
-def ends(memory: Memory, query: int, side: int) -> range:
-    """Where in `queries.nodes` a side's starts are: the source, or the targets."""
-    source = memory.queries.starts[query]
-    return range(source + side, memory.queries.starts[query + 1] if side else source + 1)
+def targets(memory: Memory, query: int) -> range:
+    """Where they are in `queries.nodes`."""
+    return range(memory.queries.starts[query] + 1, memory.queries.starts[query + 1])
 
 
 @inlined
-def find_bounds(graph: FlatGraph, task: Task, memory: Memory, query: int, side: int) -> None:
-    places, radius, added = memory.places, graph.stride, 0
-    for index in ends(memory, query, side):
-        place = 2 * memory.queries.nodes[index] + side
-        places.bounds[place] = graph.zero
-        added = add_to_ring(memory, added, place)
+def find_bounds(graph: FlatGraph, task: Task, memory: Memory, query: int) -> None:
+    places, nodes, radius, added = memory.places, memory.queries.nodes, graph.stride, 0
+    for index in targets(memory, query):
+        places.bounds[2 * nodes[index] + 1] = graph.zero
+        added = add_to_ring(memory, added, 2 * nodes[index] + 1)
+    source = nodes[memory.queries.starts[query]]
+    while graph.way_out[source] != NONE:
+        source = graph.way_out[source]
     while True:
         put_off = settle_within(graph, task, memory, radius, added)
-        if not put_off or covers(needed_radius(graph, task, memory, query, side), radius):
+        if not put_off or covers(minimum(places.bounds[2 * source + 1], task.limits), radius):
             break
         radius, added = minimum(plus(radius, graph.stride), graph.infinite), 0
         for index in range(put_off):
             places.marks[places.far[index]] ^= FAR
             added = add_to_ring(memory, added, places.far[index])
-    memory.horizons[side] = radius if put_off else graph.infinite
+    memory.horizons[0] = radius if put_off else graph.infinite
 
 
 @inlined
@@ -126,66 +127,44 @@ def settle_within(graph: FlatGraph, task: Task, memory: Memory, radius: Any, add
 
 
 @inlined
-def needed_radius(graph: FlatGraph, task: Task, memory: Memory, query: int, side: int) -> Any:
-    """To the nearest start of the other side, or as far as the limits let a path go."""
-    nearest = task.limits
-    for index in ends(memory, query, 1 - side):
-        node = memory.queries.nodes[index]
-        while graph.way_out[node] != NONE:
-            node = graph.way_out[node]
-        nearest = minimum(nearest, memory.places.bounds[2 * node + side])
-    return nearest
-
-
-@inlined
-def read_shared_bounds(graph: FlatGraph, task: Task, memory: Memory, query: int, side: int) -> None:
+def read_shared_bounds(graph: FlatGraph, task: Task, memory: Memory, query: int) -> None:
     places, shared, own_lane = memory.places, memory.shared, query & (BLOCK - 1)
     if own_lane == 0:
-        find_shared_bounds(graph, task, memory, query, side)
-    first_block, rows, zero = side * (graph.places >> 1), graph.rows, graph.zero
-    cells, reached, bounds = shared.cells, shared.reached, places.bounds
-    for index in range(first_block, first_block + memory.reached_counts[side]):
-        place = reached[index]
-        touch(places, place, TOUCHED)
-        bounds[place] = read_lane(cells, rows, first_block + (place >> 1), zero, own_lane)
-    memory.horizons[side] = graph.infinite
+        find_shared_bounds(graph, task, memory, query)
+    # Every query of the 16 begins its list of touched places alike, so the list still has them.
+    places.touched_count = shared.reached
+    for index in range(shared.reached):
+        place = places.touched[index]
+        places.marks[place] = TOUCHED
+        places.bounds[place] = read_lane(shared.cells, graph.rows, place >> 1, graph.zero, own_lane)
+    memory.horizons[0] = graph.infinite
 
 
 @inlined
-def find_shared_bounds(
-    graph: FlatGraph, task: Task, memory: Memory, first_query: int, side: int
-) -> None:
+def find_shared_bounds(graph: FlatGraph, task: Task, memory: Memory, first_query: int) -> None:
     places, shared, rows = memory.places, memory.shared, graph.rows
     shared.used = 0
-    take(shared, graph.places + 1)
+    take(shared, graph.places >> 1)
     cells, queued, ring = shared.cells, places.queued, places.ring
-    first_block = side * (graph.places >> 1)
     for node in range(graph.places >> 1):
-        fill_block(cells, rows, first_block + node, graph.infinite)
+        fill_block(cells, rows, node, graph.infinite)
     taken = added = 0
     for own_lane in range(min(BLOCK, memory.queries.count - first_query)):
-        for index in ends(memory, first_query + own_lane, side):
+        for index in targets(memory, first_query + own_lane):
             node = memory.queries.nodes[index]
-            fill_lanes(cells, rows, first_block + node, graph.zero, 1 << own_lane)
-            added = add_to_ring(memory, added, 2 * node + side)
-    wrap, additive = (1 << highest_bit(2 * graph.places)) - 1, graph.additive
-    heads, weights = graph.heads, graph.weights
+            fill_lanes(cells, rows, node, graph.zero, 1 << own_lane)
+            added = add_to_ring(memory, added, 2 * node + 1)
+    wrap = (1 << highest_bit(2 * graph.places)) - 1
     while taken < added:
         pace(task, memory)
         place = ring[taken & wrap]
         taken += 1
         queued[place] = 0
         touch(places, place, TOUCHED)
-        origin = first_block + (place >> 1)
         for arc in range(graph.starts[place], graph.through_ends[place]):
-            head = heads[arc]
-            block, was_queued = first_block + (head >> 1), queued[head]
-            fell = relax(cells, rows, block, weights[arc], additive, origin)
+            head, was_queued = graph.heads[arc], queued[graph.heads[arc]]
+            fell = relax(cells, rows, head >> 1, graph.weights[arc], graph.additive, place >> 1)
             ring[added & wrap] = head
             added += fell & ~was_queued
             queued[head] = was_queued | fell
-    reached = 0
-    for index in range(places.touched_count):
-        shared.reached[first_block + reached] = places.touched[index]
-        reached += places.touched[index] & 1 == side
-    memory.reached_counts[side] = reached
+    shared.reached = places.touched_count

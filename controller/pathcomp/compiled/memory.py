@@ -141,11 +141,11 @@ class Waiting(Pool):
 
 
 class SharedBounds(Pool):
-    """For each place: a block with the bounds of 16 queries."""
+    """For each node: a block with the bounds of 16 queries."""
 
     cells: Cells
-    #: The places of a side that any of those queries reaches, from the side's first block on.
-    reached: Ints
+    #: How many places those queries reach.
+    reached: int
 
 
 class Numbers(Pool):
@@ -220,8 +220,7 @@ class Memory(Struct):
     waiting: Waiting
     ties: RadixQueue
     shared: SharedBounds
-    #: For each side: how many of its places are in `shared.reached`, and its greatest bound.
-    reached_counts: Ints
+    #: For each side: the greatest bound that its labels get. The backward side's stays zero.
     horizons: Vectors
     # The three parts of `Found`.
     starts: Numbers

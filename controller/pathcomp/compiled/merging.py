@@ -43,7 +43,7 @@ def search(
     begin_call(memory, count, starts, nodes)
     for query in range(count):
         begin_query(graph, memory)
-        prepare_bounds(graph, task, memory, query, 1)
+        prepare_bounds(graph, task, memory, query)
         settle(graph, task, memory, starts[query], starts[query] + 1, 0)
         write_front(graph, task, memory, memory.labels.extra)
     return found(memory)

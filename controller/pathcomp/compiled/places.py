@@ -61,4 +61,4 @@ def last_arc(graph: FlatGraph, places: Places, place: int) -> int:
 @inlined
 def to_go(memory: Memory, place: int) -> Any:
     """A lower bound for the rest of the way, from a place to where the other side starts."""
-    return minimum(memory.places.bounds[place ^ 1], memory.horizons[~place & 1])
+    return minimum(memory.places.bounds[place ^ 1], memory.horizons[place & 1])

@@ -117,7 +117,7 @@ def extend(
     the few that are left against the other blocks.
     """
     places, cells, rows, additive = memory.places, memory.blocks.cells, graph.rows, graph.additive
-    first, limits, horizon = places.first, task.limits, memory.horizons[~place & 1]
+    first, limits, horizon = places.first, task.limits, memory.horizons[place & 1]
     so_far = without(estimate, to_go(memory, place), additive) if guided else estimate
     front, count = first[graph.places], 0
     for arc in range(graph.starts[place], last_arc(graph, places, place)):

@@ -29,7 +29,15 @@ from controller.pathcomp.compiled.places import (
 from controller.pathcomp.compiled.radix_queue import clear_queue, is_ready, pop_all, push
 from controller.pathcomp.compiled.structs import Ints, ask
 from controller.pathcomp.compiled.task import Task, pace
-from controller.pathcomp.compiled.vectors import combine, either, covers, lane, minimum, with_lane, without
+from controller.pathcomp.compiled.vectors import (
+    combine,
+    covers,
+    either,
+    lane,
+    minimum,
+    with_lane,
+    without,
+)
 
 
 @kernel
@@ -39,7 +47,7 @@ def search(
     begin_call(memory, count, starts, nodes)
     for query in range(count):
         begin_query(graph, memory)
-        prepare_bounds(graph, task, memory, query, 1)
+        prepare_bounds(graph, task, memory, query)
         end_front(memory, find_front(graph, task, memory, 2 * nodes[starts[query]]))
     return found(memory)
 
@@ -118,7 +126,7 @@ def extend(
     graph: FlatGraph, memory: Memory, label: int, place: int, estimate: Any, limits: Any, count: int
 ) -> int:
     """Add to the `count` candidates that there are, and return their new number."""
-    bounds, horizon, candidates = memory.places.bounds, memory.horizons[1], memory.candidates
+    bounds, horizon, candidates = memory.places.bounds, memory.horizons[0], memory.candidates
     so_far = without(estimate, to_go(memory, place), graph.additive)
     for arc in range(graph.starts[place], last_arc(graph, memory.places, place)):
         head = graph.heads[arc]

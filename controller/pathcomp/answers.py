@@ -15,9 +15,13 @@ class Answer:
     """What the fronts of one search share. Its paths are numbered through all its fronts."""
 
     def __init__(
-        self, links: InputLinks, found: Found, sources: Sequence[int], approximate: bool
+        self,
+        links: InputLinks,
+        found: Found,
+        queries: tuple[Sequence[int], Sequence[int]],
+        approximate: bool,
     ) -> None:
-        self._links, self._found, self._sources = links, found, sources
+        self._links, self._found, self._queries = links, found, queries
         self.approximate = approximate
         self.starts = memoryview(found[0]).cast("i")
 
@@ -39,7 +43,8 @@ class Answer:
 
     def nodes(self, front: int, path: int) -> list[Any]:
         names, head = self._links.nodes, self._links.network.heads.item
-        return [names[self._sources[front]], *(names[head(arc)] for arc in self._link_arcs(path))]
+        starts, nodes = self._queries
+        return [names[nodes[starts[front]]], *(names[head(arc)] for arc in self._link_arcs(path))]
 
     def link_indexes(self, path: int) -> list[int]:
         return self._links.rows(self._link_arcs(path))

@@ -97,12 +97,13 @@ class PathFinder:
         if options or sample is not None:
             return self.paths_many([(source, targets)], engine, sample=sample, **options)[0]
         # The same, without the steps that take longer than a search of a small graph.
-        links = self._links
-        if engine not in self._usual:
-            self._usual[engine] = engines.prepare(_request(links, engine, {}))
+        links, search = self._links, self._usual.get(engine) or self._prepare_usual(engine)
         nodes = links.numbers([source, *(targets if type(targets) is list else _several(targets))])
-        found = self._usual[engine]((array("i", (0, len(nodes))), array("i", nodes)))
-        return Front(Answer(links, found, nodes, False), 0)
+        query = array("i", (0, len(nodes))), array("i", nodes)
+        return Front(Answer(links, search(query), query, False), 0)
+
+    def _prepare_usual(self, engine: str) -> Search:
+        return self._usual.setdefault(engine, engines.prepare(_request(self._links, engine, {})))
 
     def paths_many(
         self,
@@ -148,7 +149,7 @@ class PathFinder:
             numbers = links.numbers(names)
         ends = _stand_ins(links, links.numbers(list(_several(targets))))
         found = engines.prepare(request, from_all=True)(queries_of(numbers, ends))
-        answer = Answer(links, found, numbers, request.epsilon > 0)
+        answer = Answer(links, found, (range(len(numbers)), numbers), request.epsilon > 0)
         return {name: Front(answer, place) for place, name in enumerate(names)}
 
     def shortest_paths(
@@ -164,7 +165,7 @@ class PathFinder:
         start, ends = next(each_query(_encode(self._links, [(source, targets)])))
         paths = set(map(tuple, engines.shortest_paths(request, start, ends, k)))
         found = found_of([[(request.network.weigh(arcs), arcs) for arcs in paths]])
-        return Front(Answer(self._links, found, [start], approximate=True), 0)
+        return Front(Answer(self._links, found, queries_of([start]), approximate=True), 0)
 
     def score(
         self,
@@ -181,25 +182,25 @@ class PathFinder:
         numbers = links.numbers(list(_several(nodes)))
         arcs = links.arcs_along(numbers, None if keys is None else list(keys))
         found = found_of([[(links.network.weigh(arcs), arcs)]])
-        return Path(Answer(links, found, numbers, approximate=True), 0, 0)
+        return Path(Answer(links, found, queries_of(numbers), approximate=True), 0, 0)
 
 
 def _fronts(
     links: InputLinks, request: Request, queries: Iterable[Query], sample: int | None
 ) -> list[Front]:
-    starts, nodes = encoded = _encode(links, queries)
+    encoded = _encode(links, queries)
     if sample is not None:
         return [_sampled(links, request, *query, sample) for query in each_query(encoded)]
-    sources = [nodes[start] for start in starts[:-1]]
-    answer = Answer(links, engines.prepare(request)(encoded), sources, request.epsilon > 0)
-    return [Front(answer, place) for place in range(len(sources))]
+    answer = Answer(links, engines.prepare(request)(encoded), encoded, request.epsilon > 0)
+    return [Front(answer, place) for place in range(len(answer.starts) - 1)]
 
 
 def _sampled(links: InputLinks, request: Request, source: int, targets: list[int], k: int) -> Front:
     paths = engines.shortest_paths(request, source, targets, k)
     part = links.sample(request.network, [arc for path in paths for arc in path])
-    found = engines.prepare(request._replace(network=part))(queries_of([source, *targets]))
-    return Front(Answer(links, found, [source], approximate=True), 0)
+    query = queries_of([source, *targets])
+    found = engines.prepare(request._replace(network=part))(query)
+    return Front(Answer(links, found, query, approximate=True), 0)
 
 
 def _encode(links: InputLinks, queries: Iterable[Query]) -> Queries:

@@ -48,7 +48,14 @@ class GoalSearch(NamedTuple):
 
 
 def k_shortest(
-    forward: Arcs, backward: Arcs, columns: Any, bottlenecks: Any, source: int, targets: Any, k: int
+    forward: Arcs,
+    backward: Arcs,
+    columns: Any,
+    bottlenecks: Any,
+    source: int,
+    targets: Any,
+    k: int,
+    deadline: Any,
 ) -> list[list[int]]:
     """Up to k paths for each column of weights and each target. Among equals, fewer hops win.
 
@@ -62,12 +69,12 @@ def k_shortest(
         to_go, hops_to_go, _ = a_star(outwards, source, 0, [False] * size, [source][:0])
         search = GoalSearch(backward, forward, weights, bottleneck, source, to_go, hops_to_go)
         for target in targets:
-            for path in best_paths(search, target, k):
+            for path in best_paths(search, target, k, deadline):
                 paths.append(path[::-1])
     return paths
 
 
-def best_paths(search: GoalSearch, start: int, k: int) -> list[list[int]]:
+def best_paths(search: GoalSearch, start: int, k: int, deadline: Any) -> list[list[int]]:
     """Each path found may be left at any hop, by a fork that no other path has taken.
 
     A fork waits in the heap under a lower bound, and is searched only if it gets to the top.
@@ -79,6 +86,7 @@ def best_paths(search: GoalSearch, start: int, k: int) -> list[list[int]]:
     # Weight, hops, whether it is only a bound, place in `paths`, and the hop of the fork.
     heap = [(0, 0, 1, 0, 0)]
     while heap and len(found) < k:
+        check_time(deadline)
         _, _, unsearched, place, fork = heappop(heap)
         path = paths[place]
         if not unsearched:
@@ -148,6 +156,11 @@ def a_star(
                 best[head], hops[head], via[head] = weight, hops[node] + 1, arc
                 heappush(heap, (estimate, hops[head] + hops_to_go[head], head))
     return best, hops, via
+
+
+def check_time(deadline: Any) -> None:
+    """The compiled driver has its own version."""
+    deadline.check()
 
 
 def combine(first: int, second: int, bottleneck: bool) -> int:

@@ -43,13 +43,13 @@ def _graph_of(network: WeightedNetwork, bits: int, lanes: int) -> FlatGraph:
     graph.places, graph.criteria, graph.rows = places, criteria, rows
     graph.starts, graph.through_ends, graph.way_out = np.zeros((3, places + 1), np.int32)
     graph.tails, graph.heads, graph.ids = np.empty((3, 2 * arcs), np.int32)
-    graph.weights = shape.array(graph.columns()["weights"], 2 * arcs)
-    graph.additive = shape.vector([0 if bottleneck else -1 for bottleneck in network.bottlenecks])
-    graph.infinite = graph.stride = shape.vector([2 ** (bits - 2)] * lanes)
+    graph.weights = shape.array(graph.columns["weights"], 2 * arcs)
+    graph.additive = [0 if bottleneck else -1 for bottleneck in network.bottlenecks]
+    graph.infinite = graph.stride = [2 ** (bits - 2)] * lanes
     ends = (np.ascontiguousarray(a, np.int32) for a in (network.tails, network.heads, network.ids))
     weights, spare = np.ascontiguousarray(network.weights), np.zeros((3, places + 1), np.int64)
     if _arrange(shape)(graph.address, arcs, *ends, weights, *spare) > _REMOTE_NODES:
-        graph.stride = shape.vector(_stride(network))
+        graph.stride = _stride(network)
     return graph
 
 

@@ -9,14 +9,14 @@ from typing import Any
 
 from controller.pathcomp.compiled.bounds import prepare_bounds, prepare_no_bounds
 from controller.pathcomp.compiled.jit import inlined, kernel
-from controller.pathcomp.compiled.memory import NONE, FlatGraph, Memory
+from controller.pathcomp.compiled.memory import NONE, FlatGraph, Memory, Task
 from controller.pathcomp.compiled.output import found, write_backward_steps, write_front, write_set
 from controller.pathcomp.compiled.places import GOAL, begin_call, begin_query, to_go
 from controller.pathcomp.compiled.radix_queue import clear_queue, is_ready, pop, push
-from controller.pathcomp.compiled.sets import append, extend, is_covered, new_label
+from controller.pathcomp.compiled.sets import append, either_covers, extend, new_label
 from controller.pathcomp.compiled.structs import Ints
-from controller.pathcomp.compiled.task import Task, pace
-from controller.pathcomp.compiled.vectors import covers, lane_sum
+from controller.pathcomp.compiled.vectors import covers, either, lane_sum
+from controller.pathcomp.compiled.watch import pace
 
 
 @kernel
@@ -31,7 +31,7 @@ def search(
         prepare_bounds(graph, task, memory, query)
         begin(graph, task, memory, 2 * nodes[starts[query]])
         settle(graph, task, memory, True)
-        write_front(graph, task, memory, memory.labels.weights)
+        write_front(graph, memory, memory.labels.weights)
     return found(memory)
 
 
@@ -48,7 +48,7 @@ def search_from_all(
         begin(graph, task, memory, 2 * nodes[index] + 1)
     settle(graph, task, memory, False)
     for index in range(starts[1]):
-        write_set(graph, task, memory, 2 * nodes[index] + 1, memory.labels.weights)
+        write_set(graph, memory, 2 * nodes[index] + 1, memory.labels.weights)
     write_backward_steps(graph, memory)
     return found(memory)
 
@@ -62,9 +62,10 @@ def begin(graph: FlatGraph, task: Task, memory: Memory, place: int) -> None:
 
 @inlined
 def enqueue(graph: FlatGraph, memory: Memory, label: int) -> None:
-    labels, places, place = memory.labels, memory.places, memory.labels.place[label]
-    labels.note[label] = places.last[place] if places.first[place] else 0
-    labels.other_note[label] = places.last[graph.places] if places.first[graph.places] else 0
+    labels, places = memory.labels, memory.places
+    place, front = labels.place[label], graph.places
+    labels.note[label] = either(places.first[place] != 0, places.last[place], 0)
+    labels.other_note[label] = either(places.first[front] != 0, places.last[front], 0)
     # Starts come first, so that a target is not served by another one over a free link.
     labels.key[label] = key = lane_sum(labels.weights[label]) + (labels.parent[label] != NONE)
     push(memory.queue, labels.next, label, key)
@@ -74,14 +75,13 @@ def enqueue(graph: FlatGraph, memory: Memory, label: int) -> None:
 def settle(graph: FlatGraph, task: Task, memory: Memory, guided: bool) -> None:
     labels, places, blocks, front = memory.labels, memory.places, memory.blocks, graph.places
     while is_ready(memory.queue, labels.key, labels.next):
-        pace(task, memory)
+        pace(memory.watch)
         label = pop(memory.queue, labels.next)
         place, estimate = labels.place[label], labels.weights[label]
-        if is_covered(graph, memory, labels.note[label] or places.first[place], estimate):
-            continue
-        if guided and is_covered(
-            graph, memory, labels.other_note[label] or places.first[front], estimate
-        ):
+        # A later block has a higher number, so this is the noted one unless there was none.
+        own = max(labels.note[label], places.first[place])
+        of_front = max(labels.other_note[label], places.first[front]) if guided else 0
+        if either_covers(graph, memory, own, of_front, estimate):
             continue
         arrived = guided and places.marks[place] & GOAL != 0
         append(graph, task, memory, front if arrived else place, label, estimate)
@@ -90,8 +90,6 @@ def settle(graph: FlatGraph, task: Task, memory: Memory, guided: bool) -> None:
         for index in range(extend(graph, task, memory, place, estimate, guided)):
             longer, arc = memory.candidates.weights[index], memory.candidates.arcs[index]
             head = graph.heads[arc]
-            if is_covered(graph, memory, blocks.next[places.first[head]], longer):
-                continue
-            if guided and is_covered(graph, memory, blocks.next[places.first[front]], longer):
-                continue
-            enqueue(graph, memory, new_label(task, memory, longer, head, label, arc))
+            own, of_front = blocks.next[places.first[head]], blocks.next[places.first[front]]
+            if not either_covers(graph, memory, own, of_front if guided else 0, longer):
+                enqueue(graph, memory, new_label(task, memory, longer, head, label, arc))

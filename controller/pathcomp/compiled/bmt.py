@@ -20,7 +20,7 @@ import numpy as np
 from controller.pathcomp.compiled.blocks import BLOCK
 from controller.pathcomp.compiled.bounds import prepare_bounds, prepare_no_bounds
 from controller.pathcomp.compiled.jit import inlined, kernel
-from controller.pathcomp.compiled.memory import NONE, FlatGraph, Memory
+from controller.pathcomp.compiled.memory import NONE, FlatGraph, Memory, Task
 from controller.pathcomp.compiled.output import add_step, found, write_set
 from controller.pathcomp.compiled.places import begin_call, begin_query, to_go
 from controller.pathcomp.compiled.sets import (
@@ -31,7 +31,6 @@ from controller.pathcomp.compiled.sets import (
     pareto_add,
 )
 from controller.pathcomp.compiled.structs import Ints
-from controller.pathcomp.compiled.task import Task, pace
 from controller.pathcomp.compiled.turns import (
     best_in_queue,
     clear_turn,
@@ -40,6 +39,7 @@ from controller.pathcomp.compiled.turns import (
     has_labels,
 )
 from controller.pathcomp.compiled.vectors import combine, covers, lowest_bit, minimum, without
+from controller.pathcomp.compiled.watch import pace
 
 #: The turn of the forward search. A plain 0 would make Numba compile its callee once more.
 FORWARD: Any = np.int64(0)
@@ -119,7 +119,7 @@ def find_front(graph: FlatGraph, task: Task, memory: Memory, searches: int, shar
             if not has_labels(memory, FORWARD):
                 break
             take_turn(graph, task, memory, FORWARD, True)
-    write_joined_front(graph, task, memory)
+    write_joined_front(graph, memory)
 
 
 @inlined
@@ -147,7 +147,7 @@ def best_backward(graph: FlatGraph, memory: Memory, searches: int) -> Any:
 def take_turn(graph: FlatGraph, task: Task, memory: Memory, turn: int, guided: bool) -> None:
     """Algorithms 2 and 3, which differ only in their side."""
     labels, places, front = memory.labels, memory.places, graph.places
-    pace(task, memory)
+    pace(memory.watch)
     label = dequeue(graph, memory, turn)
     if label == NONE or labels.place[label] == NONE:
         return
@@ -188,7 +188,7 @@ def combine_paths(
         while lanes:
             other = blocks.members[block * BLOCK + lowest_bit(lanes)]
             lanes &= lanes - 1
-            pace(task, memory)
+            pace(memory.watch)
             rest = without(labels.weights[other], to_go(memory, place ^ 1), additive)
             whole = combine(so_far, rest, additive)
             if is_covered(graph, memory, places.first[front], whole):
@@ -201,12 +201,12 @@ def combine_paths(
 
 
 @inlined
-def write_joined_front(graph: FlatGraph, task: Task, memory: Memory) -> None:
+def write_joined_front(graph: FlatGraph, memory: Memory) -> None:
     """Halves can cross where a loop costs nothing. Such a loop is cut out."""
     labels, paths, arcs = memory.labels, memory.paths, memory.places.ring
     step_into = memory.places.note
-    for path in write_set(graph, task, memory, graph.places, labels.weights):
-        pace(task, memory)
+    for path in write_set(graph, memory, graph.places, labels.weights):
+        pace(memory.watch)
         joined = paths.items[path]
         label, count = labels.arc[joined], 0
         while labels.parent[label] != NONE:

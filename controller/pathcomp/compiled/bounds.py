@@ -17,9 +17,8 @@ from typing import Any
 
 from controller.pathcomp.compiled.blocks import BLOCK, fill_block, fill_lanes, read_lane, relax
 from controller.pathcomp.compiled.jit import inlined
-from controller.pathcomp.compiled.memory import NONE, FlatGraph, Memory, take
+from controller.pathcomp.compiled.memory import NONE, FlatGraph, Memory, Task, take
 from controller.pathcomp.compiled.places import FAR, GOAL, OPEN, TOUCHED, touch
-from controller.pathcomp.compiled.task import Task, pace
 from controller.pathcomp.compiled.vectors import (
     combine,
     covers,
@@ -29,6 +28,7 @@ from controller.pathcomp.compiled.vectors import (
     plus,
     within,
 )
+from controller.pathcomp.compiled.watch import pace
 
 #: With fewer queries than this, it is faster to give each its own search.
 _WORTH_SHARING = 4
@@ -40,7 +40,7 @@ def prepare_bounds(graph: FlatGraph, task: Task, memory: Memory, query: int) -> 
     places, queries = memory.places, memory.queries
     is_small = lane(graph.stride, 0) == lane(graph.infinite, 0)
     if is_small and queries.count >= _WORTH_SHARING:
-        read_shared_bounds(graph, task, memory, query)
+        read_shared_bounds(graph, memory, query)
     else:
         find_bounds(graph, task, memory, query)
     for index in targets(memory, query):
@@ -80,7 +80,7 @@ def find_bounds(graph: FlatGraph, task: Task, memory: Memory, query: int) -> Non
     while graph.way_out[source] != NONE:
         source = graph.way_out[source]
     while True:
-        put_off = settle_within(graph, task, memory, radius, added)
+        put_off = settle_within(graph, memory, radius, added)
         if not put_off or covers(minimum(places.bounds[2 * source + 1], task.limits), radius):
             break
         radius, added = minimum(plus(radius, graph.stride), graph.infinite), 0
@@ -100,14 +100,14 @@ def add_to_ring(memory: Memory, added: int, place: int) -> int:
 
 
 @inlined
-def settle_within(graph: FlatGraph, task: Task, memory: Memory, radius: Any, added: int) -> int:
+def settle_within(graph: FlatGraph, memory: Memory, radius: Any, added: int) -> int:
     """One round. Returns how many places it has put off, because a weight lies past the radius."""
     places, heads, weights, additive = memory.places, graph.heads, graph.weights, graph.additive
     bounds, queued, ring = places.bounds, places.queued, places.ring
     wrap = (1 << highest_bit(2 * graph.places)) - 1
     taken = put_off = 0
     while taken < added:
-        pace(task, memory)
+        pace(memory.watch)
         place = ring[taken & wrap]
         taken += 1
         queued[place] = 0
@@ -127,10 +127,10 @@ def settle_within(graph: FlatGraph, task: Task, memory: Memory, radius: Any, add
 
 
 @inlined
-def read_shared_bounds(graph: FlatGraph, task: Task, memory: Memory, query: int) -> None:
+def read_shared_bounds(graph: FlatGraph, memory: Memory, query: int) -> None:
     places, shared, own_lane = memory.places, memory.shared, query & (BLOCK - 1)
     if own_lane == 0:
-        find_shared_bounds(graph, task, memory, query)
+        find_shared_bounds(graph, memory, query)
     # Every query of the 16 begins its list of touched places alike, so the list still has them.
     places.touched_count = shared.reached
     for index in range(shared.reached):
@@ -141,7 +141,7 @@ def read_shared_bounds(graph: FlatGraph, task: Task, memory: Memory, query: int)
 
 
 @inlined
-def find_shared_bounds(graph: FlatGraph, task: Task, memory: Memory, first_query: int) -> None:
+def find_shared_bounds(graph: FlatGraph, memory: Memory, first_query: int) -> None:
     places, shared, rows = memory.places, memory.shared, graph.rows
     shared.used = 0
     take(shared, graph.places >> 1)
@@ -156,7 +156,7 @@ def find_shared_bounds(graph: FlatGraph, task: Task, memory: Memory, first_query
             added = add_to_ring(memory, added, 2 * node + 1)
     wrap = (1 << highest_bit(2 * graph.places)) - 1
     while taken < added:
-        pace(task, memory)
+        pace(memory.watch)
         place = ring[taken & wrap]
         taken += 1
         queued[place] = 0

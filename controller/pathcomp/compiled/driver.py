@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numba.extending import register_jitable
+from numba.extending import overload, register_jitable
 
 from controller.pathcomp import yen
 from controller.pathcomp.budget import Budget
@@ -16,9 +16,9 @@ from controller.pathcomp.compiled import best_first, bmt, merging, two_criteria
 from controller.pathcomp.compiled.arrange import NARROW_LIMIT, for_sets, for_two_criteria
 from controller.pathcomp.compiled.blocks import BLOCK
 from controller.pathcomp.compiled.jit import FINGERPRINT, cached
-from controller.pathcomp.compiled.memory import Blocks, FlatGraph, Labels, Memory, Trail
+from controller.pathcomp.compiled.memory import Blocks, FlatGraph, Labels, Memory, Task, Trail
 from controller.pathcomp.compiled.structs import Shape
-from controller.pathcomp.compiled.task import Task
+from controller.pathcomp.compiled.watch import Watch, look, watch_at
 from controller.pathcomp.problem import (
     EPSILON,
     Found,
@@ -38,11 +38,12 @@ _warm = threading.Event()
 
 
 def search(request: Request) -> Search:
-    if request.kernel == "best-first" and len(request.limits) <= 2:
-        graph = request.network.layout(for_two_criteria)
-        budget = Budget.of(request.max_labels, 2 * Trail.item_bytes(graph.shape), crowding=1000)
-        return _bind(two_criteria.search, graph, Task(graph, request, budget))
-    return _with_sets(_KERNELS[request.kernel].search, request)
+    if request.kernel != "best-first" or len(request.limits) > 2:
+        return _with_sets(_KERNELS[request.kernel].search, request)
+    graph = request.network.layout(for_two_criteria)
+    # Twice the trail's share allows for the labels that wait. Only the front can be crowded here.
+    budget = Budget.of(request.max_labels, 2 * Trail.item_bytes(graph.shape), crowding=1000)
+    return _bind(two_criteria.search, graph, request, budget)
 
 
 def search_from_all(request: Request) -> Search:
@@ -52,14 +53,12 @@ def search_from_all(request: Request) -> Search:
 def _with_sets(kernel: Any, request: Request) -> Search:
     graph = request.network.layout(for_sets)
     label_bytes = Labels.item_bytes(graph.shape) + Blocks.item_bytes(graph.shape) // BLOCK
-    return _bind(
-        kernel, graph, Task(graph, request, Budget.of(request.max_labels, label_bytes, crowding=20))
-    )
+    return _bind(kernel, graph, request, Budget.of(request.max_labels, label_bytes, crowding=20))
 
 
-def _bind(kernel: Any, graph: FlatGraph, task: Task) -> Search:
-    code, spare = kernel(graph.shape), _spare[graph.shape]
-    places, arcs = graph.places, len(graph.heads)
+def _bind(kernel: Any, graph: FlatGraph, request: Request, budget: Budget) -> Search:
+    code, task, spare = kernel(graph.shape), Task(graph.shape, request, budget), _spare[graph.shape]
+    places, arcs, deadline = graph.places, len(graph.heads), request.deadline
 
     def run(queries: Queries) -> Found:
         try:
@@ -68,6 +67,7 @@ def _bind(kernel: Any, graph: FlatGraph, task: Task) -> Search:
             memory = Memory(graph, places, arcs)
         if memory.most_places < places or memory.most_arcs < arcs:
             memory = Memory(graph, max(places, memory.most_places), max(arcs, memory.most_arcs))
+        memory.watch.deadline = deadline
         starts, nodes = queries
         try:
             found = code(
@@ -85,7 +85,14 @@ def shortest_paths(request: Request, source: int, targets: list[int], k: int) ->
     network, ends = request.network, np.array(targets, np.int64)
     forward, backward = network.layout(yen.both_directions)
     columns, bottlenecks = network.weights.T.copy(), np.array(network.bottlenecks)
-    return _k_shortest(forward, backward, columns, bottlenecks, source, ends, int(k))
+    watch = Watch(Shape(64, 2, 0))
+    watch.deadline = request.deadline
+    return _k_shortest(forward, backward, columns, bottlenecks, source, ends, int(k), watch.address)
+
+
+@overload(yen.check_time)
+def _check_time(deadline):  # type: ignore[no-untyped-def]  # Numba compares it with the lambda
+    return lambda deadline: look(watch_at(deadline))
 
 
 for _part in (yen.best_paths, yen.fork_bound, yen.a_star, yen.combine, yen.starts_alike, yen.trace):

@@ -1,8 +1,9 @@
 """The kernels' data. What they write to is reused from search to search, and grows on request."""
 
+import functools
 from typing import Annotated, Any
 
-from controller.pathcomp.budget import TooManyLabels
+from controller.pathcomp.budget import Budget, TooManyLabels
 from controller.pathcomp.compiled.blocks import BLOCK
 from controller.pathcomp.compiled.jit import inlined
 from controller.pathcomp.compiled.structs import (
@@ -16,6 +17,8 @@ from controller.pathcomp.compiled.structs import (
     Vectors,
     ask,
 )
+from controller.pathcomp.compiled.watch import Watch
+from controller.pathcomp.problem import Request
 
 NONE = -1
 
@@ -57,6 +60,24 @@ class FlatGraph(Struct):
     wave_bits: int
 
 
+class Task(Struct):
+    """What a kernel needs of a `Request`."""
+
+    limits: OneVector
+    epsilon: float
+    max_labels: int
+    max_labels_at_node: int
+
+    def __init__(self, shape: Shape, request: Request, budget: Budget) -> None:
+        super().__init__(shape)
+        self.limits, self.epsilon, self._budget = request.limits, request.epsilon, budget
+        self.max_labels = min(budget.labels, MOST_ITEMS)
+        self.max_labels_at_node = min(budget.at_node, MOST_ITEMS)
+
+    def refuse(self) -> None:
+        raise self._budget.refusal()
+
+
 class Pool(Struct):
     """Items that a kernel `take`s one after another. Each column has a field of every item."""
 
@@ -73,7 +94,7 @@ class Pool(Struct):
         if self.used > MOST_ITEMS:
             raise TooManyLabels("the paths are too many to hold; ask for fewer at once")
         room = min(4 * self.used, MOST_ITEMS)
-        for name, column in self.columns().items():
+        for name, column in self.columns.items():
             longer = self.shape.array(column, room)
             longer[: self.room] = getattr(self, name)
             setattr(self, name, longer)
@@ -82,8 +103,9 @@ class Pool(Struct):
             self._oversized.append(self)
 
     @classmethod
+    @functools.cache
     def item_bytes(cls, shape: Shape) -> int:
-        return sum(shape.item(column).itemsize for column in cls.columns().values())
+        return sum(shape.item(column).itemsize for column in cls.columns.values())
 
 
 @inlined
@@ -226,9 +248,7 @@ class Memory(Struct):
     starts: Numbers
     paths: LongNumbers
     steps: Numbers
-    # See `task.pace`.
-    ticks: int
-    moment: int
+    watch: Watch
 
     def __init__(self, graph: FlatGraph, most_places: int, most_arcs: int) -> None:
         """For any graph of this one's shape, up to a size."""

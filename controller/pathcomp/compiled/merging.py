@@ -10,7 +10,7 @@ from typing import Any
 from controller.pathcomp.compiled.blocks import BLOCK
 from controller.pathcomp.compiled.bounds import prepare_bounds, prepare_no_bounds
 from controller.pathcomp.compiled.jit import inlined, kernel
-from controller.pathcomp.compiled.memory import NONE, FlatGraph, Memory
+from controller.pathcomp.compiled.memory import NONE, FlatGraph, Memory, Task
 from controller.pathcomp.compiled.output import found, write_backward_steps, write_front, write_set
 from controller.pathcomp.compiled.places import (
     GOAL,
@@ -24,7 +24,6 @@ from controller.pathcomp.compiled.places import (
 from controller.pathcomp.compiled.radix_queue import clear_queue, is_ready, pop, push
 from controller.pathcomp.compiled.sets import append, is_covered, new_label, pareto_add
 from controller.pathcomp.compiled.structs import Ints, ask
-from controller.pathcomp.compiled.task import Task, pace
 from controller.pathcomp.compiled.vectors import (
     combine,
     covers,
@@ -34,6 +33,7 @@ from controller.pathcomp.compiled.vectors import (
     raised,
     without,
 )
+from controller.pathcomp.compiled.watch import pace
 
 
 @kernel
@@ -45,7 +45,7 @@ def search(
         begin_query(graph, memory)
         prepare_bounds(graph, task, memory, query)
         settle(graph, task, memory, starts[query], starts[query] + 1, 0)
-        write_front(graph, task, memory, memory.labels.extra)
+        write_front(graph, memory, memory.labels.extra)
     return found(memory)
 
 
@@ -64,10 +64,10 @@ def search_from_all(
         block = places.first[2 * nodes[index] + 1]
         while block:
             for lane in range(lowest_bit(~blocks.occupied[block])):
-                pace(task, memory)
+                pace(memory.watch)
                 offer_to_front(graph, task, memory, blocks.members[block * BLOCK + lane])
             block = blocks.next[block]
-        write_set(graph, task, memory, front, memory.labels.extra)
+        write_set(graph, memory, front, memory.labels.extra)
     write_backward_steps(graph, memory)
     return found(memory)
 
@@ -83,7 +83,7 @@ def settle(graph: FlatGraph, task: Task, memory: Memory, start: int, end: int, s
         if covers(bound, task.limits):
             enqueue(memory, new_label(task, memory, bound, place, NONE, NONE), bound)
     while is_ready(memory.queue, labels.key, labels.next):
-        pace(task, memory)
+        pace(memory.watch)
         label = pop(memory.queue, labels.next)
         place, apex = labels.place[label], labels.weights[label]
         labels.place[label] = NONE  # it no longer waits

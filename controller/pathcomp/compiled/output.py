@@ -6,8 +6,8 @@ from controller.pathcomp.compiled.blocks import BLOCK, lanes_before
 from controller.pathcomp.compiled.jit import inlined
 from controller.pathcomp.compiled.memory import NONE, FlatGraph, Memory, take
 from controller.pathcomp.compiled.structs import Vectors, as_bytes
-from controller.pathcomp.compiled.task import Task, pace
 from controller.pathcomp.compiled.vectors import bit_count, lane, lowest_bit
+from controller.pathcomp.compiled.watch import pace
 
 
 @inlined
@@ -21,7 +21,7 @@ def found(memory: Memory) -> Any:
 
 
 @inlined
-def write_set(graph: FlatGraph, task: Task, memory: Memory, owner: int, weights: Vectors) -> range:
+def write_set(graph: FlatGraph, memory: Memory, owner: int, weights: Vectors) -> range:
     """Write a set as the next front, sorted. Returns where its paths' first steps belong.
 
     For now, each of those is the path's label.
@@ -37,7 +37,7 @@ def write_set(graph: FlatGraph, task: Task, memory: Memory, owner: int, weights:
     while block:
         lanes = blocks.occupied[block]
         while lanes:
-            pace(task, memory)
+            pace(memory.watch)
             label = blocks.members[block * BLOCK + lowest_bit(lanes)]
             lanes &= lanes - 1
             own, rank, other = weights[label], 0, first
@@ -59,10 +59,10 @@ def end_front(memory: Memory, size: int) -> None:
 
 
 @inlined
-def write_front(graph: FlatGraph, task: Task, memory: Memory, weights: Vectors) -> None:
+def write_front(graph: FlatGraph, memory: Memory, weights: Vectors) -> None:
     """Write the front of a forward search, with the steps of its paths."""
-    for path in write_set(graph, task, memory, graph.places, weights):
-        pace(task, memory)
+    for path in write_set(graph, memory, graph.places, weights):
+        pace(memory.watch)
         memory.paths.items[path] = trace(graph, memory, memory.labels, memory.paths.items[path])
 
 

@@ -10,10 +10,9 @@ from controller.pathcomp.compiled.blocks import (
     lanes_covering,
 )
 from controller.pathcomp.compiled.jit import inlined
-from controller.pathcomp.compiled.memory import NONE, FlatGraph, Memory, take
+from controller.pathcomp.compiled.memory import NONE, FlatGraph, Memory, Task, take
 from controller.pathcomp.compiled.places import TOUCHED, last_arc, to_go, touch
 from controller.pathcomp.compiled.structs import ask
-from controller.pathcomp.compiled.task import Task
 from controller.pathcomp.compiled.vectors import combine, covers, lowest_bit, minimum, without
 
 FULL = (1 << BLOCK) - 1
@@ -39,6 +38,18 @@ def is_covered(graph: FlatGraph, memory: Memory, block: int, weights: Any) -> bo
         if lanes_covering(memory.blocks.cells, graph.rows, block, weights):
             return True
         block = memory.blocks.next[block]
+    return False
+
+
+@inlined
+def either_covers(graph: FlatGraph, memory: Memory, block: int, other: int, weights: Any) -> bool:
+    """`is_covered` for two chains side by side, which takes half the branches."""
+    cells, rows, following = memory.blocks.cells, graph.rows, memory.blocks.next
+    while block | other:
+        own = lanes_covering(cells, rows, block, weights)
+        if own | lanes_covering(cells, rows, other, weights):
+            return True
+        block, other = following[block], following[other]
     return False
 
 

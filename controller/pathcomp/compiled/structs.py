@@ -8,8 +8,11 @@ a field, which the kernel sees when it next reads that field, or raise an except
 kernel and reaches its caller. So a kernel must not keep a column in a variable while it may grow.
 """
 
+import functools
 import inspect
 import operator
+from ctypes import addressof, c_char
+from struct import pack_into
 from typing import Annotated, Any, ClassVar, NamedTuple, TypeAlias, get_args
 
 import numpy as np
@@ -46,11 +49,7 @@ class Shape(NamedTuple):
     lanes: int
     cells: int
 
-    def vector(self, weights: Any) -> np.ndarray:
-        vector = np.zeros(self.lanes, f"i{self.bits // 8}")
-        vector[: len(weights)] = weights
-        return vector
-
+    @functools.cache  # noqa: B019 - shapes are few
     def item(self, column: Column) -> np.dtype:
         width = getattr(self, column.width) if isinstance(column.width, str) else column.width
         return np.dtype((f"i{(column.bits or self.bits) // 8}", (width,)))
@@ -75,22 +74,26 @@ class _Field(NamedTuple):
     kind: Any
 
     def __get__(self, struct: "Struct", owner: type) -> Any:
-        return struct.slots.item(self.slot) if self.kind is int else vars(struct)[self.name]
+        return struct.slots[self.slot] if self.kind is int else vars(struct)[self.name]
 
     def __set__(self, struct: "Struct", value: Any) -> None:
         vars(struct)[self.name] = value
         if self.kind is int:
             struct.slots[self.slot] = value
         elif self.kind is float:
-            struct.slots.view(float)[self.slot] = value
+            pack_into("d", struct.slots, 8 * self.slot, value)
         elif self.kind is Vector:
-            struct.slots[self.slot :].view(value.dtype)[: len(value)] = value
+            kind = "i" if struct.shape.bits == 32 else "q"
+            pack_into(f"{len(value)}{kind}", struct.slots, 8 * self.slot, *value)
         elif isinstance(self.kind, Column):
             struct.slots[self.slot] = value.ctypes.data
 
 
 class Struct:
     fields: ClassVar[dict[str, _Field]] = {}
+    #: The fields that are structs themselves.
+    parts: ClassVar[list[_Field]] = []
+    columns: ClassVar[dict[str, Column]] = {}
     size: ClassVar[int] = 1
 
     def __init_subclass__(cls) -> None:
@@ -99,21 +102,18 @@ class Struct:
             cls.fields[name] = field = _Field(name, cls.size, kind_of(annotation))
             setattr(cls, name, field)
             cls.size += _VECTOR_SLOTS if field.kind is Vector else getattr(field.kind, "size", 1)
+        cls.parts = [field for field in cls.fields.values() if _is_struct(field.kind)]
+        cls.columns = {n: kind for n, _, kind in cls.fields.values() if isinstance(kind, Column)}
 
-    def __init__(self, shape: Shape, slots: np.ndarray | None = None) -> None:
+    def __init__(self, shape: Shape, slots: memoryview | None = None) -> None:
         self.shape = shape
-        self.slots = np.zeros(self.size, np.int64) if slots is None else slots
-        self.slots[0], self.address = id(self), self.slots.ctypes.data
-        for name, slot, kind in self.fields.values():
-            if _is_struct(kind):
-                setattr(self, name, kind(shape, self.slots[slot:]))
-
-    @classmethod
-    def columns(cls) -> dict[str, Column]:
-        return {name: kind for name, _, kind in cls.fields.values() if isinstance(kind, Column)}
+        self.slots = memoryview(bytearray(8 * self.size)).cast("q") if slots is None else slots
+        self.slots[0], self.address = id(self), addressof(c_char.from_buffer(self.slots))
+        for name, slot, kind in self.parts:
+            setattr(self, name, kind(shape, self.slots[slot:]))
 
     def allocate(self, items: int) -> None:
-        for name, column in self.columns().items():
+        for name, column in self.columns.items():
             setattr(self, name, self.shape.array(column, items))
 
 

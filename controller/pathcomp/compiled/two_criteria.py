@@ -15,7 +15,7 @@ from typing import Any
 
 from controller.pathcomp.compiled.bounds import prepare_bounds
 from controller.pathcomp.compiled.jit import inlined, kernel
-from controller.pathcomp.compiled.memory import NONE, FlatGraph, Memory, take
+from controller.pathcomp.compiled.memory import NONE, FlatGraph, Memory, Task, take
 from controller.pathcomp.compiled.output import end_front, found, trace
 from controller.pathcomp.compiled.places import (
     GOAL,
@@ -28,7 +28,6 @@ from controller.pathcomp.compiled.places import (
 )
 from controller.pathcomp.compiled.radix_queue import clear_queue, is_ready, pop_all, push
 from controller.pathcomp.compiled.structs import Ints, ask
-from controller.pathcomp.compiled.task import Task, pace
 from controller.pathcomp.compiled.vectors import (
     combine,
     covers,
@@ -38,6 +37,7 @@ from controller.pathcomp.compiled.vectors import (
     with_lane,
     without,
 )
+from controller.pathcomp.compiled.watch import pace
 
 
 @kernel
@@ -102,7 +102,7 @@ def settle(
     waiting, places, candidates = memory.waiting, memory.places, memory.candidates
     count, arrived = 0, NONE
     while entry != NONE:
-        pace(task, memory)
+        pace(memory.watch)
         following, place, second = waiting.next[entry], waiting.place[entry], waiting.second[entry]
         touch(places, place, TOUCHED)
         # One label at most passes at each place, so there is room for all candidates.

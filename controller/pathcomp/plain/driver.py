@@ -53,7 +53,9 @@ def _found(fronts: list[ParetoSet]) -> Found:
 def shortest_paths(request: Request, source: int, targets: list[int], k: int) -> list[list[int]]:
     forward, backward, columns = request.network.layout(_lists)
     bottlenecks = request.network.bottlenecks
-    return yen.k_shortest(forward, backward, columns, bottlenecks, source, targets, k)
+    return yen.k_shortest(
+        forward, backward, columns, bottlenecks, source, targets, k, request.deadline
+    )
 
 
 def _lists(network: WeightedNetwork) -> tuple[yen.Arcs, yen.Arcs, list[list[int]]]:

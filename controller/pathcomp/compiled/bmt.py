@@ -11,6 +11,7 @@ their labels where they meet, and stop by the paper's rule. What is added leaves
 - A queue puts off its poorer labels (see `turns`).
 
 Sources with the same targets can share the backward searches, as `plain.shared_bmt` explains.
+Those then have most of the turns, since their work serves every source.
 """
 
 from typing import Any
@@ -25,6 +26,7 @@ from controller.pathcomp.compiled.output import add_step, found, write_set
 from controller.pathcomp.compiled.places import begin_call, begin_query, to_go
 from controller.pathcomp.compiled.sets import (
     drop_covered,
+    either_covers,
     extend,
     is_covered,
     new_label,
@@ -43,8 +45,8 @@ from controller.pathcomp.compiled.watch import pace
 
 #: The turn of the forward search. A plain 0 would make Numba compile its callee once more.
 FORWARD: Any = np.int64(0)
-#: For each turn of a backward search that serves this source alone.
-_FORWARD_TURNS = 16
+#: The turns of the side that leads, for each turn of the other.
+_LEAD = 16
 
 
 @kernel
@@ -111,14 +113,12 @@ def begin_backward(graph: FlatGraph, task: Task, memory: Memory, start: int, end
 
 @inlined
 def find_front(graph: FlatGraph, task: Task, memory: Memory, searches: int, shared: bool) -> None:
-    """Algorithm 1. Backward searches that are `shared` keep their turns, and are not pruned."""
+    """Algorithm 1. Backward searches that are `shared` are not pruned by this source's front."""
+    forward_turns, backward_turns = (1, _LEAD) if shared else (_LEAD * (searches - 1), 1)
     while front_may_grow(graph, task, memory, searches):
         for turn in range(1, searches):
-            take_turn(graph, task, memory, turn, not shared)
-        for _ in range(1 if shared else _FORWARD_TURNS * (searches - 1)):
-            if not has_labels(memory, FORWARD):
-                break
-            take_turn(graph, task, memory, FORWARD, True)
+            take_turns(graph, task, memory, turn, backward_turns, not shared)
+        take_turns(graph, task, memory, FORWARD, forward_turns, True)
     write_joined_front(graph, memory)
 
 
@@ -144,10 +144,19 @@ def best_backward(graph: FlatGraph, memory: Memory, searches: int) -> Any:
 
 
 @inlined
+def take_turns(
+    graph: FlatGraph, task: Task, memory: Memory, turn: int, count: int, guided: bool
+) -> None:
+    while count and has_labels(memory, turn):
+        pace(memory.watch)
+        take_turn(graph, task, memory, turn, guided)
+        count -= 1
+
+
+@inlined
 def take_turn(graph: FlatGraph, task: Task, memory: Memory, turn: int, guided: bool) -> None:
     """Algorithms 2 and 3, which differ only in their side."""
     labels, places, front = memory.labels, memory.places, graph.places
-    pace(memory.watch)
     label = dequeue(graph, memory, turn)
     if label == NONE or labels.place[label] == NONE:
         return
@@ -157,10 +166,8 @@ def take_turn(graph: FlatGraph, task: Task, memory: Memory, turn: int, guided: b
     for index in range(extend(graph, task, memory, place, estimate, guided)):
         longer, arc = memory.candidates.weights[index], memory.candidates.arcs[index]
         head = graph.heads[arc]
-        if not (
-            is_covered(graph, memory, places.first[head], longer)
-            or (guided and is_covered(graph, memory, places.first[front], longer))
-        ):
+        of_front = places.first[front] if guided else 0
+        if not either_covers(graph, memory, places.first[head], of_front, longer):
             admit(graph, task, memory, turn, new_label(task, memory, longer, head, label, arc))
 
 

@@ -6,17 +6,18 @@ outbox, which does the work of the paper's K monotonic queues in one vector.
 
 The paper's queues are first in, first out. Here a label with a poor estimate stays in the inbox for
 another round. By then a path has often been found that dominates it, and all that it would have
-led to.
+led to. Without lower bounds an estimate tells too little, and the order is the paper's.
 """
 
 from typing import Any
 
 from controller.pathcomp.compiled.jit import inlined
 from controller.pathcomp.compiled.memory import NONE, FlatGraph, Memory
-from controller.pathcomp.compiled.vectors import lane_sum, minimum
+from controller.pathcomp.compiled.vectors import covers, lane_sum, minimum
 
 #: One label in so many is turned over however poor it is, so a round is worth its cost.
 _LET_THROUGH = 32
+_ANY = 2**62
 
 
 @inlined
@@ -58,7 +59,8 @@ def dequeue(graph: FlatGraph, memory: Memory, turn: int) -> int:
 @inlined
 def turn_over(graph: FlatGraph, memory: Memory, turn: int) -> None:
     labels, turns, label = memory.labels, memory.turns, memory.turns.inbox[turn]
-    most, best, count = good_enough(memory, label), graph.infinite, 0
+    has_bounds = not covers(memory.horizons[min(turn, 1)], graph.zero)
+    most, best, count = good_enough(memory, label) if has_bounds else _ANY, graph.infinite, 0
     clear_turn(graph, memory, turn)
     while label != NONE:
         older = labels.next[label]
@@ -76,7 +78,7 @@ def turn_over(graph: FlatGraph, memory: Memory, turn: int) -> None:
 @inlined
 def good_enough(memory: Memory, label: int) -> int:
     """Of the sums of the estimates in a list: halfway from the least to the mean."""
-    labels, least, total, count = memory.labels, 2**62, 0.0, 0
+    labels, least, total, count = memory.labels, _ANY, 0.0, 0
     while label != NONE:
         if labels.place[label] != NONE:
             weight = lane_sum(labels.weights[label])

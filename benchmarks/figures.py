@@ -2,10 +2,18 @@
 
 import statistics
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 #: Rows, each with the same keys.
 Table = list[dict[str, Any]]
+
+
+class Estimate(NamedTuple):
+    """A figure and its interval."""
+
+    value: float
+    low: float
+    high: float
 
 
 def spread(values: Iterable[float], unit: str = "ms", digits: int = 1) -> str:
@@ -20,6 +28,8 @@ def spread(values: Iterable[float], unit: str = "ms", digits: int = 1) -> str:
 
 def markdown(table: Table) -> str:
     def cell(value: object) -> str:
+        if isinstance(value, Estimate):
+            return "{} ({} to {})".format(*map(cell, value))
         if not isinstance(value, float):
             return str(value)
         return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"

@@ -10,7 +10,7 @@ import math
 import sys
 import time
 from collections.abc import Callable, Iterator
-from functools import cache, partial
+from functools import lru_cache, partial
 from itertools import product
 from pathlib import Path
 from typing import NamedTuple
@@ -20,12 +20,18 @@ from rich.console import Console
 from rich.progress import track
 
 from benchmarks.command import run_benchmark
+from benchmarks.paper_methods import METHODS, Outcome, run_method
 from benchmarks.paper_report import TABLE_3, Measurement, report
 from benchmarks.workloads import paper_criteria, paper_graph, paper_query
+from controller.errors import InputError
 from controller.pathcomp import Front, PathFinder, quality
+from controller.pathcomp.links import InputLinks, read_graph
+from controller.pathcomp.problem import COMPILED_ENGINES
 from controller.topologies import PAPER_TOPOLOGIES
 
 SCALES = (1, 2, 3, 6, 10, 15, 20)
+#: A compiled search takes microseconds, so its time is the least of several.
+COMPILED_ROUNDS = 3
 #: The exit status after Ctrl-C.
 INTERRUPTED = 130
 
@@ -43,8 +49,8 @@ class Trial(NamedTuple):
     scales: tuple[int, ...]
 
 
-def trials(topologies: list[str], queries: int, scales: list[int], seed: int) -> Iterator[Trial]:
-    for compiled, query in product((False, True), range(queries)):
+def trials(topologies: list[str], queries: int, scales: list[int], seeds: range) -> Iterator[Trial]:
+    for compiled, seed, query in product((False, True), seeds, range(queries)):
         for topology, targets in product(topologies, (5, 10)):
             table = TABLE_3[topology]
             tried = tuple(sorted({*scales, table.k})) if targets == table.targets else ()
@@ -53,41 +59,48 @@ def trials(topologies: list[str], queries: int, scales: list[int], seed: int) ->
             yield Trial("as3967", 5, criteria, query, seed, compiled, ())
 
 
-@cache
-def finder_for(topology: str, criteria: int, seed: int, engine: str) -> PathFinder:
-    """A finder that is ready: the paper leaves input and output out of its times."""
-    finder = PathFinder(paper_graph(topology, seed), paper_criteria(criteria))
-    finder.paths(0, [1], engine)
+@lru_cache(maxsize=16)
+def ready(topology: str, criteria: int, seed: int, engine: str) -> tuple[PathFinder, InputLinks]:
+    """The graph, read and arranged: the paper leaves input and output out of its times."""
+    graph, chosen = paper_graph(topology, seed), tuple(paper_criteria(criteria))
+    finder = PathFinder(graph, chosen)
     finder.paths(0, [1], engine, sample=1)
-    return finder
+    return finder, read_graph(graph, chosen)
 
 
 def measure(trial: Trial) -> list[Measurement]:
     engine = "bmt" if trial.compiled else "paper-bmt"
-    finder = finder_for(trial.topology, trial.criteria, trial.seed, engine)
+    finder, links = ready(trial.topology, trial.criteria, trial.seed, engine)
     graph = paper_graph(trial.topology, trial.seed)
     query = paper_query(graph, trial.targets, trial.query, trial.seed)
-    paths = partial(finder.paths, *query)
-    searches = {(engine, 0): partial(paths, engine)}
-    searches |= {(engine, k): partial(paths, engine, sample=k) for k in trial.scales}
-    if not trial.compiled:
-        searches["paretobfs", 0] = partial(paths, "paretobfs")
+    paths, rounds = partial(finder.paths, *query), COMPILED_ROUNDS if trial.compiled else 1
+    if trial.compiled:
+        results = {(name, 0): timed(partial(paths, name), rounds) for name in COMPILED_ENGINES}
+    else:
+        results = {(name, 0): run_method(name, links, query) for name in METHODS}
         if (k := TABLE_3[trial.topology].k) in trial.scales:
-            searches["k-shortest", k] = partial(finder.shortest_paths, *query, k, engine)
-    results = {method: timed(search) for method, search in searches.items()}
-    exact, rows = results[engine, 0][0], []
-    for (method, k), (front, seconds) in results.items():
+            results["k-shortest", k] = timed(partial(finder.shortest_paths, *query, k, engine), 1)
+    for k in trial.scales:
+        results[engine, k] = timed(partial(paths, engine, sample=k), rounds)
+    exact, rows = results[engine, 0].front, []
+    for (method, k), (front, seconds, labels, stopped_early) in results.items():
         if not k and not np.array_equal(front.values, exact.values):
             raise AssertionError(f"{method} and {engine} disagree on {trial}")
         _, distance, share = quality(front, exact)
         found = undominated(front) if method == "k-shortest" else len(front)
-        rows.append(Measurement(*trial[:4], method, k, seconds, found, len(exact), distance, share))
+        work = seconds, labels, int(stopped_early)
+        result = found, len(exact), round(share * len(exact)), distance
+        rows.append(Measurement._make((*trial[:5], method, k, *work, *result)))
     return rows
 
 
-def timed(search: Callable[[], Front]) -> tuple[Front, float]:
-    start = time.process_time()
-    return search(), time.process_time() - start
+def timed(search: Callable[[], Front], rounds: int) -> Outcome:
+    times = []
+    for _ in range(rounds):
+        start = time.process_time()
+        front = search()
+        times.append(time.process_time() - start)
+    return Outcome(front, min(times))
 
 
 def undominated(paths: Front) -> int:
@@ -109,13 +122,18 @@ def read_journal(journal: Path) -> dict[Trial, list[Measurement]]:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    queries = arguments.queries or (3 if arguments.quick else 100)
+    queries = arguments.queries or (2 if arguments.quick else 15)
+    seeds = range(
+        arguments.seed, arguments.seed + (arguments.seeds or (2 if arguments.quick else 20))
+    )
+    if queries < 1 or len(seeds) < 2:
+        raise InputError("an interval needs at least 2 seeds, and 1 query for each")
     scales = arguments.k or ([1, 6, 20] if arguments.quick else list(SCALES))
-    wanted = list(trials(arguments.topologies, queries, scales, arguments.seed))
+    wanted = list(trials(arguments.topologies, queries, scales, seeds))
     for topology in arguments.topologies:
         paper_graph(topology, arguments.seed)  # a missing map should stop the run at once
     arguments.out.mkdir(parents=True, exist_ok=True)
-    journal = arguments.out / "journal.jsonl"
+    journal = arguments.out / "trials.jsonl"
     done = read_journal(journal)
     left = [trial for trial in wanted if trial not in done]
     console = Console(stderr=True)
@@ -134,13 +152,14 @@ def run(arguments: argparse.Namespace) -> None:
 
 def main(argv: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="3 queries and 3 values of k")
-    parser.add_argument("--queries", type=int, help="for each setting (default 100)")
+    parser.add_argument("--quick", action="store_true", help="2 seeds, 2 queries and 3 values of k")
+    parser.add_argument("--queries", type=int, help="for each setting and seed (default 15)")
+    parser.add_argument("--seeds", type=int, help="how many; each draws all values (default 20)")
     parser.add_argument("--k", type=int, nargs="+", help=f"sampling scales (default {SCALES})")
     parser.add_argument(
         "--topologies", nargs="+", choices=PAPER_TOPOLOGIES, default=list(PAPER_TOPOLOGIES)
     )
-    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--seed", type=int, default=1, help="the first one")
     parser.add_argument("--minutes", type=float, default=math.inf, help="stop after this long")
     parser.add_argument("--out", type=Path, default=Path("results/paper"), help="a folder")
     status = run_benchmark(parser, run, argv, needs_root=False)

@@ -1,13 +1,23 @@
-"""Turns the measurements of `benchmarks.paper` into the paper's figures and table."""
+"""Turns the measurements of `benchmarks.paper` into the paper's tables, with intervals.
 
-import math
+The queries of one seed share their link values, so they are not independent, but seeds are. Each
+figure is therefore worked out again for many draws of whole seeds, with replacement, and the middle
+95% of those results is its interval. All figures use the same draws, so a ratio keeps its pairs.
+"""
+
 from collections import defaultdict
 from pathlib import Path
-from statistics import fmean
 from typing import Any, NamedTuple
 
-from benchmarks.figures import Table, markdown
+import numpy as np
+
+from benchmarks.figures import Estimate, Table, markdown
+from benchmarks.paper_methods import METHODS
+from benchmarks.paper_plot import plot
+from controller.pathcomp.problem import COMPILED_ENGINES
 from controller.sheets.delimited import csv_text
+
+DRAWS = 2000
 
 
 class Measurement(NamedTuple):
@@ -17,13 +27,17 @@ class Measurement(NamedTuple):
     targets: int
     criteria: int
     query: int
+    seed: int
     method: str
     k: int
     seconds: float
+    #: These two are counted only by the exact plain methods.
+    labels: int
+    stopped_early: int
     paths: int
     true_paths: int
+    true_paths_found: int
     path_quality: float
-    share_found: float
 
 
 class Published(NamedTuple):
@@ -44,138 +58,135 @@ TABLE_3 = {
 }
 
 
+#: A topology, and how many targets and criteria.
+Setting = tuple[str, int, int]
+
+
 class Summary:
     def __init__(self, rows: list[Measurement]) -> None:
-        self._groups = defaultdict(list)
+        self._groups: dict[tuple[Setting, str, int], list[Measurement]] = defaultdict(list)
         for row in rows:
-            self._groups[row.topology, row.targets, row.criteria, row.method, row.k].append(row)
+            self._groups[(row.topology, row.targets, row.criteria), row.method, row.k].append(row)
         self.topologies = list(dict.fromkeys(row.topology for row in rows))
+        self._seeds = sorted({row.seed for row in rows})
+        count = len(self._seeds)
+        draws = np.random.default_rng(1).multinomial(count, [1 / count] * count, DRAWS)
+        #: How often each draw has each seed. The first is the run itself.
+        self._draws = np.vstack((np.ones(count), draws))
 
-    def _mean(self, column: str, *group: object) -> float:
-        return fmean(getattr(row, column) for row in self._groups[group])  # type: ignore[index]
+    def _mean(self, column: str, setting: Setting, method: str, k: int = 0) -> np.ndarray:
+        """For each draw."""
+        rows = self._groups[setting, method, k]
+        counts = self._draws[:, [self._seeds.index(row.seed) for row in rows]]
+        return counts @ [getattr(row, column) for row in rows] / len(rows)
 
-    def times(self, topology: str, targets: int, criteria: int) -> dict[str, Any]:
-        setting = topology, targets, criteria
-        baseline, plain, compiled = (
-            1e3 * self._mean("seconds", *setting, engine, 0)
-            for engine in ("paretobfs", "paper-bmt", "bmt")
-        )
-        return {
-            "topology": topology,
-            "targets": targets,
-            "criteria": criteria,
-            "paths": self._mean("paths", *setting, "paper-bmt", 0),
-            "paretobfs ms": baseline,
-            "paper-bmt ms": plain,
-            "time saved %": 100 * (1 - plain / baseline),
-            "bmt ms": compiled,
-        }
+    def _row(self, setting: Setting, figures: dict[str, np.ndarray], **more: Any) -> dict[str, Any]:
+        row = dict(zip(("topology", "targets", "criteria"), setting, strict=True)) | more
+        row["queries"] = len(self._groups[setting, "paper-bmt", 0])
+        for name, draws in figures.items():
+            row[name] = Estimate(float(draws[0]), *np.percentile(draws[1:], (2.5, 97.5)).tolist())
+        return row
 
-    def sample(self, topology: str, method: str, k: int) -> dict[str, Any]:
+    def times(self, setting: Setting) -> dict[str, Any]:
+        ms = {method: 1e3 * self._mean("seconds", setting, method) for method in METHODS}
+        figures = {"paths": self._mean("paths", setting, "paper-bmt")}
+        figures |= {f"{method} ms": time for method, time in ms.items()}
+        figures["time saved %"] = 100 * (1 - ms["paper-bmt"] / ms["paretobfs"])
+        figures["paper-bmt / forward"] = ms["paper-bmt"] / ms["forward"]
+        return self._row(setting, figures)
+
+    def work(self, setting: Setting) -> dict[str, Any]:
+        """What no machine changes."""
+        figures = {f"{method} labels": self._mean("labels", setting, method) for method in METHODS}
+        figures["stopped early %"] = 100 * self._mean("stopped_early", setting, "paper-bmt")
+        return self._row(setting, figures)
+
+    def compiled(self, setting: Setting) -> dict[str, Any]:
+        us = {f"{name} us": 1e6 * self._mean("seconds", setting, name) for name in COMPILED_ENGINES}
+        return self._row(setting, us)
+
+    def _sample(self, setting: Setting, method: str, k: int) -> dict[str, np.ndarray]:
         """RT and PC are ratios of means, which is how the paper's Table 1 reads."""
-        setting = topology, TABLE_3[topology].targets, 3
-        whole = *setting, "bmt" if method == "bmt" else "paper-bmt", 0
-        part = *setting, method, k
-        rows = self._groups[part]
+        whole, part = (setting, "bmt" if method == "bmt" else "paper-bmt"), (setting, method, k)
         return {
-            "topology": topology,
-            "method": method,
-            "k": k,
             "RT": self._mean("seconds", *part) / self._mean("seconds", *whole),
-            "PC": self._mean("paths", *part) / self._mean("paths", *whole),
+            "PC": self._mean("paths", *part) / self._mean("true_paths", *part),
             "PQ": self._mean("path_quality", *part),
-            "share found": sum(row.share_found * row.true_paths for row in rows)
-            / sum(row.true_paths for row in rows),
+            "share found": self._mean("true_paths_found", *part) / self._mean("true_paths", *part),
         }
+
+    def _scales(self, setting: Setting) -> list[int]:
+        return sorted({k for other, _, k in self._groups if k and other == setting})
+
+    def _sampled(self) -> list[Setting]:
+        return [(topology, TABLE_3[topology].targets, 3) for topology in self.topologies]
 
     def samples(self, method: str) -> Table:
-        groups = [group for group in self._groups if group[3] == method and group[4]]
-        return [self.sample(topology, method, k) for topology, *_, k in groups]
+        return [
+            self._row(setting, self._sample(setting, method, k), method=method, k=k)
+            for setting in self._sampled()
+            for k in self._scales(setting)
+        ]
+
+    def at_90_percent(self) -> Table:
+        """RT, interpolated between values of k. NaN where no k gets as far."""
+        table = []
+        for setting in self._sampled():
+            samples = [self._sample(setting, "paper-bmt", k) for k in self._scales(setting)]
+            figures, times = {}, np.transpose([sample["RT"] for sample in samples])
+            for measure in ("PC", "share found"):
+                reached = np.maximum.accumulate([sample[measure] for sample in samples]).T
+                draws = zip(reached, times, strict=True)
+                figures[f"RT at {measure} 0.9"] = np.array(
+                    [np.interp(0.9, *draw, right=np.nan) for draw in draws]
+                )
+            table.append(self._row(setting, figures))
+        return table
 
     def table_3(self) -> Table:
         table = []
-        for topology in self.topologies:
-            _, k, sampled, k_shortest = TABLE_3[topology]
+        for setting in self._sampled():
+            _, k, sampled, k_shortest = TABLE_3[setting[0]]
             for method, theirs in (("paper-bmt", sampled), ("k-shortest", k_shortest)):
+                row = self._row(setting, self._sample(setting, method, k), method=method, k=k)
                 published = zip(("paper's RT", "paper's PC", "paper's PQ"), theirs, strict=True)
-                table.append(self.sample(topology, method, k) | dict(published))
+                table.append(row | dict(published))
         return table
 
 
 def report(rows: list[Measurement], folder: Path) -> None:
     summary = Summary(rows)
+    five, ten = ([(name, targets, 3) for name in summary.topologies] for targets in (5, 10))
     tables = {
-        "figures-3-6": [summary.times(topology, 5, 3) for topology in summary.topologies],
-        "figure-4": [summary.times(topology, 10, 3) for topology in summary.topologies],
+        "figures-3-6": list(map(summary.times, five)),
+        "figure-4": list(map(summary.times, ten)),
+        "labels": list(map(summary.work, five + ten)),
         "figures-8-9-10": summary.samples("paper-bmt"),
+        "at-90-percent": summary.at_90_percent(),
         "table-3": summary.table_3(),
+        "compiled": list(map(summary.compiled, five)),
         "compiled-sampling": summary.samples("bmt"),
     }
     if "as3967" in summary.topologies:
-        tables["figures-5-7"] = [summary.times("as3967", 5, count) for count in range(3, 8)]
+        tables["figures-5-7"] = [summary.times(("as3967", 5, count)) for count in range(3, 8)]
     (folder / "queries.csv").write_text(csv_text(Measurement._fields, rows), "utf-8")
     for name, table in tables.items():
-        text = csv_text(list(table[0]), [list(row.values()) for row in table])
+        flat = list(map(_flat, table))
+        text = csv_text(list(flat[0]), [list(row.values()) for row in flat])
         (folder / f"{name}.csv").write_text(text, "utf-8")
         print(f"\n{name}\n\n{markdown(table)}")
-    try:
-        plot(tables, folder)
-    except ImportError:
-        print("\nNo plots: they need matplotlib (pip install 'pareto-sdn[plot]').")
-    print(f"\nWritten to {folder}")
+    seeds = len({row.seed for row in rows})
+    method = f"Means of {tables['figure-4'][0]['queries']} queries on {seeds} seeds"
+    plot(tables, f"{method}, with 95% intervals", folder)
+    print(f"\n{method}; 95% intervals in brackets. Written to {folder}")
 
 
-def plot(tables: dict[str, Table], folder: Path) -> None:
-    """Each figure as a file of its own, and all of them on one sheet."""
-    from matplotlib.figure import Figure
-
-    engines = ["paretobfs ms", "paper-bmt ms", "bmt ms"]
-    five, ten, sampling = tables["figures-3-6"], tables["figure-4"], tables["figures-8-9-10"]
-    criteria = tables.get("figures-5-7")
-    figures: list[tuple[Any, ...]] = [
-        (3, "Time, 5 targets", _bars, five, "topology", engines),
-        (4, "Time, 10 targets", _bars, ten, "topology", engines),
-        (5, "Time on as3967", _bars, criteria, "criteria", engines),
-        (6, "Pareto-optimal paths", _bars, five, "topology", ["paths"]),
-        (7, "Pareto-optimal paths on as3967", _bars, criteria, "criteria", ["paths"]),
-        (8, "Running time ratio", _curves, sampling, "RT"),
-        (9, "Path count ratio", _curves, sampling, "PC"),
-        (10, "Path quality (0 is best)", _curves, sampling, "PQ"),
-        (None, "Share of the true front", _curves, sampling, "share found"),
-    ]
-    figures = [figure for figure in figures if figure[3]]
-    sheet = Figure(figsize=(14, 10.5), layout="constrained")
-    for place, (number, title, draw, *data) in enumerate(figures, 1):
-        single = Figure(figsize=(6, 4), layout="constrained")
-        for axes in (single.subplots(), sheet.add_subplot(math.ceil(len(figures) / 3), 3, place)):
-            draw(axes, *data)
-            axes.set_title(f"Figure {number}. {title}" if number else title, loc="left")
-            axes.spines[["top", "right"]].set_visible(False)
-        single.savefig(folder / (f"figure-{number}.png" if number else "share-found.png"), dpi=130)
-    sheet.savefig(folder / "figures.png", dpi=90)
-
-
-def _bars(axes: Any, table: Table, across: str, series: list[str]) -> None:
-    width = 0.8 / len(series)
-    for place, name in enumerate(series):
-        middles = [row + (place + 0.5) * width - 0.4 for row in range(len(table))]
-        axes.bar(middles, [row[name] for row in table], width, label=name.removesuffix(" ms"))
-    axes.set_xticks(range(len(table)), [row[across] for row in table], fontsize=9)
-    axes.set_xlabel(across)
-    if len(series) > 1:
-        axes.set(yscale="log", ylabel="ms for each query")
-        axes.margins(y=0.15)
-        axes.legend(ncols=len(series), frameon=False, loc="upper left", fontsize=9)
-    else:
-        axes.set_ylabel("paths in a front")
-
-
-def _curves(axes: Any, table: Table, measure: str) -> None:
-    topologies = dict.fromkeys(row["topology"] for row in table)
-    for topology, marker in zip(topologies, "os^Dv", strict=False):
-        points = [(row["k"], row[measure]) for row in table if row["topology"] == topology]
-        axes.plot(*zip(*points, strict=True), marker=marker, markersize=4, label=topology)
-    if measure == "RT":
-        axes.axhline(1, color="grey", linestyle=":")
-    axes.set(xlabel="k", ylabel=measure, xticks=sorted({row["k"] for row in table}))
-    axes.legend(frameon=False, fontsize=9)
+def _flat(row: dict[str, Any]) -> dict[str, Any]:
+    """With three columns for each estimate."""
+    flat: dict[str, Any] = {}
+    for name, cell in row.items():
+        if isinstance(cell, Estimate):
+            flat |= {name: cell.value, f"{name} low": cell.low, f"{name} high": cell.high}
+        else:
+            flat[name] = cell
+    return flat

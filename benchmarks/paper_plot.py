@@ -63,10 +63,12 @@ def _bars(axes: Any, ticks: list[Any], series: dict[str, np.ndarray]) -> None:
         middles, (values, *ends) = np.arange(len(ticks)) + (place + 0.5) * width - 0.4, rows.T
         look = {"color": _COLOURS.get(name, "C7"), "error_kw": {"linewidth": 1}}
         axes.bar(middles, values, width, yerr=abs(ends - values), label=name, **look)
-    axes.set_xticks(range(len(ticks)), ticks, fontsize=9)
+    axes.set_xticks(range(len(ticks)), ticks, fontsize=8)
     if len(series) > 1:
         axes.margins(y=0.2)
-        axes.legend(ncols=4, frameon=False, loc="upper left", fontsize=8, columnspacing=0.8)
+        axes.legend(
+            ncols=4, frameon=False, loc="upper left", fontsize=8, columnspacing=0.8, handlelength=1
+        )
 
 
 def _column(table: Table, name: str) -> np.ndarray:
@@ -75,11 +77,8 @@ def _column(table: Table, name: str) -> np.ndarray:
 
 def _shares(axes: Any, table: Table, across: str, unit: str) -> None:
     """As shares of the paper's baseline, so that one linear axis serves maps of all sizes."""
-    baseline = _column(table, f"paretobfs {unit}")[:, :1]
-    ticks = [f"{row[across]}\n{size:,.0f}" for row, (size,) in zip(table, baseline, strict=True)]
-    _bars(
-        axes, ticks, {name: 100 * _column(table, f"{name} {unit}") / baseline for name in METHODS}
-    )
+    ticks = [f"{row[across]}\n{row[f'paretobfs {unit}'].value:,.0f}" for row in table]
+    _bars(axes, ticks, {name: _column(table, f"{name} %") for name in METHODS})
     axes.set(xlabel=f"{across}, and the {unit} of paretobfs", ylabel="% of paretobfs")
 
 

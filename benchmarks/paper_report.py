@@ -91,13 +91,15 @@ class Summary:
         ms = {method: 1e3 * self._mean("seconds", setting, method) for method in METHODS}
         figures = {"paths": self._mean("paths", setting, "paper-bmt")}
         figures |= {f"{method} ms": time for method, time in ms.items()}
+        figures |= _shares(ms)
         figures["time saved %"] = 100 * (1 - ms["paper-bmt"] / ms["paretobfs"])
         figures["paper-bmt / forward"] = ms["paper-bmt"] / ms["forward"]
         return self._row(setting, figures)
 
     def work(self, setting: Setting) -> dict[str, Any]:
         """What no machine changes."""
-        figures = {f"{method} labels": self._mean("labels", setting, method) for method in METHODS}
+        labels = {method: self._mean("labels", setting, method) for method in METHODS}
+        figures = {f"{method} labels": count for method, count in labels.items()} | _shares(labels)
         figures["stopped early %"] = 100 * self._mean("stopped_early", setting, "paper-bmt")
         return self._row(setting, figures)
 
@@ -152,6 +154,11 @@ class Summary:
                 published = zip(("paper's RT", "paper's PC", "paper's PQ"), theirs, strict=True)
                 table.append(row | dict(published))
         return table
+
+
+def _shares(by_method: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Of the paper's baseline."""
+    return {f"{name} %": 100 * each / by_method["paretobfs"] for name, each in by_method.items()}
 
 
 def report(rows: list[Measurement], folder: Path) -> None:

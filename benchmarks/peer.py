@@ -9,6 +9,7 @@ import argparse
 import json
 import runpy
 import sys
+from functools import partial
 from operator import methodcaller
 from pathlib import Path
 from statistics import geometric_mean
@@ -18,7 +19,7 @@ import networkx as nx
 
 from benchmarks.command import run_benchmark
 from benchmarks.figures import markdown
-from benchmarks.speed import best_time, check
+from benchmarks.speed import best_time, check, one_by_one
 from controller.pathcomp import Criterion, warm_up
 
 ENGINES = ("best-first", "bmt")
@@ -38,6 +39,8 @@ def compare(file: Path, yardstick: Any) -> dict[str, Any]:
         seconds, making, fronts = best_time(graph, criteria, work)
         check(fronts, [query["front"] for query in case["queries"]], f"{file.stem}, {engine}")
         row[engine] = peer * len(queries) / seconds
+        alone = partial(one_by_one, queries, engine)
+        row[f"{engine} single"] = peer * len(queries) / best_time(graph, criteria, alone)[0]
         row[f"{engine} with new finder"] = peer * len(queries) / (seconds + making)
     searches = [methodcaller("paths_from_all", targets) for _, targets in queries[:30]]
     backward = [best_time(graph, criteria, work, rounds=1)[0] for work in searches]

@@ -12,6 +12,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from operator import methodcaller
 from pathlib import Path
 from statistics import geometric_mean
@@ -22,6 +23,7 @@ import numpy as np
 
 from benchmarks.command import run_benchmark
 from benchmarks.figures import Table, markdown
+from benchmarks.speed_large import large_graphs, watch_memory
 from benchmarks.workloads import Query, paper_criteria, paper_graph, paper_query, with_paper_values
 from controller.errors import InputError
 from controller.pathcomp import (
@@ -110,6 +112,12 @@ def best_time(
     return min(working), min(making), result
 
 
+def one_by_one(
+    queries: list[Query], engine: str, finder: PathFinder, **options: Any
+) -> list[Front]:
+    return [finder.paths(source, targets, engine, **options) for source, targets in queries]
+
+
 def check(fronts: list[Front], expected: list[Any], name: str) -> None:
     if [sorted(front.values.tolist()) for front in fronts] != expected[: len(fronts)]:
         raise SystemExit(f"{name}: a front differs from the reference")
@@ -164,7 +172,9 @@ def ways_of_asking(options: argparse.Namespace) -> Iterator[str]:
     few, some = queries[: 3 * options.plain_queries], queries[:10]
     plain = micros(lambda finder: finder.paths_many(few, "paper-bmt"), len(few), 1)
     compiled = micros(lambda finder: finder.paths_many(few, "bmt"), len(few))
-    alone = micros(lambda finder: [finder.paths(*q, "best-first") for q in queries], len(queries))
+    batch = micros(methodcaller("paths_many", queries, "best-first"), len(queries))
+    alone = micros(partial(one_by_one, queries, "best-first"), len(queries))
+    limited = micros(partial(one_by_one, queries, "best-first", time_limit=60), len(queries))
     backward = micros(lambda finder: [finder.paths_from_all(ends) for _, ends in some], len(some))
     every = [(source, ends) for _, ends in some for source in graph]
     forward = micros(lambda finder: finder.paths_many(every, "best-first"), len(some))
@@ -175,7 +185,7 @@ def ways_of_asking(options: argparse.Namespace) -> Iterator[str]:
         walls[threads].append(time.perf_counter() - start)
     yield f"On {workload.topology}, 3 mixed criteria:"
     yield f"  bmt has {plain / compiled:,.0f} times the speed of paper-bmt"
-    yield f"  best-first, one query to a call: {alone:.0f} us"
+    yield f"  best-first, us: {batch:.1f} in a batch, {alone:.1f} alone, {limited:.1f} with a limit"
     yield f"  all sources: paths_from_all {backward:,.0f} us, best-first for each {forward:,.0f} us"
     yield f"  two threads: {min(walls[1]) / min(walls[2]):.2f} times the speed of one"
 
@@ -216,18 +226,13 @@ def large_fronts(options: argparse.Namespace) -> Iterator[str]:
 def memory(options: argparse.Namespace) -> Iterator[str]:
     """The peak above a process that has its kernels and the graph, as Linux counts it."""
 
-    def megabytes(field: str) -> float:
-        lines = Path("/proc/self/status").read_text().splitlines()
-        return next(int(line.split()[1]) for line in lines if line.startswith(field)) / 1024
-
     graph, criteria, queries = WORKLOADS[-1].within(options).load()
-    Path("/proc/self/clear_refs").write_text("5")  # forgets the peak so far
-    idle = megabytes("VmRSS")
+    peak = watch_memory()
     finder = PathFinder(graph, criteria)
     kept: list[Any] = [finder.paths_many(queries, engine) for engine in ("best-first", "bmt")]
-    yield f"{len(graph):,} nodes: both engines peak {megabytes('VmHWM') - idle:.0f} MB above idle"
+    yield f"{len(graph):,} nodes: both engines peak {peak():.0f} MB above idle"
     kept.append(finder.paths_from_all(queries[0][1]))
-    yield f"  and with paths_from_all, {megabytes('VmHWM') - idle:.0f} MB"
+    yield f"  and with paths_from_all, {peak():.0f} MB"
 
 
 PARTS = {
@@ -235,6 +240,7 @@ PARTS = {
     "engines": engines,
     "asking": ways_of_asking,
     "large-fronts": large_fronts,
+    "large-graphs": large_graphs,
 }
 
 
@@ -253,6 +259,9 @@ def main(argv: list[str] | None = None) -> int:
     parser.add_argument("--most-criteria", type=int, default=7, choices=(3, 7))
     parser.add_argument("--grid-side", type=int, default=15, help="default: %(default)s")
     parser.add_argument("--max-labels", type=int, help="at which an engine refuses the diamonds")
+    parser.add_argument(
+        "--large-sides", type=int, nargs="+", default=[100, 514], help="of grids with two criteria"
+    )
     return run_benchmark(parser, run, argv, needs_root=False)
 
 

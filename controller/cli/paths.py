@@ -48,7 +48,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--engine", choices=ENGINES, default="bmt", help="default: %(default)s")
     add("--sample", type=int, metavar="K", help="search only the links of K shortest paths")
     add("--epsilon", type=float, help="allow a smaller front, within a factor of 1 + EPSILON")
-    add("--max-labels", type=int, metavar="N", help="the search's budget (default: a million)")
+    add("--max-labels", type=int, metavar="N", help="the search's budget (default: 1 GiB's worth)")
+    add("--time-limit", metavar="TIME", help="give up after this long, such as 30s")
     add("--seed", type=int, default=0, help="for values that the topology lacks")
     add("--json", action="store_true", help="print JSON")
     add(
@@ -71,6 +72,7 @@ def run(arguments: argparse.Namespace) -> int:
     for note in topology.notes:
         print(note, file=sys.stderr)
     options = {name: getattr(arguments, name) for name in ("sample", "epsilon", "max_labels")}
+    options["time_limit"] = arguments.time_limit and _seconds(arguments.time_limit)
     reminder = threading.Timer(_PATIENCE_SECONDS, lambda: print(_STILL_SEARCHING, file=sys.stderr))
     reminder.start()
     try:
@@ -113,6 +115,13 @@ def _bound(text: str, criteria: list[Criterion]) -> tuple[str, float]:
         return name, from_base_units(units.parse_measure(value, dimension), dimension)
     except InputError as error:
         raise InputError(f"--bound {text}: {error}") from None
+
+
+def _seconds(text: str) -> float:
+    try:
+        return units.parse(text, "time")
+    except InputError as error:
+        raise InputError(f"--time-limit {text}: {error}") from None
 
 
 def _as_json(front: Front, topology: Topology, source: str, targets: list[str]) -> dict[str, Any]:

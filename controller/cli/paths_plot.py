@@ -37,8 +37,9 @@ def _draw_front(
     plot: Any, front: Front, colours: Any, pair: tuple[int, int], axes: list[str]
 ) -> None:
     up, across = pair
+    names = [criterion.name for criterion in front.criteria]
+    front.plot(names[across], names[up], ax=plot, color=colours)
     points = front.values[:, [across, up]]
-    plot.scatter(*points.T, color=colours, edgecolor="black", linewidth=0.5, zorder=2)
     numbers = defaultdict(list)
     for number, point in enumerate(points.tolist() if len(front) <= _NUMBERED else [], 1):
         numbers[tuple(point)].append(str(number))

@@ -41,6 +41,7 @@ _TEXT = (
     ),
     (r"(?i)(%.*\n)*\*(vertices|network)\b", "Pajek"),
     (r"(graph|flowchart) (T[DB]|BT|LR|RL)\b", "Mermaid"),
+    (r"(?i)(c\b.*\n)*p\s+sp\s", "DIMACS"),
     (r"%%MatrixMarket", "Matrix Market"),
     (r"Topology: \( *\d+ Nodes", "BRITE"),
     (r"{\\rtf", "RTF"),
@@ -55,6 +56,7 @@ _TEXT = (
     (r"(.*\n)*(from|import) (mininet|networkx)\b", "Python"),
     (r"(---\n)?((- .*|[\w\"'.-]+:( .*)?)\n){2}|---\n|[\w-]+: [\[{]", "YAML"),
 )
+_ELSEWHERE = {"DIMACS": "only the library reads, with load_dimacs"}
 
 
 def other_format(data: bytes, formats: str, but: tuple[str, ...] = ()) -> str | None:
@@ -70,7 +72,7 @@ def other_format(data: bytes, formats: str, but: tuple[str, ...] = ()) -> str | 
     if not head and not data.startswith(_NOT_RAW) and re.search(rb"[\1-\10]", data[:256]):
         kind = "binary data"
     if kind and kind not in but:
-        return f"this looks like {kind}, which is not read. {formats}"
+        return f"this looks like {kind}, which {_ELSEWHERE.get(kind, 'is not read')}. {formats}"
     return None
 
 

@@ -158,6 +158,11 @@ def test_paper_writes_its_tables(run, tmp_path):
         sampled, k_shortest = csv.DictReader(file)
     assert (sampled["method"], k_shortest["method"]) == ("paper-bmt", "k-shortest")
     assert all(0 < float(each["share found"]) <= 1 for each in (sampled, k_shortest))
+    with open(tmp_path / "labels.csv") as file:
+        five, _ = csv.DictReader(file)
+    low, labels, high = (float(five[f"forward labels{end}"]) for end in (" low", "", " high"))
+    assert five["queries"] == "2" and 0 < low < labels < high < float(five["paretobfs labels"])
+    assert (tmp_path / "figures.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_peer_scales_the_yardstick(run, tmp_path):
@@ -166,7 +171,7 @@ def test_peer_scales_the_yardstick(run, tmp_path):
     (tmp_path / "yardstick.py").write_text("def seconds_per_query(case):\n    return 0.01\n")
     text = run("", tmp_path / "yardstick.py", tmp_path / "backbone.json")
     microseconds, *ratios = row(text, "backbone")
-    assert microseconds == 500 and len(ratios) == 5 and min(ratios) > 0
+    assert microseconds == 500 and len(ratios) == 7 and min(ratios) > 0
 
 
 def test_planning_places_and_repairs_routes(run):
@@ -227,11 +232,13 @@ def test_sla_with_real_traffic_judges_a_yardstick_and_the_policies(run):
 
 def test_speed_runs_every_part(run):
     sizes = "--queries 3 --plain-queries 1 --most-criteria 3 --grid-side 4 --max-labels 1000"
+    sizes += " --large-sides 6"
     text = run(f"--topology {MAP} {sizes}")
     assert "12 nodes: both engines peak" in text and "two threads" in text
     assert min(row(text, MAP)) > 0 and "times Boost's speed" in text
     _, paths, share_found, distance = row(text, "exact")
     assert paths > 1 and (share_found, distance) == (1, 0)
+    assert min(row(text, "6 x 6, independent")[:4]) > 0
     assert "40 diamonds: bmt refuses" in text
 
 

@@ -144,3 +144,12 @@ def diamonds(count, order=None):
             graph.add_edge(place, (side, place), **{side: 2**power, other: 0})
             graph.add_edge((side, place), place + 1, x=0, y=0)
     return graph, [Criterion.additive("x"), Criterion.additive("y")]
+
+
+def grid(side, criteria):
+    """Numbered row by row, with values from 1 to 10."""
+    chance, names = random.Random(side), [f"c{place}" for place in range(criteria)]
+    graph = nx.convert_node_labels_to_integers(nx.grid_2d_graph(side, side))
+    for *_, values in graph.edges(data=True):
+        values.update({name: chance.randint(1, 10) for name in names})
+    return graph, [Criterion.additive(name) for name in names]

@@ -92,6 +92,8 @@ def test_no_path_and_approximate_fronts_are_said(paths):
         ("--bound loss=1%", "not among --criteria"),
         ("--bound delay=5Mbps", "--bound delay=5Mbps"),
         ("--max-labels 1", "limit of 1 labels"),
+        ("--time-limit 5", "--time-limit 5: '5' needs a unit"),
+        ("--time-limit 0.001us --engine paretobfs", "limit of 1e-09 s"),
         ("--plot front.doc", "must end in .png"),
         ("--plot nowhere/front.png", "no folder nowhere"),
     ],
@@ -117,9 +119,9 @@ def test_the_manuals_commands(paths, capsys):
 def test_the_papers_reproduction_resumes_and_writes_its_figures(data_dir, tmp_path, capsys):
     words = ["--quick", "--queries", "1", "--topologies", "as3967", "--out", str(tmp_path)]
     assert paper.main([*words, "--minutes", "0"]) == 0
-    assert "11 trials are left" in capsys.readouterr().out
+    assert "23 trials are left" in capsys.readouterr().out
     assert paper.main(words) == 0
-    assert len((tmp_path / "journal.jsonl").read_text().strip().splitlines()) == 12
+    assert len((tmp_path / "trials.jsonl").read_text().strip().splitlines()) == 24
     assert all((tmp_path / f"figure-{number}.png").exists() for number in range(3, 11))
     with open(tmp_path / "table-3.csv") as file:
         sampled, baseline = csv.DictReader(file)

@@ -9,7 +9,7 @@ from collections import Counter
 
 import pytest
 
-from controller.pathcomp import ENGINES, PathFinder, TooManyLabels
+from controller.pathcomp import ENGINES, Criterion, PathFinder, TooManyLabels
 from controller.pathcomp.compiled import best_first, bmt, merging, two_criteria
 from controller.pathcomp.engines import counting_searches
 from controller.pathcomp.plain import driver as plain
@@ -64,6 +64,13 @@ def test_only_the_named_kernel_runs(finder, entered, engine, epsilon, for_one, f
         assert finder.paths_from_all([4], engine=engine, epsilon=epsilon)[0]
     assert entered == [f"{for_one}.search", f"{for_one}.search", f"{for_all}.search_from_all"]
     assert counts == {"epsilon" if epsilon else engine: len(entered)}
+
+
+def test_best_first_uses_sets_for_three_criteria(entered):
+    graph, criteria = diamonds(4)
+    finder = PathFinder(graph, [*criteria, Criterion.additive("z", default=0)])
+    assert finder.paths(0, [4], "best-first")
+    assert entered == ["compiled.best_first.search"]
 
 
 def test_the_default_engines_are_those_that_the_manual_names(finder, entered):

@@ -209,6 +209,8 @@ def test_a_missing_value_is_refused_unless_there_is_a_default():
         ("a", ["b"], {"bounds": {"delay": math.nan}}, "delay must be a number"),
         ("a", ["b"], {"epsilon": -0.1}, "epsilon must be"),
         ("a", ["b"], {"max_labels": 0}, "max_labels must be"),
+        ("a", ["b"], {"time_limit": 0}, "time_limit must be"),
+        ("a", ["b"], {"time_limit": "2s"}, "time_limit must be"),
         ("a", ["b"], {"without_links": [1]}, "1 is not the index of a link"),
     ],
 )

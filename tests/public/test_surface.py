@@ -483,6 +483,7 @@ def test_every_search_takes_the_listed_options(objects):
         "without_links": [0],
         "epsilon": 0.1,
         "max_labels": 1000,
+        "time_limit": 60,
     }
     names = manual.names(PAGE.rpartition("The `options` of a search")[2])
     options = {name: values[name] for name in names} | {"engine": "paper-bmt"}

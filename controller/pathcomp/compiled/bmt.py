@@ -212,7 +212,8 @@ def write_joined_front(graph: FlatGraph, memory: Memory) -> None:
     """Halves can cross where a loop costs nothing. Such a loop is cut out."""
     labels, paths, arcs = memory.labels, memory.paths, memory.places.ring
     step_into = memory.places.note
-    for path in write_set(graph, memory, graph.places, labels.weights):
+    start = write_set(graph, memory, graph.places, labels.weights)
+    for path in range(start, paths.used, graph.criteria + 1):
         pace(memory.watch)
         joined = paths.items[path]
         label, count = labels.arc[joined], 0

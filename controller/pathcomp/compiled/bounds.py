@@ -5,10 +5,11 @@ than the search that it guides, so one Bellman-Ford search serves all criteria a
 
 In a large graph Bellman-Ford would correct the same places again and again, and visit many that
 the query does not need. So it works in rounds: each settles the weights within a radius, and the
-next goes a stride farther. It ends when the radius takes in the source. That radius
-is the horizon, and bounds all that lies beyond it. A small graph takes one round, with no horizon.
+next goes a stride farther. It follows no weight that is as great as the source's, or past the
+limits. Those weights are the horizon, which serves as the bound for all that lies beyond it.
 
-In a small graph, 16 queries of a batch share one search, each in a lane of a block.
+A small graph is searched whole, in one round, since exact bounds save more than they cost there.
+Then 16 queries of a batch can share one search, each in a lane of a block.
 
 Arcs into dead ends (see `arrange`) are left out, unless an end of the query lies that way.
 """
@@ -20,13 +21,13 @@ from controller.pathcomp.compiled.jit import inlined
 from controller.pathcomp.compiled.memory import NONE, FlatGraph, Memory, Task, take
 from controller.pathcomp.compiled.places import FAR, GOAL, OPEN, TOUCHED, touch
 from controller.pathcomp.compiled.vectors import (
+    below,
     combine,
     covers,
     highest_bit,
     lane,
     minimum,
     plus,
-    within,
 )
 from controller.pathcomp.compiled.watch import pace
 
@@ -39,10 +40,13 @@ def prepare_bounds(graph: FlatGraph, task: Task, memory: Memory, query: int) -> 
     """Find the bounds, and mark the goals and the dead ends that the query needs."""
     places, queries = memory.places, memory.queries
     is_small = lane(graph.stride, 0) == lane(graph.infinite, 0)
+    # No search reaches the front's place, so a small graph is searched whole.
+    edge = graph.places if is_small else 2 * way_in(graph, queries.nodes[queries.starts[query]]) + 1
     if is_small and queries.count >= _WORTH_SHARING:
         read_shared_bounds(graph, memory, query)
     else:
-        find_bounds(graph, task, memory, query)
+        find_bounds(graph, task, memory, query, edge)
+    memory.horizons[0] = minimum(places.bounds[edge], task.ceiling)
     for index in targets(memory, query):
         node = queries.nodes[index]
         touch(places, 2 * node, GOAL)
@@ -55,6 +59,14 @@ def prepare_bounds(graph: FlatGraph, task: Task, memory: Memory, query: int) -> 
         places.bounds[2 * node + 1] = graph.zero  # none were found in here
         node = graph.way_out[node]
         touch(places, 2 * node + 1, OPEN)
+
+
+@inlined
+def way_in(graph: FlatGraph, node: int) -> int:
+    """The node itself, or the one on which its dead end hangs."""
+    while graph.way_out[node] != NONE:
+        node = graph.way_out[node]
+    return node
 
 
 @inlined
@@ -71,23 +83,17 @@ def targets(memory: Memory, query: int) -> range:
 
 
 @inlined
-def find_bounds(graph: FlatGraph, task: Task, memory: Memory, query: int) -> None:
-    places, nodes, radius, added = memory.places, memory.queries.nodes, graph.stride, 0
+def find_bounds(graph: FlatGraph, task: Task, memory: Memory, query: int, edge: int) -> None:
+    places, nodes, radius, added = memory.places, memory.queries.nodes, graph.zero, 0
     for index in targets(memory, query):
         places.bounds[2 * nodes[index] + 1] = graph.zero
         added = add_to_ring(memory, added, 2 * nodes[index] + 1)
-    source = nodes[memory.queries.starts[query]]
-    while graph.way_out[source] != NONE:
-        source = graph.way_out[source]
-    while True:
-        put_off = settle_within(graph, memory, radius, added)
-        if not put_off or covers(minimum(places.bounds[2 * source + 1], task.limits), radius):
-            break
-        radius, added = minimum(plus(radius, graph.stride), graph.infinite), 0
+    while added:
+        radius = minimum(plus(radius, graph.stride), task.ceiling)
+        put_off, added = settle_within(graph, task, memory, edge, radius, added), 0
         for index in range(put_off):
             places.marks[places.far[index]] ^= FAR
             added = add_to_ring(memory, added, places.far[index])
-    memory.horizons[0] = radius if put_off else graph.infinite
 
 
 @inlined
@@ -100,8 +106,10 @@ def add_to_ring(memory: Memory, added: int, place: int) -> int:
 
 
 @inlined
-def settle_within(graph: FlatGraph, memory: Memory, radius: Any, added: int) -> int:
-    """One round. Returns how many places it has put off, because a weight lies past the radius."""
+def settle_within(
+    graph: FlatGraph, task: Task, memory: Memory, edge: int, radius: Any, added: int
+) -> int:
+    """One round. Returns how many places it has put off, for a weight past the radius."""
     places, heads, weights, additive = memory.places, graph.heads, graph.weights, graph.additive
     bounds, queued, ring = places.bounds, places.queued, places.ring
     wrap = (1 << highest_bit(2 * graph.places)) - 1
@@ -111,8 +119,9 @@ def settle_within(graph: FlatGraph, memory: Memory, radius: Any, added: int) -> 
         place = ring[taken & wrap]
         taken += 1
         queued[place] = 0
-        near = within(bounds[place], radius, graph.infinite)
-        is_far = int(not covers(near, bounds[place]))
+        needed = below(bounds[place], minimum(bounds[edge], task.ceiling), graph.infinite)
+        near = below(needed, radius, graph.infinite)
+        is_far = int(not covers(near, needed))
         places.far[put_off] = place
         put_off += is_far & int(not places.marks[place] & FAR)
         touch(places, place, is_far * FAR)
@@ -137,7 +146,6 @@ def read_shared_bounds(graph: FlatGraph, memory: Memory, query: int) -> None:
         place = places.touched[index]
         places.marks[place] = TOUCHED
         places.bounds[place] = read_lane(shared.cells, graph.rows, place >> 1, graph.zero, own_lane)
-    memory.horizons[0] = graph.infinite
 
 
 @inlined

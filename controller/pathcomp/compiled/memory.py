@@ -64,6 +64,8 @@ class Task(Struct):
     """What a kernel needs of a `Request`."""
 
     limits: OneVector
+    #: One more than each limit.
+    ceiling: OneVector
     epsilon: float
     max_labels: int
     max_labels_at_node: int
@@ -71,6 +73,7 @@ class Task(Struct):
     def __init__(self, shape: Shape, request: Request, budget: Budget) -> None:
         super().__init__(shape)
         self.limits, self.epsilon, self._budget = request.limits, request.epsilon, budget
+        self.ceiling = [limit + 1 for limit in request.limits]
         self.max_labels = min(budget.labels, MOST_ITEMS)
         self.max_labels_at_node = min(budget.at_node, MOST_ITEMS)
 

@@ -21,10 +21,10 @@ def found(memory: Memory) -> Any:
 
 
 @inlined
-def write_set(graph: FlatGraph, memory: Memory, owner: int, weights: Vectors) -> range:
-    """Write a set as the next front, sorted. Returns where its paths' first steps belong.
+def write_set(graph: FlatGraph, memory: Memory, owner: int, weights: Vectors) -> int:
+    """Write a set as the next front, sorted. Returns where its paths begin.
 
-    For now, each of those is the path's label.
+    For now, a path's first step is its label.
     """
     blocks, paths, width = memory.blocks, memory.paths, graph.criteria + 1
     first, start, size = memory.places.first[owner], paths.used, 0
@@ -49,7 +49,7 @@ def write_set(graph: FlatGraph, memory: Memory, owner: int, weights: Vectors) ->
                 paths.items[start + rank * width + 1 + criterion] = lane(own, criterion)
         block = blocks.next[block]
     end_front(memory, size)
-    return range(start, paths.used, width)
+    return start
 
 
 @inlined
@@ -61,19 +61,19 @@ def end_front(memory: Memory, size: int) -> None:
 @inlined
 def write_front(graph: FlatGraph, memory: Memory, weights: Vectors) -> None:
     """Write the front of a forward search, with the steps of its paths."""
-    for path in write_set(graph, memory, graph.places, weights):
-        pace(memory.watch)
-        memory.paths.items[path] = trace(graph, memory, memory.labels, memory.paths.items[path])
+    write_steps(graph, memory, memory.labels, write_set(graph, memory, graph.places, weights))
 
 
 @inlined
-def trace(graph: FlatGraph, memory: Memory, labels: Any, label: int) -> int:
-    """Write the steps of a forward label, and return the first."""
-    step = NONE
-    while labels.parent[label] != NONE:
-        step = add_step(memory, graph.ids[labels.arc[label]], step)
-        label = labels.parent[label]
-    return step
+def write_steps(graph: FlatGraph, memory: Memory, labels: Any, start: int) -> None:
+    """Turn the forward label of each path from this one on into its first step."""
+    for path in range(start, memory.paths.used, graph.criteria + 1):
+        pace(memory.watch)
+        label, step = memory.paths.items[path], NONE
+        while labels.parent[label] != NONE:
+            step = add_step(memory, graph.ids[labels.arc[label]], step)
+            label = labels.parent[label]
+        memory.paths.items[path] = step
 
 
 @inlined

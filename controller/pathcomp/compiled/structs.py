@@ -83,8 +83,9 @@ class _Field(NamedTuple):
         elif self.kind is float:
             pack_into("d", struct.slots, 8 * self.slot, value)
         elif self.kind is Vector:
-            kind = "i" if struct.shape.bits == 32 else "q"
-            pack_into(f"{len(value)}{kind}", struct.slots, 8 * self.slot, *value)
+            bits, lanes, _ = struct.shape
+            form, zeros = f"{lanes}{'i' if bits == 32 else 'q'}", [0] * (lanes - len(value))
+            pack_into(form, struct.slots, 8 * self.slot, *value, *zeros)
         elif isinstance(self.kind, Column):
             struct.slots[self.slot] = value.ctypes.data
 

@@ -16,7 +16,7 @@ from typing import Any
 from controller.pathcomp.compiled.bounds import prepare_bounds
 from controller.pathcomp.compiled.jit import inlined, kernel
 from controller.pathcomp.compiled.memory import NONE, FlatGraph, Memory, Task, take
-from controller.pathcomp.compiled.output import end_front, found, trace
+from controller.pathcomp.compiled.output import end_front, found, write_steps
 from controller.pathcomp.compiled.places import (
     GOAL,
     TOUCHED,
@@ -48,13 +48,15 @@ def search(
     for query in range(count):
         begin_query(graph, memory)
         prepare_bounds(graph, task, memory, query)
+        start = memory.paths.used
         end_front(memory, find_front(graph, task, memory, 2 * nodes[starts[query]]))
+        write_steps(graph, memory, memory.trail, start)
     return found(memory)
 
 
 @inlined
 def find_front(graph: FlatGraph, task: Task, memory: Memory, source: int) -> int:
-    """Write the paths of the front, and return how many they are."""
+    """Write the weights of the front's paths, and return how many they are."""
     waiting, limits, size = memory.waiting, task.limits, 0
     memory.trail.used, waiting.used, waiting.first_free = 0, 0, NONE
     clear_queue(memory.queue)
@@ -167,7 +169,8 @@ def keep(task: Task, memory: Memory, entry: int) -> int:
 
 @inlined
 def write_path(graph: FlatGraph, memory: Memory, label: int, first: int, second: int) -> None:
+    """As in `output.write_set`, its first step is for now its label."""
     paths, path = memory.paths, take(memory.paths, graph.criteria + 1)
-    paths.items[path], paths.items[path + 1] = trace(graph, memory, memory.trail, label), first
+    paths.items[path], paths.items[path + 1] = label, first
     if graph.criteria == 2:
         paths.items[path + 2] = second

@@ -90,9 +90,9 @@ def minimum(builder: Any, a: Any, b: Any) -> Any:
 
 
 @operation()
-def within(builder: Any, vector: Any, radius: Any, otherwise: Any) -> Any:
-    """The lanes that are at most the radius's, and `otherwise` in the rest."""
-    return builder.select(builder.icmp_signed("<=", vector, radius), vector, otherwise)
+def below(builder: Any, vector: Any, limit: Any, otherwise: Any) -> Any:
+    """The lanes that are less than the limit's, and `otherwise` in the rest."""
+    return builder.select(builder.icmp_signed("<", vector, limit), vector, otherwise)
 
 
 @operation()

@@ -11,8 +11,9 @@
 The library knows graphs and criteria, and nothing of OpenFlow. `links` reads the graph once and
 numbers its nodes, and `scales` turns its values into whole weights, of which less is better. For
 each call, `finder` checks the options and states them in the terms of `problem`, and `engines`
-hands that to a search in `plain` or `compiled`. Every search returns the same flat arrays, which
-`results` shows as fronts and paths. Numba is imported only when a compiled engine is first used.
+hands that to a search in `plain` or `compiled`. That keeps to a `budget`, and returns flat runs of
+numbers, which `answers` reads and `results` shows as fronts and paths. Numba is imported only when
+a compiled engine is first used.
 """
 
 from controller.pathcomp.budget import OutOfTime, TooManyLabels

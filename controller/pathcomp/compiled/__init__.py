@@ -4,8 +4,9 @@
 for one (`arrange`), and lends it `memory`. For each query a kernel finds lower `bounds`, grows
 labels into `sets`, and writes the front to its `output`. It allocates nothing and holds no GIL.
 When it needs more room, passes its budget or is due to look at its `watch`, it calls back into
-Python, which may end it with an exception. `structs`, `vectors`, `blocks` and `jit` teach Numba the
-few machine operations that make this fast. These terms hold throughout:
+Python, which may end it with an exception. `structs` are the data that both sides share, and
+`lowering`, `vectors`, `blocks` and `jit` teach Numba the few machine operations that make this
+fast. These terms hold throughout:
 
 - A **place** is a node as one direction of search sees it: 2 * node going forward from the
   source, 2 * node + 1 going backward from the targets. So `place ^ 1` is the other side.

@@ -68,11 +68,9 @@ def _bind(kernel: Any, graph: FlatGraph, request: Request, budget: Budget) -> Se
         if memory.most_places < places or memory.most_arcs < arcs:
             memory = Memory(graph, max(places, memory.most_places), max(arcs, memory.most_arcs))
         memory.watch.deadline = deadline
-        starts, nodes = queries
+        count = len(queries[0]) - 1
         try:
-            found = code(
-                graph.address, task.address, memory.address, len(starts) - 1, starts, nodes
-            )
+            found = code(graph.address, task.address, memory.address, count, *queries)
         finally:
             memory.shrink()
         spare.append(memory)  # but not after an exception, which leaves it in disorder
@@ -91,8 +89,13 @@ def shortest_paths(request: Request, source: int, targets: list[int], k: int) ->
 
 
 @overload(yen.check_time)
-def _check_time(deadline):  # type: ignore[no-untyped-def]  # Numba compares it with the lambda
-    return lambda deadline: look(watch_at(deadline))
+def _check_time(deadline: Any) -> Any:
+    """Numba frees no lists on an exception, so a search that is stopped here leaks its last few."""
+
+    def compiled(deadline: Any) -> Any:
+        look(watch_at(deadline))
+
+    return compiled
 
 
 for _part in (yen.best_paths, yen.fork_bound, yen.a_star, yen.combine, yen.starts_alike, yen.trace):

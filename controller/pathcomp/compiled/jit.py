@@ -12,7 +12,8 @@ from typing import Any, TypeVar, cast
 import numba
 from llvmlite import binding
 
-from controller.pathcomp.compiled.structs import Shape, kind_of, numba_type
+from controller.pathcomp.compiled.lowering import numba_type
+from controller.pathcomp.compiled.structs import Shape, kind_of
 from controller.pathcomp.compiled.vectors import Vector
 
 Function = TypeVar("Function", bound=Callable[..., Any])

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from controller.pathcomp.budget import Budget, TooManyLabels
 from controller.pathcomp.compiled.blocks import BLOCK
 from controller.pathcomp.compiled.jit import inlined
+from controller.pathcomp.compiled.lowering import ask
 from controller.pathcomp.compiled.structs import (
     Cells,
     Column,
@@ -15,7 +16,6 @@ from controller.pathcomp.compiled.structs import (
     Shape,
     Struct,
     Vectors,
-    ask,
 )
 from controller.pathcomp.compiled.watch import Watch
 from controller.pathcomp.problem import Request

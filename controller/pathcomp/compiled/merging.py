@@ -10,6 +10,7 @@ from typing import Any
 from controller.pathcomp.compiled.blocks import BLOCK
 from controller.pathcomp.compiled.bounds import prepare_bounds, prepare_no_bounds
 from controller.pathcomp.compiled.jit import inlined, kernel
+from controller.pathcomp.compiled.lowering import ask
 from controller.pathcomp.compiled.memory import NONE, FlatGraph, Memory, Task
 from controller.pathcomp.compiled.output import found, write_backward_steps, write_front, write_set
 from controller.pathcomp.compiled.places import (
@@ -23,7 +24,7 @@ from controller.pathcomp.compiled.places import (
 )
 from controller.pathcomp.compiled.radix_queue import clear_queue, is_ready, pop, push
 from controller.pathcomp.compiled.sets import append, is_covered, new_label, pareto_add
-from controller.pathcomp.compiled.structs import Ints, ask
+from controller.pathcomp.compiled.structs import Ints
 from controller.pathcomp.compiled.vectors import (
     combine,
     covers,

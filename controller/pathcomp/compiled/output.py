@@ -4,8 +4,9 @@ from typing import Any
 
 from controller.pathcomp.compiled.blocks import BLOCK, lanes_before
 from controller.pathcomp.compiled.jit import inlined
+from controller.pathcomp.compiled.lowering import as_bytes
 from controller.pathcomp.compiled.memory import NONE, FlatGraph, Memory, take
-from controller.pathcomp.compiled.structs import Vectors, as_bytes
+from controller.pathcomp.compiled.structs import Vectors
 from controller.pathcomp.compiled.vectors import bit_count, lane, lowest_bit
 from controller.pathcomp.compiled.watch import pace
 

@@ -10,9 +10,9 @@ from controller.pathcomp.compiled.blocks import (
     lanes_covering,
 )
 from controller.pathcomp.compiled.jit import inlined
+from controller.pathcomp.compiled.lowering import ask
 from controller.pathcomp.compiled.memory import NONE, FlatGraph, Memory, Task, take
 from controller.pathcomp.compiled.places import TOUCHED, last_arc, to_go, touch
-from controller.pathcomp.compiled.structs import ask
 from controller.pathcomp.compiled.vectors import combine, covers, lowest_bit, minimum, without
 
 FULL = (1 << BLOCK) - 1

@@ -2,8 +2,8 @@
 
 This is the idea of BOA*. Labels take their turns in order of their first weight. So no earlier
 label has a greater one, and a label is dominated if an earlier one at its place, or in the front,
-has no greater second weight. A place keeps the least second weight so far in its `bounds`, which
-the forward side has no other use for. The front keeps its own by lowering the limit.
+has no greater second weight. A place keeps the greatest second weight that it still allows in its
+`bounds`, which the forward side has no other use for. The front does so by lowering the limit.
 
 Labels that tie in the first weight go in waves: first those that were waiting, and then their
 extensions, roughly in order of the second weight. A wave is weeded, settled and extended as a
@@ -15,6 +15,7 @@ from typing import Any
 
 from controller.pathcomp.compiled.bounds import prepare_bounds
 from controller.pathcomp.compiled.jit import inlined, kernel
+from controller.pathcomp.compiled.lowering import ask
 from controller.pathcomp.compiled.memory import NONE, FlatGraph, Memory, Task, take
 from controller.pathcomp.compiled.output import end_front, found, write_steps
 from controller.pathcomp.compiled.places import (
@@ -27,7 +28,7 @@ from controller.pathcomp.compiled.places import (
     touch,
 )
 from controller.pathcomp.compiled.radix_queue import clear_queue, is_ready, pop_all, push
-from controller.pathcomp.compiled.structs import Ints, ask
+from controller.pathcomp.compiled.structs import Ints
 from controller.pathcomp.compiled.vectors import (
     combine,
     covers,
@@ -81,7 +82,7 @@ def find_front(graph: FlatGraph, task: Task, memory: Memory, source: int) -> int
 
 @inlined
 def weed(memory: Memory, entry: int, limits: Any) -> int:
-    """Return the list of a wave's labels that lower the least second weight of their place."""
+    """Return the list of a wave's labels that their places allow, and allow less from now on."""
     waiting, allowed = memory.waiting, memory.places.bounds
     kept, free = NONE, waiting.first_free
     while entry != NONE:

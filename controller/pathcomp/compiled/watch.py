@@ -14,7 +14,8 @@ from numba.core import cgutils
 
 from controller.pathcomp.budget import Deadline
 from controller.pathcomp.compiled.jit import inlined
-from controller.pathcomp.compiled.structs import Struct, StructType, ask
+from controller.pathcomp.compiled.lowering import StructType, ask
+from controller.pathcomp.compiled.structs import Struct
 from controller.pathcomp.compiled.vectors import INT32, INT64, Vector, operation
 
 _TICKS_BETWEEN_LOOKS = 512

@@ -26,16 +26,15 @@ def draw(
         from matplotlib import pyplot  # slow to import, and it picks a way to show figures
 
         ax = pyplot.subplots(layout="constrained")[1]
-    shown = values[np.isfinite(values[:, [across, up]]).all(axis=1)]
     if shade is not None:
-        style = {"c": shown[:, shade], "plotnonfinite": True} | style
+        style = {"c": values[:, shade], "plotnonfinite": True} | style
     outline = {"edgecolor": "black", "linewidth": 0.5, "zorder": 2}
-    points = ax.scatter(shown[:, across], shown[:, up], **(outline | style))
+    points = ax.scatter(values[:, across], values[:, up], **(outline | style))
     if shade is not None:
         ax.figure.colorbar(points, ax=ax).set_label(_heading(criteria[shade]), parse_math=False)
     ax.set_xlabel(_heading(criteria[across]), parse_math=False)
     ax.set_ylabel(_heading(criteria[up]), parse_math=False)
-    if hidden := len(values) - len(shown):
+    if hidden := np.isinf(values[:, [across, up]]).any(axis=1).sum():
         ax.set_title(f"not shown, as unlimited: {hidden}", loc="right", fontsize="small")
     return ax
 

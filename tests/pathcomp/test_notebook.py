@@ -114,7 +114,8 @@ def test_a_plot_has_a_point_for_each_path(finder):
 
 
 def test_a_plot_says_what_it_cannot_show(finder):
-    axes = finder.paths("A", ["A"]).plot("width", ax=Figure().subplots())
+    axes = finder.paths("A", ["A"]).plot("width", ax=Figure().subplots(), color=["red"])
+    axes.figure.draw_without_rendering()
     assert axes.get_title("right") == "not shown, as unlimited: 1"
 
 

@@ -12,11 +12,12 @@ import numpy as np
 
 from benchmarks.figures import markdown
 from benchmarks.workloads import Query
-from controller.pathcomp import Criterion, PathFinder, TooManyLabels
+from controller.pathcomp import Criterion, PathFinder
 from controller.pathcomp.compiled import driver
 
 SEED = 1
 QUERIES = 10
+_MAX_LABELS = 10**8
 #: On a larger grid, independent values have fronts that take the searches with sets minutes.
 _MOST_INDEPENDENT = 200
 
@@ -67,11 +68,7 @@ def measure(side: int, like_roads: bool) -> dict[str, Any]:
         finder = grid(side, like_roads, criteria)
         finder.paths(0, [0], engine)  # arranges the graph
         peak = watch_memory()
-        try:
-            seconds, fronts = timed(finder, engine, far)
-        except TooManyLabels:
-            row |= {f"{name} ms": "refused", f"{name} MB": peak()}
-            continue
+        seconds, fronts = timed(finder, engine, far, max_labels=_MAX_LABELS)
         if fronts != (expected := expected or fronts):
             raise SystemExit(f"{row['grid']}: the fronts of {name} differ")
         row["paths"] = sum(map(len, fronts)) / QUERIES
@@ -81,12 +78,14 @@ def measure(side: int, like_roads: bool) -> dict[str, Any]:
     return row
 
 
-def timed(finder: PathFinder, engine: str, queries: list[Query]) -> tuple[float, list[Any]]:
+def timed(
+    finder: PathFinder, engine: str, queries: list[Query], **options: Any
+) -> tuple[float, list[Any]]:
     """Seconds for a query in the better of two rounds, and the fronts' values."""
     rounds = []
     for _ in range(2):
         start = time.process_time()
-        fronts = [finder.paths(*query, engine).values for query in queries]
+        fronts = [finder.paths(*query, engine, **options).values for query in queries]
         rounds.append(time.process_time() - start)
     return min(rounds) / len(queries), [front[:, :2].tolist() for front in fronts]
 
@@ -98,4 +97,4 @@ def large_graphs(options: argparse.Namespace) -> Iterator[str]:
         for like_roads in (False, True)
         if like_roads or side <= _MOST_INDEPENDENT
     ]
-    yield f"Two criteria, {QUERIES} random pairs, default budget\n\n" + markdown(table)
+    yield f"Two criteria, {QUERIES} random pairs\n\n" + markdown(table)

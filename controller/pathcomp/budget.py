@@ -10,6 +10,7 @@ from controller.errors import InputError
 DEFAULT_BYTES = 2**30
 #: Without `max_labels`, a node may hold as many labels as it may with this.
 _USUAL_LABELS = 1_000_000
+_ADVICE = "set bounds or an epsilon, or raise the limit"
 
 
 class TooManyLabels(InputError):
@@ -25,6 +26,7 @@ class Budget(NamedTuple):
 
     labels: int
     at_node: int
+    advice: str = _ADVICE
 
     @classmethod
     def of(cls, max_labels: int | None, label_bytes: int, crowding: int) -> "Budget":
@@ -36,7 +38,7 @@ class Budget(NamedTuple):
     def refusal(self) -> TooManyLabels:
         return TooManyLabels(
             f"the search passed its limit of {self.labels:,} labels (max_labels), or of "
-            f"{self.at_node:,} at one node; set bounds or an epsilon, or raise the limit"
+            f"{self.at_node:,} at one node; {self.advice}"
         )
 
 
@@ -47,8 +49,7 @@ class Deadline:
     def check(self) -> None:
         if time.monotonic() > self._end:
             raise OutOfTime(
-                f"the search passed its limit of {self._seconds:g} s (time_limit); "
-                "set bounds or an epsilon, or raise the limit"
+                f"the search passed its limit of {self._seconds:g} s (time_limit); {_ADVICE}"
             )
 
     def cancel(self) -> None:

@@ -90,3 +90,10 @@ def test_the_default_budget_is_smaller_where_labels_are_larger():
         return int(str(caught.value).split()[6].replace(",", ""))
 
     assert budget(3) > 2 * budget(9) > 4_000_000
+
+
+def test_a_refusal_names_the_engine_that_would_answer():
+    finder = PathFinder(*diamonds(15))
+    with pytest.raises(TooManyLabels, match="try the engine 'best-first'"):
+        finder.paths(0, [15])
+    assert len(finder.paths(0, [15], "best-first")) == 2**15

@@ -53,7 +53,10 @@ def search_from_all(request: Request) -> Search:
 def _with_sets(kernel: Any, request: Request) -> Search:
     graph = request.network.layout(for_sets)
     label_bytes = Labels.item_bytes(graph.shape) + Blocks.item_bytes(graph.shape) // BLOCK
-    return _bind(kernel, graph, request, Budget.of(request.max_labels, label_bytes, crowding=20))
+    budget = Budget.of(request.max_labels, label_bytes, crowding=20)
+    if kernel is bmt.search and graph.criteria == 2:
+        budget = budget._replace(advice=f"try the engine 'best-first', {budget.advice}")
+    return _bind(kernel, graph, request, budget)
 
 
 def _bind(kernel: Any, graph: FlatGraph, request: Request, budget: Budget) -> Search:

@@ -23,7 +23,7 @@ from controller.pathcomp.problem import (
     found_of,
     queries_of,
 )
-from controller.pathcomp.results import Front, Path
+from controller.pathcomp.results import Front, Path, fronts_of
 
 Query = tuple[Hashable, Iterable[Hashable]]
 
@@ -150,7 +150,7 @@ class PathFinder:
         ends = _stand_ins(links, links.numbers(list(_several(targets))))
         found = engines.prepare(request, from_all=True)(queries_of(numbers, ends))
         answer = Answer(links, found, (range(len(numbers)), numbers), request.epsilon > 0)
-        return {name: Front(answer, place) for place, name in enumerate(names)}
+        return dict(zip(names, fronts_of(answer), strict=True))
 
     def shortest_paths(
         self, source: Hashable, targets: Iterable[Hashable], k: int, engine: str = "bmt"
@@ -192,7 +192,7 @@ def _fronts(
     if sample is not None:
         return [_sampled(links, request, *query, sample) for query in each_query(encoded)]
     answer = Answer(links, engines.prepare(request)(encoded), encoded, request.epsilon > 0)
-    return [Front(answer, place) for place in range(len(answer.starts) - 1)]
+    return fronts_of(answer)
 
 
 def _sampled(links: InputLinks, request: Request, source: int, targets: list[int], k: int) -> Front:

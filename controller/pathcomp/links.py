@@ -70,8 +70,9 @@ class InputLinks:
         return InputLinks(*table, directed=self.directed, keys=self.keys, stand_ins=targets)
 
     def numbers(self, nodes: Sequence[Hashable]) -> list[int]:
+        index = self.index
         try:
-            return list(map(self.index.__getitem__, nodes))
+            return [index[node] for node in nodes]
         except (KeyError, TypeError):
             unknown = next(node for node in nodes if node not in self.nodes)
             raise InputError(f"node {unknown!r} is not in the graph") from None

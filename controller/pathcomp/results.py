@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import pairwise
+from itertools import pairwise, repeat
 from typing import Any, NamedTuple, overload
 
 import numpy as np
@@ -135,6 +135,10 @@ class Front(Sequence[Path]):
 
     def __repr__(self) -> str:
         return f"Front({list(self)!r}{', approximate' if self.approximate else ''})"
+
+
+def fronts_of(answer: Answer) -> list[Front]:
+    return list(map(Front, repeat(answer), range(len(answer.starts) - 1)))
 
 
 class Quality(NamedTuple):

@@ -151,7 +151,7 @@ def test_forty_diamonds_are_refused_by_the_limit(search):
 
 
 @pytest.mark.parametrize(
-    ("engine", "at_node"), [("best-first", "1,000,000"), ("bmt", "20,000"), ("paretobfs", "2,000")]
+    ("engine", "at_node"), [("best-first", "100,000"), ("bmt", "20,000"), ("paretobfs", "2,000")]
 )
 def test_the_default_limit_refuses_forty_diamonds(engine, at_node):
     with pytest.raises(TooManyLabels, match=f"of {at_node} at one node"):

@@ -42,7 +42,7 @@ def search(request: Request) -> Search:
         return _with_sets(_KERNELS[request.kernel].search, request)
     graph = request.network.layout(for_two_criteria)
     # Twice the trail's share allows for the labels that wait. Only the front can be crowded here.
-    budget = Budget.of(request.max_labels, 2 * Trail.item_bytes(graph.shape), crowding=1000)
+    budget = Budget.of(request.max_labels, 2 * Trail.item_bytes(graph.shape), crowding=100)
     return _bind(two_criteria.search, graph, request, budget)
 
 

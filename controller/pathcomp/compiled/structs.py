@@ -49,7 +49,7 @@ class Shape(NamedTuple):
         """Room that starts on a cache line, so that no load spans two."""
         item = self.item(column)
         raw = np.empty(items * item.itemsize + 64, np.uint8)
-        return np.frombuffer(raw, item, items, -raw.ctypes.data % 64)
+        return np.frombuffer(raw, item, items, -_address(raw) % 64)
 
 
 def kind_of(annotation: Any) -> Any:
@@ -78,7 +78,7 @@ class _Field(NamedTuple):
             form, zeros = f"{lanes}{'i' if bits == 32 else 'q'}", [0] * (lanes - len(value))
             pack_into(form, struct.slots, 8 * self.slot, *value, *zeros)
         elif isinstance(self.kind, Column):
-            struct.slots[self.slot] = value.ctypes.data
+            struct.slots[self.slot] = _address(value)
 
 
 class Struct:
@@ -100,13 +100,17 @@ class Struct:
     def __init__(self, shape: Shape, slots: memoryview | None = None) -> None:
         self.shape = shape
         self.slots = memoryview(bytearray(8 * self.size)).cast("q") if slots is None else slots
-        self.slots[0], self.address = id(self), addressof(c_char.from_buffer(self.slots))
+        self.slots[0], self.address = id(self), _address(self.slots)
         for name, slot, kind in self.parts:
             setattr(self, name, kind(shape, self.slots[slot:]))
 
     def allocate(self, items: int) -> None:
         for name, column in self.columns.items():
             setattr(self, name, self.shape.array(column, items))
+
+
+def _address(buffer: Any) -> int:
+    return addressof(c_char.from_buffer(buffer)) if len(buffer) else 0
 
 
 def is_struct(kind: Any) -> bool:

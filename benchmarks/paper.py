@@ -5,11 +5,13 @@ that is stopped carries on from there when it is started again with the same fol
 """
 
 import argparse
+import gc
 import json
 import math
 import sys
 import time
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import lru_cache, partial
 from itertools import product
 from pathlib import Path
@@ -94,6 +96,16 @@ def measure(trial: Trial) -> list[Measurement]:
     return rows
 
 
+@contextmanager
+def without_collector() -> Iterator[None]:
+    """As in `timeit`: a collection takes longer than a small search, and would fall on any one."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
+
+
 def timed(search: Callable[[], Front], rounds: int) -> Outcome:
     times = []
     for _ in range(rounds):
@@ -140,7 +152,8 @@ def run(arguments: argparse.Namespace) -> None:
     deadline = time.monotonic() + arguments.minutes * 60
     with journal.open("a") as file:
         for trial in track(left, f"{len(left):,} of {len(wanted):,} trials to go", console=console):
-            done[trial] = measure(trial)
+            with without_collector():
+                done[trial] = measure(trial)
             print("\n" + json.dumps([trial, done[trial]]), end="", file=file, flush=True)
             if time.monotonic() > deadline:
                 break

@@ -84,7 +84,8 @@ class Summary:
         row = dict(zip(("topology", "targets", "criteria"), setting, strict=True)) | more
         row["queries"] = len(self._groups[setting, "paper-bmt", 0])
         for name, draws in figures.items():
-            row[name] = Estimate(float(draws[0]), *np.percentile(draws[1:], (2.5, 97.5)).tolist())
+            ends = np.percentile(draws[1:], (2.5, 97.5), method="nearest")
+            row[name] = Estimate(float(draws[0]), *ends.tolist())
         return row
 
     def times(self, setting: Setting) -> dict[str, Any]:
@@ -131,7 +132,7 @@ class Summary:
         ]
 
     def at_90_percent(self) -> Table:
-        """RT, interpolated between values of k. NaN where no k gets as far."""
+        """RT, interpolated between values of k. Infinite where no k gets as far."""
         table = []
         for setting in self._sampled():
             samples = [self._sample(setting, "paper-bmt", k) for k in self._scales(setting)]
@@ -140,7 +141,7 @@ class Summary:
                 reached = np.maximum.accumulate([sample[measure] for sample in samples]).T
                 draws = zip(reached, times, strict=True)
                 figures[f"RT at {measure} 0.9"] = np.array(
-                    [np.interp(0.9, *draw, right=np.nan) for draw in draws]
+                    [np.interp(0.9, *draw, right=np.inf) for draw in draws]
                 )
             table.append(self._row(setting, figures))
         return table

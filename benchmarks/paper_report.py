@@ -101,6 +101,7 @@ class Summary:
         """What no machine changes."""
         labels = {method: self._mean("labels", setting, method) for method in METHODS}
         figures = {f"{method} labels": count for method, count in labels.items()} | _shares(labels)
+        figures["paper-bmt / forward"] = labels["paper-bmt"] / labels["forward"]
         figures["stopped early %"] = 100 * self._mean("stopped_early", setting, "paper-bmt")
         return self._row(setting, figures)
 

@@ -102,5 +102,5 @@ INSTALL_INPUTS := pyproject.toml $(wildcard constraints/*.txt pareto_sdn_ryu_hoo
 
 .venv/dev.stamp: .venv/pip.stamp $(INSTALL_INPUTS)
 	@echo "Installing pareto-sdn, Ryu and the development tools into .venv"
-	@$(INSTALL) --editable ".[ryu,plot,dev]"
+	@$(INSTALL) --editable ".[ryu,cluster,plot,dev]"
 	@touch $@ .venv/run.stamp

@@ -58,7 +58,7 @@ def as3967() -> nx.Graph:
 
 
 @contextlib.contextmanager
-def running(graph: nx.Graph) -> Iterator[Lab]:
+def running(graph: nx.Graph, standbys: int = 0) -> Iterator[Lab]:
     """One target and some clients, all where every link has a way round it."""
     core = sorted(max(nx.k_edge_components(nx.Graph(graph), 2), key=len))
     site, *places = random.Random(0).sample(core, 1 + CLIENTS)
@@ -67,7 +67,7 @@ def running(graph: nx.Graph) -> Iterator[Lab]:
         "services": {"web": {"address": SERVICE, "targets": ["10.0.0.1"]}},
         "install": {"linger": f"{LINGER_MS}ms"},
     }
-    with Lab(graph, hosts, settings) as lab:
+    with Lab(graph, hosts, settings, standbys=standbys) as lab:
         lab.serve("server")
         for client in clients(lab):
             wait_for(partial(lab.who_answers, client, SERVICE))

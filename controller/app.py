@@ -42,11 +42,14 @@ class ParetoSdn(framework.App):
             check_tls_flags()
             config = _first_config()
             self._http = _listen_for_http(config.http)
+            self._runner = runner = Runner(
+                config,
+                lambda step: self._send_event(_Posted(step), None),
+                log_writer,
+                self._http.getsockname()[:2],
+            )
         except (InputError, OSError) as error:
             _refuse_to_start(error)
-        self._runner = runner = Runner(
-            config, lambda step: self._send_event(_Posted(step), None), log_writer
-        )
         self.register_handler(_Posted, lambda event: runner.run_step(event.step))
         wrap, refusals = partial(Tap, runner.sockets), runner.channels.refusals
         self._listener = Listener(wrap, refusals, _refuse_to_start)
@@ -61,6 +64,8 @@ class ParetoSdn(framework.App):
         # Nothing needs saving, and the rules must stay. An exception raised in whichever
         # green thread happens to run would be logged and swallowed.
         signal.signal(signal.SIGINT, signal.SIG_DFL)
+        if runner.membership:
+            runner.membership.leave_on(signal.SIGINT, signal.SIGTERM)
         host, port = self._http.getsockname()[:2]
         log.info(
             "the page and metrics are at http://%s:%d/", f"[{host}]" if ":" in host else host, port
@@ -84,7 +89,7 @@ class ParetoSdn(framework.App):
             # Other apps' requests are then numbered below ours.
             datapath.xid = 0
             datapath.socket.sink = partial(runner.receive, datapath)
-            datapath.socket.on_write = partial(runner.core.written, datapath=datapath.id)
+            datapath.socket.on_write = partial(runner.written, switch=datapath.id)
         else:
             cause = f"datapath id {datapath.id:016x} is not in allowed_switches"
             runner.channels.refusals.add(datapath.address, cause)

@@ -116,6 +116,39 @@ class Histogram(NamedTuple):
     total: float
 
 
+class Peer(NamedTuple):
+    """A controller of a cluster, as it describes itself to the others."""
+
+    #: Drawn anew at each start.
+    id: str
+    host: str
+    #: Of its page and API.
+    url: str
+    version: str
+    #: How many switches answer it.
+    switches: int
+    digests: Mapping[str, str]
+
+
+class ClusterView(NamedTuple):
+    name: str
+    own: Peer
+    #: Whether this controller is in charge.
+    is_master: bool
+    #: These three are as etcd last gave them. `peers` has this controller first.
+    master: Peer | None
+    generation: int
+    peers: tuple[Peer, ...]
+    #: Why etcd gives no answer; empty while it does.
+    etcd_failure: str = ""
+    #: Whether a controller from outside the cluster has lately taken a switch from this one.
+    has_rival: bool = False
+    #: By switch: why it has not given this controller its role.
+    refusals: Mapping[int, str] = {}
+    #: How often this controller has taken charge.
+    terms: int = 0
+
+
 @dataclass(frozen=True)
 class View:
     now: float
@@ -181,6 +214,12 @@ class View:
     framework: str = ""
     #: `now`, in seconds since 1970.
     wall_time: float = field(default_factory=time.time)
+    cluster: ClusterView | None = None
+
+    @property
+    def is_standby(self) -> bool:
+        """A standby knows which switches are connected to it, and no more of the network."""
+        return bool(self.cluster and not self.cluster.is_master)
 
 
 class Candidate(NamedTuple):

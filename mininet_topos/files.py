@@ -13,7 +13,14 @@ CONFIG_NAME = "net.yaml"
 LINK_TABLE_NAME = "links.csv"
 
 
-def write_config(folder: Path, blueprint: Blueprint, settings: Mapping[str, Any]) -> Path:
+def numbered(name: str, controller: int) -> str:
+    """The first controller has `net.yaml`, and the next `net-2.yaml`."""
+    return name.replace(".", f"-{controller + 1}.") if controller else name
+
+
+def write_config(
+    folder: Path, blueprint: Blueprint, settings: Mapping[str, Any], controller: int = 0
+) -> Path:
     """Write the switches' names and places, with `settings` merged in."""
     switches = blueprint.switches.values()
     generated = {
@@ -26,7 +33,7 @@ def write_config(folder: Path, blueprint: Blueprint, settings: Mapping[str, Any]
     # The long lists go last, out of the way of whoever edits the file.
     keys = sorted(document, key=lambda key: key in ("switches", "locations"))
     text = "".join(_section(key, document[key]) for key in keys)
-    return _replace(folder / CONFIG_NAME, text)
+    return _replace(folder / numbered(CONFIG_NAME, controller), text)
 
 
 def write_link_table(folder: Path, blueprint: Blueprint) -> Path:

@@ -11,6 +11,7 @@ import subprocess
 import sys
 import threading
 from collections.abc import Mapping, Sequence
+from functools import partial
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
@@ -43,12 +44,15 @@ class Inside:
     def __init__(self) -> None:
         self._processes: dict[int, subprocess.Popen[bytes]] = {}
 
-    def build(self, blueprint: Blueprint, port: int, switches_per_daemon: int | None) -> None:
+    def build(
+        self, blueprint: Blueprint, ports: Sequence[int], switches_per_daemon: int | None
+    ) -> None:
+        """Each switch connects to a controller at each of `ports`."""
         self._blueprint = blueprint
         Mininet.inited = True  # or it would change the whole machine's sysctls
         self._net = Mininet(
             LabTopo(blueprint, switches_per_daemon),
-            controller=lambda name: _ControllerAddress(name, port=port),
+            controller=[partial(_ControllerAddress, port=port) for port in ports],
         )
 
     def start_switches(self) -> None:

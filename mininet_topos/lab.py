@@ -13,13 +13,14 @@ import socket
 import sys
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 import networkx as nx
 
 from controller.config import load_config
-from controller.config.model import Config
+from controller.config.model import Config, Http
 from controller.dry_run.policies import Settings
 from controller.errors import InputError
 from controller.model.addresses import is_ipv6
@@ -30,6 +31,7 @@ from controller.topologies.matrix import matrix_for
 from mininet_topos import files, iperf
 from mininet_topos.blueprint import Host, Link, Placement, Switch, check_link, draw_up
 from mininet_topos.emulation.shaping import LARGEST_MTU
+from mininet_topos.etcd import LabEtcd
 from mininet_topos.isolation.forwarding import Forwarder
 from mininet_topos.isolation.sandbox import Command, Process, Result, Sandbox
 from mininet_topos.machine import LabError, describe_machine
@@ -42,6 +44,8 @@ from mininet_topos.traffic import ECHO_PORT, EchoConnection, EchoServer, Stream
 from mininet_topos.waiting import wait_for
 
 __all__ = ["Lab", "LabError", "wait_for"]
+
+_MOST_STANDBYS = 4
 
 
 class Pings(NamedTuple):
@@ -60,7 +64,8 @@ class Lab:
     `hosts` maps a name to a switch, or to a switch and an address; hosts are 10.0.0.1, 10.0.0.2
     and so on, in order, and also fd00:10::1 and so on. An earlier host's name in place of a switch
     puts one behind that as its router. `config` is a configuration file of your own, or settings
-    to merge into the one that the lab writes.
+    to merge into the one that the lab writes. With `standbys`, so many more controllers run as a
+    cluster, around an etcd of the lab's own.
     """
 
     def __init__(
@@ -76,8 +81,14 @@ class Lab:
         seed: int = 0,
         switches_per_daemon: int | None = None,
         terminal: bool = False,
+        standbys: int = 0,
     ) -> None:
         self._own_file = Path(config).resolve() if isinstance(config, str | os.PathLike) else None
+        if not 0 <= standbys <= _MOST_STANDBYS:
+            raise InputError(f"a lab has 0 to {_MOST_STANDBYS} standbys, not {standbys}")
+        if standbys and self._own_file:
+            raise InputError("each standby needs a file of its own, so give `config` as settings")
+        self._standbys = standbys
         self._settings = dict(config) if isinstance(config, Mapping) else {}
         dpids = load_config(self._own_file).switches if self._own_file else None
         self._loaded = None if isinstance(topology, nx.Graph) else load_and_warn(topology, seed)
@@ -113,16 +124,32 @@ class Lab:
         self.config_file = self._own_file or self._write_files()
         config = load_config(self.config_file) if self._with_controller else Config()
         http, self._blueprint.gateways = config.http, tuple(sorted(config.addresses.gateways))
-        log = self.folder / "controller.log"
-        self.controller = Manager(self.sandbox, self.config_file, http, log, self._manager_flags)
-        if self._with_controller:
-            self.controller.start()
-        self.sandbox.inside.build(self._blueprint, OPENFLOW_PORT, self._switches_per_daemon)
-        if self._with_controller:
-            self.controller.wait_listening()
+        self.controllers = [self._manager(number, http) for number in range(1 + self._standbys)]
+        #: In a cluster, the one that `wait_ready` last found to be the master.
+        self.controller = self.controllers[0]
+        if self._standbys:
+            self.etcd = LabEtcd(self.sandbox)
+            self.etcd.start()
+        started = self.controllers if self._with_controller else []
+        for each in started:
+            each.start()
+        ports = [OPENFLOW_PORT + each.number for each in self.controllers]
+        self.sandbox.inside.build(self._blueprint, ports, self._switches_per_daemon)
+        for each in started:
+            each.wait_listening()
         self.sandbox.inside.start_switches()
         if self._wait:
             self.wait_ready()
+
+    def _manager(self, number: int, first: Http) -> Manager:
+        file, http, flags = self.config_file, first, list(self._manager_flags)
+        if number:
+            file = self.folder / files.numbered(files.CONFIG_NAME, number)
+            http = load_config(file).http
+            for kind in ("tcp", "ssl"):
+                flags += [f"--ofp-{kind}-listen-port", str(OPENFLOW_PORT + number)]
+        log = self.folder / files.numbered("controller.log", number)
+        return Manager(self.sandbox, file, http, log, flags, number)
 
     # What is there
 
@@ -157,6 +184,9 @@ class Lab:
 
     def wait_ready(self, timeout: float = 120) -> None:
         """Wait until the controller is ready and has measured every link."""
+        if self._standbys:
+            masters = partial(filter, Manager.is_master, self.controllers)
+            self.controller = wait_for(lambda: next(masters(), None), timeout, "a master")
         self.controller.wait_ready(len(self.links), timeout)
 
     wait_for = staticmethod(wait_for)
@@ -169,9 +199,10 @@ class Lab:
         if self._own_file:
             raise InputError(f"the lab does not rewrite your own file, {self._own_file}")
         self._settings = files.merge(self._settings, changes)
-        files.write_config(self.folder, self._blueprint, self._settings)
-        if self.controller.running:
-            self.controller.reload()
+        self._write_configs()
+        for each in self.controllers:
+            if each.running:
+                each.reload()
 
     def forward(self, port: int = 0) -> str:
         """Offer the controller's HTTP port on this machine's loopback, and return its URL."""
@@ -197,7 +228,17 @@ class Lab:
 
     def _write_files(self) -> Path:
         files.write_link_table(self.folder, self._blueprint)
-        return files.write_config(self.folder, self._blueprint, self._settings)
+        return self._write_configs()
+
+    def _write_configs(self) -> Path:
+        """One for each controller. Returns the first."""
+        written = []
+        for number in range(1 + self._standbys):
+            own: dict[str, Any] = {"cluster": {"etcd": [LabEtcd.url_for(number)]}}
+            own |= {"http": {"listen": Http.port + number}} if number else {}
+            settings = files.merge(self._settings, own) if self._standbys else self._settings
+            written.append(files.write_config(self.folder, self._blueprint, settings, number))
+        return written[0]
 
     # Changing the network
 

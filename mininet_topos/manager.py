@@ -67,8 +67,16 @@ class Manager:
     """`ryu-manager controller.app`, inside the lab."""
 
     def __init__(
-        self, sandbox: Sandbox, config: Path | None, http: Http, log: Path, flags: Sequence[str]
+        self,
+        sandbox: Sandbox,
+        config: Path | None,
+        http: Http,
+        log: Path,
+        flags: Sequence[str],
+        number: int = 0,
     ) -> None:
+        #: Its place among the lab's controllers, by which its ports are higher than the usual.
+        self.number = number
         self._sandbox = sandbox
         self._config = config
         self._log = log
@@ -87,6 +95,11 @@ class Manager:
     def kill(self) -> None:
         """As `kill -9` of the manager alone."""
         self.process.signal(signal.SIGKILL)
+        self.process.wait()
+
+    def stop(self) -> None:
+        """As a service manager does. A master hands over."""
+        self.process.signal(signal.SIGTERM)
         self.process.wait()
 
     def restart(self) -> None:
@@ -137,6 +150,14 @@ class Manager:
 
         wait_for(answers, timeout, "the controller to listen", interval=0.02)
 
+    def is_master(self) -> bool:
+        """False also for one that is not running, or does not answer at once."""
+        try:
+            status = self.request("GET", "/api/v1/status", timeout=1).json()
+        except OSError:
+            return False
+        return (status.get("cluster") or {}).get("role") == "master"
+
     def measured_links(self) -> int:
         """How many link directions it has found and measured."""
         return self.metrics().count("pareto_sdn_link_delay_age_seconds")
@@ -163,13 +184,14 @@ class Manager:
             raise
         return connection
 
-    def request(self, method: str, path: str, body: object = None) -> Response:
+    def request(self, method: str, path: str, body: object = None, timeout: float = 30) -> Response:
         """Send `body`, if any, as JSON."""
         headers = {} if method == "GET" else {"Content-Type": "application/json"}
         if self.http.token:
             headers["Authorization"] = f"Bearer {self.http.token}"
         client = http.client.HTTPConnection("127.0.0.1", self.http.port)
         client.sock = self.connect()
+        client.sock.settimeout(timeout)
         try:
             client.request(method, path, None if body is None else json.dumps(body), headers)
             response = client.getresponse()

@@ -13,6 +13,7 @@ from typing import Any
 from urllib.parse import urlencode, urlsplit
 
 from controller.config import load_config
+from controller.config.cluster import is_web_address
 from controller.config.model import TOKEN_PATTERN, TOKEN_VARIABLE, Http
 from controller.errors import InputError
 
@@ -79,7 +80,7 @@ def _ask(
     path = f"/api/v1/{operation}?{urlencode(query, errors='replace')}"
     status, document = _request(method, url, token, path)
     for wait in RETRY_WAITS:
-        if status == 503:
+        if status == 503 and "master" not in document:
             time.sleep(wait)
             status, document = _request(method, url, token, path)
     if status == 401:
@@ -87,6 +88,8 @@ def _ask(
         raise InputError(f"{url} {problem}: set {TOKEN_VARIABLE}, or give --config")
     if status != 200:
         error = str(document.get("error", f"HTTP status {status}"))
+        if document.get("master"):
+            error += f" Ask it with --url {document['master']}"
         # A refused configuration has its errors one to a line.
         lines = [*error.split("\n"), "The old configuration stays in force."]
         kind = _NotFound if status == 404 else InputError
@@ -148,11 +151,6 @@ def _url_of(http: Http) -> str:
 
 def _checked_url(text: str) -> str:
     url = (text if "://" in text else f"http://{text}").rstrip("/")
-    try:
-        parts = urlsplit(url)
-        usable = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
-    except ValueError:
-        usable = False
-    if not usable or re.search(r"[^!-~]|[@?#]", url):
+    if not is_web_address(url):
         raise InputError(f"{text!r} is not an address such as {_url_of(Http())}")
     return url

@@ -2,7 +2,7 @@
 
 import argparse
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from rich.text import Text
 
@@ -39,16 +39,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     get = client.connect(arguments)
     status = get("status")
-    routes = get("routes", service=arguments.service)["routes"]
-    both = get("services")["services"], client.listed(get, "flows", "flows")
-    services, flows = _named(both, arguments.service)
+    cluster = status.get("cluster")  # an earlier release has none
+    is_standby = bool(cluster and cluster["role"] == "standby")
+    routes, services, flows = ([], [], []) if is_standby else _lists(get, arguments.service)
     alarms = [n for n in status["notices"] if n["severity"] == "error" or n["kind"] in _ALARMS]
     if arguments.json:
         document = {"status": status, "services": services, "flows": flows, "routes": routes}
         print(json.dumps(document, indent=2))
     else:
         _show_notices(alarms, limit=None, are_alarms=True)
-        _show_headline(status, routes, is_calm=not alarms)
+        if is_standby:
+            _show_standby(status)
+        else:
+            _show_headline(status, routes, is_calm=not alarms)
         _show_services(services)
         _show_services(flows, ("Flow", "Traffic"))
         route_table.show(routes, limit=None if arguments.all else MAX_ROUTES)
@@ -57,6 +60,12 @@ def run(arguments: argparse.Namespace) -> int:
     has_errors = any(notice["severity"] == "error" for notice in alarms)
     is_well = status["ready"] and not has_errors and all(r["state"] == "met" for r in routes)
     return 1 if arguments.check and not is_well else 0
+
+
+def _lists(get: Callable[..., Document], service: str | None) -> tuple[list[Document], ...]:
+    routes = get("routes", service=service)["routes"]
+    both = get("services")["services"], client.listed(get, "flows", "flows")
+    return routes, *_named(both, service)
 
 
 def _named(lists: Sequence[list[Document]], text: str | None) -> list[list[Document]]:
@@ -89,6 +98,16 @@ def _show_headline(status: Document, routes: list[Document], is_calm: bool) -> N
         f"Links up: {links['up']} of {links['known']}. Hosts: {status['hosts']}.",
         "" if status["ready"] else styled(" Still discovering the network.", "yellow"),
     )
+    if status.get("cluster"):
+        display.line(status["cluster"]["summary"])
+
+
+def _show_standby(status: Document) -> None:
+    switches, master = status["switches"], status["cluster"]["master"]
+    display.line(styled(status["cluster"]["summary"], "bold"))
+    display.line(f"Switches connected: {switches['connected']} of {switches['known']}.")
+    if master and master["url"]:
+        display.line(f"For routes and SLAs: pareto-sdn status --url {master['url']}")
 
 
 def _show_services(

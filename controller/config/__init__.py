@@ -7,7 +7,7 @@ Each key is declared once, as a field of its section's dataclass:
 That gives its default, its form and its description. A form reads a value and knows its JSON
 Schema, so the reading, the errors and the schema all follow from the declaration (`values`,
 `keys`). `model` has the top level and the small sections; `switches`, `link_table`, `policies`,
-`services`, `flows` and `sites` have their own.
+`services`, `flows`, `sites` and `cluster` have their own.
 
 Loading has three steps. The YAML becomes a tree of plain text with lines (`document`).
 The keys are read in the order of their declarations, so one can refer to an earlier one, as a
@@ -20,7 +20,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from controller.config import document, services, sites
+from controller.config import cluster, document, services, sites
 from controller.config.keys import keys_of, read_keys
 from controller.config.link_table import read_link_table, with_default
 from controller.config.model import EXTENSION, HISTORY_VARIABLE, HTTP, Config
@@ -75,6 +75,7 @@ def read_config(
         files=tuple(file.absolute() for file in sources if file),
         link_data=config.link_data and config.link_data.absolute(),
         warnings=problems.warnings,
+        digests=cluster.digests_of(config) if (replacing or config).cluster else {},
     )
     return config, root
 

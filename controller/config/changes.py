@@ -19,8 +19,8 @@ _OF_SWITCHES = ("allowed_switches", "ingresses", "avoid_switches", "switches")
 _BY_SWITCH = ("locations", "demands", "reply_demands")
 _RATES = ("demand", "demands", "reply_demand", "reply_demands")
 _BY_CRITERION = ("max", "min")
-#: It is no text for a log.
-_SECRET = "token"
+#: They are no text for a log.
+_SECRETS = "token", "password"
 
 
 def changes_between(old: Config, new: Config) -> list[str]:
@@ -60,7 +60,7 @@ class _Words:
                 yield from self._of_entries(f"{where}: ", "max", before[link], after[link])
 
     def _of(self, where: str, field: str, old: Any, new: Any, written: Any = None) -> Iterator[str]:
-        if field == _SECRET:
+        if field in _SECRETS:
             yield f"{where}: changed"
         elif isinstance(new, Policy) and field == "policy" and self._is_named(old, new):
             yield from [f"{where}: from {old.name} to {new.name}"] * (old.name != new.name)

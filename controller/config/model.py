@@ -8,11 +8,12 @@ import json
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
 from controller.config import values
+from controller.config.cluster import CLUSTER, Cluster
 from controller.config.flows import FLOWS, HostFlow
 from controller.config.functions import Function
 from controller.config.keys import key, named, section
@@ -262,6 +263,13 @@ class Config:
     http: Http = key(
         Http(), HTTP, "Where the page, the API and the metrics are served.", synonyms=("listen",)
     )
+    cluster: Cluster | None = key(
+        None,
+        CLUSTER,
+        "Controllers that share the switches: one master, and standbys.",
+        synonyms=("etcd", "standby", "ha"),
+        kw_only=True,
+    )
     switches: Mapping[str, int] = key(
         {}, SWITCH_NAMES, "A name for each datapath id.", synonyms=("nodes",)
     )
@@ -303,6 +311,8 @@ class Config:
     limits: Limits = key(Limits(), section(Limits), "What hosts can ask of the controller.")
     #: Oddities that do not stop the controller, each with its file and line.
     warnings: tuple[str, ...] = ()
+    #: In a cluster, by section: what shows whether another controller's says the same.
+    digests: Mapping[str, str] = field(default_factory=dict, compare=False, kw_only=True)
 
     def switch_name(self, switch: int) -> str:
         """The operator's name for a switch, or else its datapath id in decimal."""

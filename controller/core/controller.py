@@ -1,6 +1,7 @@
 """Hands each event to the part that deals with it, and runs the timers."""
 
 import logging
+import math
 from collections.abc import Callable, Mapping, Set
 
 from controller.config.changes import changes_between, in_short
@@ -30,6 +31,7 @@ from controller.openflow.messages import (
     PortStatus,
     Reading,
     Reply,
+    Role,
 )
 from controller.packets.ethernet import LLDP, ethertype_of
 from controller.telemetry.probes import TIMED_BARRIER
@@ -52,11 +54,14 @@ class Controller:
     asks `take_round` for work for the planner, whose answer it brings to `planned`.
     """
 
-    def __init__(self, config: Config, now: float, secret: bytes) -> None:
+    def __init__(
+        self, config: Config, now: float, secret: bytes, journal: Journal | None = None
+    ) -> None:
         self.config = config
         self._telemetry = telemetry = Telemetry(config, secret)
         self.installer = installer = Installer(config)
-        self.journal = journal = Journal(installer)
+        self.journal = journal = journal or Journal(installer)
+        journal.begin(installer)
         self._switches = ConnectedSwitches(telemetry, installer)
         self._troubles = TroubleWatch(config, self._switches, telemetry, installer, journal)
         self._connections = watch = ConnectionWatch(installer, journal)
@@ -70,7 +75,7 @@ class Controller:
         self._link_ports_version = -1
         self._callers = 0
         self._links_in_use_changed = False
-        self._loaded_at = now
+        self.loaded_at = now
         self.load_error: str | None = None
         self._ready = False
         self._young_until = now + _YOUNG
@@ -87,6 +92,13 @@ class Controller:
         self._timers.add(now, (0.1, self._exchange_links))
         # What telemetry answers alone. `written` is safe to call at any time, even within an event.
         self.written, self.report_load = telemetry.probes.written, telemetry.health.report_load
+
+    def successor(self, now: float, secret: bytes) -> "Controller":
+        """One that knows nothing of the network, and keeps what this one was told by people."""
+        core = Controller(self.config, now, secret, self.journal)
+        core.loaded_at, core.load_error = self.loaded_at, self.load_error
+        core._telemetry.health.take_loads(self._telemetry.health)
+        return core
 
     @property
     def has_urgent_work(self) -> bool:
@@ -113,20 +125,23 @@ class Controller:
     def allows(self, switch: int) -> bool:
         return self.config.allowed_switches is None or switch in self.config.allowed_switches
 
-    def switch_connected(self, now: float, switch: int, address: str | None = None) -> Outgoing:
+    def switch_connected(
+        self, now: float, switch: int, address: str | None = None, since: float = math.inf
+    ) -> Outgoing:
+        """`since` is when it connected, if it has waited for this core, as at a takeover."""
         if not self.allows(switch):
             return []
         self._disconnect(now, switch)
         if address:
             self._telemetry.probes.connects_from(switch, address)
-        return self._switches.connect(now, switch) + self._advance(now)
+        return self._switches.connect(now, switch, since) + self._advance(now)
 
     def switch_disconnected(self, now: float, switch: int) -> Outgoing:
         self._disconnect(now, switch)
         return self._advance(now)
 
     def receive(self, now: float, switch: int, reply: Reply) -> Outgoing:
-        if switch not in self._switches.connected:
+        if switch not in self._switches.connected or isinstance(reply, Role):
             return []
         if isinstance(reply, PacketIn):
             if switch not in self._switches.in_service:
@@ -191,7 +206,7 @@ class Controller:
         changes, self.config = tuple(changes_between(self.config, config)), config
         detail = f"the configuration was reloaded: {in_short(changes)}"
         self.journal.record(now, "config", detail, changes=changes)
-        self._loaded_at, self.load_error = now, None
+        self.loaded_at, self.load_error = now, None
         for switch in [each for each in self._switches.connected if not self.allows(each)]:
             self._disconnect(now, switch)
         self._telemetry.configure(now, config)
@@ -259,7 +274,7 @@ class Controller:
             background=self._rounds.background,
             unmatched_rows=unmatched_rows,
             links_without_row=links_without_row,
-            config_loaded_at=self._loaded_at,
+            config_loaded_at=self.loaded_at,
             config_error=self.load_error,
             faults=tuple(map(self._why_barred, self._switches.barred)),
             ready=self._ready,

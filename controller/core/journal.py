@@ -38,7 +38,6 @@ timing_log = logging.getLogger("pareto-sdn.timings")
 
 class Journal:
     def __init__(self, installer: Installer) -> None:
-        self._installer = installer
         #: In the order of their numbers.
         self.events: list[Event] = []
         self._number = 0
@@ -51,6 +50,12 @@ class Journal:
         self.program_failure = ""
         self._counts = {name: [0] * (len(_BOUNDS) + 1) for name in _TIMINGS}
         self._totals = dict.fromkeys(_TIMINGS, 0.0)
+        self.begin(installer)
+
+    def begin(self, installer: Installer) -> None:
+        """For each core that writes here. Another controller may have moved routes meanwhile."""
+        self._installer, self.incidents.is_starting = installer, True
+        self.last_moves.clear()
         self._round_began: float | None = None
         self._repairs: dict[frozenset[Link], tuple[float, set[RouteKey]]] = {}
 

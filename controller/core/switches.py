@@ -8,7 +8,12 @@
 4. The rules that nobody has claimed are removed, once nothing can still be using them.
 
 A switch that comes after the rest have settled goes through these stages on its own.
+
+Most of the waiting is for switches that have yet to connect. A standby has done that waiting before
+it takes over, so it settles as soon as probes have shown what there is.
 """
+
+import math
 
 from controller.install.installer import Installer
 from controller.model.network import Port, Snapshot
@@ -39,11 +44,14 @@ class ConnectedSwitches:
         #: Switches with rules that nobody has claimed, and since when.
         self._with_strays: dict[int, float] = {}
         self._began: float | None = None
+        #: Since when switches have been connecting, if that began before this core had them.
+        self._first_at = math.inf
         #: When the network last changed.
         self.changed_at = self._grew_at = self._busy_at = 0.0
         self._size = 0
 
-    def connect(self, now: float, switch: int) -> Outgoing:
+    def connect(self, now: float, switch: int, since: float) -> Outgoing:
+        self._first_at = min(self._first_at, since)
         self.connected[switch], self.changed_at = {}, now
         self.connected_at[switch] = now
         return self._installer.reconciler.connect(now, switch)
@@ -158,7 +166,11 @@ class ConnectedSwitches:
             return True
         # There, even the first link may take seconds to appear, which must not pass for calm.
         all_in = len(self.in_service) == len(self.connected)
-        return all_in and self._is_calm(now, snapshot) and not self._telemetry.is_exploring()
+        if not all_in or self._telemetry.is_exploring():
+            return False
+        if now > self._first_at + _LONGEST_WAIT:
+            return now >= self.changed_at + (_QUIET if self._awaits_links(snapshot) else _QUIET / 4)
+        return self._is_calm(now, snapshot)
 
     def _is_calm(self, now: float, snapshot: Snapshot) -> bool:
         return now >= self.changed_at + _QUIET and not self._awaits_links(snapshot)

@@ -11,14 +11,14 @@ from collections.abc import Callable, Hashable, Iterable
 
 from controller.config.model import Install
 from controller.install.switch_rules import Slot, SwitchRead, SwitchRules
-from controller.openflow.messages import HOST_PATHS_XID, Answer, Change, Error, Outgoing
+from controller.openflow.messages import HOST_PATHS_XID, ROLE_XID, Answer, Change, Error, Outgoing
 from controller.openflow.rules import Key, Rule
 from controller.timing import Agenda
 
 _GATHER_FOR = 0.25
 _GATHERED_AT_A_TIME = 150
-# The first are left to the readers of counters.
-_XIDS = range(HOST_PATHS_XID + 1, 1 << 32)
+# The first are left to the readers of counters, and the last to roles.
+_XIDS = range(HOST_PATHS_XID + 1, ROLE_XID)
 
 #: Takes the time, and None if every slot is confirmed, or else the switch that failed.
 _Then = Callable[[float, int | None], None]

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 from controller.model.network import Element, Path
 from controller.model.routes import RouteKey
 
-EventKind = Literal["move", "state", "switch", "link", "target", "config", "task"]
+EventKind = Literal["move", "state", "switch", "link", "target", "config", "task", "cluster"]
 
 #: How many events of routes are kept, and how many others. They are counted apart, so that the
 #: moves of an outage cannot push out its cause.

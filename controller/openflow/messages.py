@@ -7,6 +7,7 @@ from controller.openflow.rules import CONTROLLER, Action, Flow, Group, Meter, Ru
 #: Our requests are numbered 0, or from here on. The rest is left to the manager's other apps.
 FIRST_XID = 1 << 29
 HOST_PATHS_XID = FIRST_XID + 1
+ROLE_XID = 2**32 - 1
 #: What a switch gives for a counter that it does not keep.
 NO_COUNTER = 2**64 - 1
 
@@ -55,7 +56,20 @@ class Read(NamedTuple):
     cookie_mask: int = 0
 
 
-Request = Change | Barrier | PacketOut | Read
+class Role(NamedTuple):
+    """Asks for a role on this connection, or with "unchanged" what it is. The reply is one too.
+
+    A switch has one master, and makes the one before it a slave, which can change nothing. It
+    refuses a request whose generation is earlier than the latest that it has seen.
+    """
+
+    role: Literal["unchanged", "equal", "master", "slave"]
+    #: None from a switch that has seen none since it started.
+    generation: int | None = None
+    xid: int = ROLE_XID
+
+
+Request = Change | Barrier | PacketOut | Read | Role
 #: Messages with the switch that each is for, in the order to send them.
 Outgoing = list[tuple[int, Request]]
 
@@ -124,4 +138,4 @@ class Reading(NamedTuple):
 
 
 Answer = Barrier | Error | Reading
-Reply = Answer | PacketIn | PortStatus
+Reply = Answer | PacketIn | PortStatus | Role

@@ -7,7 +7,7 @@ the event loop, in the middle of a repair. The tests hold these bytes against Ry
 import struct
 from collections.abc import Callable, Iterator
 from functools import lru_cache
-from typing import Any
+from typing import Any, Final
 
 from controller.model.network import CONTROLLER_MAC, SERVICE_MAC
 from controller.openflow import errors
@@ -30,6 +30,7 @@ from controller.openflow.messages import (
     Reading,
     Reply,
     Request,
+    Role,
 )
 from controller.openflow.rule_format import ANY
 from controller.openflow.rules import MAX_METER, Action, Flow, Group, Meter
@@ -37,6 +38,9 @@ from controller.openflow.rules import MAX_METER, Action, Flow, Group, Meter
 VERSION = 4
 _ERROR, _PACKET_IN, _PORT_STATUS, _PACKET_OUT, _FLOW_MOD, _GROUP_MOD = 1, 10, 12, 13, 14, 15
 _HELLO, _READ, _READING, _BARRIER, _BARRIER_REPLY, _METER_MOD = 0, 18, 19, 20, 21, 29
+_ROLE, _ROLE_REPLY = 24, 25
+_ROLES: Final = "unchanged", "equal", "master", "slave"
+_NO_GENERATION = 2**64 - 1
 _COMMANDS = {"add": 0, "modify": 1, "delete": 2}
 _DELETE_STRICT = 4
 _ALL_TABLES = 0xFF
@@ -58,6 +62,7 @@ _FLOW_MOD_HEAD = struct.Struct("!QQBBHHHIIIH2x")
 _FLOW_STATS_HEAD = struct.Struct("!2xBx8xH2xH6xQQQ")
 _PORT = struct.Struct("!I28xII16xI4x")
 _PORT_STATS = struct.Struct("!I4xQQQQ8xQ8xQ32xII")
+_ROLE_BODY = struct.Struct("!I4xQ")
 _METER_STATS_SIZE = 40
 #: Of the readings that can be long. 0 where an entry starts with its own.
 _ENTRY_SIZES = {
@@ -79,6 +84,8 @@ def encode(message: Request) -> bytes:
             kind, body = _BARRIER, b""
         case Read(xid=xid):
             kind, body = _READ, _encode_read(message)
+        case Role(role, generation, xid):
+            kind, body = _ROLE, _ROLE_BODY.pack(_ROLES.index(role), generation or 0)
     return _HEADER.pack(VERSION, kind, _HEADER.size + len(body), xid) + body
 
 
@@ -140,7 +147,7 @@ def is_only_for_us(data: bytes) -> bool:
             _ARP,
         )
     xid = int.from_bytes(data[4:8])
-    return data[1] in (_READING, _BARRIER_REPLY, _ERROR) and not 0 < xid < FIRST_XID
+    return data[1] in (_READING, _BARRIER_REPLY, _ERROR, _ROLE_REPLY) and not 0 < xid < FIRST_XID
 
 
 def is_routine(data: bytes) -> bool:
@@ -207,6 +214,9 @@ def _decode(data: bytes) -> Reply | None:
     if kind == _ERROR:
         code, detail = struct.unpack_from("!HH", data, 8)
         return Error(xid, errors.TYPES[code] if code < len(errors.TYPES) else "other", detail)
+    if kind == _ROLE_REPLY:
+        role, generation = _ROLE_BODY.unpack_from(data, 8)
+        return Role(_ROLES[role], None if generation == _NO_GENERATION else generation, xid)
     return None
 
 

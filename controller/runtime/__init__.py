@@ -12,4 +12,7 @@ After each step the core is asked for a planning round. That goes through `plann
 `pipe` to a process of its own (`worker`), and the outcome comes back as a step. The same process
 reads the configuration when `ConfigWatcher` has seen it change. Nothing here may hold up the loop
 for long, as that would show in the measured delays; hence `garbage` and `log` too.
+
+In a cluster, a `Member` stands between the connections and the core, which it replaces after each
+term. `membership` takes its visits to `etcd`.
 """

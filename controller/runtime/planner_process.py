@@ -83,6 +83,10 @@ class PlannerProcess:
     def configure(self, config: Config) -> None:
         self._tell("configure", config)
 
+    def start_afresh(self, config: Config) -> None:
+        """Have it forget every route, for a new core. Its compiled kernels stay."""
+        self._tell("start_afresh", config)
+
     def plan(self, round_: Round, then: Callable[[Outcome], None]) -> None:
         """`then` is not called if the process ends first."""
 

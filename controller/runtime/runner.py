@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any
 
 from controller import __version__, framework
+from controller.cluster.member import Member
 from controller.config.model import Config
 from controller.core.controller import Controller
 from controller.errors import InputError
@@ -23,6 +24,7 @@ from controller.runtime import garbage
 from controller.runtime.channels import Channels
 from controller.runtime.config_watcher import ConfigWatcher
 from controller.runtime.log import LogWriter
+from controller.runtime.membership import Membership, describe
 from controller.runtime.planner_process import PlannerProcess
 from controller.runtime.sockets import SocketPoller
 from controller.view import Explanation, Forecast, HostPath, Trend, Unavailable, Usage, View, WhatIf
@@ -47,9 +49,22 @@ log = logging.getLogger("pareto-sdn")
 class Runner:
     """`post` puts a step on the app's one event queue, which is where all state changes."""
 
-    def __init__(self, config: Config, post: Callable[[Step], None], log_writer: LogWriter) -> None:
+    def __init__(
+        self,
+        config: Config,
+        post: Callable[[Step], None],
+        log_writer: LogWriter,
+        http_address: tuple[str, int],
+    ) -> None:
         self.core = core = Controller(config, time.monotonic(), secrets.token_bytes(32))
-        self.channels = Channels(core.switch_connected, core.switch_disconnected)
+        self._member = self.membership = None
+        if config.cluster:
+            own = describe(config.cluster, http_address)
+            self._member = Member(core, time.monotonic(), own, self._replace_core)
+            self.membership = Membership(config.cluster, self._member, self._call)
+        #: What takes the switches' events.
+        self._front = front = self._member or core
+        self.channels = Channels(front.switch_connected, front.switch_disconnected)
         self.sockets = SocketPoller()
         self.reload_requested = False
         self._post, self._log_writer = post, log_writer
@@ -83,6 +98,8 @@ class Runner:
             "watcher": self._watch,
             "garbage": partial(garbage.keep_collecting, hub.sleep),
         }
+        if self.membership:
+            tasks["cluster"] = self.membership.run
         for name, task in tasks.items():
             self._restarts[name] = 0
             self._threads.append(hub.spawn(self._keep_running, name, task))
@@ -93,6 +110,8 @@ class Runner:
 
     def run_step(self, step: Step) -> None:
         try:
+            if self._member:
+                self.channels.send(self._member.attend(time.monotonic()))
             if outgoing := step(time.monotonic()):
                 self.channels.send(outgoing)
             now = time.monotonic()
@@ -115,15 +134,18 @@ class Runner:
         self.channels.put_auxiliary(datapath, arrived, messages)
         self._wake()
 
+    def written(self, now: float, switch: int) -> None:
+        self.core.written(now, switch)
+
     # The web layer's backend.
 
     def view(self) -> View:
-        # A reload may come while a view is being made, so the new one is checked too.
+        # A reload or a takeover may come while a view is being made, so the new one is checked too.
         if self._view and time.monotonic() >= self._view[0]:
             self._view = None
-        while not (self._view and self._has_config_of(self._view[1])):
+        while not (self._view and self._is_current(self._view[1])):
             now, wall_time = time.monotonic(), time.time()
-            view = self.core.view(now, self.pause)
+            view = self._front.view(now, self.pause)
             view = dataclasses.replace(
                 view,
                 faults=(*view.faults, *self._faults(now)),
@@ -186,7 +208,9 @@ class Runner:
     def pause(self) -> None:
         hub.sleep(0)
 
-    def _has_config_of(self, view: View) -> bool:
+    def _is_current(self, view: View) -> bool:
+        if self._member and not (view.is_standby or self._member.is_master):
+            return False
         return view.config is self.core.config and view.config_error == self.core.load_error
 
     def _faults(self, now: float) -> list[str]:
@@ -248,7 +272,7 @@ class Runner:
     def _read_messages(self, now: float) -> Outgoing:
         outgoing: Outgoing = []
         for arrived, switch, reply in self.channels.take(now):
-            outgoing += self.core.receive(arrived, switch, reply)
+            outgoing += self._front.receive(arrived, switch, reply)
             if time.monotonic() > now + _READ_FOR and now < arrived + _READ_LATE:
                 break
         if self.channels.unread:
@@ -275,7 +299,13 @@ class Runner:
         self.sockets.read_promptly(self.channels.descriptors(self.core.timed_closely(now)))
         self.channels.send(self._read_messages(now))
         self.channels.tick(now)
-        return self.core.tick(time.monotonic())
+        return self._front.tick(time.monotonic())
+
+    def _replace_core(self, now: float, ended: Controller) -> Controller:
+        self.core, self._view = ended.successor(now, secrets.token_bytes(32)), None
+        if self._planner.is_ready:
+            self._planner.start_afresh(self.core.config)
+        return self.core
 
     # The history.
 
@@ -302,12 +332,12 @@ class Runner:
         if not self._planner.is_ready:
             return
         if round_ := self.core.take_round(now):
-            self._planner.plan(round_, self._take_outcome)
+            self._planner.plan(round_, partial(self._take_outcome, self.core))
         elif self.core.urgent_round_waits:
             self._planner.interrupt()
 
-    def _take_outcome(self, outcome: Outcome) -> None:
-        self._post(lambda now: self.core.planned(now, outcome))
+    def _take_outcome(self, core: Controller, outcome: Outcome) -> None:
+        self._post(lambda now: core.planned(now, outcome) if core is self.core else None)
 
     # The configuration.
 
@@ -339,6 +369,9 @@ class Runner:
             # The token goes with the address: the old one may be open to the network.
             warning = "a new http.listen, and its token, take effect at the next start"
             config = dataclasses.replace(config, http=http, warnings=(*config.warnings, warning))
+        if config.cluster != (cluster := self.core.config.cluster):
+            warnings = (*config.warnings, "a change to cluster takes effect at the next start")
+            config = dataclasses.replace(config, cluster=cluster, warnings=warnings)
         for warning in config.warnings:
             log.warning("%s", warning)
         outgoing = self.core.reconfigure(now, config)

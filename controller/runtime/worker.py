@@ -42,24 +42,28 @@ def serve(end: socket.socket) -> None:
     def is_compiled() -> bool:
         return not compiling.is_alive()
 
-    planner = Planner(Config(), is_compiled, start=start, functions=Functions(is_live=True))
-    rounds = pipe.Rounds()
-    forecasts = Forecasts(planner, start, is_compiled)
+    functions, rounds = Functions(is_live=True), pipe.Rounds()
+    methods: dict[str, Callable[[Any], object]] = {}
     sys.setswitchinterval(_SWITCH_INTERVAL)
 
     def request_is_waiting() -> bool:
         return bool(select.select([end], [], [], 0)[0])
 
-    methods: dict[str, Callable[[Any], object]] = {
-        "configure": planner.configure,
-        "plan": lambda parts: planner.plan(rounds.restore(*parts), request_is_waiting),
-        # Its arrival has already cut the round short.
-        "interrupt": lambda _: None,
-        "explain": planner.explain,
-        "what_if": planner.what_if,
-        "forecast": forecasts.get,
-        "reload": lambda given: load_config(given[0].files[0], *given),
-    }
+    def start_afresh(config: Config) -> None:
+        planner = Planner(config, is_compiled, start=start, functions=functions)
+        methods.update(
+            start_afresh=start_afresh,
+            configure=planner.configure,
+            plan=lambda parts: planner.plan(rounds.restore(*parts), request_is_waiting),
+            # Its arrival has already cut the round short.
+            interrupt=lambda _: None,
+            explain=planner.explain,
+            what_if=planner.what_if,
+            forecast=Forecasts(planner, start, is_compiled).get,
+            reload=lambda given: load_config(given[0].files[0], *given),
+        )
+
+    start_afresh(Config())
     garbage.collect_only_on_request()
     collect_at = time.monotonic() + _COLLECT_EVERY
     while True:

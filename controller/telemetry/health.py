@@ -163,6 +163,9 @@ class HealthChecks:
             raise InputError(f"a load must be a number of at least 0, not {load}")
         self._loads[address] = load, now + LOAD_LIFETIME
 
+    def take_loads(self, earlier: "HealthChecks") -> None:
+        self._loads = dict(earlier._loads)
+
     def seen(self, address: str) -> None:
         """The host has sent an ARP packet, or its IPv6 like."""
         for check in self._by_address.get(address, ()):

@@ -10,7 +10,7 @@ from controller.errors import InputError
 from controller.model.network import LinkName
 from controller.model.routes import Route, RouteKey
 from controller.view import Backend, View
-from controller.web import drains, events, inputs, inventory, names
+from controller.web import cluster, drains, events, inputs, inventory, names
 from controller.web.documents import Document, Documents
 from controller.web.inventory import STATES, Work
 from controller.web.status import status
@@ -37,6 +37,8 @@ class Operation(NamedTuple):
     parameters: tuple[str, ...] = ()
     #: Requests queue for the planner with its rounds, so few are let in at once.
     uses_planner: bool = False
+    #: To any other, a standby answers by naming the master.
+    on_standby: bool = False
 
 
 def get_status(call: Call) -> Work[Document]:
@@ -136,6 +138,10 @@ def get_drains(call: Call) -> Document:
     doubts = (
         (view.config_error, "the last reload was refused, so a drain in the file may not hold"),
         (is_stale, "the configuration has changed, and has yet to be read"),
+        (
+            cluster.has_other_drains(view),
+            "a standby has other drains, which a takeover would bring",
+        ),
         (not view.ready, "the network is still being discovered"),
     )
     doubt = next((text for applies, text in doubts if applies), "")
@@ -200,7 +206,7 @@ def post_reload(call: Call) -> Document:
 _ROUTE = ("service", "ingress")
 
 OPERATIONS = (
-    Operation("GET", "/api/v1/status", get_status),
+    Operation("GET", "/api/v1/status", get_status, on_standby=True),
     Operation("GET", "/api/v1/topology", get_topology),
     Operation("GET", "/api/v1/host-paths", get_host_paths),
     Operation("GET", "/api/v1/links", get_links),
@@ -209,10 +215,12 @@ OPERATIONS = (
     Operation("GET", "/api/v1/routes", get_routes, (*_ROUTE, *_USES, "target", "state", "detours")),
     Operation("GET", "/api/v1/front", get_front, _ROUTE, uses_planner=True),
     Operation("GET", "/api/v1/explain", get_explanation, _ROUTE, uses_planner=True),
-    Operation("GET", "/api/v1/events", get_events, (*events.FILTERS, "after", "incident")),
-    Operation("GET", "/api/v1/incidents", get_incidents, events.FILTERS),
+    Operation(
+        "GET", "/api/v1/events", get_events, (*events.FILTERS, "after", "incident"), on_standby=True
+    ),
+    Operation("GET", "/api/v1/incidents", get_incidents, events.FILTERS, on_standby=True),
     Operation("GET", "/api/v1/drains", get_drains),
     Operation("POST", "/api/v1/what-if", post_what_if, uses_planner=True),
-    Operation("PUT", "/api/v1/targets/<address>/load", put_load),
-    Operation("POST", "/api/v1/reload", post_reload),
+    Operation("PUT", "/api/v1/targets/<address>/load", put_load, on_standby=True),
+    Operation("POST", "/api/v1/reload", post_reload, on_standby=True),
 )

@@ -22,6 +22,7 @@ from controller.errors import InputError
 from controller.view import Backend, Unavailable, View
 from controller.web import inputs, metrics, page
 from controller.web.api import OPERATIONS, Call, Operation
+from controller.web.cluster import IsStandby
 from controller.web.documents import Document, Documents
 from controller.web.inventory import Pieces
 
@@ -68,7 +69,7 @@ class WebApp:
         description = _description()
         operations = (
             *OPERATIONS,
-            Operation("GET", "/api/v1/openapi.json", lambda _: description),
+            Operation("GET", "/api/v1/openapi.json", lambda _: description, on_standby=True),
             *page.OPERATIONS,
         )
         others: dict[str, Callable[[Request, View], Response]]
@@ -111,6 +112,8 @@ class WebApp:
         self, request: Request, view: View, operation: Operation, **arguments: str
     ) -> Response:
         inputs.require_trusted(request, view.config.http)
+        if view.cluster and view.is_standby and not operation.on_standby:
+            raise IsStandby(view.cluster)
         inputs.check_parameters(request, operation.parameters)
         body = b""
         if operation.method != "GET":
@@ -228,13 +231,15 @@ def _health(request: Request, view: View) -> Response:
 
 
 def _readiness(_: Request, view: View) -> Response:
+    if view.is_standby:
+        return _error(503, "this controller is a standby")
     if not view.ready:
         return _error(503, "discovery has not settled, or the first round is not done")
     return Response('{"ready":true}\n', content_type="application/json")
 
 
-def _error(status: int, message: str) -> Response:
-    body = _to_json({"error": message, "status": status})
+def _error(status: int, message: str, **more: object) -> Response:
+    body = _to_json({"error": message, "status": status, **more})
     return Response(body, status, content_type="application/json")
 
 
@@ -249,6 +254,8 @@ def _failure(request: Request, error: Exception) -> Response:
             response.headers.extend(h for h in error.get_headers() if h[0] != "Content-Type")
         case InputError():
             response = _error(400, str(error))
+        case IsStandby():
+            response = _error(503, str(error), master=error.master)
         case Unavailable():
             response = _error(503, str(error) or "the controller cannot answer now")
             response.headers["Retry-After"] = "1"

@@ -89,10 +89,14 @@ def list_network(view: View) -> Work[tuple[dict[int, SwitchView], list[ListedLin
 
 
 def list_services(view: View) -> Work[list[ListedService]]:
-    """The services, and then the flows. A removed one's routes go before its rules do."""
+    """The services, and then the flows. A removed one's routes go before its rules do.
+
+    A standby lists none, as it knows nothing of their routes or targets.
+    """
     services = {
         name: ListedService(service, {}, dict.fromkeys(STATES, 0), [], [])
         for name, service in view.config.all_services.items()
+        if not view.is_standby
     }
     ending_at: defaultdict[tuple[str, str], int] = defaultdict(int)
     for key, route in view.routes.items():

@@ -25,8 +25,8 @@ from controller.config.model import Config
 from controller.model.criteria import BUILT_IN_CRITERIA, Criterion
 from controller.model.network import LinkState
 from controller.model.routes import NO_LIMITS, NO_TRAFFIC, MoveReason, Rates, Report, Route
-from controller.view import DrainView, Histogram, RouteView, SwitchView, View
-from controller.web import drains, inventory
+from controller.view import ClusterView, DrainView, Histogram, RouteView, SwitchView, View
+from controller.web import cluster, drains, inventory
 from controller.web.inventory import ListedService, ListedTarget, Pieces
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -135,6 +135,22 @@ _CONNECTED_SWITCH: list[Family[SwitchView]] = [
     ("switch_has_conntrack", "1 if its conntrack can be used.", lambda s: s.has_conntrack),
 ]
 
+_CLUSTER: list[Family[ClusterView]] = [
+    ("cluster_master", "1 if this controller is in charge.", lambda c: c.is_master),
+    ("cluster_etcd_up", "1 if etcd answers this controller.", lambda c: not c.etcd_failure),
+    ("cluster_switches", "Switches that answer this controller.", lambda c: c.own.switches),
+    (
+        "cluster_standbys",
+        "Standbys that reach as many switches as this master does.",
+        lambda c: len(cluster.able_standbys(c)) if c.is_master and not c.etcd_failure else None,
+    ),
+    (
+        "cluster_differing_configs",
+        "Controllers whose configurations differ from this one's.",
+        lambda c: sum(bool(cluster.differences(peer, c)) for peer in c.peers),
+    ),
+]
+
 _TIMINGS = {
     "compute": "Time that the planner took for a round.",
     "round": "Time from a snapshot to the difference in rules.",
@@ -148,6 +164,20 @@ _PROCESS = ProcessCollector(namespace=PREFIX.rstrip("_"), registry=None)
 
 
 def scrape(view: View) -> Pieces:
+    """Only the master speaks of the network, so that a sum counts each thing once."""
+    if not view.is_standby:
+        yield from _network_series(view)
+    if view.cluster:
+        yield from _write(_CLUSTER, [(f"name={_quote(view.cluster.name)}", view.cluster)])
+        terms = [(f"name={_quote(view.cluster.name)}", view.cluster.terms)]
+        yield from _write_one("cluster_terms_total", "Times it took charge.", terms, "counter")
+    for family in chain(
+        _controller_families(view), () if view.is_standby else _core_families(view)
+    ):
+        yield generate_latest(SimpleNamespace(collect=[family].copy)).decode()
+
+
+def _network_series(view: View) -> Pieces:
     switches, _ = yield from inventory.list_network(view)
     services = yield from inventory.list_services(view)
     names = {}
@@ -160,8 +190,6 @@ def scrape(view: View) -> Pieces:
     yield from _switch_series(view, switches, names)
     yield from _drain_series(view)
     yield from _meter_series(view, names)
-    for family in _controller_families(view):
-        yield generate_latest(SimpleNamespace(collect=[family].copy)).decode()
 
 
 def _link_series(view: View, names: Mapping[int, str]) -> Pieces:
@@ -363,13 +391,8 @@ def _controller_families(view: View) -> Iterator[Metric]:
     yield InfoMetricFamily(
         f"{PREFIX}build", "Versions of the software.", build | {"framework": view.framework}
     )
-    yield InfoMetricFamily(
-        f"{PREFIX}engine", "The engine of the last round.", {"engine": view.engine or "none"}
-    )
     yield _gauge("ready", "1 once discovery has settled and the first round is done.", view.ready)
     yield _gauge("healthy", "1 if the health check passes.", not view.faults)
-    yield _gauge("hosts", "Hosts that the controller knows.", inventory.count_hosts(view))
-
     yield _gauge(
         "config_last_reload_successful",
         "0 if the last reload was refused, and the configuration before it is in force.",
@@ -380,13 +403,22 @@ def _controller_families(view: View) -> Iterator[Metric]:
         "When the configuration in force was loaded.",
         round(view.wall_time - (view.now - view.config_loaded_at)),
     )
-    yield _gauge("address_clashes", "Hosts that have a service's address.", len(view.clashes))
-    missing = len(view.troubles.get("missing_router", ()))
-    yield _gauge("missing_routers", "Networks' routers that do not answer.", missing)
     yield _gauge(
         "history_troubles", "Why events are, or were, not kept.", len(view.history_troubles)
     )
     yield _gauge("config_warnings", "Oddities in the configuration.", len(view.config.warnings))
+    yield _counter("task_restarts", "Restarts of a background task.", "task", view.task_restarts)
+    yield from _PROCESS.collect()
+
+
+def _core_families(view: View) -> Iterator[Metric]:
+    yield InfoMetricFamily(
+        f"{PREFIX}engine", "The engine of the last round.", {"engine": view.engine or "none"}
+    )
+    yield _gauge("hosts", "Hosts that the controller knows.", inventory.count_hosts(view))
+    yield _gauge("address_clashes", "Hosts that have a service's address.", len(view.clashes))
+    missing = len(view.troubles.get("missing_router", ()))
+    yield _gauge("missing_routers", "Networks' routers that do not answer.", missing)
     yield _gauge("unmatched_rows", "Link table rows that match no link.", len(view.unmatched_rows))
     yield _gauge(
         "links_without_row", "Links with no row in the link table.", len(view.links_without_row)
@@ -396,13 +428,11 @@ def _controller_families(view: View) -> Iterator[Metric]:
     yield _counter("packet_ins", "Packet-ins, by what became of them.", "outcome", view.packet_ins)
     yield _counter("searches", "Searches, by the kernel that ran.", "engine", view.searches)
     yield _counter("programs", "Runs of the program, by their result.", "result", view.programs)
-    yield _counter("task_restarts", "Restarts of a background task.", "task", view.task_restarts)
     yield CounterMetricFamily(f"{PREFIX}rules_sent", "Rule changes sent.", view.rules_sent)
     yield CounterMetricFamily(f"{PREFIX}probes_sent", "Probes sent.", view.probes_sent)
     for name, help_text in _TIMINGS.items():
         if name in view.timings:
             yield _histogram(name, help_text, view.timings[name])
-    yield from _PROCESS.collect()
 
 
 def _gauge(name: str, help_text: str, value: float) -> Metric:

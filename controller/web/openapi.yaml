@@ -398,7 +398,8 @@ components:
       description: >-
         400 a bad request; 401 a missing or wrong token; 403 another site or host name; 404 an
         unknown path or name; 405 another method; 411 a body in chunks; 413 a body over 16,384
-        bytes; 415 a body that is not declared as JSON; 503 busy or not ready, so try again.
+        bytes; 415 a body that is not declared as JSON; 503 busy or not ready, so try again, or
+        a standby, which answers only the status, events, incidents, loads and reloads.
       content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
 
   schemas:
@@ -408,17 +409,56 @@ components:
       properties:
         error: {type: string, description: For people.}
         status: {type: integer, description: The HTTP status.}
+        master:
+          type: [string, "null"]
+          description: Only from a standby. The master's address, if one is known.
+
+    Cluster:
+      type: object
+      required: [name, role, summary, master, generation, etcd_answers, members]
+      properties:
+        name: {type: string}
+        role: {enum: [master, standby], description: Of the controller that answers.}
+        summary: {type: string, description: "For people: who is in charge."}
+        master:
+          description: While etcd does not answer, a standby gives the one that was last named.
+          oneOf: [{$ref: "#/components/schemas/Member"}, {type: "null"}]
+        generation: {type: integer, description: Rises with each takeover.}
+        etcd_answers: {type: boolean}
+        members:
+          type: array
+          description: The controller that answers is the first.
+          items: {$ref: "#/components/schemas/Member"}
+
+    Member:
+      type: object
+      required: [host, url, version, switches, is_master, differs_in]
+      properties:
+        host: {type: string}
+        url:
+          type: [string, "null"]
+          description: Null for one that listens only on another machine's loopback.
+        version: {type: string}
+        switches: {type: integer, description: How many answer it.}
+        is_master: {type: boolean}
+        differs_in:
+          type: array
+          description: The sections of its configuration that differ from the first member's.
+          items: {type: string}
 
     Status:
       type: object
       required:
-        [version, framework, engine, ready, healthy, switches, links, hosts, routes, notices]
+        [version, framework, engine, ready, healthy, cluster, switches, links, hosts, routes, notices]
       properties:
         version: {type: string}
         framework: {type: string, examples: [ryu 4.34]}
         engine: {type: string, description: Of the last round; empty before the first.}
         ready: {type: boolean}
         healthy: {type: boolean}
+        cluster:
+          description: Null for a controller on its own. A standby counts only its own switches.
+          oneOf: [{$ref: "#/components/schemas/Cluster"}, {type: "null"}]
         switches:
           type: object
           required: [known, connected, conntrack]
@@ -487,6 +527,11 @@ components:
             - lan_port
             - log_dropped
             - history_failed
+            - no_master
+            - no_standby
+            - etcd_away
+            - config_differs
+            - role_refused
         severity: {enum: [error, warning, info]}
         title: {type: string}
         count: {type: integer}
@@ -842,7 +887,7 @@ components:
         winner: {type: [integer, "null"], description: The index of the path that the policy picks.}
         current: {type: [integer, "null"], description: The index of the path in use.}
 
-    EventKind: {enum: [move, state, switch, link, target, config, task]}
+    EventKind: {enum: [move, state, switch, link, target, config, task, cluster]}
 
     Event:
       type: object

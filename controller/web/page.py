@@ -176,7 +176,7 @@ def _trend(trend: Trend, view: View) -> Document:
 _LINK = ("src", "src_port")
 
 OPERATIONS = (
-    Operation("GET", "/page/overview", get_overview, ("service",)),
+    Operation("GET", "/page/overview", get_overview, ("service",), on_standby=True),
     Operation("GET", "/page/link", get_link, _LINK),
     Operation("GET", "/page/loss", get_loss, _LINK, uses_planner=True),
     Operation("GET", "/page/trend", get_trend, ("service", "ingress")),

@@ -13,7 +13,7 @@ from controller.policy.causes import in_words, why_lossy
 from controller.text.units import format_value
 from controller.text.wording import count
 from controller.view import SwitchView, View
-from controller.web import drains, inventory
+from controller.web import cluster, drains, inventory
 from controller.web.documents import Document
 from controller.web.inventory import STATES, ListedLink, ListedService, Work
 
@@ -29,6 +29,11 @@ _METERED_LATELY = 60.0
 _NOTICES = {
     "fault": ("error", "Faults in the controller"),
     "config_error": ("error", "The reload was refused, and the old configuration is in force"),
+    "no_master": ("error", "No controller is known to be in charge"),
+    "role_refused": ("error", "Switches that do not give this controller its role"),
+    "etcd_away": ("warning", "etcd cannot be used"),
+    "no_standby": ("warning", "No standby could take over the whole network"),
+    "config_differs": ("warning", "Controllers whose configurations differ from this one's"),
     "address_clash": (
         "error",
         "Hosts that are cut off, as a service or the gateway has their address",
@@ -125,6 +130,7 @@ def status(
     named = view.config.search.engine
     stand_ins = [f"{view.engine}, for {named}"] if view.engine not in ("", named) else []
     budget = f"probing.budget, of {view.config.probing.budget:g} probes a second"
+    troubles = {**view.troubles, **cluster.troubles(view)}
     notices = [
         _notice("fault", view.faults),
         _notice("config_error", errors),
@@ -138,7 +144,7 @@ def status(
         *(yield from _loss_notices(view)),
         *(yield from _booking_notices(view)),
         _notice("program_failed", [view.program_failure] if view.program_failure else []),
-        *(_notice(kind, view.troubles[kind]) for kind in _NOTICES if kind in view.troubles),
+        *(_notice(kind, troubles[kind]) for kind in _NOTICES if kind in troubles),
         _notice("history_failed", view.history_troubles),
         _notice("drain", safe, lambda drain: drains.in_words(drain, view)),
         _notice("drained_target", _quiet_targets(view)),
@@ -154,6 +160,7 @@ def status(
         "engine": view.engine,
         "ready": view.ready,
         "healthy": not view.faults,
+        "cluster": view.cluster and cluster.document(view.cluster),
         "switches": {
             "known": len(switches),
             "connected": len(switches) - len(disconnected),

@@ -14,6 +14,7 @@ class Channel:
         #: Whoever has `connected(id)`, `disconnected(id)` and `received(id, reply)`.
         self.listener = None
         self.connected = False
+        self.role = "equal"
         #: False keeps the switch from connecting.
         self.reachable = True
         #: One way, in seconds.
@@ -37,7 +38,7 @@ class Channel:
 
     def open(self):
         if self.listener and self.reachable and self._switch.powered and not self.connected:
-            self.connected = True
+            self.connected, self.role = True, "equal"
             self._forget_requests()
             self.listener.connected(self._switch.id)
 
@@ -101,7 +102,7 @@ class Channel:
             return
         while self._inbox:
             request = self._next_request()
-            self._switch.handle(request)
+            self._switch.handle(request, self)
             if self.change_time and isinstance(request, Change):
                 self._clock.after(self.change_time, self._work, connection)
                 return

@@ -82,6 +82,7 @@ class MemoryLab(Lab):
         self.sandbox = Loopback(self._closing)
         http, log = load_config(self.config_file).http, self.folder / "controller.log"
         self.controller = Manager(self.sandbox, self.config_file, http, log, flags)
+        self.controllers = [self.controller]
         self.controller.start()
         # The switches end first, since they take a lost controller for a fault.
         self._closing.callback(self.sandbox.close)

@@ -14,16 +14,20 @@ from tests.support.memory_network.network import Network
 class Connection:
     """Listens on a switch's channel, and carries it over TCP."""
 
-    def __init__(self, switch, port, unsent):
+    def __init__(self, switch, channel, port, unsent):
         self.socket = socket.create_connection(("127.0.0.1", port))
         self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._switch, self._unsent, self._incomplete = switch, unsent, b""
-        switch.channel.listener = self
-        switch.channel.latency, switch.channel.reorders = 0.0, False
-        switch.channel.open()
+        self.channel, channel.listener = channel, self
+        channel.latency, channel.reorders = 0.0, False
+        channel.open()
 
     def connected(self, _switch):
         self._write(wire.message(wire.HELLO, 0))
+
+    def disconnected(self, _switch):
+        self._unsent.pop(self.socket, None)
+        self.socket.close()
 
     def received(self, _switch, reply):
         self._write(wire.encode(reply))
@@ -44,7 +48,7 @@ class Connection:
             elif request := wire.decode(message):
                 requests.append(request)
         self._incomplete = data[start:]
-        self._switch.channel.send(requests)
+        self.channel.send(requests)
 
     def _write(self, data):
         self._unsent.setdefault(self.socket, []).append(data)
@@ -71,9 +75,10 @@ class LiveNetwork:
             cable = network.add_link(ids[link.a], ids[link.b], link.delay_ms / 1e3)
             self._cables[link.a, link.a_port] = cable
 
-    def start_switches(self, port):
+    def start_switches(self, port, controller=0):
+        """Connect them to a manager. They do not try again by themselves."""
         for switch in self._network.switches.values():
-            connection = Connection(switch, port, self._unsent)
+            connection = Connection(switch, switch.channel_to(controller), port, self._unsent)
             self._selector.register(connection.socket, selectors.EVENT_READ, connection.read)
 
     def set_link_up(self, link, up):

@@ -13,13 +13,15 @@ from controller.openflow.messages import (
     PortInfo,
     PortStatus,
     Reading,
+    Role,
 )
 from controller.openflow.rules import CONTROLLER
 from tests.support.memory_network.channel import Channel
 from tests.support.memory_network.packets import decode, encode, size
 from tests.support.memory_network.pipeline import Pipeline, Refused
 
-_BAD_MULTIPART = ("bad_request", 2)
+_BAD_MULTIPART, _IS_SLAVE = ("bad_request", 2), ("bad_request", 10)
+_STALE, _NO_ROLES = ("role_request_failed", 0), ("role_request_failed", 1)
 
 
 class SwitchPort:
@@ -49,7 +51,8 @@ class SwitchPort:
     def carrier_changed(self, up):
         if up != self.up:
             self.up = up
-            self.switch.channel.reply(PortStatus(self.info))
+            for channel in self.switch.channels:
+                channel.reply(PortStatus(self.info))
 
     def receive(self, packet):
         self.rx_packets += 1
@@ -75,7 +78,12 @@ class Switch:
         self.powered = True
         self.ports = {}
         self.pipeline = Pipeline(clock, self._is_up)
+        #: One for each controller. Most tests have only the first.
         self.channel = Channel(self, clock, random)
+        self.channels, self._random = [self.channel], random
+        self.has_roles, self.generation = True, None
+        #: The channel whose request is being handled.
+        self.caller = self.channel
         #: How many items fit in one part of a reply.
         self.part_size = 50
         #: Each is called with this switch and a `Change`, just after it was applied.
@@ -86,6 +94,12 @@ class Switch:
     def rules(self):
         return self.pipeline.rules()
 
+    def channel_to(self, controller):
+        """Controllers are numbered from 0."""
+        while controller >= len(self.channels):
+            self.channels.append(Channel(self, self.clock, self._random))
+        return self.channels[controller]
+
     def add_port(self, speed):
         number = max(self.ports, default=0) + 1
         self.ports[number] = SwitchPort(self, number, speed)
@@ -93,7 +107,9 @@ class Switch:
 
     def power_off(self):
         """Lose every rule, counter and connection, and take the links down."""
-        self.channel.close()
+        for channel in self.channels:
+            channel.close()
+        self.generation = None
         self.pipeline.clear()
         self.pipeline.connections.flush()
         self._set_power(False)
@@ -102,7 +118,8 @@ class Switch:
         for port in self.ports.values():
             port.reset_counters()
         self._set_power(True)
-        self.channel.open()
+        for channel in self.channels:
+            channel.open()
 
     def _set_power(self, powered):
         self.powered = powered
@@ -113,26 +130,47 @@ class Switch:
     def _is_up(self, number):
         return number in self.ports and self.ports[number].up
 
-    def handle(self, request):
+    def handle(self, request, channel=None):
+        self.caller = channel = channel or self.channel
         try:
+            if channel.role == "slave" and isinstance(request, PacketOut | Change):
+                raise Refused(*_IS_SLAVE)
             if isinstance(request, PacketOut):
                 self._packet_out(request)
             elif isinstance(request, Change):
                 self._change(request)
             elif isinstance(request, Barrier):
-                self.channel.reply(Barrier(request.xid))
+                channel.reply(Barrier(request.xid))
+            elif isinstance(request, Role):
+                self._give_role(request, channel)
             else:
                 self._read(request)
         except Refused as refusal:
-            error = Error(request.xid, *refusal.args)
+            error = Error(getattr(request, "xid", 0), *refusal.args)
             if isinstance(request, Change):
                 self.refusals.append((request, error))
-            self.channel.reply(error)
+            channel.reply(error)
+
+    def _give_role(self, request, channel):
+        if not self.has_roles:
+            raise Refused(*_NO_ROLES)
+        if request.role in ("master", "slave"):
+            generation = request.generation or 0
+            if self.generation is not None and (generation - self.generation) % 2**64 >= 2**63:
+                raise Refused(*_STALE)
+            self.generation = generation
+        for other in self.channels if request.role == "master" else ():
+            other.role = "slave" if other.role == "master" else other.role
+        if request.role != "unchanged":
+            channel.role = request.role
+        channel.reply(Role(channel.role, self.generation, request.xid))
 
     def emit(self, in_port, outputs):
         for number, packet in outputs:
             if number == CONTROLLER:
-                self.channel.reply(PacketIn(in_port, encode(packet)))
+                for channel in self.channels:
+                    if channel.role != "slave":
+                        channel.reply(PacketIn(in_port, encode(packet)))
             elif number in self.ports:
                 self.ports[number].send(packet)
 
@@ -149,7 +187,7 @@ class Switch:
         items = tuple(self._items(read))
         for start in range(0, len(items) or 1, self.part_size):
             end = start + self.part_size
-            self.channel.reply(Reading(read.what, read.xid, items[start:end], end < len(items)))
+            self.caller.reply(Reading(read.what, read.xid, items[start:end], end < len(items)))
 
     def _items(self, read):
         pipeline = self.pipeline

@@ -12,6 +12,7 @@ from controller.openflow.messages import (
     PortStatus,
     Read,
     Reading,
+    Role,
 )
 from controller.openflow.rules import Flow, Group, Meter
 
@@ -30,6 +31,7 @@ _READS = {
     13: "ports",
 }
 _READ_CODES = {what: code for code, what in _READS.items()}
+_ROLES = "unchanged", "equal", "master", "slave"
 _ERRORS = {
     "bad_request": 1,
     "bad_action": 2,
@@ -37,6 +39,7 @@ _ERRORS = {
     "bad_match": 4,
     "flow_mod_failed": 5,
     "group_mod_failed": 6,
+    "role_request_failed": 11,
     "meter_mod_failed": 12,
 }
 _ALL_TABLES, _FAST_FAILOVER, _DROP_BAND, _PACKETS_WITH_BURST = 0xFF, 3, 1, 6
@@ -68,6 +71,9 @@ def decode(data):
             return _read(body, xid)
         case 20:
             return Barrier(xid)
+        case 24:
+            role, generation = struct.unpack("!I4xQ", body)
+            return Role(_ROLES[role], generation, xid)
         case 29:
             command, flags, *meter = struct.unpack("!HHI4xII4x", body.ljust(24, b"\0"))
             return Change(_COMMANDS[command], Meter(*meter, flags == _KILOBITS_WITH_BURST), xid)
@@ -105,6 +111,9 @@ def encode(reply):
             return message(12, 0, struct.pack("!B7x", 1 if deleted else 2) + _port(port))
         case Barrier(xid):
             return message(21, xid)
+        case Role(role, generation, xid):
+            latest = 2**64 - 1 if generation is None else generation
+            return message(25, xid, struct.pack("!I4xQ", _ROLES.index(role), latest))
         case Error(xid, kind, code):
             return message(1, xid, struct.pack("!HH", _ERRORS[kind], code))
         case Reading(what, xid, items, more):

@@ -4,6 +4,7 @@ import { hasToken } from "./api.js";
 import { count, when } from "./format.js";
 import { Component, h, html, mark } from "./html.js";
 import { isStale } from "./parts.js";
+import { isStandby } from "./standby.js";
 
 /** @import * as api from "openapi" */
 /** @import { Overview } from "./api.js" */
@@ -26,6 +27,8 @@ const ALARMS = {
   config_error: "The new configuration was refused",
   address_clash: "A service has a host's address",
   drain_in_use: "A drain is still in use",
+  no_master: "No master",
+  role_refused: "A switch refuses its role",
 };
 
 /**
@@ -50,7 +53,9 @@ export function headline({ answer: overview, failure }) {
 }
 
 /** @param {api.Status} status */
-function routesLine({ routes, ready }) {
+function routesLine(status) {
+  if (isStandby(status)) return { state: "idle", text: "Standby" };
+  const { routes, ready } = status;
   const total = routes.met + routes.degraded + routes.down;
   const broken = BROKEN.filter((state) => routes[state]);
   if (broken.length) {
@@ -84,6 +89,7 @@ function freshness(readings) {
 /** @param {{ overview: Overview, readings: Readings, selector: Selector }} props */
 function Totals({ overview, readings, selector }) {
   const { switches, links, hosts, engine, version, framework, notices } = overview.status;
+  const [{ cluster }, standby] = [overview.status, isStandby(overview.status)];
   const mute = overview.switches.filter((each) => each.connected && !each.answering).length;
   const drains = notices
     .filter(({ kind }) => kind === "drain" || kind === "drain_in_use")
@@ -100,8 +106,9 @@ function Totals({ overview, readings, selector }) {
   return html`
     <ul class="totals">
       ${total("switches", switches.connected - mute, switches.known)}
-      ${total("links", links.up, links.known)}
-      ${total("hosts", hosts, hosts)}
+      ${!standby && total("links", links.up, links.known)}
+      ${!standby && total("hosts", hosts, hosts)}
+      ${cluster && !standby && html`<li id="role" title=${cluster.summary}><b>master</b></li>`}
       ${
         drains > 0 &&
         html`

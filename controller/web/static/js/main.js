@@ -10,6 +10,7 @@ import { Component, choice, h, html, render } from "./html.js";
 import { MapPanel } from "./map/panel.js";
 import { Selector } from "./selection.js";
 import { Services } from "./services.js";
+import { isStandby, Standby } from "./standby.js";
 import { Store } from "./store.js";
 
 /** @import { Focus } from "./focus.js" */
@@ -56,10 +57,12 @@ class Page extends Component {
     const [{ selection }, { readings }] = [selector, store];
     const { answer: overview, failure } = readings.overview;
     document.title = `${headline(readings.overview).text} · pareto-sdn`;
-    const shared = overview && { overview, readings, selection, selector };
+    const standby = overview && isStandby(overview.status);
+    const shared = overview && !standby && { overview, readings, selection, selector };
     return html`
       ${h(Header, { readings, selector })}
       ${h(Banners, { reading: readings.overview, selector, onToken: this.enterToken })}
+      ${standby && h(Standby, { status: overview.status })}
       ${
         shared &&
         html`

@@ -4,6 +4,7 @@ import * as api from "./api.js";
 import { Feed } from "./feed.js";
 import { setCriteria } from "./format.js";
 import { linkOf, subjectOf } from "./selection.js";
+import { isStandby } from "./standby.js";
 
 /** @import { Event, Incident } from "openapi" */
 /** @import { Selection } from "./selection.js" */
@@ -74,6 +75,12 @@ export class Store {
     feeds.overview.follow(() => api.getOverview(service ?? ""), [], service);
     const overview = feeds.overview.reading.answer;
     if (!overview) return;
+    if (isStandby(overview.status)) {
+      for (const [name, feed] of Object.entries(feeds)) {
+        if (name !== "overview") feed.follow(() => Promise.reject(), null);
+      }
+      return;
+    }
     setCriteria(overview.criteria);
 
     const subject = subjectOf(selection);

@@ -98,13 +98,16 @@ def take_over(lab: Lab, failure: str, bound: float, chance: random.Random) -> Tr
     began, lab.controller = time.monotonic(), new
     FAILURES[failure].cause(lab, old)
     lab.set_link(link.a, link.b, delay_ms=link.delay_ms + bound)
-    steps: list[Callable[[], object]] = [
-        new.is_master,
-        lambda: new.request("GET", "/readyz").status == 200,
-        partial(current_route, lab, talkers[0], avoiding=link),
-    ]
-    times = [wait_for(step, 60, "the takeover") and time.monotonic() - began for step in steps]
-    check_crosses(lab, streams[0], link, expected=False)
+    slow = lab.link(link.a, link.b)
+
+    def time_until(condition: Callable[[], object]) -> float:
+        wait_for(condition, 60, "the takeover")
+        return time.monotonic() - began
+
+    in_charge = time_until(new.is_master)
+    watching = time_until(lambda: new.request("GET", "/readyz").status == 200)
+    moved = time_until(partial(current_route, lab, talkers[0], avoiding=slow))
+    check_crosses(lab, streams[0], slow, expected=False)
 
     FAILURES[failure].mend(lab, old)
     standby_of(lab)
@@ -120,7 +123,7 @@ def take_over(lab: Lab, failure: str, bound: float, chance: random.Random) -> Tr
     lab.set_link(link.a, link.b, delay_ms=link.delay_ms)
     sent, lost = sum(each.sent for each in reports), sum(each.lost for each in reports)
     others = sum(move["ingress"] in spared for move in moves)
-    return Trial(failure, times[0], times[1], times[2], sent, lost, broken, others)
+    return Trial(failure, in_charge, watching, moved, sent, lost, broken, others)
 
 
 def row(name: str, trials: list[Trial]) -> dict[str, object]:

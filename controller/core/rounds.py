@@ -2,6 +2,9 @@
 
 One round runs at a time. A change of the network, a route found in the switches or a refusal asks
 for an urgent round, which only mends. A full round follows it, and then one every period.
+
+The first round after a restart waits until the routes that were found have had their traffic
+counted. Otherwise that would pass for others' load, and the routes would seem to have no room.
 """
 
 import logging
@@ -37,6 +40,8 @@ from controller.view import RouteView
 # The full round after an urgent one adds detours, which would start an unfinished move afresh.
 # So it waits this long, and at most that much more for the urgent moves.
 _AFTER_URGENT, _URGENT_MOVES_TAKE = 0.1, 0.9
+#: In seconds: the longest wait for those counters.
+_COUNTED_WITHIN = 1.5
 _UNINSTALLED = Report("down", "no path is installed yet", {})
 
 
@@ -70,7 +75,7 @@ class Rounds:
         self._urgent_moves: set[RouteKey] = set()
         self._waves = Waves(installer.is_placing)
         self.network_changed = self._keys_are_stale = True
-        self._full_at = 0.0
+        self._full_at = self._heard_at = 0.0
 
     @property
     def urgent_round_is_due(self) -> bool:
@@ -108,6 +113,9 @@ class Rounds:
         urgent = self.urgent_round_is_due
         due = urgent or now >= self._full_at + (_URGENT_MOVES_TAKE if self._urgent_moves else 0.0)
         if self.running or self._installer.adopting or not due:
+            return None
+        is_first = self._found and not self.engine and now < self._heard_at + _COUNTED_WITHIN
+        if is_first and not traffic.has_counted_since(self._heard_at):
             return None
         if not urgent:
             self._urgent_moves.clear()
@@ -188,6 +196,7 @@ class Rounds:
 
     def hear(self, now: float, event: RouteEvent) -> None:
         """Take what the installer says. A move is recorded once the switches have confirmed it."""
+        self._heard_at = now
         match event:
             case RouteFound(key, route):
                 self._found[key] = route

@@ -158,6 +158,10 @@ class RouteTraffic:
         state.read_at = now
         return False
 
+    def has_counted_since(self, time: float) -> bool:
+        """Whether every switch has since been read, or has shown that its hosts are silent."""
+        return all(each.read_at and each.read_at > time for each in self._switches.values())
+
     def sent_by_hosts(self, switch: int) -> float:
         """In bit/s."""
         return self._switches[switch].host_rate

@@ -63,7 +63,7 @@ TRANSITIONS: dict[str, tuple[tuple[RouteState, ...], RouteState]] = {
 
 #: In seconds: an adopted route keeps its target for the first, and for the second while a link of
 #: its path has no measured delay.
-_YOUNG, _UNMEASURED = 5.0, 60.0
+_YOUNG, _UNMEASURED = 4.0, 60.0
 #: Links are numbered afresh once those long gone outnumber the rest by this many arcs.
 _SPARE_ARCS = 256
 

@@ -79,7 +79,9 @@ class Police:
         now = self._network.now
         for route in routes if keys else ():
             # New rules for any other would be refused, and each refusal puts its repair off.
-            if route.key in keys and route.state in WORKING and not route.backs_off(now):
+            takes_rules = route.state in WORKING and not route.backs_off(now)
+            # One that has just been found in the switches keeps its limits, as it does its path.
+            if route.key in keys and takes_rules and not route.kept_target:
                 new = [found.get((route.key, back), math.inf) for back in (0, 1)]
                 booked = bookings.of(route.key).seen_from(BOOKED)
                 there, back = map(_damped, route.limits, new, booked)

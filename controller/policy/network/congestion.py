@@ -2,7 +2,8 @@
 
 A route that fills a link raises its delay, jitter and loss, and would do the same wherever it
 went. So such a link is *excused*: it is judged by what probes measured before the queue. The same
-goes for one that the route fills only in bursts.
+goes for one that the route fills only in bursts. If the queue was there before the controller,
+the link counts as perfect, since the earlier controller saw no reason to leave it.
 """
 
 from collections.abc import Iterator, Mapping
@@ -49,6 +50,7 @@ def excuse(
                 continue
             calm = _least(readings.calm(arc), queue)
             if any(own >= _OWN for own, _, _ in shares):
+                calm = dict.fromkeys(calm, 0.0) if arc in readings.never_calm else calm
                 excused[arc], still[arc] = calm, OwnQueue(now, calm, readings.probed(arc)["loss"])
                 continue
             # Either counters have yet to show whose traffic it is, or others have just left.

@@ -86,6 +86,8 @@ class Readings:
         #: The arcs of links that were lately busy, or whose use is rising, in either direction.
         self.busy: frozenset[int] = frozenset()
         self.rising: frozenset[int] = frozenset()
+        #: Those of them that have been busy for as long as they are known, as after a restart.
+        self.never_calm: frozenset[int] = frozenset()
         #: The directions that are busy only in bursts, with the most bit/s that they carry.
         self.bursting: dict[int, float] = {}
         #: The directions in which more than steady traffic waits.
@@ -170,6 +172,8 @@ class Readings:
         self.bursting = {arc: peak.item(arc) for arc in _arcs(bursting)}
         busy = full | _either_way(bursting)
         self.busy = _arcs(busy)
+        new = range(len(self._calm["delay"]), len(busy))
+        self.never_calm = self.busy.intersection(self.never_calm.union(new))
         self.troubled = _arcs(busy | _either_way(queued) | has_lost)
         for name, calm in self._calm.items():
             lowest = np.fmin(_padded(calm, len(busy)), self.least[name])

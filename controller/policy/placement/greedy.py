@@ -63,7 +63,9 @@ def appraise(valuation: Valuation) -> Proposal:
         purpose = "reconsider"
     else:
         purpose = "escape" if is_breached and route.sla.broken(current) else "improve"
-    booked = valuation.can_book(route.target, route.arcs, measured)
+    # The first counters after a restart are too rough to end a booking.
+    is_kept = bool(route.kept_target and route.booked)
+    booked = is_kept or valuation.can_book(route.target, route.arcs, measured)
     load = valuation.queues, valuation.is_queued, max(valuation.booking.traffic)
     return Proposal(
         route, purpose, measured, current, is_breached, booked, *load, valuation.suspects

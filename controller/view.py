@@ -128,6 +128,8 @@ class Peer(NamedTuple):
     #: How many switches answer it.
     switches: int
     digests: Mapping[str, str]
+    #: The master's `Controller.bursty`, which the standbys repeat.
+    bursty: frozenset[Port] = frozenset()
 
 
 class ClusterView(NamedTuple):

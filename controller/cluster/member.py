@@ -65,8 +65,13 @@ class Member:
         self._terms = 0
 
     @property
+    def generation(self) -> int | None:
+        """That of its term; None for a standby."""
+        return self._roles.generation
+
+    @property
     def is_master(self) -> bool:
-        return self._roles.generation is not None
+        return self.generation is not None
 
     def attend(self, now: float) -> Outgoing:
         """A master that was paused does not wait to be told that it is one no longer."""
@@ -146,6 +151,9 @@ class Member:
         if self._failure:
             self._failure = ""
             self._record(now, "etcd answers")
+        for peer in registry.peers:
+            if peer.id == registry.master:
+                self._own = self._own._replace(bursty=peer.bursty)
         is_named = registry.master == self._own.id
         claim, outgoing = (registry.generation, registry.revision), []
         if not is_named:
@@ -160,6 +168,7 @@ class Member:
         if is_named and claim != self._served and now < self._leased_until:
             self._served, self._terms = claim, self._terms + 1
             self._record(now, f"this controller is the master, with generation {claim[0]}")
+            self.core.expect_bursts(now, self._own.bursty)
             return outgoing + self._roles.change(now, registry.generation)
         if not is_named and registry.master != before.master and (master := self._named()):
             self._record(now, f"the master is {master.url} on {master.host}; this is a standby")
@@ -193,8 +202,9 @@ class Member:
         return next((peer for peer in self._others() if peer.id == self._registry.master), None)
 
     def _describe(self, now: float) -> Peer:
-        reach = self._roles.in_reach(now)
-        return self._own._replace(switches=reach, digests=self.core.config.digests)
+        reach, digests = self._roles.in_reach(now), self.core.config.digests
+        bursty = self.core.bursty if self.is_master else self._own.bursty
+        return self._own._replace(switches=reach, digests=digests, bursty=bursty)
 
     # For people
 

@@ -109,6 +109,14 @@ class Controller:
         return dict(self._telemetry.hosts.table)
 
     @property
+    def bursty(self) -> frozenset[Port]:
+        """The ports where traffic has lately queued in bursts. A successor must be told them."""
+        return frozenset(self._rounds.bursty)
+
+    def expect_bursts(self, now: float, ports: Set[Port]) -> None:
+        self._rounds.bursty = dict.fromkeys(ports, now)
+
+    @property
     def urgent_round_waits(self) -> bool:
         """Whether a repair is waiting behind the round that the planner is working on."""
         running = self._rounds.running

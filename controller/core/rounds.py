@@ -18,7 +18,7 @@ from controller.core.watch import Watch
 from controller.core.waves import Waves
 from controller.install.installer import Installer, MoveEnded, RouteEvent, RouteFound
 from controller.install.laid import LaidRoute
-from controller.model.network import Link, Snapshot
+from controller.model.network import Link, Port, Snapshot
 from controller.model.routes import (
     NO_LIMITS,
     NO_TRAFFIC,
@@ -42,6 +42,8 @@ from controller.view import RouteView
 _AFTER_URGENT, _URGENT_MOVES_TAKE = 0.1, 0.9
 #: In seconds: the longest wait for those counters.
 _COUNTED_WITHIN = 1.5
+#: In seconds: a port counts as bursty for this long, so that a cluster seldom has to write it down.
+_BURSTY_FOR = 600.0
 _UNINSTALLED = Report("down", "no path is installed yet", {})
 
 
@@ -63,6 +65,8 @@ class Rounds:
         self.engine = ""
         self.function_failures: tuple[str, ...] = ()
         self.background: Mapping[Link, float] = {}
+        #: What no new planner could measure: the ports that had bursts, and when they last did.
+        self.bursty: dict[Port, float] = {}
         #: The round that the planner is working on.
         self.running: Round | None = None
         #: Whether the planner has had its say on everything that it has been told.
@@ -147,6 +151,7 @@ class Rounds:
             unbooked=frozenset(k for k in adopted if k in reports and not reports[k].admitted),
             unsplittable=self._unsplittable(),
             unmetered=self._installer.unmetered(snapshot.switches),
+            bursty=frozenset(self.bursty if adopted else ()),
         )
         return self.running
 
@@ -159,6 +164,8 @@ class Rounds:
         urgent, snapshot = self.running.urgent, self.running.snapshot
         if not urgent:
             self._journal.round_planned(self.running.now)
+            lately = {port: at for port, at in self.bursty.items() if now < at + _BURSTY_FOR}
+            self.bursty = lately | dict.fromkeys(outcome.bursty, now)
             if self.drained_at is not None and self.drained_at <= self.running.now:
                 self.drained_at = None
             self.background = dict(zip(snapshot.links, outcome.background, strict=True))

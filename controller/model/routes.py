@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from controller.model.network import Link, Path, Snapshot
+from controller.model.network import Link, Path, Port, Snapshot
 
 State = Literal["met", "degraded", "down"]
 MoveReason = Literal[
@@ -178,6 +178,8 @@ class Round:
     #: The routes whose switches cannot split them, and the switches that take no meter.
     unsplittable: frozenset[RouteKey] = frozenset()
     unmetered: frozenset[int] = frozenset()
+    #: With adopted routes: the ports where an earlier planner lately saw traffic queue in bursts.
+    bursty: frozenset[Port] = frozenset()
 
 
 #: Its plan was taken; it found none worth its moves; or it failed or ran out of time.
@@ -222,3 +224,5 @@ class Outcome:
     routed: Sequence[float] = ()
     #: For people: how the policies' own functions have lately failed.
     function_failures: tuple[str, ...] = ()
+    #: The ports whose queues have come with their traffic, in bursts.
+    bursty: tuple[Port, ...] = ()

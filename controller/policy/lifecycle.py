@@ -297,6 +297,9 @@ class RouteTable:
         if not round.urgent:
             network.deliveries, network.delivered_at = round.deliveries, round.now
         self._check_all()
+        if round.bursty:
+            links = enumerate(network.links.links)
+            network.readings.expect_bursts([arc for arc, link in links if link.src in round.bursty])
 
     def catch_up(self) -> None:
         """Make the last snapshot fit for questions under a configuration that came after it."""

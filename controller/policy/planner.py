@@ -231,4 +231,5 @@ class Planner:
             () if urgent else self._network.background(),
             () if urgent else self._network.by_link(self._table.bookings.on_links(EVERY_DEMAND)),
             tuple(f"{name} {cause}" for name, cause in self._functions.failures().items()),
+            tuple(self._network.links.links[arc].src for arc in self._network.readings.bursting),
         )

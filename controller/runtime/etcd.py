@@ -20,6 +20,7 @@ from urllib.parse import urlsplit
 from controller.cluster.registry import Registry, Visit
 from controller.config.cluster import Cluster, is_web_address
 from controller.errors import InputError
+from controller.model.network import Port
 from controller.view import Peer
 
 #: A share of the lease. A master then has time to try a second and a third member of etcd.
@@ -71,7 +72,7 @@ class Etcd:
         with self._asking():
             seconds = self._renew()
             if visit.own != self._written:
-                entry = json.dumps(visit.own._asdict())
+                entry = json.dumps(visit.own._asdict(), default=sorted)
                 self._post("kv/put", **self._put(f"members/{visit.own.id}", entry, self._lease))
                 self._written = visit.own
             if visit.claim:
@@ -183,8 +184,9 @@ def _peer(text: str) -> Peer | None:
     """None for what no controller has written. A later release's entry may have more."""
     try:
         entry = json.loads(text)
+        entry["bursty"] = frozenset(Port(*map(int, each)) for each in entry["bursty"])
         peer = Peer(*(entry[name] for name in Peer._fields))
-    except (ValueError, LookupError, TypeError, RecursionError):
+    except (ValueError, LookupError, TypeError, OverflowError, RecursionError):
         return None
     kinds = str, str, str, str, int, Mapping
     return peer if all(map(isinstance, peer, kinds)) and is_web_address(peer.url) else None

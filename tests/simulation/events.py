@@ -41,13 +41,14 @@ def kill_controller(run):
 
 def cut_channel(run):
     switch = _switch(run)
-    switch.channel.cut()
-    return f"switch {switch.id} is disconnected" + run.for_a_while(switch.channel.mend)
+    channel = run.bed.channel(switch.id)
+    channel.cut()
+    return f"switch {switch.id} is disconnected" + run.for_a_while(channel.mend)
 
 
 def stall_switch(run):
     switch, seconds = _switch(run), run.random.choice((0.1, 0.6, 2.0))
-    switch.channel.stall(seconds)
+    run.bed.channel(switch.id).stall(seconds)
     return f"switch {switch.id} stalls" + run.for_a_while(lambda: None, seconds)
 
 
@@ -62,8 +63,9 @@ def spoil_replies(run):
             return Random(salt + reply.xid).choice((0.0, 0.2, 0.7, None))
         return 0.0
 
-    switch.channel.lateness = lateness
-    undo = run.for_a_while(lambda: setattr(switch.channel, "lateness", None))
+    channel = run.bed.channel(switch.id)
+    channel.lateness = lateness
+    undo = run.for_a_while(lambda: setattr(channel, "lateness", None))
     return f"switch {switch.id}'s replies are late or lost" + undo
 
 

@@ -7,10 +7,11 @@ from itertools import chain
 from random import Random
 
 from controller.model.routes import NO_LIMITS
-from tests.simulation import events, flows, quiet, world
+from tests.simulation import cluster, events, flows, quiet, world
 from tests.simulation.lasting import LastingConnections, may_use_conntrack
 from tests.simulation.sites import Sites, attached
 from tests.simulation.watch import Subject, Violation, Watch
+from tests.support.memory_network.cluster import ClusterBed
 from tests.support.memory_network.testbed import Testbed
 
 _BURSTS = 2
@@ -35,7 +36,10 @@ class Run:
         self._demands = Random(f"{seed} demands") if seed % 3 != 2 else None
         #: A quarter have flows.
         self._flows = Random(f"{seed} flows") if seed % 8 in (5, 7) else None
-        self.bed = Testbed(self.network, replace(self._config, services={}), tick=0.05)
+        #: A seventh have two controllers.
+        self._is_cluster = seed % 7 == 6
+        bed = ClusterBed if self._is_cluster else Testbed
+        self.bed = bed(self.network, replace(self._config, services={}), tick=0.05)
         self.bed.on_outcome = self._planned
         self.watch = Watch(self.network)
         self.lasting = LastingConnections(self.bed)
@@ -59,6 +63,8 @@ class Run:
             self.lasting.open(self._clients)
             for _ in range(_BURSTS):
                 self._burst()
+            if self._is_cluster:
+                self._take_over()
             self._tear_down(bare)
         except Exception as error:
             error.add_note("\n".join([*self.log, f"{self._clock.now:.4f} stopped"]))
@@ -131,11 +137,13 @@ class Run:
         undo()
         self.watch.look_again()
 
-    def _note(self, text):
+    def note(self, text):
         self.log.append(f"{self._clock.now:.4f} {text}")
 
     def _burst(self):
         menus = events.MENUS_WITH_SITES if self.sites else events.MENUS
+        if self._is_cluster:
+            menus = menus[0], (*menus[1], *cluster.TROUBLES * 2), menus[2]
         menus = menus[: self.random.choice((1, 2, 3, 3))]
         is_planned = len(menus) == 1 and not self._standing
         self.watch.is_troubled = not is_planned
@@ -145,17 +153,23 @@ class Run:
         for _ in range(self.random.randint(2, 6)):
             event = self.random.choice(self.random.choice(menus))
             self.counts[event.__name__] += 1
-            self._note(event(self))
+            self.note(event(self))
             self.watch.look_again()
             self.bed.run(self.random.choice(_GAPS))
         self.bed.run(max(self._troubled_until - self._clock.now, 0) + 1.0)
         self._await_quiet(lose_nothing=is_planned)
 
+    def _take_over(self):
+        self.watch.is_troubled = False
+        cluster.take_over_alone(self)
+        self.counts["takeovers"] += sum(node.view().cluster.terms for node in self.bed.nodes)
+        self._await_quiet(lose_nothing=True)
+
     def _await_quiet(self, lose_nothing=False):
         for client in self._clients:
             client.announce()
         self._await(self._faults)
-        self._note("quiet")
+        self.note("quiet")
         self.lasting.check()
         old = self.watch.subjects
         self.watch.watch([])
@@ -192,6 +206,7 @@ class Run:
             return iter(["the controller is not ready"])
         return chain(
             view.faults,
+            cluster.cluster_faults(self.bed) if self._is_cluster else (),
             quiet.link_faults(self.bed, view),
             quiet.route_faults(self.bed, view, self._live_clients()),
             flows.flow_faults(self.bed, view, self._live_clients()) if self._flows else (),
@@ -258,7 +273,7 @@ class Run:
 
     def _tear_down(self, bare):
         """With all mended, no service and no traffic, the tables must be as they first were."""
-        self._note("everything is mended, and the services are removed")
+        self.note("everything is mended, and the services are removed")
         self.watch.watch([])
         self.lasting.close()
         for _, mend in self._standing:

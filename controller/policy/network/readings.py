@@ -132,6 +132,10 @@ class Readings:
         self.rising = _arcs(_either_way(share - least["share"] >= _RISE))
         self._find_queues(now, capacity, has_lost)
 
+    def expect_bursts(self, arcs: list[int]) -> None:
+        """Their traffic began before we did, so a queue that shows soon has come with it."""
+        self._used_before[arcs] = 0.0
+
     def probed(self, arc: int) -> dict[str, float]:
         return {name: self.columns[name].item(arc) for name in PROBED}
 

@@ -46,14 +46,18 @@ class Testbed:
 
     def attach(self, switch):
         """Point a switch at the controller. Only those added after the start need this."""
-        self.switches[switch].channel.listener = self
-        self.switches[switch].channel.open()
+        self.channel(switch).listener = self
+        self.channel(switch).open()
+
+    def channel(self, switch):
+        """The one to the controller that is in charge."""
+        return self.switches[switch].channel
 
     def kill(self):
         self.controller = self.planner = None
-        for switch in self.switches.values():
-            switch.channel.listener = None
-            switch.channel.close(flush=True)
+        for channel in map(self.channel, self.switches):
+            channel.listener = None
+            channel.close(flush=True)
 
     def restart_planner(self):
         """The planner's process dies, with any round that it was working on."""
@@ -155,7 +159,7 @@ class Testbed:
                 if isinstance(request, Change):
                     self.changes.append((switch, request))
             for switch, requests in by_switch.items():
-                self.switches[switch].channel.send(requests)
+                self.channel(switch).send(requests)
         if not self._planning and (work := self.controller.take_round(self.clock.now)):
             self._planning = True
             outcome = self.planner.plan(work)

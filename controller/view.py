@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple, Protocol
 from controller.config.model import Config, LinkRow, Policy
 from controller.model.events import Event
 from controller.model.network import Host, Link, LinkName, Path, Port, Snapshot
-from controller.model.routes import Rates, Report, Route, RouteKey
+from controller.model.routes import Notes, Rates, Report, Route, RouteKey
 
 ConnectionNotice = Literal[
     "connections_full", "connections_throttled", "needs_conntrack", "plain_switch"
@@ -128,8 +128,8 @@ class Peer(NamedTuple):
     #: How many switches answer it.
     switches: int
     digests: Mapping[str, str]
-    #: The master's `Controller.bursty`, which the standbys repeat.
-    bursty: frozenset[Port] = frozenset()
+    #: Only from a master.
+    notes: Notes | None = None
 
 
 class ClusterView(NamedTuple):

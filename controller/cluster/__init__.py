@@ -8,8 +8,8 @@ it gives it to a new one, and refuses an earlier generation. So safety rests on 
 A *term* is the time for which a controller is in charge under one generation. Each has a core of
 its own, which hears of a switch only once that has confirmed the role, and so cannot write to any
 other. To the core a takeover is a restart: it reads routes from the rules, and measures afresh.
-So no SLA is judged by another's measurements. The one thing that is handed on cannot be measured
-afterwards: which queues came with the routes' own bursts, and so are no reason to move.
+So no SLA is judged by another's measurements. The master leaves only a few `Notes` in its entry,
+without which a route might move for the takeover alone.
 
     registry  what is asked of etcd, and what it answers; `runtime/etcd.py` does the asking
     roles     the dialogue with each switch

@@ -22,6 +22,7 @@ from controller.cluster.roles import Roles
 from controller.config.model import Config
 from controller.core.controller import Controller
 from controller.model.network import Snapshot
+from controller.model.routes import Notes
 from controller.openflow.messages import Outgoing, Reply
 from controller.view import ClusterView, Peer, SwitchView, View
 
@@ -30,6 +31,8 @@ _STANDBY_VISITS = 0.1
 #: Shares of a lease. A master visits after the first, so only the second's pause can lose it.
 _RENEW_AFTER, _PAUSE = 0.2, 0.75
 _POLL_EVERY = 0.5
+#: etcd keeps every write, so long notes are renewed seldom: at so many ports and routes a second.
+_NOTED_A_SECOND = 20
 #: In seconds: for how long another must reach far more switches, as counts lag behind connections.
 _OUTNUMBERED_FOR = 2.0
 #: In seconds: switches are left to a master from outside for this long, so that no fight begins.
@@ -63,6 +66,8 @@ class Member:
         #: The last claim under which it has been in charge, by its generation and revision.
         self._served: tuple[int, int] | None = None
         self._terms = 0
+        #: The master's, as they were last written down; and when ours may next be.
+        self._notes, self._note_at = Notes(), -math.inf
 
     @property
     def generation(self) -> int | None:
@@ -130,6 +135,8 @@ class Member:
     # etcd
 
     def visit(self, now: float) -> Visit:
+        if self.is_master and now >= self._note_at and (notes := self.core.notes) != self._notes:
+            self._notes, self._note_at = notes, now + sum(map(len, notes)) / _NOTED_A_SECOND
         registry, own = self._registry, self._describe(now)
         if self._may_claim(now):
             # The switches count too, as etcd may have lost its data or been restored from a backup.
@@ -151,9 +158,8 @@ class Member:
         if self._failure:
             self._failure = ""
             self._record(now, "etcd answers")
-        for peer in registry.peers:
-            if peer.id == registry.master:
-                self._own = self._own._replace(bursty=peer.bursty)
+        if (master := self._named()) and master.notes:
+            self._notes = master.notes
         is_named = registry.master == self._own.id
         claim, outgoing = (registry.generation, registry.revision), []
         if not is_named:
@@ -168,9 +174,9 @@ class Member:
         if is_named and claim != self._served and now < self._leased_until:
             self._served, self._terms = claim, self._terms + 1
             self._record(now, f"this controller is the master, with generation {claim[0]}")
-            self.core.expect_bursts(now, self._own.bursty)
+            self.core.take_notes(now, self._notes)
             return outgoing + self._roles.change(now, registry.generation)
-        if not is_named and registry.master != before.master and (master := self._named()):
+        if not is_named and registry.master != before.master and master:
             self._record(now, f"the master is {master.url} on {master.host}; this is a standby")
         return outgoing
 
@@ -203,8 +209,8 @@ class Member:
 
     def _describe(self, now: float) -> Peer:
         reach, digests = self._roles.in_reach(now), self.core.config.digests
-        bursty = self.core.bursty if self.is_master else self._own.bursty
-        return self._own._replace(switches=reach, digests=digests, bursty=bursty)
+        notes = self._notes if self.is_master else None
+        return self._own._replace(switches=reach, digests=digests, notes=notes)
 
     # For people
 

@@ -1,7 +1,13 @@
 """What a cluster keeps in etcd, and the one exchange by which a controller reads and changes it."""
 
-from typing import NamedTuple
+import json
+from collections import defaultdict
+from functools import lru_cache
+from typing import Any, NamedTuple
 
+from controller.config.cluster import is_web_address
+from controller.model.network import Port
+from controller.model.routes import Notes, RouteKey
 from controller.view import Peer
 
 _GENERATIONS = 1 << 64
@@ -49,3 +55,35 @@ def next_generation(*known: int) -> int:
     for each in known:
         latest = each if is_later(each, latest) else latest
     return latest + 1 if latest < _GENERATIONS - 2 else 1
+
+
+def write_entry(peer: Peer) -> str:
+    """Controllers of different releases read each other's, so members may only be added."""
+    entry = peer._asdict()
+    if peer.notes:
+        unbooked = defaultdict(list)
+        for service, ingress in sorted(peer.notes.unbooked):
+            unbooked[service].append(ingress)
+        entry["notes"] = {"bursty": sorted(peer.notes.bursty), "unbooked": unbooked}
+    return json.dumps(entry, separators=(",", ":"))
+
+
+@lru_cache(maxsize=16)
+def read_entry(text: str) -> Peer | None:
+    """None for what no controller has written."""
+    try:
+        entry = json.loads(text)
+        entry["notes"] = _read_notes(entry["notes"]) if entry["notes"] else None
+        peer = Peer(*(entry[name] for name in Peer._fields))
+    except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError):
+        return None
+    kinds = str, str, str, str, int, dict
+    return peer if all(map(isinstance, peer, kinds)) and is_web_address(peer.url) else None
+
+
+def _read_notes(notes: dict[str, Any]) -> Notes:
+    unbooked = notes["unbooked"].items()
+    return Notes(
+        frozenset(Port(*map(int, port)) for port in notes["bursty"]),
+        frozenset(RouteKey(service, int(each)) for service, some in unbooked for each in some),
+    )

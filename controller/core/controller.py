@@ -22,7 +22,7 @@ from controller.install.installer import Installer
 from controller.install.pipeline import layout
 from controller.install.switch_rules import SwitchRead
 from controller.model.network import Host, Port, Snapshot
-from controller.model.routes import Outcome, Round
+from controller.model.routes import Notes, Outcome, Round
 from controller.openflow.messages import (
     Barrier,
     Error,
@@ -90,6 +90,7 @@ class Controller:
         self._timers.add(now, (1.0, self._forget_former_targets))
         self._timers.add(now, (0.1, self._advance_startup))
         self._timers.add(now, (0.1, self._exchange_links))
+        self.take_notes = self._rounds.take_notes
         # What telemetry answers alone. `written` is safe to call at any time, even within an event.
         self.written, self.report_load = telemetry.probes.written, telemetry.health.report_load
 
@@ -109,12 +110,8 @@ class Controller:
         return dict(self._telemetry.hosts.table)
 
     @property
-    def bursty(self) -> frozenset[Port]:
-        """The ports where traffic has lately queued in bursts. A successor must be told them."""
-        return frozenset(self._rounds.bursty)
-
-    def expect_bursts(self, now: float, ports: Set[Port]) -> None:
-        self._rounds.bursty = dict.fromkeys(ports, now)
+    def notes(self) -> Notes:
+        return self._rounds.notes
 
     @property
     def urgent_round_waits(self) -> bool:

@@ -23,6 +23,7 @@ from controller.model.routes import (
     NO_LIMITS,
     NO_TRAFFIC,
     BranchKey,
+    Notes,
     Outcome,
     Rates,
     Refusal,
@@ -40,8 +41,8 @@ from controller.view import RouteView
 # The full round after an urgent one adds detours, which would start an unfinished move afresh.
 # So it waits this long, and at most that much more for the urgent moves.
 _AFTER_URGENT, _URGENT_MOVES_TAKE = 0.1, 0.9
-#: In seconds: the longest wait for those counters.
-_COUNTED_WITHIN = 1.5
+#: The longest wait for those counters, in seconds, and the share of a link that makes them matter.
+_COUNTED_WITHIN, _LOADED = 1.5, 0.002
 #: In seconds: a port counts as bursty for this long, so that a cluster seldom has to write it down.
 _BURSTY_FOR = 600.0
 _UNINSTALLED = Report("down", "no path is installed yet", {})
@@ -65,8 +66,10 @@ class Rounds:
         self.engine = ""
         self.function_failures: tuple[str, ...] = ()
         self.background: Mapping[Link, float] = {}
-        #: What no new planner could measure: the ports that had bursts, and when they last did.
-        self.bursty: dict[Port, float] = {}
+        #: The ports that had bursts, and when they last did.
+        self._bursty: dict[Port, float] = {}
+        #: As the planner has reported, or else as an earlier controller has noted.
+        self._unbooked: set[RouteKey] = set()
         #: The round that the planner is working on.
         self.running: Round | None = None
         #: Whether the planner has had its say on everything that it has been told.
@@ -90,6 +93,19 @@ class Rounds:
         """Whether routes may be broken, and the switches have yet to confirm others."""
         planning = self.urgent_round_is_due or bool(self.running and self.running.urgent)
         return bool(self._urgent_moves) or (planning and self.is_complete)
+
+    @property
+    def notes(self) -> Notes:
+        services = self._config.all_services
+        asks = (
+            k
+            for k in self._unbooked
+            if k.service in services and any(services[k.service].demand_at(k.ingress))
+        )
+        return Notes(frozenset(self._bursty), frozenset(asks))
+
+    def take_notes(self, now: float, notes: Notes) -> None:
+        self._bursty, self._unbooked = dict.fromkeys(notes.bursty, now), set(notes.unbooked)
 
     def configure(self, now: float, config: Config) -> None:
         self._events.configure(now, config)
@@ -116,10 +132,12 @@ class Rounds:
         """The next round, if one is due. No route is planned at a switch in `unadopted`."""
         urgent = self.urgent_round_is_due
         due = urgent or now >= self._full_at + (_URGENT_MOVES_TAKE if self._urgent_moves else 0.0)
-        if self.running or self._installer.adopting or not due:
-            return None
-        is_first = self._found and not self.engine and now < self._heard_at + _COUNTED_WITHIN
-        if is_first and not traffic.has_counted_since(self._heard_at):
+        if (
+            self.running
+            or self._installer.adopting
+            or not due
+            or self._awaits_counters(now, traffic)
+        ):
             return None
         if not urgent:
             self._urgent_moves.clear()
@@ -136,7 +154,7 @@ class Rounds:
         self.is_complete &= not adopted
         self._full_at = now + (_AFTER_URGENT if urgent else self._config.search.period)
         snapshot = self._telemetry.snapshot(now, measure=not urgent or not self.engine)
-        movers, reports = self._installer.movers, self._reports
+        movers = self._installer.movers
         counted = {} if urgent else traffic.deliveries(self._config.probing.mtu)
         deliveries = {
             branch: each
@@ -148,10 +166,10 @@ class Rounds:
         self.running = Round(
             *(now, snapshot, self._keys, carried, adopted, refusals, urgent, deliveries),
             offered=offered,
-            unbooked=frozenset(k for k in adopted if k in reports and not reports[k].admitted),
+            unbooked=frozenset(self._unbooked.intersection(adopted)),
             unsplittable=self._unsplittable(),
             unmetered=self._installer.unmetered(snapshot.switches),
-            bursty=frozenset(self.bursty if adopted else ()),
+            bursty=frozenset(self._bursty if adopted else ()),
         )
         return self.running
 
@@ -164,8 +182,8 @@ class Rounds:
         urgent, snapshot = self.running.urgent, self.running.snapshot
         if not urgent:
             self._journal.round_planned(self.running.now)
-            lately = {port: at for port, at in self.bursty.items() if now < at + _BURSTY_FOR}
-            self.bursty = lately | dict.fromkeys(outcome.bursty, now)
+            lately = {port: at for port, at in self._bursty.items() if now < at + _BURSTY_FOR}
+            self._bursty = lately | dict.fromkeys(outcome.bursty, now)
             if self.drained_at is not None and self.drained_at <= self.running.now:
                 self.drained_at = None
             self.background = dict(zip(snapshot.links, outcome.background, strict=True))
@@ -199,6 +217,7 @@ class Rounds:
         for key, report in outcome.reports.items():
             if key in self._keys:
                 before, self._reports[key] = self._reports.get(key), report
+                (self._unbooked.discard if report.admitted else self._unbooked.add)(key)
                 self._events.reported(now, key, self._planned.get(key), before, report, snapshot)
 
     def hear(self, now: float, event: RouteEvent) -> None:
@@ -258,6 +277,13 @@ class Rounds:
             report = report_on(key, laid, sent)
             yield key, RouteView(route, report, protected, sent, last_move, carried)
 
+    def _awaits_counters(self, now: float, traffic: RouteTraffic) -> bool:
+        if self.engine or not self._found or now >= self._heard_at + _COUNTED_WITHIN:
+            return False
+        links = self._telemetry.links.up.values()
+        is_loaded = any(each.rate_at is None or each.utilisation > _LOADED for each in links)
+        return is_loaded and not traffic.has_counted_since(self._heard_at)
+
     def _in_force(self, key: RouteKey) -> LaidRoute | None:
         mover = self._installer.movers.get(key)
         return mover.in_force if mover else None
@@ -312,6 +338,7 @@ class Rounds:
 
     def _forget(self, keys: Set[RouteKey]) -> None:
         self._keys -= keys
+        self._unbooked -= keys
         self._waves.held -= keys
         for key in keys:
             self._events.forget(key)

@@ -182,6 +182,15 @@ class Round:
     bursty: frozenset[Port] = frozenset()
 
 
+class Notes(NamedTuple):
+    """What a controller knows, and its successor can neither measure nor read from the rules."""
+
+    #: The ports where traffic has lately queued in its own bursts.
+    bursty: frozenset[Port] = frozenset()
+    #: The routes whose demands are refused.
+    unbooked: frozenset[RouteKey] = frozenset()
+
+
 #: Its plan was taken; it found none worth its moves; or it failed or ran out of time.
 ProgramResult = Literal["taken", "no_gain", "failed"]
 

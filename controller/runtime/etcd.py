@@ -13,14 +13,13 @@ import json
 import math
 import re
 import ssl
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 from urllib.parse import urlsplit
 
-from controller.cluster.registry import Registry, Visit
-from controller.config.cluster import Cluster, is_web_address
+from controller.cluster.registry import Registry, Visit, read_entry, write_entry
+from controller.config.cluster import Cluster
 from controller.errors import InputError
-from controller.model.network import Port
 from controller.view import Peer
 
 #: A share of the lease. A master then has time to try a second and a third member of etcd.
@@ -72,7 +71,7 @@ class Etcd:
         with self._asking():
             seconds = self._renew()
             if visit.own != self._written:
-                entry = json.dumps(visit.own._asdict(), default=sorted)
+                entry = write_entry(visit.own)
                 self._post("kv/put", **self._put(f"members/{visit.own.id}", entry, self._lease))
                 self._written = visit.own
             if visit.claim:
@@ -121,7 +120,7 @@ class Etcd:
             values[name] = _text(pair.get("value", ""))
             if name == "generation":
                 revision = int(pair["mod_revision"])
-        peers = (_peer(text) for name, text in values.items() if name.startswith("members/"))
+        peers = (read_entry(text) for name, text in values.items() if name.startswith("members/"))
         generation = values.get("generation", "")
         number = int(generation) if re.fullmatch("[0-9]{1,20}", generation) else 0
         return Registry(tuple(filter(None, peers)), values.get("master"), number, revision, seconds)
@@ -178,18 +177,6 @@ def _cause(error: BaseException) -> str:
     with contextlib.suppress(ValueError, LookupError, TypeError):
         text = str(json.loads(text)["message"])
     return f"refuses: {' '.join(text.removeprefix('etcdserver: ').split())}"
-
-
-def _peer(text: str) -> Peer | None:
-    """None for what no controller has written. A later release's entry may have more."""
-    try:
-        entry = json.loads(text)
-        entry["bursty"] = frozenset(Port(*map(int, each)) for each in entry["bursty"])
-        peer = Peer(*(entry[name] for name in Peer._fields))
-    except (ValueError, LookupError, TypeError, OverflowError, RecursionError):
-        return None
-    kinds = str, str, str, str, int, Mapping
-    return peer if all(map(isinstance, peer, kinds)) and is_web_address(peer.url) else None
 
 
 def _check_tls_files(settings: Cluster) -> None:

@@ -1,7 +1,6 @@
 """Hands each event to the part that deals with it, and runs the timers."""
 
 import logging
-import math
 from collections.abc import Callable, Mapping, Set
 
 from controller.config.changes import changes_between, in_short
@@ -131,7 +130,7 @@ class Controller:
         return self.config.allowed_switches is None or switch in self.config.allowed_switches
 
     def switch_connected(
-        self, now: float, switch: int, address: str | None = None, since: float = math.inf
+        self, now: float, switch: int, address: str | None = None, since: float | None = None
     ) -> Outgoing:
         """`since` is when it connected, if it has waited for this core, as at a takeover."""
         if not self.allows(switch):
@@ -139,7 +138,9 @@ class Controller:
         self._disconnect(now, switch)
         if address:
             self._telemetry.probes.connects_from(switch, address)
-        return self._switches.connect(now, switch, since) + self._advance(now)
+        return self._switches.connect(now, switch, now if since is None else since) + self._advance(
+            now
+        )
 
     def switch_disconnected(self, now: float, switch: int) -> Outgoing:
         self._disconnect(now, switch)

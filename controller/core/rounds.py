@@ -281,7 +281,7 @@ class Rounds:
         if self.engine or not self._found or now >= self._heard_at + _COUNTED_WITHIN:
             return False
         links = self._telemetry.links.up.values()
-        is_loaded = any(each.rate_at is None or each.utilisation > _LOADED for each in links)
+        is_loaded = any(each.utilisation > _LOADED for each in links)
         return is_loaded and not traffic.has_counted_since(self._heard_at)
 
     def _in_force(self, key: RouteKey) -> LaidRoute | None:

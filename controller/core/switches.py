@@ -44,14 +44,14 @@ class ConnectedSwitches:
         #: Switches with rules that nobody has claimed, and since when.
         self._with_strays: dict[int, float] = {}
         self._began: float | None = None
-        #: Since when switches have been connecting, if that began before this core had them.
-        self._first_at = math.inf
+        #: When the first switch connected, and the latest. At a takeover both are before our time.
+        self._first_at, self._last_at = math.inf, -math.inf
         #: When the network last changed.
         self.changed_at = self._grew_at = self._busy_at = 0.0
         self._size = 0
 
     def connect(self, now: float, switch: int, since: float) -> Outgoing:
-        self._first_at = min(self._first_at, since)
+        self._first_at, self._last_at = min(self._first_at, since), max(self._last_at, since)
         self.connected[switch], self.changed_at = {}, now
         self.connected_at[switch] = now
         return self._installer.reconciler.connect(now, switch)
@@ -168,9 +168,9 @@ class ConnectedSwitches:
         all_in = len(self.in_service) == len(self.connected)
         if not all_in or self._telemetry.is_exploring():
             return False
-        if now > self._first_at + _LONGEST_WAIT:
-            return now >= self.changed_at + (_QUIET if self._awaits_links(snapshot) else _QUIET / 4)
-        return self._is_calm(now, snapshot)
+        if self._awaits_links(snapshot):
+            return now >= max(self._first_at + _LONGEST_WAIT, self.changed_at + _QUIET)
+        return now >= max(self._last_at + _QUIET, self.changed_at + _QUIET / 4)
 
     def _is_calm(self, now: float, snapshot: Snapshot) -> bool:
         return now >= self.changed_at + _QUIET and not self._awaits_links(snapshot)

@@ -139,6 +139,8 @@ class Rounds:
             or self._awaits_counters(now, traffic)
         ):
             return None
+        if self._found and not self.engine:
+            self._telemetry.health.fail_unheard(self._found_targets())
         if not urgent:
             self._urgent_moves.clear()
         if self._keys_are_stale or self._found:
@@ -283,6 +285,11 @@ class Rounds:
         links = self._telemetry.links.up.values()
         is_loaded = any(each.utilisation > _LOADED for each in links)
         return is_loaded and not traffic.has_counted_since(self._heard_at)
+
+    def _found_targets(self) -> Iterator[tuple[str, str]]:
+        for key, found in self._found.items():
+            targets = [found] if isinstance(found, str) else [b.target for b in found.branches]
+            yield from ((key.service, target) for target in targets)
 
     def _in_force(self, key: RouteKey) -> LaidRoute | None:
         mover = self._installer.movers.get(key)

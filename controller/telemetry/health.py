@@ -170,7 +170,19 @@ class HealthChecks:
         """The host has sent an ARP packet, or its IPv6 like."""
         for check in self._by_address.get(address, ()):
             if check.how.method == "arp":
+                # One that has not been asked may only have been read from the rules.
+                has_answered = check.has_passed or check.asked_at is not None
                 self._pass(check)
+                check.has_passed = has_answered
+
+    def fail_unheard(self, in_use: Iterable[tuple[str, str]]) -> None:
+        """After a restart: a target that no route uses, and that is silent, may be long dead."""
+        spared = {self._checks.get(each) for each in in_use}
+        for check in dict.fromkeys(self._checks.values()):
+            is_silent = check.healthy and not (check.has_passed or is_prefix(check.address))
+            if is_silent and check not in spared:
+                check.passing = False
+                self._changed(check.address, "has not answered yet", "not answering")
 
     def answered(self, port: Port, ip: Ip) -> bool:
         """Take a packet that may answer a ping or a TCP check."""

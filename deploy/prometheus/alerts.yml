@@ -127,7 +127,7 @@ groups:
         for: 1m
         labels: {severity: critical}
         annotations:
-          summary: "The controller cannot be scraped. Without it, routes stay as they are."
+          summary: "The controller cannot be scraped. With none in charge, routes stay as they are."
 
       - alert: ParetoSdnUnhealthy
         expr: pareto_sdn_healthy == 0
@@ -137,7 +137,7 @@ groups:
           summary: "The controller fails its health check. See pareto-sdn status."
 
       - alert: ParetoSdnNotReady
-        expr: pareto_sdn_ready == 0
+        expr: pareto_sdn_ready == 0 unless ignoring (name) pareto_sdn_cluster_master == 0
         for: 5m
         labels: {severity: warning}
         annotations:
@@ -183,3 +183,43 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "The event loop often stalls for over 50 ms. The controller is short of CPU."
+
+  # Only a cluster's master has series of the network, so no alert above fires twice.
+  - name: pareto-sdn-cluster
+    rules:
+      - alert: ParetoSdnNoMaster
+        expr: sum by (job, name) (pareto_sdn_cluster_master) == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "Nobody is in charge of {{ $labels.name }}. Routes stay, and SLAs are not watched."
+
+      - alert: ParetoSdnTwoMasters
+        expr: sum by (job, name) (pareto_sdn_cluster_master) > 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.name }} has {{ $value }} masters, which share no switch."
+
+      - alert: ParetoSdnEtcdAway
+        expr: pareto_sdn_cluster_master and pareto_sdn_cluster_etcd_up == 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            {{ $labels.instance }} cannot use etcd, and
+            {{ if eq $value 1.0 }}stays in charge{{ else }}cannot take over{{ end }}.
+
+      - alert: ParetoSdnNoStandby
+        expr: pareto_sdn_cluster_standbys == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "No standby of {{ $labels.name }} reaches every switch."
+
+      - alert: ParetoSdnConfigsDiffer
+        expr: max by (job, name) (pareto_sdn_cluster_differing_configs) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "The controllers of {{ $labels.name }} have different configurations."

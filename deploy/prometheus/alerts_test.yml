@@ -204,7 +204,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: critical, job: pareto-sdn, instance: a}
             exp_annotations:
-              summary: "The controller cannot be scraped. Without it, routes stay as they are."
+              summary: "The controller cannot be scraped. With none in charge, routes stay as they are."
 
   - name: the job is missing
     interval: 1m
@@ -218,7 +218,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: critical, job: pareto-sdn}
             exp_annotations:
-              summary: "The controller cannot be scraped. Without it, routes stay as they are."
+              summary: "The controller cannot be scraped. With none in charge, routes stay as they are."
 
   - name: the health check fails
     interval: 1m
@@ -407,3 +407,108 @@ tests:
           - exp_labels: {severity: critical}
             exp_annotations:
               summary: "A network is cut off, as its router does not answer. See pareto-sdn status."
+
+  - name: a takeover is no alert, and the loss of both masters is
+    interval: 1m
+    input_series:
+      - series: 'pareto_sdn_cluster_master{name="net", instance="a"}'
+        values: 1x2 0x60
+      - series: 'pareto_sdn_cluster_master{name="net", instance="b"}'
+        values: 0x2 1x4 0x60
+    alert_rule_test:
+      - {alertname: ParetoSdnNoMaster, eval_time: 7m, exp_alerts: []}
+      - alertname: ParetoSdnNoMaster
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: critical, name: net}
+            exp_annotations:
+              summary: "Nobody is in charge of net. Routes stay, and SLAs are not watched."
+
+  - name: a split network has two masters
+    interval: 1m
+    input_series:
+      - series: 'pareto_sdn_cluster_master{name="net", instance="a"}'
+        values: 1x60
+      - series: 'pareto_sdn_cluster_master{name="net", instance="b"}'
+        values: 0x4 1x60
+    alert_rule_test:
+      - {alertname: ParetoSdnTwoMasters, eval_time: 5m, exp_alerts: []}
+      - alertname: ParetoSdnTwoMasters
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: critical, name: net}
+            exp_annotations:
+              summary: "net has 2 masters, which share no switch."
+
+  - name: without etcd, the alerts say who is in charge
+    interval: 1m
+    input_series:
+      - series: 'pareto_sdn_cluster_master{name="net", instance="a"}'
+        values: 1x60
+      - series: 'pareto_sdn_cluster_master{name="net", instance="b"}'
+        values: 0x60
+      - series: 'pareto_sdn_cluster_etcd_up{name="net", instance="a"}'
+        values: 1x4 0x60
+      - series: 'pareto_sdn_cluster_etcd_up{name="net", instance="b"}'
+        values: 1x4 0x60
+    alert_rule_test:
+      - {alertname: ParetoSdnEtcdAway, eval_time: 5m, exp_alerts: []}
+      - alertname: ParetoSdnEtcdAway
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: warning, name: net, instance: a}
+            exp_annotations:
+              summary: "a cannot use etcd, and stays in charge."
+          - exp_labels: {severity: warning, name: net, instance: b}
+            exp_annotations:
+              summary: "b cannot use etcd, and cannot take over."
+
+  - name: a standby may restart
+    interval: 1m
+    input_series:
+      - series: 'pareto_sdn_cluster_standbys{name="net", instance="a"}'
+        values: 1x4 0x60
+    alert_rule_test:
+      - {alertname: ParetoSdnNoStandby, eval_time: 9m, exp_alerts: []}
+      - alertname: ParetoSdnNoStandby
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {severity: warning, name: net, instance: a}
+            exp_annotations:
+              summary: "No standby of net reaches every switch."
+
+  - name: configurations that differ make one alert
+    interval: 1m
+    input_series:
+      - series: 'pareto_sdn_cluster_differing_configs{name="net", instance="a"}'
+        values: 0x4 1x60
+      - series: 'pareto_sdn_cluster_differing_configs{name="net", instance="b"}'
+        values: 0x4 1x60
+    alert_rule_test:
+      - {alertname: ParetoSdnConfigsDiffer, eval_time: 14m, exp_alerts: []}
+      - alertname: ParetoSdnConfigsDiffer
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {severity: warning, name: net}
+            exp_annotations:
+              summary: "The controllers of net have different configurations."
+
+  - name: a standby is never ready, and a master must be
+    interval: 1m
+    input_series:
+      - series: 'pareto_sdn_ready{instance="a"}'
+        values: 0x60
+      - series: 'pareto_sdn_ready{instance="b"}'
+        values: 0x60
+      - series: 'pareto_sdn_cluster_master{name="net", instance="a"}'
+        values: 1x60
+      - series: 'pareto_sdn_cluster_master{name="net", instance="b"}'
+        values: 0x60
+    alert_rule_test:
+      - {alertname: ParetoSdnNotReady, eval_time: 4m, exp_alerts: []}
+      - alertname: ParetoSdnNotReady
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations:
+              summary: "Discovery has not settled, or the first round is not done."

@@ -11,7 +11,7 @@ rule_files:
 scrape_configs:
   - job_name: pareto-sdn  # the rule ParetoSdnUnreachable looks for this name
     static_configs:
-      - targets: ["127.0.0.1:9653"]
+      - targets: ["127.0.0.1:9653"]  # in a cluster, every controller
     # If the controller has a token:
     # authorization:
     #   credentials_file: /etc/prometheus/pareto-sdn.token

@@ -33,6 +33,7 @@ NEED_ROOT = [
     "host_paths",
     "scale",
     "sla --lab",
+    "takeover",
     "traffic_loss",
     "truth",
     "web --lab",
@@ -302,6 +303,14 @@ def test_traffic_loss_counts_datagrams(run):
         trials, sent, lost, *_ = row(text, name)
         assert trials == 1 and sent > 200 and 0 <= lost < sent
     assert row(text, "silent")[2] > 0
+
+
+@pytest.mark.lab
+def test_takeover_has_its_three_times_in_order(run):
+    # It exits with 1 if a takeover is slow.
+    cells = run("--count 1 --rest 0", statuses=(0, 1)).partition("| killed")[2].split("|")
+    in_charge, watching, moved = (float(cell.split()[0]) for cell in cells[2:5])
+    assert 0 < in_charge < watching < moved and int(cells[5]) > 1000
 
 
 def test_history_has_a_size_and_costs(run):

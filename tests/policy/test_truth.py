@@ -3,6 +3,7 @@
 import pytest
 
 from controller.model.routes import Delivery
+from controller.policy.planner import Planner
 from tests.policy.world import MBPS, MS, World, service, switches_of, two_ways
 
 DELAY, LOSS = {"delay": 25 * MS}, {"loss": 0.05}
@@ -151,3 +152,25 @@ def test_traffic_that_does_not_yield_leaves_its_own_queue_at_once_for_a_path_tha
     world.offered = dict.fromkeys(world.keys, 13 * MBPS)
     assert world.run(4).via() == [1, 3, 4]
     assert world.run(60).report().state == "met" and len(world.moves) == 1
+
+
+def restarted(world, **fields):
+    """A new planner, whose first round has the routes' traffic."""
+    world.planner = Planner(world.config, None, world.turns)
+    return world.run(adopted=world.whole, **fields)
+
+
+def test_a_route_does_not_flee_its_own_queue_after_a_restart():
+    world = World(two_ways(), service(4, max=DELAY)).run(5)
+    world.offered = dict.fromkeys(world.keys, 100 * MBPS)
+    assert not restarted(world.run(20)).run(30).moves
+    assert "own traffic" in world.report().cause
+
+
+@pytest.mark.parametrize("is_told", [True, False])
+def test_nor_its_own_bursts_if_the_planner_is_told_of_them(is_told):
+    world = World(two_ways(), service(4, max=DELAY)).run(20)
+    world.offered = dict.fromkeys(world.keys, 30 * MBPS)
+    bursty = frozenset(queue_follows(world.run(), 20).round().bursty)
+    restarted(world, bursty=bursty if is_told else frozenset())
+    assert bool(world.run(10).moves) != is_told

@@ -36,9 +36,9 @@ def network():
     return Network(links, {CLIENT: 1, NEAR: 4, FAR: 6})
 
 
-def start(net=None, config=CONFIG):
+def start(net=None, config=CONFIG, kind=Testbed):
     """A controller that has settled, and has routed CLIENT to every service."""
-    bed = Testbed(net or network(), config, tick=0.05)
+    bed = kind(net or network(), config, tick=0.05)
     bed.run(0.1)
     bed.hosts[CLIENT].announce()
     bed.run_until(lambda: all(bed.route(name, 1) for name in config.services))

@@ -5,8 +5,8 @@ from tests.simulation.watch import Violation
 #: Some are within a lease, and some leave time for a takeover and the first moves.
 _DURATIONS = (0.3, 1.8, 3.0, 8.0)
 _WATCHED_WITHIN = 5.0
-#: A master may take so long to look again for room, and that move is none of the takeover's.
-_PROGRAM_RESTS = 30.0
+#: After a refusal a master may take so long to try again, and that move is not the takeover's.
+_LONGEST_REST = 30.0
 
 
 def kill_master(run, seconds=None):
@@ -104,8 +104,7 @@ def take_over_alone(run):
     for _ in range(10):
         if before == (before := paths()):
             break
-        is_refused = not all(view.report.admitted for view in bed.view().routes.values())
-        bed.run(patience + _PROGRAM_RESTS * is_refused)
+        bed.run(patience + _LONGEST_REST)
     standby, event = bed.standby, run.random.choice(TAKEOVERS)
     run.note(event(run, seconds=_WATCHED_WITHIN + 1))
     bed.run(_WATCHED_WITHIN)

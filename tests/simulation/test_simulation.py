@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from controller.cluster.member import Member
+from controller.core.rounds import Rounds
 from controller.install.connections.conntrack.branches import Branches
 from controller.install.connections.plain import replies
 from controller.install.paths import Paths
@@ -18,6 +20,7 @@ from tests.simulation import world
 from tests.simulation.run import Run
 from tests.simulation.watch import Subject, Violation, Watch
 from tests.support import manual
+from tests.support.memory_network.cluster import TwoWriters
 
 ROOT = Path(__file__).parents[2]
 
@@ -52,6 +55,14 @@ def test_a_seed_with_a_rare_sequence(seed):
     command = [sys.executable, "-m", "tests.simulation", str(seed)]
     output = subprocess.run(command, cwd=ROOT, capture_output=True, text=True).stdout
     assert "\n0 of 1 seeds failed" in output, output
+
+
+def complaints(seeds):
+    for seed in seeds:
+        try:
+            Run(seed).play()
+        except (Violation, TwoWriters) as violation:
+            yield str(violation)
 
 
 def waits_for_no_switch(patch):
@@ -97,15 +108,36 @@ def never_removes_what_it_finds(patch):
 )
 def test_a_faulty_controller_is_caught(monkeypatch, fault, complaint):
     fault(monkeypatch)
+    assert any(complaint in text for text in complaints(range(110, 310)))
 
-    def complaints():
-        for seed in range(110, 310):
-            try:
-                Run(seed).play()
-            except Violation as violation:
-                yield str(violation)
 
-    assert any(complaint in text for text in complaints())
+def writes_before_it_is_confirmed(patch):
+    def connected(self, now, switch, address=None):
+        claim = self._roles.connect(now, switch, address)
+        return self.core.switch_connected(now, switch) + claim
+
+    patch.setattr(Member, "switch_connected", connected)
+
+
+def never_stands_by(patch):
+    patch.setattr(Member, "stand_by", lambda *_: [])
+
+
+def takes_no_notes(patch):
+    patch.setattr(Rounds, "take_notes", lambda *_: None)
+
+
+@pytest.mark.parametrize(
+    ("fault", "complaint"),
+    [
+        (writes_before_it_is_confirmed, "as an equal"),
+        (never_stands_by, "there are 2 masters"),
+        (takes_no_notes, "moves for a takeover alone"),
+    ],
+)
+def test_a_faulty_member_of_a_cluster_is_caught(monkeypatch, fault, complaint):
+    fault(monkeypatch)
+    assert any(complaint in text for text in complaints([867, 349, 1161, *range(6, 200, 7)]))
 
 
 @pytest.fixture

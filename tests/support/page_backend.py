@@ -15,11 +15,13 @@ from controller.model.network import Host, Link, LinkName, LinkState, Port, Snap
 from controller.model.routes import Branch, Report, Route, RouteKey, Shortage
 from controller.view import (
     Candidate,
+    ClusterView,
     DrainView,
     Explanation,
     Forecast,
     Histogram,
     HostPath,
+    Peer,
     RouteView,
     SwitchView,
     Trend,
@@ -206,6 +208,16 @@ def contended(view):
     )
     programs = {"programs": {"taken": 2, "failed": 1}, "program_failure": "it took more than 30 s"}
     return replace(view, config=replace(config, services=services), routes=routes, **programs)
+
+
+MASTER = Peer("1", "one", "http://192.0.2.1:9653", "0.1.0", 4, {"drain": "0"})
+STANDBY = MASTER._replace(id="2", host="two", url="http://192.0.2.2:9653")
+
+
+def clustered(view):
+    return replace(
+        view, cluster=ClusterView("backbone", MASTER, True, MASTER, 3, (MASTER, STANDBY))
+    )
 
 
 def drained(view):

@@ -15,6 +15,7 @@ from tests.support.page_backend import (
     GAME_AT_AWKWARD,
     RENDER_AT_AMS,
     both_ways,
+    clustered,
     contended,
     drained,
     measured,
@@ -45,7 +46,8 @@ def test_every_operation_is_listed():
     assert listed == described
 
 
-def test_every_series_and_alert_is_listed(client):
+def test_every_series_and_alert_is_listed(client, backend):
+    backend.current = clustered(backend.current)
     exported = re.findall(r"# TYPE pareto_sdn_(\w+)", client.get("/metrics").text)
     names = {re.sub(r"^process_.*", "process_*", name) for name in exported}
     assert manual.first_column(manual.section(METRICS, "Series")) == names
@@ -66,7 +68,7 @@ def test_no_subject_has_more_series_than_stated(client, backend):
     report = report._replace(shortage=game.report.shortage._replace(holders=holders))
     branches = tuple(each._replace(limits=(1e6, 1e6)) for each in render.route.branches)
     view.routes[RENDER_AT_AMS] = render._replace(route=Route(branches), report=report)
-    backend.current = drained(view)
+    backend.current = clustered(drained(view))
     backend.configure(drain=Drain(switches=frozenset({1})))
     samples = Scrape(client.get("/metrics").text).samples
     rows = re.findall(

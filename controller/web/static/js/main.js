@@ -21,6 +21,11 @@ const PANES = { services: "Services", detail: "Selection", activity: "Activity" 
 class Page extends Component {
   update = () => {
     const overview = this.store.readings.overview.answer;
+    // A page makes its map once, and cannot take it away again.
+    if (overview && isStandby(overview.status) && document.querySelector("main")) {
+      location.reload();
+      return;
+    }
     if (overview) this.selector.selectWorst(overview);
     this.store.follow(this.selector.selection);
     this.forceUpdate();

@@ -74,13 +74,7 @@ export class Store {
     const { service, ingress, event } = selection;
     feeds.overview.follow(() => api.getOverview(service ?? ""), [], service);
     const overview = feeds.overview.reading.answer;
-    if (!overview) return;
-    if (isStandby(overview.status)) {
-      for (const [name, feed] of Object.entries(feeds)) {
-        if (name !== "overview") feed.follow(() => Promise.reject(), null);
-      }
-      return;
-    }
+    if (!overview || isStandby(overview.status)) return;
     setCriteria(overview.criteria);
 
     const subject = subjectOf(selection);

@@ -14,12 +14,14 @@ import sys
 import tempfile
 import time
 from collections import Counter, deque
+from functools import partial
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlencode
 
 from benchmarks.command import run_benchmark
 from benchmarks.figures import spread
+from benchmarks.takeover import is_ready, standby_of
 from benchmarks.watching import LOGGING, Gauge, counter
 from controller.pathcomp import ENGINES
 from controller.topologies import load_topology
@@ -47,7 +49,7 @@ def add_network_options(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(engine="bmt", seed=0, in_memory=False)
 
 
-def build(options: argparse.Namespace, folder: Path) -> Lab:
+def build(options: argparse.Namespace, folder: Path, standbys: int = 0) -> Lab:
     graph = load_topology(options.topology).graph
     draw, nodes = random.Random(options.seed), sorted(graph)
     ingresses = draw.sample(nodes, min(options.ingresses, len(nodes)))
@@ -74,7 +76,7 @@ def build(options: argparse.Namespace, folder: Path) -> Lab:
         "history": "events.db",
     }
     kind = MemoryLab if options.in_memory else Lab
-    return kind(graph, hosts, config, manager_flags=flags, folder=folder)
+    return kind(graph, hosts, config, manager_flags=flags, folder=folder, standbys=standbys)
 
 
 def clients_of(lab: Lab) -> list[str]:
@@ -209,18 +211,38 @@ def churn(lab: Lab, minutes: float, draw: random.Random) -> None:
     print(f"  CPU {sum(gauge.cpu_shares()):.0%}; repairs {spread(gauge.milliseconds('repair'))}")
 
 
+def takeovers(lab: Lab, count: int, calm_seconds: float) -> None:
+    """The master is paused each time."""
+    for _ in range(count):
+        wait_until_calm(lab, calm_seconds)
+        old, new, began = lab.controller, standby_of(lab), time.monotonic()
+        old.pause()
+        wait_for(new.is_master, 120, "a master")
+        in_charge, lab.controller = time.monotonic() - began, new
+        moves = counter(lab, "route_moves")
+        wait_for(partial(is_ready, new), 120, "the takeover", interval=0.2)
+        watching = time.monotonic() - began
+        old.resume()
+        wait_until_calm(lab, calm_seconds)
+        print(
+            f"takeover: in charge after {in_charge:.1f} s, watching after {watching:.1f} s; "
+            f"{counter(lab, 'route_moves') - moves} moves, {counter(lab, 'rules_sent')} rules sent"
+        )
+
+
 def run(options: argparse.Namespace) -> int:
     draw, began = random.Random(options.seed), time.monotonic()
     with tempfile.TemporaryDirectory() as scratch:
         folder = options.keep or Path(scratch)
         folder.mkdir(parents=True, exist_ok=True)
-        with build(options, folder) as lab:
+        with build(options, folder, standbys=int(options.takeovers > 0)) as lab:
             print(f"up, measured and routed after {time.monotonic() - began:.0f} s")
             for name in lab.hosts.keys() - clients_of(lab):
                 lab.serve(name)
             introduce_clients(lab)
             wait_until_calm(lab, options.calm_seconds)
             report_rules(lab)
+            takeovers(lab, options.takeovers, options.calm_seconds)
             steady_then_cuts(lab, options, draw)
             if options.churn_minutes:
                 churn(lab, options.churn_minutes, draw)
@@ -236,6 +258,7 @@ def main(argv: list[str] | None = None) -> int:
     parser.add_argument("--steady-seconds", type=float, default=60)
     parser.add_argument("--cuts", type=int, default=30)
     parser.add_argument("--churn-minutes", type=float, default=30)
+    parser.add_argument("--takeovers", type=int, default=0, help="with a standby, so many")
     parser.add_argument("--seed", type=int)
     parser.add_argument(
         "--in-memory", action="store_true", help="use in-memory switches, over TCP on loopback"

@@ -76,6 +76,11 @@ def standby_of(lab: Lab) -> Manager:
     return standby
 
 
+def is_ready(controller: Manager) -> bool:
+    """Whether it has judged every route."""
+    return controller.request("GET", "/readyz").status == 200
+
+
 def routes_of(lab: Lab) -> dict[str, Route]:
     return {client: current_route(lab, client, protected=True) for client in clients(lab)}
 
@@ -105,7 +110,7 @@ def take_over(lab: Lab, failure: str, bound: float, chance: random.Random) -> Tr
         return time.monotonic() - began
 
     in_charge = time_until(new.is_master)
-    watching = time_until(lambda: new.request("GET", "/readyz").status == 200)
+    watching = time_until(partial(is_ready, new))
     moved = time_until(partial(current_route, lab, talkers[0], avoiding=slow))
     check_crosses(lab, streams[0], slow, expected=False)
 

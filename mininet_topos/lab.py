@@ -123,8 +123,8 @@ class Lab:
         self.folder.mkdir(parents=True, exist_ok=True)
         self.config_file = self._own_file or self._write_files()
         config = load_config(self.config_file) if self._with_controller else Config()
-        http, self._blueprint.gateways = config.http, tuple(sorted(config.addresses.gateways))
-        self.controllers = [self._manager(number, http) for number in range(1 + self._standbys)]
+        self._blueprint.gateways = tuple(sorted(config.addresses.gateways))
+        self.controllers = [self._manager(n, _port_flags(n)) for n in range(1 + self._standbys)]
         #: In a cluster, the one that `wait_ready` last found to be the master.
         self.controller = self.controllers[0]
         if self._standbys:
@@ -141,15 +141,11 @@ class Lab:
         if self._wait:
             self.wait_ready()
 
-    def _manager(self, number: int, first: Http) -> Manager:
-        file, http, flags = self.config_file, first, list(self._manager_flags)
-        if number:
-            file = self.folder / files.numbered(files.CONFIG_NAME, number)
-            http = load_config(file).http
-            for kind in ("tcp", "ssl"):
-                flags += [f"--ofp-{kind}-listen-port", str(OPENFLOW_PORT + number)]
+    def _manager(self, number: int, flags: Sequence[str]) -> Manager:
+        file = self._own_file or self.folder / files.numbered(files.CONFIG_NAME, number)
+        http = load_config(file).http if self._with_controller or number else Http()
         log = self.folder / files.numbered("controller.log", number)
-        return Manager(self.sandbox, file, http, log, flags, number)
+        return Manager(self.sandbox, file, http, log, [*self._manager_flags, *flags], number)
 
     # What is there
 
@@ -232,13 +228,15 @@ class Lab:
 
     def _write_configs(self) -> Path:
         """One for each controller. Returns the first."""
-        written = []
-        for number in range(1 + self._standbys):
-            own: dict[str, Any] = {"cluster": {"etcd": [LabEtcd.url_for(number)]}}
-            own |= {"http": {"listen": Http.port + number}} if number else {}
-            settings = files.merge(self._settings, own) if self._standbys else self._settings
-            written.append(files.write_config(self.folder, self._blueprint, settings, number))
-        return written[0]
+        numbers = range(1 + self._standbys)
+        settings = (files.merge(self._settings, self._own_settings(n)) for n in numbers)
+        write = partial(files.write_config, self.folder, self._blueprint)
+        first, *_ = map(write, settings, numbers)
+        return first
+
+    def _own_settings(self, number: int) -> dict[str, Any]:
+        own: dict[str, Any] = {"http": {"listen": Http.port + number}} if number else {}
+        return own | ({"cluster": {"etcd": [LabEtcd.url_for(number)]}} if self._standbys else {})
 
     # Changing the network
 
@@ -479,6 +477,11 @@ class Lab:
     def _start_load_server(self, host: str, port: int, seconds: float) -> None:
         server = self.start(host, iperf.server_command(port, seconds))
         wait_for(lambda: "listening" in server.output, what="iperf3 to listen", interval=0.01)
+
+
+def _port_flags(number: int) -> list[str]:
+    """The first controller's are left to the user."""
+    return [f"--ofp-{k}-listen-port={OPENFLOW_PORT + number}" for k in ("tcp", "ssl") if number]
 
 
 def _family(address: str) -> int:

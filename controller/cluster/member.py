@@ -5,7 +5,7 @@
                                   a switch has a later generation, or has another master
                                   it finds that it has been paused for most of a lease
                                   another controller reaches over twice as many switches
-                                  it has no lease, and under half of its switches are left
+                                  it has no lease, and over half of its switches stay away
 
 A lease that cannot be renewed is no such reason by itself. If etcd is away for all, nobody could
 take over, and SLAs would go unwatched for nothing. If it is away for the master alone, another
@@ -35,6 +35,8 @@ _POLL_EVERY = 0.5
 _NOTED_A_SECOND = 20
 #: In seconds: for how long another must reach far more switches, as counts lag behind connections.
 _OUTNUMBERED_FOR = 2.0
+#: In seconds: switches that share a daemon all leave when that restarts, and are soon back.
+_RECONNECT_WITHIN = 10.0
 #: In seconds: switches are left to a master from outside for this long, so that no fight begins.
 _YIELD_FOR = 60.0
 
@@ -61,8 +63,8 @@ class Member:
         self._failure = "it has not answered yet"
         self._leased_until = self._rival_until = self._poll_at = -math.inf
         self._attended_at, self._outnumbered_at = now, math.inf
-        #: How many switches answered when the lease was last renewed.
-        self._reach = 0
+        #: How many switches answered when the lease was last renewed; and when half last did.
+        self._reach, self._had_half_at = 0, now
         #: The last claim under which it has been in charge, by its generation and revision.
         self._served: tuple[int, int] | None = None
         self._terms = 0
@@ -127,7 +129,9 @@ class Member:
         if now >= self._poll_at:
             self._poll_at = now + _POLL_EVERY
             is_unleased = self.is_master and now >= self._leased_until
-            if is_unleased and 2 * self._roles.in_reach(now) < self._reach:
+            if not is_unleased or 2 * self._roles.in_reach(now) >= self._reach:
+                self._had_half_at = now
+            elif now > self._had_half_at + _RECONNECT_WITHIN:
                 return self.stand_by(now, "it has lost both etcd and most of its switches")
             outgoing = self._roles.poll(now, ask_all=is_unleased)
         return self.core.tick(now) + outgoing if self.is_master else outgoing

@@ -127,6 +127,17 @@ def test_without_etcd_the_master_carries_on_and_both_say_so(bed):
     assert "etcd_away" not in notices(master) | notices(standby)
 
 
+def test_without_etcd_the_master_outlasts_a_blink_of_all_its_connections(bed):
+    master = bed.master
+    bed.etcd.is_up = False
+    bed.run(5)
+    for change in ("cut", "mend"):
+        for switch in bed.switches:
+            getattr(master.channel(switch), change)()
+        bed.run(3)
+    assert bed.masters == [master] and bed.route("web", 1).report.state == "met"
+
+
 def test_without_etcd_nobody_takes_over_until_it_is_back(bed):
     standby = bed.standby
     bed.etcd.is_up = False
@@ -163,7 +174,7 @@ def test_a_master_that_has_lost_the_switches_makes_way(bed, with_etcd):
     old.reaches_etcd = with_etcd
     for switch in bed.switches:
         old.channel(switch).stall(60)
-    assert bed.run_until(lambda: bed.masters == [new] and bed.view().ready) < 9
+    assert bed.run_until(lambda: new.is_master and new.view().ready) < 8
     bed.run(20)
     assert bed.masters == [new] and not bed.changes
 
@@ -186,7 +197,8 @@ def test_of_two_standbys_the_one_with_the_switches_takes_over():
 
 def test_a_master_from_outside_is_left_alone_for_a_minute(bed):
     switch, old = bed.switches[3], bed.master
-    switch.handle(Role("master", 1000), switch.channel_to(2))
+    switch.caller = switch.channel_to(2)
+    switch.handle(Role("master", 1000))
     bed.run(3)
     assert "outside the cluster" in notices(old)["no_master"]
     bed.run(50)

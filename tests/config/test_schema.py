@@ -32,6 +32,9 @@ EVERY_KEY["policies"]["weighted"]["prefer"]["utilisation"] = 1
 _ENDS = {"from": "10.0.1.0/24", "to": {"address": "10.0.0.7", "vlan": 5}}
 EVERY_KEY["flows"] = {"voice": {**_ENDS, "protocol": "udp", "port": 5060, "dscp": 46}}
 EVERY_KEY["flows"]["voice"]["policy"] = "weighted"
+_TLS = dict.fromkeys(("ca_file", "cert_file", "key_file", "password_file"), "token.txt")
+EVERY_KEY["cluster"] = {"etcd": ["https://192.0.2.1"], "name": "net", "lease": "3s", **_TLS}
+EVERY_KEY["cluster"] |= {"advertise": "https://sdn.example", "user": "sdn"}
 SCHEMA = json.loads(schema_text())
 VALIDATOR = jsonschema.Draft7Validator(SCHEMA)
 
@@ -110,7 +113,7 @@ def test_the_published_schema_is_valid_and_current():
 def test_the_stored_file_uses_every_key_of_the_schema():
     VALIDATOR.validate(EVERY_KEY)
     used = {path[-1] for path in places(EVERY_KEY)}
-    assert keys_of(SCHEMA) - used == {"token"}  # it cannot stand beside token_file
+    assert keys_of(SCHEMA) - used == {"token", "password"}  # neither can stand beside its file
 
 
 def test_the_manual_names_every_key_of_the_schema():

@@ -100,7 +100,8 @@ def test_a_woken_master_writes_nothing_and_without_etcd_routes_still_move(lab):
 
 def test_the_manuals_recipe_and_its_example(lab, capsys):
     page = manual.read("cluster.md")
-    recipe = textwrap.dedent(page.partition("```sh\n")[2].partition("```")[0]).replace("br0", "e")
+    recipe = textwrap.dedent(page.partition("```sh\n")[2].partition("```")[0])
+    recipe = recipe.replace("br0", lab.switches["e"].bridge)
     listing = "ovs-vsctl --bare --columns=max_backoff find controller connection_mode=out-of-band"
     result = lab.run("e", f"set -e\n{recipe}\n{listing}".replace("192.0.2", "127.0.9"))
     assert (result.returncode, result.output.split()) == (0, ["1000", "1000"])

@@ -7,6 +7,7 @@ import networkx as nx
 import pytest
 
 from mininet_topos.lab import wait_for
+from tests.cluster.server import EtcdServer
 from tests.runtime.manager import BareSwitch
 from tests.support.memory_network.lab import MemoryLab
 
@@ -65,7 +66,8 @@ def lab(graph, tmp_path_factory):
         # An ingress keeps its routes and their detours.
         "drain": {"targets": ["10.0.0.3"], "switches": ["ams"]},
     }
-    with pytest.MonkeyPatch.context() as patch:
+    with pytest.MonkeyPatch.context() as patch, EtcdServer(folder) as etcd:
+        config["cluster"] = {"etcd": [etcd.url], "lease": "60s"}
         patch.setenv("PARETO_SDN_TOKEN", TOKEN)
         with MemoryLab(graph, {"client": "ams", "site": "fra"}, config, folder=folder) as lab:
             _give_every_series_a_value(lab)

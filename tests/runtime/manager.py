@@ -99,6 +99,7 @@ class BareSwitch:
 
     def __init__(self, manager, datapath_id, version=4, tls=None, cookies=(), auxiliary=0):
         self._auxiliary = auxiliary
+        self._role = struct.pack("!I4xq", 1, -1)
         self.miss_send_len = 0
         self.cookies = cookies
         self.flow_mods = 0
@@ -146,6 +147,9 @@ class BareSwitch:
             self.flow_mods += 1
         elif kind == 20:
             self._send(21, xid)
+        elif kind == 24:
+            self._role = body if any(body[:4]) else self._role
+            self._send(25, xid, self._role)
         elif kind == 18:
             (what,) = struct.unpack_from("!H", body)
             items = bytes({8: 40, 11: 16}.get(what, 0))

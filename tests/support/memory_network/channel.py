@@ -102,7 +102,8 @@ class Channel:
             return
         while self._inbox:
             request = self._next_request()
-            self._switch.handle(request, self)
+            self._switch.caller = self
+            self._switch.handle(request)
             if self.change_time and isinstance(request, Change):
                 self._clock.after(self.change_time, self._work, connection)
                 return

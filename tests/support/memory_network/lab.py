@@ -7,11 +7,10 @@ import socket
 import subprocess
 import time
 
-from controller.config import load_config
 from mininet_topos.isolation.channel import Proxy
 from mininet_topos.lab import Lab, Pings, wait_for
-from mininet_topos.manager import Manager
 from mininet_topos.traffic import StreamReport
+from tests.cluster.server import EtcdServer
 from tests.runtime.manager import free_port, loopback_flags
 from tests.support.memory_network import live
 
@@ -72,24 +71,34 @@ class PingStream:
 
 
 class MemoryLab(Lab):
-    """Links can be cut, silenced and delayed, and hosts can ping. It needs a `folder`."""
+    """Links can be cut, silenced and delayed, and hosts can ping. It needs a `folder`.
+
+    Its switches connect once, so a controller may be paused, and not ended.
+    """
 
     def _start(self):
-        self.folder, port = self._kept_folder, free_port()
-        self._settings["http"] = {"listen": f"127.0.0.1:{free_port()}"}
+        self.folder, numbers = self._kept_folder, range(1 + self._standbys)
+        ports, self._http_ports = ([free_port() for _ in numbers] for _ in range(2))
+        if self._standbys:
+            self.etcd = self._closing.enter_context(EtcdServer(self.folder))
         self.config_file = self._write_files()
-        flags = [*loopback_flags(port), *self._manager_flags]
         self.sandbox = Loopback(self._closing)
-        http, log = load_config(self.config_file).http, self.folder / "controller.log"
-        self.controller = Manager(self.sandbox, self.config_file, http, log, flags)
-        self.controllers = [self.controller]
-        self.controller.start()
+        self.controllers = [self._manager(n, loopback_flags(ports[n])) for n in numbers]
+        self.controller = self.controllers[0]
+        for each in self.controllers:
+            each.start()
         # The switches end first, since they take a lost controller for a fault.
         self._closing.callback(self.sandbox.close)
         self.sandbox.inside.build(self._blueprint)
-        self.controller.wait_listening()
-        self.sandbox.inside.start_switches(port)
+        for each in self.controllers:
+            each.wait_listening()
+        for number, port in enumerate(ports):
+            self.sandbox.inside.start_switches(port, number)
         self.wait_ready()
+
+    def _own_settings(self, number):
+        own = {"http": {"listen": f"127.0.0.1:{self._http_ports[number]}"}}
+        return own | ({"cluster": {"etcd": [self.etcd.url]}} if self._standbys else {})
 
     def announce(self, name):
         self.sandbox.inside.announce(name)

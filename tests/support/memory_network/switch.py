@@ -130,8 +130,8 @@ class Switch:
     def _is_up(self, number):
         return number in self.ports and self.ports[number].up
 
-    def handle(self, request, channel=None):
-        self.caller = channel = channel or self.channel
+    def handle(self, request):
+        channel = self.caller
         try:
             if channel.role == "slave" and isinstance(request, PacketOut | Change):
                 raise Refused(*_IS_SLAVE)

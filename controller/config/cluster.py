@@ -11,7 +11,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from controller.config.functions import Function
-from controller.config.keys import NAME_SCHEMA, key, keys_of, listed, section
+from controller.config.keys import key, keys_of, listed, section
 from controller.config.link_table import LinkRow
 from controller.config.values import FILE, Form, Value, quantity
 from controller.errors import InputError
@@ -67,6 +67,7 @@ def _parse_name(text: str) -> str:
 
 
 _URL_SCHEMA = {"type": "string", "pattern": "^[hH][tT][tT][pP][sS]?://"}
+_NAME_SCHEMA = {"type": ["string", "number", "boolean"], "pattern": f"^{_NAME}$"}
 _TEXT = Form(Value.text, {"type": ["string", "number", "boolean"]})
 
 
@@ -84,7 +85,7 @@ class Cluster:
     )
     name: str = key(
         "default",
-        Form(lambda value: value.parsed(_parse_name), NAME_SCHEMA, str),
+        Form(lambda value: value.parsed(_parse_name), _NAME_SCHEMA, str),
         "The same for all the controllers of one network.",
     )
     lease: float = key(
@@ -157,7 +158,13 @@ def _read(path: Path, source: Value) -> str | None:
         return None
 
 
-CLUSTER = section(Cluster).then(_complete)
+_NEEDS = {
+    "cert_file": ["key_file"],
+    "key_file": ["cert_file"],
+    "password": ["user"],
+    "password_file": ["user"],
+}
+CLUSTER = section(Cluster).then(_complete, dependencies=_NEEDS)
 
 
 def digests_of(config: Any) -> dict[str, str]:

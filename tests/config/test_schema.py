@@ -62,6 +62,7 @@ BEYOND_A_SCHEMA = (
     "unknown criterion",
     "no such file",
     "needs a token",
+    "has no password",
     "not an address and port",
     "is not a target of any",
     "not among the service's",

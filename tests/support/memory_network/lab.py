@@ -44,6 +44,8 @@ class Loopback:
 
 
 class Process(subprocess.Popen):
+    signal = subprocess.Popen.send_signal
+
     @property
     def running(self):
         return self.poll() is None

@@ -280,11 +280,14 @@ class Rounds:
             yield key, RouteView(route, report, protected, sent, last_move, carried)
 
     def _awaits_counters(self, now: float, traffic: RouteTraffic) -> bool:
-        if self.engine or not self._found or now >= self._heard_at + _COUNTED_WITHIN:
+        if self.engine:
             return False
-        links = self._telemetry.links.up.values()
-        is_loaded = any(each.utilisation > _LOADED for each in links)
-        return is_loaded and not traffic.has_counted_since(self._heard_at)
+        if self._found and self._installer.backlog.has_routes:
+            return True
+        traffic.begin(self._config.probing.stats_period)
+        if not self._found or traffic.has_rates or now >= self._heard_at + _COUNTED_WITHIN:
+            return False
+        return any(each.utilisation > _LOADED for each in self._telemetry.links.up.values())
 
     def _found_targets(self) -> Iterator[tuple[str, str]]:
         for key, found in self._found.items():

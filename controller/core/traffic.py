@@ -10,6 +10,7 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Sequence, Set
 from dataclasses import dataclass, field
 from functools import reduce
+from itertools import chain
 from typing import NamedTuple
 
 from controller.config.model import Config
@@ -101,6 +102,7 @@ class _Switch:
     readings_owed: int = 0
     checked_at: float = -math.inf
     read_at: float | None = None
+    has_rates: bool = False
     counts: dict[Key, Count] = field(default_factory=dict)
     reading: _Growth = field(default_factory=_Growth.new)
 
@@ -124,11 +126,15 @@ class RouteTraffic:
         self._last_packet_at: dict[tuple[str, str], float] = {}
         self._switches: defaultdict[int, _Switch] = defaultdict(_Switch)
         self._comparisons: dict[_Stream, _Comparison] = {}
+        #: Until `begin`: each switch's last readings, in their parts, with the time of each.
+        self._early: dict[int, deque[list[tuple[float, Reading]]]] | None = {}
 
     def switch_left(self, switch: int) -> None:
         for stream in list(self._switches[switch].compared):
             self._end_comparison(stream)
         del self._switches[switch]
+        if self._early:
+            self._early.pop(switch, None)
 
     def ports_counted(
         self,
@@ -158,15 +164,29 @@ class RouteTraffic:
         state.read_at = now
         return False
 
-    def has_counted_since(self, time: float) -> bool:
-        """Whether every switch has since been read, or has shown that its hosts are silent."""
-        return all(each.read_at and each.read_at > time for each in self._switches.values())
+    @property
+    def has_rates(self) -> bool:
+        """Whether every switch has been read twice."""
+        return all(each.has_rates for each in self._switches.values())
+
+    def begin(self, period: float) -> None:
+        """The routes of an earlier run are known now, so the readings so far can be understood."""
+        early, self._early = self._early, None
+        for switch, readings in (early or {}).items():
+            for now, reading in chain(*readings):
+                self.flows_counted(now, switch, reading, period)
 
     def sent_by_hosts(self, switch: int) -> float:
         """In bit/s."""
         return self._switches[switch].host_rate
 
     def flows_counted(self, now: float, switch: int, reading: Reading, period: float) -> None:
+        if self._early is not None:
+            readings = self._early.setdefault(switch, deque(maxlen=_INTERVALS + 1))
+            if not (readings and readings[-1][-1][1].more):
+                readings.append([])
+            readings[-1].append((now, reading))
+            return
         state = self._switches[switch]
         self._take_part(now, switch, [i for i in reading.items if isinstance(i, FlowCounters)])
         if reading.more:
@@ -176,6 +196,7 @@ class RouteTraffic:
             return
         state.counts, entered, on_path, _ = growth
         if state.read_at is not None:
+            state.has_rates = True
             for stream in state.intervals.keys() - entered.keys():
                 del state.intervals[stream]
             for stream, count in entered.items():

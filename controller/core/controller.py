@@ -76,7 +76,7 @@ class Controller:
         self._links_in_use_changed = False
         self.loaded_at = now
         self.load_error: str | None = None
-        self._ready = False
+        self.is_ready = False
         self._young_until = now + _YOUNG
         self._timers: Agenda[_Timer] = Agenda()
         self._timers.add(now, (0.05, self._packet_ins.retry))
@@ -264,7 +264,7 @@ class Controller:
             troubles={
                 **self._connections.notices(config),
                 **self._troubles.all(now),
-                **self._sites.notices(now, config, self._ready),
+                **self._sites.notices(now, config, self.is_ready),
                 "function_failed": self._rounds.function_failures,
                 "unsensed_link": list(map(config.link_name, unsensed)),
             },
@@ -283,7 +283,7 @@ class Controller:
             config_loaded_at=self.loaded_at,
             config_error=self.load_error,
             faults=tuple(map(self._why_barred, self._switches.barred)),
-            ready=self._ready,
+            ready=self.is_ready,
         )
 
     def host_paths(self) -> list[HostPath]:
@@ -336,14 +336,14 @@ class Controller:
         if self._switches.take_over(now, self._snapshot, self._rounds.is_complete):
             self._follow_telemetry(now)
             self._rounds.clients_changed()
-        if not self._ready:
+        if not self.is_ready:
             self._young_until = now + _YOUNG
-            self._ready = self._rounds.is_complete and self.installer.is_quiet
-            self.journal.incidents.is_starting = not self._ready
+            self.is_ready = self._rounds.is_complete and self.installer.is_quiet
+            self.journal.incidents.is_starting = not self.is_ready
 
     def _forget_former_targets(self, now: float) -> None:
         """After a restart, only the routes that are adopted show which are in use."""
-        if self._ready and not (self._switches.unadopted or self.installer.backlog):
+        if self.is_ready and not (self._switches.unadopted or self.installer.backlog):
             self._telemetry.routers.keep_former(self.installer.hosts.targets.is_in_use)
 
     def _exchange_links(self, now: float) -> None:

@@ -209,7 +209,7 @@ class Runner:
         hub.sleep(0)
 
     def _is_current(self, view: View) -> bool:
-        if self._member and not (view.is_standby or self._member.is_master):
+        if not view.is_standby and view.ready != self.core.is_ready:
             return False
         return view.config is self.core.config and view.config_error == self.core.load_error
 

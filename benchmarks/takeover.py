@@ -8,6 +8,7 @@ second and hold a TCP connection. All times count from the master's failure.
 """
 
 import argparse
+import contextlib
 import random
 import statistics
 import sys
@@ -28,8 +29,8 @@ from mininet_topos.observe import Route
 
 #: In seconds: until the SLAs are watched again, and until the route has moved.
 WATCHED_WITHIN, MOVED_WITHIN = 5.0, 10.0
-#: In seconds: before a trial, for the last one's routes to move back after their hold.
-REST = 15.0
+#: In seconds: the longest wait for a trial's routes to move back, which is no takeover's doing.
+_RETURN_WITHIN = 60.0
 
 
 class Failure(NamedTuple):
@@ -85,6 +86,10 @@ def routes_of(lab: Lab) -> dict[str, Route]:
     return {client: current_route(lab, client, protected=True) for client in clients(lab)}
 
 
+def total_delay(lab: Lab) -> float:
+    return sum(link.delay_ms for route in routes_of(lab).values() for link in route.links)
+
+
 def bound_delay(lab: Lab) -> float:
     """An SLA with room for any route's way round a link. Returns its bound in milliseconds."""
     bound = 10 + 2000 * max(route.values["delay"] for route in routes_of(lab).values())
@@ -102,14 +107,18 @@ def take_over(lab: Lab, failure: str, bound: float, chance: random.Random) -> Tr
 
     began, lab.controller = time.monotonic(), new
     FAILURES[failure].cause(lab, old)
-    lab.set_link(link.a, link.b, delay_ms=link.delay_ms + bound)
-    slow = lab.link(link.a, link.b)
+    worsen = partial(lab.set_link, link.a, link.b, delay_ms=link.delay_ms + bound)
+    if failure != "cut off":
+        worsen()
 
     def time_until(condition: Callable[[], object]) -> float:
         wait_for(condition, 60, "the takeover")
         return time.monotonic() - began
 
     in_charge = time_until(new.is_master)
+    if failure == "cut off":  # until now, the old master would have moved the route itself
+        worsen()
+    slow = lab.link(link.a, link.b)
     watching = time_until(partial(is_ready, new))
     moved = time_until(partial(current_route, lab, talkers[0], avoiding=slow))
     check_crosses(lab, streams[0], slow, expected=False)
@@ -127,8 +136,9 @@ def take_over(lab: Lab, failure: str, bound: float, chance: random.Random) -> Tr
         connection.close()
     lab.set_link(link.a, link.b, delay_ms=link.delay_ms)
     sent, lost = sum(each.sent for each in reports), sum(each.lost for each in reports)
-    others = sum(move["ingress"] in spared for move in moves)
-    return Trial(failure, in_charge, watching, moved, sent, lost, broken, others)
+    others = [move for move in moves if move["ingress"] in spared]
+    sys.stderr.writelines(f"at {move['ingress']}: {move['detail']}\n" for move in others)
+    return Trial(failure, in_charge, watching, moved, sent, lost, broken, len(others))
 
 
 def row(name: str, trials: list[Trial]) -> dict[str, object]:
@@ -145,9 +155,10 @@ def run(options: argparse.Namespace) -> int:
     graph: nx.Graph = load_topology(options.topology).graph if options.topology else grid()
     chance, trials = random.Random(0), []
     with running(graph, standbys=1) as lab:
-        bound = bound_delay(lab)
+        bound, shortest = bound_delay(lab), total_delay(lab)
         for number in range(options.count):
-            time.sleep(options.rest)
+            with contextlib.suppress(TimeoutError):
+                wait_for(lambda: total_delay(lab) <= shortest, _RETURN_WITHIN, interval=1)
             trials.append(take_over(lab, list(FAILURES)[number % len(FAILURES)], bound, chance))
             print(trials[-1], file=sys.stderr, flush=True)
     by_failure = {name: [each for each in trials if each.failure == name] for name in FAILURES}
@@ -160,7 +171,6 @@ def main(argv: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--count", type=int, default=20, help="takeovers")
     parser.add_argument("--topology", help="a name or file, in place of a grid of 16 switches")
-    parser.add_argument("--rest", type=float, default=REST, help="seconds before each takeover")
     return run_benchmark(parser, run, argv, needs_root=True)
 
 

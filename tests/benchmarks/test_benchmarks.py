@@ -308,7 +308,7 @@ def test_traffic_loss_counts_datagrams(run):
 @pytest.mark.lab
 def test_takeover_has_its_three_times_in_order(run):
     # It exits with 1 if a takeover is slow.
-    cells = run("--count 1 --rest 0", statuses=(0, 1)).partition("| killed")[2].split("|")
+    cells = run("--count 1", statuses=(0, 1)).partition("| killed")[2].split("|")
     in_charge, watching, moved = (float(cell.split()[0]) for cell in cells[2:5])
     assert 0 < in_charge < watching < moved and int(cells[5]) > 1000
 

@@ -30,7 +30,8 @@ from controller.view import ClusterView, Peer, SwitchView, View
 _STANDBY_VISITS = 0.1
 #: Shares of a lease. A master visits after the first, so only the second's pause can lose it.
 _RENEW_AFTER, _PAUSE = 0.2, 0.75
-_POLL_EVERY = 0.5
+#: In seconds: between two looks at the switches' roles, and between visits while etcd is away.
+_POLL_EVERY, _RETRY_AFTER = 0.5, 0.5
 #: etcd keeps every write, so long notes are renewed seldom: at so many ports and routes a second.
 _NOTED_A_SECOND = 20
 #: In seconds: for how long another must reach far more switches, as counts lag behind connections.
@@ -39,6 +40,7 @@ _OUTNUMBERED_FOR = 2.0
 _RECONNECT_WITHIN = 10.0
 #: In seconds: switches are left to a master from outside for this long, so that no fight begins.
 _YIELD_FOR = 60.0
+_NO_ANSWER_YET = "it has not answered yet"
 
 
 class Member:
@@ -60,7 +62,8 @@ class Member:
         self.core, self._new_core = core, new_core
         self._name, self._own, self._roles = core.config.cluster.name, own, Roles()
         self._registry = Registry(lease=core.config.cluster.lease)
-        self._failure = "it has not answered yet"
+        #: Why etcd counts as away, and whether the last visit failed.
+        self._failure, self._has_failed = _NO_ANSWER_YET, False
         self._leased_until = self._rival_until = self._poll_at = -math.inf
         self._attended_at, self._outnumbered_at = now, math.inf
         #: How many switches answered when the lease was last renewed; and when half last did.
@@ -151,13 +154,13 @@ class Member:
     def rest(self, now: float) -> float:
         """The seconds until the next visit."""
         if self._failure:
-            return _STANDBY_VISITS
-        if self.is_master:
-            return _RENEW_AFTER * self._registry.lease
-        return _STANDBY_VISITS / 10 if self._may_claim(now) else _STANDBY_VISITS
+            return _RETRY_AFTER
+        if self._has_failed or self._may_claim(now):
+            return _STANDBY_VISITS / 5
+        return _RENEW_AFTER * self._registry.lease if self.is_master else _STANDBY_VISITS
 
     def visited(self, now: float, began: float, registry: Registry) -> Outgoing:
-        before, self._registry = self._registry, registry
+        before, self._registry, self._has_failed = self._registry, registry, False
         self._leased_until, self._reach = began + registry.lease, self._roles.in_reach(now)
         if self._failure:
             self._failure = ""
@@ -186,8 +189,9 @@ class Member:
 
     def visit_failed(self, now: float, began: float, cause: str) -> None:
         """One of etcd's members may fail while the others serve, so it takes a whole lease."""
+        self._has_failed = True
         if began >= self._leased_until:
-            if not self._failure or (cause != self._failure and self._leased_until < 0):
+            if self._failure in ("", _NO_ANSWER_YET):
                 self._record(now, f"etcd cannot be used: {cause}", logging.WARNING)
             self._failure = cause
 

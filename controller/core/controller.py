@@ -66,7 +66,7 @@ class Controller:
         self._connections = watch = ConnectionWatch(installer, journal)
         self._sites = sites = SiteWatch(telemetry, installer)
         self._packet_ins = PacketIns(config, telemetry, installer, journal, watch, sites)
-        self._traffic, self._meters = RouteTraffic(installer, now), MeterDrops()
+        self._traffic, self._meters = RouteTraffic(installer), MeterDrops()
         self._watch, self.drains = Watch(config, telemetry, journal), Drains(telemetry, installer)
         self.trends = self._watch.trends
         self._rounds = Rounds(config, telemetry, installer, journal, self._watch)

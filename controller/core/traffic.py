@@ -120,8 +120,9 @@ class _Comparison:
 
 
 class RouteTraffic:
-    def __init__(self, installer: Installer, now: float) -> None:
-        self._installer, self._began = installer, now
+    def __init__(self, installer: Installer) -> None:
+        #: The time is that of the first counters, as a standby's core may have waited for days.
+        self._installer, self._began = installer, math.inf
         #: By service and target.
         self._last_packet_at: dict[tuple[str, str], float] = {}
         self._switches: defaultdict[int, _Switch] = defaultdict(_Switch)
@@ -146,7 +147,7 @@ class RouteTraffic:
         is_watched: bool,
     ) -> bool:
         """Whether to send `READ_FLOWS` now: only if the switch may have traffic to count."""
-        state = self._switches[switch]
+        state, self._began = self._switches[switch], min(self._began, now)
         for item in reading.items:
             if isinstance(item, PortCounters) and (switch, item.number) not in link_ports:
                 sent = item.rx_bytes - state.from_hosts.get(item.number, 0)
@@ -241,8 +242,9 @@ class RouteTraffic:
             (service.name, target.address) for service in services for target in service.targets
         )
         drained = (pair for pair in pairs if pair[1] in config.drain.targets)
+        began = min(self._began, now)
         return {
-            pair: now - self._last_packet_at.get(pair, self._began) if self._sees(pair[1]) else 0.0
+            pair: now - self._last_packet_at.get(pair, began) if self._sees(pair[1]) else 0.0
             for pair in drained
         }
 

@@ -11,6 +11,7 @@ import base64
 import contextlib
 import json
 import math
+import os
 import re
 import ssl
 from collections.abc import Iterator
@@ -173,7 +174,9 @@ def _cause(error: BaseException) -> str:
     if isinstance(error, ssl.SSLError):
         return f"fails at TLS: {getattr(error, 'verify_message', '') or error.reason or error}"
     if isinstance(error, OSError):
-        return f"cannot be reached: {error.strerror or error}"
+        # Eventlet gives only an error's symbol. A failed look-up of a name has a negative number.
+        number = error.errno or 0
+        return f"cannot be reached: {os.strerror(number) if number > 0 else error}"
     with contextlib.suppress(ValueError, LookupError, TypeError):
         text = str(json.loads(text)["message"])
     return f"refuses: {' '.join(text.removeprefix('etcdserver: ').split())}"

@@ -276,3 +276,20 @@ def test_the_notes_name_the_demands_that_are_refused():
     wide = replace(WEB, name="wide", address="10.100.0.2", demand=5e9)
     bed = start(stage.with_services(replace(WEB, demand=1e6), wide))
     assert bed.controller.notes.unbooked == {RouteKey("wide", 1)}
+
+
+def test_a_drained_target_is_quiet_only_since_the_new_master_has_watched_it():
+    bed = start(replace(CONFIG, drain=Drain(targets=frozenset([FAR]))))
+    new = bed.standby
+    bed.master.stop()
+    took = bed.run_until(watched_by(new))
+    assert 0 < bed.view().quiet_for["web", FAR] < took
+
+
+def test_addresses_that_fail_in_turn_are_one_event(bed):
+    bed.standby.kill()
+    bed.etcd.is_up = False
+    bed.start()
+    for number in range(20):
+        bed.standby.member.visit_failed(bed.clock.now, bed.clock.now, f"address {number % 3}")
+    assert [event.kind for event in bed.standby.view().events] == ["cluster"]

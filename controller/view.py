@@ -143,6 +143,8 @@ class ClusterView(NamedTuple):
     peers: tuple[Peer, ...]
     #: Why etcd gives no answer; empty while it does.
     etcd_failure: str = ""
+    #: Whether the switches show that there has been a takeover since etcd last answered.
+    is_outdated: bool = False
     #: Whether a controller from outside the cluster has lately taken a switch from this one.
     has_rival: bool = False
     #: By switch: why it has not given this controller its role.

@@ -17,7 +17,7 @@ import logging
 import math
 from collections.abc import Callable
 
-from controller.cluster.registry import Claim, Registry, Visit, next_generation
+from controller.cluster.registry import Claim, Registry, Visit, is_later, next_generation
 from controller.cluster.roles import Roles
 from controller.config.model import Config
 from controller.core.controller import Controller
@@ -243,14 +243,19 @@ class Member:
     def _cluster_view(self, now: float) -> ClusterView:
         # A request that has waited through a pause may be answered before any event.
         own, is_master = self._describe(now), self.is_master and not self._pause_before(now)
+        last = self._registry.generation
+        is_outdated = bool(self._failure and last) and any(
+            is_later(g, last) for g in self._roles.seen()
+        )
         return ClusterView(
             self._name,
             own,
             is_master,
-            own if is_master else self._named(),
-            self._registry.generation,
+            own if is_master else None if is_outdated else self._named(),
+            last,
             (own, *self._others()),
             self._failure,
+            is_outdated,
             now < self._rival_until,
             self._roles.refusals(now),
             self._terms,

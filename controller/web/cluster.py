@@ -46,6 +46,8 @@ def _who_is_in_charge(cluster: ClusterView) -> str:
         return "It stays in charge without etcd, for as long as the switches take no other."
     if cluster.is_master:
         return f"Standing by: {standbys or 'none'}."
+    if cluster.is_outdated:
+        return "The switches have taken another master, which only etcd could name."
     if master and cluster.etcd_failure:
         return f"etcd last named {_name(master)}, which is in charge if it still runs."
     if master:
@@ -77,12 +79,10 @@ def troubles(view: View) -> Troubles:
         cluster.etcd_failure,
         "a controller from outside the cluster has taken the switches",
     )
-    nobody = (
-        rival if cluster.has_rival else "routes stay as they are, and their SLAs are not watched"
-    )
+    nobody = rival if cluster.has_rival else "without one, routes stay and SLAs are not watched"
     differing = ((peer, differences(peer, cluster)) for peer in cluster.peers)
     return {
-        "no_master": [] if cluster.master else [nobody],
+        "no_master": [] if cluster.master or cluster.is_outdated else [nobody],
         "etcd_away": [f"{away}. {_who_is_in_charge(cluster)}"] if away else [],
         "no_standby": list(_why_no_standby(cluster)),
         "config_differs": [

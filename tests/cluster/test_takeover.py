@@ -127,6 +127,14 @@ def test_without_etcd_the_master_carries_on_and_both_say_so(bed):
     assert "etcd_away" not in notices(master) | notices(standby)
 
 
+def test_a_master_that_alone_has_lost_etcd_learns_of_its_successor_from_the_switches(bed):
+    old = bed.master
+    old.reaches_etcd = False
+    bed.run(5)
+    assert notices(old).keys() == {"etcd_away"}
+    assert "have taken another master" in notices(old)["etcd_away"]
+
+
 def test_without_etcd_the_master_outlasts_a_blink_of_all_its_connections(bed):
     master = bed.master
     bed.etcd.is_up = False

@@ -50,10 +50,16 @@ def test_no_kind_of_takeover_costs_a_booking_a_packet_or_moves_a_route(lab):
     wait_for(lambda: limit(lab), what="a limit")
     call, talk = lab.stream("caller", CALL, rate=280, size=958), lab.connect("client", WEB)
     placed = [each.log.count("; from ") for each in lab.controllers]
+
+    def let_in(old):
+        # Only Open vSwitch can have told it.
+        wait_for(lambda: "has another master" in old.log)
+        lab.etcd.let_in(old)
+
     for fail, mend in (
         (lambda old: old.kill(), lambda old: old.start()),
         (lambda old: old.pause(), lambda old: old.resume()),
-        (lab.etcd.cut_off, lab.etcd.let_in),
+        (lab.etcd.cut_off, let_in),
         (lambda old: old.stop(), lambda old: old.start()),
     ):
         new, old = standby(lab), lab.controller

@@ -24,6 +24,8 @@ def lab():
         "web": {"address": WEB, "targets": ["10.0.0.4"], "policy": {"max": {"delay": "30ms"}}},
     }
     with Lab(graph(*LINKS, bandwidth=5), HOSTS, {"services": services}, standbys=1) as lab:
+        # Long enough for a stall of the machine, and too short for a second with no limit.
+        lab.set_queue("a", "b", ms=150)
         lab.serve("callee")
         lab.serve("server")
         wait_for(lambda: lab.who_answers("caller", CALL) and lab.who_answers("client", WEB))
@@ -46,7 +48,7 @@ def notices(controller):
 
 
 def test_no_kind_of_takeover_costs_a_booking_a_packet_or_moves_a_route(lab):
-    flood = lab.load("caller", BULK, 4, seconds=120, servers=["callee"])
+    flood = lab.load("caller", BULK, 5, seconds=120, servers=["callee"])
     wait_for(lambda: limit(lab), what="a limit")
     call, talk = lab.stream("caller", CALL, rate=280, size=958), lab.connect("client", WEB)
     placed = [each.log.count("; from ") for each in lab.controllers]

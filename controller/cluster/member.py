@@ -71,6 +71,8 @@ class Member:
         #: The last claim under which it has been in charge, by its generation and revision.
         self._served: tuple[int, int] | None = None
         self._terms = 0
+        #: When a switch last came or went.
+        self._steady_since = now
         #: The master's, as they were last written down; and when ours may next be.
         self._notes, self._note_at = Notes(), -math.inf
 
@@ -107,7 +109,7 @@ class Member:
         return self.switch_disconnected(now, switch) + self._roles.connect(now, switch, address)
 
     def switch_disconnected(self, now: float, switch: int) -> Outgoing:
-        connection = self._roles.connections.pop(switch, None)
+        connection, self._steady_since = self._roles.connections.pop(switch, None), now
         is_held = connection and connection.is_held
         return self.core.switch_disconnected(now, switch) if is_held else []
 
@@ -116,8 +118,8 @@ class Member:
             case "for the core":
                 return self.core.receive(now, switch, reply)
             case "confirmed":
-                connection = self._roles.connections[switch]
-                return self.core.switch_connected(now, switch, connection.address, connection.since)
+                address = self._roles.connections[switch].address
+                return self.core.switch_connected(now, switch, address, self._steady_since)
             case "outdated":
                 return self.stand_by(now, f"{self._switch(switch)} has a later generation")
             case "deposed":

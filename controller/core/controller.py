@@ -132,7 +132,7 @@ class Controller:
     def switch_connected(
         self, now: float, switch: int, address: str | None = None, since: float | None = None
     ) -> Outgoing:
-        """`since` is when it connected, if it has waited for this core, as at a takeover."""
+        """At a takeover, `since` is when any switch last came or went."""
         if not self.allows(switch):
             return []
         self._disconnect(now, switch)

@@ -44,20 +44,21 @@ class ConnectedSwitches:
         #: Switches with rules that nobody has claimed, and since when.
         self._with_strays: dict[int, float] = {}
         self._began: float | None = None
-        #: When the first switch connected, and the latest. At a takeover both are before our time.
-        self._first_at, self._last_at = math.inf, -math.inf
+        #: When a switch last came or went. At a takeover, that may be long before our time.
+        self._last_at = -math.inf
         #: When the network last changed.
         self.changed_at = self._grew_at = self._busy_at = 0.0
         self._size = 0
 
     def connect(self, now: float, switch: int, since: float) -> Outgoing:
-        self._first_at, self._last_at = min(self._first_at, since), max(self._last_at, since)
+        self._last_at = max(self._last_at, since)
         self.connected[switch], self.changed_at = {}, now
         self.connected_at[switch] = now
         return self._installer.reconciler.connect(now, switch)
 
     def disconnect(self, now: float, switch: int) -> None:
         del self.connected[switch], self.connected_at[switch]
+        self._last_at = now
         self.barred.pop(switch, None)
         self._installer.switch_left(switch)
         self._leave_service(now, switch)
@@ -168,8 +169,8 @@ class ConnectedSwitches:
         all_in = len(self.in_service) == len(self.connected)
         if not all_in or self._telemetry.is_exploring():
             return False
-        if self._awaits_links(snapshot):
-            return now >= max(self._first_at + _LONGEST_WAIT, self.changed_at + _QUIET)
+        if snapshot.unverified or self._awaits_links(snapshot):
+            return now >= max(self._last_at + _LONGEST_WAIT, self.changed_at + _QUIET)
         return now >= max(self._last_at + _QUIET, self.changed_at + _QUIET / 4)
 
     def _is_calm(self, now: float, snapshot: Snapshot) -> bool:

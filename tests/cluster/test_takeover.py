@@ -301,3 +301,14 @@ def test_addresses_that_fail_in_turn_are_one_event(bed):
     for number in range(20):
         bed.standby.member.visit_failed(bed.clock.now, bed.clock.now, f"address {number % 3}")
     assert [event.kind for event in bed.standby.view().events] == ["cluster"]
+
+
+def test_a_switch_that_has_just_left_is_waited_for(bed):
+    """Its rules cannot be read, and without them the route would seem to have no path."""
+    talk, new = bed.stream(bed.hosts[CLIENT].connect(SERVICE, 80), 20), bed.standby
+    new.channel(4).cut()
+    bed.master.stop()
+    bed.run(8)
+    new.channel(4).mend()
+    bed.run(15)
+    assert (new.view().ready, moves(new), talk.lost) == (True, [], 0)

@@ -32,6 +32,7 @@ CONFIG = {
         "game": {"address": "10.100.0.2", "targets": ["10.0.0.2"], "policy": "hopeless"},
     },
     "drain": {"switches": ["spare"]},
+    "cluster": {"lease": "60s"},
 }
 
 
@@ -47,7 +48,9 @@ def lab():
         ("fra", TAGGED, {"delay": 30, "cost": 9}),
         ("fra", "spare", {"delay": 1, "cost": 1}),
     )
-    with Lab(network, hosts={"client": "ams", "server": SITE}, config=CONFIG) as lab:
+    with Lab(network, hosts={"client": "ams", "server": SITE}, config=CONFIG, standbys=1) as lab:
+        # A master by itself has a cluster's series too.
+        next(each for each in lab.controllers if each is not lab.controller).stop()
         lab.serve("server")
         for service in CONFIG["services"].values():
             reach(lab, service["address"])

@@ -15,6 +15,7 @@ from controller.config import load_config
 from controller.config.model import Config, Http
 from controller.errors import InputError
 from controller.framework import events, handler
+from controller.model.addresses import with_port
 from controller.openflow import wire
 from controller.runtime.channels import hang_up
 from controller.runtime.listener import Listener, check_tls_flags
@@ -66,10 +67,7 @@ class ParetoSdn(framework.App):
         signal.signal(signal.SIGINT, signal.SIG_DFL)
         if runner.membership:
             runner.membership.leave_on(signal.SIGINT, signal.SIGTERM)
-        host, port = self._http.getsockname()[:2]
-        log.info(
-            "the page and metrics are at http://%s:%d/", f"[{host}]" if ":" in host else host, port
-        )
+        log.info("the page and metrics are at http://%s/", with_port(*self._http.getsockname()[:2]))
 
     def stop(self) -> None:
         self._runner.stop()

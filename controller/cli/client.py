@@ -16,6 +16,7 @@ from controller.config import load_config
 from controller.config.cluster import is_web_address
 from controller.config.model import TOKEN_PATTERN, TOKEN_VARIABLE, Http
 from controller.errors import InputError
+from controller.model.addresses import with_port
 
 Document = dict[str, Any]
 
@@ -146,7 +147,7 @@ def _default_listener() -> Http:
 
 def _url_of(http: Http) -> str:
     host = _LOOPBACK_FOR.get(http.host, http.host)
-    return f"http://[{host}]:{http.port}" if ":" in host else f"http://{host}:{http.port}"
+    return f"http://{with_port(host, http.port)}"
 
 
 def _checked_url(text: str) -> str:

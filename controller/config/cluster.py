@@ -1,7 +1,6 @@
 """The section `cluster`, and the digests by which its controllers compare their configurations."""
 
 import hashlib
-import ipaddress
 import os
 import re
 from collections.abc import Mapping, Set
@@ -15,13 +14,12 @@ from controller.config.keys import key, keys_of, listed, section
 from controller.config.link_table import LinkRow
 from controller.config.values import FILE, Form, Value, quantity
 from controller.errors import InputError
-from controller.text import files
+from controller.model.addresses import is_loopback
 from controller.text.wording import quote
 
 PASSWORD_VARIABLE = "PARETO_SDN_ETCD_PASSWORD"
 MOST_ENDPOINTS = 9
 _ETCD_PORT = 2379
-_MAX_FILE_BYTES = 1 << 20
 _NAME = r"[A-Za-z0-9_.-]{1,64}"
 _TLS_FILES = "ca_file", "cert_file", "key_file"
 #: The sections in which the controllers of a cluster may differ. The link table goes by its rows.
@@ -37,12 +35,8 @@ def is_web_address(url: str) -> bool:
     return bool(is_whole) and not re.search(r"[^!-~]|[@?#]", url)
 
 
-def is_loopback(url: str) -> bool:
-    host = urlsplit(url).hostname or ""
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
+def is_local(url: str) -> bool:
+    return is_loopback(urlsplit(url).hostname or "")
 
 
 def _parse_url(text: str, example: str) -> str:
@@ -119,13 +113,13 @@ def _complete(cluster: Cluster, value: Value) -> Cluster:
     plain = [url for url in cluster.etcd if url.startswith("http:")]
     given = [name for name in _TLS_FILES if getattr(cluster, name)]
     for name in given:
-        _read(getattr(cluster, name), value[name])
+        value[name].file_text(getattr(cluster, name))
     if given and plain:
         value[given[0]].error(f"this is for TLS, but {quote(plain[0])} has none; write https")
     for one, other in (("cert_file", "key_file"), ("key_file", "cert_file")):
         if one in value and other not in value:
             value[one].error(f"this also needs '{other}'")
-    if cluster.user and not all(map(is_loopback, plain)):
+    if cluster.user and not all(map(is_local, plain)):
         value["user"].warn("without https, the password crosses the network in the clear")
     return replace(cluster, password=_password(cluster, value))
 
@@ -139,7 +133,7 @@ def _password(cluster: Cluster, value: Value) -> str | None:
             value[given[0]].error("a password also needs 'user'")
         return None
     if cluster.password_file:
-        password = _read(cluster.password_file, value["password_file"])
+        password = value["password_file"].file_text(cluster.password_file)
         if password is None:
             return None
     else:
@@ -148,14 +142,6 @@ def _password(cluster: Cluster, value: Value) -> str | None:
         advice = f"set 'password_file', 'password' or the variable {PASSWORD_VARIABLE}"
         value["user"].error(f"this user has no password: {advice}")
     return password
-
-
-def _read(path: Path, source: Value) -> str | None:
-    try:
-        return files.decode(files.read_bytes(path, _MAX_FILE_BYTES), file="")[0]
-    except InputError as error:
-        source.error(str(error))
-        return None
 
 
 _NEEDS = {

@@ -46,7 +46,6 @@ from controller.model.addresses import AddressMap, is_ipv6
 from controller.model.criteria import OwnCriterion
 from controller.model.network import Element, Link, LinkName, Port
 from controller.model.routes import RouteKey
-from controller.text import files
 from controller.text.units import parse_integer
 from controller.text.wording import quote
 
@@ -61,7 +60,6 @@ TOKEN_VARIABLE = "PARETO_SDN_TOKEN"
 TOKEN_PATTERN = "[!-~]{1,1024}"
 _DEFAULT_PORT = 9653
 _SHORT_TOKEN = 16
-_MAX_TOKEN_FILE_BYTES = 1 << 20
 
 
 # Where the page, the API and the metrics are served, and their token
@@ -125,12 +123,8 @@ def _with_token(http: Http, value: Value) -> Http:
 
 
 def _from_file(path: Path, source: Value) -> str | None:
-    try:
-        text, _ = files.decode(files.read_bytes(path, _MAX_TOKEN_FILE_BYTES), file="")
-    except InputError as error:
-        source.error(str(error))
-        return None
-    return _checked(text.strip(), source)
+    text = source.file_text(path)
+    return _checked(text and text.strip(), source)
 
 
 def _checked(token: str | None, source: Value) -> str | None:

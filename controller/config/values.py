@@ -13,7 +13,7 @@ from typing import Any, Generic, TypeVar
 
 from controller.errors import InputError
 from controller.model.criteria import Dimension
-from controller.text import units
+from controller.text import files, units
 from controller.text.problems import Place, Problems
 from controller.text.wording import either, quote
 
@@ -25,6 +25,7 @@ MAX_NAME = 200
 #: The schemas of the forms that many keys share, by name.
 DEFINITIONS: dict[str, Schema] = {}
 
+_MAX_FILE_BYTES = 1 << 20
 _DIGITS = r"\+?[.,]?[0-9][0-9.,_' ]*([eE][+-]?[0-9]+)? ?"
 _TRUE_WORDS = ("true", "yes", "on")
 _PLAIN_NAME = re.compile(r"[\w-]{1,60}")
@@ -128,6 +129,14 @@ class Value:
         text = self.text()
         try:
             return None if text is None else parse(text, *arguments)
+        except InputError as error:
+            self.error(str(error))
+            return None
+
+    def file_text(self, path: Path) -> str | None:
+        """Of the small file that this value names."""
+        try:
+            return files.decode(files.read_bytes(path, _MAX_FILE_BYTES), file="")[0]
         except InputError as error:
             self.error(str(error))
             return None

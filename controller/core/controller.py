@@ -60,7 +60,6 @@ class Controller:
         self._telemetry = telemetry = Telemetry(config, secret)
         self.installer = installer = Installer(config)
         self.journal = journal = journal or Journal(installer)
-        journal.begin(installer)
         self._switches = ConnectedSwitches(telemetry, installer)
         self._troubles = TroubleWatch(config, self._switches, telemetry, installer, journal)
         self._connections = watch = ConnectionWatch(installer, journal)
@@ -96,6 +95,7 @@ class Controller:
     def successor(self, now: float, secret: bytes) -> "Controller":
         """One that knows nothing of the network, and keeps what this one was told by people."""
         core = Controller(self.config, now, secret, self.journal)
+        core.journal.begin(core.installer)
         core.loaded_at, core.load_error = self.loaded_at, self.load_error
         core._telemetry.health.take_loads(self._telemetry.health)
         return core
@@ -138,9 +138,8 @@ class Controller:
         self._disconnect(now, switch)
         if address:
             self._telemetry.probes.connects_from(switch, address)
-        return self._switches.connect(now, switch, now if since is None else since) + self._advance(
-            now
-        )
+        since = now if since is None else since
+        return self._switches.connect(now, switch, since) + self._advance(now)
 
     def switch_disconnected(self, now: float, switch: int) -> Outgoing:
         self._disconnect(now, switch)

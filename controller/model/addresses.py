@@ -44,6 +44,18 @@ def is_unspecified(address: str) -> bool:
     return address in ("0.0.0.0", "::")
 
 
+def is_loopback(name: str) -> bool:
+    try:
+        address = ipaddress.ip_address(name)
+    except ValueError:
+        return name == "localhost"
+    return (getattr(address, "ipv4_mapped", None) or address).is_loopback
+
+
+def with_port(host: str, port: int) -> str:
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
 def is_link_local(address: str) -> bool:
     return is_ipv6(address) and number_of(address) >> 118 == 0xFE80 >> 6
 

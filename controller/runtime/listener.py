@@ -18,6 +18,7 @@ from typing import Any, NoReturn
 from controller import framework
 from controller.errors import InputError
 from controller.framework import hub
+from controller.model.addresses import with_port
 from controller.openflow import wire
 from controller.runtime.channels import Refusals, hang_up
 from controller.runtime.sockets import Tap
@@ -161,4 +162,4 @@ def _target(listener: socket.socket, scheme: str) -> str:
     host, port = listener.getsockname()[:2]
     if host in ("0.0.0.0", "::"):
         return f"{scheme}:ADDRESS:{port}, with any address of this machine"
-    return f"{scheme}:[{host}]:{port}" if ":" in host else f"{scheme}:{host}:{port}"
+    return f"{scheme}:{with_port(host, port)}"

@@ -12,6 +12,7 @@ from controller import __version__
 from controller.cluster.member import Member
 from controller.config.cluster import Cluster
 from controller.framework import hub
+from controller.model.addresses import is_unspecified, with_port
 from controller.openflow.messages import Outgoing
 from controller.runtime.etcd import Etcd, EtcdError
 from controller.view import Peer
@@ -25,8 +26,7 @@ log = logging.getLogger("pareto-sdn")
 def describe(settings: Cluster, address: tuple[str, int]) -> Peer:
     """`address` is where the page is served."""
     name, (host, port) = socket.gethostname(), address
-    host = name if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
-    url = settings.advertise or f"http://{host}:{port}"
+    url = settings.advertise or f"http://{with_port(name if is_unspecified(host) else host, port)}"
     return Peer(secrets.token_hex(8), name, url, __version__, switches=0, digests={})
 
 

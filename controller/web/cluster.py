@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from controller.config.cluster import is_loopback
+from controller.config.cluster import is_local
 from controller.view import ClusterView, Peer, Troubles, Unavailable, View
 from controller.web.documents import Document
 
@@ -103,9 +103,9 @@ def _why_no_standby(cluster: ClusterView) -> Iterator[str]:
 
 
 def _name(peer: Peer) -> str:
-    return f"{peer.url} on {peer.host}" if is_loopback(peer.url) else peer.url
+    return f"{peer.url} on {peer.host}" if is_local(peer.url) else peer.url
 
 
 def _url(peer: Peer, cluster: ClusterView) -> str | None:
     """Another machine's loopback address would lead back to this one."""
-    return None if is_loopback(peer.url) and peer.host != cluster.own.host else peer.url
+    return None if is_local(peer.url) and peer.host != cluster.own.host else peer.url

@@ -5,7 +5,6 @@ import json
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from datetime import UTC, datetime
-from ipaddress import ip_address
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -24,6 +23,7 @@ from werkzeug.exceptions import (
 from controller.config import parse_policy
 from controller.config.model import Http, Policy
 from controller.errors import InputError
+from controller.model.addresses import is_loopback
 from controller.text import units
 from controller.text.wording import quote
 from controller.view import View, WhatIf
@@ -40,11 +40,11 @@ _MAX_DISCARDED_BYTES = 64 << 20
 def require_local(request: Request) -> None:
     """What stands in for a token. Any port will do, as a tunnel or the lab may forward ours."""
     # A reload can drop the token while the socket stays bound to a public address.
-    if request.remote_addr and not _is_loopback(request.remote_addr):
+    if request.remote_addr and not is_loopback(request.remote_addr):
         raise Forbidden("a client on another machine needs a token: set http.token")
     # A page whose own name was made to resolve to 127.0.0.1 still sends that name.
     host = request.headers.get("Host")
-    if host is not None and not _is_loopback(_host_name(host)):
+    if host is not None and not is_loopback(_host_name(host)):
         raise Forbidden("without a token, address the controller as localhost or a loopback IP")
 
 
@@ -80,14 +80,6 @@ def _host_name(host: str) -> str:
         return urlsplit(f"//{host}").hostname or ""
     except ValueError:
         return ""
-
-
-def _is_loopback(name: str) -> bool:
-    try:
-        address = ip_address(name)
-    except ValueError:
-        return name == "localhost"
-    return (getattr(address, "ipv4_mapped", None) or address).is_loopback
 
 
 def check_parameters(request: Request, allowed: Collection[str]) -> None:

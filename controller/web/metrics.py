@@ -168,8 +168,9 @@ def scrape(view: View) -> Pieces:
     if not view.is_standby:
         yield from _network_series(view)
     if view.cluster:
-        yield from _write(_CLUSTER, [(f"name={_quote(view.cluster.name)}", view.cluster)])
-        terms = [(f"name={_quote(view.cluster.name)}", view.cluster.terms)]
+        label = f"name={_quote(view.cluster.name)}"
+        yield from _write(_CLUSTER, [(label, view.cluster)])
+        terms = [(label, view.cluster.terms)]
         yield from _write_one("cluster_terms_total", "Times it took charge.", terms, "counter")
     for family in chain(
         _controller_families(view), () if view.is_standby else _core_families(view)

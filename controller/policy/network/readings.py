@@ -86,7 +86,7 @@ class Readings:
         #: The arcs of links that were lately busy, or whose use is rising, in either direction.
         self.busy: frozenset[int] = frozenset()
         self.rising: frozenset[int] = frozenset()
-        #: Those of them that have been busy for as long as they are known, as after a restart.
+        #: The arcs that have been busy for as long as they are known, as after a restart.
         self.never_calm: frozenset[int] = frozenset()
         #: The directions that are busy only in bursts, with the most bit/s that they carry.
         self.bursting: dict[int, float] = {}

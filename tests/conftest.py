@@ -11,3 +11,8 @@ settings.load_profile("seeded")
 def data_dir():
     """The folder of real topology files, which has at least the Rocketfuel maps."""
     return outside_data("rocketfuel").parent
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Keep bytes out of tests' names: an archive holds the time, and workers must agree on them."""
+    return argname if isinstance(val, bytes) else None

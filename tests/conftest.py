@@ -1,3 +1,5 @@
+import gc
+
 import pytest
 from hypothesis import settings
 
@@ -16,3 +18,9 @@ def data_dir():
 def pytest_make_parametrize_id(val, argname):
     """Keep bytes out of tests' names: an archive holds the time, and workers must agree on them."""
     return argname if isinstance(val, bytes) else None
+
+
+def pytest_collection_finish():
+    """Or the garbage collector walks over every test again and again."""
+    gc.freeze()
+    gc.set_threshold(50_000)

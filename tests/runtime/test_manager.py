@@ -95,6 +95,7 @@ def test_an_auxiliary_connection_is_no_duplicate_and_its_packets_are_heard(manag
 def test_a_switch_with_only_openflow_1_0_is_turned_away(manager):
     old = BareSwitch(manager, 3, version=1)
     wait_for(lambda: not old.is_open, 20, "the refusal")
+    old.close()
     wait_for(lambda: "does not offer OpenFlow 1.3" in str(manager.notices()), 20, "the notice")
     wait_for(lambda: "unsupported version 0x1" in manager.log, 20, "the log line")
     in_service(BareSwitch(manager, 4)).close()

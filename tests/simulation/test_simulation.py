@@ -109,7 +109,8 @@ def never_removes_what_it_finds(patch):
 )
 def test_a_faulty_controller_is_caught(monkeypatch, fault, complaint):
     fault(monkeypatch)
-    assert any(complaint in text for text in complaints(range(110, 310)))
+    # The first two show the rarest faults, which saves a long search.
+    assert any(complaint in text for text in complaints([203, 134, *range(110, 310)]))
 
 
 def writes_before_it_is_confirmed(patch):

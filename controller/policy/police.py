@@ -27,10 +27,11 @@ from controller.policy.record import BREACHED, WORKING, RouteRecord
 #: Even of a link that is fully booked, the excess gets half of what the bookings do not use, up to
 #: this share of the capacity.
 _USEFUL = 0.05
-#: A stream that is not limited is given room for this many times its excess.
-_GROWTH = 1.05
-#: In seconds: a limit stays for this long after it last held anything back. TCP sends no more than
-#: it may, so only a meter's drops show that it would.
+#: A stream that is not held back is given room for this many times its excess, and at least for a
+#: full packet a second more. With less, one packet would have it claim a whole share again.
+_GROWTH, _PACKET = 1.05, 12e3
+#: In seconds: a limited stream wants the most that it has wanted for this long. TCP sends no more
+#: than it may, so only a meter's drops show that it would; and others do not send evenly.
 _LASTS = 15.0
 #: A limit is changed only for one below or above these times itself.
 _LOWER, _HIGHER = 0.97, 1.1
@@ -52,8 +53,8 @@ class _Stream(NamedTuple):
 class Police:
     def __init__(self, network: Network) -> None:
         self._network = network
-        #: When each limit last held anything back.
-        self._needed_at: dict[tuple[BranchKey, int], float] = {}
+        #: What each limited stream has lately wanted, and when; from most to least.
+        self._wanted: dict[tuple[BranchKey, int], list[tuple[float, float]]] = {}
         #: By arc, the share of what is left that the excess may have; and as of when.
         self._allowed, self._allowed_at = np.zeros(0), 0.0
 
@@ -74,7 +75,7 @@ class Police:
         found: dict[tuple[BranchKey, int], float] = {}
         if self._network.config.install.police:
             found = self._limits(routes, bookings, leaving, bool(limited))
-        self._needed_at = {key: at for key, at in self._needed_at.items() if key in found}
+        self._wanted = {key: lately for key, lately in self._wanted.items() if key in found}
         keys = {key for key, _ in found}.union(route.key for route in limited)
         now = self._network.now
         for route in routes if keys else ():
@@ -160,20 +161,25 @@ class Police:
     def _streams(self, route: RouteRecord, bookings: Bookings) -> Iterator[_Stream]:
         booking, sent = bookings.of(route.key), self._network.sent_by(route.key)
         for back, booked in enumerate(booking.seen_from(BOOKED) if route.arcs else ()):
-            wants, limit = _GROWTH * max(sent[back] - booked, 0.0), route.limits[back]
-            if limit < math.inf and self._is_needed(route, back, sent[back]):
-                wants = math.inf
+            excess = sent[back] - booked
+            wants = max(_GROWTH * excess, excess + _PACKET) if excess > 0 else 0.0
+            if route.limits[back] < math.inf:
+                wants = math.inf if self._is_held_back(route, back, sent[back]) else wants
+                wants = self._most_lately((route.key, back), wants)
             if (refused := booking.demand[back] - booked) or wants:
                 yield _Stream(route, back, booked, wants or min(refused, _KBIT), refused)
 
-    def _is_needed(self, route: RouteRecord, back: int, sent: float) -> bool:
-        now, key = self._network.now, (route.key, back)
+    def _is_held_back(self, route: RouteRecord, back: int, sent: float) -> bool:
         delivery = self._network.deliveries.get(route.key, (None, None))[back]
         # A limit that was found in a switch is needed until there are counters to go by.
-        is_unknown = now < route.adopted_at + _LASTS and not sent
-        if is_unknown or sent > route.limits[back] or (delivery and delivery.loss):
-            self._needed_at[key] = now
-        return now < self._needed_at.get(key, -math.inf) + _LASTS
+        is_unknown = self._network.now < route.adopted_at + _LASTS and not sent
+        return is_unknown or sent > route.limits[back] or bool(delivery and delivery.loss)
+
+    def _most_lately(self, key: tuple[BranchKey, int], wants: float) -> float:
+        now, earlier = self._network.now, self._wanted.get(key, ())
+        more = [(rate, at) for rate, at in earlier if rate > wants and now < at + _LASTS]
+        self._wanted[key] = [*more, (wants, now)]
+        return self._wanted[key][0][0]
 
 
 def _fair_shares(wants: Floats, owners: Indexes, arcs: Indexes, left: Floats) -> Floats:

@@ -50,6 +50,17 @@ def test_what_is_left_is_shared_fairly_and_a_modest_route_has_no_limit():
     assert limit(world, "b") == limit(world, "c") == pytest.approx(15.4, abs=0.2)
 
 
+@pytest.mark.parametrize(("usual", "peak"), [(0.0025, 0.0035), (1, 1.2), (1, 3)])
+def test_a_small_uneven_stream_keeps_room_for_its_peaks_and_leaves_a_flood_the_rest(usual, peak):
+    small = service(2, name="small", demand=70 * MBPS)
+    world = sending(CALL, service(2), small, call=60, web=90, small=usual)
+    for second in range(90):
+        world.offered["small", 1] = (usual if second % 7 else peak) * MBPS
+        world.run()
+        if second >= 30:
+            assert limit(world, "small") > peak and limit(world) > 34 - peak
+
+
 def test_a_limit_follows_the_load_and_goes_with_it():
     world = sending(CALL, service(2), call=60, web=90)
     world.background[world.route().path[0]] = 20 * MBPS

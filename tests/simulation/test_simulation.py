@@ -49,6 +49,7 @@ def test_three_hundred_seeds():
         pytest.param(1753, id="an earlier run's way back is swept with its labels"),
         pytest.param(7817, id="an earlier run's rules are swept while in use"),
         pytest.param(2042, id="a switch leaves between discovery and adoption"),
+        pytest.param(1575, id="refused demands that send a trickle share a full link"),
         pytest.param(5384, id="a default route's flow overtakes its guards"),
     ],
 )

@@ -35,8 +35,9 @@ rocketfuel: lab-packages .venv/run.stamp ## fetch the Rocketfuel maps into your 
 
 test: test-unit test-lab ## run the tests
 
+# One worker more than there are processors, as many tests wait for a process or a browser.
 test-unit: setup ## run the tests that need no root
-	$(BIN)/pytest -m "not lab and not install" -n auto --maxprocesses 4 --dist loadfile $(ARGS)
+	$(BIN)/pytest -m "not lab and not install" -n $$(($$(nproc) + 1)) --maxprocesses 4 --dist loadfile $(ARGS)
 
 test-lab: setup ## run the tests that send real packets
 	$(AS_ROOT) $(BIN)/pytest -m lab -p no:cacheprovider $(ARGS)
